@@ -1,0 +1,40 @@
+/*
+ * A sparse set of bits. Setting, clearing and testing are safe from several threads at once.
+ * Bits beyond the size read as clear, and setting one is an error.
+ */
+#ifndef BASE_BITSET_H
+#define BASE_BITSET_H
+
+#include "base/sparse.h"
+
+struct bitset {
+	struct sparse words;
+	uint64_t size;
+};
+
+errcode_t bitset_init(struct bitset *set, uint64_t size);
+void bitset_release(struct bitset *set);
+
+bool bitset_test(const struct bitset *set, uint64_t bit);
+errcode_t bitset_set(struct bitset *set, uint64_t first, uint64_t count);
+/* Sets a range, and adds the bits that were set already to `twice`. */
+errcode_t bitset_claim(struct bitset *set, uint64_t first, uint64_t count, struct bitset *twice);
+void bitset_clear(struct bitset *set, uint64_t first, uint64_t count);
+
+/* The first bit in [from, end) with the given value, or `end`. */
+uint64_t bitset_find(const struct bitset *set, uint64_t from, uint64_t end, bool value);
+uint64_t bitset_count(const struct bitset *set, uint64_t first, uint64_t count);
+
+/* To and from disk bitmaps. `first` and `count` are multiples of 8. Importing only adds bits. */
+void bitset_export(const struct bitset *set, uint64_t first, uint64_t count, uint8_t *bytes);
+errcode_t bitset_import(struct bitset *set, uint64_t first, uint64_t count, const uint8_t *bytes);
+
+static inline bool bitmap_test(const uint8_t *bytes, size_t bit)
+{
+	return bytes[bit / 8] >> (bit % 8) & 1;
+}
+
+/* Sets bits [from, end) of a disk bitmap. */
+void bitmap_fill(uint8_t *bytes, size_t from, size_t end);
+
+#endif

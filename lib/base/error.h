@@ -1,0 +1,37 @@
+/*
+ * An errcode_t is 0, an errno value or a row of error_table.et, and means that the work could
+ * not be done. Like errno, its particulars are kept per thread.
+ */
+#ifndef BASE_ERROR_H
+#define BASE_ERROR_H
+
+#include <errno.h>
+#include <et/com_err.h>
+
+#include "base/util.h"
+#include "error_table.h"
+
+#define ERROR_TEXT_MAX 2048
+
+struct error_detail {
+	errcode_t code;
+	char text[ERROR_TEXT_MAX];
+};
+
+void error_record(errcode_t code, const char *format, ...) PRINTF_LIKE(2, 3);
+
+/*
+ * Yields `code`, after recording a whole translated sentence on what is wrong and where.
+ * The arguments may include error_text(), to add context to an earlier failure.
+ * `code` is evaluated twice, so copy errno first.
+ */
+#define fail(code, ...) (error_record(code, __VA_ARGS__), (errcode_t)(code))
+
+/* What fail() last recorded on this thread for `code`, or else the code's general message. */
+const char *error_text(errcode_t code);
+
+/* Carry the particulars to another thread, or past clean-up that may fail too. */
+void error_save(struct error_detail *detail, errcode_t code);
+errcode_t error_restore(const struct error_detail *detail);
+
+#endif

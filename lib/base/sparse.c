@@ -1,0 +1,59 @@
+#include "base/sparse.h"
+
+#include <stdlib.h>
+
+errcode_t sparse_init(struct sparse *array, uint64_t count)
+{
+	uint64_t tables = count / SPARSE_TABLE_CELLS + 1;
+
+	*array = (struct sparse){ 0 };
+	if (tables > SIZE_MAX / sizeof(void *))
+		return ENOMEM;
+	array->tables = calloc((size_t)tables, sizeof(void *));
+	if (!array->tables)
+		return ENOMEM;
+	array->count = count;
+	return 0;
+}
+
+void sparse_release(struct sparse *array)
+{
+	for (uint64_t i = 0; array->tables && i <= array->count / SPARSE_TABLE_CELLS; i++) {
+		void **table = array->tables[i];
+
+		for (uint32_t page = 0; table && page < SPARSE_TABLE_PAGES; page++)
+			free(table[page]);
+		free(table);
+	}
+	free(array->tables);
+	*array = (struct sparse){ 0 };
+}
+
+/* Fills an empty slot; when two threads race, both get the winner's memory. */
+static void *populate(void **slot, size_t size)
+{
+	void *present = __atomic_load_n(slot, __ATOMIC_ACQUIRE);
+	void *fresh;
+
+	if (present)
+		return present;
+	fresh = calloc(1, size);
+	if (!fresh || __atomic_compare_exchange_n(slot, &present, fresh, false, __ATOMIC_ACQ_REL,
+						  __ATOMIC_ACQUIRE))
+		return fresh;
+	free(fresh);
+	return present;
+}
+
+void *sparse_add_page(struct sparse *array, uint64_t index)
+{
+	void **table = populate(&array->tables[index / SPARSE_TABLE_CELLS],
+				SPARSE_TABLE_PAGES * sizeof(void *));
+	uint64_t *page;
+
+	if (!table)
+		return NULL;
+	page = populate(&table[index / SPARSE_PAGE_CELLS % SPARSE_TABLE_PAGES],
+			SPARSE_PAGE_CELLS * sizeof(uint64_t));
+	return page ? page + index % SPARSE_PAGE_CELLS : NULL;
+}

@@ -1,0 +1,93 @@
+#include "base/vec.h"
+
+#define RADIX_BITS 11
+#define RADIX_SIZE (1U << RADIX_BITS)
+
+errcode_t vec_grow(void *items, size_t *room, size_t count, size_t extra, size_t item_size)
+{
+	size_t limit = SIZE_MAX / 4 / item_size;
+	size_t wanted;
+	void *memory;
+
+	if (extra > limit || count > limit - extra)
+		return ENOMEM;
+	wanted = MAX(MAX(count + extra, *room + *room / 2), 8);
+	memcpy(&memory, items, sizeof(memory));
+	memory = realloc(memory, wanted * item_size);
+	if (!memory)
+		return ENOMEM;
+	memcpy(items, &memory, sizeof(memory));
+	*room = wanted;
+	return 0;
+}
+
+static uint64_t key_at(const uint8_t *items, size_t index, size_t item_size)
+{
+	uint64_t key;
+
+	memcpy(&key, items + index * item_size, sizeof(key));
+	return key;
+}
+
+static void distribute(uint8_t *to, const uint8_t *from, size_t count, size_t item_size,
+		       uint32_t shift)
+{
+	size_t next[RADIX_SIZE] = { 0 };
+	size_t total = 0;
+
+	for (size_t i = 0; i < count; i++)
+		next[key_at(from, i, item_size) >> shift & (RADIX_SIZE - 1)]++;
+	for (size_t digit = 0; digit < RADIX_SIZE; digit++) {
+		size_t size = next[digit];
+
+		next[digit] = total;
+		total += size;
+	}
+	for (size_t i = 0; i < count; i++) {
+		size_t place = next[key_at(from, i, item_size) >> shift & (RADIX_SIZE - 1)]++;
+
+		memcpy(to + place * item_size, from + i * item_size, item_size);
+	}
+}
+
+errcode_t sort_by_key(void *items, size_t count, size_t item_size)
+{
+	uint8_t *from = items, *to, *spare;
+	uint64_t varying = 0;
+	bool sorted = true;
+
+	for (size_t i = 1; i < count; i++) {
+		uint64_t before = key_at(from, i - 1, item_size), key = key_at(from, i, item_size);
+
+		varying |= before ^ key;
+		sorted &= before <= key;
+	}
+	if (sorted)
+		return 0;
+	to = spare = calloc(count, item_size);
+	if (!spare)
+		return ENOMEM;
+	while (varying) {
+		uint32_t shift = (uint32_t)__builtin_ctzll(varying);
+		uint8_t *filled = to;
+
+		distribute(to, from, count, item_size, shift);
+		varying &= ~((uint64_t)(RADIX_SIZE - 1) << shift);
+		to = from;
+		from = filled;
+	}
+	if (from == spare)
+		memcpy(items, spare, count * item_size);
+	free(spare);
+	return 0;
+}
+
+int compare_u32(const void *left, const void *right)
+{
+	return COMPARE(*(const uint32_t *)left, *(const uint32_t *)right);
+}
+
+int compare_u64(const void *left, const void *right)
+{
+	return COMPARE(*(const uint64_t *)left, *(const uint64_t *)right);
+}

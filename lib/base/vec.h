@@ -1,0 +1,53 @@
+/* Growable arrays. A zeroed one is empty, and releasing an empty one is harmless. */
+#ifndef BASE_VEC_H
+#define BASE_VEC_H
+
+#include <stdlib.h>
+
+#include "base/error.h"
+
+#define VEC(type)                   \
+	struct {                    \
+		type *at;           \
+		size_t count, room; \
+	} /* NOLINT(bugprone-macro-parentheses) */
+
+typedef VEC(uint8_t) byte_vec;
+typedef VEC(uint32_t) u32_vec;
+typedef VEC(uint64_t) u64_vec;
+
+/* `items` is the address of the vector's pointer. */
+errcode_t vec_grow(void *items, size_t *room, size_t count, size_t extra, size_t item_size);
+
+/* Makes room for `extra` more items. */
+#define vec_reserve(vec, extra)                                     \
+	((vec)->at && (vec)->room - (vec)->count >= (size_t)(extra) \
+		 ? (errcode_t)0                                     \
+		 : vec_grow(&(vec)->at, &(vec)->room, (vec)->count, (extra), sizeof(*(vec)->at)))
+
+#define vec_push(vec, ...)           \
+	(vec_reserve(vec, 1)         \
+		 ? (errcode_t)ENOMEM \
+		 : ((vec)->at[(vec)->count] = (__VA_ARGS__), (vec)->count++, (errcode_t)0))
+
+#define vec_append(vec, items, n)                                                        \
+	(!(n) ? (errcode_t)0                                                             \
+	 : vec_reserve(vec, n)                                                           \
+		 ? (errcode_t)ENOMEM                                                     \
+		 : (memcpy((vec)->at + (vec)->count, (items), (n) * sizeof(*(vec)->at)), \
+		    (vec)->count += (n), (errcode_t)0))
+
+#define vec_sort(vec, compare) \
+	((vec)->count > 1 ? qsort((vec)->at, (vec)->count, sizeof(*(vec)->at), compare) : (void)0)
+
+#define vec_release(vec) \
+	(free((vec)->at), (vec)->at = NULL, (vec)->count = 0, (vec)->room = 0, (void)0)
+
+/* Stable radix sort of records whose first member is a uint64_t key. */
+errcode_t sort_by_key(void *items, size_t count, size_t item_size);
+#define vec_sort_by_key(vec) sort_by_key((vec)->at, (vec)->count, sizeof(*(vec)->at))
+
+int compare_u32(const void *left, const void *right);
+int compare_u64(const void *left, const void *right);
+
+#endif

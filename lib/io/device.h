@@ -1,0 +1,52 @@
+/*
+ * Every byte read or written passes through one vtable, so that dry runs, undo files and
+ * power-cut tests are layers instead of branches. Offsets are bytes from the start of the file
+ * system. All calls but flush and close may come from several threads at once.
+ */
+#ifndef IO_DEVICE_H
+#define IO_DEVICE_H
+
+#include "base/error.h"
+
+struct device;
+
+enum device_hint {
+	HINT_WILL_READ,	 /* start reading in the background */
+	HINT_WRITE_BACK, /* start writing what is cached; this orders nothing */
+	HINT_FORGET,	 /* the next read must come from the disk */
+	HINT_DISCARD,	 /* the contents no longer matter */
+};
+
+struct device_ops {
+	errcode_t (*read)(struct device *dev, uint64_t offset, void *data, size_t size);
+	errcode_t (*write)(struct device *dev, uint64_t offset, const void *data, size_t size);
+	errcode_t (*zero)(struct device *dev, uint64_t offset, uint64_t size);
+	errcode_t (*flush)(struct device *dev);
+	void (*hint)(struct device *dev, enum device_hint hint, uint64_t offset, uint64_t size);
+	errcode_t (*close)(struct device *dev);
+};
+
+struct device {
+	const struct device_ops *ops;
+	struct device *below; /* NULL at the bottom */
+	uint64_t size;	      /* no access goes beyond it; opening a volume narrows it */
+	uint32_t block_size;  /* lets an error name the block; 0 while unknown */
+	bool writable;
+};
+
+/* Transfers are whole or fail, with an error that names the place. */
+errcode_t device_read(struct device *dev, uint64_t offset, void *data, size_t size);
+errcode_t device_write(struct device *dev, uint64_t offset, const void *data, size_t size);
+/* Makes a range read as zeros. Holes are skipped, and the device does the work if it can. */
+errcode_t device_zero(struct device *dev, uint64_t offset, uint64_t size);
+/* Everything written before is on the disk before anything written after. Free if nothing was. */
+errcode_t device_flush(struct device *dev);
+void device_hint(struct device *dev, enum device_hint hint, uint64_t offset, uint64_t size);
+/* Tells every layer the file system's block size and length. Never widens the device. */
+void device_set_geometry(struct device *dev, uint32_t block_size, uint64_t size);
+/* Whether any write has reached the bottom layer. */
+bool device_was_written(const struct device *dev);
+/* Closes every layer. NULL is harmless. */
+errcode_t device_close(struct device *dev);
+
+#endif
