@@ -2,9 +2,14 @@
  * Every byte read or written passes through one vtable, so that dry runs, undo files and
  * power-cut tests are layers instead of branches. Offsets are bytes from the start of the file
  * system. All calls but flush and close may come from several threads at once.
+ *
+ * Once a write or a flush has failed, every later one fails the same way: nothing may reach the
+ * disk that was meant to follow what is missing.
  */
 #ifndef IO_DEVICE_H
 #define IO_DEVICE_H
+
+#include <stdatomic.h>
 
 #include "base/error.h"
 
@@ -15,8 +20,10 @@ enum device_hint {
 	HINT_WRITE_BACK, /* start writing what is cached; this orders nothing */
 	HINT_FORGET,	 /* the next read must come from the disk */
 	HINT_DISCARD,	 /* the contents no longer matter */
+	HINT_WILL_WRITE, /* device_write_direct() is about to change this range */
 };
 
+/* A NULL read, flush or hint passes the call to the layer below. Close frees this layer alone. */
 struct device_ops {
 	errcode_t (*read)(struct device *dev, uint64_t offset, void *data, size_t size);
 	errcode_t (*write)(struct device *dev, uint64_t offset, const void *data, size_t size);
@@ -32,6 +39,10 @@ struct device {
 	uint64_t size;	      /* no access goes beyond it; opening a volume narrows it */
 	uint32_t block_size;  /* lets an error name the block; 0 while unknown */
 	bool writable;
+
+	/* Kept by device.c; they start as zeros. */
+	atomic_bool written, dirty, failing, failed;
+	struct error_detail failure;
 };
 
 /* Transfers are whole or fail, with an error that names the place. */
@@ -46,7 +57,23 @@ void device_hint(struct device *dev, enum device_hint hint, uint64_t offset, uin
 void device_set_geometry(struct device *dev, uint32_t block_size, uint64_t size);
 /* Whether any write has reached the bottom layer. */
 bool device_was_written(const struct device *dev);
-/* Closes every layer. NULL is harmless. */
+/* Flushes and closes every layer. NULL is harmless. */
 errcode_t device_close(struct device *dev);
+
+/* For those who write a layer. */
+
+enum device_action {
+	ACTION_READ,
+	ACTION_WRITE,
+	ACTION_FLUSH
+};
+
+/* Puts a zeroed `layer` on top of `*dev`, with the same geometry. */
+void device_push(struct device **dev, struct device *layer, const struct device_ops *ops);
+/* The topmost layer with these operations, or NULL. */
+struct device *device_find(const struct device *dev, const struct device_ops *ops);
+/* Yields `cause`, an errno value, after recording which block it struck. */
+errcode_t device_fail(const struct device *dev, enum device_action action, uint64_t offset,
+		      errcode_t cause);
 
 #endif

@@ -1,0 +1,34 @@
+/*
+ * Gathers small writes and sends them out sorted, with neighbours merged. Where two overlap, the
+ * later wins. Any write may go out as soon as it is added, and reads do not see those that have
+ * not. A batch serves one thread at a time; give each worker its own.
+ */
+#ifndef IO_BATCH_H
+#define IO_BATCH_H
+
+#include "base/vec.h"
+#include "io/device.h"
+
+/* The most that a batch holds back. Merging needs up to as much again. */
+#define BATCH_BYTES (2 * MIB)
+
+struct batch_entry {
+	uint64_t offset;
+	uint32_t position, size; /* within `bytes` */
+};
+
+/* Start one as `struct batch batch = { .dev = dev };`. */
+struct batch {
+	struct device *dev;
+	VEC(struct batch_entry) entries;
+	byte_vec bytes, merged;
+};
+
+/* Copies `data`. */
+errcode_t batch_write(struct batch *batch, uint64_t offset, const void *data, size_t size);
+/* Writes all that is held, without a flush. The batch can be used again. */
+errcode_t batch_submit(struct batch *batch);
+/* Drops whatever was not submitted. */
+void batch_release(struct batch *batch);
+
+#endif

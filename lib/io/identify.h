@@ -1,0 +1,14 @@
+/* Says what a device holds when that is not a file system of ours. */
+#ifndef IO_IDENTIFY_H
+#define IO_IDENTIFY_H
+
+#include "io/device.h"
+
+/*
+ * Call when opening a volume gave E2C_NOT_EXT. Returns that code again, with a text that says
+ * what the thing is and what to do. `recognised`, unless NULL, tells whether it is known to be
+ * something else; if not, it may be ours with a destroyed superblock.
+ */
+errcode_t device_identify(struct device *dev, bool *recognised);
+
+#endif

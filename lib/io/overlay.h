@@ -1,0 +1,26 @@
+/*
+ * A layer that keeps writes to itself and shows them to reads: for dry runs, and for rehearsing
+ * a job before any of it reaches the disk. It remembers where the flushes fell. Large contents
+ * move to an unnamed file in $TMPDIR. Closing it drops what was not committed.
+ */
+#ifndef IO_OVERLAY_H
+#define IO_OVERLAY_H
+
+#include "io/device.h"
+
+/* Puts an overlay on top of `*dev`, which need not be writable. On failure `*dev` stays. */
+errcode_t overlay_push(struct device **dev);
+
+/* These take the overlay itself. */
+
+bool overlay_has_changes(const struct device *dev);
+/* Writes the changes to the layer below, in order and with their flushes, and forgets them. */
+errcode_t overlay_commit(struct device *dev);
+/* The same without a flush at the end, unless the last thing asked of the overlay was one. */
+errcode_t overlay_drain(struct device *dev);
+/* Forgets the changes. */
+void overlay_discard(struct device *dev);
+/* Drops the overlay and its changes, and makes `*dev` the layer below again. */
+void overlay_pop(struct device **dev);
+
+#endif
