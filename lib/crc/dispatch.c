@@ -1,0 +1,84 @@
+/* Chooses the crc32c kernel. A wrong one would sign a whole disk wrongly, so it is tested first. */
+#include <stdlib.h>
+
+#include "crc/crc.h"
+#include "crc/kernel.h"
+
+#define SAMPLE_SIZE 4200
+#define SAMPLE_RECORDS 7
+#define SAMPLE_RECORD_SIZE 128
+
+const struct crc32c_kernel *const crc32c_kernels[] = {
+	&crc32c_portable,
+	NULL,
+};
+
+static struct crc32c_kernel chosen;
+
+static bool updates_agree(const struct crc32c_kernel *kernel, const uint8_t *sample)
+{
+	static const uint16_t sizes[] = { 7, 63, 100, 255, 500, 1020, 2047, 4084, SAMPLE_SIZE };
+
+	for (size_t i = 0; i < ARRAY_SIZE(sizes); i++)
+		if (kernel->update(~0U, sample, sizes[i]) !=
+		    crc32c_portable.update(~0U, sample, sizes[i]))
+			return false;
+	return true;
+}
+
+static bool records_agree(const struct crc32c_kernel *kernel, const uint8_t *sample)
+{
+	uint64_t prefixes[SAMPLE_RECORDS];
+	uint32_t found[SAMPLE_RECORDS];
+	uint32_t expected[SAMPLE_RECORDS];
+
+	memcpy(prefixes, sample, sizeof(prefixes));
+	kernel->records(~0U, prefixes, sample, SAMPLE_RECORD_SIZE, SAMPLE_RECORDS, found);
+	crc32c_portable.records(~0U, prefixes, sample, SAMPLE_RECORD_SIZE, SAMPLE_RECORDS,
+				expected);
+	return !memcmp(found, expected, sizeof(found));
+}
+
+static bool is_usable(const struct crc32c_kernel *kernel)
+{
+	uint8_t sample[SAMPLE_SIZE];
+
+	if (!kernel->supported())
+		return false;
+	for (uint32_t i = 0; i < SAMPLE_SIZE; i++)
+		sample[i] = (uint8_t)(i * i * 0x9E3779B9U >> 24);
+	return updates_agree(kernel, sample) && records_agree(kernel, sample);
+}
+
+const struct crc32c_kernel *crc32c_choose(const struct crc32c_kernel *const *kernels,
+					  const char *wanted)
+{
+	for (size_t i = 0; wanted && kernels[i]; i++)
+		if (!strcmp(kernels[i]->name, wanted) && is_usable(kernels[i]))
+			return kernels[i];
+	for (size_t i = 0; kernels[i]; i++)
+		if (is_usable(kernels[i]))
+			return kernels[i];
+	return &crc32c_portable;
+}
+
+__attribute__((constructor(CRC_CHOICE_PRIORITY))) static void choose_at_start(void)
+{
+	chosen = *crc32c_choose(crc32c_kernels, getenv(CRC32C_KERNEL_VARIABLE));
+}
+
+const struct crc32c_kernel *crc32c_in_use(void)
+{
+	return &chosen;
+}
+
+uint32_t crc32c(uint32_t crc, const void *data, size_t size)
+{
+	return chosen.update(crc, data, size);
+}
+
+void crc32c_records(uint32_t seed, const uint64_t *prefixes, const uint8_t *records,
+		    size_t record_size, size_t count, uint32_t *results)
+{
+	chosen.records(seed, prefixes, records, record_size, count, results);
+}
