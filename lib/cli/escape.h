@@ -1,0 +1,24 @@
+/*
+ * Untrusted bytes made safe to show. A backslash becomes \\, and each byte that is not part of a
+ * visible character of the locale becomes \xNN, so bash's printf %b gives the bytes back.
+ */
+#ifndef CLI_ESCAPE_H
+#define CLI_ESCAPE_H
+
+#include <stdio.h>
+
+#include "base/util.h"
+
+/* Gives the number of columns that it took. */
+size_t print_escaped(FILE *out, const void *bytes, size_t size);
+/* The same as a string to free(), or NULL if there is no memory. */
+char *escape_bytes(const void *bytes, size_t size);
+/* Undoes the escaping in place, leaves any other backslash, and gives the new length. */
+size_t unescape_bytes(char *text);
+/* One word for a shell, quoted only if it has to be. */
+void print_shell_word(FILE *out, const char *word);
+
+/* Whether a Unicode character controls the terminal or the direction of text, or hides. */
+bool is_hidden_character(uint32_t character);
+
+#endif

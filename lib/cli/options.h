@@ -1,0 +1,97 @@
+/*
+ * A program's options are one table, from which parsing, --help, shell completion and the check
+ * of the man page all follow. Letters may be bundled, and options may follow operands and repeat.
+ *
+ *	{ 'n', .help = N_("write nothing"), STORE(struct settings, dry_run) },
+ *	{ 'b', .value = "SIZE", .help = ..., STORE(struct settings, size), .min = 1, .max = 9 },
+ *	{ 'O', .value = "FEATURES", .help = ..., TAKE(struct settings, edits, take_features) },
+ *	{ 'E', .value = "LIST", .help = ..., .list = extended_options },
+ *	{ .name = "upgrade", .help = ..., .take = take_upgrade },
+ *	{ 'c', LACKING(N_("Run badblocks instead.")) },
+ *	{ 0 }
+ */
+#ifndef CLI_OPTIONS_H
+#define CLI_OPTIONS_H
+
+#include <stdio.h>
+
+#include "base/vec.h"
+
+enum option_kind {
+	OPTION_CALL,  /* calls `take`, reads `list`, or with neither is accepted and does nothing */
+	OPTION_SET,   /* bool: true, or the value 0 or 1 */
+	OPTION_CLEAR, /* bool: false */
+	OPTION_TEXT,  /* const char *, valid until cli_finish() */
+	OPTION_U32,   /* uint32_t within min and max */
+	OPTION_U64,   /* uint64_t within min and max */
+	OPTION_LACKING, /* e2fsprogs has it and we do not: refused by name */
+};
+
+/* `value` is NULL if there is none. A failure's text is shown after the option's name. */
+typedef errcode_t option_fn(void *field, const char *value);
+
+struct cli_option {
+	char letter;	  /* 0 for a long option or an item of a list */
+	const char *name; /* --name, or the key within a list */
+	/*
+	 * The value's placeholder, or NULL if it takes none. Completion offers each word of
+	 * "one|two", feature names for "FEATURES", and file names for FILE, DIR and DEVICE.
+	 */
+	const char *value;
+	const char *help; /* marked with N_(); NULL keeps an alias out of --help */
+	bool optional;	  /* "=value" may be left off */
+	enum option_kind kind;
+	size_t offset; /* of the field within the settings; 0 hands `take` all of them */
+	option_fn *take;
+	uint64_t min, max;	       /* a max of 0 is the type's */
+	const struct cli_option *list; /* the value is "key,key=value,..." from this table */
+};
+
+/* clang-format off */
+/* Keeps the value in a member of the settings, in the way that its type implies. */
+#define STORE(type, member)					\
+	.offset = offsetof(type, member),			\
+	.kind = _Generic(((type *)0)->member, /* NOLINT */	\
+			 bool: OPTION_SET,			\
+			 const char *: OPTION_TEXT,		\
+			 uint32_t: OPTION_U32,			\
+			 uint64_t: OPTION_U64)
+#define CLEAR(type, member)					\
+	.offset = offsetof(type, member),			\
+	.kind = _Generic(((type *)0)->member, bool: OPTION_CLEAR) /* NOLINT */
+/* clang-format on */
+#define TAKE(type, member, function) .offset = offsetof(type, member), .take = (function)
+/* `advice` is a sentence marked with N_(), or NULL. */
+#define LACKING(advice) .kind = OPTION_LACKING, .help = (advice)
+
+/* A table and the settings that it fills. */
+struct option_set {
+	const struct cli_option *table;
+	void *settings;
+};
+
+/* What parsing leaves behind. Stored text may point into it. A zeroed one is empty. */
+struct arguments {
+	VEC(const char *) operands;
+	VEC(char *) copies;
+};
+
+static inline bool option_ends_table(const struct cli_option *option)
+{
+	return !option->letter && !option->name;
+}
+
+/*
+ * Reads all `count` words, which do not include the program's name. It goes on after a mistake,
+ * so that a later --json or --help still counts, and returns the first.
+ */
+errcode_t options_parse(const struct option_set *sets, size_t set_count, char *const *words,
+			size_t count, struct arguments *arguments);
+void arguments_release(struct arguments *arguments);
+
+/* The lines of --help for one table. */
+void options_print_help(FILE *out, const struct cli_option *table);
+/* For tools: a line "OPTION<tab>KEY<tab>VALUE" for each option, and for each key of its list. */
+void options_print_list(FILE *out, const struct cli_option *table);
+
+#endif
