@@ -72,6 +72,10 @@ enum device_action {
 void device_push(struct device **dev, struct device *layer, const struct device_ops *ops);
 /* The topmost layer with these operations, or NULL. */
 struct device *device_find(const struct device *dev, const struct device_ops *ops);
+/* Yields `err`. The first that is not 0 becomes the layer's lasting failure. */
+errcode_t device_keep_failure(struct device *dev, errcode_t err);
+/* That failure with its text, or 0. */
+errcode_t device_failure(const struct device *dev);
 /* Yields `cause`, an errno value, after recording which block it struck. */
 errcode_t device_fail(const struct device *dev, enum device_action action, uint64_t offset,
 		      errcode_t cause);

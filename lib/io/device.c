@@ -1,0 +1,163 @@
+#include "io/device.h"
+
+#include <inttypes.h>
+
+static errcode_t check_range(const struct device *dev, uint64_t offset, uint64_t size)
+{
+	uint64_t first = MAX(offset, dev->size);
+
+	if (offset <= dev->size && size <= dev->size - offset)
+		return 0;
+	if (dev->block_size)
+		return fail(E2C_OUT_OF_RANGE, _("Block %" PRIu64 " lies beyond the end."),
+			    first / dev->block_size);
+	return fail(E2C_OUT_OF_RANGE, _("Byte %" PRIu64 " lies beyond the end."), first);
+}
+
+errcode_t device_failure(const struct device *dev)
+{
+	return dev->failed ? error_restore(&dev->failure) : 0;
+}
+
+errcode_t device_keep_failure(struct device *dev, errcode_t err)
+{
+	if (err && !atomic_exchange(&dev->failing, true)) {
+		error_save(&dev->failure, err);
+		dev->failed = true;
+	}
+	return err;
+}
+
+static errcode_t check_write(const struct device *dev, uint64_t offset, uint64_t size)
+{
+	errcode_t err;
+
+	if (!dev->writable)
+		return fail(E2C_READ_ONLY, _("The device is open for reading only."));
+	err = device_failure(dev);
+	return err ? err : check_range(dev, offset, size);
+}
+
+/* A write that failed may still have changed a part of its range. */
+static errcode_t finish_write(struct device *dev, errcode_t err)
+{
+	dev->written = true;
+	dev->dirty = true;
+	return device_keep_failure(dev, err);
+}
+
+errcode_t device_read(struct device *dev, uint64_t offset, void *data, size_t size)
+{
+	errcode_t err = check_range(dev, offset, size);
+
+	if (err || !size)
+		return err;
+	while (!dev->ops->read)
+		dev = dev->below;
+	return dev->ops->read(dev, offset, data, size);
+}
+
+errcode_t device_write(struct device *dev, uint64_t offset, const void *data, size_t size)
+{
+	errcode_t err = check_write(dev, offset, size);
+
+	return err || !size ? err : finish_write(dev, dev->ops->write(dev, offset, data, size));
+}
+
+errcode_t device_zero(struct device *dev, uint64_t offset, uint64_t size)
+{
+	errcode_t err = check_write(dev, offset, size);
+
+	return err || !size ? err : finish_write(dev, dev->ops->zero(dev, offset, size));
+}
+
+errcode_t device_flush(struct device *dev)
+{
+	for (; dev; dev = dev->below) {
+		errcode_t err = device_failure(dev);
+
+		if (err || (!dev->below && !atomic_exchange(&dev->dirty, false)))
+			return err;
+		if (dev->ops->flush)
+			return device_keep_failure(dev, dev->ops->flush(dev));
+	}
+	return 0;
+}
+
+void device_hint(struct device *dev, enum device_hint hint, uint64_t offset, uint64_t size)
+{
+	if (offset >= dev->size || !size)
+		return;
+	size = MIN(size, dev->size - offset);
+	while (dev && !dev->ops->hint)
+		dev = dev->below;
+	if (dev)
+		dev->ops->hint(dev, hint, offset, size);
+}
+
+void device_set_geometry(struct device *dev, uint32_t block_size, uint64_t size)
+{
+	for (; dev; dev = dev->below) {
+		dev->block_size = block_size;
+		dev->size = MIN(dev->size, size);
+	}
+}
+
+bool device_was_written(const struct device *dev)
+{
+	while (dev->below)
+		dev = dev->below;
+	return dev->written;
+}
+
+errcode_t device_close(struct device *dev)
+{
+	struct error_detail first = { 0 };
+
+	while (dev) {
+		struct device *below = dev->below;
+		errcode_t err = device_flush(dev);
+
+		if (err && !first.code)
+			error_save(&first, err);
+		err = dev->ops->close(dev);
+		if (err && !first.code)
+			error_save(&first, err);
+		dev = below;
+	}
+	return first.code ? error_restore(&first) : 0;
+}
+
+void device_push(struct device **dev, struct device *layer, const struct device_ops *ops)
+{
+	layer->ops = ops;
+	layer->below = *dev;
+	layer->size = (*dev)->size;
+	layer->block_size = (*dev)->block_size;
+	layer->writable = (*dev)->writable;
+	*dev = layer;
+}
+
+struct device *device_find(const struct device *dev, const struct device_ops *ops)
+{
+	while (dev && dev->ops != ops)
+		dev = dev->below;
+	return (struct device *)(uintptr_t)dev; /* NOLINT(performance-no-int-to-ptr): drops const */
+}
+
+errcode_t device_fail(const struct device *dev, enum device_action action, uint64_t offset,
+		      errcode_t cause)
+{
+	const char *why = error_message(cause);
+	uint64_t block = dev->block_size ? offset / dev->block_size : 0;
+
+	if (action == ACTION_FLUSH)
+		return fail(cause, _("Cannot flush the writes to the disk: %s."), why);
+	if (action == ACTION_READ && dev->block_size)
+		return fail(cause, _("Cannot read block %" PRIu64 ": %s."), block, why);
+	if (action == ACTION_READ)
+		return fail(cause, _("Cannot read at byte %" PRIu64 ": %s."), offset, why);
+	if (dev->block_size)
+		return fail(cause, _("Cannot write block %" PRIu64 ": %s."), block, why);
+	return fail(cause, _("Cannot write at byte %" PRIu64 ": %s."), offset, why);
+}

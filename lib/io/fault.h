@@ -1,0 +1,17 @@
+/* A layer that makes the disk fail on cue. device_open() adds it when E2CSUM_FAULT is set. */
+#ifndef IO_FAULT_H
+#define IO_FAULT_H
+
+#include "io/device.h"
+
+/*
+ * `cue` is one of:
+ *   read:N    the Nth read fails, counting from 1
+ *   write:N   the Nth write or zeroing fails halfway
+ *   full:N    the same, for lack of space under a sparse image
+ *   flush:N   the Nth flush fails
+ *   sector:N  every read of this 512-byte sector fails, until it is written
+ */
+errcode_t fault_push(struct device **dev, const char *cue);
+
+#endif

@@ -1,0 +1,166 @@
+#include "io/identify.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+
+#include "base/endian.h"
+#include "io/file.h"
+#include "io/probe.h"
+
+#define EXT_MAGIC_AT 1080U
+#define EXT_MAGIC 0xEF53U
+#define SMALLEST_EXT 2048U
+
+#define MAGIC(text) text, sizeof(text) - 1
+
+/* Each sentence takes the path and the row's name. */
+#define COMPRESSED N_("%s is a file compressed with %s. Decompress it first.")
+#define VIRTUAL_DISK                                                                              \
+	N_("%s is a virtual disk in %s format. Attach it with qemu-nbd, or make a raw copy with " \
+	   "qemu-img convert.")
+
+/* Wrappers that libblkid does not know, by their first bytes. */
+static const struct wrapper {
+	const char *magic;
+	size_t size;
+	const char *name, *sentence;
+} wrappers[] = {
+	{ MAGIC("QFI\xFB"), "qcow2", VIRTUAL_DISK },
+	{ MAGIC("KDMV"), "VMDK", VIRTUAL_DISK },
+	{ MAGIC("vhdxfile"), "VHDX", VIRTUAL_DISK },
+	{ MAGIC("conectix"), "VHD", VIRTUAL_DISK },
+	{ MAGIC("<<< "), "VDI", VIRTUAL_DISK },
+	{ MAGIC("\x3A\xFF\x26\xED"), "simg2img",
+	  N_("%s is an Android sparse image. Expand it with %s first.") },
+	{ MAGIC("\x1F\x8B\x08"), "gzip", COMPRESSED },
+	{ MAGIC("BZh"), "bzip2", COMPRESSED },
+	{ MAGIC("\3757zXZ\0"), "xz", COMPRESSED },
+	{ MAGIC("\x28\xB5\x2F\xFD"), "zstd", COMPRESSED },
+	{ MAGIC("\x04\x22\x4D\x18"), "lz4", COMPRESSED },
+	{ MAGIC("PK\3\4"), "zip", COMPRESSED },
+	{ MAGIC("7z\xBC\xAF\x27\x1C"), "7-Zip", COMPRESSED },
+	{ MAGIC("E2UNDO02"), "e2undo", N_("%s is an undo file. Replay it with %s.") },
+};
+
+/* What libblkid knows and may have a file system inside. Each sentence takes the path. */
+static const struct container {
+	const char *type, *sentence;
+} containers[] = {
+	{ "crypto_LUKS", N_("%s is a LUKS encrypted volume. Unlock it with cryptsetup open, and "
+			    "name the device that appears under /dev/mapper.") },
+	{ "LVM2_member", N_("%s is an LVM physical volume. Name one of the logical volumes that "
+			    "lvs lists.") },
+	{ "linux_raid_member", N_("%s is a member of a RAID array. Name the array instead.") },
+	{ "swap", N_("%s holds swap space, not a file system.") },
+};
+
+static bool describe_wrapper(struct device *dev, const char *path)
+{
+	uint8_t head[8] = { 0 };
+
+	if (device_read(dev, 0, head, (size_t)MIN(sizeof(head), dev->size)))
+		return false;
+	for (const struct wrapper *row = wrappers; row < wrappers + ARRAY_SIZE(wrappers); row++)
+		if (!memcmp(head, row->magic, row->size)) {
+			error_record(E2C_NOT_EXT, _(row->sentence), path, row->name);
+			return true;
+		}
+	return false;
+}
+
+static bool holds_ext(struct device *dev, uint64_t offset)
+{
+	le16 magic;
+
+	return offset < dev->size &&
+	       !device_read(dev, offset + EXT_MAGIC_AT, &magic, sizeof(magic)) &&
+	       get16(magic) == EXT_MAGIC;
+}
+
+static void describe_partitions(struct device *dev, const struct device_info *info,
+				const char *scheme)
+{
+	partition_vec partitions = { 0 };
+	char list[ERROR_TEXT_MAX] = "";
+
+	device_partitions(dev, &partitions);
+	for (size_t i = 0; i < partitions.count; i++) {
+		const struct partition *part = &partitions.at[i];
+		size_t used = strlen(list);
+
+		if (holds_ext(dev, part->offset))
+			(void)snprintf(list + used, sizeof(list) - used,
+				       _("\n  partition %" PRIu32 ", %" PRIu64
+					 " MiB: '%s?offset=%" PRIu64 "'"),
+				       part->number, part->size / MIB, info->path,
+				       info->offset + part->offset);
+	}
+	vec_release(&partitions);
+	if (list[0])
+		error_record(
+			E2C_NOT_EXT,
+			_("%s is a whole disk with a partition table (%s). Name one of its ext "
+			  "partitions:%s"),
+			info->path, scheme, list);
+	else
+		error_record(E2C_NOT_EXT,
+			     _("%s is a whole disk with a partition table (%s), and no partition "
+			       "holds an ext file system."),
+			     info->path, scheme);
+}
+
+static void describe_signature(struct device *dev, const struct device_info *info,
+			       const struct signature *signature)
+{
+	if (signature->is_partition_table) {
+		describe_partitions(dev, info, strcmp(signature->type, "gpt") ? "MBR" : "GPT");
+		return;
+	}
+	for (size_t i = 0; i < ARRAY_SIZE(containers); i++)
+		if (!strcmp(signature->type, containers[i].type)) {
+			error_record(E2C_NOT_EXT, _(containers[i].sentence), info->path);
+			return;
+		}
+	error_record(E2C_NOT_EXT, _("%s holds %s, not an ext2, ext3 or ext4 file system."),
+		     info->path, signature->type);
+}
+
+static bool describe_signatures(struct device *dev, const struct device_info *info)
+{
+	signature_vec found = { 0 };
+	bool known;
+
+	device_signatures(dev, &found);
+	/* libblkid may call ext what the caller could not open; that says nothing new. */
+	known = found.count && strncmp(found.at->type, "ext", 3) != 0;
+	if (known)
+		describe_signature(dev, info, found.at);
+	vec_release(&found);
+	return known;
+}
+
+static bool describe_size(const struct device *dev, const char *path)
+{
+	if (!dev->size)
+		error_record(E2C_NOT_EXT, _("%s is empty."), path);
+	else if (dev->size < SMALLEST_EXT)
+		error_record(E2C_NOT_EXT,
+			     _("%s is too short to hold a file system. It may be truncated."),
+			     path);
+	return dev->size < SMALLEST_EXT;
+}
+
+errcode_t device_identify(struct device *dev, bool *recognised)
+{
+	const struct device_info *info = device_info(dev);
+	bool known = info && (describe_wrapper(dev, info->path) || describe_signatures(dev, info) ||
+			      describe_size(dev, info->path));
+
+	if (recognised)
+		*recognised = known;
+	if (known)
+		return E2C_NOT_EXT;
+	return fail(E2C_NOT_EXT,
+		    _("There is no ext2, ext3 or ext4 superblock here. If there was one, fsck2csum "
+		      "can look for its backups."));
+}

@@ -1,0 +1,356 @@
+/*
+ * Changes are kept twice: in a log, in the order in which they came, for committing; and by
+ * place, as sorted patches that never overlap, for reading. The bytes of both are in the store.
+ */
+#include "io/overlay.h"
+
+#include <pthread.h>
+
+#include "base/map.h"
+#include "io/batch.h"
+#include "io/store.h"
+
+/* Patches are filed by zone, which keeps each sorted list short. None crosses into the next. */
+#define ZONE_BYTES (4 * MIB)
+#define ZEROS UINT64_MAX
+
+/* In the log, one of size 0 is a flush. */
+struct patch {
+	uint64_t offset, size;
+	uint64_t position; /* in the store, or ZEROS */
+};
+
+typedef VEC(struct patch) patch_vec;
+
+struct overlay {
+	struct device dev;
+	pthread_rwlock_t lock;
+	atomic_bool has_changes;
+	patch_vec log;
+	struct store store;
+	uint64_t flushed; /* the store's size at the last flush */
+	VEC(patch_vec) zones;
+	struct map zone_index; /* zone number to its place in `zones` */
+};
+
+static struct overlay *overlay_of(struct device *dev)
+{
+	return (struct overlay *)dev;
+}
+
+static uint64_t end_of(const struct patch *patch)
+{
+	return patch->offset + patch->size;
+}
+
+static struct patch clip(const struct patch *patch, uint64_t from, uint64_t end)
+{
+	struct patch part = { MAX(patch->offset, from), 0, patch->position };
+
+	part.size = MIN(end_of(patch), end) - part.offset;
+	if (part.position != ZEROS)
+		part.position += part.offset - patch->offset;
+	return part;
+}
+
+static uint64_t zone_end(uint64_t offset)
+{
+	return (offset / ZONE_BYTES + 1) * ZONE_BYTES;
+}
+
+static patch_vec *find_zone(const struct overlay *overlay, uint64_t offset)
+{
+	const uint64_t *index = map_find(&overlay->zone_index, offset / ZONE_BYTES);
+
+	return index ? &overlay->zones.at[*index] : NULL;
+}
+
+static patch_vec *make_zone(struct overlay *overlay, uint64_t offset)
+{
+	patch_vec *zone = find_zone(overlay, offset);
+
+	if (zone)
+		return zone;
+	if (vec_push(&overlay->zones, (patch_vec){ 0 }) ||
+	    map_put(&overlay->zone_index, offset / ZONE_BYTES, overlay->zones.count - 1))
+		return NULL;
+	return &overlay->zones.at[overlay->zones.count - 1];
+}
+
+static size_t first_ending_after(const patch_vec *zone, uint64_t offset)
+{
+	size_t low = 0, high = zone->count;
+
+	while (low < high) {
+		size_t middle = low + (high - low) / 2;
+
+		if (end_of(&zone->at[middle]) <= offset)
+			low = middle + 1;
+		else
+			high = middle;
+	}
+	return low;
+}
+
+/* The patch that holds the byte at `offset`, or NULL. */
+static const struct patch *patch_at(const struct overlay *overlay, uint64_t offset)
+{
+	const patch_vec *zone = find_zone(overlay, offset);
+	size_t index = zone ? first_ending_after(zone, offset) : 0;
+
+	if (!zone || index == zone->count || zone->at[index].offset > offset)
+		return NULL;
+	return &zone->at[index];
+}
+
+/* Replaces whatever `patch` covers, keeping the ends that stick out on either side. */
+static errcode_t file_patch(patch_vec *zone, struct patch patch)
+{
+	size_t first = first_ending_after(zone, patch.offset), last = first, count = 0;
+	struct patch fresh[3];
+
+	if (vec_reserve(zone, 2))
+		return ENOMEM;
+	while (last < zone->count && zone->at[last].offset < end_of(&patch))
+		last++;
+	if (first < last && zone->at[first].offset < patch.offset)
+		fresh[count++] = clip(&zone->at[first], 0, patch.offset);
+	fresh[count++] = patch;
+	if (first < last && end_of(&zone->at[last - 1]) > end_of(&patch))
+		fresh[count++] = clip(&zone->at[last - 1], end_of(&patch), UINT64_MAX);
+	memmove(zone->at + first + count, zone->at + last, (zone->count - last) * sizeof(patch));
+	memcpy(zone->at + first, fresh, count * sizeof(patch));
+	zone->count = zone->count - (last - first) + count;
+	return 0;
+}
+
+static errcode_t add_change(struct overlay *overlay, struct patch change)
+{
+	errcode_t err = vec_push(&overlay->log, change);
+
+	overlay->has_changes = true;
+	for (uint64_t at = change.offset; !err && at < end_of(&change); at = zone_end(at)) {
+		patch_vec *zone = make_zone(overlay, at);
+
+		err = zone ? file_patch(zone, clip(&change, at, zone_end(at))) : ENOMEM;
+	}
+	return err;
+}
+
+/* Writing the same place again before a flush need not take more room. */
+static bool rewrite(struct overlay *overlay, uint64_t offset, const void *data, size_t size)
+{
+	const struct patch *patch = patch_at(overlay, offset);
+	uint8_t *place;
+
+	if (!patch || end_of(patch) < offset + size || patch->position == ZEROS ||
+	    patch->position < overlay->flushed)
+		return false;
+	place = store_place(&overlay->store, patch->position + (offset - patch->offset));
+	if (place)
+		memcpy(place, data, size);
+	return place != NULL;
+}
+
+static errcode_t overlay_write(struct device *dev, uint64_t offset, const void *data, size_t size)
+{
+	struct overlay *overlay = overlay_of(dev);
+	errcode_t err = 0;
+
+	pthread_rwlock_wrlock(&overlay->lock);
+	if (!rewrite(overlay, offset, data, size)) {
+		struct patch change = { offset, size, store_size(&overlay->store) };
+
+		err = store_append(&overlay->store, data, size);
+		if (!err)
+			err = add_change(overlay, change);
+	}
+	pthread_rwlock_unlock(&overlay->lock);
+	return err;
+}
+
+static errcode_t overlay_zero(struct device *dev, uint64_t offset, uint64_t size)
+{
+	struct overlay *overlay = overlay_of(dev);
+	errcode_t err;
+
+	pthread_rwlock_wrlock(&overlay->lock);
+	err = add_change(overlay, (struct patch){ offset, size, ZEROS });
+	pthread_rwlock_unlock(&overlay->lock);
+	return err;
+}
+
+static errcode_t overlay_flush(struct device *dev)
+{
+	struct overlay *overlay = overlay_of(dev);
+	patch_vec *log = &overlay->log;
+
+	overlay->flushed = store_size(&overlay->store);
+	if (log->count && !log->at[log->count - 1].size)
+		return 0;
+	return vec_push(log, (struct patch){ 0 });
+}
+
+static bool is_covered(const struct overlay *overlay, uint64_t from, uint64_t end)
+{
+	while (from < end) {
+		const struct patch *patch = patch_at(overlay, from);
+
+		if (!patch)
+			return false;
+		from = end_of(patch);
+	}
+	return true;
+}
+
+/* `data` holds the bytes from `from` to `end`. */
+static errcode_t apply_zone(const struct overlay *overlay, const patch_vec *zone, uint64_t from,
+			    uint64_t end, uint8_t *data)
+{
+	errcode_t err = 0;
+
+	for (size_t i = first_ending_after(zone, from);
+	     !err && i < zone->count && zone->at[i].offset < end; i++) {
+		struct patch part = clip(&zone->at[i], from, end);
+		uint8_t *place = data + (part.offset - from);
+
+		if (part.position == ZEROS)
+			memset(place, 0, (size_t)part.size);
+		else
+			err = store_read(&overlay->store, part.position, place, (size_t)part.size);
+	}
+	return err;
+}
+
+static errcode_t overlay_read(struct device *dev, uint64_t offset, void *data, size_t size)
+{
+	struct overlay *overlay = overlay_of(dev);
+	uint64_t end = offset + size;
+	errcode_t err = 0;
+
+	if (!overlay->has_changes)
+		return device_read(dev->below, offset, data, size);
+	pthread_rwlock_rdlock(&overlay->lock);
+	if (!is_covered(overlay, offset, end))
+		err = device_read(dev->below, offset, data, size);
+	for (uint64_t at = offset; !err && at < end; at = zone_end(at)) {
+		const patch_vec *zone = find_zone(overlay, at);
+
+		if (zone)
+			err = apply_zone(overlay, zone, offset, end, data);
+	}
+	pthread_rwlock_unlock(&overlay->lock);
+	return err;
+}
+
+static void overlay_hint(struct device *dev, enum device_hint hint, uint64_t offset, uint64_t size)
+{
+	if (hint != HINT_DISCARD && hint != HINT_WRITE_BACK)
+		device_hint(dev->below, hint, offset, size);
+}
+
+static void forget(struct overlay *overlay)
+{
+	for (size_t i = 0; i < overlay->zones.count; i++)
+		vec_release(&overlay->zones.at[i]);
+	vec_release(&overlay->zones);
+	map_release(&overlay->zone_index);
+	vec_release(&overlay->log);
+	store_release(&overlay->store);
+	overlay->flushed = 0;
+	overlay->has_changes = false;
+}
+
+static errcode_t overlay_close(struct device *dev)
+{
+	forget(overlay_of(dev));
+	pthread_rwlock_destroy(&overlay_of(dev)->lock);
+	free(dev);
+	return 0;
+}
+
+static const struct device_ops overlay_ops = {
+	.read = overlay_read,
+	.write = overlay_write,
+	.zero = overlay_zero,
+	.flush = overlay_flush,
+	.hint = overlay_hint,
+	.close = overlay_close,
+};
+
+errcode_t overlay_push(struct device **dev)
+{
+	struct overlay *overlay = calloc(1, sizeof(*overlay));
+
+	if (!overlay)
+		return ENOMEM;
+	overlay->lock = (pthread_rwlock_t)PTHREAD_RWLOCK_INITIALIZER;
+	device_push(dev, &overlay->dev, &overlay_ops);
+	overlay->dev.writable = true;
+	return 0;
+}
+
+bool overlay_has_changes(const struct device *dev)
+{
+	return ((const struct overlay *)dev)->has_changes;
+}
+
+static errcode_t replay(const struct overlay *overlay, const struct patch *change,
+			struct batch *batch, byte_vec *buffer)
+{
+	errcode_t err;
+
+	if (!change->size || change->position == ZEROS) {
+		err = batch_submit(batch);
+		if (err)
+			return err;
+		return change->size ? device_zero(batch->dev, change->offset, change->size)
+				    : device_flush(batch->dev);
+	}
+	err = vec_reserve(buffer, (size_t)change->size);
+	if (!err)
+		err = store_read(&overlay->store, change->position, buffer->at,
+				 (size_t)change->size);
+	return err ? err : batch_write(batch, change->offset, buffer->at, (size_t)change->size);
+}
+
+errcode_t overlay_drain(struct device *dev)
+{
+	struct overlay *overlay = overlay_of(dev);
+	struct batch batch = { .dev = dev->below };
+	byte_vec buffer = { 0 };
+	/* A log that lacks a change must not be committed. */
+	errcode_t err = device_failure(dev);
+
+	pthread_rwlock_wrlock(&overlay->lock);
+	for (size_t i = 0; !err && i < overlay->log.count; i++)
+		err = replay(overlay, &overlay->log.at[i], &batch, &buffer);
+	if (!err)
+		err = batch_submit(&batch);
+	if (!err)
+		forget(overlay);
+	pthread_rwlock_unlock(&overlay->lock);
+	batch_release(&batch);
+	vec_release(&buffer);
+	return err;
+}
+
+errcode_t overlay_commit(struct device *dev)
+{
+	errcode_t err = overlay_drain(dev);
+
+	return err ? err : device_flush(dev->below);
+}
+
+void overlay_discard(struct device *dev)
+{
+	forget(overlay_of(dev));
+}
+
+void overlay_pop(struct device **dev)
+{
+	struct device *top = *dev;
+
+	*dev = top->below;
+	overlay_close(top);
+}

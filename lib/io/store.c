@@ -1,0 +1,68 @@
+#include "io/store.h"
+
+#include <fcntl.h>
+#include <limits.h>
+#include <stdio.h>
+#include <unistd.h>
+
+#include "io/system.h"
+
+static bool make_file(struct store *store)
+{
+	const char *folder = secure_getenv("TMPDIR");
+	char name[PATH_MAX];
+
+	/* /tmp is often in memory itself. */
+	(void)snprintf(name, sizeof(name), "%s/e2csum-XXXXXX",
+		       folder && *folder ? folder : "/var/tmp");
+	store->fd = mkostemp(name, O_CLOEXEC);
+	store->has_file = store->fd >= 0;
+	if (store->has_file)
+		unlink(name);
+	return store->has_file;
+}
+
+static void spill(struct store *store)
+{
+	uint64_t end = store->spilled;
+
+	store->cannot_spill = (!store->has_file && !make_file(store)) ||
+			      write_fully(store->fd, &end, store->recent.at, store->recent.count);
+	if (store->cannot_spill)
+		return;
+	store->spilled = end;
+	store->recent.count = 0;
+}
+
+errcode_t store_append(struct store *store, const void *data, size_t size)
+{
+	if (store->recent.count + size > STORE_MEMORY && !store->cannot_spill)
+		spill(store);
+	return vec_append(&store->recent, data, size);
+}
+
+uint8_t *store_place(const struct store *store, uint64_t position)
+{
+	return position < store->spilled ? NULL : store->recent.at + (position - store->spilled);
+}
+
+errcode_t store_read(const struct store *store, uint64_t position, void *data, size_t size)
+{
+	const uint8_t *place = store_place(store, position);
+	errcode_t err;
+
+	if (place) {
+		memcpy(data, place, size);
+		return 0;
+	}
+	err = read_fully(store->fd, &position, data, size);
+	return err ? fail(err, _("Cannot read back a temporary file: %s."), error_message(err)) : 0;
+}
+
+void store_release(struct store *store)
+{
+	if (store->has_file)
+		close(store->fd);
+	vec_release(&store->recent);
+	*store = (struct store){ 0 };
+}

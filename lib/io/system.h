@@ -1,0 +1,27 @@
+/* System calls made whole, and the kernel's small text files. Errors are bare errno values. */
+#ifndef IO_SYSTEM_H
+#define IO_SYSTEM_H
+
+#include <sys/stat.h>
+
+#include "base/error.h"
+
+/* Carry on after short transfers and signals. `*offset` ends at the first byte not moved. */
+errcode_t read_fully(int fd, uint64_t *offset, void *data, size_t size);
+errcode_t write_fully(int fd, uint64_t *offset, const void *data, size_t size);
+errcode_t sync_data(int fd);
+
+static inline bool same_file(const struct stat *one, const struct stat *other)
+{
+	return one->st_dev == other->st_dev && one->st_ino == other->st_ino;
+}
+
+/* The first line of a block device's attribute in sysfs. False if there is none. */
+bool sysfs_text(dev_t device, const char *attribute, char *text, size_t room);
+/* The same as a number, or 0. */
+uint64_t sysfs_number(dev_t device, const char *attribute);
+
+/* A decimal number and nothing else. */
+bool parse_decimal(const char *text, uint64_t *value);
+
+#endif
