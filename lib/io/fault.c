@@ -107,8 +107,7 @@ errcode_t fault_push(struct device **dev, const char *cue)
 		struct fault *fault;
 		uint64_t number;
 
-		if (strncmp(cue, kind->prefix, length) != 0 ||
-		    !parse_decimal(cue + length, &number))
+		if (strncmp(cue, kind->prefix, length) != 0 || !whole_number(cue + length, &number))
 			continue;
 		fault = calloc(1, sizeof(*fault));
 		if (!fault)

@@ -62,8 +62,8 @@ static bool parse_line(char *line, struct loop *loop)
 		if (!words[i])
 			return false;
 	}
-	if (strncmp(words[3], "loop", 4) != 0 || !parse_decimal(words[0], &high) ||
-	    !parse_decimal(words[1], &low))
+	if (strncmp(words[3], "loop", 4) != 0 || !whole_number(words[0], &high) ||
+	    !whole_number(words[1], &low))
 		return false;
 	loop->device = makedev((unsigned)high, (unsigned)low);
 	(void)snprintf(loop->node, sizeof(loop->node), "/dev/%s", words[3]);

@@ -19,7 +19,7 @@ static errcode_t split_offset(char *name, uint64_t *offset)
 	if (!option || !strchr(option, '=') || strchr(option, '/') || !access(name, F_OK))
 		return 0;
 	if (strncmp(option, OFFSET_OPTION, strlen(OFFSET_OPTION)) != 0 ||
-	    !parse_decimal(option + strlen(OFFSET_OPTION), offset))
+	    !whole_number(option + strlen(OFFSET_OPTION), offset))
 		return fail(E2C_INVALID,
 			    _("Cannot understand \"%s\". Only ?offset=BYTES may follow a name."),
 			    option);

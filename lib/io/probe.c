@@ -82,8 +82,8 @@ static struct signature current_signature(blkid_probe handle)
 	(void)snprintf(signature.label, sizeof(signature.label), "%s",
 		       value_of(handle, "LABEL", NULL));
 	value_of(handle, table ? "PTMAGIC" : "SBMAGIC", &size);
-	if (parse_decimal(value_of(handle, table ? "PTMAGIC_OFFSET" : "SBMAGIC_OFFSET", NULL),
-			  &signature.offset))
+	if (whole_number(value_of(handle, table ? "PTMAGIC_OFFSET" : "SBMAGIC_OFFSET", NULL),
+			 &signature.offset))
 		signature.size = (uint32_t)size;
 	return signature;
 }

@@ -68,12 +68,12 @@ uint64_t sysfs_number(dev_t device, const char *attribute)
 	char text[32];
 	uint64_t value;
 
-	if (sysfs_text(device, attribute, text, sizeof(text)) && parse_decimal(text, &value))
+	if (sysfs_text(device, attribute, text, sizeof(text)) && whole_number(text, &value))
 		return value;
 	return 0;
 }
 
-bool parse_decimal(const char *text, uint64_t *value)
+bool whole_number(const char *text, uint64_t *value)
 {
 	*value = 0;
 	do {

@@ -22,6 +22,6 @@ bool sysfs_text(dev_t device, const char *attribute, char *text, size_t room);
 uint64_t sysfs_number(dev_t device, const char *attribute);
 
 /* A decimal number and nothing else. */
-bool parse_decimal(const char *text, uint64_t *value);
+bool whole_number(const char *text, uint64_t *value);
 
 #endif
