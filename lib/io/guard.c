@@ -36,7 +36,7 @@ static bool parse_mount(char *line, struct mount *mount)
 	if (!colon || !mount->options)
 		return false;
 	*colon = '\0';
-	if (!whole_number(words[2], &high) || !parse_decimal(colon + 1, &low))
+	if (!whole_number(words[2], &high) || !whole_number(colon + 1, &low))
 		return false;
 	mount->device = makedev((unsigned)high, (unsigned)low);
 	return true;
