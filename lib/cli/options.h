@@ -91,7 +91,10 @@ void arguments_release(struct arguments *arguments);
 
 /* The lines of --help for one table. */
 void options_print_help(FILE *out, const struct cli_option *table);
-/* For tools: a line "OPTION<tab>KEY<tab>VALUE" for each option, and for each key of its list. */
+/*
+ * For tools, a line for each option and each key of its list, in four tab-separated columns:
+ * "shown", "hidden" or "lacking"; the option; the key or "-"; the placeholder or "-".
+ */
 void options_print_list(FILE *out, const struct cli_option *table);
 
 #endif

@@ -1,0 +1,206 @@
+#include "cli/cli.h"
+
+#include <fcntl.h>
+#include <locale.h>
+#include <signal.h>
+#include <unistd.h>
+
+#include "cli/json.h"
+#include "cli/report.h"
+
+struct common_settings {
+	bool help, version, json, list_options;
+	uint32_t threads;
+};
+
+static const struct cli_option common_options[] = {
+	{ .name = "json",
+	  .help = N_("print JSON Lines on standard output"),
+	  STORE(struct common_settings, json) },
+	{ .name = "threads",
+	  .value = "N",
+	  .help = N_("use N threads (default: one for each core)"),
+	  STORE(struct common_settings, threads),
+	  .min = 1 },
+	{ 'V', "version", .help = N_("print the version"), STORE(struct common_settings, version) },
+	{ .name = "help", .help = N_("print this help"), STORE(struct common_settings, help) },
+	{ .name = "list-options", STORE(struct common_settings, list_options) },
+	{ 0 }
+};
+
+/* A signal handler can reach nothing else. */
+static struct runtime *_Atomic running;
+static atomic_bool reader_left;
+
+static void on_signal(int number)
+{
+	struct runtime *runtime = running;
+
+	if (number == SIGPIPE)
+		reader_left = true;
+	else if (runtime)
+		runtime->cancelled = true;
+}
+
+/* Without SA_RESTART, so that a wait for input ends. */
+static void catch_signals(struct cli *cli)
+{
+	const struct sigaction action = { .sa_handler = on_signal };
+	struct sigaction hangup;
+
+	running = &cli->runtime;
+	sigaction(SIGINT, &action, NULL);
+	sigaction(SIGTERM, &action, NULL);
+	if (!sigaction(SIGHUP, NULL, &hangup) && hangup.sa_handler != SIG_IGN)
+		sigaction(SIGHUP, &action, NULL);
+	(void)signal(SIGPIPE, cli->program->read_only ? SIG_DFL : on_signal);
+	/* A limit on file size must give an error that can be reported. */
+	(void)signal(SIGXFSZ, SIG_IGN);
+}
+
+/* With a standard stream closed, the device could take its number and be sent our messages. */
+static bool occupy_standard_streams(void)
+{
+	for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++)
+		if (fcntl(fd, F_GETFD) < 0 && open("/dev/null", O_RDWR) != fd &&
+		    open("/", O_RDONLY) != fd)
+			return false;
+	return true;
+}
+
+static void set_up_locale(void)
+{
+	const char *folder = secure_getenv("TEXTDOMAINDIR");
+
+	/* Numbers keep the C form, in options and in JSON alike. */
+	(void)setlocale(LC_CTYPE, "");
+	(void)setlocale(LC_MESSAGES, "");
+	(void)bindtextdomain(TEXT_DOMAIN, folder && *folder ? folder : LOCALEDIR);
+}
+
+static void show_progress(void *context, const char *stage, uint64_t done, uint64_t total)
+{
+	struct cli *cli = context;
+
+	if (!cli->quiet)
+		progress_update(&cli->progress, stage, done, total);
+}
+
+static void print_help(const struct cli_program *program)
+{
+	printf(_("Usage: %s %s\n"), program->name, _(program->usage));
+	printf("%s\n\n", _(program->summary));
+	options_print_help(stdout, program->options);
+	options_print_help(stdout, common_options);
+	if (program->epilogue) {
+		const char *text = _(program->epilogue);
+
+		printf("\n%s%s", text, text[strlen(text) - 1] == '\n' ? "" : "\n");
+	}
+}
+
+static void print_version(const struct cli *cli)
+{
+	struct json json;
+
+	if (!cli->json) {
+		printf("%s (%s) %s\n", cli->program->name, PACKAGE_NAME, PACKAGE_VERSION);
+		return;
+	}
+	json_begin(&json, stdout, "version");
+	json_text(&json, "program", cli->program->name);
+	json_text(&json, "version", PACKAGE_VERSION);
+	json_end(&json);
+}
+
+/* Whether one of the options that only print was given. */
+static bool answer_question(const struct cli *cli, const struct common_settings *common)
+{
+	if (common->help) {
+		print_help(cli->program);
+	} else if (common->version) {
+		print_version(cli);
+	} else if (common->list_options) {
+		options_print_list(stdout, cli->program->options);
+		options_print_list(stdout, common_options);
+	}
+	return common->help || common->version || common->list_options;
+}
+
+/* Parsing notes --json at once, but a mistake before it has been put into words by then. */
+static bool mentions_json(int argc, char *const *argv)
+{
+	for (int i = 1; i < argc && strcmp(argv[i], "--") != 0; i++)
+		if (!strcmp(argv[i], "--json"))
+			return true;
+	return false;
+}
+
+static errcode_t check_operands(const struct cli *cli)
+{
+	size_t count = cli->arguments.operands.count, max = cli->program->max_operands;
+
+	if (count < cli->program->min_operands)
+		return fail(E2C_INVALID, _("Name the device or image file to work on."));
+	if (count > max)
+		return fail(E2C_INVALID, _("'%s' is one argument too many."),
+			    cli->arguments.operands.at[max]);
+	return 0;
+}
+
+static int failure_status(const struct cli *cli)
+{
+	return cli->program->fsck_status ? FSCK_FAILED : EXIT_FAILURE;
+}
+
+bool cli_start(struct cli *cli, const struct cli_program *program, int argc, char *const *argv,
+	       void *settings)
+{
+	struct common_settings common = { 0 };
+	const struct option_set sets[] = { { program->options, settings },
+					   { common_options, &common } };
+	errcode_t err;
+
+	*cli = (struct cli){ .program = program, .argc = argc, .argv = argv };
+	cli->runtime.progress = show_progress;
+	cli->runtime.context = cli;
+	if (!occupy_standard_streams()) {
+		cli->status = failure_status(cli);
+		return false;
+	}
+	catch_signals(cli);
+	set_up_locale();
+	if (mentions_json(argc, argv))
+		(void)setlocale(LC_MESSAGES, "C");
+	progress_start(&cli->progress, stderr);
+
+	err = options_parse(sets, ARRAY_SIZE(sets), argv + 1, argc > 1 ? (size_t)argc - 1 : 0,
+			    &cli->arguments);
+	cli->json = common.json;
+	cli->runtime.threads = common.threads;
+	cli->device = cli->arguments.operands.count ? cli->arguments.operands.at[0] : NULL;
+	if ((!err || common.help) && answer_question(cli, &common))
+		return false;
+	if (!err)
+		err = check_operands(cli);
+	if (err)
+		cli->status = cli_usage_error(cli, "%s", error_text(err));
+	return !err;
+}
+
+int cli_finish(struct cli *cli)
+{
+	int cause;
+
+	progress_erase(&cli->progress);
+	cause = fflush(stdout) ? errno : 0;
+	/* A reader that left, as head does, has had all that it wanted. */
+	if (ferror(stdout) && !reader_left) {
+		(void)fprintf(stderr, _("%s: Standard output could not be written: %s.\n"),
+			      cli->program->name, strerror(cause ? cause : EIO));
+		cli->status |= failure_status(cli);
+	}
+	running = NULL;
+	arguments_release(&cli->arguments);
+	return cli->status;
+}

@@ -1,0 +1,150 @@
+#include "cli/escape.h"
+
+#include <ctype.h>
+#include <stdlib.h>
+#include <wchar.h>
+
+static const struct {
+	uint32_t first, last;
+} hidden_ranges[] = {
+	{ 0x0000, 0x001f },   /* C0 controls */
+	{ 0x007f, 0x009f },   /* delete and C1 controls */
+	{ 0x061c, 0x061c },   /* Arabic letter mark */
+	{ 0x200b, 0x200f },   /* zero widths and direction marks */
+	{ 0x2028, 0x202e },   /* line separators, embeddings and overrides */
+	{ 0x2060, 0x206f },   /* invisible operators and isolates */
+	{ 0xfeff, 0xfeff },   /* byte-order mark */
+	{ 0xe0000, 0xe007f }, /* tags */
+};
+
+bool is_hidden_character(uint32_t character)
+{
+	for (size_t i = 0; i < ARRAY_SIZE(hidden_ranges) && character >= hidden_ranges[i].first;
+	     i++)
+		if (character <= hidden_ranges[i].last)
+			return true;
+	return false;
+}
+
+/* The length of the visible character that starts `text`, or 0 if there is none. */
+static size_t visible_length(const char *text, size_t size, size_t *columns)
+{
+	mbstate_t state = { 0 };
+	wchar_t character = 0;
+	size_t length;
+	int width;
+
+	*columns = 1;
+	if ((uint8_t)text[0] < 0x80)
+		return !is_hidden_character((uint8_t)text[0]);
+	length = mbrtowc(&character, text, size, &state);
+	if (length > size || is_hidden_character((uint32_t)character))
+		return 0;
+	width = wcwidth(character);
+	*columns = (size_t)width;
+	return width < 0 ? 0 : length;
+}
+
+size_t print_escaped(FILE *out, const void *bytes, size_t size)
+{
+	const char *text = bytes;
+	size_t total = 0, length, columns;
+
+	for (size_t at = 0; at < size; at += length, total += columns) {
+		length = visible_length(text + at, size - at, &columns);
+		if (!length) {
+			(void)fprintf(out, "\\x%02x", (uint8_t)text[at]);
+			length = 1;
+			columns = 4;
+		} else if (text[at] == '\\') {
+			(void)fputs("\\\\", out);
+			columns = 2;
+		} else {
+			(void)fwrite_unlocked(text + at, 1, length, out);
+		}
+	}
+	return total;
+}
+
+char *escape_bytes(const void *bytes, size_t size)
+{
+	char *text = NULL;
+	size_t length;
+	FILE *out = open_memstream(&text, &length);
+	bool failed;
+
+	if (!out)
+		return NULL;
+	print_escaped(out, bytes, size);
+	failed = ferror(out);
+	if (fclose(out) || failed) {
+		free(text);
+		return NULL;
+	}
+	return text;
+}
+
+size_t unescape_bytes(char *text)
+{
+	size_t length = 0;
+
+	for (const char *at = text; *at; at++) {
+		if (at[0] == '\\' && at[1] == 'x' && isxdigit((uint8_t)at[2]) &&
+		    isxdigit((uint8_t)at[3])) {
+			const char digits[] = { at[2], at[3], '\0' };
+
+			text[length++] = (char)strtoul(digits, NULL, 16);
+			at += 3;
+			continue;
+		}
+		at += at[0] == '\\' && at[1] == '\\';
+		text[length++] = *at;
+	}
+	text[length] = '\0';
+	return length;
+}
+
+static bool is_all_visible(const char *text, size_t size)
+{
+	size_t length, columns;
+
+	for (size_t at = 0; at < size; at += length) {
+		length = visible_length(text + at, size - at, &columns);
+		if (!length)
+			return false;
+	}
+	return true;
+}
+
+static bool needs_quotes(const char *word)
+{
+	for (const char *at = word; *at; at++)
+		if ((uint8_t)*at >= 0x80 || (!isalnum((uint8_t)*at) && !strchr("%+,-./:=@_", *at)))
+			return true;
+	return !*word;
+}
+
+void print_shell_word(FILE *out, const char *word)
+{
+	bool visible = is_all_visible(word, strlen(word));
+
+	if (!needs_quotes(word)) {
+		(void)fputs(word, out);
+		return;
+	}
+	(void)fputs(visible ? "'" : "$'", out);
+	while (*word) {
+		size_t length = strcspn(word, "'");
+
+		if (visible)
+			(void)fwrite(word, 1, length, out);
+		else
+			print_escaped(out, word, length);
+		word += length;
+		if (*word) {
+			(void)fputs(visible ? "'\\''" : "\\'", out);
+			word++;
+		}
+	}
+	(void)fputc('\'', out);
+}
