@@ -6,6 +6,7 @@
 #define HARNESS_UNIT_H
 
 #include <check.h>
+#undef fail /* an old name in Check, and ours in base/error.h */
 
 #include "base/error.h"
 
