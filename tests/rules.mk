@@ -23,3 +23,13 @@ $(PRELOADS): testbin/%.so: tests/%.c
 
 .PHONY: tools
 tools: $(TOOLS) $(PRELOADS)
+
+# T narrows the run, as tests/run describes. Only the unit tests that it names are built.
+T = unit system
+WANTED_UNITS = $(if $(filter unit,$(T)),$(UNIT_TESTS),\
+	$(foreach name,$(filter unit/%,$(T)),testbin/$(firstword $(subst :, ,$(name)))))
+
+.PHONY: check tests
+tests: $(if $(filter system%,$(T)),all tools) $(WANTED_UNITS) ## build the tests
+check: tests ## run the tests, or with T=system/FILE[:TEST] or T=unit/FILE some of them
+	@BUILD=. $(srcdir)/tests/run $(T)

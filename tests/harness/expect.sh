@@ -1,0 +1,75 @@
+# shellcheck shell=bash
+# Running commands and judging them. Patterns are extended regular expressions.
+
+# fail MESSAGE: ends the test, and shows how it got here.
+fail() {
+	local depth
+	echo "$*" >&2
+	for ((depth = 1; depth < ${#FUNCNAME[@]} - 1; depth++)); do
+		echo "  in ${FUNCNAME[depth]}, ${BASH_SOURCE[depth]##*/}:${BASH_LINENO[depth - 1]}" >&2
+	done
+	exit 1
+}
+
+# skip REASON
+skip() {
+	echo "$*" >"$SCRATCH/skipped"
+	exit 0
+}
+
+# need COMMAND...: skips the test unless all are installed.
+need() {
+	local command
+	for command; do
+		command -v "$command" >/dev/null || skip "needs $command"
+	done
+}
+
+# run COMMAND...: sets $status, and keeps the output in the files $STDOUT and $STDERR.
+STDOUT=$SCRATCH/stdout STDERR=$SCRATCH/stderr
+run() {
+	echo "\$ $*" >&2
+	status=0
+	"$@" >"$STDOUT" 2>"$STDERR" || status=$?
+	tail -qn 15 "$STDOUT" "$STDERR" >&2
+}
+
+# expect_status STATUS COMMAND...: STATUS may be a pattern, such as '0|1'.
+expect_status() {
+	run "${@:2}"
+	[[ $status =~ ^($1)$ ]] || fail "the status is $status, not $1"
+}
+
+# expect_output PATTERN: the last run printed it, on either stream.
+expect_output() {
+	grep -qaE -e "$1" "$STDOUT" "$STDERR" || fail "nothing printed matches: $1"
+}
+
+expect_no_output() {
+	! grep -aE -e "$1" "$STDOUT" "$STDERR" >&2 || fail "the output matches: $1"
+}
+
+# expect_json FILTER: the last run printed only JSON Lines, and jq's FILTER is true of some record.
+expect_json() {
+	jq -enR "[inputs | fromjson] | any(.[]; $1)" "$STDOUT" >/dev/null ||
+		fail "no JSON record has: $1"
+}
+
+# expect_equal ACTUAL EXPECTED
+expect_equal() {
+	[[ $1 == "$2" ]] || fail "got '$1', not '$2'"
+}
+
+# expect_unchanged FILE COMMAND...: the command, which may be another expect_, writes nothing.
+expect_unchanged() {
+	local unchanged_before
+	unchanged_before=$(manifest "$1")
+	"${@:2}"
+	[[ $(manifest "$1") == "$unchanged_before" ]] || fail "$1 was written to"
+}
+
+# expect_refusal FILE PATTERN COMMAND...: it fails, names the cause, and writes nothing.
+expect_refusal() {
+	expect_unchanged "$1" expect_status '1|4|8|12|16' "${@:3}"
+	expect_output "$2"
+}

@@ -1,0 +1,52 @@
+# shellcheck shell=bash
+# Mounts and loop devices. Whatever a test leaves behind is undone when it ends.
+
+# mount_image IMAGE FOLDER [OPTIONS]: only for images that are clean, or that the kernel left.
+mount_image() {
+	local loop=loop,
+	[[ ! -b $1 ]] || loop=
+	mkdir -p "$2"
+	echo "mount $(realpath "$2")" >>"$SCRATCH/undo"
+	mount -t ext4 -o "${loop}errors=remount-ro,${3:-rw}" "$1" "$2"
+}
+
+# attach_loop IMAGE [LOSETUP_OPTION]...: prints the device.
+attach_loop() {
+	local device
+	device=$(losetup --find --show "${@:2}" "$1")
+	echo "loop $device" >>"$SCRATCH/undo"
+	echo "$device"
+}
+
+# kernel_takes MKE2FS_OPTION...: whether a stock image made so can be mounted here. Tried once.
+kernel_takes() {
+	local verdict="$CACHE/kernel $*" probe=$SCRATCH/probe
+	((EUID == 0)) && [[ -z ${NO_KERNEL-} ]] || return 1
+	if [[ ! -e $verdict ]]; then
+		if make_image "$probe.img" 16M -O ^has_journal "$@" &&
+			mount_image "$probe.img" "$probe" && umount "$probe"; then
+			echo yes
+		else
+			echo no
+		fi >"$probe.verdict" 2>/dev/null
+		mv "$probe.verdict" "$verdict"
+	fi
+	[[ $(<"$verdict") == yes ]]
+}
+
+# need_kernel [MKE2FS_OPTION]...
+# shellcheck disable=SC2120
+need_kernel() {
+	kernel_takes "$@" || skip "needs root, loop devices and a kernel that mounts ext4 $*"
+}
+
+# kernel_can_mount IMAGE: whether this kernel has what the image needs.
+kernel_can_mount() {
+	local feature
+	kernel_takes -b "$(super_field "$1" 'Block size')" || return 1
+	for feature in $(super_field "$1" 'Filesystem features'); do
+		case $feature in
+		casefold | quota | project | verity) kernel_takes -O "$feature" || return 1 ;;
+		esac
+	done
+}
