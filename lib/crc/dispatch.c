@@ -9,8 +9,12 @@
 #define SAMPLE_RECORD_SIZE 128
 
 const struct crc32c_kernel *const crc32c_kernels[] = {
-	&crc32c_portable,
-	NULL,
+#if defined(CRC32C_X86)
+	&crc32c_avx512,	  &crc32c_avx2, &crc32c_sse42,
+#elif defined(CRC32C_ARM)
+&crc32c_armv8,
+#endif
+	&crc32c_portable, NULL,
 };
 
 static struct crc32c_kernel chosen;

@@ -21,6 +21,18 @@ struct crc32c_kernel {
 
 extern const struct crc32c_kernel crc32c_portable;
 
+#if defined(__x86_64__)
+#define CRC32C_X86
+extern const struct crc32c_kernel crc32c_sse42, crc32c_avx2, crc32c_avx512;
+#elif defined(__AARCH64EL__) && (!defined(__clang__) || __clang_major__ >= 16)
+#define CRC32C_ARM
+extern const struct crc32c_kernel crc32c_armv8;
+#endif
+
+/* Entry n is x^(64n - 33), which moves a register past n 8-byte words when it is multiplied in. */
+#define CRC32C_PIECE_MAX ((size_t)32768)
+extern uint32_t crc32c_powers[CRC32C_PIECE_MAX / 8 + 1];
+
 /* Those built for this architecture, fastest first, and then NULL. */
 extern const struct crc32c_kernel *const crc32c_kernels[];
 

@@ -12,10 +12,35 @@ struct slices {
 };
 
 static struct slices crc32c_slices, crc16_slices, crc32_be_slices;
+uint32_t crc32c_powers[CRC32C_PIECE_MAX / 8 + 1];
 
 static uint32_t feed_byte(const struct slices *table, uint32_t crc, uint8_t byte)
 {
 	return crc >> 8 ^ table->row[0][(crc ^ byte) & 0xFF];
+}
+
+static uint32_t feed(const struct slices *table, uint32_t crc, const uint8_t *data, size_t size)
+{
+	for (; size >= SLICES; size -= SLICES, data += SLICES) {
+		uint32_t head = crc ^ get32(*(const le32 *)data);
+		uint32_t rest = table->row[3][data[4]] ^ table->row[2][data[5]] ^
+				table->row[1][data[6]] ^ table->row[0][data[7]];
+
+		crc = rest ^ table->row[7][head & 0xFF] ^ table->row[6][head >> 8 & 0xFF] ^
+		      table->row[5][head >> 16 & 0xFF] ^ table->row[4][head >> 24];
+	}
+	for (size_t i = 0; i < size; i++)
+		crc = feed_byte(table, crc, data[i]);
+	return crc;
+}
+
+static void fill_powers(void)
+{
+	static const uint8_t zeros[8];
+
+	crc32c_powers[1] = 1; /* x^31 */
+	for (size_t i = 2; i < ARRAY_SIZE(crc32c_powers); i++)
+		crc32c_powers[i] = feed(&crc32c_slices, crc32c_powers[i - 1], zeros, sizeof(zeros));
 }
 
 static void fill_later_rows(struct slices *table)
@@ -40,21 +65,7 @@ __attribute__((constructor(CRC_TABLES_PRIORITY))) static void fill_tables(void)
 	fill_later_rows(&crc32c_slices);
 	fill_later_rows(&crc16_slices);
 	fill_later_rows(&crc32_be_slices);
-}
-
-static uint32_t feed(const struct slices *table, uint32_t crc, const uint8_t *data, size_t size)
-{
-	for (; size >= SLICES; size -= SLICES, data += SLICES) {
-		uint32_t head = crc ^ get32(*(const le32 *)data);
-		uint32_t rest = table->row[3][data[4]] ^ table->row[2][data[5]] ^
-				table->row[1][data[6]] ^ table->row[0][data[7]];
-
-		crc = rest ^ table->row[7][head & 0xFF] ^ table->row[6][head >> 8 & 0xFF] ^
-		      table->row[5][head >> 16 & 0xFF] ^ table->row[4][head >> 24];
-	}
-	for (size_t i = 0; i < size; i++)
-		crc = feed_byte(table, crc, data[i]);
-	return crc;
+	fill_powers();
 }
 
 uint16_t crc16(uint16_t crc, const void *data, size_t size)
