@@ -8,7 +8,7 @@
 #define HALF_MD4_BLOCK 32
 
 #define HALF_MD4_SELECT(x, y, z) ((z) ^ ((x) & ((y) ^ (z))))
-#define HALF_MD4_MAJORITY(x, y, z) (((x) & ((y) | (z))) | ((y) & (z)))
+#define HALF_MD4_MAJORITY(x, y, z) ((y) ^ (((x) ^ (y)) & ((y) ^ (z))))
 #define HALF_MD4_PARITY(x, y, z) ((x) ^ ((y) ^ (z)))
 
 /* Four steps, which rewrite each word of the state once. */
@@ -35,5 +35,8 @@ static inline uint32_t major_hash(uint32_t hash)
 {
 	return MIN(hash & ~1U, 0xFFFFFFFCU);
 }
+
+/* Hashes the raw bytes with the seed as given. False, and nothing done, without vector support. */
+bool half_md4_in_lanes(const struct hash_params *params, struct name *names, size_t count);
 
 #endif

@@ -6,6 +6,7 @@
 #define TEA_WORDS 4
 #define TEA_BLOCK 16
 #define TEA_ROUNDS 16
+#define LANES_PAY_FROM 3
 
 struct text {
 	const uint8_t *bytes;
@@ -91,8 +92,14 @@ static void hash_tea(const struct text *text, uint32_t state[4])
 static void hash_name(const struct hash_params *params, struct name *name)
 {
 	struct text text = { name->bytes, name->length, params->unsigned_bytes };
+	uint8_t folded[FOLDED_NAME_MAX];
+	size_t folded_length;
 	uint32_t state[4];
 
+	if (params->casefold && casefold_name(name->bytes, name->length, folded, &folded_length)) {
+		text.bytes = folded;
+		text.length = folded_length;
+	}
 	memcpy(state, params->seed, sizeof(state));
 	if (params->version == HASH_HALF_MD4) {
 		hash_half_md4(&text, state);
@@ -117,6 +124,9 @@ void hash_names(const struct hash_params *params, struct name *names, size_t cou
 		return;
 	if (all_zero(seeded.seed, sizeof(seeded.seed)))
 		memcpy(seeded.seed, default_seed, sizeof(seeded.seed));
+	if (params->version == HASH_HALF_MD4 && !params->casefold && count >= LANES_PAY_FROM &&
+	    half_md4_in_lanes(&seeded, names, count))
+		return;
 	for (size_t i = 0; i < count; i++)
 		hash_name(&seeded, &names[i]);
 }
