@@ -1,0 +1,104 @@
+#include "disk/features.h"
+
+#include <stdio.h>
+#include <strings.h>
+
+static const struct feature_row {
+	const char *name, *alias;
+	bool supported;
+} features[FEATURE_BITS] = {
+	[FEAT_DIR_PREALLOC] = { "dir_prealloc", NULL, true },
+	[FEAT_IMAGIC_INODES] = { "imagic_inodes", NULL, true },
+	[FEAT_HAS_JOURNAL] = { "has_journal", NULL, true },
+	[FEAT_EXT_ATTR] = { "ext_attr", NULL, true },
+	[FEAT_RESIZE_INODE] = { "resize_inode", NULL, true },
+	[FEAT_DIR_INDEX] = { "dir_index", NULL, true },
+	[FEAT_LAZY_BG] = { "lazy_bg", NULL, false },
+	[FEAT_SNAPSHOT_BITMAP] = { "snapshot_bitmap", NULL, false },
+	[FEAT_SPARSE_SUPER2] = { "sparse_super2", NULL, true },
+	[FEAT_FAST_COMMIT] = { "fast_commit", NULL, true },
+	[FEAT_STABLE_INODES] = { "stable_inodes", NULL, true },
+	[FEAT_ORPHAN_FILE] = { "orphan_file", NULL, true },
+	[FEAT_COMPRESSION] = { "compression", NULL, false },
+	[FEAT_FILETYPE] = { "filetype", NULL, true },
+	[FEAT_NEEDS_RECOVERY] = { "needs_recovery", NULL, true },
+	[FEAT_JOURNAL_DEV] = { "journal_dev", NULL, true },
+	[FEAT_META_BG] = { "meta_bg", NULL, true },
+	[FEAT_EXTENT] = { "extent", "extents", true },
+	[FEAT_64BIT] = { "64bit", NULL, true },
+	[FEAT_MMP] = { "mmp", NULL, true },
+	[FEAT_FLEX_BG] = { "flex_bg", NULL, true },
+	[FEAT_EA_INODE] = { "ea_inode", NULL, true },
+	[FEAT_DIRDATA] = { "dirdata", NULL, false },
+	[FEAT_METADATA_CSUM_SEED] = { "metadata_csum_seed", NULL, true },
+	[FEAT_LARGE_DIR] = { "large_dir", NULL, true },
+	[FEAT_INLINE_DATA] = { "inline_data", NULL, true },
+	[FEAT_ENCRYPT] = { "encrypt", NULL, true },
+	[FEAT_CASEFOLD] = { "casefold", NULL, true },
+	[FEAT_SPARSE_SUPER] = { "sparse_super", NULL, true },
+	[FEAT_LARGE_FILE] = { "large_file", NULL, true },
+	[FEAT_HUGE_FILE] = { "huge_file", NULL, true },
+	[FEAT_UNINIT_BG] = { "uninit_bg", "uninit_groups", true },
+	[FEAT_DIR_NLINK] = { "dir_nlink", NULL, true },
+	[FEAT_EXTRA_ISIZE] = { "extra_isize", NULL, true },
+	[FEAT_QUOTA] = { "quota", NULL, true },
+	[FEAT_BIGALLOC] = { "bigalloc", NULL, true },
+	[FEAT_METADATA_CSUM] = { "metadata_csum", NULL, true },
+	[FEAT_REPLICA] = { "replica", NULL, false },
+	[FEAT_READ_ONLY] = { "read-only", NULL, true },
+	[FEAT_PROJECT] = { "project", NULL, true },
+	[FEAT_SHARED_BLOCKS] = { "shared_blocks", NULL, true },
+	[FEAT_VERITY] = { "verity", NULL, true },
+	[FEAT_ORPHAN_PRESENT] = { "orphan_present", NULL, true },
+};
+
+void set_feature(struct disk_super *super, enum feature feature, bool on)
+{
+	le32 *word = &super->s_features[feature / 32];
+	uint32_t mask = UINT32_C(1) << (feature % 32);
+
+	put32(word, on ? get32(*word) | mask : get32(*word) & ~mask);
+}
+
+static const char *spell_bit(uint32_t bit, char spare[FEATURE_NAME_MAX])
+{
+	(void)snprintf(spare, FEATURE_NAME_MAX, "FEATURE_%c%u", "CIR"[bit / 32], bit % 32);
+	return spare;
+}
+
+const char *feature_name(enum feature feature, char spare[FEATURE_NAME_MAX])
+{
+	return features[feature].name ? features[feature].name : spell_bit(feature, spare);
+}
+
+bool feature_by_name(const char *name, enum feature *feature)
+{
+	for (uint32_t bit = 0; bit < FEATURE_BITS; bit++) {
+		const struct feature_row *row = &features[bit];
+		char spare[FEATURE_NAME_MAX];
+
+		if ((row->name && !strcasecmp(name, row->name)) ||
+		    (row->alias && !strcasecmp(name, row->alias)) ||
+		    !strcasecmp(name, spell_bit(bit, spare))) {
+			*feature = (enum feature)bit;
+			return true;
+		}
+	}
+	return false;
+}
+
+bool feature_is_supported(enum feature feature)
+{
+	return features[feature].supported;
+}
+
+bool find_unsupported_feature(const struct disk_super *super, enum feature *feature)
+{
+	for (uint32_t bit = INCOMPAT_BIT(0); bit < FEATURE_BITS; bit++) {
+		if (has_feature(super, (enum feature)bit) && !features[bit].supported) {
+			*feature = (enum feature)bit;
+			return true;
+		}
+	}
+	return false;
+}

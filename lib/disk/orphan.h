@@ -1,0 +1,13 @@
+/* A block of the orphan file: inode numbers, then this tail. */
+#ifndef DISK_ORPHAN_H
+#define DISK_ORPHAN_H
+
+#include "base/endian.h"
+
+#define ORPHAN_MAGIC 0x0B10CA04U
+
+struct disk_orphan_tail {
+	le32 ob_magic, ob_checksum;
+};
+
+#endif

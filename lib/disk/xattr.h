@@ -1,0 +1,43 @@
+/* Extended attributes, in a block or at the end of an inode. */
+#ifndef DISK_XATTR_H
+#define DISK_XATTR_H
+
+#include "base/endian.h"
+
+#define XATTR_MAGIC 0xEA020000U
+#define XATTR_REFCOUNT_MAX 1024U
+#define XATTR_VALUE_MAX (16U << 20)
+
+enum xattr_index {
+	XATTR_INDEX_USER = 1,
+	XATTR_INDEX_ACL_ACCESS = 2,
+	XATTR_INDEX_ACL_DEFAULT = 3,
+	XATTR_INDEX_TRUSTED = 4,
+	XATTR_INDEX_SECURITY = 6,
+	XATTR_INDEX_SYSTEM = 7,
+	XATTR_INDEX_RICHACL = 8,
+	XATTR_INDEX_ENCRYPTION = 9,
+	XATTR_INDEX_GNU = 10,
+};
+
+struct disk_xattr_header {
+	le32 h_magic, h_refcount, h_blocks, h_hash, h_checksum;
+	le32 h_reserved[3];
+};
+FIELD_AT(disk_xattr_header, h_checksum, 0x10);
+SIZE_IS(disk_xattr_header, 32);
+
+struct disk_xattr_entry {
+	uint8_t e_name_len, e_name_index;
+	le16 e_value_offs;
+	le32 e_value_inum, e_value_size, e_hash;
+	uint8_t e_name[];
+};
+SIZE_IS(disk_xattr_entry, 16);
+
+static inline uint32_t xattr_entry_size(uint32_t name_length)
+{
+	return ((uint32_t)sizeof(struct disk_xattr_entry) + name_length + 3) & ~3U;
+}
+
+#endif
