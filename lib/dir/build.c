@@ -1,0 +1,279 @@
+/* Logical blocks run: the root, the leaves, then the interior nodes level by level. */
+#include "dir/build.h"
+
+#include <inttypes.h>
+
+#define DOTS_SIZE (2 * DIRENT_SIZE_MIN)
+#define RADIX_SORT_MIN 256U
+
+struct sort_key {
+	uint64_t hash;
+	uint32_t index;
+};
+
+static uint32_t leaf_room(const struct dir_format *format)
+{
+	return format->block_size - (format->checksums ? DIR_TAIL_SIZE : 0);
+}
+
+static uint32_t index_room(const struct dir_format *format, uint32_t level)
+{
+	return htree_limit(format->block_size, !level, format->checksums) -
+	       (level && format->stores_hash); /* as the kernel counts */
+}
+
+/* Fills each leaf in turn; the first starts with `used` bytes taken. */
+static errcode_t pack(struct dir_plan *plan, uint32_t used)
+{
+	uint32_t room = leaf_room(&plan->format);
+	errcode_t err;
+
+	plan->leaf_starts.count = 0;
+	err = vec_push(&plan->leaf_starts, 0);
+	for (uint32_t i = 0; !err && i < plan->name_count; i++) {
+		uint32_t size = dirent_size(plan->names[i].length, plan->format.stores_hash);
+
+		if (used + size > room) {
+			err = vec_push(&plan->leaf_starts, i);
+			used = 0;
+		}
+		used += size;
+	}
+	return err ? err : vec_push(&plan->leaf_starts, (uint32_t)plan->name_count);
+}
+
+static uint32_t leaf_count(const struct dir_plan *plan)
+{
+	return (uint32_t)plan->leaf_starts.count - 1;
+}
+
+static uint64_t hash_of(const struct name *name)
+{
+	return (uint64_t)name->major << 32 | name->minor;
+}
+
+/* Equal hashes are ordered by name, so that the result does not depend on the input's order. */
+static int compare_names(const void *left, const void *right)
+{
+	const struct name *a = left, *b = right;
+
+	if (hash_of(a) != hash_of(b))
+		return COMPARE(hash_of(a), hash_of(b));
+	if (a->length != b->length)
+		return COMPARE(a->length, b->length);
+	return memcmp(a->bytes, b->bytes, a->length);
+}
+
+static errcode_t sort_by_major(struct name *names, size_t count)
+{
+	struct sort_key *keys = calloc(count, sizeof(*keys));
+	errcode_t err = keys ? 0 : ENOMEM;
+
+	for (uint32_t i = 0; !err && i < count; i++)
+		keys[i] = (struct sort_key){ names[i].major, i };
+	if (!err)
+		err = sort_by_key(keys, count, sizeof(*keys));
+	/* Follows each cycle of the permutation, so that no second array of names is needed. */
+	for (uint32_t start = 0; !err && start < count; start++) {
+		struct name held = names[start];
+
+		for (uint32_t at = start, from; keys[at].index != at; at = from) {
+			from = keys[at].index;
+			names[at] = from == start ? held : names[from];
+			keys[at].index = at;
+		}
+	}
+	free(keys);
+	return err;
+}
+
+static errcode_t sort_names(struct name *names, size_t count)
+{
+	bool by_major = count >= RADIX_SORT_MIN;
+	errcode_t err = by_major ? sort_by_major(names, count) : 0;
+
+	for (size_t first = 0, end; !err && first < count; first = end) {
+		end = first + 1;
+		while (end < count && (!by_major || names[end].major == names[first].major))
+			end++;
+		if (end - first > 1)
+			qsort(names + first, end - first, sizeof(*names), compare_names);
+	}
+	return err;
+}
+
+static errcode_t too_large(const struct dir_plan *plan)
+{
+	if (plan->format.large)
+		return fail(E2C_TOO_DEEP, _("directory inode %" PRIu32 " has more names than an index can hold"), plan->ino);
+	return fail(E2C_TOO_DEEP, _("directory inode %" PRIu32 " has more names than fit without the large_dir feature"), plan->ino);
+}
+
+static errcode_t shape_tree(struct dir_plan *plan)
+{
+	uint32_t width = leaf_count(plan), widths[HTREE_LEVELS];
+
+	plan->blocks = 1 + width;
+	while (width > index_room(&plan->format, 0)) {
+		if (plan->levels == plan->format.levels_max)
+			return too_large(plan);
+		width = (uint32_t)div_round_up(width, index_room(&plan->format, 1));
+		widths[plan->levels++] = width;
+		plan->blocks += width;
+	}
+	plan->nodes[0] = 1;
+	for (uint32_t level = 1; level <= plan->levels; level++)
+		plan->nodes[level] = widths[plan->levels - level];
+	return 0;
+}
+
+errcode_t dir_lay_out(struct dir_plan *plan)
+{
+	errcode_t err = plan->name_count < UINT32_MAX ? pack(plan, DOTS_SIZE) : too_large(plan);
+
+	if (err)
+		return err;
+	plan->levels = 0;
+	plan->blocks = MAX(leaf_count(plan), plan->blocks_min);
+	plan->indexed = plan->format.may_index && leaf_count(plan) > MAX(plan->blocks_min, 1);
+	if (plan->indexed) {
+		hash_names(&plan->format.hash, plan->names, plan->name_count);
+		err = sort_names(plan->names, plan->name_count);
+		if (!err)
+			err = pack(plan, 0);
+		if (!err)
+			err = shape_tree(plan);
+	}
+	if (!err && !plan->format.large && (uint64_t)plan->blocks * plan->format.block_size >= 2 * GIB)
+		return too_large(plan);
+	return err;
+}
+
+/* Returns the offset of "..". */
+static uint32_t put_dots(const struct dir_plan *plan, uint8_t *block)
+{
+	struct name dots = { .bytes = (const uint8_t *)"..", .length = 1, .ino = plan->ino, .type = TYPE_DIR };
+
+	dirent_put(&plan->format, block, &dots, DIRENT_SIZE_MIN);
+	dots.length = 2;
+	dots.ino = plan->parent;
+	dirent_put(&plan->format, block + DIRENT_SIZE_MIN, &dots, DIRENT_SIZE_MIN);
+	return DIRENT_SIZE_MIN;
+}
+
+static void render_leaf(const struct dir_plan *plan, uint32_t leaf, uint8_t *block)
+{
+	const uint32_t *starts = plan->leaf_starts.at;
+	uint32_t last = 0, used = 0;
+
+	if (!leaf && !plan->indexed) {
+		last = put_dots(plan, block);
+		used = DOTS_SIZE;
+	}
+	if (leaf < leaf_count(plan)) {
+		for (uint32_t i = starts[leaf]; i < starts[leaf + 1]; i++) {
+			uint32_t size = dirent_size(plan->names[i].length, plan->format.stores_hash);
+
+			dirent_put(&plan->format, block + used, &plan->names[i], size);
+			last = used;
+			used += size;
+		}
+	}
+	dirent_set_length((struct disk_dirent *)(block + last), leaf_room(&plan->format) - last);
+	if (plan->format.checksums)
+		leaf_put_tail(block, plan->format.block_size);
+}
+
+/* The leaves count as the level below the lowest nodes. */
+static uint32_t level_width(const struct dir_plan *plan, uint32_t level)
+{
+	return level > plan->levels ? leaf_count(plan) : plan->nodes[level];
+}
+
+static uint32_t level_start(const struct dir_plan *plan, uint32_t level)
+{
+	uint32_t logical = 1 + leaf_count(plan);
+
+	if (level > plan->levels)
+		return 1;
+	for (uint32_t above = 1; above < level; above++)
+		logical += plan->nodes[above];
+	return logical;
+}
+
+/* Children are shared out evenly among a level's nodes. */
+static uint32_t first_child(const struct dir_plan *plan, uint32_t level, uint32_t node)
+{
+	return (uint32_t)((uint64_t)node * level_width(plan, level + 1) / level_width(plan, level));
+}
+
+static uint32_t key_of(const struct dir_plan *plan, uint32_t level, uint32_t node)
+{
+	const struct name *first;
+
+	for (; level <= plan->levels; level++)
+		node = first_child(plan, level, node);
+	first = &plan->names[plan->leaf_starts.at[node]];
+	/* The low bit tells a lookup that names with this hash begin in the leaf before. */
+	return first->major | (first[-1].major == first->major);
+}
+
+static void render_entries(const struct dir_plan *plan, uint32_t level, uint32_t node, uint8_t *block)
+{
+	struct disk_htree_entry *entries = (struct disk_htree_entry *)(block + htree_offset(!level));
+	struct disk_htree_count *head = (struct disk_htree_count *)entries;
+	uint32_t first = first_child(plan, level, node), count = first_child(plan, level, node + 1) - first;
+
+	put16(&head->limit, (uint16_t)index_room(&plan->format, level));
+	put16(&head->count, (uint16_t)count);
+	for (uint32_t i = 0; i < count; i++) {
+		if (i)
+			put32(&entries[i].hash, key_of(plan, level + 1, first + i));
+		put32(&entries[i].block, level_start(plan, level + 1) + first + i);
+	}
+}
+
+static void render_root(const struct dir_plan *plan, uint8_t *block)
+{
+	struct disk_htree_info *info = (struct disk_htree_info *)(block + HTREE_INFO_OFFSET);
+	uint32_t last = put_dots(plan, block);
+
+	dirent_set_length((struct disk_dirent *)(block + last), plan->format.block_size - last);
+	info->hash_version = (uint8_t)plan->format.hash.version;
+	info->info_length = sizeof(*info);
+	info->indirect_levels = (uint8_t)plan->levels;
+	render_entries(plan, 0, 0, block);
+}
+
+static void render_node(const struct dir_plan *plan, uint32_t logical, uint8_t *block)
+{
+	uint32_t level = plan->levels;
+
+	while (logical < level_start(plan, level))
+		level--;
+	dirent_set_length((struct disk_dirent *)block, plan->format.block_size);
+	render_entries(plan, level, logical - level_start(plan, level), block);
+}
+
+errcode_t dir_render(const struct dir_plan *plan, const struct csum_context *rules, uint32_t logical,
+		     uint8_t *block)
+{
+	struct object object = { .kind = KIND_HTREE, .data = block, .size = plan->format.block_size,
+				 .ino = plan->ino, .generation = plan->generation, .logical = logical };
+
+	memset(block, 0, object.size);
+	if (plan->indexed && !logical) {
+		render_root(plan, block);
+	} else if (plan->indexed && logical > leaf_count(plan)) {
+		render_node(plan, logical, block);
+	} else {
+		render_leaf(plan, logical - plan->indexed, block);
+		object.kind = KIND_LEAF;
+	}
+	return plan->format.checksums ? csum_stamp(rules, &object) : 0;
+}
+
+void dir_plan_release(struct dir_plan *plan)
+{
+	vec_release(&plan->leaf_starts);
+}

@@ -1,0 +1,146 @@
+/* Between the use of space in memory and the bitmaps and counts on disk. */
+#include <inttypes.h>
+
+#include "fs/space.h"
+
+static errcode_t read_bitmap(const struct volume *vol, uint32_t group, uint64_t block, uint8_t *bitmap)
+{
+	if (!blocks_are_valid(&vol->geo, block, 1))
+		return fail(E2C_CORRUPT, _("a bitmap of group %" PRIu32 " lies outside the file system"), group);
+	return volume_read(vol, block, 1, bitmap);
+}
+
+static errcode_t load_group(struct space *space, uint32_t group, uint8_t *bitmap)
+{
+	const struct volume *vol = space->vol;
+	uint32_t clusters = vol->geo.clusters_per_group, inodes = vol->geo.inodes_per_group;
+	struct group fields = group_get(vol, group);
+	errcode_t err = 0;
+
+	space->directories[group] = fields.used_dirs;
+	if (!group_is_uninit(vol, group, GROUP_BLOCK_UNINIT)) {
+		err = read_bitmap(vol, group, fields.block_bitmap, bitmap);
+		if (!err)
+			err = bitset_import(&space->clusters, (uint64_t)group * clusters, clusters, bitmap);
+	}
+	if (!err && !group_is_uninit(vol, group, GROUP_INODE_UNINIT)) {
+		err = read_bitmap(vol, group, fields.inode_bitmap, bitmap);
+		if (!err)
+			err = bitset_import(&space->inodes, (uint64_t)group * inodes, inodes, bitmap);
+	}
+	return err;
+}
+
+errcode_t space_load(struct space *space, struct volume *vol)
+{
+	uint8_t *bitmap = malloc(vol->geo.block_size);
+	errcode_t err = space_init(space, vol);
+
+	if (!err)
+		err = bitmap ? layout_mark(vol, &space->clusters) : ENOMEM;
+	for (uint32_t group = 0; !err && group < vol->geo.groups; group++)
+		err = load_group(space, group, bitmap);
+	if (err)
+		space_release(space);
+	free(bitmap);
+	return err;
+}
+
+void space_bitmap(const struct space *space, enum csum_kind kind, uint32_t group, uint8_t *bitmap)
+{
+	const struct geometry *geo = &space->vol->geo;
+	bool blocks = kind == KIND_BLOCK_BITMAP;
+	uint32_t bits = blocks ? geo->clusters_per_group : geo->inodes_per_group;
+
+	bitset_export(blocks ? &space->clusters : &space->inodes, (uint64_t)group * bits, bits, bitmap);
+	bitmap_fill(bitmap, blocks ? group_clusters(geo, group) : bits, (size_t)geo->block_size * 8);
+}
+
+static uint32_t slots_needed(const struct space *space, uint32_t group, uint32_t slots)
+{
+	uint64_t first = (uint64_t)group * space->vol->geo.inodes_per_group;
+	uint64_t end = first + space->vol->geo.inodes_per_group;
+
+	for (uint64_t bit; (bit = bitset_find(&space->inodes, first + slots, end, true)) < end;)
+		slots = (uint32_t)(bitset_find(&space->inodes, bit, end, false) - first);
+	return slots;
+}
+
+static struct group recount(const struct space *space, uint32_t group)
+{
+	const struct volume *vol = space->vol;
+	const struct geometry *geo = &vol->geo;
+	uint32_t clusters = (uint32_t)bitset_count(&space->clusters, (uint64_t)group * geo->clusters_per_group,
+						   geo->clusters_per_group);
+	uint32_t inodes = (uint32_t)bitset_count(&space->inodes, (uint64_t)group * geo->inodes_per_group,
+						 geo->inodes_per_group);
+	struct group fields = group_get(vol, group);
+
+	fields.free_clusters = group_clusters(geo, group) - clusters;
+	fields.free_inodes = geo->inodes_per_group - inodes;
+	fields.used_dirs = space->directories[group];
+	if (!volume_has_lazy_groups(vol)) {
+		fields.flags &= ~(GROUP_BLOCK_UNINIT | GROUP_INODE_UNINIT);
+		fields.itable_unused = 0;
+		return fields;
+	}
+	fields.itable_unused = geo->inodes_per_group - slots_needed(space, group, group_used_slots(vol, group));
+	if (inodes)
+		fields.flags &= ~GROUP_INODE_UNINIT;
+	if ((fields.flags & GROUP_BLOCK_UNINIT) &&
+	    (!group || group == geo->groups - 1 || clusters != layout_implied_clusters(vol, group)))
+		fields.flags &= ~GROUP_BLOCK_UNINIT;
+	return fields;
+}
+
+/* `buffer` has room for two blocks. */
+static errcode_t store_bitmap(const struct space *space, enum csum_kind kind, uint32_t group,
+			      uint8_t *buffer, struct batch *batch)
+{
+	const struct volume *vol = space->vol;
+	struct group fields = group_get(vol, group);
+	struct object object = bitmap_object(vol, kind, group, buffer);
+	bool blocks = kind == KIND_BLOCK_BITMAP;
+	uint8_t *old = buffer + object.size;
+	errcode_t err;
+
+	if (fields.flags & (blocks ? GROUP_BLOCK_UNINIT : GROUP_INODE_UNINIT))
+		return 0;
+	space_bitmap(space, kind, group, buffer);
+	err = read_bitmap(vol, group, blocks ? fields.block_bitmap : fields.inode_bitmap, old);
+	if (!err)
+		err = csum_stamp(&vol->csum, &object);
+	if (!err && memcmp(old, buffer, object.size) != 0)
+		err = batch_write(batch, object.offset, buffer, object.size);
+	return err;
+}
+
+errcode_t space_store(struct space *space)
+{
+	struct volume *vol = space->vol;
+	struct batch batch = { .dev = vol->dev };
+	uint8_t *buffer = calloc(2, vol->geo.block_size);
+	uint64_t free_clusters = 0;
+	uint32_t free_inodes = 0;
+	errcode_t err = buffer ? 0 : ENOMEM;
+
+	for (uint32_t group = 0; !err && group < vol->geo.groups; group++) {
+		struct group fields = recount(space, group);
+
+		group_put(vol, group, &fields);
+		free_clusters += fields.free_clusters;
+		free_inodes += fields.free_inodes;
+		err = store_bitmap(space, KIND_BLOCK_BITMAP, group, buffer, &batch);
+		if (!err)
+			err = store_bitmap(space, KIND_INODE_BITMAP, group, buffer, &batch);
+	}
+	if (!err)
+		err = batch_submit(&batch);
+	if (!err) {
+		super_set_free_blocks(&vol->super, free_clusters << vol->geo.cluster_bits);
+		put32(&vol->super.s_free_inodes_count, free_inodes);
+	}
+	batch_release(&batch);
+	free(buffer);
+	return err;
+}

@@ -1,0 +1,32 @@
+/* Reading and writing single inodes. */
+#ifndef FS_INODE_H
+#define FS_INODE_H
+
+#include "disk/inode.h"
+#include "fs/volume.h"
+
+struct inode {
+	uint32_t ino;
+	struct disk_inode *raw; /* geo.inode_size bytes */
+};
+
+errcode_t inode_offset(const struct volume *vol, uint32_t ino, uint64_t *offset);
+/* Both allocate `raw`; on failure it is NULL. Reading does not verify. */
+errcode_t inode_read(const struct volume *vol, uint32_t ino, struct inode *inode);
+/* One link, all times `now`, the usual i_extra_isize, and an empty extent root where one belongs. */
+errcode_t inode_create(const struct volume *vol, uint32_t ino, uint32_t mode, int64_t now,
+		       struct inode *inode);
+/* Stamps and writes. */
+errcode_t inode_write(const struct volume *vol, const struct inode *inode);
+void inode_release(struct inode *inode);
+
+/* Its offset is 0 if the group's table is misplaced. */
+struct object inode_object(const struct volume *vol, const struct inode *inode);
+/* A block that the inode owns: an extent block, a directory block or an orphan file block. */
+struct object owned_object(const struct volume *vol, const struct inode *inode, enum csum_kind kind,
+			   uint64_t block, uint8_t *data);
+
+/* Whether the superblock names the inode as its journal, a quota file or the orphan file. */
+bool inode_is_system_file(const struct volume *vol, uint32_t ino);
+
+#endif

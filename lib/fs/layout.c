@@ -1,0 +1,101 @@
+/* The blocks that belong to no inode. */
+#include "fs/space.h"
+
+#define GROUP_PARTS 4
+
+struct part {
+	uint64_t block, count;
+};
+
+static void group_parts(const struct volume *vol, uint32_t group, struct part parts[GROUP_PARTS])
+{
+	struct group fields = group_get(vol, group);
+
+	parts[0] = (struct part){ group_first_block(&vol->geo, group),
+				  MIN(group_head(&vol->geo, group).blocks, group_blocks(&vol->geo, group)) };
+	parts[1] = (struct part){ fields.block_bitmap, 1 };
+	parts[2] = (struct part){ fields.inode_bitmap, 1 };
+	parts[3] = (struct part){ fields.inode_table, vol->geo.table_blocks };
+	for (uint32_t i = 1; i < GROUP_PARTS; i++)
+		if (!blocks_are_valid(&vol->geo, parts[i].block, parts[i].count))
+			parts[i].count = 0;
+}
+
+static errcode_t mark(const struct geometry *geo, struct bitset *clusters, struct part part)
+{
+	uint64_t first = cluster_of_block(geo, part.block);
+
+	if (!part.count)
+		return 0;
+	return bitset_set(clusters, first, cluster_of_block(geo, part.block + part.count - 1) - first + 1);
+}
+
+errcode_t layout_mark(const struct volume *vol, struct bitset *clusters)
+{
+	struct part mmp = { get64(vol->super.s_mmp_block), 1 };
+	errcode_t err = 0;
+
+	for (uint32_t group = 0; !err && group < vol->geo.groups; group++) {
+		struct part parts[GROUP_PARTS];
+
+		group_parts(vol, group, parts);
+		for (uint32_t i = 0; !err && i < GROUP_PARTS; i++)
+			err = mark(&vol->geo, clusters, parts[i]);
+	}
+	if (!err && volume_has(vol, FEAT_MMP) && blocks_are_valid(&vol->geo, mmp.block, 1))
+		err = mark(&vol->geo, clusters, mmp);
+	return err;
+}
+
+struct bit_range {
+	uint32_t from, end;
+};
+
+/* The group's own parts that lie within it, as ranges of its bitmap in rising order. */
+static uint32_t implied_ranges(const struct volume *vol, uint32_t group, struct bit_range ranges[GROUP_PARTS])
+{
+	uint64_t first = group_first_block(&vol->geo, group), end = first + group_blocks(&vol->geo, group);
+	struct part parts[GROUP_PARTS];
+	uint32_t count = 0;
+
+	group_parts(vol, group, parts);
+	for (uint32_t i = 0; i < GROUP_PARTS; i++) {
+		uint64_t low = MAX(parts[i].block, first), high = MIN(parts[i].block + parts[i].count, end);
+		struct bit_range range;
+		uint32_t place;
+
+		if (low >= high)
+			continue;
+		range.from = (uint32_t)((low - first) >> vol->geo.cluster_bits);
+		range.end = (uint32_t)((high - 1 - first) >> vol->geo.cluster_bits) + 1;
+		for (place = count++; place && ranges[place - 1].from > range.from; place--)
+			ranges[place] = ranges[place - 1];
+		ranges[place] = range;
+	}
+	return count;
+}
+
+void layout_implied_bitmap(const struct volume *vol, uint32_t group, uint8_t *bitmap)
+{
+	struct bit_range ranges[GROUP_PARTS];
+	uint32_t count = implied_ranges(vol, group, ranges);
+
+	memset(bitmap, 0, vol->geo.block_size);
+	for (uint32_t i = 0; i < count; i++)
+		bitmap_fill(bitmap, ranges[i].from, ranges[i].end);
+	bitmap_fill(bitmap, group_clusters(&vol->geo, group), (size_t)vol->geo.block_size * 8);
+}
+
+uint32_t layout_implied_clusters(const struct volume *vol, uint32_t group)
+{
+	struct bit_range ranges[GROUP_PARTS];
+	uint32_t count = implied_ranges(vol, group, ranges), total = 0, covered = 0;
+
+	for (uint32_t i = 0; i < count; i++) {
+		if (ranges[i].end > covered) {
+			total += ranges[i].end - MAX(ranges[i].from, covered);
+			covered = ranges[i].end;
+		}
+	}
+	return total;
+}

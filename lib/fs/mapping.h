@@ -1,0 +1,74 @@
+/* Where a file's blocks are: extent trees and block maps, read and built. */
+#ifndef FS_MAPPING_H
+#define FS_MAPPING_H
+
+#include "base/vec.h"
+#include "fs/inode.h"
+#include "io/batch.h"
+
+struct run {
+	uint64_t physical;
+	uint32_t logical, count;
+	bool unwritten;
+};
+typedef VEC(struct run) run_vec;
+
+enum mapping_flaw {
+	FLAW_HEADER,	/* an extent node that cannot be read; all below it is skipped */
+	FLAW_OUTSIDE,	/* a run or a tree block outside the file system; skipped */
+	FLAW_EMPTY_RUN, /* skipped */
+	FLAW_ORDER,	/* a run that does not come after the one before it; skipped */
+	FLAW_LOOP,	/* a tree block reached a second time; skipped */
+	FLAW_KEY,	/* an index key that disagrees with what lies below; nothing is skipped */
+};
+
+struct tree_block {
+	uint64_t block;
+	struct object object; /* has a checksum only if `extents` */
+	bool extents;
+	bool skip; /* set by the visitor to leave out all below */
+};
+
+/* Any callback may be NULL. Without `flaw`, the first one fails the walk with E2C_CORRUPT. */
+struct mapping_visitor {
+	/* Before the block is parsed. If the visitor sets object.dirty, it is written back. */
+	errcode_t (*tree_block)(void *context, struct tree_block *node);
+	/* In rising logical order, never overlapping, and always within the file system. */
+	errcode_t (*run)(void *context, const struct run *run);
+	errcode_t (*flaw)(void *context, enum mapping_flaw flaw, uint64_t block, uint32_t logical);
+};
+
+/* Verifies no checksum. Does nothing for an inode without a mapping. */
+errcode_t mapping_walk(const struct volume *vol, const struct inode *inode,
+		       const struct mapping_visitor *visitor, void *context);
+/* Whether `size` bytes start with a sound extent header. */
+bool extent_header_is_sound(const uint8_t *node, uint32_t size);
+
+struct mapping {
+	run_vec runs; /* neighbours merged, so one may be longer than an extent can be */
+	u64_vec tree_blocks;
+};
+
+/* Replaces the contents of `mapping`, which starts zeroed. Fails on any flaw. */
+errcode_t mapping_load(const struct volume *vol, const struct inode *inode, struct mapping *mapping);
+void mapping_release(struct mapping *mapping);
+
+/* Appends, merging with the last run where it continues it. */
+errcode_t runs_add(run_vec *runs, const struct run *run);
+/* The run that holds `logical`, or NULL in a hole. */
+const struct run *runs_find(const struct run *runs, size_t count, uint64_t logical);
+/* The physical block, or 0 in a hole. */
+uint64_t runs_block(const struct run *runs, size_t count, uint64_t logical);
+
+/* Empties i_block, as an extent root or a block map, and sets the inode's flag to match. */
+void mapping_reset(struct disk_inode *inode, bool extents);
+/* How many tree blocks mapping_build() needs for these runs. */
+size_t mapping_tree_size(uint32_t block_size, bool extents, const struct run *runs, size_t count);
+/*
+ * Builds the kind of tree that the inode's flag names: the root in i_block, the rest in
+ * `tree_blocks`, stamped and handed to `batch`. The inode is not written, nor i_blocks changed.
+ */
+errcode_t mapping_build(const struct volume *vol, const struct inode *inode, const struct run *runs,
+			size_t count, const uint64_t *tree_blocks, struct batch *batch);
+
+#endif

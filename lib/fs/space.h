@@ -1,0 +1,68 @@
+/*
+ * Which clusters and inodes are in use, with allocation and the way to the bitmaps on disk.
+ * The checker fills one from what the inodes really own; that is the one to allocate from.
+ * Allocation serves one thread at a time.
+ */
+#ifndef FS_SPACE_H
+#define FS_SPACE_H
+
+#include "base/bitset.h"
+#include "fs/mapping.h"
+
+struct space {
+	struct volume *vol;
+	struct bitset clusters; /* by cluster_of_block() */
+	struct bitset inodes;	/* by inode number less one */
+	uint32_t *directories;	/* a count for each group */
+};
+
+/* Starts with nothing in use. */
+errcode_t space_init(struct space *space, struct volume *vol);
+/* Starts from the bitmaps and counts on disk, unverified. */
+errcode_t space_load(struct space *space, struct volume *vol);
+void space_release(struct space *space);
+
+/* Adds superblocks, descriptors, bitmaps, inode tables and the MMP block, where they are valid. */
+errcode_t layout_mark(const struct volume *vol, struct bitset *clusters);
+/* The bitmap that BLOCK_UNINIT stands for, as a whole block. */
+void layout_implied_bitmap(const struct volume *vol, uint32_t group, uint8_t *bitmap);
+/* How many clusters that bitmap has in use. */
+uint32_t layout_implied_clusters(const struct volume *vol, uint32_t group);
+
+/* These take blocks, and act on every cluster that the range touches. */
+errcode_t space_take(struct space *space, uint64_t block, uint64_t count);
+void space_free(struct space *space, uint64_t block, uint64_t count);
+errcode_t space_take_mapping(struct space *space, const struct mapping *mapping);
+void space_free_mapping(struct space *space, const struct mapping *mapping);
+uint64_t space_free_clusters(const struct space *space);
+/* The clusters that a mapping occupies, tree blocks included: what i_blocks counts. */
+uint64_t mapping_clusters(const struct geometry *geo, const struct mapping *mapping);
+
+/*
+ * Takes up to `wanted` adjacent blocks, at or after `goal` and then from the start. The run begins
+ * on a cluster, and falls short of `wanted` only at the end of one. Sets physical and count.
+ */
+errcode_t space_allocate(struct space *space, uint64_t goal, uint32_t wanted, struct run *run);
+/*
+ * Fills an empty mapping with logical blocks 0 to `blocks` - 1 and the tree blocks that they need.
+ * A failure takes nothing.
+ */
+errcode_t space_allocate_mapping(struct space *space, uint64_t goal, uint32_t blocks, bool extents,
+				 struct mapping *mapping);
+/* Adds the tree blocks that mapping->runs need. A failure takes nothing. */
+errcode_t space_allocate_tree(struct space *space, uint64_t goal, bool extents, struct mapping *mapping);
+
+/* Takes the lowest free inode, so that no slot of old bytes comes into a table's used part. */
+errcode_t space_allocate_inode(struct space *space, bool directory, uint32_t *ino);
+errcode_t space_take_inode(struct space *space, uint32_t ino, bool directory);
+void space_free_inode(struct space *space, uint32_t ino, bool directory);
+
+/* The right bitmap of either kind, padding included. */
+void space_bitmap(const struct space *space, enum csum_kind kind, uint32_t group, uint8_t *bitmap);
+/*
+ * Writes the bitmaps that differ from the disk. Brings the counts, UNINIT flags, bg_itable_unused
+ * and bitmap checksums up to date in memory; the caller writes the descriptors and superblock.
+ */
+errcode_t space_store(struct space *space);
+
+#endif

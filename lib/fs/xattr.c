@@ -1,0 +1,115 @@
+#include "fs/xattr.h"
+
+#include <inttypes.h>
+
+#include "crc/crc.h"
+#include "fs/file.h"
+
+struct xattr_cursor xattrs_of_inode(struct disk_inode *inode, uint32_t inode_size)
+{
+	uint32_t start = INODE_BASE_SIZE + inode_extra_size(inode, inode_size);
+	uint8_t *bytes = (uint8_t *)inode;
+
+	/* An i_extra_isize of 0 means that the rest of the inode was never set up. */
+	if (start == INODE_BASE_SIZE || start % 4 || start + 8 > inode_size ||
+	    get32(*(const le32 *)(bytes + start)) != XATTR_MAGIC)
+		return (struct xattr_cursor){ 0 };
+	return (struct xattr_cursor){ .base = bytes + start + 4, .size = inode_size - start - 4 };
+}
+
+struct xattr_cursor xattrs_of_block(uint8_t *block, uint32_t block_size)
+{
+	const struct disk_xattr_header *header = (const void *)block;
+
+	if (get32(header->h_magic) != XATTR_MAGIC || get32(header->h_blocks) != 1)
+		return (struct xattr_cursor){ .broken = true };
+	return (struct xattr_cursor){ .base = block, .size = block_size, .next = sizeof(*header) };
+}
+
+static bool stop_broken(struct xattr_cursor *cursor)
+{
+	cursor->broken = true;
+	return false;
+}
+
+bool xattr_next(struct xattr_cursor *cursor, struct xattr *xattr)
+{
+	struct disk_xattr_entry *entry;
+	uint32_t offset;
+
+	if (!cursor->base || cursor->broken || all_zero(cursor->base + cursor->next, 4))
+		return false;
+	entry = (struct disk_xattr_entry *)(cursor->base + cursor->next);
+	/* The list ends with four zero bytes, so they must fit after every entry. */
+	if (xattr_entry_size(entry->e_name_len) + 4 > cursor->size - cursor->next)
+		return stop_broken(cursor);
+	*xattr = (struct xattr){ entry, NULL, get32(entry->e_value_size), get32(entry->e_value_inum) };
+	offset = xattr->size ? get16(entry->e_value_offs) : 0;
+	if (xattr->size > XATTR_VALUE_MAX || (!xattr->value_ino && offset + round_up(xattr->size, 4) > cursor->size))
+		return stop_broken(cursor);
+	if (!xattr->value_ino)
+		xattr->value = cursor->base + offset;
+	cursor->next += xattr_entry_size(entry->e_name_len);
+	return true;
+}
+
+bool xattr_find(struct xattr_cursor cursor, enum xattr_index index, const char *name, struct xattr *xattr)
+{
+	size_t length = strlen(name);
+
+	while (xattr_next(&cursor, xattr))
+		if (xattr->entry->e_name_index == index && xattr->entry->e_name_len == length &&
+		    !memcmp(xattr->entry->e_name, name, length))
+			return true;
+	return false;
+}
+
+uint32_t xattr_name_hash(const struct disk_xattr_entry *entry, bool signed_name)
+{
+	uint32_t hash = 0;
+
+	for (uint32_t i = 0; i < entry->e_name_len; i++) {
+		uint32_t byte = entry->e_name[i];
+
+		hash = (hash << 5 | hash >> 27) ^ (signed_name && byte >= 0x80 ? byte | ~0xFFU : byte);
+	}
+	return hash;
+}
+
+uint32_t xattr_hash_word(uint32_t hash, uint32_t word)
+{
+	return (hash << 16 | hash >> 16) ^ word;
+}
+
+uint32_t xattr_hash_value(uint32_t hash, const uint8_t *value, uint32_t size)
+{
+	for (uint32_t at = 0; at < size; at += 4)
+		hash = xattr_hash_word(hash, get32(*(const le32 *)(value + at)));
+	return hash;
+}
+
+uint32_t xattr_block_hash(uint8_t *block, uint32_t block_size)
+{
+	struct xattr_cursor cursor = xattrs_of_block(block, block_size);
+	struct xattr xattr;
+	uint32_t hash = 0;
+
+	while (xattr_next(&cursor, &xattr)) {
+		if (!get32(xattr.entry->e_hash))
+			return 0;
+		hash = xattr_hash_word(hash, get32(xattr.entry->e_hash));
+	}
+	return hash;
+}
+
+errcode_t xattr_value_inode_hash(const struct volume *vol, const struct inode *inode, uint32_t seed,
+				 uint32_t *hash)
+{
+	byte_vec value = { 0 };
+	errcode_t err = file_load(vol, inode, XATTR_VALUE_MAX, &value);
+
+	if (!err)
+		*hash = crc32c(seed, value.at, value.count);
+	vec_release(&value);
+	return err;
+}

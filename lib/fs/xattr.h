@@ -1,0 +1,53 @@
+/* Reading extended attributes, and their hashes. */
+#ifndef FS_XATTR_H
+#define FS_XATTR_H
+
+#include "disk/xattr.h"
+#include "fs/inode.h"
+
+/* A cursor over the entries of a block or of an inode's body. */
+struct xattr_cursor {
+	uint8_t *base; /* what value offsets count from */
+	uint32_t size;
+	uint32_t next;
+	bool broken; /* it stopped at an entry, or a value, that leaves the area */
+};
+
+struct xattr {
+	struct disk_xattr_entry *entry;
+	uint8_t *value; /* NULL if the value is in an inode of its own */
+	uint32_t size;
+	uint32_t value_ino;
+};
+
+/* Without the magic, an inode's cursor is empty and a block's is broken. */
+struct xattr_cursor xattrs_of_inode(struct disk_inode *inode, uint32_t inode_size);
+struct xattr_cursor xattrs_of_block(uint8_t *block, uint32_t block_size);
+bool xattr_next(struct xattr_cursor *cursor, struct xattr *xattr);
+bool xattr_find(struct xattr_cursor cursor, enum xattr_index index, const char *name, struct xattr *xattr);
+
+/* Writers have differed on whether name bytes are signed; unsigned is today's. */
+uint32_t xattr_name_hash(const struct disk_xattr_entry *entry, bool signed_name);
+/* Carries a name hash on over a value that is padded to 4 bytes. */
+uint32_t xattr_hash_value(uint32_t hash, const uint8_t *value, uint32_t size);
+/* Carries it on over one word, such as the hash of a value that is in an inode. */
+uint32_t xattr_hash_word(uint32_t hash, uint32_t word);
+/* The h_hash that goes with a block's entries. */
+uint32_t xattr_block_hash(uint8_t *block, uint32_t block_size);
+
+/* An inode that holds a value keeps its hash and its count of users in borrowed fields. */
+errcode_t xattr_value_inode_hash(const struct volume *vol, const struct inode *inode, uint32_t seed,
+				 uint32_t *hash);
+
+static inline uint64_t xattr_value_inode_users(const struct disk_inode *inode)
+{
+	return (uint64_t)get32(inode->i_ctime) << 32 | get32(inode->i_version);
+}
+
+static inline void xattr_value_inode_set_users(struct disk_inode *inode, uint64_t users)
+{
+	put32(&inode->i_ctime, (uint32_t)(users >> 32));
+	put32(&inode->i_version, (uint32_t)users);
+}
+
+#endif

@@ -1,0 +1,241 @@
+/* The order of a scan, and its smaller steps. */
+#include "disk/mmp.h"
+#include "scan/state.h"
+
+/* Shows one object that is read on its own. */
+static errcode_t visit_lone(const struct scan *scan, struct object *object)
+{
+	errcode_t err;
+
+	object->data = malloc(object->size);
+	if (!object->data)
+		return ENOMEM;
+	err = device_read(scan->vol->dev, object->offset, object->data, object->size);
+	if (!err)
+		err = scan_show(scan, 0, object);
+	if (!err && object->dirty)
+		err = device_write(scan->vol->dev, object->offset, object->data, object->size);
+	free(object->data);
+	return err;
+}
+
+static errcode_t scan_supers(struct scan *scan)
+{
+	const struct geometry *geo = &scan->vol->geo;
+	errcode_t err = 0;
+
+	for (uint32_t group = 0; !err && group < geo->groups; group++) {
+		if (group_has_super(geo, group)) {
+			struct object object = { .kind = KIND_SUPER, .size = SUPER_SIZE, .offset = super_offset(geo, group), .group = group };
+
+			err = visit_lone(scan, &object);
+		}
+	}
+	return err;
+}
+
+static errcode_t scan_descs(struct scan *scan)
+{
+	errcode_t err = 0;
+
+	for (uint32_t group = 0; !err && group < scan->vol->geo.groups; group++) {
+		struct object object = desc_object(scan->vol, group);
+
+		err = scan_show(scan, 0, &object);
+	}
+	return err;
+}
+
+static errcode_t scan_mmp(struct scan *scan)
+{
+	const struct volume *vol = scan->vol;
+	uint64_t block = get64(vol->super.s_mmp_block);
+	struct object object = { .kind = KIND_MMP, .size = sizeof(struct disk_mmp), .offset = block_offset(&vol->geo, block) };
+
+	return volume_has(vol, FEAT_MMP) && blocks_are_valid(&vol->geo, block, 1) ? visit_lone(scan, &object) : 0;
+}
+
+static int compare_users(const void *left, const void *right)
+{
+	return COMPARE(((const struct scan_xattr_user *)left)->ino, ((const struct scan_xattr_user *)right)->ino);
+}
+
+/* A piece's owner is the first of its users, and its logical number is how many they are. */
+static errcode_t visit_xattr_block(void *context, uint32_t worker, const struct loaded *loaded)
+{
+	const struct scan *scan = context;
+	struct scan_xattr_user *users = &scan->harvests[0].xattr_users.at[loaded->piece->owner];
+	struct object object = {
+		.kind = KIND_XATTR,
+		.data = loaded->data,
+		.size = scan->vol->geo.block_size,
+		.offset = block_offset(&scan->vol->geo, loaded->piece->block),
+	};
+	errcode_t err;
+
+	qsort(users, loaded->piece->logical, sizeof(*users), compare_users);
+	object.ino = users->ino;
+	err = scan_show(scan, worker, &object);
+	VISIT(scan, err, xattr_block, worker, &object, users, loaded->piece->logical);
+	*loaded->dirty = object.dirty;
+	return err;
+}
+
+static errcode_t scan_xattrs(struct scan *scan)
+{
+	struct harvest *all = &scan->harvests[0];
+	piece_vec blocks = { 0 };
+	errcode_t err = vec_sort_by_key(&all->xattr_users);
+
+	for (uint32_t i = 0; !err && i < all->xattr_users.count; i++) {
+		uint64_t block = all->xattr_users.at[i].block;
+
+		if (blocks.count && blocks.at[blocks.count - 1].block == block)
+			blocks.at[blocks.count - 1].logical++;
+		else
+			err = vec_push(&blocks, (struct piece){ block, 1, 1, i });
+	}
+	if (!err)
+		err = sweep(scan->vol, STAGE_XATTRS, &blocks, visit_xattr_block, scan);
+	vec_release(&blocks);
+	vec_release(&all->xattr_users);
+	return err;
+}
+
+struct orphan_file {
+	const struct scan *scan;
+	struct inode inode;
+	struct mapping mapping;
+};
+
+static errcode_t visit_orphan_piece(void *context, uint32_t worker, const struct loaded *loaded)
+{
+	const struct orphan_file *file = context;
+	const struct volume *vol = file->scan->vol;
+	errcode_t err = 0;
+
+	for (uint32_t i = 0; !err && i < loaded->piece->count; i++) {
+		struct object object = owned_object(vol, &file->inode, KIND_ORPHAN, loaded->piece->block + i,
+						    loaded->data + block_offset(&vol->geo, i));
+
+		object.logical = loaded->piece->logical + i;
+		err = scan_show(file->scan, worker, &object);
+		loaded->dirty[i] |= object.dirty;
+	}
+	return err;
+}
+
+static errcode_t scan_orphans(struct scan *scan)
+{
+	const struct volume *vol = scan->vol;
+	struct orphan_file file = { .scan = scan };
+	piece_vec pieces = { 0 };
+	errcode_t err;
+
+	if (!volume_has(vol, FEAT_ORPHAN_FILE))
+		return 0;
+	err = inode_read(vol, get32(vol->super.s_orphan_file_inum), &file.inode);
+	if (!err && inode_type(file.inode.raw) == TYPE_FILE && get16(file.inode.raw->i_links_count))
+		err = mapping_load(vol, &file.inode, &file.mapping);
+	for (size_t i = 0; !err && i < file.mapping.runs.count; i++) {
+		const struct run *run = &file.mapping.runs.at[i];
+
+		err = pieces_add(&pieces, &vol->geo, (struct piece){ run->physical, run->count, run->logical, 0 });
+	}
+	if (!err)
+		err = sweep(vol, NULL, &pieces, visit_orphan_piece, &file);
+	else if (err == E2C_CORRUPT)
+		err = 0; /* out of reach, like any other object behind damage */
+	vec_release(&pieces);
+	mapping_release(&file.mapping);
+	inode_release(&file.inode);
+	return err;
+}
+
+/* A piece's owner is the group, and its logical number is the kind. */
+static errcode_t visit_bitmap(void *context, uint32_t worker, const struct loaded *loaded)
+{
+	const struct scan *scan = context;
+	struct object object = bitmap_object(scan->vol, (enum csum_kind)loaded->piece->logical, loaded->piece->owner, loaded->data);
+	errcode_t err = scan_show(scan, worker, &object);
+
+	*loaded->dirty |= object.dirty;
+	return err;
+}
+
+static errcode_t scan_bitmaps(struct scan *scan)
+{
+	const struct volume *vol = scan->vol;
+	piece_vec pieces = { 0 };
+	errcode_t err = 0;
+
+	for (uint32_t group = 0; !err && group < vol->geo.groups; group++) {
+		struct group fields = group_get(vol, group);
+
+		if (!group_is_uninit(vol, group, GROUP_BLOCK_UNINIT) && blocks_are_valid(&vol->geo, fields.block_bitmap, 1))
+			err = vec_push(&pieces, (struct piece){ fields.block_bitmap, 1, KIND_BLOCK_BITMAP, group });
+		if (!err && !group_is_uninit(vol, group, GROUP_INODE_UNINIT) && blocks_are_valid(&vol->geo, fields.inode_bitmap, 1))
+			err = vec_push(&pieces, (struct piece){ fields.inode_bitmap, 1, KIND_INODE_BITMAP, group });
+	}
+	if (!err)
+		err = sweep(vol, STAGE_BITMAPS, &pieces, visit_bitmap, scan);
+	vec_release(&pieces);
+	return err;
+}
+
+static errcode_t announce_dirs_done(struct scan *scan)
+{
+	errcode_t err = 0;
+
+	for (const struct scan_visitor *each = scan->visitor; each && !err; each = each->next)
+		err = each->dirs_done ? each->dirs_done(each->context) : 0;
+	return err;
+}
+
+static const struct scan_step {
+	uint32_t parts; /* any of these calls for it */
+	errcode_t (*run)(struct scan *scan);
+} steps[] = {
+	{ SCAN_SUPERS, scan_supers },
+	{ SCAN_DESCS, scan_descs },
+	{ SCAN_MMP, scan_mmp },
+	{ SCAN_INODES | SCAN_XATTRS | SCAN_INDEXES | SCAN_LEAVES, scan_inodes },
+	{ SCAN_XATTRS, scan_xattrs },
+	{ SCAN_ORPHANS, scan_orphans },
+	{ SCAN_INDEXES | SCAN_LEAVES, scan_indexes },
+	{ SCAN_LEAVES, scan_leaves },
+	{ SCAN_INDEXES | SCAN_LEAVES, announce_dirs_done },
+	{ SCAN_BITMAPS, scan_bitmaps },
+};
+
+static void harvest_release(struct harvest *harvest)
+{
+	for (size_t i = 0; i < harvest->indexed.count; i++) {
+		vec_release(&harvest->indexed.at[i].runs);
+		index_release(&harvest->indexed.at[i].index);
+	}
+	vec_release(&harvest->indexed);
+	vec_release(&harvest->dirs);
+	vec_release(&harvest->dir_pieces);
+	vec_release(&harvest->xattr_users);
+}
+
+errcode_t scan_volume(const struct volume *vol, uint32_t parts, const struct scan_visitor *visitor)
+{
+	struct scan scan = { .vol = vol, .visitor = visitor, .parts = parts };
+	struct inode_summer summer;
+	errcode_t err = 0;
+
+	for (const struct scan_visitor *each = visitor; each && !scan.summer; each = each->next) {
+		if (each->inode_rules && each->inode_rules->enabled) {
+			inode_summer_init(&summer, each->inode_rules->seed, vol->geo.inode_size);
+			scan.summer = &summer;
+		}
+	}
+	for (size_t i = 0; !err && i < ARRAY_SIZE(steps); i++)
+		if (parts & steps[i].parts)
+			err = steps[i].run(&scan);
+	for (uint32_t worker = 0; worker < THREADS_MAX; worker++)
+		harvest_release(&scan.harvests[worker]);
+	return err;
+}

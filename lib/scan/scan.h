@@ -1,0 +1,101 @@
+/*
+ * The one walk over all metadata. It reads in disk order with neighbours merged, and hands each
+ * object to a visitor on a worker thread. It trusts nothing and verifies nothing: whatever cannot
+ * be reached safely is left out. A visitor that sets object->dirty has the block written back,
+ * merged with its neighbours, without a flush.
+ *
+ * Order: superblocks, descriptors, MMP; inodes with their mappings; xattr blocks; the orphan file;
+ * htree blocks; leaves and inline directories; bitmaps. Each step ends before the next begins.
+ */
+#ifndef SCAN_SCAN_H
+#define SCAN_SCAN_H
+
+#include "dir/index.h"
+
+enum scan_parts {
+	SCAN_SUPERS = 1, /* as on disk; object->group says which copy */
+	SCAN_DESCS = 2,	 /* the volume's own, in memory: they are never written back */
+	SCAN_MMP = 4,
+	SCAN_INODES = 8, /* every slot that is not known to be unused, all-zero ones too */
+	SCAN_XATTRS = 16, /* this one, and the next two, walk the inodes as well */
+	SCAN_INDEXES = 32,
+	SCAN_LEAVES = 64,
+	SCAN_ORPHANS = 128,
+	SCAN_BITMAPS = 256, /* those that are initialised */
+	SCAN_ALL = 511,
+};
+
+struct scan_inode {
+	struct inode inode;
+	struct object object;
+	uint32_t sum; /* its right checksum under the visitor's `inode_rules`, as it was read */
+	bool follow;  /* walk what it owns; preset for inodes in use, and the visitor may change it */
+};
+
+struct scan_dir {
+	uint32_t ino, generation, flags;
+	uint32_t number; /* counts the directories from 0, in no fixed order */
+	uint32_t blocks;
+	struct dir_index *index; /* NULL without the index flag */
+};
+
+struct scan_dir_block {
+	const struct scan_dir *dir;
+	const struct dir_format *format; /* with the hash version of the directory's own index */
+	struct object *object;		 /* KIND_LEAF or KIND_HTREE; KIND_INODE if inline */
+	const struct index_slot *slot;	 /* NULL unless it is a leaf that the index reaches */
+};
+
+/* An inode's claim on an xattr block. */
+struct scan_xattr_user {
+	uint64_t block;
+	uint32_t ino;
+};
+
+/*
+ * Any callback may be NULL. `worker` is below runtime_threads(), for state that needs no lock.
+ * One inode's callbacks come in a row on one worker, from `inode` to `inode_done`.
+ */
+struct scan_visitor {
+	void *context;
+	const struct csum_context *inode_rules; /* to have scan_inode.sum filled in */
+	const struct scan_visitor *next;	/* sees everything after this one */
+
+	/* Every object that can have a checksum, before anything is read out of it. */
+	errcode_t (*object)(void *context, uint32_t worker, struct object *object);
+
+	errcode_t (*inode)(void *context, uint32_t worker, struct scan_inode *inode);
+	errcode_t (*tree_block)(void *context, uint32_t worker, struct tree_block *node);
+	errcode_t (*run)(void *context, uint32_t worker, const struct run *run);
+	errcode_t (*flaw)(void *context, uint32_t worker, enum mapping_flaw flaw, uint64_t block,
+			  uint32_t logical);
+	errcode_t (*inode_done)(void *context, uint32_t worker, struct scan_inode *inode); /* if followed */
+	/* Once, between the inodes and what they own. */
+	errcode_t (*inodes_done)(void *context, const struct scan_dir *dirs, size_t count);
+
+	/* Once for each block, however many share it. `users` rise by inode number. */
+	errcode_t (*xattr_block)(void *context, uint32_t worker, struct object *object,
+				 const struct scan_xattr_user *users, size_t count);
+	errcode_t (*dir_block)(void *context, uint32_t worker, const struct scan_dir_block *block);
+	/* After all of one directory's index blocks. */
+	errcode_t (*index_done)(void *context, uint32_t worker, const struct scan_dir *dir);
+	/* Once, between the directories and the bitmaps. */
+	errcode_t (*dirs_done)(void *context);
+};
+
+/* The names of the stages that take time, as the progress callback gets them. */
+#define STAGE_INODES N_("inodes")
+#define STAGE_XATTRS N_("extended attributes")
+#define STAGE_INDEXES N_("directory indexes")
+#define STAGE_DIRECTORIES N_("directories")
+#define STAGE_BITMAPS N_("bitmaps")
+
+errcode_t scan_volume(const struct volume *vol, uint32_t parts, const struct scan_visitor *visitor);
+
+/* A slot that was never used has no checksum. */
+static inline bool inode_is_blank(const struct disk_inode *inode)
+{
+	return !get16(inode->i_mode) && all_zero(inode, INODE_BASE_SIZE);
+}
+
+#endif

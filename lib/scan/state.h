@@ -1,0 +1,52 @@
+/* What the steps of a scan share. */
+#ifndef SCAN_STATE_H
+#define SCAN_STATE_H
+
+#include "csum/inodes.h"
+#include "scan/scan.h"
+#include "scan/sweep.h"
+
+#define CACHE_LINE 64
+
+/* An indexed directory, with the runs that following its index needs. */
+struct indexed_dir {
+	uint64_t root_block;
+	uint32_t number;
+	run_vec runs;
+	struct dir_index index;
+};
+
+/* What a worker gathers from the inodes. Directories are numbered within it until merged. */
+struct harvest {
+	_Alignas(CACHE_LINE) VEC(struct scan_dir) dirs;
+	VEC(struct indexed_dir) indexed;
+	piece_vec dir_pieces; /* logical is the slot within the block if the directory is inline */
+	VEC(struct scan_xattr_user) xattr_users;
+};
+
+struct scan {
+	const struct volume *vol;
+	const struct scan_visitor *visitor;
+	uint32_t parts;
+	struct inode_summer *summer;	       /* NULL if no visitor wants the sums */
+	struct harvest harvests[THREADS_MAX]; /* all in the first, once the inodes are done */
+};
+
+/* Calls one callback of every visitor in the chain, while `err` stays 0. */
+#define VISIT(scan, err, callback, ...) \
+	for (const struct scan_visitor *each = (scan)->visitor; each && !(err); each = each->next) \
+	(err) = each->callback ? each->callback(each->context, __VA_ARGS__) : 0
+
+static inline errcode_t scan_show(const struct scan *scan, uint32_t worker, struct object *object)
+{
+	errcode_t err = 0;
+
+	VISIT(scan, err, object, worker, object);
+	return err;
+}
+
+errcode_t scan_inodes(struct scan *scan);
+errcode_t scan_indexes(struct scan *scan);
+errcode_t scan_leaves(struct scan *scan);
+
+#endif
