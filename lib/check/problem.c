@@ -1,0 +1,146 @@
+#include "check/problem.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+
+#include "disk/features.h"
+
+#define NUMBER_TEXT_MAX 32
+
+static const struct problem_row problems[] = {
+#define ROW(name, code, level, remedy, preen, message) { code, LEVEL_##level, REMEDY_##remedy, preen, message },
+#include "check/problem_table.h"
+#undef ROW
+};
+
+static const char *const remedies[] = {
+	[REMEDY_NONE] = N_("none"),
+	[REMEDY_SUPER] = N_("correct the superblock"),
+	[REMEDY_DESCRIPTORS] = N_("take the descriptor from a backup"),
+	[REMEDY_GROUP] = N_("correct the descriptor"),
+	[REMEDY_CLEAR_INODE] = N_("clear the inode"),
+	[REMEDY_INODE] = N_("correct the inode"),
+	[REMEDY_MAPPING] = N_("keep the blocks that can be trusted"),
+	[REMEDY_XATTR] = N_("correct the attributes, or drop those beyond repair"),
+	[REMEDY_SHARED] = N_("give each claimant its own copy"),
+	[REMEDY_RESTAMP] = N_("recompute the checksum"),
+	[REMEDY_RESIZE_INODE] = N_("rebuild the resize inode"),
+	[REMEDY_ROOT] = N_("make a new root directory"),
+	[REMEDY_DIRECTORY] = N_("correct the directory, keeping its names"),
+	[REMEDY_LOST_FOUND] = N_("make /lost+found"),
+	[REMEDY_ATTACH] = N_("link it into /lost+found"),
+	[REMEDY_LINKS] = N_("correct the link count"),
+	[REMEDY_JOURNAL] = N_("make a new journal"),
+	[REMEDY_ORPHAN_FILE] = N_("reset the orphan file"),
+	[REMEDY_MMP] = N_("rewrite the MMP block"),
+	[REMEDY_QUOTA] = N_("rewrite the quota file"),
+	[REMEDY_SPACE] = N_("rebuild the bitmaps and counts"),
+	[REMEDY_BACKUPS] = N_("rewrite the backups from the primary"),
+};
+static_assert(ARRAY_SIZE(remedies) == REMEDY_COUNT, "every remedy needs a text");
+
+const struct problem_row *problem_row(enum problem problem)
+{
+	return &problems[problem];
+}
+
+const char *remedy_text(enum remedy remedy)
+{
+	return remedies[remedy];
+}
+
+static bool starts_with(const char *text, const char *start)
+{
+	return !strncmp(text, start, strlen(start));
+}
+
+/* What the placeholder at `field` stands for: {found}, or {found:x} and {found:o} for a radix. */
+static const char *expand(const struct finding *finding, const char *field, const char *name, char spare[NUMBER_TEXT_MAX])
+{
+	const struct {
+		const char *key;
+		uint64_t value;
+	} numbers[] = {
+		{ "{ino", finding->ino }, { "{other", finding->other }, { "{group", finding->group },
+		{ "{logical", finding->logical }, { "{offset", finding->offset }, { "{block", finding->block },
+		{ "{found", finding->found }, { "{expected", finding->expected },
+	};
+
+	if (starts_with(field, "{name"))
+		return name ? name : "";
+	if (starts_with(field, "{feature"))
+		return feature_name((enum feature)(finding->other % FEATURE_BITS), spare);
+	for (size_t i = 0; i < ARRAY_SIZE(numbers); i++) {
+		if (starts_with(field, numbers[i].key)) {
+			const char *radix = field + strlen(numbers[i].key);
+
+			(void)snprintf(spare, NUMBER_TEXT_MAX,
+				       starts_with(radix, ":x") ? "0x%" PRIx64 : starts_with(radix, ":o") ? "%#" PRIo64 : "%" PRIu64,
+				       numbers[i].value);
+			return spare;
+		}
+	}
+	return "?";
+}
+
+void finding_text(const struct finding *finding, const char *name, char *text, size_t size)
+{
+	const char *rest = _(problems[finding->problem].message);
+	size_t used = 0;
+
+	while (*rest) {
+		char spare[NUMBER_TEXT_MAX];
+		const char *part = *rest == '{' ? expand(finding, rest, name, spare) : rest;
+		size_t taken = *rest == '{' ? strcspn(rest, "}") : strcspn(rest, "{");
+		size_t length = MIN(part == rest ? taken : strlen(part), size - 1 - used);
+
+		memcpy(text + used, part, length);
+		used += length;
+		rest += taken + (rest[taken] == '}');
+	}
+	text[used] = 0;
+}
+
+errcode_t findings_add(finding_vec *findings, const struct finding *finding)
+{
+	uint8_t *name = NULL;
+
+	if (vec_reserve(findings, 1))
+		return ENOMEM;
+	if (finding->name) {
+		name = malloc((size_t)finding->name_length + 1);
+		if (!name)
+			return ENOMEM;
+		memcpy(name, finding->name, finding->name_length);
+	}
+	findings->at[findings->count] = *finding;
+	findings->at[findings->count++].name = name;
+	return 0;
+}
+
+static int compare_findings(const void *left, const void *right)
+{
+	const struct finding *a = left, *b = right;
+	const uint64_t keys[][2] = {
+		{ a->problem, b->problem }, { a->ino, b->ino }, { a->group, b->group },
+		{ a->logical, b->logical }, { a->block, b->block }, { a->offset, b->offset },
+		{ a->other, b->other }, { a->found, b->found }, { a->expected, b->expected },
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(keys); i++)
+		if (keys[i][0] != keys[i][1])
+			return COMPARE(keys[i][0], keys[i][1]);
+	return 0;
+}
+
+void findings_sort(finding_vec *findings)
+{
+	vec_sort(findings, compare_findings);
+}
+
+void findings_release(finding_vec *findings)
+{
+	for (size_t i = 0; i < findings->count; i++)
+		free((void *)findings->at[i].name);
+	vec_release(findings);
+}
