@@ -19,8 +19,9 @@ struct inode_facts {
 };
 
 #define FACT_IN_USE 0x1U
-#define FACT_NAMELESS 0x2U /* reserved, or the journal, a quota or orphan file: no entry may name it */
-#define FACT_VALUE 0x4U	   /* holds an attribute's value; nor may it be named */
+#define FACT_NAMELESS \
+	0x2U		/* reserved, or the journal, a quota or orphan file: no entry may name it */
+#define FACT_VALUE 0x4U /* holds an attribute's value; nor may it be named */
 #define FACT_ENCRYPTED 0x8U
 #define FACT_INDEXED 0x10U
 
@@ -40,7 +41,8 @@ struct check_result {
  * `observer` (or NULL) joins the same scan, after the checker's own visitor, and must not write.
  * Release the result whatever the outcome.
  */
-errcode_t check_volume(struct volume *vol, const struct scan_visitor *observer, struct check_result *result);
+errcode_t check_volume(struct volume *vol, const struct scan_visitor *observer,
+		       struct check_result *result);
 void check_result_release(struct check_result *result);
 
 /* How many findings are damage and not mere notes. */

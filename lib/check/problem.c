@@ -8,7 +8,8 @@
 #define NUMBER_TEXT_MAX 32
 
 static const struct problem_row problems[] = {
-#define ROW(name, code, level, remedy, preen, message) { code, LEVEL_##level, REMEDY_##remedy, preen, message },
+#define ROW(name, code, level, remedy, preen, message) \
+	{ code, LEVEL_##level, REMEDY_##remedy, preen, message },
 #include "check/problem_table.h"
 #undef ROW
 };
@@ -55,15 +56,17 @@ static bool starts_with(const char *text, const char *start)
 }
 
 /* What the placeholder at `field` stands for: {found}, or {found:x} and {found:o} for a radix. */
-static const char *expand(const struct finding *finding, const char *field, const char *name, char spare[NUMBER_TEXT_MAX])
+static const char *expand(const struct finding *finding, const char *field, const char *name,
+			  char spare[NUMBER_TEXT_MAX])
 {
 	const struct {
 		const char *key;
 		uint64_t value;
 	} numbers[] = {
-		{ "{ino", finding->ino }, { "{other", finding->other }, { "{group", finding->group },
-		{ "{logical", finding->logical }, { "{offset", finding->offset }, { "{block", finding->block },
-		{ "{found", finding->found }, { "{expected", finding->expected },
+		{ "{ino", finding->ino },	{ "{other", finding->other },
+		{ "{group", finding->group },	{ "{logical", finding->logical },
+		{ "{offset", finding->offset }, { "{block", finding->block },
+		{ "{found", finding->found },	{ "{expected", finding->expected },
 	};
 
 	if (starts_with(field, "{name"))
@@ -75,7 +78,9 @@ static const char *expand(const struct finding *finding, const char *field, cons
 			const char *radix = field + strlen(numbers[i].key);
 
 			(void)snprintf(spare, NUMBER_TEXT_MAX,
-				       starts_with(radix, ":x") ? "0x%" PRIx64 : starts_with(radix, ":o") ? "%#" PRIo64 : "%" PRIu64,
+				       starts_with(radix, ":x")	  ? "0x%" PRIx64
+				       : starts_with(radix, ":o") ? "%#" PRIo64
+								  : "%" PRIu64,
 				       numbers[i].value);
 			return spare;
 		}
@@ -122,9 +127,9 @@ static int compare_findings(const void *left, const void *right)
 {
 	const struct finding *a = left, *b = right;
 	const uint64_t keys[][2] = {
-		{ a->problem, b->problem }, { a->ino, b->ino }, { a->group, b->group },
+		{ a->problem, b->problem }, { a->ino, b->ino },	    { a->group, b->group },
 		{ a->logical, b->logical }, { a->block, b->block }, { a->offset, b->offset },
-		{ a->other, b->other }, { a->found, b->found }, { a->expected, b->expected },
+		{ a->other, b->other },	    { a->found, b->found }, { a->expected, b->expected },
 	};
 
 	for (size_t i = 0; i < ARRAY_SIZE(keys); i++)

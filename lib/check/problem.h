@@ -54,7 +54,7 @@ struct problem_row {
 /* Fields that do not apply are 0. */
 struct finding {
 	enum problem problem;
-	uint32_t ino; /* the inode at fault; for an entry, its directory */
+	uint32_t ino;	/* the inode at fault; for an entry, its directory */
 	uint32_t other; /* the inode that an entry or attribute names, a quota id, or a feature */
 	uint32_t group;
 	uint32_t logical;

@@ -105,8 +105,13 @@ static errcode_t sort_names(struct name *names, size_t count)
 static errcode_t too_large(const struct dir_plan *plan)
 {
 	if (plan->format.large)
-		return fail(E2C_TOO_DEEP, _("directory inode %" PRIu32 " has more names than an index can hold"), plan->ino);
-	return fail(E2C_TOO_DEEP, _("directory inode %" PRIu32 " has more names than fit without the large_dir feature"), plan->ino);
+		return fail(E2C_TOO_DEEP,
+			    _("directory inode %" PRIu32 " has more names than an index can hold"),
+			    plan->ino);
+	return fail(E2C_TOO_DEEP,
+		    _("directory inode %" PRIu32
+		      " has more names than fit without the large_dir feature"),
+		    plan->ino);
 }
 
 static errcode_t shape_tree(struct dir_plan *plan)
@@ -144,7 +149,8 @@ errcode_t dir_lay_out(struct dir_plan *plan)
 		if (!err)
 			err = shape_tree(plan);
 	}
-	if (!err && !plan->format.large && (uint64_t)plan->blocks * plan->format.block_size >= 2 * GIB)
+	if (!err && !plan->format.large &&
+	    (uint64_t)plan->blocks * plan->format.block_size >= 2 * GIB)
 		return too_large(plan);
 	return err;
 }
@@ -152,7 +158,9 @@ errcode_t dir_lay_out(struct dir_plan *plan)
 /* Returns the offset of "..". */
 static uint32_t put_dots(const struct dir_plan *plan, uint8_t *block)
 {
-	struct name dots = { .bytes = (const uint8_t *)"..", .length = 1, .ino = plan->ino, .type = TYPE_DIR };
+	struct name dots = {
+		.bytes = (const uint8_t *)"..", .length = 1, .ino = plan->ino, .type = TYPE_DIR
+	};
 
 	dirent_put(&plan->format, block, &dots, DIRENT_SIZE_MIN);
 	dots.length = 2;
@@ -172,7 +180,8 @@ static void render_leaf(const struct dir_plan *plan, uint32_t leaf, uint8_t *blo
 	}
 	if (leaf < leaf_count(plan)) {
 		for (uint32_t i = starts[leaf]; i < starts[leaf + 1]; i++) {
-			uint32_t size = dirent_size(plan->names[i].length, plan->format.stores_hash);
+			uint32_t size =
+				dirent_size(plan->names[i].length, plan->format.stores_hash);
 
 			dirent_put(&plan->format, block + used, &plan->names[i], size);
 			last = used;
@@ -218,11 +227,14 @@ static uint32_t key_of(const struct dir_plan *plan, uint32_t level, uint32_t nod
 	return first->major | (first[-1].major == first->major);
 }
 
-static void render_entries(const struct dir_plan *plan, uint32_t level, uint32_t node, uint8_t *block)
+static void render_entries(const struct dir_plan *plan, uint32_t level, uint32_t node,
+			   uint8_t *block)
 {
-	struct disk_htree_entry *entries = (struct disk_htree_entry *)(block + htree_offset(!level));
+	struct disk_htree_entry *entries =
+		(struct disk_htree_entry *)(block + htree_offset(!level));
 	struct disk_htree_count *head = (struct disk_htree_count *)entries;
-	uint32_t first = first_child(plan, level, node), count = first_child(plan, level, node + 1) - first;
+	uint32_t first = first_child(plan, level, node),
+		 count = first_child(plan, level, node + 1) - first;
 
 	put16(&head->limit, (uint16_t)index_room(&plan->format, level));
 	put16(&head->count, (uint16_t)count);
@@ -255,11 +267,15 @@ static void render_node(const struct dir_plan *plan, uint32_t logical, uint8_t *
 	render_entries(plan, level, logical - level_start(plan, level), block);
 }
 
-errcode_t dir_render(const struct dir_plan *plan, const struct csum_context *rules, uint32_t logical,
-		     uint8_t *block)
+errcode_t dir_render(const struct dir_plan *plan, const struct csum_context *rules,
+		     uint32_t logical, uint8_t *block)
 {
-	struct object object = { .kind = KIND_HTREE, .data = block, .size = plan->format.block_size,
-				 .ino = plan->ino, .generation = plan->generation, .logical = logical };
+	struct object object = { .kind = KIND_HTREE,
+				 .data = block,
+				 .size = plan->format.block_size,
+				 .ino = plan->ino,
+				 .generation = plan->generation,
+				 .logical = logical };
 
 	memset(block, 0, object.size);
 	if (plan->indexed && !logical) {

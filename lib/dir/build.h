@@ -29,8 +29,8 @@ struct dir_plan {
  */
 errcode_t dir_lay_out(struct dir_plan *plan);
 /* Fills in one block, stamped by `rules`. Blocks may be made in any order, on any thread. */
-errcode_t dir_render(const struct dir_plan *plan, const struct csum_context *rules, uint32_t logical,
-		     uint8_t *block);
+errcode_t dir_render(const struct dir_plan *plan, const struct csum_context *rules,
+		     uint32_t logical, uint8_t *block);
 void dir_plan_release(struct dir_plan *plan);
 
 #endif

@@ -17,9 +17,11 @@ void dir_format_init(struct dir_format *format, const struct disk_super *super, 
 		.large = has_feature(super, FEAT_LARGE_DIR),
 		.encrypted = encrypted,
 		.stores_hash = casefold && encrypted,
-		.hash.version = super->s_def_hash_version <= HASH_TEA ? super->s_def_hash_version : HASH_HALF_MD4,
+		.hash.version = super->s_def_hash_version <= HASH_TEA ? super->s_def_hash_version
+								      : HASH_HALF_MD4,
 		/* With neither flag, the kernel on this machine would go by its own char. */
-		.hash.unsigned_bytes = signedness ? signedness & SUPER_UNSIGNED_HASH : CHAR_MIN == 0,
+		.hash.unsigned_bytes =
+			signedness ? signedness & SUPER_UNSIGNED_HASH : CHAR_MIN == 0,
 		.hash.casefold = casefold && !encrypted,
 	};
 	if (format->stores_hash)
@@ -28,7 +30,8 @@ void dir_format_init(struct dir_format *format, const struct disk_super *super, 
 		format->hash.seed[i] = get32(super->s_hash_seed[i]);
 }
 
-void dirent_put(const struct dir_format *format, uint8_t *place, const struct name *name, uint32_t length)
+void dirent_put(const struct dir_format *format, uint8_t *place, const struct name *name,
+		uint32_t length)
 {
 	struct disk_dirent *entry = (struct disk_dirent *)place;
 

@@ -28,9 +28,12 @@ struct dir_cursor {
 };
 
 /* Over the first `end` bytes. A tail within them is returned as a free entry. */
-static inline struct dir_cursor dir_cursor(const struct dir_format *format, uint8_t *block, uint32_t end)
+static inline struct dir_cursor dir_cursor(const struct dir_format *format, uint8_t *block,
+					   uint32_t end)
 {
-	return (struct dir_cursor){ .block = block, .end = end, .block_size = format->block_size,
+	return (struct dir_cursor){ .block = block,
+				    .end = end,
+				    .block_size = format->block_size,
 				    .stores_hash = format->stores_hash };
 }
 
@@ -44,7 +47,8 @@ static inline uint32_t dirent_used(const struct disk_dirent *entry, bool stores_
 {
 	if (!get32(entry->inode))
 		return 0;
-	return dirent_size(entry->name_len, stores_hash && !name_is_dots(entry->name, entry->name_len));
+	return dirent_size(entry->name_len,
+			   stores_hash && !name_is_dots(entry->name, entry->name_len));
 }
 
 /* The next entry, free or not, with its name in bounds. NULL at the end, or when broken. */
@@ -61,7 +65,8 @@ static inline struct disk_dirent *dir_next(struct dir_cursor *cursor)
 		return NULL;
 	entry = (struct disk_dirent *)(cursor->block + cursor->offset);
 	length = dirent_length(entry, cursor->block_size);
-	if (length > room || length % 4 || length < DIRENT_SIZE_MIN || length < DIRENT_HEADER_SIZE + entry->name_len ||
+	if (length > room || length % 4 || length < DIRENT_SIZE_MIN ||
+	    length < DIRENT_HEADER_SIZE + entry->name_len ||
 	    (cursor->stores_hash && length < dirent_used(entry, true)))
 		return NULL;
 	cursor->length = length;
@@ -72,11 +77,14 @@ static inline struct disk_dirent *dir_next(struct dir_cursor *cursor)
 /* The name points into the entry. Its hash is filled in only where entries store one. */
 static inline struct name dirent_name(const struct disk_dirent *entry, bool stores_hash)
 {
-	struct name name = { .bytes = entry->name, .ino = get32(entry->inode), .length = entry->name_len,
+	struct name name = { .bytes = entry->name,
+			     .ino = get32(entry->inode),
+			     .length = entry->name_len,
 			     .type = entry->file_type };
 
 	if (stores_hash && name.ino && !name_is_dots(name.bytes, name.length)) {
-		const le32 *hashes = (const le32 *)((const uint8_t *)entry + dirent_size(name.length, false));
+		const le32 *hashes =
+			(const le32 *)((const uint8_t *)entry + dirent_size(name.length, false));
 
 		name.major = get32(hashes[0]) & ~1U;
 		name.minor = get32(hashes[1]);
@@ -85,6 +93,7 @@ static inline struct name dirent_name(const struct disk_dirent *entry, bool stor
 }
 
 /* Writes an entry of `length` bytes over zeros. */
-void dirent_put(const struct dir_format *format, uint8_t *place, const struct name *name, uint32_t length);
+void dirent_put(const struct dir_format *format, uint8_t *place, const struct name *name,
+		uint32_t length);
 
 #endif

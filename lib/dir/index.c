@@ -36,9 +36,10 @@ bool block_looks_like_node(const struct dir_format *format, const uint8_t *block
 	const struct disk_dirent *entry = (const void *)block;
 	const struct disk_htree_count *head = (const void *)(block + HTREE_NODE_OFFSET);
 
-	return !get32(entry->inode) && dirent_length(entry, format->block_size) == format->block_size &&
-	       !entry->name_len &&
-	       (limit_fits(format, get16(head->limit), false, true) || limit_fits(format, get16(head->limit), false, false));
+	return !get32(entry->inode) &&
+	       dirent_length(entry, format->block_size) == format->block_size && !entry->name_len &&
+	       (limit_fits(format, get16(head->limit), false, true) ||
+		limit_fits(format, get16(head->limit), false, false));
 }
 
 static uint64_t physical_of(const struct index_walk *walk, uint32_t logical)
@@ -66,14 +67,16 @@ static errcode_t show(const struct index_walk *walk, uint32_t logical, uint8_t *
 }
 
 /* How many entries can be followed. */
-static uint32_t usable_entries(const struct index_walk *walk, uint32_t logical, const uint8_t *block)
+static uint32_t usable_entries(const struct index_walk *walk, uint32_t logical,
+			       const uint8_t *block)
 {
 	const struct dir_format *format = walk->source->format;
 	const struct disk_htree_count *head = (const void *)(block + htree_offset(!logical));
 	uint32_t limit = get16(head->limit), count = get16(head->count);
 	bool usual = limit_fits(format, limit, !logical, format->checksums);
 
-	if (!count || count > limit || (!usual && !limit_fits(format, limit, !logical, !format->checksums))) {
+	if (!count || count > limit ||
+	    (!usual && !limit_fits(format, limit, !logical, !format->checksums))) {
 		flaw(walk, INDEX_BAD_NODE, logical);
 		return 0;
 	}
@@ -127,7 +130,8 @@ static errcode_t walk_entries(const struct index_walk *walk, uint32_t logical, u
 
 		if ((slot.low & ~1U) > (slot.high & ~1U))
 			flaw(walk, INDEX_BAD_ORDER, logical);
-		if (child >= index->slots.count || index->slots.at[child].role || !physical_of(walk, child))
+		if (child >= index->slots.count || index->slots.at[child].role ||
+		    !physical_of(walk, child))
 			flaw(walk, INDEX_BAD_POINTER, logical);
 		else if (level < index->levels)
 			err = walk_node(walk, child, level + 1, slot);
@@ -141,7 +145,8 @@ static errcode_t walk_root(const struct index_walk *walk)
 {
 	const struct dir_format *format = walk->source->format;
 	const uint8_t *block = walk->buffers;
-	const struct disk_dirent *dot = (const void *)block, *dotdot = (const void *)(block + DIRENT_SIZE_MIN);
+	const struct disk_dirent *dot = (const void *)block,
+				 *dotdot = (const void *)(block + DIRENT_SIZE_MIN);
 	const struct disk_htree_info *info = (const void *)(block + HTREE_INFO_OFFSET);
 	errcode_t err = volume_read(walk->vol, physical_of(walk, 0), 1, walk->buffers);
 
@@ -149,10 +154,13 @@ static errcode_t walk_root(const struct index_walk *walk)
 		err = show(walk, 0, walk->buffers);
 	if (err)
 		return err;
-	if (get16(dot->rec_len) != DIRENT_SIZE_MIN || get16(dotdot->rec_len) != format->block_size - DIRENT_SIZE_MIN ||
-	    get32(info->reserved_zero) || info->info_length != sizeof(*info) || (info->unused_flags & 1))
+	if (get16(dot->rec_len) != DIRENT_SIZE_MIN ||
+	    get16(dotdot->rec_len) != format->block_size - DIRENT_SIZE_MIN ||
+	    get32(info->reserved_zero) || info->info_length != sizeof(*info) ||
+	    (info->unused_flags & 1))
 		flaw(walk, INDEX_BAD_ROOT, 0);
-	if (format->stores_hash ? info->hash_version != HASH_SIPHASH : info->hash_version > HASH_TEA)
+	if (format->stores_hash ? info->hash_version != HASH_SIPHASH
+				: info->hash_version > HASH_TEA)
 		flaw(walk, INDEX_BAD_HASH_VERSION, 0);
 	else
 		walk->index->version = info->hash_version;
@@ -175,7 +183,8 @@ static void find_unreached(const struct index_walk *walk)
 	}
 }
 
-errcode_t index_load(const struct volume *vol, const struct index_source *source, struct dir_index *index)
+errcode_t index_load(const struct volume *vol, const struct index_source *source,
+		     struct dir_index *index)
 {
 	struct index_walk walk = { .vol = vol, .source = source, .index = index };
 	uint64_t mapped = 0, end = 0;
@@ -186,7 +195,8 @@ errcode_t index_load(const struct volume *vol, const struct index_source *source
 		mapped += source->runs[i].count;
 		end = (uint64_t)source->runs[i].logical + source->runs[i].count;
 	}
-	if (!end || !physical_of(&walk, 0) || end > HTREE_BLOCK_MASK || end > mapped * HOLES_PER_BLOCK_MAX + HOLES_FREE) {
+	if (!end || !physical_of(&walk, 0) || end > HTREE_BLOCK_MASK ||
+	    end > mapped * HOLES_PER_BLOCK_MAX + HOLES_FREE) {
 		flaw(&walk, INDEX_BAD_ROOT, 0);
 		return 0;
 	}

@@ -5,7 +5,11 @@
 #include "dir/entry.h"
 #include "fs/mapping.h"
 
-enum block_role { ROLE_UNREACHED, ROLE_INDEX, ROLE_LEAF };
+enum block_role {
+	ROLE_UNREACHED,
+	ROLE_INDEX,
+	ROLE_LEAF
+};
 
 struct index_slot {
 	/* Keys as stored: hashes from low, less its collision bit, up to but not including high. */
@@ -46,7 +50,8 @@ struct index_source {
 };
 
 /* Damage is reported in `index`. An error means that it could not be read. */
-errcode_t index_load(const struct volume *vol, const struct index_source *source, struct dir_index *index);
+errcode_t index_load(const struct volume *vol, const struct index_source *source,
+		     struct dir_index *index);
 void index_release(struct dir_index *index);
 
 /* An empty leaf without a tail may pass too: only a walk from the root is sure. */

@@ -33,7 +33,9 @@ static errcode_t list_area(struct listing *listing, uint8_t *area, uint32_t size
 
 static errcode_t list_inline(struct listing *listing, const struct inode *dir)
 {
-	struct name dots = { .bytes = (const uint8_t *)"..", .length = 1, .ino = dir->ino, .type = TYPE_DIR };
+	struct name dots = {
+		.bytes = (const uint8_t *)"..", .length = 1, .ino = dir->ino, .type = TYPE_DIR
+	};
 	errcode_t err = listing->visit(listing->context, &dots);
 	uint8_t *overflow;
 	uint32_t size;
@@ -43,7 +45,8 @@ static errcode_t list_inline(struct listing *listing, const struct inode *dir)
 	if (!err)
 		err = listing->visit(listing->context, &dots);
 	if (!err)
-		err = list_area(listing, (uint8_t *)&dir->raw->i_block[1], INODE_BLOCK_BYTES - INLINE_PARENT_SIZE);
+		err = list_area(listing, (uint8_t *)&dir->raw->i_block[1],
+				INODE_BLOCK_BYTES - INLINE_PARENT_SIZE);
 	if (!err && inline_overflow(dir->raw, listing->vol->geo.inode_size, &overflow, &size))
 		err = list_area(listing, overflow, size);
 	return err;
@@ -68,7 +71,8 @@ static errcode_t list_run(void *context, const struct run *run)
 	return err;
 }
 
-errcode_t dir_list(const struct volume *vol, const struct inode *dir, dir_name_fn *visit, void *context)
+errcode_t dir_list(const struct volume *vol, const struct inode *dir, dir_name_fn *visit,
+		   void *context)
 {
 	static const struct mapping_visitor lister = { .run = list_run };
 	struct listing listing = { .vol = vol, .visit = visit, .context = context };
@@ -82,7 +86,8 @@ errcode_t dir_list(const struct volume *vol, const struct inode *dir, dir_name_f
 	else
 		err = mapping_walk(vol, dir, &lister, &listing);
 	if (!err && listing.broken)
-		return fail(E2C_CORRUPT, _("directory inode %" PRIu32 " has a damaged block"), dir->ino);
+		return fail(E2C_CORRUPT, _("directory inode %" PRIu32 " has a damaged block"),
+			    dir->ino);
 	return err == E2C_STOP ? 0 : err;
 }
 
@@ -114,7 +119,8 @@ errcode_t dir_lookup(const struct volume *vol, uint32_t dir_ino, const uint8_t *
 	inode_release(&dir);
 	*ino = search.ino;
 	if (!err && !search.ino)
-		return fail(E2C_NOT_FOUND, _("directory inode %" PRIu32 " has no such name"), dir_ino);
+		return fail(E2C_NOT_FOUND, _("directory inode %" PRIu32 " has no such name"),
+			    dir_ino);
 	return err;
 }
 
@@ -147,7 +153,8 @@ static errcode_t keep_name(void *context, const struct name *name)
 	return 0;
 }
 
-errcode_t dir_contents_load(const struct volume *vol, const struct inode *dir, struct dir_contents *contents)
+errcode_t dir_contents_load(const struct volume *vol, const struct inode *dir,
+			    struct dir_contents *contents)
 {
 	return dir_list(vol, dir, keep_name, contents);
 }

@@ -3,10 +3,12 @@
 
 #include "fs/space.h"
 
-static errcode_t read_bitmap(const struct volume *vol, uint32_t group, uint64_t block, uint8_t *bitmap)
+static errcode_t read_bitmap(const struct volume *vol, uint32_t group, uint64_t block,
+			     uint8_t *bitmap)
 {
 	if (!blocks_are_valid(&vol->geo, block, 1))
-		return fail(E2C_CORRUPT, _("a bitmap of group %" PRIu32 " lies outside the file system"), group);
+		return fail(E2C_CORRUPT,
+			    _("a bitmap of group %" PRIu32 " lies outside the file system"), group);
 	return volume_read(vol, block, 1, bitmap);
 }
 
@@ -21,12 +23,14 @@ static errcode_t load_group(struct space *space, uint32_t group, uint8_t *bitmap
 	if (!group_is_uninit(vol, group, GROUP_BLOCK_UNINIT)) {
 		err = read_bitmap(vol, group, fields.block_bitmap, bitmap);
 		if (!err)
-			err = bitset_import(&space->clusters, (uint64_t)group * clusters, clusters, bitmap);
+			err = bitset_import(&space->clusters, (uint64_t)group * clusters, clusters,
+					    bitmap);
 	}
 	if (!err && !group_is_uninit(vol, group, GROUP_INODE_UNINIT)) {
 		err = read_bitmap(vol, group, fields.inode_bitmap, bitmap);
 		if (!err)
-			err = bitset_import(&space->inodes, (uint64_t)group * inodes, inodes, bitmap);
+			err = bitset_import(&space->inodes, (uint64_t)group * inodes, inodes,
+					    bitmap);
 	}
 	return err;
 }
@@ -52,8 +56,10 @@ void space_bitmap(const struct space *space, enum csum_kind kind, uint32_t group
 	bool blocks = kind == KIND_BLOCK_BITMAP;
 	uint32_t bits = blocks ? geo->clusters_per_group : geo->inodes_per_group;
 
-	bitset_export(blocks ? &space->clusters : &space->inodes, (uint64_t)group * bits, bits, bitmap);
-	bitmap_fill(bitmap, blocks ? group_clusters(geo, group) : bits, (size_t)geo->block_size * 8);
+	bitset_export(blocks ? &space->clusters : &space->inodes, (uint64_t)group * bits, bits,
+		      bitmap);
+	bitmap_fill(bitmap, blocks ? group_clusters(geo, group) : bits,
+		    (size_t)geo->block_size * 8);
 }
 
 static uint32_t slots_needed(const struct space *space, uint32_t group, uint32_t slots)
@@ -70,10 +76,11 @@ static struct group recount(const struct space *space, uint32_t group)
 {
 	const struct volume *vol = space->vol;
 	const struct geometry *geo = &vol->geo;
-	uint32_t clusters = (uint32_t)bitset_count(&space->clusters, (uint64_t)group * geo->clusters_per_group,
-						   geo->clusters_per_group);
-	uint32_t inodes = (uint32_t)bitset_count(&space->inodes, (uint64_t)group * geo->inodes_per_group,
-						 geo->inodes_per_group);
+	uint32_t clusters =
+		(uint32_t)bitset_count(&space->clusters, (uint64_t)group * geo->clusters_per_group,
+				       geo->clusters_per_group);
+	uint32_t inodes = (uint32_t)bitset_count(
+		&space->inodes, (uint64_t)group * geo->inodes_per_group, geo->inodes_per_group);
 	struct group fields = group_get(vol, group);
 
 	fields.free_clusters = group_clusters(geo, group) - clusters;
@@ -84,7 +91,8 @@ static struct group recount(const struct space *space, uint32_t group)
 		fields.itable_unused = 0;
 		return fields;
 	}
-	fields.itable_unused = geo->inodes_per_group - slots_needed(space, group, group_used_slots(vol, group));
+	fields.itable_unused =
+		geo->inodes_per_group - slots_needed(space, group, group_used_slots(vol, group));
 	if (inodes)
 		fields.flags &= ~GROUP_INODE_UNINIT;
 	if ((fields.flags & GROUP_BLOCK_UNINIT) &&

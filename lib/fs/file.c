@@ -11,12 +11,15 @@ errcode_t file_read(const struct volume *vol, const struct mapping *mapping, uin
 	errcode_t err = 0;
 
 	while (!err && size) {
-		const struct run *run = runs_find(mapping->runs.at, mapping->runs.count, offset >> geo->block_bits);
-		uint64_t skip = run ? offset - block_offset(geo, run->logical) : offset % geo->block_size;
+		const struct run *run =
+			runs_find(mapping->runs.at, mapping->runs.count, offset >> geo->block_bits);
+		uint64_t skip =
+			run ? offset - block_offset(geo, run->logical) : offset % geo->block_size;
 		size_t part = (size_t)MIN(block_offset(geo, run ? run->count : 1) - skip, size);
 
 		if (run && !run->unwritten)
-			err = device_read(vol->dev, block_offset(geo, run->physical) + skip, data, part);
+			err = device_read(vol->dev, block_offset(geo, run->physical) + skip, data,
+					  part);
 		else
 			memset(data, 0, part);
 		offset += part;
@@ -29,7 +32,9 @@ errcode_t file_read(const struct volume *vol, const struct mapping *mapping, uin
 bool inline_overflow(struct disk_inode *inode, uint32_t inode_size, uint8_t **data, uint32_t *size)
 {
 	struct xattr xattr;
-	bool found = xattr_find(xattrs_of_inode(inode, inode_size), XATTR_INDEX_SYSTEM, "data", &xattr) && xattr.value;
+	bool found = xattr_find(xattrs_of_inode(inode, inode_size), XATTR_INDEX_SYSTEM, "data",
+				&xattr) &&
+		     xattr.value;
 
 	*data = found ? xattr.value : NULL;
 	*size = found ? xattr.size : 0;
@@ -48,7 +53,8 @@ static void copy_embedded(const struct volume *vol, struct disk_inode *inode, by
 		memcpy(contents->at + head, overflow, MIN(contents->count - head, size));
 }
 
-errcode_t file_load(const struct volume *vol, const struct inode *inode, uint64_t limit, byte_vec *contents)
+errcode_t file_load(const struct volume *vol, const struct inode *inode, uint64_t limit,
+		    byte_vec *contents)
 {
 	uint64_t size = inode_size(inode->raw);
 	struct mapping mapping = { 0 };
@@ -56,7 +62,8 @@ errcode_t file_load(const struct volume *vol, const struct inode *inode, uint64_
 
 	contents->count = 0;
 	if (size > MIN(limit, SIZE_MAX / 4))
-		return fail(E2C_CORRUPT, _("inode %" PRIu32 " cannot be %" PRIu64 " bytes long"), inode->ino, size);
+		return fail(E2C_CORRUPT, _("inode %" PRIu32 " cannot be %" PRIu64 " bytes long"),
+			    inode->ino, size);
 	err = vec_reserve(contents, (size_t)size);
 	if (err)
 		return err;

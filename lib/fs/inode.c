@@ -15,8 +15,10 @@ errcode_t inode_offset(const struct volume *vol, uint32_t ino, uint64_t *offset)
 		return fail(E2C_CORRUPT, _("there is no inode %" PRIu32), ino);
 	table = group_get(vol, group_of_inode(geo, ino)).inode_table;
 	if (!blocks_are_valid(geo, table, geo->table_blocks))
-		return fail(E2C_CORRUPT, _("the table of inode %" PRIu32 " lies outside the file system"), ino);
-	*offset = block_offset(geo, table) + (uint64_t)((ino - 1) % geo->inodes_per_group) * geo->inode_size;
+		return fail(E2C_CORRUPT,
+			    _("the table of inode %" PRIu32 " lies outside the file system"), ino);
+	*offset = block_offset(geo, table) +
+		  (uint64_t)((ino - 1) % geo->inodes_per_group) * geo->inode_size;
 	return 0;
 }
 

@@ -13,7 +13,8 @@ struct inode {
 errcode_t inode_offset(const struct volume *vol, uint32_t ino, uint64_t *offset);
 /* Both allocate `raw`; on failure it is NULL. Reading does not verify. */
 errcode_t inode_read(const struct volume *vol, uint32_t ino, struct inode *inode);
-/* One link, all times `now`, the usual i_extra_isize, and an empty extent root where one belongs. */
+/* One link, all times `now`, the usual i_extra_isize, and an empty extent root where one belongs.
+ */
 errcode_t inode_create(const struct volume *vol, uint32_t ino, uint32_t mode, int64_t now,
 		       struct inode *inode);
 /* Stamps and writes. */

@@ -12,7 +12,8 @@ static void group_parts(const struct volume *vol, uint32_t group, struct part pa
 	struct group fields = group_get(vol, group);
 
 	parts[0] = (struct part){ group_first_block(&vol->geo, group),
-				  MIN(group_head(&vol->geo, group).blocks, group_blocks(&vol->geo, group)) };
+				  MIN(group_head(&vol->geo, group).blocks,
+				      group_blocks(&vol->geo, group)) };
 	parts[1] = (struct part){ fields.block_bitmap, 1 };
 	parts[2] = (struct part){ fields.inode_bitmap, 1 };
 	parts[3] = (struct part){ fields.inode_table, vol->geo.table_blocks };
@@ -27,7 +28,8 @@ static errcode_t mark(const struct geometry *geo, struct bitset *clusters, struc
 
 	if (!part.count)
 		return 0;
-	return bitset_set(clusters, first, cluster_of_block(geo, part.block + part.count - 1) - first + 1);
+	return bitset_set(clusters, first,
+			  cluster_of_block(geo, part.block + part.count - 1) - first + 1);
 }
 
 errcode_t layout_mark(const struct volume *vol, struct bitset *clusters)
@@ -52,15 +54,18 @@ struct bit_range {
 };
 
 /* The group's own parts that lie within it, as ranges of its bitmap in rising order. */
-static uint32_t implied_ranges(const struct volume *vol, uint32_t group, struct bit_range ranges[GROUP_PARTS])
+static uint32_t implied_ranges(const struct volume *vol, uint32_t group,
+			       struct bit_range ranges[GROUP_PARTS])
 {
-	uint64_t first = group_first_block(&vol->geo, group), end = first + group_blocks(&vol->geo, group);
+	uint64_t first = group_first_block(&vol->geo, group),
+		 end = first + group_blocks(&vol->geo, group);
 	struct part parts[GROUP_PARTS];
 	uint32_t count = 0;
 
 	group_parts(vol, group, parts);
 	for (uint32_t i = 0; i < GROUP_PARTS; i++) {
-		uint64_t low = MAX(parts[i].block, first), high = MIN(parts[i].block + parts[i].count, end);
+		uint64_t low = MAX(parts[i].block, first),
+			 high = MIN(parts[i].block + parts[i].count, end);
 		struct bit_range range;
 		uint32_t place;
 

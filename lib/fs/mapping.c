@@ -27,11 +27,13 @@ struct node {
 	uint64_t key, end;
 };
 
-static errcode_t flaw(const struct walk *walk, enum mapping_flaw kind, uint64_t block, uint64_t logical)
+static errcode_t flaw(const struct walk *walk, enum mapping_flaw kind, uint64_t block,
+		      uint64_t logical)
 {
 	if (walk->visitor->flaw)
 		return walk->visitor->flaw(walk->context, kind, block, (uint32_t)logical);
-	return fail(E2C_CORRUPT, _("the mapping of inode %" PRIu32 " is damaged at logical block %" PRIu64),
+	return fail(E2C_CORRUPT,
+		    _("the mapping of inode %" PRIu32 " is damaged at logical block %" PRIu64),
 		    walk->inode->ino, logical);
 }
 
@@ -52,7 +54,8 @@ static errcode_t deliver(struct walk *walk, const struct run *run)
 /* Reads a tree block and shows it to the visitor. `data` stays NULL if it is to be skipped. */
 static errcode_t enter(struct walk *walk, uint64_t block, uint64_t logical, uint8_t **data)
 {
-	struct tree_block node = { .block = block, .extents = inode_has_flag(walk->inode->raw, INODE_EXTENTS) };
+	struct tree_block node = { .block = block,
+				   .extents = inode_has_flag(walk->inode->raw, INODE_EXTENTS) };
 	uint8_t *buffer;
 	errcode_t err;
 
@@ -107,7 +110,8 @@ static errcode_t walk_leaf(struct walk *walk, const struct node *node)
 	for (uint32_t left = entries_of(node->data); !err && left; left--, extent++) {
 		uint32_t length = get16(extent->ee_len);
 		struct run run = {
-			.physical = (uint64_t)get16(extent->ee_start_hi) << 32 | get32(extent->ee_start_lo),
+			.physical = (uint64_t)get16(extent->ee_start_hi) << 32 |
+				    get32(extent->ee_start_lo),
 			.logical = get32(extent->ee_block),
 			.count = length > EXTENT_LENGTH_MAX ? length - EXTENT_LENGTH_MAX : length,
 			.unwritten = length > EXTENT_LENGTH_MAX,
@@ -153,7 +157,8 @@ static errcode_t walk_node(struct walk *walk, const struct node *node)
 		return walk_leaf(walk, node);
 	for (uint32_t left = entries_of(node->data); !err && left; left--, index++) {
 		struct node child = {
-			.block = (uint64_t)get16(index->ei_leaf_hi) << 32 | get32(index->ei_leaf_lo),
+			.block =
+				(uint64_t)get16(index->ei_leaf_hi) << 32 | get32(index->ei_leaf_lo),
 			.key = get32(index->ei_block),
 			.end = left > 1 ? get32(index[1].ei_block) : node->end,
 		};
@@ -178,7 +183,8 @@ static errcode_t gather(struct walk *walk, uint32_t block, uint64_t logical)
 
 	if (!blocks_are_valid(&walk->vol->geo, block, 1))
 		return flaw(walk, FLAW_OUTSIDE, block, logical);
-	if (run->count && run->physical + run->count == block && (uint64_t)run->logical + run->count == logical) {
+	if (run->count && run->physical + run->count == block &&
+	    (uint64_t)run->logical + run->count == logical) {
 		run->count++;
 		return 0;
 	}
@@ -261,7 +267,8 @@ static errcode_t load_run(void *context, const struct run *run)
 
 errcode_t mapping_load(const struct volume *vol, const struct inode *inode, struct mapping *mapping)
 {
-	static const struct mapping_visitor loader = { .tree_block = load_tree_block, .run = load_run };
+	static const struct mapping_visitor loader = { .tree_block = load_tree_block,
+						       .run = load_run };
 
 	mapping->runs.count = mapping->tree_blocks.count = 0;
 	return mapping_walk(vol, inode, &loader, mapping);
@@ -277,8 +284,10 @@ errcode_t runs_add(run_vec *runs, const struct run *run)
 {
 	struct run *last = runs->count ? &runs->at[runs->count - 1] : NULL;
 
-	if (!last || last->unwritten != run->unwritten || last->physical + last->count != run->physical ||
-	    (uint64_t)last->logical + last->count != run->logical || run->count > UINT32_MAX - last->count)
+	if (!last || last->unwritten != run->unwritten ||
+	    last->physical + last->count != run->physical ||
+	    (uint64_t)last->logical + last->count != run->logical ||
+	    run->count > UINT32_MAX - last->count)
 		return vec_push(runs, *run);
 	last->count += run->count;
 	return 0;

@@ -50,7 +50,8 @@ struct mapping {
 };
 
 /* Replaces the contents of `mapping`, which starts zeroed. Fails on any flaw. */
-errcode_t mapping_load(const struct volume *vol, const struct inode *inode, struct mapping *mapping);
+errcode_t mapping_load(const struct volume *vol, const struct inode *inode,
+		       struct mapping *mapping);
 void mapping_release(struct mapping *mapping);
 
 /* Appends, merging with the last run where it continues it. */

@@ -44,7 +44,8 @@ static uint32_t longest_extent(const struct run *run)
 	return EXTENT_LENGTH_MAX - run->unwritten;
 }
 
-static size_t extent_tree_size(uint32_t block_size, const struct run *runs, size_t count, uint32_t *depth)
+static size_t extent_tree_size(uint32_t block_size, const struct run *runs, size_t count,
+			       uint32_t *depth)
 {
 	uint64_t entries = 0, blocks = 0;
 
@@ -96,7 +97,8 @@ static errcode_t add_extents(struct builder *builder, const struct run *run)
 
 		length = MIN(run->count - done, longest_extent(run));
 		put32(&extent.ee_block, run->logical + done);
-		put16(&extent.ee_len, (uint16_t)(length + (run->unwritten ? EXTENT_LENGTH_MAX : 0)));
+		put16(&extent.ee_len,
+		      (uint16_t)(length + (run->unwritten ? EXTENT_LENGTH_MAX : 0)));
 		put16(&extent.ee_start_hi, (uint16_t)((run->physical + done) >> 32));
 		put32(&extent.ee_start_lo, (uint32_t)(run->physical + done));
 		err = add_entry(builder, 0, &extent);
@@ -121,9 +123,9 @@ static errcode_t build_extents(struct builder *builder, const struct run *runs, 
 
 /* The way from i_block to one logical block's pointer. */
 struct route {
-	uint32_t levels;		  /* indirect blocks on the way; above 3 it is unreachable */
-	uint32_t root_slot;		  /* in i_block */
-	uint32_t slots[INDIRECT_LEVELS];  /* lowest level first */
+	uint32_t levels;		 /* indirect blocks on the way; above 3 it is unreachable */
+	uint32_t root_slot;		 /* in i_block */
+	uint32_t slots[INDIRECT_LEVELS]; /* lowest level first */
 	uint64_t starts[INDIRECT_LEVELS]; /* the first logical block under each, which names it */
 };
 
@@ -174,7 +176,9 @@ static errcode_t close_indirect(struct builder *builder, uint32_t level, uint64_
 {
 	const struct geometry *geo = &builder->vol->geo;
 	uint8_t *data = open_block(builder, level);
-	errcode_t err = block ? batch_write(builder->batch, block_offset(geo, block), data, geo->block_size) : 0;
+	errcode_t err =
+		block ? batch_write(builder->batch, block_offset(geo, block), data, geo->block_size)
+		      : 0;
 
 	memset(data, 0, geo->block_size);
 	return err;
@@ -183,7 +187,8 @@ static errcode_t close_indirect(struct builder *builder, uint32_t level, uint64_
 static errcode_t point_at(const struct builder *builder, le32 *pointer, uint64_t block)
 {
 	if (block > UINT32_MAX)
-		return fail(E2C_NO_SPACE, _("the block map of inode %" PRIu32 " cannot reach block %" PRIu64),
+		return fail(E2C_NO_SPACE,
+			    _("the block map of inode %" PRIu32 " cannot reach block %" PRIu64),
 			    builder->inode->ino, block);
 	put32(pointer, (uint32_t)block);
 	return 0;
@@ -197,12 +202,14 @@ static errcode_t map_block(struct builder *builder, struct open_indirect *open, 
 	le32 *pointer;
 
 	if (route.levels > INDIRECT_LEVELS)
-		return fail(E2C_INVALID, _("inode %" PRIu32 " is too large for a block map"), builder->inode->ino);
+		return fail(E2C_INVALID, _("inode %" PRIu32 " is too large for a block map"),
+			    builder->inode->ino);
 	pointer = &builder->inode->raw->i_block[route.root_slot];
 	for (uint32_t level = route.levels; !err && level--;) {
 		if (open[level].start != route.starts[level]) {
 			err = close_indirect(builder, level, open[level].block);
-			open[level] = (struct open_indirect){ *builder->spare_blocks++, route.starts[level] };
+			open[level] = (struct open_indirect){ *builder->spare_blocks++,
+							      route.starts[level] };
 			if (!err)
 				err = point_at(builder, pointer, open[level].block);
 		}
@@ -219,7 +226,8 @@ static errcode_t build_block_map(struct builder *builder, const struct run *runs
 	mapping_reset(builder->inode->raw, false);
 	for (size_t i = 0; i < count; i++)
 		for (uint32_t done = 0; !err && done < runs[i].count; done++)
-			err = map_block(builder, open, (uint64_t)runs[i].logical + done, runs[i].physical + done);
+			err = map_block(builder, open, (uint64_t)runs[i].logical + done,
+					runs[i].physical + done);
 	for (uint32_t level = 0; !err && level < builder->depth; level++)
 		err = close_indirect(builder, level, open[level].block);
 	return err;
@@ -229,13 +237,16 @@ size_t mapping_tree_size(uint32_t block_size, bool extents, const struct run *ru
 {
 	uint32_t depth;
 
-	return extents ? extent_tree_size(block_size, runs, count, &depth) : block_map_size(block_size / 4, runs, count);
+	return extents ? extent_tree_size(block_size, runs, count, &depth)
+		       : block_map_size(block_size / 4, runs, count);
 }
 
 errcode_t mapping_build(const struct volume *vol, const struct inode *inode, const struct run *runs,
 			size_t count, const uint64_t *tree_blocks, struct batch *batch)
 {
-	struct builder builder = { .vol = vol, .inode = inode, .spare_blocks = tree_blocks, .batch = batch };
+	struct builder builder = {
+		.vol = vol, .inode = inode, .spare_blocks = tree_blocks, .batch = batch
+	};
 	bool extents = inode_has_flag(inode->raw, INODE_EXTENTS);
 	errcode_t err;
 
@@ -246,7 +257,8 @@ errcode_t mapping_build(const struct volume *vol, const struct inode *inode, con
 	builder.open = calloc(((size_t)builder.depth << vol->geo.block_bits) + 1, 1);
 	if (!builder.open)
 		return ENOMEM;
-	err = extents ? build_extents(&builder, runs, count) : build_block_map(&builder, runs, count);
+	err = extents ? build_extents(&builder, runs, count)
+		      : build_block_map(&builder, runs, count);
 	free(builder.open);
 	return err;
 }

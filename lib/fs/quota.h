@@ -16,13 +16,15 @@ struct quota_usage {
 	struct map places; /* from type and id to the tally */
 };
 
-errcode_t quota_usage_add(struct quota_usage *usage, enum quota_type type, const struct quota_tally *tally);
+errcode_t quota_usage_add(struct quota_usage *usage, enum quota_type type,
+			  const struct quota_tally *tally);
 /* Adds to the inode's user, group and project, for the types in use, if quota counts the inode. */
-errcode_t quota_charge(struct quota_usage *usage, const struct volume *vol, const struct inode *inode,
-		       int64_t bytes, int64_t inodes);
+errcode_t quota_charge(struct quota_usage *usage, const struct volume *vol,
+		       const struct inode *inode, int64_t bytes, int64_t inodes);
 void quota_usage_release(struct quota_usage *usage);
 
 /* Adds the ids whose recorded usage differs to `ids`. E2C_CORRUPT if the file cannot be parsed. */
-errcode_t quota_compare(const struct volume *vol, enum quota_type type, const struct quota_usage *usage, u32_vec *ids);
+errcode_t quota_compare(const struct volume *vol, enum quota_type type,
+			const struct quota_usage *usage, u32_vec *ids);
 
 #endif

@@ -25,21 +25,24 @@ void space_release(struct space *space)
 
 static uint64_t clusters_touched(const struct geometry *geo, uint64_t block, uint64_t count)
 {
-	return count ? cluster_of_block(geo, block + count - 1) - cluster_of_block(geo, block) + 1 : 0;
+	return count ? cluster_of_block(geo, block + count - 1) - cluster_of_block(geo, block) + 1
+		     : 0;
 }
 
 errcode_t space_take(struct space *space, uint64_t block, uint64_t count)
 {
 	const struct geometry *geo = &space->vol->geo;
 
-	return bitset_set(&space->clusters, cluster_of_block(geo, block), clusters_touched(geo, block, count));
+	return bitset_set(&space->clusters, cluster_of_block(geo, block),
+			  clusters_touched(geo, block, count));
 }
 
 void space_free(struct space *space, uint64_t block, uint64_t count)
 {
 	const struct geometry *geo = &space->vol->geo;
 
-	bitset_clear(&space->clusters, cluster_of_block(geo, block), clusters_touched(geo, block, count));
+	bitset_clear(&space->clusters, cluster_of_block(geo, block),
+		     clusters_touched(geo, block, count));
 }
 
 errcode_t space_take_mapping(struct space *space, const struct mapping *mapping)
@@ -116,9 +119,11 @@ static uint64_t reach(bool extents)
 	return extents ? UINT64_MAX : UINT64_C(1) << 32;
 }
 
-errcode_t space_allocate_tree(struct space *space, uint64_t goal, bool extents, struct mapping *mapping)
+errcode_t space_allocate_tree(struct space *space, uint64_t goal, bool extents,
+			      struct mapping *mapping)
 {
-	size_t count = mapping_tree_size(space->vol->geo.block_size, extents, mapping->runs.at, mapping->runs.count);
+	size_t count = mapping_tree_size(space->vol->geo.block_size, extents, mapping->runs.at,
+					 mapping->runs.count);
 	errcode_t err = count ? vec_reserve(&mapping->tree_blocks, count) : 0;
 	struct run run = { .physical = goal };
 
@@ -145,7 +150,8 @@ errcode_t space_allocate_mapping(struct space *space, uint64_t goal, uint32_t bl
 	for (; !err && run.logical < blocks; run.logical += run.count) {
 		err = vec_reserve(&mapping->runs, 1);
 		if (!err)
-			err = allocate_below(space, run.physical, reach(extents), blocks - run.logical, &run);
+			err = allocate_below(space, run.physical, reach(extents),
+					     blocks - run.logical, &run);
 		if (!err)
 			err = runs_add(&mapping->runs, &run);
 	}

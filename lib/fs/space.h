@@ -50,7 +50,8 @@ errcode_t space_allocate(struct space *space, uint64_t goal, uint32_t wanted, st
 errcode_t space_allocate_mapping(struct space *space, uint64_t goal, uint32_t blocks, bool extents,
 				 struct mapping *mapping);
 /* Adds the tree blocks that mapping->runs need. A failure takes nothing. */
-errcode_t space_allocate_tree(struct space *space, uint64_t goal, bool extents, struct mapping *mapping);
+errcode_t space_allocate_tree(struct space *space, uint64_t goal, bool extents,
+			      struct mapping *mapping);
 
 /* Takes the lowest free inode, so that no slot of old bytes comes into a table's used part. */
 errcode_t space_allocate_inode(struct space *space, bool directory, uint32_t *ino);

@@ -168,16 +168,18 @@ errcode_t volume_read(const struct volume *vol, uint64_t block, uint32_t count, 
 {
 	errcode_t err = bound(vol, block, count);
 
-	return err ? err : device_read(vol->dev, block_offset(&vol->geo, block), data,
-				       (size_t)count << vol->geo.block_bits);
+	return err ? err
+		   : device_read(vol->dev, block_offset(&vol->geo, block), data,
+				 (size_t)count << vol->geo.block_bits);
 }
 
 errcode_t volume_write(const struct volume *vol, uint64_t block, uint32_t count, const void *data)
 {
 	errcode_t err = bound(vol, block, count);
 
-	return err ? err : device_write(vol->dev, block_offset(&vol->geo, block), data,
-					(size_t)count << vol->geo.block_bits);
+	return err ? err
+		   : device_write(vol->dev, block_offset(&vol->geo, block), data,
+				  (size_t)count << vol->geo.block_bits);
 }
 
 errcode_t volume_write_super(struct volume *vol)
@@ -200,7 +202,8 @@ errcode_t volume_stamp_descs(struct volume *vol)
 }
 
 /* Writes the stretches of a run of descriptor blocks that differ from the disk's copy. */
-static errcode_t write_changed(const struct volume *vol, uint32_t index, uint32_t count, uint8_t *old)
+static errcode_t write_changed(const struct volume *vol, uint32_t index, uint32_t count,
+			       uint8_t *old)
 {
 	uint64_t place = desc_block_place(&vol->geo, index, 0);
 	size_t size = vol->geo.block_size;
@@ -211,7 +214,8 @@ static errcode_t write_changed(const struct volume *vol, uint32_t index, uint32_
 			if (!memcmp(old + end * size, desc_block(vol, index + end), size))
 				break;
 		if (end > first)
-			err = volume_write(vol, place + first, end - first, desc_block(vol, index + first));
+			err = volume_write(vol, place + first, end - first,
+					   desc_block(vol, index + first));
 	}
 	return err;
 }
@@ -250,8 +254,10 @@ errcode_t volume_write_backups(struct volume *vol)
 
 		if (head.has_super)
 			err = write_backup_super(vol, group);
-		if (!err && head.desc_count && head.desc_block != desc_block_place(&vol->geo, head.desc_index, 0))
-			err = volume_write(vol, head.desc_block, head.desc_count, desc_block(vol, head.desc_index));
+		if (!err && head.desc_count &&
+		    head.desc_block != desc_block_place(&vol->geo, head.desc_index, 0))
+			err = volume_write(vol, head.desc_block, head.desc_count,
+					   desc_block(vol, head.desc_index));
 	}
 	return err;
 }
@@ -277,7 +283,8 @@ struct object desc_object(const struct volume *vol, uint32_t group)
 		.kind = KIND_DESC,
 		.data = (uint8_t *)volume_desc(vol, group),
 		.size = geo->desc_size,
-		.offset = block_offset(geo, block) + (uint64_t)(group % geo->descs_per_block) * geo->desc_size,
+		.offset = block_offset(geo, block) +
+			  (uint64_t)(group % geo->descs_per_block) * geo->desc_size,
 		.group = group,
 	};
 }

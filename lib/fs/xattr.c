@@ -43,9 +43,11 @@ bool xattr_next(struct xattr_cursor *cursor, struct xattr *xattr)
 	/* The list ends with four zero bytes, so they must fit after every entry. */
 	if (xattr_entry_size(entry->e_name_len) + 4 > cursor->size - cursor->next)
 		return stop_broken(cursor);
-	*xattr = (struct xattr){ entry, NULL, get32(entry->e_value_size), get32(entry->e_value_inum) };
+	*xattr = (struct xattr){ entry, NULL, get32(entry->e_value_size),
+				 get32(entry->e_value_inum) };
 	offset = xattr->size ? get16(entry->e_value_offs) : 0;
-	if (xattr->size > XATTR_VALUE_MAX || (!xattr->value_ino && offset + round_up(xattr->size, 4) > cursor->size))
+	if (xattr->size > XATTR_VALUE_MAX ||
+	    (!xattr->value_ino && offset + round_up(xattr->size, 4) > cursor->size))
 		return stop_broken(cursor);
 	if (!xattr->value_ino)
 		xattr->value = cursor->base + offset;
@@ -53,7 +55,8 @@ bool xattr_next(struct xattr_cursor *cursor, struct xattr *xattr)
 	return true;
 }
 
-bool xattr_find(struct xattr_cursor cursor, enum xattr_index index, const char *name, struct xattr *xattr)
+bool xattr_find(struct xattr_cursor cursor, enum xattr_index index, const char *name,
+		struct xattr *xattr)
 {
 	size_t length = strlen(name);
 
@@ -71,7 +74,8 @@ uint32_t xattr_name_hash(const struct disk_xattr_entry *entry, bool signed_name)
 	for (uint32_t i = 0; i < entry->e_name_len; i++) {
 		uint32_t byte = entry->e_name[i];
 
-		hash = (hash << 5 | hash >> 27) ^ (signed_name && byte >= 0x80 ? byte | ~0xFFU : byte);
+		hash = (hash << 5 | hash >> 27) ^
+		       (signed_name && byte >= 0x80 ? byte | ~0xFFU : byte);
 	}
 	return hash;
 }

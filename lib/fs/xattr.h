@@ -24,7 +24,8 @@ struct xattr {
 struct xattr_cursor xattrs_of_inode(struct disk_inode *inode, uint32_t inode_size);
 struct xattr_cursor xattrs_of_block(uint8_t *block, uint32_t block_size);
 bool xattr_next(struct xattr_cursor *cursor, struct xattr *xattr);
-bool xattr_find(struct xattr_cursor cursor, enum xattr_index index, const char *name, struct xattr *xattr);
+bool xattr_find(struct xattr_cursor cursor, enum xattr_index index, const char *name,
+		struct xattr *xattr);
 
 /* Writers have differed on whether name bytes are signed; unsigned is today's. */
 uint32_t xattr_name_hash(const struct disk_xattr_entry *entry, bool signed_name);

@@ -7,9 +7,11 @@ struct index_visit {
 	struct scan_dir_block block;
 };
 
-static errcode_t show_block(const struct scan *scan, uint32_t worker, const struct scan_dir_block *block)
+static errcode_t show_block(const struct scan *scan, uint32_t worker,
+			    const struct scan_dir_block *block)
 {
-	errcode_t err = block->object->kind == KIND_INODE ? 0 : scan_show(scan, worker, block->object);
+	errcode_t err =
+		block->object->kind == KIND_INODE ? 0 : scan_show(scan, worker, block->object);
 
 	VISIT(scan, err, dir_block, worker, block);
 	return err;
@@ -62,8 +64,11 @@ errcode_t scan_indexes(struct scan *scan)
 	}
 	err = vec_sort_by_key(&all->indexed);
 	for (size_t i = 0; !err && i < all->indexed.count; i++)
-		device_hint(scan->vol->dev, HINT_WILL_READ, block_offset(geo, all->indexed.at[i].root_block), geo->block_size);
-	return err ? err : parallel_for(scan->vol->runtime, STAGE_INDEXES, all->indexed.count, load_index, scan);
+		device_hint(scan->vol->dev, HINT_WILL_READ,
+			    block_offset(geo, all->indexed.at[i].root_block), geo->block_size);
+	return err ? err
+		   : parallel_for(scan->vol->runtime, STAGE_INDEXES, all->indexed.count, load_index,
+				  scan);
 }
 
 /* Decides what a block of an indexed directory is. False if the index's walk has shown it. */
@@ -71,13 +76,15 @@ static bool classify(struct scan_dir_block *block)
 {
 	const struct dir_index *index = block->dir->index;
 	struct object *object = block->object;
-	const struct index_slot *slot = object->logical < index->slots.count ? &index->slots.at[object->logical] : NULL;
+	const struct index_slot *slot =
+		object->logical < index->slots.count ? &index->slots.at[object->logical] : NULL;
 	bool reached = slot && slot->role == ROLE_LEAF;
 
 	if (slot && slot->role == ROLE_INDEX)
 		return false;
 	/* Under a damaged root, nodes are known only by their looks. */
-	if (!object->logical || ((!reached || block->format->checksums) && block_looks_like_node(block->format, object->data)))
+	if (!object->logical || ((!reached || block->format->checksums) &&
+				 block_looks_like_node(block->format, object->data)))
 		object->kind = KIND_HTREE;
 	block->slot = reached ? slot : NULL;
 	return true;
@@ -97,7 +104,8 @@ static errcode_t visit_dir_piece(void *context, uint32_t worker, const struct lo
 	if (dir->index)
 		format.hash.version = dir->index->version;
 	for (uint32_t i = 0; !err && i < piece->count; i++) {
-		size_t place = embedded ? (size_t)piece->logical * geo->inode_size : (size_t)i << geo->block_bits;
+		size_t place = embedded ? (size_t)piece->logical * geo->inode_size
+					: (size_t)i << geo->block_bits;
 		struct object object = {
 			.kind = embedded ? KIND_INODE : KIND_LEAF,
 			.data = loaded->data + place,
@@ -111,7 +119,8 @@ static errcode_t visit_dir_piece(void *context, uint32_t worker, const struct lo
 
 		if (!dir->index || classify(&block))
 			err = show_block(scan, worker, &block);
-		/* Another worker may hold the same table block, so inodes are not written from here. */
+		/* Another worker may hold the same table block, so inodes are not written from
+		 * here. */
 		loaded->dirty[i] |= object.dirty && !embedded;
 	}
 	return err;
@@ -119,5 +128,6 @@ static errcode_t visit_dir_piece(void *context, uint32_t worker, const struct lo
 
 errcode_t scan_leaves(struct scan *scan)
 {
-	return sweep(scan->vol, STAGE_DIRECTORIES, &scan->harvests[0].dir_pieces, visit_dir_piece, scan);
+	return sweep(scan->vol, STAGE_DIRECTORIES, &scan->harvests[0].dir_pieces, visit_dir_piece,
+		     scan);
 }

@@ -12,7 +12,8 @@ struct follower {
 static errcode_t on_tree_block(void *context, struct tree_block *node)
 {
 	const struct follower *follower = context;
-	errcode_t err = node->extents ? scan_show(follower->scan, follower->worker, &node->object) : 0;
+	errcode_t err =
+		node->extents ? scan_show(follower->scan, follower->worker, &node->object) : 0;
 
 	VISIT(follower->scan, err, tree_block, follower->worker, node);
 	return err;
@@ -31,8 +32,9 @@ static errcode_t gather_dir_run(const struct follower *follower, const struct ru
 	if (follower->indexed)
 		err = runs_add(&follower->indexed->runs, run);
 	if (!err && (scan->parts & SCAN_LEAVES))
-		err = pieces_add(&scan->harvests[follower->worker].dir_pieces, &scan->vol->geo,
-				 (struct piece){ run->physical, run->count, run->logical, dir->number });
+		err = pieces_add(
+			&scan->harvests[follower->worker].dir_pieces, &scan->vol->geo,
+			(struct piece){ run->physical, run->count, run->logical, dir->number });
 	return err;
 }
 
@@ -73,7 +75,8 @@ static errcode_t gather_dir(struct follower *follower, const struct scan_inode *
 		uint32_t slot = (uint32_t)(seen->object.offset % geo->block_size) / geo->inode_size;
 
 		return vec_push(&harvest->dir_pieces,
-				(struct piece){ seen->object.offset >> geo->block_bits, 1, slot, dir.number });
+				(struct piece){ seen->object.offset >> geo->block_bits, 1, slot,
+						dir.number });
 	}
 	if (dir.flags & INODE_INDEX) {
 		err = vec_push(&harvest->indexed, (struct indexed_dir){ .number = dir.number });
@@ -91,14 +94,17 @@ static errcode_t follow(struct scan *scan, uint32_t worker, struct scan_inode *s
 	uint64_t xattr_block = inode_xattr_block(&vol->super, seen->inode.raw);
 	errcode_t err = 0;
 
-	if (inode_type(seen->inode.raw) == TYPE_DIR && (scan->parts & (SCAN_INDEXES | SCAN_LEAVES)) &&
+	if (inode_type(seen->inode.raw) == TYPE_DIR &&
+	    (scan->parts & (SCAN_INDEXES | SCAN_LEAVES)) &&
 	    (ino == INO_ROOT || ino >= vol->geo.first_ino))
 		err = gather_dir(&follower, seen);
 	/* The resize inode's tree is the reserved descriptor blocks, which belong to the layout. */
 	if (!err && ino != INO_RESIZE)
 		err = mapping_walk(vol, &seen->inode, &visitor, &follower);
-	if (!err && xattr_block && (scan->parts & SCAN_XATTRS) && blocks_are_valid(&vol->geo, xattr_block, 1))
-		err = vec_push(&scan->harvests[worker].xattr_users, (struct scan_xattr_user){ xattr_block, ino });
+	if (!err && xattr_block && (scan->parts & SCAN_XATTRS) &&
+	    blocks_are_valid(&vol->geo, xattr_block, 1))
+		err = vec_push(&scan->harvests[worker].xattr_users,
+			       (struct scan_xattr_user){ xattr_block, ino });
 	VISIT(scan, err, inode_done, worker, seen);
 	return err;
 }
@@ -119,16 +125,21 @@ static errcode_t visit_table(void *context, uint32_t worker, const struct loaded
 	const struct geometry *geo = &scan->vol->geo;
 	const struct piece *piece = loaded->piece;
 	uint32_t per_block = geo->block_size / geo->inode_size, first = piece->logical * per_block;
-	uint32_t count = MIN(piece->count * per_block, group_used_slots(scan->vol, piece->owner) - first);
-	uint32_t first_ino = piece->owner * geo->inodes_per_group + first + 1, sums[INODE_BATCH] = { 0 };
-	struct scan_inode seen = { .object = { .kind = KIND_INODE, .size = geo->inode_size, .group = piece->owner } };
+	uint32_t count =
+		MIN(piece->count * per_block, group_used_slots(scan->vol, piece->owner) - first);
+	uint32_t first_ino = piece->owner * geo->inodes_per_group + first + 1,
+		 sums[INODE_BATCH] = { 0 };
+	struct scan_inode seen = {
+		.object = { .kind = KIND_INODE, .size = geo->inode_size, .group = piece->owner }
+	};
 	errcode_t err = 0;
 
 	for (uint32_t i = 0; !err && i < count; i++) {
 		size_t place = (size_t)i * geo->inode_size;
 
 		if (scan->summer && i % INODE_BATCH == 0)
-			inode_summer_run(scan->summer, loaded->data + place, first_ino + i, MIN(count - i, INODE_BATCH), sums);
+			inode_summer_run(scan->summer, loaded->data + place, first_ino + i,
+					 MIN(count - i, INODE_BATCH), sums);
 		seen.sum = sums[i % INODE_BATCH];
 		seen.inode.ino = seen.object.ino = first_ino + i;
 		seen.object.data = loaded->data + place;
@@ -178,7 +189,8 @@ errcode_t scan_inodes(struct scan *scan)
 
 	for (uint32_t group = 0; !err && group < geo->groups; group++) {
 		uint64_t bytes = (uint64_t)group_used_slots(vol, group) * geo->inode_size;
-		struct piece table = { .owner = group, .count = (uint32_t)div_round_up(bytes, geo->block_size) };
+		struct piece table = { .owner = group,
+				       .count = (uint32_t)div_round_up(bytes, geo->block_size) };
 
 		table.block = bytes ? group_get(vol, group).inode_table : 0;
 		if (blocks_are_valid(geo, table.block, geo->table_blocks))

@@ -26,7 +26,10 @@ static errcode_t scan_supers(struct scan *scan)
 
 	for (uint32_t group = 0; !err && group < geo->groups; group++) {
 		if (group_has_super(geo, group)) {
-			struct object object = { .kind = KIND_SUPER, .size = SUPER_SIZE, .offset = super_offset(geo, group), .group = group };
+			struct object object = { .kind = KIND_SUPER,
+						 .size = SUPER_SIZE,
+						 .offset = super_offset(geo, group),
+						 .group = group };
 
 			err = visit_lone(scan, &object);
 		}
@@ -50,14 +53,19 @@ static errcode_t scan_mmp(struct scan *scan)
 {
 	const struct volume *vol = scan->vol;
 	uint64_t block = get64(vol->super.s_mmp_block);
-	struct object object = { .kind = KIND_MMP, .size = sizeof(struct disk_mmp), .offset = block_offset(&vol->geo, block) };
+	struct object object = { .kind = KIND_MMP,
+				 .size = sizeof(struct disk_mmp),
+				 .offset = block_offset(&vol->geo, block) };
 
-	return volume_has(vol, FEAT_MMP) && blocks_are_valid(&vol->geo, block, 1) ? visit_lone(scan, &object) : 0;
+	return volume_has(vol, FEAT_MMP) && blocks_are_valid(&vol->geo, block, 1)
+		       ? visit_lone(scan, &object)
+		       : 0;
 }
 
 static int compare_users(const void *left, const void *right)
 {
-	return COMPARE(((const struct scan_xattr_user *)left)->ino, ((const struct scan_xattr_user *)right)->ino);
+	return COMPARE(((const struct scan_xattr_user *)left)->ino,
+		       ((const struct scan_xattr_user *)right)->ino);
 }
 
 /* A piece's owner is the first of its users, and its logical number is how many they are. */
@@ -115,8 +123,9 @@ static errcode_t visit_orphan_piece(void *context, uint32_t worker, const struct
 	errcode_t err = 0;
 
 	for (uint32_t i = 0; !err && i < loaded->piece->count; i++) {
-		struct object object = owned_object(vol, &file->inode, KIND_ORPHAN, loaded->piece->block + i,
-						    loaded->data + block_offset(&vol->geo, i));
+		struct object object =
+			owned_object(vol, &file->inode, KIND_ORPHAN, loaded->piece->block + i,
+				     loaded->data + block_offset(&vol->geo, i));
 
 		object.logical = loaded->piece->logical + i;
 		err = scan_show(file->scan, worker, &object);
@@ -140,7 +149,8 @@ static errcode_t scan_orphans(struct scan *scan)
 	for (size_t i = 0; !err && i < file.mapping.runs.count; i++) {
 		const struct run *run = &file.mapping.runs.at[i];
 
-		err = pieces_add(&pieces, &vol->geo, (struct piece){ run->physical, run->count, run->logical, 0 });
+		err = pieces_add(&pieces, &vol->geo,
+				 (struct piece){ run->physical, run->count, run->logical, 0 });
 	}
 	if (!err)
 		err = sweep(vol, NULL, &pieces, visit_orphan_piece, &file);
@@ -156,7 +166,8 @@ static errcode_t scan_orphans(struct scan *scan)
 static errcode_t visit_bitmap(void *context, uint32_t worker, const struct loaded *loaded)
 {
 	const struct scan *scan = context;
-	struct object object = bitmap_object(scan->vol, (enum csum_kind)loaded->piece->logical, loaded->piece->owner, loaded->data);
+	struct object object = bitmap_object(scan->vol, (enum csum_kind)loaded->piece->logical,
+					     loaded->piece->owner, loaded->data);
 	errcode_t err = scan_show(scan, worker, &object);
 
 	*loaded->dirty |= object.dirty;
@@ -172,10 +183,14 @@ static errcode_t scan_bitmaps(struct scan *scan)
 	for (uint32_t group = 0; !err && group < vol->geo.groups; group++) {
 		struct group fields = group_get(vol, group);
 
-		if (!group_is_uninit(vol, group, GROUP_BLOCK_UNINIT) && blocks_are_valid(&vol->geo, fields.block_bitmap, 1))
-			err = vec_push(&pieces, (struct piece){ fields.block_bitmap, 1, KIND_BLOCK_BITMAP, group });
-		if (!err && !group_is_uninit(vol, group, GROUP_INODE_UNINIT) && blocks_are_valid(&vol->geo, fields.inode_bitmap, 1))
-			err = vec_push(&pieces, (struct piece){ fields.inode_bitmap, 1, KIND_INODE_BITMAP, group });
+		if (!group_is_uninit(vol, group, GROUP_BLOCK_UNINIT) &&
+		    blocks_are_valid(&vol->geo, fields.block_bitmap, 1))
+			err = vec_push(&pieces, (struct piece){ fields.block_bitmap, 1,
+								KIND_BLOCK_BITMAP, group });
+		if (!err && !group_is_uninit(vol, group, GROUP_INODE_UNINIT) &&
+		    blocks_are_valid(&vol->geo, fields.inode_bitmap, 1))
+			err = vec_push(&pieces, (struct piece){ fields.inode_bitmap, 1,
+								KIND_INODE_BITMAP, group });
 	}
 	if (!err)
 		err = sweep(vol, STAGE_BITMAPS, &pieces, visit_bitmap, scan);

@@ -16,7 +16,7 @@ enum scan_parts {
 	SCAN_SUPERS = 1, /* as on disk; object->group says which copy */
 	SCAN_DESCS = 2,	 /* the volume's own, in memory: they are never written back */
 	SCAN_MMP = 4,
-	SCAN_INODES = 8, /* every slot that is not known to be unused, all-zero ones too */
+	SCAN_INODES = 8,  /* every slot that is not known to be unused, all-zero ones too */
 	SCAN_XATTRS = 16, /* this one, and the next two, walk the inodes as well */
 	SCAN_INDEXES = 32,
 	SCAN_LEAVES = 64,
@@ -29,7 +29,8 @@ struct scan_inode {
 	struct inode inode;
 	struct object object;
 	uint32_t sum; /* its right checksum under the visitor's `inode_rules`, as it was read */
-	bool follow;  /* walk what it owns; preset for inodes in use, and the visitor may change it */
+	bool follow;  /* walk what it owns; preset for inodes in use, and the visitor may change it
+		       */
 };
 
 struct scan_dir {
@@ -69,7 +70,8 @@ struct scan_visitor {
 	errcode_t (*run)(void *context, uint32_t worker, const struct run *run);
 	errcode_t (*flaw)(void *context, uint32_t worker, enum mapping_flaw flaw, uint64_t block,
 			  uint32_t logical);
-	errcode_t (*inode_done)(void *context, uint32_t worker, struct scan_inode *inode); /* if followed */
+	errcode_t (*inode_done)(void *context, uint32_t worker,
+				struct scan_inode *inode); /* if followed */
 	/* Once, between the inodes and what they own. */
 	errcode_t (*inodes_done)(void *context, const struct scan_dir *dirs, size_t count);
 

@@ -28,12 +28,12 @@ struct scan {
 	const struct volume *vol;
 	const struct scan_visitor *visitor;
 	uint32_t parts;
-	struct inode_summer *summer;	       /* NULL if no visitor wants the sums */
+	struct inode_summer *summer;	      /* NULL if no visitor wants the sums */
 	struct harvest harvests[THREADS_MAX]; /* all in the first, once the inodes are done */
 };
 
 /* Calls one callback of every visitor in the chain, while `err` stays 0. */
-#define VISIT(scan, err, callback, ...) \
+#define VISIT(scan, err, callback, ...)                                                            \
 	for (const struct scan_visitor *each = (scan)->visitor; each && !(err); each = each->next) \
 	(err) = each->callback ? each->callback(each->context, __VA_ARGS__) : 0
 

@@ -64,7 +64,8 @@ static errcode_t plan_tasks(struct sweeper *sweeper)
 		filled += count;
 		total += count;
 	}
-	return err ? err : vec_push(&sweeper->tasks, (struct task){ sweeper->pieces->count, total });
+	return err ? err
+		   : vec_push(&sweeper->tasks, (struct task){ sweeper->pieces->count, total });
 }
 
 /* Asks for the next range of pieces that lie close together. */
@@ -74,7 +75,8 @@ static void request_next(struct sweeper *sweeper)
 	const struct piece *pieces = sweeper->pieces->at;
 	uint64_t first = pieces[sweeper->ahead_piece].block, end = first;
 
-	while (sweeper->ahead_piece < sweeper->pieces->count && block_offset(geo, end - first) < AHEAD_STEP_BYTES) {
+	while (sweeper->ahead_piece < sweeper->pieces->count &&
+	       block_offset(geo, end - first) < AHEAD_STEP_BYTES) {
 		const struct piece *piece = &pieces[sweeper->ahead_piece];
 
 		if (piece->block > end + (GAP_BYTES >> geo->block_bits))
@@ -83,7 +85,8 @@ static void request_next(struct sweeper *sweeper)
 		sweeper->ahead_blocks += piece->count;
 		sweeper->ahead_piece++;
 	}
-	device_hint(sweeper->vol->dev, HINT_WILL_READ, block_offset(geo, first), block_offset(geo, end - first));
+	device_hint(sweeper->vol->dev, HINT_WILL_READ, block_offset(geo, first),
+		    block_offset(geo, end - first));
 }
 
 /* One thread at a time asks, so that the disk gets its requests in order. */
@@ -97,8 +100,8 @@ static void read_ahead(struct sweeper *sweeper, const struct task *task)
 	pthread_mutex_unlock(&sweeper->ahead_lock);
 }
 
-static errcode_t write_back(const struct volume *vol, uint64_t block, uint32_t count, const uint8_t *data,
-			    const bool *dirty)
+static errcode_t write_back(const struct volume *vol, uint64_t block, uint32_t count,
+			    const uint8_t *data, const bool *dirty)
 {
 	errcode_t err = 0;
 
@@ -106,14 +109,16 @@ static errcode_t write_back(const struct volume *vol, uint64_t block, uint32_t c
 		for (end = first; end < count && dirty[end];)
 			end++;
 		if (end > first)
-			err = volume_write(vol, block + first, end - first, data + block_offset(&vol->geo, first));
+			err = volume_write(vol, block + first, end - first,
+					   data + block_offset(&vol->geo, first));
 	}
 	return err;
 }
 
 /* Reads and visits pieces that touch or overlap, and says whether any was written. */
-static errcode_t sweep_stretch(const struct sweeper *sweeper, uint32_t worker, const struct piece *pieces,
-			       size_t count, uint32_t blocks, bool *written)
+static errcode_t sweep_stretch(const struct sweeper *sweeper, uint32_t worker,
+			       const struct piece *pieces, size_t count, uint32_t blocks,
+			       bool *written)
 {
 	const struct volume *vol = sweeper->vol;
 	uint8_t *buffer = sweeper->buffers[worker];
@@ -123,7 +128,8 @@ static errcode_t sweep_stretch(const struct sweeper *sweeper, uint32_t worker, c
 	memset(dirty, 0, blocks);
 	for (size_t i = 0; !err && i < count; i++) {
 		size_t place = (size_t)(pieces[i].block - pieces->block);
-		struct loaded loaded = { &pieces[i], buffer + (place << vol->geo.block_bits), dirty + place };
+		struct loaded loaded = { &pieces[i], buffer + (place << vol->geo.block_bits),
+					 dirty + place };
 
 		err = sweeper->visit(sweeper->context, worker, &loaded);
 	}
@@ -156,20 +162,26 @@ static errcode_t run_task(void *context, uint32_t worker, size_t number)
 				    (uint32_t)(end - pieces[first].block), &written);
 	}
 	if (!err && written)
-		device_hint(sweeper->vol->dev, HINT_WRITE_BACK, block_offset(geo, start), block_offset(geo, end - start));
+		device_hint(sweeper->vol->dev, HINT_WRITE_BACK, block_offset(geo, start),
+			    block_offset(geo, end - start));
 	return err;
 }
 
-errcode_t sweep(const struct volume *vol, const char *stage, piece_vec *pieces, piece_fn *visit, void *context)
+errcode_t sweep(const struct volume *vol, const char *stage, piece_vec *pieces, piece_fn *visit,
+		void *context)
 {
-	struct sweeper sweeper = { .vol = vol, .pieces = pieces, .visit = visit, .context = context,
+	struct sweeper sweeper = { .vol = vol,
+				   .pieces = pieces,
+				   .visit = visit,
+				   .context = context,
 				   .ahead_lock = PTHREAD_MUTEX_INITIALIZER };
 	errcode_t err = vec_sort_by_key(pieces);
 
 	if (!err)
 		err = plan_tasks(&sweeper);
 	if (!err)
-		err = parallel_for(vol->runtime, stage, sweeper.tasks.count - 1, run_task, &sweeper);
+		err = parallel_for(vol->runtime, stage, sweeper.tasks.count - 1, run_task,
+				   &sweeper);
 	for (uint32_t i = 0; i < THREADS_MAX; i++)
 		free(sweeper.buffers[i]);
 	vec_release(&sweeper.tasks);

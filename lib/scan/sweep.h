@@ -28,6 +28,7 @@ typedef errcode_t piece_fn(void *context, uint32_t worker, const struct loaded *
 /* Adds a range, split so that each part fits one read. */
 errcode_t pieces_add(piece_vec *pieces, const struct geometry *geo, struct piece piece);
 /* Sorts `pieces`. */
-errcode_t sweep(const struct volume *vol, const char *stage, piece_vec *pieces, piece_fn *visit, void *context);
+errcode_t sweep(const struct volume *vol, const char *stage, piece_vec *pieces, piece_fn *visit,
+		void *context);
 
 #endif
