@@ -4,9 +4,9 @@
 #define __BYTE_ORDER__ __ORDER_LITTLE_ENDIAN__
 #define __x86_64__ 1
 #define LOCALEDIR "/usr/share/locale"
-#define PRId64 "lld"
-#define PRIu64 "llu"
-#define PRIx64 "llx"
+#define PRId64 "ld"
+#define PRIu64 "lu"
+#define PRIx64 "lx"
 #define PRIu32 "u"
 #define PRIx32 "x"
 typedef long errcode_t;

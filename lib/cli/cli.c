@@ -61,10 +61,12 @@ static void catch_signals(struct cli *cli)
 /* With a standard stream closed, the device could take its number and be sent our messages. */
 static bool occupy_standard_streams(void)
 {
-	for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++)
-		if (fcntl(fd, F_GETFD) < 0 && open("/dev/null", O_RDWR) != fd &&
-		    open("/", O_RDONLY) != fd)
+	for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++) {
+		int filler = fcntl(fd, F_GETFD) < 0 ? open("/dev/null", O_RDWR) : fd;
+
+		if (filler != fd)
 			return false;
+	}
 	return true;
 }
 

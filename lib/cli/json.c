@@ -17,10 +17,10 @@ static void put_digits(struct json *json, uint64_t value, unsigned base, unsigne
 	char text[21] = "";
 	size_t at = sizeof(text) - 1;
 
-	while (at && (value || sizeof(text) - 1 - at < min_digits)) {
+	do {
 		text[--at] = "0123456789abcdef"[value % base];
 		value /= base;
-	}
+	} while (at && (value || sizeof(text) - 1 - at < min_digits));
 	put(json, text + at);
 }
 
@@ -137,7 +137,7 @@ void json_hex(struct json *json, const char *key, uint64_t value, unsigned bits)
 {
 	start_value(json, key);
 	put(json, "\"0x");
-	put_digits(json, value, 16, MAX(bits / 4, 1));
+	put_digits(json, value, 16, bits / 4);
 	put(json, "\"");
 }
 
