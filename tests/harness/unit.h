@@ -5,10 +5,14 @@
 #ifndef HARNESS_UNIT_H
 #define HARNESS_UNIT_H
 
-#include <check.h>
-#undef fail /* an old name in Check, and ours in base/error.h */
-
 #include "base/error.h"
+
+/* Check has an old macro of the same name as ours. */
+#pragma push_macro("fail")
+#undef fail
+#include <check.h>
+#undef fail
+#pragma pop_macro("fail")
 
 void unit_register(const TTest *test, int count);
 

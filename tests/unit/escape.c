@@ -1,0 +1,53 @@
+#include <locale.h>
+
+#include "cli/escape.h"
+#include "harness/capture.h"
+
+TEST(only_visible_characters_pass)
+{
+	static const char name[] = "a\\\n\033\0\xff\xc2\x9b\xe2\x80\xae\xc3\xbc\xe5\x90\x8d\xe5";
+	struct capture shown;
+
+	ck_assert_ptr_nonnull(setlocale(LC_CTYPE, "C.UTF-8"));
+	ck_assert_uint_eq(print_escaped(capture_start(&shown), name, sizeof(name) - 1), 46);
+	capture_expect(&shown, "a\\\\\\x0a\\x1b\\x00\\xff\\xc2\\x9b\\xe2\\x80\\xaeü名\\xe5");
+}
+
+TEST(the_c_locale_shows_only_ascii)
+{
+	struct capture shown;
+
+	print_escaped(capture_start(&shown), "ü", 2);
+	capture_expect(&shown, "\\xc3\\xbc");
+}
+
+TEST(escaping_is_reversible)
+{
+	for (unsigned pair = 0; pair < 0x10000; pair += 7) {
+		const uint8_t bytes[] = {
+			'\\', 'x', '4', '1', (uint8_t)(pair >> 8), (uint8_t)pair
+		};
+		char *text = escape_bytes(bytes, sizeof(bytes));
+
+		if (!text || unescape_bytes(text) != sizeof(bytes) ||
+		    memcmp(text, bytes, sizeof(bytes)) != 0)
+			ck_abort_msg("%04x did not come back", pair);
+		free(text);
+	}
+}
+
+static const char *const words[][2] = {
+	{ "/dev/sda1", "/dev/sda1" },
+	{ "", "''" },
+	{ "disk.img?offset=512", "'disk.img?offset=512'" },
+	{ "it's $HOME\\", "'it'\\''s $HOME\\'" },
+	{ "it's\n\\", "$'it\\'s\\x0a\\\\'" },
+};
+
+TEST_LOOP(shell_words_are_quoted_when_needed, ARRAY_SIZE(words))
+{
+	struct capture shown;
+
+	print_shell_word(capture_start(&shown), words[_i][0]);
+	capture_expect(&shown, words[_i][1]);
+}
