@@ -7,13 +7,13 @@ errcode_t vec_grow(void *items, size_t *room, size_t count, size_t extra, size_t
 {
 	size_t limit = SIZE_MAX / 4 / item_size;
 	size_t wanted;
-	void *memory;
+	void *old, *memory;
 
 	if (extra > limit || count > limit - extra)
 		return ENOMEM;
 	wanted = MAX(MAX(count + extra, *room + *room / 2), 8);
-	memcpy(&memory, items, sizeof(memory));
-	memory = realloc(memory, wanted * item_size);
+	memcpy(&old, items, sizeof(old));
+	memory = realloc(old, wanted * item_size);
 	if (!memory)
 		return ENOMEM;
 	memcpy(items, &memory, sizeof(memory));
