@@ -88,8 +88,11 @@ static errcode_t fault_flush(struct device *dev)
 
 static errcode_t fault_close(struct device *dev)
 {
+	const struct fault *fault = fault_of(dev);
+	bool missed = !fault->kind->by_place && fault->calls < fault->number;
+
 	free(dev);
-	return 0;
+	return missed ? fail(E2C_STOP, _("The fault that E2CSUM_FAULT asks for never came.")) : 0;
 }
 
 static const struct device_ops fault_ops = {

@@ -11,6 +11,7 @@
  *   full:N    the same, for lack of space under a sparse image
  *   flush:N   the Nth flush fails
  *   sector:N  every read of this 512-byte sector fails, until it is written
+ * If there is no Nth call, closing fails: success then always means that a fault was ignored.
  */
 errcode_t fault_push(struct device **dev, const char *cue);
 

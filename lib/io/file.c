@@ -189,11 +189,11 @@ static const struct device_ops file_ops = {
 static errcode_t cannot_open(const struct file *file, errcode_t cause)
 {
 	if (cause == EBUSY)
-		return guard_refuse(file->info.path, &file->info.mount);
+		return guard_refuse(&file->info.mount);
 	if (cause == EACCES && file->info.is_block)
-		return fail(cause, _("Cannot open %s: permission denied. Run the command as root."),
-			    file->info.path);
-	return fail(cause, _("Cannot open %s: %s."), file->info.path, error_message(cause));
+		return fail(cause,
+			    _("Permission to open the device is denied. Run the command as root."));
+	return fail(cause, _("Cannot open it: %s."), error_message(cause));
 }
 
 /* Looks before opening, because opening a pipe would wait. */
@@ -205,13 +205,11 @@ static errcode_t examine(struct file *file)
 		return cannot_open(file, errno);
 	if (S_ISDIR(file->status.st_mode))
 		return fail(EISDIR,
-			    _("%s is a directory. Name a device or an image file; findmnt shows "
-			      "the device behind a mount point."),
-			    info->path);
+			    _("This is a directory. Name a device or an image file; findmnt shows "
+			      "the device behind a mount point."));
 	info->is_block = S_ISBLK(file->status.st_mode);
 	if (!info->is_block && !S_ISREG(file->status.st_mode))
-		return fail(ENOTBLK, _("%s is neither a block device nor an image file."),
-			    info->path);
+		return fail(ENOTBLK, _("This is neither a block device nor an image file."));
 	mount_state_of(&file->status, info->offset, &info->mount);
 	return 0;
 }
@@ -224,16 +222,16 @@ static errcode_t open_to_write(struct file *file, bool allow_read_only_root)
 	int locked = 0;
 
 	if (info->mount.mounted && !shared)
-		return guard_refuse(info->path, &info->mount);
+		return guard_refuse(&info->mount);
 	if (file->fd < 0)
 		file->fd = open(info->path,
 				O_RDWR | O_CLOEXEC | (info->is_block && !shared ? O_EXCL : 0));
 	if (file->fd < 0)
 		return cannot_open(file, errno);
 	if (info->is_block && !ioctl(file->fd, BLKROGET, &locked) && locked)
-		return fail(EROFS, _("%s is write-protected."), info->path);
+		return fail(EROFS, _("The device is write-protected."));
 	file->dev.writable = true;
-	return guard_claim(&file->guard, file->fd, info->path, info->offset);
+	return guard_claim(&file->guard, file->fd, info->offset);
 }
 
 static errcode_t open_to_read(struct file *file)
@@ -277,9 +275,8 @@ static errcode_t measure(struct file *file, bool may_grow)
 	if (info->offset <= (uint64_t)length)
 		file->dev.size = (uint64_t)length - info->offset;
 	else if (!may_grow || info->is_block)
-		return fail(E2C_OUT_OF_RANGE,
-			    _("The offset %" PRIu64 " lies beyond the end of %s."), info->offset,
-			    info->path);
+		return fail(E2C_OUT_OF_RANGE, _("The offset %" PRIu64 " lies beyond the end."),
+			    info->offset);
 	file->read_ahead =
 		read_ahead_limit(info->is_block ? file->status.st_rdev : file->status.st_dev);
 	return 0;
@@ -355,7 +352,7 @@ static errcode_t lengthen(struct file *file, uint64_t size)
 			return 0;
 		cause = errno;
 	}
-	return fail(cause, _("Cannot make %s %" PRIu64 " bytes long: %s."), file->info.path, size,
+	return fail(cause, _("Cannot make the image %" PRIu64 " bytes long: %s."), size,
 		    error_message(cause));
 }
 

@@ -94,31 +94,26 @@ void mount_state_of(const struct stat *file, uint64_t offset, struct mount_state
 	loops_visit(file, offset, add_mounts_of, state);
 }
 
-errcode_t guard_refuse(const char *path, const struct mount_state *state)
+errcode_t guard_refuse(const struct mount_state *state)
 {
 	if (state->is_root)
-		return fail(E2C_BUSY,
-			    _("%s is mounted as the root file system. Work on it from a rescue "
-			      "system or the initramfs."),
-			    path);
+		return fail(
+			E2C_BUSY,
+			_("The device is mounted as the root file system. Work on it from a rescue "
+			  "system or the initramfs."));
 	if (state->mounted)
-		return fail(E2C_BUSY, _("%s is mounted on %s. Unmount it first."), path,
+		return fail(E2C_BUSY, _("The file system is mounted on %s. Unmount it first."),
 			    state->where);
-	return fail(E2C_BUSY,
-		    _("%s is in use: by another program, by a mount in a container, or as part of "
-		      "another device. See what holds it with lsblk and fuser."),
-		    path);
+	return fail(
+		E2C_BUSY,
+		_("The device is in use: by another program, by a mount in a container, or as part of "
+		  "another device. See what holds it with lsblk and fuser."));
 }
-
-struct claim {
-	struct guard *guard;
-	const char *path;
-};
 
 /* Holding an idle loop device keeps anyone from mounting it meanwhile. */
 static errcode_t claim_loop(void *context, const struct loop *loop)
 {
-	const struct claim *claim = context;
+	struct guard *guard = context;
 	int fd = open(loop->node, O_RDONLY | O_EXCL | O_CLOEXEC);
 	errcode_t err;
 
@@ -128,9 +123,9 @@ static errcode_t claim_loop(void *context, const struct loop *loop)
 	if (fd < 0)
 		return fail(
 			E2C_BUSY,
-			_("%s is in use through %s. Unmount that, or detach it with losetup -d."),
-			claim->path, loop->node);
-	err = vec_push(&claim->guard->held, fd);
+			_("The image is in use through %s. Unmount that, or detach it with losetup -d."),
+			loop->node);
+	err = vec_push(&guard->held, fd);
 	if (err)
 		close(fd);
 	return err;
@@ -152,19 +147,18 @@ static bool locked_by_other(int fd, uint64_t offset)
 	       errno == EWOULDBLOCK;
 }
 
-errcode_t guard_claim(struct guard *guard, int fd, const char *path, uint64_t offset)
+errcode_t guard_claim(struct guard *guard, int fd, uint64_t offset)
 {
-	struct claim claim = { guard, path };
 	struct stat status;
 
 	if (locked_by_other(fd, offset))
-		return fail(E2C_BUSY,
-			    _("%s is in use: another program has locked it. Wait until that one "
-			      "has finished."),
-			    path);
+		return fail(
+			E2C_BUSY,
+			_("The device is in use: another program has locked it. Wait until that one "
+			  "has finished."));
 	if (fstat(fd, &status))
 		return errno;
-	return loops_visit(&status, offset, claim_loop, &claim);
+	return loops_visit(&status, offset, claim_loop, guard);
 }
 
 void guard_release(struct guard *guard)

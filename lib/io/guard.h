@@ -22,10 +22,10 @@ struct guard {
 };
 
 void mount_state_of(const struct stat *file, uint64_t offset, struct mount_state *state);
-/* E2C_BUSY, with the reason why `path` cannot be had. */
-errcode_t guard_refuse(const char *path, const struct mount_state *state);
+/* E2C_BUSY, with the reason why the device cannot be had. */
+errcode_t guard_refuse(const struct mount_state *state);
 /* Locks out other writers of the open file `fd`, and claims each loop device that shows it. */
-errcode_t guard_claim(struct guard *guard, int fd, const char *path, uint64_t offset);
+errcode_t guard_claim(struct guard *guard, int fd, uint64_t offset);
 void guard_release(struct guard *guard);
 
 #endif

@@ -13,10 +13,10 @@
 
 #define MAGIC(text) text, sizeof(text) - 1
 
-/* Each sentence takes the path and the row's name. */
-#define COMPRESSED N_("%s is a file compressed with %s. Decompress it first.")
-#define VIRTUAL_DISK                                                                              \
-	N_("%s is a virtual disk in %s format. Attach it with qemu-nbd, or make a raw copy with " \
+/* Each sentence takes the row's name. */
+#define COMPRESSED N_("This is a file compressed with %s. Decompress it first.")
+#define VIRTUAL_DISK                                                                                \
+	N_("This is a virtual disk in %s format. Attach it with qemu-nbd, or make a raw copy with " \
 	   "qemu-img convert.")
 
 /* Wrappers that libblkid does not know, by their first bytes. */
@@ -31,7 +31,7 @@ static const struct wrapper {
 	{ MAGIC("conectix"), "VHD", VIRTUAL_DISK },
 	{ MAGIC("<<< "), "VDI", VIRTUAL_DISK },
 	{ MAGIC("\x3A\xFF\x26\xED"), "simg2img",
-	  N_("%s is an Android sparse image. Expand it with %s first.") },
+	  N_("This is an Android sparse image. Expand it with %s first.") },
 	{ MAGIC("\x1F\x8B\x08"), "gzip", COMPRESSED },
 	{ MAGIC("BZh"), "bzip2", COMPRESSED },
 	{ MAGIC("\3757zXZ\0"), "xz", COMPRESSED },
@@ -39,22 +39,22 @@ static const struct wrapper {
 	{ MAGIC("\x04\x22\x4D\x18"), "lz4", COMPRESSED },
 	{ MAGIC("PK\3\4"), "zip", COMPRESSED },
 	{ MAGIC("7z\xBC\xAF\x27\x1C"), "7-Zip", COMPRESSED },
-	{ MAGIC("E2UNDO02"), "e2undo", N_("%s is an undo file. Replay it with %s.") },
+	{ MAGIC("E2UNDO02"), "e2undo", N_("This is an undo file. Replay it with %s.") },
 };
 
-/* What libblkid knows and may have a file system inside. Each sentence takes the path. */
+/* What libblkid knows and may have a file system inside. */
 static const struct container {
 	const char *type, *sentence;
 } containers[] = {
-	{ "crypto_LUKS", N_("%s is a LUKS encrypted volume. Unlock it with cryptsetup open, and "
+	{ "crypto_LUKS", N_("This is a LUKS encrypted volume. Unlock it with cryptsetup open, and "
 			    "name the device that appears under /dev/mapper.") },
-	{ "LVM2_member", N_("%s is an LVM physical volume. Name one of the logical volumes that "
+	{ "LVM2_member", N_("This is an LVM physical volume. Name one of the logical volumes that "
 			    "lvs lists.") },
-	{ "linux_raid_member", N_("%s is a member of a RAID array. Name the array instead.") },
-	{ "swap", N_("%s holds swap space, not a file system.") },
+	{ "linux_raid_member", N_("This is a member of a RAID array. Name the array instead.") },
+	{ "swap", N_("This is swap space, not a file system.") },
 };
 
-static bool describe_wrapper(struct device *dev, const char *path)
+static bool describe_wrapper(struct device *dev)
 {
 	uint8_t head[8] = { 0 };
 
@@ -62,7 +62,7 @@ static bool describe_wrapper(struct device *dev, const char *path)
 		return false;
 	for (const struct wrapper *row = wrappers; row < wrappers + ARRAY_SIZE(wrappers); row++)
 		if (!memcmp(head, row->magic, row->size)) {
-			error_record(E2C_NOT_EXT, _(row->sentence), path, row->name);
+			error_record(E2C_NOT_EXT, _(row->sentence), row->name);
 			return true;
 		}
 	return false;
@@ -99,14 +99,14 @@ static void describe_partitions(struct device *dev, const struct device_info *in
 	if (list[0])
 		error_record(
 			E2C_NOT_EXT,
-			_("%s is a whole disk with a partition table (%s). Name one of its ext "
+			_("This is a whole disk with a partition table (%s). Name one of its ext "
 			  "partitions:%s"),
-			info->path, scheme, list);
+			scheme, list);
 	else
 		error_record(E2C_NOT_EXT,
-			     _("%s is a whole disk with a partition table (%s), and no partition "
+			     _("This is a whole disk with a partition table (%s), and no partition "
 			       "holds an ext file system."),
-			     info->path, scheme);
+			     scheme);
 }
 
 static void describe_signature(struct device *dev, const struct device_info *info,
@@ -118,11 +118,11 @@ static void describe_signature(struct device *dev, const struct device_info *inf
 	}
 	for (size_t i = 0; i < ARRAY_SIZE(containers); i++)
 		if (!strcmp(signature->type, containers[i].type)) {
-			error_record(E2C_NOT_EXT, _(containers[i].sentence), info->path);
+			error_record(E2C_NOT_EXT, "%s", _(containers[i].sentence));
 			return;
 		}
-	error_record(E2C_NOT_EXT, _("%s holds %s, not an ext2, ext3 or ext4 file system."),
-		     info->path, signature->type);
+	error_record(E2C_NOT_EXT, _("This holds %s, not an ext2, ext3 or ext4 file system."),
+		     signature->type);
 }
 
 static bool describe_signatures(struct device *dev, const struct device_info *info)
@@ -139,22 +139,21 @@ static bool describe_signatures(struct device *dev, const struct device_info *in
 	return known;
 }
 
-static bool describe_size(const struct device *dev, const char *path)
+static bool describe_size(const struct device *dev)
 {
 	if (!dev->size)
-		error_record(E2C_NOT_EXT, _("%s is empty."), path);
+		error_record(E2C_NOT_EXT, _("The device or file is empty."));
 	else if (dev->size < SMALLEST_EXT)
 		error_record(E2C_NOT_EXT,
-			     _("%s is too short to hold a file system. It may be truncated."),
-			     path);
+			     _("This is too short to hold a file system. It may be truncated."));
 	return dev->size < SMALLEST_EXT;
 }
 
 errcode_t device_identify(struct device *dev, bool *recognised)
 {
 	const struct device_info *info = device_info(dev);
-	bool known = info && (describe_wrapper(dev, info->path) || describe_signatures(dev, info) ||
-			      describe_size(dev, info->path));
+	bool known = info && (describe_wrapper(dev) || describe_signatures(dev, info) ||
+			      describe_size(dev));
 
 	if (recognised)
 		*recognised = known;

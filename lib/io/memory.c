@@ -49,7 +49,9 @@ errcode_t memory_open(const void *contents, size_t size, struct device **dev)
 		free(bytes);
 		return ENOMEM;
 	}
-	memory->bytes = contents ? memcpy(bytes, contents, size) : bytes;
+	if (contents)
+		memcpy(bytes, contents, size);
+	memory->bytes = bytes;
 	memory->dev.ops = &memory_ops;
 	memory->dev.size = size;
 	memory->dev.writable = true;

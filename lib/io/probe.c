@@ -32,7 +32,7 @@ static errcode_t probe_open(const struct device *dev, bool whole, struct probe *
 						     whole ? 0 : (blkid_loff_t)dev->size))
 		return 0;
 	cause = errno ? errno : EIO;
-	return fail(cause, _("Cannot see what %s holds: %s."), info->path, error_message(cause));
+	return fail(cause, _("Cannot see what the device holds: %s."), error_message(cause));
 }
 
 static void probe_close(struct probe *probe)

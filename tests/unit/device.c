@@ -172,7 +172,7 @@ TEST(batch_sends_neighbours_as_one_write)
 	ck_assert(!batch_write(&batch, 1, "b", 1) && !batch_submit(&batch));
 	ck_assert_str_eq((char *)memory_bytes(batch.dev), "abc");
 	batch_release(&batch);
-	device_close(batch.dev);
+	assert_fails(device_close(batch.dev), E2C_STOP, "never came");
 }
 
 TEST(a_failed_write_names_its_block_and_stops_all_later_ones)
@@ -248,7 +248,7 @@ TEST(names_that_cannot_be_used_say_why)
 	ck_assert_int_eq(mkfifo("pipe", 0600), 0);
 	assert_fails(device_open("pipe", &reading, &dev), ENOTBLK, "neither");
 	assert_fails(device_open(".", &reading, &dev), EISDIR, "directory");
-	assert_fails(device_open("missing", &reading, &dev), ENOENT, "missing");
+	assert_fails(device_open("missing", &reading, &dev), ENOENT, "No such file");
 	assert_fails(device_open("image?offset=1k", &reading, &dev), E2C_INVALID, "offset=BYTES");
 	assert_fails(device_open("image?size=1", &reading, &dev), E2C_INVALID, "offset=BYTES");
 }

@@ -2,9 +2,9 @@
  * Rebuilds what a power cut leaves, from a log that E2CSUM_RECORD wrote. The flushes divide the
  * log into phases, and its writes are split into pieces at multiples of UNIT bytes.
  *
- *	cut LOG UNIT				prints the number of pieces in each phase
- *	cut LOG UNIT IMAGE PHASE first N	applies the earlier phases, and N pieces of this one
- *	cut LOG UNIT IMAGE PHASE random SEED	the same with a random subset of this one
+ *	power_cut LOG UNIT			 prints the number of pieces in each phase
+ *	power_cut LOG UNIT IMAGE PHASE first N	 applies earlier phases, and N pieces of this one
+ *	power_cut LOG UNIT IMAGE PHASE random N	 the same with a random subset, from the seed N
  *
  * Phases count from 0. IMAGE starts as a copy of the device before the recorded run.
  */
@@ -111,7 +111,7 @@ int main(int argc, char **argv)
 	if (!err)
 		err = device_close(cut.dev);
 	if (err)
-		(void)fprintf(stderr, "cut: %s\n", error_text(err));
+		(void)fprintf(stderr, "power_cut: %s\n", error_text(err));
 	if (log)
 		(void)fclose(log);
 	return err != 0;
