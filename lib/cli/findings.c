@@ -1,0 +1,124 @@
+#include "cli/findings.h"
+
+#include <inttypes.h>
+
+#include "cli/json.h"
+
+#define TEXT_MAX 1024
+
+struct printer {
+	struct cli *cli;
+	const struct findings_view *view;
+};
+
+/* One problem's findings, of which the first `shown` are printed. */
+struct flood {
+	const struct finding *at;
+	size_t kept, shown;
+	uint64_t total;
+};
+
+static struct flood flood_at(const struct printer *printer, size_t first)
+{
+	const struct findings_view *view = printer->view;
+	struct flood flood = { .at = &view->at[first] };
+	enum problem problem = flood.at->problem;
+
+	while (first + flood.kept < view->count && flood.at[flood.kept].problem == problem)
+		flood.kept++;
+	if (view->damage_only && problem_row(problem)->level == LEVEL_NOTE)
+		return flood;
+	flood.total = MAX(flood.kept, view->totals ? view->totals[problem] : 0);
+	flood.shown =
+		view->all || printer->cli->json ? flood.kept : MIN(flood.kept, FINDINGS_SHOWN_MAX);
+	return flood;
+}
+
+/* The printers take C strings, so a NUL within a name shows as a question mark. */
+static void describe(const struct finding *finding, char text[TEXT_MAX])
+{
+	char name[UINT8_MAX + 3] = "'";
+
+	for (size_t i = 0; finding->name && i < finding->name_length; i++)
+		name[i + 1] = (char)(finding->name[i] ? finding->name[i] : '?');
+	name[strlen(name)] = '\'';
+	finding_text(finding, name, text, TEXT_MAX);
+}
+
+static void print_record(const struct finding *finding, const char *path, const char *text)
+{
+	const struct problem_row *row = problem_row(finding->problem);
+	struct json json;
+
+	json_begin(&json, stdout, "finding");
+	json_text(&json, "code", row->code);
+	json_text(&json, "level", row->level == LEVEL_NOTE ? "note" : "damage");
+	json_text(&json, "message", text);
+	json_text(&json, "path", path);
+	json_number(&json, "inode", finding->ino);
+	json_number(&json, "other", finding->other);
+	json_number(&json, "group", finding->group);
+	json_number(&json, "block", finding->block);
+	json_number(&json, "logical", finding->logical);
+	json_number(&json, "offset", finding->offset);
+	json_number(&json, "found", finding->found);
+	json_number(&json, "expected", finding->expected);
+	if (finding->name)
+		json_bytes(&json, "name", finding->name, finding->name_length);
+	else
+		json_null(&json, "name");
+	json_text(&json, "repair", row->remedy == REMEDY_NONE ? NULL : remedy_text(row->remedy));
+	json_bool(&json, "preen", row->preen);
+	json_end(&json);
+}
+
+static void print_finding(const struct printer *printer, const struct finding *finding)
+{
+	const struct problem_row *row = problem_row(finding->problem);
+	const char *path = NULL;
+	char text[TEXT_MAX];
+
+	describe(finding, text);
+	if (printer->cli->json)
+		print_record(finding, path, text);
+	else
+		cli_say(printer->cli, "%s%s%s%s [%s]", row->level == LEVEL_NOTE ? _("note: ") : "",
+			path ? path : "", path ? ": " : "", text, row->code);
+}
+
+static void print_rest(struct cli *cli, const struct flood *flood)
+{
+	const char *code = problem_row(flood->at->problem)->code;
+	uint64_t rest = flood->total - flood->shown;
+	struct json json;
+
+	if (!cli->json) {
+		cli_say(cli,
+			P_("... and %" PRIu64 " more finding like this [%s]",
+			   "... and %" PRIu64 " more findings like this [%s]", rest),
+			rest, code);
+		return;
+	}
+	json_begin(&json, stdout, "omitted");
+	json_text(&json, "code", code);
+	json_number(&json, "count", rest);
+	json_end(&json);
+}
+
+errcode_t findings_print(struct cli *cli, const struct volume *vol,
+			 const struct findings_view *view)
+{
+	struct printer printer = { .cli = cli, .view = view };
+	struct flood flood;
+
+	(void)vol;
+	progress_erase(&cli->progress);
+	for (size_t first = 0; first < view->count; first += flood.kept) {
+		flood = flood_at(&printer, first);
+		for (size_t i = 0; i < flood.shown; i++)
+			print_finding(&printer, &flood.at[i]);
+		if (flood.total > flood.shown)
+			print_rest(cli, &flood);
+	}
+	return 0;
+}

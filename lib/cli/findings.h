@@ -1,0 +1,30 @@
+/* Shows findings: a line each with its path, or a JSON record each. */
+#ifndef CLI_FINDINGS_H
+#define CLI_FINDINGS_H
+
+#include "check/check.h"
+#include "cli/report.h"
+
+/* Of one problem, this many are shown in words unless all are asked for. */
+#define FINDINGS_SHOWN_MAX 10U
+
+struct findings_view {
+	const struct finding *at; /* sorted */
+	size_t count;
+	const uint64_t *totals; /* by problem, where more were counted than kept; may be NULL */
+	bool all;		/* do not summarise floods */
+	bool damage_only;	/* leave out the notes */
+};
+
+/* Paths are looked up in `vol`; one that cannot be found is left out. */
+errcode_t findings_print(struct cli *cli, const struct volume *vol,
+			 const struct findings_view *view);
+
+static inline struct findings_view findings_of(const struct check_result *result)
+{
+	return (struct findings_view){ .at = result->findings.at,
+				       .count = result->findings.count,
+				       .totals = result->counts };
+}
+
+#endif
