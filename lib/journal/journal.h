@@ -1,0 +1,86 @@
+/* An open journal, in an inode or on a device of its own, and its superblock. */
+#ifndef JOURNAL_JOURNAL_H
+#define JOURNAL_JOURNAL_H
+
+#include "disk/jbd2.h"
+#include "fs/mapping.h"
+
+enum journal_flaw {
+	JOURNAL_SOUND,
+	JOURNAL_NOT_FOUND,    /* an external one; nothing is known to be wrong with it */
+	JOURNAL_UNSUPPORTED,  /* a version or feature that we do not know: leave it alone */
+	JOURNAL_BAD_INODE,    /* no usable blocks: only a new journal helps */
+	JOURNAL_BAD_SUPER,    /* journal_reset() helps */
+	JOURNAL_BAD_CHECKSUM, /* of an otherwise sound superblock; journal_reset() helps */
+	JOURNAL_STALE_INODE,  /* usable through s_jnl_blocks; journal_restore_inode() helps */
+	JOURNAL_NOT_EMPTY,    /* holds transactions although needs_recovery is clear */
+	JOURNAL_HAS_ERROR,    /* s_errno is set; recovery moves it to the file system's state */
+};
+
+struct journal_options {
+	const char *path; /* of an external journal; NULL finds it by its UUID */
+	/*
+	 * Whether an external journal is really written; if not, its writes go to an overlay.
+	 * Never set it while the volume's own writes go to one.
+	 */
+	bool write;
+};
+
+struct journal {
+	struct volume *vol;
+	struct device *dev; /* the volume's, or the external one, which is owned */
+	bool external;
+	struct mapping mapping; /* from log positions to blocks of `dev` */
+	uint32_t super_position;
+	struct disk_jbd2_super super;
+	enum journal_flaw flaw;
+	bool from_backup; /* the mapping came from s_jnl_blocks */
+
+	/* What the superblock says, bounded. The log is [first, end), and fast commits follow. */
+	uint32_t first, end, length;
+	uint32_t checksum_version; /* 0 to 3 */
+	uint32_t incompat, seed;
+};
+
+/*
+ * Succeeds if the log can be walked, which JOURNAL_BAD_CHECKSUM and the flaws after it allow.
+ * Sets `flaw` and needs journal_close() whatever the outcome. A flaw that prevents the walk gives
+ * E2C_NOT_FOUND, E2C_UNSUPPORTED or E2C_BAD_JOURNAL. `options` may be NULL.
+ */
+errcode_t journal_open(struct journal *journal, struct volume *vol,
+		       const struct journal_options *options);
+errcode_t journal_close(struct journal *journal);
+
+/* For the checker: writes nothing, and fails only if it could not tell. Needs has_journal. */
+errcode_t journal_examine(struct volume *vol, const char *path, enum journal_flaw *flaw);
+/* Whether s_jnl_blocks matches the journal's inode, and making it so in memory. */
+bool journal_backup_is_current(const struct disk_super *super, const struct disk_inode *inode);
+void journal_backup_update(struct disk_super *super, const struct disk_inode *inode);
+
+/* The byte of `dev` at which a log position starts. */
+uint64_t journal_offset(const struct journal *journal, uint32_t position);
+errcode_t journal_read(const struct journal *journal, uint32_t position, uint32_t count,
+		       uint8_t *data);
+/* It has a checksum only in versions 2 and 3. */
+struct object journal_super_object(struct journal *journal);
+
+/* Of the calls below, those that take an open journal flush it, and the others flush nothing. */
+
+/* Stamps and writes `super`. */
+errcode_t journal_write_super(struct journal *journal);
+/* Gives a journal with usable blocks an empty log and a new superblock. */
+errcode_t journal_reset(struct journal *journal);
+/* Rewrites the journal's inode from s_jnl_blocks. */
+errcode_t journal_restore_inode(struct journal *journal);
+/* Clears the flags of all three versions and async_commit. The log must be empty. */
+errcode_t journal_drop_checksums(struct journal *journal);
+/* Clears the flag for wide block numbers, which the kernel sets again when it needs it. */
+errcode_t journal_drop_64bit(struct journal *journal);
+/*
+ * In an external journal's list of users, puts `uuid` in the place of `old`. It is harmless to
+ * repeat. For an internal journal it does nothing.
+ */
+errcode_t journal_replace_user(struct journal *journal, const uint8_t old[UUID_SIZE],
+			       const uint8_t uuid[UUID_SIZE]);
+
+#endif

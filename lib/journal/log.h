@@ -1,0 +1,69 @@
+/* The one walk over the log, and the one over the fast commits that follow it. */
+#ifndef JOURNAL_LOG_H
+#define JOURNAL_LOG_H
+
+#include "journal/journal.h"
+
+enum record_type {
+	RECORD_DESCRIPTOR,
+	RECORD_DATA,
+	RECORD_REVOKE,
+	RECORD_COMMIT,
+	RECORD_FAST,
+};
+
+/* It and all that it points to last only for the call. */
+struct log_record {
+	enum record_type type;
+	uint32_t position; /* in the journal */
+	uint32_t sequence;
+	/*
+	 * Its offset is within journal->dev. Data is as logged, so still escaped. For a fast
+	 * commit's tail it is all that the sum covers, and for other fast records the record.
+	 */
+	struct object object;
+	struct csum_result csum; /* CSUM_UNUSED where there is none */
+	bool healed;		 /* a flipped bit was put back in memory, and `csum` is good */
+	uint32_t healed_bit;	 /* within the object; UINT32_MAX if in a tag's checksum */
+	bool malformed;		 /* a revoke block whose count cannot be */
+
+	uint64_t target;	 /* data: the block that it is a copy of */
+	uint32_t flags;		 /* data: JBD2_TAG_* */
+	const uint64_t *revoked; /* revoke */
+	size_t revoked_count;
+	uint64_t time;	      /* commit */
+	enum fast_tag tag;    /* fast; the value is long enough for its structure */
+	const uint8_t *value; /* fast */
+	uint32_t value_size;
+};
+
+/* E2C_STOP ends the walk, which then returns 0. */
+typedef errcode_t log_visit_fn(void *context, const struct log_record *record);
+
+enum log_flags {
+	LOG_HEAL = 1,
+	LOG_SKIP_DATA =
+		2,   /* data records come unread and unverified, unless version 1 needs them */
+	LOG_OLD = 4, /* in an empty journal, show what is left from the start of the log on */
+};
+
+/* Where the walk ended: the first block that was not the next of its transaction. */
+struct log_end {
+	uint32_t position, sequence;
+};
+
+/*
+ * Visits each block from s_start on while the sequence numbers follow on, for one lap at most.
+ * It passes bad checksums, and reaches an unfinished last transaction too. `end` may be NULL.
+ */
+errcode_t log_walk(const struct journal *journal, uint32_t flags, log_visit_fn *visit,
+		   void *context, struct log_end *end);
+/*
+ * Visits the fast commit records that carry on from transaction `sequence`, the log's
+ * end.sequence, up to the first that is malformed or the first tail that is not good. Only records
+ * before a good tail count. With LOG_OLD, the sequence is taken from the head record.
+ */
+errcode_t fast_walk(const struct journal *journal, uint32_t flags, uint32_t sequence,
+		    log_visit_fn *visit, void *context);
+
+#endif

@@ -1,0 +1,40 @@
+/* What the kernel would do at the next mount: replay the journal, then release the orphans. */
+#ifndef JOURNAL_RECOVER_H
+#define JOURNAL_RECOVER_H
+
+#include "fs/orphan.h"
+#include "journal/replay.h"
+
+struct recover_options {
+	struct journal_options journal;
+	uint32_t open_flags; /* for volume_reload() */
+	int64_t now;
+	bool keep_orphans;
+	/* Replay a log that is not empty although needs_recovery is clear, as after e2fsck -b. */
+	bool replay_unflagged;
+};
+
+/* Starts zeroed. */
+struct recovery {
+	enum journal_flaw flaw; /* as the journal was found */
+	bool replayed;
+	struct replay_report replay;
+	struct orphan_report orphans;
+	bool needs_check; /* also recorded in s_state, so that a power cut does not lose it */
+};
+
+/* Whether the superblock asks for replay or lists orphans. */
+bool recovery_is_pending(const struct volume *vol);
+
+/*
+ * Does what is pending, and leaves `vol` reloaded. It writes nothing if there is nothing to do,
+ * may be cut at any point and run again, and works on an overlay.
+ *
+ * If replay is needed and the journal cannot be used, it fails as journal_open() does, having
+ * written nothing; `flaw` says why. A journal that is not needed is never a failure.
+ */
+errcode_t volume_recover(struct volume *vol, const struct recover_options *options,
+			 struct recovery *recovery);
+void recovery_release(struct recovery *recovery);
+
+#endif
