@@ -5,6 +5,7 @@
 
 #include "io/fault.h"
 #include "io/file.h"
+#include "io/probe.h"
 #include "io/record.h"
 #include "io/system.h"
 #include "io/undo.h"
@@ -79,6 +80,8 @@ errcode_t device_open(const char *spec, const struct device_options *options, st
 		return err;
 	}
 	err = file_open(name, offset, options, dev);
+	if (!err)
+		err = device_keep_to_partition(*dev);
 	if (!err)
 		err = add_layers(options, dev);
 	if (err) {

@@ -136,10 +136,10 @@ errcode_t device_wipe_signatures(struct device *dev)
 	return err;
 }
 
-errcode_t device_partitions(const struct device *dev, partition_vec *found)
+static errcode_t list_partitions(const struct device *dev, bool whole, partition_vec *found)
 {
 	struct probe probe;
-	errcode_t err = probe_open(dev, false, &probe);
+	errcode_t err = probe_open(dev, whole, &probe);
 	blkid_partlist list =
 		!err && probe.handle ? blkid_probe_get_partitions(probe.handle) : NULL;
 	int count = list ? blkid_partlist_numof_partitions(list) : 0;
@@ -156,5 +156,26 @@ errcode_t device_partitions(const struct device *dev, partition_vec *found)
 			err = vec_push(found, partition);
 	}
 	probe_close(&probe);
+	return err;
+}
+
+errcode_t device_partitions(const struct device *dev, partition_vec *found)
+{
+	return list_partitions(dev, false, found);
+}
+
+errcode_t device_keep_to_partition(struct device *dev)
+{
+	const struct device_info *info = device_info(dev);
+	partition_vec found = { 0 };
+	errcode_t err = info && info->offset ? list_partitions(dev, true, &found) : 0;
+	uint64_t size = 0;
+
+	for (size_t i = 0; i < found.count; i++)
+		if (found.at[i].offset == info->offset)
+			size = MAX(size, found.at[i].size);
+	if (size)
+		device_set_geometry(dev, dev->block_size, size);
+	vec_release(&found);
 	return err;
 }

@@ -34,5 +34,7 @@ errcode_t device_signatures(const struct device *dev, signature_vec *found);
 /* Zeroes the magic bytes of all of those. The caller flushes. */
 errcode_t device_wipe_signatures(struct device *dev);
 errcode_t device_partitions(const struct device *dev, partition_vec *found);
+/* If the device's offset is where a partition starts, ends the device where that does. */
+errcode_t device_keep_to_partition(struct device *dev);
 
 #endif
