@@ -7,6 +7,7 @@
 
 #include "cli/json.h"
 #include "cli/report.h"
+#include "disk/features.h"
 
 struct common_settings {
 	bool help, version, json, list_options;
@@ -115,6 +116,21 @@ static void print_version(const struct cli *cli)
 	json_end(&json);
 }
 
+/* What shell completion offers. */
+static void print_lists(const struct cli_program *program)
+{
+	char spare[FEATURE_NAME_MAX];
+
+	options_print_list(stdout, program->options);
+	options_print_list(stdout, common_options);
+	for (enum feature feature = 0; feature < FEATURE_BITS; feature++) {
+		const char *name = feature_name(feature, spare);
+
+		if (name != spare && feature != FEAT_FENCE && feature_is_supported(feature))
+			printf("feature\t%s\n", name);
+	}
+}
+
 /* Whether one of the options that only print was given. */
 static bool answer_question(const struct cli *cli, const struct common_settings *common)
 {
@@ -123,8 +139,7 @@ static bool answer_question(const struct cli *cli, const struct common_settings 
 	} else if (common->version) {
 		print_version(cli);
 	} else if (common->list_options) {
-		options_print_list(stdout, cli->program->options);
-		options_print_list(stdout, common_options);
+		print_lists(cli->program);
 	}
 	return common->help || common->version || common->list_options;
 }
