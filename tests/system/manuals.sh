@@ -29,9 +29,9 @@ test_manuals_are_clean() {
 test_manuals_describe_every_option_and_no_other() {
 	local program
 	for program in "${PROGRAMS[@]}"; do
-		table_rows "$program" shown >shown
-		grep -qx -- --json shown
-		expect_equal "$program lacks: $(manual_items "$program" | comm -13 - shown)" "$program lacks: "
+		table_rows "$program" shown >wanted
+		grep -qx -- --json wanted
+		expect_equal "$program lacks: $(manual_items "$program" | comm -13 - wanted)" "$program lacks: "
 		table_rows "$program" 'shown|hidden|lacking' >known
 		expect_equal "$program invents: $(manual_items "$program" | grep '^-.' | comm -23 - known)" \
 			"$program invents: "
