@@ -28,6 +28,24 @@ void unit_assert_code(errcode_t got, errcode_t wanted, const char *call, const c
 		      got ? error_text(got) : "success");
 }
 
+static bool print_verdict(SRunner *runner, const char *file, const char *name)
+{
+	int failed = srunner_ntests_failed(runner);
+	TestResult **failures = srunner_failures(runner);
+	bool skipped = failed == 1 && !strncmp(tr_msg(failures[0]), SKIP_MARK, strlen(SKIP_MARK));
+	bool passed = !failed && srunner_ntests_run(runner);
+
+	if (skipped)
+		printf("skip unit/%s:%s: %s\n", file, name,
+		       tr_msg(failures[0]) + strlen(SKIP_MARK));
+	else
+		printf("%s unit/%s:%s\n", passed ? "pass" : "FAIL", file, name);
+	if (!passed && !skipped)
+		srunner_print(runner, CK_NORMAL);
+	free(failures);
+	return passed || skipped;
+}
+
 static bool run_test(const char *file, const TTest *test, int count)
 {
 	Suite *suite = suite_create(file);
@@ -39,10 +57,7 @@ static bool run_test(const char *file, const TTest *test, int count)
 	tcase_add_loop_test(group, test, 0, count);
 	suite_add_tcase(suite, group);
 	srunner_run_all(runner, CK_SILENT);
-	passed = srunner_ntests_run(runner) && !srunner_ntests_failed(runner);
-	printf("%s unit/%s:%s\n", passed ? "pass" : "FAIL", file, test->name);
-	if (!passed)
-		srunner_print(runner, CK_NORMAL);
+	passed = print_verdict(runner, file, test->name);
 	(void)fflush(stdout);
 	srunner_free(runner);
 	return passed;

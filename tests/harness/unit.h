@@ -32,6 +32,9 @@ void unit_register(const TTest *test, int count);
 
 #define TEST(name) TEST_LOOP(name, 1)
 
+#define SKIP_MARK "skipped: "
+#define skip(reason) ck_abort_msg(SKIP_MARK reason)
+
 /* For calls that give an errcode_t. */
 #define assert_ok(call) assert_error(call, 0)
 #define assert_error(call, code) unit_assert_code(call, code, #call, __FILE__, __LINE__)

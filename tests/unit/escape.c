@@ -8,7 +8,8 @@ TEST(only_visible_characters_pass)
 	static const char name[] = "a\\\n\033\0\xff\xc2\x9b\xe2\x80\xae\xc3\xbc\xe5\x90\x8d\xe5";
 	struct capture shown;
 
-	ck_assert_ptr_nonnull(setlocale(LC_CTYPE, "C.UTF-8"));
+	if (!setlocale(LC_CTYPE, "C.UTF-8"))
+		skip("needs the C.UTF-8 locale, in this machine's byte order");
 	ck_assert_uint_eq(print_escaped(capture_start(&shown), name, sizeof(name) - 1), 46);
 	capture_expect(&shown, "a\\\\\\x0a\\x1b\\x00\\xff\\xc2\\x9b\\xe2\\x80\\xaeü名\\xe5");
 }
