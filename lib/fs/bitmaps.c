@@ -72,7 +72,7 @@ static uint32_t slots_needed(const struct space *space, uint32_t group, uint32_t
 	return slots;
 }
 
-static struct group recount(const struct space *space, uint32_t group)
+struct group space_group(const struct space *space, uint32_t group)
 {
 	const struct volume *vol = space->vol;
 	const struct geometry *geo = &vol->geo;
@@ -133,7 +133,7 @@ errcode_t space_store(struct space *space)
 	errcode_t err = buffer ? 0 : ENOMEM;
 
 	for (uint32_t group = 0; !err && group < vol->geo.groups; group++) {
-		struct group fields = recount(space, group);
+		struct group fields = space_group(space, group);
 
 		group_put(vol, group, &fields);
 		free_clusters += fields.free_clusters;

@@ -58,6 +58,8 @@ errcode_t space_allocate_inode(struct space *space, bool directory, uint32_t *in
 errcode_t space_take_inode(struct space *space, uint32_t ino, bool directory);
 void space_free_inode(struct space *space, uint32_t ino, bool directory);
 
+/* The descriptor that goes with what is in use. */
+struct group space_group(const struct space *space, uint32_t group);
 /* The right bitmap of either kind, padding included. */
 void space_bitmap(const struct space *space, enum csum_kind kind, uint32_t group, uint8_t *bitmap);
 /*

@@ -1,0 +1,255 @@
+/* What an inode owns: its blocks are claimed, and its size and i_blocks are held against them. */
+#include "check/state.h"
+#include "fs/file.h"
+
+#define SECTOR_BITS 9U
+
+static void claim(struct checker *checker, struct check_worker *worker, uint64_t cluster,
+		  uint64_t count)
+{
+	pending_add(checker, &worker->clusters, &checker->result->space.clusters, cluster, count);
+}
+
+void claim_block(struct checker *checker, struct check_worker *worker, uint64_t block)
+{
+	claim(checker, worker, cluster_of_block(&checker->vol->geo, block), 1);
+}
+
+errcode_t check_tree_block(void *context, uint32_t worker_number, struct tree_block *node)
+{
+	struct checker *checker = context;
+	struct check_worker *worker = &checker->workers[worker_number];
+
+	claim_block(checker, worker, node->block);
+	worker->owner.clusters++;
+	/* A block that is no extent node at all gets its finding from the walk. */
+	if (node->extents && extent_header_is_sound(node->object.data, node->object.size))
+		(void)report_checksum(checker, &node->object, PROBLEM_EXTENT_CHECKSUM);
+	return 0;
+}
+
+/* Whether the run begins in the cluster that the one before it ended in. */
+static bool shares_cluster(struct checker *checker, const struct owner *owner,
+			   const struct run *run)
+{
+	uint32_t bits = checker->vol->geo.cluster_bits;
+	bool same_logical = owner->end && (owner->end - 1) >> bits == run->logical >> bits;
+	bool same_physical =
+		owner->end && (owner->physical_end - 1) >> bits == run->physical >> bits;
+
+	if (owner->inode->ino == INO_BAD_BLOCKS)
+		return same_physical;
+	if (((run->physical ^ run->logical) & ((1U << bits) - 1)) ||
+	    (same_logical && !same_physical))
+		REPORT(checker, MAPPING_CLUSTER, .ino = owner->inode->ino, .logical = run->logical,
+		       .block = run->physical);
+	return same_logical && same_physical;
+}
+
+static void check_dir_run(struct checker *checker, const struct owner *owner, const struct run *run)
+{
+	const struct volume *vol = checker->vol;
+	bool large = volume_has(vol, FEAT_LARGE_DIR);
+	bool may_skip = large && !volume_has(vol, FEAT_INLINE_DATA) && owner->end;
+	uint32_t limit = large ? HTREE_BLOCK_MASK : (uint32_t)(2 * GIB >> vol->geo.block_bits);
+	uint32_t ino = owner->inode->ino;
+
+	if ((uint64_t)run->logical + run->count > limit)
+		REPORT(checker, MAPPING_TOO_LONG, .ino = ino, .logical = MAX(run->logical, limit),
+		       .expected = limit);
+	else if (run->unwritten)
+		REPORT(checker, DIR_HOLE, .ino = ino, .logical = run->logical,
+		       .block = run->physical);
+	else if (run->logical != owner->end && !may_skip)
+		REPORT(checker, DIR_HOLE, .ino = ino, .logical = (uint32_t)owner->end);
+}
+
+errcode_t check_run(void *context, uint32_t worker_number, const struct run *run)
+{
+	struct checker *checker = context;
+	struct check_worker *worker = &checker->workers[worker_number];
+	const struct geometry *geo = &checker->vol->geo;
+	struct owner *owner = &worker->owner;
+	uint64_t first = cluster_of_block(geo, run->physical);
+	uint64_t end = cluster_of_block(geo, run->physical + run->count - 1) + 1;
+
+	if (geo->cluster_bits && shares_cluster(checker, owner, run))
+		first++;
+	if (owner->type == TYPE_DIR)
+		check_dir_run(checker, owner, run);
+	claim(checker, worker, first, end - first);
+	owner->clusters += end - first;
+	owner->fragmented |= owner->end && run->physical - owner->physical_end >
+						   3; /* tree blocks may lie between */
+	owner->end = (uint64_t)run->logical + run->count;
+	owner->physical_end = run->physical + run->count;
+	if (!run->unwritten)
+		owner->written_end = owner->end;
+	return 0;
+}
+
+errcode_t check_flaw(void *context, uint32_t worker, enum mapping_flaw flaw, uint64_t block,
+		     uint32_t logical)
+{
+	static const enum problem problems[] = {
+		[FLAW_HEADER] = PROBLEM_MAPPING_HEADER,
+		[FLAW_OUTSIDE] = PROBLEM_MAPPING_OUTSIDE,
+		[FLAW_EMPTY_RUN] = PROBLEM_MAPPING_EMPTY_RUN,
+		[FLAW_ORDER] = PROBLEM_MAPPING_ORDER,
+		[FLAW_LOOP] = PROBLEM_MAPPING_LOOP,
+		[FLAW_KEY] = PROBLEM_MAPPING_KEY,
+	};
+	struct checker *checker = context;
+	struct owner *owner = &checker->workers[worker].owner;
+
+	owner->flawed = true;
+	report_finding(checker, &(struct finding){ .problem = problems[flaw],
+						   .ino = owner->inode->ino,
+						   .block = block,
+						   .logical = logical });
+	return 0;
+}
+
+static uint64_t inline_capacity(const struct volume *vol, struct disk_inode *raw)
+{
+	uint8_t *data;
+	uint32_t size;
+
+	(void)inline_overflow(raw, vol->geo.inode_size, &data, &size);
+	return INODE_BLOCK_BYTES + (uint64_t)size;
+}
+
+static uint64_t largest_file(const struct geometry *geo, const struct disk_inode *raw)
+{
+	uint64_t fanout = geo->block_size / 4, blocks = UINT64_C(1) << 32;
+
+	if (inode_has_flag(raw, INODE_EXTENTS | INODE_INLINE_DATA))
+		return block_offset(geo, blocks) - 1;
+	return block_offset(geo, MIN(blocks, DIRECT_BLOCKS + fanout * (1 + fanout * (1 + fanout))));
+}
+
+static uint64_t right_file_size(const struct geometry *geo, const struct owner *owner)
+{
+	const struct disk_inode *raw = owner->inode->raw;
+	uint64_t size = inode_size(raw), written = block_offset(geo, owner->written_end);
+
+	/* A verity file keeps its Merkle tree beyond its size. */
+	if (size > largest_file(geo, raw) ||
+	    (size + geo->block_size < written && !inode_has_flag(raw, INODE_VERITY)))
+		return MIN(written, largest_file(geo, raw));
+	return size;
+}
+
+static uint64_t right_dir_size(const struct volume *vol, const struct owner *owner)
+{
+	struct disk_inode *raw = owner->inode->raw;
+	uint64_t size = inode_size(raw), blocks = size >> vol->geo.block_bits;
+
+	if (inode_has_flag(raw, INODE_INLINE_DATA))
+		return inline_capacity(vol, raw);
+	if (size % vol->geo.block_size || blocks > owner->end ||
+	    owner->end - blocks > vol->super.s_prealloc_dir_blocks)
+		return block_offset(&vol->geo, owner->end);
+	return size;
+}
+
+static bool target_has_length(const struct disk_inode *raw, const uint8_t *target, size_t room)
+{
+	if (inode_has_flag(raw, INODE_ENCRYPT))
+		return get16(*(const le16 *)target) + 2U == inode_size(raw);
+	return strnlen((const char *)target, room) == inode_size(raw);
+}
+
+static errcode_t check_symlink(struct checker *checker, struct check_worker *worker)
+{
+	const struct volume *vol = checker->vol;
+	const struct owner *owner = &worker->owner;
+	struct disk_inode *raw = owner->inode->raw;
+	bool valid = inode_size(raw) && inode_size(raw) < vol->geo.block_size;
+	errcode_t err = 0;
+
+	if (inode_has_flag(raw, INODE_INLINE_DATA)) {
+		valid &= inode_size(raw) <= inline_capacity(vol, raw);
+	} else if (inode_is_fast_symlink(raw)) {
+		valid &= target_has_length(raw, (const uint8_t *)raw->i_block, INODE_BLOCK_BYTES);
+	} else if (valid && owner->written_end == 1 && owner->end == 1 && owner->clusters == 1 &&
+		   !owner->flawed) {
+		err = volume_read(vol, owner->physical_end - 1, 1, worker->block);
+		valid = err || target_has_length(raw, worker->block, vol->geo.block_size);
+	} else {
+		valid = false;
+	}
+	if (!valid)
+		REPORT(checker, SYMLINK_INVALID, .ino = owner->inode->ino);
+	return err;
+}
+
+static void check_size(struct checker *checker, const struct owner *owner)
+{
+	const struct inode *inode = owner->inode;
+	uint64_t size = 0;
+
+	if (owner->type == TYPE_DIR && !owner->end &&
+	    !inode_has_flag(inode->raw, INODE_INLINE_DATA)) {
+		REPORT(checker, DIR_EMPTY, .ino = inode->ino);
+		return;
+	}
+	if (owner->type == TYPE_FILE)
+		size = right_file_size(&checker->vol->geo, owner);
+	else if (owner->type == TYPE_DIR)
+		size = right_dir_size(checker->vol, owner);
+	if (size != inode_size(inode->raw))
+		REPORT(checker, INODE_SIZE, .ino = inode->ino, .found = inode_size(inode->raw),
+		       .expected = size);
+}
+
+static errcode_t check_usage(struct checker *checker, struct check_worker *worker)
+{
+	const struct volume *vol = checker->vol;
+	const struct owner *owner = &worker->owner;
+	uint64_t bytes = block_offset(&vol->geo, (owner->clusters + owner->value_clusters)
+							 << vol->geo.cluster_bits);
+	uint64_t stored = inode_sectors(&vol->super, owner->inode->raw);
+
+	if (!owner->flawed && stored != bytes >> SECTOR_BITS)
+		REPORT(checker, INODE_BLOCKS, .ino = owner->inode->ino, .found = stored,
+		       .expected = bytes >> SECTOR_BITS);
+	if (!volume_has(vol, FEAT_QUOTA))
+		return 0;
+	return quota_charge(&worker->usage, vol, owner->inode, (int64_t)bytes,
+			    1 + (int64_t)owner->value_inodes);
+}
+
+/* The Hurd keeps the block of a file's translator where Linux has i_version. */
+static void claim_translator(struct checker *checker, struct check_worker *worker)
+{
+	uint32_t block = get32(worker->owner.inode->raw->i_version);
+
+	if (get32(checker->vol->super.s_creator_os) == CREATOR_HURD &&
+	    blocks_are_valid(&checker->vol->geo, block, 1)) {
+		claim_block(checker, worker, block);
+		worker->owner.clusters++;
+	}
+}
+
+errcode_t check_inode_done(void *context, uint32_t worker_number, struct scan_inode *seen)
+{
+	struct checker *checker = context;
+	struct check_worker *worker = &checker->workers[worker_number];
+	const struct owner *owner = &worker->owner;
+	errcode_t err = 0;
+
+	if (owner->type == TYPE_UNKNOWN)
+		return 0; /* the list of bad blocks, or an empty boot loader */
+	if (owner->type == TYPE_SYMLINK)
+		err = check_symlink(checker, worker);
+	else if (!owner->flawed)
+		check_size(checker, owner);
+	worker->fragmented += owner->fragmented;
+	claim_translator(checker, worker);
+	if (!err)
+		err = check_inode_xattrs(checker, worker, &seen->inode);
+	if (!err && !owner->flawed && inode_has_flag(seen->inode.raw, INODE_EA_VALUE))
+		err = check_value_inode(checker, worker, &seen->inode);
+	return err ? err : check_usage(checker, worker);
+}

@@ -1,0 +1,321 @@
+/* Directory blocks and their entries: the checker's hottest loop. */
+#include "check/state.h"
+#include "fs/file.h"
+
+#define EACH_BYTE(value) (UINT64_C(0x0101010101010101) * (value))
+#define KEY_MULTIPLIER UINT64_C(0x9E3779B97F4A7C15)
+
+/* One block being read. */
+struct reading {
+	struct checker *checker;
+	struct check_worker *worker;
+	const struct scan_dir_block *block;
+	size_t count; /* of worker->names */
+};
+
+static void report_at(const struct reading *reading, struct finding finding, const void *place)
+{
+	const struct object *object = reading->block->object;
+
+	finding.ino = object->ino;
+	finding.logical = object->logical;
+	finding.block = object->offset >> reading->checker->vol->geo.block_bits;
+	finding.offset = (uint32_t)((const uint8_t *)place - object->data);
+	report_finding(reading->checker, &finding);
+}
+
+static void report_block(const struct reading *reading, enum problem problem, const void *place)
+{
+	report_at(reading, (struct finding){ .problem = problem }, place);
+}
+
+static void report_name(const struct reading *reading, enum problem problem,
+			const struct name *name, uint32_t expected)
+{
+	report_at(reading,
+		  (struct finding){ .problem = problem,
+				    .other = name->ino,
+				    .found = name->type,
+				    .expected = expected,
+				    .name = name->bytes,
+				    .name_length = name->length },
+		  name->bytes - DIRENT_HEADER_SIZE);
+}
+
+static uint64_t zero_bytes(uint64_t word)
+{
+	return (word - EACH_BYTE(1)) & ~word & EACH_BYTE(0x80);
+}
+
+/*
+ * Digests a name eight bytes at a time, and says whether it holds a NUL or a slash. The last word
+ * is loaded so as to end with the name: the entry's header makes that safe for short ones.
+ */
+static bool digest_name(const struct name *name, uint64_t *key)
+{
+	uint64_t word, bad = 0, digest = name->length;
+	const uint8_t *last = name->bytes + name->length - 8;
+
+	for (const uint8_t *at = name->bytes; at < last; at += 8) {
+		word = get64(*(const le64 *)at);
+		bad |= zero_bytes(word) | zero_bytes(word ^ EACH_BYTE('/'));
+		digest = (digest ^ word) * KEY_MULTIPLIER;
+		digest ^= digest >> 32;
+	}
+	word = get64(*(const le64 *)last);
+	if (name->length < 8)
+		word |= UINT64_MAX >> (8 * name->length);
+	*key = (digest ^ word ^ word >> 32) * KEY_MULTIPLIER;
+	return bad | zero_bytes(word) | zero_bytes(word ^ EACH_BYTE('/'));
+}
+
+static void check_type(const struct reading *reading, const struct name *name, uint8_t type)
+{
+	uint8_t expected = reading->block->format->file_types ? type : 0;
+
+	if (name->type != expected && type != TYPE_UNKNOWN)
+		report_name(reading, name->type ? PROBLEM_ENTRY_TYPE : PROBLEM_ENTRY_NO_TYPE, name,
+			    expected);
+}
+
+static void report_free_target(const struct reading *reading, const struct name *name)
+{
+	const struct volume *vol = reading->checker->vol;
+	uint32_t group = group_of_inode(&vol->geo, name->ino);
+
+	if ((name->ino - 1) % vol->geo.inodes_per_group < group_used_slots(vol, group))
+		report_name(reading, PROBLEM_ENTRY_FREE_INODE, name, 0);
+	else
+		report_at(reading,
+			  (struct finding){ .problem = PROBLEM_UNUSED_AREA,
+					    .other = name->ino,
+					    .group = group,
+					    .name = name->bytes,
+					    .name_length = name->length },
+			  name->bytes - DIRENT_HEADER_SIZE);
+}
+
+static uint64_t policy_of(const struct checker *checker, uint32_t ino)
+{
+	const uint64_t *policy = sparse_peek(&checker->policies, ino);
+
+	return policy ? *policy : 0;
+}
+
+static void check_encryption(const struct reading *reading, const struct name *name,
+			     const struct inode_facts *facts)
+{
+	uint64_t own = policy_of(reading->checker, reading->block->dir->ino);
+	uint64_t theirs = policy_of(reading->checker, name->ino);
+
+	if (!own ||
+	    (facts->type != TYPE_FILE && facts->type != TYPE_DIR && facts->type != TYPE_SYMLINK))
+		return;
+	if (!(facts->flags & FACT_ENCRYPTED) || (theirs && theirs != own))
+		report_name(reading, PROBLEM_ENTRY_ENCRYPTION, name, 0);
+}
+
+static void link_dir(const struct reading *reading, const struct name *name, uint32_t child)
+{
+	struct checker *checker = reading->checker;
+	uint32_t parent = reading->block->dir->number, none = 0;
+
+	if (child == parent || name->ino == INO_ROOT)
+		report_name(reading, PROBLEM_ENTRY_EXTRA_LINK, name, 0);
+	else if (!__atomic_compare_exchange_n(&checker->dirs[child].parent, &none, parent + 1,
+					      false, __ATOMIC_RELAXED, __ATOMIC_RELAXED))
+		note_memory(checker, vec_push(&reading->worker->extra_links,
+					      (struct dir_link){ child, parent }));
+}
+
+static void check_target(const struct reading *reading, const struct name *name)
+{
+	struct checker *checker = reading->checker;
+	bool exists = name->ino <= checker->vol->geo.inodes;
+	struct inode_facts *facts = exists ? sparse_peek(&checker->result->facts, name->ino) : NULL;
+	uint32_t flags = facts ? facts->flags : 0;
+
+	if (!exists || (flags & FACT_NAMELESS) ||
+	    ((flags & FACT_VALUE) && bitset_test(&checker->used_values, name->ino))) {
+		report_name(reading, PROBLEM_ENTRY_BAD_INODE, name, 0);
+		return;
+	}
+	if (!flags) {
+		report_free_target(reading, name);
+		return;
+	}
+	check_type(reading, name, facts->type);
+	if (reading->block->format->encrypted)
+		check_encryption(reading, name, facts);
+	if (flags & FACT_WALKED)
+		link_dir(reading, name, facts->names);
+	else
+		__atomic_fetch_add(&facts->names, 1, __ATOMIC_RELAXED);
+}
+
+static void spot_lost_found(const struct reading *reading, const struct name *name)
+{
+	static const char wanted[] = "lost+found";
+	const struct inode_facts *facts;
+
+	if (name->length != sizeof(wanted) - 1 || memcmp(name->bytes, wanted, name->length) != 0 ||
+	    name->ino > reading->checker->vol->geo.inodes)
+		return;
+	facts = sparse_peek(&reading->checker->result->facts, name->ino);
+	if (facts && (facts->flags & FACT_WALKED) && name->ino != INO_ROOT)
+		reading->checker->has_lost_found = true;
+}
+
+static void check_entry(struct reading *reading, const struct disk_dirent *entry)
+{
+	const struct dir_format *format = reading->block->format;
+	struct name *name = &reading->worker->names[reading->count];
+	uint64_t *key = &reading->worker->name_keys[reading->count];
+
+	*name = dirent_name(entry, format->stores_hash);
+	if (name_is_dots(name->bytes, name->length)) {
+		report_name(reading, PROBLEM_ENTRY_DOTS, name, 0);
+		return;
+	}
+	if ((digest_name(name, key) && !format->encrypted) || !name->length)
+		report_name(reading, PROBLEM_ENTRY_NAME, name, 0);
+	if (reading->block->dir->ino == INO_ROOT)
+		spot_lost_found(reading, name);
+	check_target(reading, name);
+	reading->count++;
+}
+
+/* Takes the next entry if it is "." (length 1) or ".." (length 2), and returns its inode. */
+static uint32_t take_dots(struct reading *reading, struct dir_cursor *cursor, uint32_t length)
+{
+	struct dir_cursor ahead = *cursor;
+	const struct disk_dirent *entry = dir_next(&ahead);
+	struct name name;
+
+	if (!entry || entry->name_len != length || !name_is_dots(entry->name, length))
+		return 0;
+	*cursor = ahead;
+	name = dirent_name(entry, false);
+	check_type(reading, &name, TYPE_DIR);
+	return entry->name[length] ? 0 : name.ino;
+}
+
+static void check_dots(struct reading *reading, struct dir_cursor *cursor)
+{
+	const struct scan_dir *dir = reading->block->dir;
+	uint32_t self = take_dots(reading, cursor, 1), parent = take_dots(reading, cursor, 2);
+
+	reading->checker->dirs[dir->number].dotdot = parent;
+	if (self != dir->ino || !parent)
+		report_block(reading, PROBLEM_DIR_DOTS, cursor->block);
+}
+
+/* Returns the last entry, or NULL if the area is broken. */
+static const void *check_area(struct reading *reading, struct dir_cursor cursor)
+{
+	const struct disk_dirent *entry, *last = (const void *)(cursor.block + cursor.offset);
+
+	while ((entry = dir_next(&cursor))) {
+		if (get32(entry->inode))
+			check_entry(reading, entry);
+		last = entry;
+	}
+	if (cursor.broken)
+		report_block(reading, PROBLEM_DIR_BROKEN, cursor.block + cursor.offset);
+	return cursor.broken ? NULL : last;
+}
+
+static void check_inline(struct reading *reading)
+{
+	const struct scan_dir_block *block = reading->block;
+	struct disk_inode *raw = (struct disk_inode *)block->object->data;
+	uint8_t *overflow;
+	uint32_t size;
+
+	reading->checker->dirs[block->dir->number].dotdot = get32(raw->i_block[0]);
+	if (!get32(raw->i_block[0]))
+		report_block(reading, PROBLEM_DIR_DOTS, raw->i_block);
+	(void)check_area(reading, dir_cursor(block->format, raw->i_block[1].b,
+					     INODE_BLOCK_BYTES - INLINE_PARENT_SIZE));
+	if (inline_overflow(raw, block->object->size, &overflow, &size) && size)
+		(void)check_area(reading, dir_cursor(block->format, overflow, size));
+}
+
+static void check_tail(const struct reading *reading, const void *last)
+{
+	const struct dir_format *format = reading->block->format;
+	const struct object *object = reading->block->object;
+	bool looks_so = leaf_has_tail(object->data, object->size);
+	bool has_tail = looks_so && (!last || last == object->data + object->size - DIR_TAIL_SIZE);
+
+	if (format->checksums && has_tail)
+		(void)report_checksum(reading->checker, object, PROBLEM_DIR_CHECKSUM);
+	else if (format->checksums && last)
+		report_block(reading, PROBLEM_DIR_NO_TAIL, last);
+	else if (format->stores_hash && has_tail && last)
+		report_block(reading, PROBLEM_DIR_BROKEN,
+			     last); /* too short to be a free entry there */
+}
+
+static void check_block(struct reading *reading)
+{
+	const struct object *object = reading->block->object;
+	struct dir_cursor cursor = dir_cursor(reading->block->format, object->data, object->size);
+	const void *last;
+
+	if (object->kind == KIND_HTREE) {
+		(void)report_checksum(reading->checker, object, PROBLEM_INDEX_CHECKSUM);
+		if (object->logical)
+			return;
+	}
+	if (!object->logical)
+		check_dots(reading, &cursor);
+	last = check_area(reading, cursor);
+	if (object->kind == KIND_LEAF)
+		check_tail(reading, last);
+	else if (reading->count)
+		report_block(reading, PROBLEM_INDEX_BROKEN, object->data);
+}
+
+static void check_hashes(const struct reading *reading)
+{
+	const struct index_slot *slot = reading->block->slot;
+
+	for (size_t i = 0; i < reading->count; i++) {
+		const struct name *name = &reading->worker->names[i];
+
+		if (name->major < (slot->low & ~1U) || name->major >= slot->high) {
+			report_name(reading, PROBLEM_INDEX_HASH, name, 0);
+			return;
+		}
+	}
+}
+
+errcode_t check_dir_block(void *context, uint32_t worker, const struct scan_dir_block *block)
+{
+	struct checker *checker = context;
+	struct reading reading = { checker, &checker->workers[worker], block, 0 };
+	bool ordered = block->slot && !block->dir->index->flaw;
+
+	if (block->object->kind == KIND_INODE)
+		check_inline(&reading);
+	else
+		check_block(&reading);
+	if (ordered || block->format->hash.casefold)
+		hash_names(&block->format->hash, reading.worker->names, reading.count);
+	if (ordered)
+		check_hashes(&reading);
+	seek_twins(checker, reading.worker, block, reading.count);
+	return 0;
+}
+
+errcode_t check_index(void *context, uint32_t worker, const struct scan_dir *dir)
+{
+	(void)worker;
+	if (dir->index->flaw)
+		REPORT(context, INDEX_BROKEN, .ino = dir->ino, .logical = dir->index->flaw_block,
+		       .found = dir->index->flaw);
+	else if (dir->index->other_limit)
+		REPORT(context, INDEX_OTHER_LIMIT, .ino = dir->ino);
+	return 0;
+}

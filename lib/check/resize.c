@@ -1,0 +1,98 @@
+/* The resize inode, which must map exactly the reserved descriptor blocks and their backups. */
+#include "check/state.h"
+#include "fs/resize_inode.h"
+
+#define READ_BLOCKS 64U
+
+struct resize_check {
+	const struct volume *vol;
+	const le32 *top;
+	u32_vec backups; /* the groups that have one */
+	uint32_t fanout;
+	uint64_t blocks; /* mapped so far */
+	bool sound;
+};
+
+static void check_reserved_block(struct resize_check *check, uint64_t block, uint32_t index,
+				 const le32 *pointers)
+{
+	const struct geometry *geo = &check->vol->geo;
+
+	check->sound &=
+		get32(check->top[((uint64_t)geo->desc_blocks + index) % check->fanout]) == block;
+	for (size_t i = 0; i < check->backups.count; i++)
+		check->sound &=
+			get32(pointers[i]) ==
+			(uint32_t)(block + (uint64_t)check->backups.at[i] * geo->blocks_per_group);
+	check->blocks += 1 + check->backups.count;
+}
+
+static errcode_t check_reserved_blocks(struct resize_check *check)
+{
+	const struct geometry *geo = &check->vol->geo;
+	struct group_head head = group_head(geo, 0);
+	uint8_t *buffer = malloc((size_t)READ_BLOCKS * geo->block_size);
+	errcode_t err = buffer ? 0 : ENOMEM;
+
+	for (uint32_t group = 1;
+	     !err && group < geo->groups && check->backups.count < check->fanout; group++)
+		if (group_has_super(geo, group))
+			err = vec_push(&check->backups, group);
+	for (uint32_t done = 0; !err && done < head.reserved_count; done += READ_BLOCKS) {
+		uint32_t count = MIN(READ_BLOCKS, head.reserved_count - done);
+		uint64_t first = head.desc_block + head.desc_count + done;
+
+		err = volume_read(check->vol, first, count, buffer);
+		for (uint32_t i = 0; !err && i < count; i++)
+			check_reserved_block(check, first + i, done + i,
+					     (const le32 *)(buffer + block_offset(geo, i)));
+	}
+	free(buffer);
+	vec_release(&check->backups);
+	return err;
+}
+
+static bool has_only_top(const struct volume *vol, const struct disk_inode *raw)
+{
+	uint32_t pointers = 0;
+
+	for (size_t i = 0; i < ARRAY_SIZE(raw->i_block); i++)
+		pointers += get32(raw->i_block[i]) != 0;
+	return pointers == 1 && get16(raw->i_links_count) && inode_type(raw) == TYPE_FILE &&
+	       !inode_has_flag(raw, INODE_EXTENTS | INODE_INLINE_DATA) &&
+	       blocks_are_valid(&vol->geo, resize_inode_top(raw), 1);
+}
+
+errcode_t check_resize_inode(struct checker *checker, struct check_worker *worker,
+			     const struct inode *inode)
+{
+	const struct volume *vol = checker->vol;
+	const struct geometry *geo = &vol->geo;
+	struct resize_check check = { .vol = vol,
+				      .top = (const le32 *)worker->block,
+				      .fanout = geo->block_size / 4,
+				      .blocks = 1,
+				      .sound = true };
+	uint64_t top = resize_inode_top(inode->raw);
+	errcode_t err = 0;
+
+	if (!volume_has(vol, FEAT_RESIZE_INODE)) {
+		check.sound = all_zero(inode->raw->i_block, INODE_BLOCK_BYTES);
+	} else if (!has_only_top(vol, inode->raw)) {
+		check.sound = false;
+	} else {
+		err = volume_read(vol, top, 1, worker->block);
+		if (!err)
+			err = check_reserved_blocks(&check);
+		/* A wrong pointer may lead into somebody's file, so only a proven one is claimed.
+		 */
+		if (check.sound)
+			claim_block(checker, worker, top);
+		check.sound &= geo->meta_bg ||
+			       inode_sectors(&vol->super, inode->raw) * 512 ==
+				       block_offset(geo, check.blocks << geo->cluster_bits);
+	}
+	if (!err && !check.sound)
+		REPORT(checker, RESIZE_INODE, .ino = inode->ino, .block = top);
+	return err;
+}

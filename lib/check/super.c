@@ -1,0 +1,116 @@
+/* The superblock's fields, and its copies. */
+#include "check/state.h"
+
+static void check_features(struct checker *checker)
+{
+	const struct volume *vol = checker->vol;
+	const struct disk_super *super = &vol->super;
+
+	if (vol->csum.enabled && super->s_checksum_type != CHECKSUM_TYPE_CRC32C)
+		REPORT(checker, SUPER_CHECKSUM_TYPE, .found = super->s_checksum_type);
+	if (vol->csum.enabled && volume_has(vol, FEAT_UNINIT_BG))
+		REPORT(checker, SUPER_BOTH_CHECKSUMS, .other = FEAT_UNINIT_BG);
+	if (!vol->csum.enabled && vol->csum.seed_stored)
+		REPORT(checker, SUPER_SEED_UNUSED, .other = FEAT_METADATA_CSUM_SEED);
+	if (volume_has(vol, FEAT_64BIT) && !volume_has(vol, FEAT_EXTENT))
+		REPORT(checker, SUPER_64BIT_NO_EXTENTS, .other = FEAT_EXTENT);
+	if (volume_has(vol, FEAT_RESIZE_INODE) && vol->geo.meta_bg)
+		REPORT(checker, SUPER_RESIZE_META_BG, .other = FEAT_RESIZE_INODE);
+	if (!get32(super->s_rev_level) && !all_zero(super->s_features, sizeof(super->s_features)))
+		REPORT(checker, SUPER_REVISION, .expected = 1);
+	if (volume_has(vol, FEAT_DIR_INDEX) &&
+	    !(get32(super->s_flags) & (SUPER_SIGNED_HASH | SUPER_UNSIGNED_HASH)))
+		REPORT(checker, SUPER_HASH_SIGN, .found = get32(super->s_flags));
+}
+
+static void check_extra_isize(struct checker *checker, le16 field)
+{
+	uint32_t room = checker->vol->geo.inode_size - INODE_BASE_SIZE, size = get16(field);
+
+	if (room && (size > room || size % 4))
+		REPORT(checker, SUPER_EXTRA_ISIZE, .found = size, .expected = INODE_EXTRA_SIZE);
+}
+
+static void check_sizes(struct checker *checker)
+{
+	const struct volume *vol = checker->vol;
+	const struct disk_super *super = &vol->super;
+
+	if (vol->geo.meta_bg && get32(super->s_first_meta_bg) > vol->geo.desc_blocks)
+		REPORT(checker, SUPER_FIRST_META_BG, .found = get32(super->s_first_meta_bg),
+		       .expected = vol->geo.desc_blocks);
+	if (get16(super->s_reserved_gdt_blocks) && !volume_has(vol, FEAT_RESIZE_INODE))
+		REPORT(checker, SUPER_RESERVED_GDT, .found = get16(super->s_reserved_gdt_blocks));
+	if (super_reserved_blocks(super) > vol->geo.blocks / 2)
+		REPORT(checker, SUPER_RESERVED_BLOCKS, .found = super_reserved_blocks(super),
+		       .expected = vol->geo.blocks / 20);
+	check_extra_isize(checker, super->s_min_extra_isize);
+	check_extra_isize(checker, super->s_want_extra_isize);
+}
+
+static bool predates_inodes(const struct volume *vol, le32 time)
+{
+	return get32(time) && get32(time) < vol->geo.inodes;
+}
+
+void check_super(struct checker *checker)
+{
+	const struct volume *vol = checker->vol;
+	const struct disk_super *super = &vol->super;
+	uint64_t mmp_block = get64(super->s_mmp_block);
+	bool orphans = get32(super->s_last_orphan) || volume_has(vol, FEAT_ORPHAN_PRESENT);
+
+	check_features(checker);
+	check_sizes(checker);
+	if (volume_has(vol, FEAT_NEEDS_RECOVERY) && volume_has(vol, FEAT_HAS_JOURNAL))
+		REPORT(checker, JOURNAL_PENDING, .ino = get32(super->s_journal_inum));
+	if (orphans)
+		REPORT(checker, ORPHANS_PENDING, .other = get32(super->s_last_orphan));
+	if (volume_has(vol, FEAT_MMP) && !blocks_are_valid(&vol->geo, mmp_block, 1))
+		REPORT(checker, MMP_INVALID, .block = mmp_block);
+	checker->trust_dtime = !orphans && !predates_inodes(vol, super->s_wtime) &&
+			       !predates_inodes(vol, super->s_mtime) &&
+			       !predates_inodes(vol, super->s_mkfs_time);
+}
+
+/* The kernel adds some features by itself and does not refresh the backups; these it never adds. */
+static bool backup_is_current(const struct disk_super *backup, const struct disk_super *primary)
+{
+	static const enum feature decisive[] = {
+		FEAT_METADATA_CSUM, FEAT_METADATA_CSUM_SEED,
+		FEAT_UNINIT_BG,	    FEAT_64BIT,
+		FEAT_META_BG,	    FEAT_FENCE,
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(decisive); i++)
+		if (has_feature(backup, decisive[i]) != has_feature(primary, decisive[i]))
+			return false;
+	return get16(backup->s_magic) == SUPER_MAGIC &&
+	       super_blocks(backup) == super_blocks(primary) &&
+	       get32(backup->s_inodes_count) == get32(primary->s_inodes_count) &&
+	       !memcmp(backup->s_uuid, primary->s_uuid, UUID_SIZE);
+}
+
+void check_super_copy(struct checker *checker, const struct object *object)
+{
+	const struct volume *vol = checker->vol;
+	struct disk_super *copy = (struct disk_super *)object->data;
+	uint64_t block = object->offset >> vol->geo.block_bits;
+	struct disk_super flagged = *copy;
+	bool damaged;
+
+	if (!object->group) {
+		(void)report_checksum(checker, object, PROBLEM_SUPER_CHECKSUM);
+		return;
+	}
+	/* A copy from before checksums were turned on is stale, unless it only lost the flag. */
+	set_feature(&flagged, FEAT_METADATA_CSUM, true);
+	if (has_feature(copy, FEAT_METADATA_CSUM) || get16(copy->s_magic) != SUPER_MAGIC)
+		damaged = csum_failed(csum_verify(&vol->csum, object));
+	else
+		damaged = super_verify(&flagged).verdict == CSUM_GOOD;
+	if (vol->csum.enabled && damaged)
+		REPORT(checker, BACKUP_DAMAGED, .group = object->group, .block = block);
+	else if (!backup_is_current(copy, &vol->super))
+		REPORT(checker, BACKUP_STALE, .group = object->group, .block = block);
+}
