@@ -1,0 +1,103 @@
+#include "options.h"
+
+#include <limits.h>
+
+#include "cli/numbers.h"
+#include "disk/super.h"
+
+#define SET(member) STORE(struct settings, member)
+#define USE_E2FSCK LACKING(N_("Use e2fsck for that."))
+
+static errcode_t take_progress_fd(void *field, const char *value)
+{
+	struct settings *settings = field;
+
+	settings->has_progress_fd = true;
+	return parse_signed(value, -INT_MAX, INT_MAX, &settings->progress_fd);
+}
+
+static const struct cli_option extended_options[] = {
+	{ .name = "journal_only",
+	  .help = N_("replay the journal and do nothing else"),
+	  SET(journal_only) },
+	{ .name = "bmap2extent",
+	  .help = N_("turn block maps into extent trees"),
+	  SET(bmap2extent) },
+	{ .name = "fixes_only",
+	  .help = N_("repair damage, but leave what is merely noted"),
+	  SET(fixes_only) },
+	/* These ask for what is done anyway. */
+	{ .name = "nodiscard" },
+	{ .name = "no_optimize_extents" },
+	{ .name = "no_inode_count_fullmap" },
+	{ .name = "discard", LACKING(N_("Run fstrim on the mounted file system instead.")) },
+	{ .name = "ea_ver", USE_E2FSCK },
+	{ .name = "fragcheck", USE_E2FSCK },
+	{ .name = "optimize_extents", USE_E2FSCK },
+	{ .name = "inode_count_fullmap", USE_E2FSCK },
+	{ .name = "readahead_kb", USE_E2FSCK },
+	{ .name = "unshare_blocks", USE_E2FSCK },
+	{ .name = "check_encoding", USE_E2FSCK },
+	{ .name = "log_filename", LACKING(N_("Redirect the output instead.")) },
+	{ .name = "problem_log", LACKING(N_("Use --json instead.")) },
+	{ 0 }
+};
+
+static const struct cli_option options[] = {
+	{ 'n', .help = N_("report, and write nothing"), SET(no) },
+	{ 'p', .help = N_("make the repairs that are safe without asking (preen)"), SET(preen) },
+	{ 'a', .help = N_("the same as -p"), SET(preen) },
+	{ 'y', .help = N_("make every repair"), SET(yes) },
+	{ 'f', .help = N_("check even if the file system is marked clean"), SET(force) },
+	{ 'D', .help = N_("rebuild directories: pack, index and balance them"), SET(rebuild) },
+	{ 'b', .value = "BLOCK", .help = N_("start from the backup superblock at BLOCK"),
+	  SET(superblock), .min = 1 },
+	{ 'B', .value = "SIZE", .help = N_("look for backups with this block size only"),
+	  SET(block_size), .min = BLOCK_SIZE_MIN, .max = BLOCK_SIZE_MAX },
+	{ 'j', .value = "DEVICE", .help = N_("where the external journal is"), SET(journal) },
+	{ 'z', .value = "FILE", .help = N_("keep what is overwritten in FILE, for e2undo"),
+	  SET(undo_file) },
+	{ 'C', .value = "FD", .help = N_("report progress on FD; if negative, only after SIGUSR1"),
+	  .take = take_progress_fd },
+	{ 'v', .help = N_("show every finding, and statistics"), SET(verbose) },
+	{ 't', .help = N_("show the time and memory used"), SET(timing) },
+	{ 'E', .value = "LIST", .help = N_("extended options"), .list = extended_options },
+	{ .letter = 'r' }, /* fsck(8) may pass it, and e2fsck gives it no meaning */
+	{ 'c', LACKING(N_("Run e2fsck -c to search for bad blocks.")) },
+	{ 'd', LACKING(N_("Use -v or --json instead.")) },
+	{ 'F', USE_E2FSCK },
+	{ 'k', USE_E2FSCK },
+	{ 'l', USE_E2FSCK },
+	{ 'L', USE_E2FSCK },
+	{ 0 }
+};
+
+const struct cli_program fsck_program = {
+	.name = "fsck2csum",
+	.usage = N_("[-n|-p|-y] [OPTION]... DEVICE"),
+	.summary = N_("Check and repair an ext2, ext3 or ext4 file system."),
+	.epilogue = N_("Examples:\n"
+		       "  fsck2csum -fn disk.img    check everything, write nothing\n"
+		       "  fsck2csum -fy disk.img    repair\n"
+		       "  fsck2csum -fyD disk.img   repair, then rebuild the directories\n"
+		       "\n"
+		       "Exit status: 0 clean, 1 repaired, 2 reboot, 4 damage is left,\n"
+		       "8 could not run, 16 usage, 32 cancelled."),
+	.options = options,
+	.min_operands = 1,
+	.max_operands = 1,
+	.fsck_status = true,
+};
+
+errcode_t settings_check(const struct settings *settings)
+{
+	if (settings->no + settings->yes + settings->preen > 1)
+		return fail(E2C_INVALID, _("Give only one of -n, -p (or -a) and -y."));
+	if (settings->no && (settings->rebuild || settings->bmap2extent))
+		return fail(E2C_INVALID, _("-D and -E bmap2extent write, which -n forbids."));
+	if (settings->fixes_only && (settings->rebuild || settings->bmap2extent))
+		return fail(E2C_INVALID, _("-E fixes_only forbids -D and -E bmap2extent."));
+	if (settings->block_size && !is_power_of_two(settings->block_size))
+		return fail(E2C_INVALID, _("A block size is a power of two."));
+	return 0;
+}
