@@ -5,9 +5,9 @@
 
 #define HEADER_FLAGS_KNOWN 1U
 
-enum block_use {
-	USE_TREE = 1,
-	USE_LEAF
+enum quota_block_role {
+	QUOTA_TREE_BLOCK = 1,
+	QUOTA_LEAF_BLOCK
 };
 
 struct parser {
@@ -116,7 +116,7 @@ static errcode_t count_slots(struct parser *parser)
 	if (taken != get16(leaf->dqdh_entries) || get32(leaf->dqdh_next_free) >= parser->blocks ||
 	    get32(leaf->dqdh_prev_free) >= parser->blocks)
 		note_damage(parser);
-	return map_put(&parser->uses, parser->leaf_block, USE_LEAF);
+	return map_put(&parser->uses, parser->leaf_block, QUOTA_LEAF_BLOCK);
 }
 
 static errcode_t parse_record(struct parser *parser, uint32_t block, uint32_t id)
@@ -125,7 +125,7 @@ static errcode_t parse_record(struct parser *parser, uint32_t block, uint32_t id
 	uint32_t size = quota_record_size(parser->version);
 	errcode_t err = 0;
 
-	if (use && *use != USE_LEAF)
+	if (use && *use != QUOTA_LEAF_BLOCK)
 		return note_damage(parser);
 	if (block != parser->leaf_block)
 		err = read_block(parser, block, parser->leaf);
@@ -155,7 +155,7 @@ static errcode_t parse_tree(struct parser *parser, uint32_t block, uint32_t dept
 		return parse_record(parser, block, prefix);
 	if (map_find(&parser->uses, block))
 		return note_damage(parser);
-	err = map_put(&parser->uses, block, USE_TREE);
+	err = map_put(&parser->uses, block, QUOTA_TREE_BLOCK);
 	if (!err)
 		err = read_block(parser, block, children);
 	for (uint32_t i = 0; !err && i < QUOTA_FANOUT; i++)

@@ -1,0 +1,223 @@
+/* Names for inode numbers. Memory holds the names of directories and of what was asked for. */
+#include "scan/paths.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+
+#include "base/bitset.h"
+#include "fs/file.h"
+
+#define CHUNK_BYTES 16384U
+#define DEPTH_MAX 2048U /* as many as a path of PATH_MAX bytes can have */
+
+struct gatherer {
+	struct paths found;
+	uint32_t chunk_used;
+};
+
+struct search {
+	struct bitset wanted;
+	struct gatherer workers[THREADS_MAX];
+};
+
+static errcode_t want(struct search *search, uint32_t ino)
+{
+	return ino < search->wanted.size ? bitset_set(&search->wanted, ino, 1) : 0;
+}
+
+static errcode_t want_directories(void *context, const struct scan_dir *dirs, size_t count)
+{
+	errcode_t err = 0;
+
+	for (size_t i = 0; !err && i < count; i++)
+		err = want(context, dirs[i].ino);
+	return err;
+}
+
+static errcode_t keep(struct gatherer *gatherer, uint32_t parent, const struct disk_dirent *entry)
+{
+	struct paths *found = &gatherer->found;
+	uint8_t *name;
+
+	if (!found->chunks.count || gatherer->chunk_used + entry->name_len > CHUNK_BYTES) {
+		name = vec_reserve(&found->chunks, 1) ? NULL : malloc(CHUNK_BYTES);
+		if (!name)
+			return ENOMEM;
+		found->chunks.at[found->chunks.count++] = name;
+		gatherer->chunk_used = 0;
+	}
+	name = found->chunks.at[found->chunks.count - 1] + gatherer->chunk_used;
+	gatherer->chunk_used += entry->name_len;
+	memcpy(name, entry->name, entry->name_len);
+	return vec_push(&found->links,
+			(struct path_link){ get32(entry->inode), parent, name, entry->name_len });
+}
+
+static errcode_t search_area(struct search *search, uint32_t worker,
+			     const struct scan_dir_block *block, uint8_t *area, uint32_t size)
+{
+	struct dir_cursor cursor = dir_cursor(block->format, area, size);
+	const struct disk_dirent *entry;
+	errcode_t err = 0;
+
+	while (!err && (entry = dir_next(&cursor))) {
+		uint32_t ino = get32(entry->inode);
+
+		if (ino && ino != INO_ROOT && bitset_test(&search->wanted, ino) &&
+		    entry->name_len && !name_is_dots(entry->name, entry->name_len))
+			err = keep(&search->workers[worker], block->dir->ino, entry);
+	}
+	return err;
+}
+
+static errcode_t search_block(void *context, uint32_t worker, const struct scan_dir_block *block)
+{
+	const struct object *object = block->object;
+	struct disk_inode *inode = (struct disk_inode *)object->data;
+	uint8_t *overflow;
+	uint32_t size;
+	errcode_t err;
+
+	if (object->kind != KIND_INODE)
+		return search_area(context, worker, block, object->data, object->size);
+	err = search_area(context, worker, block, (uint8_t *)&inode->i_block[1],
+			  INODE_BLOCK_BYTES - INLINE_PARENT_SIZE);
+	if (!err && inline_overflow(inode, object->size, &overflow, &size))
+		err = search_area(context, worker, block, overflow, size);
+	return err;
+}
+
+static int compare_links(const void *left_link, const void *right_link)
+{
+	const struct path_link *left = left_link, *right = right_link;
+	int order;
+
+	if (left->ino != right->ino)
+		return COMPARE(left->ino, right->ino);
+	if (left->parent != right->parent)
+		return COMPARE(left->parent, right->parent);
+	order = memcmp(left->name, right->name, MIN(left->length, right->length));
+	return order ? order : COMPARE(left->length, right->length);
+}
+
+static errcode_t absorb(struct paths *paths, struct paths *part)
+{
+	errcode_t err = vec_append(&paths->chunks, part->chunks.at, part->chunks.count);
+
+	if (err)
+		return err;
+	part->chunks.count = 0;
+	return vec_append(&paths->links, part->links.at, part->links.count);
+}
+
+errcode_t paths_find(const struct volume *vol, const uint32_t *inos, size_t count,
+		     const struct scan_visitor *first, struct paths *paths)
+{
+	struct search search = { 0 };
+	const struct scan_visitor searcher = { .context = &search,
+					       .inodes_done = want_directories,
+					       .dir_block = search_block };
+	struct scan_visitor chain = first ? *first : (struct scan_visitor){ 0 };
+	errcode_t err = bitset_init(&search.wanted, (uint64_t)vol->geo.inodes + 1);
+
+	*paths = (struct paths){ 0 };
+	chain.next = &searcher;
+	for (size_t i = 0; !err && i < count; i++)
+		err = want(&search, inos[i]);
+	if (!err && count)
+		err = scan_volume(vol, SCAN_LEAVES, &chain);
+	/* What was found before a failure still gives paths. */
+	for (uint32_t worker = 0; worker < THREADS_MAX; worker++) {
+		if (absorb(paths, &search.workers[worker].found))
+			err = ENOMEM;
+		paths_release(&search.workers[worker].found);
+	}
+	vec_sort(&paths->links, compare_links);
+	bitset_release(&search.wanted);
+	return err;
+}
+
+void paths_release(struct paths *paths)
+{
+	for (size_t i = 0; i < paths->chunks.count; i++)
+		free(paths->chunks.at[i]);
+	vec_release(&paths->chunks);
+	vec_release(&paths->links);
+}
+
+/* The first link of an inode that is not below `ino`. */
+static size_t first_link(const struct paths *paths, uint64_t ino)
+{
+	size_t low = 0, high = paths->links.count;
+
+	while (low < high) {
+		size_t middle = low + (high - low) / 2;
+
+		if (paths->links.at[middle].ino < ino)
+			low = middle + 1;
+		else
+			high = middle;
+	}
+	return low;
+}
+
+size_t paths_count(const struct paths *paths, uint32_t ino)
+{
+	return ino == INO_ROOT ? 1 : first_link(paths, (uint64_t)ino + 1) - first_link(paths, ino);
+}
+
+static bool chain_has(const struct path_link *const *chain, size_t depth, uint32_t ino)
+{
+	for (size_t i = 0; i < depth; i++)
+		if (chain[i]->ino == ino)
+			return true;
+	return false;
+}
+
+static errcode_t append_text(byte_vec *path, const char *text)
+{
+	return vec_append(path, text, strlen(text));
+}
+
+static errcode_t append_chain(const struct paths *paths, const struct path_link *link,
+			      byte_vec *path)
+{
+	const struct path_link *chain[DEPTH_MAX] = { link };
+	uint32_t top = link->parent;
+	size_t depth = 1;
+	char start[16] = "";
+	errcode_t err;
+
+	while (top != INO_ROOT && depth < DEPTH_MAX && paths_count(paths, top) &&
+	       !chain_has(chain, depth, top)) {
+		chain[depth] = &paths->links.at[first_link(paths, top)];
+		top = chain[depth++]->parent;
+	}
+	if (top != INO_ROOT)
+		(void)snprintf(start, sizeof(start), "<%" PRIu32 ">", top);
+	err = append_text(path, start);
+	while (!err && depth--) {
+		err = append_text(path, "/");
+		if (!err)
+			err = vec_append(path, chain[depth]->name, chain[depth]->length);
+	}
+	return err;
+}
+
+errcode_t paths_get(const struct paths *paths, uint32_t ino, size_t which, byte_vec *path)
+{
+	errcode_t err = 0;
+
+	path->count = 0;
+	if (which < paths_count(paths, ino))
+		err = ino == INO_ROOT
+			      ? append_text(path, "/")
+			      : append_chain(paths,
+					     &paths->links.at[first_link(paths, ino) + which],
+					     path);
+	if (!err)
+		err = vec_reserve(path, 1);
+	if (!err)
+		path->at[path->count] = '\0';
+	return err;
+}
