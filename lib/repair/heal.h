@@ -45,7 +45,7 @@ bool heal_may_help(const struct check_result *result);
 errcode_t heal_volume(struct volume *vol, healed_vec *healed);
 
 /* Describes a correction that is not yet made, such as one from heal_find(). */
-void healed_describe(struct healed *healed, const struct volume *vol, const struct object *object,
+void healed_describe(struct healed *healed, const struct object *object,
 		     const struct correction *correction);
 
 /* A translated clause on one of its bits: the object, the field and both values. */

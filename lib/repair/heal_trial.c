@@ -1,0 +1,150 @@
+/*
+ * Sixteen bits name a wrong bit too often to be believed, so each such candidate is tried on an
+ * overlay against a whole check. It passes if the check has nothing against the corrected object,
+ * and either finds less damage than with the checksum merely recomputed, or finds the same and a
+ * witness agrees. Exactly one candidate must pass.
+ */
+#include "io/overlay.h"
+#include "repair/heal_parts.h"
+
+struct trial {
+	struct volume
+		scratch; /* on an overlay; it shares the real descriptors, and restores them */
+	struct object *object;
+	uint32_t checks_left;
+};
+
+struct outcome {
+	uint64_t damage;
+	bool blamed;
+};
+
+static bool blames(const struct finding *finding, const struct object *object)
+{
+	const struct problem_row *row = problem_row(finding->problem);
+	bool same_group = finding->group == object->group;
+
+	if (row->level != LEVEL_DAMAGE)
+		return false;
+	switch (object->kind) {
+	case KIND_INODE:
+		return finding->ino == object->ino || finding->other == object->ino;
+	case KIND_BLOCK_BITMAP:
+		return same_group && finding->problem == PROBLEM_BLOCK_BITMAP;
+	case KIND_INODE_BITMAP:
+		return same_group && finding->problem == PROBLEM_INODE_BITMAP;
+	default:
+		return same_group && (row->remedy == REMEDY_GROUP || row->remedy == REMEDY_SPACE ||
+				      row->remedy == REMEDY_DESCRIPTORS);
+	}
+}
+
+/* Checks the file system with the object as it now is in memory. */
+static errcode_t run_check(struct trial *trial, struct outcome *outcome)
+{
+	struct check_result result = { 0 };
+	errcode_t err = object_store(&trial->scratch, trial->object);
+
+	trial->checks_left--;
+	if (!err)
+		err = check_volume(&trial->scratch, NULL, &result);
+	outcome->damage = result.complete ? check_damage(&result) : UINT64_MAX;
+	outcome->blamed = !result.complete;
+	for (size_t i = 0; i < result.findings.count; i++)
+		outcome->blamed |= blames(&result.findings.at[i], trial->object);
+	check_result_release(&result);
+	return err;
+}
+
+/* What ordinary repair would start from. A bitmap is rebuilt, so it is taken as it is. */
+static errcode_t run_baseline(struct trial *trial, struct outcome *outcome)
+{
+	struct object *object = trial->object;
+	uint8_t *original = object->data;
+	errcode_t err = 0;
+
+	object->data = malloc(object->size);
+	if (!object->data)
+		err = ENOMEM;
+	else
+		memcpy(object->data, original, object->size);
+	if (!err && !object->holder)
+		err = csum_stamp(&trial->scratch.csum, object);
+	if (!err)
+		err = run_check(trial, outcome);
+	free(object->data);
+	object->data = original;
+	return err;
+}
+
+static errcode_t try_candidate(struct trial *trial, const struct correction *correction,
+			       uint64_t baseline, bool *passed)
+{
+	struct outcome outcome;
+	errcode_t err;
+
+	correction_toggle(correction, trial->object);
+	err = run_check(trial, &outcome);
+	*passed = !outcome.blamed && outcome.damage < baseline;
+	if (!err && !outcome.blamed && outcome.damage == baseline)
+		err = witness_agrees(&trial->scratch, trial->object, &correction->flips[0], passed);
+	correction_toggle(correction, trial->object);
+	return err;
+}
+
+/* Keeps the candidates that pass. */
+static errcode_t try_all(struct trial *trial, struct candidates *candidates)
+{
+	struct outcome baseline;
+	size_t kept = 0;
+	errcode_t err = run_baseline(trial, &baseline);
+	errcode_t restored;
+
+	for (size_t i = 0; !err && i < candidates->count; i++) {
+		bool passed = candidates->at[i].bits == 32;
+
+		if (!passed)
+			err = try_candidate(trial, &candidates->at[i], baseline.damage, &passed);
+		if (passed)
+			candidates->at[kept++] = candidates->at[i];
+	}
+	candidates->count = kept;
+	restored = object_store(&trial->scratch, trial->object);
+	return err ? err : restored;
+}
+
+static errcode_t heal_suspect(struct volume *vol, struct object *object, uint32_t *checks_left,
+			      healed_vec *healed)
+{
+	struct trial trial = { *vol, object, *checks_left };
+	struct candidates candidates;
+	errcode_t err;
+
+	heal_candidates(&vol->csum, object, &candidates);
+	candidates_filter(&candidates, object, correction_is_sound, vol);
+	if (!candidates.count || candidates.count >= *checks_left)
+		return 0;
+	err = overlay_push(&trial.scratch.dev);
+	if (err)
+		return err;
+	err = try_all(&trial, &candidates);
+	overlay_pop(&trial.scratch.dev);
+	*checks_left = trial.checks_left;
+	return err || candidates.count != 1 ? err : heal_object(vol, object, candidates.at, healed);
+}
+
+errcode_t heal_suspects(struct volume *vol, const suspect_vec *suspects, uint32_t *checks_left,
+			healed_vec *healed)
+{
+	errcode_t err = 0;
+
+	for (size_t i = 0; !err && i < suspects->count; i++) {
+		struct object object = suspects->at[i];
+
+		err = object_fetch(vol, &object);
+		if (!err)
+			err = heal_suspect(vol, &object, checks_left, healed);
+		free(object.data);
+	}
+	return err;
+}

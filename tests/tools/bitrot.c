@@ -1,0 +1,158 @@
+/*
+ * Damages objects of a clean image, on an overlay, and counts what the healer makes of it.
+ *
+ *	bitrot flips IMAGE TRIALS SEED		one flipped bit; it should come back
+ *	bitrot damage IMAGE TRIALS SEED		2 to 16 random bytes; they should not be "corrected"
+ *
+ * Each kind gets TRIALS trials, over all its objects.
+ */
+#include <inttypes.h>
+#include <stdio.h>
+
+#include "harness/random.h"
+#include "io/open.h"
+#include "io/overlay.h"
+#include "repair/heal_parts.h"
+
+#define BURST_MAX 16U
+
+typedef VEC(struct object) object_vec;
+
+struct bench {
+	struct volume vol;
+	object_vec objects[KIND_COUNT][2]; /* those with 16 bits, and with 32 */
+	uint64_t random;
+	bool single_flips;
+};
+
+struct tally {
+	uint64_t trials, plausible, restored, wrong;
+};
+
+static const struct runtime one_thread = { .threads = 1 };
+
+static void must(errcode_t err)
+{
+	if (err) {
+		fprintf(stderr, "bitrot: %s\n", error_text(err));
+		exit(1);
+	}
+}
+
+static errcode_t collect(void *context, uint32_t worker, struct object *object)
+{
+	struct bench *bench = context;
+	struct csum_result result = csum_verify(&bench->vol.csum, object);
+
+	(void)worker;
+	if (result.verdict != CSUM_GOOD)
+		return 0;
+	return vec_push(&bench->objects[object->kind][result.bits == 32], *object);
+}
+
+static void harm(struct bench *bench, const struct object *object)
+{
+	uint32_t length = 2 + random_below(&bench->random, BURST_MAX - 1);
+	uint32_t at = random_below(&bench->random, object->size - length + 1);
+
+	if (bench->single_flips)
+		object->data[random_below(&bench->random, object->size)] ^=
+			(uint8_t)(1U << random_below(&bench->random, 8));
+	for (uint32_t i = 0; !bench->single_flips && i < length; i++)
+		object->data[at + i] ^= (uint8_t)(1 + random_below(&bench->random, 255));
+}
+
+/* The steps of fsck2csum. Gives the number of objects healed. */
+static size_t heal_all(struct device *dev)
+{
+	healed_vec healed = { 0 };
+	struct volume vol;
+	size_t count;
+
+	must(heal_super(dev, &healed));
+	if (!volume_open(&vol, dev, &one_thread, 0)) {
+		must(heal_foundations(&vol, &healed));
+		must(heal_volume(&vol, &healed));
+	}
+	volume_release(&vol);
+	count = healed.count;
+	vec_release(&healed);
+	return count;
+}
+
+static void judge(struct bench *bench, const struct object *damaged, const uint8_t *original,
+		  struct tally *tally)
+{
+	struct device *dev = bench->vol.dev;
+	size_t healed;
+
+	must(device_write(dev, damaged->offset, damaged->data, damaged->size));
+	healed = heal_all(dev);
+	must(device_read(dev, damaged->offset, damaged->data, damaged->size));
+	overlay_discard(dev);
+	if (healed == 1 && !memcmp(damaged->data, original, damaged->size))
+		tally->restored++;
+	else if (healed)
+		tally->wrong++;
+}
+
+static void run_trial(struct bench *bench, const object_vec *objects, struct tally *tally)
+{
+	struct object intact = objects->at[random_below(&bench->random, objects->count)];
+	struct object damaged = intact;
+	struct candidates candidates;
+
+	must(object_fetch(&bench->vol, &intact));
+	must(object_fetch(&bench->vol, &damaged));
+	harm(bench, &damaged);
+	heal_candidates(&bench->vol.csum, &damaged, &candidates);
+	/* Bytes that no checksum covers do not count. */
+	if (candidates.count || csum_failed(csum_verify(&bench->vol.csum, &damaged)))
+		tally->trials++;
+	if (candidates.count) {
+		tally->plausible++;
+		judge(bench, &damaged, intact.data, tally);
+	}
+	free(intact.data);
+	free(damaged.data);
+}
+
+static void run_kind(struct bench *bench, object_vec *objects, int bits, uint64_t trials)
+{
+	struct tally tally = { 0 };
+
+	if (!objects->count)
+		return;
+	while (tally.trials < trials)
+		run_trial(bench, objects, &tally);
+	printf("%-14s %6" PRIu32 " %4d %9" PRIu64 " %9" PRIu64 " %9" PRIu64 " %6" PRIu64 "\n",
+	       csum_kind_name(objects->at->kind), objects->at->size, bits, tally.trials,
+	       tally.plausible, tally.restored, tally.wrong);
+	vec_release(objects);
+}
+
+int main(int argc, char **argv)
+{
+	struct bench bench = { 0 };
+	struct device *dev;
+
+	if (argc != 5) {
+		fputs("usage: bitrot flips|damage IMAGE TRIALS SEED\n", stderr);
+		return 2;
+	}
+	bench.single_flips = !strcmp(argv[1], "flips");
+	bench.random = strtoull(argv[4], NULL, 10);
+	must(device_open(argv[2], &(struct device_options){ 0 }, &dev));
+	must(overlay_push(&dev));
+	must(volume_open(&bench.vol, dev, &one_thread, 0));
+	must(scan_volume(&bench.vol, SCAN_ALL,
+			 &(struct scan_visitor){ &bench, .object = collect }));
+	puts("kind            bytes bits    trials plausible  restored  wrong");
+	for (size_t kind = 0; kind < KIND_COUNT; kind++)
+		for (int wide = 0; wide < 2; wide++)
+			run_kind(&bench, &bench.objects[kind][wide], wide ? 32 : 16,
+				 strtoull(argv[3], NULL, 10));
+	volume_release(&bench.vol);
+	must(device_close(dev));
+	return 0;
+}
