@@ -3,6 +3,8 @@
 
 #include <inttypes.h>
 
+#include "dir/tail.h"
+
 #define DOTS_SIZE (2 * DIRENT_SIZE_MIN)
 #define RADIX_SORT_MIN 256U
 
@@ -18,8 +20,7 @@ static uint32_t leaf_room(const struct dir_format *format)
 
 static uint32_t index_room(const struct dir_format *format, uint32_t level)
 {
-	return htree_limit(format->block_size, !level, format->checksums) -
-	       (level && format->stores_hash); /* as the kernel counts */
+	return index_limit(format, !level, format->checksums);
 }
 
 /* Fills each leaf in turn; the first starts with `used` bytes taken. */

@@ -6,8 +6,9 @@
 #ifndef DIR_REWRITE_H
 #define DIR_REWRITE_H
 
-#include "dir/read.h"
 #include "fs/quota.h"
+
+#define STAGE_REWRITE N_("rebuilding directories")
 
 enum rewrite_goal {
 	/* Packed leaves and a balanced index. A directory that is so already is left alone. */
@@ -23,27 +24,16 @@ struct rewrite_miss {
 	uint32_t blocks; /* how many free ones it would need */
 };
 
-/*
- * Fills in the names and the parent that a directory is to have. It runs on any thread, and may
- * run more than once for a directory.
- */
-typedef errcode_t rewrite_names_fn(void *context, const struct inode *dir,
-				   struct dir_contents *contents);
-
 struct rewrite {
 	/* Set by the caller. */
 	struct space *space;	   /* what is really in use */
 	struct quota_usage *usage; /* is charged with the changes, unless NULL */
 	enum rewrite_goal goal;
 	const uint32_t *inos; /* each once; their mappings must be sound, but may have holes */
-	size_t count;
-	/* NULL keeps the present names, and skips inline directories. Otherwise those get blocks.
-	 */
-	rewrite_names_fn *names;
-	void *context;
+	size_t count;	      /* inline directories are skipped */
 
 	/* Results. The caller releases `missed`. */
-	uint64_t rewritten, blocks_before, blocks_after;
+	uint64_t rewritten, blocks_before, blocks_after, blocks_written;
 	VEC(struct rewrite_miss) missed;
 };
 

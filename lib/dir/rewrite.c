@@ -1,0 +1,285 @@
+/*
+ * Drafts are made on all threads, a window at a time, and then placed in order on one, so that the
+ * result does not depend on the threads.
+ */
+#include "dir/rewrite.h"
+
+#include "dir/rewrite_draft.h"
+#include "fs/swap.h"
+
+#define WINDOW_DRAFTS 1024U
+#define WINDOW_BYTES (4 * MIB)
+/* Where more than one block in so many is full, a new copy is worth its cost. */
+#define PATCH_SHARE 16U
+
+struct slot {
+	struct draft draft;
+	errcode_t outcome;
+	bool drafted;
+};
+
+struct rewriter {
+	struct rewrite *job;
+	const struct volume *vol;
+	struct swap swap;
+	struct bitset doomed; /* empty between directories */
+	uint32_t lost_found;
+	const uint32_t *window;
+	struct slot *slots;
+	atomic_size_t window_bytes;
+};
+
+static void slot_release(struct slot *slot)
+{
+	inode_release(&slot->draft.dir);
+	mapping_release(&slot->draft.old);
+	vec_release(&slot->draft.logicals);
+	vec_release(&slot->draft.data);
+	*slot = (struct slot){ 0 };
+}
+
+static errcode_t open_draft(const struct rewriter *rewriter, uint32_t ino, struct draft *draft)
+{
+	errcode_t err = inode_read(rewriter->vol, ino, &draft->dir);
+
+	draft->vol = rewriter->vol;
+	if (!err)
+		err = mapping_load(draft->vol, &draft->dir, &draft->old);
+	if (!err && draft->old.runs.count) {
+		const struct run *last = &draft->old.runs.at[draft->old.runs.count - 1];
+
+		draft->old_blocks = last->logical + last->count;
+	}
+	return err;
+}
+
+static errcode_t make_draft(const struct rewriter *rewriter, struct draft *draft, bool whole,
+			    uint32_t most)
+{
+	dir_format_init(&draft->format, &draft->vol->super, get32(draft->dir.raw->i_flags));
+	draft->format.checksums |= rewriter->job->goal == REWRITE_ROOM;
+	return whole ? draft_pack(draft, draft->dir.ino == rewriter->lost_found)
+		     : draft_patch(draft, most);
+}
+
+static errcode_t draft_task(void *context, uint32_t worker, size_t task)
+{
+	struct rewriter *rewriter = context;
+	struct slot *slot = &rewriter->slots[task];
+	struct draft *draft = &slot->draft;
+	errcode_t err;
+
+	(void)worker;
+	if (task && rewriter->window_bytes > WINDOW_BYTES)
+		return 0;
+	slot->drafted = true;
+	err = open_draft(rewriter, rewriter->window[task], draft);
+	if (err || !draft->old_blocks)
+		return err;
+	err = make_draft(rewriter, draft, rewriter->job->goal == REWRITE_PACK,
+			 draft->old_blocks / PATCH_SHARE);
+	if (err == E2C_STOP)
+		err = make_draft(rewriter, draft, true, 0);
+	rewriter->window_bytes += draft->data.count;
+	slot->outcome = err;
+	return err == E2C_TOO_DEEP ? 0 : err;
+}
+
+/* Adds the blocks by which the directory grows. The first may belong to its last cluster. */
+static errcode_t extend(struct space *space, const struct draft *draft, struct mapping *fresh)
+{
+	uint32_t cluster_blocks = 1U << space->vol->geo.cluster_bits;
+	struct run run = fresh->runs.at[fresh->runs.count - 1];
+	errcode_t err = 0;
+
+	run.physical += run.count;
+	for (run.logical += run.count; !err && run.logical < draft->blocks;
+	     run.logical += run.count) {
+		uint32_t wanted = draft->blocks - run.logical, used = run.logical % cluster_blocks;
+
+		run.count = MIN(wanted, cluster_blocks - used);
+		err = vec_reserve(&fresh->runs, 1);
+		if (!err && !used)
+			err = space_allocate(space, run.physical, wanted, &run);
+		if (!err)
+			err = runs_add(&fresh->runs, &run);
+	}
+	return err;
+}
+
+static errcode_t allocate_patch(struct rewriter *rewriter, const struct draft *draft,
+				struct mapping *fresh)
+{
+	const struct geometry *geo = &rewriter->vol->geo;
+	const run_vec *old = &draft->old.runs;
+	errcode_t err = 0;
+
+	for (size_t i = 0; !err && i < draft->logicals.count; i++) {
+		uint64_t block = runs_block(old->at, old->count, draft->logicals.at[i]);
+
+		if (block)
+			err = bitset_set(&rewriter->doomed, cluster_of_block(geo, block), 1);
+	}
+	if (!err)
+		err = swap_relocate(&rewriter->swap, &draft->dir, &draft->old, &rewriter->doomed,
+				    fresh);
+	for (size_t i = 0; i < draft->logicals.count; i++) {
+		uint64_t block = runs_block(old->at, old->count, draft->logicals.at[i]);
+
+		if (block)
+			bitset_clear(&rewriter->doomed, cluster_of_block(geo, block), 1);
+	}
+	if (!err)
+		err = extend(rewriter->job->space, draft, fresh);
+	return err ? err
+		   : space_allocate_tree(rewriter->job->space, old->at->physical,
+					 inode_has_flag(draft->dir.raw, INODE_EXTENTS), fresh);
+}
+
+static errcode_t allocate(struct rewriter *rewriter, const struct draft *draft,
+			  struct mapping *fresh)
+{
+	errcode_t err;
+
+	if (draft->whole)
+		return space_allocate_mapping(rewriter->job->space, draft->old.runs.at->physical,
+					      draft->blocks,
+					      inode_has_flag(draft->dir.raw, INODE_EXTENTS), fresh);
+	err = allocate_patch(rewriter, draft, fresh);
+	if (err == E2C_NO_SPACE && swap_abandon(&rewriter->swap, &draft->old, fresh))
+		return ENOMEM;
+	return err;
+}
+
+static errcode_t stage(struct rewriter *rewriter, const struct draft *draft,
+		       const struct mapping *fresh)
+{
+	const struct geometry *geo = &rewriter->vol->geo;
+	errcode_t err = 0;
+
+	for (size_t i = 0; !err && i < draft->logicals.count; i++) {
+		uint64_t block =
+			runs_block(fresh->runs.at, fresh->runs.count, draft->logicals.at[i]);
+
+		err = batch_write(&rewriter->swap.batch, block_offset(geo, block),
+				  draft_block(draft, i), geo->block_size);
+	}
+	inode_set_flag(draft->dir.raw, INODE_INDEX, draft->indexed);
+	inode_set_size(draft->dir.raw, block_offset(geo, draft->blocks));
+	rewriter->job->rewritten++;
+	rewriter->job->blocks_before += draft->old_blocks;
+	rewriter->job->blocks_after += draft->blocks;
+	rewriter->job->blocks_written += draft->logicals.count;
+	return err ? err : swap_stage(&rewriter->swap, &draft->dir, &draft->old, fresh);
+}
+
+static errcode_t place(struct rewriter *rewriter, const struct draft *draft)
+{
+	struct mapping fresh = { 0 };
+	errcode_t err;
+
+	if (!draft->logicals.count)
+		return 0;
+	err = allocate(rewriter, draft, &fresh);
+	if (err == E2C_NO_SPACE && rewriter->swap.retired.count) {
+		err = swap_commit(&rewriter->swap);
+		if (!err)
+			err = allocate(rewriter, draft, &fresh);
+	}
+	if (!err)
+		err = stage(rewriter, draft, &fresh);
+	mapping_release(&fresh);
+	return err;
+}
+
+static bool is_miss(errcode_t err)
+{
+	return err == E2C_NO_SPACE || err == E2C_TOO_DEEP;
+}
+
+/* Room can be made in two ways; where one does not fit, the other may. */
+static errcode_t settle(struct rewriter *rewriter, struct slot *slot)
+{
+	struct draft *draft = &slot->draft;
+	struct rewrite_miss miss = { draft->dir.ino, E2C_TOO_DEEP, UINT32_MAX };
+	errcode_t err = slot->outcome;
+
+	for (bool last = rewriter->job->goal == REWRITE_PACK;; last = true) {
+		if (!err)
+			err = place(rewriter, draft);
+		if (!is_miss(err))
+			return err;
+		if (err == E2C_NO_SPACE) {
+			miss.why = err;
+			miss.blocks = MIN(miss.blocks, (uint32_t)draft->logicals.count);
+		}
+		if (last)
+			return vec_push(&rewriter->job->missed, miss);
+		err = make_draft(rewriter, draft, !draft->whole, UINT32_MAX);
+	}
+}
+
+static errcode_t rewrite_all(struct rewriter *rewriter, const uint32_t *inos, size_t count)
+{
+	const struct runtime *runtime = rewriter->vol->runtime;
+	errcode_t err = 0;
+
+	for (size_t done = 0; !err && done < count;) {
+		size_t window = MIN(count - done, WINDOW_DRAFTS);
+
+		rewriter->window = inos + done;
+		rewriter->window_bytes = 0;
+		err = parallel_for(runtime, NULL, window, draft_task, rewriter);
+		for (size_t i = 0; !err && i < window && rewriter->slots[i].drafted; i++, done++)
+			err = settle(rewriter, &rewriter->slots[i]);
+		for (size_t i = 0; i < window; i++)
+			slot_release(&rewriter->slots[i]);
+		runtime_progress(runtime, STAGE_REWRITE, done, count);
+	}
+	return err ? err : swap_commit(&rewriter->swap);
+}
+
+/* Directories that shrank may have made room for those that came before them. */
+static errcode_t retry_missed(struct rewriter *rewriter)
+{
+	struct rewrite *job = rewriter->job;
+	u32_vec inos = { 0 };
+	errcode_t err = 0;
+
+	for (size_t i = 0; !err && i < job->missed.count; i++)
+		err = vec_push(&inos, job->missed.at[i].ino);
+	job->missed.count = 0;
+	if (!err)
+		err = rewrite_all(rewriter, inos.at, inos.count);
+	vec_release(&inos);
+	return err;
+}
+
+errcode_t dir_rewrite(struct rewrite *job)
+{
+	static const uint8_t lost_found[] = "lost+found";
+	struct rewriter rewriter = { .job = job,
+				     .vol = job->space->vol,
+				     .swap = swap_start(job->space, job->usage) };
+	errcode_t err;
+
+	if (!job->count)
+		return 0;
+	if (volume_has(rewriter.vol, FEAT_SHARED_BLOCKS))
+		return fail(
+			E2C_REFUSED,
+			_("Directories cannot be rebuilt on a file system with shared_blocks."));
+	err = dir_lookup(rewriter.vol, INO_ROOT, lost_found, sizeof(lost_found) - 1,
+			 &rewriter.lost_found);
+	if (!err || err == E2C_NOT_FOUND)
+		err = bitset_init(&rewriter.doomed, rewriter.vol->geo.clusters);
+	rewriter.slots = calloc(WINDOW_DRAFTS, sizeof(*rewriter.slots));
+	if (!err)
+		err = rewriter.slots ? rewrite_all(&rewriter, job->inos, job->count) : ENOMEM;
+	if (!err && job->missed.count && job->rewritten)
+		err = retry_missed(&rewriter);
+	free(rewriter.slots);
+	bitset_release(&rewriter.doomed);
+	swap_release(&rewriter.swap);
+	return err;
+}

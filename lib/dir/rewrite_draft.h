@@ -1,0 +1,36 @@
+/* Within the rewriting: the new blocks of one directory, in memory and not yet given a place. */
+#ifndef DIR_REWRITE_DRAFT_H
+#define DIR_REWRITE_DRAFT_H
+
+#include "dir/read.h"
+
+struct draft {
+	const struct volume *vol;
+	struct inode dir;
+	struct mapping old;
+	uint32_t old_blocks;	  /* one past the last logical block */
+	struct dir_format format; /* of the result; it may have checksums before the volume does */
+
+	uint32_t blocks;  /* the new length */
+	u32_vec logicals; /* of the blocks in `data`; none if there is nothing to do */
+	byte_vec data;
+	bool indexed;
+	bool whole; /* no old block is kept */
+};
+
+/* These two start afresh. The first makes all blocks anew with the builder. */
+errcode_t draft_pack(struct draft *draft, bool keep_length);
+/* Splits only the blocks that lack room. E2C_STOP once it takes more than `most` new ones. */
+errcode_t draft_patch(struct draft *draft, uint32_t most);
+
+/* Adds a zeroed block, whose address holds until the next. NULL if there is no memory. */
+uint8_t *draft_add(struct draft *draft, uint32_t logical);
+/* Brings a block of the draft's format into that of the volume as it is now. */
+void draft_settle(const struct draft *draft, uint8_t *block, uint32_t logical, bool index);
+
+static inline uint8_t *draft_block(const struct draft *draft, size_t number)
+{
+	return draft->data.at + number * draft->format.block_size;
+}
+
+#endif

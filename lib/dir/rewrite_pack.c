@@ -1,0 +1,91 @@
+/* A draft of a whole directory, from the builder. */
+#include "dir/build.h"
+#include "dir/rewrite_draft.h"
+#include "dir/tail.h"
+#include "fs/file.h"
+
+#define COMPARE_BYTES (64 * KIB)
+
+uint8_t *draft_add(struct draft *draft, uint32_t logical)
+{
+	uint32_t size = draft->format.block_size;
+
+	if (vec_reserve(&draft->data, size) || vec_push(&draft->logicals, logical))
+		return NULL;
+	draft->data.count += size;
+	return memset(draft_block(draft, draft->logicals.count - 1), 0, size);
+}
+
+void draft_settle(const struct draft *draft, uint8_t *block, uint32_t logical, bool index)
+{
+	if (draft->vol->csum.enabled || !draft->format.checksums)
+		return;
+	if (index)
+		index_set_limit(&draft->format, block, !logical, false);
+	else if (draft->format.stores_hash) /* elsewhere a tail passes for a free entry */
+		leaf_drop_tail(&draft->format, block);
+}
+
+static errcode_t render(struct draft *draft, const struct dir_plan *plan)
+{
+	uint64_t bytes = (uint64_t)plan->blocks * plan->format.block_size;
+	errcode_t err = bytes < SIZE_MAX / 2 ? vec_reserve(&draft->data, (size_t)bytes) : ENOMEM;
+
+	for (uint32_t logical = 0; !err && logical < plan->blocks; logical++) {
+		uint8_t *block = draft_add(draft, logical);
+
+		err = block ? dir_render(plan, &draft->vol->csum, logical, block) : ENOMEM;
+		if (!err)
+			draft_settle(draft, block, logical,
+				     plan->indexed &&
+					     (!logical || logical >= plan->leaf_starts.count));
+	}
+	return err;
+}
+
+/* Empties the draft if the disk holds the same already. */
+static errcode_t drop_if_same(struct draft *draft)
+{
+	size_t size = draft->data.count, window = (size_t)MIN(size, COMPARE_BYTES);
+	bool same = draft->blocks == draft->old_blocks && inode_size(draft->dir.raw) == size &&
+		    draft->indexed == inode_has_flag(draft->dir.raw, INODE_INDEX);
+	uint8_t *old = same ? malloc(window) : NULL;
+	errcode_t err = same && !old ? ENOMEM : 0;
+
+	for (size_t done = 0; !err && same && done < size; done += window) {
+		window = MIN(window, size - done);
+		err = file_read(draft->vol, &draft->old, done, old, window);
+		same = !err && !memcmp(old, draft->data.at + done, window);
+	}
+	if (same)
+		draft->logicals.count = draft->data.count = 0;
+	free(old);
+	return err;
+}
+
+errcode_t draft_pack(struct draft *draft, bool keep_length)
+{
+	struct dir_contents contents = { 0 };
+	struct dir_plan plan = { .format = draft->format,
+				 .ino = draft->dir.ino,
+				 .generation = get32(draft->dir.raw->i_generation) };
+	errcode_t err = dir_contents_load(draft->vol, &draft->dir, &contents);
+
+	draft->logicals.count = draft->data.count = 0;
+	plan.parent = contents.parent;
+	plan.names = contents.names.at;
+	plan.name_count = contents.names.count;
+	/* An index came with growth: its blocks are not the ones that were set aside. */
+	if (keep_length && !inode_has_flag(draft->dir.raw, INODE_INDEX))
+		plan.blocks_min = draft->old_blocks;
+	if (!err)
+		err = dir_lay_out(&plan);
+	if (!err)
+		err = render(draft, &plan);
+	draft->blocks = plan.blocks;
+	draft->indexed = plan.indexed;
+	draft->whole = true;
+	dir_plan_release(&plan);
+	dir_contents_release(&contents);
+	return err ? err : drop_if_same(draft);
+}

@@ -1,0 +1,302 @@
+/*
+ * A draft of only the blocks that lack room for a checksum. A leaf is repacked, or else split; an
+ * index block that is too full is split in turn, up to the root. New blocks go at the end.
+ */
+#include "dir/build.h"
+#include "dir/rewrite_draft.h"
+#include "dir/tail.h"
+
+struct link {
+	uint32_t key, logical;
+};
+typedef VEC(struct link) link_vec;
+
+struct patcher {
+	struct draft *draft;
+	uint32_t most;
+	uint32_t levels;
+	uint8_t *buffers;	   /* a block for each level of the index, and one for a leaf */
+	VEC(struct name) names;	   /* of that leaf */
+	struct dir_contents spill; /* what the leaves of an unindexed directory had to give up */
+};
+
+static uint8_t *buffer_of(const struct patcher *patcher, uint32_t level)
+{
+	return patcher->buffers + (size_t)level * patcher->draft->format.block_size;
+}
+
+static errcode_t read_block(const struct patcher *patcher, uint32_t logical, uint32_t level)
+{
+	const struct draft *draft = patcher->draft;
+	uint64_t block = runs_block(draft->old.runs.at, draft->old.runs.count, logical);
+
+	return block ? volume_read(draft->vol, block, 1, buffer_of(patcher, level)) : E2C_CORRUPT;
+}
+
+static errcode_t seal(const struct patcher *patcher, uint8_t *block, uint32_t logical, bool index)
+{
+	const struct draft *draft = patcher->draft;
+	struct object object =
+		owned_object(draft->vol, &draft->dir, index ? KIND_HTREE : KIND_LEAF, 0, block);
+
+	object.logical = logical;
+	draft_settle(draft, block, logical, index);
+	return draft->logicals.count > patcher->most ? E2C_STOP
+						     : csum_stamp(&draft->vol->csum, &object);
+}
+
+static uint32_t size_of(const struct dir_format *format, const struct name *name)
+{
+	return dirent_size(name->length,
+			   format->stores_hash && !name_is_dots(name->bytes, name->length));
+}
+
+/* How many of the names, from the first on, fit in `room` bytes. */
+static size_t fitting(const struct dir_format *format, const struct name *names, size_t count,
+		      uint32_t room)
+{
+	size_t taken = 0;
+
+	while (taken < count && size_of(format, &names[taken]) <= room)
+		room -= size_of(format, &names[taken++]);
+	return taken;
+}
+
+static uint32_t leaf_room(const struct patcher *patcher)
+{
+	return patcher->draft->format.block_size - DIR_TAIL_SIZE;
+}
+
+static errcode_t put_leaf(const struct patcher *patcher, uint32_t logical, const struct name *names,
+			  size_t count)
+{
+	const struct dir_format *format = &patcher->draft->format;
+	uint8_t *block = draft_add(patcher->draft, logical);
+	uint32_t last = 0, used = 0;
+
+	if (!block)
+		return ENOMEM;
+	for (size_t i = 0; i < count; i++) {
+		last = used;
+		used += size_of(format, &names[i]);
+		dirent_put(format, block + last, &names[i], used - last);
+	}
+	dirent_set_length((struct disk_dirent *)(block + last), leaf_room(patcher) - last);
+	leaf_put_tail(block, format->block_size);
+	return seal(patcher, block, logical, false);
+}
+
+/* Reads a leaf, and its names if it is `tight`. */
+static errcode_t load_leaf(struct patcher *patcher, uint32_t logical, bool *tight)
+{
+	const struct dir_format *format = &patcher->draft->format;
+	struct dir_cursor cursor =
+		dir_cursor(format, buffer_of(patcher, HTREE_LEVELS), format->block_size);
+	errcode_t err = read_block(patcher, logical, HTREE_LEVELS);
+
+	*tight = !err && !leaf_has_room(format, cursor.block);
+	patcher->names.count = 0;
+	for (const struct disk_dirent *entry; *tight && !err && (entry = dir_next(&cursor));)
+		if (get32(entry->inode))
+			err = vec_push(&patcher->names, dirent_name(entry, format->stores_hash));
+	return !err && cursor.broken ? E2C_CORRUPT : err;
+}
+
+static errcode_t patch_plain_leaf(struct patcher *patcher, uint32_t logical)
+{
+	bool tight;
+	size_t kept;
+	errcode_t err = load_leaf(patcher, logical, &tight);
+
+	if (err || !tight)
+		return err;
+	kept = fitting(&patcher->draft->format, patcher->names.at, patcher->names.count,
+		       leaf_room(patcher));
+	for (size_t i = kept; !err && i < patcher->names.count; i++)
+		err = dir_contents_add(&patcher->spill, &patcher->names.at[i]);
+	return err ? err : put_leaf(patcher, logical, patcher->names.at, kept);
+}
+
+static errcode_t patch_plain(struct patcher *patcher)
+{
+	struct draft *draft = patcher->draft;
+	errcode_t err = 0;
+
+	for (size_t i = 0; i < draft->old.runs.count; i++)
+		for (uint32_t done = 0; !err && done < draft->old.runs.at[i].count; done++)
+			err = patch_plain_leaf(patcher, draft->old.runs.at[i].logical + done);
+	for (size_t done = 0, count; !err && done < patcher->spill.names.count; done += count) {
+		const struct name *names = patcher->spill.names.at + done;
+
+		count = fitting(&draft->format, names, patcher->spill.names.count - done,
+				leaf_room(patcher));
+		err = put_leaf(patcher, draft->blocks++, names, count);
+	}
+	return err;
+}
+
+static int compare_hashes(const void *left, const void *right)
+{
+	return COMPARE(((const struct name *)left)->major, ((const struct name *)right)->major);
+}
+
+/* Adds a link to `links` if the leaf had to be split. */
+static errcode_t patch_leaf(struct patcher *patcher, uint32_t logical, link_vec *links)
+{
+	struct draft *draft = patcher->draft;
+	struct name *names;
+	struct link upper;
+	size_t count, half;
+	bool tight;
+	errcode_t err = load_leaf(patcher, logical, &tight);
+
+	if (err || !tight)
+		return err;
+	names = patcher->names.at;
+	count = patcher->names.count;
+	if (count < 2 || fitting(&draft->format, names, count, leaf_room(patcher)) == count)
+		return put_leaf(patcher, logical, names, count);
+	hash_names(&draft->format.hash, names, count);
+	vec_sort(&patcher->names, compare_hashes);
+	half = fitting(&draft->format, names, count, draft->format.block_size / 2);
+	upper.key = names[half].major | (names[half].major == names[half - 1].major);
+	upper.logical = draft->blocks++;
+	err = put_leaf(patcher, logical, names, half);
+	if (!err)
+		err = put_leaf(patcher, upper.logical, names + half, count - half);
+	return err ? err : vec_push(links, upper);
+}
+
+static errcode_t put_index(const struct patcher *patcher, uint32_t logical,
+			   const struct link *links, size_t count)
+{
+	const struct dir_format *format = &patcher->draft->format;
+	uint8_t *block = draft_add(patcher->draft, logical);
+	struct disk_htree_entry *entries;
+	struct disk_htree_count *head;
+
+	if (!block)
+		return ENOMEM;
+	if (logical)
+		dirent_set_length((struct disk_dirent *)block, format->block_size);
+	else
+		memcpy(block, buffer_of(patcher, 0), HTREE_ROOT_OFFSET);
+	entries = (struct disk_htree_entry *)(block + htree_offset(!logical));
+	for (size_t i = 0; i < count; i++) {
+		put32(&entries[i].hash, links[i].key);
+		put32(&entries[i].block, links[i].logical);
+	}
+	head = (struct disk_htree_count *)entries;
+	put16(&head->limit, (uint16_t)index_limit(format, !logical, true));
+	put16(&head->count, (uint16_t)count);
+	return seal(patcher, block, logical, true);
+}
+
+/*
+ * Shares `links` out among as few nodes as will do, and adds the new ones to `parent`. The first
+ * takes the place of the node at `logical`, unless that is 0.
+ */
+static errcode_t put_nodes(const struct patcher *patcher, uint32_t logical, const link_vec *links,
+			   link_vec *parent)
+{
+	uint64_t nodes =
+		div_round_up(links->count, index_limit(&patcher->draft->format, false, true));
+	errcode_t err = 0;
+
+	for (uint64_t i = 0; !err && i < nodes; i++) {
+		size_t first = (size_t)(i * links->count / nodes);
+		size_t end = (size_t)((i + 1) * links->count / nodes);
+
+		if (i || !logical) {
+			logical = patcher->draft->blocks++;
+			err = vec_push(parent, (struct link){ links->at[first].key, logical });
+		}
+		if (!err)
+			err = put_index(patcher, logical, links->at + first, end - first);
+	}
+	return err;
+}
+
+static errcode_t put_root(const struct patcher *patcher, const link_vec *links)
+{
+	const struct dir_format *format = &patcher->draft->format;
+	struct disk_htree_info *info = (void *)(buffer_of(patcher, 0) + HTREE_INFO_OFFSET);
+	link_vec nodes = { 0 };
+	errcode_t err;
+
+	if (links->count <= index_limit(format, true, true))
+		return put_index(patcher, 0, links->at, links->count);
+	if (info->indirect_levels++ == format->levels_max)
+		return E2C_TOO_DEEP;
+	err = put_nodes(patcher, 0, links, &nodes);
+	if (!err)
+		err = put_index(patcher, 0, nodes.at, nodes.count);
+	vec_release(&nodes);
+	return err;
+}
+
+/* The block is in its level's buffer. */
+static errcode_t patch_index(struct patcher *patcher, uint32_t logical, uint32_t level,
+			     link_vec *parent)
+{
+	const struct dir_format *format = &patcher->draft->format;
+	const uint8_t *block = buffer_of(patcher, level);
+	const struct disk_htree_entry *entries = (const void *)(block + htree_offset(!level));
+	uint32_t count = get16(((const struct disk_htree_count *)entries)->count);
+	link_vec links = { 0 };
+	errcode_t err = count > htree_limit(format->block_size, !level, false) ? E2C_CORRUPT : 0;
+
+	for (uint32_t i = 0; !err && i < count; i++) {
+		uint32_t child = get32(entries[i].block) & HTREE_BLOCK_MASK;
+
+		err = vec_push(&links, (struct link){ i ? get32(entries[i].hash) : 0, child });
+		if (!err && level < patcher->levels)
+			err = read_block(patcher, child, level + 1);
+		if (!err)
+			err = level < patcher->levels
+				      ? patch_index(patcher, child, level + 1, &links)
+				      : patch_leaf(patcher, child, &links);
+	}
+	if (!err && (links.count > count || !index_has_room(format, block, !level)))
+		err = level ? put_nodes(patcher, logical, &links, parent)
+			    : put_root(patcher, &links);
+	vec_release(&links);
+	return err;
+}
+
+static errcode_t patch_indexed(struct patcher *patcher)
+{
+	struct dir_format *format = &patcher->draft->format;
+	const struct disk_htree_info *info = (const void *)(patcher->buffers + HTREE_INFO_OFFSET);
+	errcode_t err = read_block(patcher, 0, 0);
+
+	if (err)
+		return err;
+	if (info->indirect_levels > format->levels_max)
+		return E2C_CORRUPT;
+	patcher->levels = info->indirect_levels;
+	format->hash.version = info->hash_version;
+	return patch_index(patcher, 0, 0, NULL);
+}
+
+errcode_t draft_patch(struct draft *draft, uint32_t most)
+{
+	struct patcher patcher = { .draft = draft,
+				   .most = most,
+				   .buffers = calloc(HTREE_LEVELS + 1, draft->format.block_size) };
+	errcode_t err = ENOMEM;
+
+	draft->logicals.count = draft->data.count = 0;
+	draft->blocks = draft->old_blocks;
+	draft->indexed = inode_has_flag(draft->dir.raw, INODE_INDEX);
+	draft->whole = false;
+	if (patcher.buffers)
+		err = draft->indexed ? patch_indexed(&patcher) : patch_plain(&patcher);
+	if (!err && !draft->format.large &&
+	    (uint64_t)draft->blocks * draft->format.block_size >= 2 * GIB)
+		err = E2C_TOO_DEEP;
+	free(patcher.buffers);
+	vec_release(&patcher.names);
+	dir_contents_release(&patcher.spill);
+	return err;
+}

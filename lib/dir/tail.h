@@ -1,0 +1,21 @@
+/* Giving one directory block a place for its checksum, and taking that away. No name moves. */
+#ifndef DIR_TAIL_H
+#define DIR_TAIL_H
+
+#include "dir/entry.h"
+
+/* Whether the leaf has a tail, or its last entry can spare one. */
+bool leaf_has_room(const struct dir_format *format, uint8_t *block);
+/* These three say whether they changed the block. Without room they leave it alone. */
+bool leaf_add_tail(const struct dir_format *format, uint8_t *block);
+/* Writes the tail into the last entry's slack, where no reader sees it until leaf_add_tail(). */
+bool leaf_plant_tail(const struct dir_format *format, uint8_t *block);
+bool leaf_drop_tail(const struct dir_format *format, uint8_t *block);
+
+/* How many entries the kernel expects an index block to have room for. */
+uint32_t index_limit(const struct dir_format *format, bool root, bool checksums);
+bool index_has_room(const struct dir_format *format, const uint8_t *block, bool root);
+/* Says whether it changed the block. It leaves one with too many entries alone. */
+bool index_set_limit(const struct dir_format *format, uint8_t *block, bool root, bool checksums);
+
+#endif

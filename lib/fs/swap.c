@@ -1,0 +1,263 @@
+#include "fs/swap.h"
+
+#include <inttypes.h>
+
+#define SECTOR_SIZE 512U
+#define INODES_PER_TASK 256U
+/* Inodes this close together are read and written as one. */
+#define GAP_BYTES (4 * KIB)
+#define SPAN_BYTES (256 * KIB)
+
+struct relocation {
+	struct swap *swap;
+	const struct inode *inode;
+	struct mapping *fresh;
+	uint64_t source,
+		copy; /* the first blocks of the cluster last moved, and of its new place */
+	uint8_t *buffer;
+};
+
+static errcode_t copy_block(const struct relocation *move, uint64_t from, uint64_t place)
+{
+	const struct volume *vol = move->swap->space->vol;
+	struct object object = owned_object(vol, move->inode, KIND_ORPHAN, place, move->buffer);
+	errcode_t err = volume_read(vol, from, 1, move->buffer);
+
+	/* Of all that a mapping leads to, only these have their place in their checksum. */
+	if (!err && volume_has(vol, FEAT_ORPHAN_FILE) &&
+	    move->inode->ino == get32(vol->super.s_orphan_file_inum))
+		err = csum_stamp(&vol->csum, &object);
+	return err ? err : batch_write(&move->swap->batch, object.offset, object.data, object.size);
+}
+
+/* `part` lies within one cluster, which the run before it may share. */
+static errcode_t move_part(struct relocation *move, struct run part)
+{
+	struct space *space = move->swap->space;
+	const struct geometry *geo = &space->vol->geo;
+	uint64_t from = part.physical, source = block_of_cluster(geo, cluster_of_block(geo, from));
+	errcode_t err = vec_reserve(&move->fresh->runs, 1);
+
+	if (!err && source != move->source) {
+		struct run place = { 0 };
+
+		err = space_allocate(space, move->copy ? move->copy : from, 1, &place);
+		move->source = source;
+		move->copy = place.physical;
+	}
+	part.physical = move->copy + (from - source);
+	if (!err)
+		err = runs_add(&move->fresh->runs, &part);
+	for (uint32_t i = 0; !err && !part.unwritten && i < part.count; i++)
+		err = copy_block(move, from + i, part.physical + i);
+	return err;
+}
+
+static errcode_t relocate_run(struct relocation *move, const struct bitset *doomed, struct run rest)
+{
+	const struct geometry *geo = &move->swap->space->vol->geo;
+	uint64_t end = cluster_of_block(geo, rest.physical + rest.count - 1) + 1;
+	errcode_t err = 0;
+
+	while (!err && rest.count) {
+		uint64_t first = cluster_of_block(geo, rest.physical);
+		uint64_t next = bitset_find(doomed, first, end, true);
+		struct run part = rest;
+
+		part.count = (uint32_t)MIN(
+			block_of_cluster(geo, MAX(next, first + 1)) - rest.physical, rest.count);
+		err = next == first ? move_part(move, part) : runs_add(&move->fresh->runs, &part);
+		rest.physical += part.count;
+		rest.logical += part.count;
+		rest.count -= part.count;
+	}
+	return err;
+}
+
+errcode_t swap_relocate(struct swap *swap, const struct inode *inode, const struct mapping *old,
+			const struct bitset *doomed, struct mapping *fresh)
+{
+	struct relocation move = { .swap = swap,
+				   .inode = inode,
+				   .fresh = fresh,
+				   .buffer = malloc(swap->space->vol->geo.block_size) };
+	errcode_t err = move.buffer ? 0 : ENOMEM;
+
+	for (size_t i = 0; !err && i < old->runs.count; i++)
+		err = relocate_run(&move, doomed, old->runs.at[i]);
+	free(move.buffer);
+	return err;
+}
+
+errcode_t swap_abandon(struct swap *swap, const struct mapping *old, struct mapping *fresh)
+{
+	space_free_mapping(swap->space, fresh);
+	fresh->runs.count = fresh->tree_blocks.count = 0;
+	return space_take_mapping(swap->space, old);
+}
+
+errcode_t mapping_recharge(const struct volume *vol, const struct inode *inode,
+			   uint64_t old_clusters, uint64_t new_clusters, struct quota_usage *usage)
+{
+	int64_t cluster_size = (int64_t)vol->geo.block_size << vol->geo.cluster_bits;
+	int64_t bytes = ((int64_t)new_clusters - (int64_t)old_clusters) * cluster_size;
+	int64_t sectors = (int64_t)inode_sectors(&vol->super, inode->raw) + bytes / SECTOR_SIZE;
+
+	if (!bytes)
+		return 0;
+	if (sectors < 0 || !inode_set_sectors(&vol->super, inode->raw, (uint64_t)sectors))
+		return fail(E2C_REFUSED, _("Inode %" PRIu32 " cannot count its new blocks."),
+			    inode->ino);
+	return usage ? quota_charge(usage, vol, inode, bytes, 0) : 0;
+}
+
+errcode_t swap_retire(struct swap *swap, uint64_t block)
+{
+	return vec_push(&swap->retired, (struct run){ .physical = block, .count = 1 });
+}
+
+/* Retires the blocks of an old run that the new mapping does not keep in their place. */
+static errcode_t retire_run(struct swap *swap, const struct run *run, const struct mapping *fresh)
+{
+	errcode_t err = 0;
+
+	for (uint32_t done = 0, count; !err && done < run->count; done += count) {
+		uint32_t logical = run->logical + done;
+		const struct run *kept = runs_find(fresh->runs.at, fresh->runs.count, logical);
+		uint32_t skip = kept ? logical - kept->logical : 0;
+
+		count = kept ? MIN(run->count - done, kept->count - skip) : 1;
+		if (!kept || kept->physical + skip != run->physical + done)
+			err = runs_add(&swap->retired, &(struct run){ run->physical + done, logical,
+								      count, false });
+	}
+	return err;
+}
+
+static errcode_t note_inode(struct swap *swap, const struct inode *inode)
+{
+	const struct volume *vol = swap->space->vol;
+	struct swapped_inode noted = { .size = inode_size(inode->raw),
+				       .sectors = inode_sectors(&vol->super, inode->raw),
+				       .xattr_block = inode_xattr_block(&vol->super, inode->raw),
+				       .ino = inode->ino,
+				       .flags = get32(inode->raw->i_flags) };
+	errcode_t err = inode_offset(vol, inode->ino, &noted.offset);
+
+	memcpy(noted.root, inode->raw->i_block, sizeof(noted.root));
+	return err ? err : vec_push(&swap->inodes, noted);
+}
+
+errcode_t swap_stage(struct swap *swap, const struct inode *inode, const struct mapping *old,
+		     const struct mapping *fresh)
+{
+	const struct volume *vol = swap->space->vol;
+	errcode_t err = 0;
+
+	if (inode_has_mapping(inode->raw, inode->ino))
+		err = mapping_build(vol, inode, fresh->runs.at, fresh->runs.count,
+				    fresh->tree_blocks.at, &swap->batch);
+	if (!err)
+		err = mapping_recharge(vol, inode, mapping_clusters(&vol->geo, old),
+				       mapping_clusters(&vol->geo, fresh), swap->usage);
+	for (size_t i = 0; !err && i < old->runs.count; i++)
+		err = retire_run(swap, &old->runs.at[i], fresh);
+	for (size_t i = 0; !err && i < old->tree_blocks.count; i++)
+		err = swap_retire(swap, old->tree_blocks.at[i]);
+	return err ? err : note_inode(swap, inode);
+}
+
+static errcode_t switch_inode(const struct volume *vol, const struct swapped_inode *noted,
+			      uint8_t *place)
+{
+	struct inode inode = { noted->ino, (struct disk_inode *)place };
+	struct object object = inode_object(vol, &inode);
+
+	put32(&inode.raw->i_flags, noted->flags);
+	inode_set_size(inode.raw, noted->size);
+	inode_set_xattr_block(inode.raw, noted->xattr_block);
+	memcpy(inode.raw->i_block, noted->root, sizeof(noted->root));
+	if (inode_sectors(&vol->super, inode.raw) != noted->sectors)
+		(void)inode_set_sectors(&vol->super, inode.raw,
+					noted->sectors); /* it fitted once */
+	return csum_stamp(&vol->csum, &object);
+}
+
+static errcode_t switch_span(const struct volume *vol, const struct swapped_inode *noted,
+			     size_t count)
+{
+	size_t size = (size_t)(noted[count - 1].offset - noted->offset) + vol->geo.inode_size;
+	uint8_t *span = malloc(size);
+	errcode_t err = span ? device_read(vol->dev, noted->offset, span, size) : ENOMEM;
+
+	for (size_t i = 0; !err && i < count; i++)
+		err = switch_inode(vol, &noted[i], span + (noted[i].offset - noted->offset));
+	if (!err)
+		err = device_write(vol->dev, noted->offset, span, size);
+	free(span);
+	return err;
+}
+
+static errcode_t switch_some(void *context, uint32_t worker, size_t task)
+{
+	const struct swap *swap = context;
+	const struct volume *vol = swap->space->vol;
+	const struct swapped_inode *noted = swap->inodes.at;
+	size_t end = MIN((task + 1) * INODES_PER_TASK, swap->inodes.count);
+	errcode_t err = 0;
+
+	(void)worker;
+	for (size_t first = task * INODES_PER_TASK, next; !err && first < end; first = next) {
+		/* A gap of less than a block holds nothing but inodes. */
+		uint64_t gap = MIN(GAP_BYTES, vol->geo.block_size);
+
+		for (next = first + 1; next < end; next++)
+			if (noted[next].offset - noted[next - 1].offset > gap ||
+			    noted[next].offset - noted[first].offset > SPAN_BYTES)
+				break;
+		err = switch_span(vol, &noted[first], next - first);
+	}
+	return err;
+}
+
+errcode_t space_publish(struct space *space)
+{
+	errcode_t err = space_store(space);
+
+	if (!err)
+		err = device_flush(space->vol->dev);
+	if (!err)
+		err = volume_write_descs(space->vol);
+	return err ? err : device_flush(space->vol->dev);
+}
+
+errcode_t swap_commit(struct swap *swap)
+{
+	const struct volume *vol = swap->space->vol;
+	errcode_t err = batch_submit(&swap->batch);
+
+	if (err || !swap->inodes.count)
+		return err;
+	/* The kernel mounts what was cut short without a check, so it must find these blocks taken.
+	 */
+	err = space_publish(swap->space);
+	if (!err)
+		err = vec_sort_by_key(&swap->inodes);
+	if (!err)
+		err = parallel_for(vol->runtime, NULL,
+				   (size_t)div_round_up(swap->inodes.count, INODES_PER_TASK),
+				   switch_some, swap);
+	if (!err)
+		err = device_flush(vol->dev);
+	for (size_t i = 0; !err && i < swap->retired.count; i++)
+		space_free(swap->space, swap->retired.at[i].physical, swap->retired.at[i].count);
+	swap->inodes.count = swap->retired.count = 0;
+	return err;
+}
+
+void swap_release(struct swap *swap)
+{
+	batch_release(&swap->batch);
+	vec_release(&swap->inodes);
+	vec_release(&swap->retired);
+}

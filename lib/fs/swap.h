@@ -1,0 +1,59 @@
+/*
+ * Gives inodes new mappings, copy-on-write. The new blocks and the bitmaps that mark them reach the
+ * disk first, then the inodes, and only then are the old blocks free. A power cut leaves each inode
+ * wholly old or wholly new, and at worst wrong bitmaps, counts and quota.
+ */
+#ifndef FS_SWAP_H
+#define FS_SWAP_H
+
+#include "fs/quota.h"
+
+/* The fields of an inode that a swap changes. */
+struct swapped_inode {
+	uint64_t offset;
+	uint64_t size, sectors, xattr_block;
+	uint32_t ino, flags;
+	le32 root[INODE_BLOCK_BYTES / sizeof(le32)];
+};
+
+struct swap {
+	struct space *space;
+	struct quota_usage *usage; /* is charged with the changes, unless NULL */
+	struct batch batch;	   /* for the contents of new blocks */
+	VEC(struct swapped_inode) inodes;
+	run_vec retired;
+};
+
+static inline struct swap swap_start(struct space *space, struct quota_usage *usage)
+{
+	return (struct swap){ .space = space, .usage = usage, .batch.dev = space->vol->dev };
+}
+
+/*
+ * Fills the empty `fresh` with the runs of `old`, but with a copy in the place of each cluster that
+ * is in `doomed`. It has no tree blocks yet. After a failure, call swap_abandon().
+ */
+errcode_t swap_relocate(struct swap *swap, const struct inode *inode, const struct mapping *old,
+			const struct bitset *doomed, struct mapping *fresh);
+/* Frees what only `fresh` holds, and empties it. */
+errcode_t swap_abandon(struct swap *swap, const struct mapping *old, struct mapping *fresh);
+
+/*
+ * Builds the tree of `fresh` and notes the inode for the next commit, with the flags, size and
+ * attribute block that it has in memory. At most once for an inode between two commits.
+ */
+errcode_t swap_stage(struct swap *swap, const struct inode *inode, const struct mapping *old,
+		     const struct mapping *fresh);
+/* Frees one more block at the next commit. */
+errcode_t swap_retire(struct swap *swap, uint64_t block);
+/* Flushes three times at most. The old blocks are then free in memory; the caller stores that. */
+errcode_t swap_commit(struct swap *swap);
+void swap_release(struct swap *swap);
+
+/* Changes i_blocks and the quota by the difference between two mappings. */
+errcode_t mapping_recharge(const struct volume *vol, const struct inode *inode,
+			   uint64_t old_clusters, uint64_t new_clusters, struct quota_usage *usage);
+/* Bitmaps, then descriptors, which may only now stop calling those uninitialised. Flushes both. */
+errcode_t space_publish(struct space *space);
+
+#endif
