@@ -30,7 +30,8 @@ static bool blames(const struct finding *finding, const struct object *object)
 	case KIND_INODE:
 		return finding->ino == object->ino || finding->other == object->ino;
 	case KIND_BLOCK_BITMAP:
-		return same_group && finding->problem == PROBLEM_BLOCK_BITMAP;
+		return same_group && (finding->problem == PROBLEM_BLOCK_BITMAP ||
+				      finding->problem == PROBLEM_BITMAP_PADDING);
 	case KIND_INODE_BITMAP:
 		return same_group && finding->problem == PROBLEM_INODE_BITMAP;
 	default:

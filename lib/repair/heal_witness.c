@@ -41,7 +41,11 @@ static errcode_t backup_desc_agrees(const struct volume *vol, const struct objec
 			  block_offset(geo, block) + object->offset % geo->block_size +
 				  (flip->offset & ~1U),
 			  half, sizeof(half));
-	*agrees = !err && half_at(half, 0) == half_at(object->data, flip->offset);
+	/* Flags change one by one as the group comes into use. */
+	if (!err && LIES_IN(flip, disk_desc, bg_flags))
+		*agrees = !((half[flip->offset % 2] ^ object->data[flip->offset]) & flip->mask);
+	else if (!err)
+		*agrees = half_at(half, 0) == half_at(object->data, flip->offset);
 	return err;
 }
 
@@ -108,7 +112,9 @@ static errcode_t desc_witness(const struct volume *vol, const struct object *obj
 {
 	if (LIES_IN(flip, disk_desc, bg_itable_unused_lo))
 		return table_end_agrees(vol, object, agrees);
-	*agrees = !half_at(object->data, flip->offset) && !LIES_IN(flip, disk_desc, bg_flags);
+	/* A flag is a promise that lets work be skipped, so it is always safe to lose one. */
+	*agrees = LIES_IN(flip, disk_desc, bg_flags) ? !(object->data[flip->offset] & flip->mask)
+						     : !half_at(object->data, flip->offset);
 	return 0;
 }
 
