@@ -123,16 +123,19 @@ static uint64_t largest_file(const struct geometry *geo, const struct disk_inode
 {
 	uint64_t fanout = geo->block_size / 4, blocks = UINT64_C(1) << 32;
 
-	if (inode_has_flag(raw, INODE_EXTENTS | INODE_INLINE_DATA))
+	if (inode_has_flag(raw, INODE_EXTENTS))
 		return block_offset(geo, blocks) - 1;
 	return block_offset(geo, MIN(blocks, DIRECT_BLOCKS + fanout * (1 + fanout * (1 + fanout))));
 }
 
-static uint64_t right_file_size(const struct geometry *geo, const struct owner *owner)
+static uint64_t right_file_size(const struct volume *vol, const struct owner *owner)
 {
-	const struct disk_inode *raw = owner->inode->raw;
+	const struct geometry *geo = &vol->geo;
+	struct disk_inode *raw = owner->inode->raw;
 	uint64_t size = inode_size(raw), written = block_offset(geo, owner->written_end);
 
+	if (inode_has_flag(raw, INODE_INLINE_DATA))
+		return size > largest_file(geo, raw) ? inline_capacity(vol, raw) : size;
 	/* A verity file keeps its Merkle tree beyond its size. */
 	if (size > largest_file(geo, raw) ||
 	    (size + geo->block_size < written && !inode_has_flag(raw, INODE_VERITY)))
@@ -195,7 +198,7 @@ static void check_size(struct checker *checker, const struct owner *owner)
 		return;
 	}
 	if (owner->type == TYPE_FILE)
-		size = right_file_size(&checker->vol->geo, owner);
+		size = right_file_size(checker->vol, owner);
 	else if (owner->type == TYPE_DIR)
 		size = right_dir_size(checker->vol, owner);
 	if (size != inode_size(inode->raw))

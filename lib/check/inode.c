@@ -107,15 +107,25 @@ static void check_fields(struct checker *checker, const struct inode *inode)
 		need_feature(checker, inode->ino, true, FEAT_LARGE_FILE);
 }
 
+static bool check_lost_orphan(struct checker *checker, const struct inode *inode)
+{
+	uint32_t dtime = get32(inode->raw->i_dtime);
+	bool lost = dtime && dtime < checker->vol->geo.inodes && checker->trust_dtime;
+
+	if (lost)
+		REPORT(checker, INODE_LOST_ORPHAN, .ino = inode->ino, .found = dtime);
+	return lost;
+}
+
 static void check_dtime(struct checker *checker, const struct inode *inode)
 {
 	const struct disk_inode *raw = inode->raw;
 	uint32_t dtime = get32(raw->i_dtime);
 	bool linked = get16(raw->i_links_count);
 
-	if (dtime && dtime < checker->vol->geo.inodes && checker->trust_dtime)
-		REPORT(checker, INODE_LOST_ORPHAN, .ino = inode->ino, .found = dtime);
-	else if (linked && dtime)
+	if (check_lost_orphan(checker, inode))
+		return;
+	if (linked && dtime)
 		REPORT(checker, INODE_DTIME, .ino = inode->ino, .found = dtime);
 	else if (!linked && !dtime && get16(raw->i_mode))
 		REPORT(checker, INODE_NO_DTIME, .ino = inode->ino);
@@ -158,6 +168,7 @@ static errcode_t check_reserved(struct checker *checker, struct check_worker *wo
 	const struct inode *inode = &seen->inode;
 	bool sound = reserved_is_sound(checker->vol, inode);
 
+	(void)check_lost_orphan(checker, inode);
 	if (!sound)
 		REPORT(checker, INODE_RESERVED, .ino = inode->ino,
 		       .found = get16(inode->raw->i_mode));

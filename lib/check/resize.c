@@ -13,6 +13,15 @@ struct resize_check {
 	bool sound;
 };
 
+static uint32_t count_pointers(const le32 *pointers, uint32_t count)
+{
+	uint32_t used = 0;
+
+	for (uint32_t i = 0; i < count; i++)
+		used += get32(pointers[i]) != 0;
+	return used;
+}
+
 static void check_reserved_block(struct resize_check *check, uint64_t block, uint32_t index,
 				 const le32 *pointers)
 {
@@ -24,6 +33,8 @@ static void check_reserved_block(struct resize_check *check, uint64_t block, uin
 		check->sound &=
 			get32(pointers[i]) ==
 			(uint32_t)(block + (uint64_t)check->backups.at[i] * geo->blocks_per_group);
+	check->sound &= all_zero(pointers + check->backups.count,
+				 4 * (check->fanout - check->backups.count));
 	check->blocks += 1 + check->backups.count;
 }
 
@@ -54,11 +65,8 @@ static errcode_t check_reserved_blocks(struct resize_check *check)
 
 static bool has_only_top(const struct volume *vol, const struct disk_inode *raw)
 {
-	uint32_t pointers = 0;
-
-	for (size_t i = 0; i < ARRAY_SIZE(raw->i_block); i++)
-		pointers += get32(raw->i_block[i]) != 0;
-	return pointers == 1 && get16(raw->i_links_count) && inode_type(raw) == TYPE_FILE &&
+	return count_pointers(raw->i_block, ARRAY_SIZE(raw->i_block)) == 1 &&
+	       get16(raw->i_links_count) && inode_type(raw) == TYPE_FILE &&
 	       !inode_has_flag(raw, INODE_EXTENTS | INODE_INLINE_DATA) &&
 	       blocks_are_valid(&vol->geo, resize_inode_top(raw), 1);
 }
@@ -84,6 +92,7 @@ errcode_t check_resize_inode(struct checker *checker, struct check_worker *worke
 		err = volume_read(vol, top, 1, worker->block);
 		if (!err)
 			err = check_reserved_blocks(&check);
+		check.sound &= count_pointers(check.top, check.fanout) == geo->reserved_gdt_blocks;
 		/* A wrong pointer may lead into somebody's file, so only a proven one is claimed.
 		 */
 		if (check.sound)

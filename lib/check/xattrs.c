@@ -23,7 +23,7 @@ static bool take_words(uint8_t *taken, uint32_t offset, uint32_t size)
 	return true;
 }
 
-/* Whether every entry and value is in bounds, and none overlaps another. */
+/* Whether every name is valid, every value is in bounds, and nothing overlaps. */
 static bool area_is_sound(struct xattr_cursor cursor)
 {
 	uint8_t taken[BLOCK_SIZE_MAX / 32];
@@ -32,6 +32,10 @@ static bool area_is_sound(struct xattr_cursor cursor)
 	memset(taken, 0, (cursor.size + 31) / 32);
 	while (xattr_next(&cursor, &xattr)) {
 		uint32_t offset = get16(xattr.entry->e_value_offs);
+
+		if (!xattr.entry->e_name_index ||
+		    memchr(xattr.entry->e_name, 0, xattr.entry->e_name_len))
+			return false;
 
 		if (xattr.value && xattr.size &&
 		    (offset % 4 || !take_words(taken, offset, xattr.size)))
