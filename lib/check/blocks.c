@@ -2,8 +2,6 @@
 #include "check/state.h"
 #include "fs/file.h"
 
-#define SECTOR_BITS 9U
-
 static void claim(struct checker *checker, struct check_worker *worker, uint64_t cluster,
 		  uint64_t count)
 {
@@ -79,8 +77,7 @@ errcode_t check_run(void *context, uint32_t worker_number, const struct run *run
 		check_dir_run(checker, owner, run);
 	claim(checker, worker, first, end - first);
 	owner->clusters += end - first;
-	owner->fragmented |= owner->end && run->physical - owner->physical_end >
-						   3; /* tree blocks may lie between */
+	owner->fragmented |= owner->end && starts_fragment(owner->physical_end, run);
 	owner->end = (uint64_t)run->logical + run->count;
 	owner->physical_end = run->physical + run->count;
 	if (!run->unwritten)

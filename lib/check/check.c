@@ -154,6 +154,7 @@ static errcode_t check_contents(struct checker *checker, const struct scan_visit
 	};
 	errcode_t err = layout_mark(checker->vol, &checker->result->space.clusters);
 
+	checker->plain_files = plain_files_are_possible(checker->vol, observer);
 	if (!err)
 		err = scan_volume(checker->vol, SCAN_ALL, &visitor);
 	for (size_t i = 0; !err && i < ARRAY_SIZE(conclusions); i++)

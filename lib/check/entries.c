@@ -181,7 +181,10 @@ static void check_entry(struct reading *reading, const struct disk_dirent *entry
 		report_name(reading, PROBLEM_ENTRY_NAME, name, 0);
 	if (reading->block->dir->ino == INO_ROOT)
 		spot_lost_found(reading, name);
-	check_target(reading, name);
+	/* Inode numbers come in no order, so their facts are fetched now and used after the block.
+	 */
+	if (name->ino <= reading->checker->vol->geo.inodes)
+		__builtin_prefetch(sparse_peek(&reading->checker->result->facts, name->ino), 1);
 	reading->count++;
 }
 
@@ -305,6 +308,8 @@ errcode_t check_dir_block(void *context, uint32_t worker, const struct scan_dir_
 		hash_names(&block->format->hash, reading.worker->names, reading.count);
 	if (ordered)
 		check_hashes(&reading);
+	for (size_t i = 0; i < reading.count; i++)
+		check_target(&reading, &reading.worker->names[i]);
 	seek_twins(checker, reading.worker, block, reading.count);
 	return 0;
 }

@@ -5,9 +5,6 @@
 #include "fs/file.h"
 
 #define DEVICE_BLOCKS 4U /* of i_block; a device number uses no more */
-#define RARE_FLAGS                                                                           \
-	(INODE_INLINE_DATA | INODE_INDEX | INODE_IMAGIC | INODE_CASEFOLD | INODE_IMMUTABLE | \
-	 INODE_APPEND)
 
 static bool has_extent_root(const struct disk_inode *raw)
 {
@@ -217,19 +214,20 @@ static uint8_t fact_flags(const struct volume *vol, const struct inode *inode)
 			 (flags & INODE_INDEX ? FACT_INDEXED : 0));
 }
 
-static errcode_t record_in_use(struct checker *checker, struct check_worker *worker,
-			       const struct inode *inode, enum file_type type)
+static inline errcode_t record_in_use(struct checker *checker, struct check_worker *worker,
+				      const struct inode *inode, enum file_type type)
 {
 	struct check_result *result = checker->result;
+	uint8_t flags = fact_flags(checker->vol, inode);
 	struct inode_facts *facts = sparse_touch(&result->facts, inode->ino);
 
 	if (!facts)
 		return ENOMEM;
 	*facts = (struct inode_facts){ .links = get16(inode->raw->i_links_count),
 				       .type = (uint8_t)type,
-				       .flags = fact_flags(checker->vol, inode) };
+				       .flags = flags };
 	pending_add(checker, &worker->inodes, &result->space.inodes, inode->ino - 1, 1);
-	worker->inodes_by_type[type] += !(facts->flags & FACT_NAMELESS);
+	worker->inodes_by_type[type] += !(flags & FACT_NAMELESS);
 	return 0;
 }
 
@@ -243,6 +241,11 @@ errcode_t check_inode(void *context, uint32_t worker_number, struct scan_inode *
 	errcode_t err = 0;
 
 	check_inode_sum(checker, seen);
+	if (checker->plain_files && seen->follow && inode->ino >= checker->vol->geo.first_ino &&
+	    accept_plain_file(checker, worker, inode->raw)) {
+		seen->settled = true;
+		return record_in_use(checker, worker, inode, TYPE_FILE);
+	}
 	if (reserved) {
 		err = check_reserved(checker, worker, seen);
 	} else {

@@ -8,6 +8,12 @@
 
 #define FACT_WALKED 0x20U /* a directory that has a number */
 
+#define SECTOR_BITS 9U
+/* Flags that a regular file seldom has, or must not have. */
+#define RARE_FLAGS                                                                           \
+	(INODE_INLINE_DATA | INODE_INDEX | INODE_IMAGIC | INODE_CASEFOLD | INODE_IMMUTABLE | \
+	 INODE_APPEND)
+
 /* Adjacent bits are gathered, so that most inodes cost no atomic operation. */
 struct pending_bits {
 	uint64_t first, count;
@@ -71,6 +77,7 @@ struct checker {
 	struct dir_node *dirs;
 	size_t dir_count;
 	atomic_bool has_lost_found;
+	bool plain_files; /* the short cut may be taken */
 	bool trust_dtime; /* the clock was set, so a small i_dtime is a link in an orphan list */
 };
 
@@ -103,6 +110,12 @@ static inline void pending_add(struct checker *checker, struct pending_bits *pen
 	pending->count += count;
 }
 
+/* Tree blocks may lie between the pieces of a file that is not fragmented. */
+static inline bool starts_fragment(uint64_t physical_end, const struct run *run)
+{
+	return run->physical - physical_end > 3;
+}
+
 /* super.c, groups.c */
 void check_super(struct checker *checker);
 void check_super_copy(struct checker *checker, const struct object *object);
@@ -113,6 +126,12 @@ errcode_t check_groups(struct checker *checker);
 errcode_t check_inode(void *context, uint32_t worker, struct scan_inode *seen);
 /* The flags that the rest of the inode calls for. */
 uint32_t right_flags(const struct volume *vol, const struct inode *inode);
+
+/* plain.c */
+bool plain_files_are_possible(const struct volume *vol, const struct scan_visitor *observer);
+/* Claims the file's blocks if it accepts it. */
+bool accept_plain_file(struct checker *checker, struct check_worker *worker,
+		       const struct disk_inode *raw);
 
 /* blocks.c, shared.c */
 void claim_block(struct checker *checker, struct check_worker *worker, uint64_t block);

@@ -108,14 +108,7 @@ static errcode_t walk_leaf(struct walk *walk, const struct node *node)
 	errcode_t err = 0;
 
 	for (uint32_t left = entries_of(node->data); !err && left; left--, extent++) {
-		uint32_t length = get16(extent->ee_len);
-		struct run run = {
-			.physical = (uint64_t)get16(extent->ee_start_hi) << 32 |
-				    get32(extent->ee_start_lo),
-			.logical = get32(extent->ee_block),
-			.count = length > EXTENT_LENGTH_MAX ? length - EXTENT_LENGTH_MAX : length,
-			.unwritten = length > EXTENT_LENGTH_MAX,
-		};
+		struct run run = extent_run(extent);
 
 		err = deliver(walk, &run);
 	}

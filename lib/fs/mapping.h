@@ -3,6 +3,7 @@
 #define FS_MAPPING_H
 
 #include "base/vec.h"
+#include "disk/extent.h"
 #include "fs/inode.h"
 #include "io/batch.h"
 
@@ -12,6 +13,18 @@ struct run {
 	bool unwritten;
 };
 typedef VEC(struct run) run_vec;
+
+static inline struct run extent_run(const struct disk_extent *extent)
+{
+	uint32_t length = get16(extent->ee_len);
+
+	return (struct run){
+		.physical = (uint64_t)get16(extent->ee_start_hi) << 32 | get32(extent->ee_start_lo),
+		.logical = get32(extent->ee_block),
+		.count = length > EXTENT_LENGTH_MAX ? length - EXTENT_LENGTH_MAX : length,
+		.unwritten = length > EXTENT_LENGTH_MAX,
+	};
+}
 
 enum mapping_flaw {
 	FLAW_HEADER,	/* an extent node that cannot be read; all below it is skipped */

@@ -116,7 +116,7 @@ static errcode_t visit_inode(struct scan *scan, uint32_t worker, struct scan_ino
 	seen->follow = get16(seen->inode.raw->i_links_count) || seen->inode.ino == INO_BAD_BLOCKS ||
 		       seen->inode.ino == INO_BOOT_LOADER;
 	VISIT(scan, err, inode, worker, seen);
-	return !err && seen->follow ? follow(scan, worker, seen) : err;
+	return !err && seen->follow && !seen->settled ? follow(scan, worker, seen) : err;
 }
 
 static errcode_t visit_table(void *context, uint32_t worker, const struct loaded *loaded)
@@ -145,7 +145,7 @@ static errcode_t visit_table(void *context, uint32_t worker, const struct loaded
 		seen.object.data = loaded->data + place;
 		seen.inode.raw = (struct disk_inode *)seen.object.data;
 		seen.object.offset = block_offset(geo, piece->block) + place;
-		seen.object.dirty = false;
+		seen.object.dirty = seen.settled = false;
 		err = visit_inode(scan, worker, &seen);
 		if (seen.object.dirty)
 			loaded->dirty[place >> geo->block_bits] = true;

@@ -31,6 +31,7 @@ struct scan_inode {
 	uint32_t sum; /* its right checksum under the visitor's `inode_rules`, as it was read */
 	bool follow;  /* walk what it owns; preset for inodes in use, and the visitor may change it
 		       */
+	bool settled; /* set by a visitor that knows a walk would show no visitor anything new */
 };
 
 struct scan_dir {
