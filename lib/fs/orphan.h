@@ -19,6 +19,13 @@ errcode_t orphans_list(const struct volume *vol, u32_vec *inodes, uint32_t *dama
  */
 errcode_t orphans_release(struct volume *vol, int64_t now, struct orphan_report *report);
 
+/* Whether releasing would change more than the superblock. */
+errcode_t orphans_exist(const struct volume *vol, bool *exist);
+
+/* Appends the entries of the orphan file, and counts its unreadable blocks in `damaged`. */
+errcode_t orphan_file_list(const struct volume *vol, u32_vec *inodes, uint32_t *damaged);
+/* Clears the entries of its intact blocks. Does not flush. */
+errcode_t orphan_file_empty(const struct volume *vol);
 uint32_t orphan_file_default_blocks(const struct geometry *geo);
 /*
  * Writes an empty orphan file, in inode `ino` or, if that is 0, in a new one. The inode's old

@@ -38,6 +38,11 @@ uint64_t space_free_clusters(const struct space *space);
 /* The clusters that a mapping occupies, tree blocks included: what i_blocks counts. */
 uint64_t mapping_clusters(const struct geometry *geo, const struct mapping *mapping);
 
+static inline uint64_t mapping_sectors(const struct geometry *geo, const struct mapping *mapping)
+{
+	return mapping_clusters(geo, mapping) << (geo->cluster_bits + geo->block_bits - 9);
+}
+
 /*
  * Takes up to `wanted` adjacent blocks, at or after `goal` and then from the start. The run begins
  * on a cluster, and falls short of `wanted` only at the end of one. Sets physical and count.

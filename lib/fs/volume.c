@@ -189,6 +189,13 @@ errcode_t volume_write_super(struct volume *vol)
 	return device_write(vol->dev, SUPER_OFFSET, &vol->super, SUPER_SIZE);
 }
 
+errcode_t volume_commit_super(struct volume *vol)
+{
+	errcode_t err = volume_write_super(vol);
+
+	return err ? err : device_flush(vol->dev);
+}
+
 errcode_t volume_stamp_descs(struct volume *vol)
 {
 	errcode_t err = 0;

@@ -47,6 +47,8 @@ errcode_t volume_write(const struct volume *vol, uint64_t block, uint32_t count,
 
 /* Each stamps what it writes: a superblock by its own flag, the rest by vol->csum. */
 errcode_t volume_write_super(struct volume *vol);
+/* The same, and the one call here that flushes. */
+errcode_t volume_commit_super(struct volume *vol);
 /* The primary copy; only the blocks that differ from the disk. */
 errcode_t volume_write_descs(struct volume *vol);
 /* Every backup superblock and every backup of the descriptors. */

@@ -2,6 +2,7 @@
 #ifndef JOURNAL_JOURNAL_H
 #define JOURNAL_JOURNAL_H
 
+#include "csum/heal.h"
 #include "disk/jbd2.h"
 #include "fs/mapping.h"
 
@@ -11,7 +12,7 @@ enum journal_flaw {
 	JOURNAL_UNSUPPORTED,  /* a version or feature that we do not know: leave it alone */
 	JOURNAL_BAD_INODE,    /* no usable blocks: only a new journal helps */
 	JOURNAL_BAD_SUPER,    /* journal_reset() helps */
-	JOURNAL_BAD_CHECKSUM, /* of an otherwise sound superblock; journal_reset() helps */
+	JOURNAL_BAD_CHECKSUM, /* or junk in unused fields; still usable, and recovery mends it */
 	JOURNAL_STALE_INODE,  /* usable through s_jnl_blocks; journal_restore_inode() helps */
 	JOURNAL_NOT_EMPTY,    /* holds transactions although needs_recovery is clear */
 	JOURNAL_HAS_ERROR,    /* s_errno is set; recovery moves it to the file system's state */
@@ -24,15 +25,21 @@ struct journal_options {
 	 * Never set it while the volume's own writes go to one.
 	 */
 	bool write;
+	/* May be NULL. Recovery shows it each object that it heals, still uncorrected. */
+	void (*on_heal)(void *context, const struct object *object,
+			const struct correction *correction);
+	void *context;
 };
 
 struct journal {
 	struct volume *vol;
+	struct journal_options options;
 	struct device *dev; /* the volume's, or the external one, which is owned */
 	bool external;
 	struct mapping mapping; /* from log positions to blocks of `dev` */
 	uint32_t super_position;
 	struct disk_jbd2_super super;
+	struct correction correction; /* made to `super` in memory, unless its count is 0 */
 	enum journal_flaw flaw;
 	bool from_backup; /* the mapping came from s_jnl_blocks */
 
@@ -61,6 +68,10 @@ void journal_backup_update(struct disk_super *super, const struct disk_inode *in
 uint64_t journal_offset(const struct journal *journal, uint32_t position);
 errcode_t journal_read(const struct journal *journal, uint32_t position, uint32_t count,
 		       uint8_t *data);
+errcode_t journal_write(const struct journal *journal, uint32_t position, const uint8_t *block,
+			struct batch *batch);
+/* The position `steps` blocks further round the log. */
+uint32_t journal_advance(const struct journal *journal, uint32_t position, uint32_t steps);
 /* It has a checksum only in versions 2 and 3. */
 struct object journal_super_object(struct journal *journal);
 

@@ -22,10 +22,10 @@ struct log_record {
 	 * commit's tail it is all that the sum covers, and for other fast records the record.
 	 */
 	struct object object;
-	struct csum_result csum; /* CSUM_UNUSED where there is none */
-	bool healed;		 /* a flipped bit was put back in memory, and `csum` is good */
-	uint32_t healed_bit;	 /* within the object; UINT32_MAX if in a tag's checksum */
-	bool malformed;		 /* a revoke block whose count cannot be */
+	struct csum_result csum;      /* CSUM_UNUSED where there is none */
+	bool healed;		      /* a flipped bit was put back in memory, and `csum` is good */
+	struct correction correction; /* what that took */
+	bool malformed;		      /* a revoke block whose count cannot be */
 
 	uint64_t target;	 /* data: the block that it is a copy of */
 	uint32_t flags;		 /* data: JBD2_TAG_* */

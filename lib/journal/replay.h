@@ -20,7 +20,7 @@ struct replay_event {
 	enum csum_kind kind;
 	uint32_t sequence, position;
 	uint64_t target; /* of a data block */
-	uint32_t bit;	 /* as in struct log_record */
+	uint32_t bit;	 /* that was healed, within the block */
 };
 
 /* Starts zeroed. */

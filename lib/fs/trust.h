@@ -1,0 +1,18 @@
+/*
+ * Loading for those who write before any check has run, and must not stamp damage. Whatever fails
+ * its checksum gives E2C_CORRUPT.
+ */
+#ifndef FS_TRUST_H
+#define FS_TRUST_H
+
+#include "fs/space.h"
+
+errcode_t object_trust(const struct volume *vol, const struct object *object);
+errcode_t inode_read_trusted(const struct volume *vol, uint32_t ino, struct inode *inode);
+/* Verifies the inode too. */
+errcode_t mapping_load_trusted(const struct volume *vol, const struct inode *inode,
+			       struct mapping *mapping);
+/* Also refuses bitmaps that disagree with their descriptors' counts. */
+errcode_t space_load_trusted(struct space *space, struct volume *vol);
+
+#endif

@@ -1,0 +1,177 @@
+/* Journals on a device of their own. Such a device starts with an ext4 superblock, its label. */
+#include <inttypes.h>
+#include <sys/stat.h>
+#include <sys/sysmacros.h>
+#include <uuid/uuid.h>
+
+#include "io/file.h"
+#include "io/open.h"
+#include "io/overlay.h"
+#include "journal/create.h"
+#include "journal/internal.h"
+
+#define UUID_TAG "UUID="
+
+static errcode_t read_label(struct device *dev, struct disk_super *label)
+{
+	errcode_t err = 0;
+
+	memset(label, 0, sizeof(*label));
+	if (dev->size >= SUPER_OFFSET + SUPER_SIZE)
+		err = device_read(dev, SUPER_OFFSET, label, sizeof(*label));
+	if (err)
+		return err;
+	if (get16(label->s_magic) != SUPER_MAGIC || !has_feature(label, FEAT_JOURNAL_DEV) ||
+	    get32(label->s_log_block_size) > 6)
+		return fail(E2C_NOT_FOUND, _("the journal's device holds no external journal"));
+	return 0;
+}
+
+static uint32_t block_size_of(const struct disk_super *label)
+{
+	return BLOCK_SIZE_MIN << get32(label->s_log_block_size);
+}
+
+errcode_t journal_device_block_size(struct device *dev, uint32_t *block_size)
+{
+	struct disk_super label;
+	errcode_t err = read_label(dev, &label);
+
+	*block_size = err ? 0 : block_size_of(&label);
+	return err;
+}
+
+errcode_t external_map(struct journal *journal, struct disk_super *label)
+{
+	uint32_t block_size = journal_block_size(journal);
+	errcode_t err = read_label(journal->dev, label);
+	struct run whole = { 0 };
+
+	if (err)
+		return err;
+	if (block_size_of(label) != block_size)
+		return fail(E2C_NOT_FOUND,
+			    _("the external journal has blocks of %" PRIu32
+			      " bytes, and the file system of %" PRIu32),
+			    block_size_of(label), block_size);
+	whole.count =
+		(uint32_t)MIN(MIN(super_blocks(label), journal->dev->size / block_size), INT32_MAX);
+	journal->super_position = external_super_position(block_size);
+	if (whole.count < JBD2_BLOCKS_MIN)
+		return fail(E2C_NOT_FOUND, _("the external journal is too small, or truncated"));
+	return vec_push(&journal->mapping.runs, whole);
+}
+
+static errcode_t open_device(struct journal *journal)
+{
+	struct device_options options = { .write = journal->options.write };
+	char tag[sizeof(UUID_TAG) + UUID_STR_LEN] = UUID_TAG;
+	const char *name = journal->options.path ? journal->options.path : tag;
+	errcode_t err;
+
+	uuid_unparse_lower(journal->vol->super.s_journal_uuid, tag + strlen(UUID_TAG));
+	err = device_open(name, &options, &journal->dev);
+	if (err)
+		return fail(err == ENOENT ? E2C_NOT_FOUND : err,
+			    _("cannot open the external journal %s: %s"), name, error_text(err));
+	return options.write ? 0 : overlay_push(&journal->dev);
+}
+
+static errcode_t admit_users(struct journal *journal)
+{
+	if (get_be32(journal->super.s_nr_users) <= 1)
+		return 0;
+	journal->flaw = JOURNAL_UNSUPPORTED;
+	return fail(E2C_UNSUPPORTED, _("the external journal serves several file systems"));
+}
+
+errcode_t external_open(struct journal *journal)
+{
+	struct disk_super label;
+	errcode_t err = open_device(journal);
+
+	if (!err)
+		err = external_map(journal, &label);
+	if (!err && memcmp(label.s_uuid, journal->vol->super.s_journal_uuid, UUID_SIZE) != 0)
+		err = fail(
+			E2C_NOT_FOUND,
+			_("the external journal's UUID is not the one that the file system names"));
+	if (err == E2C_NOT_FOUND)
+		journal->flaw = JOURNAL_NOT_FOUND;
+	if (!err)
+		err = journal_load_super(journal);
+	if (!err)
+		err = admit_users(journal);
+	if (!err && csum_failed(super_verify(&label)))
+		journal->flaw = JOURNAL_BAD_CHECKSUM;
+	return err;
+}
+
+errcode_t external_mend_label(struct journal *journal)
+{
+	struct disk_super label;
+	errcode_t err = read_label(journal->dev, &label);
+
+	if (err || !csum_failed(super_verify(&label)))
+		return err;
+	/* All that the label says was compared with the file system and the journal. */
+	super_stamp(&label);
+	return device_write(journal->dev, SUPER_OFFSET, &label, sizeof(label));
+}
+
+errcode_t journal_replace_user(struct journal *journal, const uint8_t old[UUID_SIZE],
+			       const uint8_t uuid[UUID_SIZE])
+{
+	uint8_t *user = journal->super.s_users[0];
+
+	if (!journal->external || memcmp(user, old, UUID_SIZE) != 0 ||
+	    !memcmp(old, uuid, UUID_SIZE))
+		return 0;
+	memcpy(user, uuid, UUID_SIZE);
+	return journal_write_super(journal);
+}
+
+errcode_t journal_format_device(struct device *dev, const struct disk_super *super, bool lazy)
+{
+	uint32_t block_size = block_size_of(super);
+	uint32_t position = external_super_position(block_size);
+	uint64_t length = super_blocks(super), offset = (uint64_t)position * block_size;
+	struct disk_jbd2_super empty;
+	errcode_t err;
+
+	if (length < JBD2_BLOCKS_MIN || length > INT32_MAX)
+		return fail(E2C_INVALID, _("an external journal needs from %u to %d blocks"),
+			    JBD2_BLOCKS_MIN, INT32_MAX);
+	journal_super_init(&empty, block_size, position, (uint32_t)length, super->s_uuid);
+	err = device_zero(dev, offset, (lazy ? 2 : length - position) * block_size);
+	return err ? err : device_write(dev, offset, &empty, sizeof(empty));
+}
+
+/* The kernel's 32-bit encoding, or 0 for an image. */
+static uint32_t device_number(const struct device *dev)
+{
+	const struct device_info *info = device_info(dev);
+	struct stat node;
+
+	if (!info || stat(info->path, &node) || !S_ISBLK(node.st_mode))
+		return 0;
+	return (minor(node.st_rdev) & 0xFFU) | major(node.st_rdev) << 8 |
+	       (minor(node.st_rdev) & ~0xFFU) << 12;
+}
+
+errcode_t journal_attach(struct volume *vol, struct device *dev)
+{
+	struct journal journal = { .vol = vol, .dev = dev, .external = true };
+	struct disk_super label;
+	errcode_t err = external_map(&journal, &label);
+
+	if (!err) {
+		journal_forget(&vol->super);
+		set_feature(&vol->super, FEAT_HAS_JOURNAL, true);
+		memcpy(vol->super.s_journal_uuid, label.s_uuid, UUID_SIZE);
+		put32(&vol->super.s_journal_dev, device_number(dev));
+		err = journal_reset(&journal);
+	}
+	mapping_release(&journal.mapping);
+	return err;
+}

@@ -1,0 +1,201 @@
+/* The walk over fast commits: records that never cross a block, in groups that each end in a tail.
+ */
+#include "journal/internal.h"
+
+#define RECORD_HEADER ((uint32_t)sizeof(struct disk_fast_record))
+/* The kernel falls back on a full commit long before one fast commit is this large. */
+#define GROUP_BYTES_MAX (64 * MIB)
+
+/* The shortest and the longest value of each tag. */
+static const struct {
+	uint16_t least, most;
+} value_sizes[] = {
+	[FAST_ADD_RANGE] = { sizeof(struct disk_fast_add_range),
+			     sizeof(struct disk_fast_add_range) },
+	[FAST_DELETE_RANGE] = { sizeof(struct disk_fast_delete_range),
+				sizeof(struct disk_fast_delete_range) },
+	[FAST_CREATE] = { sizeof(struct disk_fast_dentry) + 1,
+			  sizeof(struct disk_fast_dentry) + UINT8_MAX },
+	[FAST_LINK] = { sizeof(struct disk_fast_dentry) + 1,
+			sizeof(struct disk_fast_dentry) + UINT8_MAX },
+	[FAST_UNLINK] = { sizeof(struct disk_fast_dentry) + 1,
+			  sizeof(struct disk_fast_dentry) + UINT8_MAX },
+	[FAST_INODE] = { sizeof(struct disk_fast_inode) + INODE_BASE_SIZE, UINT16_MAX },
+	[FAST_PAD] = { 0, UINT16_MAX },
+	[FAST_TAIL] = { sizeof(struct disk_fast_tail), UINT16_MAX },
+	[FAST_HEAD] = { sizeof(struct disk_fast_head), sizeof(struct disk_fast_head) },
+};
+
+struct reader {
+	const struct journal *journal;
+	uint32_t flags, sequence;
+	uint32_t position; /* of the first block of `bytes` */
+	byte_vec bytes;
+	uint32_t start; /* of the group, within `bytes` */
+	uint32_t tail;	/* of its tail */
+};
+
+/* The whole length of the record at `at`, or 0 if it is malformed or not loaded. */
+static uint32_t record_length(const struct reader *reader, uint32_t at, enum fast_tag *tag)
+{
+	uint32_t block_size = journal_block_size(reader->journal);
+	uint32_t room = block_size - at % block_size, size;
+	const struct disk_fast_record *record;
+
+	*tag = 0;
+	if (at >= reader->bytes.count || room < RECORD_HEADER)
+		return 0;
+	record = (const void *)(reader->bytes.at + at);
+	size = get16(record->fc_len);
+	if (!get16(record->fc_tag) || get16(record->fc_tag) >= ARRAY_SIZE(value_sizes))
+		return 0;
+	*tag = get16(record->fc_tag);
+	return size >= value_sizes[*tag].least && size <= value_sizes[*tag].most &&
+			       size <= room - RECORD_HEADER
+		       ? size + RECORD_HEADER
+		       : 0;
+}
+
+/* Follows the loaded records from `at` to the first tail. True if it gets there. */
+static bool reach_tail(const struct reader *reader, uint32_t *at)
+{
+	enum fast_tag tag;
+
+	for (uint32_t length; (length = record_length(reader, *at, &tag)); *at += length)
+		if (tag == FAST_TAIL)
+			return true;
+	return false;
+}
+
+/* Reads until the group has its tail. E2C_STOP if it has none. */
+static errcode_t load_group(struct reader *reader)
+{
+	uint32_t size = journal_block_size(reader->journal);
+
+	for (reader->tail = reader->start; !reach_tail(reader, &reader->tail);) {
+		uint32_t position = reader->position + (uint32_t)(reader->bytes.count / size);
+		errcode_t err;
+
+		if (reader->tail != reader->bytes.count || position >= reader->journal->length ||
+		    reader->bytes.count >= GROUP_BYTES_MAX)
+			return E2C_STOP;
+		err = vec_reserve(&reader->bytes, size);
+		if (!err)
+			err = journal_read(reader->journal, position, 1,
+					   reader->bytes.at + reader->bytes.count);
+		if (err)
+			return err;
+		reader->bytes.count += size;
+	}
+	return 0;
+}
+
+static struct log_record record_at(const struct reader *reader, uint32_t at)
+{
+	uint32_t block_size = journal_block_size(reader->journal);
+	struct log_record record = { .type = RECORD_FAST,
+				     .position = reader->position + at / block_size,
+				     .sequence = reader->sequence,
+				     .csum.verdict = CSUM_UNUSED,
+				     .value = reader->bytes.at + at + RECORD_HEADER };
+	uint32_t length = record_length(reader, at, &record.tag), from = at;
+
+	record.value_size = length - RECORD_HEADER;
+	if (record.tag == FAST_TAIL) {
+		from = reader->start;
+		length = at - from + RECORD_HEADER + (uint32_t)sizeof(struct disk_fast_tail);
+	}
+	record.object = log_object(reader->journal, KIND_JOURNAL_FAST_COMMIT,
+				   reader->position + from / block_size, reader->sequence,
+				   reader->bytes.at + from);
+	record.object.offset += from % block_size;
+	record.object.size = length;
+	return record;
+}
+
+static uint32_t tail_sequence(const struct reader *reader)
+{
+	return get32(
+		((const struct disk_fast_tail *)(reader->bytes.at + reader->tail + RECORD_HEADER))
+			->fc_tid);
+}
+
+static bool group_still_parses(void *context, const struct object *object,
+			       const struct correction *correction)
+{
+	const struct reader *reader = context;
+	uint32_t at = reader->start;
+
+	(void)object;
+	(void)correction;
+	return reach_tail(reader, &at) && at == reader->tail &&
+	       tail_sequence(reader) == reader->sequence;
+}
+
+static struct log_record verify_group(struct reader *reader)
+{
+	const struct csum_context *rules = &reader->journal->vol->csum;
+	struct log_record tail = record_at(reader, reader->tail);
+
+	if (reader->flags & LOG_HEAL)
+		tail.healed = heal_find(rules, &tail.object, group_still_parses, reader,
+					&tail.correction);
+	if (tail.healed)
+		correction_toggle(&tail.correction, &tail.object);
+	tail.csum = csum_verify(rules, &tail.object);
+	return tail;
+}
+
+/* The area is written from its start for each transaction, and begins with a head. */
+static bool starts_with_head(struct reader *reader)
+{
+	struct log_record record = record_at(reader, 0);
+	const struct disk_fast_head *head = (const void *)record.value;
+
+	return record.tag == FAST_HEAD && !get32(head->fc_features) &&
+	       get32(head->fc_tid) == reader->sequence;
+}
+
+static errcode_t walk_group(struct reader *reader, bool first, log_visit_fn *visit, void *context)
+{
+	errcode_t err = load_group(reader);
+	struct log_record tail;
+
+	if (err)
+		return err;
+	if (first && (reader->flags & LOG_OLD))
+		reader->sequence = tail_sequence(reader);
+	tail = verify_group(reader);
+	if (tail_sequence(reader) != reader->sequence || (first && !starts_with_head(reader)))
+		return E2C_STOP;
+	for (uint32_t at = reader->start; !err && at < reader->tail;) {
+		struct log_record record = record_at(reader, at);
+
+		at += record.object.size;
+		err = visit(context, &record);
+	}
+	if (!err)
+		err = visit(context, &tail);
+	reader->start = reader->tail + RECORD_HEADER + tail.value_size;
+	return !err && csum_failed(tail.csum) ? E2C_STOP : err;
+}
+
+errcode_t fast_walk(const struct journal *journal, uint32_t flags, uint32_t sequence,
+		    log_visit_fn *visit, void *context)
+{
+	struct reader reader = { .journal = journal,
+				 .flags = flags,
+				 .sequence = sequence,
+				 .position = journal->end + 1 };
+	errcode_t err = 0;
+
+	for (bool first = true; !err; first = false) {
+		err = walk_group(&reader, first, visit, context);
+		if (reader.start == reader.bytes.count) {
+			reader.position += reader.start / journal_block_size(journal);
+			reader.bytes.count = reader.start = 0;
+		}
+	}
+	vec_release(&reader.bytes);
+	return err == E2C_STOP ? 0 : err;
+}

@@ -1,0 +1,106 @@
+/* What the files of this layer share. */
+#ifndef JOURNAL_INTERNAL_H
+#define JOURNAL_INTERNAL_H
+
+#include "journal/replay.h"
+
+#define JBD2_TAIL_SIZE 4U /* of descriptor and revoke blocks, with checksum version 2 or 3 */
+
+static inline uint32_t journal_block_size(const struct journal *journal)
+{
+	return journal->vol->geo.block_size;
+}
+
+/* Transaction numbers wrap. */
+static inline bool sequence_is_after(uint32_t later, uint32_t earlier)
+{
+	return later - earlier - 1 < UINT32_MAX / 2;
+}
+
+/* The bytes of a descriptor or revoke block that hold its header and entries. */
+static inline uint32_t journal_payload(const struct journal *journal)
+{
+	return journal_block_size(journal) - (journal->checksum_version > 1 ? JBD2_TAIL_SIZE : 0);
+}
+
+static inline uint32_t journal_tag_size(const struct journal *journal)
+{
+	if (journal->checksum_version == 3)
+		return sizeof(struct disk_jbd2_tag3);
+	return (journal->incompat & JBD2_INCOMPAT_64BIT ? 12U : 8U) +
+	       (journal->checksum_version == 2 ? 2U : 0U);
+}
+
+static inline void header_put(void *block, enum jbd2_block_type type, uint32_t sequence)
+{
+	struct disk_jbd2_header *header = block;
+
+	put_be32(&header->h_magic, JBD2_MAGIC);
+	put_be32(&header->h_blocktype, type);
+	put_be32(&header->h_sequence, sequence);
+}
+
+/* A block of the log. For data, the caller adds the tag as its holder. */
+struct object log_object(const struct journal *journal, enum csum_kind kind, uint32_t position,
+			 uint32_t sequence, uint8_t *block);
+
+/* Reads the superblock through the mapping, and sets the flaw and all that follows from it. */
+errcode_t journal_load_super(struct journal *journal);
+/* An empty journal of `length` blocks, whose superblock is at `position`. */
+void journal_super_init(struct disk_jbd2_super *super, uint32_t block_size, uint32_t position,
+			uint32_t length, const uint8_t uuid[UUID_SIZE]);
+/* How many blocks the mapping has. */
+uint32_t journal_capacity(const struct journal *journal);
+
+/* The block of an external journal's device that holds the journal's superblock. */
+static inline uint32_t external_super_position(uint32_t block_size)
+{
+	return SUPER_OFFSET / block_size + 1;
+}
+
+/* Finds and opens the device, and sets the mapping. */
+errcode_t external_open(struct journal *journal);
+/* Sets the mapping from the device's own superblock, which it returns. */
+errcode_t external_map(struct journal *journal, struct disk_super *label);
+
+/* Stamps that superblock if its checksum is wrong. */
+errcode_t external_mend_label(struct journal *journal);
+
+errcode_t report_event(struct replay_report *report, const struct replay_event *event);
+/* `event` says where; the object is corrected already. */
+errcode_t report_healing(const struct journal *journal, struct replay_report *report,
+			 struct replay_event event, const struct object *object,
+			 const struct correction *correction);
+
+/* What follows the last whole transaction. */
+struct log_head {
+	uint32_t position, sequence;
+	uint32_t safe_sequence; /* later than any that the log may hold */
+	bool broken;		/* transactions were dropped */
+};
+
+/* Writes the committed blocks to their places, and flushes. The journal is left as it is. */
+errcode_t log_apply(const struct journal *journal, struct replay_report *report,
+		    struct log_head *head);
+
+/* Changes the volume. Blocks that nothing refers to yet may be written to `direct` instead. */
+typedef errcode_t transaction_fn(void *context, struct device *direct);
+
+/*
+ * Runs `change`, and makes all its writes to the volume one transaction, at the point that the
+ * journal's superblock names; the log must hold nothing from there on. What is too large for the
+ * log is written in place, with its flushes. Either way the change is on the disk on return.
+ */
+errcode_t journal_transact(struct journal *journal, transaction_fn *change, void *context,
+			   struct log_head *head);
+/* Empties the log, then clears needs_recovery. */
+errcode_t journal_finish(struct journal *journal, const struct log_head *head);
+/* Sets or clears needs_recovery on the disk, and flushes. */
+errcode_t volume_flag_recovery(struct volume *vol, bool needed);
+/* Records on the disk that a full check is due, and flushes. */
+errcode_t volume_demand_check(struct volume *vol);
+
+/* Applies the fast commits that follow `head`, if there are any, and moves it on. */
+errcode_t fast_replay(struct journal *journal, struct log_head *head, struct replay_report *report);
+
+#endif

@@ -1,0 +1,221 @@
+/* Finding a journal's blocks. */
+#include <inttypes.h>
+
+#include "fs/space.h"
+#include "journal/internal.h"
+
+#define BACKUP_SIZE_HIGH 15U
+#define BACKUP_SIZE_LOW 16U
+
+bool journal_backup_is_current(const struct disk_super *super, const struct disk_inode *inode)
+{
+	return super->s_jnl_backup_type == JOURNAL_BACKUP_BLOCKS &&
+	       !memcmp(super->s_jnl_blocks, inode->i_block, INODE_BLOCK_BYTES) &&
+	       get32(super->s_jnl_blocks[BACKUP_SIZE_LOW]) == get32(inode->i_size_lo);
+}
+
+void journal_backup_update(struct disk_super *super, const struct disk_inode *inode)
+{
+	memcpy(super->s_jnl_blocks, inode->i_block, INODE_BLOCK_BYTES);
+	super->s_jnl_blocks[BACKUP_SIZE_HIGH] = inode->i_size_high;
+	super->s_jnl_blocks[BACKUP_SIZE_LOW] = inode->i_size_lo;
+	super->s_jnl_backup_type = JOURNAL_BACKUP_BLOCKS;
+}
+
+static errcode_t inode_from_backup(const struct volume *vol, struct inode *inode)
+{
+	const struct disk_super *super = &vol->super;
+	uint32_t ino = get32(super->s_journal_inum);
+	errcode_t err = inode_create(vol, ino, MODE_FILE | 0600,
+				     super_time(super->s_mkfs_time, super->s_mkfs_time_hi), inode);
+
+	if (err)
+		return err;
+	memcpy(inode->raw->i_block, super->s_jnl_blocks, INODE_BLOCK_BYTES);
+	inode->raw->i_size_high = super->s_jnl_blocks[BACKUP_SIZE_HIGH];
+	inode->raw->i_size_lo = super->s_jnl_blocks[BACKUP_SIZE_LOW];
+	inode_set_flag(inode->raw, INODE_EXTENTS,
+		       extent_header_is_sound((uint8_t *)inode->raw->i_block, INODE_BLOCK_BYTES));
+	return 0;
+}
+
+uint32_t journal_capacity(const struct journal *journal)
+{
+	const run_vec *runs = &journal->mapping.runs;
+
+	return runs->count ? runs->at[runs->count - 1].logical + runs->at[runs->count - 1].count
+			   : 0;
+}
+
+/* Keeps the first `blocks` blocks of the mapping. False if they have a hole. */
+static bool keep_blocks(run_vec *runs, uint32_t blocks)
+{
+	uint32_t next = 0;
+
+	for (size_t i = 0; i < runs->count && runs->at[i].logical == next; i++) {
+		runs->at[i].count = MIN(runs->at[i].count, blocks - next);
+		next += runs->at[i].count;
+		if (next == blocks) {
+			runs->count = i + 1;
+			return true;
+		}
+	}
+	return false;
+}
+
+static errcode_t load_through(struct journal *journal, const struct inode *inode)
+{
+	const struct volume *vol = journal->vol;
+	uint64_t blocks = inode_size(inode->raw) >> vol->geo.block_bits;
+	errcode_t err;
+
+	if (!get16(inode->raw->i_links_count) || inode_type(inode->raw) != TYPE_FILE ||
+	    inode_has_flag(inode->raw, INODE_ENCRYPT) || blocks < JBD2_BLOCKS_MIN ||
+	    blocks > MIN(MIN(vol->geo.blocks, vol->dev->size >> vol->geo.block_bits), INT32_MAX))
+		return E2C_CORRUPT;
+	err = mapping_load(vol, inode, &journal->mapping);
+	if (!err && !keep_blocks(&journal->mapping.runs, (uint32_t)blocks))
+		err = E2C_CORRUPT;
+	return err ? err : journal_load_super(journal);
+}
+
+static errcode_t open_inode(struct journal *journal, bool from_backup)
+{
+	const struct volume *vol = journal->vol;
+	uint32_t ino = get32(vol->super.s_journal_inum);
+	struct inode inode = { 0 };
+	errcode_t err = E2C_CORRUPT;
+
+	if (ino == INO_JOURNAL || (ino >= vol->geo.first_ino && ino <= vol->geo.inodes))
+		err = from_backup ? inode_from_backup(vol, &inode) : inode_read(vol, ino, &inode);
+	if (!err)
+		err = load_through(journal, &inode);
+	inode_release(&inode);
+	journal->from_backup = from_backup;
+	if (err != E2C_CORRUPT && err != E2C_OUT_OF_RANGE)
+		return err;
+	journal->flaw = JOURNAL_BAD_INODE;
+	journal->mapping.runs.count = 0;
+	return fail(E2C_BAD_JOURNAL, _("the journal's inode %" PRIu32 " is missing or damaged"),
+		    ino);
+}
+
+static errcode_t open_internal(struct journal *journal)
+{
+	errcode_t err = open_inode(journal, false);
+
+	if (err != E2C_BAD_JOURNAL ||
+	    journal->vol->super.s_jnl_backup_type != JOURNAL_BACKUP_BLOCKS)
+		return err;
+	/* The backup is believed only if it leads to a journal: its blocks may have a new owner. */
+	err = open_inode(journal, true);
+	if (!err)
+		journal->flaw = JOURNAL_STALE_INODE;
+	return err == E2C_BAD_JOURNAL ? open_inode(journal, false) : err;
+}
+
+errcode_t journal_open(struct journal *journal, struct volume *vol,
+		       const struct journal_options *options)
+{
+	*journal = (struct journal){ .vol = vol };
+	if (options)
+		journal->options = *options;
+	journal->external = !all_zero(vol->super.s_journal_uuid, UUID_SIZE) &&
+			    (journal->options.path || !get32(vol->super.s_journal_inum));
+	if (journal->external)
+		return external_open(journal);
+	journal->dev = vol->dev;
+	return open_internal(journal);
+}
+
+errcode_t journal_close(struct journal *journal)
+{
+	errcode_t err = journal->external ? device_close(journal->dev) : 0;
+
+	journal->dev = NULL;
+	mapping_release(&journal->mapping);
+	return err;
+}
+
+errcode_t journal_examine(struct volume *vol, const char *path, enum journal_flaw *flaw)
+{
+	struct journal_options options = { .path = path };
+	struct journal journal;
+	errcode_t err = journal_open(&journal, vol, &options);
+
+	*flaw = journal.flaw;
+	(void)journal_close(&journal); /* nothing was written */
+	return *flaw == JOURNAL_SOUND ? err : 0;
+}
+
+errcode_t journal_restore_inode(struct journal *journal)
+{
+	const struct volume *vol = journal->vol;
+	struct mapping mapping = { 0 };
+	struct inode inode;
+	errcode_t err = inode_from_backup(vol, &inode);
+
+	if (!err)
+		err = mapping_load(vol, &inode, &mapping);
+	if (!err &&
+	    !inode_set_sectors(&vol->super, inode.raw, mapping_sectors(&vol->geo, &mapping)))
+		err = E2C_BAD_JOURNAL;
+	if (!err)
+		err = inode_write(vol, &inode);
+	mapping_release(&mapping);
+	inode_release(&inode);
+	return err ? err : device_flush(vol->dev);
+}
+
+static const struct run *run_at(const struct journal *journal, uint32_t position)
+{
+	return runs_find(journal->mapping.runs.at, journal->mapping.runs.count, position);
+}
+
+uint64_t journal_offset(const struct journal *journal, uint32_t position)
+{
+	return block_offset(&journal->vol->geo, runs_block(journal->mapping.runs.at,
+							   journal->mapping.runs.count, position));
+}
+
+static errcode_t beyond_end(uint32_t position)
+{
+	return fail(E2C_BAD_JOURNAL, _("the journal has no block %" PRIu32), position);
+}
+
+errcode_t journal_read(const struct journal *journal, uint32_t position, uint32_t count,
+		       uint8_t *data)
+{
+	errcode_t err = 0;
+
+	while (!err && count) {
+		const struct run *run = run_at(journal, position);
+		uint32_t part;
+
+		if (!run)
+			return beyond_end(position);
+		part = MIN(count, run->count - (position - run->logical));
+		err = device_read(journal->dev, journal_offset(journal, position), data,
+				  (size_t)part * journal_block_size(journal));
+		data += (size_t)part * journal_block_size(journal);
+		position += part;
+		count -= part;
+	}
+	return err;
+}
+
+errcode_t journal_write(const struct journal *journal, uint32_t position, const uint8_t *block,
+			struct batch *batch)
+{
+	if (!run_at(journal, position))
+		return beyond_end(position);
+	return batch_write(batch, journal_offset(journal, position), block,
+			   journal_block_size(journal));
+}
+
+uint32_t journal_advance(const struct journal *journal, uint32_t position, uint32_t steps)
+{
+	uint64_t from_first = (uint64_t)position - journal->first + steps;
+
+	return journal->first + (uint32_t)(from_first % (journal->end - journal->first));
+}

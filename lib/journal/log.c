@@ -1,0 +1,311 @@
+/* The walk over the log. */
+#include "crc/crc.h"
+#include "journal/internal.h"
+
+#define WINDOW_BYTES (256 * KIB)
+
+struct walk {
+	const struct journal *journal;
+	uint32_t flags;
+	log_visit_fn *visit;
+	void *context;
+	uint32_t position, sequence;
+	uint32_t left;	 /* blocks until a whole lap is done */
+	uint32_t v1_sum; /* of the transaction so far */
+	uint8_t *block;	 /* the descriptor, revoke or commit block in hand */
+	uint8_t *window;
+	uint32_t window_first, window_count;
+	u64_vec revoked;
+};
+
+struct object log_object(const struct journal *journal, enum csum_kind kind, uint32_t position,
+			 uint32_t sequence, uint8_t *block)
+{
+	return (struct object){
+		.kind = kind,
+		.data = block,
+		.size = journal_block_size(journal),
+		.offset = journal_offset(journal, position),
+		.ino = journal->external ? 0 : get32(journal->vol->super.s_journal_inum),
+		.logical = position,
+		.journal = { .seed = journal->seed,
+			     .sequence = sequence,
+			     .narrow_tag = journal->checksum_version == 2 },
+	};
+}
+
+/* The block at the walk's position. If it has to be read, so are up to `ahead` blocks. */
+static errcode_t fetch(struct walk *walk, uint32_t ahead, uint8_t **block)
+{
+	uint32_t size = journal_block_size(walk->journal);
+	errcode_t err = 0;
+
+	if (walk->position - walk->window_first >= walk->window_count) {
+		ahead = MIN(ahead, (uint32_t)(WINDOW_BYTES / size));
+		walk->window_first = walk->position;
+		walk->window_count = MIN(ahead, walk->journal->end - walk->position);
+		err = journal_read(walk->journal, walk->position, walk->window_count, walk->window);
+	}
+	*block = walk->window + (size_t)(walk->position - walk->window_first) * size;
+	return err;
+}
+
+static void step(struct walk *walk)
+{
+	walk->position = journal_advance(walk->journal, walk->position, 1);
+	walk->left--;
+}
+
+static struct log_record record_here(const struct walk *walk, enum record_type type,
+				     enum csum_kind kind, uint8_t *block)
+{
+	return (struct log_record){
+		.type = type,
+		.position = walk->position,
+		.sequence = walk->sequence,
+		.object = log_object(walk->journal, kind, walk->position, walk->sequence, block),
+		.csum.verdict = CSUM_UNUSED,
+	};
+}
+
+static void verify(const struct walk *walk, struct log_record *record, correction_judge *judge)
+{
+	const struct csum_context *rules = &walk->journal->vol->csum;
+
+	record->csum = csum_verify(rules, &record->object);
+	if (!csum_failed(record->csum) || !(walk->flags & LOG_HEAL))
+		return;
+	record->healed = heal_find(rules, &record->object, judge, record, &record->correction);
+	if (record->healed) {
+		correction_toggle(&record->correction, &record->object);
+		record->csum = csum_verify(rules, &record->object);
+	}
+}
+
+/* A tag was verified with its descriptor, and 16 bits are too few to find a bit with. */
+static bool data_is_believable(void *context, const struct object *object,
+			       const struct correction *correction)
+{
+	(void)context;
+	return correction->bits == 32 && !correction->flips[0].in_holder &&
+	       get_be32(*(const be32 *)object->data) != JBD2_MAGIC;
+}
+
+static void decode_tag(const struct journal *journal, const uint8_t *place,
+		       struct log_record *record)
+{
+	/* Both forms keep these three at the same places. */
+	const struct disk_jbd2_tag *tag = (const void *)place;
+
+	record->flags = get_be16(tag->t_flags);
+	record->target = get_be32(tag->t_blocknr);
+	if (journal->incompat & JBD2_INCOMPAT_64BIT)
+		record->target |= (uint64_t)get_be32(tag->t_blocknr_high) << 32;
+}
+
+static errcode_t walk_data(struct walk *walk, struct log_record *record, uint32_t ahead)
+{
+	uint32_t version = walk->journal->checksum_version;
+	errcode_t err = 0;
+
+	if (version == 1 || !(walk->flags & LOG_SKIP_DATA))
+		err = fetch(walk, ahead, &record->object.data);
+	if (err)
+		return err;
+	if (version == 1)
+		walk->v1_sum = crc32_be(walk->v1_sum, record->object.data, record->object.size);
+	if (version > 1 && record->object.data)
+		verify(walk, record, data_is_believable);
+	step(walk);
+	return walk->visit(walk->context, record);
+}
+
+/* The offset of the tag after the one at `at`, or 0. */
+static uint32_t next_tag(const struct walk *walk, uint32_t at)
+{
+	uint32_t flags = get_be16(((const struct disk_jbd2_tag *)(walk->block + at))->t_flags);
+	uint32_t size = journal_tag_size(walk->journal);
+
+	at += size + (flags & JBD2_TAG_SAME_UUID ? 0 : UUID_SIZE);
+	return (flags & JBD2_TAG_LAST) || at + size > journal_payload(walk->journal) ? 0 : at;
+}
+
+static errcode_t walk_descriptor(struct walk *walk, struct log_record *descriptor)
+{
+	const uint32_t first = sizeof(struct disk_jbd2_header);
+	errcode_t err = walk->visit(walk->context, descriptor);
+	uint32_t tags = 0;
+
+	if (walk->journal->checksum_version == 1)
+		walk->v1_sum = crc32_be(walk->v1_sum, walk->block, descriptor->object.size);
+	for (uint32_t at = first; at; at = next_tag(walk, at))
+		tags++;
+	for (uint32_t at = first; !err && at && walk->left; at = next_tag(walk, at)) {
+		struct log_record record = record_here(walk, RECORD_DATA, KIND_JOURNAL_DATA, NULL);
+
+		record.object.holder = walk->block + at;
+		decode_tag(walk->journal, walk->block + at, &record);
+		err = walk_data(walk, &record, tags--);
+	}
+	return err;
+}
+
+static errcode_t walk_revoke(struct walk *walk, struct log_record *record)
+{
+	uint32_t end = get_be32(((const struct disk_jbd2_revoke *)walk->block)->r_count);
+	uint32_t size = walk->journal->incompat & JBD2_INCOMPAT_64BIT ? 8 : 4;
+	errcode_t err = 0;
+
+	record->malformed = end > journal_payload(walk->journal);
+	walk->revoked.count = 0;
+	for (uint32_t at = sizeof(struct disk_jbd2_revoke);
+	     !err && !record->malformed && at + size <= end; at += size) {
+		const void *entry = walk->block + at;
+
+		err = vec_push(&walk->revoked, size == 8 ? get_be64(*(const be64 *)entry)
+							 : get_be32(*(const be32 *)entry));
+	}
+	record->revoked = walk->revoked.at;
+	record->revoked_count = walk->revoked.count;
+	return err ? err : walk->visit(walk->context, record);
+}
+
+static const struct block_row {
+	enum jbd2_block_type on_disk;
+	enum record_type type;
+	enum csum_kind kind;
+} block_rows[] = {
+	{ JBD2_DESCRIPTOR, RECORD_DESCRIPTOR, KIND_JOURNAL_DESCRIPTOR },
+	{ JBD2_COMMIT, RECORD_COMMIT, KIND_JOURNAL_COMMIT },
+	{ JBD2_REVOKE, RECORD_REVOKE, KIND_JOURNAL_REVOKE },
+};
+
+/* In how many bits a block's header differs from that of such a block. */
+static int header_distance(const uint8_t *block, enum jbd2_block_type type, uint32_t sequence)
+{
+	uint8_t expected[sizeof(struct disk_jbd2_header)];
+	int bits = 0;
+
+	header_put(expected, type, sequence);
+	for (size_t i = 0; i < sizeof(expected); i++)
+		bits += __builtin_popcount(block[i] ^ expected[i]);
+	return bits;
+}
+
+static bool header_is_right(void *context, const struct object *object,
+			    const struct correction *correction)
+{
+	const struct log_record *record = context;
+	const struct block_row *row = block_rows;
+
+	(void)correction;
+	while (row->type != record->type)
+		row++;
+	return !header_distance(object->data, row->on_disk, record->sequence);
+}
+
+/* False if the block in hand does not carry the log on. */
+static bool identify(const struct walk *walk, struct log_record *record)
+{
+	bool summed = walk->journal->checksum_version > 1, found = false;
+
+	for (const struct block_row *row = block_rows; row < block_rows + ARRAY_SIZE(block_rows);
+	     row++) {
+		int distance = header_distance(walk->block, row->on_disk, walk->sequence);
+		struct log_record trial;
+
+		if (distance > 1)
+			continue;
+		trial = record_here(walk, row->type, row->kind, walk->block);
+		if (summed)
+			verify(walk, &trial, header_is_right);
+		if (distance && !trial.healed)
+			continue;
+		*record = trial;
+		found = true;
+		/* One flipped bit turns a descriptor into a revoke block, so a bad one is not
+		 * final. */
+		if (!csum_failed(trial.csum))
+			break;
+	}
+	return found;
+}
+
+static void verify_v1(const struct walk *walk, struct log_record *record)
+{
+	const struct disk_jbd2_commit *commit = (const void *)walk->block;
+
+	if (!commit->h_chksum_type && !commit->h_chksum_size && !get_be32(commit->h_chksum[0]))
+		return;
+	record->object.kind = KIND_JOURNAL_COMMIT_V1;
+	record->object.journal.seed = walk->v1_sum;
+	verify(walk, record, header_is_right);
+}
+
+static errcode_t walk_commit(struct walk *walk, struct log_record *record)
+{
+	if (walk->journal->checksum_version == 1)
+		verify_v1(walk, record);
+	record->time = get_be64(((const struct disk_jbd2_commit *)walk->block)->h_commit_sec);
+	walk->v1_sum = UINT32_MAX;
+	walk->sequence++;
+	return walk->visit(walk->context, record);
+}
+
+static errcode_t walk_block(struct walk *walk)
+{
+	struct log_record record = { 0 };
+	uint8_t *block;
+	errcode_t err = fetch(walk, 1, &block);
+
+	if (err)
+		return err;
+	memcpy(walk->block, block, journal_block_size(walk->journal));
+	if (!identify(walk, &record))
+		return E2C_STOP;
+	step(walk);
+	if (record.type == RECORD_DESCRIPTOR)
+		return walk_descriptor(walk, &record);
+	return record.type == RECORD_REVOKE ? walk_revoke(walk, &record)
+					    : walk_commit(walk, &record);
+}
+
+static errcode_t start_at_old_blocks(struct walk *walk)
+{
+	uint8_t *block;
+	errcode_t err = fetch(walk, 1, &block);
+
+	if (!err)
+		walk->sequence = get_be32(((const struct disk_jbd2_header *)block)->h_sequence);
+	return err;
+}
+
+errcode_t log_walk(const struct journal *journal, uint32_t flags, log_visit_fn *visit,
+		   void *context, struct log_end *end)
+{
+	uint32_t start = get_be32(journal->super.s_start);
+	struct walk walk = {
+		.journal = journal,
+		.flags = flags,
+		.visit = visit,
+		.context = context,
+		.position = start ? start : journal->first,
+		.sequence = get_be32(journal->super.s_sequence),
+		.left = start || (flags & LOG_OLD) ? journal->end - journal->first : 0,
+		.v1_sum = UINT32_MAX,
+		.block = malloc(journal_block_size(journal)),
+		.window = malloc(WINDOW_BYTES),
+	};
+	errcode_t err = walk.block && walk.window ? 0 : ENOMEM;
+
+	if (!err && !start && walk.left)
+		err = start_at_old_blocks(&walk);
+	while (!err && walk.left)
+		err = walk_block(&walk);
+	if (end)
+		*end = (struct log_end){ walk.position, walk.sequence };
+	vec_release(&walk.revoked);
+	free(walk.window);
+	free(walk.block);
+	return err == E2C_STOP ? 0 : err;
+}

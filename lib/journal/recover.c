@@ -1,0 +1,94 @@
+#include "journal/recover.h"
+
+#include "journal/internal.h"
+
+struct job {
+	struct volume *vol;
+	const struct recover_options *options;
+	struct recovery *recovery;
+	struct journal journal;
+	bool usable; /* the journal is open, and its log is empty */
+};
+
+bool recovery_is_pending(const struct volume *vol)
+{
+	return volume_has(vol, FEAT_NEEDS_RECOVERY) || orphans_are_pending(vol);
+}
+
+static errcode_t recover_journal(struct job *job)
+{
+	struct journal *journal = &job->journal;
+	bool flagged = volume_has(job->vol, FEAT_NEEDS_RECOVERY), filled;
+	errcode_t err = journal_open(journal, job->vol, &job->options->journal);
+
+	job->recovery->flaw = journal->flaw;
+	if (err)
+		return flagged || journal->flaw == JOURNAL_SOUND ? err : 0;
+	filled = get_be32(journal->super.s_start);
+	if (filled && !flagged && !job->options->replay_unflagged)
+		return 0;
+	job->usable = !journal->from_backup;
+	job->recovery->replayed = flagged || filled;
+	if (!job->recovery->replayed && journal->flaw != JOURNAL_BAD_CHECKSUM &&
+	    !get_be32(journal->super.s_errno))
+		return 0;
+	return journal_replay(journal, job->options->open_flags, &job->recovery->replay);
+}
+
+static errcode_t release_orphans(void *context, struct device *direct)
+{
+	struct job *job = context;
+
+	(void)direct;
+	return orphans_release(job->vol, job->options->now, &job->recovery->orphans);
+}
+
+static errcode_t release_in_transaction(struct job *job)
+{
+	struct journal *journal = &job->journal;
+	struct log_head head = { .safe_sequence = get_be32(journal->super.s_sequence) + 1 };
+	errcode_t err = volume_flag_recovery(job->vol, true);
+
+	put_be32(&journal->super.s_start, journal->first);
+	if (!err)
+		err = journal_write_super(journal);
+	if (!err)
+		err = journal_transact(journal, release_orphans, job, &head);
+	return err ? err : journal_finish(journal, &head);
+}
+
+static errcode_t recover_orphans(struct job *job)
+{
+	bool exist = false;
+	errcode_t err = job->usable ? orphans_exist(job->vol, &exist) : 0;
+
+	if (err)
+		return err;
+	return exist ? release_in_transaction(job) : release_orphans(job, NULL);
+}
+
+errcode_t volume_recover(struct volume *vol, const struct recover_options *options,
+			 struct recovery *recovery)
+{
+	struct job job = { .vol = vol, .options = options, .recovery = recovery };
+	struct error_detail failure;
+	errcode_t err = 0, closing;
+
+	if (volume_has(vol, FEAT_HAS_JOURNAL)) {
+		err = recover_journal(&job);
+	} else if (volume_has(vol, FEAT_NEEDS_RECOVERY)) {
+		recovery->flaw = JOURNAL_BAD_INODE;
+		err = fail(E2C_BAD_JOURNAL, _("the file system needs recovery but has no journal"));
+	}
+	if (!err && !options->keep_orphans && orphans_are_pending(vol))
+		err = recover_orphans(&job);
+	recovery->needs_check = recovery->replay.needs_check || recovery->orphans.damaged;
+	error_save(&failure, err);
+	closing = journal_close(&job.journal);
+	return err ? error_restore(&failure) : closing;
+}
+
+void recovery_release(struct recovery *recovery)
+{
+	replay_report_release(&recovery->replay);
+}

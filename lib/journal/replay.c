@@ -1,0 +1,81 @@
+/*
+ * The order of a replay. Copying the log again is harmless, so it is given up only once all that
+ * it holds, and the need for a check, are on the disk.
+ */
+#include "journal/internal.h"
+
+errcode_t volume_flag_recovery(struct volume *vol, bool needed)
+{
+	if (volume_has(vol, FEAT_NEEDS_RECOVERY) == needed)
+		return 0;
+	set_feature(&vol->super, FEAT_NEEDS_RECOVERY, needed);
+	return volume_commit_super(vol);
+}
+
+errcode_t volume_demand_check(struct volume *vol)
+{
+	uint16_t state = get16(vol->super.s_state);
+
+	if (state & STATE_ERRORS)
+		return 0;
+	put16(&vol->super.s_state, state | STATE_ERRORS);
+	return volume_commit_super(vol);
+}
+
+errcode_t journal_finish(struct journal *journal, const struct log_head *head)
+{
+	errcode_t err;
+
+	put_be32(&journal->super.s_start, 0);
+	put_be32(&journal->super.s_errno, 0);
+	put_be32(&journal->super.s_sequence, head->safe_sequence);
+	err = journal_write_super(journal);
+	return err ? err : volume_flag_recovery(journal->vol, false);
+}
+
+/* The replay writes a new journal superblock, so what was wrong with the old one is told here. */
+static errcode_t report_super(struct journal *journal, struct replay_report *report)
+{
+	struct replay_event event = { .type = REPLAY_KERNEL_ERROR,
+				      .kind = KIND_JOURNAL_SUPER,
+				      .position = journal->super_position };
+	struct object object = journal_super_object(journal);
+	errcode_t err = 0;
+
+	if (journal->correction.count)
+		err = report_healing(journal, report, event, &object, &journal->correction);
+	else if (journal->flaw == JOURNAL_BAD_CHECKSUM)
+		report->needs_check = true;
+	if (!err && get_be32(journal->super.s_errno))
+		err = report_event(report, &event);
+	return err;
+}
+
+errcode_t journal_replay(struct journal *journal, uint32_t open_flags, struct replay_report *report)
+{
+	struct volume *vol = journal->vol;
+	bool filled = get_be32(journal->super.s_start);
+	struct log_head head = { 0 };
+	errcode_t err = report_super(journal, report);
+
+	if (!err && filled)
+		err = volume_flag_recovery(vol, true);
+	if (!err)
+		err = log_apply(journal, report, &head);
+	if (!err && filled)
+		err = volume_reload(vol, open_flags | OPEN_UNBOUNDED);
+	if (!err && block_offset(&vol->geo, 1) != get_be32(journal->super.s_blocksize))
+		err = fail(E2C_BAD_JOURNAL,
+			   _("the journal holds another file system's superblock"));
+	if (!err && report->needs_check)
+		err = volume_demand_check(vol);
+	if (!err && filled && !head.broken)
+		err = fast_replay(journal, &head, report);
+	if (!err && report->needs_check)
+		err = volume_demand_check(vol);
+	if (!err && journal->external)
+		err = external_mend_label(journal);
+	if (!err)
+		err = journal_finish(journal, &head);
+	return err ? err : volume_reload(vol, open_flags);
+}

@@ -1,0 +1,247 @@
+/* The journal's superblock. */
+#include "journal/internal.h"
+
+#define CHECKSUM_V2_OR_V3 (JBD2_INCOMPAT_CHECKSUM_V2 | JBD2_INCOMPAT_CHECKSUM_V3)
+#define V1_SIZE offsetof(struct disk_jbd2_super, s_feature_compat)
+
+static void forget_v2_fields(struct disk_jbd2_super *super)
+{
+	memset((uint8_t *)super + V1_SIZE, 0, JBD2_SUPER_SIZE - V1_SIZE);
+}
+
+static uint32_t type_of(const struct disk_jbd2_super *super)
+{
+	return get_be32(super->s_header.h_blocktype);
+}
+
+static void derive(struct journal *journal)
+{
+	const struct disk_jbd2_super *super = &journal->super;
+	uint32_t incompat = get_be32(super->s_feature_incompat), fast = 0;
+
+	if (incompat & JBD2_INCOMPAT_FAST_COMMIT) {
+		fast = get_be32(super->s_num_fc_blocks);
+		fast = fast ? fast : JBD2_FAST_BLOCKS_DEFAULT;
+	}
+	journal->incompat = incompat;
+	journal->first = get_be32(super->s_first);
+	journal->length = get_be32(super->s_maxlen);
+	journal->end = journal->length - MIN(fast, journal->length);
+	journal->seed = csum_seed_of_uuid(super->s_uuid);
+	if (incompat & CHECKSUM_V2_OR_V3)
+		journal->checksum_version = incompat & JBD2_INCOMPAT_CHECKSUM_V3 ? 3 : 2;
+	else
+		journal->checksum_version =
+			get_be32(super->s_feature_compat) & JBD2_COMPAT_CHECKSUM_V1;
+}
+
+static bool has_sound_shape(const struct journal *journal)
+{
+	uint32_t start = get_be32(journal->super.s_start);
+
+	return get_be32(journal->super.s_blocksize) == journal_block_size(journal) &&
+	       journal->length <= journal_capacity(journal) && journal->length >= JBD2_BLOCKS_MIN &&
+	       journal->first > journal->super_position && journal->first < journal->end &&
+	       (!start || (start >= journal->first && start < journal->end));
+}
+
+static bool has_one_checksum(const struct journal *journal)
+{
+	return journal->checksum_version < 2 ||
+	       ((journal->incompat & CHECKSUM_V2_OR_V3) != CHECKSUM_V2_OR_V3 &&
+		!(get_be32(journal->super.s_feature_compat) & JBD2_COMPAT_CHECKSUM_V1) &&
+		journal->super.s_checksum_type == JBD2_CHECKSUM_CRC32C);
+}
+
+static bool has_unknown_features(const struct disk_jbd2_super *super)
+{
+	return (get_be32(super->s_feature_incompat) & ~JBD2_INCOMPAT_KNOWN) ||
+	       get_be32(super->s_feature_ro_compat);
+}
+
+struct object journal_super_object(struct journal *journal)
+{
+	return (struct object){ .kind = KIND_JOURNAL_SUPER,
+				.data = (uint8_t *)&journal->super,
+				.size = JBD2_SUPER_SIZE,
+				.offset = journal_offset(journal, journal->super_position) };
+}
+
+static enum journal_flaw judge(struct journal *journal)
+{
+	struct object object = journal_super_object(journal);
+	const struct disk_jbd2_super *super = &journal->super;
+	bool bad_sum;
+
+	derive(journal);
+	bad_sum = journal->checksum_version > 1 &&
+		  csum_failed(csum_verify(&journal->vol->csum, &object));
+	if (get_be32(super->s_header.h_magic) != JBD2_MAGIC || !has_sound_shape(journal))
+		return JOURNAL_BAD_SUPER;
+	if (type_of(super) > JBD2_REVOKE || has_unknown_features(super))
+		return bad_sum ? JOURNAL_BAD_SUPER : JOURNAL_UNSUPPORTED;
+	if ((type_of(super) != JBD2_SUPER_V1 && type_of(super) != JBD2_SUPER_V2) ||
+	    !has_one_checksum(journal))
+		return JOURNAL_BAD_SUPER;
+	return bad_sum ? JOURNAL_BAD_CHECKSUM : JOURNAL_SOUND;
+}
+
+static bool is_sound_with_checksum(void *context, const struct object *object,
+				   const struct correction *correction)
+{
+	struct journal *journal = context;
+
+	(void)object;
+	(void)correction;
+	return judge(journal) == JOURNAL_SOUND && journal->checksum_version > 1;
+}
+
+static void heal(struct journal *journal)
+{
+	struct object object = journal_super_object(journal);
+
+	/* Clearing the flag leaves the old sum behind, one bit away. That is no damage. */
+	if (judge(journal) == JOURNAL_SOUND && !get_be32(journal->super.s_start))
+		return;
+	if (heal_find(&journal->vol->csum, &object, is_sound_with_checksum, journal,
+		      &journal->correction))
+		correction_toggle(&journal->correction, &object);
+}
+
+/* Early tools wrote the version 2 type without clearing what follows the version 1 fields. */
+static bool clear_junk(struct journal *journal)
+{
+	struct disk_jbd2_super *super = &journal->super;
+
+	if (type_of(super) == JBD2_SUPER_V1)
+		forget_v2_fields(super);
+	if (journal->external || get_be32(super->s_nr_users) <= 1)
+		return false;
+	if (has_unknown_features(super))
+		forget_v2_fields(super);
+	put_be32(&super->s_nr_users, 1);
+	return true;
+}
+
+static enum journal_flaw judge_contents(const struct journal *journal)
+{
+	if (get_be32(journal->super.s_start) && !volume_has(journal->vol, FEAT_NEEDS_RECOVERY))
+		return JOURNAL_NOT_EMPTY;
+	return get_be32(journal->super.s_errno) ? JOURNAL_HAS_ERROR : JOURNAL_SOUND;
+}
+
+errcode_t journal_load_super(struct journal *journal)
+{
+	errcode_t err = device_read(journal->dev, journal_offset(journal, journal->super_position),
+				    &journal->super, JBD2_SUPER_SIZE);
+	bool junk;
+
+	journal->flaw = JOURNAL_SOUND;
+	journal->correction.count = 0;
+	if (err)
+		return err;
+	heal(journal);
+	junk = clear_junk(journal);
+	journal->flaw = judge(journal);
+	if (journal->flaw == JOURNAL_BAD_SUPER)
+		return fail(E2C_BAD_JOURNAL, _("the journal's superblock is damaged"));
+	if (journal->flaw == JOURNAL_UNSUPPORTED)
+		return fail(E2C_UNSUPPORTED,
+			    _("the journal has an unsupported version or feature"));
+	if (journal->flaw == JOURNAL_SOUND)
+		journal->flaw = junk || journal->correction.count ? JOURNAL_BAD_CHECKSUM
+								  : judge_contents(journal);
+	return 0;
+}
+
+errcode_t journal_write_super(struct journal *journal)
+{
+	struct object object = journal_super_object(journal);
+	errcode_t err = 0;
+
+	derive(journal);
+	if (journal->checksum_version > 1)
+		err = csum_stamp(&journal->vol->csum, &object);
+	if (!err)
+		err = device_write(journal->dev, object.offset, object.data, object.size);
+	return err ? err : device_flush(journal->dev);
+}
+
+void journal_super_init(struct disk_jbd2_super *super, uint32_t block_size, uint32_t position,
+			uint32_t length, const uint8_t uuid[UUID_SIZE])
+{
+	memset(super, 0, sizeof(*super));
+	header_put(super, JBD2_SUPER_V2, 0);
+	put_be32(&super->s_blocksize, block_size);
+	put_be32(&super->s_maxlen, length);
+	put_be32(&super->s_first, position + 1);
+	put_be32(&super->s_sequence, 1);
+	memcpy(super->s_uuid, uuid, UUID_SIZE);
+}
+
+/* The log is zeroed, since the numbers of the transactions left in it are unknown. */
+static errcode_t zero_log(const struct journal *journal)
+{
+	errcode_t err = 0;
+
+	for (size_t i = 0; !err && i < journal->mapping.runs.count; i++) {
+		const struct run *run = &journal->mapping.runs.at[i];
+		uint32_t skip = i ? 0 : journal->super_position + 1;
+
+		err = device_zero(journal->dev, journal_offset(journal, run->logical + skip),
+				  block_offset(&journal->vol->geo, run->count - skip));
+	}
+	return err ? err : device_flush(journal->dev);
+}
+
+errcode_t journal_reset(struct journal *journal)
+{
+	const struct disk_super *owner = &journal->vol->super;
+	struct disk_jbd2_super *super = &journal->super;
+	uint32_t length = journal_capacity(journal);
+	errcode_t err;
+
+	if (length < JBD2_BLOCKS_MIN)
+		return fail(E2C_BAD_JOURNAL, _("the journal has too few blocks to be reset"));
+	err = zero_log(journal);
+	if (err)
+		return err;
+	journal_super_init(super, journal_block_size(journal), journal->super_position, length,
+			   journal->external ? owner->s_journal_uuid : owner->s_uuid);
+	put_be32(&super->s_nr_users, 1);
+	if (journal->external)
+		memcpy(super->s_users[0], owner->s_uuid, UUID_SIZE);
+	/* What is beyond the smallest log may serve fast commits, at the usual share. */
+	if (volume_has(journal->vol, FEAT_FAST_COMMIT))
+		put_be32(&super->s_num_fc_blocks, MIN(length / 65, length - JBD2_BLOCKS_MIN));
+	journal->flaw = JOURNAL_SOUND;
+	return journal_write_super(journal);
+}
+
+static errcode_t drop_features(struct journal *journal, uint32_t compat, uint32_t incompat)
+{
+	struct disk_jbd2_super *super = &journal->super;
+
+	if (!(get_be32(super->s_feature_compat) & compat) && !(journal->incompat & incompat))
+		return 0;
+	if (get_be32(super->s_start))
+		return fail(E2C_BAD_JOURNAL, _("the journal must be replayed first"));
+	put_be32(&super->s_feature_compat, get_be32(super->s_feature_compat) & ~compat);
+	put_be32(&super->s_feature_incompat, journal->incompat & ~incompat);
+	if (incompat & CHECKSUM_V2_OR_V3) {
+		super->s_checksum_type = 0;
+		put_be32(&super->s_checksum, 0);
+	}
+	return journal_write_super(journal);
+}
+
+errcode_t journal_drop_checksums(struct journal *journal)
+{
+	return drop_features(journal, JBD2_COMPAT_CHECKSUM_V1,
+			     CHECKSUM_V2_OR_V3 | JBD2_INCOMPAT_ASYNC_COMMIT);
+}
+
+errcode_t journal_drop_64bit(struct journal *journal)
+{
+	return drop_features(journal, 0, JBD2_INCOMPAT_64BIT);
+}
