@@ -26,7 +26,7 @@ disk_traffic() {
 		row - - -
 		return
 	fi
-	perf script -i "$WORK/trace" -F trace | awk '$2 ~ /^R/ {
+	perf script -i "$WORK/trace" -F trace:trace | awk '$2 ~ /^R/ {
 			for (i = 3; $i != "+"; i++) continue
 			requests++
 			backward += $(i - 1) < end
