@@ -184,7 +184,7 @@ ROW(DIR_UNATTACHED, "dir_unattached", DAMAGE, ATTACH, false,
     N_("directory {ino} is in no directory that the root leads to"))
 ROW(INODE_UNATTACHED, "inode_unattached", DAMAGE, ATTACH, false,
     N_("inode {ino} is in no directory"))
-ROW(LOST_FOUND, "lost_found", DAMAGE, LOST_FOUND, true,
+ROW(LOST_FOUND, "lost_found", NOTE, LOST_FOUND, true,
     N_("/lost+found is missing or is not a directory"))
 ROW(LINK_COUNT, "link_count", DAMAGE, LINKS, true,
     N_("inode {ino} counts {found} links, not {expected}"))

@@ -62,6 +62,43 @@ static errcode_t check_orphan_file(struct checker *checker)
 	return err;
 }
 
+static errcode_t check_journal_backup(struct checker *checker, uint32_t ino)
+{
+	struct inode inode;
+	errcode_t err = inode_read(checker->vol, ino, &inode);
+
+	if (!err && !journal_backup_is_current(&checker->vol->super, inode.raw))
+		REPORT(checker, JOURNAL_BACKUP, .ino = ino);
+	inode_release(&inode);
+	return err;
+}
+
+/* An external journal is judged when it is opened for recovery, since only then is it at hand. */
+static errcode_t check_journal(struct checker *checker)
+{
+	struct volume *vol = checker->vol;
+	uint32_t ino = get32(vol->super.s_journal_inum);
+	bool external = !all_zero(vol->super.s_journal_uuid, UUID_SIZE);
+	enum journal_flaw flaw = JOURNAL_BAD_INODE;
+	errcode_t err = 0;
+
+	if (!volume_has(vol, FEAT_HAS_JOURNAL)) {
+		if (ino || external || volume_has(vol, FEAT_NEEDS_RECOVERY))
+			REPORT(checker, JOURNAL_STRAY, .ino = ino);
+		return 0;
+	}
+	if (external && !ino)
+		return 0;
+	if (ino)
+		err = journal_examine(vol, NULL, &flaw);
+	if (err)
+		return err;
+	if (flaw == JOURNAL_SOUND || flaw == JOURNAL_HAS_ERROR)
+		return check_journal_backup(checker, ino);
+	REPORT(checker, JOURNAL_INVALID, .ino = ino, .found = flaw);
+	return 0;
+}
+
 static errcode_t check_quota(struct checker *checker, enum quota_type type)
 {
 	uint32_t ino = super_quota_inode(&checker->vol->super, type);
@@ -83,7 +120,7 @@ static errcode_t check_quota(struct checker *checker, enum quota_type type)
 
 errcode_t check_system_files(struct checker *checker)
 {
-	errcode_t err = 0;
+	errcode_t err = check_journal(checker);
 
 	if (!err && volume_has(checker->vol, FEAT_ORPHAN_FILE))
 		err = check_orphan_file(checker);

@@ -50,6 +50,9 @@ errcode_t quota_usage_merge(struct quota_usage *usage, const struct quota_usage 
 
 static bool is_counted(const struct volume *vol, const struct inode *inode)
 {
+	/* Only e2fsprogs makes inline symbolic links, and its checker leaves them out. */
+	if (inode_type(inode->raw) == TYPE_SYMLINK && inode_has_flag(inode->raw, INODE_INLINE_DATA))
+		return false;
 	return (inode->ino == INO_ROOT || inode->ino >= vol->geo.first_ino) &&
 	       !inode_has_flag(inode->raw, INODE_EA_VALUE) &&
 	       !inode_is_system_file(vol, inode->ino);
