@@ -32,6 +32,7 @@
 
 static_assert(!HOST_IS_BIG_ENDIAN, "words are loaded low byte first");
 static_assert(FOLD_MIN >= FOLD_BYTES, "the first vectors must lie inside the buffer");
+static_assert(MAX(FOLD_MIN, ROUND_BYTES) <= WORD * STREAMS * 24, "streams_finish() is too short");
 
 struct streams {
 	const uint8_t *at; /* in stream 0 */
@@ -55,19 +56,20 @@ INLINED uint64_t feed_words(uint64_t crc, const uint8_t *data, size_t count)
 	return crc;
 }
 
-INLINED uint32_t feed_serially(uint64_t crc, const uint8_t *data, size_t size)
+/* Fewer than twice `most` words; `most` is a power of two. */
+INLINED uint32_t feed_rest(uint64_t crc, const uint8_t *data, size_t size, size_t most)
 {
-	for (; size >= 8 * WORD; size -= 8 * WORD, data += 8 * WORD)
-		crc = feed_words(crc, data, 8);
 	if (!size)
 		return (uint32_t)crc;
 	UNROLLED
-	for (size_t words = 4; words; words /= 2) {
+	for (size_t words = most; words; words /= 2) {
 		if (size & words * WORD) {
 			crc = feed_words(crc, data, words);
 			data += words * WORD;
 		}
 	}
+	if (size % WORD == 0)
+		return (uint32_t)crc;
 	if (size & 4) {
 		uint32_t half;
 
@@ -78,6 +80,13 @@ INLINED uint32_t feed_serially(uint64_t crc, const uint8_t *data, size_t size)
 	for (size_t i = 0; i < size % 4; i++)
 		crc = step8((uint32_t)crc, data[i]);
 	return (uint32_t)crc;
+}
+
+INLINED uint32_t feed_serially(uint64_t crc, const uint8_t *data, size_t size)
+{
+	for (; size >= 8 * WORD; size -= 8 * WORD, data += 8 * WORD)
+		crc = feed_words(crc, data, 8);
+	return feed_rest(crc, data, size, 4);
 }
 
 INLINED void streams_advance(struct streams *streams, size_t words)
@@ -97,15 +106,43 @@ INLINED uint64_t move_past(uint64_t crc, size_t distance)
 	return multiply((uint32_t)crc, crc32c_powers[distance / WORD]);
 }
 
-/* Runs the streams to their ends and joins them. `before` comes from move_past(). */
+INLINED void streams_step_back(struct streams *streams, const uint8_t *end, size_t words)
+{
+	streams->at = end - words * WORD;
+	streams_advance(streams, 1);
+}
+
+#define LEFT(words)                   \
+	__attribute__((fallthrough)); \
+	case words:                   \
+		streams_step_back(streams, end, words)
+#define FOUR_LEFT(words) \
+	LEFT(words);     \
+	LEFT((words)-1); \
+	LEFT((words)-2); \
+	LEFT((words)-3)
+
+/*
+ * Runs the streams to their ends, at most 24 words away, by one jump into unrolled code, and joins
+ * them. `before` comes from move_past().
+ */
 INLINED uint64_t streams_finish(struct streams *streams, const uint8_t *start, uint64_t before)
 {
 	const uint8_t *end = start + streams->length;
 
-	while ((size_t)(end - streams->at) >= 4 * WORD)
-		streams_advance(streams, 4);
-	while (streams->at < end)
-		streams_advance(streams, 1);
+	switch ((size_t)(end - streams->at) / WORD) {
+	default:
+		__builtin_unreachable();
+		FOUR_LEFT(24);
+		FOUR_LEFT(20);
+		FOUR_LEFT(16);
+		FOUR_LEFT(12);
+		FOUR_LEFT(8);
+		FOUR_LEFT(4);
+		__attribute__((fallthrough));
+	case 0:
+		break;
+	}
 	before ^= move_past(streams->crc[0], 2 * streams->length);
 	before ^= move_past(streams->crc[1], streams->length);
 	return step64(0, before) ^ streams->crc[2];
@@ -132,24 +169,13 @@ INLINED uint64_t vectors_to_crc(const vector sums[VECTORS])
 	return feed_words(0, (const uint8_t *)&sum, sizeof(sum) / WORD);
 }
 
-INLINED uint32_t feed_fixed_streams(uint32_t crc, const uint8_t *data, size_t size, size_t words)
-{
-	struct streams streams = { data, words * WORD, { crc, 0, 0 } };
-	size_t done = STREAMS * streams.length;
-
-	streams_advance(&streams, words);
-	return feed_serially(streams_finish(&streams, data, 0), data + done, size - done);
-}
-
-/* Too short to fold. A few fixed lengths spare the division and the loops. */
 TARGET __attribute__((noinline)) static uint32_t feed_streams(uint32_t crc, const uint8_t *data,
 							      size_t size)
 {
-	UNROLLED
-	for (size_t words = 20; words > 8; words -= 2)
-		if (size >= STREAMS * words * WORD)
-			return feed_fixed_streams(crc, data, size, words);
-	return feed_fixed_streams(crc, data, size, 8);
+	struct streams streams = { data, stream_length(size), { crc, 0, 0 } };
+	size_t done = STREAMS * streams.length;
+
+	return feed_rest(streams_finish(&streams, data, 0), data + done, size - done, 2);
 }
 
 TARGET __attribute__((noinline)) static uint32_t feed_hybrid(uint32_t crc, const uint8_t *data,
@@ -178,7 +204,7 @@ TARGET __attribute__((noinline)) static uint32_t feed_hybrid(uint32_t crc, const
 	joined = vectors_to_crc(sums);
 	if (streamed)
 		joined = streams_finish(&streams, start, move_past(joined, streamed));
-	return feed_serially(joined, start + streamed, size - folded - streamed);
+	return feed_rest(joined, start + streamed, size - folded - streamed, 2);
 }
 
 TARGET __attribute__((noinline)) static uint32_t feed_pieces(uint32_t crc, const uint8_t *data,
