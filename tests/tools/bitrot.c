@@ -4,7 +4,8 @@
  *	bitrot flips IMAGE TRIALS SEED		one flipped bit; it should come back
  *	bitrot damage IMAGE TRIALS SEED		2 to 16 random bytes; they should not be "corrected"
  *
- * Each kind gets TRIALS trials, over all its objects.
+ * Each kind gets TRIALS trials, over all its objects. A last argument of 16 or 32 keeps to the
+ * checksums of that width.
  */
 #include <inttypes.h>
 #include <stdio.h>
@@ -80,7 +81,20 @@ static size_t heal_all(struct device *dev)
 	return count;
 }
 
-static void judge(struct bench *bench, const struct object *damaged, const uint8_t *original,
+/* Whether all that the checksum covers is as it was. */
+static bool is_restored(const struct bench *bench, const struct object *intact, const uint8_t *data)
+{
+	struct csum_site site;
+	bool same = csum_locate(&bench->vol.csum, intact, &site);
+
+	for (const struct csum_part *part = site.parts; same && part < site.parts + site.part_count;
+	     part++)
+		same = part->role == PART_OUTSIDE ||
+		       !memcmp(intact->data + part->offset, data + part->offset, part->size);
+	return same;
+}
+
+static void judge(struct bench *bench, const struct object *damaged, const struct object *intact,
 		  struct tally *tally)
 {
 	struct device *dev = bench->vol.dev;
@@ -90,7 +104,7 @@ static void judge(struct bench *bench, const struct object *damaged, const uint8
 	healed = heal_all(dev);
 	must(device_read(dev, damaged->offset, damaged->data, damaged->size));
 	overlay_discard(dev);
-	if (healed == 1 && !memcmp(damaged->data, original, damaged->size))
+	if (healed == 1 && is_restored(bench, intact, damaged->data))
 		tally->restored++;
 	else if (healed)
 		tally->wrong++;
@@ -111,24 +125,21 @@ static void run_trial(struct bench *bench, const object_vec *objects, struct tal
 		tally->trials++;
 	if (candidates.count) {
 		tally->plausible++;
-		judge(bench, &damaged, intact.data, tally);
+		judge(bench, &damaged, &intact, tally);
 	}
 	free(intact.data);
 	free(damaged.data);
 }
 
-static void run_kind(struct bench *bench, object_vec *objects, int bits, uint64_t trials)
+static void run_kind(struct bench *bench, const object_vec *objects, unsigned bits, uint64_t trials)
 {
 	struct tally tally = { 0 };
 
-	if (!objects->count)
-		return;
 	while (tally.trials < trials)
 		run_trial(bench, objects, &tally);
-	printf("%-14s %6" PRIu32 " %4d %9" PRIu64 " %9" PRIu64 " %9" PRIu64 " %6" PRIu64 "\n",
+	printf("%-14s %6" PRIu32 " %4u %9" PRIu64 " %9" PRIu64 " %9" PRIu64 " %6" PRIu64 "\n",
 	       csum_kind_name(objects->at->kind), objects->at->size, bits, tally.trials,
 	       tally.plausible, tally.restored, tally.wrong);
-	vec_release(objects);
 }
 
 int main(int argc, char **argv)
@@ -136,8 +147,8 @@ int main(int argc, char **argv)
 	struct bench bench = { 0 };
 	struct device *dev;
 
-	if (argc != 5) {
-		fputs("usage: bitrot flips|damage IMAGE TRIALS SEED\n", stderr);
+	if (argc != 5 && argc != 6) {
+		fputs("usage: bitrot flips|damage IMAGE TRIALS SEED [16|32]\n", stderr);
 		return 2;
 	}
 	bench.single_flips = !strcmp(argv[1], "flips");
@@ -148,10 +159,15 @@ int main(int argc, char **argv)
 	must(scan_volume(&bench.vol, SCAN_ALL,
 			 &(struct scan_visitor){ &bench, .object = collect }));
 	puts("kind            bytes bits    trials plausible  restored  wrong");
-	for (size_t kind = 0; kind < KIND_COUNT; kind++)
-		for (int wide = 0; wide < 2; wide++)
-			run_kind(&bench, &bench.objects[kind][wide], wide ? 32 : 16,
-				 strtoull(argv[3], NULL, 10));
+	for (size_t kind = 0; kind < KIND_COUNT; kind++) {
+		for (unsigned bits = 16; bits <= 32; bits += 16) {
+			object_vec *objects = &bench.objects[kind][bits == 32];
+
+			if (objects->count && (!argv[5] || strtoul(argv[5], NULL, 10) == bits))
+				run_kind(&bench, objects, bits, strtoull(argv[3], NULL, 10));
+			vec_release(objects);
+		}
+	}
 	volume_release(&bench.vol);
 	must(device_close(dev));
 	return 0;
