@@ -7,6 +7,9 @@
 /* More failing objects than this are not stray bits, and 16 bits would explain some by chance. */
 #define SUSPECTS_MAX 32U
 
+#define LIES_IN(flip, type, member) \
+	((flip)->offset - offsetof(struct type, member) < sizeof(((struct type *)0)->member))
+
 /* An object that only a 16-bit checksum could heal. It has no data. */
 typedef VEC(struct object) suspect_vec;
 
@@ -30,6 +33,9 @@ errcode_t witness_agrees(const struct volume *vol, const struct object *object,
 /* Tries each candidate against a whole check, and heals the suspects that it clears. */
 errcode_t heal_suspects(struct volume *vol, const suspect_vec *suspects, uint32_t *checks_left,
 			healed_vec *healed);
+
+/* Drops from `found` the two-bit corrections that a check of `corrected` has something against. */
+errcode_t vet_pairs(struct volume *corrected, healed_vec *found);
 
 /* heal.c */
 

@@ -86,6 +86,8 @@ static errcode_t run_survey(struct survey *survey)
 	if (err)
 		return err;
 	err = scan_volume(&survey->scratch, parts, &visitor);
+	if (!err)
+		err = vet_pairs(&survey->scratch, &survey->found);
 	overlay_pop(&survey->scratch.dev);
 	vec_sort(&survey->found, compare_objects);
 	vec_sort(&survey->suspects, compare_objects);

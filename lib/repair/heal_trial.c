@@ -149,3 +149,42 @@ errcode_t heal_suspects(struct volume *vol, const suspect_vec *suspects, uint32_
 	}
 	return err;
 }
+
+static bool moves_blocks(const struct correction *correction)
+{
+	return LIES_IN(&correction->flips[0], disk_inode, i_block) ||
+	       LIES_IN(&correction->flips[1], disk_inode, i_block);
+}
+
+static bool pair_is_refuted(const struct check_result *result, const struct healed *pair)
+{
+	for (size_t i = 0; i < result->findings.count; i++) {
+		const struct finding *finding = &result->findings.at[i];
+		const struct problem_row *row = problem_row(finding->problem);
+
+		/* Damage to a directory is no evidence against the inodes that it names. */
+		if (finding->ino == pair->object.ino && row->level == LEVEL_DAMAGE &&
+		    row->remedy >= REMEDY_CLEAR_INODE && row->remedy < REMEDY_RESTAMP)
+			return true;
+	}
+	return result->counts[PROBLEM_BLOCK_BITMAP] && moves_blocks(&pair->correction);
+}
+
+errcode_t vet_pairs(struct volume *corrected, healed_vec *found)
+{
+	struct check_result result = { 0 };
+	size_t kept = 0;
+	errcode_t err;
+
+	while (kept < found->count && found->at[kept].correction.count == 1)
+		kept++;
+	if (kept == found->count)
+		return 0;
+	err = check_volume(corrected, NULL, &result);
+	for (size_t i = kept; i < found->count; i++)
+		if (found->at[i].correction.count == 1 || !pair_is_refuted(&result, &found->at[i]))
+			found->at[kept++] = found->at[i];
+	found->count = kept;
+	check_result_release(&result);
+	return err;
+}

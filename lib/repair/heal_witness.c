@@ -18,9 +18,6 @@ static uint32_t damaged_half(const struct object *object, const struct flip *fli
 	return half_at(object->data, flip->offset) ^ (uint32_t)flip->mask << flip->offset % 2 * 8;
 }
 
-#define LIES_IN(flip, type, member) \
-	((flip)->offset - offsetof(struct type, member) < sizeof(((struct type *)0)->member))
-
 static errcode_t backup_desc_agrees(const struct volume *vol, const struct object *object,
 				    const struct flip *flip, bool *agrees)
 {

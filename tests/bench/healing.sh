@@ -7,11 +7,12 @@ rates() {
 	mke2fs -qF -t ext4 -N 1024 -O metadata_csum "${@:4}" "$IMAGE" 96M &>/dev/null
 	mkdir -p "$WORK/root"
 	mount -o loop,noinit_itable "$IMAGE" "$WORK/root"
-	fill "$WORK/root" 1024
+	fill "$WORK/root" "$(stat -fc %S "$WORK/root")"
 	umount "$WORK/root"
 	bitrot flips "$IMAGE" "$2" 1 "$1" >"$WORK/flips"
+	# Damage that reaches one covered bit only is a flip after all, and is not counted.
 	bitrot damage "$IMAGE" "$3" 1 "$1" | paste "$WORK/flips" - | awk -v OFS='\t' \
-		'NR > 1 { print $1, $2, $3, $4, $6, $11, $12, $14 }'
+		'NR > 1 { print $1, $2, $3, $4, $6, $11 - $13, $12 - $13, $14 }'
 }
 
 part_healing() {
