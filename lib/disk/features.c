@@ -34,7 +34,7 @@ static const struct feature_row {
 	[FEAT_LARGE_DIR] = { "large_dir", NULL, true },
 	[FEAT_INLINE_DATA] = { "inline_data", NULL, true },
 	[FEAT_ENCRYPT] = { "encrypt", NULL, true },
-	[FEAT_CASEFOLD] = { "casefold", NULL, true },
+	[FEAT_CASEFOLD] = { "casefold", "fname_encoding", true },
 	[FEAT_SPARSE_SUPER] = { "sparse_super", NULL, true },
 	[FEAT_LARGE_FILE] = { "large_file", NULL, true },
 	[FEAT_HUGE_FILE] = { "huge_file", NULL, true },

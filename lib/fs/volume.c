@@ -240,7 +240,7 @@ errcode_t volume_write_descs(struct volume *vol)
 	return err;
 }
 
-static errcode_t write_backup_super(const struct volume *vol, uint32_t group)
+errcode_t volume_write_backup_super(const struct volume *vol, uint32_t group)
 {
 	struct disk_super copy = vol->super;
 
@@ -260,7 +260,7 @@ errcode_t volume_write_backups(struct volume *vol)
 		struct group_head head = group_head(&vol->geo, group);
 
 		if (head.has_super)
-			err = write_backup_super(vol, group);
+			err = volume_write_backup_super(vol, group);
 		if (!err && head.desc_count &&
 		    head.desc_block != desc_block_place(&vol->geo, head.desc_index, 0))
 			err = volume_write(vol, head.desc_block, head.desc_count,

@@ -53,6 +53,7 @@ errcode_t volume_commit_super(struct volume *vol);
 errcode_t volume_write_descs(struct volume *vol);
 /* Every backup superblock and every backup of the descriptors. */
 errcode_t volume_write_backups(struct volume *vol);
+errcode_t volume_write_backup_super(const struct volume *vol, uint32_t group);
 errcode_t volume_stamp_descs(struct volume *vol);
 
 struct csum_result super_verify(struct disk_super *super);

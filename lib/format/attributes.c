@@ -1,0 +1,268 @@
+#include "format/attributes.h"
+
+#include "crc/crc.h"
+#include "fs/xattr.h"
+
+#define ACL_DISK_VERSION 1U
+#define INLINE_DATA_NAME "data"
+#define ATTRIBUTES_MAX 8192U /* more than any inode and block can hold */
+#define LIST_END_SIZE 4U
+
+/* The first that matches counts. A name with none of these is kept whole, under index 0. */
+static const struct {
+	const char *text;
+	enum xattr_index index;
+} prefixes[] = {
+	{ "user.", XATTR_INDEX_USER },
+	{ "trusted.", XATTR_INDEX_TRUSTED },
+	{ "security.", XATTR_INDEX_SECURITY },
+	{ "gnu.", XATTR_INDEX_GNU },
+	{ ACL_ACCESS_NAME, XATTR_INDEX_ACL_ACCESS },
+	{ ACL_DEFAULT_NAME, XATTR_INDEX_ACL_DEFAULT },
+	{ "system.richacl", XATTR_INDEX_RICHACL },
+	{ "system.", XATTR_INDEX_SYSTEM },
+};
+
+static const char *cut_prefix(const char *name, uint8_t *index)
+{
+	for (size_t i = 0; i < ARRAY_SIZE(prefixes); i++) {
+		size_t length = strlen(prefixes[i].text);
+		bool whole_name = prefixes[i].text[length - 1] != '.';
+
+		if (!strncmp(name, prefixes[i].text, length) && whole_name == !name[length]) {
+			*index = (uint8_t)prefixes[i].index;
+			return name + length;
+		}
+	}
+	return name;
+}
+
+/* The disk's form is never the longer one, so this works in place. */
+static bool compact_acl(uint8_t *value, uint32_t *size)
+{
+	uint32_t kept = sizeof(le32);
+
+	if (*size < kept || (*size - kept) % sizeof(struct acl_entry) ||
+	    get32(*(le32 *)value) != ACL_CALL_VERSION)
+		return false;
+	put32((le32 *)value, ACL_DISK_VERSION);
+	for (uint32_t at = kept; at < *size; at += sizeof(struct acl_entry)) {
+		uint32_t tag = get16(((struct acl_entry *)(value + at))->tag);
+		uint32_t length = tag == ACL_TAG_USER || tag == ACL_TAG_GROUP
+					  ? sizeof(struct acl_entry)
+					  : offsetof(struct acl_entry, id);
+
+		if (!is_power_of_two(tag) || tag > ACL_TAG_OTHER)
+			return false;
+		memmove(value + kept, value + at, length);
+		kept += length;
+	}
+	*size = kept;
+	return true;
+}
+
+static int compare_attributes(const void *left, const void *right)
+{
+	const struct attribute *a = left, *b = right;
+
+	if (a->index != b->index)
+		return COMPARE(a->index, b->index);
+	if (a->name_length != b->name_length)
+		return COMPARE(a->name_length, b->name_length);
+	return memcmp(a->name, b->name, a->name_length);
+}
+
+errcode_t attributes_add(attribute_vec *list, struct arena *arena, const char *name,
+			 const uint8_t *value, size_t size)
+{
+	struct attribute attribute = { .size = (uint32_t)size };
+	const char *rest = cut_prefix(name, &attribute.index);
+	uint8_t *copy;
+
+	if (attribute.index == XATTR_INDEX_SYSTEM && !strcmp(rest, INLINE_DATA_NAME))
+		return 0; /* that is how the source stored the file, and no part of it */
+	if (!*name || strlen(rest) > UINT8_MAX || size > XATTR_VALUE_MAX ||
+	    list->count == ATTRIBUTES_MAX)
+		return fail(E2C_INVALID, _("Its extended attribute \"%s\" cannot be stored."),
+			    name);
+	attribute.name_length = (uint8_t)strlen(rest);
+	attribute.name = arena_copy(arena, rest, attribute.name_length);
+	attribute.value = copy = arena_copy(arena, value, size);
+	if (!attribute.name || !copy)
+		return ENOMEM;
+	if ((attribute.index == XATTR_INDEX_ACL_ACCESS ||
+	     attribute.index == XATTR_INDEX_ACL_DEFAULT) &&
+	    !compact_acl(copy, &attribute.size))
+		return fail(E2C_INVALID, _("Its access control list is malformed."));
+	for (size_t i = 0; i < list->count; i++) {
+		if (!compare_attributes(&list->at[i], &attribute)) {
+			list->at[i] = attribute;
+			return 0;
+		}
+	}
+	return vec_push(list, attribute);
+}
+
+errcode_t attributes_attach(struct node *node, struct arena *arena, attribute_vec *list)
+{
+	size_t count = list->count;
+
+	vec_sort(list, compare_attributes);
+	list->count = 0;
+	node->attributes = count ? arena_copy(arena, list->at, count * sizeof(*list->at)) : NULL;
+	node->attribute_count = node->attributes ? count : 0;
+	return node->attribute_count == count ? 0 : ENOMEM;
+}
+
+static uint32_t room_taken(const struct attribute *attribute)
+{
+	return xattr_entry_size(attribute->name_length) +
+	       (attribute->value_ino ? 0 : (uint32_t)round_up(attribute->size, 4));
+}
+
+static uint32_t inode_room(const struct geometry *geo)
+{
+	uint32_t fixed = sizeof(struct disk_inode) + sizeof(le32) + LIST_END_SIZE;
+
+	return geo->inode_size > fixed ? geo->inode_size - fixed : 0;
+}
+
+/* Of those bound for the block, the largest that takes at most `room`; or NULL. */
+static struct attribute *largest_left(const struct node *node, uint32_t room)
+{
+	struct attribute *largest = NULL;
+
+	for (size_t i = 0; i < node->attribute_count; i++) {
+		struct attribute *attribute = &node->attributes[i];
+
+		if (!attribute->in_inode && room_taken(attribute) <= room &&
+		    (!largest || room_taken(attribute) > room_taken(largest)))
+			largest = attribute;
+	}
+	return largest;
+}
+
+/* Fills the inode, largest first. Returns the bytes that are left for the block. */
+static uint64_t fill_inode(const struct node *node, uint32_t *room)
+{
+	uint64_t rest = 0;
+
+	for (size_t i = 0; i < node->attribute_count; i++) {
+		node->attributes[i].in_inode = false;
+		rest += room_taken(&node->attributes[i]);
+	}
+	for (struct attribute *next; (next = largest_left(node, *room));) {
+		next->in_inode = true;
+		*room -= room_taken(next);
+		rest -= room_taken(next);
+	}
+	return rest;
+}
+
+static struct attribute *largest_value(const struct node *node)
+{
+	struct attribute *largest = NULL;
+
+	for (size_t i = 0; i < node->attribute_count; i++) {
+		struct attribute *attribute = &node->attributes[i];
+
+		if (!attribute->value_ino && attribute->size > (largest ? largest->size : 0))
+			largest = attribute;
+	}
+	return largest;
+}
+
+errcode_t attributes_place(const struct volume *vol, const struct node *node, uint32_t *last_ino,
+			   struct attribute_layout *layout)
+{
+	uint32_t block_room =
+		vol->geo.block_size - (uint32_t)sizeof(struct disk_xattr_header) - LIST_END_SIZE;
+
+	if (node->attribute_count && !volume_has(vol, FEAT_EXT_ATTR))
+		return fail(E2C_INVALID, _("Its extended attributes need the ext_attr feature; "
+					   "-E no_copy_xattrs leaves them out."));
+	for (size_t i = 0; i < node->attribute_count; i++)
+		node->attributes[i].value_ino = 0;
+	for (;;) {
+		uint32_t room = inode_room(&vol->geo);
+		uint64_t rest = fill_inode(node, &room);
+		struct attribute *largest;
+
+		layout->needs_block = rest;
+		layout->inline_room =
+			(int32_t)room - (int32_t)xattr_entry_size(sizeof(INLINE_DATA_NAME) - 1);
+		if (rest <= block_room)
+			return 0;
+		largest = largest_value(node);
+		if (!largest || !volume_has(vol, FEAT_EA_INODE))
+			return fail(E2C_INVALID,
+				    _("Its extended attributes do not fit in a block. Use larger "
+				      "blocks with -b, or -O ea_inode."));
+		largest->value_ino = ++*last_ino;
+	}
+}
+
+/* Entries grow from the front of an area, and values from its end. */
+struct area {
+	uint8_t *base;
+	uint32_t front, back;
+};
+
+static struct disk_xattr_entry *put_attribute(const struct volume *vol, struct area *area,
+					      const struct attribute *attribute)
+{
+	struct disk_xattr_entry *entry = (struct disk_xattr_entry *)(area->base + area->front);
+	uint32_t hash;
+
+	area->front += xattr_entry_size(attribute->name_length);
+	entry->e_name_len = attribute->name_length;
+	entry->e_name_index = attribute->index;
+	memcpy(entry->e_name, attribute->name, attribute->name_length);
+	put32(&entry->e_value_size, attribute->size);
+	put32(&entry->e_value_inum, attribute->value_ino);
+	hash = xattr_name_hash(entry, false);
+	if (attribute->value_ino) {
+		hash = xattr_hash_word(hash,
+				       crc32c(vol->csum.seed, attribute->value, attribute->size));
+	} else if (attribute->size) {
+		area->back -= (uint32_t)round_up(attribute->size, 4);
+		memcpy(area->base + area->back, attribute->value, attribute->size);
+		put16(&entry->e_value_offs, (uint16_t)area->back);
+		hash = xattr_hash_value(hash, area->base + area->back, attribute->size);
+	}
+	put32(&entry->e_hash, hash);
+	return entry;
+}
+
+void attributes_render_inode(const struct volume *vol, const struct node *node,
+			     const uint8_t *overflow, uint32_t overflow_size,
+			     struct disk_inode *inode)
+{
+	const struct attribute data = { INLINE_DATA_NAME, overflow, overflow_size,
+					XATTR_INDEX_SYSTEM, sizeof(INLINE_DATA_NAME) - 1 };
+	le32 *magic = (le32 *)(inode + 1);
+	struct area area = { (uint8_t *)(magic + 1), 0, inode_room(&vol->geo) + LIST_END_SIZE };
+
+	/* The kernel rewrites inline data without mending its hash, so it must have none. */
+	if (overflow)
+		put32(&put_attribute(vol, &area, &data)->e_hash, 0);
+	for (size_t i = 0; i < node->attribute_count; i++)
+		if (node->attributes[i].in_inode)
+			put_attribute(vol, &area, &node->attributes[i]);
+	if (area.front)
+		put32(magic, XATTR_MAGIC);
+}
+
+void attributes_render_block(const struct volume *vol, const struct node *node, uint8_t *block)
+{
+	struct disk_xattr_header *header = (struct disk_xattr_header *)block;
+	struct area area = { block, sizeof(*header), vol->geo.block_size };
+
+	put32(&header->h_magic, XATTR_MAGIC);
+	put32(&header->h_refcount, 1);
+	put32(&header->h_blocks, 1);
+	for (size_t i = 0; i < node->attribute_count; i++)
+		if (!node->attributes[i].in_inode)
+			put_attribute(vol, &area, &node->attributes[i]);
+	put32(&header->h_hash, xattr_block_hash(block, vol->geo.block_size));
+}

@@ -1,0 +1,62 @@
+/* Extended attributes: from the form that system calls use to the one on disk. */
+#ifndef FORMAT_ATTRIBUTES_H
+#define FORMAT_ATTRIBUTES_H
+
+#include "disk/xattr.h"
+#include "format/tree.h"
+
+#define ACL_ACCESS_NAME "system.posix_acl_access"
+#define ACL_DEFAULT_NAME "system.posix_acl_default"
+#define ACL_CALL_VERSION 2U
+
+enum acl_tag {
+	ACL_TAG_OWNER = 0x01,
+	ACL_TAG_USER = 0x02,
+	ACL_TAG_OWNING_GROUP = 0x04,
+	ACL_TAG_GROUP = 0x08,
+	ACL_TAG_MASK = 0x10,
+	ACL_TAG_OTHER = 0x20,
+};
+
+/* As getxattr() gives them, after a 32-bit version. On disk, only users and groups keep the id. */
+struct acl_entry {
+	le16 tag, permissions;
+	le32 id;
+};
+
+struct attribute {
+	const char *name; /* without the prefix that `index` stands for */
+	const uint8_t *value;
+	uint32_t size;
+	uint8_t index, name_length;
+
+	/* Set by attributes_place(). */
+	bool in_inode;	    /* where its entry is; otherwise in the block */
+	uint32_t value_ino; /* 0 if the value is beside the entry */
+};
+typedef VEC(struct attribute) attribute_vec;
+
+/* Copies one into `list`, in place of any of the same name. `name` has its prefix. */
+errcode_t attributes_add(attribute_vec *list, struct arena *arena, const char *name,
+			 const uint8_t *value, size_t size);
+/* Gives the node what is in `list`, sorted as a block must be, and empties the list. */
+errcode_t attributes_attach(struct node *node, struct arena *arena, attribute_vec *list);
+
+struct volume;
+
+struct attribute_layout {
+	bool needs_block;
+	int32_t inline_room; /* for inline data beyond i_block; negative if it can have none */
+};
+
+/* Shares them out. A value that needs an inode of its own is given the number `++*last_ino`. */
+errcode_t attributes_place(const struct volume *vol, const struct node *node, uint32_t *last_ino,
+			   struct attribute_layout *layout);
+
+/* Both write over zeros. `overflow`, unless NULL, is the end of the inode's inline data. */
+void attributes_render_inode(const struct volume *vol, const struct node *node,
+			     const uint8_t *overflow, uint32_t overflow_size,
+			     struct disk_inode *inode);
+void attributes_render_block(const struct volume *vol, const struct node *node, uint8_t *block);
+
+#endif

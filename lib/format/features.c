@@ -1,0 +1,122 @@
+/* Which features go together. */
+#include "format/design.h"
+
+#include "disk/inode.h"
+
+/* In order: an earlier row may take away what a later one depends on. */
+static const struct rule {
+	enum feature feature, other;
+	bool needs; /* or else it excludes the other */
+} rules[] = {
+	{ FEAT_64BIT, FEAT_EXTENT, true },
+	{ FEAT_BIGALLOC, FEAT_EXTENT, true },
+	{ FEAT_VERITY, FEAT_EXTENT, true },
+	{ FEAT_RESIZE_INODE, FEAT_META_BG, false },
+	{ FEAT_RESIZE_INODE, FEAT_SPARSE_SUPER, true },
+	{ FEAT_METADATA_CSUM_SEED, FEAT_METADATA_CSUM, true },
+	{ FEAT_ORPHAN_FILE, FEAT_HAS_JOURNAL, true },
+	{ FEAT_INLINE_DATA, FEAT_EXT_ATTR, true },
+	{ FEAT_EA_INODE, FEAT_EXT_ATTR, true },
+};
+
+/* These record a state or a history, which a new file system does not have. */
+static const enum feature never_new[] = { FEAT_NEEDS_RECOVERY, FEAT_ORPHAN_PRESENT,
+					  FEAT_SHARED_BLOCKS, FEAT_IMAGIC_INODES };
+
+static const enum feature need_large_inodes[] = { FEAT_INLINE_DATA, FEAT_PROJECT };
+
+static bool can_create(enum feature feature)
+{
+	for (size_t i = 0; i < ARRAY_SIZE(never_new); i++)
+		if (feature == never_new[i])
+			return false;
+	return feature_is_supported(feature);
+}
+
+static errcode_t follow_rule(struct disk_super *super, const struct request *request,
+			     const struct rule *rule)
+{
+	char spare[FEATURE_NAME_MAX];
+
+	if (!has_feature(super, rule->feature) || has_feature(super, rule->other) == rule->needs)
+		return 0;
+	if (request->features.wishes[rule->feature] == WISH_ON)
+		return fail(E2C_INVALID,
+			    rule->needs ? _("The feature %s needs the feature %s.")
+					: _("The features %s and %s exclude each other."),
+			    feature_name(rule->feature, spare), feature_name(rule->other, spare));
+	set_feature(super, rule->feature, false);
+	return 0;
+}
+
+/* An option that only makes sense with a feature turns it on. */
+static void add_implied(struct design *design, const struct request *request)
+{
+	struct disk_super *super = &design->super;
+
+	if (request->journal_mib || request->external_journal)
+		set_feature(super, FEAT_HAS_JOURNAL, true);
+	if (request->resize_bytes || request->resize_blocks)
+		set_feature(super, FEAT_RESIZE_INODE, true);
+	if (has_feature(super, FEAT_METADATA_CSUM))
+		set_feature(super, FEAT_UNINIT_BG, false);
+	if (!has_feature(super, FEAT_QUOTA))
+		return;
+	design->quota_types =
+		request->quota_types ? request->quota_types : 1U << QUOTA_USER | 1U << QUOTA_GROUP;
+	if (has_feature(super, FEAT_PROJECT) || design->quota_types >> QUOTA_PROJECT) {
+		set_feature(super, FEAT_PROJECT, true);
+		design->quota_types |= 1U << QUOTA_PROJECT;
+	}
+}
+
+static errcode_t refuse_impossible(const struct design *design, const struct request *request)
+{
+	const struct disk_super *super = &design->super;
+	char spare[FEATURE_NAME_MAX];
+
+	for (enum feature feature = 0; feature < FEATURE_BITS; feature++)
+		if (has_feature(super, feature) && !can_create(feature))
+			return fail(E2C_INVALID, _("A new file system cannot have the feature %s."),
+				    feature_name(feature, spare));
+	for (size_t i = 0; i < ARRAY_SIZE(need_large_inodes); i++)
+		if (has_feature(super, need_large_inodes[i]) &&
+		    design->tuning.inode_size.value <= INODE_BASE_SIZE)
+			return fail(E2C_INVALID,
+				    _("The feature %s needs inodes of 256 bytes or more."),
+				    feature_name(need_large_inodes[i], spare));
+	const struct {
+		bool given;
+		const char *option;
+		enum feature feature;
+	} options[] = {
+		{ request->tuning.cluster_size.given, "-C", FEAT_BIGALLOC },
+		{ request->tuning.flex_size.given, "-G", FEAT_FLEX_BG },
+		{ request->desc_size, "-E desc_size", FEAT_64BIT },
+		{ request->strict_names, "-E encoding_flags", FEAT_CASEFOLD },
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(options); i++)
+		if (options[i].given && !has_feature(super, options[i].feature))
+			return fail(E2C_INVALID, _("Option %s needs the feature %s."),
+				    options[i].option, feature_name(options[i].feature, spare));
+	return 0;
+}
+
+errcode_t design_features(struct design *design, const struct request *request)
+{
+	struct disk_super *super = &design->super;
+	errcode_t err = 0;
+
+	if (has_feature(super, FEAT_JOURNAL_DEV)) {
+		memset(super->s_features, 0, sizeof(super->s_features));
+		set_feature(super, FEAT_JOURNAL_DEV, true);
+		set_feature(super, FEAT_METADATA_CSUM,
+			    request->features.wishes[FEAT_METADATA_CSUM] == WISH_ON);
+		return 0;
+	}
+	add_implied(design, request);
+	for (size_t i = 0; !err && i < ARRAY_SIZE(rules); i++)
+		err = follow_rule(super, request, &rules[i]);
+	return err ? err : refuse_impossible(design, request);
+}

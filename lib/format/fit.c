@@ -1,0 +1,143 @@
+/*
+ * Finding the size that holds a tree. A larger file system is not always a roomier one, since the
+ * journal and the blocks grow in steps, so the search climbs from below by what is still lacking.
+ */
+#include <inttypes.h>
+
+#include "format/format.h"
+
+#define SEARCH_START (64 * KIB)
+#define SIZE_STEP (4 * KIB) /* a loop device ignores what is left of a page */
+
+struct search {
+	struct request request;
+	uint64_t inodes;      /* at the least; the hidden ones are among them */
+	uint64_t spare;	      /* bytes that must stay free */
+	uint32_t blind_steps; /* failures that did not say how much was lacking */
+};
+
+static bool is_lack_of_room(errcode_t err)
+{
+	return err == E2C_NO_SPACE || err == E2C_NO_INODES;
+}
+
+static uint64_t cluster_size(const struct design *design)
+{
+	return (uint64_t)BLOCK_SIZE_MIN << get32(design->super.s_log_cluster_size);
+}
+
+/* Passes quickly over sizes that have no journal, or that end in a group too short to be used. */
+static errcode_t skip_useless_sizes(struct search *search)
+{
+	for (struct request *request = &search->request;;) {
+		struct design design;
+		errcode_t err = design_make(&design, request, search->inodes);
+		uint64_t step = MAX(cluster_size(&design), SIZE_STEP);
+
+		if (err && (err != E2C_NO_SPACE || request->size > UINT64_MAX / 4))
+			return err;
+		if (!err && !design.too_small_for_journal &&
+		    super_blocks(&design.super) * design_block_size(&design) == request->size)
+			return 0;
+		request->size = round_up(request->size + (err ? request->size / 64 : 1), step);
+	}
+}
+
+static void learn(struct search *search, const struct plan *plan, errcode_t err)
+{
+	uint64_t inodes = plan->needed.inodes + plan->hidden_inodes;
+	uint64_t clusters = plan->shortfall;
+
+	if (err == E2C_NO_SPACE && !clusters)
+		clusters = UINT64_C(1) << MIN(search->blind_steps++ / 8, 30);
+	search->inodes = MAX(search->inodes, inodes);
+	search->request.size += clusters * cluster_size(&plan->design);
+}
+
+static errcode_t check_spare(const struct search *search, struct plan *plan)
+{
+	uint64_t wanted = div_round_up(search->spare, cluster_size(&plan->design));
+
+	plan->shortfall = wanted - MIN(wanted, space_free_clusters(&plan->space));
+	return plan->shortfall ? E2C_NO_SPACE : 0;
+}
+
+static errcode_t climb(struct search *search, struct plan *plan, const struct tree *tree)
+{
+	for (;;) {
+		errcode_t err = runtime_poll(tree->runtime);
+
+		plan_release(plan);
+		if (!err)
+			err = skip_useless_sizes(search);
+		if (err)
+			return err;
+		err = plan_attempt(plan, &search->request, tree, search->inodes);
+		if (!err && search->spare)
+			err = check_spare(search, plan);
+		if (!is_lack_of_room(err))
+			return err;
+		learn(search, plan, err);
+	}
+}
+
+static errcode_t plan_smallest(struct plan *plan, const struct request *request,
+			       const struct tree *tree)
+{
+	struct search search = { .request = *request, .inodes = tree->nodes.count };
+	uint64_t room, files;
+	errcode_t err;
+
+	search.request.size = SEARCH_START;
+	if (!request->inodes && !request->tuning.inode_ratio.given)
+		search.request.inodes = 1;
+	err = climb(&search, plan, tree);
+	if (err || (!request->room_bytes && !request->room_percent))
+		return err;
+	/* Room is of no use without inodes: as many as these files would take, or else usual ones.
+	 */
+	room = request->room_bytes + percent_of(search.request.size, request->room_percent);
+	files = percent_of(search.inodes, request->room_percent);
+	search.inodes += MAX(files, room / plan->design.tuning.inode_ratio.value);
+	search.request.size += room;
+	search.spare = room;
+	return climb(&search, plan, tree);
+}
+
+static errcode_t explain_lack(struct plan *plan, errcode_t lack)
+{
+	const struct geometry geo = plan->vol.geo;
+	const struct tree *tree = plan->tree;
+	const struct demand available = plan->available;
+	struct search search = { .request = plan->request };
+	uint64_t clusters, inodes = plan->needed.inodes;
+	errcode_t err;
+
+	search.request.tuning.block_size = (struct knob){ true, geo.block_size };
+	clusters = MAX(plan->needed.clusters, lack == E2C_NO_SPACE ? available.clusters + 1 : 0);
+	learn(&search, plan, lack);
+	err = climb(&search, plan, tree);
+	if (err)
+		return err;
+	return fail(lack,
+		    _("The files do not fit: they need %" PRIu64 " blocks of %" PRIu32
+		      " bytes and %" PRIu64 " inodes, and there is room for %" PRIu64
+		      " blocks and %" PRIu64 " inodes. The size %" PRIu64 "k with -b %" PRIu32
+		      " -N %" PRIu32 " would hold them, and so would the size auto."),
+		    clusters << geo.cluster_bits, geo.block_size, inodes,
+		    available.clusters << geo.cluster_bits, available.inodes,
+		    search.request.size / KIB, geo.block_size, plan->vol.geo.inodes);
+}
+
+errcode_t format_plan(struct plan *plan, const struct request *request, const struct tree *tree)
+{
+	errcode_t err;
+
+	*plan = (struct plan){ 0 };
+	if (request->fit)
+		return plan_smallest(plan, request, tree);
+	err = plan_attempt(plan, request, tree, 0);
+	if (is_lack_of_room(err) && plan->hidden_inodes && tree->source != SOURCE_NONE)
+		return explain_lack(plan, err);
+	return err;
+}

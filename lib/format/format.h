@@ -1,0 +1,85 @@
+/* Making a file system: plan all of it in memory, then write it. */
+#ifndef FORMAT_FORMAT_H
+#define FORMAT_FORMAT_H
+
+#include "dir/build.h"
+#include "format/design.h"
+#include "format/tree.h"
+#include "fs/space.h"
+
+/* The place of one inode's parts. */
+struct item {
+	const struct node *node;
+	struct dir_plan *directory; /* NULL unless it is a directory with blocks */
+	size_t first_run, first_tree_block;
+	uint32_t run_count;
+	uint32_t value_count, value_clusters; /* of attribute values in inodes of their own */
+	uint64_t clusters;		      /* all that it has itself */
+	uint64_t attribute_block;
+	bool needs_attribute_block, is_inline, is_value;
+};
+
+struct demand {
+	uint64_t clusters, inodes;
+};
+
+/* Do not move one. A zeroed one is empty. */
+struct plan {
+	struct request request; /* with the size that was chosen */
+	struct design design;
+	const struct tree *tree;
+	struct volume vol; /* unused for an external journal */
+	struct space space;
+	struct device *stage; /* holds what is written during planning: the hidden files */
+	struct arena arena;
+	VEC(struct item) items; /* the root, then every inode from INO_FIRST on */
+	run_vec runs;
+	u64_vec tree_blocks;
+	struct demand needed, available; /* for the tree alone */
+	uint64_t shortfall; /* clusters that are lacking at the least; 0 if that is not known */
+	uint32_t hidden_inodes;
+};
+
+/*
+ * Touches no disk. If the tree does not fit, the error says what it would take. Release the plan
+ * whatever this returns.
+ */
+errcode_t format_plan(struct plan *plan, const struct request *request, const struct tree *tree);
+/*
+ * `dev` ends where we may no longer write, and grows if it is a short image. `journal` is the
+ * external one, or NULL. Until the last write, the device has no valid superblock.
+ */
+errcode_t format_write(struct plan *plan, struct device *dev, struct device *journal);
+void plan_release(struct plan *plan);
+
+/* The steps of those two. */
+
+static inline size_t item_index(uint32_t ino)
+{
+	return ino == INO_ROOT ? 0 : ino - INO_FIRST + 1;
+}
+
+/* What i_blocks and quota charge it for. */
+static inline uint64_t item_bytes(const struct geometry *geo, const struct item *item)
+{
+	return block_offset(geo, (item->clusters + item->value_clusters) << geo->cluster_bits);
+}
+
+static inline struct name entry_name(const struct entry *entry)
+{
+	return (struct name){ .bytes = (const uint8_t *)entry->name,
+			      .length = (uint8_t)strlen(entry->name),
+			      .ino = entry->node->ino,
+			      .type = (uint8_t)type_of_mode(entry->node->mode) };
+}
+
+/* Plans for request->size. E2C_NO_SPACE or E2C_NO_INODES if the tree does not fit in that. */
+errcode_t plan_attempt(struct plan *plan, const struct request *request, const struct tree *tree,
+		       uint64_t inodes_min);
+/* Makes the items, with the blocks that each file has but not yet their places. */
+errcode_t plan_measure(struct plan *plan);
+errcode_t plan_allocate(struct plan *plan);
+errcode_t write_contents(const struct plan *plan);
+errcode_t write_inodes(const struct plan *plan);
+
+#endif

@@ -1,0 +1,226 @@
+/* Writes the used part of the inode tables, with the tree and attribute blocks that go with it. */
+#include "crc/crc.h"
+#include "format/attributes.h"
+#include "format/format.h"
+#include "format/reader.h"
+#include "fs/xattr.h"
+
+#define TASK_BYTES (256 * KIB)
+
+struct table_writer {
+	const struct plan *plan;
+	struct reader reader;
+	struct batch batch;
+	uint8_t *table, *block;
+};
+
+static void put_time(le32 *field, le32 *extra, struct moment moment, bool large)
+{
+	inode_set_time(field, large ? extra : NULL, moment.seconds, moment.nanoseconds);
+}
+
+static void put_basics(const struct plan *plan, const struct node *node, struct disk_inode *raw)
+{
+	bool large = plan->vol.geo.inode_size > INODE_BASE_SIZE;
+
+	put16(&raw->i_mode, (uint16_t)node->mode);
+	put16(&raw->i_links_count, (uint16_t)(node->links > LINKS_MAX ? 1 : node->links));
+	inode_set_owner(raw, node->uid, node->gid);
+	inode_set_size(raw, node->size);
+	put_time(&raw->i_atime, &raw->i_atime_extra, node->atime, large);
+	put_time(&raw->i_mtime, &raw->i_mtime_extra, node->mtime, large);
+	put_time(&raw->i_ctime, &raw->i_ctime_extra, node->ctime, large);
+	if (large) {
+		put16(&raw->i_extra_isize, INODE_EXTRA_SIZE);
+		inode_set_time(&raw->i_crtime, &raw->i_crtime_extra, plan->request.now, 0);
+	}
+}
+
+/* Small numbers keep the 16-bit form that old readers know. */
+static void put_device(const struct node *node, struct disk_inode *raw)
+{
+	uint32_t number = (node->minor & 0xFF) | node->major << 8 | (node->minor >> 8) << 20;
+
+	put32(&raw->i_block[number > UINT16_MAX], number);
+}
+
+static void put_inline_directory(const struct volume *vol, const struct node *node,
+				 struct disk_inode *raw)
+{
+	uint8_t *bytes = (uint8_t *)raw->i_block;
+	uint32_t last = INLINE_PARENT_SIZE, used = last;
+	struct dir_format format;
+
+	dir_format_init(&format, &vol->super, 0);
+	put32(&raw->i_block[0], node->parent->ino);
+	for (size_t i = 0; i < node->entry_count; i++) {
+		struct name name = entry_name(&node->entries[i]);
+
+		last = used;
+		used += dirent_size(name.length, false);
+		dirent_put(&format, bytes + last, &name, used - last);
+	}
+	dirent_set_length((struct disk_dirent *)(bytes + last), INODE_BLOCK_BYTES - last);
+	inode_set_size(raw, INODE_BLOCK_BYTES);
+}
+
+static errcode_t put_inline(struct table_writer *writer, const struct node *node,
+			    struct disk_inode *raw)
+{
+	const struct volume *vol = &writer->plan->vol;
+	uint32_t size = MAX((uint32_t)node->size, INODE_BLOCK_BYTES);
+	errcode_t err = reader_read(&writer->reader, node, 0, writer->block, size);
+
+	memcpy(raw->i_block, writer->block, INODE_BLOCK_BYTES);
+	if (node_is(node, MODE_DIR))
+		put_inline_directory(vol, node, raw);
+	inode_set_flag(raw, INODE_INLINE_DATA, true);
+	attributes_render_inode(vol, node, writer->block + INODE_BLOCK_BYTES,
+				size - INODE_BLOCK_BYTES, raw);
+	return err;
+}
+
+static errcode_t put_contents(struct table_writer *writer, const struct item *item,
+			      const struct inode *inode)
+{
+	const struct plan *plan = writer->plan;
+	const struct node *node = item->node;
+	struct disk_inode *raw = inode->raw;
+
+	if (item->is_inline)
+		return put_inline(writer, node, raw);
+	if (node->attribute_count)
+		attributes_render_inode(&plan->vol, node, NULL, 0, raw);
+	if (item->directory) {
+		inode_set_size(raw, block_offset(&plan->vol.geo, item->directory->blocks));
+		inode_set_flag(raw, INODE_INDEX, item->directory->indexed);
+	} else if (inode_is_fast_symlink(raw)) {
+		memcpy(raw->i_block, node->bytes, (size_t)node->size);
+	} else if (node_is(node, MODE_CHAR) || node_is(node, MODE_BLOCK)) {
+		put_device(node, raw);
+	}
+	if (inode_has_mapping(raw, inode->ino))
+		mapping_reset(raw, volume_has(&plan->vol, FEAT_EXTENT));
+	if (!item->run_count)
+		return 0;
+	return mapping_build(&plan->vol, inode, plan->runs.at + item->first_run, item->run_count,
+			     plan->tree_blocks.count ? plan->tree_blocks.at + item->first_tree_block
+						     : NULL,
+			     &writer->batch);
+}
+
+static errcode_t put_attribute_block(struct table_writer *writer, const struct item *item,
+				     const struct inode *inode)
+{
+	const struct volume *vol = &writer->plan->vol;
+	struct object object =
+		owned_object(vol, inode, KIND_XATTR, item->attribute_block, writer->block);
+	errcode_t err;
+
+	inode_set_xattr_block(inode->raw, item->attribute_block);
+	memset(object.data, 0, object.size);
+	attributes_render_block(vol, item->node, object.data);
+	err = csum_stamp(&vol->csum, &object);
+	return err ? err : batch_write(&writer->batch, object.offset, object.data, object.size);
+}
+
+static errcode_t put_item(struct table_writer *writer, const struct item *item,
+			  const struct inode *inode)
+{
+	const struct volume *vol = &writer->plan->vol;
+	const struct node *node = item->node;
+	errcode_t err;
+
+	put_basics(writer->plan, node, inode->raw);
+	if (item->is_value) {
+		inode_set_flag(inode->raw, INODE_EA_VALUE, true);
+		xattr_value_inode_set_users(inode->raw, 1);
+		put32(&inode->raw->i_atime,
+		      crc32c(vol->csum.seed, node->bytes, (size_t)node->size));
+	}
+	if (!inode_set_sectors(&vol->super, inode->raw, item_bytes(&vol->geo, item) / 512))
+		return node_fail(writer->plan->tree, node, EFBIG);
+	err = put_contents(writer, item, inode);
+	return err || !item->needs_attribute_block ? err : put_attribute_block(writer, item, inode);
+}
+
+/* The slots of the hidden files stay empty here, and are written over later. */
+static errcode_t put_slot(struct table_writer *writer, const struct inode *inode)
+{
+	const struct plan *plan = writer->plan;
+	struct object object = { .kind = KIND_INODE,
+				 .data = (uint8_t *)inode->raw,
+				 .size = plan->vol.geo.inode_size,
+				 .ino = inode->ino };
+	errcode_t err = 0;
+
+	if (inode->ino == INO_ROOT || inode->ino >= INO_FIRST) {
+		if (item_index(inode->ino) >= plan->items.count)
+			return 0;
+		err = put_item(writer, &plan->items.at[item_index(inode->ino)], inode);
+	}
+	return err ? err : csum_stamp(&plan->vol.csum, &object);
+}
+
+struct tables {
+	const struct plan *plan;
+	uint32_t per_task, tasks_per_group, last_ino;
+	struct table_writer writers[THREADS_MAX];
+};
+
+static errcode_t run_task(void *context, uint32_t worker, size_t task)
+{
+	struct tables *tables = context;
+	struct table_writer *writer = &tables->writers[worker];
+	const struct volume *vol = &tables->plan->vol;
+	const struct geometry *geo = &vol->geo;
+	uint32_t slot = (uint32_t)(task % tables->tasks_per_group) * tables->per_task;
+	uint64_t first =
+		(uint64_t)(task / tables->tasks_per_group) * geo->inodes_per_group + slot + 1;
+	uint32_t count = MIN(tables->per_task, geo->inodes_per_group - slot);
+	uint64_t offset;
+	size_t size;
+	errcode_t err;
+
+	if (first > tables->last_ino)
+		return 0;
+	if (!writer->table && !(writer->table = malloc(TASK_BYTES + geo->block_size)))
+		return ENOMEM;
+	writer->plan = tables->plan;
+	writer->reader.tree = tables->plan->tree;
+	writer->batch.dev = vol->dev;
+	writer->block = writer->table + TASK_BYTES;
+	count = (uint32_t)MIN(count, tables->last_ino - first + 1);
+	size = (size_t)round_up((uint64_t)count * geo->inode_size, geo->block_size);
+	memset(writer->table, 0, size);
+	err = inode_offset(vol, (uint32_t)first, &offset);
+	for (uint32_t i = 0; !err && i < count; i++) {
+		struct inode inode = { (uint32_t)first + i,
+				       (struct disk_inode *)(writer->table + i * geo->inode_size) };
+
+		err = put_slot(writer, &inode);
+	}
+	if (!err)
+		err = batch_submit(&writer->batch);
+	return err ? err : device_write(vol->dev, offset, writer->table, size);
+}
+
+errcode_t write_inodes(const struct plan *plan)
+{
+	const struct geometry *geo = &plan->vol.geo;
+	struct tables tables = { .plan = plan,
+				 .per_task = (uint32_t)TASK_BYTES / geo->inode_size,
+				 .last_ino = plan->hidden_inodes + (uint32_t)plan->needed.inodes };
+	size_t groups = (size_t)group_of_inode(geo, tables.last_ino) + 1;
+	errcode_t err;
+
+	tables.tasks_per_group = (uint32_t)div_round_up(geo->inodes_per_group, tables.per_task);
+	err = parallel_for(plan->vol.runtime, N_("Writing inodes"), groups * tables.tasks_per_group,
+			   run_task, &tables);
+	for (size_t i = 0; i < ARRAY_SIZE(tables.writers); i++) {
+		reader_release(&tables.writers[i].reader);
+		batch_release(&tables.writers[i].batch);
+		free(tables.writers[i].table);
+	}
+	return err;
+}

@@ -1,0 +1,188 @@
+/* One attempt at a plan, for a given size. */
+#include <inttypes.h>
+
+#include "format/format.h"
+#include "format/stand_in.h"
+#include "format/tables.h"
+#include "fs/orphan.h"
+#include "fs/quota.h"
+#include "fs/resize_inode.h"
+#include "io/overlay.h"
+#include "journal/create.h"
+
+static uint64_t clusters_for(const struct geometry *geo, uint64_t blocks)
+{
+	return div_round_up(blocks, UINT64_C(1) << geo->cluster_bits);
+}
+
+static errcode_t start_volume(struct plan *plan)
+{
+	const struct design *design = &plan->design;
+	errcode_t err = stand_in_open(plan->request.size, &plan->stage);
+
+	if (!err)
+		err = overlay_push(&plan->stage);
+	if (!err)
+		err = volume_create(&plan->vol, plan->stage, plan->tree->runtime, &design->super);
+	if (!err)
+		err = tables_place(&plan->vol, design->tuning.packed.value);
+	if (!err)
+		err = space_init(&plan->space, &plan->vol);
+	return err ? err : layout_mark(&plan->vol, &plan->space.clusters);
+}
+
+static uint32_t orphan_blocks(const struct plan *plan)
+{
+	const struct geometry *geo = &plan->vol.geo;
+	uint64_t blocks = div_round_up(plan->request.orphan_bytes, geo->block_size);
+
+	if (!volume_has(&plan->vol, FEAT_ORPHAN_FILE))
+		return 0;
+	return blocks ? (uint32_t)(clusters_for(geo, blocks) << geo->cluster_bits)
+		      : orphan_file_default_blocks(geo);
+}
+
+/* Sets aside the large hidden files. What the small ones take shows only when they are made. */
+static errcode_t compare_with_room(struct plan *plan)
+{
+	const struct design *design = &plan->design;
+	const struct geometry *geo = &plan->vol.geo;
+	uint64_t room = space_free_clusters(&plan->space);
+	uint64_t journal = clusters_for(geo, design->journal_blocks + design->fast_commit_blocks);
+	uint64_t hidden = journal + clusters_for(geo, orphan_blocks(plan));
+	uint64_t overhead = geo->first_data_block + geo->clusters - room + journal;
+
+	put32(&plan->vol.super.s_overhead_clusters,
+	      overhead <= UINT32_MAX ? (uint32_t)overhead : 0);
+	plan->hidden_inodes = INO_FIRST - 1U + volume_has(&plan->vol, FEAT_ORPHAN_FILE) +
+			      (design->quota_types >> QUOTA_PROJECT);
+	plan->available.inodes = geo->inodes - plan->hidden_inodes;
+	plan->available.clusters = room - MIN(hidden, room);
+	if (hidden + plan->needed.clusters > room) {
+		plan->shortfall = hidden + plan->needed.clusters - room;
+		return fail(
+			E2C_NO_SPACE,
+			_("%" PRIu64 " blocks are too few for this file system and its journal."),
+			geo->blocks);
+	}
+	return plan->needed.inodes > plan->available.inodes ? E2C_NO_INODES : 0;
+}
+
+static errcode_t take_inodes(struct plan *plan)
+{
+	errcode_t err = 0;
+
+	for (size_t i = 0; !err && i < plan->items.count; i++) {
+		const struct node *node = plan->items.at[i].node;
+
+		err = space_take_inode(&plan->space, node->ino, node_is(node, MODE_DIR));
+	}
+	return err ? err : bitset_set(&plan->space.inodes, 0, INO_FIRST - 1);
+}
+
+static errcode_t add_single_blocks(struct plan *plan)
+{
+	struct volume *vol = &plan->vol;
+	struct run run = { 0 };
+	errcode_t err = 0;
+
+	if (volume_has(vol, FEAT_MMP)) {
+		err = space_allocate(&plan->space, 0, 1, &run);
+		put64(&vol->super.s_mmp_block, run.physical);
+	}
+	if (err || !volume_has(vol, FEAT_RESIZE_INODE))
+		return err;
+	err = space_allocate(&plan->space, 0, 1, &run);
+	return err ? err : resize_inode_write(vol, run.physical, plan->request.now);
+}
+
+static errcode_t add_journal(struct plan *plan)
+{
+	const struct request *request = &plan->request;
+	const struct geometry *geo = &plan->vol.geo;
+	struct journal_plan journal = {
+		.blocks = plan->design.journal_blocks,
+		.fast_blocks = plan->design.fast_commit_blocks,
+		.goal = request->journal_block_at + request->journal_bytes_at / geo->block_size,
+		.lazy = plan->design.tuning.lazy_journal.value,
+		.now = request->now,
+	};
+
+	if (!journal.goal && plan->design.tuning.packed.value)
+		journal.goal = group_head(geo, 0).desc_block;
+	return journal.blocks ? journal_create(&plan->space, &journal) : 0;
+}
+
+static errcode_t add_quota_file(struct plan *plan, enum quota_type type)
+{
+	struct disk_super *super = &plan->vol.super;
+	le32 *const fields[QUOTA_TYPES] = { &super->s_usr_quota_inum, &super->s_grp_quota_inum,
+					    &super->s_prj_quota_inum };
+	uint32_t ino = type == QUOTA_USER ? INO_USER_QUOTA : INO_GROUP_QUOTA;
+	struct quota_usage usage = { 0 };
+	errcode_t err = type == QUOTA_PROJECT ? space_allocate_inode(&plan->space, false, &ino) : 0;
+
+	put32(fields[type], ino);
+	for (size_t i = 0; !err && i < plan->tree->nodes.count; i++) {
+		const struct item *item = &plan->items.at[i];
+		const uint32_t ids[QUOTA_TYPES] = { item->node->uid, item->node->gid, 0 };
+		struct quota_tally tally = { ids[type], (int64_t)item_bytes(&plan->vol.geo, item),
+					     1 + (int64_t)item->value_count };
+
+		err = quota_usage_add(&usage, type, &tally);
+	}
+	if (!err)
+		err = quota_write(&plan->space, type, &usage, plan->request.now);
+	quota_usage_release(&usage);
+	return err;
+}
+
+static errcode_t fill(struct plan *plan)
+{
+	errcode_t err = take_inodes(plan);
+
+	if (!err)
+		err = add_single_blocks(plan);
+	if (!err)
+		err = add_journal(plan);
+	if (!err && orphan_blocks(plan))
+		err = orphan_file_create(&plan->space, 0, orphan_blocks(plan), plan->request.now);
+	if (!err)
+		err = plan_allocate(plan);
+	for (enum quota_type type = 0; !err && type < QUOTA_TYPES; type++)
+		if (plan->design.quota_types >> type & 1)
+			err = add_quota_file(plan, type);
+	return err;
+}
+
+errcode_t plan_attempt(struct plan *plan, const struct request *request, const struct tree *tree,
+		       uint64_t inodes_min)
+{
+	errcode_t err;
+
+	*plan = (struct plan){ .request = *request, .tree = tree };
+	err = design_make(&plan->design, request, inodes_min);
+	if (err || has_feature(&plan->design.super, FEAT_JOURNAL_DEV))
+		return err;
+	err = start_volume(plan);
+	if (!err)
+		err = plan_measure(plan);
+	if (!err)
+		err = compare_with_room(plan);
+	return err ? err : fill(plan);
+}
+
+void plan_release(struct plan *plan)
+{
+	for (size_t i = 0; i < plan->items.count; i++)
+		if (plan->items.at[i].directory)
+			dir_plan_release(plan->items.at[i].directory);
+	vec_release(&plan->items);
+	vec_release(&plan->runs);
+	vec_release(&plan->tree_blocks);
+	arena_release(&plan->arena);
+	space_release(&plan->space);
+	volume_release(&plan->vol);
+	(void)device_close(plan->stage); /* it holds nothing that is still wanted */
+	plan->stage = NULL;
+}

@@ -1,0 +1,158 @@
+#include "format/reader.h"
+
+#include <fcntl.h>
+#include <limits.h>
+#include <unistd.h>
+
+#include "io/system.h"
+
+/* Leaves the access time alone where that is allowed, and never waits on a pipe. */
+static int open_quietly(int directory, const char *name, int flags)
+{
+	int fd;
+
+	flags |= O_RDONLY | O_CLOEXEC | O_NOFOLLOW | O_NONBLOCK | O_NOCTTY;
+	fd = openat(directory, name, flags | O_NOATIME);
+	return fd < 0 && errno == EPERM ? openat(directory, name, flags) : fd;
+}
+
+/* A path that is too long for one call is followed in pieces. */
+static errcode_t open_below(int top, char *path, size_t length, int *fd)
+{
+	int directory = top;
+
+	for (char *end = path + length;;) {
+		char *cut = end - path < PATH_MAX ? end : memrchr(path, '/', PATH_MAX);
+		errcode_t err;
+
+		*cut = '\0';
+		*fd = open_quietly(directory, path, O_DIRECTORY);
+		err = *fd < 0 ? errno : 0;
+		if (directory != top)
+			close(directory);
+		if (err || cut == end)
+			return err;
+		directory = *fd;
+		path = cut + 1;
+	}
+}
+
+static void forget(const struct node **node, int fd)
+{
+	if (*node)
+		close(fd);
+	*node = NULL;
+}
+
+errcode_t reader_enter(struct reader *reader, const struct node *directory)
+{
+	byte_vec *path = &reader->path;
+	errcode_t err;
+
+	if (reader->directory == directory)
+		return 0;
+	forget(&reader->directory, reader->directory_fd);
+	path->count = 0;
+	err = vec_push(path, '.');
+	if (!err)
+		err = node_path(directory, path);
+	if (!err)
+		err = open_below(reader->tree->fd, (char *)path->at, path->count,
+				 &reader->directory_fd);
+	if (!err)
+		reader->directory = directory;
+	return err;
+}
+
+errcode_t reader_open(struct reader *reader, const struct node *file)
+{
+	errcode_t err;
+
+	if (reader->file == file)
+		return 0;
+	forget(&reader->file, reader->file_fd);
+	err = reader_enter(reader, file->parent);
+	if (err)
+		return err;
+	reader->file_fd = open_quietly(reader->directory_fd, file->name, 0);
+	if (reader->file_fd < 0)
+		return errno;
+	reader->file = file;
+	return 0;
+}
+
+static errcode_t read_file(struct reader *reader, const struct node *file, uint64_t offset,
+			   uint8_t *data, size_t size)
+{
+	errcode_t err = reader_open(reader, file);
+	struct stat status;
+
+	if (!err)
+		err = read_fully(reader->file_fd, &offset, data, size);
+	if (err && reader->file && !fstat(reader->file_fd, &status) &&
+	    (uint64_t)status.st_size != file->size)
+		return fail(E2C_INVALID, _("It changed while it was being copied."));
+	return err;
+}
+
+static errcode_t read_stored(const struct tree *tree, uint64_t position, uint8_t *data, size_t size)
+{
+	const struct store *spool = &tree->spool;
+	size_t spilled = (size_t)MIN(size, spool->spilled - MIN(position, spool->spilled));
+	errcode_t err = 0;
+
+	if (tree->source == SOURCE_ARCHIVE)
+		return read_fully(tree->fd, &position, data, size);
+	if (spilled)
+		err = store_read(spool, position, data, spilled);
+	if (!err && spilled < size)
+		err = store_read(spool, position + spilled, data + spilled, size - spilled);
+	return err;
+}
+
+static const struct span *first_span_after(const struct node *file, uint64_t offset)
+{
+	size_t low = 0, high = file->span_count;
+
+	while (low < high) {
+		size_t middle = low + (high - low) / 2;
+
+		if (file->spans[middle].offset + file->spans[middle].size <= offset)
+			low = middle + 1;
+		else
+			high = middle;
+	}
+	return low < file->span_count ? &file->spans[low] : NULL;
+}
+
+errcode_t reader_read(struct reader *reader, const struct node *file, uint64_t offset,
+		      uint8_t *data, size_t size)
+{
+	errcode_t err = 0;
+
+	for (size_t part; !err && size; offset += part, data += part, size -= part) {
+		const struct span *span = first_span_after(file, offset);
+
+		if (!span || span->offset > offset) {
+			part = span ? (size_t)MIN(size, span->offset - offset) : size;
+			memset(data, 0, part);
+			continue;
+		}
+		part = (size_t)MIN(size, span->offset + span->size - offset);
+		if (file->bytes)
+			memcpy(data, file->bytes + offset, part);
+		else if (reader->tree->source == SOURCE_DIRECTORY)
+			err = read_file(reader, file, offset, data, part);
+		else
+			err = read_stored(reader->tree, span->position + offset - span->offset,
+					  data, part);
+	}
+	return err ? node_fail(reader->tree, file, err) : 0;
+}
+
+void reader_release(struct reader *reader)
+{
+	forget(&reader->file, reader->file_fd);
+	forget(&reader->directory, reader->directory_fd);
+	vec_release(&reader->path);
+}

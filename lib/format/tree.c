@@ -1,0 +1,233 @@
+#include "format/tree.h"
+
+#include <unistd.h>
+
+#include "base/map.h"
+
+#define LOST_AND_FOUND "lost+found"
+#define SHOWN_PATH_MAX 1200U
+
+struct node *tree_new_directory(struct tree *tree, uint32_t permissions)
+{
+	struct node *node = arena_take(tree->arenas, sizeof(*node));
+	struct moment now = { tree->options.now, 0 };
+
+	if (node)
+		*node = (struct node){
+			.mode = MODE_DIR | permissions, .atime = now, .mtime = now, .ctime = now
+		};
+	return node;
+}
+
+errcode_t tree_init(struct tree *tree, const struct runtime *runtime,
+		    const struct tree_options *options)
+{
+	*tree = (struct tree){ .options = *options, .runtime = runtime, .fd = -1 };
+	tree->root = tree_new_directory(tree, 0755);
+	return tree->root ? 0 : ENOMEM;
+}
+
+void tree_release(struct tree *tree)
+{
+	if (tree->source != SOURCE_NONE && tree->fd >= 0)
+		close(tree->fd);
+	store_release(&tree->spool);
+	for (size_t i = 0; i < ARRAY_SIZE(tree->arenas); i++)
+		arena_release(&tree->arenas[i]);
+	vec_release(&tree->nodes);
+	tree->source = SOURCE_NONE;
+}
+
+errcode_t node_add_entry(struct node *directory, struct arena *arena, struct entry entry)
+{
+	size_t count = directory->entry_count;
+
+	/* The room is always the next power of two, so it need not be kept. */
+	if (!count || is_power_of_two(count)) {
+		struct entry *entries = arena_take(arena, MAX(2 * count, 1) * sizeof(entry));
+
+		if (!entries)
+			return ENOMEM;
+		if (count)
+			memcpy(entries, directory->entries, count * sizeof(entry));
+		directory->entries = entries;
+	}
+	directory->entries[directory->entry_count++] = entry;
+	if (!entry.node->parent) {
+		entry.node->parent = directory;
+		entry.node->name = entry.name;
+	}
+	return 0;
+}
+
+errcode_t node_set_spans(struct node *node, struct arena *arena, const struct span *spans,
+			 size_t count)
+{
+	node->spans = count ? arena_copy(arena, spans, count * sizeof(*spans)) : NULL;
+	node->span_count = count;
+	return count && !node->spans ? ENOMEM : 0;
+}
+
+errcode_t node_set_bytes(struct node *node, struct arena *arena, const void *bytes, size_t size)
+{
+	struct span whole = { 0, size };
+
+	node->size = size;
+	node->bytes = arena_copy(arena, bytes, size);
+	return node->bytes ? node_set_spans(node, arena, &whole, size > 0) : ENOMEM;
+}
+
+errcode_t node_path(const struct node *node, byte_vec *path)
+{
+	size_t length = 0;
+	uint8_t *end;
+
+	for (const struct node *at = node; at->parent; at = at->parent)
+		length += 1 + strlen(at->name);
+	if (vec_reserve(path, length + 1))
+		return ENOMEM;
+	path->count += length;
+	end = path->at + path->count;
+	*end = '\0';
+	for (; node->parent; node = node->parent) {
+		end -= strlen(node->name);
+		memcpy(end, node->name, strlen(node->name));
+		*--end = '/';
+	}
+	return 0;
+}
+
+errcode_t node_fail(const struct tree *tree, const struct node *node, errcode_t code)
+{
+	const char *top = tree->source == SOURCE_DIRECTORY ? tree->path : "";
+	const char *cause = error_text(code), *shown;
+	byte_vec path = { 0 };
+	size_t length = strlen(top);
+
+	while (length && top[length - 1] == '/')
+		length--;
+	if (vec_append(&path, top, length) || node_path(node, &path)) {
+		vec_release(&path);
+		return code;
+	}
+	shown = (const char *)path.at + path.count - MIN(path.count, SHOWN_PATH_MAX);
+	error_record(code, _("Cannot copy %s%s: %s%s"), path.count > SHOWN_PATH_MAX ? "..." : "",
+		     *shown ? shown : "/", cause, cause[strlen(cause) - 1] == '.' ? "" : ".");
+	vec_release(&path);
+	return code;
+}
+
+struct sealer {
+	struct tree *tree;
+	VEC(struct node *) pending; /* directories whose names have no numbers yet */
+	struct map known;	    /* from a source file's identity to its place in tree->nodes */
+};
+
+static int compare_entries(const void *left, const void *right)
+{
+	return strcmp(((const struct entry *)left)->name, ((const struct entry *)right)->name);
+}
+
+/* Leads a later name of a file to the node of its first. */
+static errcode_t join_hard_link(struct sealer *sealer, struct entry *entry)
+{
+	const struct identity *identity = entry->node->identity;
+	uint64_t key = identity->inode ^ identity->device * UINT64_C(0x9E3779B97F4A7C15);
+
+	for (const uint64_t *place; (place = map_find(&sealer->known, key)); key++) {
+		struct node *first = sealer->tree->nodes.at[*place];
+
+		if (!memcmp(first->identity, identity, sizeof(*identity))) {
+			entry->node = first;
+			return 0;
+		}
+	}
+	return map_put(&sealer->known, key, sealer->tree->nodes.count);
+}
+
+static errcode_t number(struct tree *tree, struct node *node)
+{
+	const struct tree_options *options = &tree->options;
+
+	if (tree->nodes.count > INT32_MAX)
+		return fail(E2C_NO_INODES, _("There are too many files."));
+	node->ino = tree->nodes.count ? INO_FIRST - 1 + (uint32_t)tree->nodes.count : INO_ROOT;
+	if (options->clamp_times) {
+		if (node->mtime.seconds >= options->now)
+			node->mtime = (struct moment){ options->now, 0 };
+		/* Reading or renaming a file changes the other two, though it stays the same. */
+		node->atime = node->ctime = node->mtime;
+	}
+	return vec_push(&tree->nodes, node);
+}
+
+static errcode_t seal_entry(struct sealer *sealer, struct node *directory, struct entry *entry)
+{
+	errcode_t err = entry->node->identity ? join_hard_link(sealer, entry) : 0;
+	struct node *node = entry->node;
+
+	if (!err && !node->ino)
+		err = number(sealer->tree, node);
+	node->links++;
+	directory->links += node_is(node, MODE_DIR);
+	return err;
+}
+
+/* The files of a directory get adjacent inodes, and so adjacent blocks. */
+static errcode_t seal_directory(struct sealer *sealer, struct node *directory)
+{
+	struct entry *entries = directory->entries;
+	errcode_t err = runtime_poll(sealer->tree->runtime);
+
+	directory->links++; /* for "." */
+	if (directory->entry_count > 1)
+		qsort(entries, directory->entry_count, sizeof(*entries), compare_entries);
+	for (size_t i = 0; !err && i < directory->entry_count; i++)
+		err = seal_entry(sealer, directory, &entries[i]);
+	for (size_t i = directory->entry_count; !err && i--;)
+		if (node_is(entries[i].node, MODE_DIR))
+			err = vec_push(&sealer->pending, entries[i].node);
+	return err;
+}
+
+static errcode_t number_lost_and_found(struct tree *tree)
+{
+	struct node *root = tree->root, *node = NULL;
+
+	for (size_t i = 0; !node && i < root->entry_count; i++)
+		if (!strcmp(root->entries[i].name, LOST_AND_FOUND))
+			node = root->entries[i].node;
+	if (node && !node_is(node, MODE_DIR))
+		return fail(E2C_INVALID, _("The source has a lost+found that is not a directory."));
+	if (!node) {
+		node = tree_new_directory(tree, 0700);
+		if (!node ||
+		    node_add_entry(root, tree->arenas, (struct entry){ LOST_AND_FOUND, node }))
+			return ENOMEM;
+	}
+	return number(tree, node);
+}
+
+errcode_t tree_seal(struct tree *tree)
+{
+	struct sealer sealer = { .tree = tree };
+	struct node *root = tree->root;
+	errcode_t err = number(tree, root);
+
+	if (tree->options.set_root_owner) {
+		root->uid = tree->options.root_uid;
+		root->gid = tree->options.root_gid;
+	}
+	if (tree->options.set_root_mode)
+		root->mode = MODE_DIR | tree->options.root_mode;
+	root->links = 1; /* it is its own parent */
+	if (!err)
+		err = number_lost_and_found(tree);
+	if (!err)
+		err = vec_push(&sealer.pending, root);
+	while (!err && sealer.pending.count)
+		err = seal_directory(&sealer, sealer.pending.at[--sealer.pending.count]);
+	vec_release(&sealer.pending);
+	map_release(&sealer.known);
+	return err;
+}

@@ -1,0 +1,113 @@
+/*
+ * The files that a new file system is to hold: everything about them but their contents. Once it
+ * is sealed, nothing in a tree depends on the order in which its source listed them.
+ */
+#ifndef FORMAT_TREE_H
+#define FORMAT_TREE_H
+
+#include <sys/stat.h>
+
+#include "base/runtime.h"
+#include "disk/inode.h"
+#include "format/arena.h"
+#include "io/store.h"
+
+struct moment {
+	int64_t seconds;
+	uint32_t nanoseconds;
+};
+
+/* A part of a file that is not a hole. */
+struct span {
+	uint64_t offset, size;
+	uint64_t position; /* of its bytes in the archive or the spool */
+};
+typedef VEC(struct span) span_vec;
+
+struct entry {
+	const char *name;
+	struct node *node;
+};
+
+struct node {
+	struct node *parent; /* with `name`, one of the places where the source has it */
+	const char *name;
+	uint32_t ino, links; /* set by tree_seal() */
+	uint32_t mode, uid, gid;
+	uint32_t major, minor;
+	struct moment atime, mtime, ctime;
+	uint64_t size;
+	const uint8_t *bytes; /* the contents, if they are in memory, as a symlink's target is */
+	const struct span *spans;
+	size_t span_count;
+	struct attribute *attributes;
+	size_t attribute_count;
+	struct entry *entries;
+	size_t entry_count;
+	const struct identity *identity; /* if the source has more names for this file */
+};
+
+struct identity {
+	uint64_t device, inode;
+};
+
+struct tree_options {
+	int64_t now;
+	bool clamp_times; /* no time is later than `now`, and all of a file's are its mtime */
+	bool skip_attributes;
+	const struct stat *image; /* a file to leave out, or NULL */
+	bool set_root_owner, set_root_mode;
+	uint32_t root_uid, root_gid, root_mode;
+};
+
+enum tree_source {
+	SOURCE_NONE,
+	SOURCE_DIRECTORY,
+	SOURCE_ARCHIVE, /* the spans lead into the archive itself */
+	SOURCE_SPOOL,
+};
+
+struct tree {
+	struct tree_options options;
+	const struct runtime *runtime;
+	enum tree_source source;
+	const char *path; /* of the source; borrowed */
+	int fd;		  /* the directory or the archive, or -1 */
+	struct store spool;
+	struct arena arenas[THREADS_MAX];
+	struct node *root;
+	VEC(struct node *) nodes; /* once sealed: by inode number, the root and lost+found first */
+};
+
+/*
+ * Starts with an empty root. Release the tree whatever this returns. At most one of the two
+ * readers fills it, and tree_seal() then sorts the names, adds lost+found and numbers the inodes.
+ */
+errcode_t tree_init(struct tree *tree, const struct runtime *runtime,
+		    const struct tree_options *options);
+errcode_t tree_read_directory(struct tree *tree, const char *path);
+/* "-" is standard input. It is apart from the rest, so that only its user needs libarchive. */
+errcode_t tree_read_archive(struct tree *tree, const char *path);
+errcode_t tree_seal(struct tree *tree);
+void tree_release(struct tree *tree);
+
+/* For the readers. */
+
+static inline bool node_is(const struct node *node, uint32_t type)
+{
+	return (node->mode & MODE_TYPE) == type;
+}
+
+/* A directory that the source does not describe. NULL means no memory. */
+struct node *tree_new_directory(struct tree *tree, uint32_t permissions);
+/* Adds a name, which is not there yet and stays borrowed, to a directory. */
+errcode_t node_add_entry(struct node *directory, struct arena *arena, struct entry entry);
+errcode_t node_set_spans(struct node *node, struct arena *arena, const struct span *spans,
+			 size_t count);
+errcode_t node_set_bytes(struct node *node, struct arena *arena, const void *bytes, size_t size);
+/* Appends the path below the root, with a "/" before each name and a zero byte beyond `count`. */
+errcode_t node_path(const struct node *node, byte_vec *path);
+/* Yields `code`, with the node's path put before the text that fail() or errno left for it. */
+errcode_t node_fail(const struct tree *tree, const struct node *node, errcode_t code);
+
+#endif

@@ -1,0 +1,218 @@
+/*
+ * The order of the writes, with a flush after each step: the old signatures go; everything but
+ * the superblocks is written; then their backups; and last the primary one. So an interrupted
+ * format looks neither like the old file system nor like the new one.
+ */
+#include "format/format.h"
+#include "format/stand_in.h"
+#include "fs/mmp.h"
+#include "io/file.h"
+#include "io/overlay.h"
+#include "journal/create.h"
+
+#define DISCARD_STEP (64 * GIB)
+
+/* In steps, because a disk may take minutes. True if all now reads as zeros. */
+static bool discard(struct device *dev, const struct runtime *runtime)
+{
+	bool zeros = true;
+
+	for (uint64_t at = 0; at < dev->size; at += DISCARD_STEP) {
+		if (runtime_poll(runtime))
+			return false;
+		runtime_progress(runtime, N_("Discarding"), at, dev->size);
+		zeros &= device_discard(dev, at, MIN(DISCARD_STEP, dev->size - at));
+	}
+	runtime_progress(runtime, N_("Discarding"), dev->size, dev->size);
+	return zeros;
+}
+
+/* Sets `blank` if the device now reads as zeros throughout. */
+static errcode_t clear_device(const struct plan *plan, struct device *dev, bool *blank)
+{
+	uint64_t head = MAX(design_block_size(&plan->design), SUPER_OFFSET + SUPER_SIZE);
+	bool was_empty = !dev->size;
+	errcode_t err = device_grow(dev, plan->request.size);
+
+	*blank = was_empty || plan->request.prezeroed;
+	if (err || was_empty)
+		return err;
+	err = device_wipe_signatures(dev);
+	if (!err)
+		err = device_zero(dev, 0, head);
+	if (!err)
+		err = device_flush(dev);
+	if (!err && plan->design.tuning.discard.value)
+		*blank |= discard(dev, plan->tree->runtime);
+	return err;
+}
+
+/* Blocks that wait to be zeroed together with their neighbours. */
+struct stretch {
+	uint64_t first, count;
+};
+
+static errcode_t zero_later(const struct volume *vol, struct stretch *held, struct stretch next)
+{
+	struct stretch due = *held;
+
+	if (next.count && held->first + held->count == next.first) {
+		held->count += next.count;
+		return 0;
+	}
+	*held = next;
+	return device_zero(vol->dev, block_offset(&vol->geo, due.first),
+			   block_offset(&vol->geo, due.count));
+}
+
+/* Bitmaps are zeroed too, because space_store() skips one that is all zeros. */
+static errcode_t zero_tables(const struct volume *vol, bool inode_tables)
+{
+	const struct geometry *geo = &vol->geo;
+	struct stretch held[3] = { { 0 } };
+	errcode_t err = 0;
+
+	for (uint32_t group = 0; !err && group < geo->groups; group++) {
+		struct group fields = group_get(vol, group);
+		uint32_t bitmaps = !volume_has_lazy_groups(vol) || group == geo->groups - 1;
+		const struct stretch parts[] = { { fields.block_bitmap, bitmaps },
+						 { fields.inode_bitmap, bitmaps },
+						 { fields.inode_table,
+						   inode_tables ? geo->table_blocks : 0 } };
+
+		runtime_progress(vol->runtime, N_("Zeroing inode tables"), group, geo->groups);
+		err = runtime_poll(vol->runtime);
+		for (size_t i = 0; !err && i < ARRAY_SIZE(held); i++)
+			err = zero_later(vol, &held[i], parts[i]);
+	}
+	for (size_t i = 0; !err && i < ARRAY_SIZE(held); i++)
+		err = zero_later(vol, &held[i], (struct stretch){ 0 });
+	runtime_progress(vol->runtime, N_("Zeroing inode tables"), geo->groups, geo->groups);
+	return err;
+}
+
+/* Follows from the request alone, so that the image does not depend on what the host can do. */
+static bool wants_zeroed_tables(const struct plan *plan, const struct device *dev)
+{
+	const struct device_info *info = device_info(dev);
+	const struct tuning *tuning = &plan->design.tuning;
+
+	return !volume_has_lazy_groups(&plan->vol) || !tuning->lazy_tables.value ||
+	       plan->request.prezeroed || (tuning->discard.value && info && !info->is_block);
+}
+
+static errcode_t prepare_tables(struct plan *plan, bool blank)
+{
+	struct volume *vol = &plan->vol;
+	bool zeroed = wants_zeroed_tables(plan, vol->dev);
+
+	for (uint32_t group = 0; zeroed && group < vol->geo.groups; group++) {
+		le16 *flags = &volume_desc(vol, group)->bg_flags;
+
+		put16(flags, get16(*flags) | GROUP_INODE_ZEROED);
+	}
+	return blank ? 0 : zero_tables(vol, zeroed);
+}
+
+/* Through the stand-in, which spares us reading what is about to be replaced. */
+static errcode_t write_staged(struct plan *plan, struct device *dev, bool blank)
+{
+	struct volume *vol = &plan->vol;
+	errcode_t err;
+
+	stand_in_connect(plan->stage, dev, blank);
+	vol->dev = plan->stage->below;
+	err = overlay_drain(plan->stage);
+	if (!err)
+		err = space_store(&plan->space);
+	stand_in_connect(plan->stage, NULL, false);
+	vol->dev = dev;
+	return err;
+}
+
+static errcode_t write_descriptor_copy(void *context, uint32_t worker, size_t task)
+{
+	const struct volume *vol = context;
+	const struct geometry *geo = &vol->geo;
+	uint32_t first = (uint32_t)task * geo->descs_per_block;
+	errcode_t err = 0;
+
+	(void)worker;
+	for (uint32_t group = first; !err && group < MIN(first + geo->descs_per_block, geo->groups);
+	     group++) {
+		struct group_head head = group_head(geo, group);
+
+		if (!head.desc_count)
+			continue;
+		err = volume_write(vol, head.desc_block, head.desc_count,
+				   vol->descs + block_offset(geo, head.desc_index));
+		if (head.desc_count > 1)
+			device_hint(vol->dev, HINT_WRITE_BACK, block_offset(geo, head.desc_block),
+				    block_offset(geo, head.desc_count));
+	}
+	return err;
+}
+
+static errcode_t write_body(struct plan *plan, struct device *dev, bool blank)
+{
+	struct volume *vol = &plan->vol;
+	errcode_t err;
+
+	vol->dev = dev;
+	err = prepare_tables(plan, blank);
+	if (!err)
+		err = write_contents(plan);
+	if (!err)
+		err = write_inodes(plan);
+	if (!err)
+		err = write_staged(plan, dev, blank);
+	if (!err && volume_has(vol, FEAT_MMP))
+		err = mmp_reset(dev, &vol->super, plan->request.now);
+	if (!err)
+		err = volume_stamp_descs(vol);
+	if (!err)
+		err = parallel_for(vol->runtime, N_("Writing descriptors"), vol->geo.desc_blocks,
+				   write_descriptor_copy, vol);
+	return err ? err : device_flush(dev);
+}
+
+static errcode_t write_file_system(struct plan *plan, struct device *dev, struct device *journal,
+				   bool blank)
+{
+	struct volume *vol = &plan->vol;
+	errcode_t err = write_body(plan, dev, blank);
+
+	if (!err && journal)
+		err = journal_attach(vol, journal);
+	if (!err && journal)
+		err = device_flush(journal);
+	for (uint32_t group = 1; !err && group < vol->geo.groups; group++)
+		if (group_has_super(&vol->geo, group))
+			err = volume_write_backup_super(vol, group);
+	return err;
+}
+
+errcode_t format_write(struct plan *plan, struct device *dev, struct device *journal)
+{
+	struct volume *vol = &plan->vol;
+	bool blank = false;
+	errcode_t err = runtime_poll(plan->tree->runtime);
+
+	device_set_geometry(dev, design_block_size(&plan->design), dev->size);
+	if (!err)
+		err = clear_device(plan, dev, &blank);
+	if (err)
+		return err;
+	if (has_feature(&plan->design.super, FEAT_JOURNAL_DEV)) {
+		*vol = (struct volume){ .dev = dev, .super = plan->design.super };
+		err = journal_format_device(dev, &vol->super,
+					    blank || plan->design.tuning.lazy_journal.value);
+	} else {
+		err = write_file_system(plan, dev, journal, blank);
+	}
+	if (!err)
+		err = device_flush(dev);
+	if (!err)
+		err = volume_write_super(vol);
+	return err ? err : device_flush(dev);
+}

@@ -1,0 +1,234 @@
+/* mke2csum: makes a file system, and fills it. */
+#include <inttypes.h>
+
+#include "cli/report.h"
+#include "cli/terminal.h"
+#include "io/file.h"
+#include "journal/create.h"
+#include "settings.h"
+
+#define PAGE_BYTES 4096U
+
+static const struct cli_program program = {
+	.name = "mke2csum",
+	.usage = N_("[OPTION]... DEVICE [SIZE]"),
+	.summary =
+		N_("Make an ext4 file system with metadata checksums, on a device or in an image."),
+	.epilogue = N_(
+		"SIZE has a unit, such as 600M, or counts KiB, or with -b blocks. The size auto\n"
+		"is the smallest that holds the files of -d; auto+20% and auto+64M add room.\n"
+		"\n"
+		"Examples:\n"
+		"  mke2csum -L data /dev/sdb1\n"
+		"  mke2csum -d rootfs.tar.gz root.img auto+20%\n"
+		"\n"
+		"The exit status is 0 if all was done, and otherwise 1."),
+	.options = mkfs_options,
+	.min_operands = 1,
+	.max_operands = 2,
+};
+
+struct job {
+	struct cli *cli;
+	struct settings *settings;
+	struct config config;
+	struct device *dev; /* NULL in a dry run for an image that does not exist */
+	struct device *journal;
+	struct stat image;
+	struct tree tree;
+	struct plan plan;
+};
+
+static errcode_t read_config(struct job *job)
+{
+	const char *path = getenv("MKE2FS_CONFIG");
+	errcode_t err = path && *path ? config_read(&job->config, job->cli, path) : 0;
+
+	/* An empty file, such as /dev/null, is how scripts ask for no configuration. */
+	if (job->config.text.count)
+		job->settings->request.profile = &job->config.profile;
+	return err;
+}
+
+static errcode_t open_target(struct job *job)
+{
+	struct settings *settings = job->settings;
+	struct request *request = &settings->request;
+	errcode_t err;
+
+	settings->device.write = !settings->dry_run;
+	settings->device.create = settings->has_size;
+	err = device_open(job->cli->device, &settings->device, &job->dev);
+	if (err == ENOENT && !settings->has_size)
+		return fail(err, _("%s does not exist. To make an image, give its size too."),
+			    job->cli->device);
+	if (err)
+		return err == ENOENT && settings->dry_run ? 0 : err;
+	device_topology(job->dev, &request->topology);
+	if (!stat(device_info(job->dev)->path, &job->image))
+		settings->tree.image = &job->image;
+	if (!settings->has_size)
+		request->size = job->dev->size - job->dev->size % PAGE_BYTES;
+	if (!request->size && !settings->has_size)
+		return fail(E2C_INVALID, _("%s is empty. Give the size after its name."),
+			    job->cli->device);
+	return 0;
+}
+
+static errcode_t open_journal(struct job *job)
+{
+	const struct settings *settings = job->settings;
+	const struct device_options options = { .write = !settings->dry_run };
+	struct knob *block_size = &job->settings->request.tuning.block_size;
+	uint32_t size = 0;
+	errcode_t err = device_open(settings->journal_device, &options, &job->journal);
+
+	if (!err)
+		err = journal_device_block_size(job->journal, &size);
+	if (!err && block_size->given && block_size->value != size)
+		return fail(E2C_INVALID,
+			    _("The journal on %s has blocks of %" PRIu32
+			      " bytes, and the file system must have the same."),
+			    settings->journal_device, size);
+	*block_size = (struct knob){ true, size };
+	return err;
+}
+
+static errcode_t read_source(struct job *job)
+{
+	const char *path = job->settings->source;
+	errcode_t err = tree_init(&job->tree, &job->cli->runtime, &job->settings->tree);
+	struct stat status;
+
+	if (!err && path)
+		err = strcmp(path, "-") && !stat(path, &status) && S_ISDIR(status.st_mode)
+			      ? tree_read_directory(&job->tree, path)
+			      : tree_read_archive(&job->tree, path);
+	return err ? err : tree_seal(&job->tree);
+}
+
+/* With a size, what follows it on the device is somebody else's. */
+static errcode_t claim_range(const struct job *job)
+{
+	uint64_t size = job->plan.request.size;
+
+	if (!job->dev || !job->settings->has_size)
+		return 0;
+	if (size > job->dev->size && device_info(job->dev)->is_block)
+		return fail(E2C_TRUNCATED,
+			    _("%s holds %" PRIu64 " bytes, but the file system would take %" PRIu64
+			      "."),
+			    job->cli->device, job->dev->size, size);
+	device_set_geometry(job->dev, 0, size);
+	return 0;
+}
+
+static errcode_t ask_to_overwrite(struct cli *cli, const struct signature *old)
+{
+	char what[ERROR_TEXT_MAX / 2];
+
+	if (old->is_partition_table)
+		(void)snprintf(what, sizeof(what), _("%s holds a %s partition table."), cli->device,
+			       old->type);
+	else if (old->label[0])
+		(void)snprintf(what, sizeof(what), _("%s holds %s data with the label \"%s\"."),
+			       cli->device, old->type, old->label);
+	else
+		(void)snprintf(what, sizeof(what), _("%s holds %s data."), cli->device, old->type);
+	if (!cli_can_ask())
+		return fail(E2C_REFUSED, _("%s Add -F to overwrite it."), what);
+	if (cli_ask(cli, false, _("%s Overwrite it?"), what))
+		return 0;
+	return fail(E2C_REFUSED, _("%s is left as it is."), cli->device);
+}
+
+static errcode_t confirm(const struct job *job)
+{
+	signature_vec found = { 0 };
+	errcode_t err = job->settings->force ? 0 : device_signatures(job->dev, &found);
+
+	if (!err && found.count)
+		err = ask_to_overwrite(job->cli, found.at);
+	vec_release(&found);
+	return err;
+}
+
+static errcode_t make(struct job *job)
+{
+	const struct settings *settings = job->settings;
+	errcode_t err = read_config(job);
+
+	if (!err)
+		err = open_target(job);
+	if (!err && settings->journal_device)
+		err = open_journal(job);
+	if (!err)
+		err = read_source(job);
+	if (!err)
+		err = format_plan(&job->plan, &settings->request, &job->tree);
+	if (!err)
+		err = claim_range(job);
+	if (err)
+		return err;
+	warn_of_choices(job->cli, settings, &job->plan);
+	if (settings->dry_run)
+		return 0;
+	err = confirm(job);
+	return err ? err : format_write(&job->plan, job->dev, job->journal);
+}
+
+/* Yields `err` and its text, or else the failure of closing. */
+static errcode_t close_after(errcode_t err, struct device *dev)
+{
+	struct error_detail first;
+	errcode_t closing;
+
+	error_save(&first, err);
+	closing = device_close(dev);
+	return err ? error_restore(&first) : closing;
+}
+
+static int run(struct cli *cli, struct settings *settings)
+{
+	struct job job = { .cli = cli, .settings = settings };
+	struct cli_failure failure = { .code = make(&job), .written = WRITTEN_NOTHING };
+	int status = EXIT_SUCCESS;
+
+	if (job.dev && device_was_written(job.dev)) {
+		failure.written = WRITTEN_SOME;
+		failure.advice = _("The device now holds no usable file system.");
+		failure.rerun = true;
+	}
+	failure.code = close_after(close_after(failure.code, job.journal), job.dev);
+	if (failure.code)
+		status = cli_fail(cli, &failure);
+	else
+		print_summary(cli, settings, &job.plan);
+	plan_release(&job.plan);
+	tree_release(&job.tree);
+	config_release(&job.config);
+	return status;
+}
+
+/* A link named mkfs.ext3 makes that type. */
+static const char *type_from_name(const char *name)
+{
+	const char *type = name ? strstr(basename(name), "mkfs.ext") : NULL;
+
+	return type ? type + strlen("mkfs.") : NULL;
+}
+
+int main(int argc, char **argv)
+{
+	struct settings settings = { .request.type = type_from_name(argv[0]) };
+	struct cli cli;
+
+	if (cli_start(&cli, &program, argc, argv, &settings)) {
+		errcode_t err = settings_complete(&settings, &cli);
+
+		cli.quiet = settings.quiet;
+		cli.status =
+			err ? cli_usage_error(&cli, "%s", error_text(err)) : run(&cli, &settings);
+	}
+	return cli_finish(&cli);
+}

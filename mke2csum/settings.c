@@ -1,0 +1,84 @@
+#include "settings.h"
+
+#include <time.h>
+#include <uuid/uuid.h>
+
+#include "cli/numbers.h"
+
+/* A bare number counts blocks if -b gave their size, and otherwise KiB. */
+static errcode_t read_amount(const struct request *request, const char *text, uint64_t *bytes)
+{
+	const struct knob *block = &request->tuning.block_size;
+
+	return parse_size(text, block->given ? block->value : KIB, bytes, NULL);
+}
+
+static errcode_t read_room(struct request *request, const char *text)
+{
+	size_t length = strlen(text);
+	char number[32] = "";
+	double percent = 0;
+	errcode_t err;
+
+	if (!length || text[length - 1] != '%' || length > sizeof(number))
+		return read_amount(request, text, &request->room_bytes);
+	memcpy(number, text, length - 1);
+	err = parse_decimal(number, UINT32_MAX / PERCENT, &percent);
+	request->room_percent = (uint32_t)(percent * PERCENT + 0.5);
+	return err;
+}
+
+static errcode_t read_size(struct request *request, const char *text)
+{
+	static const char fit[] = "auto";
+
+	if (strncmp(text, fit, strlen(fit)) != 0)
+		return read_amount(request, text, &request->size);
+	request->fit = true;
+	if (text[strlen(fit)] == '+')
+		return read_room(request, text + strlen(fit) + 1);
+	return text[strlen(fit)] ? fail(E2C_INVALID, _("Write auto, auto+20%% or auto+64M.")) : 0;
+}
+
+/* E2FSPROGS_FAKE_TIME only sets the clock; SOURCE_DATE_EPOCH limits the files' times too. */
+static errcode_t read_clock(struct settings *settings, bool *fixed)
+{
+	static const char *const names[] = { "SOURCE_DATE_EPOCH", "E2FSPROGS_FAKE_TIME" };
+
+	settings->request.now = time(NULL);
+	for (size_t i = 0; i < ARRAY_SIZE(names); i++) {
+		const char *text = getenv(names[i]);
+
+		if (!text || !*text)
+			continue;
+		*fixed = true;
+		settings->tree.clamp_times = !i;
+		if (parse_signed(text, 0, (INT64_C(1) << 40) - 1, &settings->request.now))
+			return fail(E2C_INVALID, _("%s must be a number of seconds since 1970."),
+				    names[i]);
+		break;
+	}
+	return 0;
+}
+
+errcode_t settings_complete(struct settings *settings, const struct cli *cli)
+{
+	static const char seed_name[] = "hash_seed";
+	struct request *request = &settings->request;
+	bool fixed_clock = false;
+	errcode_t err = read_clock(settings, &fixed_clock);
+
+	settings->tree.now = request->now;
+	settings->has_size = cli->arguments.operands.count > 1;
+	if (!err && settings->has_size && read_size(request, cli->arguments.operands.at[1]))
+		return fail(E2C_INVALID, _("Cannot understand the size: %s"),
+			    error_text(E2C_INVALID));
+	request->external_journal = settings->journal_device != NULL;
+	if (!settings->has_uuid)
+		uuid_generate_random(request->uuid);
+	if (!settings->has_hash_seed && fixed_clock)
+		uuid_generate_sha1(request->hash_seed, request->uuid, seed_name, strlen(seed_name));
+	else if (!settings->has_hash_seed)
+		uuid_generate_random(request->hash_seed);
+	return err;
+}

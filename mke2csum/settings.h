@@ -1,0 +1,40 @@
+/* What the command line and the environment ask for. */
+#ifndef MKE2CSUM_SETTINGS_H
+#define MKE2CSUM_SETTINGS_H
+
+#include "cli/cli.h"
+#include "format/format.h"
+#include "format/profile.h"
+#include "io/open.h"
+
+struct settings {
+	struct request request;
+	struct tree_options tree;
+	struct device_options device;
+	const char *source, *journal_device;
+	bool force, dry_run, quiet, verbose;
+	bool has_uuid, has_hash_seed, has_size;
+};
+
+/* The profile of the file that MKE2FS_CONFIG names. A zeroed one is empty. */
+struct config {
+	struct profile profile;
+	VEC(struct usage) usages;
+	byte_vec text; /* the names and feature lists point into it */
+};
+
+extern const struct cli_option mkfs_options[];
+/* The keys of a section of the file, which fill a struct usage. */
+extern const struct cli_option config_keys[];
+
+/* Adds the size, the time and the UUIDs to what the options gave. */
+errcode_t settings_complete(struct settings *settings, const struct cli *cli);
+
+/* Warns of the keys that it passes over. Release the config whatever this returns. */
+errcode_t config_read(struct config *config, struct cli *cli, const char *path);
+void config_release(struct config *config);
+
+void warn_of_choices(struct cli *cli, const struct settings *settings, const struct plan *plan);
+void print_summary(struct cli *cli, const struct settings *settings, const struct plan *plan);
+
+#endif

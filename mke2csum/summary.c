@@ -1,0 +1,205 @@
+/* What is said about a plan. */
+#include <inttypes.h>
+#include <uuid/uuid.h>
+
+#include "cli/json.h"
+#include "cli/numbers.h"
+#include "cli/report.h"
+#include "settings.h"
+
+#define USUAL_PAGE_SIZE 4096U
+#define BACKUPS_SHOWN 32U
+
+static void warn_of_usages(struct cli *cli, const struct request *request)
+{
+	const char *names = request->usages ? request->usages : "";
+
+	for (size_t length; *names; names += length + (names[length] == ',')) {
+		length = strcspn(names, ",");
+		if (length && !profile_find(request->profile, names, length))
+			cli_warn(cli, _("There is no usage type \"%.*s\", so it changes nothing."),
+				 (int)length, names);
+	}
+}
+
+void warn_of_choices(struct cli *cli, const struct settings *settings, const struct plan *plan)
+{
+	const struct request *request = &settings->request;
+	const struct design *design = &plan->design;
+	const struct disk_super *super = &design->super;
+
+	warn_of_usages(cli, request);
+	if (request->label && strlen(request->label) > sizeof(super->s_volume_name))
+		cli_warn(cli, _("The label is cut to its first 16 bytes."));
+	if (request->topology.alignment_offset)
+		cli_warn(cli,
+			 _("The device starts %" PRIu32 " bytes off a physical sector, which "
+			   "makes it slow. Consider moving the partition."),
+			 request->topology.alignment_offset);
+	if (has_feature(super, FEAT_JOURNAL_DEV))
+		return;
+	if (design->too_small_for_journal)
+		cli_warn(cli, _("The file system is too small for a journal, and gets none."));
+	if (has_feature(super, FEAT_METADATA_CSUM) && !has_feature(super, FEAT_64BIT))
+		cli_warn(cli, _("Without the 64bit feature, the checksums of bitmaps have only 16 "
+				"bits. -O 64bit gives them all 32."));
+	if (design_block_size(design) > USUAL_PAGE_SIZE)
+		cli_warn(cli,
+			 _("Most kernels cannot mount a file system with blocks above 4 KiB."));
+	if (get16(super->s_inode_size) == INODE_BASE_SIZE && design->tuning.warn_of_2038.value)
+		cli_warn(cli, _("Inodes of 128 bytes keep neither nanoseconds nor dates after "
+				"January 2038."));
+}
+
+struct figure {
+	const char *key, *label; /* the label is marked with N_() */
+	uint64_t value;
+};
+
+#define FIGURES 16
+
+static void gather(const struct plan *plan, struct figure figures[FIGURES])
+{
+	const struct disk_super *super = &plan->design.super;
+	const struct geometry *geo = &plan->vol.geo;
+	uint32_t block = design_block_size(&plan->design);
+	bool has_files = !has_feature(super, FEAT_JOURNAL_DEV);
+	const struct figure all[FIGURES] = {
+		{ "bytes", N_("Size in bytes"), super_blocks(super) * block },
+		{ "block_size", N_("Block size"), block },
+		{ "cluster_size", N_("Cluster size"), (uint64_t)block << geo->cluster_bits },
+		{ "blocks", N_("Blocks"), super_blocks(super) },
+		{ "free_blocks", N_("Free blocks"),
+		  has_files ? space_free_clusters(&plan->space) << geo->cluster_bits : 0 },
+		{ "reserved_blocks", N_("Blocks reserved for root"), super_reserved_blocks(super) },
+		{ "inode_size", N_("Inode size"), geo->inode_size },
+		{ "inodes", N_("Inodes"), geo->inodes },
+		{ "free_inodes", N_("Free inodes"), plan->available.inodes - plan->needed.inodes },
+		{ "groups", N_("Groups"), geo->groups },
+		{ "blocks_per_group", N_("Blocks per group"), geo->blocks_per_group },
+		{ "inodes_per_group", N_("Inodes per group"), geo->inodes_per_group },
+		{ "reserved_gdt_blocks", N_("Reserved descriptor blocks"),
+		  geo->reserved_gdt_blocks },
+		{ "journal_blocks", N_("Journal blocks"),
+		  (uint64_t)plan->design.journal_blocks + plan->design.fast_commit_blocks },
+		{ "stride", N_("RAID stride"), get16(super->s_raid_stride) },
+		{ "stripe_width", N_("RAID stripe width"), get32(super->s_raid_stripe_width) },
+	};
+
+	memcpy(figures, all, sizeof(all));
+}
+
+static const struct disk_super *final_super(const struct plan *plan)
+{
+	return plan->vol.descs ? &plan->vol.super : &plan->design.super;
+}
+
+static void print_json(const struct cli *cli, const struct settings *settings,
+		       const struct plan *plan, const char *uuid)
+{
+	const struct disk_super *super = final_super(plan);
+	const struct geometry *geo = &plan->vol.geo;
+	struct figure figures[FIGURES];
+	char spare[FEATURE_NAME_MAX];
+	struct json json;
+
+	gather(plan, figures);
+	json_begin(&json, stdout, "summary");
+	json_text(&json, "device", cli->device);
+	json_bool(&json, "written", !settings->dry_run);
+	json_text(&json, "uuid", uuid);
+	json_bytes(&json, "label", super->s_volume_name,
+		   strnlen((const char *)super->s_volume_name, sizeof(super->s_volume_name)));
+	for (size_t i = 0; i < FIGURES; i++)
+		json_number(&json, figures[i].key, figures[i].value);
+	json_open_array(&json, "features");
+	for (enum feature feature = 0; feature < FEATURE_BITS; feature++)
+		if (has_feature(super, feature))
+			json_text(&json, NULL, feature_name(feature, spare));
+	json_close_array(&json);
+	json_open_array(&json, "backup_superblocks");
+	for (uint32_t group = 1; group < geo->groups; group++)
+		if (group_has_super(geo, group))
+			json_number(&json, NULL, group_first_block(geo, group));
+	json_close_array(&json);
+	json_end(&json);
+}
+
+static void say_features(struct cli *cli, const struct disk_super *super)
+{
+	char list[FEATURE_BITS * FEATURE_NAME_MAX] = "", spare[FEATURE_NAME_MAX];
+	size_t used = 0;
+
+	for (enum feature feature = 0; feature < FEATURE_BITS; feature++)
+		if (has_feature(super, feature))
+			used += (size_t)snprintf(list + used, sizeof(list) - used, " %s",
+						 feature_name(feature, spare));
+	cli_say(cli, _("Features:%s"), list);
+}
+
+/* People run -n to learn these. */
+static void say_backups(struct cli *cli, const struct geometry *geo)
+{
+	char list[BACKUPS_SHOWN * 24] = "";
+	size_t used = 0, shown = 0;
+
+	for (uint32_t group = 1; group < geo->groups && shown < BACKUPS_SHOWN; group++)
+		if (group_has_super(geo, group))
+			used += (size_t)snprintf(list + used, sizeof(list) - used, "%s%" PRIu64,
+						 shown++ ? ", " : "",
+						 group_first_block(geo, group));
+	if (shown)
+		cli_say(cli, _("Superblock backups stored on blocks: %s"), list);
+}
+
+static void say_outcome(struct cli *cli, const struct settings *settings, const struct plan *plan)
+{
+	const struct disk_super *super = final_super(plan);
+	uint32_t block = design_block_size(&plan->design);
+	struct size_text size = format_size(super_blocks(super) * block);
+
+	if (has_feature(super, FEAT_JOURNAL_DEV))
+		cli_say(cli,
+			settings->dry_run ? _("Would make an external journal of %s on %s.")
+					  : _("Made an external journal of %s on %s."),
+			size.text, cli->device);
+	else
+		cli_say(cli,
+			settings->dry_run ? _("Would make a file system of %s on %s: %" PRIu64
+					      " blocks of %s, %" PRIu32 " inodes.")
+					  : _("Made a file system of %s on %s: %" PRIu64
+					      " blocks of %s, %" PRIu32 " inodes."),
+			size.text, cli->device, super_blocks(super), format_size(block).text,
+			plan->vol.geo.inodes);
+	if (settings->source)
+		cli_say(cli, _("The files take %s and %" PRIu64 " inodes."),
+			format_size(
+				block_offset(&plan->vol.geo,
+					     plan->needed.clusters << plan->vol.geo.cluster_bits))
+				.text,
+			plan->needed.inodes);
+}
+
+void print_summary(struct cli *cli, const struct settings *settings, const struct plan *plan)
+{
+	struct figure figures[FIGURES];
+	char uuid[UUID_STR_LEN];
+
+	if (settings->quiet && !cli->json)
+		return;
+	uuid_unparse_lower(plan->request.uuid, uuid);
+	if (cli->json) {
+		print_json(cli, settings, plan, uuid);
+		return;
+	}
+	say_outcome(cli, settings, plan);
+	cli_say(cli, _("Filesystem UUID: %s"), uuid);
+	say_features(cli, final_super(plan));
+	if (settings->verbose || settings->dry_run)
+		say_backups(cli, &plan->vol.geo);
+	if (!settings->verbose)
+		return;
+	gather(plan, figures);
+	for (size_t i = 0; i < FIGURES; i++)
+		cli_say(cli, "%s: %" PRIu64, _(figures[i].label), figures[i].value);
+}
