@@ -1,44 +1,299 @@
-/* fsck2csum: checks and repairs a file system. */
-#include <inttypes.h>
+/*
+ * fsck2csum: checks and repairs a file system. Repairs are rehearsed in an overlay, which reaches
+ * the disk only once the file system in it is clean.
+ */
+#include <time.h>
 
-#include "cli/findings.h"
-#include "cli/target.h"
-#include "options.h"
+#include "cli/terminal.h"
+#include "fsck.h"
+#include "io/file.h"
+#include "meter.h"
+#include "repair/state.h"
 
-static int run(struct cli *cli, const struct settings *settings)
+static bool wants_check(const struct fsck *fsck)
 {
-	const struct target_options options = { .flags = OPEN_BAD_CHECKSUM };
-	struct check_result result = { 0 };
-	struct findings_view view;
-	struct target target;
-	errcode_t err = settings_check(settings);
-	uint64_t damage;
+	const struct settings *settings = fsck->settings;
 
-	if (err)
-		return cli_usage_error(cli, "%s", error_text(err));
-	if (!settings->no)
-		return cli_usage_error(cli, _("Only -n is available."));
-	err = target_open(&target, cli, &options);
+	return settings->force || settings->rebuild || settings->bmap2extent;
+}
+
+/* Why the file system cannot be taken as clean, marked with N_(); or NULL. */
+static const char *reason_to_check(const struct fsck *fsck)
+{
+	if (fsck->from_backup || fsck->outcome.healed.count || fsck->early_repairs)
+		return N_("it has been damaged");
+	if (fsck->journal_flaw != JOURNAL_SOUND)
+		return N_("its journal needs attention");
+	return state_reason_to_check(fsck->vol, fsck->now);
+}
+
+static errcode_t examine_journal(struct fsck *fsck)
+{
+	errcode_t err = 0;
+
+	fsck->journal_flaw = JOURNAL_SOUND;
+	if (volume_has(fsck->vol, FEAT_HAS_JOURNAL))
+		err = journal_examine(fsck->vol, fsck->settings->journal, &fsck->journal_flaw);
+	/* That matters only if it has to be replayed, and then the replay says so. */
+	if (fsck->journal_flaw == JOURNAL_NOT_FOUND)
+		fsck->journal_flaw = JOURNAL_SOUND;
+	return err;
+}
+
+/* What the kernel would do at the next mount goes straight to the disk; all else is rehearsed. */
+static errcode_t recover(struct fsck *fsck)
+{
+	const struct settings *settings = fsck->settings;
+	bool unflagged = fsck->journal_flaw == JOURNAL_NOT_EMPTY;
+	bool live = !settings->no && !fsck->from_backup && !unflagged;
+	const struct recover_options options = {
+		.journal = { settings->journal, live },
+		.now = fsck->now,
+		.replay_unflagged = !settings->preen,
+	};
+	struct recovery recovery = { 0 };
+	errcode_t err = live ? fsck_go_live(fsck) : 0;
+
 	if (!err)
-		err = check_volume(&target.vol, NULL, &result);
-	view = findings_of(&result);
-	view.all = settings->verbose;
-	if (!err)
-		err = findings_print(cli, &target.vol, &view);
-	damage = check_damage(&result);
-	check_result_release(&result);
-	err = target_close(&target, err);
+		err = volume_recover(fsck->vol, &options, &recovery);
+	show_recovery(fsck, &recovery);
+	fsck->early_repairs += (unflagged && recovery.replayed) || recovery.replay.healed ||
+			       (!err && recovery.flaw == JOURNAL_BAD_CHECKSUM);
+	fsck->recovered = recovery.replay.blocks || recovery.replay.fast_commits ||
+			  recovery.orphans.deleted || recovery.orphans.truncated;
+	recovery_release(&recovery);
+	fsck_rehearse(fsck);
+	if (err == E2C_BAD_JOURNAL && !settings->journal_only)
+		return 0; /* the check finds it again, and the repair replaces it */
+	fsck->failed_on_damage = err == E2C_BAD_JOURNAL || err == E2C_CORRUPT ||
+				 err == E2C_BAD_SUPER || err == E2C_BAD_CHECKSUM;
+	return err ? err : examine_journal(fsck);
+}
+
+static errcode_t optimise(struct fsck *fsck)
+{
+	struct check_result *check = &fsck->outcome.check;
+	struct rewrite job = { 0 };
+	uint64_t converted = 0;
+	errcode_t err = state_mark_unchecked(fsck->vol);
+
+	if (!err && fsck->settings->bmap2extent) {
+		err = E2C_UNSUPPORTED;
+		show_extents(fsck, converted);
+	}
+	if (!err && fsck->settings->rebuild && fsck->outcome.checks > 1)
+		err = dir_survey_run(fsck->vol, &fsck->survey);
+	if (!err && fsck->settings->rebuild)
+		err = rebuild_directories(check, &fsck->survey, &job);
+	if (!err && (converted || job.rewritten))
+		err = rebuild_finish(check, fsck->now);
+	if (!err && converted)
+		err = volume_write_backups(fsck->vol);
+	if (!err && fsck->settings->rebuild)
+		err = show_rebuild(fsck, &job);
+	vec_release(&job.missed);
+	return err;
+}
+
+static bool found_damage(const struct fsck *fsck)
+{
+	return fsck->from_backup || fsck->early_repairs || fsck->outcome.healed.count ||
+	       fsck->outcome.repaired;
+}
+
+static errcode_t check_only(struct fsck *fsck)
+{
+	errcode_t err = repair_examine(fsck->vol, NULL, &fsck->outcome);
+
+	fsck->result = fsck->recovered ? RESULT_UNRECOVERED : RESULT_CLEAN;
+	if (found_damage(fsck) || check_damage(&fsck->outcome.check))
+		fsck->result = RESULT_DAMAGED;
+	return err ? err : show_findings(fsck);
+}
+
+static bool has_consent(struct fsck *fsck)
+{
+	if (fsck->settings->yes || !found_damage(fsck))
+		return true;
+	if (fsck->settings->preen)
+		return !fsck->from_backup;
+	return cli_ask(fsck->cli, true,
+		       _("These repairs leave the file system clean. Write them?"));
+}
+
+static errcode_t check_and_repair(struct fsck *fsck)
+{
+	const struct settings *settings = fsck->settings;
+	const struct scan_visitor surveyor = dir_survey_visitor(&fsck->survey);
+	const struct repair_options options = {
+		.preen = settings->preen,
+		.damage_only = settings->fixes_only,
+		.now = fsck->now,
+		.observer = settings->rebuild ? &surveyor : NULL,
+		.announce = show_step,
+		.context = fsck,
+	};
+	errcode_t err = repair_volume(fsck->vol, &options, &fsck->outcome);
+
+	fsck->result = RESULT_DAMAGED;
 	if (err)
-		return cli_fail(cli, &(struct cli_failure){ err, WRITTEN_NOTHING });
-	return damage ? FSCK_DAMAGED : FSCK_CLEAN;
+		return err;
+	if (fsck->outcome.verdict > VERDICT_REPAIRED) {
+		cli_say(fsck->cli, _("The repair stopped with these findings left:"));
+		return show_findings(fsck);
+	}
+	err = show_healed(fsck);
+	if (!err)
+		err = show_caveats(fsck);
+	if (err || !has_consent(fsck))
+		return err ? err : runtime_poll(&fsck->cli->runtime);
+	err = fsck_go_live(fsck);
+	if (!err && (settings->rebuild || settings->bmap2extent))
+		err = optimise(fsck);
+	fsck->result = found_damage(fsck) ? RESULT_REPAIRED : RESULT_CLEAN;
+	return err ? err : state_mark_checked(fsck->vol, fsck->now);
+}
+
+/* The journal and the orphans are dealt with, and no check follows. */
+static errcode_t leave_unchecked(struct fsck *fsck)
+{
+	errcode_t err = show_healed(fsck);
+
+	if (found_damage(fsck))
+		fsck->result = fsck->settings->no || fsck->from_backup ? RESULT_DAMAGED
+								       : RESULT_NOT_CHECKED;
+	if (err || fsck->settings->no || fsck->from_backup)
+		return err;
+	err = fsck_go_live(fsck);
+	if (!err && found_damage(fsck))
+		return state_mark_unchecked(fsck->vol);
+	return err || state_reason_to_check(fsck->vol, fsck->now) ? err
+								  : state_refresh_counts(fsck->vol);
+}
+
+static errcode_t refuse_impossible(const struct fsck *fsck)
+{
+	if (fsck->settings->rebuild && volume_has(fsck->vol, FEAT_SHARED_BLOCKS))
+		return fail(E2C_REFUSED,
+			    _("-D cannot be used on a file system with shared_blocks."));
+	return 0;
+}
+
+static errcode_t work(struct fsck *fsck)
+{
+	const char *reason;
+	errcode_t err = fsck_open(fsck);
+	bool fenced = !err && volume_has(fsck->vol, FEAT_FENCE);
+
+	if (!err)
+		err = refuse_impossible(fsck);
+	if (!err && !fenced)
+		err = examine_journal(fsck);
+	if (err || !(fenced || wants_check(fsck) || reason_to_check(fsck) ||
+		     recovery_is_pending(fsck->vol)))
+		return err;
+	err = fsck_protect(fsck);
+	if (!err && fsck->from_backup)
+		show_backup(fsck);
+	if (!err && volume_has(fsck->vol, FEAT_FENCE))
+		err = E2C_UNFINISHED;
+	if (!err)
+		err = examine_journal(fsck);
+	if (!err)
+		err = recover(fsck);
+	if (err)
+		return err;
+	reason = reason_to_check(fsck);
+	if (fsck->settings->journal_only || (!reason && !wants_check(fsck)))
+		return leave_unchecked(fsck);
+	if (reason && !wants_check(fsck))
+		cli_say(fsck->cli, _("Checking %s, because %s."), fsck->cli->device, _(reason));
+	return fsck->settings->no ? check_only(fsck) : check_and_repair(fsck);
+}
+
+/* Says why the damage is still there, and what to do about it. */
+static void explain_damage(struct fsck *fsck)
+{
+	struct cli_failure failure = { E2C_CORRUPT, target_written(&fsck->target),
+				       .next = "fsck2csum -fy" };
+
+	if (fsck->outcome.verdict == VERDICT_BEYOND_REPAIR) {
+		error_record(E2C_CORRUPT, _("This damage cannot be repaired: %s"),
+			     fsck->outcome.obstacle.text);
+		failure.next = "e2fsck -f";
+	} else if (fsck->result == RESULT_UNRECOVERED) {
+		error_record(E2C_CORRUPT,
+			     _("The file system is not consistent until it is recovered."));
+		failure.next = "fsck2csum -p";
+	} else if (fsck->settings->no) {
+		error_record(E2C_CORRUPT, _("The file system is damaged."));
+	} else {
+		error_record(E2C_CORRUPT,
+			     _("The file system needs repairs that were not agreed to."));
+	}
+	if (failure.written == WRITTEN_SOME)
+		failure.advice =
+			_("Those were the recovery; none of the repairs above was written.");
+	(void)cli_fail(fsck->cli, &failure);
+}
+
+static int status_of(const struct fsck *fsck)
+{
+	bool in_use = device_info(fsck->target.disk)->mount.mounted;
+
+	if (fsck->result >= RESULT_UNRECOVERED)
+		return FSCK_DAMAGED;
+	if (in_use && (fsck->result == RESULT_REPAIRED || fsck->settings->rebuild ||
+		       fsck->settings->bmap2extent))
+		return FSCK_REPAIRED | FSCK_REBOOT;
+	return fsck->result == RESULT_REPAIRED ? FSCK_REPAIRED : FSCK_CLEAN;
+}
+
+static int report_failure(struct fsck *fsck, errcode_t err)
+{
+	struct cli_failure failure = { err, target_written(&fsck->target) };
+	bool damage = fsck->failed_on_damage && err != E2C_CANCELLED;
+	int status;
+
+	if (damage) {
+		failure.next = "e2fsck -f";
+	} else if (failure.written == WRITTEN_SOME) {
+		failure.advice = _("No file is lost by that, but the work has to be finished.");
+		failure.rerun = true;
+	}
+	status = cli_fail(fsck->cli, &failure);
+	return damage ? FSCK_DAMAGED : status;
+}
+
+static int run_fsck(struct cli *cli, const struct settings *settings)
+{
+	struct fsck fsck = { cli, settings, time(NULL), clock_milliseconds() };
+	errcode_t err = work(&fsck);
+	int status = err ? FSCK_FAILED : status_of(&fsck);
+
+	if (!err)
+		show_summary(&fsck, status);
+	if (!err && fsck.result == RESULT_DAMAGED)
+		explain_damage(&fsck);
+	repair_outcome_release(&fsck.outcome);
+	dir_survey_release(&fsck.survey);
+	err = target_close(&fsck.target, err);
+	return err ? report_failure(&fsck, err) : status;
 }
 
 int main(int argc, char **argv)
 {
 	struct settings settings = { 0 };
+	struct meter meter;
 	struct cli cli;
 
-	if (cli_start(&cli, &fsck_program, argc, argv, &settings))
-		cli.status = run(&cli, &settings);
+	if (!cli_start(&cli, &fsck_program, argc, argv, &settings))
+		return cli_finish(&cli);
+	if (settings_check(&settings) || meter_start(&meter, &cli, &settings)) {
+		cli.status = cli_usage_error(&cli, "%s", error_text(E2C_INVALID));
+	} else {
+		cli.status = run_fsck(&cli, &settings);
+		meter_finish(&meter);
+	}
 	return cli_finish(&cli);
 }

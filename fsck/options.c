@@ -12,7 +12,6 @@ static errcode_t take_progress_fd(void *field, const char *value)
 {
 	struct settings *settings = field;
 
-	settings->has_progress_fd = true;
 	return parse_signed(value, -INT_MAX, INT_MAX, &settings->progress_fd);
 }
 

@@ -8,7 +8,6 @@ struct settings {
 	bool no, yes, preen;
 	bool force, rebuild, verbose, timing;
 	bool journal_only, bmap2extent, fixes_only;
-	bool has_progress_fd;
 	int64_t progress_fd;
 	uint64_t superblock;
 	uint32_t block_size;

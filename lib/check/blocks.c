@@ -169,7 +169,7 @@ static errcode_t check_symlink(struct checker *checker, struct check_worker *wor
 	errcode_t err = 0;
 
 	if (inode_has_flag(raw, INODE_INLINE_DATA)) {
-		valid &= inode_size(raw) <= inline_capacity(vol, raw);
+		valid &= inode_size(raw) == inline_capacity(vol, raw);
 	} else if (inode_is_fast_symlink(raw)) {
 		valid &= target_has_length(raw, (const uint8_t *)raw->i_block, INODE_BLOCK_BYTES);
 	} else if (valid && owner->written_end == 1 && owner->end == 1 && owner->clusters == 1 &&

@@ -28,7 +28,7 @@ ROW(SUPER_REVISION, "super_revision", DAMAGE, SUPER, true,
     N_("a revision 0 file system has feature flags"))
 ROW(SUPER_HASH_SIGN, "super_hash_sign", NOTE, SUPER, true,
     N_("the superblock does not say whether name hashes are signed"))
-ROW(SUPER_FEATURE_MISSING, "super_feature_missing", DAMAGE, SUPER, false,
+ROW(SUPER_FEATURE_MISSING, "super_feature_missing", DAMAGE, FEATURES, false,
     N_("inode {ino} needs the {feature} feature, which is not set"))
 ROW(SUPER_FREE_BLOCKS, "super_free_blocks", NOTE, SPACE, true,
     N_("the superblock counts {found} free blocks, not {expected}"))
@@ -58,7 +58,7 @@ ROW(JOURNAL_STRAY, "journal_stray", DAMAGE, JOURNAL, false,
     N_("the superblock refers to a journal without has_journal"))
 ROW(JOURNAL_BACKUP, "journal_backup", NOTE, SUPER, true,
     N_("the superblock's copy of the journal inode is out of date"))
-ROW(ORPHANS_PENDING, "orphans_pending", NOTE, NONE, true,
+ROW(ORPHANS_PENDING, "orphans_pending", NOTE, SUPER, true,
     N_("orphans await release"))
 ROW(ORPHAN_FILE_INVALID, "orphan_file_invalid", DAMAGE, ORPHAN_FILE, true,
     N_("the orphan file (inode {ino}) is missing or damaged"))
@@ -80,19 +80,23 @@ ROW(INODE_RESERVED, "inode_reserved", DAMAGE, INODE, true,
     N_("reserved inode {ino} has the mode {found:o} or holds data"))
 ROW(INODE_MODE, "inode_mode", DAMAGE, CLEAR_INODE, false,
     N_("inode {ino} has the impossible mode {found:o}"))
+ROW(INODE_WRONG_TYPE, "inode_wrong_type", DAMAGE, CLEAR_INODE, false,
+    N_("inode {ino} has the mode {found:o}, but the blocks of another type of file"))
+ROW(INODE_GARBAGE, "inode_garbage", DAMAGE, CLEAR_INODE, false,
+    N_("inode {ino} is wrong in {found} different ways, and holds only garbage"))
 ROW(INODE_FLAGS, "inode_flags", DAMAGE, INODE, false,
     N_("inode {ino} has the flags {found:x}, which should be {expected:x}"))
 ROW(INODE_EXTRA_SIZE, "inode_extra_size", DAMAGE, INODE, true,
     N_("inode {ino} has an impossible i_extra_isize of {found}"))
 ROW(INODE_STRAY_FIELD, "inode_stray_field", DAMAGE, INODE, false,
     N_("inode {ino} has a value in i_faddr, i_blocks_high or i_file_acl_high that should be 0"))
-ROW(INODE_SIZE, "inode_size", DAMAGE, INODE, true,
+ROW(INODE_SIZE, "inode_size", DAMAGE, SIZE, true,
     N_("the size of inode {ino} is {found}, not {expected}"))
-ROW(INODE_BLOCKS, "inode_blocks", DAMAGE, INODE, true,
+ROW(INODE_BLOCKS, "inode_blocks", DAMAGE, SIZE, true,
     N_("inode {ino} counts {found} sectors, not {expected}"))
 ROW(INODE_INLINE_DATA, "inode_inline_data", DAMAGE, INODE, false,
     N_("inode {ino} has inline data but no system.data attribute"))
-ROW(INODE_ENCRYPTION, "inode_encryption", DAMAGE, CLEAR_INODE, false,
+ROW(INODE_ENCRYPTION, "inode_encryption", DAMAGE, INODE, false,
     N_("encrypted inode {ino} has no valid encryption context"))
 ROW(SYMLINK_INVALID, "symlink_invalid", DAMAGE, CLEAR_INODE, false,
     N_("symbolic link {ino} is invalid"))
@@ -112,7 +116,7 @@ ROW(MAPPING_LOOP, "mapping_loop", DAMAGE, MAPPING, false,
     N_("the tree of inode {ino} reaches block {block} twice"))
 ROW(MAPPING_KEY, "mapping_key", DAMAGE, MAPPING, false,
     N_("an extent index of inode {ino} disagrees with block {block}"))
-ROW(MAPPING_CLUSTER, "mapping_cluster", DAMAGE, NONE, false,
+ROW(MAPPING_CLUSTER, "mapping_cluster", DAMAGE, SHARED, false,
     N_("inode {ino} maps logical block {logical} to {block}, against the cluster layout"))
 ROW(MAPPING_TOO_LONG, "mapping_too_long", DAMAGE, MAPPING, false,
     N_("inode {ino} maps logical block {logical}, beyond the {expected} blocks that it may have"))

@@ -2,13 +2,13 @@
 
 #include <inttypes.h>
 
-#include "cli/json.h"
-
 #define TEXT_MAX 1024
 
 struct printer {
 	struct cli *cli;
 	const struct findings_view *view;
+	struct paths paths;
+	byte_vec path;
 };
 
 /* One problem's findings, of which the first `shown` are printed. */
@@ -45,7 +45,23 @@ static void describe(const struct finding *finding, char text[TEXT_MAX])
 	finding_text(finding, name, text, TEXT_MAX);
 }
 
-static void print_record(const struct finding *finding, const char *path, const char *text)
+const char *path_text(byte_vec *path)
+{
+	for (size_t i = 0; i < path->count; i++)
+		if (!path->at[i])
+			path->at[i] = '?';
+	return path->count ? (const char *)path->at : "";
+}
+
+void json_path(struct json *json, const byte_vec *path)
+{
+	if (path->count)
+		json_bytes(json, "path", path->at, path->count);
+	else
+		json_null(json, "path");
+}
+
+static void print_record(const struct finding *finding, const byte_vec *path, const char *text)
 {
 	const struct problem_row *row = problem_row(finding->problem);
 	struct json json;
@@ -54,7 +70,7 @@ static void print_record(const struct finding *finding, const char *path, const 
 	json_text(&json, "code", row->code);
 	json_text(&json, "level", row->level == LEVEL_NOTE ? "note" : "damage");
 	json_text(&json, "message", text);
-	json_text(&json, "path", path);
+	json_path(&json, path);
 	json_number(&json, "inode", finding->ino);
 	json_number(&json, "other", finding->other);
 	json_number(&json, "group", finding->group);
@@ -72,18 +88,22 @@ static void print_record(const struct finding *finding, const char *path, const 
 	json_end(&json);
 }
 
-static void print_finding(const struct printer *printer, const struct finding *finding)
+static errcode_t print_finding(struct printer *printer, const struct finding *finding)
 {
 	const struct problem_row *row = problem_row(finding->problem);
-	const char *path = NULL;
+	errcode_t err = paths_get(&printer->paths, finding->ino, 0, &printer->path);
 	char text[TEXT_MAX];
 
+	if (err)
+		return err;
 	describe(finding, text);
 	if (printer->cli->json)
-		print_record(finding, path, text);
+		print_record(finding, &printer->path, text);
 	else
 		cli_say(printer->cli, "%s%s%s%s [%s]", row->level == LEVEL_NOTE ? _("note: ") : "",
-			path ? path : "", path ? ": " : "", text, row->code);
+			path_text(&printer->path), printer->path.count ? ": " : "", text,
+			row->code);
+	return 0;
 }
 
 static void print_rest(struct cli *cli, const struct flood *flood)
@@ -105,20 +125,49 @@ static void print_rest(struct cli *cli, const struct flood *flood)
 	json_end(&json);
 }
 
+errcode_t paths_seek(const struct volume *vol, const u32_vec *inos, struct paths *paths)
+{
+	errcode_t err = inos->count ? paths_find(vol, inos->at, inos->count, NULL, paths) : 0;
+
+	if (err)
+		paths_release(paths);
+	return err == ENOMEM || err == E2C_CANCELLED ? err : 0;
+}
+
+static errcode_t find_paths(struct printer *printer, const struct volume *vol)
+{
+	u32_vec inos = { 0 };
+	struct flood flood;
+	errcode_t err = 0;
+
+	for (size_t first = 0; first < printer->view->count; first += flood.kept) {
+		flood = flood_at(printer, first);
+		for (size_t i = 0; !err && i < flood.shown; i++)
+			if (flood.at[i].ino >= vol->geo.first_ino)
+				err = vec_push(&inos, flood.at[i].ino);
+	}
+	if (!err)
+		err = paths_seek(vol, &inos, &printer->paths);
+	vec_release(&inos);
+	return err;
+}
+
 errcode_t findings_print(struct cli *cli, const struct volume *vol,
 			 const struct findings_view *view)
 {
 	struct printer printer = { .cli = cli, .view = view };
+	errcode_t err = find_paths(&printer, vol);
 	struct flood flood;
 
-	(void)vol;
 	progress_erase(&cli->progress);
-	for (size_t first = 0; first < view->count; first += flood.kept) {
+	for (size_t first = 0; !err && first < view->count; first += flood.kept) {
 		flood = flood_at(&printer, first);
-		for (size_t i = 0; i < flood.shown; i++)
-			print_finding(&printer, &flood.at[i]);
-		if (flood.total > flood.shown)
+		for (size_t i = 0; !err && i < flood.shown; i++)
+			err = print_finding(&printer, &flood.at[i]);
+		if (!err && flood.total > flood.shown)
 			print_rest(cli, &flood);
 	}
-	return 0;
+	paths_release(&printer.paths);
+	vec_release(&printer.path);
+	return err;
 }

@@ -3,7 +3,9 @@
 #define CLI_FINDINGS_H
 
 #include "check/check.h"
+#include "cli/json.h"
 #include "cli/report.h"
+#include "scan/paths.h"
 
 /* Of one problem, this many are shown in words unless all are asked for. */
 #define FINDINGS_SHOWN_MAX 10U
@@ -19,6 +21,15 @@ struct findings_view {
 /* Paths are looked up in `vol`; one that cannot be found is left out. */
 errcode_t findings_print(struct cli *cli, const struct volume *vol,
 			 const struct findings_view *view);
+
+/* For other reports on files. */
+
+/* As paths_find(), but a disk that cannot be read only leaves the paths unknown. */
+errcode_t paths_seek(const struct volume *vol, const u32_vec *inos, struct paths *paths);
+/* A path from paths_get() as a string. The NULs of encrypted names become question marks. */
+const char *path_text(byte_vec *path);
+/* Adds the member "path", which is null for an empty one. */
+void json_path(struct json *json, const byte_vec *path);
 
 static inline struct findings_view findings_of(const struct check_result *result)
 {

@@ -1,0 +1,74 @@
+/* One run of fsck2csum, shared by its steps. */
+#ifndef FSCK_FSCK_H
+#define FSCK_FSCK_H
+
+#include "cli/target.h"
+#include "journal/recover.h"
+#include "options.h"
+#include "repair/backup.h"
+#include "repair/rebuild.h"
+#include "repair/repair.h"
+
+/* How the file system is left. */
+enum result {
+	RESULT_NOT_CHECKED,
+	RESULT_CLEAN,
+	RESULT_REPAIRED,
+	RESULT_UNRECOVERED, /* clean in memory, once the journal and the orphans are dealt with */
+	RESULT_DAMAGED,
+};
+
+struct fsck {
+	struct cli *cli;
+	const struct settings *settings;
+	int64_t now;
+	uint64_t started; /* by clock_milliseconds() */
+
+	/* target.dev is an overlay: nothing reaches the disk until that is committed. */
+	struct target target;
+	struct volume *vol;
+	bool from_backup;
+	struct backup backup;
+	struct error_detail primary_fault; /* why the backup was needed */
+	bool failed_on_damage; /* the failure is damage to the file system, not an inability to run
+				*/
+
+	enum journal_flaw journal_flaw;
+	bool recovered;		/* the replay or the orphans changed something */
+	uint32_t early_repairs; /* made before the check: they count as damage found */
+	struct repair_outcome outcome;
+	size_t healed_shown;
+	struct dir_survey survey;
+	enum result result;
+};
+
+/* open.c */
+
+/* Opens the device and the volume, healing and restoring in the overlay what stands in the way. */
+errcode_t fsck_open(struct fsck *fsck);
+/* Takes the MMP block, if there is one, and then reads everything again. */
+errcode_t fsck_protect(struct fsck *fsck);
+/* Writes what the overlay holds, and lets the volume's writes go straight to the disk. */
+errcode_t fsck_go_live(struct fsck *fsck);
+/* Sends them to the overlay again. */
+void fsck_rehearse(struct fsck *fsck);
+
+/* show.c */
+
+void show_backup(struct fsck *fsck);
+void show_recovery(struct fsck *fsck, const struct recovery *recovery);
+void show_fence(struct fsck *fsck);
+/* Those not shown before. */
+errcode_t show_healed(struct fsck *fsck);
+errcode_t show_findings(struct fsck *fsck);
+/* For repair_options.announce. */
+errcode_t show_step(void *fsck, const struct repair_step *step);
+errcode_t show_caveats(struct fsck *fsck);
+errcode_t show_rebuild(struct fsck *fsck, const struct rewrite *job);
+void show_extents(struct fsck *fsck, uint64_t converted);
+
+/* summary.c */
+
+void show_summary(struct fsck *fsck, int status);
+
+#endif

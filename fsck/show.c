@@ -1,0 +1,298 @@
+/* What the steps report, in words or as JSON records. */
+#include <inttypes.h>
+
+#include "cli/findings.h"
+#include "fsck.h"
+
+#define TEXT_MAX 1024
+
+static bool begin_record(struct fsck *fsck, struct json *json, const char *record)
+{
+	if (!fsck->cli->json)
+		return false;
+	progress_erase(&fsck->cli->progress);
+	json_begin(json, stdout, record);
+	return true;
+}
+
+void show_backup(struct fsck *fsck)
+{
+	const char *fault = fsck->primary_fault.code ? fsck->primary_fault.text : NULL;
+	struct json json;
+
+	if (fault)
+		cli_say(fsck->cli, "%s", fault);
+	if (fsck->backup.group)
+		cli_say(fsck->cli,
+			_("Using the backup superblock of group %" PRIu32 ", at block %" PRIu64
+			  "."),
+			fsck->backup.group, fsck->backup.block);
+	else
+		cli_say(fsck->cli, _("Working out the superblock's wrong field from its others."));
+	if (!begin_record(fsck, &json, "backup_superblock"))
+		return;
+	json_text(&json, "reason", fault);
+	json_number(&json, "group", fsck->backup.group);
+	json_number(&json, "block", fsck->backup.block);
+	json_end(&json);
+}
+
+static void show_replay_event(struct fsck *fsck, const struct replay_event *event)
+{
+	char text[TEXT_MAX];
+	struct json json;
+
+	replay_event_text(event, text, sizeof(text));
+	cli_say(fsck->cli, "%s [%s]", text, replay_event_code(event->type));
+	if (!begin_record(fsck, &json, "journal_event"))
+		return;
+	json_text(&json, "code", replay_event_code(event->type));
+	json_text(&json, "message", text);
+	json_number(&json, "transaction", event->sequence);
+	json_number(&json, "position", event->position);
+	json_number(&json, "block", event->target);
+	json_end(&json);
+}
+
+void show_recovery(struct fsck *fsck, const struct recovery *recovery)
+{
+	const struct replay_report *replay = &recovery->replay;
+	const struct orphan_report *orphans = &recovery->orphans;
+	bool had_orphans = orphans->deleted || orphans->truncated || orphans->damaged;
+	struct json json;
+
+	for (size_t i = 0; i < replay->events.count; i++)
+		show_replay_event(fsck, &replay->events.at[i]);
+	if (recovery->replayed)
+		cli_say(fsck->cli,
+			_("Replayed the journal (transactions: %" PRIu32 ", fast commits: %" PRIu32
+			  ", blocks: %" PRIu64 ")."),
+			replay->transactions, replay->fast_commits, replay->blocks);
+	if (had_orphans)
+		cli_say(fsck->cli,
+			_("Released the orphans (deleted: %" PRIu32 ", truncated: %" PRIu32
+			  ", damaged: %" PRIu32 ")."),
+			orphans->deleted, orphans->truncated, orphans->damaged);
+	if (!recovery->replayed && !had_orphans)
+		return;
+	if (fsck->settings->no)
+		cli_say(fsck->cli,
+			_("That was done in memory only; what follows is about the result."));
+	if (!begin_record(fsck, &json, "recovery"))
+		return;
+	json_bool(&json, "replayed", recovery->replayed);
+	json_number(&json, "transactions", replay->transactions);
+	json_number(&json, "fast_commits", replay->fast_commits);
+	json_number(&json, "blocks", replay->blocks);
+	json_number(&json, "blocks_skipped", replay->skipped);
+	json_number(&json, "orphans_deleted", orphans->deleted);
+	json_number(&json, "orphans_truncated", orphans->truncated);
+	json_number(&json, "orphans_damaged", orphans->damaged);
+	json_end(&json);
+}
+
+/* A list of things that each concern one inode, or none. */
+struct file_list {
+	size_t count;
+	uint32_t (*ino)(const void *items, size_t i);
+	void (*show)(struct fsck *fsck, const void *items, size_t i, byte_vec *path);
+	const void *items;
+};
+
+static errcode_t show_files(struct fsck *fsck, const struct file_list *list)
+{
+	struct paths paths = { 0 };
+	byte_vec path = { 0 };
+	u32_vec inos = { 0 };
+	errcode_t err = 0;
+
+	for (size_t i = 0; !err && i < list->count; i++)
+		if (list->ino(list->items, i) >= fsck->vol->geo.first_ino)
+			err = vec_push(&inos, list->ino(list->items, i));
+	if (!err)
+		err = paths_seek(fsck->vol, &inos, &paths);
+	for (size_t i = 0; !err && i < list->count; i++) {
+		err = paths_get(&paths, list->ino(list->items, i), 0, &path);
+		if (!err)
+			list->show(fsck, list->items, i, &path);
+	}
+	paths_release(&paths);
+	vec_release(&path);
+	vec_release(&inos);
+	return err;
+}
+
+static void say_of_file(struct fsck *fsck, uint32_t ino, byte_vec *path, const char *text,
+			const char *code)
+{
+	if (path->count)
+		cli_say(fsck->cli, "%s: %s [%s]", path_text(path), text, code);
+	else if (ino)
+		cli_say(fsck->cli, _("inode %" PRIu32 ": %s [%s]"), ino, text, code);
+	else
+		cli_say(fsck->cli, "%s [%s]", text, code);
+}
+
+static uint32_t healed_ino(const void *items, size_t i)
+{
+	return ((const struct healed *)items)[i].object.ino;
+}
+
+static void show_healed_object(struct fsck *fsck, const void *items, size_t i, byte_vec *path)
+{
+	const struct healed *healed = (const struct healed *)items + i;
+
+	for (uint32_t n = 0; n < healed->correction.count; n++) {
+		const struct healed_bit *bit = &healed->bits[n];
+		char text[TEXT_MAX];
+		struct json json;
+
+		healed_text(healed, n, text, sizeof(text));
+		if (!begin_record(fsck, &json, "flipped_bit")) {
+			say_of_file(fsck, 0, path, text,
+				    fsck->settings->no ? "correctable" : "healed");
+			continue;
+		}
+		json_text(&json, "kind", csum_kind_name(healed->object.kind));
+		json_text(&json, "message", text);
+		json_path(&json, path);
+		json_number(&json, "inode", healed->object.ino);
+		json_number(&json, "offset", bit->offset);
+		json_number(&json, "bit", bit->bit);
+		json_text(&json, "field", bit->field);
+		json_text(&json, "old", bit->old_value);
+		json_text(&json, "new", bit->new_value);
+		json_end(&json);
+	}
+}
+
+errcode_t show_healed(struct fsck *fsck)
+{
+	const healed_vec *healed = &fsck->outcome.healed;
+	size_t first = fsck->healed_shown;
+
+	if (first == healed->count)
+		return 0;
+	fsck->healed_shown = healed->count;
+	return show_files(fsck, &(struct file_list){ healed->count - first, healed_ino,
+						     show_healed_object, healed->at + first });
+}
+
+errcode_t show_findings(struct fsck *fsck)
+{
+	struct findings_view view = findings_of(&fsck->outcome.check);
+	errcode_t err = show_healed(fsck);
+
+	view.all = fsck->settings->verbose;
+	return err ? err : findings_print(fsck->cli, fsck->vol, &view);
+}
+
+errcode_t show_step(void *context, const struct repair_step *step)
+{
+	struct fsck *fsck = context;
+	const struct findings_view view = { step->findings, step->count, step->totals,
+					    fsck->settings->verbose };
+	errcode_t err = show_healed(fsck);
+	struct json json;
+
+	if (!err)
+		err = findings_print(fsck->cli, fsck->vol, &view);
+	if (err)
+		return err;
+	cli_say(fsck->cli, _("  Repair: %s."), _(remedy_text(step->remedy)));
+	if (begin_record(fsck, &json, "repair")) {
+		json_text(&json, "repair", remedy_text(step->remedy));
+		json_number(&json, "findings", step->count);
+		json_end(&json);
+	}
+	return 0;
+}
+
+static uint32_t caveat_ino(const void *items, size_t i)
+{
+	return ((const struct file_caveat *)items)[i].ino;
+}
+
+static void show_caveat(struct fsck *fsck, const void *items, size_t i, byte_vec *path)
+{
+	const struct file_caveat *file = (const struct file_caveat *)items + i;
+	struct json json;
+
+	if (!begin_record(fsck, &json, "caveat")) {
+		say_of_file(fsck, file->ino, path, _(caveat_text(file->caveat)),
+			    caveat_code(file->caveat));
+		return;
+	}
+	json_text(&json, "code", caveat_code(file->caveat));
+	json_text(&json, "message", caveat_text(file->caveat));
+	json_path(&json, path);
+	json_number(&json, "inode", file->ino);
+	json_end(&json);
+}
+
+/* All of them, however many: no later check can tell which files these were. */
+errcode_t show_caveats(struct fsck *fsck)
+{
+	const struct file_list list = { fsck->outcome.caveats.count, caveat_ino, show_caveat,
+					fsck->outcome.caveats.at };
+
+	if (list.count)
+		cli_say(fsck->cli, _("Look at these files, or restore them from a backup:"));
+	return show_files(fsck, &list);
+}
+
+static uint32_t miss_ino(const void *items, size_t i)
+{
+	return ((const struct rewrite_miss *)items)[i].ino;
+}
+
+static void show_miss(struct fsck *fsck, const void *items, size_t i, byte_vec *path)
+{
+	const struct rewrite_miss *miss = (const struct rewrite_miss *)items + i;
+
+	if (miss->why == E2C_NO_SPACE)
+		cli_warn(fsck->cli,
+			 P_("%s was left as it is: a new copy needs %" PRIu32 " free block.",
+			    "%s was left as it is: a new copy needs %" PRIu32 " free blocks.",
+			    miss->blocks),
+			 path_text(path), miss->blocks);
+	else
+		cli_warn(fsck->cli, _("%s was left as it is: it has too many names for an index."),
+			 path_text(path));
+}
+
+errcode_t show_rebuild(struct fsck *fsck, const struct rewrite *job)
+{
+	struct json json;
+
+	cli_say(fsck->cli,
+		P_("Rebuilt %" PRIu64 " directory (blocks before: %" PRIu64 ", after: %" PRIu64
+		   ").",
+		   "Rebuilt %" PRIu64 " directories (blocks before: %" PRIu64 ", after: %" PRIu64
+		   ").",
+		   job->rewritten),
+		job->rewritten, job->blocks_before, job->blocks_after);
+	if (begin_record(fsck, &json, "rebuild")) {
+		json_number(&json, "directories", job->rewritten);
+		json_number(&json, "blocks_before", job->blocks_before);
+		json_number(&json, "blocks_after", job->blocks_after);
+		json_number(&json, "skipped", job->missed.count);
+		json_end(&json);
+	}
+	return show_files(fsck, &(struct file_list){ job->missed.count, miss_ino, show_miss,
+						     job->missed.at });
+}
+
+void show_extents(struct fsck *fsck, uint64_t converted)
+{
+	struct json json;
+
+	cli_say(fsck->cli,
+		P_("Turned %" PRIu64 " block map into an extent tree.",
+		   "Turned %" PRIu64 " block maps into extent trees.", converted),
+		converted);
+	if (begin_record(fsck, &json, "bmap2extent")) {
+		json_number(&json, "inodes", converted);
+		json_end(&json);
+	}
+}

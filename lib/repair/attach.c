@@ -1,0 +1,174 @@
+/* The root, lost+found, and what has to be linked into it. */
+#include <inttypes.h>
+#include <stdio.h>
+
+#include "repair/remedy.h"
+
+#define ROOT_MODE (MODE_DIR | 0755U)
+#define LOST_FOUND_MODE (MODE_DIR | 0700U)
+#define NUMBER_NAME_MAX 12
+
+/* A directory that is open for adding names. */
+struct listing {
+	struct inode inode;
+	struct dir_contents contents;
+};
+
+static errcode_t listing_open(const struct repair *repair, uint32_t ino, struct listing *listing)
+{
+	errcode_t err = inode_read(repair->vol, ino, &listing->inode);
+
+	return err ? err : dir_contents_load(repair->vol, &listing->inode, &listing->contents);
+}
+
+static errcode_t listing_add(struct listing *listing, const char *text, uint32_t ino, uint8_t type)
+{
+	struct disk_inode *raw = listing->inode.raw;
+	struct name name = { (const uint8_t *)text, .ino = ino, .length = (uint8_t)strlen(text),
+			     .type = type };
+
+	if (type == TYPE_DIR && get16(raw->i_links_count) < LINKS_MAX)
+		put16(&raw->i_links_count, (uint16_t)(get16(raw->i_links_count) + 1));
+	return dir_contents_add(&listing->contents, &name);
+}
+
+/* Writes it unless `err` is set, and releases it either way. */
+static errcode_t listing_close(struct repair *repair, struct listing *listing, errcode_t err)
+{
+	if (!err)
+		err = directory_store(repair, &listing->inode, &listing->contents, true);
+	if (!err)
+		err = repair_defer(repair, &listing->inode);
+	inode_release(&listing->inode);
+	dir_contents_release(&listing->contents);
+	return err;
+}
+
+static errcode_t make_directory(struct repair *repair, uint32_t ino, uint32_t mode)
+{
+	struct listing listing = { .contents.parent = INO_ROOT };
+	errcode_t err = inode_create(repair->vol, ino, mode, repair->options->now, &listing.inode);
+
+	if (!err)
+		put16(&listing.inode.raw->i_links_count, 2);
+	return listing_close(repair, &listing, err);
+}
+
+/* Gives it a number of its own, from where it is linked into lost+found with all that it holds. */
+static errcode_t move_aside(struct repair *repair, struct inode *inode, enum file_type type)
+{
+	struct mapping mapping = { 0 };
+	errcode_t err = space_allocate_inode(repair->space, type == TYPE_DIR, &inode->ino);
+
+	put16(&inode->raw->i_links_count, 1);
+	put32(&inode->raw->i_dtime, 0);
+	if (!err)
+		err = retype_inode(repair, inode, type);
+	if (!err)
+		err = mapping_load(repair->vol, inode, &mapping);
+	if (!err)
+		err = space_take_mapping(repair->space, &mapping);
+	mapping_release(&mapping);
+	if (!err)
+		err = repair_defer(repair, inode);
+	return err ? err : repair_store_space(repair);
+}
+
+errcode_t remedy_root(struct repair *repair, struct findings findings)
+{
+	enum file_type type = TYPE_UNKNOWN;
+	struct inode old;
+	errcode_t err = inode_read(repair->vol, INO_ROOT, &old);
+
+	(void)findings;
+	if (!err)
+		err = guess_type(repair, &old, &type);
+	if (!err && (type == TYPE_DIR || (type == TYPE_FILE && get16(old.raw->i_links_count))))
+		err = move_aside(repair, &old, type);
+	inode_release(&old);
+	return err ? err : make_directory(repair, INO_ROOT, ROOT_MODE);
+}
+
+/* Whatever had the name loses it, and is then linked into the new directory. */
+static void remove_name(struct dir_contents *contents, const char *text)
+{
+	for (size_t i = contents->names.count; i--;) {
+		struct name *name = &contents->names.at[i];
+
+		if (name->length == strlen(text) && !memcmp(name->bytes, text, name->length))
+			*name = contents->names.at[--contents->names.count];
+	}
+}
+
+errcode_t remedy_lost_found(struct repair *repair, struct findings findings)
+{
+	struct listing root = { 0 };
+	uint32_t ino = 0;
+	errcode_t err = space_allocate_inode(repair->space, true, &ino);
+
+	(void)findings;
+	if (!err)
+		err = make_directory(repair, ino, LOST_FOUND_MODE);
+	if (!err)
+		err = repair_store_space(repair);
+	if (!err)
+		err = listing_open(repair, INO_ROOT, &root);
+	remove_name(&root.contents, LOST_FOUND_NAME);
+	if (!err)
+		err = listing_add(&root, LOST_FOUND_NAME, ino, TYPE_DIR);
+	return listing_close(repair, &root, err);
+}
+
+static errcode_t set_parent(struct repair *repair, struct inode *dir, uint32_t parent)
+{
+	struct dir_contents contents = { 0 };
+	errcode_t err;
+
+	if (inode_has_flag(dir->raw, INODE_INLINE_DATA)) {
+		put32(&dir->raw->i_block[0], parent);
+		return 0;
+	}
+	err = dir_contents_load(repair->vol, dir, &contents);
+	contents.parent = parent;
+	if (!err)
+		err = directory_store(repair, dir, &contents, false);
+	dir_contents_release(&contents);
+	return err;
+}
+
+static errcode_t attach(struct repair *repair, struct inode *inode, struct findings own,
+			void *context)
+{
+	struct listing *lost_found = context;
+	enum file_type type = inode_type(inode->raw);
+	char name[NUMBER_NAME_MAX];
+	errcode_t err;
+
+	(void)own;
+	(void)snprintf(name, sizeof(name), "#%" PRIu32, inode->ino);
+	err = listing_add(lost_found, name, inode->ino, (uint8_t)type);
+	if (type == TYPE_DIR)
+		return err ? err : set_parent(repair, inode, lost_found->inode.ino);
+	put16(&inode->raw->i_links_count, 1);
+	inode_set_flag(inode->raw, INODE_EA_VALUE, false);
+	return err;
+}
+
+errcode_t remedy_attach(struct repair *repair, struct findings findings)
+{
+	struct listing lost_found = { 0 };
+	uint32_t ino = 0;
+	errcode_t err = 0;
+
+	if (repair->check->counts[PROBLEM_LOST_FOUND])
+		err = remedy_lost_found(repair, findings);
+	if (!err)
+		err = repair_settle(repair);
+	if (!err)
+		err = find_lost_found(repair, &ino);
+	if (!err)
+		err = listing_open(repair, ino, &lost_found);
+	if (!err)
+		err = repair_each_inode(repair, findings, attach, &lost_found);
+	return listing_close(repair, &lost_found, err);
+}

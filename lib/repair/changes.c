@@ -1,0 +1,127 @@
+/* Holding changes back, so that an inode never reaches the disk before the blocks that it names. */
+#include "repair/remedy.h"
+
+errcode_t repair_defer(struct repair *repair, struct inode *inode)
+{
+	errcode_t err = vec_push(&repair->inodes, *inode);
+
+	if (err)
+		inode_release(inode);
+	inode->raw = NULL;
+	return err;
+}
+
+errcode_t repair_settle(struct repair *repair)
+{
+	struct device *dev = repair->vol->dev;
+	errcode_t err = batch_submit(&repair->batch);
+
+	if (!err)
+		err = device_flush(dev);
+	for (size_t i = 0; i < repair->inodes.count; i++) {
+		if (!err)
+			err = inode_write(repair->vol, &repair->inodes.at[i]);
+		inode_release(&repair->inodes.at[i]);
+	}
+	for (size_t i = 0; i < repair->retired.count; i++)
+		space_free(repair->space, repair->retired.at[i].physical,
+			   repair->retired.at[i].count);
+	repair->inodes.count = repair->retired.count = 0;
+	return err ? err : device_flush(dev);
+}
+
+errcode_t repair_caveat(struct repair *repair, uint32_t ino, enum caveat caveat)
+{
+	uint64_t *mask = map_insert(&repair->caveats, ino);
+
+	if (!mask)
+		return ENOMEM;
+	*mask |= 1U << caveat;
+	return 0;
+}
+
+errcode_t repair_each_inode(struct repair *repair, struct findings findings, inode_fix_fn *fix,
+			    void *context)
+{
+	errcode_t err = 0;
+
+	for (size_t first = 0; !err && first < findings.count;) {
+		struct findings own = { &findings.at[first], 0 };
+		struct inode inode = { 0 };
+
+		for (; first < findings.count && findings.at[first].ino == own.at->ino; first++)
+			own.count++;
+		err = runtime_poll(repair->vol->runtime);
+		if (!err)
+			err = inode_read(repair->vol, own.at->ino, &inode);
+		if (!err)
+			err = fix(repair, &inode, own, context);
+		if (!err)
+			err = repair_defer(repair, &inode);
+		inode_release(&inode);
+	}
+	return err;
+}
+
+const struct finding *findings_find(struct findings findings, enum problem problem)
+{
+	for (size_t i = 0; i < findings.count; i++)
+		if (findings.at[i].problem == problem)
+			return &findings.at[i];
+	return NULL;
+}
+
+struct findings repair_findings(const struct repair *repair, enum problem problem)
+{
+	const finding_vec *all = &repair->check->findings;
+	struct findings some = { findings_find((struct findings){ all->at, all->count }, problem) };
+
+	while (some.at && some.at + some.count < all->at + all->count &&
+	       some.at[some.count].problem == problem)
+		some.count++;
+	return some;
+}
+
+uint64_t repair_goal(const struct repair *repair, uint32_t ino)
+{
+	const struct geometry *geo = &repair->vol->geo;
+
+	return group_first_block(geo, group_of_inode(geo, ino));
+}
+
+void repair_charge(const struct repair *repair, struct inode *inode, int64_t clusters)
+{
+	const struct volume *vol = repair->vol;
+	int64_t per_cluster = (int64_t)(vol->geo.block_size / 512) << vol->geo.cluster_bits;
+	int64_t sectors = (int64_t)inode_sectors(&vol->super, inode->raw) + clusters * per_cluster;
+
+	/* Whatever is off, the next check finds. */
+	(void)inode_set_sectors(&vol->super, inode->raw, (uint64_t)MAX(sectors, 0));
+}
+
+errcode_t repair_give_block(struct repair *repair, struct inode *inode, const void *data,
+			    size_t size)
+{
+	const struct volume *vol = repair->vol;
+	bool extents = volume_has(vol, FEAT_EXTENT);
+	uint8_t *block = calloc(1, vol->geo.block_size);
+	struct mapping mapping = { 0 };
+	errcode_t err =
+		block ? space_allocate_mapping(repair->space, repair_goal(repair, inode->ino), 1,
+					       extents, &mapping)
+		      : ENOMEM;
+
+	if (!err) {
+		memcpy(block, data, size);
+		mapping_reset(inode->raw, extents);
+		repair_charge(repair, inode, 1);
+		err = batch_write(&repair->batch,
+				  block_offset(&vol->geo, mapping.runs.at->physical), block,
+				  vol->geo.block_size);
+	}
+	if (!err)
+		err = mapping_build(vol, inode, mapping.runs.at, 1, NULL, &repair->batch);
+	mapping_release(&mapping);
+	free(block);
+	return err;
+}

@@ -1,0 +1,170 @@
+/*
+ * Writing a repaired directory. One block is replaced where it is; more go to free blocks, so that
+ * a power cut leaves the directory wholly old or wholly new.
+ */
+#include "dir/build.h"
+#include "repair/remedy.h"
+
+struct rewriting {
+	struct salvager salvager;
+	uint32_t lost_found;
+};
+
+errcode_t find_lost_found(const struct repair *repair, uint32_t *ino)
+{
+	errcode_t err = dir_lookup(repair->vol, INO_ROOT, (const uint8_t *)LOST_FOUND_NAME,
+				   strlen(LOST_FOUND_NAME), ino);
+
+	return err == E2C_NOT_FOUND || err == E2C_CORRUPT ? 0 : err;
+}
+
+static uint32_t block_count(const struct mapping *mapping)
+{
+	uint32_t count = 0;
+
+	for (size_t i = 0; i < mapping->runs.count; i++)
+		count += mapping->runs.at[i].count;
+	return count;
+}
+
+/* Slow lookups are better than lost names. */
+static errcode_t lay_out(struct dir_plan *plan)
+{
+	errcode_t err = dir_lay_out(plan);
+
+	if (err != E2C_TOO_DEEP)
+		return err;
+	plan->format.may_index = false;
+	return dir_lay_out(plan);
+}
+
+static errcode_t write_blocks(struct repair *repair, const struct dir_plan *plan,
+			      const struct mapping *mapping)
+{
+	const struct volume *vol = repair->vol;
+	uint8_t *block = malloc(vol->geo.block_size);
+	errcode_t err = block ? 0 : ENOMEM;
+
+	for (uint32_t logical = 0; !err && logical < plan->blocks; logical++) {
+		uint64_t place = runs_block(mapping->runs.at, mapping->runs.count, logical);
+
+		err = dir_render(plan, &vol->csum, logical, block);
+		if (!err)
+			err = batch_write(&repair->batch, block_offset(&vol->geo, place), block,
+					  vol->geo.block_size);
+	}
+	free(block);
+	return err;
+}
+
+static errcode_t retire(struct repair *repair, const struct mapping *mapping)
+{
+	errcode_t err = vec_append(&repair->retired, mapping->runs.at, mapping->runs.count);
+
+	for (size_t i = 0; !err && i < mapping->tree_blocks.count; i++)
+		err = vec_push(&repair->retired, (struct run){ mapping->tree_blocks.at[i], 0, 1 });
+	return err;
+}
+
+/*
+ * When space is short, the blocks of directories already done are freed. The last resort is the
+ * directory's own: should the power fail then, some of its files end up in lost+found.
+ */
+static errcode_t allocate(struct repair *repair, const struct inode *dir, uint32_t blocks,
+			  const struct mapping *old, struct mapping *fresh)
+{
+	uint64_t goal = old->runs.count ? old->runs.at->physical : repair_goal(repair, dir->ino);
+	bool extents = inode_has_flag(dir->raw, INODE_EXTENTS);
+	errcode_t err = space_allocate_mapping(repair->space, goal, blocks, extents, fresh);
+
+	if (err == E2C_NO_SPACE && repair->retired.count) {
+		err = repair_settle(repair);
+		if (!err)
+			err = space_allocate_mapping(repair->space, goal, blocks, extents, fresh);
+	}
+	if (err != E2C_NO_SPACE || repair->options->preen)
+		return err ? err : retire(repair, old);
+	space_free_mapping(repair->space, old);
+	return space_allocate_mapping(repair->space, goal, blocks, extents, fresh);
+}
+
+static errcode_t move_directory(struct repair *repair, struct inode *dir,
+				const struct dir_plan *plan, const struct mapping *old)
+{
+	const struct geometry *geo = &repair->vol->geo;
+	struct mapping fresh = { 0 };
+	errcode_t err = allocate(repair, dir, plan->blocks, old, &fresh);
+
+	if (!err)
+		err = write_blocks(repair, plan, &fresh);
+	if (!err)
+		err = mapping_build(repair->vol, dir, fresh.runs.at, fresh.runs.count,
+				    fresh.tree_blocks.at, &repair->batch);
+	repair_charge(repair, dir,
+		      (int64_t)mapping_clusters(geo, &fresh) - (int64_t)mapping_clusters(geo, old));
+	mapping_release(&fresh);
+	return err;
+}
+
+static errcode_t leave_inode_body(struct repair *repair, struct inode *dir)
+{
+	inode_set_flag(dir->raw, INODE_INLINE_DATA, false);
+	mapping_reset(dir->raw, volume_has(repair->vol, FEAT_EXTENT));
+	return xattr_set_inline_marker(repair, dir, false);
+}
+
+errcode_t directory_store(struct repair *repair, struct inode *dir, struct dir_contents *contents,
+			  bool keep_room)
+{
+	struct dir_plan plan = { .ino = dir->ino,
+				 .generation = get32(dir->raw->i_generation),
+				 .parent = contents->parent,
+				 .names = contents->names.at,
+				 .name_count = contents->names.count };
+	struct mapping old = { 0 };
+	errcode_t err = inode_has_flag(dir->raw, INODE_INLINE_DATA)
+				? leave_inode_body(repair, dir)
+				: mapping_load(repair->vol, dir, &old);
+	bool single = block_count(&old) == 1 && !old.runs.at->logical && !old.runs.at->unwritten;
+
+	dir_format_init(&plan.format, &repair->vol->super, get32(dir->raw->i_flags));
+	plan.blocks_min = keep_room ? block_count(&old) : 0;
+	if (!err)
+		err = lay_out(&plan);
+	if (!err)
+		err = single && plan.blocks == 1 ? write_blocks(repair, &plan, &old)
+						 : move_directory(repair, dir, &plan, &old);
+	inode_set_flag(dir->raw, INODE_INDEX, plan.indexed);
+	inode_set_size(dir->raw, block_offset(&repair->vol->geo, plan.blocks));
+	dir_plan_release(&plan);
+	mapping_release(&old);
+	return err;
+}
+
+static errcode_t rewrite(struct repair *repair, struct inode *dir, struct findings own,
+			 void *context)
+{
+	struct rewriting *rewriting = context;
+	struct dir_contents contents = { 0 };
+	errcode_t err = directory_salvage(&rewriting->salvager, dir, own, &contents);
+
+	if (!err)
+		err = directory_store(repair, dir, &contents, dir->ino == rewriting->lost_found);
+	dir_contents_release(&contents);
+	return err;
+}
+
+errcode_t remedy_directory(struct repair *repair, struct findings findings)
+{
+	struct rewriting rewriting = { salvager_init(repair) };
+	bool released;
+	errcode_t err = release_misnamed_files(repair, &released);
+
+	if (err || released)
+		return err;
+	err = find_lost_found(repair, &rewriting.lost_found);
+	if (!err)
+		err = repair_each_inode(repair, findings, rewrite, &rewriting);
+	map_release(&rewriting.salvager.granted);
+	return err;
+}

@@ -1,0 +1,243 @@
+/*
+ * Beyond a table's used part lie either files that a wrong count hides, or the old bytes of an
+ * earlier file system. An inode there is taken as live only on two independent pieces of evidence.
+ * A damaged count may as well be too low, so within the part that it claims, one piece is needed.
+ */
+#include "repair/remedy.h"
+
+struct search {
+	struct repair *repair;
+	struct volume *vol;
+	const uint8_t *suspicions;
+	uint32_t *trusted;    /* by group: the slots that need no evidence */
+	struct bitset likely; /* by inode number: one more witness, an entry, would be enough */
+	struct bitset named;  /* by inode number */
+	struct bitset live;   /* by inode number */
+	u32_vec unread; /* live inodes whose entries, if they have any, are still to be read */
+	uint8_t *table, *bitmap; /* a block each */
+};
+
+static bool looks_in_use(const struct disk_inode *inode)
+{
+	return get16(inode->i_links_count) && inode_type(inode) != TYPE_UNKNOWN;
+}
+
+static errcode_t accept(struct search *search, uint32_t ino)
+{
+	errcode_t err;
+
+	if (bitset_test(&search->live, ino))
+		return 0;
+	err = bitset_set(&search->live, ino, 1);
+	return err ? err : vec_push(&search->unread, ino);
+}
+
+static int count_witnesses(const struct volume *vol, const struct inode *inode, bool marked,
+			   bool within)
+{
+	struct object object = inode_object(vol, inode);
+	enum csum_verdict verdict = csum_verify(&vol->csum, &object).verdict;
+	bool recent = (group_get(vol, object.group).flags & GROUP_INODE_ZEROED) ||
+		      get32(inode->raw->i_ctime) > get32(vol->super.s_mkfs_time);
+	bool needs_no_name =
+		inode_has_flag(inode->raw, INODE_EA_VALUE) || inode_is_system_file(vol, inode->ino);
+
+	/* An earlier file system's checksums fail, and its bitmap may have survived with it. */
+	if (verdict == CSUM_BAD)
+		return within ? marked && recent : marked;
+	return marked + recent + (verdict == CSUM_GOOD) + (marked && needs_no_name);
+}
+
+static errcode_t weigh(struct search *search, const struct inode *inode, uint32_t slot)
+{
+	const struct volume *vol = search->vol;
+	bool within = slot < group_used_slots(vol, group_of_inode(&vol->geo, inode->ino));
+	bool marked = bitmap_test(search->bitmap, slot);
+	int missing = within ? 1 : 2;
+
+	if (!looks_in_use(inode->raw) && !(within && marked))
+		return 0;
+	missing -= count_witnesses(vol, inode, marked, within);
+	if (missing <= bitset_test(&search->named, inode->ino))
+		return accept(search, inode->ino);
+	return missing == 1 ? bitset_set(&search->likely, inode->ino, 1) : 0;
+}
+
+static errcode_t load_bitmap(struct search *search, uint32_t group)
+{
+	const struct volume *vol = search->vol;
+	uint64_t block = group_get(vol, group).inode_bitmap;
+
+	memset(search->bitmap, 0, vol->geo.block_size);
+	return blocks_are_valid(&vol->geo, block, 1) ? volume_read(vol, block, 1, search->bitmap)
+						     : 0;
+}
+
+static errcode_t search_table(struct search *search, uint32_t group)
+{
+	const struct geometry *geo = &search->vol->geo;
+	uint32_t per_block = geo->block_size / geo->inode_size, first = search->trusted[group];
+	uint64_t table = group_get(search->vol, group).inode_table;
+	errcode_t err = load_bitmap(search, group);
+
+	for (uint32_t slot = first; !err && slot < geo->inodes_per_group; slot++) {
+		struct inode inode = {
+			group * geo->inodes_per_group + slot + 1,
+			(void *)(search->table + (size_t)(slot % per_block) * geo->inode_size),
+		};
+
+		if (slot == first || slot % per_block == 0)
+			err = volume_read(search->vol, table + slot / per_block, 1, search->table);
+		if (!err)
+			err = weigh(search, &inode, slot);
+	}
+	return err ? err : runtime_poll(search->vol->runtime);
+}
+
+static errcode_t witness_name(void *context, const struct name *name)
+{
+	struct search *search = context;
+
+	return bitset_test(&search->likely, name->ino) ? accept(search, name->ino) : 0;
+}
+
+static errcode_t read_entries(struct search *search, uint32_t ino)
+{
+	struct inode dir;
+	errcode_t err = inode_read(search->vol, ino, &dir);
+
+	if (!err && inode_type(dir.raw) == TYPE_DIR)
+		err = dir_list(search->vol, &dir, witness_name, search);
+	inode_release(&dir);
+	return err == E2C_CORRUPT ? 0 : err;
+}
+
+/* The visible directories, which the check may not have come to, and all that they uncover. */
+static errcode_t follow_names(struct search *search)
+{
+	const struct geometry *geo = &search->vol->geo;
+	errcode_t err = 0;
+
+	if (bitset_count(&search->likely, 0, search->likely.size) == 0)
+		return 0;
+	for (uint32_t group = 0; !err && group < geo->groups; group++) {
+		uint32_t first = group * geo->inodes_per_group + 1;
+
+		for (uint32_t slot = 0; !err && slot < search->trusted[group]; slot++)
+			if (!search->repair->check->complete ||
+			    check_facts(search->repair->check, first + slot).type == TYPE_DIR)
+				err = read_entries(search, first + slot);
+	}
+	while (!err && search->unread.count)
+		err = read_entries(search, search->unread.at[--search->unread.count]);
+	return err;
+}
+
+static errcode_t zero_slots(const struct volume *vol, uint64_t from, uint64_t end)
+{
+	uint64_t offset;
+	errcode_t err = from < end ? inode_offset(vol, (uint32_t)from, &offset) : 0;
+
+	return err || from >= end
+		       ? err
+		       : device_zero(vol->dev, offset, (end - from) * vol->geo.inode_size);
+}
+
+/*
+ * Old bytes between the live inodes would come alive with them. A slot that an entry names in vain
+ * is taken in too, empty, so that the entry is then seen to be the one at fault.
+ */
+static errcode_t widen(struct search *search, uint32_t group)
+{
+	struct volume *vol = search->vol;
+	struct group fields = group_get(vol, group);
+	uint64_t first = (uint64_t)group * vol->geo.inodes_per_group + 1;
+	uint64_t end = first + vol->geo.inodes_per_group, used = first + search->trusted[group],
+		 next;
+	errcode_t err = 0;
+
+	while (!err && (next = bitset_find(&search->live, used, end, true)) < end) {
+		err = zero_slots(vol, used, next);
+		used = bitset_find(&search->live, next, end, false);
+	}
+	while (!err && (next = bitset_find(&search->named, used, end, true)) < end) {
+		err = zero_slots(vol, used, next + 1);
+		used = next + 1;
+	}
+	fields.itable_unused = (uint32_t)(end - used);
+	if (used > first)
+		fields.flags &= ~GROUP_INODE_UNINIT;
+	group_put(vol, group, &fields);
+	return err;
+}
+
+static uint32_t trusted_slots(const struct search *search, uint32_t group)
+{
+	const struct volume *vol = search->vol;
+	const struct geometry *geo = &vol->geo;
+	uint32_t before = MIN(group * geo->inodes_per_group, geo->first_ino - 1);
+	uint32_t reserved = MIN(geo->first_ino - 1 - before, geo->inodes_per_group);
+
+	if (!blocks_are_valid(geo, group_get(vol, group).inode_table, geo->table_blocks))
+		return 0;
+	if (search->suspicions[group] == SUSPECT_DESCRIPTOR)
+		return reserved;
+	return MAX(group_used_slots(vol, group), reserved);
+}
+
+static bool is_searched(const struct search *search, uint32_t group)
+{
+	const struct volume *vol = search->vol;
+
+	return search->suspicions[group] &&
+	       blocks_are_valid(&vol->geo, group_get(vol, group).inode_table,
+				vol->geo.table_blocks);
+}
+
+static errcode_t run_search(struct search *search)
+{
+	struct findings entries = repair_findings(search->repair, PROBLEM_UNUSED_AREA);
+	uint32_t groups = search->vol->geo.groups;
+	errcode_t err = 0;
+
+	for (size_t i = 0; !err && i < entries.count; i++)
+		err = bitset_set(&search->named, entries.at[i].other, 1);
+	for (uint32_t group = 0; !err && group < groups; group++) {
+		search->trusted[group] = trusted_slots(search, group);
+		if (is_searched(search, group))
+			err = search_table(search, group);
+	}
+	if (!err)
+		err = follow_names(search);
+	for (uint32_t group = 0; !err && group < groups; group++)
+		if (is_searched(search, group))
+			err = widen(search, group);
+	return err;
+}
+
+errcode_t uncover_inodes(struct repair *repair, const uint8_t *suspicions)
+{
+	const struct geometry *geo = &repair->vol->geo;
+	struct search search = {
+		.repair = repair,
+		.vol = repair->vol,
+		.suspicions = suspicions,
+		.trusted = calloc(geo->groups, sizeof(*search.trusted)),
+		.table = malloc((size_t)2 * geo->block_size),
+	};
+	struct bitset *sets[] = { &search.likely, &search.named, &search.live };
+	errcode_t err = search.trusted && search.table ? 0 : ENOMEM;
+
+	for (size_t i = 0; !err && i < ARRAY_SIZE(sets); i++)
+		err = bitset_init(sets[i], (uint64_t)geo->inodes + 1);
+	if (!err) {
+		search.bitmap = search.table + geo->block_size;
+		err = run_search(&search);
+	}
+	for (size_t i = 0; i < ARRAY_SIZE(sets); i++)
+		bitset_release(sets[i]);
+	vec_release(&search.unread);
+	free(search.table);
+	free(search.trusted);
+	return err;
+}

@@ -1,0 +1,227 @@
+/* An inode's own fields. */
+#include "repair/remedy.h"
+
+/* A deletion time below the number of inodes would pass for a link in the orphan list. */
+static void set_deleted(const struct repair *repair, struct disk_inode *raw)
+{
+	put16(&raw->i_links_count, 0);
+	put32(&raw->i_dtime, MAX((uint32_t)repair->options->now, repair->vol->geo.inodes));
+}
+
+static errcode_t clear_or_retype(struct repair *repair, struct inode *inode, struct findings own,
+				 void *context)
+{
+	const struct geometry *geo = &repair->vol->geo;
+	enum file_type type = TYPE_UNKNOWN;
+	errcode_t err;
+
+	(void)context;
+	if (findings_find(own, PROBLEM_INODE_GARBAGE)) {
+		memset(inode->raw, 0, geo->inode_size);
+		return 0;
+	}
+	err = guess_type(repair, inode, &type);
+	/* One block is as likely to be a damaged link's target as a file's data. */
+	if (type == TYPE_FILE && inode_type(inode->raw) == TYPE_SYMLINK &&
+	    inode_size(inode->raw) <= geo->block_size &&
+	    !findings_find(own, PROBLEM_INODE_WRONG_TYPE))
+		type = TYPE_UNKNOWN;
+	if (!err && type != TYPE_UNKNOWN && type != inode_type(inode->raw))
+		return retype_inode(repair, inode, type);
+	set_deleted(repair, inode->raw);
+	return err;
+}
+
+errcode_t remedy_clear_inode(struct repair *repair, struct findings findings)
+{
+	return repair_each_inode(repair, findings, clear_or_retype, NULL);
+}
+
+static errcode_t is_marked_in_use(const struct volume *vol, uint32_t ino, bool *marked)
+{
+	uint32_t bit = (ino - 1) % vol->geo.inodes_per_group;
+	uint64_t bitmap = group_get(vol, group_of_inode(&vol->geo, ino)).inode_bitmap;
+	uint8_t byte = 0;
+	errcode_t err = device_read(vol->dev, block_offset(&vol->geo, bitmap) + bit / 8, &byte, 1);
+
+	*marked = bitmap_test(&byte, bit % 8);
+	return err;
+}
+
+/* With a name, its bit and no deletion time, only the link count says that it was deleted. */
+static errcode_t revive_or_delete(struct repair *repair, struct inode *inode,
+				  const struct map *named)
+{
+	bool alive = (inode->ino == INO_ROOT || map_find(named, inode->ino)) &&
+		     inode_type(inode->raw) != TYPE_UNKNOWN &&
+		     (inode_type(inode->raw) != TYPE_DIR || inode_size(inode->raw));
+	errcode_t err = alive ? is_marked_in_use(repair->vol, inode->ino, &alive) : 0;
+
+	if (alive)
+		put16(&inode->raw->i_links_count, 1);
+	else
+		set_deleted(repair, inode->raw);
+	return err;
+}
+
+static void clear_stray_fields(const struct volume *vol, struct disk_inode *raw)
+{
+	put32(&raw->i_faddr, 0);
+	if (get32(vol->super.s_creator_os) == CREATOR_HURD)
+		return;
+	if (!volume_has(vol, FEAT_HUGE_FILE))
+		put16(&raw->i_blocks_high, 0);
+	if (!volume_has(vol, FEAT_64BIT))
+		put16(&raw->i_file_acl_high, 0);
+}
+
+/* Either the flag is wrong and i_block is a block map, or the attribute is missing. */
+static errcode_t mend_inline_data(struct repair *repair, struct inode *inode)
+{
+	struct disk_inode *raw = inode->raw;
+	uint8_t data[INODE_BLOCK_BYTES];
+	enum file_type type;
+	errcode_t err;
+
+	inode_set_flag(raw, INODE_INLINE_DATA, false);
+	err = guess_type(repair, inode, &type);
+	if (err || type != TYPE_UNKNOWN || inode_is_fast_symlink(raw))
+		return err;
+	err = xattr_set_inline_marker(repair, inode, true);
+	if (!err && inode_size(raw) > INODE_BLOCK_BYTES) {
+		inode_set_size(raw, INODE_BLOCK_BYTES);
+		err = repair_caveat(repair, inode->ino, CAVEAT_HOLES);
+	}
+	inode_set_flag(raw, INODE_INLINE_DATA, err != E2C_NO_SPACE);
+	if (err != E2C_NO_SPACE)
+		return err;
+	memcpy(data, raw->i_block, sizeof(data));
+	return repair_give_block(repair, inode, data, sizeof(data));
+}
+
+static errcode_t mend_field(struct repair *repair, struct inode *inode,
+			    const struct finding *finding, const struct map *named)
+{
+	struct disk_inode *raw = inode->raw;
+
+	switch (finding->problem) {
+	case PROBLEM_INODE_NO_DTIME:
+		return revive_or_delete(repair, inode, named);
+	case PROBLEM_INODE_DTIME:
+	case PROBLEM_INODE_LOST_ORPHAN:
+		put32(&raw->i_dtime, 0);
+		if (!get16(raw->i_links_count))
+			set_deleted(repair, raw);
+		return 0;
+	case PROBLEM_INODE_FLAGS:
+		put32(&raw->i_flags, (uint32_t)finding->expected);
+		return 0;
+	case PROBLEM_INODE_EXTRA_SIZE:
+		put16(&raw->i_extra_isize, (uint16_t)finding->expected);
+		return 0;
+	case PROBLEM_INODE_STRAY_FIELD:
+		clear_stray_fields(repair->vol, raw);
+		return 0;
+	case PROBLEM_INODE_INLINE_DATA:
+		return mend_inline_data(repair, inode);
+	case PROBLEM_INODE_ENCRYPTION:
+		/* If it was never encrypted, this saves it. If it was, its bytes are kept. */
+		inode_set_flag(raw, INODE_ENCRYPT, false);
+		return repair_caveat(repair, inode->ino, CAVEAT_KEYLESS);
+	default:
+		return 0;
+	}
+}
+
+static errcode_t mend_fields(struct repair *repair, struct inode *inode, struct findings own,
+			     void *named)
+{
+	errcode_t err = 0;
+
+	if (findings_find(own, PROBLEM_INODE_RESERVED)) {
+		memset(inode->raw, 0, repair->vol->geo.inode_size);
+		return 0;
+	}
+	for (size_t i = 0; !err && i < own.count; i++) {
+		err = mend_field(repair, inode, &own.at[i], named);
+		/* What was found of its attributes was found in the wrong place. */
+		if (own.at[i].problem == PROBLEM_INODE_EXTRA_SIZE)
+			break;
+	}
+	return err;
+}
+
+errcode_t remedy_inode(struct repair *repair, struct findings findings)
+{
+	struct findings entries = repair_findings(repair, PROBLEM_ENTRY_FREE_INODE);
+	struct map named = { 0 };
+	errcode_t err = 0;
+
+	for (size_t i = 0; !err && i < entries.count; i++)
+		err = map_put(&named, entries.at[i].other, 1);
+	if (!err)
+		err = repair_each_inode(repair, findings, mend_fields, &named);
+	map_release(&named);
+	return err;
+}
+
+/* The findings that say what one number should be. */
+static errcode_t set_numbers(struct repair *repair, struct inode *inode, struct findings own,
+			     void *context)
+{
+	(void)context;
+	for (size_t i = 0; i < own.count; i++) {
+		uint64_t right = own.at[i].expected;
+
+		if (own.at[i].problem == PROBLEM_INODE_SIZE)
+			inode_set_size(inode->raw, right);
+		else if (own.at[i].problem == PROBLEM_INODE_BLOCKS)
+			(void)inode_set_sectors(&repair->vol->super, inode->raw, right);
+		else if (right <= UINT16_MAX)
+			put16(&inode->raw->i_links_count, (uint16_t)right);
+	}
+	return 0; /* one that does not fit is found again, and ends the repair */
+}
+
+errcode_t remedy_size(struct repair *repair, struct findings findings)
+{
+	return repair_each_inode(repair, findings, set_numbers, NULL);
+}
+
+errcode_t remedy_links(struct repair *repair, struct findings findings)
+{
+	return repair_each_inode(repair, findings, set_numbers, NULL);
+}
+
+static errcode_t restamp_block(struct repair *repair, const struct inode *inode,
+			       const struct finding *finding, uint8_t *block)
+{
+	const struct volume *vol = repair->vol;
+	enum csum_kind kind = finding->problem == PROBLEM_XATTR_CHECKSUM ? KIND_XATTR : KIND_EXTENT;
+	struct object object = owned_object(vol, inode, kind, finding->block, block);
+	errcode_t err = volume_read(vol, finding->block, 1, block);
+
+	if (!err)
+		err = csum_stamp(&vol->csum, &object);
+	return err ? err : batch_write(&repair->batch, object.offset, block, object.size);
+}
+
+static errcode_t restamp(struct repair *repair, struct inode *inode, struct findings own,
+			 void *block)
+{
+	errcode_t err = 0;
+
+	for (size_t i = 0; !err && i < own.count; i++)
+		if (own.at[i].problem != PROBLEM_INODE_CHECKSUM)
+			err = restamp_block(repair, inode, &own.at[i], block);
+	return err;
+}
+
+errcode_t remedy_restamp(struct repair *repair, struct findings findings)
+{
+	uint8_t *block = malloc(repair->vol->geo.block_size);
+	errcode_t err = block ? repair_each_inode(repair, findings, restamp, block) : ENOMEM;
+
+	free(block);
+	return err;
+}

@@ -1,0 +1,124 @@
+/*
+ * What the remedies share. Each may count on all earlier ones having no damage left to repair.
+ * None writes over a block that a file may own before REMEDY_SHARED has given each its own.
+ */
+#ifndef REPAIR_REMEDY_H
+#define REPAIR_REMEDY_H
+
+#include "dir/read.h"
+#include "fs/xattr.h"
+#include "repair/repair.h"
+
+struct repair {
+	struct volume *vol;
+	struct check_result *check;
+	struct space *space; /* the check's: what is really in use */
+	const struct repair_options *options;
+	struct map caveats; /* from an inode to a mask */
+
+	/* Held until repair_settle(): blocks, then the inodes that lead to them. */
+	struct batch batch;
+	VEC(struct inode) inodes;
+	run_vec retired; /* free once those inodes are on the disk */
+};
+
+/* Sorted by inode, then by problem and place. */
+struct findings {
+	const struct finding *at;
+	size_t count;
+};
+
+typedef errcode_t remedy_fn(struct repair *repair, struct findings findings);
+remedy_fn remedy_super, remedy_descriptors, remedy_clear_inode, remedy_features, remedy_inode,
+	remedy_mapping, remedy_shared, remedy_xattr, remedy_size, remedy_restamp,
+	remedy_resize_inode, remedy_root, remedy_directory, remedy_lost_found, remedy_attach,
+	remedy_links, remedy_journal, remedy_orphan_file, remedy_mmp, remedy_quota, remedy_space,
+	remedy_backups;
+
+/* changes.c */
+
+/* Takes the inode over, even on failure, and writes it at the next repair_settle(). */
+errcode_t repair_defer(struct repair *repair, struct inode *inode);
+/* Writes the held blocks, then the held inodes, with a flush after each. */
+errcode_t repair_settle(struct repair *repair);
+errcode_t repair_caveat(struct repair *repair, uint32_t ino, enum caveat caveat);
+
+typedef errcode_t inode_fix_fn(struct repair *repair, struct inode *inode, struct findings own,
+			       void *context);
+/* Reads each inode that the findings name, lets `fix` change it, and defers it. */
+errcode_t repair_each_inode(struct repair *repair, struct findings findings, inode_fix_fn *fix,
+			    void *context);
+const struct finding *findings_find(struct findings findings, enum problem problem);
+/* The last check's findings of one problem, whatever their remedy. */
+struct findings repair_findings(const struct repair *repair, enum problem problem);
+
+/* Where to look for free blocks for an inode. */
+uint64_t repair_goal(const struct repair *repair, uint32_t ino);
+/* Adds to i_blocks. */
+void repair_charge(const struct repair *repair, struct inode *inode, int64_t clusters);
+/* Gives an inode without blocks one that holds `size` bytes of `data`. */
+errcode_t repair_give_block(struct repair *repair, struct inode *inode, const void *data,
+			    size_t size);
+
+/* hidden.c */
+
+enum suspicion {
+	SUSPECT_NOTHING,
+	SUSPECT_COUNT,	    /* the descriptor is genuine, but its never-used count is wrong */
+	SUSPECT_DESCRIPTOR, /* its flags mean nothing either */
+};
+
+/* Widens the used part of the suspect groups' tables, in memory, to hold all live inodes. */
+errcode_t uncover_inodes(struct repair *repair, const uint8_t *suspicions);
+
+/* mappings.c */
+
+/* Gives the inode a new tree, in new blocks, for mapping->runs. */
+errcode_t mapping_replace(struct repair *repair, struct inode *inode, struct mapping *mapping);
+
+/* triage.c */
+
+/* Adds findings for the inodes whose other findings, taken together, show garbage or a wrong mode.
+ */
+errcode_t triage_inodes(const struct repair *repair, finding_vec *findings);
+/* What an inode's blocks say that it is, whatever its mode; TYPE_UNKNOWN if they say nothing. */
+errcode_t guess_type(const struct repair *repair, const struct inode *inode, enum file_type *type);
+errcode_t retype_inode(struct repair *repair, struct inode *inode, enum file_type type);
+
+/* system.c */
+
+/* Settles, then writes the bitmaps, descriptors and superblock: a new inode is then in view. */
+errcode_t repair_store_space(struct repair *repair);
+/* Lets go of a user's file that the superblock wrongly names as one of its own. */
+errcode_t release_misnamed_files(struct repair *repair, bool *released);
+
+/* xattrs.c */
+
+/* Adds an empty system.data, or removes it. E2C_NO_SPACE if there is no room. */
+errcode_t xattr_set_inline_marker(struct repair *repair, struct inode *inode, bool present);
+
+/* salvage.c */
+
+/* What is kept from one directory to the next. Start it with salvager_init(). */
+struct salvager {
+	struct repair *repair;
+	struct findings unattached;
+	struct map granted; /* from an inode to how many names were dug up for it */
+};
+
+struct salvager salvager_init(struct repair *repair);
+/* The names worth keeping, made valid and distinct, and the parent. */
+errcode_t directory_salvage(struct salvager *salvager, const struct inode *dir, struct findings own,
+			    struct dir_contents *contents);
+
+/* directories.c */
+
+#define LOST_FOUND_NAME "lost+found"
+
+/* Gives the directory these contents. `keep_room` keeps empty blocks. The caller defers it. */
+errcode_t directory_store(struct repair *repair, struct inode *dir, struct dir_contents *contents,
+			  bool keep_room);
+/* The inode of /lost+found, or 0. */
+errcode_t find_lost_found(const struct repair *repair, uint32_t *ino);
+
+#endif

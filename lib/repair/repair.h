@@ -1,0 +1,77 @@
+/*
+ * The repair loop: check, apply the earliest remedy that has findings, and check afresh. Run it on
+ * an overlay and commit that only if the verdict is good: a repair that gives up halfway promises
+ * nothing. Its writes are ordered by flushes, so that it can be cut anywhere and run again.
+ */
+#ifndef REPAIR_REPAIR_H
+#define REPAIR_REPAIR_H
+
+#include "repair/heal.h"
+
+/* What the owner of a file should know about it afterwards. */
+enum caveat {
+	CAVEAT_UNVERIFIED,
+	CAVEAT_HOLES,
+	CAVEAT_COPIED,
+	CAVEAT_ATTRIBUTES,
+	CAVEAT_RETYPED,
+	CAVEAT_RENAMED,
+	CAVEAT_KEYLESS,
+	CAVEAT_BAD_BLOCKS,
+	CAVEAT_COUNT
+};
+
+struct file_caveat {
+	uint32_t ino;
+	enum caveat caveat;
+};
+
+/* One remedy, and the findings that call for it. */
+struct repair_step {
+	enum remedy remedy;
+	const struct finding *findings; /* sorted */
+	size_t count;
+	const uint64_t *totals; /* by problem */
+};
+
+struct repair_options {
+	bool preen;	  /* give up at a problem that needs somebody's consent */
+	bool damage_only; /* leave the notes */
+	int64_t now;
+	const struct scan_visitor *observer; /* joins the first check; may be NULL */
+	/* Called before each step, while the findings still describe the volume. May be NULL. */
+	errcode_t (*announce)(void *context, const struct repair_step *step);
+	void *context;
+};
+
+enum repair_verdict {
+	VERDICT_CLEAN, /* no damage was found; notes may have been seen to */
+	VERDICT_REPAIRED,
+	VERDICT_NEEDS_CONSENT,
+	VERDICT_BEYOND_REPAIR,
+};
+
+/* Starts zeroed. */
+struct repair_outcome {
+	enum repair_verdict verdict;
+	struct error_detail obstacle; /* why it is beyond repair */
+	struct check_result check;    /* the last one */
+	uint32_t checks;
+	uint64_t repaired; /* findings of damage */
+	healed_vec healed;
+	VEC(struct file_caveat) caveats; /* by caveat, then by inode */
+};
+
+/* Puts back flipped bits and checks, but repairs nothing. */
+errcode_t repair_examine(struct volume *vol, const struct scan_visitor *observer,
+			 struct repair_outcome *outcome);
+/* Leaves the valid state clear if it changed anything; see state_mark_checked(). */
+errcode_t repair_volume(struct volume *vol, const struct repair_options *options,
+			struct repair_outcome *outcome);
+void repair_outcome_release(struct repair_outcome *outcome);
+
+/* A stable name for JSON, and a clause that is marked with N_(). */
+const char *caveat_code(enum caveat caveat);
+const char *caveat_text(enum caveat caveat);
+
+#endif

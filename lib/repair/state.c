@@ -1,0 +1,89 @@
+#include "repair/state.h"
+
+static bool descriptors_look_sound(const struct volume *vol)
+{
+	const struct geometry *geo = &vol->geo;
+
+	for (uint32_t group = 0; group < geo->groups; group++) {
+		struct object object = desc_object(vol, group);
+		struct group fields = group_get(vol, group);
+
+		if (csum_failed(csum_verify(&vol->csum, &object)) ||
+		    !blocks_are_valid(geo, fields.block_bitmap, 1) ||
+		    !blocks_are_valid(geo, fields.inode_bitmap, 1) ||
+		    !blocks_are_valid(geo, fields.inode_table, geo->table_blocks) ||
+		    fields.free_clusters > geo->clusters_per_group ||
+		    fields.free_inodes > geo->inodes_per_group)
+			return false;
+	}
+	return true;
+}
+
+const char *state_reason_to_check(const struct volume *vol, int64_t now)
+{
+	struct disk_super super = vol->super;
+	int16_t mounts_max = (int16_t)get16(super.s_max_mnt_count);
+	int64_t since = now - super_time(super.s_lastcheck, super.s_lastcheck_hi);
+	uint32_t interval = get32(super.s_checkinterval);
+
+	if (get16(super.s_state) & STATE_ERRORS)
+		return N_("errors were recorded in it");
+	if (!(get16(super.s_state) & STATE_VALID))
+		return N_("it was not cleanly unmounted");
+	if (csum_failed(super_verify(&super)) || !descriptors_look_sound(vol))
+		return N_("its superblock or descriptors are damaged");
+	if (mounts_max > 0 && get16(super.s_mnt_count) >= mounts_max)
+		return N_("it has reached its limit of mounts between checks");
+	if (interval && since >= interval)
+		return N_("it has reached its limit of time between checks");
+	return NULL;
+}
+
+static errcode_t write_in_order(struct volume *vol)
+{
+	errcode_t err = device_flush(vol->dev);
+
+	if (!err)
+		err = volume_write_super(vol);
+	return err ? err : device_flush(vol->dev);
+}
+
+errcode_t state_mark_unchecked(struct volume *vol)
+{
+	put16(&vol->super.s_state, get16(vol->super.s_state) & (uint16_t)~STATE_VALID);
+	return write_in_order(vol);
+}
+
+errcode_t state_mark_checked(struct volume *vol, int64_t now)
+{
+	struct disk_super *super = &vol->super;
+	size_t errors = offsetof(struct disk_super, s_error_count);
+
+	put16(&super->s_state, STATE_VALID);
+	put16(&super->s_mnt_count, 0);
+	super_set_time(&super->s_lastcheck, &super->s_lastcheck_hi, now);
+	super_set_time(&super->s_wtime, &super->s_wtime_hi, now);
+	memset((uint8_t *)super + errors, 0, offsetof(struct disk_super, s_mount_opts) - errors);
+	super->s_first_error_time_hi = super->s_last_error_time_hi = 0;
+	super->s_first_error_errcode = super->s_last_error_errcode = 0;
+	return write_in_order(vol);
+}
+
+errcode_t state_refresh_counts(struct volume *vol)
+{
+	uint64_t blocks = 0;
+	uint32_t inodes = 0;
+
+	for (uint32_t group = 0; group < vol->geo.groups; group++) {
+		struct group fields = group_get(vol, group);
+
+		blocks += (uint64_t)fields.free_clusters << vol->geo.cluster_bits;
+		inodes += fields.free_inodes;
+	}
+	if (blocks == super_free_blocks(&vol->super) &&
+	    inodes == get32(vol->super.s_free_inodes_count))
+		return 0;
+	super_set_free_blocks(&vol->super, blocks);
+	put32(&vol->super.s_free_inodes_count, inodes);
+	return write_in_order(vol);
+}

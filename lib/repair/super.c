@@ -1,0 +1,118 @@
+/* The superblock's own fields and features. */
+#include <limits.h>
+
+#include "journal/journal.h"
+#include "repair/remedy.h"
+
+static void mend_extra_isize(le16 *field, const struct finding *finding)
+{
+	if (get16(*field) == finding->found)
+		put16(field, (uint16_t)finding->expected);
+}
+
+static void raise_revision(struct disk_super *super)
+{
+	put32(&super->s_rev_level, 1);
+	put32(&super->s_first_ino, INO_FIRST);
+	put16(&super->s_inode_size, INODE_BASE_SIZE);
+}
+
+static errcode_t refresh_journal_backup(struct volume *vol)
+{
+	struct inode inode;
+	errcode_t err = inode_read(vol, get32(vol->super.s_journal_inum), &inode);
+
+	if (!err)
+		journal_backup_update(&vol->super, inode.raw);
+	inode_release(&inode);
+	return err;
+}
+
+static errcode_t mend_super(struct volume *vol, const struct finding *finding)
+{
+	struct disk_super *super = &vol->super;
+
+	switch (finding->problem) {
+	case PROBLEM_SUPER_CHECKSUM_TYPE:
+		super->s_checksum_type = CHECKSUM_TYPE_CRC32C;
+		break;
+	case PROBLEM_SUPER_BOTH_CHECKSUMS:
+	case PROBLEM_SUPER_SEED_UNUSED:
+	case PROBLEM_SUPER_RESIZE_META_BG:
+		set_feature(super, (enum feature)finding->other, false);
+		break;
+	case PROBLEM_SUPER_64BIT_NO_EXTENTS:
+		set_feature(super, FEAT_EXTENT, true);
+		break;
+	case PROBLEM_SUPER_FIRST_META_BG:
+		/* Every descriptor block is a plain one, which is what no meta_bg means. */
+		set_feature(super, FEAT_META_BG, false);
+		put32(&super->s_first_meta_bg, 0);
+		break;
+	case PROBLEM_SUPER_RESERVED_GDT:
+		put16(&super->s_reserved_gdt_blocks, 0);
+		break;
+	case PROBLEM_SUPER_RESERVED_BLOCKS:
+		super_set_reserved_blocks(super, finding->expected);
+		break;
+	case PROBLEM_SUPER_EXTRA_ISIZE:
+		mend_extra_isize(&super->s_min_extra_isize, finding);
+		mend_extra_isize(&super->s_want_extra_isize, finding);
+		break;
+	case PROBLEM_SUPER_REVISION:
+		raise_revision(super);
+		break;
+	case PROBLEM_SUPER_HASH_SIGN:
+		put32(&super->s_flags,
+		      get32(super->s_flags) | (CHAR_MIN ? SUPER_SIGNED_HASH : SUPER_UNSIGNED_HASH));
+		break;
+	case PROBLEM_ORPHANS_PENDING:
+		/* Recovery could not release them. Off the list, they are repaired like any inode.
+		 */
+		put32(&super->s_last_orphan, 0);
+		set_feature(super, FEAT_ORPHAN_PRESENT, false);
+		break;
+	case PROBLEM_JOURNAL_BACKUP:
+		return refresh_journal_backup(vol);
+	default:
+		break; /* writing it gives it its checksum */
+	}
+	return 0;
+}
+
+static errcode_t write_and_reload(struct volume *vol)
+{
+	errcode_t err = volume_write_super(vol);
+
+	return err ? err : volume_reload(vol, 0);
+}
+
+errcode_t remedy_super(struct repair *repair, struct findings findings)
+{
+	errcode_t err = 0;
+
+	for (size_t i = 0; !err && i < findings.count; i++)
+		err = mend_super(repair->vol, &findings.at[i]);
+	return err ? err : write_and_reload(repair->vol);
+}
+
+static errcode_t grant_features(struct repair *repair, struct inode *inode, struct findings own,
+				void *context)
+{
+	(void)context;
+	for (size_t i = 0; i < own.count; i++) {
+		/* Without the feature there is no encoding to fold by, so the flag is the error. */
+		if (own.at[i].other == FEAT_CASEFOLD)
+			inode_set_flag(inode->raw, INODE_CASEFOLD, false);
+		else
+			set_feature(&repair->vol->super, (enum feature)own.at[i].other, true);
+	}
+	return 0;
+}
+
+errcode_t remedy_features(struct repair *repair, struct findings findings)
+{
+	errcode_t err = repair_each_inode(repair, findings, grant_features, NULL);
+
+	return err ? err : write_and_reload(repair->vol);
+}

@@ -1,0 +1,209 @@
+/* What the file system keeps for itself: hidden files, the MMP block, bitmaps and backups. */
+#include "fs/mmp.h"
+#include "fs/orphan.h"
+#include "fs/resize_inode.h"
+#include "journal/create.h"
+#include "repair/remedy.h"
+
+errcode_t repair_store_space(struct repair *repair)
+{
+	struct volume *vol = repair->vol;
+	errcode_t err = repair_settle(repair);
+
+	if (!err)
+		err = space_store(repair->space);
+	if (!err)
+		err = device_flush(vol->dev);
+	if (!err)
+		err = volume_write_descs(vol);
+	if (!err)
+		err = device_flush(vol->dev);
+	return err ? err : volume_write_super(vol);
+}
+
+errcode_t remedy_space(struct repair *repair, struct findings findings)
+{
+	(void)findings;
+	return repair_store_space(repair);
+}
+
+errcode_t remedy_backups(struct repair *repair, struct findings findings)
+{
+	(void)findings;
+	return volume_write_backups(repair->vol);
+}
+
+/* Empties a hidden inode, and frees its blocks once that is on the disk. */
+static errcode_t discard_inode(struct repair *repair, uint32_t ino)
+{
+	struct mapping mapping = { 0 };
+	struct inode inode;
+	errcode_t err = inode_read(repair->vol, ino, &inode);
+
+	if (!err && check_facts(repair->check, ino).type == TYPE_FILE &&
+	    check_facts(repair->check, ino).links && ino != INO_RESIZE)
+		err = mapping_load(repair->vol, &inode, &mapping);
+	if (!err) {
+		memset(inode.raw, 0, repair->vol->geo.inode_size);
+		err = repair_defer(repair, &inode);
+	}
+	if (!err)
+		err = repair_settle(repair);
+	space_free_mapping(repair->space, &mapping);
+	mapping_release(&mapping);
+	inode_release(&inode);
+	return err;
+}
+
+errcode_t remedy_resize_inode(struct repair *repair, struct findings findings)
+{
+	struct volume *vol = repair->vol;
+	struct run top;
+	errcode_t err;
+
+	(void)findings;
+	if (!volume_has(vol, FEAT_RESIZE_INODE))
+		return discard_inode(repair, INO_RESIZE);
+	err = space_allocate(repair->space, 0, 1, &top);
+	if (!err)
+		err = resize_inode_write(vol, top.physical, repair->options->now);
+	return err ? err : volume_write_super(vol);
+}
+
+static errcode_t replace_journal(struct repair *repair)
+{
+	struct volume *vol = repair->vol;
+	struct journal_plan plan = { .blocks = journal_default_blocks(vol->geo.blocks),
+				     .now = repair->options->now };
+	bool fast = volume_has(vol, FEAT_FAST_COMMIT);
+	errcode_t err = get32(vol->super.s_journal_inum) == INO_JOURNAL
+				? discard_inode(repair, INO_JOURNAL)
+				: 0;
+
+	journal_forget(&vol->super);
+	set_feature(&vol->super, FEAT_NEEDS_RECOVERY, false);
+	if (err || !plan.blocks)
+		return err;
+	set_feature(&vol->super, FEAT_FAST_COMMIT, fast);
+	plan.fast_blocks = fast ? journal_default_fast_blocks(plan.blocks) : 0;
+	return journal_create(repair->space, &plan);
+}
+
+static errcode_t mend_journal(struct repair *repair)
+{
+	struct journal journal;
+	errcode_t err = journal_open(&journal, repair->vol, NULL), closing;
+	bool external = !get32(repair->vol->super.s_journal_inum) &&
+			!all_zero(repair->vol->super.s_journal_uuid, UUID_SIZE);
+	bool unusable = journal.flaw == JOURNAL_BAD_INODE || journal.flaw == JOURNAL_STALE_INODE;
+
+	if (err == E2C_BAD_JOURNAL)
+		err = 0;
+	if (!err && external)
+		err = fail(E2C_BAD_JOURNAL, _("the external journal is damaged"));
+	if (!err && !unusable)
+		err = journal_reset(&journal);
+	closing = journal_close(&journal);
+	if (err || closing)
+		return err ? err : closing;
+	set_feature(&repair->vol->super, FEAT_NEEDS_RECOVERY, false);
+	return unusable ? replace_journal(repair) : 0;
+}
+
+errcode_t remedy_journal(struct repair *repair, struct findings findings)
+{
+	struct volume *vol = repair->vol;
+	errcode_t err = 0;
+
+	(void)findings;
+	if (volume_has(vol, FEAT_HAS_JOURNAL)) {
+		err = mend_journal(repair);
+	} else {
+		journal_forget(&vol->super);
+		set_feature(&vol->super, FEAT_NEEDS_RECOVERY, false);
+	}
+	return err ? err : repair_store_space(repair);
+}
+
+errcode_t remedy_orphan_file(struct repair *repair, struct findings findings)
+{
+	struct volume *vol = repair->vol;
+	uint32_t ino = get32(vol->super.s_orphan_file_inum);
+	errcode_t err = 0;
+
+	if (!findings_find(findings, PROBLEM_ORPHAN_FILE_INVALID))
+		return orphan_file_reset(vol);
+	if (ino >= vol->geo.first_ino && check_facts(repair->check, ino).type == TYPE_FILE)
+		err = discard_inode(repair, ino);
+	else
+		ino = 0;
+	if (!err)
+		err = orphan_file_create(repair->space, ino, orphan_file_default_blocks(&vol->geo),
+					 repair->options->now);
+	return err ? err : repair_store_space(repair);
+}
+
+errcode_t remedy_mmp(struct repair *repair, struct findings findings)
+{
+	struct volume *vol = repair->vol;
+	struct run run = { .physical = get64(vol->super.s_mmp_block) };
+	bool placed = blocks_are_valid(&vol->geo, run.physical, 1);
+	errcode_t err = placed ? 0 : space_allocate(repair->space, 0, 1, &run);
+
+	(void)findings;
+	put64(&vol->super.s_mmp_block, run.physical);
+	if (!err)
+		err = mmp_reset(vol->dev, &vol->super, repair->options->now);
+	return err || placed ? err : repair_store_space(repair);
+}
+
+errcode_t remedy_quota(struct repair *repair, struct findings findings)
+{
+	uint32_t done = 0;
+	errcode_t err = 0;
+
+	for (size_t i = 0; !err && i < findings.count; i++) {
+		enum quota_type type = (enum quota_type)findings.at[i].found;
+
+		if (!(done >> type & 1))
+			err = quota_write(repair->space, type, &repair->check->usage,
+					  repair->options->now);
+		done |= 1U << type;
+	}
+	return err ? err : repair_store_space(repair);
+}
+
+static bool has_finding_for(const struct repair *repair, enum problem problem, uint32_t ino)
+{
+	struct findings some = repair_findings(repair, problem);
+
+	for (size_t i = 0; i < some.count; i++)
+		if ((problem == PROBLEM_ENTRY_BAD_INODE ? some.at[i].other : some.at[i].ino) == ino)
+			return true;
+	return false;
+}
+
+/* It has a name, and does not hold what the superblock says that it does. */
+static bool release_if_misnamed(struct repair *repair, le32 *field, enum problem one,
+				enum problem other)
+{
+	uint32_t ino = get32(*field);
+
+	if (ino < repair->vol->geo.first_ino ||
+	    !has_finding_for(repair, PROBLEM_ENTRY_BAD_INODE, ino) ||
+	    !(has_finding_for(repair, one, ino) || has_finding_for(repair, other, ino)))
+		return false;
+	put32(field, 0);
+	return true;
+}
+
+errcode_t release_misnamed_files(struct repair *repair, bool *released)
+{
+	struct disk_super *super = &repair->vol->super;
+
+	*released = release_if_misnamed(repair, &super->s_orphan_file_inum,
+					PROBLEM_ORPHAN_FILE_INVALID, PROBLEM_ORPHAN_BLOCK);
+	*released |= release_if_misnamed(repair, &super->s_prj_quota_inum, PROBLEM_QUOTA_FILE,
+					 PROBLEM_QUOTA_FILE);
+	return *released ? volume_write_super(repair->vol) : 0;
+}

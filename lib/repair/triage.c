@@ -1,0 +1,139 @@
+/*
+ * Before an inode is corrected field by field, two questions: whether it is an inode at all, and
+ * whether the one wrong field is its mode. Correcting the others would then destroy a file.
+ */
+#include "repair/remedy.h"
+
+/* Distinct problems that make garbage of an inode, if nothing speaks for it. */
+#define GARBAGE_PROBLEMS 5U
+
+static errcode_t starts_with_dots(const struct volume *vol, uint32_t ino, uint64_t block,
+				  bool *dots)
+{
+	uint8_t start[2 * DIRENT_SIZE_MIN];
+	const struct disk_dirent *self = (const void *)start;
+	errcode_t err = device_read(vol->dev, block_offset(&vol->geo, block), start, sizeof(start));
+
+	*dots = !err && get32(self->inode) == ino && self->name_len == 1 && self->name[0] == '.';
+	return err;
+}
+
+errcode_t guess_type(const struct repair *repair, const struct inode *inode, enum file_type *type)
+{
+	const struct volume *vol = repair->vol;
+	le16 mode = inode->raw->i_mode;
+	struct mapping mapping = { 0 };
+	uint64_t sectors, first;
+	bool dots = false;
+	errcode_t err;
+
+	put16(&inode->raw->i_mode, MODE_FILE);
+	err = mapping_load(vol, inode, &mapping);
+	inode->raw->i_mode = mode;
+	sectors = block_offset(&vol->geo, mapping_clusters(&vol->geo, &mapping)
+						  << vol->geo.cluster_bits) /
+		  512;
+	first = runs_block(mapping.runs.at, mapping.runs.count, 0);
+	if (!err && first)
+		err = starts_with_dots(vol, inode->ino, first, &dots);
+	*type = TYPE_UNKNOWN;
+	if (!err && dots)
+		*type = TYPE_DIR;
+	else if (!err && sectors && inode_size(inode->raw) &&
+		 inode_sectors(&vol->super, inode->raw) >= sectors)
+		*type = TYPE_FILE;
+	mapping_release(&mapping);
+	return err == E2C_CORRUPT ? 0 : err;
+}
+
+/* The permissions shared a field with the type, so they deserve no more trust. */
+errcode_t retype_inode(struct repair *repair, struct inode *inode, enum file_type type)
+{
+	put16(&inode->raw->i_mode, type == TYPE_DIR ? MODE_DIR | 0700U : MODE_FILE | 0600U);
+	return repair_caveat(repair, inode->ino, CAVEAT_RETYPED);
+}
+
+/* What the findings say of one inode. */
+struct record {
+	uint32_t problems : 8, last : 8;
+	uint32_t claimed : 8; /* the type that an entry gives it, if that is another */
+	uint32_t odd_size : 1;
+};
+
+static bool counts_against(enum problem problem)
+{
+	enum remedy remedy = problem_row(problem)->remedy;
+
+	return remedy == REMEDY_INODE || remedy == REMEDY_MAPPING || remedy == REMEDY_SIZE ||
+	       problem == PROBLEM_INODE_CHECKSUM || problem == PROBLEM_XATTR_POINTER ||
+	       problem == PROBLEM_INODE_UNATTACHED || problem == PROBLEM_DIR_UNATTACHED;
+}
+
+static errcode_t add_to_record(struct map *records, const struct finding *finding)
+{
+	bool entry = finding->problem == PROBLEM_ENTRY_TYPE;
+	struct record record;
+	uint64_t *place;
+
+	if (!entry && !counts_against(finding->problem))
+		return 0;
+	place = map_insert(records, entry ? finding->other : finding->ino);
+	if (!place)
+		return ENOMEM;
+	memcpy(&record, place, sizeof(record));
+	if (entry) {
+		record.claimed = (uint8_t)finding->found;
+	} else if (record.last != finding->problem) {
+		record.problems++;
+		record.last = (uint8_t)finding->problem;
+	}
+	record.odd_size |= finding->problem == PROBLEM_INODE_SIZE;
+	memcpy(place, &record, sizeof(record));
+	return 0;
+}
+
+static errcode_t judge(const struct repair *repair, uint32_t ino, struct record record,
+		       finding_vec *findings)
+{
+	enum file_type stored = check_facts(repair->check, ino).type, guess = TYPE_UNKNOWN;
+	bool special = stored != TYPE_FILE && stored != TYPE_DIR && stored != TYPE_SYMLINK;
+	struct finding finding = { PROBLEM_INODE_WRONG_TYPE, ino };
+	struct inode inode;
+	errcode_t err;
+
+	if (ino < repair->vol->geo.first_ino || stored == TYPE_UNKNOWN ||
+	    (record.problems < GARBAGE_PROBLEMS && !record.claimed && !record.odd_size))
+		return 0;
+	err = inode_read(repair->vol, ino, &inode);
+	if (!err) {
+		finding.found = get16(inode.raw->i_mode);
+		err = guess_type(repair, &inode, &guess);
+	}
+	inode_release(&inode);
+	if (guess == TYPE_UNKNOWN && record.problems >= GARBAGE_PROBLEMS)
+		finding = (struct finding){ PROBLEM_INODE_GARBAGE, ino, .found = record.problems };
+	else if (guess == TYPE_UNKNOWN || guess == stored ||
+		 (guess != record.claimed && !(special && record.odd_size)))
+		return err;
+	return err ? err : vec_push(findings, finding);
+}
+
+errcode_t triage_inodes(const struct repair *repair, finding_vec *findings)
+{
+	const finding_vec *all = &repair->check->findings;
+	struct map records = { 0 };
+	errcode_t err = 0;
+
+	for (size_t i = 0; !err && i < all->count; i++)
+		err = add_to_record(&records, &all->at[i]);
+	for (size_t i = 0; !err && i < records.room; i++) {
+		struct record record;
+
+		memcpy(&record, &records.slots[i].value, sizeof(record));
+		if (records.slots[i].used)
+			err = judge(repair, (uint32_t)records.slots[i].key, record, findings);
+	}
+	map_release(&records);
+	findings_sort(findings);
+	return err;
+}
