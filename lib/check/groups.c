@@ -11,6 +11,10 @@ static void check_desc_checksum(struct checker *checker, uint32_t group)
 		return;
 	other.enabled = vol->csum.desc_crc16;
 	other.desc_crc16 = vol->csum.enabled;
+	/* Disabling drops the flag of a stored seed before the descriptors change, and its value
+	 * after. */
+	if (csum_failed(csum_verify(&other, &object)))
+		other.seed = get32(vol->super.s_checksum_seed);
 	if (csum_verify(&other, &object).verdict == CSUM_GOOD)
 		REPORT(checker, DESC_OTHER_CHECKSUM, .group = group);
 	else

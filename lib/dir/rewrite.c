@@ -58,6 +58,7 @@ static errcode_t make_draft(const struct rewriter *rewriter, struct draft *draft
 {
 	dir_format_init(&draft->format, &draft->vol->super, get32(draft->dir.raw->i_flags));
 	draft->format.checksums |= rewriter->job->goal == REWRITE_ROOM;
+	draft->links = get16(draft->dir.raw->i_links_count);
 	return whole ? draft_pack(draft, draft->dir.ino == rewriter->lost_found)
 		     : draft_patch(draft, most);
 }
@@ -165,6 +166,7 @@ static errcode_t stage(struct rewriter *rewriter, const struct draft *draft,
 				  draft_block(draft, i), geo->block_size);
 	}
 	inode_set_flag(draft->dir.raw, INODE_INDEX, draft->indexed);
+	put16(&draft->dir.raw->i_links_count, (uint16_t)draft->links);
 	inode_set_size(draft->dir.raw, block_offset(geo, draft->blocks));
 	rewriter->job->rewritten++;
 	rewriter->job->blocks_before += draft->old_blocks;

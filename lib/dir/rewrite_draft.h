@@ -14,6 +14,7 @@ struct draft {
 	uint32_t blocks;  /* the new length */
 	u32_vec logicals; /* of the blocks in `data`; none if there is nothing to do */
 	byte_vec data;
+	uint32_t links;
 	bool indexed;
 	bool whole; /* no old block is kept */
 };

@@ -63,6 +63,22 @@ static errcode_t drop_if_same(struct draft *draft)
 	return err;
 }
 
+/* Only an indexed directory may count 1 for links that were once too many. */
+static errcode_t recount_links(struct draft *draft, const struct dir_plan *plan)
+{
+	errcode_t err = 0;
+
+	draft->links = 2;
+	for (size_t i = 0; !err && i < plan->name_count; i++) {
+		struct inode child;
+
+		err = inode_read(draft->vol, plan->names[i].ino, &child);
+		draft->links += !err && inode_type(child.raw) == TYPE_DIR;
+		inode_release(&child);
+	}
+	return err;
+}
+
 errcode_t draft_pack(struct draft *draft, bool keep_length)
 {
 	struct dir_contents contents = { 0 };
@@ -82,6 +98,9 @@ errcode_t draft_pack(struct draft *draft, bool keep_length)
 		err = dir_lay_out(&plan);
 	if (!err)
 		err = render(draft, &plan);
+	if (!err && draft->links == 1 && !plan.indexed &&
+	    inode_has_flag(draft->dir.raw, INODE_INDEX))
+		err = recount_links(draft, &plan);
 	draft->blocks = plan.blocks;
 	draft->indexed = plan.indexed;
 	draft->whole = true;

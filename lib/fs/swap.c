@@ -141,6 +141,7 @@ static errcode_t note_inode(struct swap *swap, const struct inode *inode)
 				       .sectors = inode_sectors(&vol->super, inode->raw),
 				       .xattr_block = inode_xattr_block(&vol->super, inode->raw),
 				       .ino = inode->ino,
+				       .links = inode->raw->i_links_count,
 				       .flags = get32(inode->raw->i_flags) };
 	errcode_t err = inode_offset(vol, inode->ino, &noted.offset);
 
@@ -174,6 +175,7 @@ static errcode_t switch_inode(const struct volume *vol, const struct swapped_ino
 	struct object object = inode_object(vol, &inode);
 
 	put32(&inode.raw->i_flags, noted->flags);
+	inode.raw->i_links_count = noted->links;
 	inode_set_size(inode.raw, noted->size);
 	inode_set_xattr_block(inode.raw, noted->xattr_block);
 	memcpy(inode.raw->i_block, noted->root, sizeof(noted->root));

@@ -13,6 +13,7 @@ struct swapped_inode {
 	uint64_t offset;
 	uint64_t size, sectors, xattr_block;
 	uint32_t ino, flags;
+	le16 links;
 	le32 root[INODE_BLOCK_BYTES / sizeof(le32)];
 };
 
@@ -39,8 +40,8 @@ errcode_t swap_relocate(struct swap *swap, const struct inode *inode, const stru
 errcode_t swap_abandon(struct swap *swap, const struct mapping *old, struct mapping *fresh);
 
 /*
- * Builds the tree of `fresh` and notes the inode for the next commit, with the flags, size and
- * attribute block that it has in memory. At most once for an inode between two commits.
+ * Builds the tree of `fresh` and notes the inode for the next commit, with the flags, links, size
+ * and attribute block that it has in memory. At most once for an inode between two commits.
  */
 errcode_t swap_stage(struct swap *swap, const struct inode *inode, const struct mapping *old,
 		     const struct mapping *fresh);

@@ -1,0 +1,157 @@
+/* The order in which a plan reaches the disk. */
+#include "convert/commit.h"
+#include "convert/steps.h"
+#include "fs/swap.h"
+#include "io/overlay.h"
+
+/* Nothing has verified the geometry, so only what is a superblock already is overwritten. */
+static errcode_t refresh_backup_supers(const struct volume *vol)
+{
+	errcode_t err = 0;
+
+	for (uint32_t group = 1; !err && group < vol->geo.groups; group++) {
+		struct disk_super old;
+
+		if (!group_has_super(&vol->geo, group))
+			continue;
+		err = device_read(vol->dev, super_offset(&vol->geo, group), &old, sizeof(old));
+		if (!err && get16(old.s_magic) == SUPER_MAGIC &&
+		    get32(old.s_mkfs_time) == get32(vol->super.s_mkfs_time))
+			err = volume_write_backup_super(vol, group);
+	}
+	return err ? err : device_flush(vol->dev);
+}
+
+static errcode_t apply_settings(const struct conversion *job)
+{
+	struct disk_super *super = &job->vol->super;
+
+	super_set_time(&super->s_wtime, &super->s_wtime_hi, job->request->now);
+	return settings_apply(&job->request->settings, super);
+}
+
+static void adopt_identity(struct volume *vol, const struct fence_state *state)
+{
+	fence_apply(state, &vol->super);
+	csum_context_init(&vol->csum, &vol->super, &vol->geo);
+}
+
+/* The primary goes last, so that a rerun still finds something to do. */
+static errcode_t change_superblock(struct conversion *job)
+{
+	struct volume *vol = job->vol;
+	struct fence_state state;
+	errcode_t err = apply_settings(job);
+
+	goal_identity(job, &state);
+	if (!err && (state.jobs || goal_differs(job, FEAT_METADATA_CSUM_SEED))) {
+		adopt_identity(vol, &state);
+		err = refresh_backup_supers(vol);
+	}
+	return err ? err : commit_super(vol);
+}
+
+static errcode_t change_identity(struct conversion *job)
+{
+	struct volume *vol = job->vol;
+	struct space *space = &job->check.space;
+	struct fence_state state;
+	errcode_t err;
+
+	if (!goal_identity(job, &state)) {
+		adopt_identity(vol, &state);
+		return 0;
+	}
+	state.resize_top = job->fence.resize_top;
+	err = space_publish(space);
+	if (!err)
+		err = fence_raise(vol, &state, &job->stash);
+	if (!err)
+		err = fence_finish(vol);
+	if (!err)
+		err = mmp_refresh(*job->mmp);
+	space_release(space);
+	return err ? err : space_load(space, vol);
+}
+
+static errcode_t conclude(struct conversion *job)
+{
+	struct volume *vol = job->vol;
+	errcode_t err = space_publish(&job->check.space);
+
+	fence_forget(&vol->super);
+	if (!volume_has(vol, FEAT_METADATA_CSUM_SEED))
+		put32(&vol->super.s_checksum_seed, 0);
+	if (!err)
+		err = apply_settings(job);
+	if (!err)
+		err = commit_backups(vol);
+	put16(&vol->super.s_state, get16(vol->super.s_state) | STATE_VALID);
+	return err ? err : commit_super(vol);
+}
+
+/* Checksums come before the fence, so that whoever finishes that has done a whole upgrade. */
+static errcode_t change_in_full(struct conversion *job)
+{
+	const struct volume *vol = job->vol;
+	bool checksums = goal_has(job, FEAT_METADATA_CSUM), resumed = job->report.resumed;
+	errcode_t err = 0;
+
+	if (job->mmp_block && volume_has(vol, FEAT_MMP))
+		err = mmp_block_move(job);
+	if (!err && job->extents_pending) {
+		err = convert_block_maps(job);
+		if (!err)
+			err = convert_store_quota(job);
+	}
+	if (!err && checksums && (!vol->csum.enabled || resumed))
+		err = checksums_enable(job);
+	if (!err)
+		err = change_identity(job);
+	if (!err && !checksums &&
+	    (vol->csum.enabled || resumed || goal_differs(job, FEAT_UNINIT_BG)))
+		err = checksums_disable(job);
+	if (!err && goal_differs(job, FEAT_MMP))
+		err = mmp_toggle(job);
+	return err ? err : conclude(job);
+}
+
+/* The overlay holds none of an external journal's writes, so its replay cannot be committed. */
+static errcode_t replay_and_plan_again(struct conversion *job)
+{
+	struct recovery recovery;
+	errcode_t err;
+
+	convert_release(job);
+	err = volume_reload(job->vol, 0);
+	if (!err)
+		err = convert_recover(job, true);
+	if (err)
+		return err;
+	recovery = job->report.recovery;
+	job->report.recovery = (struct recovery){ 0 };
+	err = convert_plan(job);
+	recovery_release(&job->report.recovery);
+	job->report.recovery = recovery;
+	return err;
+}
+
+errcode_t convert_apply(struct conversion *job)
+{
+	struct volume *vol = job->vol;
+	errcode_t err = runtime_poll(vol->runtime);
+
+	if (!err && job->report.recovery.replayed && !get32(vol->super.s_journal_inum))
+		err = replay_and_plan_again(job);
+	if (err || !job->overlaid)
+		return err;
+	err = overlay_commit(vol->dev);
+	overlay_pop(&vol->dev);
+	job->overlaid = false;
+	if (err || job->report.depth == DEPTH_NOTHING)
+		return err;
+	err = journal_adapt(job);
+	if (err)
+		return err;
+	return job->report.depth == DEPTH_FULL ? change_in_full(job) : change_superblock(job);
+}

@@ -1,0 +1,46 @@
+#include "convert/commit.h"
+
+#include "disk/inode.h"
+
+#define SECTOR_SIZE (SUPER_SIZE / 2)
+
+void super_allow_features(struct disk_super *super)
+{
+	if (get32(super->s_rev_level))
+		return;
+	put32(&super->s_rev_level, 1);
+	put32(&super->s_first_ino, INO_FIRST);
+	put16(&super->s_inode_size, INODE_BASE_SIZE);
+}
+
+errcode_t commit_super(struct volume *vol)
+{
+	errcode_t err = volume_write_super(vol);
+
+	return err ? err : device_flush(vol->dev);
+}
+
+static errcode_t commit_sector(const struct volume *vol, size_t offset)
+{
+	errcode_t err = device_write(vol->dev, SUPER_OFFSET + offset,
+				     (const uint8_t *)&vol->super + offset, SECTOR_SIZE);
+
+	return err ? err : device_flush(vol->dev);
+}
+
+errcode_t commit_sectors(struct volume *vol, enum sector_order order)
+{
+	size_t first = order == FEATURES_FIRST ? 0 : SECTOR_SIZE;
+	errcode_t err;
+
+	super_stamp(&vol->super);
+	err = commit_sector(vol, first);
+	return err ? err : commit_sector(vol, SECTOR_SIZE - first);
+}
+
+errcode_t commit_backups(struct volume *vol)
+{
+	errcode_t err = volume_write_backups(vol);
+
+	return err ? err : device_flush(vol->dev);
+}

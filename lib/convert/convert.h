@@ -1,0 +1,81 @@
+/*
+ * Changes a file system's features, UUID and settings. Planning verifies, and rehearses in an
+ * overlay all that could still be refused; applying commits that and does the rest. Whatever point
+ * a run is cut at, the same request finishes it.
+ */
+#ifndef CONVERT_CONVERT_H
+#define CONVERT_CONVERT_H
+
+#include "check/check.h"
+#include "convert/fence.h"
+#include "convert/settings.h"
+#include "dir/rewrite.h"
+#include "disk/feature_list.h"
+#include "fs/mmp.h"
+#include "journal/recover.h"
+
+struct convert_request {
+	struct feature_edits features;
+	bool block_maps; /* turn them into extent trees */
+	bool set_uuid;
+	uint8_t uuid[UUID_SIZE];
+	struct super_settings settings;
+	const char *journal_path; /* of an external journal; NULL finds it by its UUID */
+	uint32_t atomic_bytes;	  /* the largest write that a power cut cannot tear */
+	bool dry_run;
+	int64_t now;
+};
+
+enum convert_depth {
+	DEPTH_NOTHING,
+	DEPTH_SUPERBLOCK, /* nothing else changes, so nothing is verified */
+	DEPTH_FULL,
+};
+
+/* What the plan holds. It is also what was done, once that is applied. */
+struct convert_report {
+	enum convert_depth depth;
+	struct disk_super before, goal; /* of the goal, only features, UUID and seed are final */
+	uint32_t finished_jobs;		/* enum fence_job: those of an interrupted run */
+	struct recovery recovery;
+	bool resumed;	      /* the valid state was clear */
+	bool stamps;	      /* every checksum is written */
+	bool journal_missing; /* an external one, which so keeps its own flags */
+	uint64_t objects[KIND_COUNT];
+	uint64_t directories, block_maps, blocks_moved, tables_moved;
+	uint64_t bytes; /* an estimate of all that is written */
+};
+
+/* What the check's scan learnt for the plan. */
+struct survey {
+	u32_vec tight, indexed; /* directories that lack room, and that have an index */
+	bool hashed_dirs;	/* some are encrypted and casefolded */
+	u64_vec shared_xattrs;
+	uint64_t block_maps;
+	uint64_t tree_blocks; /* at most so many are needed to convert those */
+};
+
+/* Start one zeroed but for its first three members, and release it whatever the outcome. */
+struct conversion {
+	struct volume *vol; /* opened with OPEN_FENCED; reads as rehearsed until it is released */
+	struct mmp **mmp;   /* the caller's hold, which is given up if the feature goes */
+	const struct convert_request *request;
+
+	struct convert_report report;
+	bool damaged;		   /* it was refused for the findings in `check` */
+	struct check_result check; /* its space and usage follow the changes */
+	struct rewrite room;	   /* it was refused for any directory that this missed */
+
+	struct survey survey;
+	struct fence_state fence;
+	struct stash stash;
+	uint64_t mmp_block; /* a new place for it, or 0 */
+	bool overlaid, extents_pending;
+};
+
+/* Writes nothing, except to finish a fenced job outside a dry run. */
+errcode_t convert_plan(struct conversion *job);
+errcode_t convert_apply(struct conversion *job);
+void convert_release(struct conversion *job);
+
+#endif

@@ -1,0 +1,182 @@
+/*
+ * Most files fit their extents in the inode, and are converted as the scan passes. That frees their
+ * indirect blocks for the trees of the others.
+ */
+#include "convert/extents.h"
+
+#include <inttypes.h>
+
+#include "convert/commit.h"
+#include "fs/swap.h"
+#include "journal/journal.h"
+#include "scan/scan.h"
+
+struct extent_worker {
+	struct mapping mapping;
+	struct quota_usage changes;
+	u32_vec large; /* inodes that need tree blocks */
+	uint64_t converted;
+};
+
+struct extent_job {
+	struct space *space;
+	struct extent_worker workers[THREADS_MAX];
+};
+
+bool inode_wants_extents(const struct volume *vol, const struct inode *inode)
+{
+	bool ordinary = inode->ino >= vol->geo.first_ino || inode->ino == INO_ROOT ||
+			(inode->ino == INO_JOURNAL && inode_is_system_file(vol, inode->ino));
+
+	return ordinary && !inode_has_flag(inode->raw, INODE_EXTENTS) &&
+	       inode_has_mapping(inode->raw, inode->ino);
+}
+
+static errcode_t convert_in_place(struct space *space, struct extent_worker *self,
+				  struct scan_inode *seen)
+{
+	const struct volume *vol = space->vol;
+	const struct mapping *old = &self->mapping;
+	uint64_t clusters = mapping_clusters(&vol->geo, old);
+	errcode_t err;
+
+	inode_set_flag(seen->inode.raw, INODE_EXTENTS, true);
+	err = mapping_build(vol, &seen->inode, old->runs.at, old->runs.count, NULL, NULL);
+	if (!err)
+		err = mapping_recharge(vol, &seen->inode, clusters,
+				       clusters - old->tree_blocks.count, &self->changes);
+	for (size_t i = 0; !err && i < old->tree_blocks.count; i++)
+		space_free(space, old->tree_blocks.at[i], 1);
+	seen->object.dirty = true;
+	self->converted++;
+	return err ? err : csum_stamp(&vol->csum, &seen->object);
+}
+
+static errcode_t visit_inode(void *context, uint32_t worker, struct scan_inode *seen)
+{
+	struct extent_job *job = context;
+	struct extent_worker *self = &job->workers[worker];
+	const struct volume *vol = job->space->vol;
+	bool wanted = seen->follow && inode_wants_extents(vol, &seen->inode);
+	errcode_t err = wanted ? mapping_load(vol, &seen->inode, &self->mapping) : 0;
+
+	seen->follow = false;
+	if (err || !wanted)
+		return err;
+	if (mapping_tree_size(vol->geo.block_size, true, self->mapping.runs.at,
+			      self->mapping.runs.count))
+		return vec_push(&self->large, seen->inode.ino);
+	return convert_in_place(job->space, self, seen);
+}
+
+static errcode_t stage_tree(struct swap *swap, const struct inode *inode, const struct mapping *old)
+{
+	struct mapping fresh = { .runs = old->runs };
+	uint64_t goal = old->runs.count ? old->runs.at->physical : 0;
+	errcode_t err = space_allocate_tree(swap->space, goal, true, &fresh);
+
+	if (err == E2C_NO_SPACE && swap->retired.count) {
+		err = swap_commit(swap);
+		if (!err)
+			err = space_allocate_tree(swap->space, goal, true, &fresh);
+	}
+	if (err == E2C_NO_SPACE)
+		err = fail(E2C_NO_SPACE,
+			   _("There is no free block for the extent tree of inode %" PRIu32 "."),
+			   inode->ino);
+	inode_set_flag(inode->raw, INODE_EXTENTS, true);
+	if (!err)
+		err = swap_stage(swap, inode, old, &fresh);
+	vec_release(&fresh.tree_blocks);
+	return err;
+}
+
+static errcode_t convert_large(struct space *space, struct quota_usage *usage, const u32_vec *inos)
+{
+	const struct volume *vol = space->vol;
+	struct swap swap = swap_start(space, usage);
+	struct mapping old = { 0 };
+	errcode_t err = 0;
+
+	for (size_t i = 0; !err && i < inos->count; i++) {
+		struct inode inode;
+
+		err = inode_read(vol, inos->at[i], &inode);
+		if (!err)
+			err = mapping_load(vol, &inode, &old);
+		if (!err)
+			err = stage_tree(&swap, &inode, &old);
+		inode_release(&inode);
+		runtime_progress(vol->runtime, N_("extent trees"), i + 1, inos->count);
+		if (!err)
+			err = runtime_poll(vol->runtime);
+	}
+	if (!err)
+		err = swap_commit(&swap);
+	mapping_release(&old);
+	swap_release(&swap);
+	return err;
+}
+
+static errcode_t convert_small(struct space *space, struct quota_usage *usage, u32_vec *large,
+			       uint64_t *converted)
+{
+	struct extent_job *job = calloc(1, sizeof(*job));
+	struct scan_visitor visitor = { .context = job, .inode = visit_inode };
+	errcode_t err;
+
+	if (!job)
+		return ENOMEM;
+	job->space = space;
+	err = scan_volume(space->vol, SCAN_INODES, &visitor);
+	for (struct extent_worker *each = job->workers; each < job->workers + THREADS_MAX; each++) {
+		if (!err)
+			err = vec_append(large, each->large.at, each->large.count);
+		if (!err)
+			err = quota_usage_merge(usage, &each->changes);
+		*converted += each->converted;
+		mapping_release(&each->mapping);
+		quota_usage_release(&each->changes);
+		vec_release(&each->large);
+	}
+	free(job);
+	vec_sort(large, compare_u32);
+	/* The freed blocks are still in use until their inodes are on the disk. */
+	return err ? err : device_flush(space->vol->dev);
+}
+
+errcode_t journal_backup_refresh(struct volume *vol)
+{
+	uint32_t ino = get32(vol->super.s_journal_inum);
+	struct inode inode;
+	errcode_t err;
+
+	if (!volume_has(vol, FEAT_HAS_JOURNAL) || !ino)
+		return 0;
+	err = inode_read(vol, ino, &inode);
+	if (!err)
+		journal_backup_update(&vol->super, inode.raw);
+	inode_release(&inode);
+	return err;
+}
+
+errcode_t extents_convert(struct space *space, struct quota_usage *usage, uint64_t *converted)
+{
+	struct volume *vol = space->vol;
+	u32_vec large = { 0 };
+	errcode_t err = 0;
+
+	if (!volume_has(vol, FEAT_EXTENT)) {
+		super_allow_features(&vol->super);
+		set_feature(&vol->super, FEAT_EXTENT, true);
+		err = commit_super(vol);
+	}
+	if (!err)
+		err = convert_small(space, usage, &large, converted);
+	if (!err)
+		err = convert_large(space, usage, &large);
+	if (!err)
+		*converted += large.count;
+	vec_release(&large);
+	return err ? err : journal_backup_refresh(vol);
+}

@@ -1,0 +1,143 @@
+/*
+ * The work behind the fence. It verifies no old checksum and reads nothing that it changes the
+ * meaning of, so it may be repeated from the start however far it got.
+ */
+#include "convert/commit.h"
+#include "convert/stamp.h"
+#include "convert/stash.h"
+#include "convert/values.h"
+#include "fs/resize_inode.h"
+#include "fs/space.h"
+
+struct finisher {
+	struct fence_state state;
+	struct volume next;
+	struct stash stash;
+	struct map moves;
+	struct values values;
+};
+
+static errcode_t repoint(void *context, uint32_t worker, struct scan_inode *seen)
+{
+	const struct finisher *finisher = context;
+	uint64_t block = inode_xattr_block(&finisher->next.super, seen->inode.raw);
+	const uint64_t *copy = block && seen->follow ? map_find(&finisher->moves, block) : NULL;
+
+	(void)worker;
+	if (copy) {
+		inode_set_xattr_block(seen->inode.raw, *copy);
+		seen->object.dirty = true;
+	}
+	return 0;
+}
+
+static errcode_t restamp(struct finisher *finisher)
+{
+	const struct volume *next = &finisher->next;
+	bool reseeded = next->csum.seed != finisher->state.old_seed;
+	struct scan_visitor repointer = { .context = finisher, .inode = repoint };
+	struct scan_visitor rehasher = values_visitor(&finisher->values);
+	struct scan_visitor stamper = stamp_visitor(&finisher->next);
+	errcode_t err = 0;
+
+	for (size_t i = 0; !err && i < finisher->stash.moves.count; i++)
+		err = map_put(&finisher->moves, get64(finisher->stash.moves.at[i].from),
+			      get64(finisher->stash.moves.at[i].to));
+	if (!err && reseeded)
+		err = values_load(&finisher->values, next, finisher->state.old_seed);
+	if (err || !(finisher->moves.count || finisher->values.hashes.count ||
+		     (reseeded && next->csum.enabled)))
+		return err;
+	repointer.next = &rehasher;
+	rehasher.next = &stamper;
+	return stamp_volume(next, &repointer);
+}
+
+/* Frees what the old descriptors and the stash took. */
+static errcode_t rebuild_bitmaps(struct finisher *finisher, const struct geometry *old)
+{
+	struct space space;
+	errcode_t err = space_load(&space, &finisher->next);
+
+	if (err)
+		return err;
+	for (uint32_t group = 0; group < old->groups; group++)
+		space_free(&space, group_first_block(old, group),
+			   MIN(group_head(old, group).blocks, group_blocks(old, group)));
+	for (size_t i = 0; i < finisher->stash.blocks.count; i++)
+		space_free(&space, finisher->stash.blocks.at[i], 1);
+	err = layout_mark(&finisher->next, &space.clusters);
+	if (!err)
+		err = space_store(&space);
+	space_release(&space);
+	return err;
+}
+
+static errcode_t open_next(struct finisher *finisher, const struct volume *vol)
+{
+	const struct fence_state *state = &finisher->state;
+	struct volume *next = &finisher->next;
+	struct disk_super super = vol->super;
+	enum feature unsupported;
+	errcode_t err;
+
+	fence_apply(state, &super);
+	fence_forget(&super);
+	err = volume_create(next, vol->dev, vol->runtime, &super);
+	if (err)
+		return err;
+	if (find_unsupported_feature(&super, &unsupported) || next->geo.groups != vol->geo.groups ||
+	    (!fence_reshapes(state) && next->geo.desc_size != vol->geo.desc_size) ||
+	    (state->resize_top && !blocks_are_valid(&next->geo, state->resize_top, 1)))
+		return fail(E2C_CORRUPT, _("The state that an interrupted job left is damaged."));
+	if (fence_reshapes(state))
+		return stash_read(next, state, &finisher->stash);
+	memcpy(next->descs, vol->descs, (size_t)block_offset(&vol->geo, vol->geo.desc_blocks));
+	return 0;
+}
+
+/* The state stays in the second sector until the first no longer calls for it. */
+static errcode_t take_down(struct volume *next, const struct disk_super *fenced)
+{
+	errcode_t err;
+
+	memcpy(next->super.s_reserved, fenced->s_reserved, sizeof(fenced->s_reserved));
+	err = commit_sectors(next, FEATURES_LAST);
+	fence_forget(&next->super);
+	return err ? err : commit_super(next);
+}
+
+static errcode_t finish(struct finisher *finisher, const struct volume *vol)
+{
+	struct volume *next = &finisher->next;
+	errcode_t err = restamp(finisher);
+
+	if (!err)
+		err = rebuild_bitmaps(finisher, &vol->geo);
+	if (!err && finisher->state.resize_top)
+		err = resize_inode_write(next, finisher->state.resize_top,
+					 super_time(next->super.s_wtime, next->super.s_wtime_hi));
+	if (!err)
+		err = volume_write_descs(next);
+	if (!err)
+		err = commit_backups(next);
+	return err ? err : take_down(next, &vol->super);
+}
+
+errcode_t fence_finish(struct volume *vol)
+{
+	struct finisher finisher = { 0 };
+	errcode_t err = fence_read(&vol->super, &finisher.state);
+
+	if (!err)
+		err = open_next(&finisher, vol);
+	if (!err)
+		err = finish(&finisher, vol);
+	volume_release(err ? &finisher.next : vol);
+	if (!err)
+		*vol = finisher.next;
+	stash_release(&finisher.stash);
+	map_release(&finisher.moves);
+	values_release(&finisher.values);
+	return err;
+}

@@ -1,0 +1,170 @@
+/* From a request to the superblock that it asks for. */
+#include "convert/steps.h"
+
+enum direction {
+	MAY_SET = 1,
+	MAY_CLEAR = 2,
+	PLAIN = 4, /* setting the flag is all that it takes */
+};
+
+static const uint8_t directions[FEATURE_BITS] = {
+	[FEAT_METADATA_CSUM] = MAY_SET | MAY_CLEAR,
+	[FEAT_METADATA_CSUM_SEED] = MAY_SET | MAY_CLEAR,
+	[FEAT_UNINIT_BG] = MAY_SET | MAY_CLEAR,
+	[FEAT_64BIT] = MAY_SET | MAY_CLEAR,
+	[FEAT_MMP] = MAY_SET | MAY_CLEAR,
+	[FEAT_ORPHAN_FILE] = MAY_CLEAR,
+	[FEAT_EXTENT] = MAY_SET | PLAIN,
+	[FEAT_DIR_INDEX] = MAY_SET | PLAIN,
+	[FEAT_DIR_NLINK] = MAY_SET | PLAIN,
+	[FEAT_FLEX_BG] = MAY_SET | PLAIN,
+	[FEAT_HUGE_FILE] = MAY_SET | PLAIN,
+	[FEAT_LARGE_DIR] = MAY_SET | PLAIN,
+	[FEAT_LARGE_FILE] = MAY_SET | PLAIN,
+};
+
+static errcode_t admit_directions(const struct conversion *job)
+{
+	for (enum feature bit = 0; bit < FEATURE_BITS; bit++) {
+		char spare[FEATURE_NAME_MAX];
+		bool on = goal_has(job, bit);
+
+		if (!goal_differs(job, bit) || (directions[bit] & (on ? MAY_SET : MAY_CLEAR)))
+			continue;
+		if (on)
+			return fail(E2C_INVALID, _("The feature %s cannot be turned on."),
+				    feature_name(bit, spare));
+		return fail(E2C_INVALID, _("The feature %s cannot be turned off."),
+			    feature_name(bit, spare));
+	}
+	return 0;
+}
+
+static bool uuid_differs(const struct conversion *job)
+{
+	return memcmp(job->report.goal.s_uuid, job->vol->super.s_uuid, UUID_SIZE) != 0;
+}
+
+static errcode_t admit_goal(const struct conversion *job)
+{
+	const struct volume *vol = job->vol;
+	const struct geometry *geo = &vol->geo;
+	bool resizes = goal_differs(job, FEAT_64BIT);
+
+	if (job->request->features.wishes[FEAT_METADATA_CSUM_SEED] == WISH_ON &&
+	    !goal_has(job, FEAT_METADATA_CSUM))
+		return fail(E2C_INVALID, _("metadata_csum_seed needs metadata_csum."));
+	if (resizes && goal_has(job, FEAT_64BIT) && !goal_has(job, FEAT_EXTENT))
+		return fail(E2C_INVALID,
+			    _("64bit needs the extent feature. Ask for -O extent,64bit."));
+	if (resizes && !goal_has(job, FEAT_64BIT) &&
+	    (geo->blocks > UINT32_MAX ||
+	     MAX(geo->clusters_per_group, geo->inodes_per_group) > UINT16_MAX))
+		return fail(E2C_REFUSED, _("The file system is too large to do without 64bit."));
+	if (uuid_differs(job) && volume_has(vol, FEAT_STABLE_INODES))
+		return fail(E2C_REFUSED,
+			    _("The UUID cannot change: with stable_inodes, the keys of "
+			      "encrypted files may depend on it."));
+	if (goal_has(job, FEAT_METADATA_CSUM) && get32(vol->super.s_creator_os) == CREATOR_HURD)
+		return fail(E2C_REFUSED,
+			    _("The Hurd keeps other data where inode checksums would go."));
+	return admit_directions(job);
+}
+
+/* The two kinds of descriptor checksum exclude each other, and one stands in for the other. */
+static void imply_features(const struct conversion *job, struct disk_super *goal)
+{
+	const uint8_t *wishes = job->request->features.wishes;
+
+	if (job->request->block_maps)
+		set_feature(goal, FEAT_EXTENT, true);
+	if (has_feature(goal, FEAT_METADATA_CSUM)) {
+		if (goal_differs(job, FEAT_METADATA_CSUM) || wishes[FEAT_UNINIT_BG])
+			set_feature(goal, FEAT_UNINIT_BG, false);
+	} else if (job->vol->csum.enabled) {
+		set_feature(goal, FEAT_UNINIT_BG, wishes[FEAT_UNINIT_BG] != WISH_OFF);
+		set_feature(goal, FEAT_METADATA_CSUM_SEED, false);
+	}
+}
+
+static void set_table_size(const struct conversion *job, struct fence_state *state)
+{
+	const struct geometry *geo = &job->vol->geo;
+	bool wide = goal_has(job, FEAT_64BIT);
+	uint32_t per_block = geo->block_size / (wide ? DESC_SIZE_64BIT : DESC_SIZE_32BIT);
+	uint32_t blocks = (uint32_t)div_round_up(geo->groups, per_block);
+	uint32_t room = geo->desc_blocks + geo->reserved_gdt_blocks;
+
+	state->jobs |= wide ? FENCE_WIDEN : FENCE_NARROW;
+	state->desc_size = wide ? DESC_SIZE_64BIT : 0;
+	state->first_meta_bg = MIN(get32(job->vol->super.s_first_meta_bg), blocks);
+	if (volume_has(job->vol, FEAT_RESIZE_INODE) && room > blocks)
+		state->reserved_gdt_blocks = MIN(room - blocks, geo->block_size / 4);
+}
+
+bool goal_identity(const struct conversion *job, struct fence_state *state)
+{
+	const struct volume *vol = job->vol;
+	const struct csum_context *rules = &vol->csum;
+	bool has_values = volume_has(vol, FEAT_EA_INODE), reseeds;
+	bool stored = goal_has(job, FEAT_METADATA_CSUM_SEED);
+	struct disk_super next = vol->super;
+
+	/* A seed that is about to go with the checksums can stay until then, unless values use it.
+	 */
+	if (!goal_has(job, FEAT_METADATA_CSUM) && !has_values)
+		stored = rules->seed_stored;
+	set_feature(&next, FEAT_METADATA_CSUM_SEED, stored);
+	set_feature(&next, FEAT_64BIT, goal_has(job, FEAT_64BIT));
+	*state = (struct fence_state){ .old_seed = rules->seed,
+				       .checksum_seed = stored ? rules->seed : 0 };
+	memcpy(state->features, next.s_features, sizeof(state->features));
+	memcpy(state->uuid, job->report.goal.s_uuid, UUID_SIZE);
+	reseeds = !stored && csum_seed_of_uuid(state->uuid) != rules->seed &&
+		  (rules->enabled || has_values);
+	state->jobs = (reseeds ? FENCE_SEED : 0) | (uuid_differs(job) ? FENCE_UUID : 0);
+	if (goal_differs(job, FEAT_64BIT))
+		set_table_size(job, state);
+	return reseeds || fence_reshapes(state) || (uuid_differs(job) && rules->desc_crc16);
+}
+
+void goal_add_plain_features(const struct conversion *job)
+{
+	for (enum feature bit = 0; bit < FEATURE_BITS; bit++)
+		if ((directions[bit] & PLAIN) && goal_has(job, bit))
+			set_feature(&job->vol->super, bit, true);
+}
+
+enum convert_depth goal_depth(const struct conversion *job)
+{
+	const struct convert_request *request = job->request;
+	const struct disk_super *super = &job->vol->super;
+	bool structural =
+		request->set_uuid || !all_zero(&request->features, sizeof(request->features));
+	struct fence_state identity;
+
+	/* An earlier run may have set the flags and not finished the rest. */
+	if (goal_identity(job, &identity) || job->report.finished_jobs ||
+	    (structural && !(get16(super->s_state) & STATE_VALID)))
+		return DEPTH_FULL;
+	for (enum feature bit = 0; bit < FEATURE_BITS; bit++)
+		if (bit != FEAT_METADATA_CSUM_SEED && goal_differs(job, bit))
+			return DEPTH_FULL;
+	return memcmp(&job->report.goal, super, SUPER_SIZE) ? DEPTH_SUPERBLOCK : DEPTH_NOTHING;
+}
+
+errcode_t goal_set(struct conversion *job)
+{
+	const struct convert_request *request = job->request;
+	struct disk_super *goal = &job->report.goal;
+	errcode_t err;
+
+	*goal = job->vol->super;
+	err = settings_apply(&request->settings, goal);
+	feature_edits_apply(&request->features, goal);
+	if (request->set_uuid)
+		memcpy(goal->s_uuid, request->uuid, UUID_SIZE);
+	imply_features(job, goal);
+	job->report.depth = request->block_maps ? DEPTH_FULL : goal_depth(job);
+	return err ? err : admit_goal(job);
+}

@@ -1,0 +1,210 @@
+/* Everything that can be refused. Its writes go to an overlay, with the flushes between them. */
+#include <inttypes.h>
+
+#include "convert/commit.h"
+#include "convert/extents.h"
+#include "convert/stash.h"
+#include "convert/steps.h"
+#include "fs/swap.h"
+#include "io/overlay.h"
+
+/* With less than this share of the disk to spare, block maps go first, as they free blocks. */
+#define TIGHT_SHARE 32U
+
+static errcode_t lay_overlay(struct conversion *job)
+{
+	errcode_t err = job->overlaid ? 0 : overlay_push(&job->vol->dev);
+
+	job->overlaid = !err;
+	return err;
+}
+
+static errcode_t finish_fenced(struct conversion *job)
+{
+	struct fence_state state;
+	errcode_t err = fence_read(&job->vol->super, &state);
+
+	if (err)
+		return err;
+	job->report.finished_jobs = state.jobs;
+	err = job->request->dry_run ? lay_overlay(job) : 0;
+	if (!err)
+		err = fence_finish(job->vol);
+	return err ? err : mmp_refresh(*job->mmp);
+}
+
+errcode_t convert_recover(struct conversion *job, bool really)
+{
+	struct recover_options options = { .journal = { job->request->journal_path, really },
+					   .now = job->request->now };
+
+	return recovery_is_pending(job->vol)
+		       ? volume_recover(job->vol, &options, &job->report.recovery)
+		       : 0;
+}
+
+errcode_t convert_block_maps(struct conversion *job)
+{
+	job->extents_pending = false;
+	job->report.block_maps = 0;
+	return extents_convert(&job->check.space, &job->check.usage, &job->report.block_maps);
+}
+
+errcode_t convert_store_quota(struct conversion *job)
+{
+	return volume_has(job->vol, FEAT_QUOTA) ? quota_set(job->vol, &job->check.usage) : 0;
+}
+
+/* Block maps can be too many for an overlay, so they are rehearsed only if they might not fit. */
+static errcode_t block_maps_if_tight(struct conversion *job, uint64_t margin)
+{
+	if (!job->extents_pending ||
+	    space_free_clusters(&job->check.space) >= job->survey.tree_blocks + margin)
+		return 0;
+	return convert_block_maps(job);
+}
+
+static errcode_t make_room(struct conversion *job)
+{
+	struct rewrite *room = &job->room;
+	errcode_t err;
+
+	*room = (struct rewrite){ .space = &job->check.space,
+				  .usage = &job->check.usage,
+				  .goal = REWRITE_ROOM,
+				  .inos = job->survey.tight.at,
+				  .count = job->survey.tight.count };
+	err = dir_rewrite(room);
+	job->report.directories = room->rewritten;
+	if (err || !room->missed.count)
+		return err;
+	return fail(room->missed.at->why,
+		    P_("No room for checksums can be made in %zu directory.",
+		       "No room for checksums can be made in %zu directories.", room->missed.count),
+		    room->missed.count);
+}
+
+static errcode_t begin(struct conversion *job)
+{
+	struct volume *vol = job->vol;
+	errcode_t err;
+
+	put16(&vol->super.s_state, get16(vol->super.s_state) & (uint16_t)~STATE_VALID);
+	if (!all_zero(job->report.goal.s_features, sizeof(job->report.goal.s_features)))
+		super_allow_features(&vol->super);
+	goal_add_plain_features(job);
+	err = commit_super(vol);
+	if (!err && job->report.resumed)
+		err = space_publish(&job->check.space);
+	if (!err && job->check.counts[PROBLEM_ORPHAN_BLOCK])
+		err = orphan_file_reset(vol);
+	return !err && goal_differs(job, FEAT_ORPHAN_FILE) ? orphan_file_remove(job) : err;
+}
+
+static errcode_t rehearse(struct conversion *job)
+{
+	const struct convert_report *report = &job->report;
+	errcode_t err = begin(job);
+
+	job->extents_pending = job->survey.block_maps;
+	job->report.block_maps = job->survey.block_maps;
+	if (!err)
+		err = block_maps_if_tight(job, job->vol->geo.clusters / TIGHT_SHARE);
+	if (!err && goal_differs(job, FEAT_64BIT))
+		err = reshape_prepare(job);
+	if (!err)
+		err = make_room(job);
+	if (!err && goal_differs(job, FEAT_MMP) && goal_has(job, FEAT_MMP))
+		err = mmp_block_allocate(job);
+	/* No block that was placed since the survey adds more than one tree block. */
+	if (!err)
+		err = block_maps_if_tight(job, report->blocks_moved + job->room.blocks_written);
+	if (!err)
+		err = journal_backup_refresh(job->vol);
+	return err ? err : convert_store_quota(job);
+}
+
+static uint64_t estimate_bytes(const struct conversion *job)
+{
+	const struct convert_report *report = &job->report;
+	const struct geometry *geo = &job->vol->geo;
+	uint64_t blocks = job->room.blocks_written + report->blocks_moved +
+			  report->tables_moved * geo->table_blocks + job->survey.tree_blocks;
+	uint64_t inodes = report->objects[KIND_INODE] + report->block_maps;
+
+	for (uint32_t group = 0; group < geo->groups; group++) {
+		struct group_head head = group_head(geo, group);
+
+		blocks += head.has_super + (report->depth == DEPTH_FULL ? head.desc_count : 0);
+	}
+	for (enum csum_kind kind = KIND_EXTENT; kind < KIND_COUNT; kind++)
+		blocks += report->objects[kind];
+	if (job->vol->csum.enabled && !goal_has(job, FEAT_METADATA_CSUM))
+		blocks += job->survey.indexed.count;
+	return block_offset(geo, blocks) + inodes * geo->inode_size;
+}
+
+static errcode_t plan_in_full(struct conversion *job)
+{
+	struct convert_report *report = &job->report;
+	struct volume *vol = job->vol;
+	uint32_t state = get16(vol->super.s_state);
+	bool fenced = goal_identity(job, &job->fence);
+	errcode_t err = 0;
+
+	if ((state & STATE_ERRORS) || report->recovery.needs_check)
+		return fail(E2C_CORRUPT, _("The file system is marked as having errors."));
+	report->resumed = !(state & STATE_VALID);
+	report->stamps =
+		goal_has(job, FEAT_METADATA_CSUM) && (!vol->csum.enabled || report->resumed);
+	report->stamps |=
+		vol->csum.enabled && fenced && (report->resumed || (job->fence.jobs & FENCE_SEED));
+	if (report->resumed)
+		err = orphan_file_resume(job);
+	if (!err)
+		err = survey_volume(job);
+	if (!err && !job->survey.block_maps)
+		report->depth = goal_depth(job);
+	if (err || report->depth != DEPTH_FULL)
+		return err;
+	if (job->fence.jobs)
+		err = fence_admit(&vol->super);
+	return err ? err : rehearse(job);
+}
+
+errcode_t convert_plan(struct conversion *job)
+{
+	struct convert_report *report = &job->report;
+	errcode_t err = volume_has(job->vol, FEAT_FENCE) ? finish_fenced(job) : 0;
+
+	report->before = job->vol->super;
+	if (!err)
+		err = goal_set(job);
+	if (err || report->depth == DEPTH_NOTHING)
+		return err;
+	err = lay_overlay(job);
+	if (!err)
+		err = convert_recover(job, false);
+	report->before = job->vol->super;
+	if (!err)
+		err = goal_set(job); /* the journal may have held the superblock */
+	if (!err && report->depth == DEPTH_FULL)
+		err = plan_in_full(job);
+	if (!err)
+		err = journal_admit(job);
+	if (!err && report->depth != DEPTH_NOTHING)
+		report->bytes = estimate_bytes(job);
+	return err;
+}
+
+void convert_release(struct conversion *job)
+{
+	if (job->overlaid)
+		overlay_pop(&job->vol->dev);
+	recovery_release(&job->report.recovery);
+	check_result_release(&job->check);
+	vec_release(&job->room.missed);
+	survey_release(&job->survey);
+	stash_release(&job->stash);
+	*job = (struct conversion){ .vol = job->vol, .mmp = job->mmp, .request = job->request };
+}

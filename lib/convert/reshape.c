@@ -1,0 +1,372 @@
+/*
+ * Clears the way for descriptors of another size while the file system stays readable: bitmaps and
+ * inode tables that are in the way get a window of their own, and files leave both.
+ */
+#include <inttypes.h>
+
+#include "convert/commit.h"
+#include "convert/stash.h"
+#include "convert/steps.h"
+#include "fs/resize_inode.h"
+#include "fs/swap.h"
+
+#define COPY_BYTES MIB
+
+enum part {
+	PART_INODE_TABLE, /* the largest goes first */
+	PART_BLOCK_BITMAP,
+	PART_INODE_BITMAP,
+	PART_COUNT
+};
+
+struct part_move {
+	uint32_t group, blocks;
+	enum part part;
+	uint64_t from, place;
+};
+
+struct reshaper {
+	struct conversion *job;
+	struct volume *vol;
+	struct space *space;
+	struct geometry next;
+	struct bitset doomed; /* the new descriptors' clusters, and the windows */
+	struct bitset fixed;  /* what no window may cover */
+	bool occupied;	      /* some doomed cluster was in use */
+	VEC(struct part_move) moves;
+};
+
+static uint64_t *place_of(struct group *fields, enum part part)
+{
+	if (part == PART_INODE_TABLE)
+		return &fields->inode_table;
+	return part == PART_BLOCK_BITMAP ? &fields->block_bitmap : &fields->inode_bitmap;
+}
+
+static bool is_in_the_way(const struct geometry *next, uint64_t block, uint32_t count)
+{
+	uint32_t group = group_of_block(next, block),
+		 last = group_of_block(next, block + count - 1);
+
+	for (; group <= last; group++) {
+		uint32_t head = group_head(next, group).blocks;
+
+		if (head && block < group_first_block(next, group) + head)
+			return true;
+	}
+	return false;
+}
+
+static errcode_t claim(struct reshaper *reshaper, uint64_t first, uint64_t count)
+{
+	errcode_t err = bitset_set(&reshaper->doomed, first, count);
+
+	reshaper->occupied |= bitset_count(&reshaper->space->clusters, first, count) >
+			      bitset_count(&reshaper->fixed, first, count);
+	if (!err)
+		err = bitset_set(&reshaper->fixed, first, count);
+	return err ? err : bitset_set(&reshaper->space->clusters, first, count);
+}
+
+static errcode_t claim_heads(struct reshaper *reshaper)
+{
+	const struct geometry *next = &reshaper->next;
+	errcode_t err = 0;
+
+	for (uint32_t group = 0; !err && group < next->groups; group++) {
+		uint32_t blocks = group_head(next, group).blocks;
+
+		if (blocks > group_blocks(next, group))
+			return fail(E2C_REFUSED,
+				    _("Group %" PRIu32
+				      " is too small for its copy of the descriptors."),
+				    group);
+		if (blocks)
+			err = claim(reshaper,
+				    cluster_of_block(next, group_first_block(next, group)),
+				    ((blocks - 1) >> next->cluster_bits) + 1);
+	}
+	return err;
+}
+
+static errcode_t pin(struct reshaper *reshaper, uint64_t block, uint64_t count)
+{
+	const struct geometry *geo = &reshaper->vol->geo;
+	uint64_t first = cluster_of_block(geo, block);
+
+	return bitset_set(&reshaper->fixed, first,
+			  cluster_of_block(geo, block + count - 1) - first + 1);
+}
+
+/* Bad blocks never move, and the others here move only behind the fence. */
+static errcode_t pin_unmovable(struct reshaper *reshaper)
+{
+	const struct conversion *job = reshaper->job;
+	struct mapping bad = { 0 };
+	struct inode inode;
+	errcode_t err = inode_read(reshaper->vol, INO_BAD_BLOCKS, &inode);
+
+	if (!err)
+		err = mapping_load(reshaper->vol, &inode, &bad);
+	for (size_t i = 0; !err && i < bad.runs.count; i++)
+		err = pin(reshaper, bad.runs.at[i].physical, bad.runs.at[i].count);
+	for (size_t i = 0; !err && i < job->survey.shared_xattrs.count; i++)
+		err = pin(reshaper, job->survey.shared_xattrs.at[i], 1);
+	if (!err && job->fence.resize_top)
+		err = pin(reshaper, job->fence.resize_top, 1);
+	mapping_release(&bad);
+	inode_release(&inode);
+	return err;
+}
+
+/* The first of `count` free clusters in a row within [from, end), or `end`. */
+static uint64_t find_free(const struct bitset *used, uint64_t from, uint64_t end, uint64_t count)
+{
+	while ((from = bitset_find(used, from, end, false)) + count <= end) {
+		uint64_t stop = bitset_find(used, from, from + count, true);
+
+		if (stop == from + count)
+			return from;
+		from = stop;
+	}
+	return end;
+}
+
+/* The same for the row from which the fewest clusters must be moved away. */
+static uint64_t find_cheapest(const struct reshaper *reshaper, uint64_t from, uint64_t end,
+			      uint64_t count)
+{
+	const struct bitset *used = &reshaper->space->clusters;
+	uint64_t best = end, best_cost = UINT64_MAX, cost = 0, length = 0;
+
+	for (uint64_t cluster = from; cluster < end && best_cost; cluster++) {
+		if (bitset_test(&reshaper->fixed, cluster)) {
+			cost = length = 0;
+			continue;
+		}
+		cost += bitset_test(used, cluster);
+		if (++length > count)
+			cost -= bitset_test(used, cluster - count);
+		if (length >= count && cost < best_cost) {
+			best = cluster + 1 - count;
+			best_cost = cost;
+		}
+	}
+	return best;
+}
+
+static errcode_t find_window(struct reshaper *reshaper, struct part_move *move)
+{
+	const struct geometry *geo = &reshaper->vol->geo;
+	bool anywhere = volume_has(reshaper->vol, FEAT_FLEX_BG);
+	uint64_t count = ((move->blocks - 1) >> geo->cluster_bits) + 1;
+	uint64_t whole =
+		cluster_of_block(geo, geo->blocks); /* without a last one that is cut short */
+	uint64_t from = anywhere ? 0 : (uint64_t)move->group * geo->clusters_per_group;
+	uint64_t end = anywhere ? whole : MIN(from + geo->clusters_per_group, whole);
+	uint64_t first = find_free(&reshaper->space->clusters, from, end, count);
+
+	for (; first == end && from < end; from += geo->clusters_per_group) {
+		uint64_t stop = MIN(from + geo->clusters_per_group, end);
+
+		first = find_cheapest(reshaper, from, stop, count);
+		first = first == stop ? end : first;
+	}
+	if (first == end)
+		return fail(
+			E2C_NO_SPACE,
+			_("The wider descriptors displace the tables of group %" PRIu32
+			  ", which fit nowhere else. With -O flex_bg they may leave their group."),
+			move->group);
+	move->place = block_of_cluster(geo, first);
+	return claim(reshaper, first, count);
+}
+
+static errcode_t plan_moves(struct reshaper *reshaper, enum part part)
+{
+	const struct geometry *geo = &reshaper->vol->geo;
+	errcode_t err = 0;
+
+	for (uint32_t group = 0; !err && group < geo->groups; group++) {
+		struct group fields = group_get(reshaper->vol, group);
+		struct part_move move = { .group = group,
+					  .blocks =
+						  part == PART_INODE_TABLE ? geo->table_blocks : 1,
+					  .part = part,
+					  .from = *place_of(&fields, part) };
+
+		if (!is_in_the_way(&reshaper->next, move.from, move.blocks))
+			continue;
+		err = find_window(reshaper, &move);
+		if (!err)
+			err = vec_push(&reshaper->moves, move);
+	}
+	return err;
+}
+
+/* What lies in the way stays in use until the fence is up. */
+static errcode_t move_lone_blocks(const struct reshaper *reshaper)
+{
+	struct conversion *job = reshaper->job;
+	const struct volume *vol = reshaper->vol;
+	errcode_t err = 0;
+
+	if (job->fence.resize_top && is_in_the_way(&reshaper->next, job->fence.resize_top, 1)) {
+		struct run run = { 0 };
+
+		err = space_allocate(reshaper->space, 0, 1, &run);
+		job->fence.resize_top = (uint32_t)run.physical;
+	}
+	if (!err && volume_has(vol, FEAT_MMP) &&
+	    is_in_the_way(&reshaper->next, get64(vol->super.s_mmp_block), 1))
+		err = mmp_block_allocate(job);
+	return err;
+}
+
+/* Bitmaps need no copy: they are written from memory. */
+static errcode_t copy_table(const struct volume *vol, const struct part_move *move, uint8_t *buffer)
+{
+	const struct geometry *geo = &vol->geo;
+	uint64_t from = block_offset(geo, move->from), place = block_offset(geo, move->place);
+	uint64_t used = (uint64_t)group_used_slots(vol, move->group) * geo->inode_size;
+	uint64_t unused = block_offset(geo, move->blocks) - used;
+	errcode_t err = unused ? device_zero(vol->dev, place + used, unused) : 0;
+
+	for (uint64_t done = 0; !err && done < used; done += COPY_BYTES) {
+		size_t size = (size_t)MIN(used - done, COPY_BYTES);
+
+		err = device_read(vol->dev, from + done, buffer, size);
+		if (!err)
+			err = device_write(vol->dev, place + done, buffer, size);
+	}
+	return err;
+}
+
+static errcode_t keep_claims(const struct reshaper *reshaper)
+{
+	const struct bitset *doomed = &reshaper->doomed;
+	errcode_t err = layout_mark(reshaper->vol, &reshaper->space->clusters);
+
+	for (uint64_t first = 0, end = 0; !err && end < doomed->size;) {
+		first = bitset_find(doomed, end, doomed->size, true);
+		end = bitset_find(doomed, first, doomed->size, false);
+		if (first < end)
+			err = bitset_set(&reshaper->space->clusters, first, end - first);
+	}
+	return err;
+}
+
+/* Each descriptor changes over in one write, and the old places are free only after the backups. */
+static errcode_t move_parts(const struct reshaper *reshaper)
+{
+	struct volume *vol = reshaper->vol;
+	uint8_t *buffer = malloc(COPY_BYTES);
+	errcode_t err = buffer ? 0 : ENOMEM;
+
+	for (size_t i = 0; !err && i < reshaper->moves.count; i++) {
+		const struct part_move *move = &reshaper->moves.at[i];
+		struct group fields = group_get(vol, move->group);
+
+		if (move->part == PART_INODE_TABLE) {
+			err = copy_table(vol, move, buffer);
+			reshaper->job->report.tables_moved++;
+		}
+		*place_of(&fields, move->part) = move->place;
+		group_put(vol, move->group, &fields);
+	}
+	free(buffer);
+	if (!err)
+		err = space_publish(reshaper->space);
+	if (!err)
+		err = commit_backups(vol);
+	for (size_t i = 0; !err && i < reshaper->moves.count; i++)
+		space_free(reshaper->space, reshaper->moves.at[i].from,
+			   reshaper->moves.at[i].blocks);
+	return err ? err : keep_claims(reshaper);
+}
+
+static errcode_t take_stash(const struct reshaper *reshaper)
+{
+	struct stash *stash = &reshaper->job->stash;
+	uint64_t wanted = stash_blocks(&reshaper->next, stash->moves.count);
+	errcode_t err = stash->moves.count > STASH_MOVES_MAX ? E2C_UNSUPPORTED : 0;
+	struct run run = { 0 };
+
+	while (!err && stash->blocks.count < wanted) {
+		err = space_allocate(reshaper->space, run.physical,
+				     (uint32_t)(wanted - stash->blocks.count), &run);
+		for (uint32_t i = 0; !err && i < run.count; i++)
+			err = vec_push(&stash->blocks, run.physical + i);
+	}
+	return err;
+}
+
+static errcode_t find_resize_top(struct conversion *job)
+{
+	struct inode inode;
+	errcode_t err;
+
+	if (!volume_has(job->vol, FEAT_RESIZE_INODE))
+		return 0;
+	err = inode_read(job->vol, INO_RESIZE, &inode);
+	if (!err)
+		job->fence.resize_top = (uint32_t)resize_inode_top(inode.raw);
+	inode_release(&inode);
+	return err;
+}
+
+static errcode_t plan_layout(struct reshaper *reshaper)
+{
+	struct disk_super next = reshaper->vol->super;
+	errcode_t err;
+
+	fence_apply(&reshaper->job->fence, &next);
+	if (geometry_from_super(&reshaper->next, &next))
+		return fail(E2C_REFUSED, _("The wider descriptors do not fit in one block group."));
+	err = layout_mark(reshaper->vol, &reshaper->fixed);
+	if (!err)
+		err = claim_heads(reshaper);
+	if (!err)
+		err = find_resize_top(reshaper->job);
+	if (!err)
+		err = pin_unmovable(reshaper);
+	for (enum part part = 0; !err && part < PART_COUNT; part++)
+		err = plan_moves(reshaper, part);
+	return err;
+}
+
+static errcode_t clear_the_way(struct reshaper *reshaper)
+{
+	errcode_t err = move_lone_blocks(reshaper);
+
+	if (!err && reshaper->occupied)
+		err = evacuate(reshaper->job, &reshaper->doomed);
+	if (!err)
+		err = keep_claims(reshaper);
+	if (!err && reshaper->moves.count)
+		err = move_parts(reshaper);
+	if (!err)
+		err = take_stash(reshaper);
+	if (err == E2C_NO_SPACE)
+		return fail(
+			E2C_NO_SPACE,
+			_("There is too little free space to change the size of the descriptors."));
+	return err;
+}
+
+errcode_t reshape_prepare(struct conversion *job)
+{
+	struct reshaper reshaper = { .job = job, .vol = job->vol, .space = &job->check.space };
+	errcode_t err = bitset_init(&reshaper.doomed, job->vol->geo.clusters);
+
+	if (!err)
+		err = bitset_init(&reshaper.fixed, job->vol->geo.clusters);
+	if (!err)
+		err = plan_layout(&reshaper);
+	if (!err)
+		err = clear_the_way(&reshaper);
+	bitset_release(&reshaper.doomed);
+	bitset_release(&reshaper.fixed);
+	vec_release(&reshaper.moves);
+	return err;
+}

@@ -1,0 +1,51 @@
+#include "convert/settings.h"
+
+#include <inttypes.h>
+
+static void put_text(uint8_t *field, size_t size, const char *text)
+{
+	if (!text)
+		return;
+	memset(field, 0, size);
+	memcpy(field, text, strnlen(text, size));
+}
+
+static void put_short(le16 *field, struct setting setting)
+{
+	if (setting.given)
+		put16(field, (uint16_t)setting.value);
+}
+
+static errcode_t reserve_blocks(const struct super_settings *settings, struct disk_super *super)
+{
+	const uint64_t whole = (uint64_t)100 * PERCENT_PARTS, blocks = super_blocks(super);
+	uint64_t share = (uint64_t)settings->reserved_share.value;
+	uint64_t count = blocks / whole * share + blocks % whole * share / whole;
+
+	if (settings->reserved_blocks.given)
+		count = (uint64_t)settings->reserved_blocks.value;
+	else if (!settings->reserved_share.given)
+		return 0;
+	if (count > blocks / 2)
+		return fail(E2C_INVALID,
+			    _("At most half of the blocks can be reserved, which is %" PRIu64 "."),
+			    blocks / 2);
+	super_set_reserved_blocks(super, count);
+	return 0;
+}
+
+errcode_t settings_apply(const struct super_settings *settings, struct disk_super *super)
+{
+	put_text(super->s_volume_name, sizeof(super->s_volume_name), settings->label);
+	put_text(super->s_last_mounted, sizeof(super->s_last_mounted), settings->last_mounted);
+	put_short(&super->s_max_mnt_count, settings->max_mount_count);
+	put_short(&super->s_mnt_count, settings->mount_count);
+	put_short(&super->s_errors, settings->error_behavior);
+	put_short(&super->s_mmp_update_interval, settings->mmp_interval);
+	if (settings->check_interval.given)
+		put32(&super->s_checkinterval, (uint32_t)settings->check_interval.value);
+	if (settings->last_check.given)
+		super_set_time(&super->s_lastcheck, &super->s_lastcheck_hi,
+			       settings->last_check.value);
+	return reserve_blocks(settings, super);
+}

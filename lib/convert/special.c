@@ -1,0 +1,189 @@
+/* The orphan file, the MMP block and the journal's superblock. */
+#include "convert/commit.h"
+#include "convert/steps.h"
+#include "fs/file.h"
+#include "fs/swap.h"
+
+static errcode_t looks_like_orphan_file(const struct volume *vol, uint32_t ino, bool *verdict)
+{
+	struct mapping mapping = { 0 };
+	struct disk_orphan_tail tail = { 0 };
+	struct inode inode;
+	errcode_t err = inode_read(vol, ino, &inode);
+
+	if (!err && inode_type(inode.raw) == TYPE_FILE && get16(inode.raw->i_links_count) == 1)
+		err = mapping_load(vol, &inode, &mapping);
+	if (!err)
+		err = file_read(vol, &mapping, vol->geo.block_size - sizeof(tail), (uint8_t *)&tail,
+				sizeof(tail));
+	*verdict = get32(tail.ob_magic) == ORPHAN_MAGIC;
+	mapping_release(&mapping);
+	inode_release(&inode);
+	return err == E2C_CORRUPT ? 0 : err;
+}
+
+/* Were it a file with a name after all, the check would now find that name at fault. */
+errcode_t orphan_file_resume(struct conversion *job)
+{
+	struct volume *vol = job->vol;
+	uint32_t ino = get32(vol->super.s_orphan_file_inum);
+	bool present = false;
+	errcode_t err;
+
+	if (!ino || volume_has(vol, FEAT_ORPHAN_FILE))
+		return 0;
+	err = looks_like_orphan_file(vol, ino, &present);
+	if (present)
+		set_feature(&vol->super, FEAT_ORPHAN_FILE, true);
+	else
+		put32(&vol->super.s_orphan_file_inum, 0);
+	return err;
+}
+
+/* The number goes last. As long as it stays, e2fsck knows what the nameless inode is. */
+errcode_t orphan_file_remove(struct conversion *job)
+{
+	struct volume *vol = job->vol;
+	struct mapping mapping = { 0 };
+	struct inode inode;
+	errcode_t err = inode_read(vol, get32(vol->super.s_orphan_file_inum), &inode);
+
+	set_feature(&vol->super, FEAT_ORPHAN_FILE, false);
+	if (!err)
+		err = mapping_load(vol, &inode, &mapping);
+	if (!err)
+		err = commit_super(vol);
+	if (!err) {
+		memset(inode.raw, 0, vol->geo.inode_size);
+		err = inode_write(vol, &inode);
+	}
+	if (!err)
+		err = device_flush(vol->dev);
+	if (!err) {
+		space_free_mapping(&job->check.space, &mapping);
+		if (inode.ino >= vol->geo.first_ino)
+			space_free_inode(&job->check.space, inode.ino, false);
+		put32(&vol->super.s_orphan_file_inum, 0);
+		err = commit_super(vol);
+	}
+	mapping_release(&mapping);
+	inode_release(&inode);
+	return err;
+}
+
+errcode_t mmp_block_allocate(struct conversion *job)
+{
+	struct run run = { 0 };
+	errcode_t err = space_allocate(&job->check.space, 0, 1, &run);
+
+	job->mmp_block = run.physical;
+	return err;
+}
+
+errcode_t mmp_block_move(struct conversion *job)
+{
+	struct volume *vol = job->vol;
+	errcode_t err = space_publish(&job->check.space);
+
+	put64(&vol->super.s_mmp_block, job->mmp_block);
+	if (!err)
+		err = *job->mmp ? mmp_move(*job->mmp, job->mmp_block)
+				: mmp_reset(vol->dev, &vol->super, job->request->now);
+	if (!err)
+		err = device_flush(vol->dev);
+	return err ? err : commit_super(vol);
+}
+
+static errcode_t mmp_enable(struct conversion *job)
+{
+	struct disk_super *super = &job->vol->super;
+	uint16_t interval = get16(job->report.goal.s_mmp_update_interval);
+
+	set_feature(super, FEAT_MMP, true);
+	put16(&super->s_mmp_update_interval, interval ? interval : MMP_DEFAULT_INTERVAL);
+	return mmp_block_move(job);
+}
+
+static errcode_t mmp_disable(struct conversion *job)
+{
+	struct disk_super *super = &job->vol->super;
+	uint64_t block = get64(super->s_mmp_block);
+	errcode_t err;
+
+	set_feature(super, FEAT_MMP, false);
+	put64(&super->s_mmp_block, 0);
+	put16(&super->s_mmp_update_interval, 0);
+	err = commit_super(job->vol);
+	if (err)
+		return err;
+	err = mmp_release(*job->mmp);
+	*job->mmp = NULL;
+	space_free(&job->check.space, block, 1);
+	return err;
+}
+
+errcode_t mmp_toggle(struct conversion *job)
+{
+	return goal_has(job, FEAT_MMP) ? mmp_enable(job) : mmp_disable(job);
+}
+
+static bool changes_user(const struct conversion *job)
+{
+	return !get32(job->vol->super.s_journal_inum) &&
+	       memcmp(job->report.goal.s_uuid, job->vol->super.s_uuid, UUID_SIZE) != 0;
+}
+
+static bool drops(const struct conversion *job, enum feature feature)
+{
+	return job->report.depth == DEPTH_FULL &&
+	       job->request->features.wishes[feature] == WISH_OFF;
+}
+
+static bool concerns_journal(const struct conversion *job)
+{
+	return volume_has(job->vol, FEAT_HAS_JOURNAL) && !job->report.journal_missing &&
+	       (changes_user(job) || drops(job, FEAT_METADATA_CSUM) || drops(job, FEAT_64BIT));
+}
+
+static errcode_t close_journal(struct journal *journal, errcode_t err)
+{
+	struct error_detail first;
+	errcode_t closed;
+
+	error_save(&first, err);
+	closed = journal_close(journal);
+	return err ? error_restore(&first) : closed;
+}
+
+errcode_t journal_admit(struct conversion *job)
+{
+	struct journal_options options = { .path = job->request->journal_path };
+	struct journal journal;
+	errcode_t err;
+
+	if (!concerns_journal(job))
+		return 0;
+	err = close_journal(&journal, journal_open(&journal, job->vol, &options));
+	/* The kernel sets a journal's flags afresh at each mount. */
+	job->report.journal_missing = err == E2C_NOT_FOUND && !changes_user(job);
+	return job->report.journal_missing ? 0 : err;
+}
+
+errcode_t journal_adapt(struct conversion *job)
+{
+	struct journal_options options = { .path = job->request->journal_path, .write = true };
+	struct journal journal;
+	errcode_t err;
+
+	if (!concerns_journal(job))
+		return 0;
+	err = journal_open(&journal, job->vol, &options);
+	if (!err && drops(job, FEAT_METADATA_CSUM))
+		err = journal_drop_checksums(&journal);
+	if (!err && drops(job, FEAT_64BIT))
+		err = journal_drop_64bit(&journal);
+	if (!err && changes_user(job))
+		err = journal_replace_user(&journal, job->vol->super.s_uuid,
+					   job->report.goal.s_uuid);
+	return close_journal(&journal, err);
+}

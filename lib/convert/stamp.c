@@ -1,0 +1,185 @@
+#include "convert/stamp.h"
+
+#include "csum/inodes.h"
+#include "dir/tail.h"
+#include "disk/extent.h"
+#include "fs/orphan.h"
+
+static bool owns_metadata(const struct disk_inode *inode)
+{
+	const struct disk_extent_header *root = (const void *)inode->i_block;
+
+	return (inode_has_flag(inode, INODE_EXTENTS) && get16(root->eh_depth)) ||
+	       inode_type(inode) == TYPE_DIR || get32(inode->i_file_acl_lo) ||
+	       get16(inode->i_file_acl_high);
+}
+
+static errcode_t stamp_inode(void *context, uint32_t worker, struct scan_inode *seen)
+{
+	const struct volume *vol = context;
+	struct disk_inode *inode = seen->inode.raw;
+
+	(void)worker;
+	seen->follow = seen->follow && owns_metadata(inode);
+	if (seen->object.dirty) /* the sum in hand is of the inode as it was read */
+		return csum_stamp(&vol->csum, &seen->object);
+	/* The kernel makes no exception for a blank inode, and may load a reserved one. */
+	if (!vol->csum.enabled || inode_sum_matches(inode, seen->object.size, seen->sum) ||
+	    (seen->inode.ino >= vol->geo.first_ino && inode_is_blank(inode)))
+		return 0;
+	inode_sum_store(inode, seen->object.size, seen->sum);
+	seen->object.dirty = true;
+	return 0;
+}
+
+static errcode_t stamp_tree_block(void *context, uint32_t worker, struct tree_block *node)
+{
+	const struct volume *vol = context;
+
+	(void)worker;
+	return node->extents ? csum_stamp(&vol->csum, &node->object) : 0;
+}
+
+static errcode_t stamp_xattrs(void *context, uint32_t worker, struct object *object,
+			      const struct scan_xattr_user *users, size_t count)
+{
+	const struct volume *vol = context;
+
+	(void)worker;
+	(void)users;
+	(void)count;
+	return csum_stamp(&vol->csum, object);
+}
+
+static errcode_t stamp_leaf(const struct volume *vol, const struct scan_dir_block *block)
+{
+	struct object *object = block->object;
+
+	object->kind = KIND_LEAF;
+	object->dirty |= leaf_add_tail(block->format, object->data);
+	return csum_stamp(&vol->csum, object);
+}
+
+static errcode_t stamp_dir_block(void *context, uint32_t worker, const struct scan_dir_block *block)
+{
+	const struct volume *vol = context;
+	struct object *object = block->object;
+
+	(void)worker;
+	if (object->kind == KIND_INODE)
+		return 0;
+	if (!is_index_block(block))
+		return block->format->stores_hash && !block->format->checksums
+			       ? 0
+			       : stamp_leaf(vol, block);
+	object->dirty |= index_set_limit(block->format, object->data, !object->logical, true);
+	return csum_stamp(&vol->csum, object);
+}
+
+struct scan_visitor stamp_visitor(struct volume *vol)
+{
+	return (struct scan_visitor){ .context = vol,
+				      .inode_rules = &vol->csum,
+				      .inode = stamp_inode,
+				      .tree_block = stamp_tree_block,
+				      .xattr_block = stamp_xattrs,
+				      .dir_block = stamp_dir_block };
+}
+
+errcode_t stamp_volume(const struct volume *vol, const struct scan_visitor *visitor)
+{
+	uint32_t directories = vol->csum.enabled ? SCAN_INDEXES | SCAN_LEAVES : 0;
+	errcode_t err = scan_volume(vol, SCAN_INODES | SCAN_XATTRS | directories, visitor);
+
+	return !err && volume_has(vol, FEAT_ORPHAN_FILE) ? orphan_file_reset(vol) : err;
+}
+
+struct tail_writer {
+	const struct volume *vol;
+	enum tail_pass pass;
+};
+
+static errcode_t choose_directory(void *context, uint32_t worker, struct scan_inode *seen)
+{
+	const struct tail_writer *writer = context;
+	bool hashed = flags_store_hash(get32(seen->inode.raw->i_flags));
+
+	(void)worker;
+	seen->follow = seen->follow && inode_type(seen->inode.raw) == TYPE_DIR &&
+		       hashed != (writer->pass == TAILS_PLANT);
+	return 0;
+}
+
+static errcode_t rewrite_tail(void *context, uint32_t worker, const struct scan_dir_block *block)
+{
+	const struct tail_writer *writer = context;
+	struct object *object = block->object;
+
+	(void)worker;
+	if (object->kind == KIND_INODE || is_index_block(block))
+		return 0;
+	if (writer->pass == TAILS_ADD_HASHED)
+		return stamp_leaf(writer->vol, block);
+	object->dirty = writer->pass == TAILS_PLANT ? leaf_plant_tail(block->format, object->data)
+						    : leaf_drop_tail(block->format, object->data);
+	return 0;
+}
+
+errcode_t tails_rewrite(const struct volume *vol, enum tail_pass pass)
+{
+	struct tail_writer writer = { vol, pass };
+	struct scan_visitor visitor = { .context = &writer,
+					.inode = choose_directory,
+					.dir_block = rewrite_tail };
+	errcode_t err = scan_volume(vol, SCAN_LEAVES, &visitor);
+
+	return err ? err : device_flush(vol->dev);
+}
+
+struct unstamper {
+	const struct volume *vol;
+	const u32_vec *inos;
+};
+
+static errcode_t raise_limit(void *context, struct object *object)
+{
+	object->dirty = index_set_limit(context, object->data, !object->logical, false);
+	return 0;
+}
+
+static errcode_t unstamp_index(void *context, uint32_t worker, size_t task)
+{
+	const struct unstamper *unstamper = context;
+	const struct volume *vol = unstamper->vol;
+	struct mapping mapping = { 0 };
+	struct dir_index index = { 0 };
+	struct dir_format format;
+	struct inode dir;
+	errcode_t err = inode_read(vol, unstamper->inos->at[task], &dir);
+
+	(void)worker;
+	if (!err && inode_has_flag(dir.raw, INODE_INDEX))
+		err = mapping_load(vol, &dir, &mapping);
+	if (!err && mapping.runs.count) {
+		struct index_source source = { .format = &format,
+					       .ino = dir.ino,
+					       .runs = mapping.runs.at,
+					       .run_count = mapping.runs.count,
+					       .visit = raise_limit,
+					       .context = &format };
+
+		dir_format_init(&format, &vol->super, get32(dir.raw->i_flags));
+		err = index_load(vol, &source, &index);
+	}
+	index_release(&index);
+	mapping_release(&mapping);
+	inode_release(&dir);
+	return err;
+}
+
+errcode_t indexes_unstamp(const struct volume *vol, const u32_vec *inos)
+{
+	struct unstamper unstamper = { vol, inos };
+
+	return parallel_for(vol->runtime, STAGE_INDEXES, inos->count, unstamp_index, &unstamper);
+}

@@ -1,0 +1,37 @@
+/* The passes that write checksums, and their places, into inodes and the blocks that they own. */
+#ifndef CONVERT_STAMP_H
+#define CONVERT_STAMP_H
+
+#include "scan/scan.h"
+
+/*
+ * Stamps by vol->csum, which may be ahead of the flag in vol->super. Until the flag follows, it
+ * leaves out the leaves whose entries store hashes: there a tail counts as damage. A visitor
+ * before it may change an object, if it marks it dirty.
+ */
+struct scan_visitor stamp_visitor(struct volume *vol);
+/* Runs a chain of visitors that ends in that one, and stamps the orphan file. Does not flush. */
+errcode_t stamp_volume(const struct volume *vol, const struct scan_visitor *visitor);
+
+enum tail_pass {
+	TAILS_PLANT,	  /* see leaf_plant_tail(); in all but those leaves */
+	TAILS_ADD_HASHED, /* in those leaves alone, with their checksums */
+	TAILS_DROP_HASHED,
+};
+
+errcode_t tails_rewrite(const struct volume *vol, enum tail_pass pass);
+/* Gives the indexes of these directories the limits that go without checksums. */
+errcode_t indexes_unstamp(const struct volume *vol, const u32_vec *inos);
+
+/* A leaf that the index reaches is a leaf, whatever it looks like. */
+static inline bool is_index_block(const struct scan_dir_block *block)
+{
+	return block->object->kind == KIND_HTREE && !block->slot;
+}
+
+static inline bool flags_store_hash(uint32_t flags)
+{
+	return (flags & INODE_ENCRYPT) && (flags & INODE_CASEFOLD);
+}
+
+#endif

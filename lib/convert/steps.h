@@ -1,0 +1,61 @@
+/* The parts of a conversion. Each leaves a file system that e2fsck -p can bring back, or a fence.
+ */
+#ifndef CONVERT_STEPS_H
+#define CONVERT_STEPS_H
+
+#include "convert/convert.h"
+
+static inline bool goal_has(const struct conversion *job, enum feature feature)
+{
+	return has_feature(&job->report.goal, feature);
+}
+
+/* Whether the feature is still to be turned on or off. */
+static inline bool goal_differs(const struct conversion *job, enum feature feature)
+{
+	return goal_has(job, feature) != volume_has(job->vol, feature);
+}
+
+/* goal.c: sets the report's goal and depth from the request, or refuses it. */
+errcode_t goal_set(struct conversion *job);
+/* How deep the change goes if no block map is left to convert. */
+enum convert_depth goal_depth(const struct conversion *job);
+/* Sets the features that need no work, in memory. */
+void goal_add_plain_features(const struct conversion *job);
+/* The change of UUID, seed and descriptor size that is left. True if it needs the fence. */
+bool goal_identity(const struct conversion *job, struct fence_state *state);
+
+/* plan.c: what may be rehearsed, or else done directly. */
+errcode_t convert_recover(struct conversion *job, bool really);
+errcode_t convert_block_maps(struct conversion *job);
+errcode_t convert_store_quota(struct conversion *job);
+
+/* survey.c: the full check, with the survey alongside. Refuses damage. */
+errcode_t survey_volume(struct conversion *job);
+void survey_release(struct survey *survey);
+
+/* checksums.c */
+errcode_t checksums_enable(struct conversion *job);
+/* Also turns uninit_bg on or off. */
+errcode_t checksums_disable(struct conversion *job);
+
+/* reshape.c: clears the way for descriptors of another size, and takes the stash. */
+errcode_t reshape_prepare(struct conversion *job);
+/* evacuate.c: moves every block of a file out of the doomed clusters. */
+errcode_t evacuate(struct conversion *job, const struct bitset *doomed);
+
+/* special.c */
+
+/* Takes up, in memory, a removal of the orphan file that was cut short. */
+errcode_t orphan_file_resume(struct conversion *job);
+errcode_t orphan_file_remove(struct conversion *job);
+errcode_t mmp_block_allocate(struct conversion *job);
+/* Moves the block that we hold. */
+errcode_t mmp_block_move(struct conversion *job);
+errcode_t mmp_toggle(struct conversion *job);
+/* Refuses if the journal must change and cannot be had. */
+errcode_t journal_admit(struct conversion *job);
+/* Makes its flags and its list of users fit the goal. */
+errcode_t journal_adapt(struct conversion *job);
+
+#endif

@@ -1,0 +1,186 @@
+/* The verify step. The checker's scan serves the plan too. */
+#include <inttypes.h>
+
+#include "convert/extents.h"
+#include "convert/stamp.h"
+#include "convert/steps.h"
+#include "dir/tail.h"
+#include "disk/extent.h"
+
+struct tally {
+	uint64_t objects[KIND_COUNT];
+	u32_vec tight;
+	u64_vec shared_xattrs;
+	uint64_t block_maps, tree_blocks;
+	uint64_t extents;  /* of the inode in hand */
+	uint8_t apart[64]; /* keeps workers off each other's cache lines */
+};
+
+struct surveyor {
+	struct conversion *job;
+	struct tally tallies[THREADS_MAX];
+};
+
+static struct tally *tally_of(void *context, uint32_t worker)
+{
+	return &((struct surveyor *)context)->tallies[worker];
+}
+
+static errcode_t count_object(void *context, uint32_t worker, struct object *object)
+{
+	tally_of(context, worker)->objects[object->kind] +=
+		object->kind != KIND_INODE || !inode_is_blank((struct disk_inode *)object->data);
+	return 0;
+}
+
+static errcode_t count_run(void *context, uint32_t worker, const struct run *run)
+{
+	tally_of(context, worker)->extents += div_round_up(run->count, EXTENT_LENGTH_MAX);
+	return 0;
+}
+
+static errcode_t count_block_map(void *context, uint32_t worker, struct scan_inode *seen)
+{
+	const struct volume *vol = ((struct surveyor *)context)->job->vol;
+	struct tally *tally = tally_of(context, worker);
+
+	if (inode_wants_extents(vol, &seen->inode)) {
+		tally->block_maps++;
+		while (tally->extents > EXTENT_ROOT_ENTRIES) {
+			tally->extents = div_round_up(tally->extents,
+						      extent_node_capacity(vol->geo.block_size));
+			tally->tree_blocks += tally->extents;
+		}
+	}
+	tally->extents = 0;
+	return 0;
+}
+
+static errcode_t note_directories(void *context, const struct scan_dir *dirs, size_t count)
+{
+	struct survey *survey = &((struct surveyor *)context)->job->survey;
+	errcode_t err = 0;
+
+	for (size_t i = 0; !err && i < count; i++) {
+		survey->hashed_dirs |= flags_store_hash(dirs[i].flags);
+		if (dirs[i].flags & INODE_INDEX)
+			err = vec_push(&survey->indexed, dirs[i].ino);
+	}
+	vec_sort(&survey->indexed, compare_u32);
+	return err;
+}
+
+static errcode_t note_shared(void *context, uint32_t worker, struct object *object,
+			     const struct scan_xattr_user *users, size_t count)
+{
+	(void)object;
+	return count > 1 ? vec_push(&tally_of(context, worker)->shared_xattrs, users->block) : 0;
+}
+
+static errcode_t measure_room(void *context, uint32_t worker, const struct scan_dir_block *block)
+{
+	u32_vec *tight = &tally_of(context, worker)->tight;
+	const struct object *object = block->object;
+
+	if (object->kind == KIND_INODE ||
+	    (tight->count && tight->at[tight->count - 1] == object->ino))
+		return 0;
+	if (is_index_block(block) ? index_has_room(block->format, object->data, !object->logical)
+				  : leaf_has_room(block->format, object->data))
+		return 0;
+	return vec_push(tight, object->ino);
+}
+
+static errcode_t gather(struct conversion *job, const struct tally *tally)
+{
+	struct survey *survey = &job->survey;
+	errcode_t err = vec_append(&survey->tight, tally->tight.at, tally->tight.count);
+
+	for (size_t kind = 0; kind < KIND_COUNT; kind++)
+		job->report.objects[kind] += tally->objects[kind];
+	survey->block_maps += tally->block_maps;
+	survey->tree_blocks += tally->tree_blocks;
+	return err ? err
+		   : vec_append(&survey->shared_xattrs, tally->shared_xattrs.at,
+				tally->shared_xattrs.count);
+}
+
+static void keep_distinct(u32_vec *numbers)
+{
+	size_t kept = 0;
+
+	vec_sort(numbers, compare_u32);
+	for (size_t i = 0; i < numbers->count; i++)
+		if (!kept || numbers->at[i] != numbers->at[kept - 1])
+			numbers->at[kept++] = numbers->at[i];
+	numbers->count = kept;
+}
+
+static errcode_t observe_check(struct conversion *job)
+{
+	struct surveyor *surveyor = calloc(1, sizeof(*surveyor));
+	const struct scan_visitor observer = {
+		.context = surveyor,
+		.object = job->report.stamps ? count_object : NULL,
+		.run = job->request->block_maps ? count_run : NULL,
+		.inode_done = job->request->block_maps ? count_block_map : NULL,
+		.inodes_done = note_directories,
+		.xattr_block = goal_differs(job, FEAT_64BIT) ? note_shared : NULL,
+		.dir_block = job->report.stamps ? measure_room : NULL,
+	};
+	errcode_t err;
+
+	if (!surveyor)
+		return ENOMEM;
+	surveyor->job = job;
+	err = check_volume(job->vol, &observer, &job->check);
+	for (uint32_t worker = 0; worker < THREADS_MAX; worker++) {
+		if (!err)
+			err = gather(job, &surveyor->tallies[worker]);
+		vec_release(&surveyor->tallies[worker].tight);
+		vec_release(&surveyor->tallies[worker].shared_xattrs);
+	}
+	free(surveyor);
+	keep_distinct(&job->survey.tight);
+	return err;
+}
+
+/* What a run that was cut short can leave. Each is put right on the way. */
+static bool is_leftover(enum problem problem)
+{
+	return problem_row(problem)->remedy == REMEDY_SPACE || problem == PROBLEM_QUOTA_USAGE ||
+	       problem == PROBLEM_DESC_OTHER_CHECKSUM || problem == PROBLEM_INDEX_OTHER_LIMIT ||
+	       problem == PROBLEM_ORPHAN_BLOCK || problem == PROBLEM_DIR_NO_TAIL;
+}
+
+/* Every backup is written anew, and no checksum vouches for the existence of lost+found. */
+static bool is_harmless(enum problem problem)
+{
+	return problem_row(problem)->level == LEVEL_NOTE || problem == PROBLEM_BACKUP_DAMAGED ||
+	       problem == PROBLEM_LOST_FOUND;
+}
+
+errcode_t survey_volume(struct conversion *job)
+{
+	uint64_t obstacles = 0;
+	errcode_t err = observe_check(job);
+
+	for (enum problem problem = 0; !err && problem < PROBLEM_COUNT; problem++)
+		if (!is_harmless(problem) && !(job->report.resumed && is_leftover(problem)))
+			obstacles += job->check.counts[problem];
+	if (err || (!obstacles && job->check.complete))
+		return err;
+	job->damaged = true;
+	return fail(E2C_CORRUPT,
+		    P_("The check found %" PRIu64 " problem, which must be repaired first.",
+		       "The check found %" PRIu64 " problems, which must be repaired first.",
+		       obstacles),
+		    obstacles);
+}
+
+void survey_release(struct survey *survey)
+{
+	vec_release(&survey->tight);
+	vec_release(&survey->indexed);
+	vec_release(&survey->shared_xattrs);
+}

@@ -1,0 +1,275 @@
+#include "options.h"
+
+#include <ctype.h>
+#include <strings.h>
+#include <time.h>
+#include <uuid/uuid.h>
+
+#include "cli/numbers.h"
+#include "disk/fields.h"
+
+#define MOUNT_COUNT_MAX 16000
+#define DAY_SECONDS (24 * 60 * 60)
+
+static errcode_t take_features(void *field, const char *value)
+{
+	return feature_edits_parse(field, value);
+}
+
+static errcode_t take_upgrade(void *field, const char *value)
+{
+	struct convert_request *request = field;
+
+	(void)value;
+	request->block_maps = true;
+	return feature_edits_parse(&request->features, "extent,64bit,metadata_csum");
+}
+
+static errcode_t take_uuid(void *field, const char *value)
+{
+	struct convert_request *request = field;
+
+	request->set_uuid = true;
+	if (!strcasecmp(value, "random"))
+		uuid_generate_random(request->uuid);
+	else if (!strcasecmp(value, "time"))
+		uuid_generate_time(request->uuid);
+	else if (!strcasecmp(value, "clear") || !strcasecmp(value, "null"))
+		uuid_clear(request->uuid);
+	else if (uuid_parse(value, request->uuid))
+		return fail(E2C_INVALID, _("'%s' is neither a UUID nor random, time or clear."),
+			    value);
+	return 0;
+}
+
+static errcode_t take_within(void *field, const char *value, int64_t min, int64_t max)
+{
+	struct setting *setting = field;
+
+	setting->given = true;
+	return parse_signed(value, min, max, &setting->value);
+}
+
+static errcode_t take_mount_count(void *field, const char *value)
+{
+	return take_within(field, value, 0, MOUNT_COUNT_MAX);
+}
+
+static errcode_t take_max_mount_count(void *field, const char *value)
+{
+	struct setting *setting = field;
+	errcode_t err;
+
+	if (!strcmp(value, "random")) {
+		uuid_t random;
+
+		uuid_generate_random(random);
+		*setting = (struct setting){ true, 20 + random[0] % 20 };
+		return 0;
+	}
+	err = take_within(field, value, -MOUNT_COUNT_MAX, MOUNT_COUNT_MAX);
+	if (!setting->value)
+		setting->value = -1;
+	return err;
+}
+
+static errcode_t take_reserved_blocks(void *field, const char *value)
+{
+	return take_within(field, value, 0, INT64_MAX);
+}
+
+static errcode_t take_mmp_interval(void *field, const char *value)
+{
+	struct setting *setting = field;
+	errcode_t err = take_within(field, value, 0, MMP_MAX_INTERVAL);
+
+	if (!setting->value)
+		setting->value = MMP_DEFAULT_INTERVAL;
+	return err;
+}
+
+static errcode_t take_percentage(void *field, const char *value)
+{
+	double percent = 0;
+	errcode_t err = parse_decimal(value, 50, &percent);
+
+	*(struct setting *)field =
+		(struct setting){ true, (int64_t)(percent * PERCENT_PARTS + 0.5) };
+	return err;
+}
+
+static errcode_t take_error_behavior(void *field, const char *value)
+{
+	const struct value_name *policy = structure_field_at(structure_of(STRUCT_SUPER),
+							     offsetof(struct disk_super, s_errors))
+						  ->names;
+
+	while (policy->name && strcmp(policy->name, value) != 0)
+		policy++;
+	*(struct setting *)field = (struct setting){ true, policy->value };
+	return policy->name
+		       ? 0
+		       : fail(E2C_INVALID, _("'%s' is not continue, remount-ro or panic."), value);
+}
+
+static errcode_t take_interval(void *field, const char *value)
+{
+	static const struct {
+		const char *suffix;
+		uint32_t seconds;
+	} units[] = { { "", DAY_SECONDS },
+		      { "s", 1 },
+		      { "d", DAY_SECONDS },
+		      { "w", 7 * DAY_SECONDS },
+		      { "m", 30 * DAY_SECONDS } };
+	char *suffix;
+	unsigned long long count = strtoull(value, &suffix, 10);
+
+	for (size_t i = 0; isdigit((unsigned char)*value) && i < ARRAY_SIZE(units); i++) {
+		if (!strcasecmp(suffix, units[i].suffix) &&
+		    count <= UINT32_MAX / units[i].seconds) {
+			*(struct setting *)field =
+				(struct setting){ true, (int64_t)count * units[i].seconds };
+			return 0;
+		}
+	}
+	return fail(E2C_INVALID, _("'%s' is not an interval such as 180d, 26w or 6m."), value);
+}
+
+static errcode_t take_time(void *field, const char *value)
+{
+	static const char *const formats[] = {
+		[8] = "%Y%m%d", [10] = "%Y%m%d%H", [12] = "%Y%m%d%H%M", [14] = "%Y%m%d%H%M%S"
+	};
+	const char *format = strlen(value) < ARRAY_SIZE(formats) ? formats[strlen(value)] : NULL;
+	struct tm parts = { .tm_isdst = -1 };
+	const char *rest = format ? strptime(value, format, &parts) : NULL;
+	int64_t seconds = rest && !*rest ? mktime(&parts) : -1;
+
+	if (!strcmp(value, "now"))
+		seconds = time(NULL);
+	*(struct setting *)field = (struct setting){ true, seconds };
+	return seconds < 0 ? fail(E2C_INVALID, _("'%s' is neither now nor YYYYMMDD[HH[MM[SS]]]."),
+				  value)
+			   : 0;
+}
+
+#define REQUEST(member) STORE(struct settings, request.member)
+#define SETTING(member, function) TAKE(struct settings, request.settings.member, function)
+#define USE_TUNE2FS LACKING(N_("Use tune2fs for that."))
+
+static const struct cli_option extended_options[] = {
+	{ .name = "bmap2extent",
+	  .help = N_("turn block maps into extent trees"),
+	  REQUEST(block_maps) },
+	{ .name = "clear_mmp",
+	  .help = N_("with -f, free an MMP block that a crash left taken"),
+	  STORE(struct settings, clear_mmp) },
+	{ .name = "mmp_update_interval",
+	  .value = "SECONDS",
+	  .help = N_("how often the MMP block is rewritten"),
+	  SETTING(mmp_interval, take_mmp_interval) },
+	{ .name = "encoding", USE_TUNE2FS },
+	{ .name = "encoding_flags", USE_TUNE2FS },
+	{ .name = "force_fsck", USE_TUNE2FS },
+	{ .name = "hash_alg", USE_TUNE2FS },
+	{ .name = "mount_opts", USE_TUNE2FS },
+	{ .name = "orphan_file_size", USE_TUNE2FS },
+	{ .name = "stride", USE_TUNE2FS },
+	{ .name = "stripe_width", USE_TUNE2FS },
+	{ .name = "stripe-width", USE_TUNE2FS },
+	{ .name = "test_fs", USE_TUNE2FS },
+	{ 0 },
+};
+
+static const struct cli_option options[] = {
+	{ 'O', .value = "FEATURES", .help = N_("turn features on, or with ^ off"),
+	  TAKE(struct settings, request.features, take_features) },
+	{ .name = "upgrade",
+	  .help = N_("the same as -O extent,64bit,metadata_csum -E bmap2extent"),
+	  TAKE(struct settings, request, take_upgrade) },
+	{ 'U', .value = "UUID|random|time|clear", .help = N_("change the UUID"),
+	  TAKE(struct settings, request, take_uuid) },
+	{ 'E', .value = "LIST", .help = N_("extended options"), .list = extended_options },
+	{ 'n', .help = N_("show the plan and write nothing"), REQUEST(dry_run) },
+	{ 'l', .help = N_("list the superblock"), STORE(struct settings, list) },
+	{ 'z', .value = "FILE", .help = N_("keep the old blocks in FILE, for e2undo"),
+	  STORE(struct settings, undo_file) },
+	{ 'f', .help = N_("allow clear_mmp; it overrides nothing else"),
+	  STORE(struct settings, force) },
+	{ 'L', .value = "LABEL", .help = N_("set the label"), REQUEST(settings.label) },
+	{ 'M', .value = "DIR", .help = N_("set the directory last mounted on"),
+	  REQUEST(settings.last_mounted) },
+	{ 'c', .value = "COUNT", .help = N_("check after so many mounts; 0 means never"),
+	  SETTING(max_mount_count, take_max_mount_count) },
+	{ 'C', .value = "COUNT", .help = N_("set the mount count"),
+	  SETTING(mount_count, take_mount_count) },
+	{ 'i', .value = "INTERVAL", .help = N_("check after so long, such as 180d, 26w or 6m"),
+	  SETTING(check_interval, take_interval) },
+	{ 'T', .value = "TIME", .help = N_("set the time of the last check"),
+	  SETTING(last_check, take_time) },
+	{ 'e', .value = "continue|remount-ro|panic", .help = N_("what the kernel does on an error"),
+	  SETTING(error_behavior, take_error_behavior) },
+	{ 'm', .value = "PERCENT", .help = N_("reserve this share of the blocks"),
+	  SETTING(reserved_share, take_percentage) },
+	{ 'r', .value = "COUNT", .help = N_("reserve so many blocks"),
+	  SETTING(reserved_blocks, take_reserved_blocks) },
+	{ .name = "journal",
+	  .value = "DEVICE",
+	  .help = N_("the external journal, if its UUID does not find it"),
+	  REQUEST(journal_path) },
+	{ .name = "atomic-write",
+	  .value = "BYTES",
+	  .help = N_("the largest write that a power cut cannot tear"),
+	  REQUEST(atomic_bytes),
+	  .min = 512 },
+	{ .name = "quiet", .help = N_("print no summary"), STORE(struct settings, quiet) },
+	{ 'g', USE_TUNE2FS },
+	{ 'I', USE_TUNE2FS },
+	{ 'j', USE_TUNE2FS },
+	{ 'J', USE_TUNE2FS },
+	{ 'o', USE_TUNE2FS },
+	{ 'Q', USE_TUNE2FS },
+	{ 's', USE_TUNE2FS },
+	{ 'u', USE_TUNE2FS },
+	{ 0 },
+};
+
+const struct cli_program tune_program = {
+	.name = "tune2csum",
+	.usage = N_("[OPTION]... DEVICE"),
+	.summary = N_(
+		"Add metadata checksums to an ext2, ext3 or ext4 file system, or take them off."),
+	.epilogue = N_("Examples:\n"
+		       "  tune2csum -n --upgrade /dev/sdb1       show what full protection takes\n"
+		       "  tune2csum -O metadata_csum /dev/sdb1   add checksums\n"
+		       "\n"
+		       "The exit status is 0 if all that was asked for is done, and otherwise 1."),
+	.options = options,
+	.min_operands = 1,
+	.max_operands = 1,
+};
+
+bool settings_change_something(const struct settings *settings)
+{
+	const struct convert_request *request = &settings->request;
+	const struct super_settings *plain = &request->settings;
+
+	return request->block_maps || request->set_uuid ||
+	       !all_zero(&request->features, sizeof(request->features)) || plain->label ||
+	       plain->last_mounted || plain->max_mount_count.given || plain->mount_count.given ||
+	       plain->check_interval.given || plain->last_check.given ||
+	       plain->mmp_interval.given || plain->error_behavior.given ||
+	       plain->reserved_blocks.given || plain->reserved_share.given;
+}
+
+errcode_t settings_check(const struct settings *settings)
+{
+	if (settings->clear_mmp && !settings->force)
+		return fail(E2C_INVALID,
+			    _("clear_mmp needs -f. Make sure first that no other host uses "
+			      "the file system."));
+	if (!settings_change_something(settings) && !settings->list && !settings->clear_mmp)
+		return fail(E2C_INVALID, _("No change was asked for."));
+	return 0;
+}

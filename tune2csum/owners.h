@@ -1,0 +1,12 @@
+/* Names from the host's databases. They have a file of their own as grp.h has a struct group too.
+ */
+#ifndef TUNE2CSUM_OWNERS_H
+#define TUNE2CSUM_OWNERS_H
+
+#include <stdint.h>
+
+/* Each result lasts until the next call. */
+const char *user_name(uint32_t uid);
+const char *group_name(uint32_t gid);
+
+#endif

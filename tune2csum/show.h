@@ -1,0 +1,15 @@
+/* What tune2csum prints, in words or as JSON. */
+#ifndef TUNE2CSUM_SHOW_H
+#define TUNE2CSUM_SHOW_H
+
+#include "cli/report.h"
+#include "convert/convert.h"
+
+/* With the field names of tune2fs -l. */
+errcode_t show_superblock(struct cli *cli, const struct volume *vol);
+/* What a dry run would do, or what was done. */
+void show_report(struct cli *cli, const struct conversion *job);
+/* The findings or the directories for which the job was refused. */
+errcode_t show_obstacles(struct cli *cli, const struct conversion *job);
+
+#endif
