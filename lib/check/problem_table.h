@@ -26,6 +26,12 @@ ROW(SUPER_EXTRA_ISIZE, "super_extra_isize", DAMAGE, SUPER, true,
     N_("the superblock asks for {found} extra inode bytes, which is impossible"))
 ROW(SUPER_REVISION, "super_revision", DAMAGE, SUPER, true,
     N_("a revision 0 file system has feature flags"))
+ROW(SUPER_DESC_SIZE, "super_desc_size", DAMAGE, SUPER, true,
+    N_("the superblock gives descriptors the impossible size {found}"))
+ROW(SUPER_TWO_JOURNALS, "super_two_journals", DAMAGE, SUPER, false,
+    N_("the superblock names an external journal beside the one in inode {ino}"))
+ROW(SUPER_UNKNOWN_FEATURE, "super_unknown_feature", NOTE, NONE, true,
+    N_("the compatible feature {feature} is not known"))
 ROW(SUPER_HASH_SIGN, "super_hash_sign", NOTE, SUPER, true,
     N_("the superblock does not say whether name hashes are signed"))
 ROW(SUPER_FEATURE_MISSING, "super_feature_missing", DAMAGE, FEATURES, false,

@@ -93,10 +93,13 @@ static errcode_t check_journal(struct checker *checker)
 		err = journal_examine(vol, NULL, &flaw);
 	if (err)
 		return err;
-	if (flaw == JOURNAL_SOUND || flaw == JOURNAL_HAS_ERROR)
-		return check_journal_backup(checker, ino);
-	REPORT(checker, JOURNAL_INVALID, .ino = ino, .found = flaw);
-	return 0;
+	if (flaw != JOURNAL_SOUND && flaw != JOURNAL_HAS_ERROR) {
+		REPORT(checker, JOURNAL_INVALID, .ino = ino, .found = flaw);
+		return 0;
+	}
+	if (external || get32(vol->super.s_journal_dev))
+		REPORT(checker, SUPER_TWO_JOURNALS, .ino = ino);
+	return check_journal_backup(checker, ino);
 }
 
 static errcode_t check_quota(struct checker *checker, enum quota_type type)

@@ -16,6 +16,9 @@ static void check_features(struct checker *checker)
 		REPORT(checker, SUPER_64BIT_NO_EXTENTS, .other = FEAT_EXTENT);
 	if (volume_has(vol, FEAT_RESIZE_INODE) && vol->geo.meta_bg)
 		REPORT(checker, SUPER_RESIZE_META_BG, .other = FEAT_RESIZE_INODE);
+	for (uint32_t bit = 0; bit < INCOMPAT_BIT(0); bit++)
+		if (volume_has(vol, (enum feature)bit) && !feature_is_supported((enum feature)bit))
+			REPORT(checker, SUPER_UNKNOWN_FEATURE, .other = bit);
 	if (!get32(super->s_rev_level) && !all_zero(super->s_features, sizeof(super->s_features)))
 		REPORT(checker, SUPER_REVISION, .expected = 1);
 	if (volume_has(vol, FEAT_DIR_INDEX) &&
@@ -44,6 +47,8 @@ static void check_sizes(struct checker *checker)
 	if (super_reserved_blocks(super) > vol->geo.blocks / 2)
 		REPORT(checker, SUPER_RESERVED_BLOCKS, .found = super_reserved_blocks(super),
 		       .expected = vol->geo.blocks / 20);
+	if (get16(super->s_desc_size) > DESC_SIZE_MAX)
+		REPORT(checker, SUPER_DESC_SIZE, .found = get16(super->s_desc_size));
 	check_extra_isize(checker, super->s_min_extra_isize);
 	check_extra_isize(checker, super->s_want_extra_isize);
 }

@@ -33,7 +33,7 @@ static bool area_is_sound(struct xattr_cursor cursor)
 	while (xattr_next(&cursor, &xattr)) {
 		uint32_t offset = get16(xattr.entry->e_value_offs);
 
-		if (!xattr.entry->e_name_index ||
+		if (offset > cursor.size || !xattr.entry->e_name_index ||
 		    memchr(xattr.entry->e_name, 0, xattr.entry->e_name_len))
 			return false;
 

@@ -117,7 +117,7 @@ mutations_are_found() {
 		run fsck2csum -fn disk.img
 		# shellcheck disable=SC2154
 		((status <= 12)) || fail "exit $status for byte $offset, mask $mask"
-		if ((status == 0)) && ! e2fsck -fn disk.img >stock 2>&1; then
+		if ((status == 0)) && ! e2fsck -fn disk.img >stock 2>&1 && ! grep -q super_unknown_feature "$STDOUT"; then
 			missed+=" $offset^$mask ($(grep -v '^Pass\|^e2fsck\|^$' stock | sed -n 1p))"
 		fi
 		flip_bits disk.img "$offset" "$mask"
