@@ -1,0 +1,80 @@
+/* The table of commands, from which parsing, help and completion follow. */
+#ifndef DEBUGCSUM_COMMANDS_H
+#define DEBUGCSUM_COMMANDS_H
+
+#include "names.h"
+#include "words.h"
+
+/* What followed a command's name. Each command uses the options that its row lists. */
+struct request {
+	const char *const *operands;
+	size_t count;
+	bool bad_only, backups, brief, long_form, old, preserve, as_xattrs;
+	const char *file;
+};
+
+/* E2C_INVALID is a mistake in the request. */
+typedef errcode_t command_fn(struct session *session, const struct request *request);
+
+enum completion {
+	COMPLETE_PATHS = 1,
+	COMPLETE_KINDS = 2,
+	COMPLETE_COMMANDS = 4,
+};
+
+struct command {
+	const char *name;
+	const char *aliases; /* debugfs has them; separated by blanks */
+	const char *usage;
+	const char *summary; /* marked with N_() */
+	command_fn *run;
+	size_t min_operands, max_operands;
+	uint32_t completion;
+	const struct cli_option *options;
+};
+
+/* It ends with a NULL name. */
+extern const struct command commands[];
+
+const struct command *command_named(const char *name);
+
+enum origin {
+	FROM_USER,   /* typed, or given with -R */
+	FROM_SCRIPT, /* repeated before its output */
+};
+
+/* Reports any failure, after `place` unless that is NULL, and adds it to the exit status. */
+void run_line(struct session *session, const char *line, size_t length, enum origin origin,
+	      const char *place);
+void report_failure(struct session *session, errcode_t err, const char *place);
+
+/* Reads commands from a terminal until the user leaves. False if no line editor is at hand. */
+bool run_prompt(struct session *session);
+
+command_fn do_stats, do_groups, do_dump_mmp;
+command_fn do_stat, do_imap, do_bmap, do_ex, do_ea_list;
+command_fn do_ls, do_cd, do_pwd, do_htree;
+command_fn do_cat, do_dump;
+command_fn do_icheck, do_ncheck, do_block_dump;
+command_fn do_logdump;
+command_fn do_checksums, do_verify, do_explain, do_coverage, do_map;
+
+/* Reads the inode at a path, as it is on the disk. On failure there is nothing to release. */
+errcode_t open_file(struct session *session, const char *path, struct inode *inode);
+/* Shows where logical block `number` of a file is. A hole is a failure. */
+errcode_t find_file_block(struct session *session, const char *path, const char *number,
+			  uint64_t *block);
+/* `flaws` is from mapping_salvage(). */
+errcode_t require_sound_mapping(const struct inode *inode, uint32_t flaws);
+/* Leaves the object as it is. */
+object_fn pass_object;
+
+/* Finds and shows the owners of one block. */
+errcode_t identify_block(struct session *session, uint64_t block, owner_vec *owners);
+/* Visits the objects that lie in the block, each once. */
+errcode_t tour_owners(const struct tour *tour, uint64_t block, const owner_vec *owners);
+
+/* How the object's checksum is made, and which flipped bits would explain a failure. */
+errcode_t show_recipe(struct session *session, struct object *object, const byte_vec *path);
+
+#endif

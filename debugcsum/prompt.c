@@ -1,0 +1,195 @@
+/* The prompt: editing, history, and completion of commands, kinds and paths. */
+#include "commands.h"
+
+#ifdef HAVE_LIBEDIT
+
+#include <histedit.h>
+#include <unistd.h>
+
+#include "cli/escape.h"
+
+#define HISTORY_LINES 1000
+#define CHOICES_SHOWN_MAX 200U
+
+/* The words that the one being typed could become. */
+struct choices {
+	const char *typed; /* its last part, if it is a path */
+	char common[NAME_LENGTH_MAX + 1];
+	size_t count;
+	bool directory; /* the first is one */
+	bool listing;
+	struct session *session;
+};
+
+static void offer(struct choices *choices, const char *word, size_t length, bool directory)
+{
+	size_t same = 0;
+
+	if (length < strlen(choices->typed) || memchr(word, '\0', length) ||
+	    memcmp(word, choices->typed, strlen(choices->typed)) != 0)
+		return;
+	if (!choices->count++) {
+		(void)snprintf(choices->common, sizeof(choices->common), "%.*s", (int)length, word);
+		choices->directory = directory;
+	}
+	while (same < length && choices->common[same] == word[same])
+		same++;
+	choices->common[same] = '\0';
+	if (choices->listing && choices->count <= CHOICES_SHOWN_MAX) {
+		print_escaped(stderr, word, length);
+		(void)fputs(directory ? "/  " : "  ", stderr);
+	}
+}
+
+static void offer_word(struct choices *choices, const char *word)
+{
+	offer(choices, word, strlen(word), false);
+}
+
+static errcode_t offer_name(void *context, const struct name *name)
+{
+	if (!name_is_dots(name->bytes, name->length))
+		offer(context, (const char *)name->bytes, name->length, name->type == TYPE_DIR);
+	return 0;
+}
+
+static void offer_paths(struct choices *choices, const char *word)
+{
+	struct session *session = choices->session;
+	struct name_reader reader = { session, offer_name, choices };
+	char *folder = strndup(word, (size_t)(choices->typed - word));
+	uint32_t ino;
+
+	if (folder && !resolve(session, folder, FOLLOW_LAST | RESOLVE_QUIETLY, &ino))
+		(void)names_list(&reader, ino, mend_object, session);
+	free(folder);
+}
+
+static void gather(struct choices *choices, const struct words *words)
+{
+	const char *word = words->finished ? "" : words->list.at[words->list.count - 1];
+	const struct command *command;
+	uint32_t sorts = COMPLETE_COMMANDS;
+
+	if (words->list.count + words->finished > 1) {
+		command = command_named(words->list.at[0]);
+		sorts = command ? command->completion : 0;
+	}
+	choices->typed = strrchr(word, '/') ? strrchr(word, '/') + 1 : word;
+	if (choices->typed != word)
+		sorts &= COMPLETE_PATHS;
+	for (command = commands; (sorts & COMPLETE_COMMANDS) && command->name; command++)
+		offer_word(choices, command->name);
+	for (enum csum_kind kind = 0; (sorts & COMPLETE_KINDS) && kind < KIND_COUNT; kind++)
+		offer_word(choices, csum_kind_name(kind));
+	if (sorts & COMPLETE_PATHS)
+		offer_paths(choices, word);
+}
+
+static unsigned char extend(EditLine *editor, const struct choices *choices, char quote)
+{
+	const char *more = choices->common + strlen(choices->typed);
+	char *escaped = words_escape(more, strlen(more));
+	const char closing[] = { quote, '\0' };
+
+	if (!escaped)
+		return CC_ERROR;
+	el_insertstr(editor, escaped);
+	free(escaped);
+	if (choices->count == 1) {
+		el_insertstr(editor, choices->directory ? "/" : closing);
+		el_insertstr(editor, choices->directory ? "" : " ");
+	}
+	return CC_REFRESH;
+}
+
+static unsigned char complete(EditLine *editor, int key)
+{
+	const LineInfo *line = el_line(editor);
+	struct choices choices = { 0 };
+	struct words words = { 0 };
+	unsigned char action = CC_ERROR;
+	errcode_t err = words_split(line->buffer, (size_t)(line->cursor - line->buffer), &words);
+
+	(void)key;
+	el_get(editor, EL_CLIENTDATA, &choices.session);
+	if (!err || words.quote)
+		gather(&choices, &words);
+	if (choices.count == 1 ||
+	    (choices.count && strlen(choices.common) > strlen(choices.typed))) {
+		action = extend(editor, &choices, words.quote);
+	} else if (choices.count) {
+		choices.listing = true;
+		choices.count = 0;
+		(void)fputc('\n', stderr);
+		gather(&choices, &words);
+		(void)fputs(choices.count > CHOICES_SHOWN_MAX ? "...\n" : "\n", stderr);
+		action = CC_REDISPLAY;
+	}
+	words_release(&words);
+	return action;
+}
+
+static const char *prompt_text(EditLine *editor)
+{
+	(void)editor;
+	return "debugcsum: ";
+}
+
+static void read_commands(struct session *session, EditLine *editor, History *past)
+{
+	HistEvent event;
+
+	while (!session->quit) {
+		int length;
+		const char *line = el_gets(editor, &length);
+
+		if (!line) {
+			(void)fputc('\n', stderr);
+			session->quit = !runtime_poll(&session->cli->runtime);
+		} else if (line[strspn(line, " \t\n")]) {
+			history(past, &event, H_ENTER, line);
+			run_line(session, line, strlen(line), FROM_USER, NULL);
+		}
+		session->cli->runtime.cancelled = false;
+	}
+}
+
+bool run_prompt(struct session *session)
+{
+	/* The prompt stays out of output that is redirected. */
+	EditLine *editor = el_init(session->cli->program->name, stdin,
+				   isatty(STDOUT_FILENO) ? stdout : stderr, stderr);
+	History *past = history_init();
+	bool ready = editor && past;
+	HistEvent event;
+
+	if (ready) {
+		history(past, &event, H_SETSIZE, HISTORY_LINES);
+		history(past, &event, H_SETUNIQUE, 1);
+		el_set(editor, EL_CLIENTDATA, session);
+		el_set(editor, EL_EDITOR, "emacs");
+		el_set(editor, EL_SIGNAL, 1);
+		el_set(editor, EL_PROMPT, prompt_text);
+		el_set(editor, EL_HIST, history, past);
+		el_set(editor, EL_ADDFN, "complete", "complete a word", complete);
+		el_source(editor, NULL);
+		el_set(editor, EL_BIND, "^I", "complete", NULL);
+		read_commands(session, editor, past);
+	}
+	if (past)
+		history_end(past);
+	if (editor)
+		el_end(editor);
+	return ready;
+}
+
+#else
+
+bool run_prompt(struct session *session)
+{
+	(void)session;
+	return false;
+}
+
+#endif

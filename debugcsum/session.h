@@ -1,0 +1,43 @@
+/* The open file system, and what lasts from one command to the next. Nothing is ever written. */
+#ifndef DEBUGCSUM_SESSION_H
+#define DEBUGCSUM_SESSION_H
+
+#include "cli/target.h"
+
+struct session_options {
+	uint64_t super_block; /* of a backup to start from, or 0 */
+	uint32_t block_size;  /* the unit of super_block */
+	const char *journal;  /* an external one, or NULL to find it by its UUID */
+};
+
+struct session {
+	struct cli *cli;
+	struct session_options options;
+	struct target target;
+	/* Its superblock and descriptors are mended, so that damage there does not spread. */
+	struct volume *vol;
+	byte_vec disk_descs; /* as they were read; empty unless one was mended */
+	bool mounted, colour;
+	bool saw_damage;
+	bool quit;
+	uint32_t cwd;
+};
+
+/* Close the session whatever this returns. */
+errcode_t session_open(struct session *session, struct cli *cli,
+		       const struct session_options *options);
+/* Before each command: a mounted file system has moved on. */
+errcode_t session_refresh(struct session *session);
+void session_close(struct session *session);
+
+/* A descriptor as it is on the disk. */
+struct object session_desc(const struct session *session, uint32_t group);
+
+/* On standard error even with --json, whose records then hold only what was asked for. */
+void session_warn(struct session *session, const char *format, ...) PRINTF_LIKE(2, 3);
+
+/* What was under way when a program was interrupted: as warnings, or as a row for each job. */
+void warn_of_jobs(struct session *session);
+void show_jobs(struct session *session);
+
+#endif

@@ -1,0 +1,41 @@
+/* Verdicts on many objects: gathered on all threads, then put in disk order. */
+#ifndef DEBUGCSUM_SURVEY_H
+#define DEBUGCSUM_SURVEY_H
+
+#include "verdict.h"
+
+typedef VEC(struct verdict) verdict_vec;
+
+struct tally {
+	uint64_t wide, narrow; /* checksums of 32 and of 16 bits, good or bad */
+	uint64_t placeless;    /* objects that should have one, and have no room for it */
+	uint64_t bare;	       /* objects for which none is kept */
+	uint64_t bad;	       /* the placeless included */
+};
+
+struct totals {
+	struct tally kinds[KIND_COUNT];
+	uint64_t mapped_files, indirect_blocks, long_symlinks;
+};
+
+/* Zero all but the first members. */
+struct survey {
+	struct session *session;
+	kind_set kinds;
+	bool keep_good;
+	bool count_bare; /* read even what has no checksum */
+	bool backup_descs;
+
+	verdict_vec verdicts;
+	struct totals totals;
+	/* Objects that fail, but were reached only through a damaged one. They get no verdict. */
+	uint64_t doubtful;
+};
+
+/* After a failure, these two still leave what was seen until then. */
+errcode_t survey_volume(struct survey *survey);
+/* One file, or a directory and all below it. */
+errcode_t survey_tree(struct survey *survey, uint32_t ino);
+void survey_release(struct survey *survey);
+
+#endif

@@ -1,0 +1,98 @@
+/* ea_list. */
+#include <inttypes.h>
+
+#include "commands.h"
+#include "fs/xattr.h"
+
+/* A longer value is not shown to people. */
+#define VALUE_SHOWN_MAX 80U
+
+static const struct value_name prefixes[] = {
+	{ XATTR_INDEX_USER, "user." },
+	{ XATTR_INDEX_ACL_ACCESS, "system.posix_acl_access" },
+	{ XATTR_INDEX_ACL_DEFAULT, "system.posix_acl_default" },
+	{ XATTR_INDEX_TRUSTED, "trusted." },
+	{ XATTR_INDEX_SECURITY, "security." },
+	{ XATTR_INDEX_SYSTEM, "system." },
+	{ XATTR_INDEX_RICHACL, "system.richacl" },
+	{ XATTR_INDEX_GNU, "gnu." },
+	{ 0 },
+};
+
+/* The inode that holds a large value keeps its crc32c, with or without metadata_csum. */
+static errcode_t judge_value(const struct volume *vol, const struct object *user, uint32_t ino,
+			     struct verdict *verdict)
+{
+	struct inode holder;
+	errcode_t err = inode_read(vol, ino, &holder);
+
+	if (!err)
+		err = xattr_value_inode_hash(vol, &holder, vol->csum.seed, &verdict->computed);
+	if (!err) {
+		verdict->bits = 32;
+		verdict->stored = get32(holder.raw->i_atime);
+		if (verdict->stored == verdict->computed)
+			verdict->outcome = CSUM_GOOD;
+		else if (get32(holder.raw->i_mtime) != user->ino) /* Lustre keeps none */
+			verdict->outcome = CSUM_BAD;
+	}
+	inode_release(&holder);
+	return err;
+}
+
+static errcode_t show_xattr(struct session *session, const struct object *object,
+			    const struct xattr *xattr)
+{
+	const char *prefix = value_name(prefixes, xattr->entry->e_name_index);
+	struct verdict verdict = { .outcome = CSUM_UNUSED };
+	char name[2 * NAME_LENGTH_MAX];
+	size_t length = (size_t)snprintf(name, sizeof(name), "%s", prefix ? prefix : "");
+	errcode_t err = xattr->value_ino
+				? judge_value(session->vol, object, xattr->value_ino, &verdict)
+				: 0;
+	struct row row;
+
+	memcpy(name + length, xattr->entry->e_name, xattr->entry->e_name_len);
+	row_begin(&row, session, "attribute");
+	row_bytes(&row, "name", name, length + xattr->entry->e_name_len);
+	row_number(&row, "size", xattr->size);
+	row_hex(&row, "hash", get32(xattr->entry->e_hash), 32);
+	if (xattr->value_ino)
+		row_number(&row, "value_inode", xattr->value_ino);
+	else if (session->cli->json || xattr->size <= VALUE_SHOWN_MAX)
+		row_bytes(&row, "value", xattr->value, xattr->size);
+	row_verdict(&row, &verdict);
+	row_end(&row);
+	return err;
+}
+
+static errcode_t show_xattrs(void *context, struct object *object)
+{
+	struct session *session = context;
+	struct verdict verdict = judge(session, object);
+	struct xattr_cursor cursor = object->kind == KIND_INODE
+					     ? xattrs_of_inode((void *)object->data, object->size)
+					     : xattrs_of_block(object->data, object->size);
+	errcode_t err = 0;
+
+	show_verdict(session, &verdict, NULL);
+	for (struct xattr xattr; !err && xattr_next(&cursor, &xattr);)
+		err = show_xattr(session, object, &xattr);
+	if (!err && cursor.broken)
+		return fail(E2C_CORRUPT,
+			    _("The extended attributes of inode %" PRIu32 " are damaged."),
+			    object->ino);
+	return err ? err : mend_object(session, object);
+}
+
+errcode_t do_ea_list(struct session *session, const struct request *request)
+{
+	struct tour tour = tour_of(session, KIND_BIT(KIND_XATTR), show_xattrs);
+	struct inode inode;
+	errcode_t err = open_file(session, request->operands[0], &inode);
+
+	if (!err)
+		err = tour_inode(&tour, inode.ino);
+	inode_release(&inode);
+	return err;
+}
