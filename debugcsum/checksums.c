@@ -75,7 +75,8 @@ static errcode_t list(struct survey *survey, const struct request *request)
 			   "%" PRIu64 " more objects fail, but were reached through damaged ones.",
 			   survey->doubtful),
 			survey->doubtful);
-	if (!failure.code && !survey->session->vol->csum.enabled)
+	if (!failure.code && !survey->session->vol->csum.enabled &&
+	    !volume_has(survey->session->vol, FEAT_FENCE))
 		session_warn(
 			survey->session,
 			_("This file system lacks metadata_csum. For what that means, enter: coverage"));

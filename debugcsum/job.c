@@ -1,4 +1,5 @@
 /* Saying what an interrupted program was doing. */
+#include "convert/fence.h"
 #include "fs/inode.h"
 #include "output.h"
 
@@ -36,7 +37,16 @@ static bool root_has_checksum(const struct volume *vol)
 static errcode_t find_jobs(const struct session *session, struct jobs *jobs)
 {
 	const struct volume *vol = session->vol;
+	struct fence_state state;
+	errcode_t err;
 
+	if (volume_has(vol, FEAT_FENCE)) {
+		err = fence_read(&vol->super, &state);
+		for (enum fence_job job = 1; !err && job <= FENCE_JOBS; job <<= 1)
+			if (state.jobs & job)
+				add_job(jobs, fence_job_name(job), fence_job_label(job));
+		return err;
+	}
 	/* A backup never has the valid state. */
 	if (session->mounted || get16(vol->super.s_block_group_nr) ||
 	    (get16(vol->super.s_state) & STATE_VALID))
@@ -61,7 +71,9 @@ void warn_of_jobs(struct session *session)
 	if (jobs.count)
 		session_warn(
 			session,
-			_("Checksums may fail until the same command is run again, or fsck2csum -f."));
+			volume_has(session->vol, FEAT_FENCE)
+				? _("Until fsck2csum -f finishes it, checksums are off and descriptors may be half rewritten.")
+				: _("Checksums may fail until the same command is run again, or fsck2csum -f."));
 }
 
 void show_jobs(struct session *session)
