@@ -3,6 +3,7 @@
 
 #include "cli/report.h"
 #include "cli/terminal.h"
+#include "fs/mmp.h"
 #include "io/file.h"
 #include "journal/create.h"
 #include "settings.h"
@@ -150,7 +151,7 @@ static errcode_t confirm(const struct job *job)
 	if (!err && found.count)
 		err = ask_to_overwrite(job->cli, found.at);
 	vec_release(&found);
-	return err;
+	return err ? err : mmp_check_vacant(job->dev, &(struct mmp_options){ &job->cli->runtime });
 }
 
 static errcode_t make(struct job *job)

@@ -278,18 +278,10 @@ static errcode_t give_back(struct mmp *mmp)
 	return write_ours(mmp, MMP_SEQ_CLEAN);
 }
 
-static errcode_t take(struct mmp *mmp, const struct disk_super *super)
+static errcode_t take(struct mmp *mmp)
 {
-	errcode_t err = read_block(mmp, &mmp->found);
+	errcode_t err = contend(mmp);
 
-	if (err)
-		return err;
-	mmp->interval = bound_interval(
-		MAX(get16(super->s_mmp_update_interval), get16(mmp->found.mmp_check_interval)));
-	sign(mmp);
-	err = await_vacancy(mmp);
-	if (!err)
-		err = contend(mmp);
 	if (err)
 		return err;
 	err = pthread_create(&mmp->keeper, NULL, keep_fresh, mmp);
@@ -299,36 +291,66 @@ static errcode_t take(struct mmp *mmp, const struct disk_super *super)
 	return fail(err, _("Cannot start a thread: %s."), error_message(err));
 }
 
+/* Succeeds if the block is vacant. The caller frees `*made` in any case. */
+static errcode_t approach(struct device *dev, const struct disk_super *super,
+			  const struct mmp_options *options, struct mmp **made)
+{
+	struct geometry geo;
+	struct mmp *mmp;
+	uint64_t offset = 0;
+	errcode_t err = locate(super, &geo, &offset);
+
+	if (err)
+		return err;
+	*made = mmp = calloc(1, sizeof(*mmp) + geo.block_size);
+	if (!mmp)
+		return ENOMEM;
+	mmp->dev = dev;
+	mmp->options = *options;
+	mmp->options.second_ms = options->second_ms ? options->second_ms : 1000;
+	mmp->offset = offset;
+	mmp->block_size = geo.block_size;
+	mmp->lock = (pthread_mutex_t)PTHREAD_MUTEX_INITIALIZER;
+	csum_context_init(&mmp->rules, super, &geo);
+	err = read_block(mmp, &mmp->found);
+	if (err)
+		return err;
+	mmp->interval = bound_interval(
+		MAX(get16(super->s_mmp_update_interval), get16(mmp->found.mmp_check_interval)));
+	sign(mmp);
+	return await_vacancy(mmp);
+}
+
 errcode_t mmp_acquire(struct device *dev, const struct disk_super *super,
 		      const struct mmp_options *options, struct mmp **mmp)
 {
-	struct geometry geo;
-	struct mmp *fresh;
-	uint64_t offset = 0;
 	errcode_t err;
 
 	*mmp = NULL;
 	if (!has_feature(super, FEAT_MMP))
 		return 0;
-	err = locate(super, &geo, &offset);
-	if (err)
-		return err;
-	fresh = calloc(1, sizeof(*fresh) + geo.block_size);
-	if (!fresh)
-		return ENOMEM;
-	fresh->dev = dev;
-	fresh->options = *options;
-	fresh->options.second_ms = options->second_ms ? options->second_ms : 1000;
-	fresh->offset = offset;
-	fresh->block_size = geo.block_size;
-	fresh->lock = (pthread_mutex_t)PTHREAD_MUTEX_INITIALIZER;
-	csum_context_init(&fresh->rules, super, &geo);
-	err = take(fresh, super);
-	if (err)
-		free(fresh);
-	else
-		*mmp = fresh;
+	err = approach(dev, super, options, mmp);
+	if (!err)
+		err = take(*mmp);
+	if (err) {
+		free(*mmp);
+		*mmp = NULL;
+	}
 	return err;
+}
+
+errcode_t mmp_check_vacant(struct device *dev, const struct mmp_options *options)
+{
+	struct disk_super super;
+	struct mmp *mmp = NULL;
+	errcode_t err;
+
+	if (device_read_direct(dev, SUPER_OFFSET, &super, sizeof(super)) ||
+	    !has_feature(&super, FEAT_MMP))
+		return 0;
+	err = approach(dev, &super, options, &mmp);
+	free(mmp);
+	return err == E2C_BUSY || err == E2C_CANCELLED || err == ENOMEM ? err : 0;
 }
 
 errcode_t mmp_move(struct mmp *mmp, uint64_t block)

@@ -30,6 +30,9 @@ struct mmp_options {
 errcode_t mmp_acquire(struct device *dev, const struct disk_super *super,
 		      const struct mmp_options *options, struct mmp **mmp);
 
+/* Before a format: E2C_BUSY if the device has a file system that another host is using. */
+errcode_t mmp_check_vacant(struct device *dev, const struct mmp_options *options);
+
 /* NULL is harmless in these three. */
 
 /* Rewrites the block now, as is due once a new checksum flag or seed has been flushed. */

@@ -1,0 +1,16 @@
+# NAME-frail is the program NAME, linked so that frail.c stands between it and libc.
+
+FRAIL_CALLS = malloc calloc realloc reallocarray aligned_alloc strdup strndup pthread_create \
+	pread64 pwrite64
+FRAIL_PROGRAMS := $(PROGRAMS:%=testbin/tools/%-frail)
+
+$(FRAIL_PROGRAMS): testbin/tools/%-frail: $$(call objects,$$(call folder_of,$$*)/*.c) \
+		obj/tests/safety/frail.o $(LIBRARY)
+	$(call step,LINK) $(LINK) $(FRAIL_CALLS:%=-Wl,--wrap=%) -o $@ $^ $($*_LIBS) $(LIBS)
+
+tools: $(FRAIL_PROGRAMS)
+
+.PHONY: check-safety
+check-safety: all tools ## run the long power-cut, failure and random-tree sweeps; takes SEED=N
+	@THOROUGH=1 TEST_TIMEOUT=7200 BUILD=. $(srcdir)/tests/run system/power_cuts \
+		system/failures system/properties
