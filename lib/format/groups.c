@@ -16,6 +16,8 @@ struct shape {
 	struct geometry geo;
 	uint64_t inodes_wanted, inodes_min;
 	uint64_t growth_blocks; /* 0 for the usual */
+	uint64_t reserve_base;	/* the reserve's share is of this; as in mke2fs, it never grows back
+				 */
 	uint32_t backup_supers;
 	bool resize_inode;
 };
@@ -110,6 +112,7 @@ static errcode_t divide(struct shape *shape, bool meta_bg, bool *crowded)
 		    last >= overhead_of(geo, geo->groups - 1) + LAST_GROUP_ROOM_MIN)
 			return 0;
 		geo->blocks -= last;
+		shape->reserve_base = geo->blocks;
 	}
 }
 
@@ -120,6 +123,7 @@ static errcode_t choose_groups(struct shape *shape)
 	uint64_t blocks = geo->blocks;
 	bool meta_bg = geo->meta_bg;
 
+	shape->reserve_base = blocks;
 	if (blocks <= geo->first_data_block)
 		return too_small(geo);
 	for (; geo->clusters_per_group >= GROUP_BITS_MIN; geo->clusters_per_group -= 8) {
@@ -180,8 +184,10 @@ static errcode_t read_wishes(struct shape *shape, const struct design *design,
 	if (shape->growth_blocks && shape->growth_blocks <= geo->blocks)
 		return fail(E2C_INVALID,
 			    _("The size given to -E resize must exceed the present one."));
-	shape->inodes_wanted =
-		block_offset(geo, geo->blocks) / MAX(design->tuning.inode_ratio.value, cluster);
+	/* Unless it is asked for, there are no more inodes than there are clusters to give them. */
+	shape->inodes_wanted = block_offset(geo, geo->blocks) /
+			       MAX(design->tuning.inode_ratio.value,
+				   request->tuning.inode_ratio.given ? 1 : cluster);
 	shape->inodes_wanted =
 		request->inodes ? request->inodes : MIN(shape->inodes_wanted, UINT32_MAX);
 	shape->backup_supers = design->tuning.backup_supers.value;
@@ -194,7 +200,8 @@ static void record(struct design *design, const struct shape *shape)
 	struct disk_super *super = &design->super;
 
 	super_set_blocks(super, geo->blocks);
-	super_set_reserved_blocks(super, percent_of(geo->blocks, design->tuning.reserved.value));
+	super_set_reserved_blocks(super,
+				  percent_of(shape->reserve_base, design->tuning.reserved.value));
 	put32(&super->s_blocks_per_group, geo->blocks_per_group);
 	put32(&super->s_clusters_per_group, geo->clusters_per_group);
 	put32(&super->s_inodes_per_group, geo->inodes_per_group);
