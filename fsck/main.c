@@ -5,6 +5,8 @@
 #include <time.h>
 
 #include "cli/terminal.h"
+#include "convert/extents.h"
+#include "convert/fence.h"
 #include "fsck.h"
 #include "io/file.h"
 #include "meter.h"
@@ -38,6 +40,20 @@ static errcode_t examine_journal(struct fsck *fsck)
 	if (fsck->journal_flaw == JOURNAL_NOT_FOUND)
 		fsck->journal_flaw = JOURNAL_SOUND;
 	return err;
+}
+
+static errcode_t finish_fenced_job(struct fsck *fsck)
+{
+	errcode_t err = 0;
+
+	show_fence(fsck);
+	fsck->early_repairs++;
+	if (!fsck->settings->no && !fsck->from_backup)
+		err = fsck_go_live(fsck);
+	if (!err)
+		err = fence_finish(fsck->vol);
+	fsck_rehearse(fsck);
+	return err ? err : mmp_refresh(fsck->target.mmp);
 }
 
 /* What the kernel would do at the next mount goes straight to the disk; all else is rehearsed. */
@@ -75,10 +91,15 @@ static errcode_t optimise(struct fsck *fsck)
 	struct check_result *check = &fsck->outcome.check;
 	struct rewrite job = { 0 };
 	uint64_t converted = 0;
-	errcode_t err = state_mark_unchecked(fsck->vol);
+	errcode_t err;
 
+	if (check->counts[PROBLEM_SUPER_UNKNOWN_FEATURE])
+		return fail(
+			E2C_REFUSED,
+			_("No block can be moved: a feature that is not known may own some that look free."));
+	err = state_mark_unchecked(fsck->vol);
 	if (!err && fsck->settings->bmap2extent) {
-		err = E2C_UNSUPPORTED;
+		err = extents_convert(&check->space, &check->usage, &converted);
 		show_extents(fsck, converted);
 	}
 	if (!err && fsck->settings->rebuild && fsck->outcome.checks > 1)
@@ -196,7 +217,7 @@ static errcode_t work(struct fsck *fsck)
 	if (!err && fsck->from_backup)
 		show_backup(fsck);
 	if (!err && volume_has(fsck->vol, FEAT_FENCE))
-		err = E2C_UNFINISHED;
+		err = finish_fenced_job(fsck);
 	if (!err)
 		err = examine_journal(fsck);
 	if (!err)

@@ -2,6 +2,7 @@
 #include <inttypes.h>
 
 #include "cli/findings.h"
+#include "convert/fence.h"
 #include "fsck.h"
 
 #define TEXT_MAX 1024
@@ -89,6 +90,25 @@ void show_recovery(struct fsck *fsck, const struct recovery *recovery)
 	json_number(&json, "orphans_truncated", orphans->truncated);
 	json_number(&json, "orphans_damaged", orphans->damaged);
 	json_end(&json);
+}
+
+void show_fence(struct fsck *fsck)
+{
+	struct fence_state state;
+	struct json json;
+
+	if (fence_read(&fsck->vol->super, &state))
+		return;
+	for (uint32_t job = 1; job & FENCE_JOBS; job <<= 1) {
+		if (!(state.jobs & job))
+			continue;
+		cli_say(fsck->cli, _("An interrupted job has to be finished: %s."),
+			_(fence_job_label(job)));
+		if (begin_record(fsck, &json, "unfinished_job")) {
+			json_text(&json, "job", fence_job_name(job));
+			json_end(&json);
+		}
+	}
 }
 
 /* A list of things that each concern one inode, or none. */

@@ -16,7 +16,8 @@ static errcode_t clear_or_retype(struct repair *repair, struct inode *inode, str
 	errcode_t err;
 
 	(void)context;
-	if (findings_find(own, PROBLEM_INODE_GARBAGE)) {
+	if (findings_find(own, PROBLEM_INODE_GARBAGE) ||
+	    (inode->ino < geo->first_ino && inode->ino != INO_ROOT)) {
 		memset(inode->raw, 0, geo->inode_size);
 		return 0;
 	}

@@ -10,30 +10,31 @@
 static const struct remedy_row {
 	remedy_fn *apply;
 	bool keeps_check; /* what the check found for the later remedies still holds after it */
+	bool allocates;	  /* it may take a block for free, or mark one so */
 	bool uncovers;	  /* it may bring metadata into view that was never offered for healing */
 } remedies[REMEDY_COUNT] = {
 	[REMEDY_SUPER] = { remedy_super, .uncovers = true },
-	[REMEDY_DESCRIPTORS] = { remedy_descriptors, .uncovers = true },
-	[REMEDY_GROUP] = { remedy_descriptors, .uncovers = true },
+	[REMEDY_DESCRIPTORS] = { remedy_descriptors, .allocates = true, .uncovers = true },
+	[REMEDY_GROUP] = { remedy_descriptors, .allocates = true, .uncovers = true },
 	[REMEDY_CLEAR_INODE] = { remedy_clear_inode },
 	[REMEDY_FEATURES] = { remedy_features },
-	[REMEDY_INODE] = { remedy_inode },
-	[REMEDY_MAPPING] = { remedy_mapping },
-	[REMEDY_SHARED] = { remedy_shared },
+	[REMEDY_INODE] = { remedy_inode, .allocates = true },
+	[REMEDY_MAPPING] = { remedy_mapping, .allocates = true },
+	[REMEDY_SHARED] = { remedy_shared, .allocates = true },
 	[REMEDY_XATTR] = { remedy_xattr },
 	[REMEDY_SIZE] = { remedy_size },
 	[REMEDY_RESTAMP] = { remedy_restamp, .keeps_check = true },
-	[REMEDY_RESIZE_INODE] = { remedy_resize_inode },
-	[REMEDY_ROOT] = { remedy_root },
-	[REMEDY_DIRECTORY] = { remedy_directory },
-	[REMEDY_LOST_FOUND] = { remedy_lost_found },
-	[REMEDY_ATTACH] = { remedy_attach },
+	[REMEDY_RESIZE_INODE] = { remedy_resize_inode, .allocates = true },
+	[REMEDY_ROOT] = { remedy_root, .allocates = true },
+	[REMEDY_DIRECTORY] = { remedy_directory, .allocates = true },
+	[REMEDY_LOST_FOUND] = { remedy_lost_found, .allocates = true },
+	[REMEDY_ATTACH] = { remedy_attach, .allocates = true },
 	[REMEDY_LINKS] = { remedy_links, .keeps_check = true },
-	[REMEDY_JOURNAL] = { remedy_journal },
-	[REMEDY_ORPHAN_FILE] = { remedy_orphan_file },
-	[REMEDY_MMP] = { remedy_mmp, .keeps_check = true },
-	[REMEDY_QUOTA] = { remedy_quota, .keeps_check = true },
-	[REMEDY_SPACE] = { remedy_space, .keeps_check = true },
+	[REMEDY_JOURNAL] = { remedy_journal, .allocates = true },
+	[REMEDY_ORPHAN_FILE] = { remedy_orphan_file, .allocates = true },
+	[REMEDY_MMP] = { remedy_mmp, .allocates = true, .keeps_check = true },
+	[REMEDY_QUOTA] = { remedy_quota, .allocates = true, .keeps_check = true },
+	[REMEDY_SPACE] = { remedy_space, .allocates = true, .keeps_check = true },
 	[REMEDY_BACKUPS] = { remedy_backups },
 };
 
@@ -148,7 +149,9 @@ static errcode_t gather(const struct repair *repair, enum remedy remedy, finding
 
 	for (size_t i = 0; !err && i < all->count; i++) {
 		const struct problem_row *row = problem_row(all->at[i].problem);
-		bool optional = options->damage_only || (options->preen && !row->preen);
+		bool optional = options->damage_only ||
+				repair->check->counts[PROBLEM_SUPER_UNKNOWN_FEATURE] ||
+				(options->preen && !row->preen);
 
 		if (row->remedy != remedy || (row->level == LEVEL_NOTE && optional))
 			continue;
@@ -201,6 +204,9 @@ static errcode_t apply(struct loop *loop, enum remedy remedy, finding_vec *own)
 		loop->done = true;
 		return 0;
 	}
+	if (remedies[remedy].allocates && repair->check->counts[PROBLEM_SUPER_UNKNOWN_FEATURE])
+		return fail(E2C_REFUSED,
+			    _("a feature that is not known may own blocks that look free"));
 	if (options->announce)
 		err = options->announce(options->context, &step);
 	for (size_t i = 0; i < own->count; i++)

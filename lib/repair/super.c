@@ -59,6 +59,13 @@ static errcode_t mend_super(struct volume *vol, const struct finding *finding)
 		mend_extra_isize(&super->s_min_extra_isize, finding);
 		mend_extra_isize(&super->s_want_extra_isize, finding);
 		break;
+	case PROBLEM_SUPER_DESC_SIZE:
+		put16(&super->s_desc_size, 0);
+		break;
+	case PROBLEM_SUPER_TWO_JOURNALS:
+		memset(super->s_journal_uuid, 0, UUID_SIZE);
+		put32(&super->s_journal_dev, 0);
+		break;
 	case PROBLEM_SUPER_REVISION:
 		raise_revision(super);
 		break;

@@ -101,7 +101,7 @@ static errcode_t judge(const struct repair *repair, uint32_t ino, struct record 
 	struct inode inode;
 	errcode_t err;
 
-	if (ino < repair->vol->geo.first_ino || stored == TYPE_UNKNOWN ||
+	if (stored == TYPE_UNKNOWN ||
 	    (record.problems < GARBAGE_PROBLEMS && !record.claimed && !record.odd_size))
 		return 0;
 	err = inode_read(repair->vol, ino, &inode);
@@ -112,7 +112,7 @@ static errcode_t judge(const struct repair *repair, uint32_t ino, struct record 
 	inode_release(&inode);
 	if (guess == TYPE_UNKNOWN && record.problems >= GARBAGE_PROBLEMS)
 		finding = (struct finding){ PROBLEM_INODE_GARBAGE, ino, .found = record.problems };
-	else if (guess == TYPE_UNKNOWN || guess == stored ||
+	else if (guess == TYPE_UNKNOWN || guess == stored || ino < repair->vol->geo.first_ino ||
 		 (guess != record.claimed && !(special && record.odd_size)))
 		return err;
 	return err ? err : vec_push(findings, finding);

@@ -50,6 +50,9 @@ static bool proves_itself(const struct sieve *sieve, const struct xattr_cursor *
 {
 	uint32_t stored = get32(xattr->entry->e_hash);
 
+	if (!xattr->entry->e_name_index ||
+	    memchr(xattr->entry->e_name, 0, xattr->entry->e_name_len))
+		return false;
 	if (!xattr->value)
 		return check_facts(sieve->repair->check, xattr->value_ino).flags & FACT_VALUE;
 	/* Within an inode there is usually no hash, and being in a possible place must do. */

@@ -144,3 +144,24 @@ exercise_image() {
 	umount "$root"
 	expect_clean "$1"
 }
+
+# small_image FILE [MKE2FS_OPTION]...: a few files of each kind in three groups, to be damaged.
+small_image() {
+	local i
+	mkdir -p tree/dir/sub tree/big
+	head -c 30000 /dev/urandom >tree/file
+	echo small >tree/dir/small
+	ln -s "$(printf 'x%.0s' {1..100})" tree/slow
+	ln -s file tree/fast
+	mkfifo tree/pipe
+	for i in {1..60}; do
+		ln tree/dir/small "tree/big/a-name-that-is-long-enough-to-fill-blocks-$i"
+	done
+	for i in {0..9}; do
+		printf x | dd of=tree/scattered bs=1 seek=$((i * 20480)) conv=notrunc status=none
+	done
+	make_image "$1" 5M -N 128 -g 2048 -d tree "${@:2}"
+	edit_image "$1" 'ea_set /file user.small yes' "ea_set /dir/small user.large $(printf 'v%.0s' {1..300})"
+	expect_status '0|1' e2fsck -fyD "$1"
+	expect_status 0 fsck2csum -fn "$1"
+}

@@ -1,0 +1,377 @@
+# shellcheck shell=bash
+# Repairs of damage made with debugfs and dd. e2fsck judges the result, and the files must survive.
+
+# contents IMAGE: the path and digest of each regular file.
+contents() {
+	rm -rf dump
+	mkdir dump
+	debugfs -R 'rdump / dump' "$1" >/dev/null 2>&1
+	(cd dump && find . -type f -exec md5sum {} + | sort -k 2)
+}
+
+# start [MKE2FS_OPTION]...: makes sound.img, its copy hurt.img, and the list of its files.
+start() {
+	small_image sound.img "$@"
+	contents sound.img >before
+	cp sound.img hurt.img
+}
+
+hurt() {
+	cp sound.img hurt.img
+	edit_image hurt.img "$@"
+}
+
+# overwrite OFFSET TEXT: printf's escapes work in TEXT.
+overwrite() {
+	printf '%b' "$2" | dd of=hurt.img bs=1 seek="$1" conv=notrunc status=none
+}
+
+wipe_blocks() {
+	dd if=/dev/zero of=hurt.img bs=1024 seek="$1" count="$2" conv=notrunc status=none
+}
+
+block_of() {
+	echo $(($(block_offset sound.img "$@") / 1024))
+}
+
+# is_repaired CODE: the finding is named, and e2fsck calls the result clean.
+is_repaired() {
+	expect_status 1 fsck2csum --json -fy hurt.img
+	expect_json ".code == \"$1\" or .record == \"$1\""
+	expect_clean hurt.img
+}
+
+# is_restored CODE: the same, with every file as and where it was.
+is_restored() {
+	is_repaired "$1"
+	contents hurt.img | diff before - >&2 || fail 'the files differ'
+}
+
+# restores CODE REQUEST...
+restores() {
+	hurt "${@:2}"
+	is_restored "$1"
+}
+
+# expect_same_file OLD_PATH NEW_PATH
+expect_same_file() {
+	cmp <(debugfs -R "cat $1" sound.img 2>/dev/null) <(debugfs -R "cat $2" hurt.img 2>/dev/null)
+}
+
+expect_caveat() {
+	expect_json ".record == \"caveat\" and .code == \"$1\" and .path == \"$2\""
+}
+
+number_of() {
+	debugfs -R "stat $1" sound.img 2>/dev/null | awk '/^Inode:/ { print $2 }'
+}
+
+test_inode_fields() {
+	start -O metadata_csum,quota
+	restores inode_dtime 'sif /file dtime 1700000000'
+	restores inode_lost_orphan 'sif /file dtime 20'
+	restores inode_flags 'sif /scattered flags 0'
+	restores inode_inline_data 'feature inline_data' 'sif /fast flags 0x10000000'
+	restores inode_size 'sif /dir size 4096'
+	restores inode_blocks 'sif /file blocks 2'
+	restores inode_extra_size 'sif /file extra_isize 3'
+	restores inode_stray_field 'sif /file faddr 1'
+	restores inode_reserved 'sif <9> mode 0100644'
+	restores inode_encryption 'sif /file flags 0x80800'
+	restores link_count 'sif /dir/small links_count 2' 'sif /dir links_count 9'
+	restores symlink_invalid 'sif /fast size 7'
+}
+
+# e2fsck clears each of these, or empties it.
+test_files_are_kept_despite_one_wrong_field() {
+	start -O metadata_csum
+	restores inode_mode 'sif /file mode 0170644'
+	expect_caveat retyped /file
+	restores inode_mode 'sif /dir mode 0'
+	restores inode_wrong_type 'sif /dir mode 0100755'
+	restores inode_wrong_type 'sif /file mode 040644'
+	restores inode_wrong_type 'sif /file mode 010644'
+	restores inode_no_dtime 'sif /file links_count 0'
+	restores inode_no_dtime 'sif /dir links_count 0'
+	restores mapping_header 'sif /file block[0] 0x10000'
+	restores mapping_header "zap_block -o 0 -l 2 $(extent_block)"
+}
+
+extent_block() {
+	debugfs -R 'stat /scattered' sound.img 2>/dev/null | grep -oP 'ETB0\):\K\d+'
+}
+
+test_garbage_inode_is_cleared() {
+	start -O metadata_csum
+	overwrite "$(inode_offset hurt.img /file)" "\\xa4\\x81$(printf '\\x5d%.0s' {1..200})"
+	is_repaired inode_garbage
+	expect_no_feature hurt.img inline_data
+	expect_equal "$(contents hurt.img)" "$(grep -v ' ./file$' before)"
+}
+
+test_extents_keep_what_can_be_trusted() {
+	start -O metadata_csum
+	restores mapping_key 'sif /scattered block[3] 1'
+	cp sound.img hurt.img
+	overwrite $(($(extent_block) * 1024 + 12 + 3 * 12 + 8)) '\xff\xff\xff\x7f'
+	is_repaired mapping_outside
+	expect_caveat holes /scattered
+	expect_equal "$(debugfs -R 'cat /scattered' hurt.img 2>/dev/null | tr -d '\0')" xxxxxxxxx
+}
+
+test_block_map_keeps_what_can_be_trusted() {
+	start -t ext2
+	hurt 'sif /file block[0] 90000'
+	is_repaired mapping_outside
+	cmp -i 1024 tree/file <(debugfs -R 'cat /file' hurt.img 2>/dev/null)
+}
+
+test_recomputed_checksums_are_called_unverified() {
+	start -O metadata_csum
+	overwrite $(($(inode_offset hurt.img /file) + 8)) 'garbled!'
+	overwrite $(($(extent_block) * 1024 + 900)) 'garbled!'
+	overwrite $(($(block_offset hurt.img /dir) + 900)) 'garbled!'
+	is_restored extent_checksum
+	expect_caveat unverified /file
+	expect_caveat unverified /scattered
+	expect_caveat unverified /dir
+}
+
+shared_blocks_are_copied() {
+	start "$@"
+	hurt "sif /dir/small block[5] $(block_of /file)"
+	is_repaired block_shared
+	expect_caveat copied /file
+	expect_same_file /file /file
+	edit_image hurt.img 'zap_block -f /file 0'
+	cmp -n 6 tree/file <(debugfs -R 'cat /dir/small' hurt.img 2>/dev/null)
+	hurt 'sif /dir/small block[5] 2'
+	is_repaired block_is_metadata
+	expect_same_file /file /file
+}
+
+test_shared_blocks() {
+	shared_blocks_are_copied -O metadata_csum
+	restores block_shared "sif /slow file_acl $(block_of /file)"
+}
+
+test_shared_clusters() {
+	shared_blocks_are_copied -O metadata_csum,bigalloc,^resize_inode -C 4096 -g 512
+	hurt "sif /dir/small block[5] $(($(block_of /dir/small) + 1))"
+	is_repaired mapping_cluster
+}
+
+test_attributes() {
+	local block
+	start -O metadata_csum,ea_inode
+	edit_image sound.img "ea_set /dir/small user.other $(printf 'w%.0s' {1..200})"
+	block=$(debugfs -R 'stat /dir/small' sound.img 2>/dev/null | grep -oP 'File ACL: \K\d+')
+	restores xattr_pointer 'sif /dir/small file_acl 90000'
+	restores xattr_block "zap_block $block"
+	restores xattr_users "sif /file file_acl $block"
+	expect_equal "$(debugfs -R 'ea_list /file' hurt.img 2>/dev/null | grep -c user)" 3
+	cp sound.img hurt.img
+	overwrite $((block * 1024 + 32 + 2)) '\xfc\xff'
+	is_restored xattr_block
+	expect_equal "$(debugfs -R 'ea_list /dir/small' hurt.img 2>/dev/null | grep -c user)" 1
+	cp sound.img hurt.img
+	overwrite $(($(inode_offset hurt.img /file) + 166)) '\xfc\xff'
+	is_restored xattr_body
+	expect_caveat attributes_lost /file
+}
+
+test_names_are_salvaged() {
+	start -O metadata_csum
+	overwrite $(($(block_offset hurt.img /big 2) + 4)) '\x33\x77'
+	is_restored dir_broken
+	cp sound.img hurt.img
+	overwrite $(($(block_offset hurt.img /) + 16)) '\x33\x77'
+	is_restored dir_broken
+	restores dir_broken 'zap_block -f /big 0'
+	restores index_hash 'ssv hash_seed random'
+	restores dir_hole 'punch /lost+found 3 3'
+	restores entry_extra_link 'link /dir/sub /twice' 'link / /dir/root'
+	restores entry_bad_inode 'link <8> /journal'
+	restores entry_type 'sif /pipe mode 0140644'
+	restores dir_parent 'link /dir/sub /moved' 'unlink /dir/sub'
+}
+
+test_missing_tails_are_added() {
+	start -O ^uninit_bg
+	restores dir_no_tail 'ssv checksum_type 1' 'feature metadata_csum'
+}
+
+test_impossible_and_equal_names_are_changed() {
+	start -O ^dir_index
+	overwrite "$(grep -obUa -m 1 slow hurt.img | cut -d: -f1)" file
+	overwrite "$(grep -obUa -m 1 scattered hurt.img | cut -d: -f1)" 's/'
+	is_repaired entry_duplicate
+	expect_same_file /scattered /s_attered
+	expect_json '.code == "renamed" and (.path | test("^/file~[0-9]+$"))'
+}
+
+test_inline_directory() {
+	start -O metadata_csum,inline_data
+	restores entry_free_inode 'mkdir /dir/sub/gone' 'clri /dir/sub/gone'
+	hurt 'unlink /dir'
+	is_repaired dir_unattached
+	expect_same_file /dir/small "/lost+found/#$(number_of /dir)/small"
+}
+
+test_lost_and_found() {
+	start -O metadata_csum,quota
+	hurt 'unlink /file' 'rmdir /lost+found'
+	is_repaired inode_unattached
+	expect_same_file /file "/lost+found/#$(number_of /file)"
+	hurt 'link /dir /dir/sub/loop' 'unlink /dir'
+	is_repaired dir_unattached
+	expect_same_file /dir/small "/lost+found/#$(number_of /dir)/small"
+	hurt 'rmdir /lost+found' 'link /file /lost+found' 'unlink /file'
+	expect_status '0|1' fsck2csum -fy hurt.img
+	expect_clean hurt.img
+	expect_same_file /file "/lost+found/#$(number_of /file)"
+}
+
+test_lost_root() {
+	start -O metadata_csum
+	hurt 'clri <2>'
+	is_repaired root_invalid
+	expect_equal "$(contents hurt.img | cut -c 1-32 | sort)" "$(cut -c 1-32 before | sort)"
+}
+
+test_bitmaps_counts_and_hidden_files() {
+	start -O metadata_csum,quota,orphan_file
+	restores block_bitmap "freeb $(block_of /file) 30"
+	restores inode_bitmap 'freei /file'
+	restores group_directories 'set_bg 0 used_dirs_count 9' 'set_bg 0 checksum calc'
+	restores quota_usage 'sif /file uid 77'
+	restores quota_file 'zap_block -f <3> 0'
+	restores resize_inode 'sif <7> block[0] 5'
+	restores orphan_block "zap_block -f <$(super_field sound.img 'Orphan file inode')> 1"
+	restores orphan_file_invalid "clri <$(super_field sound.img 'Orphan file inode')>"
+	restores orphan_file_invalid "ssv orphan_file_inum $(number_of /file)"
+	restores journal_invalid 'zap_block -f <8> 0'
+	restores journal_invalid 'clri <8>' 'ssv jnl_backup_type 0'
+	expect_feature hurt.img has_journal
+}
+
+test_allocation_ignores_the_bitmap() {
+	start -O metadata_csum
+	restores dir_broken 'freeb 1 5000' 'zap_block -f /big 0' 'rmdir /lost+found'
+}
+
+test_superblock_fields() {
+	start
+	restores super_reserved_blocks 'ssv r_blocks_count 5000'
+	restores super_extra_isize 'ssv want_extra_isize 999'
+	restores super_64bit_no_extents 'feature -extent'
+	restores super_feature_missing 'feature -ext_attr'
+	restores super_seed_unused 'feature metadata_csum_seed'
+}
+
+superblock_comes_from_backup() {
+	start "$@"
+	wipe_blocks 1 2
+	expect_unchanged hurt.img expect_status 4 fsck2csum -n hurt.img
+	expect_unchanged hurt.img expect_status 4 fsck2csum -p hurt.img
+	is_restored backup_superblock
+}
+
+test_superblock_and_descriptors_wiped() {
+	superblock_comes_from_backup -O metadata_csum -g 1496
+	cp sound.img hurt.img
+	wipe_blocks 1 1
+	expect_refusal hurt.img 'no sound backup' fsck2csum -y -b 1500 hurt.img
+	expect_status 1 fsck2csum -y -b 4489 -B 1024 hurt.img
+	expect_output 'group 3'
+	expect_clean hurt.img
+}
+
+test_superblock_wiped_with_meta_bg() {
+	superblock_comes_from_backup -O meta_bg,^resize_inode,^flex_bg -g 1200
+}
+
+test_backup_is_rewritten() {
+	start -O metadata_csum
+	wipe_blocks 2049 1
+	is_restored backup_damaged
+	dumpe2fs -h -o superblock=2049 -o blocksize=1024 hurt.img >/dev/null
+}
+
+# The backups date from before the files were made, so they call the files' inodes never used.
+test_files_beyond_a_stale_count_are_found() {
+	local features i
+	for features in metadata_csum uninit_bg; do
+		make_image sound.img 5M -N 48 -g 2048 -O "$features"
+		echo text >text
+		edit_image sound.img 'mkdir a' 'mkdir a/b' "$(for i in {1..25}; do echo "write text a/b/$i"; done)"
+		contents sound.img >before
+		cp sound.img hurt.img
+		wipe_blocks 2 1
+		is_restored desc_placement
+		restores unused_area 'set_bg 1 itable_unused 16' 'set_bg 1 free_inodes_count 16' 'set_bg 1 checksum calc'
+	done
+}
+
+test_old_bytes_do_not_come_alive() {
+	local features
+	for features in metadata_csum uninit_bg; do
+		mkdir -p tree
+		touch -d 2001-01-01 tree/old-{1..30}
+		E2FSPROGS_FAKE_TIME=1000000000 make_image sound.img 5M -N 48 -g 2048 -O "$features" -d tree
+		edit_image sound.img "$(printf 'sif old-%d ctime 20010101\n' {1..30})"
+		MKE2FS_CONFIG=$SOURCE/tests/harness/mke2fs.conf mke2fs -qF -N 48 -g 2048 -O "$features" \
+			-E nodiscard,lazy_itable_init sound.img
+		hurt 'set_bg 1 checksum 0x1234' 'set_bg 2 checksum 0x1234'
+		is_repaired desc_checksum
+		expect_json '.inodes_used == 11'
+	done
+}
+
+test_what_cannot_be_repaired_is_left_alone() {
+	start -O ^has_journal,^resize_inode -g 8192
+	hurt 'sif /file links_count 5' 'feature FEATURE_C20' "freeb $(block_of /file)"
+	expect_unchanged hurt.img expect_status 4 fsck2csum -fy hurt.img
+	expect_output 'e2fsck -f hurt.img'
+	cp sound.img hurt.img
+	truncate -s 4M hurt.img
+	expect_unchanged hurt.img expect_status 4 fsck2csum -fy hurt.img
+	expect_output truncated
+}
+
+test_full_file_system() {
+	start -O metadata_csum -m 0
+	head -c 6M /dev/urandom >filler
+	edit_image sound.img 'write filler filler'
+	expect_status '0|1' e2fsck -fy sound.img
+	contents sound.img >before
+	restores dir_broken 'zap_block -f /big 0'
+}
+
+# Whatever bytes are overwritten, the result is clean or else untouched. TRIALS=5000 is a long sweep.
+test_random_damage() {
+	local -a cells
+	local i
+	start -O metadata_csum,inline_data,quota,^resize_inode
+	e2image -r sound.img metadata.img 2>/dev/null
+	mapfile -t cells < <(od -Ad -tx1 -w16 metadata.img | awk '/ [1-9a-e].| 0[1-9a-f]/ { print $1 + 0 }')
+	RANDOM=${SEED:-1}
+	for ((i = 0; i < ${TRIALS:-25}; i++)); do
+		cp sound.img hurt.img
+		overwrite $((cells[RANDOM % ${#cells[@]}] + RANDOM % 16)) "$RANDOM$RANDOM"
+		cp hurt.img as-hurt.img
+		expect_status '0|1|4' fsck2csum -fy hurt.img
+		# shellcheck disable=SC2154
+		if ((status == 4)); then
+			cmp hurt.img as-hurt.img
+		else
+			expect_status 0 e2fsck -fn hurt.img
+		fi
+	done
+}
+
+# tests/tools/problem_list.c prints the rows of the page's table.
+test_page_lists_every_problem() {
+	problem_list >table
+	diff <(grep -E '^\| `[a-z0-9_]+` \| .* \| (yes|no) \|$' "$SOURCE/docs/repairing.md") table >&2
+}

@@ -1,0 +1,32 @@
+/* Prints the table of problems as the rows of the one in docs/repairing.md. */
+#include <stdio.h>
+
+#include "check/problem.h"
+
+/* Each placeholder becomes a word that stands for its value. */
+static void print_message(const char *text)
+{
+	while (*text) {
+		size_t plain = strcspn(text, "{");
+
+		printf("%.*s", (int)plain, text);
+		text += plain;
+		if (!*text)
+			break;
+		printf("%s",
+		       !strncmp(text, "{name", 5) || !strncmp(text, "{feature", 8) ? "*X*" : "*N*");
+		text += strcspn(text, "}") + 1;
+	}
+}
+
+int main(void)
+{
+	for (enum problem problem = 0; problem < PROBLEM_COUNT; problem++) {
+		const struct problem_row *row = problem_row(problem);
+
+		printf("| `%s` | %s", row->code, row->level == LEVEL_NOTE ? "note: " : "");
+		print_message(row->message);
+		printf(" | %s | %s |\n", remedy_text(row->remedy), row->preen ? "yes" : "no");
+	}
+	return fflush(stdout) != 0;
+}
