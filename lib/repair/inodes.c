@@ -8,6 +8,12 @@ static void set_deleted(const struct repair *repair, struct disk_inode *raw)
 	put32(&raw->i_dtime, MAX((uint32_t)repair->options->now, repair->vol->geo.inodes));
 }
 
+static bool is_fast_symlink_but_for_flag(const struct disk_inode *raw)
+{
+	return inode_type(raw) == TYPE_SYMLINK && inode_has_flag(raw, INODE_INLINE_DATA) &&
+	       inode_size(raw) < INODE_BLOCK_BYTES;
+}
+
 static errcode_t clear_or_retype(struct repair *repair, struct inode *inode, struct findings own,
 				 void *context)
 {
@@ -19,6 +25,10 @@ static errcode_t clear_or_retype(struct repair *repair, struct inode *inode, str
 	if (findings_find(own, PROBLEM_INODE_GARBAGE) ||
 	    (inode->ino < geo->first_ino && inode->ino != INO_ROOT)) {
 		memset(inode->raw, 0, geo->inode_size);
+		return 0;
+	}
+	if (is_fast_symlink_but_for_flag(inode->raw)) {
+		inode_set_flag(inode->raw, INODE_INLINE_DATA, false);
 		return 0;
 	}
 	err = guess_type(repair, inode, &type);

@@ -135,8 +135,8 @@ test_rebuild() {
 	rebuilds -O metadata_csum
 }
 
-test_rebuild_with_quota_and_block_maps() {
-	rebuilds -t ext3 -O quota
+test_rebuild_with_block_maps() {
+	rebuilds -t ext3
 }
 
 test_rebuild_indexes_a_linear_directory() {
@@ -148,8 +148,8 @@ test_rebuild_indexes_a_linear_directory() {
 	expect_output 'Root node dump'
 }
 
-test_rebuild_makes_an_overflowed_count_exact() {
-	small_image disk.img
+test_rebuild_corrects_quota_and_an_overflowed_count() {
+	small_image disk.img -O quota
 	edit_image disk.img 'sif /big links_count 1' 'sif /dir/small links_count 1' \
 		"$(printf 'unlink /big/a-name-that-is-long-enough-to-fill-blocks-%d\n' {1..60})"
 	expect_status 0 fsck2csum -fyD disk.img

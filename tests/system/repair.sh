@@ -71,7 +71,8 @@ test_inode_fields() {
 	restores inode_dtime 'sif /file dtime 1700000000'
 	restores inode_lost_orphan 'sif /file dtime 20'
 	restores inode_flags 'sif /scattered flags 0'
-	restores inode_inline_data 'feature inline_data' 'sif /fast flags 0x10000000'
+	restores symlink_invalid 'feature inline_data' 'sif /fast flags 0x10000000'
+	expect_json '.symbolic_links == 2'
 	restores inode_size 'sif /dir size 4096'
 	restores inode_blocks 'sif /file blocks 2'
 	restores inode_extra_size 'sif /file extra_isize 3'
@@ -124,6 +125,7 @@ test_block_map_keeps_what_can_be_trusted() {
 	hurt 'sif /file block[0] 90000'
 	is_repaired mapping_outside
 	cmp -i 1024 tree/file <(debugfs -R 'cat /file' hurt.img 2>/dev/null)
+	restores inode_inline_data 'feature inline_data' 'sif /file flags 0x10000000'
 }
 
 test_recomputed_checksums_are_called_unverified() {
@@ -249,7 +251,9 @@ test_bitmaps_counts_and_hidden_files() {
 	restores resize_inode 'sif <7> block[0] 5'
 	restores orphan_block "zap_block -f <$(super_field sound.img 'Orphan file inode')> 1"
 	restores orphan_file_invalid "clri <$(super_field sound.img 'Orphan file inode')>"
-	restores orphan_file_invalid "ssv orphan_file_inum $(number_of /file)"
+	hurt "ssv orphan_file_inum $(number_of /file)"
+	is_repaired orphan_file_invalid
+	expect_same_file /file /file
 	restores journal_invalid 'zap_block -f <8> 0'
 	restores journal_invalid 'clri <8>' 'ssv jnl_backup_type 0'
 	expect_feature hurt.img has_journal
