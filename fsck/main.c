@@ -56,6 +56,13 @@ static errcode_t finish_fenced_job(struct fsck *fsck)
 	return err ? err : mmp_refresh(fsck->target.mmp);
 }
 
+static errcode_t heal_before_orphans(void *context)
+{
+	struct fsck *fsck = context;
+
+	return heal_orphans(fsck->vol, &fsck->outcome.healed);
+}
+
 /* What the kernel would do at the next mount goes straight to the disk; all else is rehearsed. */
 static errcode_t recover(struct fsck *fsck)
 {
@@ -66,6 +73,8 @@ static errcode_t recover(struct fsck *fsck)
 		.journal = { settings->journal, live },
 		.now = fsck->now,
 		.replay_unflagged = !settings->preen,
+		.before_orphans = heal_before_orphans,
+		.context = fsck,
 	};
 	struct recovery recovery = { 0 };
 	errcode_t err = live ? fsck_go_live(fsck) : 0;

@@ -60,8 +60,11 @@ static errcode_t release_in_transaction(struct job *job)
 static errcode_t recover_orphans(struct job *job)
 {
 	bool exist = false;
-	errcode_t err = job->usable ? orphans_exist(job->vol, &exist) : 0;
+	const struct recover_options *options = job->options;
+	errcode_t err = options->before_orphans ? options->before_orphans(options->context) : 0;
 
+	if (!err && job->usable)
+		err = orphans_exist(job->vol, &exist);
 	if (err)
 		return err;
 	return exist ? release_in_transaction(job) : release_orphans(job, NULL);

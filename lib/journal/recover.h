@@ -12,6 +12,9 @@ struct recover_options {
 	bool keep_orphans;
 	/* Replay a log that is not empty although needs_recovery is clear, as after e2fsck -b. */
 	bool replay_unflagged;
+	/* May be NULL. Called after the replay, if there are orphans to release. */
+	errcode_t (*before_orphans)(void *context);
+	void *context;
 };
 
 /* Starts zeroed. */

@@ -38,6 +38,9 @@ errcode_t heal_super(struct device *dev, healed_vec *healed);
  */
 errcode_t heal_foundations(struct volume *vol, healed_vec *healed);
 
+/* Between the replay and the release of orphans: heal_volume(), if their list is damaged. */
+errcode_t heal_orphans(struct volume *vol, healed_vec *healed);
+
 /* Whether a check found anything that a flipped bit might explain. */
 bool heal_may_help(const struct check_result *result);
 

@@ -5,6 +5,7 @@
  */
 #include <pthread.h>
 
+#include "fs/orphan.h"
 #include "io/overlay.h"
 #include "repair/heal_parts.h"
 
@@ -169,4 +170,14 @@ errcode_t heal_volume(struct volume *vol, healed_vec *healed)
 	while (!err && again)
 		err = heal_round(vol, &checks_left, healed, &again);
 	return err;
+}
+
+errcode_t heal_orphans(struct volume *vol, healed_vec *healed)
+{
+	u32_vec inodes = { 0 };
+	uint32_t damaged = 0;
+	errcode_t err = orphans_list(vol, &inodes, &damaged);
+
+	vec_release(&inodes);
+	return err || !damaged ? err : heal_volume(vol, healed);
 }

@@ -5,7 +5,7 @@ small_image() {
 	mkdir tree
 	seq 1000 >tree/report.txt
 	echo memo >tree/memo.txt
-	make_image disk.img 16M -O metadata_csum -d tree "$@"
+	make_image disk.img 4M -g 2048 -O metadata_csum -d tree "$@"
 }
 
 byte_at() {
@@ -140,7 +140,7 @@ test_journal_blocks_before_replay() {
 	small_image
 	target=$(($(block_offset disk.img /memo.txt) / 1024))
 	printf '%-1024s' news >block
-	edit_image disk.img 'jo -c' "jw -b $target -r 9000 block" jc
+	edit_image disk.img 'jo -c' "jw -b $target -r 3000 block" jc
 	mv disk.img logged.img
 	for position in 0 1 2 3 4 inode; do # superblock, descriptor, data, revoke, commit
 		cp logged.img disk.img
@@ -154,6 +154,19 @@ test_journal_blocks_before_replay() {
 		expect_clean disk.img
 		expect_equal "$(debugfs -R 'cat /memo.txt' disk.img)" 'news '
 	done
+}
+
+test_an_orphan_before_its_release() {
+	local inode
+	small_image
+	inode=$(inode_offset disk.img /report.txt)
+	edit_image disk.img "ssv last_orphan $(debugfs -R 'stat /report.txt' disk.img | awk 'NR == 1 { print $2 }')" \
+		'sif /report.txt links_count 0' 'unlink /report.txt'
+	flip_bits disk.img $((inode + 0x3C))
+	expect_status 1 fsck2csum -fp --json disk.img
+	expect_json '.record == "flipped_bit"'
+	expect_no_output '"finding"'
+	expect_clean disk.img
 }
 
 test_sixteen_bits_need_a_witness() {
