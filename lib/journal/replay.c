@@ -51,6 +51,21 @@ static errcode_t report_super(struct journal *journal, struct replay_report *rep
 	return err;
 }
 
+/* The kernel logs the groups' counts, but stores their totals only when it unmounts. */
+static void total_free_counts(struct volume *vol)
+{
+	uint64_t clusters = 0, inodes = 0;
+
+	for (uint32_t group = 0; group < vol->geo.groups; group++) {
+		clusters += group_get(vol, group).free_clusters;
+		inodes += group_get(vol, group).free_inodes;
+	}
+	if (clusters > vol->geo.clusters || inodes > vol->geo.inodes)
+		return;
+	super_set_free_blocks(&vol->super, clusters << vol->geo.cluster_bits);
+	put32(&vol->super.s_free_inodes_count, (uint32_t)inodes);
+}
+
 errcode_t journal_replay(struct journal *journal, uint32_t open_flags, struct replay_report *report)
 {
 	struct volume *vol = journal->vol;
@@ -75,6 +90,7 @@ errcode_t journal_replay(struct journal *journal, uint32_t open_flags, struct re
 		err = volume_demand_check(vol);
 	if (!err && journal->external)
 		err = external_mend_label(journal);
+	total_free_counts(vol);
 	if (!err)
 		err = journal_finish(journal, &head);
 	return err ? err : volume_reload(vol, open_flags);
