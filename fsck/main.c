@@ -83,6 +83,7 @@ static errcode_t recover(struct fsck *fsck)
 		err = volume_recover(fsck->vol, &options, &recovery);
 	show_recovery(fsck, &recovery);
 	fsck->early_repairs += (unflagged && recovery.replayed) || recovery.replay.healed ||
+			       recovery.needs_check ||
 			       (!err && recovery.flaw == JOURNAL_BAD_CHECKSUM);
 	fsck->recovered = recovery.replay.blocks || recovery.replay.fast_commits ||
 			  recovery.orphans.deleted || recovery.orphans.truncated;

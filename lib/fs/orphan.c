@@ -24,6 +24,7 @@ struct release {
 	/* Without it the orphans are only taken off the list, and the check sorts out the rest. */
 	bool trusted;
 	struct space space;
+	struct bitset layout; /* the clusters that no file may own */
 	struct quota_usage usage;
 	u64_vec xattr_blocks; /* each has lost one user */
 	u32_vec values;	      /* likewise, inodes that hold an attribute's value */
@@ -223,19 +224,30 @@ static errcode_t shorten(struct release *job, const struct inode *inode, const s
 	return err == E2C_REFUSED ? E2C_CORRUPT : err;
 }
 
-/* Takes from an inode what it must give up, and writes it. */
-static errcode_t shrink(struct release *job, const struct inode *inode)
+static bool claims_layout(const struct release *job, const struct mapping *mapping)
+{
+	const struct geometry *geo = &job->vol->geo;
+
+	for (size_t i = 0; i < mapping->tree_blocks.count; i++)
+		if (bitset_test(&job->layout, cluster_of_block(geo, mapping->tree_blocks.at[i])))
+			return true;
+	return runs_touch(geo, &mapping->runs, &job->layout);
+}
+
+/* Takes from an inode what it must give up. It must be as it was read, and is not written. */
+static errcode_t shrink(struct release *job, const struct inode *inode, bool doomed)
 {
 	struct mapping mapping = { 0 };
 	errcode_t err = bitset_test(&job->space.inodes, inode->ino - 1)
 				? mapping_load_trusted(job->vol, inode, &mapping)
 				: E2C_CORRUPT;
 
+	if (!err && claims_layout(job, &mapping))
+		err = E2C_CORRUPT;
 	if (!err)
-		err = get16(inode->raw->i_links_count) ? shorten(job, inode, &mapping)
-						       : strip(job, inode, &mapping);
+		err = doomed ? strip(job, inode, &mapping) : shorten(job, inode, &mapping);
 	mapping_release(&mapping);
-	return err ? err : inode_write(job->vol, inode);
+	return err;
 }
 
 static errcode_t shrink_orphan(struct release *job, uint32_t ino)
@@ -244,7 +256,9 @@ static errcode_t shrink_orphan(struct release *job, uint32_t ino)
 	errcode_t err = inode_read(job->vol, ino, &inode);
 
 	if (!err && job->trusted)
-		err = shrink(job, &inode);
+		err = shrink(job, &inode, !get16(inode.raw->i_links_count));
+	if (!err && job->trusted)
+		err = inode_write(job->vol, &inode);
 	if (!err && !get16(inode.raw->i_links_count))
 		job->report->deleted++;
 	else if (!err && job->trusted)
@@ -327,6 +341,8 @@ static errcode_t drop_value(struct release *job, uint32_t ino)
 	if (!err &&
 	    (!users || !inode_has_flag(inode.raw, INODE_EA_VALUE) || ino < job->vol->geo.first_ino))
 		err = E2C_CORRUPT;
+	if (!err && users == 1)
+		err = shrink(job, &inode, true);
 	if (!err)
 		xattr_value_inode_set_users(inode.raw, users - 1);
 	if (!err && users == 1) {
@@ -334,7 +350,7 @@ static errcode_t drop_value(struct release *job, uint32_t ino)
 		put32(&inode.raw->i_dtime, deletion_time(job));
 	}
 	if (!err)
-		err = users == 1 ? shrink(job, &inode) : inode_write(job->vol, &inode);
+		err = inode_write(job->vol, &inode);
 	inode_release(&inode);
 	return err;
 }
@@ -357,10 +373,23 @@ static errcode_t settle(struct release *job)
 	return job->trusted ? space_publish(&job->space) : device_flush(job->vol->dev);
 }
 
+static errcode_t load_space(struct release *job)
+{
+	struct volume *vol = job->vol;
+	errcode_t err;
+
+	if ((get16(vol->super.s_state) & STATE_ERRORS) || volume_has(vol, FEAT_SHARED_BLOCKS))
+		return E2C_CORRUPT;
+	err = space_load_trusted(&job->space, vol);
+	if (!err)
+		err = bitset_init(&job->layout, vol->geo.clusters);
+	return err ? err : layout_mark(vol, &job->layout);
+}
+
 static errcode_t release_all(struct release *job, uint16_t state)
 {
 	struct volume *vol = job->vol;
-	errcode_t err = state & STATE_ERRORS ? E2C_CORRUPT : space_load_trusted(&job->space, vol);
+	errcode_t err = load_space(job);
 
 	job->trusted = !err;
 	err = forgive(err, &job->report->damaged);
@@ -395,5 +424,6 @@ errcode_t orphans_release(struct volume *vol, int64_t now, struct orphan_report 
 	vec_release(&job.values);
 	quota_usage_release(&job.usage);
 	space_release(&job.space);
+	bitset_release(&job.layout);
 	return err;
 }

@@ -95,3 +95,15 @@ errcode_t space_load_trusted(struct space *space, struct volume *vol)
 	free(bitmap);
 	return err;
 }
+
+bool runs_touch(const struct geometry *geo, const run_vec *runs, const struct bitset *clusters)
+{
+	for (size_t i = 0; i < runs->count; i++) {
+		const struct run *run = &runs->at[i];
+		uint64_t end = cluster_of_block(geo, run->physical + run->count - 1) + 1;
+
+		if (bitset_find(clusters, cluster_of_block(geo, run->physical), end, true) < end)
+			return true;
+	}
+	return false;
+}

@@ -14,5 +14,7 @@ errcode_t mapping_load_trusted(const struct volume *vol, const struct inode *ino
 			       struct mapping *mapping);
 /* Also refuses bitmaps that disagree with their descriptors' counts. */
 errcode_t space_load_trusted(struct space *space, struct volume *vol);
+/* Whether any cluster of the runs is in the set. */
+bool runs_touch(const struct geometry *geo, const run_vec *runs, const struct bitset *clusters);
 
 #endif

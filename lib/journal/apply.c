@@ -98,11 +98,11 @@ static errcode_t survey_log(struct survey *survey, struct replay_report *report)
 	err = log_walk(journal, LOG_HEAL | LOG_SKIP_DATA, survey_record, survey, &end);
 	if (!err && head->position)
 		err = look_ahead(survey, end.position, &head->broken);
-	head->broken = (head->broken || survey->bad_commit || survey->suspect) && !survey->stale;
+	head->broken = (head->broken || survey->bad_commit) && !survey->stale;
 	/* Whatever was dropped must never pass for a later transaction. */
 	head->safe_sequence =
 		head->sequence + (head->broken || survey->stale ? journal->length : 1);
-	if (err || !head->broken)
+	if (err || (!head->broken && !survey->suspect))
 		return err;
 	survey->fault.type = REPLAY_BAD_TRANSACTION;
 	survey->fault.sequence = head->sequence;

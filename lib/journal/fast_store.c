@@ -2,6 +2,7 @@
 #include "dir/build.h"
 #include "fs/orphan.h"
 #include "fs/swap.h"
+#include "fs/trust.h"
 #include "journal/fast.h"
 
 #define LAYOUT_FLAGS (INODE_EXTENTS | INODE_INDEX | INODE_INLINE_DATA)
@@ -38,7 +39,15 @@ static errcode_t take_runs(struct store *store, struct fast_file *file)
 		file->mapping.runs.count = 0;
 		file->remapped = true;
 	}
+	/* A block that is taken now has two owners. */
+	store->state->inexact |=
+		runs_touch(&store->vol->geo, &file->mapping.runs, &store->state->space.clusters);
 	return space_take_mapping(&store->state->space, &file->mapping);
+}
+
+static errcode_t take_old(struct store *store, struct fast_file *file)
+{
+	return space_take_mapping(&store->state->space, &file->old_mapping);
 }
 
 static uint64_t goal_of(const struct store *store, const struct fast_file *file)
@@ -205,9 +214,9 @@ static errcode_t write_inode(struct store *store, struct fast_file *file)
 
 static errcode_t store_files(struct store *store)
 {
-	/* Nothing is freed until all is allocated: the old state must outlive a cut. */
-	static file_fn *const preparations[] = { take_runs, lay_out, clear_slots_before, free_old,
-						 take_new };
+	/* The old blocks are held until all is allocated: the old state must outlive a cut. */
+	static file_fn *const preparations[] = { free_old,	     take_runs, take_old, lay_out,
+						 clear_slots_before, free_old,	take_new };
 	errcode_t err = 0;
 
 	for (size_t i = 0; !err && i < ARRAY_SIZE(preparations); i++)

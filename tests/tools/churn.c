@@ -47,7 +47,8 @@ static void change_contents(uint64_t *dice, const char *name)
 	else if (kind == 1)
 		done = !fallocate(fd, 0, offset, (off_t)size);
 	else if (kind == 2)
-		done = !fallocate(fd, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, offset, (off_t)size);
+		done = !fallocate(fd, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, offset,
+				  (off_t)size);
 	else
 		done = pwrite(fd, data, size, offset) > 0;
 	if ((!done && errno != EOPNOTSUPP) || fsync(fd) || close(fd))

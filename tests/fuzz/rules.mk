@@ -1,0 +1,34 @@
+# The fuzzers need clang, and are built in fuzz/ with flags of their own. The same targets run
+# in the tests on a few random inputs, with sample.c in the place of libFuzzer.
+
+FUZZ_TARGETS = super inodes directories xattrs journal commands
+FUZZ_SECONDS = 600
+FUZZ_CC = clang
+FUZZ_CFLAGS = -O1 -g -fsanitize=fuzzer-no-link,address,undefined -fno-sanitize-recover=all
+FUZZ_COMMON = $(call objects,tests/fuzz/seed.c tests/fuzz/damage.c tests/fuzz/confine.c)
+FUZZ_LINK = $(LINK) -Wl,--wrap=device_open
+
+testbin/fuzz/images: obj/tests/fuzz/images.o $(FUZZ_COMMON) $(LIBRARY)
+	$(call step,LINK) $(FUZZ_LINK) -fsanitize=fuzzer -o $@ $^ $(LIBS)
+
+testbin/fuzz/commands: obj/tests/fuzz/commands.o $(FUZZ_COMMON) \
+		$(filter-out %/main.o %/prompt.o,$(call objects,debugcsum/*.c)) $(LIBRARY)
+	$(call step,LINK) $(FUZZ_LINK) -fsanitize=fuzzer -Wl,--wrap=do_dump -o $@ $^ $(LIBS)
+
+testbin/tools/fuzz_sample: obj/tests/fuzz/sample.o obj/tests/fuzz/images.o $(FUZZ_COMMON) $(LIBRARY)
+	$(call step,LINK) $(FUZZ_LINK) -o $@ $^ $(LIBS)
+tools: testbin/tools/fuzz_sample
+
+fuzz/Makefile:
+	mkdir -p fuzz && cd fuzz && $(abs_srcdir)/configure -q CC='$(FUZZ_CC)' CFLAGS='$(FUZZ_CFLAGS)'
+
+# The kept inputs are edits to these very images, so they are made only once.
+fuzz/seeds: | tools
+	rm -rf $@.new && FUZZ_SEEDS=$(CURDIR)/$@.new BUILD=. $(srcdir)/tests/run fuzz/seeds:make_seeds
+	mv $@.new $@
+
+.PHONY: fuzzers fuzz
+fuzzers: fuzz/Makefile fuzz/seeds
+	$(MAKE) -C fuzz testbin/fuzz/images testbin/fuzz/commands
+fuzz: fuzzers ## run each of FUZZ_TARGETS for FUZZ_SECONDS under ASan and UBSan
+	cd fuzz && $(abs_srcdir)/tests/fuzz/run $(FUZZ_SECONDS) $(FUZZ_TARGETS)

@@ -1,0 +1,12 @@
+/* libFuzzer's entry points. $FUZZ_TARGET picks a row of the table in images.c. */
+#ifndef FUZZ_TARGET_H
+#define FUZZ_TARGET_H
+
+#include "base/util.h"
+
+/* NOLINTBEGIN(readability-identifier-naming) */
+int LLVMFuzzerInitialize(int *argc, char ***argv);
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
+/* NOLINTEND(readability-identifier-naming) */
+
+#endif

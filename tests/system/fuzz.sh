@@ -1,0 +1,14 @@
+# shellcheck shell=bash
+# A short seeded run of each fuzzer that works on images. `make fuzz` runs them in earnest.
+
+# shellcheck source=tests/fuzz/seeds.sh
+source "$SOURCE/tests/fuzz/seeds.sh"
+
+test_random_damage_is_repaired_or_declined() {
+	local target
+	export FUZZ_SEEDS=$PWD/seeds
+	make_seeds
+	for target in super inodes directories xattrs journal; do
+		FUZZ_TARGET=$target expect_status 0 fuzz_sample 1 100
+	done
+}

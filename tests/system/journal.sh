@@ -1,0 +1,239 @@
+# shellcheck shell=bash
+# Replay of journals that debugfs wrote. Each logs new contents for the blocks of one file.
+
+# poke FILE OFFSET BYTES: in the notation of printf.
+poke() {
+	printf '%b' "$3" | dd of="$1" bs=1 seek="$2" conv=notrunc status=none
+}
+
+# letters WORD: a block of each letter. M stands for a block that starts with the journal's magic.
+letters() {
+	local at blank
+	printf -v blank %1024s ''
+	for ((at = 0; at < ${#1}; at++)); do
+		if [[ ${1:at:1} == M ]]; then
+			printf '\xc0\x3b\x39\x98%01020d' 0
+		else
+			printf %s "${blank// /${1:at:1}}"
+		fi
+	done
+}
+
+# log BLOCK WORD [OPTION]...: the request that logs those letters from that block of the file on.
+log() {
+	letters "$2" >"logged-$2"
+	echo "jw ${*:3} -b $((first + $1))-$((first + $1 + ${#2} - 1)) logged-$2"
+}
+
+start() {
+	make_image disk.img 4M "$@"
+	letters "${old:-oooo}" >old
+	# The first file takes the scattered free blocks, so that the second is in one piece.
+	edit_image disk.img 'write old first' 'write old file'
+	first=$(($(block_offset disk.img file) / 1024))
+}
+
+# Journal blocks 1 to 5, 6 and 7, 8 to 10, and 11 to 12, which lack a commit.
+log_the_usual() {
+	edit_image disk.img "jo $*" "$(log 0 aMc)" "jw -r $((first + 2))" "$(log 3 d)" "$(log 0 e -c)" jc
+}
+
+journal_byte() {
+	echo $(($(block_offset disk.img '<8>' "$1") + ${2:-0}))
+}
+
+expect_letters() {
+	debugfs -R 'cat file' "${2:-disk.img}" 2>/dev/null | cmp - <(letters "$1") ||
+		fail "the file does not read $1"
+}
+
+expect_replay() {
+	expect_status '0|1' fsck2csum -y disk.img "${@:2}"
+	expect_letters "$1"
+	expect_no_feature disk.img needs_recovery
+}
+
+expect_replay_as_e2fsck() {
+	cp disk.img stock.img
+	expect_status '0|1' e2fsck -y stock.img
+	expect_letters "$1" stock.img
+	expect_replay "$1"
+	expect_equal "$(super_field disk.img 'Journal sequence')" "$(super_field stock.img 'Journal sequence')"
+	expect_clean disk.img
+}
+
+test_every_tag_format() {
+	local width version
+	for width in 64bit ^64bit; do
+		for version in '' '-c -v 2' '-c -v 3'; do
+			start -O "metadata_csum,$width"
+			log_the_usual "$version"
+			expect_replay_as_e2fsck aMod
+		done
+	done
+}
+
+test_checksum_version_1() {
+	start
+	edit_image disk.img 'jo -c' "$(log 0 aM)" "$(log 2 cd)" jc
+	[[ $(super_field disk.img 'Journal features') == journal_checksum\ * ]] || fail "not version 1"
+	cp disk.img logged.img
+	expect_replay_as_e2fsck aMcd
+	cp logged.img disk.img
+	poke disk.img "$(journal_byte 6 100)" damage
+	expect_replay aMoo
+	expect_output 'transaction 2 is damaged'
+}
+
+test_a_block_logged_after_its_revocation() {
+	start
+	edit_image disk.img jo "$(log 0 ab)" "jw -r $first,$((first + 1))" "$(log 1 c)" jc
+	expect_replay_as_e2fsck ocoo
+}
+
+test_a_transaction_of_several_descriptors() {
+	local word
+	word=$(printf 'abcdefghiM%.0s' {1..8})
+	old=${word//?/o} start -O metadata_csum
+	edit_image disk.img 'jo -c' "$(log 0 "$word")" jc
+	expect_replay_as_e2fsck "$word"
+}
+
+test_the_log_and_the_sequence_wrap() {
+	local block
+	start
+	poke disk.img "$(journal_byte 0 24)" '\xff\xff\xff\xff'
+	log_the_usual
+	cp disk.img logged.img
+	for block in {1..12}; do
+		dd if=logged.img of=disk.img bs=1k count=1 conv=notrunc status=none \
+			skip=$(($(journal_byte "$block") / 1024)) \
+			seek=$(($(journal_byte $(((block + 1020) % 1023 + 1))) / 1024))
+	done
+	poke disk.img "$(journal_byte 0 28)" '\x00\x00\x03\xfe'
+	expect_replay_as_e2fsck aMod
+}
+
+# damaged JOURNAL_BLOCK OFFSET LETTERS PATTERN
+damaged() {
+	cp logged.img disk.img
+	poke disk.img "$(journal_byte "$1" "$2")" damage
+	expect_unchanged disk.img expect_status 4 fsck2csum -n disk.img
+	expect_replay "$3"
+	expect_output "$4"
+	expect_clean disk.img
+}
+
+test_damage_stops_or_skips() {
+	local version
+	for version in 2 3; do
+		start -O metadata_csum
+		log_the_usual -c -v "$version"
+		cp disk.img logged.img
+		damaged 2 500 oMod "copy of block $first in transaction 1 fails"
+		damaged 1 500 oooo 'transaction 1 is damaged'
+		damaged 5 500 oooo 'transaction 1 is damaged'
+		damaged 6 12 aMco 'transaction 2 is damaged'
+		damaged 7 0 aMco 'transaction 2 is damaged'
+		damaged 8 0 aMoo 'transaction 3 is damaged'
+	done
+}
+
+test_a_revoke_count_beyond_its_block() {
+	start
+	log_the_usual
+	cp disk.img logged.img
+	damaged 6 12 aMco 'transaction 2 is damaged'
+}
+
+test_dropped_transactions_never_return() {
+	start -O metadata_csum
+	log_the_usual -c
+	poke disk.img "$(journal_byte 5 500)" damage
+	expect_replay oooo
+	(($(super_field disk.img 'Journal sequence') > 4)) || fail "a dropped number will be reused"
+}
+
+test_flipped_bits_are_put_back() {
+	local place
+	start -O metadata_csum
+	log_the_usual -c
+	cp disk.img logged.img
+	# Block, byte and mask: s_start, the checksum flag, headers, a tag, data, and stored sums.
+	for place in '0 31 1' '0 43 16' '0 0 128' '1 1 2' '1 7 4' '1 11 2' '1 15 1' '1 1023 8' '2 77 1' \
+		'3 0 64' '5 7 1' '5 17 1' '6 7 4' '6 23 1' '6 15 8' '10 8 1'; do
+		cp logged.img disk.img
+		flip_bits disk.img "$(journal_byte "${place%% *}" "$(cut -d' ' -f2 <<<"$place")")" "${place##* }"
+		expect_status 1 fsck2csum -p disk.img
+		expect_output 'flipped'
+		expect_letters aMod
+	done
+	expect_clean disk.img
+}
+
+test_16_bits_heal_nothing() {
+	start -O metadata_csum
+	log_the_usual -c -v 2
+	flip_bits disk.img "$(journal_byte 2 77)"
+	expect_replay oMod
+}
+
+test_blocks_that_cannot_belong_are_skipped() {
+	start
+	letters xxxb >logged
+	edit_image disk.img jo "jw -b 1,$(($(journal_byte 5) / 1024)),4000,$((first + 1)) logged" jc
+	poke disk.img "$(journal_byte 1 52)" '\x7f' # the third tag's block number
+	expect_replay oboo
+	expect_equal "$(grep -c 'cannot belong' "$STDOUT")" 3
+	expect_clean disk.img
+}
+
+test_an_error_in_the_journal_forces_a_check() {
+	start
+	edit_image disk.img 'sif file links_count 7'
+	poke disk.img "$(journal_byte 0 32)" '\xff\xff\xff\xfb'
+	expect_status 1 fsck2csum -p disk.img
+	expect_output 'kernel recorded an error'
+	expect_clean disk.img
+}
+
+test_replay_through_the_backup_of_the_inode() {
+	start -O metadata_csum
+	log_the_usual -c
+	edit_image disk.img 'clri <8>'
+	expect_replay aMod
+	expect_clean disk.img
+}
+
+test_an_unknown_feature_is_left_alone() {
+	start
+	log_the_usual
+	poke disk.img "$(journal_byte 0 40)" '\x40'
+	expect_refusal disk.img 'unsupported' fsck2csum -y disk.img
+}
+
+start_external() {
+	make_image journal.img 2M -O journal_dev,metadata_csum
+	start -O metadata_csum,^has_journal
+	edit_image disk.img 'feature has_journal' \
+		"ssv journal_uuid $(super_field journal.img 'Filesystem UUID')"
+	log_the_usual -c -f journal.img
+}
+
+test_external_journal() {
+	start_external
+	expect_unchanged journal.img expect_unchanged disk.img run fsck2csum -n -j journal.img disk.img
+	make_image other.img 2M -O journal_dev
+	expect_refusal disk.img 'UUID' fsck2csum -y -j other.img disk.img
+	expect_replay aMod -j journal.img
+	expect_equal "$(super_field journal.img 'Journal start')" 0
+	expect_status 0 e2fsck -fn -j journal.img disk.img
+}
+
+test_external_journal_found_by_uuid() {
+	need_kernel
+	start_external
+	expect_refusal disk.img 'external journal' fsck2csum -y disk.img
+	attach_loop journal.img >/dev/null
+	expect_replay aMod
+}
