@@ -44,18 +44,26 @@ static bool share_inodes(struct shape *shape)
 	return true;
 }
 
+/* How many descriptor blocks it takes to grow to this many blocks, as far as inode 7 can say. */
+static uint32_t reserve_for(const struct shape *shape, uint64_t blocks)
+{
+	const struct geometry *geo = &shape->geo;
+	uint64_t groups = groups_for(geo, MIN(MAX(blocks, geo->blocks), UINT32_MAX));
+
+	if (!shape->resize_inode)
+		return 0;
+	return (uint32_t)MIN(div_round_up(groups, geo->descs_per_block) - geo->desc_blocks,
+			     geo->block_size / sizeof(le32));
+}
+
 static void place_descriptors(struct shape *shape, bool meta_bg)
 {
 	struct geometry *geo = &shape->geo;
-	uint64_t growth = shape->growth_blocks ? shape->growth_blocks : geo->blocks * GROWTH_FACTOR;
-	uint64_t grown =
-		div_round_up(groups_for(geo, MIN(growth, UINT32_MAX)), geo->descs_per_block);
 
 	geo->desc_blocks = (uint32_t)div_round_up(geo->groups, geo->descs_per_block);
-	geo->reserved_gdt_blocks = 0;
-	if (shape->resize_inode && grown > geo->desc_blocks)
-		geo->reserved_gdt_blocks =
-			(uint32_t)MIN(grown - geo->desc_blocks, geo->block_size / sizeof(le32));
+	geo->reserved_gdt_blocks = reserve_for(shape, shape->growth_blocks);
+	if (!geo->reserved_gdt_blocks)
+		geo->reserved_gdt_blocks = reserve_for(shape, geo->blocks * GROWTH_FACTOR);
 	geo->meta_bg = meta_bg || geo->desc_blocks + geo->reserved_gdt_blocks >
 					  (uint64_t)geo->blocks_per_group * 3 / 4;
 	if (geo->meta_bg)

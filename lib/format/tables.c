@@ -1,5 +1,7 @@
 #include "format/tables.h"
 
+#define GATHERED_BITMAPS 256U
+
 /* Takes the next `count` adjacent blocks that no superblock or descriptor lies in; 0 at the end. */
 static uint64_t take(const struct geometry *geo, uint64_t *cursor, uint32_t count)
 {
@@ -19,38 +21,59 @@ static uint64_t take(const struct geometry *geo, uint64_t *cursor, uint32_t coun
 	return 0;
 }
 
-/* First the block bitmaps of all these groups, then their inode bitmaps, then their tables. */
-static bool place_together(struct volume *vol, uint32_t first, uint32_t end, uint64_t *cursor)
+enum part {
+	PART_BLOCK_BITMAP,
+	PART_INODE_BITMAP,
+	PART_INODE_TABLE
+};
+
+/* Places one part of every `step`th group in a range. */
+static bool place_part(struct volume *vol, enum part part, uint64_t group, uint64_t end,
+		       uint32_t step, uint64_t *cursor)
 {
-	const struct geometry *geo = &vol->geo;
+	for (; group < MIN(end, vol->geo.groups); group += step) {
+		struct group fields = group_get(vol, (uint32_t)group);
+		uint64_t *places[] = { &fields.block_bitmap, &fields.inode_bitmap,
+				       &fields.inode_table };
 
-	for (uint32_t part = 0; part < 3; part++) {
-		for (uint32_t group = first; group < end; group++) {
-			struct group fields = group_get(vol, group);
-			uint64_t *places[] = { &fields.block_bitmap, &fields.inode_bitmap,
-					       &fields.inode_table };
-
-			*places[part] = take(geo, cursor, part < 2 ? 1 : geo->table_blocks);
-			if (!*places[part])
-				return false;
-			group_put(vol, group, &fields);
-		}
+		*places[part] = take(&vol->geo, cursor,
+				     part == PART_INODE_TABLE ? vol->geo.table_blocks : 1);
+		if (!*places[part])
+			return false;
+		group_put(vol, (uint32_t)group, &fields);
 	}
 	return true;
 }
 
-static bool place_flex(struct volume *vol, uint32_t per_flex)
+/*
+ * The first group of a flex group holds the tables, so its block bitmap is the only one that must
+ * be written now, and read at every mount. A large file system keeps those side by side, which
+ * saves thousands of seeks each time.
+ */
+static bool place_flex_group(struct volume *vol, uint64_t first, uint32_t size, uint64_t *cursor)
 {
-	const struct geometry *geo = &vol->geo;
-	uint64_t taken = geo->first_data_block;
+	uint64_t reach = (uint64_t)size * GATHERED_BITMAPS, end = first + size;
+	bool gather = size > 1 && vol->geo.groups > reach;
 
-	for (uint32_t first = 0, end; first < geo->groups; first = end) {
-		uint64_t cursor = MAX(taken, group_first_block(geo, first));
+	if (gather && first % reach == 0 &&
+	    !place_part(vol, PART_BLOCK_BITMAP, first, first + reach, size, cursor))
+		return false;
+	return place_part(vol, PART_BLOCK_BITMAP, first + gather, end, 1, cursor) &&
+	       place_part(vol, PART_INODE_BITMAP, first, end, 1, cursor) &&
+	       place_part(vol, PART_INODE_TABLE, first, end, 1, cursor);
+}
 
-		end = first + MIN(per_flex, geo->groups - first);
-		if (place_together(vol, first, end, &cursor))
+static bool place_all(struct volume *vol, uint32_t flex_size)
+{
+	uint64_t taken = vol->geo.first_data_block;
+
+	for (uint64_t first = 0; first < vol->geo.groups; first += flex_size) {
+		uint64_t cursor = MAX(taken, group_first_block(&vol->geo, (uint32_t)first));
+
+		if (place_flex_group(vol, first, flex_size, &cursor))
 			taken = cursor;
-		else if (!place_together(vol, first, end, &taken)) /* short last groups borrow */
+		else if (!place_flex_group(vol, first, flex_size,
+					   &taken)) /* a short last one borrows */
 			return false;
 	}
 	return true;
@@ -78,7 +101,7 @@ errcode_t tables_place(struct volume *vol, bool packed)
 
 	for (uint32_t group = 0; group < vol->geo.groups; group++)
 		group_put(vol, group, &empty);
-	if (!place_flex(vol, flex && packed ? UINT32_MAX : 1U << vol->super.s_log_groups_per_flex))
+	if (!place_all(vol, flex && packed ? UINT32_MAX : 1U << vol->super.s_log_groups_per_flex))
 		return fail(E2C_NO_SPACE,
 			    _("The inode tables do not fit. Ask for fewer inodes with "
 			      "-N or -i, or for a larger size."));
