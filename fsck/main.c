@@ -56,6 +56,16 @@ static errcode_t finish_fenced_job(struct fsck *fsck)
 	return err ? err : mmp_refresh(fsck->target.mmp);
 }
 
+static errcode_t note_healed(void *context, const struct object *object,
+			     const struct correction *correction)
+{
+	struct fsck *fsck = context;
+	struct healed healed;
+
+	healed_describe(&healed, object, correction);
+	return vec_push(&fsck->outcome.healed, healed);
+}
+
 static errcode_t heal_before_orphans(void *context)
 {
 	struct fsck *fsck = context;
@@ -70,7 +80,7 @@ static errcode_t recover(struct fsck *fsck)
 	bool unflagged = fsck->journal_flaw == JOURNAL_NOT_EMPTY;
 	bool live = !settings->no && !fsck->from_backup && !unflagged;
 	const struct recover_options options = {
-		.journal = { settings->journal, live },
+		.journal = { settings->journal, live, note_healed, fsck },
 		.now = fsck->now,
 		.replay_unflagged = !settings->preen,
 		.before_orphans = heal_before_orphans,

@@ -63,7 +63,8 @@ void show_recovery(struct fsck *fsck, const struct recovery *recovery)
 	struct json json;
 
 	for (size_t i = 0; i < replay->events.count; i++)
-		show_replay_event(fsck, &replay->events.at[i]);
+		if (replay->events.at[i].type != REPLAY_HEALED) /* shown with the other flips */
+			show_replay_event(fsck, &replay->events.at[i]);
 	if (recovery->replayed)
 		cli_say(fsck->cli,
 			_("Replayed the journal (transactions: %" PRIu32 ", fast commits: %" PRIu32

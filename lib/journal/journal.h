@@ -26,8 +26,8 @@ struct journal_options {
 	 */
 	bool write;
 	/* May be NULL. Recovery shows it each object that it heals, still uncorrected. */
-	void (*on_heal)(void *context, const struct object *object,
-			const struct correction *correction);
+	errcode_t (*on_heal)(void *context, const struct object *object,
+			     const struct correction *correction);
 	void *context;
 };
 

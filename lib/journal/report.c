@@ -14,9 +14,11 @@ errcode_t report_healing(const struct journal *journal, struct replay_report *re
 			 struct replay_event event, const struct object *object,
 			 const struct correction *correction)
 {
+	errcode_t err = 0;
+
 	if (journal->options.on_heal) {
 		correction_toggle(correction, object);
-		journal->options.on_heal(journal->options.context, object, correction);
+		err = journal->options.on_heal(journal->options.context, object, correction);
 		correction_toggle(correction, object);
 	}
 	report->healed++;
@@ -24,7 +26,7 @@ errcode_t report_healing(const struct journal *journal, struct replay_report *re
 	event.kind = object->kind;
 	event.bit = correction->flips[0].offset * 8 +
 		    (uint32_t)__builtin_ctz(correction->flips[0].mask);
-	return report_event(report, &event);
+	return err ? err : report_event(report, &event);
 }
 
 const char *replay_event_code(enum replay_event_type type)

@@ -149,11 +149,19 @@ test_journal_blocks_before_replay() {
 		else
 			flip_bits disk.img $(($(block_offset disk.img '<8>' $position) + 2))
 		fi
+		expect_unchanged disk.img expect_status 4 fsck2csum -n disk.img
+		expect_output 'flipped bit: .* should be .*correctable'
 		expect_status 1 fsck2csum -p disk.img
-		expect_output 'flipped bit'
 		expect_clean disk.img
 		expect_equal "$(debugfs -R 'cat /memo.txt' disk.img)" 'news '
 	done
+}
+
+test_the_superblock_of_an_empty_journal() {
+	small_image
+	edit_image disk.img 'jo -c' jc
+	e2fsck -fy disk.img >&2 || (($? == 1))
+	expect_healed $(($(block_offset disk.img '<8>') + 0x13))
 }
 
 test_an_orphan_before_its_release() {
