@@ -47,7 +47,7 @@ _e2csum() {
 	else
 		return 0
 	fi
-	mapfile -t COMPREPLY < <(compgen -P "$kept" -W "$candidates" -- "$word")
+	mapfile -t COMPREPLY < <(compgen -P "$kept" -W "$candidates" -- "$word" || true)
 	[[ ${COMPREPLY[0]-} != *= ]] || compopt -o nospace 2>/dev/null || true
 	# Bash replaces only what follows the last "=".
 	kept+=$word

@@ -50,7 +50,7 @@ test_completion_offers_every_option() {
 	local program option
 	for program in "${PROGRAMS[@]}"; do
 		for option in $(offers "$program -"); do
-			echo "$option"
+			printf '%s\n' "$option"
 			offers "$program $option "
 		done | sed 's/=$//' | sort -u >offered
 		expect_equal "$(table_rows "$program" shown | comm -23 - offered)" ''
