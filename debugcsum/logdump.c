@@ -144,14 +144,20 @@ static struct object super_as_on_disk(struct journal *journal, struct disk_jbd2_
 	return object;
 }
 
-/* It is judged even if it is too damaged to lead anywhere. */
+/* In one too damaged to lead anywhere, the flags may be lost as well. */
+static bool super_has_checksum(const struct journal *journal)
+{
+	if (journal->flaw == JOURNAL_BAD_SUPER || journal->flaw == JOURNAL_UNSUPPORTED)
+		return get_be32(journal->super.s_checksum);
+	return journal->checksum_version > 1;
+}
+
 static errcode_t visit_super(struct journal *journal, object_fn *visit, void *context)
 {
 	struct disk_jbd2_super copy;
 	struct object object;
 
-	if (!(get_be32(journal->super.s_feature_incompat) &
-	      (JBD2_INCOMPAT_CHECKSUM_V2 | JBD2_INCOMPAT_CHECKSUM_V3)))
+	if (!super_has_checksum(journal))
 		return 0;
 	object = super_as_on_disk(journal, &copy);
 	return visit(context, &object);

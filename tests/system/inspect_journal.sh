@@ -38,6 +38,7 @@ test_versions_2_and_3() {
 		expect_equal "$(answer '.target // .revoked[0] // empty')" '3000 3001 3002 3003'
 		expect_equal "$(answer 'select(.unfinished) | .position')" '7 8'
 		damaged flipped superblock 0 31
+		damaged scribbled superblock 0 36
 		damaged flipped descriptor 1 11
 		damaged scribbled descriptor 1 20
 		damaged flipped data 3 500
