@@ -15,6 +15,18 @@ static bool is_json(const struct row *row)
 	return row->session->cli->json;
 }
 
+/* A listing may have millions of lines, so the common pieces avoid printf. */
+void print_padded(const struct session *session, enum colour colour, const char *text, size_t width)
+{
+	if (session->colour)
+		(void)fputs_unlocked(paint(session, colour), stdout);
+	(void)fputs_unlocked(text, stdout);
+	for (size_t length = strlen(text); length < width; length++)
+		(void)putchar_unlocked(' ');
+	if (session->colour)
+		(void)fputs_unlocked(paint(session, COLOUR_RESET), stdout);
+}
+
 static void begin(struct row *row, struct session *session, const char *type, bool tall)
 {
 	*row = (struct row){ .session = session, .tall = tall };
@@ -22,8 +34,7 @@ static void begin(struct row *row, struct session *session, const char *type, bo
 	if (is_json(row))
 		json_begin(&row->json, stdout, type);
 	else
-		printf("%s%-*s%s", paint(session, COLOUR_BOLD), tall ? 0 : TYPE_COLUMNS, type,
-		       paint(session, COLOUR_RESET));
+		print_padded(session, COLOUR_BOLD, type, tall ? 0 : TYPE_COLUMNS);
 }
 
 void row_begin(struct row *row, struct session *session, const char *type)
@@ -62,17 +73,21 @@ static bool start_text(const struct row *row, const char *key)
 void row_number(struct row *row, const char *key, uint64_t value)
 {
 	if (start_text(row, key))
-		printf("%" PRIu64, value);
+		json_number(&(struct json){ stdout }, NULL, value); /* plain digits */
 	else
 		json_number(&row->json, key, value);
 }
 
 void row_hex(struct row *row, const char *key, uint64_t value, unsigned bits)
 {
-	if (start_text(row, key))
-		printf("0x%0*" PRIx64, (int)bits / 4, value);
-	else
+	if (!start_text(row, key)) {
 		json_hex(&row->json, key, value, bits);
+		return;
+	}
+	(void)fputs_unlocked("0x", stdout);
+	for (unsigned digit = 16; digit--;)
+		if (4 * digit < bits || value >> 4 * digit)
+			(void)putchar_unlocked("0123456789abcdef"[value >> 4 * digit & 15]);
 }
 
 void row_bytes(struct row *row, const char *key, const void *bytes, size_t size)

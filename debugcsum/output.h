@@ -45,6 +45,9 @@ void show_members(struct session *session, const struct object *object, const ch
 /* `marks` is NULL, or a character for each byte to show before it. Repeated lines are left out. */
 void show_hex(struct session *session, const uint8_t *data, uint32_t size, const char *marks);
 
+void print_padded(const struct session *session, enum colour colour, const char *text,
+		  size_t width);
+
 static inline const char *paint(const struct session *session, enum colour colour)
 {
 	return colour_code(session->colour, colour);

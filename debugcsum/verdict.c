@@ -165,11 +165,12 @@ void row_verdict(struct row *row, const struct verdict *verdict)
 	} else {
 		printf("  %s", _("no place for its checksum"));
 	}
-	if (session->cli->json)
+	if (session->cli->json) {
 		json_bool(&row->json, "ok", !bad);
-	else
-		printf("  %s%-3s%s", paint(session, bad ? COLOUR_RED : COLOUR_GREEN),
-		       bad ? _("BAD") : _("ok"), paint(session, COLOUR_RESET));
+		return;
+	}
+	(void)fputs_unlocked("  ", stdout);
+	print_padded(session, bad ? COLOUR_RED : COLOUR_GREEN, bad ? "BAD" : "ok", 3);
 }
 
 void show_verdict(struct session *session, const struct verdict *verdict, const byte_vec *path)
