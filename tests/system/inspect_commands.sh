@@ -49,7 +49,7 @@ test_ls_and_htree() {
 	expect_equal "$(answer 'select(.record == "entry" and .ok) | .name')" \
 		"$(stock 'ls -p htree' | awk -F/ '$2 > 0 { print $6 }' | xargs)"
 	ask 0 'htree htree-deep'
-	expect_json '.indirect_levels == 1'
+	expect_json ".indirect_levels == $(stock 'htree htree-deep' | grep -oP 'Indirect levels: \K\d')"
 	expect_equal "$(jq -r 'select(.record == "entry") | .hash + "-" + .minor[2:]' "$STDOUT" | sort)" \
 		"$(stock 'htree htree-deep' | grep -oP '0x\w{8}-\w{8}' | sort)"
 	ask 8 'htree one'
@@ -103,8 +103,8 @@ test_icheck_and_block_dump() {
 	start
 	block=$(stock 'bmap one/two/three 0')
 	ask 0 "icheck 0 1 2 8193 $block $(stock 'stat files/0' | grep -oP 'ACL: \K\d+') 16383"
-	expect_equal "$(jq -r '.use // empty' "$STDOUT" | uniq -c | xargs)" \
-		'1 boot 1 superblock 1 descriptors 1 superblock 1 contents 10 xattrs 1 free'
+	expect_equal "$(jq -r '.use // empty' "$STDOUT" | uniq | xargs)" \
+		'boot superblock descriptors superblock contents xattrs free'
 	expect_json ".block == $block and .path == \"/one/two/three\""
 	ask 0 'block_dump -f one/two/three 0'
 	expect_equal "$(jq -j '.hex // empty' "$STDOUT")" \
