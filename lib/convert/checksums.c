@@ -41,15 +41,26 @@ static errcode_t zero_unused_slots(struct volume *vol, bool all)
 	return err;
 }
 
+/* What must be on the disk before the main pass. */
+static errcode_t pave_the_way(const struct conversion *job)
+{
+	const struct volume *vol = job->vol;
+	errcode_t err = indexes_lower_roots(vol, &job->survey.indexed);
+
+	if (!err) /* a directory may have got its index just now */
+		err = indexes_lower_roots(vol, &job->survey.tight);
+	/* An entry that is cut short before its tail is on the disk would lead into garbage. */
+	if (!err && job->request->atomic_bytes < vol->geo.block_size)
+		err = tails_rewrite(vol, TAILS_PLANT);
+	return err ? err : device_flush(vol->dev);
+}
+
 static errcode_t stamp_everything(struct conversion *job, const struct disk_super *next)
 {
 	struct volume *vol = job->vol;
 	struct scan_visitor stamper = stamp_visitor(vol);
-	errcode_t err = 0;
+	errcode_t err = vol->csum.enabled ? 0 : pave_the_way(job);
 
-	/* An entry that is cut short before its tail is on the disk would lead into garbage. */
-	if (!vol->csum.enabled && job->request->atomic_bytes < vol->geo.block_size)
-		err = tails_rewrite(vol, TAILS_PLANT);
 	if (!err)
 		err = zero_unused_slots(vol, false);
 	csum_context_init(&vol->csum, next, &vol->geo);

@@ -3,6 +3,7 @@
 
 #include "convert/commit.h"
 #include "convert/extents.h"
+#include "convert/stamp.h"
 #include "convert/stash.h"
 #include "convert/steps.h"
 #include "fs/swap.h"
@@ -96,6 +97,8 @@ static errcode_t begin(struct conversion *job)
 	err = commit_super(vol);
 	if (!err && job->report.resumed)
 		err = space_publish(&job->check.space);
+	if (!err && job->check.counts[PROBLEM_INDEX_OTHER_LIMIT] && !vol->csum.enabled)
+		err = indexes_unstamp(vol, &job->survey.indexed);
 	if (!err && job->check.counts[PROBLEM_ORPHAN_BLOCK])
 		err = orphan_file_reset(vol);
 	return !err && goal_differs(job, FEAT_ORPHAN_FILE) ? orphan_file_remove(job) : err;

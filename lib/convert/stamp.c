@@ -136,39 +136,51 @@ errcode_t tails_rewrite(const struct volume *vol, enum tail_pass pass)
 	return err ? err : device_flush(vol->dev);
 }
 
-struct unstamper {
+struct limit_pass {
 	const struct volume *vol;
 	const u32_vec *inos;
+	bool upper_roots; /* only the roots that have nodes below them, or else all the rest */
+	bool checksums;
 };
 
-static errcode_t raise_limit(void *context, struct object *object)
+struct limit_visit {
+	const struct limit_pass *pass;
+	struct dir_format format;
+};
+
+static errcode_t set_limit(void *context, struct object *object)
 {
-	object->dirty = index_set_limit(context, object->data, !object->logical, false);
+	const struct limit_visit *visit = context;
+	const struct disk_htree_info *info = (const void *)(object->data + HTREE_INFO_OFFSET);
+	bool root = !object->logical;
+
+	if ((root && info->indirect_levels) == visit->pass->upper_roots)
+		object->dirty =
+			index_set_limit(&visit->format, object->data, root, visit->pass->checksums);
 	return 0;
 }
 
-static errcode_t unstamp_index(void *context, uint32_t worker, size_t task)
+static errcode_t set_limits_of_one(void *context, uint32_t worker, size_t task)
 {
-	const struct unstamper *unstamper = context;
-	const struct volume *vol = unstamper->vol;
+	struct limit_visit visit = { .pass = context };
+	const struct volume *vol = visit.pass->vol;
 	struct mapping mapping = { 0 };
 	struct dir_index index = { 0 };
-	struct dir_format format;
 	struct inode dir;
-	errcode_t err = inode_read(vol, unstamper->inos->at[task], &dir);
+	errcode_t err = inode_read(vol, visit.pass->inos->at[task], &dir);
 
 	(void)worker;
 	if (!err && inode_has_flag(dir.raw, INODE_INDEX))
 		err = mapping_load(vol, &dir, &mapping);
 	if (!err && mapping.runs.count) {
-		struct index_source source = { .format = &format,
+		struct index_source source = { .format = &visit.format,
 					       .ino = dir.ino,
 					       .runs = mapping.runs.at,
 					       .run_count = mapping.runs.count,
-					       .visit = raise_limit,
-					       .context = &format };
+					       .visit = set_limit,
+					       .context = &visit };
 
-		dir_format_init(&format, &vol->super, get32(dir.raw->i_flags));
+		dir_format_init(&visit.format, &vol->super, get32(dir.raw->i_flags));
 		err = index_load(vol, &source, &index);
 	}
 	index_release(&index);
@@ -177,9 +189,22 @@ static errcode_t unstamp_index(void *context, uint32_t worker, size_t task)
 	return err;
 }
 
+static errcode_t set_limits(struct limit_pass pass)
+{
+	return parallel_for(pass.vol->runtime, STAGE_INDEXES, pass.inos->count, set_limits_of_one,
+			    &pass);
+}
+
+errcode_t indexes_lower_roots(const struct volume *vol, const u32_vec *inos)
+{
+	return set_limits((struct limit_pass){ vol, inos, .upper_roots = true, .checksums = true });
+}
+
 errcode_t indexes_unstamp(const struct volume *vol, const u32_vec *inos)
 {
-	struct unstamper unstamper = { vol, inos };
+	errcode_t err = set_limits((struct limit_pass){ vol, inos, .upper_roots = false });
 
-	return parallel_for(vol->runtime, STAGE_INDEXES, inos->count, unstamp_index, &unstamper);
+	if (!err)
+		err = device_flush(vol->dev);
+	return err ? err : set_limits((struct limit_pass){ vol, inos, .upper_roots = true });
 }

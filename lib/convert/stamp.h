@@ -20,6 +20,12 @@ enum tail_pass {
 };
 
 errcode_t tails_rewrite(const struct volume *vol, enum tail_pass pass);
+
+/*
+ * e2fsck -p drops an index whose root has the wrong limit, but gives up on one where only a node
+ * has. So a root above nodes is lowered before them, and raised after. Neither ends in a flush.
+ */
+errcode_t indexes_lower_roots(const struct volume *vol, const u32_vec *inos);
 /* Gives the indexes of these directories the limits that go without checksums. */
 errcode_t indexes_unstamp(const struct volume *vol, const u32_vec *inos);
 

@@ -153,11 +153,21 @@ static bool is_leftover(enum problem problem)
 	       problem == PROBLEM_ORPHAN_BLOCK || problem == PROBLEM_DIR_NO_TAIL;
 }
 
-/* Every backup is written anew, and no checksum vouches for the existence of lost+found. */
+/* Every backup is written anew. */
 static bool is_harmless(enum problem problem)
 {
-	return problem_row(problem)->level == LEVEL_NOTE || problem == PROBLEM_BACKUP_DAMAGED ||
-	       problem == PROBLEM_LOST_FOUND;
+	return problem_row(problem)->level == LEVEL_NOTE || problem == PROBLEM_BACKUP_DAMAGED;
+}
+
+/* tune2fs sets the flag and leaves a full index block as it is, with no checksum to compare. */
+static uint64_t unsigned_index_blocks(const finding_vec *findings)
+{
+	uint64_t count = 0;
+
+	for (size_t i = 0; i < findings->count; i++)
+		count += findings->at[i].problem == PROBLEM_INDEX_CHECKSUM &&
+			 findings->at[i].found == findings->at[i].expected;
+	return count;
 }
 
 errcode_t survey_volume(struct conversion *job)
@@ -168,6 +178,8 @@ errcode_t survey_volume(struct conversion *job)
 	for (enum problem problem = 0; !err && problem < PROBLEM_COUNT; problem++)
 		if (!is_harmless(problem) && !(job->report.resumed && is_leftover(problem)))
 			obstacles += job->check.counts[problem];
+	if (!err && job->report.resumed)
+		obstacles -= unsigned_index_blocks(&job->check.findings);
 	if (err || (!obstacles && job->check.complete))
 		return err;
 	job->damaged = true;
