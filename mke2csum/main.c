@@ -8,8 +8,6 @@
 #include "journal/create.h"
 #include "settings.h"
 
-#define PAGE_BYTES 4096U
-
 static const struct cli_program program = {
 	.name = "mke2csum",
 	.usage = N_("[OPTION]... DEVICE [SIZE]"),
@@ -69,7 +67,7 @@ static errcode_t open_target(struct job *job)
 	if (!stat(device_info(job->dev)->path, &job->image))
 		settings->tree.image = &job->image;
 	if (!settings->has_size)
-		request->size = job->dev->size - job->dev->size % PAGE_BYTES;
+		request->size = job->dev->size - job->dev->size % USUAL_PAGE_SIZE;
 	if (!request->size && !settings->has_size)
 		return fail(E2C_INVALID, _("%s is empty. Give the size after its name."),
 			    job->cli->device);
@@ -108,20 +106,29 @@ static errcode_t read_source(struct job *job)
 	return err ? err : tree_seal(&job->tree);
 }
 
-/* With a size, what follows it on the device is somebody else's. */
-static errcode_t claim_range(const struct job *job)
+static errcode_t check_room(const struct job *job)
 {
+	const struct device_info *info = device_info(job->dev);
 	uint64_t size = job->plan.request.size;
 
-	if (!job->dev || !job->settings->has_size)
-		return 0;
-	if (size > job->dev->size && device_info(job->dev)->is_block)
+	if (size > job->dev->size && info->is_block)
 		return fail(E2C_TRUNCATED,
 			    _("%s holds %" PRIu64 " bytes, but the file system would take %" PRIu64
 			      "."),
 			    job->cli->device, job->dev->size, size);
-	device_set_geometry(job->dev, 0, size);
+	if (size < job->dev->size && job->settings->request.fit && !info->is_block && !info->offset)
+		cli_warn(job->cli,
+			 _("%s is longer than the file system, and stays so. Remove it "
+			   "first to get the smallest image."),
+			 job->cli->device);
 	return 0;
+}
+
+/* With a size, what follows it on the device is somebody else's. */
+static void keep_to_range(const struct job *job)
+{
+	if (job->settings->has_size)
+		device_set_geometry(job->dev, 0, job->plan.request.size);
 }
 
 static errcode_t ask_to_overwrite(struct cli *cli, const struct signature *old)
@@ -167,14 +174,18 @@ static errcode_t make(struct job *job)
 		err = read_source(job);
 	if (!err)
 		err = format_plan(&job->plan, &settings->request, &job->tree);
-	if (!err)
-		err = claim_range(job);
+	if (!err && job->dev)
+		err = check_room(job);
 	if (err)
 		return err;
 	warn_of_choices(job->cli, settings, &job->plan);
 	if (settings->dry_run)
 		return 0;
+	/* A RAID member is marked at its end; but beyond a partition lies the disk's own table. */
+	if (device_info(job->dev)->offset)
+		keep_to_range(job);
 	err = confirm(job);
+	keep_to_range(job);
 	return err ? err : format_write(&job->plan, job->dev, job->journal);
 }
 

@@ -7,7 +7,6 @@
 #include "cli/report.h"
 #include "settings.h"
 
-#define USUAL_PAGE_SIZE 4096U
 #define BACKUPS_SHOWN 32U
 
 static void warn_of_usages(struct cli *cli, const struct request *request)

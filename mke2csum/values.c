@@ -187,7 +187,7 @@ errcode_t take_usual_block_size(void *field, const char *value)
 	errcode_t err = take_bytes(field, value + (*value == '-'));
 
 	if (*value == '-')
-		knob->value = MAX(knob->value, 4096);
+		knob->value = MAX(knob->value, USUAL_PAGE_SIZE);
 	return err;
 }
 

@@ -18,6 +18,7 @@
 
 #define READ_SIZE (256 * KIB)
 #define TAR_RECORD 512U
+#define PADDING_MAX (16 * MIB)
 #define UNSPILLED_MAX GIB /* without a temporary file, the spool is in memory */
 
 struct unpacker {
@@ -35,10 +36,11 @@ struct member {
 	const char *path, *link_to, *symlink_to;
 };
 
-static errcode_t unreadable(const struct unpacker *unpacker)
+/* `cause` may be NULL, for libarchive's own. */
+static errcode_t unreadable(const struct unpacker *unpacker, const char *cause)
 {
-	const char *cause = archive_error_string(unpacker->archive);
-
+	if (!cause)
+		cause = archive_error_string(unpacker->archive);
 	return fail(E2C_INVALID, _("Cannot read %s as a tar archive: %s."),
 		    strcmp(unpacker->tree->path, "-") ? unpacker->tree->path : _("standard input"),
 		    cause ? cause : _("it is damaged"));
@@ -50,6 +52,7 @@ static errcode_t unreadable(const struct unpacker *unpacker)
  */
 static errcode_t next_member(struct unpacker *unpacker, struct member *member)
 {
+	la_int64_t start = archive_filter_bytes(unpacker->archive, 0);
 	locale_t usual = uselocale(unpacker->bytes_locale);
 	int outcome = archive_read_next_header(unpacker->archive, &member->entry);
 	bool good = outcome == ARCHIVE_OK ||
@@ -62,9 +65,13 @@ static errcode_t next_member(struct unpacker *unpacker, struct member *member)
 		member->symlink_to = archive_entry_symlink(member->entry);
 	}
 	uselocale(usual);
-	if (outcome == ARCHIVE_EOF)
-		member->entry = NULL;
-	return outcome == ARCHIVE_EOF || (good && member->path) ? 0 : unreadable(unpacker);
+	if (outcome != ARCHIVE_EOF)
+		return good && member->path ? 0 : unreadable(unpacker, NULL);
+	member->entry = NULL;
+	/* libarchive is content with an archive that was cut off between two members. */
+	if (archive_filter_bytes(unpacker->archive, 0) == start)
+		return unreadable(unpacker, _("it has no end marker, so members may be missing"));
+	return 0;
 }
 
 static errcode_t spool(struct store *store, const void *data, size_t size)
@@ -106,7 +113,7 @@ static errcode_t read_contents(struct unpacker *unpacker, struct node *node)
 		if (outcome == ARCHIVE_EOF)
 			break;
 		if (outcome != ARCHIVE_OK)
-			return unreadable(unpacker);
+			return unreadable(unpacker, NULL);
 		if ((uint64_t)offset > node->size || size > node->size - (uint64_t)offset)
 			return fail(E2C_INVALID, _("Its map of holes is malformed."));
 		if (size)
@@ -214,6 +221,15 @@ static errcode_t add_member(struct unpacker *unpacker, const struct member *memb
 	return err;
 }
 
+/* Whoever fills the pipe would fail if the padding at its end were left unread. */
+static void drain(int fd)
+{
+	uint8_t rest[8 * TAR_RECORD];
+
+	for (uint64_t total = 0; total < PADDING_MAX && read(fd, rest, sizeof(rest)) > 0;)
+		total += sizeof(rest);
+}
+
 static errcode_t unpack(struct unpacker *unpacker, int fd, bool seekable)
 {
 	struct tree *tree = unpacker->tree;
@@ -223,7 +239,7 @@ static errcode_t unpack(struct unpacker *unpacker, int fd, bool seekable)
 	archive_read_support_filter_all(unpacker->archive);
 	archive_read_support_format_tar(unpacker->archive);
 	if (archive_read_open_fd(unpacker->archive, fd, READ_SIZE) != ARCHIVE_OK)
-		return unreadable(unpacker);
+		return unreadable(unpacker, NULL);
 	if (seekable && archive_filter_count(unpacker->archive) == 1)
 		tree->source = SOURCE_ARCHIVE;
 	while (!(err = next_member(unpacker, &member)) && member.entry) {
@@ -235,6 +251,8 @@ static errcode_t unpack(struct unpacker *unpacker, int fd, bool seekable)
 		if (err)
 			break;
 	}
+	if (!err && !seekable)
+		drain(fd);
 	runtime_progress(tree->runtime, N_("Reading the archive"), 1, 1);
 	return err;
 }

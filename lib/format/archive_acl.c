@@ -102,14 +102,6 @@ static errcode_t add_list(const acl_vec *acl, const char *name, attribute_vec *l
 	return err;
 }
 
-static bool has_index(const attribute_vec *list, enum xattr_index index)
-{
-	for (size_t i = 0; i < list->count; i++)
-		if (list->at[i].index == index)
-			return true;
-	return false;
-}
-
 /* libarchive puts the owning group's rights in the mode, where Linux keeps the mask. */
 static void restore_mask(struct node *node, const acl_vec *acl)
 {
@@ -128,7 +120,7 @@ errcode_t archive_acls_add(struct archive_entry *entry, struct node *node, attri
 	for (const struct acl_kind *kind = kinds; !err && kind < kinds + ARRAY_SIZE(kinds);
 	     kind++) {
 		bool access = kind->index == XATTR_INDEX_ACL_ACCESS;
-		bool missing = !has_index(list, kind->index);
+		bool missing = !attributes_have(list->at, list->count, kind->index);
 
 		acl.count = 0;
 		err = collect(entry, kind->type, missing, &acl);

@@ -114,6 +114,14 @@ errcode_t attributes_attach(struct node *node, struct arena *arena, attribute_ve
 	return node->attribute_count == count ? 0 : ENOMEM;
 }
 
+bool attributes_have(const struct attribute *attributes, size_t count, enum xattr_index index)
+{
+	for (size_t i = 0; i < count; i++)
+		if (attributes[i].index == index)
+			return true;
+	return false;
+}
+
 static uint32_t room_taken(const struct attribute *attribute)
 {
 	return xattr_entry_size(attribute->name_length) +

@@ -42,6 +42,8 @@ errcode_t attributes_add(attribute_vec *list, struct arena *arena, const char *n
 /* Gives the node what is in `list`, sorted as a block must be, and empties the list. */
 errcode_t attributes_attach(struct node *node, struct arena *arena, attribute_vec *list);
 
+bool attributes_have(const struct attribute *attributes, size_t count, enum xattr_index index);
+
 struct volume;
 
 struct attribute_layout {

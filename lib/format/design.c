@@ -9,7 +9,6 @@
 #include "fs/mmp.h"
 #include "journal/create.h"
 
-#define USUAL_PAGE_SIZE 4096U
 #define USUAL_CLUSTER_BLOCKS 16U
 #define JOURNAL_BLOCKS_MIN 1024U
 #define PERIODIC_MOUNTS 20U

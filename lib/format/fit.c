@@ -7,7 +7,6 @@
 #include "format/format.h"
 
 #define SEARCH_START (64 * KIB)
-#define SIZE_STEP (4 * KIB) /* a loop device ignores what is left of a page */
 
 struct search {
 	struct request request;
@@ -32,7 +31,7 @@ static errcode_t skip_useless_sizes(struct search *search)
 	for (struct request *request = &search->request;;) {
 		struct design design;
 		errcode_t err = design_make(&design, request, search->inodes);
-		uint64_t step = MAX(cluster_size(&design), SIZE_STEP);
+		uint64_t step = MAX(cluster_size(&design), USUAL_PAGE_SIZE);
 
 		if (err && (err != E2C_NO_SPACE || request->size > UINT64_MAX / 4))
 			return err;
@@ -92,6 +91,12 @@ static errcode_t plan_smallest(struct plan *plan, const struct request *request,
 	if (!request->inodes && !request->tuning.inode_ratio.given)
 		search.request.inodes = 1;
 	err = climb(&search, plan, tree);
+	/* Long link targets, large attributes and huge directories may not fit in small blocks. */
+	if ((err == E2C_INVALID || err == E2C_TOO_DEEP) && !request->tuning.block_size.given) {
+		search.request.block_size_min = MAX(request->block_size_min, USUAL_PAGE_SIZE);
+		search.request.size = SEARCH_START;
+		err = climb(&search, plan, tree);
+	}
 	if (err || (!request->room_bytes && !request->room_percent))
 		return err;
 	/* Room is of no use without inodes: as many as these files would take, or else usual ones.
@@ -134,6 +139,8 @@ errcode_t format_plan(struct plan *plan, const struct request *request, const st
 	errcode_t err;
 
 	*plan = (struct plan){ 0 };
+	if (request->features.wishes[FEAT_JOURNAL_DEV] == WISH_ON && tree->source != SOURCE_NONE)
+		return fail(E2C_INVALID, _("An external journal cannot hold files."));
 	if (request->fit)
 		return plan_smallest(plan, request, tree);
 	err = plan_attempt(plan, request, tree, 0);

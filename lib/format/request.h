@@ -8,6 +8,9 @@
 /* Percentages are kept in millionths, so that every machine rounds them alike. */
 #define PERCENT 1000000U
 
+/* Not that of this machine, which must leave no mark on the image. */
+#define USUAL_PAGE_SIZE 4096U
+
 #define ERRORS_CONTINUE 1U
 #define ERRORS_REMOUNT_RO 2U
 #define ERRORS_PANIC 3U

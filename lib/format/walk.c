@@ -301,13 +301,21 @@ static errcode_t walk_all(struct tree *tree)
 errcode_t tree_read_directory(struct tree *tree, const char *path)
 {
 	struct stat status;
+	errcode_t err;
 
 	tree->source = SOURCE_DIRECTORY;
 	tree->path = path;
 	tree->fd = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
 	if (tree->fd < 0 || fstat(tree->fd, &status))
 		return node_fail(tree, tree->root, errno);
-	/* A staging directory is often private to whoever builds, which the root must not be. */
 	take_times(tree->root, &status);
-	return walk_all(tree);
+	err = walk_all(tree);
+	/*
+	 * A staging directory is often private to whoever builds, which the root must not be. Only
+	 * an access control list, which the mode has to agree with, shows that it is meant.
+	 */
+	if (attributes_have(tree->root->attributes, tree->root->attribute_count,
+			    XATTR_INDEX_ACL_ACCESS))
+		tree->root->mode = status.st_mode;
+	return err;
 }

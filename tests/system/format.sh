@@ -64,6 +64,13 @@ test_more_than_2_to_the_32_blocks() {
 	expect_clean disk.img
 }
 
+test_gathered_bitmaps_of_a_large_file_system() {
+	mke2csum -q -g 256 -G 2 -N 5000 -O meta_bg disk.img 140M
+	run dumpe2fs disk.img
+	expect_equal "$(grep -m 3 'Block bitmap at' "$STDOUT" | awk '{ printf "%s ", $4 }')" '3 261 4 '
+	exercise_image disk.img
+}
+
 test_sizes_and_fields() {
 	mke2csum -q -b 2048 blocks.img 5000
 	expect_equal "$(stat -c %s blocks.img)" 10240000
@@ -141,6 +148,7 @@ test_impossible_requests_are_refused() {
 		journal -J size=100 8M
 		inodes -N 9000000 8M
 		xfs -t xfs 8M
+		hold.files -O journal_dev -d . 8M
 		revision -r 0 8M
 		-c -c 8M
 	END

@@ -163,11 +163,21 @@ test_bad_archives_are_refused() {
 	tar -cf whole.tar numbers
 	head -c 100000 whole.tar >bad.tar
 	expect_refusal disk.img 'Cannot read bad.tar' mke2csum -F -d bad.tar disk.img
+	echo 'f a x' | archive_of >bad.tar
+	truncate -s 1024 bad.tar
+	expect_refusal disk.img 'no end marker' mke2csum -F -d bad.tar disk.img
 	gzip <whole.tar >whole.tar.gz
 	expect_refusal disk.img 'Cannot read standard' mke2csum -F -d - disk.img < <(head -c 9000 whole.tar.gz)
 	expect_refusal disk.img 'Cannot read standard' mke2csum -F -d - disk.img </dev/null
 	expect_refusal disk.img 'Cannot read numbers' mke2csum -F -d numbers disk.img
 	expect_refusal disk.img 'Cannot open missing' mke2csum -F -d missing disk.img
+}
+
+test_a_pipe_is_read_to_its_end() {
+	need_archives
+	echo hello >file
+	tar -b 2048 -c file | mke2csum -q -d - disk.img auto
+	expect_equal "$(contents file)" hello
 }
 
 test_very_many_names() {
@@ -248,6 +258,10 @@ test_auto_is_the_smallest() {
 	expect_status 0 mke2csum --json -d source large.img auto+600M
 	expect_json '.free_blocks * .block_size >= 600 * 1048576'
 	expect_clean large.img
+	ln -s "$(printf %02000d 0)" source/long-link
+	expect_status 0 mke2csum -F -d source large.img auto
+	expect_output 'blocks of 4 KiB'
+	expect_output 'large.img is longer'
 }
 
 test_unreadable_file_is_named() {
