@@ -24,7 +24,7 @@ static const char *reason_to_check(const struct fsck *fsck)
 {
 	if (fsck->from_backup || fsck->outcome.healed.count || fsck->early_repairs)
 		return N_("it has been damaged");
-	if (fsck->journal_flaw != JOURNAL_SOUND)
+	if (fsck->journal_flaw != JOURNAL_SOUND || volume_has(fsck->vol, FEAT_NEEDS_RECOVERY))
 		return N_("its journal needs attention");
 	return state_reason_to_check(fsck->vol, fsck->now);
 }
@@ -73,12 +73,18 @@ static errcode_t heal_before_orphans(void *context)
 	return heal_orphans(fsck->vol, &fsck->outcome.healed);
 }
 
+static bool has_external_journal(const struct volume *vol)
+{
+	return volume_has(vol, FEAT_HAS_JOURNAL) && !get32(vol->super.s_journal_inum);
+}
+
 /* What the kernel would do at the next mount goes straight to the disk; all else is rehearsed. */
 static errcode_t recover(struct fsck *fsck)
 {
 	const struct settings *settings = fsck->settings;
 	bool unflagged = fsck->journal_flaw == JOURNAL_NOT_EMPTY;
-	bool live = !settings->no && !fsck->from_backup && !unflagged;
+	bool rehearsed = unflagged && !(settings->yes && has_external_journal(fsck->vol));
+	bool live = !settings->no && !fsck->from_backup && !rehearsed;
 	const struct recover_options options = {
 		.journal = { settings->journal, live, note_healed, fsck },
 		.now = fsck->now,
@@ -99,8 +105,9 @@ static errcode_t recover(struct fsck *fsck)
 			  recovery.orphans.deleted || recovery.orphans.truncated;
 	recovery_release(&recovery);
 	fsck_rehearse(fsck);
+	/* The check finds it again, and the repair replaces it. */
 	if (err == E2C_BAD_JOURNAL && !settings->journal_only)
-		return 0; /* the check finds it again, and the repair replaces it */
+		return 0;
 	fsck->failed_on_damage = err == E2C_BAD_JOURNAL || err == E2C_CORRUPT ||
 				 err == E2C_BAD_SUPER || err == E2C_BAD_CHECKSUM;
 	return err ? err : examine_journal(fsck);
@@ -142,12 +149,27 @@ static bool found_damage(const struct fsck *fsck)
 	       fsck->outcome.repaired;
 }
 
+/* The check cannot see a journal on another device, and only notes one that awaits replay. */
+static void judge_journal(struct fsck *fsck)
+{
+	bool broken =
+		fsck->journal_flaw == JOURNAL_BAD_SUPER || fsck->journal_flaw == JOURNAL_BAD_INODE;
+
+	if (check_damage(&fsck->outcome.check) || !(volume_has(fsck->vol, FEAT_NEEDS_RECOVERY) ||
+						    (broken && has_external_journal(fsck->vol))))
+		return;
+	fsck->outcome.verdict = VERDICT_BEYOND_REPAIR;
+	error_save(&fsck->outcome.obstacle, fail(E2C_BAD_JOURNAL, _("the journal cannot be used")));
+}
+
 static errcode_t check_only(struct fsck *fsck)
 {
 	errcode_t err = repair_examine(fsck->vol, NULL, &fsck->outcome);
 
 	fsck->result = fsck->recovered ? RESULT_UNRECOVERED : RESULT_CLEAN;
-	if (found_damage(fsck) || check_damage(&fsck->outcome.check))
+	judge_journal(fsck);
+	if (found_damage(fsck) || check_damage(&fsck->outcome.check) ||
+	    fsck->outcome.verdict == VERDICT_BEYOND_REPAIR)
 		fsck->result = RESULT_DAMAGED;
 	return err ? err : show_findings(fsck);
 }
@@ -179,6 +201,7 @@ static errcode_t check_and_repair(struct fsck *fsck)
 	fsck->result = RESULT_DAMAGED;
 	if (err)
 		return err;
+	judge_journal(fsck);
 	if (fsck->outcome.verdict > VERDICT_REPAIRED) {
 		cli_say(fsck->cli, _("The repair stopped with these findings left:"));
 		return show_findings(fsck);

@@ -162,7 +162,8 @@ static void spot_lost_found(const struct reading *reading, const struct name *na
 	    name->ino > reading->checker->vol->geo.inodes)
 		return;
 	facts = sparse_peek(&reading->checker->result->facts, name->ino);
-	if (facts && (facts->flags & FACT_WALKED) && name->ino != INO_ROOT)
+	if (facts && (facts->flags & (FACT_WALKED | FACT_ENCRYPTED)) == FACT_WALKED &&
+	    name->ino != INO_ROOT)
 		reading->checker->has_lost_found = true;
 }
 

@@ -154,18 +154,30 @@ static errcode_t attach(struct repair *repair, struct inode *inode, struct findi
 	return err;
 }
 
+/* With no inode or block left for lost+found, the root has to do. */
+static errcode_t find_shelter(struct repair *repair, uint32_t *ino)
+{
+	const struct space *space = repair->space;
+	bool missing = repair->check->counts[PROBLEM_LOST_FOUND] != 0;
+	errcode_t err = 0;
+
+	*ino = INO_ROOT;
+	if (missing && (!space_free_clusters(space) ||
+			bitset_count(&space->inodes, 0, space->inodes.size) == space->inodes.size))
+		return 0;
+	if (missing)
+		err = remedy_lost_found(repair, (struct findings){ 0 });
+	if (!err)
+		err = repair_settle(repair);
+	return err ? err : find_lost_found(repair, ino);
+}
+
 errcode_t remedy_attach(struct repair *repair, struct findings findings)
 {
 	struct listing lost_found = { 0 };
-	uint32_t ino = 0;
-	errcode_t err = 0;
+	uint32_t ino;
+	errcode_t err = find_shelter(repair, &ino);
 
-	if (repair->check->counts[PROBLEM_LOST_FOUND])
-		err = remedy_lost_found(repair, findings);
-	if (!err)
-		err = repair_settle(repair);
-	if (!err)
-		err = find_lost_found(repair, &ino);
 	if (!err)
 		err = listing_open(repair, ino, &lost_found);
 	if (!err)

@@ -30,6 +30,15 @@ errcode_t repair_settle(struct repair *repair)
 	return err ? err : device_flush(dev);
 }
 
+void repair_abandon(struct repair *repair)
+{
+	for (size_t i = 0; i < repair->inodes.count; i++)
+		inode_release(&repair->inodes.at[i]);
+	vec_release(&repair->inodes);
+	vec_release(&repair->retired);
+	batch_release(&repair->batch);
+}
+
 errcode_t repair_caveat(struct repair *repair, uint32_t ino, enum caveat caveat)
 {
 	uint64_t *mask = map_insert(&repair->caveats, ino);

@@ -32,35 +32,45 @@ static errcode_t accept(struct search *search, uint32_t ino)
 	return err ? err : vec_push(&search->unread, ino);
 }
 
-static int count_witnesses(const struct volume *vol, const struct inode *inode, bool marked,
-			   bool within)
+/* Where an inode lies, and what the bitmap says of it. */
+struct position {
+	bool within; /* the part that the descriptor calls used */
+	bool marked;
+};
+
+static bool is_proven(const struct volume *vol, const struct inode *inode, struct position position,
+		      bool named)
 {
 	struct object object = inode_object(vol, inode);
 	enum csum_verdict verdict = csum_verify(&vol->csum, &object).verdict;
+	/* The second of mkfs may hold the last of the old inodes and the first of the new. */
 	bool recent = (group_get(vol, object.group).flags & GROUP_INODE_ZEROED) ||
-		      get32(inode->raw->i_ctime) > get32(vol->super.s_mkfs_time);
+		      (uint64_t)get32(inode->raw->i_ctime) + named > get32(vol->super.s_mkfs_time);
 	bool needs_no_name =
 		inode_has_flag(inode->raw, INODE_EA_VALUE) || inode_is_system_file(vol, inode->ino);
+	int witnesses = position.marked + recent + (verdict == CSUM_GOOD) +
+			(position.marked && needs_no_name);
 
 	/* An earlier file system's checksums fail, and its bitmap may have survived with it. */
 	if (verdict == CSUM_BAD)
-		return within ? marked && recent : marked;
-	return marked + recent + (verdict == CSUM_GOOD) + (marked && needs_no_name);
+		witnesses = position.marked && (recent || !position.within);
+	return witnesses + named >= (position.within ? 1 : 2);
 }
 
 static errcode_t weigh(struct search *search, const struct inode *inode, uint32_t slot)
 {
 	const struct volume *vol = search->vol;
-	bool within = slot < group_used_slots(vol, group_of_inode(&vol->geo, inode->ino));
-	bool marked = bitmap_test(search->bitmap, slot);
-	int missing = within ? 1 : 2;
+	const struct position position = {
+		slot < group_used_slots(vol, group_of_inode(&vol->geo, inode->ino)),
+		bitmap_test(search->bitmap, slot),
+	};
 
-	if (!looks_in_use(inode->raw) && !(within && marked))
+	if (!looks_in_use(inode->raw) && !(position.within && position.marked))
 		return 0;
-	missing -= count_witnesses(vol, inode, marked, within);
-	if (missing <= bitset_test(&search->named, inode->ino))
+	if (is_proven(vol, inode, position, bitset_test(&search->named, inode->ino)))
 		return accept(search, inode->ino);
-	return missing == 1 ? bitset_set(&search->likely, inode->ino, 1) : 0;
+	return is_proven(vol, inode, position, true) ? bitset_set(&search->likely, inode->ino, 1)
+						     : 0;
 }
 
 static errcode_t load_bitmap(struct search *search, uint32_t group)

@@ -14,6 +14,7 @@ struct repair {
 	struct check_result *check;
 	struct space *space; /* the check's: what is really in use */
 	const struct repair_options *options;
+	bool skip_notes;
 	struct map caveats; /* from an inode to a mask */
 
 	/* Held until repair_settle(): blocks, then the inodes that lead to them. */
@@ -41,6 +42,8 @@ remedy_fn remedy_super, remedy_descriptors, remedy_clear_inode, remedy_features,
 errcode_t repair_defer(struct repair *repair, struct inode *inode);
 /* Writes the held blocks, then the held inodes, with a flush after each. */
 errcode_t repair_settle(struct repair *repair);
+/* Drops what is held. */
+void repair_abandon(struct repair *repair);
 errcode_t repair_caveat(struct repair *repair, uint32_t ino, enum caveat caveat);
 
 typedef errcode_t inode_fix_fn(struct repair *repair, struct inode *inode, struct findings own,

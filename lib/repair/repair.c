@@ -149,7 +149,7 @@ static errcode_t gather(const struct repair *repair, enum remedy remedy, finding
 
 	for (size_t i = 0; !err && i < all->count; i++) {
 		const struct problem_row *row = problem_row(all->at[i].problem);
-		bool optional = options->damage_only ||
+		bool optional = repair->skip_notes ||
 				repair->check->counts[PROBLEM_SUPER_UNKNOWN_FEATURE] ||
 				(options->preen && !row->preen);
 
@@ -240,6 +240,15 @@ static errcode_t apply_remedies(struct loop *loop, bool *applied)
 	return err;
 }
 
+/* These come from what is on the disk, not from a failure to read or write it. */
+static bool is_obstacle(errcode_t err)
+{
+	return err == E2C_CORRUPT || err == E2C_BAD_SUPER || err == E2C_BAD_JOURNAL ||
+	       err == E2C_NO_SPACE || err == E2C_NO_INODES || err == E2C_TOO_DEEP ||
+	       err == E2C_NOT_FOUND || err == E2C_INVALID || err == E2C_REFUSED ||
+	       err == E2C_TRUNCATED || err == E2C_OUT_OF_RANGE;
+}
+
 static errcode_t run_round(struct loop *loop)
 {
 	struct repair *repair = &loop->repair;
@@ -260,6 +269,12 @@ static errcode_t run_round(struct loop *loop)
 		return ENOMEM;
 	if (!(*visits)++ && outcome->checks < ROUNDS_MAX)
 		err = apply_remedies(loop, &applied);
+	/* A note is not worth giving up for. The next check finds what the attempt left behind. */
+	if (is_obstacle(err) && !check_damage(&outcome->check) && !repair->skip_notes) {
+		repair->skip_notes = true;
+		repair_abandon(repair);
+		return 0;
+	}
 	loop->done |= !applied;
 	if (!err && !applied && check_damage(&outcome->check))
 		return fail(E2C_CORRUPT, _("no repair that is known makes the rest of it go away"));
@@ -292,24 +307,11 @@ static errcode_t list_caveats(const struct repair *repair, struct repair_outcome
 	return err;
 }
 
-/* These come from what is on the disk, not from a failure to read or write it. */
-static bool is_obstacle(errcode_t err)
-{
-	return err == E2C_CORRUPT || err == E2C_BAD_SUPER || err == E2C_BAD_JOURNAL ||
-	       err == E2C_NO_SPACE || err == E2C_NO_INODES || err == E2C_TOO_DEEP ||
-	       err == E2C_NOT_FOUND || err == E2C_INVALID || err == E2C_REFUSED ||
-	       err == E2C_TRUNCATED || err == E2C_OUT_OF_RANGE;
-}
-
 static void release_loop(struct loop *loop)
 {
 	struct repair *repair = &loop->repair;
 
-	for (size_t i = 0; i < repair->inodes.count; i++)
-		inode_release(&repair->inodes.at[i]);
-	vec_release(&repair->inodes);
-	vec_release(&repair->retired);
-	batch_release(&repair->batch);
+	repair_abandon(repair);
 	map_release(&repair->caveats);
 	map_release(&loop->states);
 }
@@ -319,7 +321,7 @@ errcode_t repair_volume(struct volume *vol, const struct repair_options *options
 {
 	struct loop loop = {
 		.repair = { vol, &outcome->check, &outcome->check.space, options,
-			    .batch.dev = vol->dev },
+			    options->damage_only, .batch.dev = vol->dev },
 		.outcome = outcome,
 		.may_heal = true,
 	};

@@ -98,6 +98,7 @@ static errcode_t judge(const struct repair *repair, uint32_t ino, struct record 
 	enum file_type stored = check_facts(repair->check, ino).type, guess = TYPE_UNKNOWN;
 	bool special = stored != TYPE_FILE && stored != TYPE_DIR && stored != TYPE_SYMLINK;
 	struct finding finding = { PROBLEM_INODE_WRONG_TYPE, ino };
+	bool has_tree = false;
 	struct inode inode;
 	errcode_t err;
 
@@ -107,10 +108,12 @@ static errcode_t judge(const struct repair *repair, uint32_t ino, struct record 
 	err = inode_read(repair->vol, ino, &inode);
 	if (!err) {
 		finding.found = get16(inode.raw->i_mode);
+		has_tree = extent_header_is_sound((const uint8_t *)inode.raw->i_block,
+						  INODE_BLOCK_BYTES);
 		err = guess_type(repair, &inode, &guess);
 	}
 	inode_release(&inode);
-	if (guess == TYPE_UNKNOWN && record.problems >= GARBAGE_PROBLEMS)
+	if (guess == TYPE_UNKNOWN && !has_tree && record.problems >= GARBAGE_PROBLEMS)
 		finding = (struct finding){ PROBLEM_INODE_GARBAGE, ino, .found = record.problems };
 	else if (guess == TYPE_UNKNOWN || guess == stored || ino < repair->vol->geo.first_ino ||
 		 (guess != record.claimed && !(special && record.odd_size)))

@@ -234,6 +234,15 @@ test_lost_and_found() {
 	expect_same_file /file "/lost+found/#$(number_of /file)"
 }
 
+test_no_inode_left_for_lost_and_found() {
+	make_image sound.img 1M -N 16 -O ^has_journal
+	echo text >text
+	edit_image sound.img 'rmdir /lost+found' "$(printf 'write text %d\n' {11..16})"
+	hurt 'unlink /13'
+	is_repaired inode_unattached
+	expect_same_file /13 '/#13'
+}
+
 test_lost_root() {
 	start -O metadata_csum
 	hurt 'clri <2>'
