@@ -53,6 +53,15 @@ errcode_t fsck_go_live(struct fsck *fsck);
 /* Sends them to the overlay again. */
 void fsck_rehearse(struct fsck *fsck);
 
+/* recover.c */
+
+/* Sets journal_flaw. */
+errcode_t fsck_examine_journal(struct fsck *fsck);
+errcode_t fsck_finish_fenced_job(struct fsck *fsck);
+errcode_t fsck_recover(struct fsck *fsck);
+/* After a check: turns the verdict to "beyond repair" if the journal is still of no use. */
+void fsck_judge_journal(struct fsck *fsck);
+
 /* show.c */
 
 void show_backup(struct fsck *fsck);

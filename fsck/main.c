@@ -6,7 +6,6 @@
 
 #include "cli/terminal.h"
 #include "convert/extents.h"
-#include "convert/fence.h"
 #include "fsck.h"
 #include "io/file.h"
 #include "meter.h"
@@ -27,90 +26,6 @@ static const char *reason_to_check(const struct fsck *fsck)
 	if (fsck->journal_flaw != JOURNAL_SOUND || volume_has(fsck->vol, FEAT_NEEDS_RECOVERY))
 		return N_("its journal needs attention");
 	return state_reason_to_check(fsck->vol, fsck->now);
-}
-
-static errcode_t examine_journal(struct fsck *fsck)
-{
-	errcode_t err = 0;
-
-	fsck->journal_flaw = JOURNAL_SOUND;
-	if (volume_has(fsck->vol, FEAT_HAS_JOURNAL))
-		err = journal_examine(fsck->vol, fsck->settings->journal, &fsck->journal_flaw);
-	/* That matters only if it has to be replayed, and then the replay says so. */
-	if (fsck->journal_flaw == JOURNAL_NOT_FOUND)
-		fsck->journal_flaw = JOURNAL_SOUND;
-	return err;
-}
-
-static errcode_t finish_fenced_job(struct fsck *fsck)
-{
-	errcode_t err = 0;
-
-	show_fence(fsck);
-	fsck->early_repairs++;
-	if (!fsck->settings->no && !fsck->from_backup)
-		err = fsck_go_live(fsck);
-	if (!err)
-		err = fence_finish(fsck->vol);
-	fsck_rehearse(fsck);
-	return err ? err : mmp_refresh(fsck->target.mmp);
-}
-
-static errcode_t note_healed(void *context, const struct object *object,
-			     const struct correction *correction)
-{
-	struct fsck *fsck = context;
-	struct healed healed;
-
-	healed_describe(&healed, object, correction);
-	return vec_push(&fsck->outcome.healed, healed);
-}
-
-static errcode_t heal_before_orphans(void *context)
-{
-	struct fsck *fsck = context;
-
-	return heal_orphans(fsck->vol, &fsck->outcome.healed);
-}
-
-static bool has_external_journal(const struct volume *vol)
-{
-	return volume_has(vol, FEAT_HAS_JOURNAL) && !get32(vol->super.s_journal_inum);
-}
-
-/* What the kernel would do at the next mount goes straight to the disk; all else is rehearsed. */
-static errcode_t recover(struct fsck *fsck)
-{
-	const struct settings *settings = fsck->settings;
-	bool unflagged = fsck->journal_flaw == JOURNAL_NOT_EMPTY;
-	bool rehearsed = unflagged && !(settings->yes && has_external_journal(fsck->vol));
-	bool live = !settings->no && !fsck->from_backup && !rehearsed;
-	const struct recover_options options = {
-		.journal = { settings->journal, live, note_healed, fsck },
-		.now = fsck->now,
-		.replay_unflagged = !settings->preen,
-		.before_orphans = heal_before_orphans,
-		.context = fsck,
-	};
-	struct recovery recovery = { 0 };
-	errcode_t err = live ? fsck_go_live(fsck) : 0;
-
-	if (!err)
-		err = volume_recover(fsck->vol, &options, &recovery);
-	show_recovery(fsck, &recovery);
-	fsck->early_repairs += (unflagged && recovery.replayed) || recovery.replay.healed ||
-			       recovery.needs_check ||
-			       (!err && recovery.flaw == JOURNAL_BAD_CHECKSUM);
-	fsck->recovered = recovery.replay.blocks || recovery.replay.fast_commits ||
-			  recovery.orphans.deleted || recovery.orphans.truncated;
-	recovery_release(&recovery);
-	fsck_rehearse(fsck);
-	/* The check finds it again, and the repair replaces it. */
-	if (err == E2C_BAD_JOURNAL && !settings->journal_only)
-		return 0;
-	fsck->failed_on_damage = err == E2C_BAD_JOURNAL || err == E2C_CORRUPT ||
-				 err == E2C_BAD_SUPER || err == E2C_BAD_CHECKSUM;
-	return err ? err : examine_journal(fsck);
 }
 
 static errcode_t optimise(struct fsck *fsck)
@@ -149,25 +64,12 @@ static bool found_damage(const struct fsck *fsck)
 	       fsck->outcome.repaired;
 }
 
-/* The check cannot see a journal on another device, and only notes one that awaits replay. */
-static void judge_journal(struct fsck *fsck)
-{
-	bool broken =
-		fsck->journal_flaw == JOURNAL_BAD_SUPER || fsck->journal_flaw == JOURNAL_BAD_INODE;
-
-	if (check_damage(&fsck->outcome.check) || !(volume_has(fsck->vol, FEAT_NEEDS_RECOVERY) ||
-						    (broken && has_external_journal(fsck->vol))))
-		return;
-	fsck->outcome.verdict = VERDICT_BEYOND_REPAIR;
-	error_save(&fsck->outcome.obstacle, fail(E2C_BAD_JOURNAL, _("the journal cannot be used")));
-}
-
 static errcode_t check_only(struct fsck *fsck)
 {
 	errcode_t err = repair_examine(fsck->vol, NULL, &fsck->outcome);
 
 	fsck->result = fsck->recovered ? RESULT_UNRECOVERED : RESULT_CLEAN;
-	judge_journal(fsck);
+	fsck_judge_journal(fsck);
 	if (found_damage(fsck) || check_damage(&fsck->outcome.check) ||
 	    fsck->outcome.verdict == VERDICT_BEYOND_REPAIR)
 		fsck->result = RESULT_DAMAGED;
@@ -201,7 +103,7 @@ static errcode_t check_and_repair(struct fsck *fsck)
 	fsck->result = RESULT_DAMAGED;
 	if (err)
 		return err;
-	judge_journal(fsck);
+	fsck_judge_journal(fsck);
 	if (fsck->outcome.verdict > VERDICT_REPAIRED) {
 		cli_say(fsck->cli, _("The repair stopped with these findings left:"));
 		return show_findings(fsck);
@@ -252,7 +154,7 @@ static errcode_t work(struct fsck *fsck)
 	if (!err)
 		err = refuse_impossible(fsck);
 	if (!err && !fenced)
-		err = examine_journal(fsck);
+		err = fsck_examine_journal(fsck);
 	if (err || !(fenced || wants_check(fsck) || reason_to_check(fsck) ||
 		     recovery_is_pending(fsck->vol)))
 		return err;
@@ -260,11 +162,11 @@ static errcode_t work(struct fsck *fsck)
 	if (!err && fsck->from_backup)
 		show_backup(fsck);
 	if (!err && volume_has(fsck->vol, FEAT_FENCE))
-		err = finish_fenced_job(fsck);
+		err = fsck_finish_fenced_job(fsck);
 	if (!err)
-		err = examine_journal(fsck);
+		err = fsck_examine_journal(fsck);
 	if (!err)
-		err = recover(fsck);
+		err = fsck_recover(fsck);
 	if (err)
 		return err;
 	reason = reason_to_check(fsck);

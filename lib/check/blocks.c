@@ -38,7 +38,8 @@ static bool shares_cluster(struct checker *checker, const struct owner *owner,
 	if (owner->inode->ino == INO_BAD_BLOCKS)
 		return same_physical;
 	if (((run->physical ^ run->logical) & ((1U << bits) - 1)) ||
-	    (same_logical && !same_physical))
+	    (same_logical && !same_physical) ||
+	    (!owner->end && needs_extents(checker->vol, owner->inode)))
 		REPORT(checker, MAPPING_CLUSTER, .ino = owner->inode->ino, .logical = run->logical,
 		       .block = run->physical);
 	return same_logical && same_physical;

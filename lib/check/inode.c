@@ -146,7 +146,7 @@ static bool reserved_is_sound(const struct volume *vol, const struct inode *inod
 		return !get16(raw->i_mode) && !get16(raw->i_uid) && !get16(raw->i_gid) &&
 		       !get16(raw->i_links_count) && !get32(raw->i_file_acl_lo) &&
 		       !inode_has_flag(raw, INODE_INLINE_DATA | INODE_EXTENTS);
-	if (inode->ino == INO_BOOT_LOADER)
+	if (inode->ino == INO_BOOT_LOADER && inode_type(raw) != TYPE_UNKNOWN)
 		return inode_type(raw) != TYPE_DIR;
 	if (inode->ino == INO_RESIZE)
 		return !get16(raw->i_mode) || inode_type(raw) == TYPE_FILE;
@@ -156,7 +156,8 @@ static bool reserved_is_sound(const struct volume *vol, const struct inode *inod
 	    inode->ino == INO_GROUP_QUOTA)
 		return !get16(raw->i_links_count) && !get32(raw->i_blocks_lo) &&
 		       !get32(raw->i_block[0]);
-	return !get16(raw->i_mode);
+	return !get16(raw->i_mode) && !inode_sectors(&vol->super, raw) &&
+	       !inode_has_flag(raw, INODE_CASEFOLD);
 }
 
 static errcode_t check_reserved(struct checker *checker, struct check_worker *worker,

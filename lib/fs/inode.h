@@ -30,4 +30,11 @@ struct object owned_object(const struct volume *vol, const struct inode *inode, 
 /* Whether the superblock names the inode as its journal, a quota file or the orphan file. */
 bool inode_is_system_file(const struct volume *vol, uint32_t ino);
 
+/* Whether it has a block map, which with bigalloc only the reserved inodes may. */
+static inline bool needs_extents(const struct volume *vol, const struct inode *inode)
+{
+	return vol->geo.cluster_bits && !inode_has_flag(inode->raw, INODE_EXTENTS) &&
+	       (inode->ino >= vol->geo.first_ino || inode->ino == INO_ROOT);
+}
+
 #endif

@@ -18,20 +18,18 @@ static errcode_t clear_or_retype(struct repair *repair, struct inode *inode, str
 				 void *context)
 {
 	const struct geometry *geo = &repair->vol->geo;
+	bool reserved = inode->ino < geo->first_ino && inode->ino != INO_ROOT;
 	enum file_type type = TYPE_UNKNOWN;
-	errcode_t err;
+	errcode_t err = 0;
 
 	(void)context;
-	if (findings_find(own, PROBLEM_INODE_GARBAGE) ||
-	    (inode->ino < geo->first_ino && inode->ino != INO_ROOT)) {
-		memset(inode->raw, 0, geo->inode_size);
-		return 0;
+	if (!reserved && !findings_find(own, PROBLEM_INODE_GARBAGE)) {
+		if (is_fast_symlink_but_for_flag(inode->raw)) {
+			inode_set_flag(inode->raw, INODE_INLINE_DATA, false);
+			return 0;
+		}
+		err = guess_type(repair, inode, &type);
 	}
-	if (is_fast_symlink_but_for_flag(inode->raw)) {
-		inode_set_flag(inode->raw, INODE_INLINE_DATA, false);
-		return 0;
-	}
-	err = guess_type(repair, inode, &type);
 	/* One block is as likely to be a damaged link's target as a file's data. */
 	if (type == TYPE_FILE && inode_type(inode->raw) == TYPE_SYMLINK &&
 	    inode_size(inode->raw) <= geo->block_size &&
@@ -39,7 +37,7 @@ static errcode_t clear_or_retype(struct repair *repair, struct inode *inode, str
 		type = TYPE_UNKNOWN;
 	if (!err && type != TYPE_UNKNOWN && type != inode_type(inode->raw))
 		return retype_inode(repair, inode, type);
-	set_deleted(repair, inode->raw);
+	memset(inode->raw, 0, geo->inode_size);
 	return err;
 }
 
@@ -222,6 +220,9 @@ static errcode_t restamp(struct repair *repair, struct inode *inode, struct find
 {
 	errcode_t err = 0;
 
+	/* Nothing in a free inode is worth vouching for. */
+	if (!get16(inode->raw->i_links_count) && inode->ino >= repair->vol->geo.first_ino)
+		memset(inode->raw, 0, repair->vol->geo.inode_size);
 	for (size_t i = 0; !err && i < own.count; i++)
 		if (own.at[i].problem != PROBLEM_INODE_CHECKSUM)
 			err = restamp_block(repair, inode, &own.at[i], block);

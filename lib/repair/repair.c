@@ -246,7 +246,7 @@ static bool is_obstacle(errcode_t err)
 	return err == E2C_CORRUPT || err == E2C_BAD_SUPER || err == E2C_BAD_JOURNAL ||
 	       err == E2C_NO_SPACE || err == E2C_NO_INODES || err == E2C_TOO_DEEP ||
 	       err == E2C_NOT_FOUND || err == E2C_INVALID || err == E2C_REFUSED ||
-	       err == E2C_TRUNCATED || err == E2C_OUT_OF_RANGE;
+	       err == E2C_TRUNCATED || err == E2C_UNSUPPORTED || err == E2C_OUT_OF_RANGE;
 }
 
 static errcode_t run_round(struct loop *loop)

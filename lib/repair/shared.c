@@ -158,7 +158,11 @@ static errcode_t settle_mapping(struct dispute *dispute, struct claim *claim)
 		err = award(dispute, claim->mapping.tree_blocks.at[i], &won);
 		claim->tree_moves = !won;
 	}
-	if (err || (!claim->moving.count && !claim->tree_moves))
+	if (needs_extents(dispute->repair->vol, claim->inode) && claim->mapping.runs.count)
+		inode_set_flag(claim->inode->raw, INODE_EXTENTS, true);
+	else if (!claim->moving.count && !claim->tree_moves)
+		return err;
+	if (err)
 		return err;
 	err = move_runs(dispute, claim);
 	return err ? err : mapping_replace(dispute->repair, claim->inode, &claim->mapping);
