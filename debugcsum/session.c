@@ -85,7 +85,11 @@ static errcode_t settle_on_super(struct session *session, errcode_t cause)
 	struct error_detail detail;
 	struct backup backup;
 
+	if (cause == ENOMEM) /* that says nothing about the superblock */
+		return cause;
 	error_save(&detail, cause);
+	if (cause == EIO)
+		session_warn(session, "%s", detail.text);
 	if (!adopt_mended_super(session)) {
 		session_warn(session,
 			     _("The superblock has a flipped bit, and is read as it should be."));

@@ -108,7 +108,7 @@ errcode_t fsck_open(struct fsck *fsck)
 	errcode_t err = target_open(&fsck->target, fsck->cli, &options);
 
 	fsck->vol = &fsck->target.vol;
-	if (fsck->target.dev == fsck->target.disk)
+	if (fsck->target.dev == fsck->target.disk || (err == EIO && !settings->superblock))
 		return err;
 	if (settings->no && device_info(fsck->target.disk)->mount.mounted &&
 	    !device_info(fsck->target.disk)->mount.read_only)

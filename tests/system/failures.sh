@@ -20,14 +20,20 @@ expect_honest_failure() {
 	fi
 }
 
-# sweep_fault KIND PATTERN STRIDE: fails every STRIDEth call of that kind in turn.
+# The checker does without some reads: those that only put a path to a finding, and those that look
+# for a backup where there need be none.
+was_dispensable() {
+	[[ $1 == read && ${job[0]} == fsck2csum && $status == 1 ]]
+}
+
+# sweep_fault KIND PATTERN STRIDE: fails one call of that kind after another, in ever longer steps.
 sweep_fault() {
 	local call
-	for ((call = 1 + RANDOM % $3; ; call += $3)); do
+	for ((call = 1 + RANDOM % $3; ; call += $3 + call / $(by_effort 1 8))); do
 		copy_image start.img disk.img
 		E2CSUM_FAULT=$1:$call run "${job[@]}" --threads 2 disk.img
 		! grep -q 'never came' "$STDERR" || break
-		expect_honest_failure "$2"
+		if was_dispensable "$1"; then expect_finished disk.img; else expect_honest_failure "$2"; fi
 	done
 }
 
@@ -37,7 +43,7 @@ sweep_allocations() {
 	copy_image start.img disk.img
 	FRAIL_COUNT=count expect_status "$success" "${job[0]}-frail" "${job[@]:1}" --threads 2 disk.img
 	total=$(<count)
-	stride=$((total / $(by_effort 6 1500) + 1))
+	stride=$((total / $(by_effort 6 100) + 1))
 	for ((request = 1 + RANDOM % stride; request <= total; request += stride)); do
 		echo "== request $request of $total fails" >&2
 		copy_image start.img disk.img
@@ -55,9 +61,9 @@ sweep_allocations() {
 sweep() {
 	prepare "$@"
 	record_job
-	sweep_fault read 'Cannot read (block|at byte) [0-9]+: Input/output' "$(by_effort 17 1)"
-	sweep_fault write 'Cannot write block [0-9]+: Input/output' "$(by_effort 13 1)"
-	sweep_fault flush 'Cannot flush' "$(by_effort 5 1)"
+	sweep_fault read 'Cannot read (block|at byte) [0-9]+: Input/output' "$(by_effort 5 1)"
+	sweep_fault write 'Cannot write block [0-9]+: Input/output' "$(by_effort 4 1)"
+	sweep_fault flush 'Cannot flush' "$(by_effort 4 1)"
 	sweep_allocations
 }
 
@@ -81,18 +87,21 @@ test_short_and_interrupted_transfers_are_completed() {
 }
 
 test_a_bad_sector_is_named_before_anything_is_written() {
-	local offset
+	local offset place
 	tiny=1 prepare enable
-	offset=$(block_offset start.img roomy)
-	export E2CSUM_FAULT=sector:$((offset / 512 + 1))
-	expect_refusal start.img "Cannot read block $((offset / 1024)):" "${job[@]}" start.img
-	expect_refusal start.img "[Bb]lock $((offset / 1024))\b" fsck2csum -fn start.img
+	for offset in 1024 2048 "$(inode_offset start.img full)" "$(block_offset start.img roomy)"; do
+		place="Cannot read (block $((offset / 1024))|at byte $offset):"
+		export E2CSUM_FAULT=sector:$((offset / 512))
+		expect_refusal start.img "$place" "${job[@]}" start.img
+		expect_refusal start.img "$place" fsck2csum -fy start.img
+		expect_refusal start.img "$place" debugcsum -R verify start.img
+	done
 }
 
 test_a_full_host_disk_under_a_sparse_image() {
 	tiny=1 prepare enable
 	record_job
-	sweep_fault full 'Cannot write block [0-9]+: No space left' "$(by_effort 7 1)"
+	sweep_fault full 'Cannot write block [0-9]+: No space left' "$(by_effort 4 1)"
 
 	need_kernel
 	make_image host.img 4M -O ^has_journal -m 0
@@ -129,7 +138,7 @@ test_formatting_and_inspecting_without_memory() {
 		# shellcheck disable=SC2086
 		FRAIL_COUNT=count expect_status 0 $command
 		total=$(<count)
-		stride=$((total / $(by_effort 15 1500) + 1))
+		stride=$((total / $(by_effort 15 500) + 1))
 		for ((request = 1; request <= total; request += stride)); do
 			# shellcheck disable=SC2086
 			FRAIL_ALLOCATION=$request expect_status '0|1|8|16' $command

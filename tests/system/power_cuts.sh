@@ -12,9 +12,13 @@ cut_power() {
 	power_cut "$2" "${unit:-1024}" "$3" "${@:4}"
 }
 
-# Sets $pieces to the size of each phase.
 start() {
 	prepare "$@"
+	start_prepared
+}
+
+# Sets $pieces to the size of each phase.
+start_prepared() {
 	record_job
 	mapfile -t pieces < <(power_cut log "${unit:-1024}")
 	cut_power start.img log cut.img "${#pieces[@]}" first 0
@@ -102,6 +106,17 @@ test_every_flush_of_the_other_conversions() {
 	for name in disable upgrade uuid; do
 		tiny=1 start "$name"
 		"$(by_effort cut_at_every_flush cut_at_every_write)"
+	done
+}
+
+# With checksums on, a superblock needs both of its sectors; docs/safety.md has the reason.
+test_torn_sectors() {
+	local name unit=512
+	for name in enable $(by_effort '' 'disable upgrade uuid rebuild replay repair'); do
+		prepare "$name"
+		[[ ${job[0]} != tune2csum ]] || job+=(--atomic-write 512)
+		start_prepared
+		at_random "$(by_effort 3 60)" expect_recoverable
 	done
 }
 
