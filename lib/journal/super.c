@@ -40,7 +40,7 @@ static bool has_sound_shape(const struct journal *journal)
 	uint32_t start = get_be32(journal->super.s_start);
 
 	return get_be32(journal->super.s_blocksize) == journal_block_size(journal) &&
-	       journal->length <= journal_capacity(journal) && journal->length >= JBD2_BLOCKS_MIN &&
+	       journal->length <= journal_capacity(journal) && journal->end >= JBD2_BLOCKS_MIN &&
 	       journal->first > journal->super_position && journal->first < journal->end &&
 	       (!start || (start >= journal->first && start < journal->end));
 }

@@ -237,3 +237,10 @@ test_external_journal_found_by_uuid() {
 	attach_loop journal.img >/dev/null
 	expect_replay aMod
 }
+
+test_a_fast_commit_area_that_leaves_too_small_a_log() {
+	start
+	poke disk.img "$(journal_byte 0 43)" '\x20'
+	expect_status 1 fsck2csum -fy disk.img
+	expect_clean disk.img
+}
