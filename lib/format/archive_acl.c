@@ -42,12 +42,17 @@ static enum acl_tag tag_of(int tag)
 /* GNU tar keeps only the name, and looks it up on the machine that unpacks. */
 static uint32_t id_of(enum acl_tag tag, const char *name)
 {
-	const struct passwd *user = name && tag == ACL_TAG_USER ? getpwnam(name) : NULL;
-	const struct group *group = name && tag == ACL_TAG_GROUP ? getgrnam(name) : NULL;
+	struct passwd user, *found_user = NULL;
+	struct group group, *found_group = NULL;
+	char strings[64 * KIB]; /* a group's entry lists all its members */
 
-	if (user)
-		return user->pw_uid;
-	return group ? group->gr_gid : NO_ID;
+	if (name && tag == ACL_TAG_USER &&
+	    !getpwnam_r(name, &user, strings, sizeof(strings), &found_user) && found_user)
+		return user.pw_uid;
+	if (name && tag == ACL_TAG_GROUP &&
+	    !getgrnam_r(name, &group, strings, sizeof(strings), &found_group) && found_group)
+		return group.gr_gid;
+	return NO_ID;
 }
 
 static int compare_entries(const void *left, const void *right)

@@ -47,8 +47,10 @@ static void learn(struct search *search, const struct plan *plan, errcode_t err)
 	uint64_t inodes = plan->needed.inodes + plan->hidden_inodes;
 	uint64_t clusters = plan->shortfall;
 
-	if (err == E2C_NO_SPACE && !clusters)
-		clusters = UINT64_C(1) << MIN(search->blind_steps++ / 8, 30);
+	if (err == E2C_NO_SPACE && !clusters) {
+		clusters = UINT64_C(1) << MIN(search->blind_steps / 8, 30);
+		search->blind_steps++;
+	}
 	search->inodes = MAX(search->inodes, inodes);
 	search->request.size += clusters * cluster_size(&plan->design);
 }

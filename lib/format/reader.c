@@ -13,7 +13,9 @@ static int open_quietly(int directory, const char *name, int flags)
 
 	flags |= O_RDONLY | O_CLOEXEC | O_NOFOLLOW | O_NONBLOCK | O_NOCTTY;
 	fd = openat(directory, name, flags | O_NOATIME);
-	return fd < 0 && errno == EPERM ? openat(directory, name, flags) : fd;
+	if (fd >= 0 || errno != EPERM)
+		return fd;
+	return openat(directory, name, flags);
 }
 
 /* A path that is too long for one call is followed in pieces. */

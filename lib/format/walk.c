@@ -211,6 +211,7 @@ static errcode_t list(struct walker *walker, struct node *directory)
 		const struct dirent *entry;
 
 		errno = 0;
+		/* cppcheck-suppress readdirCalled ; no other thread has this stream */
 		entry = readdir(stream);
 		if (!entry) {
 			err = errno;

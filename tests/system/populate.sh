@@ -11,7 +11,7 @@ make_source() {
 	mkdir -m 700 source/lost+found source/shared
 	echo secret >source/shared/plan
 	setfacl -m u:4321:rw,g:4322:r,g::- source/shared/plan
-	setfacl -dm u:4321:rwx source/shared
+	setfacl -dm u:4321:rwx,u:root:r,g:root:x source/shared
 	setfattr -n user.empty source/shared
 	printf '%0100d' 1 >source/just-over-inline
 	echo decomposed >source/$'e\xcc\x81'
