@@ -33,6 +33,8 @@ struct fsck {
 	bool failed_on_damage; /* the failure is damage to the file system, not an inability to run
 				*/
 
+	char next_command[64]; /* after such a failure, if it is not e2fsck */
+
 	enum journal_flaw journal_flaw;
 	bool recovered;		/* the replay or the orphans changed something */
 	uint32_t early_repairs; /* made before the check: they count as damage found */

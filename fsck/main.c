@@ -222,7 +222,7 @@ static int report_failure(struct fsck *fsck, errcode_t err)
 	int status;
 
 	if (damage) {
-		failure.next = "e2fsck -f";
+		failure.next = *fsck->next_command ? fsck->next_command : "e2fsck -f";
 	} else if (failure.written == WRITTEN_SOME) {
 		failure.advice = _("No file is lost by that, but the work has to be finished.");
 		failure.rerun = true;

@@ -1,4 +1,6 @@
 /* Getting hold of a usable superblock, and of the right to write. */
+#include <inttypes.h>
+
 #include "fsck.h"
 #include "io/file.h"
 #include "io/identify.h"
@@ -32,6 +34,19 @@ static errcode_t find_backup(struct fsck *fsck)
 	return backup_find(fsck->target.dev, &fsck->cli->runtime, &search, &fsck->backup);
 }
 
+/* Repairing by a copy that an earlier file system left would destroy the present one. */
+static errcode_t refuse_unconfirmed(struct fsck *fsck)
+{
+	(void)snprintf(fsck->next_command, sizeof(fsck->next_command),
+		       "fsck2csum -n -b %" PRIu64 " -B %u", fsck->backup.block,
+		       BLOCK_SIZE_MIN << get32(fsck->backup.super.s_log_block_size));
+	return fail(E2C_BAD_SUPER,
+		    _("The superblock is destroyed. The backup at block %" PRIu64
+		      " leads to no root directory, so it may be left from an earlier file system. "
+		      "It is used only if -b names it."),
+		    fsck->backup.block);
+}
+
 /* A primary that is only slightly off is better than a copy that an earlier file system left. */
 static errcode_t replace_primary(struct fsck *fsck, errcode_t fault)
 {
@@ -50,10 +65,14 @@ static errcode_t replace_primary(struct fsck *fsck, errcode_t fault)
 	err = find_backup(fsck);
 	if (!err && (!plausible || is_same_file_system(&primary, &fsck->backup.super))) {
 		fsck->failed_on_damage = true;
-		return open_from_backup(fsck);
+		return fsck->backup.confirmed ? open_from_backup(fsck) : refuse_unconfirmed(fsck);
 	}
 	if (err && err != E2C_NOT_FOUND)
 		return err;
+	if (fault == E2C_NOT_EXT)
+		return fail(
+			fault,
+			_("There is no ext2, ext3 or ext4 superblock here, nor a backup of one."));
 	if (fault == E2C_BAD_CHECKSUM && !open_volume(fsck, OPEN_BAD_CHECKSUM))
 		return 0;
 	return error_restore(&fsck->primary_fault);
@@ -67,8 +86,9 @@ static errcode_t open_primary(struct fsck *fsck)
 		err = open_volume(fsck, 0);
 	if (err == E2C_NOT_EXT)
 		err = device_identify(fsck->target.dev, &fsck->target.foreign);
-	if ((err == E2C_NOT_EXT && !fsck->target.foreign) || err == E2C_BAD_SUPER ||
-	    err == E2C_BAD_CHECKSUM || err == E2C_TRUNCATED)
+	if (err == E2C_NOT_EXT && !fsck->target.foreign)
+		return replace_primary(fsck, fail(err, _("the primary superblock is missing")));
+	if (err == E2C_BAD_SUPER || err == E2C_BAD_CHECKSUM || err == E2C_TRUNCATED)
 		return replace_primary(fsck, err);
 	return err;
 }

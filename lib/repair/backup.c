@@ -1,5 +1,7 @@
 #include "repair/backup.h"
 
+#include "dir/read.h"
+
 #define GROUP_SIZE_STEP 8U
 #define GROUP_CLUSTERS_MAX 65528U
 #define CLUSTER_BITS_TRIED 12U
@@ -27,6 +29,32 @@ static int64_t birth(const struct disk_super *super)
 	return super_time(super->s_mkfs_time, super->s_mkfs_time_hi);
 }
 
+static bool leads_to_root(const struct hunt *hunt, const struct disk_super *super, uint32_t group)
+{
+	struct inode root = { 0 };
+	struct volume vol;
+	uint32_t parent = 0;
+
+	if (!volume_open_from(&vol, hunt->dev, hunt->runtime, super, group,
+			      OPEN_UNBOUNDED | OPEN_ANY_FEATURE | OPEN_FENCED) &&
+	    !inode_read(&vol, INO_ROOT, &root)) {
+		struct object object = inode_object(&vol, &root);
+
+		if (!csum_failed(csum_verify(&vol.csum, &object)))
+			(void)dir_lookup(&vol, INO_ROOT, (const uint8_t *)"..", 2, &parent);
+	}
+	inode_release(&root);
+	volume_release(&vol);
+	return parent == INO_ROOT;
+}
+
+static bool is_better(const struct backup *candidate, const struct backup *best)
+{
+	if (birth(&candidate->super) != birth(&best->super))
+		return birth(&candidate->super) > birth(&best->super);
+	return candidate->confirmed && !best->confirmed;
+}
+
 /* A superblock inside a file or a journal does not lie where its own geometry puts a copy. */
 static void consider(struct hunt *hunt, uint32_t block_size, uint64_t block)
 {
@@ -43,9 +71,16 @@ static void consider(struct hunt *hunt, uint32_t block_size, uint64_t block)
 	if (!group_has_super(&geo, candidate.group) ||
 	    block != group_first_block(&geo, candidate.group))
 		return;
-	hunt->certain = !memcmp(candidate.super.s_uuid, hunt->primary.s_uuid, UUID_SIZE) &&
+	hunt->certain = !all_zero(hunt->primary.s_uuid, UUID_SIZE) &&
+			!memcmp(candidate.super.s_uuid, hunt->primary.s_uuid, UUID_SIZE) &&
 			birth(&candidate.super) == birth(&hunt->primary);
-	if (hunt->certain || !hunt->found || birth(&candidate.super) > birth(&hunt->best->super))
+	if (hunt->found && hunt->best->confirmed && !hunt->certain &&
+	    birth(&candidate.super) <= birth(&hunt->best->super))
+		return;
+	candidate.confirmed = hunt->certain ||
+			      leads_to_root(hunt, &candidate.super, candidate.group) ||
+			      leads_to_root(hunt, &candidate.super, 0);
+	if (hunt->certain || !hunt->found || is_better(&candidate, hunt->best))
 		*hunt->best = candidate;
 	hunt->found = true;
 }
@@ -88,10 +123,8 @@ static errcode_t try_every_group_size(struct hunt *hunt, uint32_t block_size)
 	     !err && !hunt->certain && size <= usual_group_size(block_size);
 	     size += GROUP_SIZE_STEP) {
 		consider(hunt, block_size, first + size);
-		if (!hunt->found) {
-			consider(hunt, block_size, first + 3 * size);
-			consider(hunt, block_size, size << 4);
-		}
+		consider(hunt, block_size, first + 3 * size);
+		consider(hunt, block_size, size << 4);
 		err = runtime_poll(hunt->runtime);
 	}
 	return err;
@@ -116,7 +149,7 @@ static void derive_from_primary(struct hunt *hunt)
 			 get32(super.s_inodes_per_group)));
 	hunt->found =
 		memcmp(&super, &hunt->primary, SUPER_SIZE) != 0 && is_sound(hunt, &super, &geo);
-	*hunt->best = (struct backup){ .super = super };
+	*hunt->best = (struct backup){ .super = super, .confirmed = true };
 }
 
 errcode_t backup_find(struct device *dev, const struct runtime *runtime,
@@ -136,7 +169,7 @@ errcode_t backup_find(struct device *dev, const struct runtime *runtime,
 			try_likely_places(&hunt, size);
 	}
 	for (uint32_t size = least; !err && !search->block && size <= most; size *= 2)
-		if (!hunt.found || size <= COMMON_BLOCK_SIZE_MAX)
+		if (!hunt.found || !backup->confirmed || size <= COMMON_BLOCK_SIZE_MAX)
 			err = try_every_group_size(&hunt, size);
 	if (!hunt.found && !search->block)
 		derive_from_primary(&hunt);

@@ -13,6 +13,8 @@ struct backup {
 	struct disk_super super;
 	uint32_t group; /* 0 if it is the primary, with a field worked out from the others */
 	uint64_t block;
+	/* The primary's remains or the root directory show that it is of this file system. */
+	bool confirmed;
 };
 
 /*

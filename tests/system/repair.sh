@@ -304,6 +304,15 @@ test_superblock_wiped_with_meta_bg() {
 	superblock_comes_from_backup -O meta_bg,^resize_inode,^flex_bg -g 1200
 }
 
+test_backup_of_an_earlier_file_system_is_not_used() {
+	make_image hurt.img 12M -O metadata_csum
+	make_image sound.img 5M -O metadata_csum
+	dd if=sound.img of=hurt.img conv=notrunc status=none
+	wipe_blocks 1 1
+	expect_unchanged hurt.img expect_status 4 fsck2csum -y hurt.img
+	expect_output 'fsck2csum -n -b 8193 -B 1024 hurt.img'
+}
+
 test_backup_is_rewritten() {
 	start -O metadata_csum
 	wipe_blocks 2049 1
