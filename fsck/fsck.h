@@ -50,6 +50,8 @@ struct fsck {
 errcode_t fsck_open(struct fsck *fsck);
 /* Takes the MMP block, if there is one, and then reads everything again. */
 errcode_t fsck_protect(struct fsck *fsck);
+/* Before a check: changes to the backup if the primary is possible but wrong. */
+errcode_t fsck_doubt_superblock(struct fsck *fsck);
 /* Writes what the overlay holds, and lets the volume's writes go straight to the disk. */
 errcode_t fsck_go_live(struct fsck *fsck);
 /* Sends them to the overlay again. */

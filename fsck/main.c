@@ -159,6 +159,8 @@ static errcode_t work(struct fsck *fsck)
 		     recovery_is_pending(fsck->vol)))
 		return err;
 	err = fsck_protect(fsck);
+	if (!err && (wants_check(fsck) || state_reason_to_check(fsck->vol, fsck->now)))
+		err = fsck_doubt_superblock(fsck);
 	if (!err && fsck->from_backup)
 		show_backup(fsck);
 	if (!err && volume_has(fsck->vol, FEAT_FENCE))

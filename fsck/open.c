@@ -12,10 +12,12 @@ static bool is_same_file_system(const struct disk_super *a, const struct disk_su
 	       (get32(a->s_mkfs_time) && get32(a->s_mkfs_time) == get32(b->s_mkfs_time));
 }
 
+/* The device keeps its whole length, since the size in the superblock may be what is wrong. */
 static errcode_t open_volume(struct fsck *fsck, uint32_t flags)
 {
 	volume_release(fsck->vol);
-	return volume_open(fsck->vol, fsck->target.dev, &fsck->cli->runtime, flags | OPEN_FENCED);
+	return volume_open(fsck->vol, fsck->target.dev, &fsck->cli->runtime,
+			   flags | OPEN_FENCED | OPEN_UNBOUNDED);
 }
 
 static errcode_t open_from_backup(struct fsck *fsck)
@@ -148,6 +150,21 @@ errcode_t fsck_protect(struct fsck *fsck)
 	fsck->outcome.healed.count = 0;
 	fsck->from_backup = false;
 	return open_foundations(fsck);
+}
+
+errcode_t fsck_doubt_superblock(struct fsck *fsck)
+{
+	bool outweighed = false;
+	errcode_t err = 0;
+
+	if (!fsck->from_backup && !volume_has(fsck->vol, FEAT_FENCE))
+		err = backup_outweighs(fsck->vol, &fsck->backup, &outweighed);
+	if (err || !outweighed)
+		return err;
+	error_save(&fsck->primary_fault,
+		   fail(E2C_BAD_SUPER,
+			_("the superblock describes the disk less well than its backup")));
+	return open_from_backup(fsck);
 }
 
 errcode_t fsck_go_live(struct fsck *fsck)

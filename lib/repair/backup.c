@@ -1,5 +1,6 @@
 #include "repair/backup.h"
 
+#include "check/check.h"
 #include "dir/read.h"
 
 #define GROUP_SIZE_STEP 8U
@@ -176,6 +177,58 @@ errcode_t backup_find(struct device *dev, const struct runtime *runtime,
 	if (err || hunt.found)
 		return err;
 	return fail(E2C_NOT_FOUND, _("no sound backup superblock was found"));
+}
+
+static bool has_same_layout(const struct disk_super *a, const struct disk_super *b)
+{
+	static const enum feature features[] = {
+		FEAT_64BIT,    FEAT_FLEX_BG,	  FEAT_META_BG,	      FEAT_BIGALLOC,
+		FEAT_FILETYPE, FEAT_SPARSE_SUPER, FEAT_SPARSE_SUPER2, FEAT_UNINIT_BG,
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(features); i++)
+		if (has_feature(a, features[i]) != has_feature(b, features[i]))
+			return false;
+	return super_blocks(a) == super_blocks(b) &&
+	       get32(a->s_rev_level) == get32(b->s_rev_level) &&
+	       get32(a->s_inodes_count) == get32(b->s_inodes_count) &&
+	       get32(a->s_first_ino) == get32(b->s_first_ino) &&
+	       get16(a->s_inode_size) == get16(b->s_inode_size) &&
+	       get16(a->s_desc_size) == get16(b->s_desc_size) &&
+	       get16(a->s_reserved_gdt_blocks) == get16(b->s_reserved_gdt_blocks) &&
+	       get32(a->s_journal_inum) == get32(b->s_journal_inum);
+}
+
+static errcode_t measure_damage(struct volume *vol, uint64_t *damage)
+{
+	struct check_result check;
+	errcode_t err = check_volume(vol, NULL, &check);
+
+	*damage = !err && check.complete ? check_damage(&check) : UINT64_MAX;
+	check_result_release(&check);
+	return err;
+}
+
+errcode_t backup_outweighs(struct volume *vol, struct backup *backup, bool *outweighs)
+{
+	struct hunt hunt = { vol->dev, vol->runtime, vol->super, backup };
+	uint64_t own = 0, theirs = UINT64_MAX;
+	struct volume other = { 0 };
+	errcode_t err = 0;
+
+	*outweighs = false;
+	if (vol->csum.enabled)
+		return 0;
+	try_layout(&hunt, vol->geo.block_size, vol->geo.first_data_block,
+		   vol->geo.blocks_per_group);
+	if (hunt.certain && !has_same_layout(&vol->super, &backup->super))
+		err = measure_damage(vol, &own);
+	if (!err && own &&
+	    !volume_open_from(&other, vol->dev, vol->runtime, &backup->super, 0, OPEN_UNBOUNDED))
+		err = measure_damage(&other, &theirs);
+	volume_release(&other);
+	*outweighs = !err && theirs < own;
+	return err;
 }
 
 errcode_t backup_restore(struct device *dev, const struct backup *backup)

@@ -24,6 +24,11 @@ struct backup {
 errcode_t backup_find(struct device *dev, const struct runtime *runtime,
 		      const struct backup_search *search, struct backup *backup);
 /*
+ * A superblock without a checksum may be possible and yet wrong, and repairing the rest to match it
+ * would destroy files. Tells whether a backup gives another layout, under which less is damaged.
+ */
+errcode_t backup_outweighs(struct volume *vol, struct backup *backup, bool *outweighs);
+/*
  * Writes it as the primary, marked as not checked. The primary descriptors stay: they are newer
  * than any copy, and the repair replaces those that are damaged.
  */

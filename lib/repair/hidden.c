@@ -53,7 +53,7 @@ static bool is_proven(const struct volume *vol, const struct inode *inode, struc
 
 	/* An earlier file system's checksums fail, and its bitmap may have survived with it. */
 	if (verdict == CSUM_BAD)
-		witnesses = position.marked && (recent || !position.within);
+		witnesses = position.marked && (recent || needs_no_name || !position.within);
 	return witnesses + named >= (position.within ? 1 : 2);
 }
 

@@ -313,6 +313,20 @@ test_backup_of_an_earlier_file_system_is_not_used() {
 	expect_output 'fsck2csum -n -b 8193 -B 1024 hurt.img'
 }
 
+# debugfs would change the backups too.
+test_plausible_but_wrong_superblock() {
+	local change
+	start
+	for change in '84 16' '96 128' '97 2' '96 16' '4 1'; do
+		cp sound.img hurt.img
+		flip_bits hurt.img $((1024 + ${change% *})) "${change#* }"
+		is_restored backup_superblock
+	done
+	cp sound.img hurt.img
+	overwrite 1028 '\x00\x13' # 256 blocks fewer
+	is_restored backup_superblock
+}
+
 test_backup_is_rewritten() {
 	start -O metadata_csum
 	wipe_blocks 2049 1
