@@ -31,12 +31,16 @@ test_upgrade_rebuild_and_repair() {
 
 test_reproducible_image_is_identical() {
 	local -a options=(-U 01234567-89ab-cdef-0123-456789abcdef -O 'quota,inline_data' -d tree)
-	export SOURCE_DATE_EPOCH=2200000000
 	mkdir tree
 	fill tree 1024
-	expect_status 0 mke2csum "${options[@]}" native.img 32M
-	expect_status 0 foreign mke2csum "${options[@]}" foreign.img 32M
-	cmp native.img foreign.img
+	# The first is beyond a 32-bit time_t; e2fsck would object that it lies in the future.
+	for SOURCE_DATE_EPOCH in 2200000000 1700000000; do
+		export SOURCE_DATE_EPOCH
+		rm -f native.img foreign.img
+		expect_status 0 mke2csum "${options[@]}" native.img 32M
+		expect_status 0 foreign mke2csum "${options[@]}" foreign.img 32M
+		cmp native.img foreign.img
+	done
 	expect_clean foreign.img
 }
 

@@ -65,3 +65,13 @@ test_completion_of_values() {
 	expect_equal "$(offers 'fsck2csum --thr')" '--threads'
 	expect_equal "$(offers 'fsck2csum -f /dev/')" ''
 }
+
+test_comparison_with_e2fsprogs_names_every_option() {
+	local program word
+	for program in "${PROGRAMS[@]}"; do
+		sed -n -e '/^All four/p' -e "/^## .* and $program/,/^## /p" "$SOURCE/docs/e2fsprogs.md" >section
+		for word in $(table_rows "$program" 'shown|lacking'); do
+			grep -qE -- "[\` ]${word//-/[-_]}[\` ]" section || fail "docs/e2fsprogs.md lacks $program $word"
+		done
+	done
+}
