@@ -18,6 +18,7 @@ AC_ARG_ENABLE([static],
 		[link statically, without the optional libraries, for a rescue system])])
 AS_IF([test "$enable_static" = yes], [
 	AC_SUBST([STATIC], [-static])
+	AC_DEFINE([LINKED_STATICALLY], [1], [Define if no shared library may be loaded.])
 	PKG_CONFIG="$PKG_CONFIG --static"
 	: "${with_libarchive=no}" "${with_libedit=no}"
 ])

@@ -3,6 +3,18 @@
 #include <grp.h>
 #include <pwd.h>
 
+#ifdef LINKED_STATICALLY
+/* Looking a name up would load shared libraries, which a rescue system may lack. */
+const char *user_name(uint32_t uid)
+{
+	return uid ? "unknown" : "root";
+}
+
+const char *group_name(uint32_t gid)
+{
+	return user_name(gid);
+}
+#else
 const char *user_name(uint32_t uid)
 {
 	const struct passwd *user = getpwuid(uid);
@@ -16,3 +28,4 @@ const char *group_name(uint32_t gid)
 
 	return group ? group->gr_name : "unknown";
 }
+#endif
