@@ -88,7 +88,7 @@ test_short_and_interrupted_transfers_are_completed() {
 
 test_a_bad_sector_is_named_before_anything_is_written() {
 	local offset place
-	tiny=1 prepare enable
+	tiny=1 prepare disable
 	for offset in 1024 2048 "$(inode_offset start.img full)" "$(block_offset start.img roomy)"; do
 		place="Cannot read (block $((offset / 1024))|at byte $offset):"
 		export E2CSUM_FAULT=sector:$((offset / 512))

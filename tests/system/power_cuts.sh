@@ -109,7 +109,6 @@ test_every_flush_of_the_other_conversions() {
 	done
 }
 
-# With checksums on, a superblock needs both of its sectors; docs/safety.md has the reason.
 test_torn_sectors() {
 	local name unit=512
 	for name in enable $(by_effort '' 'disable upgrade uuid rebuild replay repair'); do

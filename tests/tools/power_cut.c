@@ -1,6 +1,7 @@
 /*
  * Rebuilds what a power cut leaves, from a log that E2CSUM_RECORD wrote. The flushes divide the
- * log into phases, and its writes are split into pieces at multiples of UNIT bytes.
+ * log into phases, and its writes are split into pieces at multiples of UNIT bytes. A write of the
+ * whole primary superblock is never split: the format has no way to survive that.
  *
  *	power_cut LOG UNIT			 prints the number of pieces in each phase
  *	power_cut LOG UNIT IMAGE PHASE first N	 applies earlier phases, and N pieces of this one
@@ -12,6 +13,7 @@
 #include <stdio.h>
 
 #include "base/vec.h"
+#include "disk/super.h"
 #include "harness/random.h"
 #include "io/open.h"
 #include "io/record.h"
@@ -40,7 +42,10 @@ static errcode_t apply(struct cut *cut, uint64_t offset, uint64_t size, const ui
 	errcode_t err = 0;
 
 	for (uint64_t done = 0, piece; !err && done < size; done += piece, cut->pieces++) {
-		piece = MIN(size - done, cut->unit - (offset + done) % cut->unit);
+		uint64_t unit =
+			offset + done == SUPER_OFFSET ? MAX(cut->unit, SUPER_SIZE) : cut->unit;
+
+		piece = MIN(size - done, unit - (offset + done) % unit);
 		if (survives(cut))
 			err = data ? device_write(cut->dev, offset + done, data + done,
 						  (size_t)piece)
