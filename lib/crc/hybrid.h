@@ -2,7 +2,7 @@
  * The body of every accelerated crc32c kernel; each includes it once. Carry-less multiplication
  * and the crc32 instruction run on different execution units, so a buffer is cut in four:
  *
- *	| folded in four vectors | stream 0 | stream 1 | stream 2 | under 24 bytes |
+ *	| folded in four vectors | stream 0 | stream 1 | stream 2, a little longer |
  *
  * One loop advances all four parts. Each part's CRC is then multiplied by x to the number of bits
  * after it, and they are added. The including file supplies:
@@ -56,7 +56,7 @@ INLINED uint64_t feed_words(uint64_t crc, const uint8_t *data, size_t count)
 	return crc;
 }
 
-/* Fewer than twice `most` words; `most` is a power of two. */
+/* Fewer than twice `most` words, which is a power of two; or less than one, if it is 0. */
 INLINED uint32_t feed_rest(uint64_t crc, const uint8_t *data, size_t size, size_t most)
 {
 	if (!size)
@@ -100,7 +100,7 @@ INLINED void streams_advance(struct streams *streams, size_t words)
 	}
 }
 
-/* A word that, fed to an empty register, gives `crc` moved past `distance` bytes. */
+/* A word that, fed to an empty register, gives `crc` moved past the whole words of `distance`. */
 INLINED uint64_t move_past(uint64_t crc, size_t distance)
 {
 	return multiply((uint32_t)crc, crc32c_powers[distance / WORD]);
@@ -123,11 +123,15 @@ INLINED void streams_step_back(struct streams *streams, const uint8_t *end, size
 	LEFT((words)-3)
 
 /*
- * Runs the streams to their ends, at most 24 words away, by one jump into unrolled code, and joins
- * them. `before` comes from move_past().
+ * Runs the streams to their ends, at most 24 words away, by one jump into unrolled code. The last
+ * one goes on over the rest of the `size` bytes while the others are multiplied. `before` is the
+ * CRC of what precedes `start`, from move_past().
  */
-INLINED uint64_t streams_finish(struct streams *streams, const uint8_t *start, uint64_t before)
+INLINED uint32_t streams_finish(struct streams *streams, const uint8_t *start, size_t size,
+				uint64_t before)
 {
+	const uint8_t *rest = start + STREAMS * streams->length;
+	size_t rest_words = (size_t)(start + size - rest) / WORD;
 	const uint8_t *end = start + streams->length;
 
 	switch ((size_t)(end - streams->at) / WORD) {
@@ -143,9 +147,14 @@ INLINED uint64_t streams_finish(struct streams *streams, const uint8_t *start, u
 	case 0:
 		break;
 	}
-	before ^= move_past(streams->crc[0], 2 * streams->length);
-	before ^= move_past(streams->crc[1], streams->length);
-	return step64(0, before) ^ streams->crc[2];
+	before ^= move_past(streams->crc[0], size - streams->length);
+	before ^= move_past(streams->crc[1], size - 2 * streams->length);
+	if (rest_words)
+		streams->crc[2] = step64(streams->crc[2], word_at(rest));
+	if (rest_words > 1)
+		streams->crc[2] = step64(streams->crc[2], word_at(rest + WORD));
+	return feed_rest(step64(0, before) ^ streams->crc[2], rest + rest_words * WORD, size % WORD,
+			 0);
 }
 
 INLINED size_t stream_length(size_t size)
@@ -173,9 +182,8 @@ TARGET __attribute__((noinline)) static uint32_t feed_streams(uint32_t crc, cons
 							      size_t size)
 {
 	struct streams streams = { data, stream_length(size), { crc, 0, 0 } };
-	size_t done = STREAMS * streams.length;
 
-	return feed_rest(streams_finish(&streams, data, 0), data + done, size - done, 2);
+	return streams_finish(&streams, data, size, 0);
 }
 
 TARGET __attribute__((noinline)) static uint32_t feed_hybrid(uint32_t crc, const uint8_t *data,
@@ -185,10 +193,8 @@ TARGET __attribute__((noinline)) static uint32_t feed_hybrid(uint32_t crc, const
 	size_t folded = (rounds + 1) * FOLD_BYTES;
 	const uint8_t *start = data + folded;
 	struct streams streams = { start, stream_length(size - folded), { 0, 0, 0 } };
-	size_t streamed = STREAMS * streams.length;
 	vector factors = fold_factors(FOLD_BYTES);
 	vector sums[VECTORS];
-	uint64_t joined;
 
 	UNROLLED
 	for (size_t i = 0; i < VECTORS; i++)
@@ -201,10 +207,10 @@ TARGET __attribute__((noinline)) static uint32_t feed_hybrid(uint32_t crc, const
 					      vector_load(data + i * sizeof(vector)));
 		streams_advance(&streams, STREAM_WORDS);
 	}
-	joined = vectors_to_crc(sums);
-	if (streamed)
-		joined = streams_finish(&streams, start, move_past(joined, streamed));
-	return feed_rest(joined, start + streamed, size - folded - streamed, 2);
+	if (!streams.length)
+		return feed_rest(vectors_to_crc(sums), start, size - folded, 2);
+	return streams_finish(&streams, start, size - folded,
+			      move_past(vectors_to_crc(sums), size - folded));
 }
 
 TARGET __attribute__((noinline)) static uint32_t feed_pieces(uint32_t crc, const uint8_t *data,

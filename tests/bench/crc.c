@@ -137,8 +137,11 @@ int main(int argc, char **argv)
 	while (rounds--) {
 		for (size_t i = 0; i < ARRAY_SIZE(sizes); i++) {
 			for (size_t row = 0; row < routine_count; row++) {
-				double speed = time_round(&routines[row], sizes[i]);
+				double speed;
 
+				/* The first round wakes the vector units and fills the cache. */
+				time_round(&routines[row], sizes[i]);
+				speed = time_round(&routines[row], sizes[i]);
 				routines[row].speeds[i] = MAX(routines[row].speeds[i], speed);
 			}
 		}
