@@ -17,6 +17,7 @@ const char *group_name(uint32_t gid)
 #else
 const char *user_name(uint32_t uid)
 {
+	/* cppcheck-suppress getpwuidCalled ; only the main thread lists */
 	const struct passwd *user = getpwuid(uid);
 
 	return user ? user->pw_name : "unknown";
@@ -24,6 +25,7 @@ const char *user_name(uint32_t uid)
 
 const char *group_name(uint32_t gid)
 {
+	/* cppcheck-suppress getgrgidCalled ; the same */
 	const struct group *group = getgrgid(gid);
 
 	return group ? group->gr_name : "unknown";

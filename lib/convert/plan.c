@@ -9,8 +9,8 @@
 #include "fs/swap.h"
 #include "io/overlay.h"
 
-/* With less than this share of the disk to spare, block maps go first, as they free blocks. */
-#define TIGHT_SHARE 32U
+/* With fewer clusters than this to spare, block maps go first, as they free some. */
+#define TIGHT_CLUSTERS 16384U
 
 static errcode_t lay_overlay(struct conversion *job)
 {
@@ -112,7 +112,7 @@ static errcode_t rehearse(struct conversion *job)
 	job->extents_pending = job->survey.block_maps;
 	job->report.block_maps = job->survey.block_maps;
 	if (!err)
-		err = block_maps_if_tight(job, job->vol->geo.clusters / TIGHT_SHARE);
+		err = block_maps_if_tight(job, MIN(job->vol->geo.clusters / 8, TIGHT_CLUSTERS));
 	if (!err && goal_differs(job, FEAT_64BIT))
 		err = reshape_prepare(job);
 	if (!err)

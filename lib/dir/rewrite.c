@@ -11,6 +11,9 @@
 #define WINDOW_BYTES (4 * MIB)
 /* Where more than one block in so many is full, a new copy is worth its cost. */
 #define PATCH_SHARE 16U
+/* An index costs a small directory one more block, which it gets only with this many free for each.
+ */
+#define AMPLE_CLUSTERS 8U
 
 struct slot {
 	struct draft draft;
@@ -24,6 +27,7 @@ struct rewriter {
 	struct swap swap;
 	struct bitset doomed; /* empty between directories */
 	uint32_t lost_found;
+	bool frugal;
 	const uint32_t *window;
 	struct slot *slots;
 	atomic_size_t window_bytes;
@@ -78,7 +82,9 @@ static errcode_t draft_task(void *context, uint32_t worker, size_t task)
 	if (err || !draft->old_blocks)
 		return err;
 	err = make_draft(rewriter, draft, rewriter->job->goal == REWRITE_PACK,
-			 draft->old_blocks / PATCH_SHARE);
+			 rewriter->frugal && draft->old_blocks == 1
+				 ? UINT32_MAX
+				 : draft->old_blocks / PATCH_SHARE);
 	if (err == E2C_STOP)
 		err = make_draft(rewriter, draft, true, 0);
 	rewriter->window_bytes += draft->data.count;
@@ -271,6 +277,7 @@ errcode_t dir_rewrite(struct rewrite *job)
 		return fail(
 			E2C_REFUSED,
 			_("Directories cannot be rebuilt on a file system with shared_blocks."));
+	rewriter.frugal = space_free_clusters(job->space) / AMPLE_CLUSTERS < job->count;
 	err = dir_lookup(rewriter.vol, INO_ROOT, lost_found, sizeof(lost_found) - 1,
 			 &rewriter.lost_found);
 	if (!err || err == E2C_NOT_FOUND)
