@@ -65,8 +65,12 @@ static errcode_t check_reserved_blocks(struct resize_check *check)
 
 static bool has_only_top(const struct volume *vol, const struct disk_inode *raw)
 {
+	uint64_t fanout = vol->geo.block_size / sizeof(le32);
+	uint64_t reach = DIRECT_BLOCKS + fanout * (1 + fanout * (1 + fanout));
+
 	return count_pointers(raw->i_block, ARRAY_SIZE(raw->i_block)) == 1 &&
-	       get16(raw->i_links_count) && inode_type(raw) == TYPE_FILE &&
+	       inode_size(raw) <= block_offset(&vol->geo, reach) && get16(raw->i_links_count) &&
+	       inode_type(raw) == TYPE_FILE &&
 	       !inode_has_flag(raw, INODE_EXTENTS | INODE_INLINE_DATA) &&
 	       blocks_are_valid(&vol->geo, resize_inode_top(raw), 1);
 }

@@ -8,6 +8,9 @@
 #define LOG_BLOCK_SIZE_MAX 6U
 #define LOG_CLUSTER_SIZE_MAX 20U
 #define BLOCKS_MAX (UINT64_C(1) << 47) /* keeps every byte offset within 63 bits */
+/* No formatter makes smaller groups. A few do no harm, but millions would take minutes to read. */
+#define SMALL_GROUP_BLOCKS 248U
+#define SMALL_GROUPS_MAX 1024U
 
 static errcode_t impossible(const char *field, uint64_t value)
 {
@@ -67,6 +70,8 @@ static errcode_t read_groups(struct geometry *geo, const struct disk_super *supe
 	groups = div_round_up(geo->blocks - geo->first_data_block, geo->blocks_per_group);
 	if (groups > UINT32_MAX)
 		return impossible("s_blocks_count", geo->blocks);
+	if (geo->blocks_per_group < SMALL_GROUP_BLOCKS && groups > SMALL_GROUPS_MAX)
+		return impossible("s_blocks_per_group", geo->blocks_per_group);
 	geo->groups = (uint32_t)groups;
 	geo->clusters = cluster_of_block(geo, geo->blocks - 1) + 1;
 	return 0;

@@ -34,6 +34,7 @@ test_inode_damage() {
 	finds xattr_pointer 'sif /dir/small file_acl 90000'
 	finds xattr_block "sif /slow file_acl $(($(block_offset sound.img /file) / 1024))"
 	finds resize_inode 'sif <7> block[0] 5'
+	finds resize_inode 'sif <7> size 0x7000000000'
 }
 
 test_tree_damage() {

@@ -244,3 +244,38 @@ test_a_fast_commit_area_that_leaves_too_small_a_log() {
 	expect_status 1 fsck2csum -fy disk.img
 	expect_clean disk.img
 }
+
+test_a_bad_checksum_of_the_journal_superblock() {
+	start -O metadata_csum
+	log_the_usual -c
+	cp disk.img logged.img
+	damaged 0 200 aMod 'Checking'
+}
+
+test_a_log_without_needs_recovery() {
+	start -O metadata_csum
+	log_the_usual -c
+	edit_image disk.img 'feature -needs_recovery'
+	expect_refusal disk.img journal fsck2csum -p disk.img
+	expect_replay aMod
+	expect_clean disk.img
+}
+
+test_an_external_log_without_needs_recovery() {
+	start_external
+	edit_image disk.img 'feature -needs_recovery'
+	expect_replay aMod -j journal.img
+	expect_equal "$(super_field journal.img 'Journal start')" 0
+	expect_status 0 e2fsck -fn -j journal.img disk.img
+}
+
+test_damage_to_an_external_journal() {
+	start_external
+	poke journal.img 1900 damage
+	expect_replay aMod -j journal.img
+	expect_status 0 e2fsck -fn -j journal.img disk.img
+	poke journal.img 2048 damage
+	expect_status 1 fsck2csum -y -j journal.img disk.img
+	expect_status 0 e2fsck -fn -j journal.img disk.img
+	expect_equal "$(super_field disk.img 'Journal UUID')" "$(super_field journal.img 'Filesystem UUID')"
+}
