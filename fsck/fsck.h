@@ -75,7 +75,7 @@ void show_fence(struct fsck *fsck);
 errcode_t show_healed(struct fsck *fsck);
 errcode_t show_findings(struct fsck *fsck);
 /* For repair_options.announce. */
-errcode_t show_step(void *fsck, const struct repair_step *step);
+errcode_t show_step(void *context, const struct repair_step *step);
 errcode_t show_caveats(struct fsck *fsck);
 errcode_t show_rebuild(struct fsck *fsck, const struct rewrite *job);
 void show_extents(struct fsck *fsck, uint64_t converted);

@@ -4,6 +4,7 @@
  */
 #include <time.h>
 
+#include "cli/numbers.h"
 #include "cli/terminal.h"
 #include "convert/extents.h"
 #include "fsck.h"
@@ -233,9 +234,25 @@ static int report_failure(struct fsck *fsck, errcode_t err)
 	return damage ? FSCK_DAMAGED : status;
 }
 
+/* Image builders fix the clock, to get the same bytes each time. */
+static int64_t present_time(void)
+{
+	static const char *const names[] = { "SOURCE_DATE_EPOCH", "E2FSCK_TIME",
+					     "E2FSPROGS_FAKE_TIME" };
+
+	for (size_t i = 0; i < ARRAY_SIZE(names); i++) {
+		const char *text = secure_getenv(names[i]);
+		int64_t seconds;
+
+		if (text && !parse_signed(text, 0, INT64_MAX, &seconds))
+			return seconds;
+	}
+	return time(NULL);
+}
+
 static int run_fsck(struct cli *cli, const struct settings *settings)
 {
-	struct fsck fsck = { cli, settings, time(NULL), clock_milliseconds() };
+	struct fsck fsck = { cli, settings, present_time(), clock_milliseconds() };
 	errcode_t err = work(&fsck);
 	int status = err ? FSCK_FAILED : status_of(&fsck);
 

@@ -74,9 +74,11 @@ errcode_t repair_each_inode(struct repair *repair, struct findings findings, ino
 
 const struct finding *findings_find(struct findings findings, enum problem problem)
 {
-	for (size_t i = 0; i < findings.count; i++)
-		if (findings.at[i].problem == problem)
-			return &findings.at[i];
+	const struct finding *finding = findings.at;
+
+	for (size_t left = findings.count; left; left--, finding++)
+		if (finding->problem == problem)
+			return finding;
 	return NULL;
 }
 

@@ -163,10 +163,22 @@ static errcode_t gather(const struct repair *repair, enum remedy remedy, finding
 	return !err && remedy == REMEDY_CLEAR_INODE ? triage_inodes(repair, own) : err;
 }
 
-static bool may_preen(const finding_vec *own)
+/* A crash without a journal often leaves these, and they need not hold up a boot. */
+static bool is_nameless_and_empty(const struct volume *vol, const struct finding *finding)
+{
+	struct inode inode = { 0 };
+	bool empty = finding->problem == PROBLEM_INODE_UNATTACHED &&
+		     !inode_read(vol, finding->ino, &inode) && !inode_size(inode.raw);
+
+	inode_release(&inode);
+	return empty;
+}
+
+static bool may_preen(const struct volume *vol, const finding_vec *own)
 {
 	for (size_t i = 0; i < own->count; i++)
-		if (!problem_row(own->at[i].problem)->preen)
+		if (!problem_row(own->at[i].problem)->preen &&
+		    !is_nameless_and_empty(vol, &own->at[i]))
 			return false;
 	return true;
 }
@@ -199,7 +211,7 @@ static errcode_t apply(struct loop *loop, enum remedy remedy, finding_vec *own)
 	const struct repair_step step = { remedy, own->at, own->count, repair->check->counts };
 	errcode_t err = 0;
 
-	if (options->preen && !may_preen(own)) {
+	if (options->preen && !may_preen(repair->vol, own)) {
 		loop->outcome->verdict = VERDICT_NEEDS_CONSENT;
 		loop->done = true;
 		return 0;

@@ -10,7 +10,7 @@
 static errcode_t starts_with_dots(const struct volume *vol, uint32_t ino, uint64_t block,
 				  bool *dots)
 {
-	uint8_t start[2 * DIRENT_SIZE_MIN];
+	uint8_t start[DIRENT_SIZE_MIN] = { 0 };
 	const struct disk_dirent *self = (const void *)start;
 	errcode_t err = device_read(vol->dev, block_offset(&vol->geo, block), start, sizeof(start));
 

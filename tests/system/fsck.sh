@@ -19,6 +19,8 @@ test_quick_exit_and_reasons_to_check() {
 
 test_preen_stops_at_what_needs_consent() {
 	small_image disk.img
+	edit_image disk.img 'unlink /pipe'
+	expect_status 1 fsck2csum -fp disk.img
 	edit_image disk.img 'sif /scattered blocks 2' 'unlink /file'
 	expect_unchanged disk.img expect_status 4 fsck2csum -fp disk.img
 	expect_output 'inode_unattached'
@@ -154,6 +156,16 @@ test_rebuild_corrects_quota_and_an_overflowed_count() {
 		"$(printf 'unlink /big/a-name-that-is-long-enough-to-fill-blocks-%d\n' {1..60})"
 	expect_status 0 fsck2csum -fyD disk.img
 	expect_clean disk.img
+}
+
+test_same_bytes_with_a_fixed_clock() {
+	small_image one.img -O metadata_csum
+	edit_image one.img 'rmdir /lost+found' 'unlink /dir' 'zap_block -f /big 0'
+	cp one.img two.img
+	SOURCE_DATE_EPOCH=1900000000 expect_status 1 fsck2csum -fyD --threads 1 one.img
+	SOURCE_DATE_EPOCH=1900000000 expect_status 1 fsck2csum -fyD --threads 3 two.img
+	cmp one.img two.img
+	[[ $(super_field one.img 'Last checked') == *2030 ]]
 }
 
 test_bmap2extent() {

@@ -409,5 +409,5 @@ test_random_damage() {
 # tests/tools/problem_list.c prints the rows of the page's table.
 test_page_lists_every_problem() {
 	problem_list >table
-	diff <(grep -E '^\| `[a-z0-9_]+` \| .* \| (yes|no) \|$' "$SOURCE/docs/repairing.md") table >&2
+	diff <(grep -E ' \| (yes|no) \|$' "$SOURCE/docs/repairing.md") table >&2
 }
