@@ -2,7 +2,6 @@
 #include <inttypes.h>
 
 #include "cli/report.h"
-#include "cli/terminal.h"
 #include "fs/mmp.h"
 #include "io/file.h"
 #include "journal/create.h"
@@ -131,33 +130,12 @@ static void keep_to_range(const struct job *job)
 		device_set_geometry(job->dev, 0, job->plan.request.size);
 }
 
-static errcode_t ask_to_overwrite(struct cli *cli, const struct signature *old)
-{
-	char what[ERROR_TEXT_MAX / 2];
-
-	if (old->is_partition_table)
-		(void)snprintf(what, sizeof(what), _("%s holds a %s partition table."), cli->device,
-			       old->type);
-	else if (old->label[0])
-		(void)snprintf(what, sizeof(what), _("%s holds %s data with the label \"%s\"."),
-			       cli->device, old->type, old->label);
-	else
-		(void)snprintf(what, sizeof(what), _("%s holds %s data."), cli->device, old->type);
-	if (!cli_can_ask())
-		return fail(E2C_REFUSED, _("%s Add -F to overwrite it."), what);
-	if (cli_ask(cli, false, _("%s Overwrite it?"), what))
-		return 0;
-	return fail(E2C_REFUSED, _("%s is left as it is."), cli->device);
-}
-
 static errcode_t confirm(const struct job *job)
 {
-	signature_vec found = { 0 };
-	errcode_t err = job->settings->force ? 0 : device_signatures(job->dev, &found);
+	errcode_t err = job->settings->force ? 0 : confirm_device(job->cli, job->dev);
 
-	if (!err && found.count)
-		err = ask_to_overwrite(job->cli, found.at);
-	vec_release(&found);
+	if (!err && job->journal && !job->settings->force)
+		err = confirm_journal(job->cli, job->journal);
 	return err ? err : mmp_check_vacant(job->dev, &(struct mmp_options){ &job->cli->runtime });
 }
 

@@ -34,6 +34,10 @@ errcode_t settings_complete(struct settings *settings, const struct cli *cli);
 errcode_t config_read(struct config *config, struct cli *cli, const char *path);
 void config_release(struct config *config);
 
+/* Both ask on a terminal, and without one refuse, if the device holds something. */
+errcode_t confirm_device(struct cli *cli, const struct device *dev);
+errcode_t confirm_journal(struct cli *cli, struct device *dev);
+
 void warn_of_choices(struct cli *cli, const struct settings *settings, const struct plan *plan);
 void print_summary(struct cli *cli, const struct settings *settings, const struct plan *plan);
 

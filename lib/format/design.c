@@ -10,7 +10,7 @@
 #include "journal/create.h"
 
 #define USUAL_CLUSTER_BLOCKS 16U
-#define JOURNAL_BLOCKS_MIN 1024U
+#define ORPHAN_BLOCKS_MAX 512U /* the kernel mounts no larger one */
 #define PERIODIC_MOUNTS 20U
 #define PERIODIC_SECONDS (180U * 24 * 60 * 60)
 #define ENCRYPTION_AES_256_XTS 1U
@@ -79,12 +79,27 @@ static errcode_t choose_units(struct design *design, const struct request *reque
 
 static errcode_t check_journal_size(uint64_t blocks)
 {
-	if (blocks >= JOURNAL_BLOCKS_MIN && blocks <= JOURNAL_BLOCKS_MAX)
+	if (blocks >= JBD2_BLOCKS_MIN && blocks <= JOURNAL_BLOCKS_MAX)
 		return 0;
 	return fail(
-		blocks < JOURNAL_BLOCKS_MIN ? E2C_INVALID : E2C_UNSUPPORTED,
+		E2C_INVALID,
 		_("A journal must have from %u to %u blocks, and this one would have %" PRIu64 "."),
-		JOURNAL_BLOCKS_MIN, JOURNAL_BLOCKS_MAX, blocks);
+		JBD2_BLOCKS_MIN, JOURNAL_BLOCKS_MAX, blocks);
+}
+
+static errcode_t check_journal_wishes(const struct design *design, const struct request *request)
+{
+	uint32_t block = design_block_size(design);
+
+	if (request->external_journal && request->journal_mib)
+		return fail(E2C_INVALID, _("An external journal has its size already."));
+	if (request->journal_block_at + request->journal_bytes_at / block >=
+	    super_blocks(&design->super))
+		return fail(E2C_NO_SPACE, _("The journal's location lies beyond the file system."));
+	if (request->orphan_bytes > (uint64_t)ORPHAN_BLOCKS_MAX * block)
+		return fail(E2C_INVALID, _("The orphan file cannot have more than %u blocks."),
+			    ORPHAN_BLOCKS_MAX);
+	return 0;
 }
 
 static errcode_t choose_journal(struct design *design, const struct request *request)
@@ -105,11 +120,11 @@ static errcode_t choose_journal(struct design *design, const struct request *req
 		fast = request->fast_commit_kib
 			       ? div_round_up(request->fast_commit_kib * KIB,
 					      design_block_size(design))
-			       : journal_default_fast_blocks(MAX(usual, JOURNAL_BLOCKS_MIN));
+			       : journal_default_fast_blocks(MAX(usual, JBD2_BLOCKS_MIN));
 	blocks = blocks ? blocks : usual;
 	design->journal_blocks = (uint32_t)blocks;
 	design->fast_commit_blocks = (uint32_t)fast;
-	return check_journal_size(blocks < JOURNAL_BLOCKS_MIN ? blocks : blocks + fast);
+	return check_journal_size(blocks < JBD2_BLOCKS_MIN ? blocks : blocks + fast);
 }
 
 static errcode_t size_journal_device(struct design *design, const struct request *request)
@@ -122,7 +137,7 @@ static errcode_t size_journal_device(struct design *design, const struct request
 	put32(&super->s_blocks_per_group, MIN(8 * block, UINT16_MAX / 8 * 8));
 	super->s_clusters_per_group = super->s_blocks_per_group;
 	/* A large device is a fine home for a journal, however little of it the kernel fills. */
-	return blocks > UINT32_MAX || blocks < JOURNAL_BLOCKS_MIN ? check_journal_size(blocks) : 0;
+	return blocks > INT32_MAX || blocks < JBD2_BLOCKS_MIN ? check_journal_size(blocks) : 0;
 }
 
 static void copy_text(uint8_t *field, size_t size, const char *text)
@@ -220,5 +235,7 @@ errcode_t design_make(struct design *design, const struct request *request, uint
 	if (has_feature(&design->super, FEAT_JOURNAL_DEV))
 		return size_journal_device(design, request);
 	err = design_groups(design, request, inodes_min);
+	if (!err)
+		err = check_journal_wishes(design, request);
 	return err ? err : choose_journal(design, request);
 }

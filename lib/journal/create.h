@@ -33,6 +33,8 @@ errcode_t journal_create(struct space *space, const struct journal_plan *plan);
 errcode_t journal_format_device(struct device *dev, const struct disk_super *super, bool lazy);
 /* The block size of the external journal on `dev`. Fails if it is not one. */
 errcode_t journal_device_block_size(struct device *dev, uint32_t *block_size);
+/* Whether a file system has claimed that journal, or has left transactions in it. */
+errcode_t journal_device_has_user(struct device *dev, bool *has_user);
 /*
  * Makes `vol` the only user of the external journal on `dev`, and empties that. Sets has_journal,
  * s_journal_uuid and s_journal_dev in memory.

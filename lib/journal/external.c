@@ -41,6 +41,19 @@ errcode_t journal_device_block_size(struct device *dev, uint32_t *block_size)
 	return err;
 }
 
+errcode_t journal_device_has_user(struct device *dev, bool *has_user)
+{
+	struct disk_jbd2_super super = { 0 };
+	uint32_t block_size = 0;
+	errcode_t err = journal_device_block_size(dev, &block_size);
+
+	if (!err)
+		err = device_read(dev, (uint64_t)external_super_position(block_size) * block_size,
+				  &super, sizeof(super));
+	*has_user = get_be32(super.s_nr_users) || get_be32(super.s_start);
+	return err;
+}
+
 errcode_t external_map(struct journal *journal, struct disk_super *label)
 {
 	uint32_t block_size = journal_block_size(journal);

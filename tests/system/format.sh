@@ -71,6 +71,25 @@ test_gathered_bitmaps_of_a_large_file_system() {
 	exercise_image disk.img
 }
 
+test_command_lines_of_image_builders() {
+	local options
+	while read -ra options; do
+		rm -f disk.img
+		expect_status 0 mke2csum "${options[@]}"
+		expect_clean disk.img
+	done <<-END
+		-d $SOURCE/lib/base -r 1 -N 0 -m 5 -L rootfs -I 256 -O ^64bit disk.img 6M
+		-F -F -m0 -Enodiscard -Tdefault -b4k disk.img 9M -q
+		-t ext3 -j -J size=2,location=4M -o linux -U time disk.img 9M
+		-t ext2 -K -b -2048 -E stripe-width=8,root_owner,test_fs, disk.img 4m
+		-O uninit_bg,^huge_file -E packed_meta_blocks,assume_storage_prezeroed=1 disk.img 40960s
+	END
+	ln -s "$(command -v mke2csum)" mkfs.ext3
+	expect_status 0 ./mkfs.ext3 -F disk.img
+	expect_feature disk.img has_journal
+	expect_no_feature disk.img extent
+}
+
 test_sizes_and_fields() {
 	mke2csum -q -b 2048 blocks.img 5000
 	expect_equal "$(stat -c %s blocks.img)" 10240000
@@ -148,6 +167,8 @@ test_impossible_requests_are_refused() {
 		journal -J size=100 8M
 		inodes -N 9000000 8M
 		xfs -t xfs 8M
+		beyond -J location=9M 8M
+		orphan.file -O orphan_file -E orphan_file_size=1M 8M
 		hold.files -O journal_dev -d . 8M
 		revision -r 0 8M
 		-c -c 8M
@@ -213,6 +234,8 @@ test_external_journal() {
 	mke2csum -q -J device=journal.img disk.img 8M
 	expect_equal "$(super_field disk.img 'Journal UUID')" $UUID
 	expect_status 0 e2fsck -fn -j journal.img disk.img
+	expect_refusal journal.img 'another file system' mke2csum -J device=journal.img other.img 8M
+	expect_refusal journal.img . mke2csum -F -J device=journal.img journal.img
 	need_kernel
 	journal=$(attach_loop journal.img)
 	mke2csum -qF -J device="$journal" disk.img

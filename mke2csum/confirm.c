@@ -1,0 +1,58 @@
+/* Asking before something of value is overwritten. */
+#include "cli/terminal.h"
+#include "io/file.h"
+#include "journal/create.h"
+#include "settings.h"
+
+#define SENTENCE_MAX (ERROR_TEXT_MAX / 2)
+
+static errcode_t ask(struct cli *cli, const char *name, const char *sentence)
+{
+	if (!cli_can_ask())
+		return fail(E2C_REFUSED, _("%s Add -F to overwrite it."), sentence);
+	if (cli_ask(cli, false, _("%s Overwrite it?"), sentence))
+		return 0;
+	return fail(E2C_REFUSED, _("%s is left as it is."), name);
+}
+
+static errcode_t ask_about_signature(struct cli *cli, const struct signature *old)
+{
+	char sentence[SENTENCE_MAX];
+
+	if (old->is_partition_table)
+		(void)snprintf(sentence, sizeof(sentence), _("%s holds a %s partition table."),
+			       cli->device, old->type);
+	else if (old->label[0])
+		(void)snprintf(sentence, sizeof(sentence),
+			       _("%s holds %s data with the label \"%s\"."), cli->device, old->type,
+			       old->label);
+	else
+		(void)snprintf(sentence, sizeof(sentence), _("%s holds %s data."), cli->device,
+			       old->type);
+	return ask(cli, cli->device, sentence);
+}
+
+errcode_t confirm_device(struct cli *cli, const struct device *dev)
+{
+	signature_vec found = { 0 };
+	errcode_t err = device_signatures(dev, &found);
+
+	if (!err && found.count)
+		err = ask_about_signature(cli, found.at);
+	vec_release(&found);
+	return err;
+}
+
+errcode_t confirm_journal(struct cli *cli, struct device *dev)
+{
+	const char *name = device_info(dev)->path;
+	char sentence[SENTENCE_MAX];
+	bool has_user = false;
+	errcode_t err = journal_device_has_user(dev, &has_user);
+
+	if (err || !has_user)
+		return err;
+	(void)snprintf(sentence, sizeof(sentence), _("%s is the journal of another file system."),
+		       name);
+	return ask(cli, name, sentence);
+}
