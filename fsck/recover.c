@@ -62,6 +62,7 @@ errcode_t fsck_recover(struct fsck *fsck)
 		.journal = { settings->journal, live, note_healed, fsck },
 		.now = fsck->now,
 		.replay_unflagged = !settings->preen,
+		.reset_external = live && settings->yes,
 		.before_orphans = heal_before_orphans,
 		.context = fsck,
 	};
@@ -71,6 +72,9 @@ errcode_t fsck_recover(struct fsck *fsck)
 	if (!err)
 		err = volume_recover(fsck->vol, &options, &recovery);
 	show_recovery(fsck, &recovery);
+	if (recovery.was_reset)
+		cli_say(fsck->cli,
+			_("The external journal's superblock was destroyed, and is made anew."));
 	fsck->early_repairs += (unflagged && recovery.replayed) || recovery.replay.healed ||
 			       recovery.needs_check ||
 			       (!err && recovery.flaw == JOURNAL_BAD_CHECKSUM);

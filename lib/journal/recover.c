@@ -15,6 +15,16 @@ bool recovery_is_pending(const struct volume *vol)
 	return volume_has(vol, FEAT_NEEDS_RECOVERY) || orphans_are_pending(vol);
 }
 
+static errcode_t reset_external(struct job *job)
+{
+	errcode_t err = volume_demand_check(job->vol);
+
+	job->recovery->was_reset = job->recovery->replay.needs_check = true;
+	if (!err)
+		err = journal_reset(&job->journal);
+	return err ? err : volume_flag_recovery(job->vol, false);
+}
+
 static errcode_t recover_journal(struct job *job)
 {
 	struct journal *journal = &job->journal;
@@ -22,6 +32,8 @@ static errcode_t recover_journal(struct job *job)
 	errcode_t err = journal_open(journal, job->vol, &job->options->journal);
 
 	job->recovery->flaw = journal->flaw;
+	if (journal->flaw == JOURNAL_BAD_SUPER && journal->external && job->options->reset_external)
+		return reset_external(job);
 	if (err)
 		return flagged || journal->flaw == JOURNAL_SOUND ? err : 0;
 	filled = get_be32(journal->super.s_start);
@@ -63,7 +75,8 @@ static errcode_t recover_orphans(struct job *job)
 	const struct recover_options *options = job->options;
 	errcode_t err = options->before_orphans ? options->before_orphans(options->context) : 0;
 
-	if (!err && job->usable)
+	/* On a damaged file system the journal's blocks may have a second owner. */
+	if (!err && job->usable && !(get16(job->vol->super.s_state) & STATE_ERRORS))
 		err = orphans_exist(job->vol, &exist);
 	if (err)
 		return err;

@@ -12,6 +12,8 @@ struct recover_options {
 	bool keep_orphans;
 	/* Replay a log that is not empty although needs_recovery is clear, as after e2fsck -b. */
 	bool replay_unflagged;
+	/* Give an external journal whose superblock is destroyed a new one, and drop its log. */
+	bool reset_external;
 	/* May be NULL. Called after the replay, if there are orphans to release. */
 	errcode_t (*before_orphans)(void *context);
 	void *context;
@@ -20,7 +22,7 @@ struct recover_options {
 /* Starts zeroed. */
 struct recovery {
 	enum journal_flaw flaw; /* as the journal was found */
-	bool replayed;
+	bool replayed, was_reset;
 	struct replay_report replay;
 	struct orphan_report orphans;
 	bool needs_check; /* also recorded in s_state, so that a power cut does not lose it */
