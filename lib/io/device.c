@@ -97,16 +97,20 @@ void device_hint(struct device *dev, enum device_hint hint, uint64_t offset, uin
 
 void device_set_geometry(struct device *dev, uint32_t block_size, uint64_t size)
 {
+	/* Another thread may be reading them, so saying the same again must store nothing. */
 	for (; dev; dev = dev->below) {
-		dev->block_size = block_size;
-		dev->size = MIN(dev->size, size);
+		if (dev->block_size != block_size)
+			dev->block_size = block_size;
+		if (dev->size > size)
+			dev->size = size;
 	}
 }
 
 bool device_was_written(const struct device *dev)
 {
-	while (dev->below)
-		dev = dev->below;
+	for (; dev->below; dev = dev->below)
+		if (dev->delays_writes && dev->written && !dev->failed)
+			return true;
 	return dev->written;
 }
 

@@ -39,6 +39,7 @@ struct device {
 	uint64_t size;	      /* no access goes beyond it; opening a volume narrows it */
 	uint32_t block_size;  /* lets an error name the block; 0 while unknown */
 	bool writable;
+	bool delays_writes; /* it passes them on by the next flush, or on closing */
 
 	/* Kept by device.c; they start as zeros. */
 	atomic_bool written, dirty, failing, failed;
@@ -55,7 +56,7 @@ errcode_t device_flush(struct device *dev);
 void device_hint(struct device *dev, enum device_hint hint, uint64_t offset, uint64_t size);
 /* Tells every layer the file system's block size and length. Never widens the device. */
 void device_set_geometry(struct device *dev, uint32_t block_size, uint64_t size);
-/* Whether any write has reached the bottom layer. */
+/* Whether any write has reached the bottom layer, or is bound to. */
 bool device_was_written(const struct device *dev);
 /* Flushes and closes every layer. NULL is harmless. */
 errcode_t device_close(struct device *dev);

@@ -188,6 +188,7 @@ errcode_t undo_push(struct device **dev, const char *path)
 	if (!undo)
 		return ENOMEM;
 	undo->lock = (pthread_mutex_t)PTHREAD_MUTEX_INITIALIZER;
+	undo->dev.delays_writes = true;
 	undo->file.fd = -1;
 	undo->held = *dev;
 	err = overlay_push(&undo->held);

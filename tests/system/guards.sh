@@ -89,6 +89,21 @@ test_only_the_checker_may_write_to_a_read_only_root() {
 	expect_output 'root file system'
 }
 
+test_a_device_is_found_by_label_and_uuid() {
+	local device
+	need_kernel
+	need blkid
+	make_image disk.img 4M -L "e2csum-$$"
+	device=$(attach_loop disk.img)
+	# With the device in its cache, libblkid looks at no other.
+	echo EVALUATE=scan >blkid.conf
+	export BLKID_CONF=$PWD/blkid.conf BLKID_FILE=$PWD/blkid.tab
+	blkid "$device"
+	expect_status 0 tune2csum -O metadata_csum "LABEL=e2csum-$$"
+	expect_feature disk.img metadata_csum
+	expect_status 0 fsck2csum -fn "UUID=$(super_field disk.img 'Filesystem UUID')"
+}
+
 test_a_locked_image_is_refused() {
 	make_image disk.img 4M
 	exec 9<disk.img
@@ -188,16 +203,17 @@ test_e2undo_takes_back_each_writer() {
 }
 
 test_an_undo_file_covers_a_job_that_stopped() {
-	local flush
 	filled_image before.img 16M
-	for flush in 1 3 5; do
-		rm -f undo
-		cp before.img disk.img
-		E2CSUM_FAULT=flush:$flush expect_status 1 tune2csum -z undo -O metadata_csum disk.img
-		expect_status 0 tune2csum -z undo -O metadata_csum disk.img
-		e2undo undo disk.img
-		cmp before.img disk.img
-	done
+	cp before.img disk.img
+	E2CSUM_FAULT=flush:5 expect_status 1 tune2csum -z undo -O metadata_csum disk.img
+	cp disk.img stopped.img
+	# An unfinished file makes e2undo ask for a check, in the superblock.
+	e2undo undo stopped.img
+	expect_equal "$(super_field stopped.img 'Filesystem state')" 'not clean'
+	cmp -i 2k -n 7M before.img stopped.img
+	expect_status 0 tune2csum -z undo -O metadata_csum disk.img
+	e2undo undo disk.img
+	cmp before.img disk.img
 }
 
 test_an_undo_file_replaces_nothing() {

@@ -17,9 +17,9 @@ test_threads_build_the_same_image() {
 test_threads_convert_and_rebuild() {
 	filled_image disk.img 16M "${MANY_GROUPS[@]}" -t ext3
 	list_files disk.img >before
-	expect_status 0 tune2csum --threads 7 --upgrade disk.img
-	expect_status 0 fsck2csum --threads 7 -fyD disk.img
-	expect_status 0 tune2csum --threads 7 -U random disk.img
+	expect_status 0 tune2csum --threads 7 -z undo --upgrade disk.img
+	expect_status 0 fsck2csum --threads 7 -z undo -fyD disk.img
+	expect_status 0 tune2csum --threads 7 -z undo -U random disk.img
 	expect_status 0 tune2csum --threads 7 -O ^metadata_csum disk.img
 	expect_files disk.img before
 }

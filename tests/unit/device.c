@@ -259,7 +259,7 @@ TEST(undo_holds_a_write_back_until_the_old_bytes_are_saved)
 	struct stat status;
 
 	ck_assert(!undo_push(&dev, "saved") && !device_write(dev, 5000, "x", 1));
-	ck_assert(!device_was_written(dev));
+	ck_assert(device_was_written(dev) && !memory_bytes(dev)[5000]);
 	ck_assert(!device_flush(dev) && !stat("saved", &status));
 	ck_assert_int_eq(status.st_size, 4 * KIB);
 	ck_assert_int_eq(memory_bytes(dev)[5000], 'x');
