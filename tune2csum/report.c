@@ -158,9 +158,6 @@ static void warn_of_limits(struct cli *cli, const struct convert_report *report)
 	if (!has_feature(&report->goal, FEAT_EXTENT))
 		cli_warn(cli,
 			 _("Block maps cannot have checksums. --upgrade turns them into extents."));
-	if (get32(report->goal.s_creator_os) != CREATOR_LINUX)
-		cli_warn(cli,
-			 _("Linux keeps inode checksums only on file systems that Linux made."));
 }
 
 void show_report(struct cli *cli, const struct conversion *job)

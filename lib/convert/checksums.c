@@ -47,8 +47,6 @@ static errcode_t pave_the_way(const struct conversion *job)
 	const struct volume *vol = job->vol;
 	errcode_t err = indexes_lower_roots(vol, &job->survey.indexed);
 
-	if (!err) /* a directory may have got its index just now */
-		err = indexes_lower_roots(vol, &job->survey.tight);
 	/* An entry that is cut short before its tail is on the disk would lead into garbage. */
 	if (!err && job->request->atomic_bytes < vol->geo.block_size)
 		err = tails_rewrite(vol, TAILS_PLANT);

@@ -48,8 +48,9 @@ struct convert_report {
 
 /* What the check's scan learnt for the plan. */
 struct survey {
-	u32_vec tight, indexed; /* directories that lack room, and that have an index */
-	bool hashed_dirs;	/* some are encrypted and casefolded */
+	u32_vec tight;	  /* directories that lack room */
+	u32_vec indexed;  /* those that have an index, or may get one when room is made */
+	bool hashed_dirs; /* some are encrypted and casefolded */
 	u64_vec shared_xattrs;
 	uint64_t block_maps;
 	uint64_t tree_blocks; /* at most so many are needed to convert those */

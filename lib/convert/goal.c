@@ -45,6 +45,27 @@ static bool uuid_differs(const struct conversion *job)
 	return memcmp(job->report.goal.s_uuid, job->vol->super.s_uuid, UUID_SIZE) != 0;
 }
 
+static bool goal_adds(const struct conversion *job, enum feature feature)
+{
+	return goal_has(job, feature) && goal_differs(job, feature);
+}
+
+static errcode_t admit_creator(const struct conversion *job)
+{
+	uint32_t creator = get32(job->vol->super.s_creator_os);
+
+	if (creator == CREATOR_HURD &&
+	    (goal_has(job, FEAT_METADATA_CSUM) || goal_differs(job, FEAT_64BIT)))
+		return fail(E2C_REFUSED, _("The Hurd keeps other data where checksums and 64-bit "
+					   "block numbers would go in an inode."));
+	if (creator != CREATOR_LINUX && goal_adds(job, FEAT_METADATA_CSUM))
+		return fail(E2C_REFUSED,
+			    _("Another system made this file system, so Linux would not keep its "
+			      "inode checksums, and e2fsck would then erase files. First make it "
+			      "Linux's own, with debugfs -w -R 'ssv creator_os 0'."));
+	return 0;
+}
+
 static errcode_t admit_goal(const struct conversion *job)
 {
 	const struct volume *vol = job->vol;
@@ -65,9 +86,6 @@ static errcode_t admit_goal(const struct conversion *job)
 		return fail(E2C_REFUSED,
 			    _("The UUID cannot change: with stable_inodes, the keys of "
 			      "encrypted files may depend on it."));
-	if (goal_has(job, FEAT_METADATA_CSUM) && get32(vol->super.s_creator_os) == CREATOR_HURD)
-		return fail(E2C_REFUSED,
-			    _("The Hurd keeps other data where inode checksums would go."));
 	return admit_directions(job);
 }
 
@@ -166,5 +184,7 @@ errcode_t goal_set(struct conversion *job)
 		memcpy(goal->s_uuid, request->uuid, UUID_SIZE);
 	imply_features(job, goal);
 	job->report.depth = request->block_maps ? DEPTH_FULL : goal_depth(job);
+	if (!err)
+		err = admit_creator(job);
 	return err ? err : admit_goal(job);
 }

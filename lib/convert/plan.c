@@ -94,6 +94,8 @@ static errcode_t begin(struct conversion *job)
 	if (!all_zero(job->report.goal.s_features, sizeof(job->report.goal.s_features)))
 		super_allow_features(&vol->super);
 	goal_add_plain_features(job);
+	if (volume_has(vol, FEAT_DIR_INDEX)) /* an index that is built now depends on it */
+		super_settle_hash_sign(&vol->super);
 	err = commit_super(vol);
 	if (!err && job->report.resumed)
 		err = space_publish(&job->check.space);

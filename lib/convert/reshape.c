@@ -98,6 +98,18 @@ static errcode_t pin(struct reshaper *reshaper, uint64_t block, uint64_t count)
 			  cluster_of_block(geo, block + count - 1) - first + 1);
 }
 
+/* Descriptors must not go onto one, and those that leave one would set it free. */
+static errcode_t pin_bad_blocks(struct reshaper *reshaper, const struct run *run)
+{
+	if (is_in_the_way(&reshaper->next, run->physical, run->count) ||
+	    is_in_the_way(&reshaper->vol->geo, run->physical, run->count))
+		return fail(E2C_REFUSED,
+			    _("The descriptors cannot change size: bad block %" PRIu64
+			      " lies where a copy of them is, or would go."),
+			    run->physical);
+	return pin(reshaper, run->physical, run->count);
+}
+
 /* Bad blocks never move, and the others here move only behind the fence. */
 static errcode_t pin_unmovable(struct reshaper *reshaper)
 {
@@ -109,7 +121,7 @@ static errcode_t pin_unmovable(struct reshaper *reshaper)
 	if (!err)
 		err = mapping_load(reshaper->vol, &inode, &bad);
 	for (size_t i = 0; !err && i < bad.runs.count; i++)
-		err = pin(reshaper, bad.runs.at[i].physical, bad.runs.at[i].count);
+		err = pin_bad_blocks(reshaper, &bad.runs.at[i]);
 	for (size_t i = 0; !err && i < job->survey.shared_xattrs.count; i++)
 		err = pin(reshaper, job->survey.shared_xattrs.at[i], 1);
 	if (!err && job->fence.resize_top)

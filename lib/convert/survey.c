@@ -66,7 +66,6 @@ static errcode_t note_directories(void *context, const struct scan_dir *dirs, si
 		if (dirs[i].flags & INODE_INDEX)
 			err = vec_push(&survey->indexed, dirs[i].ino);
 	}
-	vec_sort(&survey->indexed, compare_u32);
 	return err;
 }
 
@@ -142,6 +141,10 @@ static errcode_t observe_check(struct conversion *job)
 	}
 	free(surveyor);
 	keep_distinct(&job->survey.tight);
+	if (!err)
+		err = vec_append(&job->survey.indexed, job->survey.tight.at,
+				 job->survey.tight.count);
+	keep_distinct(&job->survey.indexed);
 	return err;
 }
 

@@ -1,5 +1,7 @@
 #include "disk/super.h"
 
+#include <limits.h>
+
 #include "disk/features.h"
 
 static uint64_t join(const struct disk_super *super, le32 low, le32 high)
@@ -50,4 +52,13 @@ uint32_t super_quota_inode(const struct disk_super *super, enum quota_type type)
 	if (type == QUOTA_PROJECT)
 		return get32(super->s_prj_quota_inum);
 	return get32(type == QUOTA_USER ? super->s_usr_quota_inum : super->s_grp_quota_inum);
+}
+
+void super_settle_hash_sign(struct disk_super *super)
+{
+	uint32_t flags = get32(super->s_flags);
+
+	if (!(flags & (SUPER_SIGNED_HASH | SUPER_UNSIGNED_HASH)))
+		put32(&super->s_flags,
+		      flags | (CHAR_MIN ? SUPER_SIGNED_HASH : SUPER_UNSIGNED_HASH));
 }

@@ -106,6 +106,9 @@ void super_set_blocks(struct disk_super *super, uint64_t blocks);
 void super_set_free_blocks(struct disk_super *super, uint64_t blocks);
 void super_set_reserved_blocks(struct disk_super *super, uint64_t blocks);
 
+/* If name hashes are neither signed nor unsigned yet, they become what this machine's char is. */
+void super_settle_hash_sign(struct disk_super *super);
+
 /* 0 when the type is not in use. */
 uint32_t super_quota_inode(const struct disk_super *super, enum quota_type type);
 

@@ -177,7 +177,9 @@ static errcode_t switch_inode(const struct volume *vol, const struct swapped_ino
 	put32(&inode.raw->i_flags, noted->flags);
 	inode.raw->i_links_count = noted->links;
 	inode_set_size(inode.raw, noted->size);
-	inode_set_xattr_block(inode.raw, noted->xattr_block);
+	/* The Hurd has more of the mode in place of the high half. */
+	if (inode_xattr_block(&vol->super, inode.raw) != noted->xattr_block)
+		inode_set_xattr_block(inode.raw, noted->xattr_block);
 	memcpy(inode.raw->i_block, noted->root, sizeof(noted->root));
 	if (inode_sectors(&vol->super, inode.raw) != noted->sectors)
 		(void)inode_set_sectors(&vol->super, inode.raw,

@@ -1,6 +1,4 @@
 /* The superblock's own fields and features. */
-#include <limits.h>
-
 #include "journal/journal.h"
 #include "repair/remedy.h"
 
@@ -70,8 +68,7 @@ static errcode_t mend_super(struct volume *vol, const struct finding *finding)
 		raise_revision(super);
 		break;
 	case PROBLEM_SUPER_HASH_SIGN:
-		put32(&super->s_flags,
-		      get32(super->s_flags) | (CHAR_MIN ? SUPER_SIGNED_HASH : SUPER_UNSIGNED_HASH));
+		super_settle_hash_sign(super);
 		break;
 	case PROBLEM_ORPHANS_PENDING:
 		/* Recovery could not release them. Off the list, they are repaired like any inode.

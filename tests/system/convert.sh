@@ -141,7 +141,10 @@ test_what_tune2fs_leaves_unfinished_is_finished() {
 	expect_status '0|1' e2fsck -fy disk.img
 	run tune2fs -O metadata_csum disk.img
 	expect_output 'e2fsck -fD'
+	cp disk.img unfinished.img
 	converts -O metadata_csum
+	cp unfinished.img disk.img
+	converts -O ^metadata_csum -U random # makes indexes on the way
 }
 
 test_the_journal_is_replayed_first_unless_the_job_is_refused() {
@@ -209,4 +212,35 @@ test_nothing_to_do_writes_nothing() {
 	expect_output 'nothing to do'
 	expect_unchanged disk.img expect_status 0 tune2csum --upgrade disk.img
 	expect_output 'nothing to do'
+}
+
+# Linux would leave inode checksums stale there, and e2fsck would take those inodes for garbage.
+test_another_systems_file_system_is_refused() {
+	make_image disk.img 4M -o freebsd
+	expect_refusal disk.img 'ssv creator_os 0' tune2csum -O metadata_csum disk.img
+	edit_image disk.img 'ssv creator_os 0'
+	expect_status 0 tune2csum -O metadata_csum disk.img
+	make_image disk.img 4M -t ext2 -o hurd
+	expect_refusal disk.img Hurd tune2csum -O metadata_csum disk.img
+	expect_refusal disk.img Hurd tune2csum -O extent,64bit disk.img
+}
+
+test_a_rebuild_keeps_what_the_hurd_has_in_an_inode() {
+	local mode_high
+	mkdir -p tree/dir
+	(cd tree/dir && seq -f %0100g 20 | xargs touch)
+	make_image disk.img 4M -t ext2 -o hurd -d tree
+	mode_high=$(($(inode_offset disk.img dir) + 0x76))
+	flip_bits disk.img "$mode_high" 4
+	expect_status '0|1' fsck2csum -fyD disk.img
+	run debugfs -R 'htree dir' disk.img
+	expect_output 'Root node'
+	expect_equal "$(od -An -tx1 -j "$mode_high" -N 1 disk.img)" ' 04'
+}
+
+test_a_new_index_records_the_sign_of_its_hashes() {
+	make_image disk.img 4M -O ^dir_index
+	edit_image disk.img 'ssv flags 0'
+	expect_status 0 tune2csum -O dir_index,metadata_csum disk.img
+	[[ $(super_field disk.img 'Filesystem flags') == *signed_directory_hash* ]] || fail "it has no sign"
 }

@@ -105,6 +105,14 @@ test_widening_without_space_is_refused() {
 	expect_refusal disk.img 'too little free space' tune2csum -O 64bit disk.img
 }
 
+test_descriptors_neither_reach_nor_free_a_bad_block() {
+	echo 263 >bad
+	make_image disk.img 25M -g 256 -O ^64bit,^resize_inode,^flex_bg -l bad
+	expect_refusal disk.img 'bad block 263' tune2csum -O 64bit disk.img
+	make_image disk.img 25M -g 256 -O ^resize_inode -l bad
+	expect_refusal disk.img 'bad block 263' tune2csum -O ^64bit disk.img
+}
+
 test_a_new_uuid_redoes_every_checksum_and_value_hash() {
 	start_filled 16M -O metadata_csum,ea_inode,orphan_file
 	converts -U "$UUID"
