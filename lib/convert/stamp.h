@@ -35,9 +35,4 @@ static inline bool is_index_block(const struct scan_dir_block *block)
 	return block->object->kind == KIND_HTREE && !block->slot;
 }
 
-static inline bool flags_store_hash(uint32_t flags)
-{
-	return (flags & INODE_ENCRYPT) && (flags & INODE_CASEFOLD);
-}
-
 #endif

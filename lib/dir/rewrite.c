@@ -5,6 +5,7 @@
 #include "dir/rewrite.h"
 
 #include "dir/rewrite_draft.h"
+#include "dir/tail.h"
 #include "fs/swap.h"
 
 #define WINDOW_DRAFTS 1024U
@@ -67,6 +68,17 @@ static errcode_t make_draft(const struct rewriter *rewriter, struct draft *draft
 		     : draft_patch(draft, most);
 }
 
+/* How many new blocks a patch may take before a whole copy is tried instead. */
+static uint32_t patch_allowance(const struct rewriter *rewriter, const struct draft *draft)
+{
+	if (rewriter->frugal && draft->old_blocks == 1)
+		return UINT32_MAX;
+	/* Here Linux and e2fsck disagree about nodes, and a packed tree may do without any. */
+	if (flags_store_hash(get32(draft->dir.raw->i_flags)))
+		return 0;
+	return draft->old_blocks / PATCH_SHARE;
+}
+
 static errcode_t draft_task(void *context, uint32_t worker, size_t task)
 {
 	struct rewriter *rewriter = context;
@@ -82,9 +94,7 @@ static errcode_t draft_task(void *context, uint32_t worker, size_t task)
 	if (err || !draft->old_blocks)
 		return err;
 	err = make_draft(rewriter, draft, rewriter->job->goal == REWRITE_PACK,
-			 rewriter->frugal && draft->old_blocks == 1
-				 ? UINT32_MAX
-				 : draft->old_blocks / PATCH_SHARE);
+			 patch_allowance(rewriter, draft));
 	if (err == E2C_STOP)
 		err = make_draft(rewriter, draft, true, 0);
 	rewriter->window_bytes += draft->data.count;

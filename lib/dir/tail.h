@@ -4,6 +4,12 @@
 
 #include "dir/entry.h"
 
+/* From i_flags. In such a directory a tail does not pass for a free entry. */
+static inline bool flags_store_hash(uint32_t flags)
+{
+	return (flags & INODE_ENCRYPT) && (flags & INODE_CASEFOLD);
+}
+
 /* Whether the leaf has a tail, or its last entry can spare one. */
 bool leaf_has_room(const struct dir_format *format, uint8_t *block);
 /* These three say whether they changed the block. Without room they leave it alone. */

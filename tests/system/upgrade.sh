@@ -182,11 +182,9 @@ test_turning_mmp_on() {
 
 # Taking the block means waiting 11 seconds each time.
 test_the_mmp_block_is_moved_and_given_up() {
-	local block
 	[[ ${THOROUGH-} ]] || skip "slow; set THOROUGH=1"
 	make_image disk.img 8M -g 256 -O ^64bit,^resize_inode,mmp
-	block=$(super_field disk.img 'MMP block number')
-	edit_image disk.img 'ssv mmp_block 259' 'setb 259' "freeb $block"
+	edit_image disk.img 'ssv mmp_block 259' 'ssv state 0' # the bitmaps are then put right too
 	expect_status 0 tune2csum -f -E clear_mmp -O 64bit,metadata_csum disk.img
 	expect_clean disk.img
 	[[ $(super_field disk.img 'MMP block number') != 259 ]] || fail "it is still in the way"
