@@ -291,8 +291,9 @@ static errcode_t play_name(struct fast_state *state, const struct log_record *re
 	struct fast_file *dir, *file;
 	errcode_t err = get_file(state, dentry->fc_parent_ino, &dir);
 
-	if (!err)
-		err = get_file(state, dentry->fc_ino, &file);
+	if (err)
+		return err;
+	err = get_file(state, dentry->fc_ino, &file);
 	if (err || !dir->in_use || !file->in_use)
 		return err;
 	if (inode_type(dir->now.raw) != TYPE_DIR || inode_has_flag(dir->now.raw, INODE_ENCRYPT) ||

@@ -52,10 +52,6 @@ test_ext3() { crash_and_recover '-t ext3 -J size=1' data=journal .; }
 test_checksum_version_1() { crash_and_recover '' journal_checksum 'journal_checksum( |$)'; }
 test_orphan_file() { crash_and_recover '-b 4096 -O metadata_csum,orphan_file' rw checksum_v3; }
 
-test_async_commit() {
-	crash_and_recover '-O metadata_csum' data=writeback,journal_async_commit async_commit
-}
-
 FAST='FEATURE_I5|fast_commit'
 test_fast_commits() { crash_and_recover '-O fast_commit,metadata_csum -J fast_commit_size=256' rw "$FAST"; }
 test_fast_commits_on_block_maps() { crash_and_recover '-O fast_commit,^extent,^64bit' rw "$FAST"; }
@@ -114,4 +110,36 @@ test_a_cut_in_every_phase_of_recovery() {
 		power_cut log 1024 disk.img "$phase" random "$phase"
 		expect_recovery
 	done
+}
+
+# Each inode fills a block, so their release is too large for one transaction.
+test_more_orphans_than_the_log_holds() {
+	local number
+	need_kernel
+	ulimit -n 2048
+	make_image disk.img 16M -O metadata_csum -I 1024 -N 1200 -J size=1
+	mount_image disk.img root
+	manifest --contents root >before
+	(
+		for ((number = 100; number < 1200; number++)); do
+			eval "exec $number>root/$number"
+		done
+		rm root/[0-9]*
+		sync -f root
+		churn root crash
+	)
+	umount root
+	expect_recovery
+	expect_output 'deleted: 1100,'
+}
+
+test_async_commit_and_a_torn_one() {
+	local commit
+	crash_and_recover '-O metadata_csum' data=writeback,journal_async_commit async_commit
+	cp crashed.img disk.img
+	commit=$(debugfs -R logdump disk.img 2>/dev/null | awk '/commit block/ { at = $NF } END { print at }')
+	flip_bits disk.img $(($(block_offset disk.img '<8>' "$commit") + 600)) 255
+	expect_status 0 fsck2csum -p disk.img
+	expect_no_output 'is damaged|Checking'
+	expect_clean disk.img
 }

@@ -48,7 +48,7 @@ delete_and_truncate() {
 	expect_released
 	debugfs -R 'cat cut' disk.img 2>/dev/null | cmp - <(head -c "$1" pair)
 	debugfs -R 'cat kept' disk.img 2>/dev/null | cmp - pair
-	expect_equal "$(debugfs -R "bmap cut $((($1 + 2047) / 2048 * 2))" disk.img 2>/dev/null)" 0
+	expect_equal "$(block_offset disk.img cut $((($1 + 2047) >> 11 << 1)))" 0
 }
 
 test_extent_trees() { delete_and_truncate 700500 -O metadata_csum; }
