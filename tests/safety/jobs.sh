@@ -3,6 +3,7 @@
 # which one was stopped. `prepare JOB [MKE2FS_OPTION]...` leaves start.img, the list `files` of
 # what must survive, and the command in $job. THOROUGH=1 lengthens the sweeps, SEED varies them.
 
+status=0 # of the last `run`
 NEW_UUID=01234567-89ab-cdef-0123-456789abcdef
 RANDOM=${SEED:-1}
 
@@ -147,13 +148,13 @@ outcome() {
 	dumpe2fs -h "$1" 2>/dev/null | grep -E '^Filesystem (features|UUID|state)'
 }
 
-# Runs the job undisturbed. It leaves `log`, and `outcome` for the judges.
+# Runs the job undisturbed. It leaves `log`, and `wanted` for the judges.
 record_job() {
 	copy_image start.img finished.img
 	rm -f log
 	E2CSUM_RECORD=log expect_status "$success" "${job[@]}" finished.img
 	expect_files finished.img files
-	outcome finished.img >outcome
+	outcome finished.img >wanted
 }
 
 # boots IMAGE: e2fsck -p mends it; or else, where that is allowed, refuses it untouched.
@@ -173,7 +174,7 @@ expect_finishes() {
 
 expect_finished() {
 	expect_files "$1" "${2:-files}"
-	outcome "$1" | diff outcome - >&2 || fail "the job is not finished"
+	outcome "$1" | diff wanted - >&2 || fail "the job is not finished"
 }
 
 # expect_recoverable IMAGE: both ways back work.

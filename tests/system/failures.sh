@@ -37,6 +37,10 @@ sweep_fault() {
 	done
 }
 
+stopped_at_the_options() {
+	[[ $status =~ ^(1|8|16)$ ]] && grep -q -e '--help' "$STDERR" && cmp start.img disk.img
+}
+
 # A failure that the program can work round is fine, if the job is then complete.
 sweep_allocations() {
 	local total stride request
@@ -48,9 +52,8 @@ sweep_allocations() {
 		echo "== request $request of $total fails" >&2
 		copy_image start.img disk.img
 		FRAIL_ALLOCATION=$request run "${job[0]}-frail" "${job[@]:1}" --threads 2 disk.img
-		if [[ -s $STDERR ]] && grep -qi 'memory' "$STDERR"; then
-			[[ $(wc -l <"$STDERR") == 1 ]] && cmp -s start.img disk.img && ((status && status < 99)) ||
-				expect_honest_failure 'memory'
+		if grep -qi 'memory' "$STDERR"; then
+			stopped_at_the_options || expect_honest_failure 'memory'
 		else
 			[[ $status =~ ^($success)$ ]] || fail "the status is $status, with no word of memory"
 			expect_finished disk.img

@@ -83,6 +83,7 @@ test_only_the_checker_may_write_to_a_read_only_root() {
 	expect_refusal disk.img 'root file system' "${inside[@]}" tune2csum -O metadata_csum "$device"
 	run "${inside[@]}" fsck2csum -fp "$device"
 	# Some kernels let no program write to a mounted device.
+	# shellcheck disable=SC2154
 	((status == 0)) || expect_output 'Cannot write block [0-9]+: .* busy|is in use'
 	mount -o remount,rw root
 	expect_status 8 "${inside[@]}" fsck2csum -fp "$device"

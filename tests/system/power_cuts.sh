@@ -69,7 +69,7 @@ cut_the_rerun_too() {
 
 # The kernel does not keep up what the job had prepared, so the rerun must not rely on it.
 use_before_the_rerun() {
-	if ! e2fsck -fn "$1" &>/dev/null && { [[ $boot == anything ]] || ! boots "$1"; }; then
+	if ! (expect_clean "$1") 2>/dev/null && { [[ $boot == anything ]] || ! boots "$1"; }; then
 		return
 	fi
 	exercise_image "$1"
