@@ -183,7 +183,6 @@ errcode_t journal_adapt(struct conversion *job)
 	if (!err && drops(job, FEAT_64BIT))
 		err = journal_drop_64bit(&journal);
 	if (!err && changes_user(job))
-		err = journal_replace_user(&journal, job->vol->super.s_uuid,
-					   job->report.goal.s_uuid);
+		err = journal_replace_user(&journal, job->report.goal.s_uuid);
 	return close_journal(&journal, err);
 }

@@ -132,13 +132,12 @@ errcode_t external_mend_label(struct journal *journal)
 	return device_write(journal->dev, SUPER_OFFSET, &label, sizeof(label));
 }
 
-errcode_t journal_replace_user(struct journal *journal, const uint8_t old[UUID_SIZE],
-			       const uint8_t uuid[UUID_SIZE])
+/* Whatever it lists is replaced: a run that was cut short may have left a UUID that nobody has. */
+errcode_t journal_replace_user(struct journal *journal, const uint8_t uuid[UUID_SIZE])
 {
 	uint8_t *user = journal->super.s_users[0];
 
-	if (!journal->external || memcmp(user, old, UUID_SIZE) != 0 ||
-	    !memcmp(old, uuid, UUID_SIZE))
+	if (!journal->external || !memcmp(user, uuid, UUID_SIZE))
 		return 0;
 	memcpy(user, uuid, UUID_SIZE);
 	return journal_write_super(journal);

@@ -91,7 +91,6 @@ errcode_t journal_drop_64bit(struct journal *journal);
  * In an external journal's list of users, puts `uuid` in the place of `old`. It is harmless to
  * repeat. For an internal journal it does nothing.
  */
-errcode_t journal_replace_user(struct journal *journal, const uint8_t old[UUID_SIZE],
-			       const uint8_t uuid[UUID_SIZE]);
+errcode_t journal_replace_user(struct journal *journal, const uint8_t uuid[UUID_SIZE]);
 
 #endif

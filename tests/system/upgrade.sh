@@ -150,6 +150,8 @@ test_an_external_journal_learns_the_new_uuid() {
 	make_image journal.img 2M -O journal_dev
 	journal=$(attach_loop journal.img)
 	make_image disk.img 4M -O metadata_csum -J "device=$journal"
+	cp disk.img copy.img # this leaves what a cut after the journal's write would
+	expect_status 0 tune2csum -U random --journal "$journal" copy.img
 	expect_status 0 tune2csum -U "$UUID" --journal "$journal" disk.img
 	expect_equal "$(super_field "$journal" 'Journal users')" "$UUID"
 	expect_status 0 e2fsck -fn -j "$journal" disk.img
