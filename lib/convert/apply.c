@@ -27,6 +27,9 @@ static errcode_t apply_settings(const struct conversion *job)
 	struct disk_super *super = &job->vol->super;
 
 	super_set_time(&super->s_wtime, &super->s_wtime_hi, job->request->now);
+	/* No mount can come after this write, and e2fsck reports one that seems to. */
+	if (super_time(super->s_mtime, super->s_mtime_hi) > job->request->now)
+		super_set_time(&super->s_mtime, &super->s_mtime_hi, job->request->now);
 	return settings_apply(&job->request->settings, super);
 }
 

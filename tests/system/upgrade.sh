@@ -115,6 +115,7 @@ test_descriptors_neither_reach_nor_free_a_bad_block() {
 
 test_a_new_uuid_redoes_every_checksum_and_value_hash() {
 	start_filled 16M -O metadata_csum,ea_inode,orphan_file
+	edit_image disk.img 'ssv mtime @2100000000' # from a wrong clock
 	converts -U "$UUID"
 	expect_equal "$(super_field disk.img 'Filesystem UUID')" "$UUID"
 	expect_no_feature disk.img metadata_csum_seed
