@@ -88,8 +88,8 @@ errcode_t journal_drop_checksums(struct journal *journal);
 /* Clears the flag for wide block numbers, which the kernel sets again when it needs it. */
 errcode_t journal_drop_64bit(struct journal *journal);
 /*
- * In an external journal's list of users, puts `uuid` in the place of `old`. It is harmless to
- * repeat. For an internal journal it does nothing.
+ * Makes `uuid` the one user of an external journal. It is harmless to repeat. For an internal
+ * journal it does nothing.
  */
 errcode_t journal_replace_user(struct journal *journal, const uint8_t uuid[UUID_SIZE]);
 
