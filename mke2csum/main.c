@@ -109,12 +109,13 @@ static errcode_t check_room(const struct job *job)
 {
 	const struct device_info *info = device_info(job->dev);
 	uint64_t size = job->plan.request.size;
+	uint64_t room = info->is_block ? job->dev->size : info->partition_size;
 
-	if (size > job->dev->size && info->is_block)
+	if (size > room && (info->is_block || info->partition_size))
 		return fail(E2C_TRUNCATED,
 			    _("%s holds %" PRIu64 " bytes, but the file system would take %" PRIu64
 			      "."),
-			    job->cli->device, job->dev->size, size);
+			    job->cli->device, room, size);
 	if (size < job->dev->size && job->settings->request.fit && !info->is_block && !info->offset)
 		cli_warn(job->cli,
 			 _("%s is longer than the file system, and stays so. Remove it "

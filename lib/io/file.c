@@ -356,6 +356,12 @@ static errcode_t lengthen(struct file *file, uint64_t size)
 		    error_message(cause));
 }
 
+void device_set_partition(struct device *dev, uint64_t size)
+{
+	find_file(dev)->info.partition_size = size;
+	device_set_geometry(dev, dev->block_size, size);
+}
+
 errcode_t device_grow(struct device *dev, uint64_t size)
 {
 	struct file *file = find_file(dev);
@@ -363,7 +369,8 @@ errcode_t device_grow(struct device *dev, uint64_t size)
 
 	if (size <= dev->size)
 		return 0;
-	if (!file || file->info.is_block || !file->dev.writable)
+	if (!file || file->info.is_block || !file->dev.writable ||
+	    (file->info.partition_size && size > file->info.partition_size))
 		return fail(E2C_TRUNCATED,
 			    _("The device holds %" PRIu64 " bytes, but %" PRIu64 " are needed."),
 			    dev->size, size);

@@ -9,8 +9,9 @@
 #include "io/guard.h"
 
 struct device_info {
-	char *path;	 /* without the offset, and with LABEL= or UUID= resolved */
-	uint64_t offset; /* of the file system within it */
+	char *path;		 /* without the offset, and with LABEL= or UUID= resolved */
+	uint64_t offset;	 /* of the file system within it */
+	uint64_t partition_size; /* of the one that starts at the offset, or 0 */
 	bool is_block;
 	bool created; /* the image did not exist before */
 	struct mount_state mount;
@@ -27,6 +28,8 @@ const struct device_info *device_info(const struct device *dev);
 /* A descriptor of its own for the same file, or -1 with errno set. */
 int device_reopen(const struct device *dev, int flags);
 
+/* Ends the device with its partition. */
+void device_set_partition(struct device *dev, uint64_t size);
 /* Makes the device at least `size` bytes long. Only an image grows, and it does so sparsely. */
 errcode_t device_grow(struct device *dev, uint64_t size);
 /* Gives a range back to the disk, unless a layer is in the way. True if it now reads as zeros. */

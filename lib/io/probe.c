@@ -175,7 +175,7 @@ errcode_t device_keep_to_partition(struct device *dev)
 		if (found.at[i].offset == info->offset)
 			size = MAX(size, found.at[i].size);
 	if (size)
-		device_set_geometry(dev, dev->block_size, size);
+		device_set_partition(dev, size);
 	vec_release(&found);
 	return err;
 }

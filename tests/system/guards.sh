@@ -189,6 +189,11 @@ test_a_file_system_that_overruns_its_partition_is_refused() {
 	refuses disk.img 'disk.img?offset=1048576' 'truncated|smaller|shorter' tune2csum -O metadata_csum
 }
 
+test_a_format_stays_within_its_partition() {
+	partitioned_image disk.img dos
+	expect_refusal disk.img 'holds 2097152 bytes' mke2csum -F 'disk.img?offset=1048576' 3M
+}
+
 is_undone() {
 	rm -f undo
 	cp before.img disk.img
