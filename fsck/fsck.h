@@ -37,6 +37,7 @@ struct fsck {
 
 	enum journal_flaw journal_flaw;
 	bool recovered;		/* the replay or the orphans changed something */
+	bool log_is_spent;	/* an external journal was replayed, but emptied only in memory */
 	uint32_t early_repairs; /* made before the check: they count as damage found */
 	struct repair_outcome outcome;
 	size_t healed_shown;

@@ -174,6 +174,9 @@ errcode_t fsck_go_live(struct fsck *fsck)
 	if (!err)
 		err = overlay_commit(fsck->target.dev);
 	fsck->vol->dev = fsck->target.disk;
+	if (!err && fsck->log_is_spent)
+		err = recovery_drop_external_log(fsck->vol, fsck->settings->journal);
+	fsck->log_is_spent = false;
 	return err;
 }
 

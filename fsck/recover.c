@@ -80,6 +80,7 @@ errcode_t fsck_recover(struct fsck *fsck)
 			       (!err && recovery.flaw == JOURNAL_BAD_CHECKSUM);
 	fsck->recovered = recovery.replay.blocks || recovery.replay.fast_commits ||
 			  recovery.orphans.deleted || recovery.orphans.truncated;
+	fsck->log_is_spent = !err && !live && recovery.replayed && has_external_journal(fsck->vol);
 	recovery_release(&recovery);
 	fsck_rehearse(fsck);
 	/* The check finds it again, and the repair replaces it. */

@@ -9,6 +9,7 @@ struct survey {
 	struct map revoked; /* from a block to the last transaction that revoked it */
 	u64_vec pending;    /* revoked by the transaction in hand */
 	uint64_t last_time;
+	uint64_t blocks;	  /* of the file system, at the largest that the log makes it */
 	bool suspect, bad_commit; /* of the transaction after `head` */
 	bool stale;
 	struct replay_event fault;
@@ -36,13 +37,35 @@ static errcode_t accept_transaction(struct survey *survey, const struct log_reco
 	return err;
 }
 
+static bool holds_super(const struct volume *vol, uint64_t block)
+{
+	return block == SUPER_OFFSET >> vol->geo.block_bits;
+}
+
+/* The log may hold a resize, whose new groups come before the superblock that counts them. */
+static errcode_t note_size(struct survey *survey, uint32_t position)
+{
+	const struct journal *journal = survey->journal;
+	uint64_t offset =
+		journal_offset(journal, position) + SUPER_OFFSET % journal_block_size(journal);
+	struct disk_super super;
+	struct geometry geo;
+	errcode_t err = device_read(journal->dev, offset, &super, sizeof(super));
+
+	if (!err && !geometry_from_super(&geo, &super))
+		survey->blocks = MAX(survey->blocks, geo.blocks);
+	return err;
+}
+
 static errcode_t survey_record(void *context, const struct log_record *record)
 {
 	struct survey *survey = context;
 	bool bad = csum_failed(record->csum) || record->malformed;
 
 	if (record->type == RECORD_DATA)
-		return 0;
+		return holds_super(survey->journal->vol, record->target)
+			       ? note_size(survey, record->position)
+			       : 0;
 	if (bad && record->type != RECORD_COMMIT)
 		suspect(survey, record);
 	if (record->type != RECORD_COMMIT)
@@ -151,11 +174,11 @@ static bool admit_super(struct disk_super *super)
 static bool admit_block(const struct copier *copier, uint64_t target)
 {
 	const struct volume *vol = copier->survey->journal->vol;
+	uint64_t end = MIN(copier->survey->blocks, vol->dev->size >> vol->geo.block_bits);
 
-	/* The limit is the device: the log may hold a resize. */
-	if (target >= vol->dev->size >> vol->geo.block_bits || is_own_block(&copier->own, target))
+	if (target >= end || is_own_block(&copier->own, target))
 		return false;
-	return target != SUPER_OFFSET >> vol->geo.block_bits ||
+	return !holds_super(vol, target) ||
 	       admit_super((void *)(copier->block + SUPER_OFFSET % vol->geo.block_size));
 }
 
@@ -230,7 +253,7 @@ static errcode_t copy_log(const struct survey *survey, struct replay_report *rep
 errcode_t log_apply(const struct journal *journal, struct replay_report *report,
 		    struct log_head *head)
 {
-	struct survey survey = { .journal = journal };
+	struct survey survey = { .journal = journal, .blocks = journal->vol->geo.blocks };
 	errcode_t err = survey_log(&survey, report);
 
 	if (!err && survey.transactions)

@@ -104,6 +104,20 @@ errcode_t volume_recover(struct volume *vol, const struct recover_options *optio
 	return err ? error_restore(&failure) : closing;
 }
 
+errcode_t recovery_drop_external_log(struct volume *vol, const char *path)
+{
+	const struct journal_options options = { .path = path, .write = true };
+	struct journal journal;
+	errcode_t err = journal_open(&journal, vol, &options), closing;
+	struct log_head head = { .safe_sequence =
+					 get_be32(journal.super.s_sequence) + journal.length };
+
+	if (!err)
+		err = journal_finish(&journal, &head);
+	closing = journal_close(&journal);
+	return err ? err : closing;
+}
+
 void recovery_release(struct recovery *recovery)
 {
 	replay_report_release(&recovery->replay);

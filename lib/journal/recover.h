@@ -40,6 +40,8 @@ bool recovery_is_pending(const struct volume *vol);
  */
 errcode_t volume_recover(struct volume *vol, const struct recover_options *options,
 			 struct recovery *recovery);
+/* Empties an external journal whose replay, made on an overlay, has since reached the disk. */
+errcode_t recovery_drop_external_log(struct volume *vol, const char *path);
 void recovery_release(struct recovery *recovery);
 
 #endif

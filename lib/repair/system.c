@@ -95,7 +95,9 @@ static errcode_t mend_journal(struct repair *repair)
 	errcode_t err = journal_open(&journal, repair->vol, NULL), closing;
 	bool external = !get32(repair->vol->super.s_journal_inum) &&
 			!all_zero(repair->vol->super.s_journal_uuid, UUID_SIZE);
-	bool unusable = journal.flaw == JOURNAL_BAD_INODE || journal.flaw == JOURNAL_STALE_INODE;
+	/* Any inode but the reserved one may be somebody's file, which a reset would zero. */
+	bool unusable = journal.flaw == JOURNAL_BAD_INODE || journal.flaw == JOURNAL_STALE_INODE ||
+			get32(repair->vol->super.s_journal_inum) != INO_JOURNAL;
 
 	if (err == E2C_BAD_JOURNAL)
 		err = 0;

@@ -188,6 +188,40 @@ test_blocks_that_cannot_belong_are_skipped() {
 	expect_clean disk.img
 }
 
+test_a_block_beyond_the_file_system_is_skipped() {
+	start
+	letters xb >logged
+	edit_image disk.img jo "jw -b 4000,$((first + 1)) logged" jc
+	poke disk.img "$(journal_byte 1 14)" '\x10' # the first tag now names block 4256
+	truncate -s 5M disk.img
+	cp disk.img logged.img
+	expect_replay oboo
+	expect_output 'cannot belong'
+	cmp -i 4M logged.img disk.img
+}
+
+test_a_log_that_grows_the_file_system() {
+	start
+	truncate -s 5M disk.img
+	cp disk.img grown.img
+	edit_image grown.img 'ssv blocks_count 5120'
+	{ letters x && dd if=grown.img bs=1k skip=1 count=1 status=none; } >logged
+	edit_image disk.img jo 'jw -b 4000,1 logged' jc
+	poke disk.img "$(journal_byte 1 14)" '\x10'
+	expect_status 0 fsck2csum -y -E journal_only disk.img
+	dd if=disk.img bs=1k skip=4256 count=1 status=none | cmp - <(letters x)
+}
+
+test_a_file_that_is_named_as_the_journal_is_kept() {
+	make_image disk.img 6M -O metadata_csum
+	seq 200000 >numbers
+	edit_image disk.img 'write numbers file' 'ssv journal_inum 12' 'ssv jnl_backup_type 0'
+	expect_status 1 fsck2csum -fy disk.img
+	debugfs -R 'cat file' disk.img 2>/dev/null | cmp - numbers
+	expect_feature disk.img has_journal
+	expect_clean disk.img
+}
+
 test_an_error_in_the_journal_forces_a_check() {
 	start
 	edit_image disk.img 'sif file links_count 7'
@@ -265,6 +299,18 @@ test_an_external_log_without_needs_recovery() {
 	start_external
 	edit_image disk.img 'feature -needs_recovery'
 	expect_replay aMod -j journal.img
+	expect_equal "$(super_field journal.img 'Journal start')" 0
+	expect_status 0 e2fsck -fn -j journal.img disk.img
+}
+
+test_an_external_log_is_emptied_after_a_backup_superblock() {
+	make_image journal.img 2M -O journal_dev
+	start -g 1024 -O metadata_csum,^has_journal
+	edit_image disk.img 'feature has_journal' \
+		"ssv journal_uuid $(super_field journal.img 'Filesystem UUID')"
+	tune2fs -L copied disk.img >/dev/null
+	log_the_usual -c -f journal.img
+	expect_replay aMod -j journal.img -b 1025
 	expect_equal "$(super_field journal.img 'Journal start')" 0
 	expect_status 0 e2fsck -fn -j journal.img disk.img
 }
