@@ -160,6 +160,10 @@ record_job() {
 # boots IMAGE: e2fsck -p mends it; or else, where that is allowed, refuses it untouched.
 boots() {
 	E2FSCK_CONFIG=/dev/null run e2fsck -p "$1"
+	# When e2fsck rebuilds an index, it miscounts the blocks that it frees.
+	if ((status == 1)) && has_feature "$1" quota; then
+		E2FSCK_CONFIG=/dev/null run e2fsck -fp "$1"
+	fi
 	((status > 1)) || return 0
 	[[ $boot != recovers ]] || fail "e2fsck -p exits with $status"
 	[[ $boot == anything ]] || expect_output 'unsupported feature'

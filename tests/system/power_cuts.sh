@@ -144,7 +144,7 @@ test_rebuild_on_more_kinds() {
 }
 
 test_upgrade_on_more_kinds() {
-	sweep_kinds upgrade '-t ext3' '-O ^resize_inode -g 512' '-O meta_bg,^resize_inode -g 512'
+	sweep_kinds upgrade '-O has_journal' '-O ^resize_inode -g 512' '-O meta_bg,^resize_inode -g 512'
 }
 
 test_narrowing() { sweep_kinds narrow '-g 512' '-O meta_bg,^resize_inode -g 512'; }
