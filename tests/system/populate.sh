@@ -47,6 +47,8 @@ contents() {
 
 test_directory_keeps_everything() {
 	make_source
+	# How many names fill leaves depends on the host; packed tightly, they may need no second level.
+	touch source/htree-deep/"$(printf 'x%0240d' 0)"{1..200}
 	mke2csum -q -d source disk.img 40M
 	run debugfs -R 'htree htree-deep' disk.img
 	expect_output 'Indirect levels: 1'
