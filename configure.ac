@@ -25,18 +25,18 @@ AS_IF([test "$enable_static" = yes], [
 
 PKG_CHECK_MODULES([REQUIRED], [com_err uuid blkid])
 
-dnl OPTIONAL_LIBRARY(PREFIX, package, purpose) defines HAVE_PREFIX when the package is used.
+dnl OPTIONAL_LIBRARY(PREFIX, package, purpose, companions) defines HAVE_PREFIX when the package is used.
 AC_DEFUN([OPTIONAL_LIBRARY], [
 	AC_ARG_WITH([$2], [AS_HELP_STRING([--without-$2], [leave out $3])])
 	have_$2=no
 	AS_IF([test "$with_$2" != no], [
-		PKG_CHECK_MODULES([$1], [$2], [
+		PKG_CHECK_MODULES([$1], [$2 $4], [
 			have_$2=yes
 			AC_DEFINE([HAVE_$1], [1], [Define to use $2.])
 		], [AS_IF([test "$with_$2" = yes], [AC_MSG_ERROR([$2 is missing])])])
 	])
 ])
-OPTIONAL_LIBRARY([LIBARCHIVE], [libarchive], [tar input to mke2csum -d])
+OPTIONAL_LIBRARY([LIBARCHIVE], [libarchive], [tar input to mke2csum -d], [zlib])
 OPTIONAL_LIBRARY([LIBEDIT], [libedit], [line editing at the debugcsum prompt])
 
 PKG_CHECK_MODULES([CHECK], [check], [have_check=yes], [have_check=no])

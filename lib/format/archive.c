@@ -11,6 +11,7 @@
 #include <fcntl.h>
 #include <locale.h>
 #include <unistd.h>
+#include <zlib.h>
 
 #include "format/archive_acl.h"
 #include "format/names.h"
@@ -28,6 +29,8 @@ struct unpacker {
 	span_vec spans;
 	attribute_vec attributes;
 	locale_t bytes_locale;
+	gzFile stream;	 /* NULL for a file that is not gzip */
+	uint8_t *buffer; /* what was last read from it */
 };
 
 /* Its texts are the entry's, as plain bytes. */
@@ -221,13 +224,59 @@ static errcode_t add_member(struct unpacker *unpacker, const struct member *memb
 	return err;
 }
 
-/* Whoever fills the pipe would fail if the padding at its end were left unread. */
-static void drain(int fd)
+/* libarchive does not verify gzip's checksum, so zlib unpacks that. It passes all else through. */
+static la_ssize_t read_stream(struct archive *archive, void *context, const void **data)
 {
-	uint8_t rest[8 * TAR_RECORD];
+	struct unpacker *unpacker = context;
+	int size = gzread(unpacker->stream, unpacker->buffer, READ_SIZE), cause = errno, outcome;
 
-	for (uint64_t total = 0; total < PADDING_MAX && read(fd, rest, sizeof(rest)) > 0;)
-		total += sizeof(rest);
+	*data = unpacker->buffer;
+	(void)gzerror(unpacker->stream, &outcome);
+	if (outcome == Z_OK)
+		return size;
+	archive_set_error(archive, EIO, "%s",
+			  outcome == Z_ERRNO ? error_message(cause) : _("it is damaged"));
+	return ARCHIVE_FATAL;
+}
+
+/* The checksum comes last. Also, whoever fills a pipe would fail if its end were left unread. */
+static errcode_t drain(struct unpacker *unpacker)
+{
+	bool verifies = !gzdirect(unpacker->stream);
+	errcode_t err = 0;
+	la_ssize_t size = 1;
+	const void *data;
+
+	for (uint64_t total = 0; !err && size && (verifies || total < PADDING_MAX);
+	     total += (uint64_t)size) {
+		size = read_stream(unpacker->archive, unpacker, &data);
+		err = size < 0 ? unreadable(unpacker, NULL) : runtime_poll(unpacker->tree->runtime);
+	}
+	return err;
+}
+
+static errcode_t open_input(struct unpacker *unpacker, int fd, bool seekable)
+{
+	uint8_t magic[2] = { 0 };
+	int copy;
+
+	if (seekable && (pread(fd, magic, 2, 0) != 2 || magic[0] != 0x1F || magic[1] != 0x8B))
+		return archive_read_open_fd(unpacker->archive, fd, READ_SIZE)
+			       ? unreadable(unpacker, NULL)
+			       : 0;
+	copy = fcntl(fd, F_DUPFD_CLOEXEC, 0);
+	if (copy < 0)
+		return unreadable(unpacker, error_message(errno));
+	unpacker->stream = gzdopen(copy, "r");
+	if (!unpacker->stream)
+		close(copy);
+	unpacker->buffer = malloc(READ_SIZE);
+	if (!unpacker->stream || !unpacker->buffer)
+		return ENOMEM;
+	(void)gzbuffer(unpacker->stream, READ_SIZE / 2);
+	return archive_read_open(unpacker->archive, unpacker, NULL, read_stream, NULL)
+		       ? unreadable(unpacker, NULL)
+		       : 0;
 }
 
 static errcode_t unpack(struct unpacker *unpacker, int fd, bool seekable)
@@ -238,9 +287,10 @@ static errcode_t unpack(struct unpacker *unpacker, int fd, bool seekable)
 
 	archive_read_support_filter_all(unpacker->archive);
 	archive_read_support_format_tar(unpacker->archive);
-	if (archive_read_open_fd(unpacker->archive, fd, READ_SIZE) != ARCHIVE_OK)
-		return unreadable(unpacker, NULL);
-	if (seekable && archive_filter_count(unpacker->archive) == 1)
+	err = open_input(unpacker, fd, seekable);
+	if (err)
+		return err;
+	if (!unpacker->stream && archive_filter_count(unpacker->archive) == 1)
 		tree->source = SOURCE_ARCHIVE;
 	while (!(err = next_member(unpacker, &member)) && member.entry) {
 		runtime_progress(tree->runtime, N_("Reading the archive"),
@@ -251,8 +301,8 @@ static errcode_t unpack(struct unpacker *unpacker, int fd, bool seekable)
 		if (err)
 			break;
 	}
-	if (!err && !seekable)
-		drain(fd);
+	if (!err && unpacker->stream)
+		err = drain(unpacker);
 	runtime_progress(tree->runtime, N_("Reading the archive"), 1, 1);
 	return err;
 }
@@ -278,6 +328,9 @@ errcode_t tree_read_archive(struct tree *tree, const char *path)
 	if (unpacker.archive && unpacker.bytes_locale)
 		err = unpack(&unpacker, piped ? STDIN_FILENO : tree->fd, S_ISREG(status.st_mode));
 	archive_read_free(unpacker.archive);
+	if (unpacker.stream)
+		(void)gzclose_r(unpacker.stream);
+	free(unpacker.buffer);
 	if (unpacker.bytes_locale)
 		freelocale(unpacker.bytes_locale);
 	names_release(&unpacker.names);

@@ -148,25 +148,6 @@ errcode_t journal_examine(struct volume *vol, const char *path, enum journal_fla
 	return *flaw == JOURNAL_SOUND ? err : 0;
 }
 
-errcode_t journal_restore_inode(struct journal *journal)
-{
-	const struct volume *vol = journal->vol;
-	struct mapping mapping = { 0 };
-	struct inode inode;
-	errcode_t err = inode_from_backup(vol, &inode);
-
-	if (!err)
-		err = mapping_load(vol, &inode, &mapping);
-	if (!err &&
-	    !inode_set_sectors(&vol->super, inode.raw, mapping_sectors(&vol->geo, &mapping)))
-		err = E2C_BAD_JOURNAL;
-	if (!err)
-		err = inode_write(vol, &inode);
-	mapping_release(&mapping);
-	inode_release(&inode);
-	return err ? err : device_flush(vol->dev);
-}
-
 static const struct run *run_at(const struct journal *journal, uint32_t position)
 {
 	return runs_find(journal->mapping.runs.at, journal->mapping.runs.count, position);

@@ -13,7 +13,7 @@ enum journal_flaw {
 	JOURNAL_BAD_INODE,    /* no usable blocks: only a new journal helps */
 	JOURNAL_BAD_SUPER,    /* journal_reset() helps */
 	JOURNAL_BAD_CHECKSUM, /* or junk in unused fields; still usable, and recovery mends it */
-	JOURNAL_STALE_INODE,  /* usable through s_jnl_blocks; journal_restore_inode() helps */
+	JOURNAL_STALE_INODE,  /* usable through s_jnl_blocks only */
 	JOURNAL_NOT_EMPTY,    /* holds transactions although needs_recovery is clear */
 	JOURNAL_HAS_ERROR,    /* s_errno is set; recovery moves it to the file system's state */
 };
@@ -81,8 +81,6 @@ struct object journal_super_object(struct journal *journal);
 errcode_t journal_write_super(struct journal *journal);
 /* Gives a journal with usable blocks an empty log and a new superblock. */
 errcode_t journal_reset(struct journal *journal);
-/* Rewrites the journal's inode from s_jnl_blocks. */
-errcode_t journal_restore_inode(struct journal *journal);
 /* Clears the flags of all three versions and async_commit. The log must be empty. */
 errcode_t journal_drop_checksums(struct journal *journal);
 /* Clears the flag for wide block numbers, which the kernel sets again when it needs it. */

@@ -171,6 +171,12 @@ test_bad_archives_are_refused() {
 	gzip <whole.tar >whole.tar.gz
 	expect_refusal disk.img 'Cannot read standard' mke2csum -F -d - disk.img < <(head -c 9000 whole.tar.gz)
 	expect_refusal disk.img 'Cannot read standard' mke2csum -F -d - disk.img </dev/null
+	# Random bytes are stored as they are, so only gzip's checksum can tell that one has changed.
+	head -c 600000 /dev/urandom >noise
+	tar -b 2048 -czf bad.tar.gz noise
+	flip_bits bad.tar.gz 300000
+	expect_refusal disk.img 'Cannot read bad.tar.gz.*damaged' mke2csum -F -d bad.tar.gz disk.img
+	expect_refusal disk.img 'Cannot read standard.*damaged' mke2csum -F -d - disk.img <bad.tar.gz
 	expect_refusal disk.img 'Cannot read numbers' mke2csum -F -d numbers disk.img
 	expect_refusal disk.img 'Cannot open missing' mke2csum -F -d missing disk.img
 }
