@@ -150,6 +150,19 @@ test_rebuild_indexes_a_linear_directory() {
 	expect_output 'Root node dump'
 }
 
+test_rebuild_three_levels() {
+	mkdir -p tree/huge
+	(cd tree/huge && seq -f %0255g 46600 | xargs touch)
+	mke2csum -q -b 1024 -I 128 -N 47000 -O large_dir,^has_journal -d tree disk.img 48M
+	edit_image disk.img "rm /huge/$(printf %0255d 7)"
+	expect_status 0 fsck2csum --json -fyD disk.img
+	expect_json '.record == "rebuild" and .directories == 1'
+	expect_clean disk.img
+	debugfs -R 'htree /huge' disk.img >dump 2>/dev/null
+	grep -q 'Indirect levels: 2' dump
+	expect_equal "$(grep -cF '0000000000000000' dump)" 46599
+}
+
 test_rebuild_corrects_quota_and_an_overflowed_count() {
 	small_image disk.img -O quota
 	edit_image disk.img 'sif /big links_count 1' 'sif /dir/small links_count 1' \

@@ -264,6 +264,16 @@ test_external_journal() {
 	expect_status 0 e2fsck -fn -j journal.img disk.img
 }
 
+test_a_conversion_replays_an_external_journal() {
+	start_external
+	expect_unchanged journal.img expect_status 0 tune2csum -n -O ^metadata_csum --journal journal.img disk.img
+	expect_status 0 tune2csum -O ^metadata_csum --journal journal.img disk.img
+	expect_letters aMod
+	expect_no_feature disk.img metadata_csum
+	expect_equal "$(super_field journal.img 'Journal start')" 0
+	expect_status 0 e2fsck -fn -j journal.img disk.img
+}
+
 test_external_journal_found_by_uuid() {
 	need_kernel
 	start_external
