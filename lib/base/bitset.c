@@ -61,20 +61,21 @@ bool bitset_test(const struct bitset *set, uint64_t bit)
 	return load(word_of(set, bit)) >> (bit % 64) & 1;
 }
 
+errcode_t bitset_claim_word(struct bitset *set, uint64_t word, uint64_t mask, struct bitset *twice)
+{
+	uint64_t before = 0;
+	errcode_t err = add_bits(set, word * 64, mask, &before);
+
+	return !err && before && twice ? add_bits(twice, word * 64, before, &before) : err;
+}
+
 errcode_t bitset_claim(struct bitset *set, uint64_t first, uint64_t count, struct bitset *twice)
 {
-	if (first > set->size || count > set->size - first)
-		return E2C_OUT_OF_RANGE;
-	for (uint64_t bit = first, end = first + count; bit < end; bit = next_word(bit)) {
-		uint64_t before = 0;
-		errcode_t err = add_bits(set, bit, mask_of(bit, end), &before);
+	errcode_t err = first > set->size || count > set->size - first ? E2C_OUT_OF_RANGE : 0;
 
-		if (!err && before && twice)
-			err = add_bits(twice, bit, before, &before);
-		if (err)
-			return err;
-	}
-	return 0;
+	for (uint64_t bit = first, end = first + count; !err && bit < end; bit = next_word(bit))
+		err = bitset_claim_word(set, bit / 64, mask_of(bit, end), twice);
+	return err;
 }
 
 errcode_t bitset_set(struct bitset *set, uint64_t first, uint64_t count)

@@ -19,6 +19,8 @@ bool bitset_test(const struct bitset *set, uint64_t bit);
 errcode_t bitset_set(struct bitset *set, uint64_t first, uint64_t count);
 /* Sets a range, and adds the bits that were set already to `twice`. */
 errcode_t bitset_claim(struct bitset *set, uint64_t first, uint64_t count, struct bitset *twice);
+/* The same for some bits of one 64-bit word, which must lie within the set. */
+errcode_t bitset_claim_word(struct bitset *set, uint64_t word, uint64_t mask, struct bitset *twice);
 void bitset_clear(struct bitset *set, uint64_t first, uint64_t count);
 
 /* The first bit in [from, end) with the given value, or `end`. */

@@ -1,25 +1,6 @@
 #include "base/sparse.h"
 
-#include <sched.h>
 #include <stdlib.h>
-#include <sys/mman.h>
-
-#define PAGE_BYTES (SPARSE_PAGE_CELLS * sizeof(uint64_t))
-/*
- * A large array is touched all over, which costs a page fault and a TLB miss at every turn. So
- * after its first pages it takes them from huge pages.
- */
-#define SMALL_SLAB_BYTES ((size_t)(64 * KIB))
-#define SMALL_SLABS 16U
-#define HUGE_PAGE_BYTES ((size_t)(2 * MIB))
-
-struct sparse_slab {
-	struct sparse_slab *older;
-	uint32_t number;
-	void *mapping;
-	size_t mapping_size;
-	uint8_t *next, *end;
-};
 
 errcode_t sparse_init(struct sparse *array, uint64_t count)
 {
@@ -37,67 +18,42 @@ errcode_t sparse_init(struct sparse *array, uint64_t count)
 
 void sparse_release(struct sparse *array)
 {
-	while (array->slab) {
-		struct sparse_slab *slab = array->slab;
+	for (uint64_t i = 0; array->tables && i <= array->count / SPARSE_TABLE_CELLS; i++) {
+		void **table = array->tables[i];
 
-		array->slab = slab->older;
-		munmap(slab->mapping, slab->mapping_size);
-		free(slab);
+		for (uint32_t page = 0; table && page < SPARSE_TABLE_PAGES; page++)
+			free(table[page]);
+		free(table);
 	}
 	free(array->tables);
 	*array = (struct sparse){ 0 };
 }
 
-static bool add_slab(struct sparse *array)
+/* Fills an empty slot; when two threads race, both get the winner's memory. */
+static void *populate(void **slot, size_t size)
 {
-	struct sparse_slab *slab = malloc(sizeof(*slab));
-	uint32_t number = array->slab ? array->slab->number + 1 : 0;
-	bool huge = number >= SMALL_SLABS;
+	void *present = __atomic_load_n(slot, __ATOMIC_ACQUIRE);
+	void *fresh;
 
-	if (!slab)
-		return false;
-	*slab = (struct sparse_slab){ .older = array->slab,
-				      .number = number,
-				      .mapping_size =
-					      huge ? 2 * HUGE_PAGE_BYTES : SMALL_SLAB_BYTES };
-	slab->mapping = mmap(NULL, slab->mapping_size, PROT_READ | PROT_WRITE,
-			     MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-	if (slab->mapping == MAP_FAILED) {
-		free(slab);
-		return false;
-	}
-	slab->next =
-		(uint8_t *)slab->mapping + (huge ? -(uintptr_t)slab->mapping % HUGE_PAGE_BYTES : 0);
-	slab->end = slab->next + (huge ? HUGE_PAGE_BYTES : SMALL_SLAB_BYTES);
-	if (huge)
-		(void)madvise(slab->next, HUGE_PAGE_BYTES, MADV_HUGEPAGE);
-	array->slab = slab;
-	return true;
-}
-
-/* Fills an empty slot with a page of zeros. A table fits in one too. */
-static void *populate(struct sparse *array, void **slot)
-{
-	void *page = __atomic_load_n(slot, __ATOMIC_RELAXED);
-
-	if (page || ((!array->slab || array->slab->next == array->slab->end) && !add_slab(array)))
-		return page;
-	page = array->slab->next;
-	array->slab->next += PAGE_BYTES;
-	__atomic_store_n(slot, page, __ATOMIC_RELEASE);
-	return page;
+	if (present)
+		return present;
+	fresh = calloc(1, size);
+	if (!fresh || __atomic_compare_exchange_n(slot, &present, fresh, false, __ATOMIC_ACQ_REL,
+						  __ATOMIC_ACQUIRE))
+		return fresh;
+	free(fresh);
+	return present;
 }
 
 void *sparse_add_page(struct sparse *array, uint64_t index)
 {
-	uint64_t *page = NULL;
-	void **table;
+	void **table = populate(&array->tables[index / SPARSE_TABLE_CELLS],
+				SPARSE_TABLE_PAGES * sizeof(void *));
+	uint64_t *page;
 
-	while (__atomic_test_and_set(&array->growing, __ATOMIC_ACQUIRE))
-		sched_yield();
-	table = populate(array, &array->tables[index / SPARSE_TABLE_CELLS]);
-	if (table)
-		page = populate(array, &table[index / SPARSE_PAGE_CELLS % SPARSE_TABLE_PAGES]);
-	__atomic_clear(&array->growing, __ATOMIC_RELEASE);
+	if (!table)
+		return NULL;
+	page = populate(&table[index / SPARSE_PAGE_CELLS % SPARSE_TABLE_PAGES],
+			SPARSE_PAGE_CELLS * sizeof(uint64_t));
 	return page ? page + index % SPARSE_PAGE_CELLS : NULL;
 }

@@ -14,8 +14,6 @@
 struct sparse {
 	void **tables; /* each is NULL or SPARSE_TABLE_PAGES pointers to pages */
 	uint64_t count;
-	struct sparse_slab *slab; /* the newest of those that pages are cut from */
-	bool growing;		  /* a lock */
 };
 
 errcode_t sparse_init(struct sparse *array, uint64_t count);

@@ -55,6 +55,8 @@ static errcode_t gather_worker(struct checker *checker, struct check_worker *wor
 	pending_flush(checker, &worker->inodes, &result->space.inodes);
 	for (size_t type = 0; type < ARRAY_SIZE(result->inodes_by_type); type++)
 		result->inodes_by_type[type] += worker->inodes_by_type[type];
+	result->inodes_by_type[TYPE_FILE] += worker->plain_files;
+	result->plain_files += worker->plain_files;
 	result->fragmented += worker->fragmented;
 	return quota_usage_merge(&result->usage, &worker->usage);
 }
@@ -141,6 +143,7 @@ static errcode_t check_contents(struct checker *checker, const struct scan_visit
 		.inode_rules = &checker->vol->csum,
 		.next = observer,
 		.object = check_object,
+		.skim = plain_files_are_possible(checker->vol, observer) ? skim_plain_files : NULL,
 		.inode = check_inode,
 		.tree_block = check_tree_block,
 		.run = check_run,
@@ -154,7 +157,6 @@ static errcode_t check_contents(struct checker *checker, const struct scan_visit
 	};
 	errcode_t err = layout_mark(checker->vol, &checker->result->space.clusters);
 
-	checker->plain_files = plain_files_are_possible(checker->vol, observer);
 	if (!err)
 		err = scan_volume(checker->vol, SCAN_ALL, &visitor);
 	for (size_t i = 0; !err && i < ARRAY_SIZE(conclusions); i++)

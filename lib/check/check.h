@@ -34,7 +34,8 @@ struct check_result {
 	struct sparse facts; /* by inode number; see check_facts() */
 	struct quota_usage usage;
 	uint64_t inodes_by_type[TYPE_SYMLINK + 1];
-	uint64_t fragmented; /* files and directories that are not in one piece */
+	uint64_t fragmented;  /* files and directories that are not in one piece */
+	uint64_t plain_files; /* sound small files, which an observer's `object` does not see */
 };
 
 /*

@@ -1,9 +1,7 @@
 /* Directory blocks and their entries: the checker's hottest loop. */
+#include "check/name_digest.h"
 #include "check/state.h"
 #include "fs/file.h"
-
-#define EACH_BYTE(value) (UINT64_C(0x0101010101010101) * (value))
-#define KEY_MULTIPLIER UINT64_C(0x9E3779B97F4A7C15)
 
 /* One block being read. */
 struct reading {
@@ -40,33 +38,6 @@ static void report_name(const struct reading *reading, enum problem problem,
 				    .name = name->bytes,
 				    .name_length = name->length },
 		  name->bytes - DIRENT_HEADER_SIZE);
-}
-
-static uint64_t zero_bytes(uint64_t word)
-{
-	return (word - EACH_BYTE(1)) & ~word & EACH_BYTE(0x80);
-}
-
-/*
- * Digests a name eight bytes at a time, and says whether it holds a NUL or a slash. The last word
- * is loaded so as to end with the name: the entry's header makes that safe for short ones.
- */
-static bool digest_name(const struct name *name, uint64_t *key)
-{
-	uint64_t word, bad = 0, digest = name->length;
-	const uint8_t *last = name->bytes + name->length - 8;
-
-	for (const uint8_t *at = name->bytes; at < last; at += 8) {
-		word = get64(*(const le64 *)at);
-		bad |= zero_bytes(word) | zero_bytes(word ^ EACH_BYTE('/'));
-		digest = (digest ^ word) * KEY_MULTIPLIER;
-		digest ^= digest >> 32;
-	}
-	word = get64(*(const le64 *)last);
-	if (name->length < 8)
-		word |= UINT64_MAX >> (8 * name->length);
-	*key = (digest ^ word ^ word >> 32) * KEY_MULTIPLIER;
-	return bad | zero_bytes(word) | zero_bytes(word ^ EACH_BYTE('/'));
 }
 
 static void check_type(const struct reading *reading, const struct name *name, uint8_t type)
@@ -167,28 +138,6 @@ static void spot_lost_found(const struct reading *reading, const struct name *na
 		reading->checker->has_lost_found = true;
 }
 
-static void check_entry(struct reading *reading, const struct disk_dirent *entry)
-{
-	const struct dir_format *format = reading->block->format;
-	struct name *name = &reading->worker->names[reading->count];
-	uint64_t *key = &reading->worker->name_keys[reading->count];
-
-	*name = dirent_name(entry, format->stores_hash);
-	if (name_is_dots(name->bytes, name->length)) {
-		report_name(reading, PROBLEM_ENTRY_DOTS, name, 0);
-		return;
-	}
-	if ((digest_name(name, key) && !format->encrypted) || !name->length)
-		report_name(reading, PROBLEM_ENTRY_NAME, name, 0);
-	if (reading->block->dir->ino == INO_ROOT)
-		spot_lost_found(reading, name);
-	/* Inode numbers come in no order, so their facts are fetched now and used after the block.
-	 */
-	if (name->ino <= reading->checker->vol->geo.inodes)
-		__builtin_prefetch(sparse_peek(&reading->checker->result->facts, name->ino), 1);
-	reading->count++;
-}
-
 /* Takes the next entry if it is "." (length 1) or ".." (length 2), and returns its inode. */
 static uint32_t take_dots(struct reading *reading, struct dir_cursor *cursor, uint32_t length)
 {
@@ -214,16 +163,35 @@ static void check_dots(struct reading *reading, struct dir_cursor *cursor)
 		report_block(reading, PROBLEM_DIR_DOTS, cursor->block);
 }
 
-/* Returns the last entry, or NULL if the area is broken. */
+/* Gathers the names, and returns the last entry, or NULL if the area is broken. */
 static const void *check_area(struct reading *reading, struct dir_cursor cursor)
 {
 	const struct disk_dirent *entry, *last = (const void *)(cursor.block + cursor.offset);
+	const struct sparse facts = reading->checker->result->facts;
+	struct name *name = &reading->worker->names[reading->count];
+	uint64_t *key = &reading->worker->name_keys[reading->count];
 
 	while ((entry = dir_next(&cursor))) {
-		if (get32(entry->inode))
-			check_entry(reading, entry);
+		struct name found = dirent_name(entry, cursor.stores_hash);
+		bool odd;
+
 		last = entry;
+		if (!found.ino)
+			continue;
+		*name = found;
+		if (name_is_dots(found.bytes, found.length)) {
+			report_name(reading, PROBLEM_ENTRY_DOTS, name, 0);
+			continue;
+		}
+		*key++ = digest_name(found.bytes, found.length, cursor.block + cursor.end, &odd);
+		if ((odd && !reading->block->format->encrypted) || !found.length)
+			report_name(reading, PROBLEM_ENTRY_NAME, name, 0);
+		/* Inode numbers come in no order: their facts are fetched now, for later. */
+		if (found.ino < facts.count)
+			__builtin_prefetch(sparse_peek(&facts, found.ino), 1);
+		name++;
 	}
+	reading->count = (size_t)(name - reading->worker->names);
 	if (cursor.broken)
 		report_block(reading, PROBLEM_DIR_BROKEN, cursor.block + cursor.offset);
 	return cursor.broken ? NULL : last;
@@ -311,6 +279,8 @@ errcode_t check_dir_block(void *context, uint32_t worker, const struct scan_dir_
 		check_hashes(&reading);
 	for (size_t i = 0; i < reading.count; i++)
 		check_target(&reading, &reading.worker->names[i]);
+	for (size_t i = 0; block->dir->ino == INO_ROOT && i < reading.count; i++)
+		spot_lost_found(&reading, &reading.worker->names[i]);
 	seek_twins(checker, reading.worker, block, reading.count);
 	return 0;
 }

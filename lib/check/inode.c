@@ -215,8 +215,8 @@ static uint8_t fact_flags(const struct volume *vol, const struct inode *inode)
 			 (flags & INODE_INDEX ? FACT_INDEXED : 0));
 }
 
-static inline errcode_t record_in_use(struct checker *checker, struct check_worker *worker,
-				      const struct inode *inode, enum file_type type)
+static errcode_t record_in_use(struct checker *checker, struct check_worker *worker,
+			       const struct inode *inode, enum file_type type)
 {
 	struct check_result *result = checker->result;
 	uint8_t flags = fact_flags(checker->vol, inode);
@@ -242,11 +242,6 @@ errcode_t check_inode(void *context, uint32_t worker_number, struct scan_inode *
 	errcode_t err = 0;
 
 	check_inode_sum(checker, seen);
-	if (checker->plain_files && seen->follow && inode->ino >= checker->vol->geo.first_ino &&
-	    accept_plain_file(checker, worker, inode->raw)) {
-		seen->settled = true;
-		return record_in_use(checker, worker, inode, TYPE_FILE);
-	}
 	if (reserved) {
 		err = check_reserved(checker, worker, seen);
 	} else {

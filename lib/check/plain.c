@@ -4,6 +4,7 @@
  * the rules and their findings are.
  */
 #include "check/state.h"
+#include "csum/inodes.h"
 #include "disk/extent.h"
 #include "fs/xattr.h"
 
@@ -13,7 +14,7 @@
 bool plain_files_are_possible(const struct volume *vol, const struct scan_visitor *observer)
 {
 	for (; observer; observer = observer->next)
-		if (observer->run || observer->inode_done)
+		if (observer->inode || observer->run || observer->inode_done)
 			return false;
 	return volume_has(vol, FEAT_EXTENT) && !vol->geo.cluster_bits &&
 	       !volume_has(vol, FEAT_QUOTA) && get32(vol->super.s_creator_os) != CREATOR_HURD;
@@ -36,10 +37,10 @@ static bool has_plain_fields(const struct geometry *geo, const struct disk_inode
 		 get16(root->eh_entries) > EXTENT_ROOT_ENTRIES);
 }
 
-bool accept_plain_file(struct checker *checker, struct check_worker *worker,
-		       const struct disk_inode *raw)
+/* Claims the blocks of a file that it accepts. */
+static bool accept_file(struct checker *checker, struct check_worker *worker,
+			const struct geometry *geo, const struct disk_inode *raw)
 {
-	const struct geometry *geo = &checker->vol->geo;
 	const struct disk_extent_header *root = (const void *)raw->i_block;
 	const struct disk_extent *extents = (const void *)(root + 1);
 	uint32_t count = get16(root->eh_entries);
@@ -70,4 +71,48 @@ bool accept_plain_file(struct checker *checker, struct check_worker *worker,
 	}
 	worker->fragmented += fragmented;
 	return true;
+}
+
+/* The first inode from `ino` on that is reserved or has a role, whatever it looks like. */
+static uint64_t next_special(const struct volume *vol, uint32_t ino)
+{
+	const uint32_t named[] = { get32(vol->super.s_orphan_file_inum),
+				   get32(vol->super.s_prj_quota_inum) };
+	uint64_t next = ino < vol->geo.first_ino ? ino : UINT64_MAX;
+
+	for (size_t i = 0; i < ARRAY_SIZE(named); i++)
+		if (named[i] >= ino)
+			next = MIN(next, named[i]);
+	return next;
+}
+
+uint32_t skim_plain_files(void *context, uint32_t worker_number, const uint8_t *table,
+			  uint32_t first_ino, uint32_t count, const uint32_t *sums)
+{
+	struct checker *checker = context;
+	struct check_worker *worker = &checker->workers[worker_number];
+	const struct geometry geo = checker->vol->geo; /* a copy, which no store can alias */
+	bool verify = checker->vol->csum.enabled;
+	struct inode_facts *facts = NULL;
+	uint32_t taken = 0;
+
+	count = (uint32_t)MIN(count, next_special(checker->vol, first_ino) - first_ino);
+	for (; taken < count; taken++, table += geo.inode_size) {
+		const struct disk_inode *raw = (const void *)table;
+		struct inode_facts found = { 0, get16(raw->i_links_count), TYPE_FILE, FACT_IN_USE };
+
+		if (!found.links ||
+		    (verify && !inode_sum_matches(raw, geo.inode_size, sums[taken])))
+			break;
+		if (!facts || (first_ino + taken) % SPARSE_PAGE_CELLS == 0)
+			facts = sparse_touch(&checker->result->facts, first_ino + taken);
+		if (!facts || !accept_file(checker, worker, &geo, raw))
+			break;
+		*facts++ = found;
+	}
+	if (taken)
+		pending_add(checker, &worker->inodes, &checker->result->space.inodes, first_ino - 1,
+			    taken);
+	worker->plain_files += taken;
+	return taken;
 }

@@ -14,9 +14,9 @@
 	(INODE_INLINE_DATA | INODE_INDEX | INODE_IMAGIC | INODE_CASEFOLD | INODE_IMMUTABLE | \
 	 INODE_APPEND)
 
-/* Adjacent bits are gathered, so that most inodes cost no atomic operation. */
+/* The bits of one word are gathered, so that most inodes cost no atomic operation. */
 struct pending_bits {
-	uint64_t first, count;
+	uint64_t word, mask;
 };
 
 /* The inode whose mapping is being walked. */
@@ -43,7 +43,7 @@ struct dir_link {
 struct check_worker {
 	_Alignas(64) struct owner owner;
 	struct pending_bits clusters, inodes;
-	uint64_t inodes_by_type[TYPE_SYMLINK + 1], fragmented;
+	uint64_t inodes_by_type[TYPE_SYMLINK + 1], fragmented, plain_files;
 	uint8_t *block;	      /* scratch */
 	struct name *names;   /* of one directory block */
 	uint64_t *name_keys;  /* one for each of them */
@@ -77,7 +77,6 @@ struct checker {
 	struct dir_node *dirs;
 	size_t dir_count;
 	atomic_bool has_lost_found;
-	bool plain_files; /* the short cut may be taken */
 	bool trust_dtime; /* the clock was set, so a small i_dtime is a link in an orphan list */
 };
 
@@ -96,18 +95,27 @@ static inline void note_memory(struct checker *checker, errcode_t err)
 static inline void pending_flush(struct checker *checker, struct pending_bits *pending,
 				 struct bitset *set)
 {
-	note_memory(checker, bitset_claim(set, pending->first, pending->count, &checker->twice));
-	pending->count = 0;
+	if (pending->mask)
+		note_memory(checker,
+			    bitset_claim_word(set, pending->word, pending->mask, &checker->twice));
+	pending->mask = 0;
 }
 
 static inline void pending_add(struct checker *checker, struct pending_bits *pending,
 			       struct bitset *set, uint64_t first, uint64_t count)
 {
-	if (first != pending->first + pending->count) {
-		pending_flush(checker, pending, set);
-		pending->first = first;
+	uint64_t mask;
+
+	if (first % 64 + count >= 64) {
+		note_memory(checker, bitset_claim(set, first, count, &checker->twice));
+		return;
 	}
-	pending->count += count;
+	mask = ((UINT64_C(1) << count) - 1) << (first % 64);
+	if (first / 64 != pending->word || (mask & pending->mask)) {
+		pending_flush(checker, pending, set);
+		pending->word = first / 64;
+	}
+	pending->mask |= mask;
 }
 
 /* Tree blocks may lie between the pieces of a file that is not fragmented. */
@@ -129,9 +137,8 @@ uint32_t right_flags(const struct volume *vol, const struct inode *inode);
 
 /* plain.c */
 bool plain_files_are_possible(const struct volume *vol, const struct scan_visitor *observer);
-/* Claims the file's blocks if it accepts it. */
-bool accept_plain_file(struct checker *checker, struct check_worker *worker,
-		       const struct disk_inode *raw);
+uint32_t skim_plain_files(void *context, uint32_t worker, const uint8_t *table, uint32_t first_ino,
+			  uint32_t count, const uint32_t *sums);
 
 /* blocks.c, shared.c */
 void claim_block(struct checker *checker, struct check_worker *worker, uint64_t block);

@@ -140,6 +140,8 @@ static errcode_t observe_check(struct conversion *job)
 		vec_release(&surveyor->tallies[worker].shared_xattrs);
 	}
 	free(surveyor);
+	if (job->report.stamps)
+		job->report.objects[KIND_INODE] += job->check.plain_files;
 	keep_distinct(&job->survey.tight);
 	if (!err)
 		err = vec_append(&job->survey.indexed, job->survey.tight.at,

@@ -4,6 +4,7 @@
 #include <inttypes.h>
 #include <linux/fs.h>
 #include <sys/ioctl.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 #include "io/open.h"
@@ -134,6 +135,17 @@ static bool discard(struct file *file, uint64_t from, uint64_t end)
 	return done && !file->info.is_block;
 }
 
+/* Asking for what is cached costs far more than counting it, which Linux 6.5 can do. */
+static bool is_cached(const struct file *file, uint64_t from, uint64_t size)
+{
+	const long cachestat = SYS_pidfd_open + 17; /* the same distance on every architecture */
+	uint64_t range[2] = { from, size },
+		 pages[5] = { 0 }; /* the first count is of cached ones */
+
+	return !syscall(cachestat, file->fd, range, pages, 0) &&
+	       pages[0] * (uint64_t)getpagesize() >= size;
+}
+
 static void file_hint(struct device *dev, enum device_hint hint, uint64_t offset, uint64_t size)
 {
 	struct file *file = file_of(dev);
@@ -141,6 +153,8 @@ static void file_hint(struct device *dev, enum device_hint hint, uint64_t offset
 
 	switch (hint) {
 	case HINT_WILL_READ:
+		if (is_cached(file, from, size))
+			break;
 		for (; from < end; from += file->read_ahead)
 			posix_fadvise(file->fd, (off_t)from,
 				      (off_t)MIN(end - from, file->read_ahead),

@@ -116,40 +116,61 @@ static errcode_t visit_inode(struct scan *scan, uint32_t worker, struct scan_ino
 	seen->follow = get16(seen->inode.raw->i_links_count) || seen->inode.ino == INO_BAD_BLOCKS ||
 		       seen->inode.ino == INO_BOOT_LOADER;
 	VISIT(scan, err, inode, worker, seen);
-	return !err && seen->follow && !seen->settled ? follow(scan, worker, seen) : err;
+	return !err && seen->follow ? follow(scan, worker, seen) : err;
+}
+
+/* Visits `count` inodes, at most INODE_BATCH, from slot `first` of a loaded piece on. */
+static errcode_t visit_batch(struct scan *scan, uint32_t worker, const struct loaded *loaded,
+			     uint32_t first, uint32_t count)
+{
+	const struct geometry *geo = &scan->vol->geo;
+	const struct scan_visitor *leader = scan->visitor;
+	const struct piece *piece = loaded->piece;
+	uint32_t first_ino = piece->owner * geo->inodes_per_group +
+			     piece->logical * (geo->block_size / geo->inode_size) + first + 1;
+	uint8_t *table = loaded->data + (size_t)first * geo->inode_size;
+	struct scan_inode seen = {
+		.object = { .kind = KIND_INODE, .size = geo->inode_size, .group = piece->owner }
+	};
+	uint32_t sums[INODE_BATCH] = { 0 };
+	errcode_t err = 0;
+
+	if (scan->summer)
+		inode_summer_run(scan->summer, table, first_ino, count, sums);
+	for (uint32_t i = 0; !err && i < count; i++) {
+		size_t place;
+
+		if (leader->skim)
+			i += leader->skim(leader->context, worker,
+					  table + (size_t)i * geo->inode_size, first_ino + i,
+					  count - i, sums + i);
+		if (i == count)
+			break;
+		place = (size_t)(first + i) * geo->inode_size;
+		seen.sum = sums[i];
+		seen.inode.ino = seen.object.ino = first_ino + i;
+		seen.object.data = loaded->data + place;
+		seen.inode.raw = (struct disk_inode *)seen.object.data;
+		seen.object.offset = block_offset(geo, piece->block) + place;
+		seen.object.dirty = false;
+		err = visit_inode(scan, worker, &seen);
+		if (seen.object.dirty)
+			loaded->dirty[place >> geo->block_bits] = true;
+	}
+	return err;
 }
 
 static errcode_t visit_table(void *context, uint32_t worker, const struct loaded *loaded)
 {
 	struct scan *scan = context;
-	const struct geometry *geo = &scan->vol->geo;
 	const struct piece *piece = loaded->piece;
-	uint32_t per_block = geo->block_size / geo->inode_size, first = piece->logical * per_block;
-	uint32_t count =
-		MIN(piece->count * per_block, group_used_slots(scan->vol, piece->owner) - first);
-	uint32_t first_ino = piece->owner * geo->inodes_per_group + first + 1,
-		 sums[INODE_BATCH] = { 0 };
-	struct scan_inode seen = {
-		.object = { .kind = KIND_INODE, .size = geo->inode_size, .group = piece->owner }
-	};
+	uint32_t per_block = scan->vol->geo.block_size / scan->vol->geo.inode_size;
+	uint32_t count = MIN(piece->count * per_block, group_used_slots(scan->vol, piece->owner) -
+							       piece->logical * per_block);
 	errcode_t err = 0;
 
-	for (uint32_t i = 0; !err && i < count; i++) {
-		size_t place = (size_t)i * geo->inode_size;
-
-		if (scan->summer && i % INODE_BATCH == 0)
-			inode_summer_run(scan->summer, loaded->data + place, first_ino + i,
-					 MIN(count - i, INODE_BATCH), sums);
-		seen.sum = sums[i % INODE_BATCH];
-		seen.inode.ino = seen.object.ino = first_ino + i;
-		seen.object.data = loaded->data + place;
-		seen.inode.raw = (struct disk_inode *)seen.object.data;
-		seen.object.offset = block_offset(geo, piece->block) + place;
-		seen.object.dirty = seen.settled = false;
-		err = visit_inode(scan, worker, &seen);
-		if (seen.object.dirty)
-			loaded->dirty[place >> geo->block_bits] = true;
-	}
+	for (uint32_t first = 0; !err && first < count; first += INODE_BATCH)
+		err = visit_batch(scan, worker, loaded, first, MIN(count - first, INODE_BATCH));
 	return err;
 }
 

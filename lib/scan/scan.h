@@ -31,7 +31,6 @@ struct scan_inode {
 	uint32_t sum; /* its right checksum under the visitor's `inode_rules`, as it was read */
 	bool follow;  /* walk what it owns; preset for inodes in use, and the visitor may change it
 		       */
-	bool settled; /* set by a visitor that knows a walk would show no visitor anything new */
 };
 
 struct scan_dir {
@@ -66,6 +65,13 @@ struct scan_visitor {
 	/* Every object that can have a checksum, before anything is read out of it. */
 	errcode_t (*object)(void *context, uint32_t worker, struct object *object);
 
+	/*
+	 * Of the first visitor only: takes as many inodes from the start of `table` as it can deal
+	 * with at once, and says how many. No callback of any visitor sees those. `sums` goes with
+	 * them.
+	 */
+	uint32_t (*skim)(void *context, uint32_t worker, const uint8_t *table, uint32_t first_ino,
+			 uint32_t count, const uint32_t *sums);
 	errcode_t (*inode)(void *context, uint32_t worker, struct scan_inode *inode);
 	errcode_t (*tree_block)(void *context, uint32_t worker, struct tree_block *node);
 	errcode_t (*run)(void *context, uint32_t worker, const struct run *run);

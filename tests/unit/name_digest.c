@@ -1,0 +1,27 @@
+#include "check/name_digest.h"
+#include "harness/unit.h"
+
+/* The name ends where its buffer does, or is followed by bytes that no name may hold. */
+TEST(only_the_name_counts_wherever_it_lies)
+{
+	for (uint32_t length = 1; length <= 255; length++) {
+		uint8_t roomy[300] = { 0 }, *tight = malloc(length);
+		uint64_t digest;
+		bool odd;
+
+		ck_assert_ptr_nonnull(tight);
+		memset(roomy, 'a', length);
+		memset(tight, 'a', length);
+		digest = digest_name(tight, length, tight + length, &odd);
+		ck_assert(!odd);
+		ck_assert_uint_eq(digest_name(roomy, length, roomy + sizeof(roomy), &odd), digest);
+		ck_assert(!odd);
+		for (uint32_t at = 0; at < length; at += 7) {
+			tight[at] = at % 2 ? '/' : 0;
+			ck_assert_uint_ne(digest_name(tight, length, tight + length, &odd), digest);
+			ck_assert(odd);
+			tight[at] = 'a';
+		}
+		free(tight);
+	}
+}
