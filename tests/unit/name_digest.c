@@ -1,3 +1,5 @@
+#include <stdlib.h>
+
 #include "check/name_digest.h"
 #include "harness/unit.h"
 
