@@ -18,6 +18,7 @@ errcode_t vec_grow(void *items, size_t *room, size_t count, size_t extra, size_t
 		return ENOMEM;
 	memcpy(items, &memory, sizeof(memory));
 	*room = wanted;
+	/* cppcheck-suppress memleak ; the vector holds it now */
 	return 0;
 }
 

@@ -117,7 +117,7 @@ static errcode_t too_large(const struct dir_plan *plan)
 
 static errcode_t shape_tree(struct dir_plan *plan)
 {
-	uint32_t width = leaf_count(plan), widths[HTREE_LEVELS];
+	uint32_t width = leaf_count(plan), widths[HTREE_LEVELS] = { 0 };
 
 	plan->blocks = 1 + width;
 	while (width > index_room(&plan->format, 0)) {

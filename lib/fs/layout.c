@@ -80,17 +80,6 @@ static uint32_t implied_ranges(const struct volume *vol, uint32_t group,
 	return count;
 }
 
-void layout_implied_bitmap(const struct volume *vol, uint32_t group, uint8_t *bitmap)
-{
-	struct bit_range ranges[GROUP_PARTS];
-	uint32_t count = implied_ranges(vol, group, ranges);
-
-	memset(bitmap, 0, vol->geo.block_size);
-	for (uint32_t i = 0; i < count; i++)
-		bitmap_fill(bitmap, ranges[i].from, ranges[i].end);
-	bitmap_fill(bitmap, group_clusters(&vol->geo, group), (size_t)vol->geo.block_size * 8);
-}
-
 uint32_t layout_implied_clusters(const struct volume *vol, uint32_t group)
 {
 	struct bit_range ranges[GROUP_PARTS];

@@ -24,9 +24,7 @@ void space_release(struct space *space);
 
 /* Adds superblocks, descriptors, bitmaps, inode tables and the MMP block, where they are valid. */
 errcode_t layout_mark(const struct volume *vol, struct bitset *clusters);
-/* The bitmap that BLOCK_UNINIT stands for, as a whole block. */
-void layout_implied_bitmap(const struct volume *vol, uint32_t group, uint8_t *bitmap);
-/* How many clusters that bitmap has in use. */
+/* How many clusters are in use in the bitmap that BLOCK_UNINIT stands for. */
 uint32_t layout_implied_clusters(const struct volume *vol, uint32_t group);
 
 /* These take blocks, and act on every cluster that the range touches. */
