@@ -51,7 +51,7 @@ static errcode_t change_superblock(struct conversion *job)
 		adopt_identity(vol, &state);
 		err = refresh_backup_supers(vol);
 	}
-	return err ? err : commit_super(vol);
+	return err ? err : volume_commit_super(vol);
 }
 
 static errcode_t change_identity(struct conversion *job)
@@ -90,7 +90,7 @@ static errcode_t conclude(struct conversion *job)
 	if (!err)
 		err = commit_backups(vol);
 	put16(&vol->super.s_state, get16(vol->super.s_state) | STATE_VALID);
-	return err ? err : commit_super(vol);
+	return err ? err : volume_commit_super(vol);
 }
 
 /* Checksums come before the fence, so that whoever finishes that has done a whole upgrade. */

@@ -13,13 +13,6 @@ void super_allow_features(struct disk_super *super)
 	put16(&super->s_inode_size, INODE_BASE_SIZE);
 }
 
-errcode_t commit_super(struct volume *vol)
-{
-	errcode_t err = volume_write_super(vol);
-
-	return err ? err : device_flush(vol->dev);
-}
-
 static errcode_t commit_sector(const struct volume *vol, size_t offset)
 {
 	errcode_t err = device_write(vol->dev, SUPER_OFFSET + offset,

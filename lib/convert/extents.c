@@ -169,7 +169,7 @@ errcode_t extents_convert(struct space *space, struct quota_usage *usage, uint64
 	if (!volume_has(vol, FEAT_EXTENT)) {
 		super_allow_features(&vol->super);
 		set_feature(&vol->super, FEAT_EXTENT, true);
-		err = commit_super(vol);
+		err = volume_commit_super(vol);
 	}
 	if (!err)
 		err = convert_small(space, usage, &large, converted);

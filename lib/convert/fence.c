@@ -151,7 +151,7 @@ errcode_t fence_raise(struct volume *vol, struct fence_state *state, const struc
 
 	store(&vol->super, state);
 	if (!err)
-		err = commit_super(vol);
+		err = volume_commit_super(vol);
 	if (err)
 		return err;
 	/* Without a checksum, either sector of the superblock can change on its own. */

@@ -104,7 +104,7 @@ static errcode_t take_down(struct volume *next, const struct disk_super *fenced)
 	memcpy(next->super.s_reserved, fenced->s_reserved, sizeof(fenced->s_reserved));
 	err = commit_sectors(next, FEATURES_LAST);
 	fence_forget(&next->super);
-	return err ? err : commit_super(next);
+	return err ? err : volume_commit_super(next);
 }
 
 static errcode_t finish(struct finisher *finisher, const struct volume *vol)

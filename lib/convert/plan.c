@@ -96,7 +96,7 @@ static errcode_t begin(struct conversion *job)
 	goal_add_plain_features(job);
 	if (volume_has(vol, FEAT_DIR_INDEX)) /* an index that is built now depends on it */
 		super_settle_hash_sign(&vol->super);
-	err = commit_super(vol);
+	err = volume_commit_super(vol);
 	if (!err && job->report.resumed)
 		err = space_publish(&job->check.space);
 	if (!err && job->check.counts[PROBLEM_INDEX_OTHER_LIMIT] && !vol->csum.enabled)

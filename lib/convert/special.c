@@ -52,7 +52,7 @@ errcode_t orphan_file_remove(struct conversion *job)
 	if (!err)
 		err = mapping_load(vol, &inode, &mapping);
 	if (!err)
-		err = commit_super(vol);
+		err = volume_commit_super(vol);
 	if (!err) {
 		memset(inode.raw, 0, vol->geo.inode_size);
 		err = inode_write(vol, &inode);
@@ -64,7 +64,7 @@ errcode_t orphan_file_remove(struct conversion *job)
 		if (inode.ino >= vol->geo.first_ino)
 			space_free_inode(&job->check.space, inode.ino, false);
 		put32(&vol->super.s_orphan_file_inum, 0);
-		err = commit_super(vol);
+		err = volume_commit_super(vol);
 	}
 	mapping_release(&mapping);
 	inode_release(&inode);
@@ -91,7 +91,7 @@ errcode_t mmp_block_move(struct conversion *job)
 				: mmp_reset(vol->dev, &vol->super, job->request->now);
 	if (!err)
 		err = device_flush(vol->dev);
-	return err ? err : commit_super(vol);
+	return err ? err : volume_commit_super(vol);
 }
 
 static errcode_t mmp_enable(struct conversion *job)
@@ -113,7 +113,7 @@ static errcode_t mmp_disable(struct conversion *job)
 	set_feature(super, FEAT_MMP, false);
 	put64(&super->s_mmp_block, 0);
 	put16(&super->s_mmp_update_interval, 0);
-	err = commit_super(job->vol);
+	err = volume_commit_super(job->vol);
 	if (err)
 		return err;
 	err = mmp_release(*job->mmp);

@@ -43,9 +43,7 @@ static errcode_t write_in_order(struct volume *vol)
 {
 	errcode_t err = device_flush(vol->dev);
 
-	if (!err)
-		err = volume_write_super(vol);
-	return err ? err : device_flush(vol->dev);
+	return err ? err : volume_commit_super(vol);
 }
 
 errcode_t state_mark_unchecked(struct volume *vol)
