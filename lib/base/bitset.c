@@ -1,8 +1,21 @@
 #include "base/bitset.h"
 
+#include <stdlib.h>
+
 #include "base/endian.h"
 
 #define PAGE_BITS ((uint64_t)SPARSE_PAGE_CELLS * 64)
+
+static_assert(2 * PAGE_BITS * PAGE_BITS <= UINTPTR_MAX, "a run must fit in a slot");
+
+/*
+ * A page whose set bits are one run has no memory: its slot holds the run's ends. So the tables of
+ * an empty disk cost next to nothing, and nor do the blocks of a large file.
+ */
+struct page {
+	uint64_t *words; /* or NULL, and then the bits [from, end) of the whole set are set */
+	uint64_t from, end;
+};
 
 errcode_t bitset_init(struct bitset *set, uint64_t size)
 {
@@ -18,24 +31,6 @@ void bitset_release(struct bitset *set)
 	set->size = 0;
 }
 
-static uint64_t *word_of(const struct bitset *set, uint64_t bit)
-{
-	return bit < set->size ? sparse_peek(&set->words, bit / 64) : NULL;
-}
-
-static uint64_t load(const uint64_t *word)
-{
-	return word ? __atomic_load_n(word, __ATOMIC_RELAXED) : 0;
-}
-
-/* The bits of [bit, end) that lie in the word of `bit`. */
-static uint64_t mask_of(uint64_t bit, uint64_t end)
-{
-	uint64_t mask = UINT64_MAX << (bit % 64);
-
-	return end / 64 > bit / 64 ? mask : mask & ~(UINT64_MAX << (end % 64));
-}
-
 static uint64_t next_word(uint64_t bit)
 {
 	return (bit | 63) + 1;
@@ -46,19 +41,126 @@ static uint64_t next_page(uint64_t bit)
 	return (bit | (PAGE_BITS - 1)) + 1;
 }
 
+static void *encode_run(uint64_t from, uint64_t end)
+{
+	return (void *)(uintptr_t)(((end - 1) % PAGE_BITS * PAGE_BITS + from % PAGE_BITS) * 2 + 1);
+}
+
+static struct page decode(void *held, uint64_t bit)
+{
+	uint64_t start = bit - bit % PAGE_BITS, run = (uintptr_t)held / 2;
+
+	if (!((uintptr_t)held & 1))
+		return (struct page){ held, start, start };
+	return (struct page){ NULL, start + run % PAGE_BITS, start + run / PAGE_BITS + 1 };
+}
+
+static struct page page_of(const struct bitset *set, uint64_t bit)
+{
+	return decode(bit < set->size ? sparse_page(&set->words, bit / 64) : NULL, bit);
+}
+
+/* The bits of [bit, end) that lie in the word of `bit`. */
+static uint64_t mask_of(uint64_t bit, uint64_t end)
+{
+	uint64_t mask = UINT64_MAX << (bit % 64);
+
+	return end / 64 > bit / 64 ? mask : mask & ~(UINT64_MAX << (end % 64));
+}
+
+static size_t word_index(uint64_t bit)
+{
+	return (size_t)(bit / 64 % SPARSE_PAGE_CELLS);
+}
+
+static uint64_t load(const uint64_t *words, uint64_t bit)
+{
+	return __atomic_load_n(&words[word_index(bit)], __ATOMIC_RELAXED);
+}
+
+/* The word that holds `bit`. */
+static uint64_t word_of(const struct page *page, uint64_t bit)
+{
+	uint64_t from = MAX(page->from, bit - bit % 64);
+
+	if (page->words)
+		return load(page->words, bit);
+	return from < MIN(page->end, next_word(bit)) ? mask_of(from, page->end) : 0;
+}
+
+static bool replace(void **slot, void **held, void *fresh)
+{
+	return __atomic_compare_exchange_n(slot, held, fresh, false, __ATOMIC_ACQ_REL,
+					   __ATOMIC_ACQUIRE);
+}
+
+/* Gives the page of `bit` its memory, if it has none. NULL if there is none to be had. */
+static uint64_t *unfold(struct bitset *set, uint64_t bit)
+{
+	void **slot = sparse_slot(&set->words, bit / 64);
+	void *held = slot ? __atomic_load_n(slot, __ATOMIC_ACQUIRE) : NULL;
+
+	while (slot) {
+		struct page page = decode(held, bit);
+		uint64_t *words =
+			page.words ? NULL : calloc(SPARSE_PAGE_CELLS, sizeof(*page.words));
+
+		if (!words)
+			return page.words;
+		for (uint64_t at = page.from; at < page.end; at = next_word(at))
+			words[word_index(at)] = mask_of(at, page.end);
+		if (replace(slot, &held, words))
+			return words;
+		free(words);
+	}
+	return NULL;
+}
+
+/* Sets a range within one page, if it starts the page's run or adjoins it. */
+static bool extend_run(struct bitset *set, uint64_t from, uint64_t end)
+{
+	void **slot = sparse_slot(&set->words, from / 64);
+	void *held = slot ? __atomic_load_n(slot, __ATOMIC_ACQUIRE) : NULL;
+
+	while (slot) {
+		struct page page = held ? decode(held, from) : (struct page){ NULL, from, from };
+
+		if (page.words || (from != page.end && end != page.from))
+			break;
+		if (replace(slot, &held, encode_run(MIN(from, page.from), MAX(end, page.end))))
+			return true;
+	}
+	return false;
+}
+
 static errcode_t add_bits(struct bitset *set, uint64_t bit, uint64_t mask, uint64_t *before)
 {
-	uint64_t *word = sparse_touch(&set->words, bit / 64);
+	struct page page = page_of(set, bit);
+	uint64_t *words = page.words;
 
-	if (!word)
+	*before = mask;
+	if (!words && (word_of(&page, bit) & mask) == mask)
+		return 0;
+	if (!words)
+		words = unfold(set, bit);
+	if (!words)
 		return ENOMEM;
-	*before = __atomic_fetch_or(word, mask, __ATOMIC_RELAXED) & mask;
+	*before &= __atomic_fetch_or(&words[word_index(bit)], mask, __ATOMIC_RELAXED);
 	return 0;
 }
 
 bool bitset_test(const struct bitset *set, uint64_t bit)
 {
-	return load(word_of(set, bit)) >> (bit % 64) & 1;
+	struct page page = page_of(set, bit);
+
+	return word_of(&page, bit) >> (bit % 64) & 1;
+}
+
+uint64_t bitset_word(const struct bitset *set, uint64_t word)
+{
+	struct page page = page_of(set, word * 64);
+
+	return word_of(&page, word * 64);
 }
 
 errcode_t bitset_claim_word(struct bitset *set, uint64_t word, uint64_t mask, struct bitset *twice)
@@ -73,8 +175,13 @@ errcode_t bitset_claim(struct bitset *set, uint64_t first, uint64_t count, struc
 {
 	errcode_t err = first > set->size || count > set->size - first ? E2C_OUT_OF_RANGE : 0;
 
-	for (uint64_t bit = first, end = first + count; !err && bit < end; bit = next_word(bit))
-		err = bitset_claim_word(set, bit / 64, mask_of(bit, end), twice);
+	for (uint64_t bit = first, end = first + count, stop; !err && bit < end; bit = stop) {
+		stop = MIN(end, next_page(bit));
+		if (extend_run(set, bit, stop))
+			continue;
+		for (; !err && bit < stop; bit = next_word(bit))
+			err = bitset_claim_word(set, bit / 64, mask_of(bit, stop), twice);
+	}
 	return err;
 }
 
@@ -83,34 +190,51 @@ errcode_t bitset_set(struct bitset *set, uint64_t first, uint64_t count)
 	return bitset_claim(set, first, count, NULL);
 }
 
-void bitset_clear(struct bitset *set, uint64_t first, uint64_t count)
+errcode_t bitset_clear(struct bitset *set, uint64_t first, uint64_t count)
 {
-	for (uint64_t bit = first, end = MIN(first + count, set->size); bit < end;) {
-		uint64_t *word = word_of(set, bit);
+	uint64_t end = MIN(first + count, set->size);
 
-		if (word)
-			__atomic_fetch_and(word, ~mask_of(bit, end), __ATOMIC_RELAXED);
-		bit = word ? next_word(bit) : next_page(bit);
+	for (uint64_t bit = first, stop; (bit = bitset_find(set, bit, end, true)) < end;
+	     bit = stop) {
+		uint64_t *words = unfold(set, bit);
+
+		if (!words)
+			return ENOMEM;
+		for (stop = MIN(end, next_page(bit)); bit < stop; bit = next_word(bit))
+			__atomic_fetch_and(&words[word_index(bit)], ~mask_of(bit, stop),
+					   __ATOMIC_RELAXED);
 	}
+	return 0;
+}
+
+/* As bitset_find() within one page, but a miss may give any bit from `stop` on. */
+static uint64_t find_in_page(const struct page *page, uint64_t bit, uint64_t stop, bool value)
+{
+	if (!page->words && value)
+		return bit < page->end ? MAX(bit, page->from) : stop;
+	if (!page->words)
+		return bit >= page->from && bit < page->end ? page->end : bit;
+	for (; bit < stop; bit = next_word(bit)) {
+		uint64_t word = load(page->words, bit);
+		uint64_t hits = (value ? word : ~word) >> (bit % 64);
+
+		if (hits)
+			return bit + (uint64_t)__builtin_ctzll(hits);
+	}
+	return stop;
 }
 
 uint64_t bitset_find(const struct bitset *set, uint64_t from, uint64_t end, bool value)
 {
-	for (uint64_t bit = from; bit < end;) {
-		const uint64_t *word = word_of(set, bit);
+	for (uint64_t bit = from; bit < end; bit = next_page(bit)) {
+		struct page page = page_of(set, bit);
 		uint64_t stop = MIN(end, next_page(bit));
+		uint64_t found = find_in_page(&page, bit, stop, value);
 
-		if (!word && !value)
-			return bit;
+		if (found < stop)
+			return found;
 		if (bit >= set->size)
 			break;
-		for (; word && bit < stop; bit = next_word(bit), word++) {
-			uint64_t hits = (value ? load(word) : ~load(word)) & mask_of(bit, end);
-
-			if (hits)
-				return bit / 64 * 64 + (uint64_t)__builtin_ctzll(hits);
-		}
-		bit = stop;
 	}
 	return end;
 }
@@ -119,18 +243,20 @@ uint64_t bitset_count(const struct bitset *set, uint64_t first, uint64_t count)
 {
 	uint64_t total = 0;
 
-	for (uint64_t bit = first, end = MIN(first + count, set->size); bit < end;) {
-		const uint64_t *word = word_of(set, bit);
-		uint64_t stop = MIN(end, next_page(bit));
+	for (uint64_t bit = first, end = MIN(first + count, set->size), stop; bit < end;
+	     bit = stop) {
+		struct page page = page_of(set, bit);
 
-		for (; word && bit < stop; bit = next_word(bit), word++) {
-			uint64_t bits = load(word) & mask_of(bit, end);
+		stop = MIN(end, next_page(bit));
+		if (MAX(bit, page.from) < MIN(stop, page.end))
+			total += MIN(stop, page.end) - MAX(bit, page.from);
+		for (; page.words && bit < stop; bit = next_word(bit)) {
+			uint64_t bits = load(page.words, bit) & mask_of(bit, stop);
 
 			if (bits)
 				total += bits == UINT64_MAX ? 64
 							    : (uint64_t)__builtin_popcountll(bits);
 		}
-		bit = stop;
 	}
 	return total;
 }
@@ -138,21 +264,23 @@ uint64_t bitset_count(const struct bitset *set, uint64_t first, uint64_t count)
 void bitset_export(const struct bitset *set, uint64_t first, uint64_t count, uint8_t *bytes)
 {
 	memset(bytes, 0, (size_t)(count / 8));
-	for (uint64_t bit = first, end = first + count; bit < end;) {
-		const uint64_t *word = word_of(set, bit);
-		uint64_t stop = MIN(end, next_page(bit));
+	for (uint64_t bit = first, end = first + count, stop; bit < end; bit = stop) {
+		struct page page = page_of(set, bit);
 
-		for (; word && bit < stop; bit = next_word(bit), word++) {
-			size_t size = (size_t)(MIN(next_word(bit), end) - bit) / 8;
+		stop = MIN(end, next_page(bit));
+		if (MAX(bit, page.from) < MIN(stop, page.end))
+			bitmap_fill(bytes, (size_t)(MAX(bit, page.from) - first),
+				    (size_t)(MIN(stop, page.end) - first));
+		for (; page.words && bit < stop; bit = next_word(bit)) {
+			size_t size = (size_t)(MIN(next_word(bit), stop) - bit) / 8;
 			le64 ordered;
 
-			put64(&ordered, load(word) >> (bit % 64));
+			put64(&ordered, load(page.words, bit) >> (bit % 64));
 			if (size == sizeof(ordered))
 				memcpy(bytes + (bit - first) / 8, ordered.b, sizeof(ordered));
 			else
 				memcpy(bytes + (bit - first) / 8, ordered.b, size);
 		}
-		bit = stop;
 	}
 }
 

@@ -16,12 +16,15 @@ errcode_t bitset_init(struct bitset *set, uint64_t size);
 void bitset_release(struct bitset *set);
 
 bool bitset_test(const struct bitset *set, uint64_t bit);
+/* Bits 64 * word and up, the first of them lowest. */
+uint64_t bitset_word(const struct bitset *set, uint64_t word);
 errcode_t bitset_set(struct bitset *set, uint64_t first, uint64_t count);
 /* Sets a range, and adds the bits that were set already to `twice`. */
 errcode_t bitset_claim(struct bitset *set, uint64_t first, uint64_t count, struct bitset *twice);
 /* The same for some bits of one 64-bit word, which must lie within the set. */
 errcode_t bitset_claim_word(struct bitset *set, uint64_t word, uint64_t mask, struct bitset *twice);
-void bitset_clear(struct bitset *set, uint64_t first, uint64_t count);
+/* Even this can run out of memory, and then leaves some of the bits set. */
+errcode_t bitset_clear(struct bitset *set, uint64_t first, uint64_t count);
 
 /* The first bit in [from, end) with the given value, or `end`. */
 uint64_t bitset_find(const struct bitset *set, uint64_t from, uint64_t end, bool value);

@@ -22,7 +22,8 @@ void sparse_release(struct sparse *array)
 		void **table = array->tables[i];
 
 		for (uint32_t page = 0; table && page < SPARSE_TABLE_PAGES; page++)
-			free(table[page]);
+			if (!((uintptr_t)table[page] & 1))
+				free(table[page]);
 		free(table);
 	}
 	free(array->tables);
@@ -45,15 +46,18 @@ static void *populate(void **slot, size_t size)
 	return present;
 }
 
-void *sparse_add_page(struct sparse *array, uint64_t index)
+void **sparse_slot(struct sparse *array, uint64_t index)
 {
 	void **table = populate(&array->tables[index / SPARSE_TABLE_CELLS],
 				SPARSE_TABLE_PAGES * sizeof(void *));
-	uint64_t *page;
 
-	if (!table)
-		return NULL;
-	page = populate(&table[index / SPARSE_PAGE_CELLS % SPARSE_TABLE_PAGES],
-			SPARSE_PAGE_CELLS * sizeof(uint64_t));
+	return table ? &table[index / SPARSE_PAGE_CELLS % SPARSE_TABLE_PAGES] : NULL;
+}
+
+void *sparse_add_page(struct sparse *array, uint64_t index)
+{
+	void **slot = sparse_slot(array, index);
+	uint64_t *page = slot ? populate(slot, SPARSE_PAGE_CELLS * sizeof(uint64_t)) : NULL;
+
 	return page ? page + index % SPARSE_PAGE_CELLS : NULL;
 }

@@ -12,7 +12,7 @@
 #define SPARSE_TABLE_CELLS ((uint64_t)SPARSE_PAGE_CELLS * SPARSE_TABLE_PAGES)
 
 struct sparse {
-	void **tables; /* each is NULL or SPARSE_TABLE_PAGES pointers to pages */
+	void **tables; /* each is NULL or SPARSE_TABLE_PAGES slots for pages */
 	uint64_t count;
 };
 
@@ -20,17 +20,28 @@ errcode_t sparse_init(struct sparse *array, uint64_t count);
 void sparse_release(struct sparse *array);
 void *sparse_add_page(struct sparse *array, uint64_t index);
 
-/* The cell, or NULL if its page was never touched. `index` must be below the count. */
-static inline void *sparse_peek(const struct sparse *array, uint64_t index)
+/*
+ * Where the pointer to a cell's page is kept, or NULL if there is no memory. An owner that goes
+ * through the slots alone may keep an odd number in one, in place of a page.
+ */
+void **sparse_slot(struct sparse *array, uint64_t index);
+
+/* What that slot holds. `index` must be below the count. */
+static inline void *sparse_page(const struct sparse *array, uint64_t index)
 {
 	void **table =
 		__atomic_load_n(&array->tables[index / SPARSE_TABLE_CELLS], __ATOMIC_ACQUIRE);
-	uint64_t *page;
 
-	if (!table)
-		return NULL;
-	page = __atomic_load_n(&table[index / SPARSE_PAGE_CELLS % SPARSE_TABLE_PAGES],
-			       __ATOMIC_ACQUIRE);
+	return table ? __atomic_load_n(&table[index / SPARSE_PAGE_CELLS % SPARSE_TABLE_PAGES],
+				       __ATOMIC_ACQUIRE)
+		     : NULL;
+}
+
+/* The cell, or NULL if its page was never touched. */
+static inline void *sparse_peek(const struct sparse *array, uint64_t index)
+{
+	uint64_t *page = sparse_page(array, index);
+
 	return page ? page + index % SPARSE_PAGE_CELLS : NULL;
 }
 

@@ -38,32 +38,49 @@ static void check_laziness(struct checker *checker, uint32_t group, const struct
 		       .expected = unused_max);
 }
 
-/* `taken` is by block, not cluster: tables may share a cluster. */
-static errcode_t place(struct checker *checker, struct bitset *taken, uint32_t group,
-		       uint64_t block, uint32_t count)
+/*
+ * The blocks that are taken; not the clusters, which tables may share. Each kind has a set of its
+ * own, in which neighbours come in order and so cost no memory.
+ */
+enum taker {
+	TAKER_TABLE,
+	TAKER_BLOCK_BITMAP, /* and the superblocks and descriptors */
+	TAKER_INODE_BITMAP,
+	TAKERS
+};
+
+static bool is_free(const struct bitset taken[TAKERS], uint64_t block, uint32_t count)
+{
+	for (size_t i = 0; i < TAKERS; i++)
+		if (bitset_find(&taken[i], block, block + count, true) != block + count)
+			return false;
+	return true;
+}
+
+static errcode_t place(struct checker *checker, struct bitset taken[TAKERS], enum taker taker,
+		       uint32_t group, uint64_t block)
 {
 	const struct geometry *geo = &checker->vol->geo;
+	uint32_t count = taker == TAKER_TABLE ? geo->table_blocks : 1;
 	uint64_t first = group_first_block(geo, group);
 	bool in_group = block >= first && block - first + count <= group_blocks(geo, group);
 
 	if (blocks_are_valid(geo, block, count) &&
-	    (in_group || volume_has(checker->vol, FEAT_FLEX_BG)) &&
-	    bitset_find(taken, block, block + count, true) == block + count)
-		return bitset_set(taken, block, count);
+	    (in_group || volume_has(checker->vol, FEAT_FLEX_BG)) && is_free(taken, block, count))
+		return bitset_set(&taken[taker], block, count);
 	REPORT(checker, DESC_PLACEMENT, .group = group, .block = block);
 	return 0;
 }
 
-static errcode_t check_group(struct checker *checker, struct bitset *taken, uint32_t group)
+static errcode_t check_group(struct checker *checker, struct bitset taken[TAKERS], uint32_t group)
 {
 	struct group fields = group_get(checker->vol, group);
-	errcode_t err =
-		place(checker, taken, group, fields.inode_table, checker->vol->geo.table_blocks);
+	errcode_t err = place(checker, taken, TAKER_TABLE, group, fields.inode_table);
 
 	if (!err)
-		err = place(checker, taken, group, fields.block_bitmap, 1);
+		err = place(checker, taken, TAKER_BLOCK_BITMAP, group, fields.block_bitmap);
 	if (!err)
-		err = place(checker, taken, group, fields.inode_bitmap, 1);
+		err = place(checker, taken, TAKER_INODE_BITMAP, group, fields.inode_bitmap);
 	check_desc_checksum(checker, group);
 	check_laziness(checker, group, &fields);
 	return err;
@@ -72,8 +89,11 @@ static errcode_t check_group(struct checker *checker, struct bitset *taken, uint
 errcode_t check_groups(struct checker *checker)
 {
 	const struct geometry *geo = &checker->vol->geo;
-	struct bitset taken;
-	errcode_t err = bitset_init(&taken, geo->blocks);
+	struct bitset taken[TAKERS] = { { { 0 } } };
+	errcode_t err = 0;
+
+	for (size_t i = 0; !err && i < TAKERS; i++)
+		err = bitset_init(&taken[i], geo->blocks);
 
 	for (uint32_t group = 0; !err && group < geo->groups; group++) {
 		uint32_t blocks = group_head(geo, group).blocks;
@@ -81,12 +101,13 @@ errcode_t check_groups(struct checker *checker)
 		/* Reserved blocks that no resize inode owns are a finding of their own. */
 		if (!volume_has(checker->vol, FEAT_RESIZE_INODE))
 			blocks -= group_head(geo, group).reserved_count;
-		err = bitset_set(&taken, group_first_block(geo, group),
+		err = bitset_set(&taken[TAKER_BLOCK_BITMAP], group_first_block(geo, group),
 				 MIN(blocks, group_blocks(geo, group)));
 	}
 	for (uint32_t group = 0; !err && group < geo->groups; group++)
-		err = check_group(checker, &taken, group);
-	bitset_release(&taken);
+		err = check_group(checker, taken, group);
+	for (size_t i = 0; i < TAKERS; i++)
+		bitset_release(&taken[i]);
 	checker->result->complete = !err && !checker->result->counts[PROBLEM_DESC_PLACEMENT];
 	return err;
 }

@@ -143,8 +143,8 @@ static errcode_t allocate_patch(struct rewriter *rewriter, const struct draft *d
 	for (size_t i = 0; i < draft->logicals.count; i++) {
 		uint64_t block = runs_block(old->at, old->count, draft->logicals.at[i]);
 
-		if (block)
-			bitset_clear(&rewriter->doomed, cluster_of_block(geo, block), 1);
+		if (block && bitset_clear(&rewriter->doomed, cluster_of_block(geo, block), 1))
+			return ENOMEM;
 	}
 	if (!err)
 		err = extend(rewriter->job->space, draft, fresh);

@@ -146,8 +146,10 @@ bool group_has_super(const struct geometry *geo, uint32_t group)
 		return true;
 	if (geo->sparse_super2)
 		return group == geo->backup_groups[0] || group == geo->backup_groups[1];
-	return !geo->sparse_super || is_power_of(group, 3) || is_power_of(group, 5) ||
-	       is_power_of(group, 7);
+	if (!geo->sparse_super)
+		return true;
+	return group % 2 &&
+	       (is_power_of(group, 3) || is_power_of(group, 5) || is_power_of(group, 7));
 }
 
 uint64_t super_offset(const struct geometry *geo, uint32_t group)
@@ -158,7 +160,8 @@ uint64_t super_offset(const struct geometry *geo, uint32_t group)
 struct group_head group_head(const struct geometry *geo, uint32_t group)
 {
 	struct group_head head = { .has_super = group_has_super(geo, group) };
-	uint32_t meta_group = group / geo->descs_per_block, place = group % geo->descs_per_block;
+	uint32_t meta_group = group >> __builtin_ctz(geo->descs_per_block);
+	uint32_t place = group & (geo->descs_per_block - 1);
 
 	head.super_block = super_offset(geo, group) >> geo->block_bits;
 	head.desc_block = head.super_block + head.has_super;
@@ -172,6 +175,11 @@ struct group_head group_head(const struct geometry *geo, uint32_t group)
 	head.blocks = (uint32_t)(head.desc_block - group_first_block(geo, group)) +
 		      head.desc_count + head.reserved_count;
 	return head;
+}
+
+uint32_t group_head_blocks(const struct geometry *geo, uint32_t group)
+{
+	return geo->meta_bg || group_has_super(geo, group) ? group_head(geo, group).blocks : 0;
 }
 
 uint64_t desc_block_place(const struct geometry *geo, uint32_t index, uint32_t super_group)

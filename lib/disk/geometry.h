@@ -38,6 +38,8 @@ errcode_t geometry_from_super(struct geometry *geo, const struct disk_super *sup
 
 bool group_has_super(const struct geometry *geo, uint32_t group);
 struct group_head group_head(const struct geometry *geo, uint32_t group);
+/* Its `blocks` alone, which is quicker. */
+uint32_t group_head_blocks(const struct geometry *geo, uint32_t group);
 /* The byte at which a group's copy of the superblock starts. */
 uint64_t super_offset(const struct geometry *geo, uint32_t group);
 /* Where block `index` of the descriptors is, for a reader of the superblock in `super_group`. */

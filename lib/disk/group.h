@@ -36,7 +36,52 @@ struct group {
 	uint32_t flags;
 };
 
-struct group desc_decode(const struct disk_desc *desc, uint32_t desc_size);
-void desc_encode(struct disk_desc *desc, uint32_t desc_size, const struct group *group);
+/* Inline, so that a caller pays only for the fields that it uses. */
+static inline struct group desc_decode(const struct disk_desc *desc, uint32_t desc_size)
+{
+	struct group group = {
+		.block_bitmap = get32(desc->bg_block_bitmap_lo),
+		.inode_bitmap = get32(desc->bg_inode_bitmap_lo),
+		.inode_table = get32(desc->bg_inode_table_lo),
+		.free_clusters = get16(desc->bg_free_blocks_count_lo),
+		.free_inodes = get16(desc->bg_free_inodes_count_lo),
+		.used_dirs = get16(desc->bg_used_dirs_count_lo),
+		.itable_unused = get16(desc->bg_itable_unused_lo),
+		.flags = get16(desc->bg_flags),
+	};
+
+	if (desc_size < DESC_SIZE_64BIT)
+		return group;
+	group.block_bitmap |= (uint64_t)get32(desc->bg_block_bitmap_hi) << 32;
+	group.inode_bitmap |= (uint64_t)get32(desc->bg_inode_bitmap_hi) << 32;
+	group.inode_table |= (uint64_t)get32(desc->bg_inode_table_hi) << 32;
+	group.free_clusters |= (uint32_t)get16(desc->bg_free_blocks_count_hi) << 16;
+	group.free_inodes |= (uint32_t)get16(desc->bg_free_inodes_count_hi) << 16;
+	group.used_dirs |= (uint32_t)get16(desc->bg_used_dirs_count_hi) << 16;
+	group.itable_unused |= (uint32_t)get16(desc->bg_itable_unused_hi) << 16;
+	return group;
+}
+
+static inline void desc_encode(struct disk_desc *desc, uint32_t desc_size,
+			       const struct group *group)
+{
+	put32(&desc->bg_block_bitmap_lo, (uint32_t)group->block_bitmap);
+	put32(&desc->bg_inode_bitmap_lo, (uint32_t)group->inode_bitmap);
+	put32(&desc->bg_inode_table_lo, (uint32_t)group->inode_table);
+	put16(&desc->bg_free_blocks_count_lo, (uint16_t)group->free_clusters);
+	put16(&desc->bg_free_inodes_count_lo, (uint16_t)group->free_inodes);
+	put16(&desc->bg_used_dirs_count_lo, (uint16_t)group->used_dirs);
+	put16(&desc->bg_itable_unused_lo, (uint16_t)group->itable_unused);
+	put16(&desc->bg_flags, (uint16_t)group->flags);
+	if (desc_size < DESC_SIZE_64BIT)
+		return;
+	put32(&desc->bg_block_bitmap_hi, (uint32_t)(group->block_bitmap >> 32));
+	put32(&desc->bg_inode_bitmap_hi, (uint32_t)(group->inode_bitmap >> 32));
+	put32(&desc->bg_inode_table_hi, (uint32_t)(group->inode_table >> 32));
+	put16(&desc->bg_free_blocks_count_hi, (uint16_t)(group->free_clusters >> 16));
+	put16(&desc->bg_free_inodes_count_hi, (uint16_t)(group->free_inodes >> 16));
+	put16(&desc->bg_used_dirs_count_hi, (uint16_t)(group->used_dirs >> 16));
+	put16(&desc->bg_itable_unused_hi, (uint16_t)(group->itable_unused >> 16));
+}
 
 #endif

@@ -9,7 +9,7 @@ static uint64_t take(const struct geometry *geo, uint64_t *cursor, uint32_t coun
 
 	for (uint32_t group = group_of_block(geo, start); start + count <= geo->blocks; group++) {
 		uint64_t first = group_first_block(geo, group);
-		uint32_t head = first < start + count ? group_head(geo, group).blocks : 0;
+		uint32_t head = first < start + count ? group_head_blocks(geo, group) : 0;
 
 		if (first >= start + count) {
 			*cursor = start + count;
@@ -27,20 +27,30 @@ enum part {
 	PART_INODE_TABLE
 };
 
+static void put_place(const struct volume *vol, le32 *low, le32 *high, uint64_t block)
+{
+	put32(low, (uint32_t)block);
+	if (vol->geo.desc_size >= DESC_SIZE_64BIT)
+		put32(high, (uint32_t)(block >> 32));
+}
+
 /* Places one part of every `step`th group in a range. */
 static bool place_part(struct volume *vol, enum part part, uint64_t group, uint64_t end,
 		       uint32_t step, uint64_t *cursor)
 {
 	for (; group < MIN(end, vol->geo.groups); group += step) {
-		struct group fields = group_get(vol, (uint32_t)group);
-		uint64_t *places[] = { &fields.block_bitmap, &fields.inode_bitmap,
-				       &fields.inode_table };
+		struct disk_desc *desc = volume_desc(vol, (uint32_t)group);
+		uint64_t block = take(&vol->geo, cursor,
+				      part == PART_INODE_TABLE ? vol->geo.table_blocks : 1);
 
-		*places[part] = take(&vol->geo, cursor,
-				     part == PART_INODE_TABLE ? vol->geo.table_blocks : 1);
-		if (!*places[part])
+		if (!block)
 			return false;
-		group_put(vol, (uint32_t)group, &fields);
+		if (part == PART_BLOCK_BITMAP)
+			put_place(vol, &desc->bg_block_bitmap_lo, &desc->bg_block_bitmap_hi, block);
+		else if (part == PART_INODE_BITMAP)
+			put_place(vol, &desc->bg_inode_bitmap_lo, &desc->bg_inode_bitmap_hi, block);
+		else
+			put_place(vol, &desc->bg_inode_table_lo, &desc->bg_inode_table_hi, block);
 	}
 	return true;
 }

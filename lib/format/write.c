@@ -132,6 +132,7 @@ static errcode_t write_staged(struct plan *plan, struct device *dev, bool blank)
 
 static errcode_t write_descriptor_copy(void *context, uint32_t worker, size_t task)
 {
+	static const uint8_t no_super[SUPER_SIZE];
 	const struct volume *vol = context;
 	const struct geometry *geo = &vol->geo;
 	uint32_t first = (uint32_t)task * geo->descs_per_block;
@@ -140,9 +141,17 @@ static errcode_t write_descriptor_copy(void *context, uint32_t worker, size_t ta
 	(void)worker;
 	for (uint32_t group = first; !err && group < MIN(first + geo->descs_per_block, geo->groups);
 	     group++) {
-		struct group_head head = group_head(geo, group);
+		struct group_head head;
 
-		if (!head.desc_count)
+		if (!group_head_blocks(geo, group))
+			continue;
+		head = group_head(geo, group);
+		/* In an image this allocates the place, which spares the last two flushes a commit.
+		 */
+		if (head.has_super)
+			err = device_write(vol->dev, super_offset(geo, group), no_super,
+					   SUPER_SIZE);
+		if (err || !head.desc_count)
 			continue;
 		err = volume_write(vol, head.desc_block, head.desc_count,
 				   vol->descs + block_offset(geo, head.desc_index));
@@ -166,6 +175,9 @@ static errcode_t write_body(struct plan *plan, struct device *dev, bool blank)
 		err = write_inodes(plan);
 	if (!err)
 		err = write_staged(plan, dev, blank);
+	if (!err)
+		device_hint(dev, HINT_WRITE_BACK, 0, dev->size);
+
 	if (!err && volume_has(vol, FEAT_MMP))
 		err = mmp_reset(dev, &vol->super, plan->request.now);
 	if (!err)

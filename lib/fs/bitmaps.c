@@ -112,8 +112,6 @@ static errcode_t store_bitmap(const struct space *space, enum csum_kind kind, ui
 	uint8_t *old = buffer + object.size;
 	errcode_t err;
 
-	if (fields.flags & (blocks ? GROUP_BLOCK_UNINIT : GROUP_INODE_UNINIT))
-		return 0;
 	space_bitmap(space, kind, group, buffer);
 	err = read_bitmap(vol, group, blocks ? fields.block_bitmap : fields.inode_bitmap, old);
 	if (!err)
@@ -130,7 +128,7 @@ errcode_t space_store(struct space *space)
 	uint8_t *buffer = calloc(2, vol->geo.block_size);
 	uint64_t free_clusters = 0;
 	uint32_t free_inodes = 0;
-	errcode_t err = buffer ? 0 : ENOMEM;
+	errcode_t err = buffer && !space->starved ? 0 : ENOMEM;
 
 	for (uint32_t group = 0; !err && group < vol->geo.groups; group++) {
 		struct group fields = space_group(space, group);
@@ -138,8 +136,9 @@ errcode_t space_store(struct space *space)
 		group_put(vol, group, &fields);
 		free_clusters += fields.free_clusters;
 		free_inodes += fields.free_inodes;
-		err = store_bitmap(space, KIND_BLOCK_BITMAP, group, buffer, &batch);
-		if (!err)
+		if (!(fields.flags & GROUP_BLOCK_UNINIT))
+			err = store_bitmap(space, KIND_BLOCK_BITMAP, group, buffer, &batch);
+		if (!err && !(fields.flags & GROUP_INODE_UNINIT))
 			err = store_bitmap(space, KIND_INODE_BITMAP, group, buffer, &batch);
 	}
 	if (!err)

@@ -7,19 +7,22 @@ struct part {
 	uint64_t block, count;
 };
 
-static void group_parts(const struct volume *vol, uint32_t group, struct part parts[GROUP_PARTS])
+static struct part valid_part(const struct geometry *geo, uint64_t block, uint64_t count)
+{
+	return (struct part){ block, blocks_are_valid(geo, block, count) ? count : 0 };
+}
+
+static inline void group_parts(const struct volume *vol, uint32_t group,
+			       struct part parts[GROUP_PARTS])
 {
 	struct group fields = group_get(vol, group);
 
 	parts[0] = (struct part){ group_first_block(&vol->geo, group),
-				  MIN(group_head(&vol->geo, group).blocks,
+				  MIN(group_head_blocks(&vol->geo, group),
 				      group_blocks(&vol->geo, group)) };
-	parts[1] = (struct part){ fields.block_bitmap, 1 };
-	parts[2] = (struct part){ fields.inode_bitmap, 1 };
-	parts[3] = (struct part){ fields.inode_table, vol->geo.table_blocks };
-	for (uint32_t i = 1; i < GROUP_PARTS; i++)
-		if (!blocks_are_valid(&vol->geo, parts[i].block, parts[i].count))
-			parts[i].count = 0;
+	parts[1] = valid_part(&vol->geo, fields.block_bitmap, 1);
+	parts[2] = valid_part(&vol->geo, fields.inode_bitmap, 1);
+	parts[3] = valid_part(&vol->geo, fields.inode_table, vol->geo.table_blocks);
 }
 
 static errcode_t mark(const struct geometry *geo, struct bitset *clusters, struct part part)
@@ -35,14 +38,23 @@ static errcode_t mark(const struct geometry *geo, struct bitset *clusters, struc
 errcode_t layout_mark(const struct volume *vol, struct bitset *clusters)
 {
 	struct part mmp = { get64(vol->super.s_mmp_block), 1 };
+	/* Marked a flex group at a time, the parts make one run, which the set keeps for free. */
+	struct part held[GROUP_PARTS] = { { 0 } };
 	errcode_t err = 0;
 
-	for (uint32_t group = 0; !err && group < vol->geo.groups; group++) {
-		struct part parts[GROUP_PARTS];
+	for (uint32_t group = 0; !err && group <= vol->geo.groups; group++) {
+		struct part parts[GROUP_PARTS] = { { 0 } };
 
-		group_parts(vol, group, parts);
-		for (uint32_t i = 0; !err && i < GROUP_PARTS; i++)
-			err = mark(&vol->geo, clusters, parts[i]);
+		if (group < vol->geo.groups)
+			group_parts(vol, group, parts);
+		for (uint32_t i = 0; !err && i < GROUP_PARTS; i++) {
+			if (parts[i].count && parts[i].block == held[i].block + held[i].count) {
+				held[i].count += parts[i].count;
+			} else {
+				err = mark(&vol->geo, clusters, held[i]);
+				held[i] = parts[i];
+			}
+		}
 	}
 	if (!err && volume_has(vol, FEAT_MMP) && blocks_are_valid(&vol->geo, mmp.block, 1))
 		err = mark(&vol->geo, clusters, mmp);

@@ -41,8 +41,9 @@ void space_free(struct space *space, uint64_t block, uint64_t count)
 {
 	const struct geometry *geo = &space->vol->geo;
 
-	bitset_clear(&space->clusters, cluster_of_block(geo, block),
-		     clusters_touched(geo, block, count));
+	if (bitset_clear(&space->clusters, cluster_of_block(geo, block),
+			 clusters_touched(geo, block, count)))
+		space->starved = true;
 }
 
 errcode_t space_take_mapping(struct space *space, const struct mapping *mapping)
@@ -193,5 +194,6 @@ void space_free_inode(struct space *space, uint32_t ino, bool directory)
 		return;
 	count = &space->directories[group_of_inode(&space->vol->geo, ino)];
 	*count -= directory && *count;
-	bitset_clear(&space->inodes, ino - 1, 1);
+	if (bitset_clear(&space->inodes, ino - 1, 1))
+		space->starved = true;
 }

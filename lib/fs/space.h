@@ -14,6 +14,7 @@ struct space {
 	struct bitset clusters; /* by cluster_of_block() */
 	struct bitset inodes;	/* by inode number less one */
 	uint32_t *directories;	/* a count for each group */
+	bool starved; /* something could not be freed for lack of memory, so storing fails */
 };
 
 /* Starts with nothing in use. */

@@ -94,7 +94,7 @@ TEST(a_bitset_agrees_with_an_array)
 		size_t count = (size_t)(next_random(&state) % MIN(MODEL_BITS - first + 1, 150));
 
 		if (round % 2)
-			bitset_clear(&set, MODEL_START + first, count);
+			assert_ok(bitset_clear(&set, MODEL_START + first, count));
 		else
 			assert_ok(bitset_set(&set, MODEL_START + first, count));
 		memset(model + first, !(round % 2), count);
@@ -103,6 +103,64 @@ TEST(a_bitset_agrees_with_an_array)
 	}
 	ck_assert_int_ne(bitset_set(&set, set.size - 1, 2), 0);
 	ck_assert(!bitset_test(&set, set.size));
+	bitset_release(&set);
+}
+
+/* Fresh sets, so that pages are met while they are runs, and as they stop being runs. */
+TEST(runs_agree_with_an_array)
+{
+	uint64_t state = 1;
+
+	for (int trial = 0; trial < 300; trial++) {
+		bool model[MODEL_BITS] = { false };
+		size_t low = (size_t)(next_random(&state) % MODEL_BITS), high = low, doubled = 0;
+		uint8_t bytes[MODEL_BITS / 8];
+		struct bitset set, twice;
+
+		assert_ok(bitset_init(&set, MODEL_START + MODEL_BITS));
+		assert_ok(bitset_init(&twice, set.size));
+		for (int step = 0; step < 6; step++) {
+			size_t reach = (size_t)(next_random(&state) % 130);
+			size_t first = step % 2 ? low - MIN(low, reach) : high;
+			size_t count = step % 2 ? low - first : MIN(reach, MODEL_BITS - high);
+
+			low = MIN(low, first);
+			high = MAX(high, first + count);
+			if (step == 5)
+				first = (size_t)(next_random(&state) % (MODEL_BITS - count));
+			for (size_t bit = first; bit < first + count; bit++)
+				doubled += model[bit];
+			if (step == 5 && trial % 2)
+				assert_ok(bitset_clear(&set, MODEL_START + first, count));
+			else
+				assert_ok(bitset_claim(&set, MODEL_START + first, count, &twice));
+			memset(model + first, step < 5 || trial % 2 == 0, count);
+			ck_assert(agrees_with_model(&set, model,
+						    (size_t)(next_random(&state) % MODEL_BITS)));
+			bitset_export(&set, MODEL_START, MODEL_BITS, bytes);
+			for (size_t bit = 0; bit < MODEL_BITS; bit++)
+				if (bitmap_test(bytes, bit) != model[bit])
+					ck_abort_msg("bit %zu", bit);
+		}
+		ck_assert_uint_eq(bitset_count(&twice, 0, twice.size), trial % 2 ? 0 : doubled);
+		bitset_release(&set);
+		bitset_release(&twice);
+	}
+}
+
+TEST(a_long_run_takes_no_pages)
+{
+	struct bitset set;
+
+	assert_ok(bitset_init(&set, UINT64_C(1) << 24));
+	assert_ok(bitset_set(&set, 100, 1000000));
+	assert_ok(bitset_set(&set, 1000100, 50));
+	assert_ok(bitset_set(&set, 90, 10));
+	for (uint64_t word = 0; word < 1000150 / 64; word += SPARSE_PAGE_CELLS)
+		ck_assert((uintptr_t)sparse_page(&set.words, word) & 1);
+	ck_assert_uint_eq(bitset_count(&set, 0, set.size), 1000060);
+	ck_assert_uint_eq(bitset_find(&set, 90, set.size, false), 1000150);
+	ck_assert_uint_eq(bitset_word(&set, 1), UINT64_MAX << 26);
 	bitset_release(&set);
 }
 
