@@ -30,6 +30,7 @@ struct plan {
 	const struct tree *tree;
 	struct volume vol; /* unused for an external journal */
 	struct space space;
+	uint64_t resize_top;  /* the resize inode's first block, or 0 */
 	struct device *stage; /* holds what is written during planning: the hidden files */
 	struct arena arena;
 	VEC(struct item) items; /* the root, then every inode from INO_FIRST on */

@@ -93,7 +93,8 @@ static errcode_t add_single_blocks(struct plan *plan)
 	if (err || !volume_has(vol, FEAT_RESIZE_INODE))
 		return err;
 	err = space_allocate(&plan->space, 0, 1, &run);
-	return err ? err : resize_inode_write(vol, run.physical, plan->request.now);
+	plan->resize_top = run.physical;
+	return err ? err : resize_inode_write_bare(vol, run.physical, plan->request.now);
 }
 
 static errcode_t add_journal(struct plan *plan)

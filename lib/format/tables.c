@@ -38,13 +38,22 @@ static void put_place(const struct volume *vol, le32 *low, le32 *high, uint64_t 
 static bool place_part(struct volume *vol, enum part part, uint64_t group, uint64_t end,
 		       uint32_t step, uint64_t *cursor)
 {
-	for (; group < MIN(end, vol->geo.groups); group += step) {
-		struct disk_desc *desc = volume_desc(vol, (uint32_t)group);
-		uint64_t block = take(&vol->geo, cursor,
-				      part == PART_INODE_TABLE ? vol->geo.table_blocks : 1);
+	const struct geometry *geo = &vol->geo;
+	uint32_t count = part == PART_INODE_TABLE ? geo->table_blocks : 1;
+	uint64_t clear_end = 0; /* from the cursor to here, nothing is in the way */
 
-		if (!block)
-			return false;
+	for (; group < MIN(end, geo->groups); group += step) {
+		struct disk_desc *desc = volume_desc(vol, (uint32_t)group);
+		uint64_t block = *cursor;
+
+		if (block + count > clear_end) {
+			block = take(geo, cursor, count);
+			if (!block)
+				return false;
+			clear_end = MIN(group_first_block(geo, group_of_block(geo, block) + 1),
+					geo->blocks);
+		}
+		*cursor = block + count;
 		if (part == PART_BLOCK_BITMAP)
 			put_place(vol, &desc->bg_block_bitmap_lo, &desc->bg_block_bitmap_hi, block);
 		else if (part == PART_INODE_BITMAP)

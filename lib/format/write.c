@@ -6,6 +6,7 @@
 #include "format/format.h"
 #include "format/stand_in.h"
 #include "fs/mmp.h"
+#include "fs/resize_inode.h"
 #include "io/file.h"
 #include "io/overlay.h"
 #include "journal/create.h"
@@ -169,6 +170,8 @@ static errcode_t write_body(struct plan *plan, struct device *dev, bool blank)
 
 	vol->dev = dev;
 	err = prepare_tables(plan, blank);
+	if (!err && plan->resize_top)
+		err = resize_inode_write_tree(vol, plan->resize_top);
 	if (!err)
 		err = write_contents(plan);
 	if (!err)

@@ -121,21 +121,17 @@ static errcode_t store_bitmap(const struct space *space, enum csum_kind kind, ui
 	return err;
 }
 
-errcode_t space_store(struct space *space)
+static errcode_t store_groups(void *context, uint32_t first, uint32_t end)
 {
-	struct volume *vol = space->vol;
-	struct batch batch = { .dev = vol->dev };
-	uint8_t *buffer = calloc(2, vol->geo.block_size);
-	uint64_t free_clusters = 0;
-	uint32_t free_inodes = 0;
-	errcode_t err = buffer && !space->starved ? 0 : ENOMEM;
+	const struct space *space = context;
+	struct batch batch = { .dev = space->vol->dev };
+	uint8_t *buffer = calloc(2, space->vol->geo.block_size);
+	errcode_t err = buffer ? 0 : ENOMEM;
 
-	for (uint32_t group = 0; !err && group < vol->geo.groups; group++) {
+	for (uint32_t group = first; !err && group < end; group++) {
 		struct group fields = space_group(space, group);
 
-		group_put(vol, group, &fields);
-		free_clusters += fields.free_clusters;
-		free_inodes += fields.free_inodes;
+		group_put(space->vol, group, &fields);
 		if (!(fields.flags & GROUP_BLOCK_UNINIT))
 			err = store_bitmap(space, KIND_BLOCK_BITMAP, group, buffer, &batch);
 		if (!err && !(fields.flags & GROUP_INODE_UNINIT))
@@ -143,11 +139,20 @@ errcode_t space_store(struct space *space)
 	}
 	if (!err)
 		err = batch_submit(&batch);
-	if (!err) {
-		super_set_free_blocks(&vol->super, free_clusters << vol->geo.cluster_bits);
-		put32(&vol->super.s_free_inodes_count, free_inodes);
-	}
 	batch_release(&batch);
 	free(buffer);
 	return err;
+}
+
+errcode_t space_store(struct space *space)
+{
+	struct volume *vol = space->vol;
+	errcode_t err = space->starved ? ENOMEM : volume_each_group(vol, store_groups, space);
+
+	if (err)
+		return err;
+	super_set_free_blocks(&vol->super, space_free_clusters(space) << vol->geo.cluster_bits);
+	put32(&vol->super.s_free_inodes_count,
+	      vol->geo.inodes - (uint32_t)bitset_count(&space->inodes, 0, vol->geo.inodes));
+	return 0;
 }

@@ -73,7 +73,18 @@ static errcode_t describe(struct volume *vol, struct disk_inode *inode, uint64_t
 	return 0;
 }
 
-errcode_t resize_inode_write(struct volume *vol, uint64_t top, int64_t now)
+errcode_t resize_inode_write_tree(const struct volume *vol, uint64_t top)
+{
+	u32_vec distances = { 0 };
+	errcode_t err = list_distances(&vol->geo, &distances);
+
+	if (!err)
+		err = write_tree(vol, top, &distances);
+	vec_release(&distances);
+	return err;
+}
+
+static errcode_t make_inode(struct volume *vol, uint64_t top, int64_t now, bool with_tree)
 {
 	u32_vec distances = { 0 };
 	struct inode inode = { 0 };
@@ -83,11 +94,21 @@ errcode_t resize_inode_write(struct volume *vol, uint64_t top, int64_t now)
 		err = inode_create(vol, INO_RESIZE, RESIZE_MODE, now, &inode);
 	if (!err)
 		err = describe(vol, inode.raw, top, distances.count);
-	if (!err)
+	if (!err && with_tree)
 		err = write_tree(vol, top, &distances);
 	if (!err)
 		err = inode_write(vol, &inode);
 	inode_release(&inode);
 	vec_release(&distances);
 	return err;
+}
+
+errcode_t resize_inode_write(struct volume *vol, uint64_t top, int64_t now)
+{
+	return make_inode(vol, top, now, true);
+}
+
+errcode_t resize_inode_write_bare(struct volume *vol, uint64_t top, int64_t now)
+{
+	return make_inode(vol, top, now, false);
 }

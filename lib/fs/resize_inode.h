@@ -13,6 +13,9 @@
  * the inode's size needs it.
  */
 errcode_t resize_inode_write(struct volume *vol, uint64_t top, int64_t now);
+/* The same in two parts, since the tree is megabytes. Only the first can be refused. */
+errcode_t resize_inode_write_bare(struct volume *vol, uint64_t top, int64_t now);
+errcode_t resize_inode_write_tree(const struct volume *vol, uint64_t top);
 
 /* Where an existing one has that block. The value is as it stands on the disk, and may be wrong. */
 static inline uint64_t resize_inode_top(const struct disk_inode *inode)

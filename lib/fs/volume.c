@@ -3,6 +3,8 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
+#define GROUPS_PER_TASK 1024U
+
 /* The descriptors are held whole. This is 8 million groups, or 1 PiB at the usual sizes. */
 #define DESC_BYTES_MAX (512 * MIB)
 #define DESC_CHUNK_BYTES MIB
@@ -196,16 +198,47 @@ errcode_t volume_commit_super(struct volume *vol)
 	return err ? err : device_flush(vol->dev);
 }
 
-errcode_t volume_stamp_descs(struct volume *vol)
+struct group_job {
+	const struct volume *vol;
+	groups_fn *work;
+	void *context;
+};
+
+static errcode_t run_groups(void *context, uint32_t worker, size_t task)
 {
+	const struct group_job *job = context;
+	uint32_t first = (uint32_t)task * GROUPS_PER_TASK;
+
+	(void)worker;
+	return job->work(job->context, first,
+			 first + MIN(GROUPS_PER_TASK, job->vol->geo.groups - first));
+}
+
+errcode_t volume_each_group(const struct volume *vol, groups_fn *work, void *context)
+{
+	const struct runtime steady = { .threads = vol->runtime ? vol->runtime->threads : 1 };
+	struct group_job job = { vol, work, context };
+
+	return parallel_for(&steady, NULL, (size_t)div_round_up(vol->geo.groups, GROUPS_PER_TASK),
+			    run_groups, &job);
+}
+
+static errcode_t stamp_descs(void *context, uint32_t first, uint32_t end)
+{
+	const struct volume *vol = context;
 	errcode_t err = 0;
 
-	for (uint32_t group = 0; !err && group < vol->geo.groups; group++) {
+	for (uint32_t group = first; !err && group < end; group++) {
 		struct object object = desc_object(vol, group);
 
 		err = csum_stamp(&vol->csum, &object);
 	}
 	return err;
+}
+
+errcode_t volume_stamp_descs(struct volume *vol)
+{
+	return volume_each_group(vol, stamp_descs, vol);
 }
 
 /* Writes the stretches of a run of descriptor blocks that differ from the disk's copy. */

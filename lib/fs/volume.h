@@ -56,6 +56,10 @@ errcode_t volume_write_backups(struct volume *vol);
 errcode_t volume_write_backup_super(const struct volume *vol, uint32_t group);
 errcode_t volume_stamp_descs(struct volume *vol);
 
+/* Shares the groups among the threads, in ranges [first, end). It cannot be cancelled. */
+typedef errcode_t groups_fn(void *context, uint32_t first, uint32_t end);
+errcode_t volume_each_group(const struct volume *vol, groups_fn *work, void *context);
+
 struct csum_result super_verify(struct disk_super *super);
 void super_stamp(struct disk_super *super);
 
