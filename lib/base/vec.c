@@ -30,8 +30,8 @@ static uint64_t key_at(const uint8_t *items, size_t index, size_t item_size)
 	return key;
 }
 
-static void distribute(uint8_t *to, const uint8_t *from, size_t count, size_t item_size,
-		       uint32_t shift)
+__attribute__((always_inline)) static inline void
+distribute(uint8_t *to, const uint8_t *from, size_t count, size_t item_size, uint32_t shift)
 {
 	size_t next[RADIX_SIZE] = { 0 };
 	size_t total = 0;
@@ -72,7 +72,13 @@ errcode_t sort_by_key(void *items, size_t count, size_t item_size)
 		uint32_t shift = (uint32_t)__builtin_ctzll(varying);
 		uint8_t *filled = to;
 
-		distribute(to, from, count, item_size, shift);
+		/* With a fixed size, moving an item takes no call. */
+		if (item_size == 8)
+			distribute(to, from, count, 8, shift);
+		else if (item_size == 24)
+			distribute(to, from, count, 24, shift);
+		else
+			distribute(to, from, count, item_size, shift);
 		varying &= ~((uint64_t)(RADIX_SIZE - 1) << shift);
 		to = from;
 		from = filled;

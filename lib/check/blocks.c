@@ -2,15 +2,9 @@
 #include "check/state.h"
 #include "fs/file.h"
 
-static void claim(struct checker *checker, struct check_worker *worker, uint64_t cluster,
-		  uint64_t count)
-{
-	pending_add(checker, &worker->clusters, &checker->result->space.clusters, cluster, count);
-}
-
 void claim_block(struct checker *checker, struct check_worker *worker, uint64_t block)
 {
-	claim(checker, worker, cluster_of_block(&checker->vol->geo, block), 1);
+	claims_add(&worker->clusters, cluster_of_block(&checker->vol->geo, block), 1);
 }
 
 errcode_t check_tree_block(void *context, uint32_t worker_number, struct tree_block *node)
@@ -76,7 +70,7 @@ errcode_t check_run(void *context, uint32_t worker_number, const struct run *run
 		first++;
 	if (owner->type == TYPE_DIR)
 		check_dir_run(checker, owner, run);
-	claim(checker, worker, first, end - first);
+	claims_add(&worker->clusters, first, end - first);
 	owner->clusters += end - first;
 	owner->fragmented |= owner->end && starts_fragment(owner->physical_end, run);
 	owner->end = (uint64_t)run->logical + run->count;

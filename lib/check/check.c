@@ -1,8 +1,6 @@
 /* The order of a check, and the state that it needs. */
 #include "check/state.h"
 
-static_assert(sizeof(struct inode_facts) == sizeof(uint64_t), "facts fill one sparse cell");
-
 void report_finding(struct checker *checker, const struct finding *finding)
 {
 	pthread_mutex_lock(&checker->lock);
@@ -51,8 +49,8 @@ static errcode_t gather_worker(struct checker *checker, struct check_worker *wor
 {
 	struct check_result *result = checker->result;
 
-	pending_flush(checker, &worker->clusters, &result->space.clusters);
-	pending_flush(checker, &worker->inodes, &result->space.inodes);
+	note_memory(checker, claims_flush(&worker->clusters));
+	note_memory(checker, claims_flush(&worker->inodes));
 	for (size_t type = 0; type < ARRAY_SIZE(result->inodes_by_type); type++)
 		result->inodes_by_type[type] += worker->inodes_by_type[type];
 	result->inodes_by_type[TYPE_FILE] += worker->plain_files;
@@ -65,23 +63,35 @@ static errcode_t gather_worker(struct checker *checker, struct check_worker *wor
 static errcode_t after_dirs(void *context)
 {
 	struct checker *checker = context;
+	struct ticks *ticks[THREADS_MAX];
 	errcode_t err = 0;
 
-	for (uint32_t i = 0; !err && i < checker->worker_count; i++)
+	for (uint32_t i = 0; !err && i < checker->worker_count; i++) {
+		ticks[i] = &checker->workers[i].ticks;
 		err = gather_worker(checker, &checker->workers[i]);
-	return err;
+	}
+	return err ? err : ticks_settle(&checker->result->facts, ticks, checker->worker_count);
 }
 
-static errcode_t worker_init(struct check_worker *worker, uint32_t block_size)
+static errcode_t worker_init(struct checker *checker, struct check_worker *worker)
 {
+	uint32_t block_size = checker->vol->geo.block_size;
 	size_t names = block_size / DIRENT_SIZE_MIN + 1;
 
 	worker->block = malloc(block_size);
 	worker->names = calloc(names, sizeof(*worker->names));
 	worker->name_keys = calloc(names, sizeof(*worker->name_keys));
-	worker->name_table = calloc(8 * names, sizeof(*worker->name_table));
-	return worker->block && worker->names && worker->name_keys && worker->name_table ? 0
-											 : ENOMEM;
+	worker->uncounted = calloc(names, sizeof(*worker->uncounted));
+	worker->key_table.bits = checker->vol->geo.block_bits; /* 12 slots a name, or more */
+	worker->key_table.slots = calloc(block_size, sizeof(*worker->key_table.slots));
+	worker->clusters.set = &checker->result->space.clusters;
+	worker->clusters.twice = &checker->twice;
+	worker->inodes.set = &checker->result->space.inodes;
+
+	if (!worker->block || !worker->names || !worker->name_keys || !worker->uncounted ||
+	    !worker->key_table.slots)
+		return ENOMEM;
+	return ticks_init(&worker->ticks, &checker->result->facts);
 }
 
 static void worker_release(struct check_worker *worker)
@@ -89,10 +99,13 @@ static void worker_release(struct check_worker *worker)
 	free(worker->block);
 	free(worker->names);
 	free(worker->name_keys);
-	free(worker->name_table);
+	free(worker->uncounted);
+	free(worker->key_table.slots);
+	ticks_release(&worker->ticks);
 	vec_release(&worker->spread_names);
 	vec_release(&worker->twin_dirs);
-	vec_release(&worker->extra_links);
+	vec_release(&worker->dir_links);
+	vec_release(&worker->dotdots);
 	vec_release(&worker->values);
 	vec_release(&worker->value_uses);
 	quota_usage_release(&worker->usage);
@@ -103,7 +116,7 @@ static errcode_t checker_init(struct checker *checker)
 	const struct geometry *geo = &checker->vol->geo;
 	uint32_t threads = runtime_threads(checker->vol->runtime);
 	uint64_t inodes = (uint64_t)geo->inodes + 1;
-	errcode_t err = 0;
+	errcode_t err;
 
 	checker->workers =
 		aligned_alloc(_Alignof(struct check_worker), threads * sizeof(*checker->workers));
@@ -111,11 +124,14 @@ static errcode_t checker_init(struct checker *checker)
 		return ENOMEM;
 	memset(checker->workers, 0, threads * sizeof(*checker->workers));
 	checker->worker_count = threads;
+	err = facts_init(&checker->result->facts, geo->inodes);
 	for (uint32_t i = 0; !err && i < threads; i++)
-		err = worker_init(&checker->workers[i], geo->block_size);
+		err = worker_init(checker, &checker->workers[i]);
 	if (err || space_init(&checker->result->space, checker->vol) ||
-	    sparse_init(&checker->result->facts, inodes) ||
-	    sparse_init(&checker->policies, inodes) || bitset_init(&checker->used_values, inodes) ||
+
+	    sparse_init(&checker->policies, inodes) ||
+	    sparse_init(&checker->dirs, scan_dir_numbers(geo) * NODE_CELLS) ||
+	    bitset_init(&checker->used_values, inodes) ||
 	    bitset_init(&checker->twice, geo->clusters))
 		return ENOMEM;
 	return 0;
@@ -126,8 +142,9 @@ static void checker_release(struct checker *checker)
 	for (uint32_t i = 0; i < checker->worker_count; i++)
 		worker_release(&checker->workers[i]);
 	free(checker->workers);
-	free(checker->dirs);
+	sparse_release(&checker->dirs);
 	bitset_release(&checker->twice);
+
 	bitset_release(&checker->used_values);
 	sparse_release(&checker->policies);
 }
@@ -143,13 +160,14 @@ static errcode_t check_contents(struct checker *checker, const struct scan_visit
 		.inode_rules = &checker->vol->csum,
 		.next = observer,
 		.object = check_object,
-		.skim = plain_files_are_possible(checker->vol, observer) ? skim_plain_files : NULL,
+		.skim = plain_files_prepare(checker, observer) ? skim_plain_files : NULL,
 		.inode = check_inode,
+		.directory = record_directory,
 		.tree_block = check_tree_block,
 		.run = check_run,
 		.flaw = check_flaw,
 		.inode_done = check_inode_done,
-		.inodes_done = number_dirs,
+
 		.xattr_block = check_xattr_block,
 		.dir_block = check_dir_block,
 		.index_done = check_index,
@@ -193,7 +211,7 @@ void check_result_release(struct check_result *result)
 {
 	findings_release(&result->findings);
 	space_release(&result->space);
-	sparse_release(&result->facts);
+	facts_release(&result->facts);
 	quota_usage_release(&result->usage);
 }
 
@@ -209,8 +227,9 @@ uint64_t check_damage(const struct check_result *result)
 
 struct inode_facts check_facts(const struct check_result *result, uint32_t ino)
 {
-	const struct inode_facts *facts =
-		ino < result->facts.count ? sparse_peek(&result->facts, ino) : NULL;
+	const struct inode_facts *packed = facts_packed(&result->facts, ino);
 
-	return facts && (facts->flags & FACT_IN_USE) ? *facts : (struct inode_facts){ 0 };
+	if (packed)
+		return *packed;
+	return facts_is_single(&result->facts, ino) ? SINGLE_FACTS : (struct inode_facts){ 0 };
 }

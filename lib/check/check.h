@@ -2,6 +2,7 @@
 #ifndef CHECK_CHECK_H
 #define CHECK_CHECK_H
 
+#include "check/facts.h"
 #include "check/problem.h"
 #include "fs/quota.h"
 #include "fs/space.h"
@@ -10,28 +11,13 @@
 /* Beyond this many of one problem, findings are only counted. Repair those, and check again. */
 #define FINDINGS_KEPT_MAX 50000U
 
-/* What the check learnt of one inode. */
-struct inode_facts {
-	uint32_t names; /* how many entries name it; during the check, a directory's number */
-	uint16_t links; /* as stored */
-	uint8_t type;	/* enum file_type */
-	uint8_t flags;
-};
-
-#define FACT_IN_USE 0x1U
-#define FACT_NAMELESS \
-	0x2U		/* reserved, or the journal, a quota or orphan file: no entry may name it */
-#define FACT_VALUE 0x4U /* holds an attribute's value; nor may it be named */
-#define FACT_ENCRYPTED 0x8U
-#define FACT_INDEXED 0x10U
-
 struct check_result {
 	finding_vec findings; /* sorted */
 	uint64_t counts[PROBLEM_COUNT];
 	/* False if the descriptors were too wrong to go on; nothing below is then filled in. */
 	bool complete;
-	struct space space;  /* what is really in use */
-	struct sparse facts; /* by inode number; see check_facts() */
+	struct space space; /* what is really in use */
+	struct facts facts; /* see check_facts() */
 	struct quota_usage usage;
 	uint64_t inodes_by_type[TYPE_SYMLINK + 1];
 	uint64_t fragmented;  /* files and directories that are not in one piece */
@@ -39,7 +25,7 @@ struct check_result {
 };
 
 /*
- * `observer` (or NULL) joins the same scan, after the checker's own visitor, and must not write.
+ * `observer` (or NULL) joins the same scan, after the checker's own visitor, and changes nothing.
  * Release the result whatever the outcome.
  */
 errcode_t check_volume(struct volume *vol, const struct scan_visitor *observer,

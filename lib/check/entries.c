@@ -1,15 +1,6 @@
-/* Directory blocks and their entries: the checker's hottest loop. */
-#include "check/name_digest.h"
-#include "check/state.h"
+/* Directory blocks, and what their entries name. */
+#include "check/reading.h"
 #include "fs/file.h"
-
-/* One block being read. */
-struct reading {
-	struct checker *checker;
-	struct check_worker *worker;
-	const struct scan_dir_block *block;
-	size_t count; /* of worker->names */
-};
 
 static void report_at(const struct reading *reading, struct finding finding, const void *place)
 {
@@ -22,13 +13,13 @@ static void report_at(const struct reading *reading, struct finding finding, con
 	report_finding(reading->checker, &finding);
 }
 
-static void report_block(const struct reading *reading, enum problem problem, const void *place)
+void report_block(const struct reading *reading, enum problem problem, const void *place)
 {
 	report_at(reading, (struct finding){ .problem = problem }, place);
 }
 
-static void report_name(const struct reading *reading, enum problem problem,
-			const struct name *name, uint32_t expected)
+void report_name(const struct reading *reading, enum problem problem, const struct name *name,
+		 uint32_t expected)
 {
 	report_at(reading,
 		  (struct finding){ .problem = problem,
@@ -88,30 +79,31 @@ static void check_encryption(const struct reading *reading, const struct name *n
 
 static void link_dir(const struct reading *reading, const struct name *name, uint32_t child)
 {
-	struct checker *checker = reading->checker;
-	uint32_t parent = reading->block->dir->number, none = 0;
+	uint32_t parent = reading->block->dir->number;
 
 	if (child == parent || name->ino == INO_ROOT)
 		report_name(reading, PROBLEM_ENTRY_EXTRA_LINK, name, 0);
-	else if (!__atomic_compare_exchange_n(&checker->dirs[child].parent, &none, parent + 1,
-					      false, __ATOMIC_RELAXED, __ATOMIC_RELAXED))
-		note_memory(checker, vec_push(&reading->worker->extra_links,
-					      (struct dir_link){ child, parent }));
+	else
+		note_memory(reading->checker, vec_push(&reading->worker->dir_links,
+						       (struct dir_link){ child, parent }));
 }
 
 static void check_target(const struct reading *reading, const struct name *name)
 {
 	struct checker *checker = reading->checker;
-	bool exists = name->ino <= checker->vol->geo.inodes;
-	struct inode_facts *facts = exists ? sparse_peek(&checker->result->facts, name->ino) : NULL;
-	uint32_t flags = facts ? facts->flags : 0;
+	struct inode_facts single = SINGLE_FACTS;
+	struct inode_facts *facts = facts_packed(&checker->result->facts, name->ino);
+	uint32_t flags;
 
-	if (!exists || (flags & FACT_NAMELESS) ||
+	if (!facts && facts_is_single(&checker->result->facts, name->ino))
+		facts = &single;
+	flags = facts ? facts->flags : 0;
+	if (name->ino > checker->vol->geo.inodes || (flags & FACT_NAMELESS) ||
 	    ((flags & FACT_VALUE) && bitset_test(&checker->used_values, name->ino))) {
 		report_name(reading, PROBLEM_ENTRY_BAD_INODE, name, 0);
 		return;
 	}
-	if (!flags) {
+	if (!facts) {
 		report_free_target(reading, name);
 		return;
 	}
@@ -120,6 +112,8 @@ static void check_target(const struct reading *reading, const struct name *name)
 		check_encryption(reading, name, facts);
 	if (flags & FACT_WALKED)
 		link_dir(reading, name, facts->names);
+	else if (facts == &single)
+		note_memory(checker, ticks_count(&reading->worker->ticks, name->ino));
 	else
 		__atomic_fetch_add(&facts->names, 1, __ATOMIC_RELAXED);
 }
@@ -129,10 +123,9 @@ static void spot_lost_found(const struct reading *reading, const struct name *na
 	static const char wanted[] = "lost+found";
 	const struct inode_facts *facts;
 
-	if (name->length != sizeof(wanted) - 1 || memcmp(name->bytes, wanted, name->length) != 0 ||
-	    name->ino > reading->checker->vol->geo.inodes)
+	if (name->length != sizeof(wanted) - 1 || memcmp(name->bytes, wanted, name->length) != 0)
 		return;
-	facts = sparse_peek(&reading->checker->result->facts, name->ino);
+	facts = facts_packed(&reading->checker->result->facts, name->ino);
 	if (facts && (facts->flags & (FACT_WALKED | FACT_ENCRYPTED)) == FACT_WALKED &&
 	    name->ino != INO_ROOT)
 		reading->checker->has_lost_found = true;
@@ -153,48 +146,21 @@ static uint32_t take_dots(struct reading *reading, struct dir_cursor *cursor, ui
 	return entry->name[length] ? 0 : name.ino;
 }
 
+static void note_dotdot(const struct reading *reading, uint32_t ino)
+{
+	note_memory(reading->checker,
+		    vec_push(&reading->worker->dotdots,
+			     (struct dotdot){ reading->block->dir->number, ino }));
+}
+
 static void check_dots(struct reading *reading, struct dir_cursor *cursor)
 {
 	const struct scan_dir *dir = reading->block->dir;
 	uint32_t self = take_dots(reading, cursor, 1), parent = take_dots(reading, cursor, 2);
 
-	reading->checker->dirs[dir->number].dotdot = parent;
+	note_dotdot(reading, parent);
 	if (self != dir->ino || !parent)
 		report_block(reading, PROBLEM_DIR_DOTS, cursor->block);
-}
-
-/* Gathers the names, and returns the last entry, or NULL if the area is broken. */
-static const void *check_area(struct reading *reading, struct dir_cursor cursor)
-{
-	const struct disk_dirent *entry, *last = (const void *)(cursor.block + cursor.offset);
-	const struct sparse facts = reading->checker->result->facts;
-	struct name *name = &reading->worker->names[reading->count];
-	uint64_t *key = &reading->worker->name_keys[reading->count];
-
-	while ((entry = dir_next(&cursor))) {
-		struct name found = dirent_name(entry, cursor.stores_hash);
-		bool odd;
-
-		last = entry;
-		if (!found.ino)
-			continue;
-		*name = found;
-		if (name_is_dots(found.bytes, found.length)) {
-			report_name(reading, PROBLEM_ENTRY_DOTS, name, 0);
-			continue;
-		}
-		*key++ = digest_name(found.bytes, found.length, cursor.block + cursor.end, &odd);
-		if ((odd && !reading->block->format->encrypted) || !found.length)
-			report_name(reading, PROBLEM_ENTRY_NAME, name, 0);
-		/* Inode numbers come in no order: their facts are fetched now, for later. */
-		if (found.ino < facts.count)
-			__builtin_prefetch(sparse_peek(&facts, found.ino), 1);
-		name++;
-	}
-	reading->count = (size_t)(name - reading->worker->names);
-	if (cursor.broken)
-		report_block(reading, PROBLEM_DIR_BROKEN, cursor.block + cursor.offset);
-	return cursor.broken ? NULL : last;
 }
 
 static void check_inline(struct reading *reading)
@@ -204,13 +170,13 @@ static void check_inline(struct reading *reading)
 	uint8_t *overflow;
 	uint32_t size;
 
-	reading->checker->dirs[block->dir->number].dotdot = get32(raw->i_block[0]);
+	note_dotdot(reading, get32(raw->i_block[0]));
 	if (!get32(raw->i_block[0]))
 		report_block(reading, PROBLEM_DIR_DOTS, raw->i_block);
-	(void)check_area(reading, dir_cursor(block->format, raw->i_block[1].b,
-					     INODE_BLOCK_BYTES - INLINE_PARENT_SIZE));
+	(void)gather_names(reading, dir_cursor(block->format, raw->i_block[1].b,
+					       INODE_BLOCK_BYTES - INLINE_PARENT_SIZE));
 	if (inline_overflow(raw, block->object->size, &overflow, &size) && size)
-		(void)check_area(reading, dir_cursor(block->format, overflow, size));
+		(void)gather_names(reading, dir_cursor(block->format, overflow, size));
 }
 
 static void check_tail(const struct reading *reading, const void *last)
@@ -242,7 +208,8 @@ static void check_block(struct reading *reading)
 	}
 	if (!object->logical)
 		check_dots(reading, &cursor);
-	last = check_area(reading, cursor);
+	last = gather_names(reading, cursor);
+
 	if (object->kind == KIND_LEAF)
 		check_tail(reading, last);
 	else if (reading->count)
@@ -266,22 +233,27 @@ static void check_hashes(const struct reading *reading)
 errcode_t check_dir_block(void *context, uint32_t worker, const struct scan_dir_block *block)
 {
 	struct checker *checker = context;
-	struct reading reading = { checker, &checker->workers[worker], block, 0 };
+	struct reading reading = { checker, &checker->workers[worker], block, 0, 0 };
 	bool ordered = block->slot && !block->dir->index->flaw;
 
 	if (block->object->kind == KIND_INODE)
 		check_inline(&reading);
 	else
 		check_block(&reading);
+	for (size_t i = 0; i < reading.uncounted; i++)
+		__builtin_prefetch(
+			facts_packed(&checker->result->facts,
+				     reading.worker->names[reading.worker->uncounted[i]].ino));
 	if (ordered || block->format->hash.casefold)
 		hash_names(&block->format->hash, reading.worker->names, reading.count);
 	if (ordered)
 		check_hashes(&reading);
-	for (size_t i = 0; i < reading.count; i++)
-		check_target(&reading, &reading.worker->names[i]);
+	seek_twins(checker, reading.worker, block, reading.count);
+	for (size_t i = 0; i < reading.uncounted; i++)
+		check_target(&reading, &reading.worker->names[reading.worker->uncounted[i]]);
 	for (size_t i = 0; block->dir->ino == INO_ROOT && i < reading.count; i++)
 		spot_lost_found(&reading, &reading.worker->names[i]);
-	seek_twins(checker, reading.worker, block, reading.count);
+
 	return 0;
 }
 

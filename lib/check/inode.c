@@ -215,21 +215,20 @@ static uint8_t fact_flags(const struct volume *vol, const struct inode *inode)
 			 (flags & INODE_INDEX ? FACT_INDEXED : 0));
 }
 
-static errcode_t record_in_use(struct checker *checker, struct check_worker *worker,
-			       const struct inode *inode, enum file_type type)
+/* The facts of a directory that is walked wait for its number. */
+static errcode_t record_in_use(struct checker *checker, struct check_worker *worker, bool walked)
 {
-	struct check_result *result = checker->result;
-	uint8_t flags = fact_flags(checker->vol, inode);
-	struct inode_facts *facts = sparse_touch(&result->facts, inode->ino);
+	struct owner *owner = &worker->owner;
+	const struct inode *inode = owner->inode;
 
-	if (!facts)
-		return ENOMEM;
-	*facts = (struct inode_facts){ .links = get16(inode->raw->i_links_count),
-				       .type = (uint8_t)type,
-				       .flags = flags };
-	pending_add(checker, &worker->inodes, &result->space.inodes, inode->ino - 1, 1);
-	worker->inodes_by_type[type] += !(flags & FACT_NAMELESS);
-	return 0;
+	owner->facts = (struct inode_facts){ .links = get16(inode->raw->i_links_count),
+					     .type = (uint8_t)owner->type,
+					     .flags = fact_flags(checker->vol, inode) };
+	claims_add(&worker->inodes, inode->ino - 1, 1);
+	worker->inodes_by_type[owner->type] += !(owner->facts.flags & FACT_NAMELESS);
+	return walked ? 0
+		      : facts_add(&checker->result->facts, &worker->facts_writer, inode->ino,
+				  owner->facts);
 }
 
 errcode_t check_inode(void *context, uint32_t worker_number, struct scan_inode *seen)
@@ -256,5 +255,5 @@ errcode_t check_inode(void *context, uint32_t worker_number, struct scan_inode *
 		check_fields(checker, inode);
 	}
 	worker->owner = (struct owner){ .inode = inode, .type = type };
-	return err ? err : record_in_use(checker, worker, inode, type);
+	return err ? err : record_in_use(checker, worker, !reserved && type == TYPE_DIR);
 }

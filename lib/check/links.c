@@ -1,34 +1,31 @@
 /* The shape of the tree: one parent for each directory, a way to the root, and link counts. */
 #include "check/state.h"
 
+#define PREFETCH_AHEAD 16U
 #define INODES_PER_TASK (UINT64_C(1) << 18)
 
-errcode_t number_dirs(void *context, const struct scan_dir *dirs, size_t count)
+errcode_t record_directory(void *context, uint32_t worker_number, const struct scan_dir *dir)
 {
 	struct checker *checker = context;
+	struct check_worker *worker = &checker->workers[worker_number];
+	struct dir_node *node = sparse_touch(&checker->dirs, (uint64_t)dir->number * NODE_CELLS);
+	struct inode_facts facts = worker->owner.facts;
 
-	checker->dirs = calloc(count + 1, sizeof(*checker->dirs));
-	if (!checker->dirs)
+	if (!node)
 		return ENOMEM;
-	checker->dir_count = count;
-	for (uint32_t i = 0; i < count; i++) {
-		struct inode_facts *facts = sparse_peek(&checker->result->facts, dirs[i].ino);
-
-		facts->names = i;
-		facts->flags |= FACT_WALKED;
-		checker->dirs[i].ino = dirs[i].ino;
-		checker->result->space
-			.directories[group_of_inode(&checker->vol->geo, dirs[i].ino)]++;
-	}
-	return 0;
+	node->ino = dir->ino;
+	worker->dir_end = MAX(worker->dir_end, dir->number + 1);
+	facts.names = dir->number;
+	facts.flags |= FACT_WALKED;
+	return facts_add(&checker->result->facts, &worker->facts_writer, dir->ino, facts);
 }
 
 /* The link that ".." agrees with is kept, or else the one from the lowest inode number. */
 static void choose_parent(struct checker *checker, const struct dir_link *link)
 {
-	struct dir_node *child = &checker->dirs[link->child];
-	uint32_t held = checker->dirs[child->parent - 1].ino,
-		 offered = checker->dirs[link->parent].ino;
+	struct dir_node *child = dir_node(checker, link->child);
+	uint32_t held = dir_node(checker, child->parent - 1)->ino,
+		 offered = dir_node(checker, link->parent)->ino;
 	bool swap = held != child->dotdot && (offered == child->dotdot || offered < held);
 
 	if (swap)
@@ -36,15 +33,39 @@ static void choose_parent(struct checker *checker, const struct dir_link *link)
 	REPORT(checker, ENTRY_EXTRA_LINK, .ino = swap ? held : offered, .other = child->ino);
 }
 
+static void enter_dotdots(struct checker *checker, const struct check_worker *worker)
+{
+	const struct dotdot *all = worker->dotdots.at;
+
+	for (size_t i = 0; i < worker->dotdots.count; i++) {
+		if (i + PREFETCH_AHEAD < worker->dotdots.count)
+			__builtin_prefetch(dir_node(checker, all[i + PREFETCH_AHEAD].dir), 1);
+		dir_node(checker, all[i].dir)->dotdot = all[i].ino;
+	}
+}
+
+static void enter_parents(struct checker *checker, const struct check_worker *worker)
+{
+	for (size_t i = 0; i < worker->dir_links.count; i++) {
+		const struct dir_link *link = &worker->dir_links.at[i];
+		struct dir_node *child = dir_node(checker, link->child);
+
+		if (child->parent)
+			choose_parent(checker, link);
+		else
+			child->parent = link->parent + 1;
+	}
+}
+
 static struct dir_node *parent_of(const struct checker *checker, const struct dir_node *dir)
 {
-	return dir->parent ? &checker->dirs[dir->parent - 1] : NULL;
+	return dir->parent ? dir_node(checker, dir->parent - 1) : NULL;
 }
 
 /* Climbs until it meets a directory seen before; meeting this same climb means a loop. */
 static void check_way_up(struct checker *checker, uint32_t number)
 {
-	struct dir_node *dir = &checker->dirs[number];
+	struct dir_node *dir = dir_node(checker, number);
 	uint32_t lowest;
 
 	for (; dir && !dir->visit; dir = parent_of(checker, dir))
@@ -58,7 +79,7 @@ static void check_way_up(struct checker *checker, uint32_t number)
 	REPORT(checker, DIR_UNATTACHED, .ino = lowest, .found = 1);
 }
 
-static void check_parent(struct checker *checker, const struct dir_node *dir)
+static void check_parent(struct checker *checker, struct dir_node *dir)
 {
 	struct dir_node *parent = parent_of(checker, dir);
 	uint32_t expected = parent ? parent->ino : INO_ROOT;
@@ -70,14 +91,18 @@ static void check_parent(struct checker *checker, const struct dir_node *dir)
 	else if (dir->dotdot && dir->dotdot != expected)
 		REPORT(checker, DIR_PARENT, .ino = dir->ino, .found = dir->dotdot,
 		       .expected = expected);
+	dir->visit = 0;
 }
 
-static void check_dir_links(struct checker *checker, const struct dir_node *dir)
+static void check_dir_links(struct checker *checker, struct inode_facts *facts)
 {
-	struct inode_facts *facts = sparse_peek(&checker->result->facts, dir->ino);
+	const struct dir_node *dir = dir_node(checker, facts->names);
 	uint32_t links = 2 + dir->children;
 
 	facts->names = links;
+	__atomic_fetch_add(
+		&checker->result->space.directories[group_of_inode(&checker->vol->geo, dir->ino)],
+		1, __ATOMIC_RELAXED);
 	if (links > LINKS_MAX) {
 		links = 1;
 		if (!volume_has(checker->vol, FEAT_DIR_NLINK))
@@ -90,30 +115,58 @@ static void check_dir_links(struct checker *checker, const struct dir_node *dir)
 		       .expected = links);
 }
 
-static errcode_t check_file_links(void *context, uint32_t worker, size_t task)
+static void check_file_links(struct checker *checker, uint32_t ino, const struct inode_facts *facts)
+{
+	if (facts->names == facts->links || (facts->flags & (FACT_NAMELESS | FACT_VALUE)) ||
+	    facts->type == TYPE_UNKNOWN || ino == INO_ROOT)
+		return;
+	if (facts->names)
+		REPORT(checker, LINK_COUNT, .ino = ino, .found = facts->links,
+		       .expected = facts->names);
+	else
+		REPORT(checker, INODE_UNATTACHED, .ino = ino);
+}
+
+/* Singles without packed facts have the one name that they should. */
+static void check_link_counts(struct checker *checker, uint64_t first, uint64_t end)
+{
+	const struct facts *all = &checker->result->facts;
+
+	for (uint64_t ino = first; (ino = facts_next(all, ino, end)) < end; ino++) {
+		struct inode_facts *facts = facts_packed(all, (uint32_t)ino);
+
+		if (facts->flags & FACT_WALKED)
+			check_dir_links(checker, facts);
+		else
+			check_file_links(checker, (uint32_t)ino, facts);
+	}
+}
+
+static uint32_t count_dirs(const struct checker *checker)
+{
+	uint32_t end = 0;
+
+	for (uint32_t i = 0; i < checker->worker_count; i++)
+		end = MAX(end, checker->workers[i].dir_end);
+	return end;
+}
+
+static bool is_numbered(const struct checker *checker, uint32_t number)
+{
+	return dir_node(checker, number) && dir_node(checker, number)->ino;
+}
+
+/* The first task looks for loops, and each of the others takes a range of inodes. */
+static errcode_t check_part(void *context, uint32_t worker, size_t task)
 {
 	struct checker *checker = context;
-	const struct sparse *all = &checker->result->facts;
-	uint64_t first = task * INODES_PER_TASK, end = MIN(first + INODES_PER_TASK, all->count);
 
 	(void)worker;
-	for (; first < end; first += SPARSE_PAGE_CELLS) {
-		const struct inode_facts *page = sparse_peek(all, first);
-
-		for (uint32_t i = 0; page && i < SPARSE_PAGE_CELLS; i++) {
-			uint32_t ino = (uint32_t)first + i;
-
-			if (page[i].names == page[i].links ||
-			    (page[i].flags & (FACT_NAMELESS | FACT_VALUE | FACT_WALKED)) ||
-			    page[i].type == TYPE_UNKNOWN || ino == INO_ROOT)
-				continue;
-			if (page[i].names)
-				REPORT(checker, LINK_COUNT, .ino = ino, .found = page[i].links,
-				       .expected = page[i].names);
-			else
-				REPORT(checker, INODE_UNATTACHED, .ino = ino);
-		}
-	}
+	if (task)
+		check_link_counts(checker, (task - 1) * INODES_PER_TASK, task * INODES_PER_TASK);
+	for (uint32_t i = 0, end = task ? 0 : count_dirs(checker); i < end; i++)
+		if (is_numbered(checker, i))
+			check_way_up(checker, i);
 	return 0;
 }
 
@@ -123,16 +176,14 @@ errcode_t check_links(struct checker *checker)
 		REPORT(checker, ROOT_INVALID, .ino = INO_ROOT);
 	else if (!checker->has_lost_found)
 		REPORT(checker, LOST_FOUND, .ino = INO_ROOT);
-	for (uint32_t w = 0; w < checker->worker_count; w++)
-		for (size_t i = 0; i < checker->workers[w].extra_links.count; i++)
-			choose_parent(checker, &checker->workers[w].extra_links.at[i]);
-	for (uint32_t i = 0; i < checker->dir_count; i++) {
-		check_parent(checker, &checker->dirs[i]);
-		check_way_up(checker, i);
-	}
-	for (size_t i = 0; i < checker->dir_count; i++)
-		check_dir_links(checker, &checker->dirs[i]);
+	for (uint32_t i = 0; i < checker->worker_count; i++)
+		enter_dotdots(checker, &checker->workers[i]);
+	for (uint32_t i = 0; i < checker->worker_count; i++)
+		enter_parents(checker, &checker->workers[i]);
+	for (uint32_t i = 0, end = count_dirs(checker); i < end; i++)
+		if (is_numbered(checker, i))
+			check_parent(checker, dir_node(checker, i));
 	return parallel_for(checker->vol->runtime, NULL,
-			    (size_t)div_round_up(checker->result->facts.count, INODES_PER_TASK),
-			    check_file_links, checker);
+			    (size_t)(checker->vol->geo.inodes / INODES_PER_TASK) + 2, check_part,
+			    checker);
 }

@@ -2,51 +2,49 @@
 #ifndef CHECK_NAME_DIGEST_H
 #define CHECK_NAME_DIGEST_H
 
-#include "base/util.h"
+#include "base/wide.h"
 
-#define NAME_CHUNK 32U
+#define NAME_CHUNK WIDE_BYTES
 
-typedef uint8_t half_chunk __attribute__((vector_size(NAME_CHUNK / 2)));
-typedef uint64_t half_chunk_words __attribute__((vector_size(NAME_CHUNK / 2)));
-
-static inline uint64_t stir(uint64_t word, uint64_t odd_factor)
-{
-	return (word ^ word >> 32) * odd_factor;
-}
-
-/* Takes the first `length` of NAME_CHUNK readable bytes. */
-static inline uint64_t digest_chunk(const uint8_t *bytes, uint32_t length, bool *odd)
+/*
+ * Takes the first `length` of NAME_CHUNK readable bytes. A NUL or a slash among them sets the top
+ * bit of its byte in `marks`.
+ */
+ALWAYS_INLINE uint64_t digest_chunk(const uint8_t *bytes, size_t length, wide_bytes *marks)
 {
 	static const uint64_t masks[] = {
 		UINT64_MAX, UINT64_MAX, UINT64_MAX, UINT64_MAX, 0, 0, 0, 0
 	};
-	half_chunk_words words[2], marks = { 0 };
+	const wide_lanes odd_factors = { 0x9E3779B1, 0x85EBCA77, 0xC2B2AE3D, 0x27D4EB2F,
+					 0x165667B1, 0x7FEB352D, 0x846CA68B, 0xBF58476D };
+	wide_bytes mask = *(const wide_bytes *)((const uint8_t *)masks + NAME_CHUNK - length);
+	wide_bytes part = *(const wide_bytes *)bytes & mask;
+	wide_lanes lanes = (wide_lanes)part;
+	wide_words words = (wide_words)((lanes ^ lanes >> 16) * odd_factors);
+	half_wide low = { words[0], words[1] }, high = { words[2], words[3] };
+	half_wide sum = low + high;
 
-#pragma GCC unroll 2
-	for (size_t i = 0; i < 2; i++) {
-		half_chunk part, mask;
-
-		memcpy(&part, bytes + i * sizeof(part), sizeof(part));
-		memcpy(&mask, (const uint8_t *)masks + NAME_CHUNK - length + i * sizeof(mask),
-		       sizeof(mask));
-		marks |= (half_chunk_words)((half_chunk)((part == 0) | (part == '/')) & mask);
-		words[i] = (half_chunk_words)(part & mask);
-	}
-	*odd |= (marks[0] | marks[1]) != 0;
-	return stir(words[0][0], UINT64_C(0x9E3779B97F4A7C15)) +
-	       stir(words[0][1], UINT64_C(0xBF58476D1CE4E5B9)) +
-	       stir(words[1][0], UINT64_C(0x94D049BB133111EB)) +
-	       stir(words[1][1], UINT64_C(0xD6E8FEB86659FD93));
+	*marks |= ((part - 1) | ((part ^ '/') - 1)) & (part ^ mask);
+	return (sum[0] + sum[1]) * UINT64_C(0x9E3779B97F4A7C15);
 }
 
-/* Equal names get equal digests. `odd` says whether it holds a NUL or a slash. Reads up to `end`.
+ALWAYS_INLINE bool marks_are_set(const wide_bytes *marks)
+{
+	wide_words tops = (wide_words)(*marks & 0x80);
+
+	return wide_any(&tops);
+}
+
+/*
+ * Equal names get equal digests; one chunk's is that of digest_chunk(). `odd` says whether it holds
+ * a NUL or a slash. Reads up to `end`.
  */
-static inline uint64_t digest_name(const uint8_t *bytes, uint32_t length, const uint8_t *end,
+ALWAYS_INLINE uint64_t digest_name(const uint8_t *bytes, uint32_t length, const uint8_t *end,
 				   bool *odd)
 {
-	uint64_t digest = length;
+	wide_bytes marks = { 0 };
+	uint64_t digest = 0;
 
-	*odd = false;
 	for (uint32_t done = 0; done < length; done += NAME_CHUNK) {
 		uint32_t part = MIN(length - done, NAME_CHUNK);
 		const uint8_t *chunk = bytes + done;
@@ -54,9 +52,10 @@ static inline uint64_t digest_name(const uint8_t *bytes, uint32_t length, const 
 
 		if ((size_t)(end - chunk) < NAME_CHUNK)
 			chunk = memcpy(memset(padded, 0, sizeof(padded)), chunk, part);
-		digest =
-			stir(digest + digest_chunk(chunk, part, odd), UINT64_C(0x9E3779B97F4A7C15));
+		digest = (digest ^ digest >> 29) * UINT64_C(0xD6E8FEB86659FD93) +
+			 digest_chunk(chunk, part, &marks);
 	}
+	*odd = marks_are_set(&marks);
 	return digest;
 }
 

@@ -5,6 +5,8 @@
 #include <pthread.h>
 
 #include "check/check.h"
+#include "check/claims.h"
+#include "check/ticks.h"
 
 #define FACT_WALKED 0x20U /* a directory that has a number */
 
@@ -14,15 +16,11 @@
 	(INODE_INLINE_DATA | INODE_INDEX | INODE_IMAGIC | INODE_CASEFOLD | INODE_IMMUTABLE | \
 	 INODE_APPEND)
 
-/* The bits of one word are gathered, so that most inodes cost no atomic operation. */
-struct pending_bits {
-	uint64_t word, mask;
-};
-
 /* The inode whose mapping is being walked. */
 struct owner {
 	const struct inode *inode;
 	enum file_type type;
+	struct inode_facts facts;
 	bool flawed, fragmented;
 	uint64_t clusters;
 	uint64_t end, written_end; /* logical */
@@ -36,21 +34,38 @@ struct value_inode {
 	uint32_t flags, stored_hash, hash;
 };
 
+/* This and the next are gathered in lists, since a directory's node is in another core's cache. */
 struct dir_link {
 	uint32_t child, parent; /* directory numbers */
 };
 
+struct dotdot {
+	uint32_t dir, ino;
+};
+
+/* Finds equal keys in a block. Names are numbered on across blocks, so it is seldom cleared. */
+struct key_table {
+	uint16_t *slots;
+	uint32_t bits;
+	uint32_t numbered;
+};
+
 struct check_worker {
 	_Alignas(64) struct owner owner;
-	struct pending_bits clusters, inodes;
+	struct claims clusters, inodes;
+	struct facts_writer facts_writer;
+	uint32_t dir_end; /* the highest number of its directories, plus one */
+	struct ticks ticks;
 	uint64_t inodes_by_type[TYPE_SYMLINK + 1], fragmented, plain_files;
-	uint8_t *block;	      /* scratch */
-	struct name *names;   /* of one directory block */
-	uint64_t *name_keys;  /* one for each of them */
-	uint16_t *name_table; /* finds equal keys */
+	uint8_t *block;	     /* scratch */
+	struct name *names;  /* of one directory block */
+	uint64_t *name_keys; /* one for each of them */
+	uint16_t *uncounted; /* the places of those that were not ticked off */
+	struct key_table key_table;
 	u64_vec spread_names; /* directory and hash of names whose twin may be in another block */
 	u32_vec twin_dirs;    /* that may hold a name twice */
-	VEC(struct dir_link) extra_links;
+	VEC(struct dir_link) dir_links;
+	VEC(struct dotdot) dotdots;
 	VEC(struct value_inode) values;
 	u32_vec value_uses;
 	struct quota_usage usage;
@@ -59,9 +74,19 @@ struct check_worker {
 struct dir_node {
 	uint32_t ino;
 	uint32_t parent; /* its number plus one; 0 while no entry names this directory */
-	uint32_t dotdot;
+	union {
+		uint32_t dotdot;
+		uint32_t visit; /* once ".." is checked: the climb to the root that first passed
+				   here */
+	};
 	uint32_t children;
-	uint32_t visit;
+};
+
+#define NODE_CELLS (sizeof(struct dir_node) / sizeof(uint64_t))
+
+/* An inode matches if its bits under `mask` are those of `value`. */
+struct inode_pattern {
+	uint8_t mask[INODE_BASE_SIZE], value[INODE_BASE_SIZE];
 };
 
 struct checker {
@@ -72,13 +97,19 @@ struct checker {
 	pthread_mutex_t lock; /* guards the findings */
 	atomic_bool starved;  /* memory ran out where no error could be returned */
 	struct bitset twice;  /* clusters claimed more than once */
+
 	struct bitset used_values;
 	struct sparse policies; /* a digest of each encrypted inode's policy */
-	struct dir_node *dirs;
-	size_t dir_count;
+	struct sparse dirs;	/* by number; one that was skipped has no inode */
+	struct inode_pattern plain_file, simplest_file;
 	atomic_bool has_lost_found;
 	bool trust_dtime; /* the clock was set, so a small i_dtime is a link in an orphan list */
 };
+
+static inline struct dir_node *dir_node(const struct checker *checker, uint32_t number)
+{
+	return sparse_peek(&checker->dirs, (uint64_t)number * NODE_CELLS);
+}
 
 void report_finding(struct checker *checker, const struct finding *finding);
 #define REPORT(checker, name, ...) \
@@ -90,32 +121,6 @@ static inline void note_memory(struct checker *checker, errcode_t err)
 {
 	if (err)
 		checker->starved = true;
-}
-
-static inline void pending_flush(struct checker *checker, struct pending_bits *pending,
-				 struct bitset *set)
-{
-	if (pending->mask)
-		note_memory(checker,
-			    bitset_claim_word(set, pending->word, pending->mask, &checker->twice));
-	pending->mask = 0;
-}
-
-static inline void pending_add(struct checker *checker, struct pending_bits *pending,
-			       struct bitset *set, uint64_t first, uint64_t count)
-{
-	uint64_t mask;
-
-	if (first % 64 + count >= 64) {
-		note_memory(checker, bitset_claim(set, first, count, &checker->twice));
-		return;
-	}
-	mask = ((UINT64_C(1) << count) - 1) << (first % 64);
-	if (first / 64 != pending->word || (mask & pending->mask)) {
-		pending_flush(checker, pending, set);
-		pending->word = first / 64;
-	}
-	pending->mask |= mask;
 }
 
 /* Tree blocks may lie between the pieces of a file that is not fragmented. */
@@ -136,9 +141,9 @@ errcode_t check_inode(void *context, uint32_t worker, struct scan_inode *seen);
 uint32_t right_flags(const struct volume *vol, const struct inode *inode);
 
 /* plain.c */
-bool plain_files_are_possible(const struct volume *vol, const struct scan_visitor *observer);
-uint32_t skim_plain_files(void *context, uint32_t worker, const uint8_t *table, uint32_t first_ino,
-			  uint32_t count, const uint32_t *sums);
+/* False if this check cannot use skim_plain_files(). */
+bool plain_files_prepare(struct checker *checker, const struct scan_visitor *observer);
+uint64_t skim_plain_files(void *context, uint32_t worker, struct inode_batch *batch);
 
 /* blocks.c, shared.c */
 void claim_block(struct checker *checker, struct check_worker *worker, uint64_t block);
@@ -164,7 +169,8 @@ errcode_t check_index(void *context, uint32_t worker, const struct scan_dir *dir
 void seek_twins(struct checker *checker, struct check_worker *worker,
 		const struct scan_dir_block *block, size_t count);
 errcode_t check_twins(struct checker *checker);
-errcode_t number_dirs(void *context, const struct scan_dir *dirs, size_t count);
+errcode_t record_directory(void *context, uint32_t worker, const struct scan_dir *dir);
+
 errcode_t check_links(struct checker *checker);
 
 /* bitmaps.c */

@@ -5,21 +5,24 @@
 #include "check/state.h"
 #include "dir/read.h"
 
-static bool keys_repeat(struct check_worker *worker, size_t count)
+static bool keys_repeat(struct key_table *table, const uint64_t *keys, uint32_t count)
 {
-	uint32_t bits = 2 + (32 - (uint32_t)__builtin_clz((uint32_t)count)),
-		 mask = (1U << bits) - 1;
-	const uint64_t *keys = worker->name_keys;
-	uint16_t *table = worker->name_table;
+	uint32_t shift = 64 - table->bits, mask = (1U << table->bits) - 1, earlier;
+	uint16_t *slots = table->slots;
 
-	memset(table, 0, sizeof(*table) << bits);
-	for (size_t i = 0; i < count; i++) {
-		uint32_t at = (uint32_t)(keys[i] >> (64 - bits));
+	if (table->numbered + count > UINT16_MAX) {
+		memset(slots, 0, sizeof(*slots) << table->bits);
+		table->numbered = 0;
+	}
+	earlier = table->numbered;
+	table->numbered += count;
+	for (uint32_t i = 0; i < count; i++) {
+		size_t at = (size_t)(keys[i] >> shift);
 
-		for (; table[at]; at = (at + 1) & mask)
-			if (keys[table[at] - 1] == keys[i])
+		for (; slots[at] > earlier; at = (at + 1) & mask)
+			if (keys[slots[at] - earlier - 1] == keys[i])
 				return true;
-		table[at] = (uint16_t)(i + 1);
+		slots[at] = (uint16_t)(earlier + i + 1);
 	}
 	return false;
 }
@@ -42,7 +45,7 @@ void seek_twins(struct checker *checker, struct check_worker *worker,
 			worker->name_keys[i] = (uint64_t)(worker->names[i].major * 0x9E3779B9U)
 						       << 32 |
 					       worker->names[i].minor;
-	if (count > 1 && keys_repeat(worker, count))
+	if (count > 1 && keys_repeat(&worker->key_table, worker->name_keys, (uint32_t)count))
 		note_memory(checker, vec_push(&worker->twin_dirs, block->dir->ino));
 	if (block->dir->blocks <= 1 || (slot && !((slot->low | slot->high) & 1)))
 		return;

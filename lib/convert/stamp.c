@@ -5,7 +5,7 @@
 #include "disk/extent.h"
 #include "fs/orphan.h"
 
-static bool owns_metadata(const struct disk_inode *inode)
+static inline bool owns_metadata(const struct disk_inode *inode)
 {
 	const struct disk_extent_header *root = (const void *)inode->i_block;
 
@@ -14,21 +14,45 @@ static bool owns_metadata(const struct disk_inode *inode)
 	       get16(inode->i_file_acl_high);
 }
 
+/* Stores a sum, and says whether that changed the inode. */
+static inline bool take_sum(const struct volume *vol, struct disk_inode *inode, uint32_t ino,
+			    uint32_t sum)
+{
+	/* The kernel makes no exception for a blank inode, and may load a reserved one. */
+	if (!vol->csum.enabled || inode_sum_matches(inode, vol->geo.inode_size, sum) ||
+	    (ino >= vol->geo.first_ino && inode_is_blank(inode)))
+		return false;
+	inode_sum_store(inode, vol->geo.inode_size, sum);
+	return true;
+}
+
+static uint64_t stamp_lone_inodes(void *context, uint32_t worker, struct inode_batch *batch)
+{
+	const struct volume *vol = context;
+	uint64_t taken = 0, dirty = 0;
+
+	(void)worker;
+	for (uint32_t i = 0; i < batch->count; i++) {
+		struct disk_inode *inode = (void *)(batch->table + (size_t)i * vol->geo.inode_size);
+
+		if (owns_metadata(inode))
+			continue;
+		taken |= UINT64_C(1) << i;
+		dirty |= (uint64_t)take_sum(vol, inode, batch->first_ino + i, batch->sums[i]) << i;
+	}
+	batch->dirty = dirty;
+	return taken;
+}
+
 static errcode_t stamp_inode(void *context, uint32_t worker, struct scan_inode *seen)
 {
 	const struct volume *vol = context;
-	struct disk_inode *inode = seen->inode.raw;
 
 	(void)worker;
-	seen->follow = seen->follow && owns_metadata(inode);
+	seen->follow = seen->follow && owns_metadata(seen->inode.raw);
 	if (seen->object.dirty) /* the sum in hand is of the inode as it was read */
 		return csum_stamp(&vol->csum, &seen->object);
-	/* The kernel makes no exception for a blank inode, and may load a reserved one. */
-	if (!vol->csum.enabled || inode_sum_matches(inode, seen->object.size, seen->sum) ||
-	    (seen->inode.ino >= vol->geo.first_ino && inode_is_blank(inode)))
-		return 0;
-	inode_sum_store(inode, seen->object.size, seen->sum);
-	seen->object.dirty = true;
+	seen->object.dirty = take_sum(vol, seen->inode.raw, seen->inode.ino, seen->sum);
 	return 0;
 }
 
@@ -80,6 +104,7 @@ struct scan_visitor stamp_visitor(struct volume *vol)
 {
 	return (struct scan_visitor){ .context = vol,
 				      .inode_rules = &vol->csum,
+				      .skim = stamp_lone_inodes,
 				      .inode = stamp_inode,
 				      .tree_block = stamp_tree_block,
 				      .xattr_block = stamp_xattrs,

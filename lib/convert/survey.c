@@ -9,7 +9,8 @@
 
 struct tally {
 	uint64_t objects[KIND_COUNT];
-	u32_vec tight;
+	u32_vec tight, indexed;
+	bool hashed_dirs;
 	u64_vec shared_xattrs;
 	uint64_t block_maps, tree_blocks;
 	uint64_t extents;  /* of the inode in hand */
@@ -56,17 +57,12 @@ static errcode_t count_block_map(void *context, uint32_t worker, struct scan_ino
 	return 0;
 }
 
-static errcode_t note_directories(void *context, const struct scan_dir *dirs, size_t count)
+static errcode_t note_directory(void *context, uint32_t worker, const struct scan_dir *dir)
 {
-	struct survey *survey = &((struct surveyor *)context)->job->survey;
-	errcode_t err = 0;
+	struct tally *tally = tally_of(context, worker);
 
-	for (size_t i = 0; !err && i < count; i++) {
-		survey->hashed_dirs |= flags_store_hash(dirs[i].flags);
-		if (dirs[i].flags & INODE_INDEX)
-			err = vec_push(&survey->indexed, dirs[i].ino);
-	}
-	return err;
+	tally->hashed_dirs |= flags_store_hash(dir->flags);
+	return dir->flags & INODE_INDEX ? vec_push(&tally->indexed, dir->ino) : 0;
 }
 
 static errcode_t note_shared(void *context, uint32_t worker, struct object *object,
@@ -97,8 +93,11 @@ static errcode_t gather(struct conversion *job, const struct tally *tally)
 
 	for (size_t kind = 0; kind < KIND_COUNT; kind++)
 		job->report.objects[kind] += tally->objects[kind];
+	survey->hashed_dirs |= tally->hashed_dirs;
 	survey->block_maps += tally->block_maps;
 	survey->tree_blocks += tally->tree_blocks;
+	if (!err)
+		err = vec_append(&survey->indexed, tally->indexed.at, tally->indexed.count);
 	return err ? err
 		   : vec_append(&survey->shared_xattrs, tally->shared_xattrs.at,
 				tally->shared_xattrs.count);
@@ -123,7 +122,7 @@ static errcode_t observe_check(struct conversion *job)
 		.object = job->report.stamps ? count_object : NULL,
 		.run = job->request->block_maps ? count_run : NULL,
 		.inode_done = job->request->block_maps ? count_block_map : NULL,
-		.inodes_done = note_directories,
+		.directory = note_directory,
 		.xattr_block = goal_differs(job, FEAT_64BIT) ? note_shared : NULL,
 		.dir_block = job->report.stamps ? measure_room : NULL,
 	};
@@ -137,6 +136,7 @@ static errcode_t observe_check(struct conversion *job)
 		if (!err)
 			err = gather(job, &surveyor->tallies[worker]);
 		vec_release(&surveyor->tallies[worker].tight);
+		vec_release(&surveyor->tallies[worker].indexed);
 		vec_release(&surveyor->tallies[worker].shared_xattrs);
 	}
 	free(surveyor);

@@ -12,7 +12,7 @@
 #define TARGET __attribute__((target("+crc+crypto")))
 #endif
 #define STREAM_WORDS 3
-#define FOLD_MIN 512
+#define FOLD_MIN 440
 
 typedef uint64x2_t vector;
 
@@ -60,6 +60,10 @@ TARGET static inline vector vector_fold(vector sum, vector factors, vector next)
 			 vreinterpretq_u64_p128(high));
 }
 
+static inline void vectors_done(void)
+{
+}
+
 #include "crc/hybrid.h"
 
 static bool supported(void)
@@ -69,5 +73,5 @@ static bool supported(void)
 	return (getauxval(AT_HWCAP) & needed) == needed;
 }
 
-const struct crc32c_kernel crc32c_armv8 = { "armv8", supported, hybrid_update, hybrid_records };
+const struct crc32c_kernel crc32c_armv8 = { "armv8", supported, hybrid_update, hybrid_inodes };
 #endif

@@ -6,7 +6,7 @@
 
 #define TARGET __attribute__((target("sse4.2,pclmul,avx2,vpclmulqdq")))
 #define STREAM_WORDS 4
-#define FOLD_MIN 448
+#define FOLD_MIN 440
 
 typedef __m256i vector;
 
@@ -32,6 +32,12 @@ TARGET static inline vector vector_fold(vector sum, vector factors, vector next)
 		_mm256_clmulepi64_epi128(sum, factors, 0x11));
 }
 
+/* gcc 12 leaves this out by itself, and then the caller's SSE instructions are slow. */
+TARGET static inline void vectors_done(void)
+{
+	_mm256_zeroupper();
+}
+
 #include "crc/hybrid.h"
 
 static bool supported(void)
@@ -40,5 +46,5 @@ static bool supported(void)
 	       __builtin_cpu_supports("vpclmulqdq");
 }
 
-const struct crc32c_kernel crc32c_avx2 = { "avx2", supported, hybrid_update, hybrid_records };
+const struct crc32c_kernel crc32c_avx2 = { "avx2", supported, hybrid_update, hybrid_inodes };
 #endif

@@ -12,5 +12,5 @@ static bool supported(void)
 	       __builtin_cpu_supports("vpclmulqdq");
 }
 
-const struct crc32c_kernel crc32c_avx512 = { "avx512", supported, hybrid_update, hybrid_records };
+const struct crc32c_kernel crc32c_avx512 = { "avx512", supported, hybrid_update, hybrid_inodes };
 #endif

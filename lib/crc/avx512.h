@@ -35,6 +35,12 @@ TARGET static inline vector vector_fold(vector sum, vector factors, vector next)
 					 XOR_OF_THREE);
 }
 
+/* gcc 12 leaves this out by itself, and then the caller's SSE instructions are slow. */
+TARGET static inline void vectors_done(void)
+{
+	_mm256_zeroupper();
+}
+
 #include "crc/hybrid.h"
 
 #endif

@@ -4,15 +4,28 @@
 
 #include "base/util.h"
 
-uint32_t crc32c(uint32_t crc, const void *data, size_t size);
+/* The chosen kernel's. Calling it directly saves a jump, which short inputs notice. */
+extern uint32_t (*crc32c_update)(uint32_t crc, const void *data, size_t size);
+
+static inline uint32_t crc32c(uint32_t crc, const void *data, size_t size)
+{
+	return crc32c_update(crc, data, size);
+}
+
 uint16_t crc16(uint16_t crc, const void *data, size_t size);
 uint32_t crc32_be(uint32_t crc, const void *data, size_t size);
 
+/* Where the fields that its checksum treats specially lie in an inode. */
+#define CRC_INODE_GENERATION 0x64U
+#define CRC_INODE_SUM_LOW 0x7CU
+#define CRC_INODE_EXTRA_SIZE 0x80U
+#define CRC_INODE_SUM_HIGH 0x82U
+
 /*
- * results[i] = crc32c(seed, le64(prefixes[i]) || record i), for adjacent records whose size is a
- * multiple of 64. Several are interleaved, which short inputs need to keep the processor busy.
+ * The 32-bit checksums of adjacent inodes, whose size is a power of two from 128 on. Several are
+ * interleaved, which such short inputs need to keep the processor busy.
  */
-void crc32c_records(uint32_t seed, const uint64_t *prefixes, const uint8_t *records,
-		    size_t record_size, size_t count, uint32_t *results);
+void crc32c_inodes(uint32_t seed, const uint8_t *table, size_t inode_size, uint32_t first_ino,
+		   size_t count, uint32_t *sums);
 
 #endif

@@ -5,8 +5,7 @@
 #include "crc/kernel.h"
 
 #define SAMPLE_SIZE 4200
-#define SAMPLE_RECORDS 7
-#define SAMPLE_RECORD_SIZE 128
+#define SAMPLE_INODES 9
 
 const struct crc32c_kernel *const crc32c_kernels[] = {
 #if defined(CRC32C_X86)
@@ -18,10 +17,13 @@ const struct crc32c_kernel *const crc32c_kernels[] = {
 };
 
 static struct crc32c_kernel chosen;
+uint32_t (*crc32c_update)(uint32_t crc, const void *data, size_t size);
 
 static bool updates_agree(const struct crc32c_kernel *kernel, const uint8_t *sample)
 {
-	static const uint16_t sizes[] = { 7, 63, 100, 255, 500, 1020, 2047, 4084, SAMPLE_SIZE };
+	static const uint16_t sizes[] = {
+		7, 63, 100, 255, 400, 500, 1020, 2047, 4084, SAMPLE_SIZE
+	};
 
 	for (size_t i = 0; i < ARRAY_SIZE(sizes); i++)
 		if (kernel->update(~0U, sample, sizes[i]) !=
@@ -30,16 +32,13 @@ static bool updates_agree(const struct crc32c_kernel *kernel, const uint8_t *sam
 	return true;
 }
 
-static bool records_agree(const struct crc32c_kernel *kernel, const uint8_t *sample)
+static bool inodes_agree(const struct crc32c_kernel *kernel, const uint8_t *sample, size_t size)
 {
-	uint64_t prefixes[SAMPLE_RECORDS];
-	uint32_t found[SAMPLE_RECORDS];
-	uint32_t expected[SAMPLE_RECORDS];
+	uint32_t found[SAMPLE_INODES];
+	uint32_t expected[SAMPLE_INODES];
 
-	memcpy(prefixes, sample, sizeof(prefixes));
-	kernel->records(~0U, prefixes, sample, SAMPLE_RECORD_SIZE, SAMPLE_RECORDS, found);
-	crc32c_portable.records(~0U, prefixes, sample, SAMPLE_RECORD_SIZE, SAMPLE_RECORDS,
-				expected);
+	kernel->inodes(~0U, sample, size, 12, SAMPLE_INODES, found);
+	crc32c_portable.inodes(~0U, sample, size, 12, SAMPLE_INODES, expected);
 	return !memcmp(found, expected, sizeof(found));
 }
 
@@ -51,7 +50,12 @@ static bool is_usable(const struct crc32c_kernel *kernel)
 		return false;
 	for (uint32_t i = 0; i < SAMPLE_SIZE; i++)
 		sample[i] = (uint8_t)(i * i * 0x9E3779B9U >> 24);
-	return updates_agree(kernel, sample) && records_agree(kernel, sample);
+	/* Zeros at the end of a block or of an inode take paths of their own. */
+	memset(sample + 3400, 0, 4084 - 3400);
+	for (size_t i = 0; i < 4; i++)
+		memset(sample + 256 * i + 160, 0, 256 - 160);
+	return updates_agree(kernel, sample) && inodes_agree(kernel, sample, 128) &&
+	       inodes_agree(kernel, sample, 256);
 }
 
 const struct crc32c_kernel *crc32c_choose(const struct crc32c_kernel *const *kernels,
@@ -69,6 +73,7 @@ const struct crc32c_kernel *crc32c_choose(const struct crc32c_kernel *const *ker
 __attribute__((constructor(CRC_CHOICE_PRIORITY))) static void choose_at_start(void)
 {
 	chosen = *crc32c_choose(crc32c_kernels, getenv(CRC32C_KERNEL_VARIABLE));
+	crc32c_update = chosen.update;
 }
 
 const struct crc32c_kernel *crc32c_in_use(void)
@@ -76,13 +81,8 @@ const struct crc32c_kernel *crc32c_in_use(void)
 	return &chosen;
 }
 
-uint32_t crc32c(uint32_t crc, const void *data, size_t size)
+void crc32c_inodes(uint32_t seed, const uint8_t *table, size_t inode_size, uint32_t first_ino,
+		   size_t count, uint32_t *sums)
 {
-	return chosen.update(crc, data, size);
-}
-
-void crc32c_records(uint32_t seed, const uint64_t *prefixes, const uint8_t *records,
-		    size_t record_size, size_t count, uint32_t *results)
-{
-	chosen.records(seed, prefixes, records, record_size, count, results);
+	chosen.inodes(seed, table, inode_size, first_ino, count, sums);
 }

@@ -11,12 +11,14 @@
  *	STREAM_WORDS		8-byte words each stream takes per round, to balance the units
  *	FOLD_MIN		the size from which folding pays
  *	vector, vector_load(), vector_add_crc(), vector_pair(), vector_fold()
+ *	vectors_done()		called when no vector is in use any more
  *	step8(), step32(), step64(), multiply()
  */
 #ifndef CRC_HYBRID_H
 #define CRC_HYBRID_H
 
 #include "base/endian.h"
+#include "base/wide.h"
 #include "crc/kernel.h"
 
 #define INLINED TARGET __attribute__((always_inline)) static inline
@@ -24,15 +26,14 @@
 
 #define WORD ((size_t)8)
 #define STREAMS 3
-#define STREAMS_MIN 192
 #define VECTORS 4
 #define FOLD_BYTES (VECTORS * sizeof(vector))
 #define ROUND_BYTES (FOLD_BYTES + WORD * STREAMS * STREAM_WORDS)
-#define RECORD_LANES 4
+#define ZERO_STEP ((size_t)256)
 
 static_assert(!HOST_IS_BIG_ENDIAN, "words are loaded low byte first");
 static_assert(FOLD_MIN >= FOLD_BYTES, "the first vectors must lie inside the buffer");
-static_assert(MAX(FOLD_MIN, ROUND_BYTES) <= WORD * STREAMS * 24, "streams_finish() is too short");
+static_assert(ROUND_BYTES <= WORD * STREAMS * 24, "streams_finish() is too short");
 
 struct streams {
 	const uint8_t *at; /* in stream 0 */
@@ -56,39 +57,6 @@ INLINED uint64_t feed_words(uint64_t crc, const uint8_t *data, size_t count)
 	return crc;
 }
 
-/* Fewer than twice `most` words, which is a power of two; or less than one, if it is 0. */
-INLINED uint32_t feed_rest(uint64_t crc, const uint8_t *data, size_t size, size_t most)
-{
-	if (!size)
-		return (uint32_t)crc;
-	UNROLLED
-	for (size_t words = most; words; words /= 2) {
-		if (size & words * WORD) {
-			crc = feed_words(crc, data, words);
-			data += words * WORD;
-		}
-	}
-	if (size % WORD == 0)
-		return (uint32_t)crc;
-	if (size & 4) {
-		uint32_t half;
-
-		memcpy(&half, data, sizeof(half));
-		crc = step32((uint32_t)crc, half);
-		data += 4;
-	}
-	for (size_t i = 0; i < size % 4; i++)
-		crc = step8((uint32_t)crc, data[i]);
-	return (uint32_t)crc;
-}
-
-INLINED uint32_t feed_serially(uint64_t crc, const uint8_t *data, size_t size)
-{
-	for (; size >= 8 * WORD; size -= 8 * WORD, data += 8 * WORD)
-		crc = feed_words(crc, data, 8);
-	return feed_rest(crc, data, size, 4);
-}
-
 INLINED void streams_advance(struct streams *streams, size_t words)
 {
 	UNROLLED
@@ -104,6 +72,25 @@ INLINED void streams_advance(struct streams *streams, size_t words)
 INLINED uint64_t move_past(uint64_t crc, size_t distance)
 {
 	return multiply((uint32_t)crc, crc32c_powers[distance / WORD]);
+}
+
+INLINED uint32_t feed_zeros(uint64_t crc, size_t size)
+{
+	return (uint32_t)step64(0, move_past(crc, size));
+}
+
+/* Whether `size` bytes, a multiple of 32, are zero at each of `count` places `stride` apart. */
+INLINED bool are_zeros(const uint8_t *data, size_t size, size_t count, size_t stride)
+{
+	wide_words bits = { 0 };
+
+	UNROLLED
+	for (size_t at = 0; at < size; at += sizeof(bits)) {
+		UNROLLED
+		for (size_t i = 0; i < count; i++)
+			bits |= *(const wide_words *)(data + i * stride + at);
+	}
+	return !wide_any(&bits);
 }
 
 INLINED void streams_step_back(struct streams *streams, const uint8_t *end, size_t words)
@@ -153,8 +140,7 @@ INLINED uint32_t streams_finish(struct streams *streams, const uint8_t *start, s
 		streams->crc[2] = step64(streams->crc[2], word_at(rest));
 	if (rest_words > 1)
 		streams->crc[2] = step64(streams->crc[2], word_at(rest + WORD));
-	return feed_rest(step64(0, before) ^ streams->crc[2], rest + rest_words * WORD, size % WORD,
-			 0);
+	return (uint32_t)(step64(0, before) ^ streams->crc[2]);
 }
 
 INLINED size_t stream_length(size_t size)
@@ -174,16 +160,10 @@ INLINED uint64_t vectors_to_crc(const vector sums[VECTORS])
 	vector sum =
 		vector_fold(vector_fold(sums[0], near, sums[1]), fold_factors(2 * sizeof(vector)),
 			    vector_fold(sums[2], near, sums[3]));
+	uint64_t crc = feed_words(0, (const uint8_t *)&sum, sizeof(sum) / WORD);
 
-	return feed_words(0, (const uint8_t *)&sum, sizeof(sum) / WORD);
-}
-
-TARGET __attribute__((noinline)) static uint32_t feed_streams(uint32_t crc, const uint8_t *data,
-							      size_t size)
-{
-	struct streams streams = { data, stream_length(size), { crc, 0, 0 } };
-
-	return streams_finish(&streams, data, size, 0);
+	vectors_done();
+	return crc;
 }
 
 TARGET __attribute__((noinline)) static uint32_t feed_hybrid(uint32_t crc, const uint8_t *data,
@@ -208,7 +188,7 @@ TARGET __attribute__((noinline)) static uint32_t feed_hybrid(uint32_t crc, const
 		streams_advance(&streams, STREAM_WORDS);
 	}
 	if (!streams.length)
-		return feed_rest(vectors_to_crc(sums), start, size - folded, 2);
+		return (uint32_t)feed_words(vectors_to_crc(sums), start, (size - folded) / WORD);
 	return streams_finish(&streams, start, size - folded,
 			      move_past(vectors_to_crc(sums), size - folded));
 }
@@ -223,46 +203,43 @@ TARGET __attribute__((noinline)) static uint32_t feed_pieces(uint32_t crc, const
 	return feed_hybrid(crc, data, size);
 }
 
-TARGET static uint32_t hybrid_update(uint32_t crc, const void *data, size_t size)
+#include "crc/short.h"
+
+TARGET static uint32_t hybrid_update(uint32_t crc, const void *bytes, size_t size);
+
+/* Most blocks of metadata end in a long stretch of zeros, which is quicker to skip than to feed. */
+TARGET __attribute__((noinline)) static uint32_t feed_padded(uint32_t crc, const uint8_t *data,
+							     size_t size)
 {
-	if (size < STREAMS_MIN)
-		return feed_serially(crc, data, size);
-	if (size < FOLD_MIN)
-		return feed_streams(crc, data, size);
-	if (size <= CRC32C_PIECE_MAX)
-		return feed_hybrid(crc, data, size);
-	return feed_pieces(crc, data, size);
+	size_t live = size;
+
+	while (live >= ZERO_STEP && are_zeros(data + live - ZERO_STEP, ZERO_STEP, 1, 0))
+		live -= ZERO_STEP;
+	vectors_done();
+	crc = live < FOLD_MIN ? hybrid_update(crc, data, live) : feed_hybrid(crc, data, live);
+	return live < size ? feed_zeros(crc, size - live) : crc;
 }
 
-INLINED void feed_records(uint32_t seed, const uint64_t *prefixes, const uint8_t *records,
-			  size_t record_size, uint32_t *results)
+TARGET static uint32_t hybrid_update(uint32_t crc, const void *bytes, size_t size)
 {
-	uint64_t crcs[RECORD_LANES];
+	const uint8_t *data = bytes;
+	size_t odd = size % WORD;
 
-	UNROLLED
-	for (size_t lane = 0; lane < RECORD_LANES; lane++)
-		crcs[lane] = step64(seed, prefixes[lane]);
-	for (size_t at = 0; at < record_size; at += 4 * WORD) {
-		UNROLLED
-		for (size_t lane = 0; lane < RECORD_LANES; lane++)
-			crcs[lane] = feed_words(crcs[lane], records + lane * record_size + at, 4);
+	if (__builtin_expect(odd != 0, false)) {
+		if (size < WORD)
+			return feed_tiny(crc, data, size);
+		crc = feed_odd_bytes(crc, data, odd);
+		data += odd;
+		size -= odd;
 	}
-	UNROLLED
-	for (size_t lane = 0; lane < RECORD_LANES; lane++)
-		results[lane] = (uint32_t)crcs[lane];
+	if (__builtin_expect(size < FOLD_MIN, true))
+		return feed_short(crc, data + size, size / WORD);
+	if (size > CRC32C_PIECE_MAX)
+		return feed_pieces(crc, data, size);
+	return size < 4 * ZERO_STEP || word_at(data + size - WORD) ? feed_hybrid(crc, data, size)
+								   : feed_padded(crc, data, size);
 }
 
-TARGET static void hybrid_records(uint32_t seed, const uint64_t *prefixes, const uint8_t *records,
-				  size_t record_size, size_t count, uint32_t *results)
-{
-	size_t i = 0;
-
-	for (; i + RECORD_LANES <= count; i += RECORD_LANES)
-		feed_records(seed, prefixes + i, records + i * record_size, record_size,
-			     results + i);
-	for (; i < count; i++)
-		results[i] = hybrid_update((uint32_t)step64(seed, prefixes[i]),
-					   records + i * record_size, record_size);
-}
+#include "crc/inode_lanes.h"
 
 #endif

@@ -2,7 +2,7 @@
 #ifndef CRC_KERNEL_H
 #define CRC_KERNEL_H
 
-#include "base/util.h"
+#include "crc/crc.h"
 
 /* Names the kernel to use. One that is unknown or cannot run here is ignored. */
 #define CRC32C_KERNEL_VARIABLE "E2CSUM_CRC32C"
@@ -15,8 +15,8 @@ struct crc32c_kernel {
 	const char *name;
 	bool (*supported)(void);
 	uint32_t (*update)(uint32_t crc, const void *data, size_t size);
-	void (*records)(uint32_t seed, const uint64_t *prefixes, const uint8_t *records,
-			size_t record_size, size_t count, uint32_t *results);
+	void (*inodes)(uint32_t seed, const uint8_t *table, size_t inode_size, uint32_t first_ino,
+		       size_t count, uint32_t *sums);
 };
 
 extern const struct crc32c_kernel crc32c_portable;

@@ -6,7 +6,7 @@
 
 #define TARGET SCALAR_TARGET
 #define STREAM_WORDS 8
-#define FOLD_MIN 576
+#define FOLD_MIN 440
 
 typedef __m128i vector;
 
@@ -31,8 +31,12 @@ TARGET static inline vector vector_fold(vector sum, vector factors, vector next)
 			     _mm_clmulepi64_si128(sum, factors, 0x11));
 }
 
+static inline void vectors_done(void)
+{
+}
+
 #include "crc/hybrid.h"
 
 const struct crc32c_kernel crc32c_sse42 = { "sse42", has_scalar_operations, hybrid_update,
-					    hybrid_records };
+					    hybrid_inodes };
 #endif

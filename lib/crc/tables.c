@@ -83,15 +83,21 @@ static uint32_t portable_update(uint32_t crc, const void *data, size_t size)
 	return feed(&crc32c_slices, crc, data, size);
 }
 
-static void portable_records(uint32_t seed, const uint64_t *prefixes, const uint8_t *records,
-			     size_t record_size, size_t count, uint32_t *results)
+static void portable_inodes(uint32_t seed, const uint8_t *table, size_t inode_size,
+			    uint32_t first_ino, size_t count, uint32_t *sums)
 {
-	for (size_t i = 0; i < count; i++) {
-		le64 prefix;
+	for (size_t i = 0; i < count; i++, table += inode_size) {
+		size_t head_size = MIN(inode_size, CRC_INODE_SUM_HIGH + 6);
+		uint8_t start[8 + CRC_INODE_SUM_HIGH + 6] = { 0 }, *head = start + 8;
 
-		put64(&prefix, prefixes[i]);
-		results[i] = portable_update(portable_update(seed, &prefix, sizeof(prefix)),
-					     records + i * record_size, record_size);
+		put32((le32 *)start, first_ino + (uint32_t)i);
+		memcpy(start + 4, table + CRC_INODE_GENERATION, 4);
+		memcpy(head, table, head_size);
+		memset(head + CRC_INODE_SUM_LOW, 0, 2);
+		if (get16(*(const le16 *)(head + CRC_INODE_EXTRA_SIZE)) >= 4)
+			memset(head + CRC_INODE_SUM_HIGH, 0, 2);
+		sums[i] = portable_update(portable_update(seed, start, 8 + head_size),
+					  table + head_size, inode_size - head_size);
 	}
 }
 
@@ -104,5 +110,5 @@ const struct crc32c_kernel crc32c_portable = {
 	.name = "portable",
 	.supported = always,
 	.update = portable_update,
-	.records = portable_records,
+	.inodes = portable_inodes,
 };

@@ -29,7 +29,7 @@ static errcode_t load_index(void *context, uint32_t worker, size_t task)
 {
 	const struct scan *scan = context;
 	struct indexed_dir *indexed = &scan->harvests[0].indexed.at[task];
-	struct scan_dir *dir = &scan->harvests[0].dirs.at[indexed->number];
+	struct scan_dir *dir = dir_numbered(scan, indexed->number);
 	struct dir_format format;
 	struct index_visit visit = { scan, worker, { .dir = dir, .format = &format } };
 	struct index_source source = {
@@ -51,7 +51,7 @@ static errcode_t load_index(void *context, uint32_t worker, size_t task)
 	return err;
 }
 
-errcode_t scan_indexes(struct scan *scan)
+errcode_t order_indexes(struct scan *scan)
 {
 	const struct geometry *geo = &scan->vol->geo;
 	struct harvest *all = &scan->harvests[0];
@@ -66,9 +66,13 @@ errcode_t scan_indexes(struct scan *scan)
 	for (size_t i = 0; !err && i < all->indexed.count; i++)
 		device_hint(scan->vol->dev, HINT_WILL_READ,
 			    block_offset(geo, all->indexed.at[i].root_block), geo->block_size);
-	return err ? err
-		   : parallel_for(scan->vol->runtime, STAGE_INDEXES, all->indexed.count, load_index,
-				  scan);
+	return err;
+}
+
+errcode_t scan_indexes(struct scan *scan)
+{
+	return parallel_for(scan->vol->runtime, STAGE_INDEXES, scan->harvests[0].indexed.count,
+			    load_index, scan);
 }
 
 /* Decides what a block of an indexed directory is. False if the index's walk has shown it. */
@@ -94,12 +98,15 @@ static errcode_t visit_dir_piece(void *context, uint32_t worker, const struct lo
 {
 	const struct scan *scan = context;
 	const struct geometry *geo = &scan->vol->geo;
+	const piece_vec *all = &scan->harvests[0].dir_pieces;
 	const struct piece *piece = loaded->piece;
-	const struct scan_dir *dir = &scan->harvests[0].dirs.at[piece->owner];
+	const struct scan_dir *dir = dir_numbered(scan, piece->owner);
 	bool embedded = dir->flags & INODE_INLINE_DATA;
 	struct dir_format format;
 	errcode_t err = 0;
 
+	if (all->at + all->count - piece > 2)
+		__builtin_prefetch(dir_numbered(scan, piece[2].owner));
 	dir_format_init(&format, &scan->vol->super, dir->flags);
 	if (dir->index)
 		format.hash.version = dir->index->version;

@@ -56,30 +56,49 @@ static errcode_t on_flaw(void *context, enum mapping_flaw flaw, uint64_t block, 
 	return err;
 }
 
+/* NULL without memory. */
+static struct scan_dir *new_dir(struct scan *scan, struct harvest *harvest)
+{
+	uint64_t number = harvest->next_dir;
+	struct scan_dir *dir;
+
+	if (number % SCAN_DIRS_AT_ONCE == 0)
+		number = (uint64_t)atomic_fetch_add(&scan->dirs_taken, 1) * SCAN_DIRS_AT_ONCE;
+	if (number * DIR_CELLS >= scan->dirs.count)
+		return NULL;
+	dir = sparse_touch(&scan->dirs, number * DIR_CELLS);
+	if (dir) {
+		dir->number = (uint32_t)number;
+		harvest->next_dir = dir->number + 1;
+	}
+	return dir;
+}
+
 static errcode_t gather_dir(struct follower *follower, const struct scan_inode *seen)
 {
 	const struct geometry *geo = &follower->scan->vol->geo;
 	struct harvest *harvest = &follower->scan->harvests[follower->worker];
-	struct scan_dir dir = {
-		.ino = seen->inode.ino,
-		.generation = get32(seen->inode.raw->i_generation),
-		.flags = get32(seen->inode.raw->i_flags),
-		.number = (uint32_t)harvest->dirs.count,
-	};
-	errcode_t err = vec_push(&harvest->dirs, dir);
+	struct scan_dir *dir = new_dir(follower->scan, harvest);
+	errcode_t err = 0;
 
+	if (!dir)
+		return ENOMEM;
+	dir->ino = seen->inode.ino;
+	dir->generation = get32(seen->inode.raw->i_generation);
+	dir->flags = get32(seen->inode.raw->i_flags);
+	follower->dir = dir;
+	VISIT(follower->scan, err, directory, follower->worker, dir);
 	if (err)
 		return err;
-	follower->dir = &harvest->dirs.at[dir.number];
-	if (dir.flags & INODE_INLINE_DATA) {
+	if (dir->flags & INODE_INLINE_DATA) {
 		uint32_t slot = (uint32_t)(seen->object.offset % geo->block_size) / geo->inode_size;
 
 		return vec_push(&harvest->dir_pieces,
 				(struct piece){ seen->object.offset >> geo->block_bits, 1, slot,
-						dir.number });
+						dir->number });
 	}
-	if (dir.flags & INODE_INDEX) {
-		err = vec_push(&harvest->indexed, (struct indexed_dir){ .number = dir.number });
+	if (dir->flags & INODE_INDEX) {
+		err = vec_push(&harvest->indexed, (struct indexed_dir){ .number = dir->number });
 		follower->indexed = err ? NULL : &harvest->indexed.at[harvest->indexed.count - 1];
 	}
 	return err;
@@ -128,25 +147,26 @@ static errcode_t visit_batch(struct scan *scan, uint32_t worker, const struct lo
 	const struct piece *piece = loaded->piece;
 	uint32_t first_ino = piece->owner * geo->inodes_per_group +
 			     piece->logical * (geo->block_size / geo->inode_size) + first + 1;
-	uint8_t *table = loaded->data + (size_t)first * geo->inode_size;
+	uint32_t sums[INODE_BATCH];
+	struct inode_batch batch = { loaded->data + (size_t)first * geo->inode_size, sums,
+				     first_ino, count, 0 };
 	struct scan_inode seen = {
 		.object = { .kind = KIND_INODE, .size = geo->inode_size, .group = piece->owner }
 	};
-	uint32_t sums[INODE_BATCH] = { 0 };
+	uint64_t left = UINT64_MAX >> (INODE_BATCH - count);
 	errcode_t err = 0;
 
-	if (scan->summer)
-		inode_summer_run(scan->summer, table, first_ino, count, sums);
-	for (uint32_t i = 0; !err && i < count; i++) {
-		size_t place;
+	if (scan->inode_rules)
+		crc32c_inodes(scan->inode_rules->seed, batch.table, geo->inode_size, first_ino,
+			      count, sums);
+	else
+		memset(sums, 0, sizeof(sums));
+	if (leader->skim)
+		left &= ~leader->skim(leader->context, worker, &batch);
+	for (; !err && left; left &= left - 1) {
+		uint32_t i = (uint32_t)__builtin_ctzll(left);
+		size_t place = (size_t)(first + i) * geo->inode_size;
 
-		if (leader->skim)
-			i += leader->skim(leader->context, worker,
-					  table + (size_t)i * geo->inode_size, first_ino + i,
-					  count - i, sums + i);
-		if (i == count)
-			break;
-		place = (size_t)(first + i) * geo->inode_size;
 		seen.sum = sums[i];
 		seen.inode.ino = seen.object.ino = first_ino + i;
 		seen.object.data = loaded->data + place;
@@ -154,9 +174,11 @@ static errcode_t visit_batch(struct scan *scan, uint32_t worker, const struct lo
 		seen.object.offset = block_offset(geo, piece->block) + place;
 		seen.object.dirty = false;
 		err = visit_inode(scan, worker, &seen);
-		if (seen.object.dirty)
-			loaded->dirty[place >> geo->block_bits] = true;
+		batch.dirty |= (uint64_t)seen.object.dirty << i;
 	}
+	for (; batch.dirty; batch.dirty &= batch.dirty - 1)
+		loaded->dirty[(first + (size_t)__builtin_ctzll(batch.dirty)) * geo->inode_size >>
+			      geo->block_bits] = true;
 	return err;
 }
 
@@ -174,31 +196,34 @@ static errcode_t visit_table(void *context, uint32_t worker, const struct loaded
 	return err;
 }
 
-/* Moves a worker's harvest into the first one's. */
-static errcode_t merge(struct harvest *all, struct harvest *part)
-{
-	uint32_t base = (uint32_t)all->dirs.count;
-	errcode_t err;
+#define MOVE_ALL(to, from) \
+	(vec_append(to, (from)->at, (from)->count) ? ENOMEM : (vec_release(from), 0))
 
-	for (size_t i = 0; i < part->dirs.count; i++)
-		part->dirs.at[i].number += base;
-	for (size_t i = 0; i < part->indexed.count; i++)
-		part->indexed.at[i].number += base;
-	for (size_t i = 0; i < part->dir_pieces.count; i++)
-		part->dir_pieces.at[i].owner += base;
-	err = vec_append(&all->indexed, part->indexed.at, part->indexed.count);
-	if (err)
-		return err;
-	vec_release(&part->indexed);
-	err = vec_append(&all->dirs, part->dirs.at, part->dirs.count);
-	vec_release(&part->dirs);
-	if (!err)
-		err = vec_append(&all->dir_pieces, part->dir_pieces.at, part->dir_pieces.count);
-	vec_release(&part->dir_pieces);
-	if (!err)
-		err = vec_append(&all->xattr_users, part->xattr_users.at, part->xattr_users.count);
-	vec_release(&part->xattr_users);
-	return err;
+static errcode_t gather_pieces(struct harvest harvests[THREADS_MAX])
+{
+	errcode_t err = 0;
+
+	for (uint32_t worker = 1; !err && worker < THREADS_MAX; worker++)
+		err = MOVE_ALL(&harvests->dir_pieces, &harvests[worker].dir_pieces);
+	return err ? err : vec_sort_by_key(&harvests->dir_pieces);
+}
+
+/* Moves the other workers' harvests into the first one's. The sort is worth a thread of its own. */
+static errcode_t gather_harvests(void *context, uint32_t thread, size_t task)
+{
+	struct scan *scan = context;
+	struct harvest *all = scan->harvests;
+	errcode_t err = 0;
+
+	(void)thread;
+	if (!task)
+		return gather_pieces(all);
+	for (uint32_t worker = 1; !err && worker < THREADS_MAX; worker++) {
+		err = MOVE_ALL(&all->indexed, &all[worker].indexed);
+		if (!err)
+			err = MOVE_ALL(&all->xattr_users, &all[worker].xattr_users);
+	}
+	return err ? err : order_indexes(scan);
 }
 
 errcode_t scan_inodes(struct scan *scan)
@@ -206,7 +231,7 @@ errcode_t scan_inodes(struct scan *scan)
 	const struct volume *vol = scan->vol;
 	const struct geometry *geo = &vol->geo;
 	piece_vec tables = { 0 };
-	errcode_t err = 0;
+	errcode_t err = sparse_init(&scan->dirs, scan_dir_numbers(geo) * DIR_CELLS);
 
 	for (uint32_t group = 0; !err && group < geo->groups; group++) {
 		uint64_t bytes = (uint64_t)group_used_slots(vol, group) * geo->inode_size;
@@ -220,8 +245,5 @@ errcode_t scan_inodes(struct scan *scan)
 	if (!err)
 		err = sweep(vol, STAGE_INODES, &tables, visit_table, scan);
 	vec_release(&tables);
-	for (uint32_t worker = 1; !err && worker < THREADS_MAX; worker++)
-		err = merge(&scan->harvests[0], &scan->harvests[worker]);
-	VISIT(scan, err, inodes_done, scan->harvests[0].dirs.at, scan->harvests[0].dirs.count);
-	return err;
+	return err ? err : parallel_for(vol->runtime, NULL, 2, gather_harvests, scan);
 }

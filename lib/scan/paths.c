@@ -25,13 +25,10 @@ static errcode_t want(struct search *search, uint32_t ino)
 	return ino < search->wanted.size ? bitset_set(&search->wanted, ino, 1) : 0;
 }
 
-static errcode_t want_directories(void *context, const struct scan_dir *dirs, size_t count)
+static errcode_t want_directory(void *context, uint32_t worker, const struct scan_dir *dir)
 {
-	errcode_t err = 0;
-
-	for (size_t i = 0; !err && i < count; i++)
-		err = want(context, dirs[i].ino);
-	return err;
+	(void)worker;
+	return want(context, dir->ino);
 }
 
 static errcode_t keep(struct gatherer *gatherer, uint32_t parent, const struct disk_dirent *entry)
@@ -115,7 +112,7 @@ errcode_t paths_find(const struct volume *vol, const uint32_t *inos, size_t coun
 {
 	struct search search = { 0 };
 	const struct scan_visitor searcher = { .context = &search,
-					       .inodes_done = want_directories,
+					       .directory = want_directory,
 					       .dir_block = search_block };
 	struct scan_visitor chain = first ? *first : (struct scan_visitor){ 0 };
 	errcode_t err = bitset_init(&search.wanted, (uint64_t)vol->geo.inodes + 1);

@@ -230,7 +230,7 @@ static void harvest_release(struct harvest *harvest)
 		index_release(&harvest->indexed.at[i].index);
 	}
 	vec_release(&harvest->indexed);
-	vec_release(&harvest->dirs);
+
 	vec_release(&harvest->dir_pieces);
 	vec_release(&harvest->xattr_users);
 }
@@ -238,19 +238,18 @@ static void harvest_release(struct harvest *harvest)
 errcode_t scan_volume(const struct volume *vol, uint32_t parts, const struct scan_visitor *visitor)
 {
 	struct scan scan = { .vol = vol, .visitor = visitor, .parts = parts };
-	struct inode_summer summer;
+
 	errcode_t err = 0;
 
-	for (const struct scan_visitor *each = visitor; each && !scan.summer; each = each->next) {
-		if (each->inode_rules && each->inode_rules->enabled) {
-			inode_summer_init(&summer, each->inode_rules->seed, vol->geo.inode_size);
-			scan.summer = &summer;
-		}
-	}
+	for (const struct scan_visitor *each = visitor; each && !scan.inode_rules;
+	     each = each->next)
+		if (each->inode_rules && each->inode_rules->enabled)
+			scan.inode_rules = each->inode_rules;
 	for (size_t i = 0; !err && i < ARRAY_SIZE(steps); i++)
 		if (parts & steps[i].parts)
 			err = steps[i].run(&scan);
 	for (uint32_t worker = 0; worker < THREADS_MAX; worker++)
 		harvest_release(&scan.harvests[worker]);
+	sparse_release(&scan.dirs);
 	return err;
 }

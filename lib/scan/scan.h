@@ -33,9 +33,19 @@ struct scan_inode {
 		       */
 };
 
+#define INODE_BATCH 64U
+
+/* Adjacent slots of an inode table. */
+struct inode_batch {
+	uint8_t *table;
+	const uint32_t *sums;	   /* as scan_inode.sum */
+	uint32_t first_ino, count; /* 1 to INODE_BATCH */
+	uint64_t dirty;		   /* a bit for each slot that the visitor changed */
+};
+
 struct scan_dir {
 	uint32_t ino, generation, flags;
-	uint32_t number; /* counts the directories from 0, in no fixed order */
+	uint32_t number; /* in no fixed order and with a few gaps, below scan_dir_numbers() */
 	uint32_t blocks;
 	struct dir_index *index; /* NULL without the index flag */
 };
@@ -66,21 +76,19 @@ struct scan_visitor {
 	errcode_t (*object)(void *context, uint32_t worker, struct object *object);
 
 	/*
-	 * Of the first visitor only: takes as many inodes from the start of `table` as it can deal
-	 * with at once, and says how many. No callback of any visitor sees those. `sums` goes with
-	 * them.
+	 * Of the first visitor only: deals with the inodes that need nothing followed, or some of
+	 * them, and returns a bit for each. No other callback of any visitor sees those.
 	 */
-	uint32_t (*skim)(void *context, uint32_t worker, const uint8_t *table, uint32_t first_ino,
-			 uint32_t count, const uint32_t *sums);
+	uint64_t (*skim)(void *context, uint32_t worker, struct inode_batch *batch);
 	errcode_t (*inode)(void *context, uint32_t worker, struct scan_inode *inode);
+	/* If it is followed, and directories are scanned. `blocks` and `index` come later. */
+	errcode_t (*directory)(void *context, uint32_t worker, const struct scan_dir *dir);
 	errcode_t (*tree_block)(void *context, uint32_t worker, struct tree_block *node);
 	errcode_t (*run)(void *context, uint32_t worker, const struct run *run);
 	errcode_t (*flaw)(void *context, uint32_t worker, enum mapping_flaw flaw, uint64_t block,
 			  uint32_t logical);
 	errcode_t (*inode_done)(void *context, uint32_t worker,
 				struct scan_inode *inode); /* if followed */
-	/* Once, between the inodes and what they own. */
-	errcode_t (*inodes_done)(void *context, const struct scan_dir *dirs, size_t count);
 
 	/* Once for each block, however many share it. `users` rise by inode number. */
 	errcode_t (*xattr_block)(void *context, uint32_t worker, struct object *object,
@@ -100,6 +108,13 @@ struct scan_visitor {
 #define STAGE_BITMAPS N_("bitmaps")
 
 errcode_t scan_volume(const struct volume *vol, uint32_t parts, const struct scan_visitor *visitor);
+
+#define SCAN_DIRS_AT_ONCE 128U /* numbers that a worker takes in one go */
+
+static inline uint64_t scan_dir_numbers(const struct geometry *geo)
+{
+	return MIN((uint64_t)geo->inodes + THREADS_MAX * SCAN_DIRS_AT_ONCE, UINT32_MAX);
+}
 
 /* A slot that was never used has no checksum. */
 static inline bool inode_is_blank(const struct disk_inode *inode)

@@ -2,11 +2,15 @@
 #ifndef SCAN_STATE_H
 #define SCAN_STATE_H
 
+#include "base/sparse.h"
 #include "csum/inodes.h"
 #include "scan/scan.h"
 #include "scan/sweep.h"
 
 #define CACHE_LINE 64
+#define DIR_CELLS (SPARSE_PAGE_CELLS / SCAN_DIRS_AT_ONCE)
+
+static_assert(sizeof(struct scan_dir) <= DIR_CELLS * sizeof(uint64_t), "it fits its cells");
 
 /* An indexed directory, with the runs that following its index needs. */
 struct indexed_dir {
@@ -16,9 +20,10 @@ struct indexed_dir {
 	struct dir_index index;
 };
 
-/* What a worker gathers from the inodes. Directories are numbered within it until merged. */
+/* What a worker gathers from the inodes.  */
 struct harvest {
-	_Alignas(CACHE_LINE) VEC(struct scan_dir) dirs;
+	_Alignas(CACHE_LINE)
+		uint32_t next_dir; /* more are taken at each multiple of SCAN_DIRS_AT_ONCE */
 	VEC(struct indexed_dir) indexed;
 	piece_vec dir_pieces; /* logical is the slot within the block if the directory is inline */
 	VEC(struct scan_xattr_user) xattr_users;
@@ -28,7 +33,9 @@ struct scan {
 	const struct volume *vol;
 	const struct scan_visitor *visitor;
 	uint32_t parts;
-	struct inode_summer *summer;	      /* NULL if no visitor wants the sums */
+	const struct csum_context *inode_rules; /* NULL if no visitor wants the sums */
+	struct sparse dirs;
+	atomic_size_t dirs_taken;	      /* in lots of SCAN_DIRS_AT_ONCE */
 	struct harvest harvests[THREADS_MAX]; /* all in the first, once the inodes are done */
 };
 
@@ -45,7 +52,14 @@ static inline errcode_t scan_show(const struct scan *scan, uint32_t worker, stru
 	return err;
 }
 
+static inline struct scan_dir *dir_numbered(const struct scan *scan, uint32_t number)
+{
+	return sparse_peek(&scan->dirs, (uint64_t)number * DIR_CELLS);
+}
+
 errcode_t scan_inodes(struct scan *scan);
+/* Sorts the indexed directories by their roots, and starts reading those. */
+errcode_t order_indexes(struct scan *scan);
 errcode_t scan_indexes(struct scan *scan);
 errcode_t scan_leaves(struct scan *scan);
 

@@ -25,6 +25,7 @@ struct sweeper {
 	pthread_mutex_t ahead_lock;
 	size_t ahead_piece;
 	uint64_t ahead_blocks;
+	atomic_size_t asked_pieces; /* may be read without the lock */
 };
 
 static uint32_t blocks_per_read(const struct geometry *geo)
@@ -89,14 +90,22 @@ static void request_next(struct sweeper *sweeper)
 		    block_offset(geo, end - first));
 }
 
-/* One thread at a time asks, so that the disk gets its requests in order. */
+/*
+ * One thread at a time asks, so that the disk gets its requests in order. Another waits for it only
+ * if its own task has not been asked for yet.
+ */
 static void read_ahead(struct sweeper *sweeper, const struct task *task)
 {
 	uint64_t wanted = task->start + (AHEAD_BYTES >> sweeper->vol->geo.block_bits);
 
-	pthread_mutex_lock(&sweeper->ahead_lock);
-	while (sweeper->ahead_piece < sweeper->pieces->count && sweeper->ahead_blocks < wanted)
+	if (sweeper->asked_pieces < task[1].first)
+		pthread_mutex_lock(&sweeper->ahead_lock);
+	else if (pthread_mutex_trylock(&sweeper->ahead_lock))
+		return;
+	while (sweeper->ahead_piece < sweeper->pieces->count && sweeper->ahead_blocks < wanted) {
 		request_next(sweeper);
+		sweeper->asked_pieces = sweeper->ahead_piece;
+	}
 	pthread_mutex_unlock(&sweeper->ahead_lock);
 }
 

@@ -66,7 +66,7 @@ static void add_routines(void)
 {
 	const char *ext2fs = "libext2fs.so.2";
 
-	add("crc32c", "e2csum", (struct routine){ .update = crc32c });
+	add("crc32c", "e2csum", (struct routine){ .update = crc32c_update });
 	add("crc32c", "ISA-L", (struct routine){ .isal = load("libisal.so.2", "crc32_iscsi") });
 	add("crc32c", "libext2fs", (struct routine){ .update = load(ext2fs, "ext2fs_crc32c_le") });
 	add("crc32c", "byte-at-a-time", (struct routine){ .update = byte_at_a_time });
@@ -107,6 +107,34 @@ static double time_round(const struct routine *routine, size_t size)
 	return (double)calls * (double)size / (nanoseconds() - start);
 }
 
+/* Every size to 1 KiB, and then about one in each hundredth. */
+static size_t next_size(size_t size)
+{
+	return size + (size < 1024 ? 1 : size / 100);
+}
+
+static void print_weakest(unsigned long rounds)
+{
+	static double speeds[sizeof(input) + 1][2];
+	size_t weakest = sizes[0];
+
+	while (rounds--) {
+		for (size_t size = sizes[0]; size <= sizeof(input); size = next_size(size)) {
+			for (size_t row = 0; row < 2; row++) {
+				double speed = time_round(&routines[row], size);
+
+				speeds[size][row] = MAX(speeds[size][row], speed);
+			}
+		}
+	}
+	for (size_t size = sizes[0]; size <= sizeof(input); size = next_size(size)) {
+		if (speeds[size][0] / speeds[size][1] < speeds[weakest][0] / speeds[weakest][1])
+			weakest = size;
+	}
+	fprintf(stderr, "The lowest ratio to ISA-L at any size is %.2f, at %zu bytes.\n",
+		speeds[weakest][0] / speeds[weakest][1], weakest);
+}
+
 static void print_table(void)
 {
 	printf("GB/s at bytes");
@@ -134,7 +162,7 @@ int main(int argc, char **argv)
 	for (uint32_t byte = 0; byte < 256; byte++)
 		byte_table[byte] = poly_feed_zeros(CRC32C_POLY, byte, 8);
 	add_routines();
-	while (rounds--) {
+	for (unsigned long round = 0; round < rounds; round++) {
 		for (size_t i = 0; i < ARRAY_SIZE(sizes); i++) {
 			for (size_t row = 0; row < routine_count; row++) {
 				double speed;
@@ -147,5 +175,7 @@ int main(int argc, char **argv)
 		}
 	}
 	print_table();
+	if (routines[1].isal)
+		print_weakest(rounds);
 	return 0;
 }

@@ -38,39 +38,82 @@ static inline size_t first_wrong_size(const struct crc32c_kernel *kernel, size_t
 	return size <= longest ? size : SIZE_MAX;
 }
 
-static inline bool records_are_right(const struct crc32c_kernel *kernel, size_t size, size_t count)
+/* Blocks that end in zeros, but for one byte that a kernel must not overlook. */
+static inline bool padded_are_right(const struct crc32c_kernel *kernel, size_t size)
 {
-	uint64_t random = size + count;
-	uint8_t records[9 * 1024];
-	uint64_t prefixes[9];
-	uint32_t results[9 + 1] = { 0 };
+	uint64_t random = size;
+	uint8_t block[4096];
 
-	random_fill(&random, records, sizeof(records));
-	random_fill(&random, prefixes, sizeof(prefixes));
-	kernel->records(0x12345678, prefixes, records, size, count, results);
-	for (size_t i = 0; i < count; i++) {
-		uint32_t crc = 0x12345678;
-
-		for (size_t byte = 0; byte < 8; byte++)
-			crc = reference_crc(REFERENCE_CRC32C, crc,
-					    &(uint8_t){ (uint8_t)(prefixes[i] >> 8 * byte) }, 1);
-		if (results[i] != reference_crc(REFERENCE_CRC32C, crc, records + i * size, size))
+	for (size_t live = 0; live <= size; live += 31) {
+		memset(block, 0, sizeof(block));
+		random_fill(&random, block, live % 2 ? live : MIN(live, 20));
+		if (live)
+			block[live - 1] = 0x80;
+		if (kernel->update(5, block, size) !=
+		    reference_crc(REFERENCE_CRC32C, 5, block, size))
 			return false;
 	}
-	return !results[count];
+	return true;
 }
 
-/* All sizes up to a block and a bit at `alignments` offsets, then large ones, then records. */
+static inline uint32_t reference_inode_sum(uint32_t crc, const uint8_t *inode, size_t size,
+					   uint32_t ino)
+{
+	bool has_high = size > 128 && (inode[128] >= 4 || inode[129]);
+
+	for (size_t byte = 0; byte < 4; byte++)
+		crc = reference_crc(REFERENCE_CRC32C, crc, &(uint8_t){ (uint8_t)(ino >> 8 * byte) },
+				    1);
+	crc = reference_crc(REFERENCE_CRC32C, crc, inode + 100, 4);
+	for (size_t at = 0; at < size; at++) {
+		bool is_sum = at / 2 == 124 / 2 || (has_high && at / 2 == 130 / 2);
+
+		crc = reference_crc(REFERENCE_CRC32C, crc, &(uint8_t){ is_sum ? 0 : inode[at] }, 1);
+	}
+	return crc;
+}
+
+/* With `stray` below the table's size, the inodes end in zeros but for that byte. */
+static inline bool inodes_are_right(const struct crc32c_kernel *kernel, size_t size, size_t count,
+				    size_t stray)
+{
+	uint64_t random = size + count;
+	uint8_t table[9 * 2048];
+	uint32_t sums[9 + 1] = { 0 };
+
+	random_fill(&random, table, sizeof(table));
+	for (size_t i = 0; size > 128 && i < count; i++) {
+		table[i * size + 128] = (uint8_t)(i % 6);
+		table[i * size + 129] = i == 6;
+		if (stray < sizeof(table))
+			memset(table + i * size + 160, 0, size - 160);
+	}
+	if (stray < sizeof(table))
+		table[stray] = 1;
+	kernel->inodes(0x12345678, table, size, UINT32_MAX - 8, count, sums);
+	for (uint32_t i = 0; i < count; i++)
+		if (sums[i] !=
+		    reference_inode_sum(0x12345678, table + i * size, size, UINT32_MAX - 8 + i))
+			return false;
+	return !sums[count];
+}
+
+/* All sizes up to a block and a bit at `alignments` offsets, then large ones, then inodes. */
 static inline bool kernel_is_right(const struct crc32c_kernel *kernel, size_t alignments)
 {
 	bool right = first_wrong_size(kernel, 3, 140000, 509) == SIZE_MAX &&
-		     first_wrong_size(kernel, 0, 140000, 4096) == SIZE_MAX;
+		     first_wrong_size(kernel, 0, 140000, 4096) == SIZE_MAX &&
+		     padded_are_right(kernel, 1024) && padded_are_right(kernel, 4084) &&
+		     padded_are_right(kernel, 4096);
 
 	for (size_t alignment = 0; alignment < alignments; alignment++)
 		right = right && first_wrong_size(kernel, alignment, 4200, 1) == SIZE_MAX;
-	for (size_t size = 64; size <= 1024; size *= 2)
+	for (size_t size = 128; size <= 2048; size *= 2)
 		for (size_t count = 0; count <= 9; count++)
-			right = right && records_are_right(kernel, size, count);
+			right = right && inodes_are_right(kernel, size, count, SIZE_MAX) &&
+				inodes_are_right(kernel, size, count, 0);
+	for (size_t stray = 0; stray < 5 * 256; stray += 3)
+		right = right && inodes_are_right(kernel, 256, 5, stray);
 	return right;
 }
 

@@ -113,3 +113,47 @@ test_mutations_ext4() {
 test_mutations_ext3() {
 	mutations_are_found -t ext3 -O ^extent,^64bit,^flex_bg,^uninit_bg,^huge_file,^resize_inode
 }
+
+# plain_image FILE [OPTION]...: its last files lie beyond the inodes that never take the short cut.
+plain_image() {
+	local i
+	mkdir tree
+	for i in {100..180}; do
+		echo "$i" >"tree/$i"
+	done
+	head -c 3000 /dev/urandom >tree/y-whole
+	head -c 3000 /dev/urandom >tree/z-holey
+	echo end | dd of=tree/z-holey bs=1k seek=20 status=none
+	ln tree/z-holey tree/z-linked
+	make_image "$1" 1M -N 128 -O ^has_journal,^resize_inode -d tree "${@:2}"
+	rm -r tree
+}
+
+inode_number() {
+	debugfs -R "stat $2" "$1" 2>/dev/null | awk 'NR == 1 { print $2 }'
+}
+
+test_the_short_cut_for_plain_files_changes_no_verdict() {
+	local options path
+	for options in '-I 256 -O metadata_csum' '-I 128'; do
+		# shellcheck disable=SC2086
+		plain_image disk.img $options
+		for path in /y-whole /z-holey; do
+			expect_status 0 short_cut disk.img "$(inode_offset disk.img $path)" \
+				"$(inode_number disk.img $path)"
+			expect_output '^[1-9][0-9][0-9]+ flips'
+		done
+		rm disk.img
+	done
+}
+
+test_names_of_plain_files_are_counted() {
+	plain_image sound.img -O metadata_csum
+	finds link_count 'ln /y-whole /again'
+	expect_json '.code == "link_count" and .expected == 2'
+	finds link_count 'mkdir /dir' 'ln /y-whole /dir/one' 'ln /y-whole /dir/two'
+	expect_json '.code == "link_count" and .expected == 3'
+	finds link_count 'unlink /z-linked'
+	finds inode_unattached 'unlink /y-whole'
+	finds block_shared "sif /y-whole block[5] $(($(block_offset sound.img /180) / 1024))"
+}

@@ -61,6 +61,7 @@ TARGET static struct wide wide_multiply(struct wide left, struct wide right, uns
 #undef _mm512_ternarylogic_epi64
 #undef _mm512_clmulepi64_epi128
 #define __m512i struct wide
+#define _mm256_zeroupper() ((void)0)
 #define _mm512_loadu_si512 wide_load
 #define _mm512_xor_si512 wide_xor
 #define _mm512_zextsi128_si512(low) ((struct wide){ { low } })
@@ -74,7 +75,7 @@ TARGET static struct wide wide_multiply(struct wide left, struct wide right, uns
 TEST(the_emulated_kernel_matches_the_reference)
 {
 	const struct crc32c_kernel kernel = { "emulated", has_scalar_operations, hybrid_update,
-					      hybrid_records };
+					      hybrid_inodes };
 
 	if (kernel.supported())
 		ck_assert(kernel_is_right(&kernel, 4));

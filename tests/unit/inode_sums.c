@@ -10,7 +10,7 @@ TEST_LOOP(a_batch_agrees_with_the_table, 4)
 	static uint8_t table[COUNT * 1024];
 	uint32_t size = 128U << _i, sums[COUNT];
 	struct csum_context rules = { .enabled = true, .seed = 0x12345678 };
-	struct inode_summer summer;
+
 	uint64_t state = 1;
 
 	for (size_t i = 0; i < sizeof(table); i++)
@@ -18,8 +18,7 @@ TEST_LOOP(a_batch_agrees_with_the_table, 4)
 	for (size_t i = 0; size > INODE_BASE_SIZE && i < COUNT; i++)
 		put16(&((struct disk_inode *)(table + i * size))->i_extra_isize,
 		      (uint16_t)(i % 3 * 4));
-	inode_summer_init(&summer, rules.seed, size);
-	inode_summer_run(&summer, table, 100, COUNT, sums);
+	crc32c_inodes(rules.seed, table, size, 100, COUNT, sums);
 	for (uint32_t i = 0; i < COUNT; i++) {
 		struct object object = { .kind = KIND_INODE,
 					 .data = table + (size_t)i * size,

@@ -27,3 +27,14 @@ TEST(only_the_name_counts_wherever_it_lies)
 		free(tight);
 	}
 }
+
+TEST(only_nul_and_slash_are_odd)
+{
+	for (uint32_t byte = 0; byte < 256; byte++) {
+		const uint8_t name[] = { 'a', (uint8_t)byte, 'c' };
+		bool odd;
+
+		(void)digest_name(name, sizeof(name), name + sizeof(name), &odd);
+		ck_assert_int_eq(odd, byte == 0 || byte == '/');
+	}
+}

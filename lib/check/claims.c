@@ -1,0 +1,39 @@
+#include "check/claims.h"
+
+static void keep_failure(struct claims *claims, errcode_t err)
+{
+	if (!claims->failure)
+		claims->failure = err;
+}
+
+static void flush_line(struct claims *claims, struct claim_line *line)
+{
+	for (size_t i = 0; i < ARRAY_SIZE(line->words); i++) {
+		if (line->words[i])
+			keep_failure(claims, bitset_claim_word(claims->set,
+							       line->number * CLAIM_LINE_WORDS + i,
+							       line->words[i], claims->twice));
+		line->words[i] = 0;
+	}
+}
+
+void claims_miss(struct claims *claims, uint64_t first, uint64_t bits)
+{
+	struct claim_line *line = claim_line_of(claims, first);
+
+	flush_line(claims, line);
+	line->number = first / CLAIM_LINE_BITS;
+	(void)claim_line_add(line, first, bits); /* it is empty */
+}
+
+void claims_add_long(struct claims *claims, uint64_t first, uint64_t count)
+{
+	keep_failure(claims, bitset_claim(claims->set, first, count, claims->twice));
+}
+
+errcode_t claims_flush(struct claims *claims)
+{
+	for (size_t i = 0; i < CLAIM_LINES; i++)
+		flush_line(claims, &claims->lines[i]);
+	return claims->failure;
+}

@@ -1,0 +1,23 @@
+/* What entries.c and names.c share. */
+#ifndef CHECK_READING_H
+#define CHECK_READING_H
+
+#include "check/state.h"
+
+/* One block being read. */
+struct reading {
+	struct checker *checker;
+	struct check_worker *worker;
+	const struct scan_dir_block *block;
+	size_t count;	  /* of worker->names */
+	size_t uncounted; /* of worker->uncounted */
+};
+
+void report_block(const struct reading *reading, enum problem problem, const void *place);
+void report_name(const struct reading *reading, enum problem problem, const struct name *name,
+		 uint32_t expected);
+
+/* Adds an area's names to the worker's, and returns the last entry, or NULL if it is broken. */
+const void *gather_names(struct reading *reading, struct dir_cursor cursor);
+
+#endif

@@ -1,0 +1,114 @@
+/* What the checker's threads gather: claims on blocks, facts of inodes and counts of names. */
+#include "base/runtime.h"
+#include "check/claims.h"
+#include "check/ticks.h"
+#include "harness/random.h"
+#include "harness/unit.h"
+
+#define BITS 70000U
+#define INODES 100000U
+#define WORKERS 4U
+
+TEST(claims_reach_the_set_and_overlaps_are_noted)
+{
+	static uint8_t times[BITS];
+	static struct claims claims[2];
+	struct bitset once, twice;
+	uint64_t random = 1;
+
+	assert_ok(bitset_init(&once, BITS));
+	assert_ok(bitset_init(&twice, BITS));
+	claims[0] = claims[1] = (struct claims){ .set = &once, .twice = &twice };
+	for (uint32_t round = 0, first = 0; round < 2000; round++) {
+		uint32_t count = (uint32_t)(random_next(&random) % 70);
+
+		first = (uint32_t)(round % 4 ? first + random_next(&random) % 90
+					     : random_next(&random));
+		first = round == 7 ? BITS - count : first % (BITS - count);
+		claims_add(&claims[round / 5 % 2], first, count);
+		for (uint32_t bit = first; bit < first + count; bit++)
+			times[bit]++;
+	}
+	assert_ok(claims_flush(&claims[0]));
+	assert_ok(claims_flush(&claims[1]));
+	for (uint32_t bit = 0; bit < BITS; bit++)
+		if (bitset_test(&once, bit) != (times[bit] > 0) ||
+		    bitset_test(&twice, bit) != (times[bit] > 1))
+			ck_abort_msg("bit %u, claimed %u times", bit, times[bit]);
+	bitset_release(&once);
+	bitset_release(&twice);
+}
+
+struct adders {
+	struct facts facts;
+	struct facts_writer writers[WORKERS];
+	bool falling;
+};
+
+/* Neighbours go to different threads, so that they race for each row. */
+static errcode_t add_one(void *context, uint32_t worker, size_t task)
+{
+	struct adders *adders = context;
+	uint32_t ino = (uint32_t)(adders->falling ? INODES - task : task + 1);
+
+	return ino % 7 ? facts_add(&adders->facts, &adders->writers[worker], ino,
+				   (struct inode_facts){ .names = ino })
+		       : 0;
+}
+
+TEST_LOOP(packed_facts_survive_any_order, 2)
+{
+	const struct runtime runtime = { .threads = WORKERS };
+	struct adders adders = { .falling = _i };
+
+	assert_ok(facts_init(&adders.facts, INODES));
+	assert_ok(parallel_for(&runtime, NULL, INODES, add_one, &adders));
+	for (uint32_t ino = 0; ino <= INODES; ino++) {
+		const struct inode_facts *found = facts_packed(&adders.facts, ino);
+
+		if (ino % 7 ? !found || found->names != ino : found != NULL)
+			ck_abort_msg("inode %u", ino);
+		if (facts_next(&adders.facts, ino, UINT32_MAX) != ino + !found)
+			ck_abort_msg("after inode %u", ino);
+	}
+	ck_assert_uint_eq(facts_next(&adders.facts, INODES + 1, UINT32_MAX), UINT32_MAX);
+	ck_assert_ptr_null(facts_packed(&adders.facts, UINT32_MAX));
+	facts_release(&adders.facts);
+}
+
+TEST(only_singles_not_named_once_get_packed_facts)
+{
+	static uint8_t names[INODES + 1];
+	static struct ticks ticks[2];
+	struct ticks *const all[] = { &ticks[0], &ticks[1] };
+	struct ticker ticker = TICKER_START;
+	struct facts facts;
+	uint64_t random = 1;
+
+	assert_ok(facts_init(&facts, INODES));
+	for (uint32_t ino = 1; ino <= INODES; ino += 50)
+		assert_ok(facts_add_singles(&facts, ino, (UINT64_C(1) << 50) - 1));
+	assert_ok(ticks_init(all[0], &facts));
+	assert_ok(ticks_init(all[1], &facts));
+	ck_assert(!tick_off(all[0], &ticker, 0, true) &&
+		  !tick_off(all[0], &ticker, UINT32_MAX, true));
+	ck_assert(!tick_off(all[0], &ticker, 5, false));
+	for (uint32_t i = 0; i < INODES; i++) {
+		uint32_t ino = 1 + (uint32_t)(random_next(&random) % (INODES / 2));
+
+		names[ino]++;
+		if (ticks_count(all[i % 2], ino))
+			ck_abort();
+	}
+	assert_ok(ticks_settle(&facts, all, 2));
+	for (uint32_t ino = 1; ino <= INODES; ino++) {
+		const struct inode_facts *found = facts_packed(&facts, ino);
+
+		if (!facts_is_single(&facts, ino) ||
+		    (names[ino] == 1 ? found != NULL : !found || found->names != names[ino]))
+			ck_abort_msg("inode %u, named %u times", ino, names[ino]);
+	}
+	ticks_release(all[0]);
+	ticks_release(all[1]);
+	facts_release(&facts);
+}
