@@ -34,6 +34,7 @@ struct fsck {
 				*/
 
 	char next_command[64]; /* after such a failure, if it is not e2fsck */
+	bool holes;	       /* bmap2extent was refused for a hole in a directory */
 
 	enum journal_flaw journal_flaw;
 	bool recovered;		/* the replay or the orphans changed something */

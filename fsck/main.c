@@ -109,7 +109,10 @@ static errcode_t check_and_repair(struct fsck *fsck)
 		cli_say(fsck->cli, _("The repair stopped with these findings left:"));
 		return show_findings(fsck);
 	}
-	err = show_healed(fsck);
+	if (settings->bmap2extent)
+		err = extents_admit(fsck->vol, &fsck->holes);
+	if (!err)
+		err = show_healed(fsck);
 	if (!err)
 		err = show_caveats(fsck);
 	if (err || !has_consent(fsck))
@@ -226,6 +229,8 @@ static int report_failure(struct fsck *fsck, errcode_t err)
 
 	if (damage) {
 		failure.next = *fsck->next_command ? fsck->next_command : "e2fsck -f";
+	} else if (fsck->holes) {
+		failure.next = CLOSE_HOLES_COMMAND;
 	} else if (failure.written == WRITTEN_SOME) {
 		failure.advice = _("No file is lost by that, but the work has to be finished.");
 		failure.rerun = true;

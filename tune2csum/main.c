@@ -2,6 +2,7 @@
 #include <time.h>
 
 #include "cli/target.h"
+#include "convert/extents.h"
 #include "io/file.h"
 #include "io/probe.h"
 #include "options.h"
@@ -29,7 +30,8 @@ static void warn_of_cuts(struct cli *cli, const struct super_settings *settings,
 			 sizeof(super->s_last_mounted));
 }
 
-static errcode_t convert(struct cli *cli, struct target *target, struct convert_request *request)
+static errcode_t convert(struct cli *cli, struct target *target, struct convert_request *request,
+			 bool *holes)
 {
 	struct conversion job = { .vol = &target->vol, .mmp = &target->mmp, .request = request };
 	struct error_detail failure;
@@ -50,6 +52,7 @@ static errcode_t convert(struct cli *cli, struct target *target, struct convert_
 		(void)show_obstacles(cli, &job); /* the refusal matters more than its particulars */
 	else
 		show_report(cli, &job);
+	*holes = job.holes;
 	convert_release(&job);
 	return error_restore(&failure);
 }
@@ -70,13 +73,16 @@ static errcode_t clear_mmp(struct cli *cli, struct target *target, const struct 
 	return !err && settings_change_something(settings) ? target_protect(target) : err;
 }
 
-static struct cli_failure explain(errcode_t err, enum cli_written written, bool converting)
+static struct cli_failure explain(errcode_t err, enum cli_written written, bool converting,
+				  bool holes)
 {
 	struct cli_failure failure = { .code = err, .written = written };
 
 	if (err == E2C_CORRUPT || err == E2C_BAD_CHECKSUM || err == E2C_BAD_SUPER ||
 	    err == E2C_BAD_JOURNAL) {
 		failure.next = "fsck2csum -f";
+	} else if (holes) {
+		failure.next = CLOSE_HOLES_COMMAND;
 	} else if (err == E2C_NO_SPACE && converting) {
 		failure.advice = _("Free some space, or grow the file system.");
 		failure.rerun = true;
@@ -103,6 +109,7 @@ static int run(struct cli *cli, struct settings *settings)
 	errcode_t err = settings_check(settings);
 	struct cli_failure failure;
 	struct target target;
+	bool holes = false;
 
 	if (err)
 		return cli_usage_error(cli, "%s", error_text(err));
@@ -112,7 +119,7 @@ static int run(struct cli *cli, struct settings *settings)
 	if (!err && settings->clear_mmp)
 		err = clear_mmp(cli, &target, settings);
 	if (!err && converting)
-		err = convert(cli, &target, &settings->request);
+		err = convert(cli, &target, &settings->request, &holes);
 	if (!err && settings->list && converting) /* a dry run has changed the copy in memory */
 		err = volume_reload(&target.vol, options.flags);
 	if (!err && settings->list)
@@ -120,7 +127,7 @@ static int run(struct cli *cli, struct settings *settings)
 	err = target_close(&target, err);
 	if (!err)
 		return EXIT_SUCCESS;
-	failure = explain(err, target_written(&target), converting);
+	failure = explain(err, target_written(&target), converting, holes);
 	return cli_fail(cli, &failure);
 }
 

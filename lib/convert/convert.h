@@ -64,6 +64,7 @@ struct conversion {
 
 	struct convert_report report;
 	bool damaged;		   /* it was refused for the findings in `check` */
+	bool holes;		   /* it was refused for a hole in a directory */
 	struct check_result check; /* its space and usage follow the changes */
 	struct rewrite room;	   /* it was refused for any directory that this missed */
 

@@ -32,6 +32,54 @@ bool inode_wants_extents(const struct volume *vol, const struct inode *inode)
 	       inode_has_mapping(inode->raw, inode->ino);
 }
 
+static bool has_hole(const run_vec *runs)
+{
+	uint64_t end = 0;
+
+	for (size_t i = 0; i < runs->count; end += runs->at[i++].count)
+		if (runs->at[i].logical != end)
+			return true;
+	return false;
+}
+
+struct hole_search {
+	const struct volume *vol;
+	atomic_bool found;
+};
+
+static errcode_t refuse_hole(void *context, uint32_t worker, struct scan_inode *seen)
+{
+	struct hole_search *search = context;
+	struct mapping mapping = { 0 };
+	bool wanted = seen->follow && inode_type(seen->inode.raw) == TYPE_DIR &&
+		      inode_wants_extents(search->vol, &seen->inode);
+	errcode_t err = wanted ? mapping_load(search->vol, &seen->inode, &mapping) : 0;
+
+	(void)worker;
+	seen->follow = false;
+	if (!err && has_hole(&mapping.runs)) {
+		search->found = true;
+		err = fail(E2C_REFUSED,
+			   _("Directory inode %" PRIu32
+			     " has a hole, which must be closed before it can have extents."),
+			   seen->inode.ino);
+	}
+	mapping_release(&mapping);
+	return err;
+}
+
+errcode_t extents_admit(const struct volume *vol, bool *holes)
+{
+	struct hole_search search = { .vol = vol };
+	struct scan_visitor visitor = { .context = &search, .inode = refuse_hole };
+	/* Without large_dir a hole is damage, which the check has ruled out. */
+	errcode_t err =
+		volume_has(vol, FEAT_LARGE_DIR) ? scan_volume(vol, SCAN_INODES, &visitor) : 0;
+
+	*holes = search.found;
+	return err;
+}
+
 static errcode_t convert_in_place(struct space *space, struct extent_worker *self,
 				  struct scan_inode *seen)
 {

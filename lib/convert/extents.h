@@ -7,10 +7,18 @@
 /* Whether the inode, which is in use, has a block map that may become an extent tree. */
 bool inode_wants_extents(const struct volume *vol, const struct inode *inode);
 
+#define CLOSE_HOLES_COMMAND "fsck2csum -fD"
+
 /*
- * Converts every such inode, each in one write, and adds their number to `converted`. It sets the
- * extent feature first, if need be. The file system must be sound, and `space` what is really in
- * use. The caller clears the valid state first; afterwards it stores the space, the quota in
+ * e2fsck allows a directory holes in a block map, but not in an extent tree. Refuses, and sets
+ * `holes`, if conversion would make such a tree. The file system must be sound.
+ */
+errcode_t extents_admit(const struct volume *vol, bool *holes);
+
+/*
+ * Converts every inode that wants it, each in one write, and counts them in `converted`. It sets
+ * the extent feature first, if need be. The file system must be sound, and `space` what is really
+ * in use. The caller clears the valid state first; afterwards it stores the space, the quota in
  * `usage` and the superblock, which has a new copy of the journal's inode.
  */
 errcode_t extents_convert(struct space *space, struct quota_usage *usage, uint64_t *converted);

@@ -168,6 +168,8 @@ static errcode_t plan_in_full(struct conversion *job)
 		err = orphan_file_resume(job);
 	if (!err)
 		err = survey_volume(job);
+	if (!err && job->survey.block_maps)
+		err = extents_admit(vol, &job->holes);
 	if (!err && !job->survey.block_maps)
 		report->depth = goal_depth(job);
 	if (err || report->depth != DEPTH_FULL)

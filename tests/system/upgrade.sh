@@ -45,6 +45,26 @@ test_each_part_works_alone() {
 	expect_extents extents-deep
 }
 
+test_a_hole_in_a_directory_must_be_closed_first() {
+	local command
+	mkdir -p tree/holed
+	(cd tree/holed && seq -f %0200g 16 | xargs touch)
+	make_image disk.img 4M -t ext3 -O large_dir -d tree
+	# Four names fill a block.
+	edit_image disk.img "$(debugfs -R 'ls -p holed' disk.img 2>/dev/null | cut -d/ -f6 |
+		sed -n '7,10s|^|rm holed/|p')" 'punch holed 1 1' 'punch lost+found 3 3'
+	expect_clean disk.img
+	list_files disk.img >before
+	for command in 'tune2csum -E bmap2extent' 'tune2csum -n --upgrade' 'fsck2csum -y -E bmap2extent'; do
+		# shellcheck disable=SC2086
+		expect_refusal disk.img 'has a hole' $command disk.img
+		expect_output 'Next, run: fsck2csum -fD disk.img'
+	done
+	expect_status 0 fsck2csum -fD disk.img
+	converts -E bmap2extent
+	expect_extents holed
+}
+
 # widen_and_narrow FREE_BLOCKS MKE2FS_OPTION...: 100 groups, so the descriptors grow by three blocks.
 widen_and_narrow() {
 	filled_image disk.img 25M -g 256 -O ^64bit,^resize_inode "${@:2}"
