@@ -114,18 +114,24 @@ static errcode_t survey_log(struct survey *survey, struct replay_report *report)
 	const struct journal *journal = survey->journal;
 	struct log_head *head = &survey->head;
 	struct log_end end;
+	bool goes_on = false, damaged;
 	errcode_t err;
 
 	head->position = get_be32(journal->super.s_start);
 	head->sequence = get_be32(journal->super.s_sequence);
 	err = log_walk(journal, LOG_HEAL | LOG_SKIP_DATA, survey_record, survey, &end);
 	if (!err && head->position)
-		err = look_ahead(survey, end.position, &head->broken);
-	head->broken = (head->broken || survey->bad_commit) && !survey->stale;
+		err = look_ahead(survey, end.position, &goes_on);
+	damaged = goes_on || survey->bad_commit;
+	/*
+	 * Damage to the time, or a clock set back, makes a real commit look stale. So a stale one
+	 * demands a check too, and only spares the fast commits, which have their own checksums.
+	 */
+	head->broken = damaged && !survey->stale;
 	/* Whatever was dropped must never pass for a later transaction. */
 	head->safe_sequence =
 		head->sequence + (head->broken || survey->stale ? journal->length : 1);
-	if (err || (!head->broken && !survey->suspect))
+	if (err || (!damaged && !survey->suspect))
 		return err;
 	survey->fault.type = REPLAY_BAD_TRANSACTION;
 	survey->fault.sequence = head->sequence;

@@ -139,6 +139,19 @@ test_damage_stops_or_skips() {
 	done
 }
 
+test_a_bad_commit_that_looks_stale_forces_a_check() {
+	local block
+	for block in 7 10; do
+		start -O metadata_csum
+		edit_image disk.img 'sif file links_count 7'
+		log_the_usual -c
+		poke disk.img "$(journal_byte "$block" 48)" '\x00\x00\x00\x00\x00\x00\x01\x01' # h_commit_sec
+		expect_status 1 fsck2csum -p disk.img
+		expect_output "is damaged at journal block $block"
+		expect_clean disk.img
+	done
+}
+
 test_a_revoke_count_beyond_its_block() {
 	start
 	log_the_usual
