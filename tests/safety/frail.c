@@ -4,9 +4,11 @@
  *	FRAIL_ALLOCATION=N	the Nth request for memory or for a thread fails
  *	FRAIL_COUNT=FILE	at exit, the number of such requests is written there
  *	FRAIL_TRANSFERS=N	each read or write moves N bytes at most, or is interrupted
+ *	FRAIL_SIGINT=N		SIGINT arrives just before the Nth read or write
  */
 #include <errno.h>
 #include <pthread.h>
+#include <signal.h>
 #include <stdatomic.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -15,7 +17,7 @@
 #include "base/util.h"
 
 static atomic_size_t requests, transfers;
-static size_t doomed_request, transfer_limit;
+static size_t doomed_request, transfer_limit, signalled_transfer;
 
 static size_t setting(const char *name)
 {
@@ -28,6 +30,7 @@ __attribute__((constructor)) static void read_settings(void)
 {
 	doomed_request = setting("FRAIL_ALLOCATION");
 	transfer_limit = setting("FRAIL_TRANSFERS");
+	signalled_transfer = setting("FRAIL_SIGINT");
 }
 
 __attribute__((destructor)) static void write_count(void)
@@ -51,11 +54,17 @@ static bool request_fails(void)
 
 static bool transfer_fails(size_t *size)
 {
+	size_t number = ++transfers;
+
+	if (number == signalled_transfer) {
+		(void)fputs("frail: SIGINT\n", stderr);
+		(void)raise(SIGINT);
+	}
 	if (!transfer_limit)
 		return false;
 	*size = MIN(*size, transfer_limit);
 	errno = EINTR;
-	return ++transfers % 5 == 0;
+	return number % 5 == 0;
 }
 
 /* NOLINTBEGIN(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp,bugprone-macro-*) */

@@ -79,6 +79,42 @@ test_rebuild() { only_thorough && sweep rebuild; }
 test_journal_replay() { only_thorough && sweep replay; }
 test_repair_from_a_backup() { only_thorough && sweep rescue; }
 
+# Past its last safe point the job is finished instead, and then must not say that it was cancelled.
+sweep_sigint() {
+	local call untouched=0 midway=0
+	record_job
+	for ((call = 1; ; call += $1)); do
+		echo "== SIGINT before transfer $call" >&2
+		copy_image start.img disk.img
+		FRAIL_SIGINT=$call expect_status "32|$success" "${job[0]}-frail" "${job[@]:1}" --threads 1 disk.img
+		grep -q 'frail: SIGINT' "$STDERR" || break
+		if ((status != 32)); then
+			expect_finished disk.img
+		elif grep -q 'Nothing was written' "$STDERR"; then
+			((call == 1 + untouched++ * $1)) || fail "an earlier signal was ignored"
+			cmp start.img disk.img
+		else
+			((++midway))
+			expect_output 'Next, run: .* -fyD'
+			expect_recoverable disk.img
+		fi
+	done
+	((untouched && midway)) || fail "cancelled $untouched times before writing, and $midway times after"
+}
+
+test_sigint_during_a_rebuild() {
+	tiny=1 prepare rebuild
+	edit_image start.img 'symlink roomy/gone nowhere' 'symlink roomy/kept nowhere' 'expand roomy' 'rm roomy/gone'
+	list_files start.img >files
+	sweep_sigint 1
+}
+
+test_sigint_during_a_large_rebuild() {
+	only_thorough
+	prepare rebuild -O quota
+	sweep_sigint 7
+}
+
 test_short_and_interrupted_transfers_are_completed() {
 	tiny=1 prepare enable
 	record_job
