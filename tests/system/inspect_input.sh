@@ -68,7 +68,7 @@ test_a_pipe_gets_each_answer_before_the_next_command() {
 # at_prompt STATUS STEP...: as converse takes them.
 at_prompt() {
 	grep -q 'define HAVE_LIBEDIT' "$BUILD/config.h" || skip 'built without libedit'
-	TERM=xterm HOME=$PWD LC_ALL=C.UTF-8 expect_status "$1" converse '<debugcsum: ' "${@:2}" -- debugcsum disk.img
+	TERM=xterm HOME=$PWD LC_ALL=C.UTF-8 expect_status "$1" converse '<debugcsum: ' "${@:2}" -- "${program:-debugcsum}" disk.img
 }
 
 test_the_prompt_completes_and_remembers() {
@@ -84,4 +84,24 @@ test_the_prompt_outlasts_mistakes_and_ctrl_c() {
 	NO_COLOR=1 at_prompt 16 $'>frobnicate\n' '<no command' '<debugcsum: ' '>stats' '<stats' $'>\003' \
 		'<debugcsum: ' $'>imap /\n' '< ok ' '<debugcsum: ' $'>quit\n'
 	expect_no_output $'s_magic|\e\\[3'
+}
+
+# Completion reads the disk between two keys, so a signal can be placed just there.
+test_ctrl_c_between_two_keys() {
+	local call=1
+	start
+	while FRAIL_SIGINT=$call run debugcsum-frail disk.img </dev/null && grep -q 'frail: SIGINT' "$STDERR"; do
+		((++call))
+	done
+	FRAIL_SIGINT=$call program=debugcsum-frail at_prompt 0 $'>cd /tw\t' '<frail: SIGINT' $'<\ndebugcsum: ' \
+		$'>cd /two*\b\\ words/Grüße\\ 🙂\n' $'<\ndebugcsum: ' $'>pwd\n' '<path /two words/Grüße 🙂' \
+		'<debugcsum: ' $'>quit\n'
+}
+
+test_the_prompt_resumes_after_ctrl_z() {
+	start
+	grep -q 'define HAVE_LIBEDIT' "$BUILD/config.h" || skip 'built without libedit'
+	TERM=xterm HOME=$PWD expect_status 0 converse '<debugcsum: ' '>pw' '<pw' $'>\032' '<debugcsum: pw' \
+		$'>\032' '<debugcsum: pw' $'>d\n' '<path /' '<debugcsum: ' $'>quit\n' -- \
+		bash -mc 'debugcsum disk.img; fg; fg'
 }

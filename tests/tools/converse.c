@@ -16,7 +16,6 @@
 
 static byte_vec heard;
 static size_t matched;
-static pid_t child;
 
 /* False once the command has closed the terminal. */
 static bool listen_once(int terminal)
@@ -46,25 +45,7 @@ static void wait_for(int terminal, const char *text)
 	matched = (size_t)(found - heard.at) + strlen(text);
 }
 
-static bool child_is_running(void)
-{
-	char path[32], line[128] = "";
-	FILE *status;
-
-	(void)snprintf(path, sizeof(path), "/proc/%d/stat", (int)child);
-	status = fopen(path, "r");
-	if (!status)
-		return false;
-	if (!fgets(line, sizeof(line), status))
-		line[0] = 0;
-	(void)fclose(status);
-	return strstr(line, ") R ") || strstr(line, ") D ");
-}
-
-/*
- * A line editor prints its prompt before it takes the terminal over, and notices Ctrl-C only while
- * it waits for a key.
- */
+/* A line editor prints its prompt before it takes the terminal over. */
 static void type(int terminal, const char *keys)
 {
 	struct termios modes;
@@ -74,8 +55,6 @@ static void type(int terminal, const char *keys)
 			errx(98, "the command does not edit lines");
 		usleep(1000);
 	}
-	for (int waited = 0; waited < PATIENCE_MS && child_is_running(); waited++)
-		usleep(1000);
 	if (write(terminal, keys, strlen(keys)) < 0)
 		err(98, "typing");
 }
@@ -84,6 +63,7 @@ int main(int argc, char **argv)
 {
 	const struct winsize size = { .ws_row = 24, .ws_col = 200 };
 	int end = 1, terminal, status;
+	pid_t child;
 
 	while (end < argc && strcmp(argv[end], "--") != 0)
 		end++;
