@@ -50,7 +50,10 @@ void dir_survey_release(struct dir_survey *survey)
 		vec_release(&survey->found[i]);
 }
 
-/* A count that once overflowed to 1 may stay so only while the directory has an index. */
+/*
+ * A count that once overflowed to 1 is legal with an index, yet e2fsck -fy corrects it. A rewrite
+ * recounts only where it drops the index.
+ */
 static errcode_t make_links_exact(const struct check_result *check, uint32_t ino)
 {
 	struct inode_facts facts = check_facts(check, ino);

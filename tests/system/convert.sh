@@ -62,6 +62,21 @@ leave_free_none() {
 	done | debugfs -w -f - disk.img >/dev/null
 }
 
+test_an_overflowed_link_count_goes_with_the_index() {
+	mkdir -p tree/dir
+	(cd tree/dir && seq -f %0248g 8 | xargs mkdir)
+	make_image disk.img 4M -d tree
+	expect_status 0 fsck2csum -fyD disk.img
+	# The one name left ends where its leaf does.
+	edit_image disk.img "$(debugfs -R 'ls -p dir' disk.img 2>/dev/null | cut -d/ -f6 |
+		grep '^0' | sed '$d; s|^|rmdir dir/|')" 'sif dir links_count 1'
+	expect_clean disk.img
+	expect_status 0 tune2csum -O metadata_csum disk.img
+	expect_clean disk.img
+	expect_status 0 debugfs -R 'stat dir' disk.img
+	expect_output 'Links: 3'
+}
+
 # At 1 KiB, two levels reach 124 * 127 leaves without checksums and 123 * 126 with them.
 test_an_index_at_its_limit_needs_large_dir() {
 	[[ ${THOROUGH-} ]] || skip "slow; set THOROUGH=1"

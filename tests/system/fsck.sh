@@ -171,6 +171,13 @@ test_rebuild_corrects_quota_and_an_overflowed_count() {
 	expect_clean disk.img
 }
 
+test_rebuild_corrects_an_overflowed_count_where_the_index_stays() {
+	small_image disk.img
+	edit_image disk.img 'sif /big links_count 1'
+	expect_status 0 fsck2csum -fyD disk.img
+	expect_status 0 e2fsck -fy disk.img
+}
+
 test_same_bytes_with_a_fixed_clock() {
 	small_image one.img -O metadata_csum
 	edit_image one.img 'rmdir /lost+found' 'unlink /dir' 'zap_block -f /big 0'
