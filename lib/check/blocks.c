@@ -43,7 +43,9 @@ static void check_dir_run(struct checker *checker, const struct owner *owner, co
 {
 	const struct volume *vol = checker->vol;
 	bool large = volume_has(vol, FEAT_LARGE_DIR);
-	bool may_skip = large && !volume_has(vol, FEAT_INLINE_DATA) && owner->end;
+	/* e2fsck allows holes only in a block map. */
+	bool may_skip = large && !volume_has(vol, FEAT_INLINE_DATA) && owner->end &&
+			!inode_has_flag(owner->inode->raw, INODE_EXTENTS);
 	uint32_t limit = large ? HTREE_BLOCK_MASK : (uint32_t)(2 * GIB >> vol->geo.block_bits);
 	uint32_t ino = owner->inode->ino;
 

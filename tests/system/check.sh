@@ -54,6 +54,13 @@ test_tree_damage() {
 	finds index_hash 'ssv hash_seed random'
 }
 
+test_large_dir_allows_no_hole_in_an_extent_tree() {
+	make_image sound.img 4M -O large_dir
+	finds dir_hole 'punch lost+found 3 3'
+	expect_status 1 fsck2csum -fy hurt.img
+	expect_clean hurt.img
+}
+
 test_missing_lost_found_is_only_a_note() {
 	small_image disk.img
 	edit_image disk.img 'rmdir /lost+found'
