@@ -11,7 +11,8 @@ ALWAYS_INLINE void leave_uncounted(struct reading *reading, size_t place, uint32
 
 /*
  * Gathers plain entries in use, with names of 3 to NAME_CHUNK bytes, for as long as they follow
- * one another. Returns the last of them, or NULL. Odd bytes only set `marks`.
+ * one another. Returns the last of them, or NULL. Odd bytes only set `marks`, and the
+ * names' hashes are left for hash_names().
  */
 ALWAYS_INLINE const void *skim_entries(struct reading *reading, struct dir_cursor *cursor,
 				       wide_bytes *marks)
