@@ -20,9 +20,15 @@ static errcode_t clear_or_retype(struct repair *repair, struct inode *inode, str
 	const struct geometry *geo = &repair->vol->geo;
 	bool reserved = inode->ino < geo->first_ino && inode->ino != INO_ROOT;
 	enum file_type type = TYPE_UNKNOWN;
+	bool mended = false;
 	errcode_t err = 0;
 
 	(void)context;
+	if (!reserved && findings_find(own, PROBLEM_SYMLINK_INVALID) &&
+	    !findings_find(own, PROBLEM_INODE_WRONG_TYPE))
+		err = symlink_mend(repair, inode, &mended);
+	if (err || mended)
+		return err;
 	if (!reserved && !findings_find(own, PROBLEM_INODE_GARBAGE)) {
 		if (is_fast_symlink_but_for_flag(inode->raw)) {
 			inode_set_flag(inode->raw, INODE_INLINE_DATA, false);

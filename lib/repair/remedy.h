@@ -79,6 +79,13 @@ errcode_t uncover_inodes(struct repair *repair, const uint8_t *suspicions);
 /* Gives the inode a new tree, in new blocks, for mapping->runs. */
 errcode_t mapping_replace(struct repair *repair, struct inode *inode, struct mapping *mapping);
 
+/* symlinks.c */
+
+/* Whether it is a symbolic link that leads to a target of just its size, whatever else is wrong. */
+errcode_t symlink_has_target(const struct volume *vol, const struct inode *inode, bool *found);
+/* Makes the flags and i_block agree with that target, if there is one and they do not. */
+errcode_t symlink_mend(struct repair *repair, struct inode *inode, bool *mended);
+
 /* triage.c */
 
 /* Adds findings for the inodes whose other findings, taken together, show garbage or a wrong mode.

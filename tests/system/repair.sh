@@ -98,6 +98,32 @@ test_files_are_kept_despite_one_wrong_field() {
 	restores mapping_header "zap_block -o 0 -l 2 $(extent_block)"
 }
 
+# keeps_link PATH REQUEST...
+keeps_link() {
+	restores symlink_invalid "${@:2}"
+	rm -rf dump/* && debugfs -R "rdump $1 dump" hurt.img >/dev/null 2>&1
+	expect_equal "$(readlink "dump$1")" "$(readlink "tree$1")"
+}
+
+test_link_with_a_damaged_block_map_keeps_its_target() {
+	start -t ext2
+	keeps_link /slow 'sif /slow block[3] 90000'
+	keeps_link /slow "sif /slow block[1] $(block_of /file)"
+	keeps_link /slow "sif /slow block[IND] $(block_of /file)"
+	keeps_link /slow 'sif /slow flags 0x800'
+	keeps_link /fast 'sif /fast flags 0x800'
+	hurt "sif /slow block[0] $(block_of /dir/small)"
+	is_restored symlink_invalid
+	expect_json '.symbolic_links == 1'
+}
+
+test_link_with_a_damaged_extent_keeps_its_target() {
+	start -O metadata_csum
+	keeps_link /slow 'sif /slow block[0] 0'
+	keeps_link /slow 'sif /slow block[3] 7'
+	keeps_link /slow 'sif /slow block[4] 0x50003'
+}
+
 extent_block() {
 	debugfs -R 'stat /scattered' sound.img 2>/dev/null | grep -oP 'ETB0\):\K\d+'
 }
