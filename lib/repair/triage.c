@@ -2,6 +2,7 @@
  * Before an inode is corrected field by field, two questions: whether it is an inode at all, and
  * whether the one wrong field is its mode. Correcting the others would then destroy a file.
  */
+#include "fs/file.h"
 #include "repair/remedy.h"
 
 /* Distinct problems that make garbage of an inode, if nothing speaks for it. */
@@ -92,13 +93,43 @@ static errcode_t add_to_record(struct map *records, const struct finding *findin
 	return 0;
 }
 
+/* Noise neither names neighbouring blocks, nor ends just where the size says. */
+static bool has_direct_blocks(const struct geometry *geo, const struct disk_inode *raw)
+{
+	uint64_t count = div_round_up(MIN(inode_size(raw), UINT32_MAX), geo->block_size);
+
+	for (uint32_t i = 0; i < DIRECT_BLOCKS; i++) {
+		uint64_t block = get32(raw->i_block[i]);
+
+		if (!block || !blocks_are_valid(geo, block, 1))
+			continue;
+		if (get32(raw->i_block[i + 1]) == block + 1 ||
+		    (i + 1 == count && !get32(raw->i_block[i + 1])))
+			return true;
+	}
+	return false;
+}
+
+/* A few bytes of damage can spoil many fields at once, and leave the contents alone. */
+static errcode_t shows_contents(const struct volume *vol, const struct inode *inode, bool *shows)
+{
+	struct disk_inode *raw = inode->raw;
+	uint8_t *overflow;
+	uint32_t size;
+
+	*shows = extent_header_is_sound((const uint8_t *)raw->i_block, INODE_BLOCK_BYTES) ||
+		 inline_overflow(raw, vol->geo.inode_size, &overflow, &size) ||
+		 has_direct_blocks(&vol->geo, raw);
+	return *shows ? 0 : symlink_has_target(vol, inode, shows);
+}
+
 static errcode_t judge(const struct repair *repair, uint32_t ino, struct record record,
 		       finding_vec *findings)
 {
 	enum file_type stored = check_facts(repair->check, ino).type, guess = TYPE_UNKNOWN;
 	bool special = stored != TYPE_FILE && stored != TYPE_DIR && stored != TYPE_SYMLINK;
 	struct finding finding = { PROBLEM_INODE_WRONG_TYPE, ino };
-	bool has_tree = false;
+	bool has_contents = false;
 	struct inode inode;
 	errcode_t err;
 
@@ -108,12 +139,12 @@ static errcode_t judge(const struct repair *repair, uint32_t ino, struct record 
 	err = inode_read(repair->vol, ino, &inode);
 	if (!err) {
 		finding.found = get16(inode.raw->i_mode);
-		has_tree = extent_header_is_sound((const uint8_t *)inode.raw->i_block,
-						  INODE_BLOCK_BYTES);
-		err = guess_type(repair, &inode, &guess);
+		err = shows_contents(repair->vol, &inode, &has_contents);
 	}
+	if (!err)
+		err = guess_type(repair, &inode, &guess);
 	inode_release(&inode);
-	if (guess == TYPE_UNKNOWN && !has_tree && record.problems >= GARBAGE_PROBLEMS)
+	if (guess == TYPE_UNKNOWN && !has_contents && record.problems >= GARBAGE_PROBLEMS)
 		finding = (struct finding){ PROBLEM_INODE_GARBAGE, ino, .found = record.problems };
 	else if (guess == TYPE_UNKNOWN || guess == stored || ino < repair->vol->geo.first_ino ||
 		 (guess != record.claimed && !(special && record.odd_size)))

@@ -136,6 +136,32 @@ test_garbage_inode_is_cleared() {
 	expect_equal "$(contents hurt.img)" "$(grep -v ' ./file$' before)"
 }
 
+# spoil PATH FLAGS: five wrong fields, none of which says where the contents are.
+spoil() {
+	hurt "sif $1 dtime 1700000000" "sif $1 flags $(($2 | 0x2000))" "sif $1 blocks 999" \
+		"sif $1 faddr 1" "sif $1 file_acl 90000"
+}
+
+test_contents_within_the_inode_are_not_garbage() {
+	start -O inline_data
+	spoil /dir/small 0x10000000
+	is_restored inode_dtime
+	spoil /fast 0
+	is_restored inode_dtime
+	expect_json '.symbolic_links == 2'
+}
+
+test_block_map_with_a_bad_pointer_is_not_garbage() {
+	start -t ext2
+	spoil /file 0
+	edit_image hurt.img 'sif /file block[0] 90000'
+	is_repaired mapping_outside
+	cmp -i 1024 tree/file <(debugfs -R 'cat /file' hurt.img 2>/dev/null)
+	spoil /dir/small 0
+	edit_image hurt.img 'sif /dir/small block[5] 90000'
+	is_restored mapping_outside
+}
+
 test_extents_keep_what_can_be_trusted() {
 	start -O metadata_csum
 	restores mapping_key 'sif /scattered block[3] 1'
