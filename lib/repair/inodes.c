@@ -20,17 +20,16 @@ static errcode_t clear_or_retype(struct repair *repair, struct inode *inode, str
 	const struct geometry *geo = &repair->vol->geo;
 	bool reserved = inode->ino < geo->first_ino && inode->ino != INO_ROOT;
 	enum file_type type = TYPE_UNKNOWN;
-	bool mended = false;
+	bool wrong_type = findings_find(own, PROBLEM_INODE_WRONG_TYPE), mended = false;
 	errcode_t err = 0;
 
 	(void)context;
-	if (!reserved && findings_find(own, PROBLEM_SYMLINK_INVALID) &&
-	    !findings_find(own, PROBLEM_INODE_WRONG_TYPE))
+	if (!reserved && findings_find(own, PROBLEM_SYMLINK_INVALID) && !wrong_type)
 		err = symlink_mend(repair, inode, &mended);
 	if (err || mended)
 		return err;
 	if (!reserved && !findings_find(own, PROBLEM_INODE_GARBAGE)) {
-		if (is_fast_symlink_but_for_flag(inode->raw)) {
+		if (!wrong_type && is_fast_symlink_but_for_flag(inode->raw)) {
 			inode_set_flag(inode->raw, INODE_INLINE_DATA, false);
 			return 0;
 		}
@@ -38,8 +37,7 @@ static errcode_t clear_or_retype(struct repair *repair, struct inode *inode, str
 	}
 	/* One block is as likely to be a damaged link's target as a file's data. */
 	if (type == TYPE_FILE && inode_type(inode->raw) == TYPE_SYMLINK &&
-	    inode_size(inode->raw) <= geo->block_size &&
-	    !findings_find(own, PROBLEM_INODE_WRONG_TYPE))
+	    inode_size(inode->raw) <= geo->block_size && !wrong_type)
 		type = TYPE_UNKNOWN;
 	if (!err && type != TYPE_UNKNOWN && type != inode_type(inode->raw))
 		return retype_inode(repair, inode, type);
@@ -99,7 +97,7 @@ static errcode_t mend_inline_data(struct repair *repair, struct inode *inode)
 	errcode_t err;
 
 	inode_set_flag(raw, INODE_INLINE_DATA, false);
-	err = guess_type(repair, inode, &type);
+	err = guess_mapped_type(repair, inode, &type);
 	if (err || type != TYPE_UNKNOWN || inode_is_fast_symlink(raw))
 		return err;
 	err = xattr_set_inline_marker(repair, inode, true);

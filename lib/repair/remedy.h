@@ -92,6 +92,9 @@ errcode_t symlink_mend(struct repair *repair, struct inode *inode, bool *mended)
  */
 errcode_t triage_inodes(const struct repair *repair, finding_vec *findings);
 /* What an inode's blocks say that it is, whatever its mode; TYPE_UNKNOWN if they say nothing. */
+errcode_t guess_mapped_type(const struct repair *repair, const struct inode *inode,
+			    enum file_type *type);
+/* The same, or failing that, what the contents within the inode say. */
 errcode_t guess_type(const struct repair *repair, const struct inode *inode, enum file_type *type);
 errcode_t retype_inode(struct repair *repair, struct inode *inode, enum file_type type);
 

@@ -7,6 +7,8 @@
 
 /* Distinct problems that make garbage of an inode, if nothing speaks for it. */
 #define GARBAGE_PROBLEMS 5U
+/* Every symbolic link has these permissions. */
+#define LINK_MODE (MODE_SYMLINK | 0777U)
 
 static errcode_t starts_with_dots(const struct volume *vol, uint32_t ino, uint64_t block,
 				  bool *dots)
@@ -19,12 +21,13 @@ static errcode_t starts_with_dots(const struct volume *vol, uint32_t ino, uint64
 	return err;
 }
 
-errcode_t guess_type(const struct repair *repair, const struct inode *inode, enum file_type *type)
+errcode_t guess_mapped_type(const struct repair *repair, const struct inode *inode,
+			    enum file_type *type)
 {
 	const struct volume *vol = repair->vol;
 	le16 mode = inode->raw->i_mode;
 	struct mapping mapping = { 0 };
-	uint64_t sectors, first;
+	uint64_t counted = inode_sectors(&vol->super, inode->raw), sectors, first;
 	bool dots = false;
 	errcode_t err;
 
@@ -40,16 +43,58 @@ errcode_t guess_type(const struct repair *repair, const struct inode *inode, enu
 	*type = TYPE_UNKNOWN;
 	if (!err && dots)
 		*type = TYPE_DIR;
-	else if (!err && sectors && inode_size(inode->raw) &&
-		 inode_sectors(&vol->super, inode->raw) >= sectors)
+	else if (!err && sectors &&
+		 (counted == sectors || (counted > sectors && inode_size(inode->raw))))
 		*type = TYPE_FILE;
 	mapping_release(&mapping);
 	return err == E2C_CORRUPT ? 0 : err;
 }
 
+/* An inline directory begins with its parent's number, and then an entry. */
+static bool is_inline_directory(const struct repair *repair, const struct inode *inode)
+{
+	const struct disk_dirent *first = (const void *)&inode->raw->i_block[1];
+	uint32_t parent = get32(inode->raw->i_block[0]), length = get16(first->rec_len);
+
+	return parent && parent <= repair->vol->geo.inodes && length % 4 == 0 &&
+	       length >= DIRENT_SIZE_MIN && length <= INODE_BLOCK_BYTES - INLINE_PARENT_SIZE;
+}
+
+static enum file_type guess_embedded_type(const struct repair *repair, const struct inode *inode)
+{
+	struct disk_inode *raw = inode->raw;
+	uint64_t size = inode_size(raw);
+	uint8_t *overflow;
+	uint32_t more;
+
+	if (!size)
+		return TYPE_UNKNOWN;
+	if (inode_has_flag(raw, INODE_INLINE_DATA) &&
+	    inline_overflow(raw, repair->vol->geo.inode_size, &overflow, &more))
+		return is_inline_directory(repair, inode) ? TYPE_DIR : TYPE_FILE;
+	if (size < INODE_BLOCK_BYTES && !inode_has_flag(raw, INODE_EXTENTS) &&
+	    (!get32(raw->i_blocks_lo) || get32(raw->i_file_acl_lo)) &&
+	    strnlen((const char *)raw->i_block, INODE_BLOCK_BYTES) == size)
+		return TYPE_SYMLINK;
+	return TYPE_UNKNOWN;
+}
+
+errcode_t guess_type(const struct repair *repair, const struct inode *inode, enum file_type *type)
+{
+	errcode_t err = guess_mapped_type(repair, inode, type);
+
+	if (!err && *type == TYPE_UNKNOWN)
+		*type = guess_embedded_type(repair, inode);
+	return err;
+}
+
 /* The permissions shared a field with the type, so they deserve no more trust. */
 errcode_t retype_inode(struct repair *repair, struct inode *inode, enum file_type type)
 {
+	if (type == TYPE_SYMLINK) {
+		put16(&inode->raw->i_mode, LINK_MODE);
+		return 0;
+	}
 	put16(&inode->raw->i_mode, type == TYPE_DIR ? MODE_DIR | 0700U : MODE_FILE | 0600U);
 	return repair_caveat(repair, inode->ino, CAVEAT_RETYPED);
 }
@@ -58,7 +103,7 @@ errcode_t retype_inode(struct repair *repair, struct inode *inode, enum file_typ
 struct record {
 	uint32_t problems : 8, last : 8;
 	uint32_t claimed : 8; /* the type that an entry gives it, if that is another */
-	uint32_t odd_size : 1;
+	uint32_t odd_size : 1, bad_link : 1;
 };
 
 static bool counts_against(enum problem problem)
@@ -73,10 +118,11 @@ static bool counts_against(enum problem problem)
 static errcode_t add_to_record(struct map *records, const struct finding *finding)
 {
 	bool entry = finding->problem == PROBLEM_ENTRY_TYPE;
+	bool bad_link = finding->problem == PROBLEM_SYMLINK_INVALID;
 	struct record record;
 	uint64_t *place;
 
-	if (!entry && !counts_against(finding->problem))
+	if (!entry && !bad_link && !counts_against(finding->problem))
 		return 0;
 	place = map_insert(records, entry ? finding->other : finding->ino);
 	if (!place)
@@ -84,6 +130,8 @@ static errcode_t add_to_record(struct map *records, const struct finding *findin
 	memcpy(&record, place, sizeof(record));
 	if (entry) {
 		record.claimed = (uint8_t)finding->found;
+	} else if (bad_link) {
+		record.bad_link = true;
 	} else if (record.last != finding->problem) {
 		record.problems++;
 		record.last = (uint8_t)finding->problem;
@@ -144,6 +192,10 @@ static errcode_t judge(const struct repair *repair, uint32_t ino, struct record 
 	if (!err)
 		err = guess_type(repair, &inode, &guess);
 	inode_release(&inode);
+	/* A link's target passes for a file's data, and a device's number for a target. */
+	if ((finding.found == LINK_MODE && !record.bad_link && guess == TYPE_FILE) ||
+	    (guess == TYPE_SYMLINK && record.claimed != TYPE_SYMLINK))
+		return err;
 	if (guess == TYPE_UNKNOWN && !has_contents && record.problems >= GARBAGE_PROBLEMS)
 		finding = (struct finding){ PROBLEM_INODE_GARBAGE, ino, .found = record.problems };
 	else if (guess == TYPE_UNKNOWN || guess == stored || ino < repair->vol->geo.first_ino ||

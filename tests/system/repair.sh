@@ -98,6 +98,38 @@ test_files_are_kept_despite_one_wrong_field() {
 	restores mapping_header "zap_block -o 0 -l 2 $(extent_block)"
 }
 
+test_type_is_told_from_contents_within_the_inode() {
+	start -O inline_data
+	restores inode_mode 'sif /dir/small mode 0170644'
+	expect_json '.record == "caveat" and .code == "retyped"'
+	restores inode_wrong_type 'sif /dir/small mode 010644'
+	restores inode_wrong_type 'sif /dir/small mode 0120644'
+	restores inode_mode 'sif /dir mode 0'
+	restores inode_mode 'sif /fast mode 0170777'
+	expect_json '.symbolic_links == 2'
+	restores inode_wrong_type 'sif /fast mode 0100777'
+	expect_json '.symbolic_links == 2'
+}
+
+test_file_without_mode_and_size_keeps_its_blocks() {
+	start -t ext2
+	hurt 'sif /file mode 0' 'sif /file size 0'
+	is_repaired inode_mode
+	cmp -n 30000 tree/file <(debugfs -R 'cat /file' hurt.img 2>/dev/null)
+}
+
+test_link_outweighs_the_type_in_its_entry() {
+	local name
+	start -t ext2
+	name=$(grep -obUaP '\x04\x07slow' hurt.img | cut -d: -f1)
+	overwrite $((name + 1)) '\x01'
+	is_restored entry_type
+	expect_json '.symbolic_links == 2'
+	hurt 'sif /dir/small mode 0120777' 'sif /dir/small size 100'
+	is_repaired inode_wrong_type
+	expect_equal "$(debugfs -R 'cat /dir/small' hurt.img 2>/dev/null | tr -d '\0')" small
+}
+
 # keeps_link PATH REQUEST...
 keeps_link() {
 	restores symlink_invalid "${@:2}"
