@@ -2,6 +2,7 @@
  * Beyond a table's used part lie either files that a wrong count hides, or the old bytes of an
  * earlier file system. An inode there is taken as live only on two independent pieces of evidence.
  * A damaged count may as well be too low, so within the part that it claims, one piece is needed.
+ * The same holds up to the last inode that its checksum proves to be of this file system.
  */
 #include "repair/remedy.h"
 
@@ -15,6 +16,7 @@ struct search {
 	struct bitset live;   /* by inode number */
 	u32_vec unread; /* live inodes whose entries, if they have any, are still to be read */
 	uint8_t *table, *bitmap; /* a block each */
+	uint32_t reach;		 /* the slots of the group at hand that a checksum vouches for */
 };
 
 static bool looks_in_use(const struct disk_inode *inode)
@@ -36,6 +38,7 @@ static errcode_t accept(struct search *search, uint32_t ino)
 struct position {
 	bool within; /* the part that the descriptor calls used */
 	bool marked;
+	bool vouched; /* this file system has used the table this far */
 };
 
 static bool is_proven(const struct volume *vol, const struct inode *inode, struct position position,
@@ -52,20 +55,38 @@ static bool is_proven(const struct volume *vol, const struct inode *inode, struc
 			(position.marked && needs_no_name);
 
 	/* An earlier file system's checksums fail, and its bitmap may have survived with it. */
-	if (verdict == CSUM_BAD)
+	if (verdict == CSUM_BAD && position.vouched)
+		witnesses = position.marked || recent;
+	else if (verdict == CSUM_BAD)
 		witnesses = position.marked && (recent || needs_no_name || !position.within);
-	return witnesses + named >= (position.within ? 1 : 2);
+	return witnesses + named >= (position.within || position.vouched ? 1 : 2);
+}
+
+static errcode_t extend_reach(struct search *search, const struct inode *inode, uint32_t slot)
+{
+	struct object object = inode_object(search->vol, inode);
+	const struct position position = { .marked = bitmap_test(search->bitmap, slot) };
+
+	if (looks_in_use(inode->raw) &&
+	    csum_verify(&search->vol->csum, &object).verdict == CSUM_GOOD &&
+	    is_proven(search->vol, inode, position, false))
+		search->reach = slot + 1;
+	return 0;
 }
 
 static errcode_t weigh(struct search *search, const struct inode *inode, uint32_t slot)
 {
 	const struct volume *vol = search->vol;
+	bool marked = bitmap_test(search->bitmap, slot);
 	const struct position position = {
 		slot < group_used_slots(vol, group_of_inode(&vol->geo, inode->ino)),
-		bitmap_test(search->bitmap, slot),
+		marked,
+		/* The next slot counts too, or the newest file would never be vouched for. */
+		search->reach && slot < search->reach + marked,
 	};
 
-	if (!looks_in_use(inode->raw) && !(position.within && position.marked))
+	if (!looks_in_use(inode->raw) &&
+	    !((position.within || position.vouched) && position.marked))
 		return 0;
 	if (is_proven(vol, inode, position, bitset_test(&search->named, inode->ino)))
 		return accept(search, inode->ino);
@@ -83,12 +104,14 @@ static errcode_t load_bitmap(struct search *search, uint32_t group)
 						     : 0;
 }
 
-static errcode_t search_table(struct search *search, uint32_t group)
+typedef errcode_t slot_fn(struct search *search, const struct inode *inode, uint32_t slot);
+
+static errcode_t each_slot(struct search *search, uint32_t group, slot_fn *visit)
 {
 	const struct geometry *geo = &search->vol->geo;
 	uint32_t per_block = geo->block_size / geo->inode_size, first = search->trusted[group];
 	uint64_t table = group_get(search->vol, group).inode_table;
-	errcode_t err = load_bitmap(search, group);
+	errcode_t err = 0;
 
 	for (uint32_t slot = first; !err && slot < geo->inodes_per_group; slot++) {
 		struct inode inode = {
@@ -99,9 +122,19 @@ static errcode_t search_table(struct search *search, uint32_t group)
 		if (slot == first || slot % per_block == 0)
 			err = volume_read(search->vol, table + slot / per_block, 1, search->table);
 		if (!err)
-			err = weigh(search, &inode, slot);
+			err = visit(search, &inode, slot);
 	}
 	return err ? err : runtime_poll(search->vol->runtime);
+}
+
+static errcode_t search_table(struct search *search, uint32_t group)
+{
+	errcode_t err = load_bitmap(search, group);
+
+	search->reach = 0;
+	if (!err && search->vol->csum.enabled)
+		err = each_slot(search, group, extend_reach);
+	return err ? err : each_slot(search, group, weigh);
 }
 
 static errcode_t witness_name(void *context, const struct name *name)
