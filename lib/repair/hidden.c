@@ -13,6 +13,7 @@ struct search {
 	uint32_t *trusted;    /* by group: the slots that need no evidence */
 	struct bitset likely; /* by inode number: one more witness, an entry, would be enough */
 	struct bitset named;  /* by inode number */
+	struct bitset spoilt; /* by inode number: it looks in use, but fails its checksum */
 	struct bitset live;   /* by inode number */
 	u32_vec unread; /* live inodes whose entries, if they have any, are still to be read */
 	uint8_t *table, *bitmap; /* a block each */
@@ -62,14 +63,18 @@ static bool is_proven(const struct volume *vol, const struct inode *inode, struc
 	return witnesses + named >= (position.within || position.vouched ? 1 : 2);
 }
 
-static errcode_t extend_reach(struct search *search, const struct inode *inode, uint32_t slot)
+static errcode_t survey_slot(struct search *search, const struct inode *inode, uint32_t slot)
 {
 	struct object object = inode_object(search->vol, inode);
 	const struct position position = { .marked = bitmap_test(search->bitmap, slot) };
+	enum csum_verdict verdict;
 
-	if (looks_in_use(inode->raw) &&
-	    csum_verify(&search->vol->csum, &object).verdict == CSUM_GOOD &&
-	    is_proven(search->vol, inode, position, false))
+	if (!looks_in_use(inode->raw))
+		return 0;
+	verdict = csum_verify(&search->vol->csum, &object).verdict;
+	if (verdict == CSUM_BAD)
+		return bitset_set(&search->spoilt, inode->ino, 1);
+	if (verdict == CSUM_GOOD && is_proven(search->vol, inode, position, false))
 		search->reach = slot + 1;
 	return 0;
 }
@@ -133,7 +138,7 @@ static errcode_t search_table(struct search *search, uint32_t group)
 
 	search->reach = 0;
 	if (!err && search->vol->csum.enabled)
-		err = each_slot(search, group, extend_reach);
+		err = each_slot(search, group, survey_slot);
 	return err ? err : each_slot(search, group, weigh);
 }
 
@@ -155,6 +160,15 @@ static errcode_t read_entries(struct search *search, uint32_t ino)
 	return err == E2C_CORRUPT ? 0 : err;
 }
 
+static errcode_t read_uncovered(struct search *search)
+{
+	errcode_t err = 0;
+
+	while (!err && search->unread.count)
+		err = read_entries(search, search->unread.at[--search->unread.count]);
+	return err;
+}
+
 /* The visible directories, which the check may not have come to, and all that they uncover. */
 static errcode_t follow_names(struct search *search)
 {
@@ -171,9 +185,26 @@ static errcode_t follow_names(struct search *search)
 			    check_facts(search->repair->check, first + slot).type == TYPE_DIR)
 				err = read_entries(search, first + slot);
 	}
-	while (!err && search->unread.count)
-		err = read_entries(search, search->unread.at[--search->unread.count]);
-	return err;
+	return err ? err : read_uncovered(search);
+}
+
+/* Slots are handed out in order, so those between two live inodes of a group were in use too. */
+static errcode_t accept_enclosed(struct search *search)
+{
+	const struct geometry *geo = &search->vol->geo;
+	uint64_t size = search->spoilt.size, first, end = 0;
+	errcode_t err = 0;
+
+	while (!err && (first = bitset_find(&search->spoilt, end, size, true)) < size) {
+		end = bitset_find(&search->spoilt, first, size, false);
+		if (end == size || !bitset_test(&search->live, first - 1) ||
+		    !bitset_test(&search->live, end) ||
+		    group_of_inode(geo, (uint32_t)first - 1) != group_of_inode(geo, (uint32_t)end))
+			continue;
+		for (uint64_t ino = first; !err && ino < end; ino++)
+			err = accept(search, (uint32_t)ino);
+	}
+	return err || !bitset_count(&search->likely, 0, size) ? err : read_uncovered(search);
 }
 
 static errcode_t zero_slots(const struct volume *vol, uint64_t from, uint64_t end)
@@ -252,6 +283,8 @@ static errcode_t run_search(struct search *search)
 	}
 	if (!err)
 		err = follow_names(search);
+	if (!err)
+		err = accept_enclosed(search);
 	for (uint32_t group = 0; !err && group < groups; group++)
 		if (is_searched(search, group))
 			err = widen(search, group);
@@ -268,7 +301,7 @@ errcode_t uncover_inodes(struct repair *repair, const uint8_t *suspicions)
 		.trusted = calloc(geo->groups, sizeof(*search.trusted)),
 		.table = malloc((size_t)2 * geo->block_size),
 	};
-	struct bitset *sets[] = { &search.likely, &search.named, &search.live };
+	struct bitset *sets[] = { &search.likely, &search.named, &search.spoilt, &search.live };
 	errcode_t err = search.trusted && search.table ? 0 : ENOMEM;
 
 	for (size_t i = 0; !err && i < ARRAY_SIZE(sets); i++)

@@ -447,6 +447,11 @@ test_damaged_inode_beyond_a_stale_count_is_kept() {
 	overwrite $(($(inode_offset sound.img /file) + 16)) 'xyz'
 	is_repaired desc_checksum
 	expect_same_file /file "/lost+found/#$file"
+	hurt 'unlink /file' 'sif /file ctime 5' "freei <$file>"
+	edit_image hurt.img 'set_bg 0 flags 0' 'set_bg 0 itable_unused 32' 'set_bg 0 checksum 1'
+	overwrite $(($(inode_offset sound.img /file) + 16)) 'xyz'
+	is_repaired desc_checksum
+	expect_same_file /file "/lost+found/#$file"
 }
 
 test_old_bytes_do_not_come_alive() {
