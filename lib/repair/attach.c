@@ -145,12 +145,15 @@ static errcode_t attach(struct repair *repair, struct inode *inode, struct findi
 	errcode_t err;
 
 	(void)own;
+	/* The root is here only because this flag made it a value that nothing uses. */
+	inode_set_flag(inode->raw, INODE_EA_VALUE, false);
+	if (inode->ino == INO_ROOT)
+		return 0;
 	(void)snprintf(name, sizeof(name), "#%" PRIu32, inode->ino);
 	err = listing_add(lost_found, name, inode->ino, (uint8_t)type);
 	if (type == TYPE_DIR)
 		return err ? err : set_parent(repair, inode, lost_found->inode.ino);
 	put16(&inode->raw->i_links_count, 1);
-	inode_set_flag(inode->raw, INODE_EA_VALUE, false);
 	return err;
 }
 

@@ -327,6 +327,11 @@ test_no_inode_left_for_lost_and_found() {
 	expect_same_file /13 '/#13'
 }
 
+test_root_marked_as_an_attribute_value() {
+	start -O ea_inode
+	restores inode_unattached 'sif <2> flags 0x280000'
+}
+
 test_lost_root() {
 	start -O metadata_csum
 	hurt 'clri <2>'
