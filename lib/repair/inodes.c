@@ -96,6 +96,8 @@ static errcode_t mend_inline_data(struct repair *repair, struct inode *inode)
 	enum file_type type;
 	errcode_t err;
 
+	if (xattr_mend_inline_marker(repair->vol, raw))
+		return 0;
 	inode_set_flag(raw, INODE_INLINE_DATA, false);
 	err = guess_mapped_type(repair, inode, &type);
 	if (err || type != TYPE_UNKNOWN || inode_is_fast_symlink(raw))

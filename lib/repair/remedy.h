@@ -83,7 +83,7 @@ errcode_t mapping_replace(struct repair *repair, struct inode *inode, struct map
 
 /* Whether it is a symbolic link that leads to a target of just its size, whatever else is wrong. */
 errcode_t symlink_has_target(const struct volume *vol, const struct inode *inode, bool *found);
-/* Makes the flags and i_block agree with that target, if there is one and they do not. */
+/* Makes the inode lead to its target again, if there is one and it does not. */
 errcode_t symlink_mend(struct repair *repair, struct inode *inode, bool *mended);
 
 /* triage.c */
@@ -109,6 +109,8 @@ errcode_t release_misnamed_files(struct repair *repair, bool *released);
 
 /* Adds an empty system.data, or removes it. E2C_NO_SPACE if there is no room. */
 errcode_t xattr_set_inline_marker(struct repair *repair, struct inode *inode, bool present);
+/* Restores a damaged system.data in place. False if it is sound, or too little is left of it. */
+bool xattr_mend_inline_marker(const struct volume *vol, struct disk_inode *raw);
 
 /* salvage.c */
 

@@ -70,7 +70,7 @@ errcode_t symlink_mend(struct repair *repair, struct inode *inode, bool *mended)
 	struct target target;
 	errcode_t err = find_target(vol, raw, &target);
 
-	*mended = false;
+	*mended = !err && !target.found && xattr_mend_inline_marker(vol, raw);
 	if (err || !target.found)
 		return err;
 	memcpy(before, raw, sizeof(before));

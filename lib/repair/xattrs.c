@@ -1,4 +1,5 @@
 /* Extended attributes: an area is written anew from the entries that can be kept. */
+#include "fs/file.h"
 #include "repair/remedy.h"
 
 #define INLINE_MARKER "data"
@@ -182,6 +183,41 @@ errcode_t xattr_set_inline_marker(struct repair *repair, struct inode *inode, bo
 	marker.entry->e_name_len = sizeof(INLINE_MARKER) - 1;
 	memcpy(bytes + sizeof(*marker.entry), INLINE_MARKER, sizeof(INLINE_MARKER));
 	return cursor.base && pack(&packing, &marker, 0) ? 0 : E2C_NO_SPACE;
+}
+
+/* The marker is written first, so its entry opens the area and its value closes it. */
+bool xattr_mend_inline_marker(const struct volume *vol, struct disk_inode *raw)
+{
+	const uint32_t length = sizeof(INLINE_MARKER) - 1, head = xattr_entry_size(length) + 4;
+	uint32_t start = INODE_BASE_SIZE + inode_extra_size(raw, vol->geo.inode_size) + 4;
+	uint32_t room = vol->geo.inode_size - MIN(start, vol->geo.inode_size), last, size;
+	struct disk_xattr_entry *entry;
+	uint8_t *value;
+	int witnesses;
+
+	if (!inode_has_flag(raw, INODE_INLINE_DATA) || start < INODE_BASE_SIZE + 8 || start % 4 ||
+	    room < head || inode_size(raw) <= INODE_BLOCK_BYTES ||
+	    inode_size(raw) - INODE_BLOCK_BYTES > room - head ||
+	    inline_overflow(raw, vol->geo.inode_size, &value, &size))
+		return false;
+	entry = (void *)((uint8_t *)raw + start);
+	size = (uint32_t)inode_size(raw) - INODE_BLOCK_BYTES;
+	witnesses = (entry->e_name_len == length) + (entry->e_name_index == XATTR_INDEX_SYSTEM) +
+		    !memcmp(entry->e_name, INLINE_MARKER, length) +
+		    (get32(entry->e_value_size) == size);
+	if (witnesses < 3)
+		return false;
+	last = room - (uint32_t)round_up(size, 4);
+	if (get16(entry->e_value_offs) < head || get16(entry->e_value_offs) > last)
+		put16(&entry->e_value_offs, (uint16_t)last);
+	put32((le32 *)entry - 1, XATTR_MAGIC);
+	entry->e_name_len = (uint8_t)length;
+	entry->e_name_index = XATTR_INDEX_SYSTEM;
+	memcpy(entry->e_name, INLINE_MARKER, length);
+	put32(&entry->e_value_inum, 0);
+	put32(&entry->e_value_size, size);
+	put32(&entry->e_hash, 0);
+	return true;
 }
 
 static errcode_t drop_block(struct repair *repair, struct inode *inode, bool counted)

@@ -111,6 +111,21 @@ test_type_is_told_from_contents_within_the_inode() {
 	expect_json '.symbolic_links == 2'
 }
 
+test_inline_data_outlives_damage_to_its_attribute() {
+	local offset
+	mkdir tree
+	seq 30 >tree/inline
+	start -O inline_data
+	# The magic, and the entry's name length, value offset, value size and name.
+	for offset in 160 164 167 174 180; do
+		cp sound.img hurt.img
+		overwrite $(($(inode_offset sound.img /inline) + offset)) '\x5d'
+		overwrite $(($(inode_offset sound.img /slow) + offset)) '\x5d'
+		is_restored inode_inline_data
+		expect_equal "$(readlink dump/slow)" "$(readlink tree/slow)"
+	done
+}
+
 test_file_without_mode_and_size_keeps_its_blocks() {
 	start -t ext2
 	hurt 'sif /file mode 0' 'sif /file size 0'
