@@ -19,6 +19,21 @@ static bool has_inline_attribute(const struct volume *vol, struct disk_inode *ra
 	return inline_overflow(raw, vol->geo.inode_size, &data, &size);
 }
 
+/* No data block is counted, yet i_block is not empty, and the attribute of inline data fits the
+ * size. */
+static bool lost_inline_flag(const struct volume *vol, struct disk_inode *raw)
+{
+	uint32_t cluster = vol->geo.block_size >> SECTOR_BITS << vol->geo.cluster_bits;
+	uint8_t *data;
+	uint32_t size;
+
+	return volume_has(vol, FEAT_INLINE_DATA) &&
+	       get32(raw->i_blocks_lo) == (inode_xattr_block(&vol->super, raw) ? cluster : 0) &&
+	       !has_extent_root(raw) && !all_zero(raw->i_block, INODE_BLOCK_BYTES) &&
+	       inline_overflow(raw, vol->geo.inode_size, &data, &size) &&
+	       inode_size(raw) <= INODE_BLOCK_BYTES + (uint64_t)size;
+}
+
 /* Which of the two flags that give i_block its meaning should be set. */
 static uint32_t right_storage(const struct volume *vol, struct disk_inode *raw)
 {
@@ -35,6 +50,8 @@ static uint32_t right_storage(const struct volume *vol, struct disk_inode *raw)
 	}
 	if (inode_is_fast_symlink(raw))
 		return 0;
+	if (!flags && lost_inline_flag(vol, raw))
+		return INODE_INLINE_DATA;
 	if (flags & INODE_EXTENTS)
 		return volume_has(vol, FEAT_EXTENT) || has_extent_root(raw) ? INODE_EXTENTS : 0;
 	return volume_has(vol, FEAT_EXTENT) && has_extent_root(raw) && !get32(root->eh_generation)

@@ -317,14 +317,17 @@ errcode_t check_value_inode(struct checker *checker, struct check_worker *worker
 static void conclude_value(struct checker *checker, const struct value_inode *value, uint64_t uses)
 {
 	uint32_t ino = value->ino;
+	struct inode_facts facts = check_facts(checker->result, ino);
 
-	if (!uses && check_facts(checker->result, ino).names)
+	if (!uses && facts.names)
 		REPORT(checker, INODE_FLAGS, .ino = ino, .found = value->flags,
 		       .expected = value->flags & ~INODE_EA_VALUE);
 	else if (!uses)
 		REPORT(checker, INODE_UNATTACHED, .ino = ino);
 	else if (uses != value->users)
 		REPORT(checker, VALUE_USERS, .ino = ino, .found = value->users, .expected = uses);
+	if (uses && facts.links != 1)
+		REPORT(checker, LINK_COUNT, .ino = ino, .found = facts.links, .expected = 1);
 	if (uses && value->hash != value->stored_hash)
 		REPORT(checker, VALUE_HASH, .ino = ino, .found = value->stored_hash,
 		       .expected = value->hash);
