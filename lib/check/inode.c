@@ -23,13 +23,13 @@ static bool has_inline_attribute(const struct volume *vol, struct disk_inode *ra
  * size. */
 static bool lost_inline_flag(const struct volume *vol, struct disk_inode *raw)
 {
-	uint32_t cluster = vol->geo.block_size >> SECTOR_BITS << vol->geo.cluster_bits;
+
 	uint8_t *data;
 	uint32_t size;
 
 	return volume_has(vol, FEAT_INLINE_DATA) &&
-	       get32(raw->i_blocks_lo) == (inode_xattr_block(&vol->super, raw) ? cluster : 0) &&
-	       !has_extent_root(raw) && !all_zero(raw->i_block, INODE_BLOCK_BYTES) &&
+	       get32(raw->i_blocks_lo) == attribute_sectors(vol, raw) && !has_extent_root(raw) &&
+	       !all_zero(raw->i_block, INODE_BLOCK_BYTES) &&
 	       inline_overflow(raw, vol->geo.inode_size, &data, &size) &&
 	       inode_size(raw) <= INODE_BLOCK_BYTES + (uint64_t)size;
 }

@@ -37,4 +37,12 @@ static inline bool needs_extents(const struct volume *vol, const struct inode *i
 	       (inode->ino >= vol->geo.first_ino || inode->ino == INO_ROOT);
 }
 
+/* What its attribute block, if it has one, adds to i_blocks. */
+static inline uint64_t attribute_sectors(const struct volume *vol, const struct disk_inode *raw)
+{
+	return inode_xattr_block(&vol->super, raw)
+		       ? (uint64_t)vol->geo.block_size / 512 << vol->geo.cluster_bits
+		       : 0;
+}
+
 #endif

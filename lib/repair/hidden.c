@@ -69,12 +69,15 @@ static errcode_t survey_slot(struct search *search, const struct inode *inode, u
 	const struct position position = { .marked = bitmap_test(search->bitmap, slot) };
 	enum csum_verdict verdict;
 
-	if (!looks_in_use(inode->raw))
+	/* One old inode in 65,536 passes a 16-bit checksum, so such a one speaks only for itself.
+	 */
+	if (!looks_in_use(inode->raw) || search->vol->geo.inode_size == INODE_BASE_SIZE)
 		return 0;
 	verdict = csum_verify(&search->vol->csum, &object).verdict;
 	if (verdict == CSUM_BAD)
 		return bitset_set(&search->spoilt, inode->ino, 1);
-	if (verdict == CSUM_GOOD && is_proven(search->vol, inode, position, false))
+	if (verdict == CSUM_GOOD && INODE_HAS(inode->raw, object.size, i_checksum_hi) &&
+	    is_proven(search->vol, inode, position, false))
 		search->reach = slot + 1;
 	return 0;
 }

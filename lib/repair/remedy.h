@@ -83,6 +83,9 @@ errcode_t mapping_replace(struct repair *repair, struct inode *inode, struct map
 
 /* Whether it is a symbolic link that leads to a target of just its size, whatever else is wrong. */
 errcode_t symlink_has_target(const struct volume *vol, const struct inode *inode, bool *found);
+/* The same, if the target also looks like a path and not like the text of a file. */
+errcode_t symlink_is_plausible(const struct volume *vol, const struct inode *inode,
+			       bool *plausible);
 /* Makes the inode lead to its target again, if there is one and it does not. */
 errcode_t symlink_mend(struct repair *repair, struct inode *inode, bool *mended);
 

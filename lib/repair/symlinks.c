@@ -3,7 +3,7 @@
 #include "repair/remedy.h"
 
 struct target {
-	bool found, encrypted;
+	bool found, encrypted, has_lines;
 	uint64_t block; /* 0 if it is in i_block */
 };
 
@@ -13,8 +13,10 @@ static struct target weigh(const struct disk_inode *raw, const uint8_t *bytes, s
 	bool encrypted = inode_has_flag(raw, INODE_ENCRYPT) &&
 			 get16(*(const le16 *)bytes) + 2U == inode_size(raw);
 
-	return (struct target){ encrypted || strnlen((const char *)bytes, room) == inode_size(raw),
-				encrypted, block };
+	size_t length = strnlen((const char *)bytes, room);
+
+	return (struct target){ encrypted || length == inode_size(raw), encrypted,
+				!encrypted && memchr(bytes, '\n', length), block };
 }
 
 /* The flags and the extent header may be what is damaged, so neither is asked. */
@@ -59,6 +61,15 @@ errcode_t symlink_has_target(const struct volume *vol, const struct inode *inode
 	errcode_t err = find_target(vol, inode->raw, &target);
 
 	*found = target.found;
+	return err;
+}
+
+errcode_t symlink_is_plausible(const struct volume *vol, const struct inode *inode, bool *plausible)
+{
+	struct target target;
+	errcode_t err = find_target(vol, inode->raw, &target);
+
+	*plausible = target.found && !target.has_lines;
 	return err;
 }
 

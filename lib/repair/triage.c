@@ -44,7 +44,8 @@ errcode_t guess_mapped_type(const struct repair *repair, const struct inode *ino
 	if (!err && dots)
 		*type = TYPE_DIR;
 	else if (!err && sectors &&
-		 (counted == sectors || (counted > sectors && inode_size(inode->raw))))
+		 (counted == sectors + attribute_sectors(vol, inode->raw) ||
+		  (counted >= sectors && inode_size(inode->raw))))
 		*type = TYPE_FILE;
 	mapping_release(&mapping);
 	return err == E2C_CORRUPT ? 0 : err;
@@ -177,7 +178,7 @@ static errcode_t judge(const struct repair *repair, uint32_t ino, struct record 
 	enum file_type stored = check_facts(repair->check, ino).type, guess = TYPE_UNKNOWN;
 	bool special = stored != TYPE_FILE && stored != TYPE_DIR && stored != TYPE_SYMLINK;
 	struct finding finding = { PROBLEM_INODE_WRONG_TYPE, ino };
-	bool has_contents = false;
+	bool has_contents = false, is_link = false;
 	struct inode inode;
 	errcode_t err;
 
@@ -191,9 +192,11 @@ static errcode_t judge(const struct repair *repair, uint32_t ino, struct record 
 	}
 	if (!err)
 		err = guess_type(repair, &inode, &guess);
+	if (!err && finding.found == LINK_MODE && !record.bad_link)
+		err = symlink_is_plausible(repair->vol, &inode, &is_link);
 	inode_release(&inode);
 	/* A link's target passes for a file's data, and a device's number for a target. */
-	if ((finding.found == LINK_MODE && !record.bad_link && guess == TYPE_FILE) ||
+	if ((is_link && guess == TYPE_FILE) ||
 	    (guess == TYPE_SYMLINK && record.claimed != TYPE_SYMLINK))
 		return err;
 	if (guess == TYPE_UNKNOWN && !has_contents && record.problems >= GARBAGE_PROBLEMS)

@@ -185,7 +185,30 @@ errcode_t xattr_set_inline_marker(struct repair *repair, struct inode *inode, bo
 	return cursor.base && pack(&packing, &marker, 0) ? 0 : E2C_NO_SPACE;
 }
 
-/* The marker is written first, so its entry opens the area and its value closes it. */
+/* Values are packed against the end of the area, so the first entry's fills the others' gap. */
+static uint32_t find_gap(const uint8_t *area, uint32_t room, uint32_t size)
+{
+	uint32_t end = room, at = 0;
+
+	while (end >= size) {
+		const struct disk_xattr_entry *other = (const void *)(area + at);
+		uint32_t offset;
+
+		at += xattr_entry_size(at ? other->e_name_len : sizeof(INLINE_MARKER) - 1);
+		if (at + sizeof(*other) > room || !get32(*(const le32 *)(area + at)))
+			return end - size;
+		other = (const void *)(area + at);
+		offset = get16(other->e_value_offs);
+		if (get32(other->e_value_size) && offset < end &&
+		    offset + (uint64_t)get32(other->e_value_size) > end - size) {
+			end = offset;
+			at = 0;
+		}
+	}
+	return 0;
+}
+
+/* The marker is written first, so its entry opens the area. */
 bool xattr_mend_inline_marker(const struct volume *vol, struct disk_inode *raw)
 {
 	const uint32_t length = sizeof(INLINE_MARKER) - 1, head = xattr_entry_size(length) + 4;
@@ -208,8 +231,13 @@ bool xattr_mend_inline_marker(const struct volume *vol, struct disk_inode *raw)
 	if (witnesses < 3)
 		return false;
 	last = room - (uint32_t)round_up(size, 4);
-	if (get16(entry->e_value_offs) < head || get16(entry->e_value_offs) > last)
-		put16(&entry->e_value_offs, (uint16_t)last);
+	if (get16(entry->e_value_offs) < head || get16(entry->e_value_offs) > last) {
+		uint32_t gap = find_gap((const uint8_t *)entry, room, room - last);
+
+		if (gap < head)
+			return false;
+		put16(&entry->e_value_offs, (uint16_t)gap);
+	}
 	put32((le32 *)entry - 1, XATTR_MAGIC);
 	entry->e_name_len = (uint8_t)length;
 	entry->e_name_index = XATTR_INDEX_SYSTEM;

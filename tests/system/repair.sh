@@ -126,6 +126,25 @@ test_inline_data_outlives_damage_to_its_attribute() {
 	done
 }
 
+test_inline_data_is_found_below_another_value() {
+	local area
+	mkdir tree
+	seq 30 >tree/inline
+	start -O inline_data
+	edit_image sound.img 'ea_set /inline user.a ABCD'
+	# Its 24 bytes and the other's 4 change places, as when the kernel lets the file grow.
+	area=$(($(inode_offset sound.img /inline) + 164))
+	cp sound.img hurt.img
+	dd if=sound.img of=hurt.img bs=1 skip=$((area + 68)) seek=$((area + 64)) count=24 \
+		conv=notrunc status=none
+	overwrite $((area + 88)) ABCD
+	overwrite $((area + 2)) '\x40'
+	overwrite $((area + 22)) '\x58'
+	contents hurt.img | diff before -
+	overwrite $((area + 3)) '\x80'
+	is_restored inode_inline_data
+}
+
 test_inline_data_outlives_its_flag() {
 	mkdir tree
 	seq 30 >tree/inline
@@ -166,6 +185,26 @@ test_link_outweighs_the_type_in_its_entry() {
 	hurt 'sif /dir/small mode 0120777' 'sif /dir/small size 100'
 	is_repaired inode_wrong_type
 	expect_equal "$(debugfs -R 'cat /dir/small' hurt.img 2>/dev/null | tr -d '\0')" small
+}
+
+test_text_outweighs_a_mode_that_says_link() {
+	mkdir tree
+	seq 100 >tree/text
+	chmod 777 tree/text
+	start -t ext2
+	restores inode_wrong_type 'sif /text mode 0120777'
+}
+
+test_device_with_an_attribute_block_stays_a_device() {
+	local name
+	start -t ext2
+	edit_image sound.img 'mknod node c 5 1' "ea_set node user.large $(printf 'v%.0s' {1..300})"
+	expect_status '0|1' e2fsck -fy sound.img
+	cp sound.img hurt.img
+	name=$(grep -obUaP '\x04\x03node' hurt.img | cut -d: -f1)
+	overwrite $((name + 1)) '\x01'
+	is_repaired entry_type
+	expect_json '.character_devices == 1'
 }
 
 # keeps_link PATH REQUEST...
@@ -495,6 +534,26 @@ test_damaged_inode_beyond_a_stale_count_is_kept() {
 	overwrite $(($(inode_offset sound.img /file) + 16)) 'xyz'
 	is_repaired desc_checksum
 	expect_same_file /file "/lost+found/#$file"
+}
+
+# Inodes 51 and 55 stand for old ones whose 16-bit checksums hold by chance.
+test_a_narrow_checksum_vouches_for_no_neighbour() {
+	local ino table bitmap
+	start -I 128 -O metadata_csum
+	for ino in {51..55}; do
+		edit_image hurt.img "sif <$ino> mode 0100644" "sif <$ino> links_count 1" "sif <$ino> ctime 5"
+	done
+	bitmap=$(dumpe2fs hurt.img 2>/dev/null | grep -oP 'Inode bitmap at \K\d+' | sed -n 2p)
+	overwrite $((bitmap * 1024)) '\x7c'
+	table=$(inode_offset hurt.img '<51>')
+	edit_image hurt.img 'set_bg 1 flags 0' 'set_bg 1 itable_unused 48' 'set_bg 1 checksum 1'
+	for ino in 1 2 3; do
+		overwrite $((table + 128 * ino + 16)) 'xyz'
+	done
+	is_repaired desc_checksum
+	run debugfs -R 'ls lost+found' hurt.img
+	expect_output '#55'
+	expect_no_output '#5[234]'
 }
 
 test_old_bytes_do_not_come_alive() {
