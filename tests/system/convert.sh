@@ -132,8 +132,9 @@ test_disabling_to_neither_feature_initialises_every_group() {
 }
 
 test_disabling_clears_the_journals_flags() {
-	need_kernel
-	start_filled 16M -O metadata_csum
+	make_image disk.img 4M -O metadata_csum
+	edit_image disk.img 'journal_open -c' journal_close
+	list_files disk.img >before
 	[[ $(super_field disk.img 'Journal features') == *checksum_v3* ]] || fail "nothing to clear"
 	converts -O ^metadata_csum
 	[[ $(super_field disk.img 'Journal features') != *checksum* ]] || fail "the flag is still set"

@@ -11,6 +11,11 @@ expect_extents() {
 	expect_output '^EXTENTS'
 }
 
+# inode_field PATH NAME: a number as debugfs shows it.
+inode_field() {
+	debugfs -R "stat $1" disk.img 2>/dev/null | sed -n "s/.*$2: \([0-9]*\).*/\1/p" | sed -n 1p
+}
+
 test_upgrade_from_ext3() {
 	local data
 	start_filled 16M -t ext3 -g 512
@@ -104,19 +109,20 @@ test_widening_takes_reserved_blocks_first() {
 }
 
 test_widening_moves_shared_attribute_blocks() {
-	local number
-	need setfattr
-	need_kernel
+	local block=771 # the first after group 3's copy of the descriptors
 	make_image disk.img 8M -g 256 -I 128 -N 1024 -O ^64bit,^resize_inode,^has_journal,metadata_csum
-	mount_image disk.img root
-	(cd root && touch {1..600} && for number in {1..600}; do
-		printf '# file: %d\nuser.pair="%d"\n\n' "$number" $((number / 2))
-	done | setfattr --restore=-)
-	umount root
+	edit_image disk.img 'write /dev/null one' 'write /dev/null other' 'ea_set one user.pair shared'
+	dd if=disk.img of=disk.img bs=1k count=1 seek=$block conv=notrunc status=none \
+		skip="$(inode_field one 'File ACL')"
+	edit_image disk.img "sif one file_acl $block" "sif other file_acl $block"
+	expect_status 1 e2fsck -fy disk.img # for the counts and the checksum
 	list_files disk.img >before
 	stop_behind_fence -O 64bit
 	(($(od -An -tu4 --endian=little -j $((1024 + 0x3F0)) -N 4 disk.img))) || fail "none was in the way"
 	converts -O 64bit
+	expect_equal "$(inode_field one 'File ACL')" "$(inode_field other 'File ACL')"
+	expect_status 0 debugfs -R 'ea_get other user.pair' disk.img
+	expect_output shared
 }
 
 test_widening_without_space_is_refused() {
