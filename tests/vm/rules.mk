@@ -1,0 +1,25 @@
+# The guest of tests/vm/boot: a kernel, and an initramfs with busybox and static tools.
+
+VM_TOOLS = $(addprefix gen/vm/bin/,fsctl fill churn manifest)
+
+gen/vm/bin/fsctl: obj/tests/vm/fsctl.o
+$(filter-out %/fsctl,$(VM_TOOLS)): gen/vm/bin/%: obj/tests/tools/%.o $(LIBRARY)
+$(VM_TOOLS):
+	$(call step,LINK) $(LINK) -static -s -o $@ $^
+
+# Rewritten only when the choice of kernel changes.
+gen/vm/choice: vm-packages
+	@mkdir -p $(@D) && echo '$(VM_KERNEL) $(VM_MODULES)' >$@.new && \
+		if cmp -s $@.new $@; then rm $@.new; else mv $@.new $@; fi
+
+gen/vm/kernel: $(srcdir)/tests/vm/kernel gen/vm/choice $(VM_KERNEL)
+	$(call step,GEN) $< $(@D)
+
+gen/vm/initramfs: $(srcdir)/tests/vm/init gen/vm/kernel $(VM_TOOLS)
+	$(call step,GEN) cp $< $(@D) && cp "$$(command -v busybox)" $(@D)/bin && \
+		(cd $(@D) && find init bin modules | cpio --quiet -oH newc) >$@
+
+.PHONY: vm-packages vm
+vm-packages:
+	@$(srcdir)/scripts/install-packages vm
+vm: gen/vm/initramfs ## build the guest that tests/vm/boot starts
