@@ -1,18 +1,54 @@
 # shellcheck shell=bash
 # What the tests of repairs share. They work on sound.img and its damaged copy, hurt.img.
 
-# contents IMAGE: the path and digest of each regular file.
+# contents IMAGE [PATH]: a line for each file of any kind, with its metadata, as debugfs reads it.
 contents() {
-	rm -rf dump
-	mkdir dump
-	debugfs -R 'rdump / dump' "$1" >/dev/null 2>&1
-	(cd dump && find . -type f -exec md5sum {} + | sort -k 2)
+	rm -rf "$SCRATCH/dumps"
+	mkdir "$SCRATCH/dumps"
+	awk -v image="$1" -v top="${2:-/}" -v work="$SCRATCH/dumps" \
+		-f "$SOURCE/tests/harness/contents.awk" || fail "$1 has no ${2:-/}"
 }
 
-# start [MKE2FS_OPTION]...: makes sound.img, its copy hurt.img, and the list of its files.
-start() {
+# changes IMAGE: how its files differ from sound.img's, on one line. changes.awk gives the notation.
+changes() {
+	[[ before -nt sound.img ]] || contents sound.img >before
+	contents "$1" >after || exit
+	awk -f "$SOURCE/tests/harness/changes.awk" before after | sort | paste -sd ' '
+}
+
+# expect_changes [CHANGE]...: hurt.img differs in just these ways. A * stands for part of one change.
+expect_changes() {
+	local found wanted="$*"
+	found=$(changes hurt.img) || exit
+	# shellcheck disable=SC2053
+	[[ $found == ${wanted//\*/*([^ ])} ]] || fail "the files differ by '$found', not by '$wanted'"
+}
+
+make_sample() {
 	small_image sound.img "$@"
 	contents sound.img >before
+}
+
+# start [MKE2FS_OPTION]...: makes sound.img, its copy hurt.img, and the list of its files. They include
+# what the test has put in the folder `tree`. Without such files, each kind is made once in a run.
+start() {
+	local cached="$CACHE/sample ${*//\//_}" lock
+	[[ ! -L tree/slow ]] || rm -r tree
+	if [[ -e tree ]]; then
+		make_sample "$@"
+	else
+		exec {lock}>"$cached.lock"
+		flock "$lock"
+		if [[ -e $cached ]]; then
+			cp -a "$cached"/* .
+		else
+			make_sample "$@"
+			touch -d @0 sound.img
+			mkdir "$cached"
+			cp -a tree sound.img before "$cached"
+		fi
+		exec {lock}>&-
+	fi
 	cp sound.img hurt.img
 }
 
@@ -41,21 +77,24 @@ is_repaired() {
 	expect_clean hurt.img
 }
 
-# is_restored CODE: the same, with every file as and where it was.
+# is_restored CODE: the same, with every file as and where it was, but for what $BUT lists.
 is_restored() {
 	is_repaired "$1"
-	contents hurt.img | diff before - >&2 || fail 'the files differ'
+	expect_changes "${BUT-}"
 }
 
-# restores CODE REQUEST...
+# [BUT='CHANGE...'] restores CODE REQUEST...
 restores() {
 	hurt "${@:2}"
 	is_restored "$1"
 }
 
-# expect_same_file OLD_PATH NEW_PATH
+# expect_same_file OLD_PATH NEW_PATH: both exist, and differ in nothing but their count of links.
 expect_same_file() {
-	cmp <(debugfs -R "cat $1" sound.img 2>/dev/null) <(debugfs -R "cat $2" hurt.img 2>/dev/null)
+	contents sound.img "$1" >old-file
+	contents hurt.img "$2" >new-file
+	sed -i 's/\tlinks=[0-9]*//' old-file new-file
+	diff old-file new-file >&2 || fail "$2 is not what $1 was"
 }
 
 expect_caveat() {

@@ -1,6 +1,9 @@
 # shellcheck shell=bash
 # The harness itself: its samples are as hard as they claim, and its judges can say no.
 
+# shellcheck source=tests/harness/repairs.sh
+source "$SOURCE/tests/harness/repairs.sh"
+
 # Runs a helper in a shell of its own, where it must end the test.
 expect_objection() {
 	if ("$@"); then
@@ -43,4 +46,50 @@ test_judges_notice_damage() {
 	expect_objection expect_files disk.img before
 	flip_bits disk.img $(($(inode_offset disk.img /files/7) + 26)) 2
 	expect_objection expect_clean disk.img
+}
+
+# differs_by CHANGE REQUEST...
+differs_by() {
+	hurt "${@:2}"
+	expect_changes "$1"
+	expect_objection expect_changes
+}
+
+test_every_kind_of_file_and_its_metadata_is_compared() {
+	start
+	edit_image sound.img 'mknod node c 5 1'
+	cp sound.img hurt.img
+	expect_changes
+	differs_by '-/fast -/node -/pipe' 'unlink /fast' 'unlink /pipe' 'unlink /node'
+	differs_by '+/again -/dir/small -/dir/sub' 'link /file /again' 'unlink /dir/small' 'unlink /dir/sub'
+	differs_by '/dir>/big/moved' 'link /dir /big/moved' 'unlink /dir'
+	differs_by '/fast:target=fill /file:data=* /node:device=05:02 /slow:target=*' \
+		'sif /fast block[0] 0x6c6c6966' 'zap_block -f /file 29' 'sif /node block[0] 0x502' \
+		'zap_block -f /slow -o 99 -l 1 -p 0x79 0'
+	differs_by '/big:mode=0700 /dir/small:links=2 /dir:owner=0:7 /file:flags=10 /pipe:type=socket' \
+		'sif /big mode 040700' 'sif /dir/small links_count 2' 'sif /dir gid 7' \
+		'sif /file flags 0x80010' 'sif /pipe mode 0140644'
+	differs_by '/dir/small:@user.large=* /file:@user.small= /node:size=1 /slow:mtime=*' \
+		"ea_set /dir/small user.large $(printf 'v%.0s' {1..299})w" 'ea_rm /file user.small' \
+		'sif /node size 1' 'sif /slow mtime_extra 4'
+	expect_objection expect_changes '*'
+}
+
+test_a_repair_that_loses_a_link_restores_nothing() {
+	start
+	expect_objection restores entry_free_inode 'clri /fast'
+	expect_changes -/fast
+	expect_objection restores link_count 'sif /file blocks 2'
+	wipe_blocks 1 1
+	expect_objection contents hurt.img
+}
+
+test_a_missing_file_is_not_the_same_file() {
+	start
+	expect_same_file /dir /dir
+	expect_objection expect_same_file /missing /missing
+	expect_objection expect_same_file /fast /slow
+	hurt 'unlink /pipe' 'sif /dir/small uid 1'
+	expect_objection expect_same_file /pipe /pipe
+	expect_objection expect_same_file /dir /dir
 }

@@ -10,7 +10,6 @@ test_inode_fields() {
 	restores inode_lost_orphan 'sif /file dtime 20'
 	restores inode_flags 'sif /scattered flags 0'
 	restores symlink_invalid 'feature inline_data' 'sif /fast flags 0x10000000'
-	expect_json '.symbolic_links == 2'
 	restores inode_size 'sif /dir size 4096'
 	restores inode_blocks 'sif /file blocks 2'
 	restores inode_extra_size 'sif /file extra_isize 3'
@@ -18,7 +17,7 @@ test_inode_fields() {
 	restores inode_reserved 'sif <9> mode 0100644'
 	restores inode_encryption 'sif /file flags 0x80800'
 	restores link_count 'sif /dir/small links_count 2' 'sif /dir links_count 9'
-	restores symlink_invalid 'sif /fast size 7'
+	BUT='-/fast' restores symlink_invalid 'sif /fast size 7'
 }
 
 # e2fsck clears each of these, or empties it.
@@ -27,7 +26,7 @@ test_garbage_inode_is_cleared() {
 	overwrite "$(inode_offset hurt.img /file)" "\\xa4\\x81$(printf '\\x5d%.0s' {1..200})"
 	is_repaired inode_garbage
 	expect_no_feature hurt.img inline_data
-	expect_equal "$(contents hurt.img)" "$(grep -v ' ./file$' before)"
+	expect_changes -/file
 }
 
 # spoil PATH FLAGS: five wrong fields, none of which says where the contents are.
@@ -39,10 +38,9 @@ spoil() {
 test_contents_within_the_inode_are_not_garbage() {
 	start -O inline_data
 	spoil /dir/small 0x10000000
-	is_restored inode_dtime
+	BUT=/dir/small:@user.large= is_restored inode_dtime
 	spoil /fast 0
 	is_restored inode_dtime
-	expect_json '.symbolic_links == 2'
 }
 
 test_block_map_with_a_bad_pointer_is_not_garbage() {
@@ -53,7 +51,7 @@ test_block_map_with_a_bad_pointer_is_not_garbage() {
 	cmp -i 1024 tree/file <(debugfs -R 'cat /file' hurt.img 2>/dev/null)
 	spoil /dir/small 0
 	edit_image hurt.img 'sif /dir/small block[5] 90000'
-	is_restored mapping_outside
+	BUT=/dir/small:@user.large= is_restored mapping_outside
 }
 
 test_extents_keep_what_can_be_trusted() {
@@ -110,21 +108,19 @@ test_shared_clusters() {
 }
 
 test_attributes() {
-	local block
+	local block lost='/dir/small:@user.large= /dir/small:@user.other='
 	start -O metadata_csum,ea_inode
 	edit_image sound.img "ea_set /dir/small user.other $(printf 'w%.0s' {1..200})"
 	block=$(debugfs -R 'stat /dir/small' sound.img 2>/dev/null | grep -oP 'File ACL: \K\d+')
-	restores xattr_pointer 'sif /dir/small file_acl 90000'
-	restores xattr_block "zap_block $block"
-	restores xattr_users "sif /file file_acl $block"
-	expect_equal "$(debugfs -R 'ea_list /file' hurt.img 2>/dev/null | grep -c user)" 3
+	BUT=$lost restores xattr_pointer 'sif /dir/small file_acl 90000'
+	BUT=$lost restores xattr_block "zap_block $block"
+	BUT='/file:@user.large=* /file:@user.other=*' restores xattr_users "sif /file file_acl $block"
 	cp sound.img hurt.img
 	overwrite $((block * 1024 + 32 + 2)) '\xfc\xff'
-	is_restored xattr_block
-	expect_equal "$(debugfs -R 'ea_list /dir/small' hurt.img 2>/dev/null | grep -c user)" 1
+	BUT='/dir/small:@user.*=' is_restored xattr_block
 	cp sound.img hurt.img
 	overwrite $(($(inode_offset hurt.img /file) + 166)) '\xfc\xff'
-	is_restored xattr_body
+	BUT='/file:@user.small=' is_restored xattr_body
 	expect_caveat attributes_lost /file
 }
 
@@ -140,8 +136,8 @@ test_names_are_salvaged() {
 	restores dir_hole 'punch /lost+found 3 3'
 	restores entry_extra_link 'link /dir/sub /twice' 'link / /dir/root'
 	restores entry_bad_inode 'link <8> /journal'
-	restores entry_type 'sif /pipe mode 0140644'
-	restores dir_parent 'link /dir/sub /moved' 'unlink /dir/sub'
+	BUT='/pipe:type=socket' restores entry_type 'sif /pipe mode 0140644'
+	BUT='/:links=6 /dir/sub>/moved /dir:links=2' restores dir_parent 'link /dir/sub /moved' 'unlink /dir/sub'
 }
 
 test_missing_tails_are_added() {
@@ -198,7 +194,10 @@ test_lost_root() {
 	start -O metadata_csum
 	hurt 'clri <2>'
 	is_repaired root_invalid
-	expect_equal "$(contents hurt.img | cut -c 1-32 | sort)" "$(cut -c 1-32 before | sort)"
+	local name
+	for name in big dir fast file pipe scattered slow; do
+		expect_same_file "/$name" "/lost+found/#$(number_of "/$name")"
+	done
 }
 
 test_bitmaps_counts_and_hidden_files() {
@@ -206,7 +205,7 @@ test_bitmaps_counts_and_hidden_files() {
 	restores block_bitmap "freeb $(block_of /file) 30"
 	restores inode_bitmap 'freei /file'
 	restores group_directories 'set_bg 0 used_dirs_count 9' 'set_bg 0 checksum calc'
-	restores quota_usage 'sif /file uid 77'
+	BUT='/file:owner=77:0' restores quota_usage 'sif /file uid 77'
 	restores quota_file 'zap_block -f <3> 0'
 	restores resize_inode 'sif <7> block[0] 5'
 	restores orphan_block "zap_block -f <$(super_field sound.img 'Orphan file inode')> 1"
@@ -306,17 +305,17 @@ test_damaged_inode_beyond_a_stale_count_is_kept() {
 	file=$(number_of /file)
 	hurt 'unlink /file' 'sif /file ctime 5' 'set_bg 0 flags 0' 'set_bg 0 itable_unused 32' \
 		'set_bg 0 checksum 1'
-	overwrite $(($(inode_offset sound.img /file) + 16)) 'xyz'
+	overwrite $(($(inode_offset sound.img /file) + 8)) 'xyz'
 	is_repaired desc_checksum
 	expect_same_file /file "/lost+found/#$file"
 	hurt 'unlink /file' 'sif /file ctime 20370101' "freei <$file>"
 	edit_image hurt.img 'set_bg 0 flags 4' 'set_bg 0 itable_unused 32' 'set_bg 0 checksum 1'
-	overwrite $(($(inode_offset sound.img /file) + 16)) 'xyz'
+	overwrite $(($(inode_offset sound.img /file) + 8)) 'xyz'
 	is_repaired desc_checksum
 	expect_same_file /file "/lost+found/#$file"
 	hurt 'unlink /file' 'sif /file ctime 5' "freei <$file>"
 	edit_image hurt.img 'set_bg 0 flags 0' 'set_bg 0 itable_unused 32' 'set_bg 0 checksum 1'
-	overwrite $(($(inode_offset sound.img /file) + 16)) 'xyz'
+	overwrite $(($(inode_offset sound.img /file) + 8)) 'xyz'
 	is_repaired desc_checksum
 	expect_same_file /file "/lost+found/#$file"
 }
@@ -376,26 +375,32 @@ test_full_file_system() {
 	restores dir_broken 'zap_block -f /big 0'
 }
 
-# Whatever bytes are overwritten, the result is clean or else untouched. TRIALS=5000 is a long sweep.
+# Whatever bytes are overwritten, the result is clean. Only damage to the superblock, where it can
+# look like an unknown feature, may be declined. TRIALS=5000 is a long sweep, and SEED another one.
 test_random_damage() {
 	local -a cells
-	local i
+	local i offset repaired=0
 	start -O metadata_csum,inline_data,quota,^resize_inode
 	e2image -r sound.img metadata.img 2>/dev/null
-	mapfile -t cells < <(od -Ad -tx1 -w16 metadata.img | awk '/ [1-9a-e].| 0[1-9a-f]/ { print $1 + 0 }')
+	od -Ad -tx1 -w16 metadata.img | awk '/ [1-9a-e].| 0[1-9a-f]/ { print $1 + 0 }' >cells
+	mapfile -t cells <cells
 	RANDOM=${SEED:-1}
 	for ((i = 0; i < ${TRIALS:-25}; i++)); do
 		cp sound.img hurt.img
-		overwrite $((cells[RANDOM % ${#cells[@]}] + RANDOM % 16)) "$RANDOM$RANDOM"
+		offset=$((cells[RANDOM % ${#cells[@]}] + RANDOM % 16))
+		overwrite "$offset" "$RANDOM$RANDOM"
 		cp hurt.img as-hurt.img
 		expect_status '0|1|4' fsck2csum -fy hurt.img
 		# shellcheck disable=SC2154
 		if ((status == 4)); then
+			((offset / 1024 == 1)) || fail "damage at byte $offset was not repaired"
 			cmp hurt.img as-hurt.img
 		else
+			repaired=$((repaired + status))
 			expect_status 0 e2fsck -fn hurt.img
 		fi
 	done
+	((repaired * 2 > i)) || fail "only $repaired of $i trials ended in a repair"
 }
 
 # tests/tools/problem_list.c prints the rows of the page's table.

@@ -6,12 +6,12 @@ source "$SOURCE/tests/harness/repairs.sh"
 
 test_files_are_kept_despite_one_wrong_field() {
 	start -O metadata_csum
-	restores inode_mode 'sif /file mode 0170644'
+	BUT='/file:mode=0600' restores inode_mode 'sif /file mode 0170644'
 	expect_caveat retyped /file
-	restores inode_mode 'sif /dir mode 0'
-	restores inode_wrong_type 'sif /dir mode 0100755'
-	restores inode_wrong_type 'sif /file mode 040644'
-	restores inode_wrong_type 'sif /file mode 010644'
+	BUT='/dir:mode=0700' restores inode_mode 'sif /dir mode 0'
+	BUT='/dir:mode=0700' restores inode_wrong_type 'sif /dir mode 0100755'
+	BUT='/file:mode=0600' restores inode_wrong_type 'sif /file mode 040644'
+	BUT='/file:mode=0600' restores inode_wrong_type 'sif /file mode 010644'
 	restores inode_no_dtime 'sif /file links_count 0'
 	restores inode_no_dtime 'sif /dir links_count 0'
 	restores mapping_header 'sif /file block[0] 0x10000'
@@ -20,15 +20,13 @@ test_files_are_kept_despite_one_wrong_field() {
 
 test_type_is_told_from_contents_within_the_inode() {
 	start -O inline_data
-	restores inode_mode 'sif /dir/small mode 0170644'
+	BUT='/dir/small:mode=0600' restores inode_mode 'sif /dir/small mode 0170644'
 	expect_json '.record == "caveat" and .code == "retyped"'
-	restores inode_wrong_type 'sif /dir/small mode 010644'
-	restores inode_wrong_type 'sif /dir/small mode 0120644'
-	restores inode_mode 'sif /dir mode 0'
+	BUT='/dir/small:mode=0600' restores inode_wrong_type 'sif /dir/small mode 010644'
+	BUT='/dir/small:mode=0600' restores inode_wrong_type 'sif /dir/small mode 0120644'
+	BUT='/dir:mode=0700' restores inode_mode 'sif /dir mode 0'
 	restores inode_mode 'sif /fast mode 0170777'
-	expect_json '.symbolic_links == 2'
 	restores inode_wrong_type 'sif /fast mode 0100777'
-	expect_json '.symbolic_links == 2'
 }
 
 test_inline_data_outlives_damage_to_its_attribute() {
@@ -42,7 +40,6 @@ test_inline_data_outlives_damage_to_its_attribute() {
 		overwrite $(($(inode_offset sound.img /inline) + offset)) '\x5d'
 		overwrite $(($(inode_offset sound.img /slow) + offset)) '\x5d'
 		is_restored inode_inline_data
-		expect_equal "$(readlink dump/slow)" "$(readlink tree/slow)"
 	done
 }
 
@@ -60,7 +57,7 @@ test_inline_data_is_found_below_another_value() {
 	overwrite $((area + 88)) ABCD
 	overwrite $((area + 2)) '\x40'
 	overwrite $((area + 22)) '\x58'
-	contents hurt.img | diff before -
+	expect_changes
 	overwrite $((area + 3)) '\x80'
 	is_restored inode_inline_data
 }
@@ -101,7 +98,6 @@ test_link_outweighs_the_type_in_its_entry() {
 	name=$(grep -obUaP '\x04\x07slow' hurt.img | cut -d: -f1)
 	overwrite $((name + 1)) '\x01'
 	is_restored entry_type
-	expect_json '.symbolic_links == 2'
 	hurt 'sif /dir/small mode 0120777' 'sif /dir/small size 100'
 	is_repaired inode_wrong_type
 	expect_equal "$(debugfs -R 'cat /dir/small' hurt.img 2>/dev/null | tr -d '\0')" small
@@ -112,7 +108,7 @@ test_text_outweighs_a_mode_that_says_link() {
 	seq 100 >tree/text
 	chmod 777 tree/text
 	start -t ext2
-	restores inode_wrong_type 'sif /text mode 0120777'
+	BUT='/text:mode=0600' restores inode_wrong_type 'sif /text mode 0120777'
 }
 
 test_device_with_an_attribute_block_stays_a_device() {
@@ -127,28 +123,20 @@ test_device_with_an_attribute_block_stays_a_device() {
 	expect_json '.character_devices == 1'
 }
 
-# keeps_link PATH REQUEST...
-keeps_link() {
-	restores symlink_invalid "${@:2}"
-	rm -rf dump/* && debugfs -R "rdump $1 dump" hurt.img >/dev/null 2>&1
-	expect_equal "$(readlink "dump$1")" "$(readlink "tree$1")"
-}
-
 test_link_with_a_damaged_block_map_keeps_its_target() {
 	start -t ext2
-	keeps_link /slow 'sif /slow block[3] 90000'
-	keeps_link /slow "sif /slow block[1] $(block_of /file)"
-	keeps_link /slow "sif /slow block[IND] $(block_of /file)"
-	keeps_link /slow 'sif /slow flags 0x800'
-	keeps_link /fast 'sif /fast flags 0x800'
+	restores symlink_invalid 'sif /slow block[3] 90000'
+	restores symlink_invalid "sif /slow block[1] $(block_of /file)"
+	restores symlink_invalid "sif /slow block[IND] $(block_of /file)"
+	restores symlink_invalid 'sif /slow flags 0x800'
+	restores symlink_invalid 'sif /fast flags 0x800'
 	hurt "sif /slow block[0] $(block_of /dir/small)"
-	is_restored symlink_invalid
-	expect_json '.symbolic_links == 1'
+	BUT=-/slow is_restored symlink_invalid
 }
 
 test_link_with_a_damaged_extent_keeps_its_target() {
 	start -O metadata_csum
-	keeps_link /slow 'sif /slow block[0] 0'
-	keeps_link /slow 'sif /slow block[3] 7'
-	keeps_link /slow 'sif /slow block[4] 0x50003'
+	restores symlink_invalid 'sif /slow block[0] 0'
+	restores symlink_invalid 'sif /slow block[3] 7'
+	restores symlink_invalid 'sif /slow block[4] 0x50003'
 }
