@@ -125,6 +125,8 @@ static errcode_t move_inode(struct evacuation *work, const struct inode *inode)
 	if (!err)
 		err = swap_relocate(&work->swap, inode, &work->old, work->doomed, &work->fresh);
 	if (!err)
+		err = mapping_fit_size(vol, inode, &work->fresh.runs);
+	if (!err)
 		err = space_allocate_tree(work->swap.space,
 					  work->fresh.runs.count ? work->fresh.runs.at->physical
 								 : 0,

@@ -5,6 +5,7 @@
 #include "convert/extents.h"
 
 #include <inttypes.h>
+#include <pthread.h>
 
 #include "convert/commit.h"
 #include "fs/swap.h"
@@ -29,7 +30,9 @@ bool inode_wants_extents(const struct volume *vol, const struct inode *inode)
 			(inode->ino == INO_JOURNAL && inode_is_system_file(vol, inode->ino));
 
 	return ordinary && !inode_has_flag(inode->raw, INODE_EXTENTS) &&
-	       inode_has_mapping(inode->raw, inode->ino);
+	       inode_has_mapping(inode->raw, inode->ino) &&
+	       /* With blocks of 8 KiB or more, a block map reaches further. */
+	       inode_size(inode->raw) < block_offset(&vol->geo, UINT32_MAX);
 }
 
 static bool has_hole(const run_vec *runs)
@@ -68,7 +71,7 @@ static errcode_t refuse_hole(void *context, uint32_t worker, struct scan_inode *
 	return err;
 }
 
-errcode_t extents_admit(const struct volume *vol, bool *holes)
+errcode_t extents_admit_holes(const struct volume *vol, bool *holes)
 {
 	struct hole_search search = { .vol = vol };
 	struct scan_visitor visitor = { .context = &search, .inode = refuse_hole };
@@ -78,6 +81,84 @@ errcode_t extents_admit(const struct volume *vol, bool *holes)
 
 	*holes = search.found;
 	return err;
+}
+
+static errcode_t no_room(uint32_t ino)
+{
+	return fail(E2C_NO_SPACE,
+		    _("There is no free block for the extent tree of inode %" PRIu32 "."), ino);
+}
+
+struct tree_cost {
+	uint64_t ino;
+	size_t taken, freed;
+};
+
+struct budget {
+	const struct volume *vol;
+	pthread_mutex_t lock;
+	uint64_t free; /* once the files that need no tree block are converted */
+	VEC(struct tree_cost) costs;
+};
+
+static errcode_t count_cost(void *context, uint32_t worker, struct scan_inode *seen)
+{
+	struct budget *budget = context;
+	const struct volume *vol = budget->vol;
+	struct tree_cost cost = { .ino = seen->inode.ino };
+	struct mapping mapping = { 0 };
+	bool wanted = seen->follow && inode_wants_extents(vol, &seen->inode);
+	errcode_t err = wanted ? mapping_load(vol, &seen->inode, &mapping) : 0;
+
+	(void)worker;
+	seen->follow = false;
+	cost.taken =
+		mapping_tree_size(vol->geo.block_size, true, mapping.runs.at, mapping.runs.count);
+	cost.freed = mapping.tree_blocks.count;
+	mapping_release(&mapping);
+	if (err || !wanted)
+		return err;
+	pthread_mutex_lock(&budget->lock);
+	if (cost.taken)
+		err = vec_push(&budget->costs, cost);
+	else
+		budget->free += cost.freed;
+	pthread_mutex_unlock(&budget->lock);
+	return err;
+}
+
+/* Follows the order of the conversion, in which a file's new tree is made before its old one goes.
+ */
+static errcode_t admit_space(const struct volume *vol)
+{
+	struct budget budget = { .vol = vol, .lock = PTHREAD_MUTEX_INITIALIZER };
+	struct scan_visitor visitor = { .context = &budget, .inode = count_cost };
+	errcode_t err;
+
+	for (uint32_t group = 0; group < vol->geo.groups; group++)
+		budget.free += group_get(vol, group).free_clusters;
+	if (budget.free > vol->geo.clusters / EXTENT_ROOT_ENTRIES)
+		return 0; /* each tree block serves more blocks than that */
+	err = scan_volume(vol, SCAN_INODES, &visitor);
+	if (!err)
+		err = vec_sort_by_key(&budget.costs);
+	for (size_t i = 0; !err && i < budget.costs.count; i++) {
+		const struct tree_cost *cost = &budget.costs.at[i];
+
+		if (cost->taken > budget.free)
+			err = no_room((uint32_t)cost->ino);
+		else
+			budget.free = budget.free - cost->taken + cost->freed;
+	}
+	vec_release(&budget.costs);
+	return err;
+}
+
+errcode_t extents_admit(const struct volume *vol, bool *holes)
+{
+	errcode_t err = extents_admit_holes(vol, holes);
+
+	return err ? err : admit_space(vol);
 }
 
 static errcode_t convert_in_place(struct space *space, struct extent_worker *self,
@@ -129,10 +210,7 @@ static errcode_t stage_tree(struct swap *swap, const struct inode *inode, const 
 			err = space_allocate_tree(swap->space, goal, true, &fresh);
 	}
 	if (err == E2C_NO_SPACE)
-		err = fail(E2C_NO_SPACE,
-			   _("There is no free block for the extent tree of inode %" PRIu32 "."),
-			   inode->ino);
-	inode_set_flag(inode->raw, INODE_EXTENTS, true);
+		err = no_room(inode->ino);
 	if (!err)
 		err = swap_stage(swap, inode, old, &fresh);
 	vec_release(&fresh.tree_blocks);
@@ -152,6 +230,10 @@ static errcode_t convert_large(struct space *space, struct quota_usage *usage, c
 		err = inode_read(vol, inos->at[i], &inode);
 		if (!err)
 			err = mapping_load(vol, &inode, &old);
+		if (!err) {
+			inode_set_flag(inode.raw, INODE_EXTENTS, true);
+			err = mapping_fit_size(vol, &inode, &old.runs);
+		}
 		if (!err)
 			err = stage_tree(&swap, &inode, &old);
 		inode_release(&inode);

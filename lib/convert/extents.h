@@ -13,6 +13,8 @@ bool inode_wants_extents(const struct volume *vol, const struct inode *inode);
  * e2fsck allows a directory holes in a block map, but not in an extent tree. Refuses, and sets
  * `holes`, if conversion would make such a tree. The file system must be sound.
  */
+errcode_t extents_admit_holes(const struct volume *vol, bool *holes);
+/* For a conversion that is not rehearsed: also refuses if the descriptors show too little room. */
 errcode_t extents_admit(const struct volume *vol, bool *holes);
 
 /*

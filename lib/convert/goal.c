@@ -45,11 +45,6 @@ static bool uuid_differs(const struct conversion *job)
 	return memcmp(job->report.goal.s_uuid, job->vol->super.s_uuid, UUID_SIZE) != 0;
 }
 
-static bool goal_adds(const struct conversion *job, enum feature feature)
-{
-	return goal_has(job, feature) && goal_differs(job, feature);
-}
-
 static errcode_t admit_creator(const struct conversion *job)
 {
 	uint32_t creator = get32(job->vol->super.s_creator_os);

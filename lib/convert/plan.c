@@ -88,8 +88,10 @@ static errcode_t make_room(struct conversion *job)
 static errcode_t begin(struct conversion *job)
 {
 	struct volume *vol = job->vol;
-	errcode_t err;
+	errcode_t err = stale_fields_clear(job);
 
+	if (err)
+		return err;
 	put16(&vol->super.s_state, get16(vol->super.s_state) & (uint16_t)~STATE_VALID);
 	if (!all_zero(job->report.goal.s_features, sizeof(job->report.goal.s_features)))
 		super_allow_features(&vol->super);
@@ -169,7 +171,7 @@ static errcode_t plan_in_full(struct conversion *job)
 	if (!err)
 		err = survey_volume(job);
 	if (!err && job->survey.block_maps)
-		err = extents_admit(vol, &job->holes);
+		err = extents_admit_holes(vol, &job->holes);
 	if (!err && !job->survey.block_maps)
 		report->depth = goal_depth(job);
 	if (err || report->depth != DEPTH_FULL)

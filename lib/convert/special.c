@@ -139,10 +139,30 @@ static bool drops(const struct conversion *job, enum feature feature)
 	       job->request->features.wishes[feature] == WISH_OFF;
 }
 
+/* Linux mounts either feature only if it can flag it in the journal. Version 1 has no flags. */
+static bool needs_version_2(const struct conversion *job)
+{
+	return job->report.depth == DEPTH_FULL && get32(job->vol->super.s_journal_inum) &&
+	       (goal_has(job, FEAT_METADATA_CSUM) || goal_has(job, FEAT_64BIT));
+}
+
+static errcode_t raise_version(struct journal *journal)
+{
+	struct disk_jbd2_super *super = &journal->super;
+
+	if (get_be32(super->s_header.h_blocktype) != JBD2_SUPER_V1)
+		return 0;
+	put_be32(&super->s_header.h_blocktype, JBD2_SUPER_V2);
+	put_be32(&super->s_nr_users, 1);
+	memcpy(super->s_uuid, journal->vol->super.s_uuid, UUID_SIZE);
+	return journal_write_super(journal);
+}
+
 static bool concerns_journal(const struct conversion *job)
 {
 	return volume_has(job->vol, FEAT_HAS_JOURNAL) && !job->report.journal_missing &&
-	       (changes_user(job) || drops(job, FEAT_METADATA_CSUM) || drops(job, FEAT_64BIT));
+	       (changes_user(job) || needs_version_2(job) || drops(job, FEAT_METADATA_CSUM) ||
+		drops(job, FEAT_64BIT));
 }
 
 static errcode_t close_journal(struct journal *journal, errcode_t err)
@@ -178,6 +198,8 @@ errcode_t journal_adapt(struct conversion *job)
 	if (!concerns_journal(job))
 		return 0;
 	err = journal_open(&journal, job->vol, &options);
+	if (!err && needs_version_2(job))
+		err = raise_version(&journal);
 	if (!err && drops(job, FEAT_METADATA_CSUM))
 		err = journal_drop_checksums(&journal);
 	if (!err && drops(job, FEAT_64BIT))

@@ -16,6 +16,11 @@ static inline bool goal_differs(const struct conversion *job, enum feature featu
 	return goal_has(job, feature) != volume_has(job->vol, feature);
 }
 
+static inline bool goal_adds(const struct conversion *job, enum feature feature)
+{
+	return goal_has(job, feature) && goal_differs(job, feature);
+}
+
 /* goal.c: sets the report's goal and depth from the request, or refuses it. */
 errcode_t goal_set(struct conversion *job);
 /* How deep the change goes if no block map is left to convert. */
@@ -33,6 +38,9 @@ errcode_t convert_store_quota(struct conversion *job);
 /* survey.c: the full check, with the survey alongside. Refuses damage. */
 errcode_t survey_volume(struct conversion *job);
 void survey_release(struct survey *survey);
+
+/* stale.c: clears what a new feature would give a meaning to, or refuses. Flushes what it wrote. */
+errcode_t stale_fields_clear(const struct conversion *job);
 
 /* checksums.c */
 errcode_t checksums_enable(struct conversion *job);
@@ -55,7 +63,7 @@ errcode_t mmp_block_move(struct conversion *job);
 errcode_t mmp_toggle(struct conversion *job);
 /* Refuses if the journal must change and cannot be had. */
 errcode_t journal_admit(struct conversion *job);
-/* Makes its flags and its list of users fit the goal. */
+/* Makes its version, its flags and its list of users fit the goal. */
 errcode_t journal_adapt(struct conversion *job);
 
 #endif

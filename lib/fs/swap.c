@@ -96,6 +96,47 @@ errcode_t swap_abandon(struct swap *swap, const struct mapping *old, struct mapp
 	return space_take_mapping(swap->space, old);
 }
 
+static errcode_t unwrite_last_block(run_vec *runs, size_t index)
+{
+	struct run *run, last = runs->at[index];
+
+	last.logical += last.count - 1;
+	last.physical += last.count - 1;
+	last.count = 1;
+	last.unwritten = true;
+	if (vec_reserve(runs, 1))
+		return ENOMEM;
+	run = &runs->at[index];
+	if (--run->count) {
+		memmove(run + 1, run, (runs->count++ - index) * sizeof(*run));
+		run++;
+	}
+	*run = last;
+	return 0;
+}
+
+errcode_t mapping_fit_size(const struct volume *vol, const struct inode *inode, run_vec *runs)
+{
+	uint64_t size = inode_size(inode->raw), end;
+	size_t count = runs->count;
+
+	while (count && runs->at[count - 1].unwritten)
+		count--;
+	if (!count || !inode_has_flag(inode->raw, INODE_EXTENTS) ||
+	    inode_has_flag(inode->raw, INODE_VERITY) ||
+	    !mapping_tree_size(vol->geo.block_size, true, runs->at, runs->count))
+		return 0;
+	end = block_offset(&vol->geo,
+			   (uint64_t)runs->at[count - 1].logical + runs->at[count - 1].count);
+	/* These two must be written throughout, and their sizes tell a user nothing. */
+	if (inode_type(inode->raw) == TYPE_DIR || inode->ino == get32(vol->super.s_journal_inum)) {
+		inode_set_size(inode->raw, MAX(size, end));
+		return 0;
+	}
+	/* With more than that one block past it, the size is wrong and the blocks are data. */
+	return end - vol->geo.block_size == size ? unwrite_last_block(runs, count - 1) : 0;
+}
+
 errcode_t mapping_recharge(const struct volume *vol, const struct inode *inode,
 			   uint64_t old_clusters, uint64_t new_clusters, struct quota_usage *usage)
 {
