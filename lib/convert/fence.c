@@ -32,6 +32,7 @@ static const struct job_row {
 	{ "narrow", N_("narrowing the group descriptors to 32 bits") },
 	{ "uuid", N_("changing the UUID") },
 	{ "seed", N_("changing the checksum seed") },
+	{ "checksums", N_("turning metadata_csum on or off") },
 };
 
 const char *fence_job_name(enum fence_job job)

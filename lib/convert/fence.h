@@ -16,7 +16,8 @@ enum fence_job {
 	FENCE_NARROW = 2,
 	FENCE_UUID = 4,
 	FENCE_SEED = 8,
-	FENCE_JOBS = 15,
+	FENCE_CHECKSUMS = 16,
+	FENCE_JOBS = 31,
 };
 
 /* The superblock's fields as they are to become, and where the rest of the plan is. */

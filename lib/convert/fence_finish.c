@@ -46,7 +46,7 @@ static errcode_t restamp(struct finisher *finisher)
 	if (!err && reseeded)
 		err = values_load(&finisher->values, next, finisher->state.old_seed);
 	if (err || !(finisher->moves.count || finisher->values.hashes.count ||
-		     (reseeded && next->csum.enabled)))
+		     (reseeded && next->csum.enabled) || (finisher->state.jobs & FENCE_CHECKSUMS)))
 		return err;
 	repointer.next = &rehasher;
 	rehasher.next = &stamper;
