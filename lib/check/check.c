@@ -184,6 +184,20 @@ static errcode_t check_contents(struct checker *checker, const struct scan_visit
 	return err;
 }
 
+bool check_foundations(struct volume *vol)
+{
+	struct check_result result = { 0 };
+	struct checker checker = { .vol = vol,
+				   .result = &result,
+				   .lock = PTHREAD_MUTEX_INITIALIZER };
+	bool sound;
+
+	check_super(&checker);
+	sound = !check_groups(&checker) && !check_damage(&result);
+	check_result_release(&result);
+	return sound;
+}
+
 errcode_t check_volume(struct volume *vol, const struct scan_visitor *observer,
 		       struct check_result *result)
 {

@@ -31,6 +31,8 @@ struct check_result {
 errcode_t check_volume(struct volume *vol, const struct scan_visitor *observer,
 		       struct check_result *result);
 void check_result_release(struct check_result *result);
+/* Whether the superblock and the descriptors, as held in memory, are sound. It reads nothing. */
+bool check_foundations(struct volume *vol);
 
 /* How many findings are damage and not mere notes. */
 uint64_t check_damage(const struct check_result *result);

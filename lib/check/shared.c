@@ -1,20 +1,12 @@
 /* Only when some cluster was claimed twice: a second scan, to name the claimants. */
 #include "check/state.h"
+#include "fs/resize_inode.h"
 
 struct naming {
 	struct checker *checker;
 	struct bitset layout;
 	const struct inode *inodes[THREADS_MAX];
 };
-
-/* A bad block may well lie in a backup, which is then simply not used. */
-static bool is_bad_backup(const struct geometry *geo, uint32_t ino, uint64_t block)
-{
-	uint32_t group = group_of_block(geo, block);
-
-	return ino == INO_BAD_BLOCKS && group &&
-	       block - group_first_block(geo, group) < group_head(geo, group).blocks;
-}
 
 static void name_claims(struct naming *naming, uint32_t ino, const struct run *run, bool may_share)
 {
@@ -30,7 +22,7 @@ static void name_claims(struct naming *naming, uint32_t ino, const struct run *r
 				    bitset_find(&checker->twice, first, end, false), !metadata);
 		uint64_t block = MAX(block_of_cluster(geo, first), run->physical);
 
-		if (metadata ? !is_bad_backup(geo, ino, block) : !may_share)
+		if (metadata || !may_share)
 			report_finding(
 				checker,
 				&(struct finding){
@@ -44,6 +36,29 @@ static void name_claims(struct naming *naming, uint32_t ino, const struct run *r
 						 block,
 				});
 		first = stop;
+	}
+}
+
+/* A bad block may well lie in a backup, which is then simply not used. */
+static bool is_in_backup(const struct geometry *geo, uint64_t block)
+{
+	uint32_t group = group_of_block(geo, block);
+
+	return group && block - group_first_block(geo, group) < group_head(geo, group).blocks;
+}
+
+static void name_bad_blocks(struct naming *naming, const struct run *run)
+{
+	const struct geometry *geo = &naming->checker->vol->geo;
+
+	for (uint32_t i = 0; i < run->count; i++) {
+		struct run one = { run->physical + i, run->logical + i, 1 };
+
+		if (!bitset_test(&naming->layout, cluster_of_block(geo, one.physical)))
+			name_claims(naming, INO_BAD_BLOCKS, &one, false);
+		else if (!is_in_backup(geo, one.physical))
+			REPORT(naming->checker, BAD_BLOCK_IN_USE, .ino = INO_BAD_BLOCKS,
+			       .logical = one.logical, .block = one.physical);
 	}
 }
 
@@ -77,9 +92,13 @@ static errcode_t on_run(void *context, uint32_t worker, const struct run *run)
 	struct naming *naming = context;
 	const struct inode *inode = naming->inodes[worker];
 
-	name_claims(naming, inode->ino, run,
-		    volume_has(naming->checker->vol, FEAT_SHARED_BLOCKS) &&
-			    inode_type(inode->raw) != TYPE_DIR);
+	if (inode->ino == INO_BAD_BLOCKS)
+		name_bad_blocks(naming, run);
+	else
+		name_claims(naming, inode->ino, run,
+			    volume_has(naming->checker->vol, FEAT_SHARED_BLOCKS) &&
+				    inode_type(inode->raw) != TYPE_DIR &&
+				    !inode_is_system_file(naming->checker->vol, inode->ino));
 	return 0;
 }
 
@@ -92,6 +111,24 @@ static errcode_t on_xattr_block(void *context, uint32_t worker, struct object *o
 		name_claims(context, users[i].ino,
 			    &(struct run){ .physical = users[i].block, .count = 1 }, false);
 	return 0;
+}
+
+/* The resize inode's one block of its own counts as a table too, if the check has claimed it. */
+static errcode_t mark_tables(const struct checker *checker, struct bitset *layout)
+{
+	const struct volume *vol = checker->vol;
+	struct inode inode = { 0 };
+	errcode_t err = layout_mark(vol, layout);
+
+	if (err || !volume_has(vol, FEAT_RESIZE_INODE) ||
+	    checker->result->counts[PROBLEM_RESIZE_INODE])
+		return err;
+	err = inode_read(vol, INO_RESIZE, &inode);
+	if (!err && blocks_are_valid(&vol->geo, resize_inode_top(inode.raw), 1))
+		err = bitset_set(layout, cluster_of_block(&vol->geo, resize_inode_top(inode.raw)),
+				 1);
+	inode_release(&inode);
+	return err;
 }
 
 errcode_t check_shared_blocks(struct checker *checker)
@@ -109,7 +146,7 @@ errcode_t check_shared_blocks(struct checker *checker)
 		return 0;
 	err = bitset_init(&naming.layout, clusters);
 	if (!err)
-		err = layout_mark(checker->vol, &naming.layout);
+		err = mark_tables(checker, &naming.layout);
 	if (!err)
 		err = scan_volume(checker->vol, SCAN_INODES | SCAN_XATTRS, &visitor);
 	bitset_release(&naming.layout);

@@ -53,7 +53,10 @@ static errcode_t check_orphan_file(struct checker *checker)
 		if (block_offset(&vol->geo, mapping.runs.at[i].logical) == size &&
 		    !mapping.runs.at[i].unwritten)
 			size += block_offset(&vol->geo, mapping.runs.at[i].count);
-	if (err == E2C_CORRUPT || (!err && (!size || size != inode_size(inode.raw)))) {
+	if (!err && (!size || size != inode_size(inode.raw) ||
+		     size > block_offset(&vol->geo, ORPHAN_FILE_BLOCKS_MAX)))
+		err = E2C_CORRUPT;
+	if (err == E2C_CORRUPT) {
 		REPORT(checker, ORPHAN_FILE_INVALID, .ino = ino);
 		err = 0;
 	}
@@ -82,12 +85,7 @@ static errcode_t check_journal(struct checker *checker)
 	enum journal_flaw flaw = JOURNAL_BAD_INODE;
 	errcode_t err = 0;
 
-	if (!volume_has(vol, FEAT_HAS_JOURNAL)) {
-		if (ino || external || volume_has(vol, FEAT_NEEDS_RECOVERY))
-			REPORT(checker, JOURNAL_STRAY, .ino = ino);
-		return 0;
-	}
-	if (external && !ino)
+	if (!volume_has(vol, FEAT_HAS_JOURNAL) || (external && !ino))
 		return 0;
 	if (ino)
 		err = journal_examine(vol, NULL, &flaw);

@@ -1,6 +1,9 @@
 /* The superblock's fields, and its copies. */
 #include "check/state.h"
 
+#define LOG_GROUPS_PER_FLEX_LIMIT 32U
+#define LOG_GROUPS_PER_FLEX_USUAL 4U
+
 static void check_features(struct checker *checker)
 {
 	const struct volume *vol = checker->vol;
@@ -14,6 +17,9 @@ static void check_features(struct checker *checker)
 		REPORT(checker, SUPER_SEED_UNUSED, .other = FEAT_METADATA_CSUM_SEED);
 	if (volume_has(vol, FEAT_64BIT) && !volume_has(vol, FEAT_EXTENT))
 		REPORT(checker, SUPER_64BIT_NO_EXTENTS, .other = FEAT_EXTENT);
+	if (volume_has(vol, FEAT_BIGALLOC) &&
+	    (!volume_has(vol, FEAT_EXTENT) || vol->geo.first_data_block))
+		REPORT(checker, SUPER_BIGALLOC, .other = FEAT_BIGALLOC);
 	if (volume_has(vol, FEAT_RESIZE_INODE) && vol->geo.meta_bg)
 		REPORT(checker, SUPER_RESIZE_META_BG, .other = FEAT_RESIZE_INODE);
 	for (uint32_t bit = 0; bit < INCOMPAT_BIT(0); bit++)
@@ -53,6 +59,90 @@ static void check_sizes(struct checker *checker)
 	check_extra_isize(checker, super->s_want_extra_isize);
 }
 
+/* The finding says where the field is and, in `other`, how many bytes it has. */
+static void require_field(struct checker *checker, const char *name, size_t offset, size_t size,
+			  uint32_t right)
+{
+	le32 found = { { 0 } };
+
+	memcpy(&found, (const uint8_t *)&checker->vol->super + offset, size);
+	if (get32(found) != right)
+		REPORT(checker, SUPER_FIELD, .name = (const uint8_t *)name,
+		       .name_length = (uint8_t)strlen(name), .offset = (uint32_t)offset,
+		       .other = (uint32_t)size, .found = get32(found), .expected = right);
+}
+
+#define REQUIRE(checker, field, right)                                     \
+	require_field(checker, #field, offsetof(struct disk_super, field), \
+		      sizeof((checker)->vol->super.field), right)
+
+/* Linux refuses to mount over each of these, and e2fsck looks at few of them. */
+static void check_settings(struct checker *checker)
+{
+	const struct volume *vol = checker->vol;
+	const struct disk_super *super = &vol->super;
+
+	/* It mounts with 3 to 5, but then rejects each index that it makes. */
+	if (super->s_def_hash_version > HASH_TEA)
+		REQUIRE(checker, s_def_hash_version, HASH_HALF_MD4);
+	if (volume_has(vol, FEAT_CASEFOLD))
+		REQUIRE(checker, s_encoding, ENCODING_UTF8_12_1);
+	if (volume_has(vol, FEAT_ENCRYPT))
+		REQUIRE(checker, s_encryption_level, 0);
+	if (volume_has(vol, FEAT_FLEX_BG) &&
+	    super->s_log_groups_per_flex >= LOG_GROUPS_PER_FLEX_LIMIT)
+		REQUIRE(checker, s_log_groups_per_flex, LOG_GROUPS_PER_FLEX_USUAL);
+	if (!memchr(super->s_mount_opts, 0, sizeof(super->s_mount_opts)))
+		REQUIRE(checker, s_mount_opts[63], 0);
+}
+
+/* Linux refuses the Hurd with 64bit or ea_inode. The Hurd lacks filetype too, which breaks a tie.
+ */
+static void check_creator(struct checker *checker)
+{
+	const struct volume *vol = checker->vol;
+	struct disk_super plain = vol->super;
+
+	if (get32(vol->super.s_creator_os) != CREATOR_HURD)
+		return;
+	set_feature(&plain, FEAT_EA_INODE, false);
+	if (volume_has(vol, FEAT_64BIT) ||
+	    (volume_has(vol, FEAT_EA_INODE) && volume_has(vol, FEAT_FILETYPE)))
+		REQUIRE(checker, s_creator_os, CREATOR_LINUX);
+	else
+		REQUIRE(checker, s_features[1], get32(plain.s_features[1]));
+}
+
+/* Linux opens no inode that one of these fields names, even when the feature is off. */
+static bool hides_a_file(const struct volume *vol, le32 field, enum feature feature)
+{
+	uint32_t ino = get32(field);
+
+	return !volume_has(vol, feature) &&
+	       (ino == INO_ROOT || (ino >= vol->geo.first_ino && ino <= vol->geo.inodes));
+}
+
+static void check_hidden_inodes(struct checker *checker)
+{
+	const struct volume *vol = checker->vol;
+	const struct disk_super *super = &vol->super;
+	uint32_t project = super_quota_inode(super, QUOTA_PROJECT);
+
+	if (hides_a_file(vol, super->s_orphan_file_inum, FEAT_ORPHAN_FILE))
+		REQUIRE(checker, s_orphan_file_inum, 0);
+	if (hides_a_file(vol, super->s_usr_quota_inum, FEAT_QUOTA))
+		REQUIRE(checker, s_usr_quota_inum, 0);
+	if (hides_a_file(vol, super->s_grp_quota_inum, FEAT_QUOTA))
+		REQUIRE(checker, s_grp_quota_inum, 0);
+	if (super_quota_inode(super, QUOTA_USER))
+		REQUIRE(checker, s_usr_quota_inum, INO_USER_QUOTA);
+	if (super_quota_inode(super, QUOTA_GROUP))
+		REQUIRE(checker, s_grp_quota_inum, INO_GROUP_QUOTA);
+	if (hides_a_file(vol, super->s_prj_quota_inum, FEAT_QUOTA) ||
+	    (project && (project < vol->geo.first_ino || project > vol->geo.inodes)))
+		REQUIRE(checker, s_prj_quota_inum, 0);
+}
+
 static bool predates_inodes(const struct volume *vol, le32 time)
 {
 	return get32(time) && get32(time) < vol->geo.inodes;
@@ -67,8 +157,15 @@ void check_super(struct checker *checker)
 
 	check_features(checker);
 	check_sizes(checker);
+	check_settings(checker);
+	check_creator(checker);
+	check_hidden_inodes(checker);
 	if (volume_has(vol, FEAT_NEEDS_RECOVERY) && volume_has(vol, FEAT_HAS_JOURNAL))
 		REPORT(checker, JOURNAL_PENDING, .ino = get32(super->s_journal_inum));
+	if (!volume_has(vol, FEAT_HAS_JOURNAL) &&
+	    (get32(super->s_journal_inum) || !all_zero(super->s_journal_uuid, UUID_SIZE) ||
+	     volume_has(vol, FEAT_NEEDS_RECOVERY)))
+		REPORT(checker, JOURNAL_STRAY, .ino = get32(super->s_journal_inum));
 	if (orphans)
 		REPORT(checker, ORPHANS_PENDING, .other = get32(super->s_last_orphan));
 	if (volume_has(vol, FEAT_MMP) && !blocks_are_valid(&vol->geo, mmp_block, 1))

@@ -81,8 +81,8 @@ static errcode_t read_inodes(struct geometry *geo, const struct disk_super *supe
 {
 	geo->inodes = get32(super->s_inodes_count);
 	geo->inodes_per_group = get32(super->s_inodes_per_group);
-	if (!geo->inodes_per_group || geo->inodes_per_group % 8 ||
-	    geo->inodes_per_group > 8 * geo->block_size)
+	if (geo->inodes_per_group < geo->block_size / geo->inode_size ||
+	    geo->inodes_per_group % 8 || geo->inodes_per_group > 8 * geo->block_size)
 		return impossible("s_inodes_per_group", geo->inodes_per_group);
 	if (geo->inodes != (uint64_t)geo->groups * geo->inodes_per_group)
 		return impossible("s_inodes_count", geo->inodes);

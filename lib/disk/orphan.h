@@ -5,6 +5,7 @@
 #include "base/endian.h"
 
 #define ORPHAN_MAGIC 0x0B10CA04U
+#define ORPHAN_FILE_BLOCKS_MAX 512U /* Linux mounts no larger one */
 
 struct disk_orphan_tail {
 	le32 ob_magic, ob_checksum;

@@ -79,28 +79,42 @@ static void consult_backups(struct mending *mending)
 	}
 }
 
-/* The first stretch that the layout leaves free is where a missing part most likely was. */
-static errcode_t find_gap(const struct volume *vol, uint32_t group, uint32_t count, uint64_t *block)
+errcode_t find_table_room(const struct volume *vol, const struct bitset *taken, uint32_t group,
+			  uint32_t count, uint64_t *block)
 {
 	const struct geometry *geo = &vol->geo;
 	uint32_t flex_bits =
 		volume_has(vol, FEAT_FLEX_BG) ? vol->super.s_log_groups_per_flex % 32 : 0;
-	uint64_t first = (uint64_t)(group >> flex_bits << flex_bits) * geo->clusters_per_group;
-	uint64_t wanted = div_round_up(count, UINT64_C(1) << geo->cluster_bits), end;
+	const uint64_t starts[] = {
+		(uint64_t)(group >> flex_bits << flex_bits) * geo->clusters_per_group, 0
+	};
+	uint64_t wanted = div_round_up(count, UINT64_C(1) << geo->cluster_bits);
+
+	for (size_t i = 0; i < ARRAY_SIZE(starts); i++) {
+		uint64_t first = starts[i], end = first;
+
+		while (end - first < wanted && end < geo->clusters) {
+			first = bitset_find(taken, end, geo->clusters, false);
+			end = bitset_find(taken, first, MIN(first + wanted, geo->clusters), true);
+		}
+		*block = block_of_cluster(geo, first);
+		if (place_is_possible(vol, group, *block, count))
+			return 0;
+	}
+	return fail(E2C_NO_SPACE, _("group %" PRIu32 " has no room for its own tables"), group);
+}
+
+/* The first stretch that the layout leaves free is where a missing part most likely was. */
+static errcode_t find_gap(const struct volume *vol, uint32_t group, uint32_t count, uint64_t *block)
+{
 	struct bitset layout;
-	errcode_t err = bitset_init(&layout, geo->clusters);
+	errcode_t err = bitset_init(&layout, vol->geo.clusters);
 
 	if (!err)
 		err = layout_mark(vol, &layout);
-	for (end = first; !err && end - first < wanted && end < geo->clusters;) {
-		first = bitset_find(&layout, end, geo->clusters, false);
-		end = bitset_find(&layout, first, MIN(first + wanted, geo->clusters), true);
-	}
+	if (!err)
+		err = find_table_room(vol, &layout, group, count, block);
 	bitset_release(&layout);
-	*block = block_of_cluster(geo, first);
-	if (!err && !place_is_possible(vol, group, *block, count))
-		return fail(E2C_NO_SPACE, _("group %" PRIu32 " has no room for its own tables"),
-			    group);
 	return err;
 }
 

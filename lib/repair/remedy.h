@@ -32,9 +32,9 @@ struct findings {
 typedef errcode_t remedy_fn(struct repair *repair, struct findings findings);
 remedy_fn remedy_super, remedy_descriptors, remedy_clear_inode, remedy_features, remedy_inode,
 	remedy_mapping, remedy_shared, remedy_xattr, remedy_size, remedy_restamp,
-	remedy_resize_inode, remedy_root, remedy_directory, remedy_lost_found, remedy_attach,
-	remedy_links, remedy_journal, remedy_orphan_file, remedy_mmp, remedy_quota, remedy_space,
-	remedy_backups;
+	remedy_resize_inode, remedy_bad_blocks, remedy_root, remedy_directory, remedy_lost_found,
+	remedy_attach, remedy_links, remedy_journal, remedy_orphan_file, remedy_mmp, remedy_quota,
+	remedy_space, remedy_backups;
 
 /* changes.c */
 
@@ -62,6 +62,15 @@ void repair_charge(const struct repair *repair, struct inode *inode, int64_t clu
 /* Gives an inode without blocks one that holds `size` bytes of `data`. */
 errcode_t repair_give_block(struct repair *repair, struct inode *inode, const void *data,
 			    size_t size);
+
+/* descriptors.c */
+
+/*
+ * The first `count` adjacent blocks outside the clusters of `taken` in which a table of the group
+ * may lie. E2C_NO_SPACE if there are none.
+ */
+errcode_t find_table_room(const struct volume *vol, const struct bitset *taken, uint32_t group,
+			  uint32_t count, uint64_t *block);
 
 /* hidden.c */
 

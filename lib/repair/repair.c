@@ -1,6 +1,7 @@
 #include "repair/repair.h"
 
 #include "crc/crc.h"
+#include "journal/journal.h"
 #include "repair/remedy.h"
 #include "repair/state.h"
 
@@ -14,6 +15,7 @@ static const struct remedy_row {
 	bool uncovers;	  /* it may bring metadata into view that was never offered for healing */
 } remedies[REMEDY_COUNT] = {
 	[REMEDY_SUPER] = { remedy_super, .uncovers = true },
+	[REMEDY_NO_JOURNAL] = { remedy_super },
 	[REMEDY_DESCRIPTORS] = { remedy_descriptors, .allocates = true, .uncovers = true },
 	[REMEDY_GROUP] = { remedy_descriptors, .allocates = true, .uncovers = true },
 	[REMEDY_CLEAR_INODE] = { remedy_clear_inode },
@@ -21,10 +23,11 @@ static const struct remedy_row {
 	[REMEDY_INODE] = { remedy_inode, .allocates = true },
 	[REMEDY_MAPPING] = { remedy_mapping, .allocates = true },
 	[REMEDY_SHARED] = { remedy_shared, .allocates = true },
-	[REMEDY_XATTR] = { remedy_xattr },
-	[REMEDY_SIZE] = { remedy_size },
+	[REMEDY_XATTR] = { remedy_xattr, .allocates = true },
+	[REMEDY_SIZE] = { remedy_size, .allocates = true },
 	[REMEDY_RESTAMP] = { remedy_restamp, .keeps_check = true },
 	[REMEDY_RESIZE_INODE] = { remedy_resize_inode, .allocates = true },
+	[REMEDY_BAD_BLOCKS] = { remedy_bad_blocks, .allocates = true },
 	[REMEDY_ROOT] = { remedy_root, .allocates = true },
 	[REMEDY_DIRECTORY] = { remedy_directory, .allocates = true },
 	[REMEDY_LOST_FOUND] = { remedy_lost_found, .allocates = true },
@@ -55,6 +58,9 @@ static const struct {
 	[CAVEAT_RENAMED] = { "renamed", N_("its name was impossible or taken, and was changed") },
 	[CAVEAT_KEYLESS] = { "keyless",
 			     N_("it is no longer marked as encrypted; if it was, it cannot be decrypted") },
+	[CAVEAT_VERITY] = { "verity_lost",
+			    N_("it is no longer protected by fs-verity, and its content is "
+			       "unverified") },
 	[CAVEAT_BAD_BLOCKS] = { "bad_blocks",
 				N_("blocks that hold the file system's own tables were taken off "
 				   "the list of bad blocks; test the disk") },
@@ -174,12 +180,23 @@ static bool is_nameless_and_empty(const struct volume *vol, const struct finding
 	return empty;
 }
 
+/* Such a log may hold files that were synced, and with consent it can still be replayed. */
+static bool drops_readable_log(const struct volume *vol, const struct finding *finding)
+{
+	if (finding->problem == PROBLEM_JOURNAL_STRAY)
+		return volume_has(vol, FEAT_NEEDS_RECOVERY) && finding->ino;
+	return finding->problem == PROBLEM_JOURNAL_INVALID && finding->found == JOURNAL_NOT_EMPTY;
+}
+
 static bool may_preen(const struct volume *vol, const finding_vec *own)
 {
-	for (size_t i = 0; i < own->count; i++)
-		if (!problem_row(own->at[i].problem)->preen &&
-		    !is_nameless_and_empty(vol, &own->at[i]))
+	for (size_t i = 0; i < own->count; i++) {
+		const struct finding *finding = &own->at[i];
+
+		if (problem_row(finding->problem)->preen ? drops_readable_log(vol, finding)
+							 : !is_nameless_and_empty(vol, finding))
 			return false;
+	}
 	return true;
 }
 

@@ -2,7 +2,6 @@
  * Blocks with more than one claimant. The file system's own tables stay where they are; otherwise
  * the lowest inode keeps the block. Everyone else gets a copy, a whole cluster at a time.
  */
-#include "fs/resize_inode.h"
 #include "repair/remedy.h"
 
 struct dispute {
@@ -10,6 +9,7 @@ struct dispute {
 	const struct geometry *geo;
 	struct bitset contested, awarded; /* clusters */
 	struct map xattr_homes; /* from an attribute block to where its users now have it */
+	struct map bad_blocks;
 	uint8_t *block;
 };
 
@@ -109,15 +109,14 @@ static errcode_t move_block(struct dispute *dispute, const struct claim *claim, 
 	return err ? err : runs_add(&mover->runs, &block);
 }
 
-/* The list of bad blocks holds no data: what it cannot have, it gives up. */
+/* The list of bad blocks keeps each once. Files leave them now, and the tables later. */
 static errcode_t keep_bad_block(struct dispute *dispute, struct mover *mover, struct run block)
 {
+	uint64_t *listed = map_insert(&dispute->bad_blocks, block.physical);
 	bool won;
-	errcode_t err = award(dispute, block.physical, &won);
+	errcode_t err = listed ? award(dispute, block.physical, &won) : ENOMEM;
 
-	if (err || !won)
-		return err;
-	return runs_add(&mover->runs, &block);
+	return err || (*listed)++ ? err : runs_add(&mover->runs, &block);
 }
 
 static errcode_t move_runs(struct dispute *dispute, struct claim *claim)
@@ -219,12 +218,11 @@ static errcode_t settle_claim(struct repair *repair, struct inode *inode, struct
 	struct claim claim = { .inode = inode };
 	errcode_t err = settle_mapping(dispute, &claim);
 
+	(void)own;
 	if (!err)
 		err = settle_xattrs(dispute, inode);
 	if (!err && inode->ino != INO_BAD_BLOCKS)
 		err = repair_caveat(repair, inode->ino, CAVEAT_COPIED);
-	else if (!err && findings_find(own, PROBLEM_BLOCK_IS_METADATA))
-		err = repair_caveat(repair, inode->ino, CAVEAT_BAD_BLOCKS);
 	mapping_release(&claim.mapping);
 	vec_release(&claim.moving);
 	return err;
@@ -246,21 +244,6 @@ static errcode_t contest(struct dispute *dispute, const struct finding *finding)
 	return err;
 }
 
-/* Nor has the resize inode one, for its one block. */
-static errcode_t award_resize_block(struct dispute *dispute)
-{
-	const struct volume *vol = dispute->repair->vol;
-	struct inode inode;
-	errcode_t err = inode_read(vol, INO_RESIZE, &inode);
-	bool won;
-
-	if (!err && volume_has(vol, FEAT_RESIZE_INODE) &&
-	    blocks_are_valid(&vol->geo, resize_inode_top(inode.raw), 1))
-		err = award(dispute, resize_inode_top(inode.raw), &won);
-	inode_release(&inode);
-	return err;
-}
-
 errcode_t remedy_shared(struct repair *repair, struct findings findings)
 {
 	const struct geometry *geo = &repair->vol->geo;
@@ -272,12 +255,11 @@ errcode_t remedy_shared(struct repair *repair, struct findings findings)
 	for (size_t i = 0; !err && i < findings.count; i++)
 		err = contest(&dispute, &findings.at[i]);
 	if (!err)
-		err = award_resize_block(&dispute);
-	if (!err)
 		err = repair_each_inode(repair, findings, settle_claim, &dispute);
 	bitset_release(&dispute.contested);
 	bitset_release(&dispute.awarded);
 	map_release(&dispute.xattr_homes);
+	map_release(&dispute.bad_blocks);
 	free(dispute.block);
 	return err;
 }

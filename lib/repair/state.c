@@ -1,25 +1,23 @@
 #include "repair/state.h"
 
-static bool descriptors_look_sound(const struct volume *vol)
-{
-	const struct geometry *geo = &vol->geo;
+#include "check/check.h"
 
-	for (uint32_t group = 0; group < geo->groups; group++) {
-		struct object object = desc_object(vol, group);
+/* A hardware clock that keeps local time is off by up to a day at boot. */
+#define CLOCK_SLACK INT64_C(86400)
+
+static bool counts_are_possible(const struct volume *vol)
+{
+	for (uint32_t group = 0; group < vol->geo.groups; group++) {
 		struct group fields = group_get(vol, group);
 
-		if (csum_failed(csum_verify(&vol->csum, &object)) ||
-		    !blocks_are_valid(geo, fields.block_bitmap, 1) ||
-		    !blocks_are_valid(geo, fields.inode_bitmap, 1) ||
-		    !blocks_are_valid(geo, fields.inode_table, geo->table_blocks) ||
-		    fields.free_clusters > geo->clusters_per_group ||
-		    fields.free_inodes > geo->inodes_per_group)
+		if (fields.free_clusters > vol->geo.clusters_per_group ||
+		    fields.free_inodes > vol->geo.inodes_per_group)
 			return false;
 	}
 	return true;
 }
 
-const char *state_reason_to_check(const struct volume *vol, int64_t now)
+const char *state_reason_to_check(struct volume *vol, int64_t now)
 {
 	struct disk_super super = vol->super;
 	int16_t mounts_max = (int16_t)get16(super.s_max_mnt_count);
@@ -30,11 +28,17 @@ const char *state_reason_to_check(const struct volume *vol, int64_t now)
 		return N_("errors were recorded in it");
 	if (!(get16(super.s_state) & STATE_VALID))
 		return N_("it was not cleanly unmounted");
-	if (csum_failed(super_verify(&super)) || !descriptors_look_sound(vol))
+	if (csum_failed(super_verify(&super)) || !check_foundations(vol) ||
+	    !counts_are_possible(vol))
 		return N_("its superblock or descriptors are damaged");
+	/* Linux mounts neither, and only a full check can tell which is the real one. */
+	if (volume_has(vol, FEAT_HAS_JOURNAL) && get32(super.s_journal_inum) &&
+	    get32(super.s_journal_dev))
+		return N_("its journal needs attention");
 	if (mounts_max > 0 && get16(super.s_mnt_count) >= mounts_max)
 		return N_("it has reached its limit of mounts between checks");
-	if (interval && since >= interval)
+	/* A check that lies in the future would put the next one off for as long. */
+	if (interval && (since >= interval || since < -CLOCK_SLACK))
 		return N_("it has reached its limit of time between checks");
 	return NULL;
 }
@@ -61,6 +65,10 @@ errcode_t state_mark_checked(struct volume *vol, int64_t now)
 	put16(&super->s_mnt_count, 0);
 	super_set_time(&super->s_lastcheck, &super->s_lastcheck_hi, now);
 	super_set_time(&super->s_wtime, &super->s_wtime_hi, now);
+	/* resize2fs and tune2fs take a mount after the last check for a reason to demand another.
+	 */
+	if (super_time(super->s_mtime, super->s_mtime_hi) > now)
+		super_set_time(&super->s_mtime, &super->s_mtime_hi, now);
 	memset((uint8_t *)super + errors, 0, offsetof(struct disk_super, s_mount_opts) - errors);
 	super->s_first_error_time_hi = super->s_last_error_time_hi = 0;
 	super->s_first_error_errcode = super->s_last_error_errcode = 0;

@@ -5,7 +5,7 @@
 #include "fs/volume.h"
 
 /* Why a check is due, as a clause marked with N_(); NULL if none is. */
-const char *state_reason_to_check(const struct volume *vol, int64_t now);
+const char *state_reason_to_check(struct volume *vol, int64_t now);
 
 /* Each of these writes the superblock, with a flush before and after. */
 

@@ -1,4 +1,5 @@
 /* The superblock's own fields and features. */
+#include "journal/create.h"
 #include "journal/journal.h"
 #include "repair/remedy.h"
 
@@ -6,6 +7,14 @@ static void mend_extra_isize(le16 *field, const struct finding *finding)
 {
 	if (get16(*field) == finding->found)
 		put16(field, (uint16_t)finding->expected);
+}
+
+static void set_field(struct disk_super *super, const struct finding *finding)
+{
+	le32 value;
+
+	put32(&value, (uint32_t)finding->expected);
+	memcpy((uint8_t *)super + finding->offset, &value, finding->other);
 }
 
 static void raise_revision(struct disk_super *super)
@@ -59,6 +68,17 @@ static errcode_t mend_super(struct volume *vol, const struct finding *finding)
 		break;
 	case PROBLEM_SUPER_DESC_SIZE:
 		put16(&super->s_desc_size, 0);
+		break;
+	case PROBLEM_SUPER_FIELD:
+		set_field(super, finding);
+		break;
+	case PROBLEM_SUPER_BIGALLOC:
+		/* Where a cluster is one block, the layout is the same without the feature. */
+		set_feature(super, vol->geo.cluster_bits ? FEAT_EXTENT : FEAT_BIGALLOC,
+			    vol->geo.cluster_bits);
+		break;
+	case PROBLEM_JOURNAL_STRAY:
+		journal_forget(super);
 		break;
 	case PROBLEM_SUPER_TWO_JOURNALS:
 		memset(super->s_journal_uuid, 0, UUID_SIZE);

@@ -114,16 +114,9 @@ static errcode_t mend_journal(struct repair *repair)
 
 errcode_t remedy_journal(struct repair *repair, struct findings findings)
 {
-	struct volume *vol = repair->vol;
-	errcode_t err = 0;
+	errcode_t err = mend_journal(repair);
 
 	(void)findings;
-	if (volume_has(vol, FEAT_HAS_JOURNAL)) {
-		err = mend_journal(repair);
-	} else {
-		journal_forget(&vol->super);
-		set_feature(&vol->super, FEAT_NEEDS_RECOVERY, false);
-	}
 	return err ? err : repair_store_space(repair);
 }
 
