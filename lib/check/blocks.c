@@ -113,41 +113,76 @@ static uint64_t inline_capacity(const struct volume *vol, struct disk_inode *raw
 	return INODE_BLOCK_BYTES + (uint64_t)size;
 }
 
-static uint64_t largest_file(const struct geometry *geo, const struct disk_inode *raw)
+/* Every format allows 2 GiB, which spares most files the sum. */
+static bool size_is_possible(const struct disk_super *super, const struct disk_inode *raw,
+			     uint64_t size)
 {
-	uint64_t fanout = geo->block_size / 4, blocks = UINT64_C(1) << 32;
+	return size <= INT32_MAX ||
+	       size <= inode_size_limit(super, inode_has_flag(raw, INODE_EXTENTS));
+}
 
-	if (inode_has_flag(raw, INODE_EXTENTS))
-		return block_offset(geo, blocks) - 1;
-	return block_offset(geo, MIN(blocks, DIRECT_BLOCKS + fanout * (1 + fanout * (1 + fanout))));
+/*
+ * One written block may lie wholly past the size. Below an index, e2fsck cuts off the extent that
+ * holds it, unless the size is one block or less. A verity file keeps its Merkle tree there.
+ */
+static bool size_covers_data(const struct geometry *geo, const struct owner *owner)
+{
+	const struct disk_inode *raw = owner->inode->raw;
+	uint64_t size = inode_size(raw);
+	uint32_t slack = geo->block_size - (size > geo->block_size && extent_tree_depth(raw));
+
+	return size + slack >= block_offset(geo, owner->written_end) ||
+	       inode_has_flag(raw, INODE_VERITY);
 }
 
 static uint64_t right_file_size(const struct volume *vol, const struct owner *owner)
 {
-	const struct geometry *geo = &vol->geo;
 	struct disk_inode *raw = owner->inode->raw;
-	uint64_t size = inode_size(raw), written = block_offset(geo, owner->written_end);
+	uint64_t size = inode_size(raw);
+	bool possible = size_is_possible(&vol->super, raw, size);
 
 	if (inode_has_flag(raw, INODE_INLINE_DATA))
-		return size > largest_file(geo, raw) ? inline_capacity(vol, raw) : size;
-	/* A verity file keeps its Merkle tree beyond its size. */
-	if (size > largest_file(geo, raw) ||
-	    (size + geo->block_size < written && !inode_has_flag(raw, INODE_VERITY)))
-		return MIN(written, largest_file(geo, raw));
-	return size;
+		return possible ? size : inline_capacity(vol, raw);
+	if (possible && size_covers_data(&vol->geo, owner))
+		return size;
+	if (div_round_up(get32(raw->i_size_lo), vol->geo.block_size) == owner->written_end)
+		return get32(raw->i_size_lo);
+	return block_offset(&vol->geo, owner->written_end);
+}
+
+/*
+ * Whether Linux can address all of a file's data. Where huge_file would let it, that is asked for
+ * and nothing is cut, unless the blocks are only what a stray pointer of a block map leads to.
+ */
+static bool check_reach(struct checker *checker, const struct owner *owner)
+{
+	const struct volume *vol = checker->vol;
+	const struct disk_inode *raw = owner->inode->raw;
+	uint64_t written = block_offset(&vol->geo, owner->written_end);
+	bool extents = inode_has_flag(raw, INODE_EXTENTS);
+	struct disk_super wider;
+	uint64_t limit;
+
+	if (owner->end <= UINT32_MAX && size_is_possible(&vol->super, raw, written))
+		return true;
+	wider = vol->super;
+	if (extents || size_covers_data(&vol->geo, owner))
+		set_feature(&wider, FEAT_HUGE_FILE, true);
+	limit = MIN(inode_size_limit(&wider, extents) >> vol->geo.block_bits, UINT32_MAX);
+	if (owner->end > limit)
+		REPORT(checker, MAPPING_TOO_LONG, .ino = owner->inode->ino,
+		       .logical = (uint32_t)(owner->end - 1), .expected = limit);
+	else
+		REPORT(checker, SUPER_FEATURE_MISSING, .ino = owner->inode->ino,
+		       .other = FEAT_HUGE_FILE);
+	return false;
 }
 
 static uint64_t right_dir_size(const struct volume *vol, const struct owner *owner)
 {
-	struct disk_inode *raw = owner->inode->raw;
-	uint64_t size = inode_size(raw), blocks = size >> vol->geo.block_bits;
-
-	if (inode_has_flag(raw, INODE_INLINE_DATA))
-		return inline_capacity(vol, raw);
-	if (size % vol->geo.block_size || blocks > owner->end ||
-	    owner->end - blocks > vol->super.s_prealloc_dir_blocks)
-		return block_offset(&vol->geo, owner->end);
-	return size;
+	if (inode_has_flag(owner->inode->raw, INODE_INLINE_DATA))
+		return inline_capacity(vol, owner->inode->raw);
+	return block_offset(&vol->geo, owner->end);
 }
 
 static bool target_has_length(const struct disk_inode *raw, const uint8_t *target, size_t room)
@@ -191,6 +226,8 @@ static void check_size(struct checker *checker, const struct owner *owner)
 		REPORT(checker, DIR_EMPTY, .ino = inode->ino);
 		return;
 	}
+	if (owner->type == TYPE_FILE && !check_reach(checker, owner))
+		return;
 	if (owner->type == TYPE_FILE)
 		size = right_file_size(checker->vol, owner);
 	else if (owner->type == TYPE_DIR)

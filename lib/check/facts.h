@@ -21,6 +21,7 @@ struct inode_facts {
 #define FACT_VALUE 0x4U /* holds an attribute's value; nor may it be named */
 #define FACT_ENCRYPTED 0x8U
 #define FACT_INDEXED 0x10U
+#define FACT_IMAGIC 0x40U /* AFS reaches it by number, so it needs no name */
 
 #define SINGLE_FACTS ((struct inode_facts){ 1, 1, TYPE_FILE, FACT_IN_USE })
 

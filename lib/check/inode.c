@@ -3,6 +3,7 @@
 #include "csum/inodes.h"
 #include "disk/extent.h"
 #include "fs/file.h"
+#include "fs/xattr.h"
 
 #define DEVICE_BLOCKS 4U /* of i_block; a device number uses no more */
 
@@ -23,7 +24,6 @@ static bool has_inline_attribute(const struct volume *vol, struct disk_inode *ra
  * size. */
 static bool lost_inline_flag(const struct volume *vol, struct disk_inode *raw)
 {
-
 	uint8_t *data;
 	uint32_t size;
 
@@ -68,6 +68,9 @@ uint32_t right_flags(const struct volume *vol, const struct inode *inode)
 		flags |= right_storage(vol, inode->raw);
 	if (type != TYPE_FILE && type != TYPE_DIR)
 		flags &= ~(INODE_IMMUTABLE | INODE_APPEND);
+	if ((flags & INODE_EA_VALUE) && (type != TYPE_FILE || inode->ino < vol->geo.first_ino ||
+					 inode_is_system_file(vol, inode->ino)))
+		flags &= ~INODE_EA_VALUE;
 	if (type != TYPE_DIR)
 		flags &= ~INODE_CASEFOLD;
 	if (type != TYPE_DIR || !volume_has(vol, FEAT_DIR_INDEX) || (flags & INODE_INLINE_DATA))
@@ -104,17 +107,44 @@ static void check_flags(struct checker *checker, const struct inode *inode, enum
 		REPORT(checker, INODE_INLINE_DATA, .ino = inode->ino);
 }
 
+/* The i_extra_isize at which the attributes' magic is found, or 0. */
+static uint32_t find_attributes(const struct volume *vol, const struct disk_inode *raw)
+{
+	const uint8_t *extra = (const uint8_t *)raw + INODE_BASE_SIZE;
+
+	for (uint32_t size = 4; INODE_BASE_SIZE + size + 8 <= vol->geo.inode_size; size += 4)
+		if (get32(*(const le32 *)(extra + size)) == XATTR_MAGIC)
+			return size;
+	return 0;
+}
+
+/* A possible size is wrong too if it hides the attribute that the flags call for. */
+static void check_extra_size(struct checker *checker, const struct inode *inode)
+{
+	const struct volume *vol = checker->vol;
+	struct disk_inode *raw = inode->raw;
+	uint32_t found = inode_extra_size(raw, vol->geo.inode_size), right;
+	bool possible = found % 4 == 0 && found <= vol->geo.inode_size - INODE_BASE_SIZE;
+	bool needed = inode_has_flag(raw, INODE_INLINE_DATA) ||
+		      (inode_has_flag(raw, INODE_ENCRYPT) && !inode_xattr_block(&vol->super, raw));
+
+	if (possible && (!needed || xattrs_of_inode(raw, vol->geo.inode_size).base))
+		return;
+	right = find_attributes(vol, raw);
+	if (possible && !right)
+		return;
+	right = right ? right : INODE_EXTRA_SIZE;
+	REPORT(checker, INODE_EXTRA_SIZE, .ino = inode->ino, .found = found, .expected = right);
+	put16(&raw->i_extra_isize, (uint16_t)right); /* in the scan's copy, as with the flags */
+}
+
 static void check_fields(struct checker *checker, const struct inode *inode)
 {
 	const struct volume *vol = checker->vol;
 	const struct disk_inode *raw = inode->raw;
-	uint32_t extra = inode_extra_size(raw, vol->geo.inode_size);
 	bool stray_high = (get16(raw->i_blocks_high) && !volume_has(vol, FEAT_HUGE_FILE)) ||
 			  (get16(raw->i_file_acl_high) && !volume_has(vol, FEAT_64BIT));
 
-	if (extra % 4 || extra > vol->geo.inode_size - INODE_BASE_SIZE)
-		REPORT(checker, INODE_EXTRA_SIZE, .ino = inode->ino, .found = extra,
-		       .expected = INODE_EXTRA_SIZE);
 	if (get32(raw->i_faddr) || (stray_high && get32(vol->super.s_creator_os) != CREATOR_HURD))
 		REPORT(checker, INODE_STRAY_FIELD, .ino = inode->ino);
 	if (inode_size(raw) > INT32_MAX && inode_type(raw) == TYPE_FILE)
@@ -229,6 +259,7 @@ static uint8_t fact_flags(const struct volume *vol, const struct inode *inode)
 	return (uint8_t)(FACT_IN_USE | (nameless ? FACT_NAMELESS : 0) |
 			 (flags & INODE_EA_VALUE ? FACT_VALUE : 0) |
 			 (flags & INODE_ENCRYPT ? FACT_ENCRYPTED : 0) |
+			 (flags & INODE_IMAGIC ? FACT_IMAGIC : 0) |
 			 (flags & INODE_INDEX ? FACT_INDEXED : 0));
 }
 
@@ -268,6 +299,7 @@ errcode_t check_inode(void *context, uint32_t worker_number, struct scan_inode *
 		type = seen->follow ? type : TYPE_UNKNOWN;
 	}
 	if (seen->follow && type != TYPE_UNKNOWN) {
+		check_extra_size(checker, inode);
 		check_flags(checker, inode, type);
 		check_fields(checker, inode);
 	}

@@ -7,8 +7,7 @@
 #include "check/state.h"
 #include "disk/extent.h"
 
-#define TELLING_FLAGS \
-	(RARE_FLAGS | INODE_EXTENTS | INODE_HUGE_FILE | INODE_EA_VALUE | INODE_ENCRYPT)
+#define TELLING_FLAGS (RARE_FLAGS | INODE_EXTENTS | INODE_HUGE_FILE | INODE_VERITY | INODE_ENCRYPT)
 
 static void expect16(struct inode_pattern *pattern, size_t offset, uint16_t mask, uint16_t value)
 {

@@ -14,7 +14,7 @@
 /* Flags that a regular file seldom has, or must not have. */
 #define RARE_FLAGS                                                                           \
 	(INODE_INLINE_DATA | INODE_INDEX | INODE_IMAGIC | INODE_CASEFOLD | INODE_IMMUTABLE | \
-	 INODE_APPEND)
+	 INODE_APPEND | INODE_EA_VALUE)
 
 /* The inode whose mapping is being walked. */
 struct owner {

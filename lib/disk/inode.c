@@ -3,6 +3,31 @@
 #define EPOCH_BITS 2U
 #define EPOCH_MASK 3U
 
+/* The indirect blocks of a file without holes that reaches at least the second level. */
+static uint64_t indirect_blocks(uint64_t blocks, uint64_t fanout)
+{
+	uint64_t first_level = div_round_up(blocks - DIRECT_BLOCKS, fanout);
+	uint64_t second_level = div_round_up(first_level - 1, fanout);
+
+	return first_level + second_level + (second_level > 1);
+}
+
+/* Without huge_file, i_blocks must be able to count a file of that size, had it no holes. */
+uint64_t inode_size_limit(const struct disk_super *super, bool extents)
+{
+	uint32_t log = get32(super->s_log_block_size), block_bits = 10 + log;
+	uint64_t fanout = UINT64_C(256) << log;
+	uint64_t reach = DIRECT_BLOCKS + fanout * (1 + fanout * (1 + fanout));
+	uint64_t countable =
+		has_feature(super, FEAT_HUGE_FILE) ? UINT64_MAX : UINT32_MAX >> (log + 1);
+
+	if (extents)
+		return MIN(UINT32_MAX, countable) << block_bits;
+	if (reach + indirect_blocks(reach, fanout) <= countable)
+		return reach << block_bits;
+	return (countable - indirect_blocks(countable, fanout)) << block_bits;
+}
+
 bool inode_set_sectors(const struct disk_super *super, struct disk_inode *inode, uint64_t sectors)
 {
 	bool huge = has_feature(super, FEAT_HUGE_FILE);

@@ -164,6 +164,8 @@ static inline uint64_t inode_sectors(const struct disk_super *super, const struc
 		       : count;
 }
 
+/* The largest i_size with which Linux loads an inode. */
+uint64_t inode_size_limit(const struct disk_super *super, bool extents);
 /* False, changing nothing, if the count does not fit. */
 bool inode_set_sectors(const struct disk_super *super, struct disk_inode *inode, uint64_t sectors);
 void inode_set_owner(struct disk_inode *inode, uint32_t uid, uint32_t gid);

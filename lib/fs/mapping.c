@@ -6,7 +6,7 @@
 #include "base/map.h"
 #include "disk/extent.h"
 
-/* No valid file needs more than 5 levels, but the kernel reads up to this many. */
+/* Linux loads an inode with this many levels, though it reads only through EXTENT_DEPTH_MAX. */
 #define WALK_DEPTH_MAX 32U
 #define LOGICAL_END (UINT64_C(1) << 32)
 
@@ -132,7 +132,8 @@ static errcode_t walk_child(struct walk *walk, struct node *child, uint32_t dept
 	} else {
 		const le32 *first_key = (const void *)(data + EXTENT_ENTRY_SIZE);
 
-		if (entries_of(data) && get32(*first_key) != child->key)
+		/* Linux fails a lookup that ends in an empty leaf. */
+		if (!entries_of(data) || get32(*first_key) != child->key)
 			err = flaw(walk, FLAW_KEY, child->block, child->key);
 		if (!err)
 			err = walk_node(walk, child);

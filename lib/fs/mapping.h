@@ -26,6 +26,14 @@ static inline struct run extent_run(const struct disk_extent *extent)
 	};
 }
 
+/* The levels of index nodes; 0 for a block map too. */
+static inline uint32_t extent_tree_depth(const struct disk_inode *inode)
+{
+	const struct disk_extent_header *root = (const void *)inode->i_block;
+
+	return inode_has_flag(inode, INODE_EXTENTS) ? get16(root->eh_depth) : 0;
+}
+
 enum mapping_flaw {
 	FLAW_HEADER,	/* an extent node that cannot be read; all below it is skipped */
 	FLAW_OUTSIDE,	/* a run or a tree block outside the file system; skipped */

@@ -157,12 +157,8 @@ static errcode_t mend_fields(struct repair *repair, struct inode *inode, struct 
 		memset(inode->raw, 0, repair->vol->geo.inode_size);
 		return 0;
 	}
-	for (size_t i = 0; !err && i < own.count; i++) {
+	for (size_t i = 0; !err && i < own.count; i++)
 		err = mend_field(repair, inode, &own.at[i], named);
-		/* What was found of its attributes was found in the wrong place. */
-		if (own.at[i].problem == PROBLEM_INODE_EXTRA_SIZE)
-			break;
-	}
 	return err;
 }
 
