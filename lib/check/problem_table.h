@@ -2,7 +2,7 @@
  * Every problem that the checker can find: name, stable code, level, remedy, whether -p may
  * apply it, and message. The braces in a message name fields of struct finding.
  * Codes are public: never change one. -p applies a repair if e2fsck -p would go on, or if it can
- * cost no file its contents or a name.
+ * cost no file its contents or a name. preen.c has the exceptions.
  */
 /* clang-format off */
 ROW(SUPER_CHECKSUM, "super_checksum", DAMAGE, SUPER, false,
@@ -73,6 +73,8 @@ ROW(ORPHANS_PENDING, "orphans_pending", NOTE, SUPER, true,
     N_("orphans await release"))
 ROW(ORPHAN_FILE_INVALID, "orphan_file_invalid", DAMAGE, ORPHAN_FILE, true,
     N_("the orphan file (inode {ino}) is missing or damaged"))
+ROW(ORPHAN_FILE_STRAY, "orphan_file_stray", DAMAGE, NO_ORPHAN_FILE, true,
+    N_("the superblock refers to an orphan file, but lacks orphan_file or a journal"))
 ROW(ORPHAN_BLOCK, "orphan_block", DAMAGE, ORPHAN_FILE, true,
     N_("block {logical} of the orphan file is damaged or not empty"))
 ROW(MMP_INVALID, "mmp_invalid", DAMAGE, MMP, true,
@@ -111,6 +113,8 @@ ROW(INODE_ENCRYPTION, "inode_encryption", DAMAGE, INODE, false,
     N_("encrypted inode {ino} has no valid encryption context"))
 ROW(SYMLINK_INVALID, "symlink_invalid", DAMAGE, CLEAR_INODE, false,
     N_("symbolic link {ino} is invalid"))
+ROW(SYMLINK_INLINE, "symlink_inline", NOTE, XATTR, true,
+    N_("symbolic link {ino} has both inline data and an attribute block, which e2fsck miscounts"))
 ROW(SPECIAL_INVALID, "special_invalid", DAMAGE, CLEAR_INODE, false,
     N_("inode {ino} has the mode of a device, pipe or socket but is not one"))
 ROW(EXTENT_CHECKSUM, "extent_checksum", DAMAGE, RESTAMP, false,
@@ -153,7 +157,7 @@ ROW(XATTR_HASH, "xattr_hash", DAMAGE, XATTR, true,
     N_("the hash of attribute {name} of inode {ino} is {found:x}, not {expected:x}"))
 ROW(XATTR_USERS, "xattr_users", DAMAGE, XATTR, true,
     N_("attribute block {block} counts {found} users, not {expected}"))
-ROW(XATTR_VALUE_INODE, "xattr_value_inode", DAMAGE, XATTR, false,
+ROW(XATTR_VALUE_INODE, "xattr_value_inode", DAMAGE, XATTR, true,
     N_("attribute {name} of inode {ino} has its value in inode {other}, which cannot hold it"))
 ROW(XATTR_ACL, "xattr_acl", DAMAGE, XATTR, true,
     N_("inode {ino} has an access control list that Linux cannot read"))
@@ -161,7 +165,7 @@ ROW(XATTR_ORDER, "xattr_order", NOTE, XATTR, true,
     N_("attribute block {block} of inode {ino} is not sorted, so Linux cannot find some of its attributes"))
 ROW(VALUE_INODE, "value_inode", DAMAGE, XATTR, true,
     N_("inode {ino} holds an attribute value, but has a hole or attributes of its own"))
-ROW(VALUE_HASH, "value_hash", DAMAGE, XATTR, false,
+ROW(VALUE_HASH, "value_hash", DAMAGE, XATTR, true,
     N_("the hash of the attribute value in inode {ino} is {found:x}, not {expected:x}"))
 ROW(VALUE_USERS, "value_users", DAMAGE, XATTR, true,
     N_("the attribute value in inode {ino} counts {found} users, not {expected}"))

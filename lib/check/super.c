@@ -89,9 +89,9 @@ static void check_settings(struct checker *checker)
 		REQUIRE(checker, s_encoding, ENCODING_UTF8_12_1);
 	if (volume_has(vol, FEAT_ENCRYPT))
 		REQUIRE(checker, s_encryption_level, 0);
-	if (volume_has(vol, FEAT_FLEX_BG) &&
-	    super->s_log_groups_per_flex >= LOG_GROUPS_PER_FLEX_LIMIT)
-		REQUIRE(checker, s_log_groups_per_flex, LOG_GROUPS_PER_FLEX_USUAL);
+	if (super->s_log_groups_per_flex >= LOG_GROUPS_PER_FLEX_LIMIT)
+		REQUIRE(checker, s_log_groups_per_flex,
+			volume_has(vol, FEAT_FLEX_BG) ? LOG_GROUPS_PER_FLEX_USUAL : 0);
 	if (!memchr(super->s_mount_opts, 0, sizeof(super->s_mount_opts)))
 		REQUIRE(checker, s_mount_opts[63], 0);
 }
@@ -128,8 +128,10 @@ static void check_hidden_inodes(struct checker *checker)
 	const struct disk_super *super = &vol->super;
 	uint32_t project = super_quota_inode(super, QUOTA_PROJECT);
 
-	if (hides_a_file(vol, super->s_orphan_file_inum, FEAT_ORPHAN_FILE))
-		REQUIRE(checker, s_orphan_file_inum, 0);
+	if (hides_a_file(vol, super->s_orphan_file_inum, FEAT_ORPHAN_FILE) ||
+	    (volume_has(vol, FEAT_ORPHAN_FILE) ? !volume_has(vol, FEAT_HAS_JOURNAL)
+					       : volume_has(vol, FEAT_ORPHAN_PRESENT)))
+		REPORT(checker, ORPHAN_FILE_STRAY, .ino = get32(super->s_orphan_file_inum));
 	if (hides_a_file(vol, super->s_usr_quota_inum, FEAT_QUOTA))
 		REQUIRE(checker, s_usr_quota_inum, 0);
 	if (hides_a_file(vol, super->s_grp_quota_inum, FEAT_QUOTA))

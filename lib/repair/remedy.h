@@ -32,9 +32,9 @@ struct findings {
 typedef errcode_t remedy_fn(struct repair *repair, struct findings findings);
 remedy_fn remedy_super, remedy_descriptors, remedy_clear_inode, remedy_features, remedy_inode,
 	remedy_mapping, remedy_shared, remedy_xattr, remedy_size, remedy_restamp,
-	remedy_resize_inode, remedy_bad_blocks, remedy_root, remedy_directory, remedy_lost_found,
-	remedy_attach, remedy_links, remedy_journal, remedy_orphan_file, remedy_mmp, remedy_quota,
-	remedy_space, remedy_backups;
+	remedy_resize_inode, remedy_bad_blocks, remedy_no_orphan_file, remedy_root,
+	remedy_directory, remedy_lost_found, remedy_attach, remedy_links, remedy_journal,
+	remedy_orphan_file, remedy_mmp, remedy_quota, remedy_space, remedy_backups;
 
 /* changes.c */
 

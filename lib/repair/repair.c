@@ -1,7 +1,6 @@
 #include "repair/repair.h"
 
 #include "crc/crc.h"
-#include "journal/journal.h"
 #include "repair/remedy.h"
 #include "repair/state.h"
 
@@ -18,7 +17,7 @@ static const struct remedy_row {
 	[REMEDY_NO_JOURNAL] = { remedy_super },
 	[REMEDY_DESCRIPTORS] = { remedy_descriptors, .allocates = true, .uncovers = true },
 	[REMEDY_GROUP] = { remedy_descriptors, .allocates = true, .uncovers = true },
-	[REMEDY_CLEAR_INODE] = { remedy_clear_inode },
+	[REMEDY_CLEAR_INODE] = { remedy_clear_inode, .allocates = true },
 	[REMEDY_FEATURES] = { remedy_features },
 	[REMEDY_INODE] = { remedy_inode, .allocates = true },
 	[REMEDY_MAPPING] = { remedy_mapping, .allocates = true },
@@ -28,6 +27,7 @@ static const struct remedy_row {
 	[REMEDY_RESTAMP] = { remedy_restamp, .keeps_check = true },
 	[REMEDY_RESIZE_INODE] = { remedy_resize_inode, .allocates = true },
 	[REMEDY_BAD_BLOCKS] = { remedy_bad_blocks, .allocates = true },
+	[REMEDY_NO_ORPHAN_FILE] = { remedy_no_orphan_file, .allocates = true },
 	[REMEDY_ROOT] = { remedy_root, .allocates = true },
 	[REMEDY_DIRECTORY] = { remedy_directory, .allocates = true },
 	[REMEDY_LOST_FOUND] = { remedy_lost_found, .allocates = true },
@@ -169,34 +169,11 @@ static errcode_t gather(const struct repair *repair, enum remedy remedy, finding
 	return !err && remedy == REMEDY_CLEAR_INODE ? triage_inodes(repair, own) : err;
 }
 
-/* A crash without a journal often leaves these, and they need not hold up a boot. */
-static bool is_nameless_and_empty(const struct volume *vol, const struct finding *finding)
-{
-	struct inode inode = { 0 };
-	bool empty = finding->problem == PROBLEM_INODE_UNATTACHED &&
-		     !inode_read(vol, finding->ino, &inode) && !inode_size(inode.raw);
-
-	inode_release(&inode);
-	return empty;
-}
-
-/* Such a log may hold files that were synced, and with consent it can still be replayed. */
-static bool drops_readable_log(const struct volume *vol, const struct finding *finding)
-{
-	if (finding->problem == PROBLEM_JOURNAL_STRAY)
-		return volume_has(vol, FEAT_NEEDS_RECOVERY) && finding->ino;
-	return finding->problem == PROBLEM_JOURNAL_INVALID && finding->found == JOURNAL_NOT_EMPTY;
-}
-
 static bool may_preen(const struct volume *vol, const finding_vec *own)
 {
-	for (size_t i = 0; i < own->count; i++) {
-		const struct finding *finding = &own->at[i];
-
-		if (problem_row(finding->problem)->preen ? drops_readable_log(vol, finding)
-							 : !is_nameless_and_empty(vol, finding))
+	for (size_t i = 0; i < own->count; i++)
+		if (!finding_may_preen(vol, &own->at[i]))
 			return false;
-	}
 	return true;
 }
 

@@ -1,4 +1,5 @@
 /* What the file system keeps for itself: hidden files, the MMP block, bitmaps and backups. */
+#include "disk/orphan.h"
 #include "fs/mmp.h"
 #include "fs/orphan.h"
 #include "fs/resize_inode.h"
@@ -176,6 +177,50 @@ static bool has_finding_for(const struct repair *repair, enum problem problem, u
 		if ((problem == PROBLEM_ENTRY_BAD_INODE ? some.at[i].other : some.at[i].ino) == ino)
 			return true;
 	return false;
+}
+
+/* The field may just as well name somebody's file, so only the contents can tell. */
+static errcode_t holds_orphan_blocks(const struct repair *repair, uint32_t ino, bool *holds)
+{
+	const struct volume *vol = repair->vol;
+	struct disk_orphan_tail tail = { 0 };
+	struct mapping mapping = { 0 };
+	struct inode inode;
+	errcode_t err = inode_read(vol, ino, &inode);
+
+	if (!err)
+		err = mapping_load(vol, &inode, &mapping);
+	if (!err && mapping.runs.count)
+		err = device_read(vol->dev,
+				  block_offset(&vol->geo, mapping.runs.at->physical + 1) -
+					  sizeof(tail),
+				  &tail, sizeof(tail));
+	*holds = get32(tail.ob_magic) == ORPHAN_MAGIC;
+	mapping_release(&mapping);
+	inode_release(&inode);
+	return err;
+}
+
+/* The inode goes first: after a cut the superblock still refers to it, which leads here again. */
+errcode_t remedy_no_orphan_file(struct repair *repair, struct findings findings)
+{
+	struct volume *vol = repair->vol;
+	uint32_t ino = findings.at->ino;
+	bool nameless = volume_has(vol, FEAT_ORPHAN_FILE)
+				? !has_finding_for(repair, PROBLEM_ENTRY_BAD_INODE, ino)
+				: has_finding_for(repair, PROBLEM_INODE_UNATTACHED, ino);
+	bool genuine = false;
+	errcode_t err = 0;
+
+	if (nameless && ino >= vol->geo.first_ino &&
+	    check_facts(repair->check, ino).type == TYPE_FILE)
+		err = holds_orphan_blocks(repair, ino, &genuine);
+	if (!err && genuine)
+		err = discard_inode(repair, ino);
+	set_feature(&vol->super, FEAT_ORPHAN_FILE, false);
+	set_feature(&vol->super, FEAT_ORPHAN_PRESENT, false);
+	put32(&vol->super.s_orphan_file_inum, 0);
+	return err ? err : volume_write_super(vol);
 }
 
 /* It has a name, and does not hold what the superblock says that it does. */

@@ -43,8 +43,7 @@ test_settings_that_linux_refuses() {
 }
 
 test_settings_of_absent_features_are_no_damage() {
-	start -O ^flex_bg
-	hurt 'ssv log_groups_per_flex 32'
+	start
 	overwrite $((1024 + 0x176)) '\x01'
 	overwrite $((1024 + 0x27C)) '\x09'
 	expect_status 0 fsck2csum -fn hurt.img
@@ -77,7 +76,8 @@ test_a_field_without_its_feature_hides_no_file() {
 	hurt "ssv prj_quota_inum $(number_of /file)"
 	preens s_prj_quota_inum 0x26C 0
 	hurt "ssv orphan_file_inum $(number_of /file)"
-	preens s_orphan_file_inum 0x280 0
+	is_repaired orphan_file_stray
+	expect_equal "$(byte_of_super 0x280)" 0
 	expect_changes
 }
 
@@ -111,6 +111,29 @@ test_orphan_file_that_linux_finds_too_large() {
 	expect_no_output orphan_block
 	expect_status 0 debugfs -R "stat $orphans" hurt.img
 	expect_output "Size: $((32 * 1024))\$"
+}
+
+test_an_orphan_file_goes_with_its_feature_or_the_journal() {
+	local feature
+	start -O orphan_file
+	for feature in orphan_file has_journal; do
+		hurt "feature -$feature"
+		expect_status 1 fsck2csum -p hurt.img
+		expect_output 'Repair: remove the orphan file'
+		expect_no_feature hurt.img orphan_file
+		expect_clean hurt.img
+		expect_changes
+	done
+	hurt 'feature -has_journal' "ssv orphan_file_inum $(number_of /file)"
+	BUT='+/lost+found/#*' is_restored orphan_file_stray
+}
+
+test_preen_mends_the_blocks_of_the_journal() {
+	start
+	hurt 'sif <8> block[5] 900000'
+	expect_status 1 fsck2csum --json -fp hurt.img
+	expect_json '.code == "mapping_outside" and .inode == 8'
+	expect_clean hurt.img
 }
 
 test_a_stray_journal_is_removed_and_said_to_be() {
