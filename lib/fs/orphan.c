@@ -197,6 +197,23 @@ static errcode_t zero_tail(const struct volume *vol, const struct inode *inode,
 			   vol->geo.block_size - used);
 }
 
+static void shorten_inline(const struct volume *vol, struct disk_inode *raw)
+{
+	uint64_t size = inode_size(raw), head = MIN(size, INODE_BLOCK_BYTES);
+	struct xattr data;
+
+	memset((uint8_t *)raw->i_block + head, 0, (size_t)(INODE_BLOCK_BYTES - head));
+	if (!xattr_find(xattrs_of_inode(raw, vol->geo.inode_size), XATTR_INDEX_SYSTEM, "data",
+			&data) ||
+	    !data.value || size - head >= data.size)
+		return;
+	memset(data.value + (size - head), 0, (size_t)(data.size - (size - head)));
+	put32(&data.entry->e_value_size, (uint32_t)(size - head));
+	put32(&data.entry->e_hash, 0);
+	if (size == head)
+		put16(&data.entry->e_value_offs, 0);
+}
+
 static errcode_t shorten(struct release *job, const struct inode *inode, const struct mapping *old)
 {
 	const struct volume *vol = job->vol;
@@ -204,9 +221,12 @@ static errcode_t shorten(struct release *job, const struct inode *inode, const s
 	errcode_t err;
 
 	/* A verity file keeps its Merkle tree past its size. */
-	if (inode_type(inode->raw) != TYPE_FILE ||
-	    inode_has_flag(inode->raw, INODE_VERITY | INODE_INLINE_DATA))
+	if (inode_type(inode->raw) != TYPE_FILE || inode_has_flag(inode->raw, INODE_VERITY))
 		return 0;
+	if (inode_has_flag(inode->raw, INODE_INLINE_DATA)) {
+		shorten_inline(vol, inode->raw);
+		return 0;
+	}
 	err = mapping_truncate(vol, inode,
 			       div_round_up(inode_size(inode->raw), vol->geo.block_size));
 	if (!err)

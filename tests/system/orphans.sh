@@ -56,6 +56,20 @@ test_block_maps() { delete_and_truncate 700500 -t ext3; }
 test_quota() { delete_and_truncate 0 -O quota,project; }
 test_clusters() { delete_and_truncate 3000 -O bigalloc,metadata_csum -C 4096; }
 
+test_inline_data() {
+	local size
+	printf '%0100d' 0 | tr 0 s >secret
+	for size in 0 4 60 71; do
+		make_image disk.img 4M -O inline_data,metadata_csum -I 256
+		edit_image disk.img 'write secret cut'
+		list_orphan cut "$size"
+		expect_released
+		dd if=disk.img of=inode bs=256 skip=$(($(inode_offset disk.img cut) / 256)) count=1 status=none
+		# The letters are in i_block and in the attributes.
+		expect_equal "$({ head -c 100 inode | tail -c 60 && tail -c 96 inode; } | tr -cd s | wc -c)" "$size"
+	done
+}
+
 test_an_orphan_that_claims_metadata_frees_none() {
 	start -t ext3
 	edit_image disk.img "sif gone block[0] $(($(inode_offset disk.img kept) / 1024))"
