@@ -9,19 +9,13 @@ struct survey {
 	struct map revoked; /* from a block to the last transaction that revoked it */
 	u64_vec pending;    /* revoked by the transaction in hand */
 	uint64_t last_time;
-	uint64_t blocks;	  /* of the file system, at the largest that the log makes it */
-	bool suspect, bad_commit; /* of the transaction after `head` */
-	bool stale;
-	struct replay_event fault;
-};
+	uint64_t blocks; /* of the file system, at the largest that the log makes it */
 
-static void suspect(struct survey *survey, const struct log_record *record)
-{
-	if (!survey->suspect)
-		survey->fault = (struct replay_event){ .kind = record->object.kind,
-						       .position = record->position };
-	survey->suspect = true;
-}
+	/* Of the transaction after `head`. */
+	struct replay_event fault; /* its first bad block, unless the position is 0 */
+	bool begun;		   /* one of its blocks has a good checksum */
+	bool damaged;		   /* a crash does not explain what is wrong with it */
+};
 
 static errcode_t accept_transaction(struct survey *survey, const struct log_record *commit)
 {
@@ -30,6 +24,7 @@ static errcode_t accept_transaction(struct survey *survey, const struct log_reco
 	for (size_t i = 0; !err && i < survey->pending.count; i++)
 		err = map_put(&survey->revoked, survey->pending.at[i], commit->sequence);
 	survey->pending.count = 0;
+	survey->begun = false;
 	survey->last_time = commit->time;
 	survey->transactions++;
 	survey->head.position = journal_advance(survey->journal, commit->position, 1);
@@ -57,55 +52,99 @@ static errcode_t note_size(struct survey *survey, uint32_t position)
 	return err;
 }
 
+/*
+ * Why a transaction with a bad block has a commit block all the same:
+ *
+ *   the commit block is good		damage
+ *   it is bad, under async_commit	a crash, since it need not be written last
+ *   it is bad and older than the	an earlier file system's, left in a log that was never
+ *   one before, and nothing is good	zeroed
+ *   otherwise				damage
+ */
+static bool commit_shows_damage(const struct survey *survey, const struct log_record *commit)
+{
+	if (!csum_failed(commit->csum))
+		return true;
+	if (survey->journal->incompat & JBD2_INCOMPAT_ASYNC_COMMIT)
+		return false;
+	return survey->begun || commit->time >= survey->last_time;
+}
+
 static errcode_t survey_record(void *context, const struct log_record *record)
 {
 	struct survey *survey = context;
-	bool bad = csum_failed(record->csum) || record->malformed;
 
 	if (record->type == RECORD_DATA)
 		return holds_super(survey->journal->vol, record->target)
 			       ? note_size(survey, record->position)
 			       : 0;
-	if (bad && record->type != RECORD_COMMIT)
-		suspect(survey, record);
+	if ((csum_failed(record->csum) || record->malformed) && !survey->fault.position)
+		survey->fault = (struct replay_event){ .kind = record->object.kind,
+						       .position = record->position };
+	survey->begun |= record->csum.verdict == CSUM_GOOD;
 	if (record->type != RECORD_COMMIT)
 		return vec_append(&survey->pending, record->revoked, record->revoked_count);
-	if (!bad && !survey->suspect)
+	if (!survey->fault.position)
 		return accept_transaction(survey, record);
-	/* A log that was never zeroed may hold an earlier file system's transactions. */
-	survey->stale = bad && record->time && record->time < survey->last_time;
-	/* An asynchronous commit block may reach the disk before the rest: a cut, not damage. */
-	survey->bad_commit = !(survey->journal->incompat & JBD2_INCOMPAT_ASYNC_COMMIT) ||
-			     (survey->suspect && !bad);
-	survey->suspect = false;
-	survey->fault =
-		(struct replay_event){ .kind = record->object.kind, .position = record->position };
+	survey->damaged = commit_shows_damage(survey, record);
 	return E2C_STOP;
 }
 
-/* Whether the log goes on past the place where the walk lost it, which a crash cannot cause. */
-static errcode_t look_ahead(const struct survey *survey, uint32_t position, bool *goes_on)
+/* Whether a block is this journal's and no earlier one's, as far as the block alone can tell. */
+static bool is_own_record(const struct survey *survey, uint32_t position, uint8_t *block)
+{
+	const struct journal *journal = survey->journal;
+	const struct disk_super *super = &journal->vol->super;
+	const struct disk_jbd2_commit *commit = (const void *)block;
+	bool is_commit = get_be32(commit->h_header.h_blocktype) == JBD2_COMMIT;
+	struct object object =
+		log_object(journal, is_commit ? KIND_JOURNAL_COMMIT : KIND_JOURNAL_DESCRIPTOR,
+			   position, 0, block);
+
+	if (journal->checksum_version > 1)
+		return !csum_failed(csum_verify(&journal->vol->csum, &object));
+	return !is_commit ||
+	       get_be64(commit->h_commit_sec) >=
+		       (survey->transactions
+				? survey->last_time
+				: (uint64_t)super_time(super->s_mkfs_time, super->s_mkfs_time_hi));
+}
+
+/*
+ * It is damage if the log goes on past the place where the walk lost it: with the next transaction,
+ * or with a commit block that had to be written last. Each block of the log has the next within a
+ * descriptor's reach. Without checksums, a commit block's time speaks for the blocks before it.
+ */
+static errcode_t look_ahead(struct survey *survey, uint32_t position)
 {
 	const struct journal *journal = survey->journal;
 	uint32_t reach = journal_block_size(journal) / journal_tag_size(journal) + 2;
+	uint32_t lap = journal->end - journal->first, stop = MIN(reach, lap);
 	bool ordered = !(journal->incompat & JBD2_INCOMPAT_ASYNC_COMMIT);
-	errcode_t err = 0;
+	uint8_t *block = malloc(journal_block_size(journal));
+	const struct disk_jbd2_header *header = (const void *)block;
+	errcode_t err = block ? 0 : ENOMEM;
 
-	*goes_on = false;
-	for (reach = MIN(reach, journal->end - journal->first); !err && reach && !*goes_on;
-	     reach--) {
-		struct disk_jbd2_header header;
-		uint32_t distance;
+	for (uint32_t step = 0; !err && step < stop; step++) {
+		uint32_t at = journal_advance(journal, position, step), distance;
+		bool is_commit;
 
-		err = device_read(journal->dev, journal_offset(journal, position), &header,
-				  sizeof(header));
-		position = journal_advance(journal, position, 1);
-		if (err || get_be32(header.h_magic) != JBD2_MAGIC)
+		err = journal_read(journal, at, 1, block);
+		if (err || get_be32(header->h_magic) != JBD2_MAGIC)
 			continue;
-		distance = get_be32(header.h_sequence) - survey->head.sequence;
-		*goes_on = distance == 1 ||
-			   (!distance && ordered && get_be32(header.h_blocktype) == JBD2_COMMIT);
+		distance = get_be32(header->h_sequence) - survey->head.sequence;
+		is_commit = get_be32(header->h_blocktype) == JBD2_COMMIT;
+		if (distance > 1)
+			continue;
+		if (is_own_record(survey, at, block)) {
+			survey->damaged |= distance || (is_commit && ordered);
+			stop = distance && is_commit ? 0 : MIN(step + 1 + reach, lap);
+		} else if (journal->checksum_version < 2) {
+			survey->damaged = false;
+			break;
+		}
 	}
+	free(block);
 	return err;
 }
 
@@ -114,32 +153,23 @@ static errcode_t survey_log(struct survey *survey, struct replay_report *report)
 	const struct journal *journal = survey->journal;
 	struct log_head *head = &survey->head;
 	struct log_end end;
-	bool goes_on = false, damaged;
+	bool flawed;
 	errcode_t err;
 
 	head->position = get_be32(journal->super.s_start);
 	head->sequence = get_be32(journal->super.s_sequence);
 	err = log_walk(journal, LOG_HEAL | LOG_SKIP_DATA, survey_record, survey, &end);
-	if (!err && head->position)
-		err = look_ahead(survey, end.position, &goes_on);
-	damaged = goes_on || survey->bad_commit;
-	/*
-	 * Damage to the time, or a clock set back, makes a real commit look stale. So a stale one
-	 * demands a check too, and only spares the fast commits, which have their own checksums.
-	 */
-	head->broken = damaged && !survey->stale;
+	flawed = survey->fault.position;
+	if (!flawed)
+		survey->fault = (struct replay_event){ .kind = KIND_JOURNAL_DESCRIPTOR,
+						       .position = end.position };
+	if (!err && head->position && !survey->damaged)
+		err = look_ahead(survey, survey->fault.position);
 	/* Whatever was dropped must never pass for a later transaction. */
-	head->safe_sequence =
-		head->sequence + (head->broken || survey->stale ? journal->length : 1);
-	if (err || (!damaged && !survey->suspect))
-		return err;
+	head->safe_sequence = head->sequence + (flawed || survey->damaged ? journal->length : 1);
 	survey->fault.type = REPLAY_BAD_TRANSACTION;
 	survey->fault.sequence = head->sequence;
-	if (!survey->fault.position) {
-		survey->fault.kind = KIND_JOURNAL_DESCRIPTOR;
-		survey->fault.position = end.position;
-	}
-	return report_event(report, &survey->fault);
+	return err || !survey->damaged ? err : report_event(report, &survey->fault);
 }
 
 struct copier {
@@ -165,14 +195,31 @@ static bool is_own_block(const run_vec *own, uint64_t block)
 	return low && block - own->at[low - 1].physical < own->at[low - 1].count;
 }
 
+/* The kernel writes its record of errors past the journal, so a logged one may be the older. */
+static void keep_errors(struct disk_super *logged, const struct disk_super *present)
+{
+	const size_t first = offsetof(struct disk_super, s_error_count);
+
+	put16(&logged->s_state, get16(logged->s_state) | (get16(present->s_state) & STATE_ERRORS));
+	if (get32(logged->s_error_count) > get32(present->s_error_count))
+		return;
+	memcpy((uint8_t *)logged + first, (const uint8_t *)present + first,
+	       offsetof(struct disk_super, s_mount_opts) - first);
+	logged->s_first_error_time_hi = present->s_first_error_time_hi;
+	logged->s_last_error_time_hi = present->s_last_error_time_hi;
+	logged->s_first_error_errcode = present->s_first_error_errcode;
+	logged->s_last_error_errcode = present->s_last_error_errcode;
+}
+
 /* Keeps needs_recovery in a logged superblock, or a cut would end the replay half-way. */
-static bool admit_super(struct disk_super *super)
+static bool admit_super(const struct volume *vol, struct disk_super *super)
 {
 	struct geometry geo;
 
 	if (geometry_from_super(&geo, super) || csum_failed(super_verify(super)))
 		return false;
 	set_feature(super, FEAT_NEEDS_RECOVERY, true);
+	keep_errors(super, &vol->super);
 	super_stamp(super);
 	return true;
 }
@@ -185,7 +232,7 @@ static bool admit_block(const struct copier *copier, uint64_t target)
 	if (target >= end || is_own_block(&copier->own, target))
 		return false;
 	return !holds_super(vol, target) ||
-	       admit_super((void *)(copier->block + SUPER_OFFSET % vol->geo.block_size));
+	       admit_super(vol, (void *)(copier->block + SUPER_OFFSET % vol->geo.block_size));
 }
 
 static errcode_t copy_data(struct copier *copier, const struct log_record *record,

@@ -76,7 +76,6 @@ errcode_t report_healing(const struct journal *journal, struct replay_report *re
 struct log_head {
 	uint32_t position, sequence;
 	uint32_t safe_sequence; /* later than any that the log may hold */
-	bool broken;		/* transactions that had been committed were dropped */
 };
 
 /* Writes the committed blocks to their places, and flushes. The journal is left as it is. */

@@ -3,6 +3,7 @@
 #include "journal/internal.h"
 
 #define WINDOW_BYTES (256 * KIB)
+#define COMMIT_BYTES 64U /* its fields, with the padding that the kernel counts */
 
 struct walk {
 	const struct journal *journal;
@@ -242,10 +243,26 @@ static void verify_v1(const struct walk *walk, struct log_record *record)
 	verify(walk, record, header_is_right);
 }
 
+/*
+ * A commit block is written as its fields and then zeros. If only its first sector arrived, older
+ * bytes follow the fields, and the transaction is whole all the same.
+ */
+static void forgive_torn_commit(const struct walk *walk, struct log_record *record)
+{
+	struct csum_result mended;
+
+	memset(walk->block + COMMIT_BYTES, 0, record->object.size - COMMIT_BYTES);
+	mended = csum_verify(&walk->journal->vol->csum, &record->object);
+	if (!csum_failed(mended))
+		record->csum = mended;
+}
+
 static errcode_t walk_commit(struct walk *walk, struct log_record *record)
 {
 	if (walk->journal->checksum_version == 1)
 		verify_v1(walk, record);
+	else if (csum_failed(record->csum) && (walk->flags & LOG_HEAL))
+		forgive_torn_commit(walk, record);
 	record->time = get_be64(((const struct disk_jbd2_commit *)walk->block)->h_commit_sec);
 	walk->v1_sum = UINT32_MAX;
 	walk->sequence++;

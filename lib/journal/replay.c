@@ -84,7 +84,7 @@ errcode_t journal_replay(struct journal *journal, uint32_t open_flags, struct re
 			   _("the journal holds another file system's superblock"));
 	if (!err && report->needs_check)
 		err = volume_demand_check(vol);
-	if (!err && filled && !head.broken)
+	if (!err && filled)
 		err = fast_replay(journal, &head, report);
 	if (!err && report->needs_check)
 		err = volume_demand_check(vol);

@@ -58,11 +58,15 @@ static uint32_t tags_per_descriptor(const struct journal *journal)
 	       journal_tag_size(journal);
 }
 
+/* The blocks, their descriptors, the commit block, and one after it that ends the log. */
+static uint64_t room_needed(const struct journal *journal, const u64_vec *blocks)
+{
+	return blocks->count + div_round_up(blocks->count, tags_per_descriptor(journal)) + 2;
+}
+
 static bool fits(const struct journal *journal, const u64_vec *blocks)
 {
-	uint64_t needed = blocks->count + div_round_up(blocks->count, tags_per_descriptor(journal));
-
-	return needed + 2 <= journal->end - journal->first &&
+	return room_needed(journal, blocks) <= journal->end - journal->first &&
 	       ((journal->incompat & JBD2_INCOMPAT_64BIT) ||
 		blocks->at[blocks->count - 1] <= UINT32_MAX);
 }
@@ -169,6 +173,19 @@ static errcode_t settle(struct writer *writer)
 	return err ? err : device_flush(writer->batch.dev);
 }
 
+/* What a dropped transaction left there has the same number, and must not pass for a part of it. */
+static errcode_t clear_room(struct writer *writer, uint32_t count)
+{
+	const struct journal *journal = writer->journal;
+	errcode_t err = 0;
+
+	memset(writer->block, 0, journal_block_size(journal));
+	for (uint32_t i = 0; !err && i < count; i++)
+		err = journal_write(journal, journal_advance(journal, writer->position, i),
+				    writer->block, &writer->batch);
+	return err ? err : settle(writer);
+}
+
 static errcode_t write_log(const struct journal *journal, struct device *source,
 			   const u64_vec *targets)
 {
@@ -180,8 +197,12 @@ static errcode_t write_log(const struct journal *journal, struct device *source,
 				 .descriptor = malloc(journal_block_size(journal)),
 				 .block = malloc(journal_block_size(journal)),
 				 .batch.dev = journal->dev };
-	errcode_t err = writer.descriptor && writer.block ? write_blocks(&writer, targets) : ENOMEM;
+	errcode_t err = writer.descriptor && writer.block ? 0 : ENOMEM;
 
+	if (!err)
+		err = clear_room(&writer, (uint32_t)room_needed(journal, targets));
+	if (!err)
+		err = write_blocks(&writer, targets);
 	if (!err)
 		err = settle(&writer);
 	if (!err)
@@ -198,6 +219,7 @@ static errcode_t commit(const struct journal *journal, struct device *overlay, u
 			struct log_head *head)
 {
 	struct replay_report report = { 0 };
+	uint32_t safe_sequence = head->safe_sequence;
 	errcode_t err = device_flush(overlay->below); /* what the change wrote directly */
 
 	vec_sort(targets, compare_u64);
@@ -208,6 +230,8 @@ static errcode_t commit(const struct journal *journal, struct device *overlay, u
 	err = write_log(journal, overlay, targets);
 	if (!err)
 		err = log_apply(journal, &report, head);
+	if (sequence_is_after(safe_sequence, head->safe_sequence))
+		head->safe_sequence = safe_sequence;
 	if (!err && report.blocks != targets->count)
 		err = fail(E2C_BAD_JOURNAL, _("the journal did not keep what was written to it"));
 	replay_report_release(&report);

@@ -138,7 +138,7 @@ test_async_commit_and_a_torn_one() {
 	crash_and_recover '-O metadata_csum' data=writeback,journal_async_commit async_commit
 	cp crashed.img disk.img
 	commit=$(debugfs -R logdump disk.img 2>/dev/null | awk '/commit block/ { at = $NF } END { print at }')
-	flip_bits disk.img $(($(block_offset disk.img '<8>' "$commit") + 600)) 255
+	flip_bits disk.img $(($(block_offset disk.img '<8>' "$commit") + 20)) 255
 	expect_status 0 fsck2csum -p disk.img
 	expect_no_output 'is damaged|Checking'
 	expect_clean disk.img

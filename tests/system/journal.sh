@@ -132,7 +132,7 @@ test_damage_stops_or_skips() {
 		cp disk.img logged.img
 		damaged 2 500 oMod "copy of block $first in transaction 1 fails"
 		damaged 1 500 oooo 'transaction 1 is damaged'
-		damaged 5 500 oooo 'transaction 1 is damaged'
+		damaged 5 20 oooo 'transaction 1 is damaged'
 		damaged 6 12 aMco 'transaction 2 is damaged'
 		damaged 7 0 aMco 'transaction 2 is damaged'
 		damaged 8 0 aMoo 'transaction 3 is damaged'
@@ -152,6 +152,78 @@ test_a_bad_commit_that_looks_stale_forces_a_check() {
 	done
 }
 
+test_a_commit_block_whose_first_sector_alone_arrived() {
+	local version
+	for version in '-c -v 2' '-c -v 3' ''; do
+		start -O metadata_csum
+		log_the_usual "$version"
+		poke disk.img "$(journal_byte 10 512)" 'older bytes'
+		expect_status 0 fsck2csum -p disk.img
+		expect_letters aMod
+	done
+}
+
+test_a_torn_descriptor_without_a_commit_is_no_damage() {
+	start -O metadata_csum
+	log_the_usual -c
+	poke disk.img "$(journal_byte 11 512)" 'older bytes'
+	expect_status 0 fsck2csum -p disk.img
+	expect_letters aMod
+}
+
+test_a_lost_descriptor_is_found_by_a_commit_that_is_far_behind() {
+	local word
+	word=$(printf 'abcdefghij%.0s' {1..8})
+	old=${word//?/o} start -O metadata_csum
+	edit_image disk.img 'jo -c' "$(log 0 "$word")" jc
+	poke disk.img "$(journal_byte 1)" damage
+	expect_status 1 fsck2csum -p disk.img
+	expect_output 'transaction 1 is damaged'
+}
+
+# over_an_earlier_log OPTIONS BLOCK...: after transaction 1, in blocks 1 to 4, comes the log of an
+# earlier file system from each such block on. Its transactions 2 and 3 are in blocks 6 to 10.
+over_an_earlier_log() {
+	local block next
+	start -O metadata_csum
+	log_the_usual "$1"
+	for block in 5 7 10; do
+		poke disk.img "$(journal_byte "$block" 48)" '\x00\x00\x00\x00\x00\x00\x01\x01' # h_commit_sec
+	done
+	debugfs -R 'dump <8> earlier' disk.img
+	start -O metadata_csum
+	edit_image disk.img "jo $1" "$(log 0 xy)" jc
+	cp disk.img logged.img
+	next=$(($(journal_byte 5) / 1024))
+	expect_equal "$(journal_byte 12)" $(((next + 7) * 1024))
+	for block in "${@:2}"; do
+		cp logged.img disk.img
+		dd if=earlier of=disk.img bs=1k skip="$block" seek="$next" count=8 conv=notrunc status=none
+		expect_status 0 fsck2csum -p disk.img
+		expect_letters xyoo
+	done
+}
+
+test_an_earlier_file_systems_log_is_no_damage() {
+	over_an_earlier_log -c 6 7 8 5 # a revoke block, a commit block, and two that leave a gap
+	over_an_earlier_log '' 8
+}
+
+test_recorded_errors_outlive_an_older_superblock() {
+	local record
+	start -O metadata_csum
+	dd if=disk.img of=logged bs=1k skip=1 count=1 status=none
+	edit_image disk.img jo 'jw -b 1 logged' jc
+	edit_image disk.img 'ssv state 3' 'ssv error_count 2' 'ssv first_error_time @1000000' \
+		'ssv first_error_func first' 'ssv first_error_ino 12' 'ssv last_error_time @2000000' \
+		'ssv last_error_func last' 'ssv last_error_line 7'
+	record=$(dumpe2fs -h disk.img 2>/dev/null | grep -i error)
+	[[ $record == *'with errors'*first*last* ]] || fail 'no error is recorded'
+	expect_status 0 fsck2csum -p -E journal_only disk.img
+	expect_output 'transactions: 1'
+	expect_equal "$(dumpe2fs -h disk.img 2>/dev/null | grep -i error)" "$record"
+}
+
 test_a_revoke_count_beyond_its_block() {
 	start
 	log_the_usual
@@ -162,7 +234,7 @@ test_a_revoke_count_beyond_its_block() {
 test_dropped_transactions_never_return() {
 	start -O metadata_csum
 	log_the_usual -c
-	poke disk.img "$(journal_byte 5 500)" damage
+	poke disk.img "$(journal_byte 5 20)" damage
 	expect_replay oooo
 	(($(super_field disk.img 'Journal sequence') > 4)) || fail "a dropped number will be reused"
 }
