@@ -7,6 +7,11 @@
 #define INLINE_DATA_NAME "data"
 #define ATTRIBUTES_MAX 8192U /* more than any inode and block can hold */
 #define LIST_END_SIZE 4U
+/* No system call hands over a longer name, with its prefix, or a larger value. */
+#define CALL_NAME_MAX 255U
+#define CALL_VALUE_MAX (64 * KIB)
+#define ACL_TAGS_NAMED (ACL_TAG_USER | ACL_TAG_GROUP)
+#define ACL_TAGS_BASIC (ACL_TAG_OWNER | ACL_TAG_OWNING_GROUP | ACL_TAG_OTHER)
 
 /* The first that matches counts. A name with none of these is kept whole, under index 0. */
 static const struct {
@@ -37,28 +42,34 @@ static const char *cut_prefix(const char *name, uint8_t *index)
 	return name;
 }
 
-/* The disk's form is never the longer one, so this works in place. */
+/*
+ * The disk's form is never the longer one, so this works in place. Linux counts its entries from
+ * its size and goes through them in order, so it takes only a complete, sorted list.
+ */
 static bool compact_acl(uint8_t *value, uint32_t *size)
 {
-	uint32_t kept = sizeof(le32);
+	uint32_t kept = sizeof(le32), tags = 0;
 
 	if (*size < kept || (*size - kept) % sizeof(struct acl_entry) ||
 	    get32(*(le32 *)value) != ACL_CALL_VERSION)
 		return false;
 	put32((le32 *)value, ACL_DISK_VERSION);
 	for (uint32_t at = kept; at < *size; at += sizeof(struct acl_entry)) {
-		uint32_t tag = get16(((struct acl_entry *)(value + at))->tag);
-		uint32_t length = tag == ACL_TAG_USER || tag == ACL_TAG_GROUP
-					  ? sizeof(struct acl_entry)
-					  : offsetof(struct acl_entry, id);
+		const struct acl_entry *entry = (struct acl_entry *)(value + at);
+		uint32_t tag = get16(entry->tag), named = tag & ACL_TAGS_NAMED;
+		uint32_t length = named ? sizeof(*entry) : offsetof(struct acl_entry, id);
 
-		if (!is_power_of_two(tag) || tag > ACL_TAG_OTHER)
+		/* The tags rise, and only users and groups come more than once. */
+		if (!is_power_of_two(tag) || tag > ACL_TAG_OTHER || tags >= tag + named ||
+		    get16(entry->permissions) > 7)
 			return false;
+		tags |= tag;
 		memmove(value + kept, value + at, length);
 		kept += length;
 	}
 	*size = kept;
-	return true;
+	return !tags || ((tags & ACL_TAGS_BASIC) == ACL_TAGS_BASIC &&
+			 (!(tags & ACL_TAGS_NAMED) || (tags & ACL_TAG_MASK)));
 }
 
 static int compare_attributes(const void *left, const void *right)
@@ -81,7 +92,7 @@ errcode_t attributes_add(attribute_vec *list, struct arena *arena, const char *n
 
 	if (attribute.index == XATTR_INDEX_SYSTEM && !strcmp(rest, INLINE_DATA_NAME))
 		return 0; /* that is how the source stored the file, and no part of it */
-	if (!*name || strlen(rest) > UINT8_MAX || size > XATTR_VALUE_MAX ||
+	if (!*name || strlen(name) > CALL_NAME_MAX || size > CALL_VALUE_MAX ||
 	    list->count == ATTRIBUTES_MAX)
 		return fail(E2C_INVALID, _("Its extended attribute \"%s\" cannot be stored."),
 			    name);

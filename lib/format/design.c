@@ -5,12 +5,14 @@
 #include "csum/csum.h"
 #include "disk/group.h"
 #include "disk/inode.h"
+#include "disk/orphan.h"
 #include "format/profile.h"
 #include "fs/mmp.h"
 #include "journal/create.h"
 
 #define USUAL_CLUSTER_BLOCKS 16U
-#define ORPHAN_BLOCKS_MAX 512U /* the kernel mounts no larger one */
+#define CLUSTER_SIZE_MAX (256 * MIB)
+#define FAST_BLOCKS_MAX (512U << 10) /* Linux lists them in one allocation of at most 4 MiB */
 #define PERIODIC_MOUNTS 20U
 #define PERIODIC_SECONDS (180U * 24 * 60 * 60)
 #define ENCRYPTION_AES_256_XTS 1U
@@ -53,9 +55,12 @@ static errcode_t choose_units(struct design *design, const struct request *reque
 	if (has_feature(super, FEAT_BIGALLOC))
 		cluster = tuning->cluster_size.given ? tuning->cluster_size.value
 						     : block * USUAL_CLUSTER_BLOCKS;
-	if (!is_power_of_two(cluster) || cluster < block || cluster > GIB / 2)
+	if (!is_power_of_two(cluster) || cluster < block || cluster > CLUSTER_SIZE_MAX)
 		return fail(E2C_INVALID, _("The cluster size must be a power of two from the block "
-					   "size to 512 MiB."));
+					   "size to 256 MiB."));
+	/* Linux wants the first data block to be 0 for the feature, and 1 for this size. */
+	if (has_feature(super, FEAT_BIGALLOC) && cluster == BLOCK_SIZE_MIN)
+		return fail(E2C_INVALID, _("With bigalloc, a cluster must have 2 KiB or more."));
 	if (!is_power_of_two(inode) || inode < INODE_BASE_SIZE || inode > MIN(block, INT16_MAX + 1))
 		return fail(E2C_INVALID,
 			    _("The inode size must be a power of two from 128 to the block size."));
@@ -96,10 +101,22 @@ static errcode_t check_journal_wishes(const struct design *design, const struct 
 	if (request->journal_block_at + request->journal_bytes_at / block >=
 	    super_blocks(&design->super))
 		return fail(E2C_NO_SPACE, _("The journal's location lies beyond the file system."));
-	if (request->orphan_bytes > (uint64_t)ORPHAN_BLOCKS_MAX * block)
+	if (request->orphan_bytes > (uint64_t)ORPHAN_FILE_BLOCKS_MAX * block)
 		return fail(E2C_INVALID, _("The orphan file cannot have more than %u blocks."),
-			    ORPHAN_BLOCKS_MAX);
+			    ORPHAN_FILE_BLOCKS_MAX);
 	return 0;
+}
+
+/*
+ * For each change, Linux sets aside records to revoke every block of 8 clusters, at 8 bytes each.
+ * A transaction may fill a third of the log, and this keeps those to half of that.
+ */
+static uint64_t least_log_for_clusters(const struct design *design)
+{
+	const struct disk_super *super = &design->super;
+	uint32_t bits = get32(super->s_log_cluster_size) - get32(super->s_log_block_size);
+
+	return (UINT64_C(8) * 8 * 3 * 2 << bits) / design_block_size(design);
 }
 
 static errcode_t choose_journal(struct design *design, const struct request *request)
@@ -107,6 +124,7 @@ static errcode_t choose_journal(struct design *design, const struct request *req
 	struct disk_super *super = &design->super;
 	uint32_t usual = journal_default_blocks(super_blocks(super));
 	uint64_t blocks = request->journal_mib * MIB / design_block_size(design), fast = 0;
+	uint64_t least = least_log_for_clusters(design);
 
 	if (!has_feature(super, FEAT_HAS_JOURNAL) || request->external_journal)
 		return 0;
@@ -121,10 +139,32 @@ static errcode_t choose_journal(struct design *design, const struct request *req
 			       ? div_round_up(request->fast_commit_kib * KIB,
 					      design_block_size(design))
 			       : journal_default_fast_blocks(MAX(usual, JBD2_BLOCKS_MIN));
-	blocks = blocks ? blocks : usual;
+	if (fast > FAST_BLOCKS_MAX)
+		return fail(E2C_INVALID, _("The fast commit area cannot have more than %u blocks."),
+			    FAST_BLOCKS_MAX);
+	blocks = blocks ? blocks : MAX(usual, least);
+	if (blocks < least)
+		return fail(E2C_INVALID,
+			    _("With clusters of this size, a journal needs %" PRIu64
+			      " blocks or more."),
+			    least);
 	design->journal_blocks = (uint32_t)blocks;
 	design->fast_commit_blocks = (uint32_t)fast;
 	return check_journal_size(blocks < JBD2_BLOCKS_MIN ? blocks : blocks + fast);
+}
+
+errcode_t journal_device_admit(const struct disk_super *label)
+{
+	uint32_t block = BLOCK_SIZE_MIN << get32(label->s_log_block_size);
+	/* The blocks before the journal's own superblock do not count. */
+	uint32_t least = SUPER_OFFSET / block + 1 + JBD2_BLOCKS_MIN;
+
+	if (super_blocks(label) >= least)
+		return 0;
+	return fail(E2C_INVALID,
+		    _("An external journal needs %" PRIu32
+		      " blocks or more, and this one has %" PRIu64 "."),
+		    least, super_blocks(label));
 }
 
 static errcode_t size_journal_device(struct design *design, const struct request *request)
@@ -137,7 +177,7 @@ static errcode_t size_journal_device(struct design *design, const struct request
 	put32(&super->s_blocks_per_group, MIN(8 * block, UINT16_MAX / 8 * 8));
 	super->s_clusters_per_group = super->s_blocks_per_group;
 	/* A large device is a fine home for a journal, however little of it the kernel fills. */
-	return blocks > INT32_MAX || blocks < JBD2_BLOCKS_MIN ? check_journal_size(blocks) : 0;
+	return blocks > INT32_MAX ? check_journal_size(blocks) : journal_device_admit(super);
 }
 
 static void copy_text(uint8_t *field, size_t size, const char *text)

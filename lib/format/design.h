@@ -18,6 +18,9 @@ struct design {
  */
 errcode_t design_make(struct design *design, const struct request *request, uint64_t inodes_min);
 
+/* Refuses an external journal that is too short for Linux. `label` is its ext4 superblock. */
+errcode_t journal_device_admit(const struct disk_super *label);
+
 static inline uint32_t design_block_size(const struct design *design)
 {
 	return BLOCK_SIZE_MIN << get32(design->super.s_log_block_size);

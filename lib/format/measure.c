@@ -10,14 +10,9 @@
 
 static uint64_t largest_file(const struct volume *vol)
 {
-	uint64_t fanout = vol->geo.block_size / sizeof(le32), blocks = UINT32_MAX;
-	uint64_t countable = (uint64_t)UINT32_MAX * 512 >> vol->geo.block_bits;
-
-	if (!volume_has(vol, FEAT_EXTENT))
-		blocks = MIN(blocks, DIRECT_BLOCKS + fanout * (1 + fanout * (1 + fanout)));
-	if (!volume_has(vol, FEAT_HUGE_FILE)) /* i_blocks must have room for indirect blocks too */
-		blocks = MIN(blocks, countable - countable / (fanout - 1) - 2);
-	return block_offset(&vol->geo, blocks);
+	/* A block map of large blocks reaches further than a block's number does. */
+	return MIN(inode_size_limit(&vol->super, volume_has(vol, FEAT_EXTENT)),
+		   block_offset(&vol->geo, UINT32_MAX));
 }
 
 static errcode_t check_limits(const struct volume *vol, const struct node *node)

@@ -38,8 +38,9 @@ static uint32_t orphan_blocks(const struct plan *plan)
 
 	if (!volume_has(&plan->vol, FEAT_ORPHAN_FILE))
 		return 0;
-	return blocks ? (uint32_t)(clusters_for(geo, blocks) << geo->cluster_bits)
-		      : orphan_file_default_blocks(geo);
+	blocks = blocks ? clusters_for(geo, blocks) << geo->cluster_bits
+			: orphan_file_default_blocks(geo);
+	return (uint32_t)MIN(blocks, ORPHAN_FILE_BLOCKS_MAX); /* a cluster may have more */
 }
 
 /* Sets aside the large hidden files. What the small ones take shows only when they are made. */

@@ -207,6 +207,14 @@ static errcode_t write_file_system(struct plan *plan, struct device *dev, struct
 	return err;
 }
 
+static errcode_t admit_journal(struct device *journal)
+{
+	struct disk_super label;
+	errcode_t err = device_read(journal, SUPER_OFFSET, &label, sizeof(label));
+
+	return err ? err : journal_device_admit(&label);
+}
+
 errcode_t format_write(struct plan *plan, struct device *dev, struct device *journal)
 {
 	struct volume *vol = &plan->vol;
@@ -214,6 +222,8 @@ errcode_t format_write(struct plan *plan, struct device *dev, struct device *jou
 	errcode_t err = runtime_poll(plan->tree->runtime);
 
 	device_set_geometry(dev, design_block_size(&plan->design), dev->size);
+	if (!err && journal)
+		err = admit_journal(journal);
 	if (!err)
 		err = clear_device(plan, dev, &blank);
 	if (err)

@@ -128,8 +128,8 @@ errcode_t mapping_fit_size(const struct volume *vol, const struct inode *inode, 
 		return 0;
 	end = block_offset(&vol->geo,
 			   (uint64_t)runs->at[count - 1].logical + runs->at[count - 1].count);
-	/* These two must be written throughout, and their sizes tell a user nothing. */
-	if (inode_type(inode->raw) == TYPE_DIR || inode->ino == get32(vol->super.s_journal_inum)) {
+	/* A journal is written throughout, and its own superblock says how much of it counts. */
+	if (inode->ino == get32(vol->super.s_journal_inum)) {
 		inode_set_size(inode->raw, MAX(size, end));
 		return 0;
 	}

@@ -52,10 +52,9 @@ errcode_t swap_commit(struct swap *swap);
 void swap_release(struct swap *swap);
 
 /*
- * e2fsck lets a file have one written block past its size, and a directory a few, except below an
- * extent index: there it drops the whole extent. Call this before a tree is sized for runs that an
- * inode keeps. It changes the runs or the size in memory, and nothing that a reader of the file
- * sees.
+ * e2fsck lets a file have one written block past its size, except below an extent index: there it
+ * drops the whole extent. Call this before a tree is sized for runs that an inode keeps. It changes
+ * the runs or the size in memory, and nothing that a reader of the file sees.
  */
 errcode_t mapping_fit_size(const struct volume *vol, const struct inode *inode, run_vec *runs);
 

@@ -169,6 +169,12 @@ test_impossible_requests_are_refused() {
 		xfs -t xfs 8M
 		beyond -J location=9M 8M
 		orphan.file -O orphan_file -E orphan_file_size=1M 8M
+		2.KiB -O bigalloc -b 1024 -C 1024 8M
+		256.MiB -O bigalloc -b 1024 -g 256 -C 512M 8G
+		fast.commit -b 1024 -O fast_commit -J fast_commit_size=600000 2G
+		needs.24576.blocks -O bigalloc -b 1024 -C 64M -J size=16 1G
+		1025.blocks -O journal_dev -b 4096 4M
+		1026.blocks -O journal_dev -b 1024 1025k
 		hold.files -O journal_dev -d . 8M
 		revision -r 0 8M
 		-c -c 8M
@@ -224,6 +230,22 @@ test_undo_brings_the_old_one_back() {
 	expect_clean disk.img
 	e2undo undo disk.img
 	cmp disk.img before.img
+}
+
+test_an_orphan_file_stays_within_what_linux_loads() {
+	local size
+	for size in '' ,orphan_file_size=64k; do
+		mke2csum -qF -b 4096 -O orphan_file,bigalloc -C 16M -E "lazy_journal_init$size" disk.img 1G
+		expect_clean disk.img
+		expect_status 0 debugfs -R "stat <$(super_field disk.img 'Orphan file inode')>" disk.img
+		expect_output 'Size: 2097152$'
+	done
+}
+
+test_an_external_journal_that_linux_finds_too_short_is_refused() {
+	make_image journal.img 4M -O journal_dev -b 4096
+	make_image disk.img 8M
+	expect_refusal disk.img '1025 blocks' mke2csum -F -J device=journal.img disk.img
 }
 
 test_external_journal() {

@@ -181,6 +181,29 @@ test_bad_archives_are_refused() {
 	expect_refusal disk.img 'Cannot open missing' mke2csum -F -d missing disk.img
 }
 
+# archive_with KEY VALUE: odd.tar, whose one file has that pax record.
+archive_with() {
+	touch file
+	tar --format=posix --pax-option="$1:=$2" -cf odd.tar file
+}
+
+test_attributes_that_linux_could_not_read_are_refused() {
+	local acl
+	need_archives
+	make_image disk.img 4M
+	for acl in 'user::rw- user:5:r-- group::r-- other::r--' 'user:5:r-- mask::r--'; do
+		archive_with "SCHILY.acl.$([[ $acl == user::* ]] && echo access || echo default)" "${acl// /$'\n'}"
+		expect_refusal disk.img 'list is malformed' mke2csum -F -d odd.tar disk.img
+	done
+	archive_with SCHILY.xattr.user.large "$(printf %065537d 0)"
+	expect_refusal disk.img 'cannot be stored' mke2csum -F -O ea_inode -d odd.tar disk.img
+	archive_with "LIBARCHIVE.xattr.user.$(printf %0251d 0)" eA
+	expect_refusal disk.img 'cannot be stored' mke2csum -F -d odd.tar disk.img
+	archive_with SCHILY.xattr.user.large "$(printf %065536d 0)"
+	expect_status 0 mke2csum -F -O ea_inode -d odd.tar disk.img
+	expect_clean disk.img
+}
+
 test_a_pipe_is_read_to_its_end() {
 	need_archives
 	echo hello >file

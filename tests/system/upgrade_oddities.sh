@@ -28,21 +28,15 @@ test_a_block_past_the_size_stays_out_of_a_written_extent() {
 	expect_files checked.img before
 }
 
-test_a_journal_and_a_directory_grow_over_their_spare_blocks() {
-	mkdir -p tree/dir
-	scatter tree/gaps 8
-	make_image disk.img 4M -t ext3 -d tree
-	edit_image disk.img 'sif <8> bmap[1024] 4000' 'ssv prealloc_dir_blocks 2' \
-		$'expand_dir dir\nwrite tree/gaps gap'{1..6} 'sif dir size 5120'
+test_an_old_journal_grows_over_its_spare_block() {
+	make_image disk.img 4M -t ext3
+	edit_image disk.img 'sif <8> bmap[1024] 4000'
 	expect_status 1 e2fsck -fy disk.img # for the counts
 	edit_image disk.img 'sif <8> size 1048576'
-	expect_clean disk.img
-	expect_status 0 tune2csum --upgrade disk.img
-	expect_clean disk.img
+	list_files disk.img >before
+	converts --upgrade
 	expect_equal "$(block_offset disk.img '<8>' 1024)" $((4000 * 1024))
-	expect_status 0 debugfs -R 'stat dir' disk.img
-	expect_output 'Size: 7168'
-	expect_output ETB
+	exercise_image disk.img
 }
 
 test_a_moved_file_may_get_an_index_with_a_block_past_its_size() {
