@@ -60,6 +60,12 @@ static uint32_t checksum_of(const struct disk_fence *fence)
 	return crc32c(UINT32_MAX, fence, offsetof(struct disk_fence, checksum));
 }
 
+/* The layout is the same. A release that lacks a job must know that it is too old for the state. */
+static uint16_t version_of(uint32_t job_mask)
+{
+	return job_mask & FENCE_CHECKSUMS ? 2 : 1;
+}
+
 errcode_t fence_read(const struct disk_super *super, struct fence_state *state)
 {
 	const struct disk_fence *fence = stored_in(super);
@@ -67,7 +73,7 @@ errcode_t fence_read(const struct disk_super *super, struct fence_state *state)
 	if (!is_ours(fence))
 		return fail(E2C_UNSUPPORTED,
 			    _("The file system has the unsupported feature FEATURE_I31."));
-	if (get16(fence->version) != FENCE_VERSION)
+	if (get16(fence->version) != version_of(get16(fence->jobs)))
 		return fail(E2C_UNSUPPORTED,
 			    _("An interrupted job left a state of version %" PRIu16
 			      ", which only a newer e2csumprogs can finish."),
@@ -96,7 +102,7 @@ static void store(struct disk_super *super, const struct fence_state *state)
 	struct disk_fence fence;
 
 	memcpy(fence.magic, FENCE_MAGIC, sizeof(fence.magic));
-	put16(&fence.version, FENCE_VERSION);
+	put16(&fence.version, version_of(state->jobs));
 	put16(&fence.jobs, (uint16_t)state->jobs);
 	memcpy(fence.features, state->features, sizeof(fence.features));
 	memcpy(fence.uuid, state->uuid, UUID_SIZE);

@@ -9,8 +9,6 @@
 #include "base/vec.h"
 #include "fs/volume.h"
 
-#define FENCE_VERSION 1U
-
 enum fence_job {
 	FENCE_WIDEN = 1,
 	FENCE_NARROW = 2,
