@@ -37,6 +37,8 @@ ROW(SUPER_TWO_JOURNALS, "super_two_journals", DAMAGE, SUPER, true,
     N_("the superblock names an external journal beside the one in inode {ino}"))
 ROW(SUPER_UNKNOWN_FEATURE, "super_unknown_feature", NOTE, NONE, true,
     N_("the compatible feature {feature} is not known"))
+ROW(SUPER_CLUSTER_SIZE, "super_cluster_size", NOTE, NONE, true,
+    N_("clusters have {found} bytes, but Linux 6.12 mounts none over {expected}"))
 ROW(SUPER_HASH_SIGN, "super_hash_sign", NOTE, SUPER, true,
     N_("the superblock does not say whether name hashes are signed"))
 ROW(SUPER_FEATURE_MISSING, "super_feature_missing", DAMAGE, FEATURES, true,

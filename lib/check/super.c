@@ -1,6 +1,7 @@
 /* The superblock's fields, and its copies. */
 #include "check/state.h"
 
+#define CLUSTER_SIZE_MOUNTED (256 * MIB)
 #define LOG_GROUPS_PER_FLEX_LIMIT 32U
 #define LOG_GROUPS_PER_FLEX_USUAL 4U
 
@@ -44,6 +45,7 @@ static void check_sizes(struct checker *checker)
 {
 	const struct volume *vol = checker->vol;
 	const struct disk_super *super = &vol->super;
+	uint64_t cluster_size = (uint64_t)vol->geo.block_size << vol->geo.cluster_bits;
 
 	if (vol->geo.meta_bg && get32(super->s_first_meta_bg) > vol->geo.desc_blocks)
 		REPORT(checker, SUPER_FIRST_META_BG, .found = get32(super->s_first_meta_bg),
@@ -53,6 +55,10 @@ static void check_sizes(struct checker *checker)
 	if (super_reserved_blocks(super) > vol->geo.blocks / 2)
 		REPORT(checker, SUPER_RESERVED_BLOCKS, .found = super_reserved_blocks(super),
 		       .expected = vol->geo.blocks / 20);
+	/* Only a note: no repair helps, and a kernel with the earlier limit of 1 GiB mounts it. */
+	if (cluster_size > CLUSTER_SIZE_MOUNTED)
+		REPORT(checker, SUPER_CLUSTER_SIZE, .found = cluster_size,
+		       .expected = CLUSTER_SIZE_MOUNTED);
 	if (get16(super->s_desc_size) > DESC_SIZE_MAX)
 		REPORT(checker, SUPER_DESC_SIZE, .found = get16(super->s_desc_size));
 	check_extra_isize(checker, super->s_min_extra_isize);
