@@ -39,6 +39,13 @@ static errcode_t note_healed(void *context, const struct object *object,
 	return vec_push(&fsck->outcome.healed, healed);
 }
 
+static errcode_t heal_before_fast_commits(void *context)
+{
+	struct fsck *fsck = context;
+
+	return heal_volume(fsck->vol, &fsck->outcome.healed);
+}
+
 static errcode_t heal_before_orphans(void *context)
 {
 	struct fsck *fsck = context;
@@ -59,7 +66,7 @@ errcode_t fsck_recover(struct fsck *fsck)
 	bool rehearsed = unflagged && !(settings->yes && has_external_journal(fsck->vol));
 	bool live = !settings->no && !fsck->from_backup && !rehearsed;
 	const struct recover_options options = {
-		.journal = { settings->journal, live, note_healed, fsck },
+		.journal = { settings->journal, live, note_healed, heal_before_fast_commits, fsck },
 		.now = fsck->now,
 		.replay_unflagged = !settings->preen,
 		.reset_external = live && settings->yes,

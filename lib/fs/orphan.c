@@ -109,17 +109,14 @@ errcode_t orphans_exist(const struct volume *vol, bool *exist)
 	return err;
 }
 
-static errcode_t note_values(struct release *job, struct xattr_cursor cursor, bool dropped,
-			     int64_t *count)
+static errcode_t list_values(struct xattr_cursor cursor, u32_vec *values)
 {
 	struct xattr xattr;
 	errcode_t err = 0;
 
-	while (!err && xattr_next(&cursor, &xattr)) {
-		*count += xattr.value_ino != 0;
-		if (xattr.value_ino && dropped)
-			err = vec_push(&job->values, xattr.value_ino);
-	}
+	while (!err && xattr_next(&cursor, &xattr))
+		if (xattr.value_ino)
+			err = vec_push(values, xattr.value_ino);
 	return err;
 }
 
@@ -140,21 +137,34 @@ static errcode_t read_xattr_block(const struct volume *vol, uint64_t block, stru
 	return err ? err : object_trust(vol, object);
 }
 
+errcode_t inode_count_values(const struct volume *vol, const struct inode *inode, int64_t *count)
+{
+	uint64_t block = inode_xattr_block(&vol->super, inode->raw);
+	struct object object = { 0 };
+	u32_vec values = { 0 };
+	errcode_t err = block ? read_xattr_block(vol, block, &object) : 0;
+
+	if (!err && block)
+		err = list_values(xattrs_of_block(object.data, object.size), &values);
+	if (!err)
+		err = list_values(xattrs_of_inode(inode->raw, vol->geo.inode_size), &values);
+	*count = (int64_t)values.count;
+	vec_release(&values);
+	free(object.data);
+	return err;
+}
+
 /* Quota counts each value in an inode of its own against every user. */
 static errcode_t strip_xattrs(struct release *job, const struct inode *inode, int64_t *values)
 {
 	struct xattr_cursor own = xattrs_of_inode(inode->raw, job->vol->geo.inode_size);
 	uint64_t block = inode_xattr_block(&job->vol->super, inode->raw);
-	struct object object = { 0 };
-	errcode_t err = block ? read_xattr_block(job->vol, block, &object) : 0;
+	errcode_t err = inode_count_values(job->vol, inode, values);
 
 	if (!err && block)
-		err = note_values(job, xattrs_of_block(object.data, object.size), false, values);
-	if (!err && block)
 		err = vec_push(&job->xattr_blocks, block);
-	free(object.data);
 	if (!err)
-		err = note_values(job, own, true, values);
+		err = list_values(own, &job->values);
 	if (own.base)
 		memset(own.base, 0, own.size);
 	inode_set_xattr_block(inode->raw, 0);
@@ -334,7 +344,6 @@ static errcode_t drop_xattr_block(struct release *job, uint64_t block)
 	struct object object;
 	errcode_t err = read_xattr_block(job->vol, block, &object);
 	struct disk_xattr_header *header = (struct disk_xattr_header *)object.data;
-	int64_t values = 0;
 
 	if (!err && !get32(header->h_refcount))
 		err = E2C_CORRUPT;
@@ -346,7 +355,7 @@ static errcode_t drop_xattr_block(struct release *job, uint64_t block)
 		err = volume_write(job->vol, block, 1, object.data);
 	if (!err && !get32(header->h_refcount)) {
 		space_free(&job->space, block, 1);
-		err = note_values(job, xattrs_of_block(object.data, object.size), true, &values);
+		err = list_values(xattrs_of_block(object.data, object.size), &job->values);
 	}
 	free(object.data);
 	return err;
@@ -400,7 +409,7 @@ static errcode_t load_space(struct release *job)
 
 	if ((get16(vol->super.s_state) & STATE_ERRORS) || volume_has(vol, FEAT_SHARED_BLOCKS))
 		return E2C_CORRUPT;
-	err = space_load_trusted(&job->space, vol);
+	err = space_load_trusted(&job->space, vol, NULL);
 	if (!err)
 		err = bitset_init(&job->layout, vol->geo.clusters);
 	return err ? err : layout_mark(vol, &job->layout);

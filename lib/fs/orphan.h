@@ -19,6 +19,9 @@ errcode_t orphans_list(const struct volume *vol, u32_vec *inodes, uint32_t *dama
  */
 errcode_t orphans_release(struct volume *vol, int64_t now, struct orphan_report *report);
 
+/* How many of its attributes have their value in an inode. E2C_CORRUPT if their block is bad. */
+errcode_t inode_count_values(const struct volume *vol, const struct inode *inode, int64_t *count);
+
 /* Whether releasing would change more than the superblock. */
 errcode_t orphans_exist(const struct volume *vol, bool *exist);
 

@@ -54,5 +54,10 @@ errcode_t quota_set(const struct volume *vol, const struct quota_usage *usage);
  */
 errcode_t quota_write(struct space *space, enum quota_type type, const struct quota_usage *usage,
 		      int64_t now);
+/*
+ * Gives each id of `changes` a record, for quota_apply(). It overwrites the files, so it belongs in
+ * a transaction. A damaged file is left alone.
+ */
+errcode_t quota_add_ids(struct space *space, const struct quota_usage *changes);
 
 #endif

@@ -100,19 +100,22 @@ static errcode_t add_new_ids(struct quota_file *file, enum quota_type type,
 	return err ? err : vec_sort_by_key(&file->records);
 }
 
+/* Without `usage`, the records keep their figures. */
 static errcode_t build_image(struct quota_file *file, enum quota_type type,
 			     const struct quota_usage *usage, struct image *image)
 {
-	errcode_t err = add_new_ids(file, type, usage);
+	errcode_t err = 0;
 
 	for (uint32_t block = 0; !err && block < QUOTA_ROOT_BLOCK;)
 		err = add_block(image, &block);
 	for (size_t i = 0; !err && i < file->records.count; i++) {
 		struct quota_record *record = &file->records.at[i];
 		const struct quota_tally *tally =
-			quota_usage_find(usage, type, (uint32_t)record->id);
+			usage ? quota_usage_find(usage, type, (uint32_t)record->id) : NULL;
 
-		quota_record_set_usage(record, tally ? tally->bytes : 0, tally ? tally->inodes : 0);
+		if (usage)
+			quota_record_set_usage(record, tally ? tally->bytes : 0,
+					       tally ? tally->inodes : 0);
 		err = add_record(image, record);
 	}
 	if (!err)
@@ -202,6 +205,8 @@ errcode_t quota_write(struct space *space, enum quota_type type, const struct qu
 			     " as a quota file, but it is not one"),
 			   old.inode.ino);
 	if (!err)
+		err = add_new_ids(&old, type, usage);
+	if (!err)
 		err = build_image(&old, type, usage, &image);
 	if (!err)
 		err = inode_create(space->vol, old.inode.ino, QUOTA_FILE_MODE, now, &inode);
@@ -210,5 +215,43 @@ errcode_t quota_write(struct space *space, enum quota_type type, const struct qu
 	inode_release(&inode);
 	vec_release(&image.bytes);
 	quota_file_release(&old);
+	return err;
+}
+
+/* The new file may take the blocks of the old one. */
+static errcode_t rewrite_in_place(struct space *space, enum quota_type type,
+				  struct quota_file *file)
+{
+	const struct quota_file emptied = { .inode = file->inode };
+	struct image image = { 0 };
+	errcode_t err = build_image(file, type, NULL, &image);
+
+	space_free_mapping(space, &file->mapping);
+	if (!err)
+		err = replace_file(space, &emptied, &file->inode, &image);
+	if (err && space_take_mapping(space, &file->mapping))
+		err = ENOMEM;
+	vec_release(&image.bytes);
+	return err;
+}
+
+errcode_t quota_add_ids(struct space *space, const struct quota_usage *changes)
+{
+	errcode_t err = 0;
+
+	for (enum quota_type type = 0; !err && type < QUOTA_TYPES; type++) {
+		struct quota_file file;
+		size_t known;
+
+		if (!changes->tallies[type].count)
+			continue;
+		err = quota_file_load(space->vol, type, &file);
+		known = file.records.count;
+		if (!err && !file.damaged)
+			err = add_new_ids(&file, type, changes);
+		if (!err && file.records.count > known)
+			err = rewrite_in_place(space, type, &file);
+		quota_file_release(&file);
+	}
 	return err;
 }

@@ -65,11 +65,8 @@ static errcode_t bitmap_trust(const struct space *space, enum csum_kind kind, ui
 static errcode_t group_trust(const struct space *space, uint32_t group, uint8_t *bitmap)
 {
 	struct group stored = group_get(space->vol, group), counted = space_group(space, group);
-	struct object desc = desc_object(space->vol, group);
-	errcode_t err = object_trust(space->vol, &desc);
+	errcode_t err = bitmap_trust(space, KIND_BLOCK_BITMAP, group, bitmap);
 
-	if (!err)
-		err = bitmap_trust(space, KIND_BLOCK_BITMAP, group, bitmap);
 	if (!err)
 		err = bitmap_trust(space, KIND_INODE_BITMAP, group, bitmap);
 	if (!err && (stored.free_clusters != counted.free_clusters ||
@@ -79,7 +76,23 @@ static errcode_t group_trust(const struct space *space, uint32_t group, uint8_t 
 	return err;
 }
 
-errcode_t space_load_trusted(struct space *space, struct volume *vol)
+static errcode_t admit_group(struct space *space, uint32_t group, uint8_t *bitmap, bool *doubted)
+{
+	const struct geometry *geo = &space->vol->geo;
+	struct object desc = desc_object(space->vol, group);
+	errcode_t err = object_trust(space->vol, &desc);
+
+	if (err)
+		return err;
+	err = group_trust(space, group, bitmap);
+	if (err != E2C_CORRUPT || !doubted)
+		return err;
+	*doubted = true;
+	return bitset_set(&space->clusters, (uint64_t)group * geo->clusters_per_group,
+			  group_clusters(geo, group));
+}
+
+errcode_t space_load_trusted(struct space *space, struct volume *vol, bool *doubted)
 {
 	errcode_t err = space_load(space, vol);
 	uint8_t *bitmap;
@@ -89,7 +102,7 @@ errcode_t space_load_trusted(struct space *space, struct volume *vol)
 	bitmap = malloc(vol->geo.block_size);
 	err = bitmap ? 0 : ENOMEM;
 	for (uint32_t group = 0; !err && group < vol->geo.groups; group++)
-		err = group_trust(space, group, bitmap);
+		err = admit_group(space, group, bitmap, doubted);
 	if (err)
 		space_release(space);
 	free(bitmap);

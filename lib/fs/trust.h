@@ -12,8 +12,11 @@ errcode_t inode_read_trusted(const struct volume *vol, uint32_t ino, struct inod
 /* Verifies the inode too. */
 errcode_t mapping_load_trusted(const struct volume *vol, const struct inode *inode,
 			       struct mapping *mapping);
-/* Also refuses bitmaps that disagree with their descriptors' counts. */
-errcode_t space_load_trusted(struct space *space, struct volume *vol);
+/*
+ * Also refuses bitmaps that disagree with their descriptors' counts. Unless `doubted` is NULL, a
+ * bad bitmap only sets it, and all the clusters of that group count as taken.
+ */
+errcode_t space_load_trusted(struct space *space, struct volume *vol, bool *doubted);
 /* Whether any cluster of the runs is in the set. */
 bool runs_touch(const struct geometry *geo, const run_vec *runs, const struct bitset *clusters);
 

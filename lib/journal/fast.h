@@ -9,14 +9,21 @@
 #include "fs/quota.h"
 #include "journal/internal.h"
 
+#define LAYOUT_FLAGS (INODE_EXTENTS | INODE_INDEX | INODE_INLINE_DATA)
+
+/* An inode, which may pass from one file to the next. */
 struct fast_file {
 	struct inode old, now; /* `old` is all zeros if the inode was free */
 	struct mapping old_mapping, mapping;
-	struct dir_contents contents; /* of a directory, once `listed` */
-	int64_t links;		      /* the old count, plus the names gained */
-	bool in_use;		      /* a free inode comes into use only with a record of it */
-	bool was_in_use, reused;
-	bool listed, renamed, remapped;
+	run_vec recent; /* while `nameless`: what was mapped since the last record of the inode */
+	/* Of a directory, once `listed`: the old names that stay, those that go, and the new. */
+	struct dir_contents kept, removed, added;
+	int64_t links; /* the old count, plus the names gained */
+	bool in_use;   /* a free inode comes into use only with a record of it */
+	bool nameless; /* its file has no name, so what is logged next may be of a new file */
+	bool was_in_use, reused, listed;
+	bool remapped;	/* it needs a new tree */
+	bool rewritten; /* a directory that needs all its blocks anew */
 };
 
 struct fast_state {
@@ -24,15 +31,40 @@ struct fast_state {
 	struct space space;
 	struct map places; /* from inode numbers to files */
 	VEC(struct fast_file *) files;
+	int64_t time; /* the latest ctime that was logged */
+	bool doubted; /* a bitmap is damaged */
 	bool inexact; /* the outcome needs a full check */
 };
 
-/* E2C_CORRUPT means that this record cannot be played. */
+/* E2C_CORRUPT if it is damaged, or no file that a fast commit may change. */
+errcode_t fast_file_get(struct fast_state *state, uint32_t ino, struct fast_file **file);
+/* E2C_CORRUPT means that this record cannot be played, or not in full. */
 errcode_t fast_play(struct fast_state *state, const struct log_record *record);
 /* Loads the names that a directory had. */
 errcode_t fast_list(const struct fast_state *state, struct fast_file *dir);
 void drop_inline_attribute(struct disk_inode *inode, uint32_t inode_size);
 void fast_state_release(struct fast_state *state);
+
+/* A logged i_block points into trees that were never written. */
+static inline void keep_layout(struct disk_inode *raw, const struct disk_inode *former)
+{
+	memcpy(raw->i_block, former->i_block, INODE_BLOCK_BYTES);
+	put32(&raw->i_flags,
+	      (get32(raw->i_flags) & ~LAYOUT_FLAGS) | (get32(former->i_flags) & LAYOUT_FLAGS));
+}
+
+/* Where to look for free blocks for a file. */
+static inline uint64_t fast_goal(const struct volume *vol, const struct fast_file *file)
+{
+	return file->old_mapping.runs.count
+		       ? file->old_mapping.runs.at[0].physical
+		       : group_first_block(&vol->geo, group_of_inode(&vol->geo, file->now.ino));
+}
+
+/* Works out what follows from the records although none says it. Writes nothing. */
+errcode_t fast_conclude(struct fast_state *state);
+/* Writes a directory's changed blocks, and brings its runs, size and flags up to date in memory. */
+errcode_t fast_store_names(struct fast_state *state, struct fast_file *dir);
 /* A transaction_fn, whose context is the state. */
 errcode_t fast_store(void *context, struct device *direct);
 

@@ -5,6 +5,7 @@
 #define RECORD_HEADER ((uint32_t)sizeof(struct disk_fast_record))
 /* The kernel falls back on a full commit long before one fast commit is this large. */
 #define GROUP_BYTES_MAX (64 * MIB)
+#define GAPS_MAX 256U /* each is a block at least */
 
 /* The shortest and the longest value of each tag. */
 static const struct {
@@ -152,22 +153,24 @@ static bool starts_with_head(struct reader *reader)
 	struct log_record record = record_at(reader, 0);
 	const struct disk_fast_head *head = (const void *)record.value;
 
-	return record.tag == FAST_HEAD && !get32(head->fc_features) &&
-	       get32(head->fc_tid) == reader->sequence;
+	return record.tag == FAST_HEAD && get32(head->fc_tid) == reader->sequence;
 }
 
-static errcode_t walk_group(struct reader *reader, bool first, log_visit_fn *visit, void *context)
+/* Clears `whole` if the group is not, or is another transaction's. */
+static errcode_t walk_group(struct reader *reader, bool first, log_visit_fn *visit, void *context,
+			    bool *whole)
 {
 	errcode_t err = load_group(reader);
 	struct log_record tail;
 
+	*whole = false;
 	if (err)
-		return err;
+		return err == E2C_STOP ? 0 : err;
 	if (first && (reader->flags & LOG_OLD))
 		reader->sequence = tail_sequence(reader);
 	tail = verify_group(reader);
 	if (tail_sequence(reader) != reader->sequence || (first && !starts_with_head(reader)))
-		return E2C_STOP;
+		return 0;
 	for (uint32_t at = reader->start; !err && at < reader->tail;) {
 		struct log_record record = record_at(reader, at);
 
@@ -177,7 +180,8 @@ static errcode_t walk_group(struct reader *reader, bool first, log_visit_fn *vis
 	if (!err)
 		err = visit(context, &tail);
 	reader->start = reader->tail + RECORD_HEADER + tail.value_size;
-	return !err && csum_failed(tail.csum) ? E2C_STOP : err;
+	*whole = !csum_failed(tail.csum);
+	return err;
 }
 
 errcode_t fast_walk(const struct journal *journal, uint32_t flags, uint32_t sequence,
@@ -187,12 +191,15 @@ errcode_t fast_walk(const struct journal *journal, uint32_t flags, uint32_t sequ
 				 .flags = flags,
 				 .sequence = sequence,
 				 .position = journal->end + 1 };
+	uint32_t gaps_left = flags & LOG_PAST_GAPS ? GAPS_MAX : 1;
 	errcode_t err = 0;
 
-	for (bool first = true; !err; first = false) {
-		err = walk_group(&reader, first, visit, context);
-		if (reader.start == reader.bytes.count) {
-			reader.position += reader.start / journal_block_size(journal);
+	for (bool first = true, whole; !err && gaps_left; first = false) {
+		err = walk_group(&reader, first, visit, context, &whole);
+		gaps_left -= !whole;
+		if (!whole || reader.start == reader.bytes.count) {
+			reader.position +=
+				(uint32_t)(reader.bytes.count / journal_block_size(journal));
 			reader.bytes.count = reader.start = 0;
 		}
 	}

@@ -1,7 +1,25 @@
-/* Playing fast commit records on the model. Nothing here writes. */
+/*
+ * Playing fast commit records on the model. Nothing here writes.
+ *
+ * A fast commit holds the names that came and went, in their order, and then the ranges and the
+ * inode of each changed file as they were at the commit. A creation has that inode and its ranges
+ * before it too. All that was to be logged of a file, except for its links and unlinks, is
+ * withdrawn if the file is gone before the commit.
+ */
 #include "fs/trust.h"
 #include "fs/xattr.h"
 #include "journal/fast.h"
+
+static bool is_allocated(const struct fast_state *state, const struct inode *inode)
+{
+	const struct volume *vol = state->vol;
+
+	if (!state->doubted)
+		return bitset_test(&state->space.inodes, inode->ino - 1);
+	return (inode->ino - 1) % vol->geo.inodes_per_group <
+		       group_used_slots(vol, group_of_inode(&vol->geo, inode->ino)) &&
+	       get16(inode->raw->i_links_count);
+}
 
 static errcode_t load_file(const struct fast_state *state, uint32_t ino, struct fast_file *file)
 {
@@ -12,17 +30,26 @@ static errcode_t load_file(const struct fast_state *state, uint32_t ino, struct 
 		err = inode_read(vol, ino, &file->now);
 	if (err)
 		return err;
-	if (!bitset_test(&state->space.inodes, ino - 1)) {
+	if (!is_allocated(state, &file->old)) {
+		file->nameless = true;
 		memset(file->old.raw, 0, vol->geo.inode_size);
 		memset(file->now.raw, 0, vol->geo.inode_size);
 		return 0;
 	}
 	file->in_use = file->was_in_use = true;
 	file->links = get16(file->old.raw->i_links_count);
+	file->nameless = !file->links || inode_has_flag(file->old.raw, INODE_EA_VALUE);
 	err = mapping_load_trusted(vol, &file->old, &file->old_mapping);
 	return err ? err
 		   : vec_append(&file->mapping.runs, file->old_mapping.runs.at,
 				file->old_mapping.runs.count);
+}
+
+static void forget_names(struct fast_file *dir)
+{
+	dir_contents_release(&dir->kept);
+	dir_contents_release(&dir->removed);
+	dir_contents_release(&dir->added);
 }
 
 static void free_file(struct fast_file *file)
@@ -31,7 +58,8 @@ static void free_file(struct fast_file *file)
 	inode_release(&file->now);
 	mapping_release(&file->old_mapping);
 	mapping_release(&file->mapping);
-	dir_contents_release(&file->contents);
+	vec_release(&file->recent);
+	forget_names(file);
 	free(file);
 }
 
@@ -44,10 +72,9 @@ void fast_state_release(struct fast_state *state)
 	space_release(&state->space);
 }
 
-static errcode_t get_file(struct fast_state *state, le32 number, struct fast_file **file)
+errcode_t fast_file_get(struct fast_state *state, uint32_t ino, struct fast_file **file)
 {
 	const struct volume *vol = state->vol;
-	uint32_t ino = get32(number);
 	const uint64_t *place = map_find(&state->places, ino);
 	errcode_t err;
 
@@ -55,7 +82,8 @@ static errcode_t get_file(struct fast_state *state, le32 number, struct fast_fil
 		*file = state->files.at[*place];
 		return 0;
 	}
-	if ((ino < vol->geo.first_ino && ino != INO_ROOT) || inode_is_system_file(vol, ino))
+	if ((ino < vol->geo.first_ino && ino != INO_ROOT) || ino > vol->geo.inodes ||
+	    inode_is_system_file(vol, ino))
 		return E2C_CORRUPT;
 	*file = vec_reserve(&state->files, 1) ? NULL : calloc(1, sizeof(**file));
 	if (!*file)
@@ -71,9 +99,9 @@ static errcode_t get_file(struct fast_state *state, le32 number, struct fast_fil
 }
 
 /* Makes [first, end) a hole, and puts `fill`, if there is one, in it. */
-static errcode_t remap(struct fast_file *file, uint64_t first, uint64_t end, const struct run *fill)
+static errcode_t splice(run_vec *runs, uint64_t first, uint64_t end, const struct run *fill)
 {
-	run_vec *runs = &file->mapping.runs, result = { 0 };
+	run_vec result = { 0 };
 	errcode_t err = vec_reserve(&result, runs->count + 2);
 
 	for (size_t i = 0; !err && i < runs->count && runs->at[i].logical < first; i++) {
@@ -97,34 +125,36 @@ static errcode_t remap(struct fast_file *file, uint64_t first, uint64_t end, con
 	}
 	vec_release(runs);
 	*runs = result;
-	file->remapped = true;
 	return err;
 }
 
-static errcode_t play_add_range(struct fast_state *state, const struct disk_fast_add_range *range)
+static errcode_t remap(struct fast_file *file, uint64_t first, uint64_t end, const struct run *fill)
 {
-	struct run run = extent_run((const struct disk_extent *)range->fc_ex);
-	uint64_t end = (uint64_t)run.logical + run.count;
-	struct fast_file *file;
-	errcode_t err = get_file(state, range->fc_ino, &file);
-
-	if (err)
-		return err;
-	if (!run.count || end > UINT32_MAX ||
-	    !blocks_are_valid(&state->vol->geo, run.physical, run.count))
-		return E2C_CORRUPT;
-	return inode_type(file->now.raw) == TYPE_DIR ? 0 : remap(file, run.logical, end, &run);
-}
-
-static errcode_t play_delete_range(struct fast_state *state,
-				   const struct disk_fast_delete_range *range)
-{
-	uint64_t first = get32(range->fc_lblk);
-	struct fast_file *file;
-	errcode_t err = get_file(state, range->fc_ino, &file);
+	errcode_t err = file->nameless ? splice(&file->recent, first, end, fill) : 0;
 
 	if (err || inode_type(file->now.raw) == TYPE_DIR)
 		return err;
+	file->remapped = true;
+	return splice(&file->mapping.runs, first, end, fill);
+}
+
+static errcode_t play_add_range(const struct fast_state *state, struct fast_file *file,
+				const struct disk_fast_add_range *range)
+{
+	struct run run = extent_run((const struct disk_extent *)range->fc_ex);
+	uint64_t end = (uint64_t)run.logical + run.count;
+
+	if (!run.count || end > UINT32_MAX ||
+	    !blocks_are_valid(&state->vol->geo, run.physical, run.count))
+		return E2C_CORRUPT;
+	return remap(file, run.logical, end, &run);
+}
+
+static errcode_t play_delete_range(struct fast_file *file,
+				   const struct disk_fast_delete_range *range)
+{
+	uint64_t first = get32(range->fc_lblk);
+
 	return remap(file, first, first + get32(range->fc_len), NULL);
 }
 
@@ -146,41 +176,107 @@ void drop_inline_attribute(struct disk_inode *inode, uint32_t inode_size)
 }
 
 /* The inode has passed to a new file, which inherits nothing. */
-static void renew(struct fast_file *file)
+static void renew(const struct volume *vol, struct fast_file *file)
 {
-	file->mapping.runs.count = 0;
-	dir_contents_release(&file->contents);
-	file->links = 0;
+	run_vec former = file->mapping.runs;
+
+	file->mapping.runs = file->recent;
+	file->recent = former;
+	forget_names(file);
+	/* A value's one link stands for no name. */
+	file->links -= inode_has_flag(file->now.raw, INODE_EA_VALUE);
+	memset(file->now.raw, 0, vol->geo.inode_size);
+	file->reused = file->was_in_use;
 	file->listed = file->remapped = true;
 }
 
-static errcode_t play_inode(struct fast_state *state, const struct disk_fast_inode *logged,
-			    uint32_t size)
+/* What the record says of an inode whose file stays. Unless it is inline, the body is not logged.
+ */
+static void update_inode(const struct volume *vol, struct fast_file *file,
+			 const struct disk_inode *logged, uint32_t size)
 {
-	const struct disk_inode *raw = (const void *)logged->fc_raw_inode;
-	struct fast_file *file;
-	errcode_t err = get_file(state, logged->fc_ino, &file);
+	struct disk_inode *raw = file->now.raw;
+	uint32_t extra = inode_extra_size(raw, vol->geo.inode_size);
+	bool is_dir = inode_type(raw) == TYPE_DIR;
+	bool keeps_body = is_dir || (size < vol->geo.inode_size &&
+				     xattrs_of_inode(raw, vol->geo.inode_size).base);
+	struct disk_inode former;
 
-	size -= (uint32_t)sizeof(*logged);
+	memcpy(&former, raw, INODE_BASE_SIZE);
+	if (!is_dir && inode_has_flag(raw, INODE_INLINE_DATA) &&
+	    !inode_has_flag(logged, INODE_INLINE_DATA))
+		drop_inline_attribute(raw, vol->geo.inode_size);
+	/* To widen the fixed part, the kernel moves the attributes. Here they stay. */
+	memcpy(raw, logged, keeps_body ? MIN(size, INODE_BASE_SIZE + extra) : size);
+	if (keeps_body && extra)
+		put16(&raw->i_extra_isize, (uint16_t)extra);
+	if (is_dir) {
+		keep_layout(raw, &former);
+		inode_set_size(raw, inode_size(&former));
+	}
+	/* The generation is a part of the checksum of each block that the inode owns. */
+	if (vol->csum.enabled && get32(raw->i_generation) != get32(former.i_generation))
+		file->remapped = file->rewritten = true;
+}
+
+/* A new generation means a new file only if the old one had lost its names: chattr -v sets it too.
+ */
+static errcode_t play_inode(struct fast_state *state, struct fast_file *file,
+			    const struct disk_inode *logged, uint32_t size)
+{
+	const struct volume *vol = state->vol;
+	bool same_type = inode_type(logged) == inode_type(file->now.raw);
+
+	if (size > vol->geo.inode_size || inode_type(logged) == TYPE_UNKNOWN ||
+	    (!same_type && !file->nameless))
+		return E2C_CORRUPT;
+	if (!same_type ||
+	    (file->nameless && get32(logged->i_generation) != get32(file->now.raw->i_generation))) {
+		renew(vol, file);
+		memcpy(file->now.raw, logged, size);
+	} else {
+		update_inode(vol, file, logged, size);
+	}
+	file->in_use = true;
+	file->nameless = file->links <= 0;
+	file->recent.count = 0;
+	state->time = MAX(state->time, inode_time(&logged->i_ctime, NULL));
+	return 0;
+}
+
+/*
+ * Linux also logs the inodes of quota files as they grow, but not what they hold, and those of
+ * attribute values as they lose users. Both are worked out from the files instead.
+ */
+static bool is_derived(const struct volume *vol, const struct log_record *record, uint32_t ino)
+{
+	const struct disk_fast_inode *logged = (const void *)record->value;
+
+	for (enum quota_type type = 0; type < QUOTA_TYPES; type++)
+		if (ino && ino == super_quota_inode(&vol->super, type))
+			return true;
+	return record->tag == FAST_INODE &&
+	       inode_has_flag((const void *)logged->fc_raw_inode, INODE_EA_VALUE);
+}
+
+/* Each of these three records starts with the inode's number. */
+static errcode_t play_file(struct fast_state *state, const struct log_record *record)
+{
+	const struct disk_fast_inode *logged = (const void *)record->value;
+	struct fast_file *file;
+	errcode_t err;
+
+	if (is_derived(state->vol, record, get32(logged->fc_ino)))
+		return 0;
+	err = fast_file_get(state, get32(logged->fc_ino), &file);
 	if (err)
 		return err;
-	if (size > state->vol->geo.inode_size || inode_type(raw) == TYPE_UNKNOWN)
-		return E2C_CORRUPT;
-	if (file->in_use && (get32(raw->i_generation) != get32(file->now.raw->i_generation) ||
-			     inode_type(raw) != inode_type(file->now.raw))) {
-		if (file->links > 0 || file->now.ino == INO_ROOT)
-			return E2C_CORRUPT;
-		renew(file);
-		memset(file->now.raw, 0, state->vol->geo.inode_size);
-		file->reused = true;
-	}
-	/* The record stops short of the attributes, so what was inline may no longer be. */
-	if (inode_has_flag(file->now.raw, INODE_INLINE_DATA) &&
-	    !inode_has_flag(raw, INODE_INLINE_DATA))
-		drop_inline_attribute(file->now.raw, state->vol->geo.inode_size);
-	memcpy(file->now.raw, raw, size);
-	file->in_use = true;
-	return 0;
+	if (record->tag == FAST_ADD_RANGE)
+		return play_add_range(state, file, (const void *)record->value);
+	if (record->tag == FAST_DELETE_RANGE)
+		return play_delete_range(file, (const void *)record->value);
+	return play_inode(state, file, (const void *)logged->fc_raw_inode,
+			  record->value_size - (uint32_t)sizeof(*logged));
 }
 
 static errcode_t verify_blocks(const struct volume *vol, const struct fast_file *dir)
@@ -207,7 +303,6 @@ static errcode_t verify_blocks(const struct volume *vol, const struct fast_file 
 	return err;
 }
 
-/* Names come from the old inode: an inline directory's record already shows later changes. */
 errcode_t fast_list(const struct fast_state *state, struct fast_file *dir)
 {
 	errcode_t err;
@@ -216,9 +311,9 @@ errcode_t fast_list(const struct fast_state *state, struct fast_file *dir)
 		return 0;
 	err = verify_blocks(state->vol, dir);
 	if (!err)
-		err = dir_contents_load(state->vol, &dir->old, &dir->contents);
+		err = dir_contents_load(state->vol, &dir->old, &dir->kept);
 	if (err)
-		dir_contents_release(&dir->contents);
+		dir_contents_release(&dir->kept);
 	dir->listed = !err;
 	return err;
 }
@@ -235,12 +330,13 @@ static bool same_name(const struct name *left, const struct name *right, bool fo
 	       left_length == right_length && !memcmp(left_folded, right_folded, left_length);
 }
 
-static struct name *find_name(const struct fast_file *dir, const struct name *name)
+static struct name *find_name(const struct fast_file *dir, const struct dir_contents *among,
+			      const struct name *name)
 {
 	bool casefold = inode_has_flag(dir->now.raw, INODE_CASEFOLD);
 
-	for (size_t i = dir->contents.names.count; i--;) {
-		struct name *entry = &dir->contents.names.at[i];
+	for (size_t i = among->names.count; i--;) {
+		struct name *entry = &among->names.at[i];
 
 		if (same_name(entry, name, casefold && entry->ino == name->ino))
 			return entry;
@@ -248,38 +344,72 @@ static struct name *find_name(const struct fast_file *dir, const struct name *na
 	return NULL;
 }
 
-static errcode_t add_name(struct fast_file *dir, struct fast_file *file, const struct name *name)
+/* `dir` is NULL if it is damaged. The file is kept even so, for the check to find it a place. */
+static errcode_t add_name(struct fast_file *dir, struct fast_file *file, struct name *name,
+			  bool created)
 {
-	const struct name *entry = find_name(dir, name);
+	const struct name *entry = dir ? find_name(dir, &dir->added, name) : NULL;
+	bool is_dir = inode_type(file->now.raw) == TYPE_DIR;
 
-	if (entry)
-		return entry->ino == name->ino ? 0 : E2C_CORRUPT;
-	if (name->type == TYPE_DIR) {
-		if (file->links > 0 || file == dir)
-			return E2C_CORRUPT;
-		renew(file);
-		file->contents.parent = dir->now.ino;
-		file->renamed = true;
-		file->links++;
-		/* A count of 1 stands for too many to count. */
-		dir->links = dir->links == 1 || dir->links >= LINKS_MAX ? 1 : dir->links + 1;
-	}
+	if (dir && !entry)
+		entry = find_name(dir, &dir->kept, name);
+	if (entry && entry->ino == name->ino)
+		return 0;
+	if (is_dir && !file->nameless)
+		return E2C_CORRUPT;
 	file->links++;
-	dir->renamed = true;
-	return dir_contents_add(&dir->contents, name);
+	file->nameless &= !(created && file->in_use);
+	if (is_dir && created) {
+		name->type = TYPE_DIR;
+		file->links++;
+		file->kept.parent = dir ? dir->now.ino : INO_ROOT;
+		file->listed = file->rewritten = true;
+	}
+	if (!dir || entry)
+		return E2C_CORRUPT;
+	/* A count of 1 stands for too many to count. */
+	if (name->type == TYPE_DIR)
+		dir->links = dir->links == 1 || dir->links >= LINKS_MAX ? 1 : dir->links + 1;
+	return dir_contents_add(&dir->added, name);
 }
 
-static void remove_name(struct fast_file *dir, struct fast_file *file, const struct name *name)
+static errcode_t remove_name(struct fast_file *dir, struct fast_file *file, const struct name *name)
 {
-	struct name *entry = find_name(dir, name);
+	struct name *entry = find_name(dir, &dir->added, name);
+	struct dir_contents *among = entry ? &dir->added : &dir->kept;
+	bool is_dir;
+	errcode_t err = 0;
 
-	/* The record that made the name is withdrawn when a file dies before its commit. */
+	if (!entry)
+		entry = find_name(dir, among, name);
 	if (!entry || entry->ino != name->ino)
-		return;
-	*entry = dir->contents.names.at[--dir->contents.names.count];
-	file->links = name->type == TYPE_DIR ? 0 : file->links - 1;
-	dir->links -= name->type == TYPE_DIR && dir->links > 2;
-	dir->renamed = true;
+		return 0; /* its creation was withdrawn */
+	is_dir = (among == &dir->kept ? inode_type(file->old.raw) : entry->type) == TYPE_DIR;
+	if (among == &dir->kept)
+		err = dir_contents_add(&dir->removed, entry);
+	*entry = among->names.at[--among->names.count];
+	file->links = is_dir ? 0 : file->links - 1;
+	file->nameless |= file->links <= 0;
+	dir->links -= is_dir && dir->links > 2;
+	return err;
+}
+
+/* Leaves `dir` NULL if it is damaged. E2C_STOP if its creation was withdrawn. */
+static errcode_t open_directory(struct fast_state *state, uint32_t ino, struct fast_file **dir)
+{
+	errcode_t err = fast_file_get(state, ino, dir);
+
+	if (!err && (*dir)->nameless)
+		return E2C_STOP;
+	/* Linux makes a full commit for an encrypted name, since the record would not be. */
+	if (!err && (inode_type((*dir)->now.raw) != TYPE_DIR ||
+		     inode_has_flag((*dir)->now.raw, INODE_ENCRYPT)))
+		err = E2C_CORRUPT;
+	if (!err)
+		err = fast_list(state, *dir);
+	if (err)
+		*dir = NULL;
+	return err == E2C_CORRUPT ? 0 : err;
 }
 
 static errcode_t play_name(struct fast_state *state, const struct log_record *record)
@@ -289,34 +419,27 @@ static errcode_t play_name(struct fast_state *state, const struct log_record *re
 			     .length = (uint8_t)(record->value_size - sizeof(*dentry)),
 			     .ino = get32(dentry->fc_ino) };
 	struct fast_file *dir, *file;
-	errcode_t err = get_file(state, dentry->fc_parent_ino, &dir);
+	errcode_t err = open_directory(state, get32(dentry->fc_parent_ino), &dir);
 
+	if (!err)
+		err = fast_file_get(state, name.ino, &file);
 	if (err)
-		return err;
-	err = get_file(state, dentry->fc_ino, &file);
-	if (err || !dir->in_use || !file->in_use)
-		return err;
-	if (inode_type(dir->now.raw) != TYPE_DIR || inode_has_flag(dir->now.raw, INODE_ENCRYPT) ||
-	    name_is_dots(name.bytes, name.length) || name.ino == INO_ROOT)
+		return err == E2C_STOP ? 0 : err;
+	if (name_is_dots(name.bytes, name.length) || memchr(name.bytes, '/', name.length) ||
+	    memchr(name.bytes, 0, name.length) || name.ino == INO_ROOT)
 		return E2C_CORRUPT;
-	name.type = (uint8_t)inode_type(file->now.raw);
-	err = fast_list(state, dir);
-	if (!err && record->tag == FAST_UNLINK)
-		remove_name(dir, file, &name);
-	return err || record->tag == FAST_UNLINK ? err : add_name(dir, file, &name);
+	if (record->tag != FAST_UNLINK)
+		return add_name(dir, file, &name, record->tag == FAST_CREATE);
+	return dir ? remove_name(dir, file, &name) : E2C_CORRUPT;
 }
 
 errcode_t fast_play(struct fast_state *state, const struct log_record *record)
 {
-	const void *value = record->value;
-
 	switch (record->tag) {
 	case FAST_ADD_RANGE:
-		return play_add_range(state, value);
 	case FAST_DELETE_RANGE:
-		return play_delete_range(state, value);
 	case FAST_INODE:
-		return play_inode(state, value, record->value_size);
+		return play_file(state, record);
 	case FAST_CREATE:
 	case FAST_LINK:
 	case FAST_UNLINK:

@@ -1,26 +1,29 @@
-/* Writing the model that the fast commits were played on. */
-#include "dir/build.h"
+/*
+ * Writing the model that the fast commits were played on. All goes through the transaction, so a
+ * block may be used again as soon as it is given up. Only trees, which are built whole and may be
+ * large, go straight to blocks that were free before, if there are enough.
+ */
 #include "fs/orphan.h"
 #include "fs/swap.h"
 #include "fs/trust.h"
 #include "journal/fast.h"
 
-#define LAYOUT_FLAGS (INODE_EXTENTS | INODE_INDEX | INODE_INLINE_DATA)
-
 struct store {
 	struct fast_state *state;
 	struct volume *vol;
-	struct batch fresh; /* blocks that were free before, so need no logging */
+	struct device *direct;
+	struct batch trees;
+	uint64_t tree_blocks; /* that they need */
 	struct quota_usage usage;
 	u32_vec orphans; /* sorted */
 };
 
 typedef errcode_t file_fn(struct store *store, struct fast_file *file);
 
-/* One that had no name before either stays free, or is an orphan already. */
+/* A new file without a name leaves its inode free. */
 static bool is_changed(const struct fast_file *file)
 {
-	return file->in_use && (file->links > 0 || get16(file->old.raw->i_links_count));
+	return file->was_in_use || (file->in_use && file->links > 0);
 }
 
 static errcode_t each_file(struct store *store, file_fn *step)
@@ -33,112 +36,63 @@ static errcode_t each_file(struct store *store, file_fn *step)
 	return err;
 }
 
-static errcode_t take_runs(struct store *store, struct fast_file *file)
+/* Takes what is to stay. */
+static errcode_t take_kept(struct store *store, struct fast_file *file)
 {
-	if (file->links <= 0 || !inode_has_mapping(file->now.raw, file->now.ino)) {
+	const struct mapping *old = &file->old_mapping;
+	errcode_t err = 0;
+
+	file->mapping.tree_blocks.count = 0;
+	if (!file->remapped)
+		err = vec_append(&file->mapping.tree_blocks, old->tree_blocks.at,
+				 old->tree_blocks.count);
+	return err ? err : space_take_mapping(&store->state->space, &file->mapping);
+}
+
+static errcode_t take_logged(struct store *store, struct fast_file *file)
+{
+	if (file->links <= 0 || !inode_has_mapping(file->now.raw, file->now.ino))
 		file->mapping.runs.count = 0;
-		file->remapped = true;
-	}
+	file->remapped |= !file->mapping.runs.count;
 	/* A block that is taken now has two owners. */
 	store->state->inexact |=
 		runs_touch(&store->vol->geo, &file->mapping.runs, &store->state->space.clusters);
-	return space_take_mapping(&store->state->space, &file->mapping);
+	return take_kept(store, file);
 }
 
-static errcode_t take_old(struct store *store, struct fast_file *file)
+static errcode_t store_names(struct store *store, struct fast_file *dir)
 {
+	if (inode_type(dir->now.raw) != TYPE_DIR || dir->links <= 0 ||
+	    !(dir->rewritten || dir->added.names.count || dir->removed.names.count))
+		return 0;
+	return fast_store_names(store->state, dir);
+}
+
+static errcode_t hold_old(struct store *store, struct fast_file *file)
+{
+	if (file->remapped)
+		store->tree_blocks += mapping_tree_size(
+			store->vol->geo.block_size, inode_has_flag(file->now.raw, INODE_EXTENTS),
+			file->mapping.runs.at, file->mapping.runs.count);
 	return space_take_mapping(&store->state->space, &file->old_mapping);
 }
 
-static uint64_t goal_of(const struct store *store, const struct fast_file *file)
-{
-	const struct geometry *geo = &store->vol->geo;
-
-	return file->old_mapping.runs.count
-		       ? file->old_mapping.runs.at[0].physical
-		       : group_first_block(geo, group_of_inode(geo, file->now.ino));
-}
-
-static errcode_t render_directory(struct store *store, const struct fast_file *dir,
-				  const struct dir_plan *plan)
-{
-	const struct geometry *geo = &store->vol->geo;
-	uint8_t *block = malloc(geo->block_size);
-	errcode_t err = block ? 0 : ENOMEM;
-
-	for (uint32_t logical = 0; !err && logical < plan->blocks; logical++) {
-		uint64_t place = runs_block(dir->mapping.runs.at, dir->mapping.runs.count, logical);
-
-		err = dir_render(plan, &store->vol->csum, logical, block);
-		if (!err)
-			err = batch_write(&store->fresh, block_offset(geo, place), block,
-					  geo->block_size);
-	}
-	free(block);
-	return err;
-}
-
-static errcode_t rebuild_directory(struct store *store, struct fast_file *dir)
-{
-	const struct volume *vol = store->vol;
-	struct disk_inode *raw = dir->now.raw;
-	errcode_t err = fast_list(store->state, dir);
-	struct dir_plan plan = { .ino = dir->now.ino,
-				 .generation = get32(raw->i_generation),
-				 .parent = dir->contents.parent,
-				 .names = dir->contents.names.at,
-				 .name_count = dir->contents.names.count };
-
-	drop_inline_attribute(raw, vol->geo.inode_size);
-	inode_set_flag(raw, LAYOUT_FLAGS, false);
-	inode_set_flag(raw, INODE_EXTENTS, volume_has(vol, FEAT_EXTENT));
-	dir_format_init(&plan.format, &vol->super, get32(raw->i_flags));
-	if (!err)
-		err = dir_lay_out(&plan);
-	if (!err)
-		err = space_allocate_mapping(&store->state->space, goal_of(store, dir), plan.blocks,
-					     volume_has(vol, FEAT_EXTENT), &dir->mapping);
-	if (!err)
-		err = render_directory(store, dir, &plan);
-	inode_set_flag(raw, INODE_INDEX, plan.indexed);
-	inode_set_size(raw, block_offset(&vol->geo, plan.blocks));
-	dir_plan_release(&plan);
-	return err;
-}
-
-/* The logged i_block points into trees that were never written. */
-static errcode_t keep_layout(struct fast_file *file)
-{
-	const struct disk_inode *old = file->old.raw;
-	struct disk_inode *raw = file->now.raw;
-
-	memcpy(raw->i_block, old->i_block, INODE_BLOCK_BYTES);
-	put32(&raw->i_flags,
-	      (get32(raw->i_flags) & ~LAYOUT_FLAGS) | (get32(old->i_flags) & LAYOUT_FLAGS));
-	if (inode_type(raw) == TYPE_DIR)
-		inode_set_size(raw, inode_size(old));
-	return vec_append(&file->mapping.tree_blocks, file->old_mapping.tree_blocks.at,
-			  file->old_mapping.tree_blocks.count);
-}
-
-static errcode_t lay_out(struct store *store, struct fast_file *file)
+static errcode_t build_tree(struct store *store, struct fast_file *file)
 {
 	struct mapping *mapping = &file->mapping;
-	bool fresh = file->remapped || !inode_has_mapping(file->old.raw, file->old.ino);
 	errcode_t err;
 
-	if (inode_type(file->now.raw) == TYPE_DIR && file->links > 0 && (fresh || file->renamed))
-		err = rebuild_directory(store, file);
-	else if (!inode_has_mapping(file->now.raw, file->now.ino))
+	if (!inode_has_mapping(file->now.raw, file->now.ino))
 		return 0;
-	else if (!fresh)
-		return keep_layout(file);
-	else
-		err = space_allocate_tree(&store->state->space, goal_of(store, file),
-					  inode_has_flag(file->now.raw, INODE_EXTENTS), mapping);
+	if (!file->remapped) {
+		keep_layout(file->now.raw, file->old.raw);
+		return 0;
+	}
+	err = space_allocate_tree(&store->state->space, fast_goal(store->vol, file),
+				  inode_has_flag(file->now.raw, INODE_EXTENTS), mapping);
 	return err ? err
 		   : mapping_build(store->vol, &file->now, mapping->runs.at, mapping->runs.count,
-				   mapping->tree_blocks.at, &store->fresh);
+				   mapping->tree_blocks.at, &store->trees);
 }
 
 static errcode_t free_old(struct store *store, struct fast_file *file)
@@ -171,8 +125,23 @@ static errcode_t clear_slots_before(struct store *store, struct fast_file *file)
 		return 0;
 	err = inode_offset(vol, file->now.ino - (slot - used), &offset);
 	return err ? err
-		   : device_zero(store->fresh.dev, offset,
+		   : device_zero(store->direct, offset,
 				 (uint64_t)(slot - used) * vol->geo.inode_size);
+}
+
+/* Quota counts each attribute value that has an inode of its own against the file's owners. */
+static errcode_t charge(struct store *store, const struct inode *inode, uint64_t sectors, int sign)
+{
+	int64_t values = 0;
+	errcode_t err = volume_has(store->vol, FEAT_EA_INODE)
+				? inode_count_values(store->vol, inode, &values)
+				: 0;
+
+	store->state->inexact |= err == E2C_CORRUPT;
+	if (err && err != E2C_CORRUPT)
+		return err;
+	return quota_charge(&store->usage, store->vol, inode,
+			    (int64_t)(sectors * 512 * (uint64_t)sign), (1 + values) * sign);
 }
 
 static errcode_t recharge(struct store *store, const struct fast_file *file)
@@ -183,15 +152,13 @@ static errcode_t recharge(struct store *store, const struct fast_file *file)
 	uint64_t xattrs = file->reused ? 0 : before - MIN(mapped, before);
 	uint64_t after = xattrs + mapping_sectors(&vol->geo, &file->mapping);
 	uint64_t xattr_block = inode_xattr_block(&vol->super, file->old.raw);
-	errcode_t err = 0;
+	errcode_t err = file->was_in_use ? charge(store, &file->old, before, -1) : 0;
 
-	/* No record says what became of a reused inode's attributes. */
-	store->state->inexact |= file->reused && before != mapped;
+	/* Linux makes a full commit when it gives up an attribute block. */
+	store->state->inexact |= file->reused && xattr_block;
 	inode_set_xattr_block(file->now.raw, file->reused ? 0 : xattr_block);
 	store->state->inexact |= !inode_set_sectors(&vol->super, file->now.raw, after);
-	if (file->was_in_use)
-		err = quota_charge(&store->usage, vol, &file->old, -(int64_t)(before * 512), -1);
-	return err ? err : quota_charge(&store->usage, vol, &file->now, (int64_t)(after * 512), 1);
+	return err ? err : charge(store, &file->now, after, 1);
 }
 
 /* A file that lost its last name joins the orphans, which are released next. */
@@ -212,30 +179,51 @@ static errcode_t write_inode(struct store *store, struct fast_file *file)
 	return err ? err : inode_write(store->vol, &file->now);
 }
 
-static errcode_t store_files(struct store *store)
+static errcode_t in_turn(struct store *store, file_fn *const *steps)
 {
-	/* The old blocks are held until all is allocated: the old state must outlive a cut. */
-	static file_fn *const preparations[] = { free_old,	     take_runs, take_old, lay_out,
-						 clear_slots_before, free_old,	take_new };
 	errcode_t err = 0;
 
-	for (size_t i = 0; !err && i < ARRAY_SIZE(preparations); i++)
-		err = each_file(store, preparations[i]);
-	if (!err)
-		err = batch_submit(&store->fresh);
-	if (!err)
-		err = each_file(store, write_inode);
-	if (err)
-		return err;
-	err = quota_apply(store->vol, &store->usage);
+	while (!err && *steps)
+		err = each_file(store, *steps++);
+	return err;
+}
+
+static errcode_t store_quota(struct store *store)
+{
+	errcode_t err = quota_add_ids(&store->state->space, &store->usage);
+
+	/* An id that found no room, like a damaged file, is left to the check. */
+	if (!err || err == E2C_NO_SPACE)
+		err = quota_apply(store->vol, &store->usage);
 	store->state->inexact |= err == E2C_CORRUPT;
 	return err == E2C_CORRUPT ? 0 : err;
+}
+
+static errcode_t store_files(struct store *store)
+{
+	static file_fn *const prepare[] = { free_old, take_logged, store_names, hold_old, NULL };
+	static file_fn *const reuse_old[] = { free_old, take_kept, NULL };
+	static file_fn *const finish[] = { build_tree, clear_slots_before, free_old,
+					   take_new,   write_inode,	   NULL };
+	errcode_t err = in_turn(store, prepare);
+
+	if (!err && space_free_clusters(&store->state->space) <= store->tree_blocks) {
+		store->trees.dev = store->vol->dev;
+		err = in_turn(store, reuse_old);
+	}
+	if (!err)
+		err = in_turn(store, finish);
+	if (!err)
+		err = batch_submit(&store->trees);
+	return err ? err : store_quota(store);
 }
 
 errcode_t fast_store(void *context, struct device *direct)
 {
 	struct fast_state *state = context;
-	struct store store = { .state = state, .vol = state->vol, .fresh.dev = direct };
+	struct store store = {
+		.state = state, .vol = state->vol, .direct = direct, .trees.dev = direct
+	};
 	uint16_t before = get16(store.vol->super.s_state);
 	uint32_t damaged = 0;
 	errcode_t err = orphans_list(store.vol, &store.orphans, &damaged);
@@ -252,7 +240,7 @@ errcode_t fast_store(void *context, struct device *direct)
 	put16(&store.vol->super.s_state, state->inexact ? before | STATE_ERRORS : before);
 	if (!err)
 		err = volume_commit_super(store.vol);
-	batch_release(&store.fresh);
+	batch_release(&store.trees);
 	quota_usage_release(&store.usage);
 	vec_release(&store.orphans);
 	return err;

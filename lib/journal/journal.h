@@ -28,6 +28,8 @@ struct journal_options {
 	/* May be NULL. Recovery shows it each object that it heals, still uncorrected. */
 	errcode_t (*on_heal)(void *context, const struct object *object,
 			     const struct correction *correction);
+	/* May be NULL. Called between the log and the fast commits, if those meet damage. */
+	errcode_t (*heal_volume)(void *context);
 	void *context;
 };
 

@@ -45,6 +45,7 @@ enum log_flags {
 	LOG_SKIP_DATA =
 		2,   /* data records come unread and unverified, unless version 1 needs them */
 	LOG_OLD = 4, /* in an empty journal, show what is left from the start of the log on */
+	LOG_PAST_GAPS = 8, /* after a fast commit that is not whole, look for more */
 };
 
 /* Where the walk ended: the first block that was not the next of its transaction. */

@@ -42,7 +42,7 @@ test_versions_2_and_3() {
 		damaged flipped descriptor 1 11
 		damaged scribbled descriptor 1 20
 		damaged flipped data 3 500
-		damaged scribbled commit 4 100
+		damaged scribbled commit 4 24
 		damaged flipped revoke 5 23
 	done
 }

@@ -1,0 +1,137 @@
+/* What follows from the fast commits although no record says it. */
+#include "fs/file.h"
+#include "fs/orphan.h"
+#include "fs/xattr.h"
+#include "journal/fast.h"
+
+typedef errcode_t conclusion_fn(struct fast_state *state, struct fast_file *file);
+
+/* A new link's block goes through the log, so it may hold the target only after a full commit. */
+static errcode_t doubt_target(struct fast_state *state, struct fast_file *file)
+{
+	uint64_t size = inode_size(file->now.raw);
+	uint32_t block_size = state->vol->geo.block_size;
+	uint8_t *target;
+	errcode_t err;
+
+	if ((file->was_in_use && !file->reused) || inode_type(file->now.raw) != TYPE_SYMLINK ||
+	    !inode_has_mapping(file->now.raw, file->now.ino))
+		return 0;
+	target = malloc(block_size);
+	err = target ? file_read(state->vol, &file->mapping, 0, target, block_size) : ENOMEM;
+	file->nameless |= !err && strnlen((const char *)target, block_size) != size;
+	free(target);
+	return err;
+}
+
+/* A link may be logged before its inode is, so only now is it known what each name leads to. */
+static errcode_t type_names(struct fast_state *state, struct fast_file *dir)
+{
+	size_t kept = 0;
+
+	for (size_t i = 0; i < dir->added.names.count; i++) {
+		struct name name = dir->added.names.at[i];
+		struct fast_file *file = state->files.at[*map_find(&state->places, name.ino)];
+
+		if (file->nameless ||
+		    (name.type == TYPE_DIR) != (inode_type(file->now.raw) == TYPE_DIR)) {
+			file->links--;
+			state->inexact = true;
+			continue;
+		}
+		name.type = (uint8_t)inode_type(file->now.raw);
+		dir->added.names.at[kept++] = name;
+	}
+	dir->added.names.count = kept;
+	return 0;
+}
+
+static void advance(le32 *field, le32 *extra, int64_t time)
+{
+	if (inode_time(field, extra) < time)
+		inode_set_time(field, extra, time, 0);
+}
+
+/* Directories are not logged when their names change, and backups go by these times. */
+static errcode_t touch_directory(struct fast_state *state, struct fast_file *dir)
+{
+	struct disk_inode *raw = dir->now.raw;
+	bool wide = INODE_BASE_SIZE + inode_extra_size(raw, state->vol->geo.inode_size) >=
+		    offsetof(struct disk_inode, i_atime_extra);
+
+	if (dir->added.names.count || dir->removed.names.count) {
+		advance(&raw->i_ctime, wide ? &raw->i_ctime_extra : NULL, state->time);
+		advance(&raw->i_mtime, wide ? &raw->i_mtime_extra : NULL, state->time);
+	}
+	return 0;
+}
+
+static errcode_t drop_value(struct fast_state *state, uint32_t ino)
+{
+	struct fast_file *value;
+	errcode_t err = fast_file_get(state, ino, &value);
+	uint64_t users;
+
+	if (err || value->reused)
+		return err;
+	users = xattr_value_inode_users(value->now.raw);
+	if (!users || !inode_has_flag(value->now.raw, INODE_EA_VALUE))
+		return E2C_CORRUPT;
+	xattr_value_inode_set_users(value->now.raw, users - 1);
+	value->links = users > 1;
+	return 0;
+}
+
+/*
+ * A deleted file gives up the values that it kept in inodes of their own. That cannot wait for the
+ * orphans' release, since its inode, or theirs, may belong to a new file by then.
+ */
+static errcode_t drop_values(struct fast_state *state, struct fast_file *file)
+{
+	uint32_t size = state->vol->geo.inode_size;
+	struct xattr_cursor old = xattrs_of_inode(file->old.raw, size);
+	struct xattr_cursor now = xattrs_of_inode(file->now.raw, size);
+	struct xattr xattr;
+	errcode_t err = 0;
+
+	if (file->links > 0 && !file->reused)
+		return 0;
+	if (file->links <= 0 && now.base)
+		memset(now.base, 0, now.size);
+	while (!err && xattr_next(&old, &xattr))
+		err = xattr.value_ino ? drop_value(state, xattr.value_ino) : 0;
+	state->inexact |= err == E2C_CORRUPT;
+	return err == E2C_CORRUPT ? 0 : err;
+}
+
+/* An orphan may have been closed since, and with data=writeback its blocks given out again. */
+static errcode_t include_orphans(struct fast_state *state)
+{
+	u32_vec orphans = { 0 };
+	uint32_t damaged = 0;
+	errcode_t err = 0;
+
+	if (!(get16(state->vol->super.s_state) & STATE_ERRORS))
+		err = orphans_list(state->vol, &orphans, &damaged);
+	for (size_t i = 0; !err && i < orphans.count; i++) {
+		struct fast_file *file;
+
+		err = fast_file_get(state, orphans.at[i], &file);
+		if (err == E2C_CORRUPT)
+			err = 0; /* the release reports it */
+	}
+	vec_release(&orphans);
+	return err;
+}
+
+errcode_t fast_conclude(struct fast_state *state)
+{
+	static conclusion_fn *const steps[] = { doubt_target, type_names, touch_directory,
+						drop_values };
+	errcode_t err = include_orphans(state);
+
+	for (size_t step = 0; !err && step < ARRAY_SIZE(steps); step++)
+		for (size_t i = 0; !err && i < state->files.count; i++)
+			err = steps[step](state, state->files.at[i]);
+	return err;
+}
