@@ -1,7 +1,6 @@
 /* coverage: what is protected by how many bits, and what would protect more. */
 #include <inttypes.h>
 
-#include "cli/escape.h"
 #include "commands.h"
 #include "journal/journal.h"
 #include "survey.h"
@@ -48,7 +47,7 @@ struct advice {
 	bool applies;
 	const char *code;
 	const char *text;    /* marked with N_() */
-	const char *command; /* the device is added; NULL if there is none to run */
+	const char *command; /* the start of a suggestion; NULL if there is none to run */
 };
 
 static void show_advice(struct session *session, const struct advice *advice)
@@ -56,19 +55,18 @@ static void show_advice(struct session *session, const struct advice *advice)
 	struct row row;
 
 	if (session->cli->json) {
+		char *command = command_text(session->cli, &(struct suggestion){ advice->command });
+
 		row_begin(&row, session, "advice");
 		row_text(&row, "code", advice->code);
 		row_text(&row, "message", advice->text);
-		json_text(&row.json, "command", advice->command);
+		json_command(&row.json, "command", command);
 		row_end(&row);
+		free(command);
 		return;
 	}
 	printf("\n%s\n", _(advice->text));
-	if (advice->command) {
-		printf("  %s ", advice->command);
-		print_shell_word(stdout, session->cli->device);
-		putchar('\n');
-	}
+	cli_say_command(session->cli, advice->command);
 }
 
 static bool journal_lacks_checksums(struct session *session)

@@ -69,11 +69,11 @@ void warn_of_jobs(struct session *session)
 	for (size_t i = 0; i < jobs.count; i++)
 		session_warn(session, _("A job was interrupted: %s."), _(jobs.labels[i]));
 	if (jobs.count)
-		session_warn(
-			session,
+		session_advise(
+			session, "fsck2csum -f",
 			volume_has(session->vol, FEAT_FENCE)
-				? _("Until fsck2csum -f finishes it, checksums are off and descriptors may be half rewritten.")
-				: _("Checksums may fail until the same command is run again, or fsck2csum -f."));
+				? _("Checksums are off and descriptors may be half rewritten, until a check finishes it:")
+				: _("Checksums may fail until the same command is run again, or a check:"));
 }
 
 void show_jobs(struct session *session)

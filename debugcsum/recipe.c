@@ -194,8 +194,9 @@ static void show_candidates(const struct recipe *recipe)
 	}
 	cli_say(cli,
 		candidates.count == 1 && candidates.at[0].bits == 32
-			? _("fsck2csum -f puts that right, if the result is sound.")
-			: _("That is no proof: fsck2csum -f looks for more evidence before it acts."));
+			? _("A check puts that right, if the result is sound:")
+			: _("That is no proof: a check looks for more evidence before it acts:"));
+	cli_say_command(cli, "fsck2csum -f");
 }
 
 errcode_t show_recipe(struct session *session, struct object *object, const byte_vec *path)

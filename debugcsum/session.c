@@ -12,18 +12,24 @@
 #define OPEN_ANYTHING \
 	(OPEN_BAD_CHECKSUM | OPEN_ANY_FEATURE | OPEN_FENCED | OPEN_TRUNCATED | OPEN_UNBOUNDED)
 
-void session_warn(struct session *session, const char *format, ...)
+void session_advise(struct session *session, const char *command, const char *message)
 {
 	bool json = session->cli->json;
+
+	session->cli->json = false;
+	cli_advise(session->cli, &(struct suggestion){ command }, message);
+	session->cli->json = json;
+}
+
+void session_warn(struct session *session, const char *format, ...)
+{
 	char message[ERROR_TEXT_MAX];
 	va_list args;
 
 	va_start(args, format);
 	(void)vsnprintf(message, sizeof(message), format, args);
 	va_end(args);
-	session->cli->json = false;
-	cli_warn(session->cli, "%s", message);
-	session->cli->json = json;
+	session_advise(session, NULL, message);
 }
 
 /* The descriptors are those that go with the copy in `group`. On failure nothing changes. */

@@ -35,6 +35,8 @@ struct object session_desc(const struct session *session, uint32_t group);
 
 /* On standard error even with --json, whose records then hold only what was asked for. */
 void session_warn(struct session *session, const char *format, ...) PRINTF_LIKE(2, 3);
+/* The same, followed by the command that starts so. */
+void session_advise(struct session *session, const char *command, const char *message);
 
 /* What was under way when a program was interrupted: as warnings, or as a row for each job. */
 void warn_of_jobs(struct session *session);

@@ -28,6 +28,7 @@ struct fsck {
 	struct target target;
 	struct volume *vol;
 	bool from_backup;
+	bool backup_outweighs; /* the primary was possible, but wrong */
 	struct backup backup;
 	struct error_detail primary_fault; /* why the backup was needed */
 	bool failed_on_damage; /* the failure is damage to the file system, not an inability to run

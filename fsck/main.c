@@ -9,6 +9,7 @@
 #include "convert/extents.h"
 #include "fsck.h"
 #include "io/file.h"
+#include "io/undo.h"
 #include "meter.h"
 #include "repair/state.h"
 
@@ -82,7 +83,7 @@ static bool has_consent(struct fsck *fsck)
 	if (fsck->settings->yes || !found_damage(fsck))
 		return true;
 	if (fsck->settings->preen)
-		return !fsck->from_backup;
+		return !fsck->from_backup || fsck->backup_outweighs;
 	return cli_ask(fsck->cli, true,
 		       _("These repairs leave the file system clean. Write them?"));
 }
@@ -187,16 +188,16 @@ static errcode_t work(struct fsck *fsck)
 static void explain_damage(struct fsck *fsck)
 {
 	struct cli_failure failure = { E2C_CORRUPT, target_written(&fsck->target),
-				       .next = "fsck2csum -fy" };
+				       .next.start = "fsck2csum -fy" };
 
 	if (fsck->outcome.verdict == VERDICT_BEYOND_REPAIR) {
 		error_record(E2C_CORRUPT, _("This damage cannot be repaired: %s"),
 			     fsck->outcome.obstacle.text);
-		failure.next = "e2fsck -f";
+		failure.next.start = "e2fsck -f";
 	} else if (fsck->result == RESULT_UNRECOVERED) {
 		error_record(E2C_CORRUPT,
 			     _("The file system is not consistent until it is recovered."));
-		failure.next = "fsck2csum -p";
+		failure.next.start = "fsck2csum -p";
 	} else if (fsck->settings->no) {
 		error_record(E2C_CORRUPT, _("The file system is damaged."));
 	} else {
@@ -224,16 +225,20 @@ static int status_of(const struct fsck *fsck)
 static int report_failure(struct fsck *fsck, errcode_t err)
 {
 	struct cli_failure failure = { err, target_written(&fsck->target) };
-	bool damage = fsck->failed_on_damage && err != E2C_CANCELLED;
+	bool damage = fsck->failed_on_damage && err != E2C_CANCELLED && err != E2C_WRITES_LOST;
 	int status;
 
-	if (damage) {
-		failure.next = *fsck->next_command ? fsck->next_command : "e2fsck -f";
+	if (err == E2C_TRUNCATED) {
+		failure.advice =
+			_("Enlarge the partition or the image again, or find a whole copy.");
+	} else if (damage) {
+		failure.next.start = *fsck->next_command ? fsck->next_command : "e2fsck -f";
+		failure.next.without_extras = true;
 	} else if (fsck->holes) {
-		failure.next = CLOSE_HOLES_COMMAND;
+		failure.next = (struct suggestion){ CLOSE_HOLES_COMMAND, .without_extras = true };
 	} else if (failure.written == WRITTEN_SOME) {
 		failure.advice = _("No file is lost by that, but the work has to be finished.");
-		failure.rerun = true;
+		failure.next.again = true;
 	}
 	status = cli_fail(fsck->cli, &failure);
 	return damage ? FSCK_DAMAGED : status;
@@ -259,8 +264,15 @@ static int run_fsck(struct cli *cli, const struct settings *settings)
 {
 	struct fsck fsck = { cli, settings, present_time(), clock_milliseconds() };
 	errcode_t err = work(&fsck);
-	int status = err ? FSCK_FAILED : status_of(&fsck);
+	int status;
 
+	/* No verdict is given before the disk has kept the last write. */
+	if (!err)
+		err = device_flush(fsck.target.disk);
+	status = err ? FSCK_FAILED : status_of(&fsck);
+	if (status < FSCK_DAMAGED)
+		undo_keep(fsck.target.disk);
+	report_journal_undo(cli, fsck.target.disk);
 	if (!err)
 		show_summary(&fsck, status);
 	if (!err && fsck.result == RESULT_DAMAGED)

@@ -3,7 +3,6 @@
 
 #include "fsck.h"
 #include "io/file.h"
-#include "io/identify.h"
 #include "io/overlay.h"
 
 static bool is_same_file_system(const struct disk_super *a, const struct disk_super *b)
@@ -87,7 +86,7 @@ static errcode_t open_primary(struct fsck *fsck)
 	if (!err)
 		err = open_volume(fsck, 0);
 	if (err == E2C_NOT_EXT)
-		err = device_identify(fsck->target.dev, &fsck->target.foreign);
+		err = target_identify(&fsck->target);
 	if (err == E2C_NOT_EXT && !fsck->target.foreign)
 		return replace_primary(fsck, fail(err, _("the primary superblock is missing")));
 	if (err == E2C_BAD_SUPER || err == E2C_BAD_CHECKSUM || err == E2C_TRUNCATED)
@@ -164,6 +163,7 @@ errcode_t fsck_doubt_superblock(struct fsck *fsck)
 	error_save(&fsck->primary_fault,
 		   fail(E2C_BAD_SUPER,
 			_("the superblock describes the disk less well than its backup")));
+	fsck->backup_outweighs = true;
 	return open_from_backup(fsck);
 }
 

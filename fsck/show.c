@@ -147,7 +147,7 @@ static void say_of_file(struct fsck *fsck, uint32_t ino, byte_vec *path, const c
 			const char *code)
 {
 	if (path->count)
-		cli_say(fsck->cli, "%s: %s [%s]", path_text(path), text, code);
+		cli_say_of_path(fsck->cli, "", path, text, code);
 	else if (ino)
 		cli_say(fsck->cli, _("inode %" PRIu32 ": %s [%s]"), ino, text, code);
 	else

@@ -32,13 +32,25 @@ static errcode_t ask_about_signature(struct cli *cli, const struct signature *ol
 	return ask(cli, cli->device, sentence);
 }
 
+static errcode_t ask_about_partition(struct cli *cli, unsigned number)
+{
+	char sentence[SENTENCE_MAX];
+
+	(void)snprintf(sentence, sizeof(sentence),
+		       _("%s lies within partition %u, which holds data."), cli->device, number);
+	return ask(cli, cli->device, sentence);
+}
+
 errcode_t confirm_device(struct cli *cli, const struct device *dev)
 {
+	const struct placement *placement = &device_info(dev)->placement;
 	signature_vec found = { 0 };
 	errcode_t err = device_signatures(dev, &found);
 
 	if (!err && found.count)
 		err = ask_about_signature(cli, found.at);
+	else if (!err && placement->kind == PLACE_INSIDE && placement->occupied)
+		err = ask_about_partition(cli, placement->partition);
 	vec_release(&found);
 	return err;
 }

@@ -1,7 +1,7 @@
 /* mke2csum: makes a file system, and fills it. */
 #include <inttypes.h>
 
-#include "cli/report.h"
+#include "cli/target.h"
 #include "fs/mmp.h"
 #include "io/file.h"
 #include "journal/create.h"
@@ -48,6 +48,29 @@ static errcode_t read_config(struct job *job)
 	return err;
 }
 
+static errcode_t take_all_room(struct job *job)
+{
+	const struct placement *placement = &device_info(job->dev)->placement;
+	uint64_t size = MIN(job->dev->size, placement->sure_room);
+
+	if (placement->kind == PLACE_TABLE)
+		return fail(E2C_REFUSED, _("The offset lies within the partition table."));
+	if (!placement->sure_room)
+		return fail(
+			E2C_REFUSED,
+			_("The partition table does not tell where this partition ends. Give the size after its name."));
+	if (size < MIN(job->dev->size, placement->room))
+		cli_warn(job->cli,
+			 _("The partition table suits several sector sizes, so only the %" PRIu64
+			   " bytes that are safe with all are used. Give the size to use more."),
+			 size);
+	job->settings->request.size = size - size % USUAL_PAGE_SIZE;
+	if (!job->settings->request.size)
+		return fail(E2C_INVALID, _("%s is empty. Give the size after its name."),
+			    job->cli->device);
+	return 0;
+}
+
 static errcode_t open_target(struct job *job)
 {
 	struct settings *settings = job->settings;
@@ -65,18 +88,14 @@ static errcode_t open_target(struct job *job)
 	device_topology(job->dev, &request->topology);
 	if (!stat(device_info(job->dev)->path, &job->image))
 		settings->tree.image = &job->image;
-	if (!settings->has_size)
-		request->size = job->dev->size - job->dev->size % USUAL_PAGE_SIZE;
-	if (!request->size && !settings->has_size)
-		return fail(E2C_INVALID, _("%s is empty. Give the size after its name."),
-			    job->cli->device);
-	return 0;
+	return settings->has_size ? 0 : take_all_room(job);
 }
 
 static errcode_t open_journal(struct job *job)
 {
 	const struct settings *settings = job->settings;
-	const struct device_options options = { .write = !settings->dry_run };
+	const struct device_options options = { .write = !settings->dry_run,
+						.journal_of = job->dev };
 	struct knob *block_size = &job->settings->request.tuning.block_size;
 	uint32_t size = 0;
 	errcode_t err = device_open(settings->journal_device, &options, &job->journal);
@@ -109,13 +128,18 @@ static errcode_t check_room(const struct job *job)
 {
 	const struct device_info *info = device_info(job->dev);
 	uint64_t size = job->plan.request.size;
-	uint64_t room = info->is_block ? job->dev->size : info->partition_size;
+	uint64_t room = MIN(info->is_block ? job->dev->size : UINT64_MAX, info->placement.room);
 
-	if (size > room && (info->is_block || info->partition_size))
+	if (size > room)
 		return fail(E2C_TRUNCATED,
 			    _("%s holds %" PRIu64 " bytes, but the file system would take %" PRIu64
 			      "."),
 			    job->cli->device, room, size);
+	if (info->placement.kind == PLACE_GAP || info->placement.kind == PLACE_INSIDE)
+		cli_warn(job->cli,
+			 _("No partition starts at byte %" PRIu64
+			   ". An offset counts bytes, not sectors."),
+			 info->offset);
 	if (size < job->dev->size && job->settings->request.fit && !info->is_block && !info->offset)
 		cli_warn(job->cli,
 			 _("%s is longer than the file system, and stays so. Remove it "
@@ -127,7 +151,7 @@ static errcode_t check_room(const struct job *job)
 /* With a size, what follows it on the device is somebody else's. */
 static void keep_to_range(const struct job *job)
 {
-	if (job->settings->has_size)
+	if (job->settings->has_size || device_info(job->dev)->offset)
 		device_set_geometry(job->dev, 0, job->plan.request.size);
 }
 
@@ -176,7 +200,22 @@ static errcode_t close_after(errcode_t err, struct device *dev)
 
 	error_save(&first, err);
 	closing = device_close(dev);
-	return err ? error_restore(&first) : closing;
+	return err && closing != E2C_WRITES_LOST ? error_restore(&first) : closing;
+}
+
+static void report_undo_limits(const struct job *job)
+{
+	const struct device_info *info = device_info(job->dev);
+	char start[64];
+	struct stat now;
+
+	report_journal_undo(job->cli, job->dev);
+	if (stat(info->path, &now) || now.st_size <= job->image.st_size)
+		return;
+	(void)snprintf(start, sizeof(start), "truncate -s %" PRIu64, (uint64_t)job->image.st_size);
+	cli_advise(
+		job->cli, &(struct suggestion){ start, .operands = { info->path } },
+		_("The image has grown, which the undo file does not cover. Only after replaying that file, shorten it again:"));
 }
 
 static int run(struct cli *cli, struct settings *settings)
@@ -188,9 +227,12 @@ static int run(struct cli *cli, struct settings *settings)
 	if (job.dev && device_was_written(job.dev)) {
 		failure.written = WRITTEN_SOME;
 		failure.advice = _("The device now holds no usable file system.");
-		failure.rerun = true;
+		failure.next.again = true;
 	}
-	failure.code = close_after(close_after(failure.code, job.journal), job.dev);
+	failure.code = close_after(failure.code, job.journal);
+	if (failure.written == WRITTEN_SOME && settings->device.undo_file)
+		report_undo_limits(&job);
+	failure.code = close_after(failure.code, job.dev);
 	if (failure.code)
 		status = cli_fail(cli, &failure);
 	else
@@ -218,6 +260,7 @@ int main(int argc, char **argv)
 		errcode_t err = settings_complete(&settings, &cli);
 
 		cli.quiet = settings.quiet;
+		cli.offset = settings.device.offset;
 		cli.status =
 			err ? cli_usage_error(&cli, "%s", error_text(err)) : run(&cli, &settings);
 	}

@@ -170,7 +170,7 @@ const struct cli_option mkfs_options[] = {
 	  .take = take_uuid },
 	{ 'v', .help = N_("show the whole layout"), SET(verbose) },
 	{ 'z', .value = "FILE", .help = N_("keep the old contents in this file, for e2undo"),
-	  SET(device.undo_file) },
+	  SET(device.undo_file), .keep = KEEP_UNDO },
 	{ 'K', TUNE(discard, take_off) },
 	{ 'o', .value = "linux", .take = take_creator },
 	{ 'R', .value = "LIST", .list = extended_options },

@@ -5,6 +5,7 @@
 #include "convert/extents.h"
 #include "io/file.h"
 #include "io/probe.h"
+#include "io/undo.h"
 #include "options.h"
 #include "show.h"
 
@@ -47,7 +48,10 @@ static errcode_t convert(struct cli *cli, struct target *target, struct convert_
 	err = convert_plan(&job);
 	if (!err && !request->dry_run)
 		err = convert_apply(&job);
+	if (!err)
+		err = device_flush(target->disk);
 	error_save(&failure, err);
+	report_journal_undo(cli, target->disk);
 	if (err)
 		(void)show_obstacles(cli, &job); /* the refusal matters more than its particulars */
 	else
@@ -73,25 +77,29 @@ static errcode_t clear_mmp(struct cli *cli, struct target *target, const struct 
 	return !err && settings_change_something(settings) ? target_protect(target) : err;
 }
 
-static struct cli_failure explain(errcode_t err, enum cli_written written, bool converting,
-				  bool holes)
+static struct cli_failure explain(errcode_t err, enum cli_written written,
+				  const struct settings *settings, bool holes)
 {
+	bool converting = settings_change_something(settings);
+	bool large_dir = settings->request.features.wishes[FEAT_LARGE_DIR] == WISH_ON;
 	struct cli_failure failure = { .code = err, .written = written };
 
 	if (err == E2C_CORRUPT || err == E2C_BAD_CHECKSUM || err == E2C_BAD_SUPER ||
 	    err == E2C_BAD_JOURNAL) {
-		failure.next = "fsck2csum -f";
+		failure.next.start = "fsck2csum -f";
 	} else if (holes) {
-		failure.next = CLOSE_HOLES_COMMAND;
+		failure.next.start = CLOSE_HOLES_COMMAND;
 	} else if (err == E2C_NO_SPACE && converting) {
 		failure.advice = _("Free some space, or grow the file system.");
-		failure.rerun = true;
+		failure.next.again = true;
 	} else if (err == E2C_TOO_DEEP) {
 		failure.advice = _("Add -O large_dir, which needs Linux 4.13, or move names out.");
+		if (!large_dir)
+			failure.next = (struct suggestion){ "-O large_dir", .again = true };
 	} else if (written == WRITTEN_SOME && converting) {
 		failure.advice =
 			_("No file is lost, but do not mount it until the job is finished.");
-		failure.rerun = true;
+		failure.next.again = true;
 	}
 	return failure;
 }
@@ -124,10 +132,12 @@ static int run(struct cli *cli, struct settings *settings)
 		err = volume_reload(&target.vol, options.flags);
 	if (!err && settings->list)
 		err = show_superblock(cli, &target.vol);
+	if (!err)
+		undo_keep(target.disk);
 	err = target_close(&target, err);
 	if (!err)
 		return EXIT_SUCCESS;
-	failure = explain(err, target_written(&target), converting, holes);
+	failure = explain(err, target_written(&target), settings, holes);
 	return cli_fail(cli, &failure);
 }
 

@@ -206,7 +206,7 @@ static errcode_t show_misses(struct cli *cli, const struct conversion *job)
 		err = paths_get(&paths, inos[i], 0, &path);
 		if (!err)
 			show_miss(cli, &job->room.missed.at[i],
-				  path.count ? (const char *)path.at : "?");
+				  path.count ? path_text(&path) : "?");
 	}
 	vec_release(&path);
 	paths_release(&paths);

@@ -16,6 +16,11 @@ void error_record(errcode_t code, const char *format, ...)
 	last = fresh;
 }
 
+void error_suggest(const char *next)
+{
+	last.next = next;
+}
+
 const char *error_text(errcode_t code)
 {
 	const struct error_table *table = &et_e2c_error_table;
@@ -30,6 +35,7 @@ const char *error_text(errcode_t code)
 void error_save(struct error_detail *detail, errcode_t code)
 {
 	detail->code = code;
+	detail->next = last.code == code ? last.next : NULL;
 	(void)snprintf(detail->text, sizeof(detail->text), "%s", code ? error_text(code) : "");
 }
 

@@ -16,6 +16,7 @@
 struct error_detail {
 	errcode_t code;
 	char text[ERROR_TEXT_MAX];
+	const char *next; /* see fail_next() */
 };
 
 void error_record(errcode_t code, const char *format, ...) PRINTF_LIKE(2, 3);
@@ -26,6 +27,14 @@ void error_record(errcode_t code, const char *format, ...) PRINTF_LIKE(2, 3);
  * `code` is evaluated twice, so copy errno first.
  */
 #define fail(code, ...) (error_record(code, __VA_ARGS__), (errcode_t)(code))
+
+/*
+ * The same, with a command that helps, such as "fsck2csum -f". No message spells one out: the
+ * program adds the user's options and device to this one. `next` is a string literal.
+ */
+#define fail_next(code, next, ...) \
+	(error_record(code, __VA_ARGS__), error_suggest(next), (errcode_t)(code))
+void error_suggest(const char *next);
 
 /* What fail() last recorded on this thread for `code`, or else the code's general message. */
 const char *error_text(errcode_t code);

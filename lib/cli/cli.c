@@ -3,6 +3,7 @@
 #include <fcntl.h>
 #include <locale.h>
 #include <signal.h>
+#include <sys/mman.h>
 #include <unistd.h>
 
 #include "cli/json.h"
@@ -17,12 +18,14 @@ struct common_settings {
 static const struct cli_option common_options[] = {
 	{ .name = "json",
 	  .help = N_("print JSON Lines on standard output"),
-	  STORE(struct common_settings, json) },
+	  STORE(struct common_settings, json),
+	  .keep = KEEP_JSON },
 	{ .name = "threads",
 	  .value = "N",
 	  .help = N_("use N threads (default: one for each core)"),
 	  STORE(struct common_settings, threads),
-	  .min = 1 },
+	  .min = 1,
+	  .keep = KEEP_THREADS },
 	{ 'V', "version", .help = N_("print the version"), STORE(struct common_settings, version) },
 	{ .name = "help", .help = N_("print this help"), STORE(struct common_settings, help) },
 	{ .name = "list-options", STORE(struct common_settings, list_options) },
@@ -65,6 +68,8 @@ static bool occupy_standard_streams(void)
 	for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++) {
 		int filler = fcntl(fd, F_GETFD) < 0 ? open("/dev/null", O_RDWR) : fd;
 
+		if (filler < 0) /* a chroot may have no /dev */
+			filler = memfd_create("null", 0);
 		if (filler != fd)
 			return false;
 	}
@@ -182,6 +187,10 @@ bool cli_start(struct cli *cli, const struct cli_program *program, int argc, cha
 	cli->runtime.progress = show_progress;
 	cli->runtime.context = cli;
 	if (!occupy_standard_streams()) {
+		(void)fprintf(
+			stderr,
+			"%s: A standard stream is closed, and nothing can take its place: %s.\n",
+			program->name, strerror(errno));
 		cli->status = failure_status(cli);
 		return false;
 	}
@@ -218,6 +227,7 @@ int cli_finish(struct cli *cli)
 		cli->status |= failure_status(cli);
 	}
 	running = NULL;
+	free(cli->partitions);
 	arguments_release(&cli->arguments);
 	return cli->status;
 }

@@ -46,6 +46,8 @@ struct cli {
 	struct arguments arguments; /* .operands.at[i] and .operands.count */
 	bool json;		    /* also turns translation off */
 	bool quiet;		    /* the program may set it: no cli_say(), no progress */
+	uint64_t offset;	    /* the program may set it, if an option gave one */
+	char *partitions; /* lines that follow the message, if the device is a whole disk */
 	int status;
 	int argc;
 	char *const *argv;

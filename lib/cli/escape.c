@@ -1,6 +1,7 @@
 #include "cli/escape.h"
 
 #include <ctype.h>
+#include <langinfo.h>
 #include <stdlib.h>
 #include <wchar.h>
 
@@ -104,13 +105,15 @@ size_t unescape_bytes(char *text)
 	return length;
 }
 
-static bool is_all_visible(const char *text, size_t size)
+/* In any other encoding, a word would not survive JSON, and a trailing byte may be a quote. */
+static bool can_stand_in_quotes(const char *text, size_t size)
 {
+	bool utf8 = !strcmp(nl_langinfo(CODESET), "UTF-8");
 	size_t length, columns;
 
 	for (size_t at = 0; at < size; at += length) {
 		length = visible_length(text + at, size - at, &columns);
-		if (!length)
+		if (!length || ((uint8_t)text[at] >= 0x80 && !utf8))
 			return false;
 	}
 	return true;
@@ -124,27 +127,37 @@ static bool needs_quotes(const char *word)
 	return !*word;
 }
 
+/* Not every sh knows $'...', so that is left for final newlines, which $(...) would drop. */
+static void print_through_printf(FILE *out, const char *word, size_t size)
+{
+	size_t end = size;
+
+	while (end && word[end - 1] == '\n')
+		end--;
+	(void)fputs("\"$(printf '", out);
+	for (size_t at = 0; at < end; at++) {
+		uint8_t byte = (uint8_t)word[at];
+
+		if (byte < ' ' || byte > '~' || strchr(at ? "'%\\" : "'%\\-", byte))
+			(void)fprintf(out, "\\%03o", byte);
+		else
+			(void)fputc(byte, out);
+	}
+	(void)fputs("')\"", out);
+	for (; end < size; end++)
+		(void)fputs("$'\\n'", out);
+}
+
 void print_shell_word(FILE *out, const char *word)
 {
-	bool visible = is_all_visible(word, strlen(word));
-
 	if (!needs_quotes(word)) {
 		(void)fputs(word, out);
-		return;
+	} else if (!can_stand_in_quotes(word, strlen(word))) {
+		print_through_printf(out, word, strlen(word));
+	} else {
+		(void)fputc('\'', out);
+		for (; *word; word++)
+			(void)fputs(*word == '\'' ? "'\"'\"'" : (char[]){ *word, '\0' }, out);
+		(void)fputc('\'', out);
 	}
-	(void)fputs(visible ? "'" : "$'", out);
-	while (*word) {
-		size_t length = strcspn(word, "'");
-
-		if (visible)
-			(void)fwrite(word, 1, length, out);
-		else
-			print_escaped(out, word, length);
-		word += length;
-		if (*word) {
-			(void)fputs(visible ? "'\\''" : "\\'", out);
-			word++;
-		}
-	}
-	(void)fputc('\'', out);
 }

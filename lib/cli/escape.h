@@ -15,7 +15,7 @@ size_t print_escaped(FILE *out, const void *bytes, size_t size);
 char *escape_bytes(const void *bytes, size_t size);
 /* Undoes the escaping in place, leaves any other backslash, and gives the new length. */
 size_t unescape_bytes(char *text);
-/* One word for a shell, quoted only if it has to be. */
+/* One word for a shell, quoted only if it has to be. All that it prints is visible. */
 void print_shell_word(FILE *out, const char *word);
 
 /* Whether a Unicode character controls the terminal or the direction of text, or hides. */

@@ -2,10 +2,13 @@
 
 #include <inttypes.h>
 
-#define TEXT_MAX 1024
+#include "cli/escape.h"
+
+#define TEXT_MAX 2048 /* an escaped name takes up to half */
 
 struct printer {
 	struct cli *cli;
+	const struct volume *vol;
 	const struct findings_view *view;
 	struct paths paths;
 	byte_vec path;
@@ -34,15 +37,23 @@ static struct flood flood_at(const struct printer *printer, size_t first)
 	return flood;
 }
 
-/* The printers take C strings, so a NUL within a name shows as a question mark. */
-static void describe(const struct finding *finding, char text[TEXT_MAX])
+/* A record's message is a C string, so there a NUL reads as a question mark; `name` is exact. */
+static errcode_t describe(const struct finding *finding, bool json, char text[TEXT_MAX])
 {
-	char name[UINT8_MAX + 3] = "'";
+	char name[TEXT_MAX / 2 + 3] = "'";
+	size_t length = finding->name ? finding->name_length : 0;
+	char *escaped = json ? NULL : escape_bytes(finding->name, length);
 
-	for (size_t i = 0; finding->name && i < finding->name_length; i++)
+	if (!json && !escaped)
+		return ENOMEM;
+	for (size_t i = 0; json && i < length; i++)
 		name[i + 1] = (char)(finding->name[i] ? finding->name[i] : '?');
+	if (escaped)
+		(void)snprintf(name + 1, sizeof(name) - 2, "%s", escaped);
+	free(escaped);
 	name[strlen(name)] = '\'';
 	finding_text(finding, name, text, TEXT_MAX);
+	return 0;
 }
 
 const char *path_text(byte_vec *path)
@@ -61,7 +72,8 @@ void json_path(struct json *json, const byte_vec *path)
 		json_null(json, "path");
 }
 
-static void print_record(const struct finding *finding, const byte_vec *path, const char *text)
+static void print_record(const struct volume *vol, const struct finding *finding,
+			 const byte_vec *path, const char *text)
 {
 	const struct problem_row *row = problem_row(finding->problem);
 	struct json json;
@@ -84,7 +96,7 @@ static void print_record(const struct finding *finding, const byte_vec *path, co
 	else
 		json_null(&json, "name");
 	json_text(&json, "repair", row->remedy == REMEDY_NONE ? NULL : remedy_text(row->remedy));
-	json_bool(&json, "preen", row->preen);
+	json_bool(&json, "preen", finding_may_preen(vol, finding));
 	json_end(&json);
 }
 
@@ -94,15 +106,15 @@ static errcode_t print_finding(struct printer *printer, const struct finding *fi
 	errcode_t err = paths_get(&printer->paths, finding->ino, 0, &printer->path);
 	char text[TEXT_MAX];
 
+	if (!err)
+		err = describe(finding, printer->cli->json, text);
 	if (err)
 		return err;
-	describe(finding, text);
 	if (printer->cli->json)
-		print_record(finding, &printer->path, text);
+		print_record(printer->vol, finding, &printer->path, text);
 	else
-		cli_say(printer->cli, "%s%s%s%s [%s]", row->level == LEVEL_NOTE ? _("note: ") : "",
-			path_text(&printer->path), printer->path.count ? ": " : "", text,
-			row->code);
+		cli_say_of_path(printer->cli, row->level == LEVEL_NOTE ? _("note: ") : "",
+				&printer->path, text, row->code);
 	return 0;
 }
 
@@ -155,7 +167,7 @@ static errcode_t find_paths(struct printer *printer, const struct volume *vol)
 errcode_t findings_print(struct cli *cli, const struct volume *vol,
 			 const struct findings_view *view)
 {
-	struct printer printer = { .cli = cli, .view = view };
+	struct printer printer = { .cli = cli, .vol = vol, .view = view };
 	errcode_t err = find_paths(&printer, vol);
 	struct flood flood;
 

@@ -112,6 +112,22 @@ void json_text(struct json *json, const char *key, const char *text)
 		json_null(json, key);
 }
 
+void json_command(struct json *json, const char *key, const char *command)
+{
+	if (!command) {
+		json_null(json, key);
+		return;
+	}
+	start_value(json, key);
+	put(json, "\"");
+	for (; *command; command++) {
+		if (*command == '\\' || *command == '"')
+			put(json, "\\");
+		(void)putc_unlocked(*command, json->out);
+	}
+	put(json, "\"");
+}
+
 void json_number(struct json *json, const char *key, uint64_t value)
 {
 	start_value(json, key);

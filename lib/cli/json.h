@@ -31,6 +31,8 @@ void json_end(struct json *json);
 void json_bytes(struct json *json, const char *key, const void *bytes, size_t size);
 /* The same for a C string. NULL gives null. */
 void json_text(struct json *json, const char *key, const char *text);
+/* What command_text() gave, so that the decoded string is that very text. NULL gives null. */
+void json_command(struct json *json, const char *key, const char *command);
 void json_number(struct json *json, const char *key, uint64_t value);
 void json_signed(struct json *json, const char *key, int64_t value);
 /* With three decimals. */

@@ -99,17 +99,18 @@ static errcode_t check_use(const struct use *use)
 	return 0;
 }
 
-static errcode_t apply_plain(const struct use *use)
+static errcode_t apply_plain(struct parser *parser, const struct use *use)
 {
 	errcode_t err = check_use(use);
 
 	if (err)
 		return err;
+	parser->arguments->kept[use->option->keep] = (struct kept_option){ true, use->value };
 	err = store(use->option, (char *)use->settings + use->option->offset, use->value);
 	return err ? fail(err, _("Option %s: %s"), use->label, error_text(err)) : 0;
 }
 
-static errcode_t apply_item(const struct use *list, const char *item)
+static errcode_t apply_item(struct parser *parser, const struct use *list, const char *item)
 {
 	size_t length = strcspn(item, "=");
 	struct use use = { .option = find_in(list->option->list, 0, item, length),
@@ -117,12 +118,12 @@ static errcode_t apply_item(const struct use *list, const char *item)
 			   .value = item[length] ? item + length + 1 : NULL };
 
 	(void)snprintf(use.label, sizeof(use.label), "%.24s %.*s", list->label, (int)length, item);
-	return apply_plain(&use);
+	return apply_plain(parser, &use);
 }
 
 static errcode_t apply(struct parser *parser, const struct use *use)
 {
-	errcode_t err = apply_plain(use);
+	errcode_t err = apply_plain(parser, use);
 	char *copy, *rest = NULL;
 
 	if (err || !use->option->list || !use->value)
@@ -134,7 +135,7 @@ static errcode_t apply(struct parser *parser, const struct use *use)
 	}
 	for (const char *item = strtok_r(copy, ",", &rest); item && !err;
 	     item = strtok_r(NULL, ",", &rest))
-		err = apply_item(use, item + strspn(item, " "));
+		err = apply_item(parser, use, item + strspn(item, " "));
 	return err;
 }
 

@@ -27,6 +27,24 @@ enum option_kind {
 	OPTION_LACKING, /* e2fsprogs has it and we do not: refused by name */
 };
 
+/* Options that a suggested command takes over from the user's, whichever program it is for. */
+enum option_keep {
+	KEEP_NOT,
+	KEEP_UNDO,
+	KEEP_JOURNAL,
+	KEEP_SUPER,
+	KEEP_BLOCK_SIZE,
+	KEEP_VERBOSE,
+	KEEP_TIMING,
+	KEEP_JSON,
+	KEEP_THREADS,
+	KEEP_EXTRAS, /* from here on, they change what a check does */
+	KEEP_REBUILD = KEEP_EXTRAS,
+	KEEP_EXTENTS,
+	KEEP_FIXES_ONLY,
+	KEEP_COUNT
+};
+
 /* `value` is NULL if there is none. A failure's text is shown after the option's name. */
 typedef errcode_t option_fn(void *field, const char *value);
 
@@ -45,6 +63,7 @@ struct cli_option {
 	option_fn *take;
 	uint64_t min, max;	       /* a max of 0 is the type's */
 	const struct cli_option *list; /* the value is "key,key=value,..." from this table */
+	enum option_keep keep;
 };
 
 /* clang-format off */
@@ -70,10 +89,16 @@ struct option_set {
 	void *settings;
 };
 
+struct kept_option {
+	bool given;
+	const char *value; /* NULL if it takes none */
+};
+
 /* What parsing leaves behind. Stored text may point into it. A zeroed one is empty. */
 struct arguments {
 	VEC(const char *) operands;
 	VEC(char *) copies;
+	struct kept_option kept[KEEP_COUNT];
 };
 
 static inline bool option_ends_table(const struct cli_option *option)

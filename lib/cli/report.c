@@ -29,19 +29,10 @@ static const char *code_name(errcode_t code)
 									  : "system";
 }
 
-/* Later lines are indented, so that a name with a newline in it cannot pose as a message. */
 static void print_message(FILE *out, const char *text)
 {
-	for (;;) {
-		size_t length = strcspn(text, "\n");
-
-		print_escaped(out, text, length);
-		(void)fputc('\n', out);
-		if (!text[length])
-			return;
-		(void)fputs("  ", out);
-		text += length + 1;
-	}
+	print_escaped(out, text, strlen(text));
+	(void)fputc('\n', out);
 }
 
 static void start_diagnostic(struct cli *cli, enum colour colour)
@@ -54,40 +45,9 @@ static void start_diagnostic(struct cli *cli, enum colour colour)
 		      colour_code(coloured, COLOUR_RESET));
 }
 
-static void print_next_command(FILE *out, const struct cli *cli, const struct cli_failure *failure)
-{
-	if (failure->rerun) {
-		for (int i = 0; i < cli->argc; i++) {
-			(void)fputs(i ? " " : "", out);
-			print_shell_word(out, cli->argv[i]);
-		}
-		return;
-	}
-	(void)fputs(failure->next, out);
-	if (cli->device) {
-		(void)fputs(cli->device[0] == '-' ? " -- " : " ", out);
-		print_shell_word(out, cli->device);
-	}
-}
-
-/* A string to free(), or NULL if there is no command or no memory. */
-static char *next_command(const struct cli *cli, const struct cli_failure *failure)
-{
-	char *command = NULL;
-	size_t length;
-	FILE *out = failure->rerun || failure->next ? open_memstream(&command, &length) : NULL;
-
-	if (out) {
-		print_next_command(out, cli, failure);
-		(void)fclose(out);
-	}
-	return command;
-}
-
 static void emit_error_record(const struct cli *cli, const struct cli_failure *failure,
-			      const char *name, const char *message)
+			      const char *name, const char *message, const char *command)
 {
-	char *command = next_command(cli, failure);
 	struct json json;
 
 	json_begin(&json, stdout, "error");
@@ -98,12 +58,11 @@ static void emit_error_record(const struct cli *cli, const struct cli_failure *f
 	json_text(&json, "message", message);
 	json_bool(&json, "written", failure->written == WRITTEN_SOME);
 	json_text(&json, "advice", failure->advice);
-	json_text(&json, "next", command);
+	json_command(&json, "next", command);
 	json_end(&json);
-	free(command);
 }
 
-static void print_consequences(const struct cli *cli, const struct cli_failure *failure)
+static void print_consequences(const struct cli_failure *failure, const char *command)
 {
 	if (failure->written == WRITTEN_NOTHING)
 		(void)fprintf(stderr, "%s\n", _("Nothing was written."));
@@ -111,31 +70,48 @@ static void print_consequences(const struct cli *cli, const struct cli_failure *
 		(void)fprintf(stderr, "%s\n", _("Some changes were already written."));
 	if (failure->advice)
 		print_message(stderr, failure->advice);
-	if (failure->rerun || failure->next) {
-		(void)fprintf(stderr, "%s ", _("Next, run:"));
-		print_next_command(stderr, cli, failure);
-		(void)fputc('\n', stderr);
-	}
+	if (command)
+		(void)fprintf(stderr, "%s %s\n", _("Next, run:"), command);
 }
 
-int cli_fail(struct cli *cli, const struct cli_failure *failure)
+static int report_failure(struct cli *cli, const struct cli_failure *failure)
 {
+	const char *partitions =
+		failure->code == E2C_NOT_EXT && cli->partitions ? cli->partitions : "";
 	struct error_detail detail;
+	char message[MESSAGE_MAX], *command;
 
 	error_save(&detail, failure->code);
+	command = command_text(
+		cli, detail.next ? &(struct suggestion){ detail.next, .without_extras = true }
+				 : &failure->next);
+	(void)snprintf(message, sizeof(message), "%s%s", detail.text, partitions);
 	progress_erase(&cli->progress);
 	if (cli->json)
-		emit_error_record(cli, failure, code_name(failure->code), detail.text);
+		emit_error_record(cli, failure, code_name(failure->code), message, command);
 	start_diagnostic(cli, COLOUR_RED);
 	if (cli->device) {
 		print_escaped(stderr, cli->device, strlen(cli->device));
 		(void)fputs(": ", stderr);
 	}
-	print_message(stderr, detail.text);
-	print_consequences(cli, failure);
+	print_escaped(stderr, detail.text, strlen(detail.text));
+	(void)fprintf(stderr, "%s\n", partitions);
+	print_consequences(failure, command);
+	free(command);
 	if (!cli->program->fsck_status)
 		return EXIT_FAILURE;
 	return failure->code == E2C_CANCELLED ? FSCK_CANCELLED : FSCK_FAILED;
+}
+
+int cli_fail(struct cli *cli, const struct cli_failure *failure)
+{
+	/* Whatever the job was, running it again cannot help. */
+	const struct cli_failure lost = {
+		E2C_WRITES_LOST, WRITTEN_SOME,
+		_("The job is not done. Copy the whole device to a sound one, and work on the copy.")
+	};
+
+	return report_failure(cli, failure->code == E2C_WRITES_LOST ? &lost : failure);
 }
 
 int cli_usage_error(struct cli *cli, const char *format, ...)
@@ -144,7 +120,7 @@ int cli_usage_error(struct cli *cli, const char *format, ...)
 
 	FORMAT_MESSAGE(message, format);
 	if (cli->json)
-		emit_error_record(cli, &(struct cli_failure){ 0 }, "usage", message);
+		emit_error_record(cli, &(struct cli_failure){ 0 }, "usage", message, NULL);
 	start_diagnostic(cli, COLOUR_RED);
 	print_message(stderr, message);
 	(void)fprintf(stderr, _("Usage: %s %s\n"), cli->program->name, _(cli->program->usage));
@@ -152,31 +128,75 @@ int cli_usage_error(struct cli *cli, const char *format, ...)
 	return cli->program->fsck_status ? FSCK_USAGE : EXIT_FAILURE;
 }
 
-void cli_warn(struct cli *cli, const char *format, ...)
+static void warn(struct cli *cli, const char *message, const char *command)
 {
-	char message[MESSAGE_MAX];
 	struct json json;
 
-	FORMAT_MESSAGE(message, format);
 	if (cli->json) {
 		progress_erase(&cli->progress);
 		json_begin(&json, stdout, "warning");
 		json_text(&json, "message", message);
+		if (command)
+			json_command(&json, "command", command);
 		json_end(&json);
 		return;
 	}
 	start_diagnostic(cli, COLOUR_YELLOW);
 	(void)fprintf(stderr, "%s ", _("warning:"));
 	print_message(stderr, message);
+	if (command)
+		(void)fprintf(stderr, "  %s\n", command);
+}
+
+void cli_warn(struct cli *cli, const char *format, ...)
+{
+	char message[MESSAGE_MAX];
+
+	FORMAT_MESSAGE(message, format);
+	warn(cli, message, NULL);
+}
+
+void cli_advise(struct cli *cli, const struct suggestion *suggestion, const char *message)
+{
+	char *command = command_text(cli, suggestion);
+
+	warn(cli, message, command);
+	free(command);
+}
+
+static bool begin_line(struct cli *cli)
+{
+	if (cli->json || cli->quiet)
+		return false;
+	progress_erase(&cli->progress);
+	return true;
 }
 
 void cli_say(struct cli *cli, const char *format, ...)
 {
 	char message[MESSAGE_MAX];
 
-	if (cli->json || cli->quiet)
+	if (!begin_line(cli))
 		return;
 	FORMAT_MESSAGE(message, format);
-	progress_erase(&cli->progress);
 	print_message(stdout, message);
+}
+
+void cli_say_command(struct cli *cli, const char *start)
+{
+	char *command = begin_line(cli) ? command_text(cli, &(struct suggestion){ start }) : NULL;
+
+	if (command)
+		printf("  %s\n", command);
+	free(command);
+}
+
+void cli_say_of_path(struct cli *cli, const char *prefix, const byte_vec *path, const char *text,
+		     const char *code)
+{
+	if (!begin_line(cli))
+		return;
+	(void)fputs(prefix, stdout);
+	print_escaped(stdout, path->at, path->count);
+	printf("%s%s [%s]\n", path->count ? ": " : "", text, code);
 }

@@ -1,11 +1,14 @@
 #include "cli/target.h"
 
+#include <inttypes.h>
+
 #include "io/identify.h"
 #include "io/overlay.h"
+#include "io/undo.h"
 
 errcode_t target_protect(struct target *target)
 {
-	const struct mmp_options options = { .runtime = target->runtime };
+	const struct mmp_options options = { .runtime = &target->cli->runtime };
 	errcode_t err;
 
 	if (target->mmp || !target->disk->writable)
@@ -16,13 +19,43 @@ errcode_t target_protect(struct target *target)
 	return err;
 }
 
+static void list_partitions(struct target *target, const region_vec *choices)
+{
+	const struct device_info *info = device_info(target->dev);
+	size_t length;
+	FILE *out = open_memstream(&target->cli->partitions, &length);
+
+	for (size_t i = 0; out && i < choices->count; i++) {
+		const struct region *part = &choices->at[i];
+		char *name = command_device(info->path, info->offset + part->offset);
+
+		(void)fputs("\n    ", out);
+		(void)fprintf(out, _("partition %" PRIu32 ", %" PRIu64 " MiB: %s"), part->number,
+			      part->size / MIB, name ? name : "");
+		free(name);
+	}
+	if (out)
+		(void)fclose(out);
+}
+
+errcode_t target_identify(struct target *target)
+{
+	region_vec choices = { 0 };
+	errcode_t err = device_identify(target->dev, &target->foreign, &choices);
+
+	if (choices.count && !target->cli->partitions)
+		list_partitions(target, &choices);
+	vec_release(&choices);
+	return err;
+}
+
 static errcode_t open_volume(struct target *target)
 {
 	uint32_t flags = target->options.flags;
-	errcode_t err = volume_open(&target->vol, target->dev, target->runtime, flags);
+	errcode_t err = volume_open(&target->vol, target->dev, &target->cli->runtime, flags);
 
 	if (err == E2C_NOT_EXT)
-		return device_identify(target->dev, &target->foreign);
+		return target_identify(target);
 	if (!err && !target->options.skip_mmp)
 		err = target_protect(target);
 	/* Another host may have had the file system until just now. */
@@ -33,7 +66,7 @@ errcode_t target_open(struct target *target, struct cli *cli, const struct targe
 {
 	errcode_t err;
 
-	*target = (struct target){ .options = *options, .runtime = &cli->runtime };
+	*target = (struct target){ .options = *options, .cli = cli };
 	err = device_open(cli->device, &options->device, &target->disk);
 	target->dev = target->disk;
 	if (!err && options->overlay)
@@ -48,9 +81,20 @@ enum cli_written target_written(const struct target *target)
 	return written ? WRITTEN_SOME : WRITTEN_NOTHING;
 }
 
+void report_journal_undo(struct cli *cli, const struct device *dev)
+{
+	struct suggestion undo = { "e2undo" };
+
+	if (undo_journal(dev, &undo.operands[0], &undo.operands[1]))
+		cli_advise(
+			cli, &undo,
+			_("The external journal has an undo file of its own. To take this job back, replay that one too:"));
+}
+
+/* Writes that were lost explain whatever went wrong before that was noticed. */
 static void keep_first(struct error_detail *first, errcode_t err)
 {
-	if (!first->code)
+	if (!first->code || err == E2C_WRITES_LOST)
 		error_save(first, err);
 }
 

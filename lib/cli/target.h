@@ -23,7 +23,7 @@ struct target {
 	struct volume vol;
 	struct mmp *mmp; /* NULL unless held */
 	struct target_options options;
-	const struct runtime *runtime;
+	struct cli *cli;
 	bool foreign; /* after E2C_NOT_EXT: it is known to be something else */
 	bool written; /* set on closing */
 };
@@ -39,8 +39,12 @@ errcode_t target_open(struct target *target, struct cli *cli, const struct targe
  * for a volume that the caller opened or mended; the caller reads that again afterwards.
  */
 errcode_t target_protect(struct target *target);
+/* For E2C_NOT_EXT: yields it again, with a text that says what the device holds instead. */
+errcode_t target_identify(struct target *target);
 /* For struct cli_failure. It still answers after closing. */
 enum cli_written target_written(const struct target *target);
+/* Says so if the job changed an external journal, which the undo file of `dev` cannot cover. */
+void report_journal_undo(struct cli *cli, const struct device *dev);
 /* Flushes, gives the MMP block back and closes. Yields `err` and its text, or else its own. */
 errcode_t target_close(struct target *target, errcode_t err);
 

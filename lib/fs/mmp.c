@@ -149,11 +149,12 @@ static bool bears_our_name(const struct mmp *mmp, const struct disk_mmp *block)
 static errcode_t refuse(const struct disk_mmp *block)
 {
 	if (get32(block->mmp_seq) == MMP_SEQ_FSCK)
-		return fail(E2C_BUSY,
-			    _("The file system is in use: its MMP block says that a program on the "
-			      "host \"%.64s\" is working on it. If you are sure that none is, run "
-			      "tune2csum -f -E clear_mmp on the device."),
-			    (const char *)block->mmp_nodename);
+		return fail_next(
+			E2C_BUSY, "tune2csum -f -E clear_mmp",
+			_("The file system is in use: its MMP block says that a program on the "
+			  "host \"%.64s\" is working on it. Free the block only if you are sure "
+			  "that none is."),
+			(const char *)block->mmp_nodename);
 	return fail(E2C_BUSY,
 		    _("The file system is in use on the host \"%.64s\", as its MMP block shows. "
 		      "Unmount it there first."),

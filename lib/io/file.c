@@ -8,6 +8,8 @@
 #include <unistd.h>
 
 #include "io/open.h"
+#include "io/partitions.h"
+#include "io/readback.h"
 #include "io/system.h"
 
 /* A multiple of every sector and page size: ranges aligned to it suit any disk. */
@@ -21,6 +23,7 @@ struct file {
 	struct device_info info;
 	struct stat status;
 	struct guard guard;
+	struct readback readback;
 	uint64_t read_ahead; /* the most that the kernel starts for one request */
 	int fd;
 };
@@ -54,7 +57,10 @@ static errcode_t file_read(struct device *dev, uint64_t offset, void *data, size
 
 static errcode_t file_write(struct device *dev, uint64_t offset, const void *data, size_t size)
 {
-	return write_through(file_of(dev), file_of(dev)->fd, offset, data, size);
+	errcode_t err = write_through(file_of(dev), file_of(dev)->fd, offset, data, size);
+
+	readback_note(&file_of(dev)->readback, offset, err ? NULL : data, size);
+	return err;
 }
 
 /* This and the next two take places in the whole file. */
@@ -95,6 +101,7 @@ static errcode_t file_zero(struct device *dev, uint64_t offset, uint64_t size)
 	uint64_t from = file->info.offset + offset, end = from + size;
 	errcode_t err = 0;
 
+	readback_note(&file->readback, offset, NULL, size);
 	while (!err && from < end) {
 		off_t data = lseek(file->fd, (off_t)from, SEEK_DATA), hole;
 
@@ -111,9 +118,14 @@ static errcode_t file_zero(struct device *dev, uint64_t offset, uint64_t size)
 
 static errcode_t file_flush(struct device *dev)
 {
-	errcode_t err = sync_data(file_of(dev)->fd);
+	struct file *file = file_of(dev);
+	errcode_t err = sync_data(file->fd);
 
-	return err ? device_fail(dev, ACTION_FLUSH, 0, err) : 0;
+	if (err)
+		return device_fail(dev, ACTION_FLUSH, 0, err);
+	/* What lies under an image is the business of the file system that holds it. */
+	return readback_verify(&file->readback, dev,
+			       file->info.is_block ? device_read_direct : file_read);
 }
 
 static bool discard(struct file *file, uint64_t from, uint64_t end)
@@ -124,6 +136,7 @@ static bool discard(struct file *file, uint64_t from, uint64_t end)
 
 	if (!file->dev.writable || file->dev.failed)
 		return false;
+	readback_note(&file->readback, from - file->info.offset, NULL, end - from);
 	if (file->info.is_block)
 		done = inner < inner_end && !ioctl(file->fd, BLKDISCARD, range);
 	else
@@ -224,7 +237,7 @@ static errcode_t examine(struct file *file)
 	info->is_block = S_ISBLK(file->status.st_mode);
 	if (!info->is_block && !S_ISREG(file->status.st_mode))
 		return fail(ENOTBLK, _("This is neither a block device nor an image file."));
-	mount_state_of(&file->status, info->offset, &info->mount);
+	mount_state_of(info->path, &file->status, info->offset, &info->mount);
 	return 0;
 }
 
@@ -244,8 +257,10 @@ static errcode_t open_to_write(struct file *file, bool allow_read_only_root)
 		return cannot_open(file, errno);
 	if (info->is_block && !ioctl(file->fd, BLKROGET, &locked) && locked)
 		return fail(EROFS, _("The device is write-protected."));
+	if (shared && guard_admit_root(&info->mount, file->fd, info->offset))
+		return E2C_BUSY;
 	file->dev.writable = true;
-	return guard_claim(&file->guard, file->fd, info->offset);
+	return guard_claim(&file->guard, info->path, file->fd, info->offset);
 }
 
 static errcode_t open_to_read(struct file *file)
@@ -296,6 +311,25 @@ static errcode_t measure(struct file *file, bool may_grow)
 	return 0;
 }
 
+/* A reader may cross edges, unless it starts at one: the table may be newer than what it seeks. */
+static errcode_t keep_to_partition(struct file *file)
+{
+	struct placement *placement = &file->info.placement;
+	errcode_t err = partitions_place(&file->dev, placement);
+
+	if (err)
+		return file->dev.writable || err == ENOMEM ? err : 0;
+	if (placement->kind == PLACE_TABLE && file->dev.writable)
+		return fail(
+			E2C_REFUSED,
+			_("The offset %" PRIu64
+			  " lies within the partition table. An offset counts bytes, not sectors."),
+			file->info.offset);
+	if (placement->kind == PLACE_START || file->dev.writable)
+		file->dev.size = MIN(file->dev.size, placement->room);
+	return 0;
+}
+
 errcode_t file_open(char *path, uint64_t offset, const struct device_options *options,
 		    struct device **dev)
 {
@@ -307,7 +341,11 @@ errcode_t file_open(char *path, uint64_t offset, const struct device_options *op
 		return ENOMEM;
 	}
 	file->dev.ops = &file_ops;
-	file->info = (struct device_info){ .path = path, .offset = offset };
+	file->info = (struct device_info){ .path = path,
+					   .offset = offset,
+					   .placement = { .room = UINT64_MAX,
+							  .sure_room = UINT64_MAX } };
+	file->readback.lock = (pthread_mutex_t)PTHREAD_MUTEX_INITIALIZER;
 	file->fd = -1;
 	if (options->write && options->create)
 		err = create_if_missing(file);
@@ -318,6 +356,8 @@ errcode_t file_open(char *path, uint64_t offset, const struct device_options *op
 				     : open_to_read(file);
 	if (!err)
 		err = measure(file, options->create);
+	if (!err && offset)
+		err = keep_to_partition(file);
 	if (err)
 		file_close(&file->dev);
 	else
@@ -370,12 +410,6 @@ static errcode_t lengthen(struct file *file, uint64_t size)
 		    error_message(cause));
 }
 
-void device_set_partition(struct device *dev, uint64_t size)
-{
-	find_file(dev)->info.partition_size = size;
-	device_set_geometry(dev, dev->block_size, size);
-}
-
 errcode_t device_grow(struct device *dev, uint64_t size)
 {
 	struct file *file = find_file(dev);
@@ -383,8 +417,7 @@ errcode_t device_grow(struct device *dev, uint64_t size)
 
 	if (size <= dev->size)
 		return 0;
-	if (!file || file->info.is_block || !file->dev.writable ||
-	    (file->info.partition_size && size > file->info.partition_size))
+	if (!file || file->info.is_block || !file->dev.writable || size > file->info.placement.room)
 		return fail(E2C_TRUNCATED,
 			    _("The device holds %" PRIu64 " bytes, but %" PRIu64 " are needed."),
 			    dev->size, size);
@@ -434,7 +467,10 @@ errcode_t device_read_direct(struct device *dev, uint64_t offset, void *data, si
 errcode_t device_write_direct(struct device *dev, uint64_t offset, const void *data, size_t size)
 {
 	struct file *file = find_file(dev);
+	uint8_t before[READBACK_BYTES], after[READBACK_BYTES];
+	size_t sample = MIN(size, READBACK_BYTES);
 	errcode_t err;
+	bool changes;
 	int fd;
 
 	if (!file)
@@ -442,11 +478,18 @@ errcode_t device_write_direct(struct device *dev, uint64_t offset, const void *d
 	if (!file->dev.writable || offset > dev->size || size > dev->size - offset)
 		return device_fail(dev, ACTION_WRITE, offset, EROFS);
 	device_hint(dev, HINT_WILL_WRITE, offset, size);
+	readback_note(&file->readback, offset, NULL, size);
+	changes = !device_read_direct(dev, offset, before, sample) &&
+		  memcmp(before, data, sample) != 0;
 	/* Syncing the main descriptor here would use up an error meant for the next flush. */
 	fd = device_reopen(dev, O_WRONLY | O_DSYNC);
 	if (fd < 0)
 		return device_fail(dev, ACTION_WRITE, offset, errno);
 	err = write_through(file, fd, offset, data, size);
 	close(fd);
+	/* Another host may write there too, but not the bytes that were there before. */
+	if (!err && changes && !device_read_direct(dev, offset, after, sample) &&
+	    !memcmp(before, after, sample))
+		return readback_fail(offset);
 	return err;
 }

@@ -8,10 +8,27 @@
 #include "io/device.h"
 #include "io/guard.h"
 
+/* Where an offset lies on a partitioned disk. The later, the likelier that the user meant it. */
+enum place_kind {
+	PLACE_ANYWHERE, /* there is no offset, or no table */
+	PLACE_TABLE,
+	PLACE_INSIDE, /* a partition, but not at its start */
+	PLACE_GAP,
+	PLACE_START,
+};
+
+struct placement {
+	enum place_kind kind;
+	uint32_t partition; /* the number of the one that it lies in */
+	bool occupied;	    /* that one holds a file system or the like */
+	uint64_t room;	    /* up to the next edge of a partition or table; UINT64_MAX if none */
+	uint64_t sure_room; /* less, if the table can be read in several ways; 0 if in none */
+};
+
 struct device_info {
-	char *path;		 /* without the offset, and with LABEL= or UUID= resolved */
-	uint64_t offset;	 /* of the file system within it */
-	uint64_t partition_size; /* of the one that starts at the offset, or 0 */
+	char *path;	 /* without the offset, and with LABEL= or UUID= resolved */
+	uint64_t offset; /* of the file system within it */
+	struct placement placement;
 	bool is_block;
 	bool created; /* the image did not exist before */
 	struct mount_state mount;
@@ -28,8 +45,6 @@ const struct device_info *device_info(const struct device *dev);
 /* A descriptor of its own for the same file, or -1 with errno set. */
 int device_reopen(const struct device *dev, int flags);
 
-/* Ends the device with its partition. */
-void device_set_partition(struct device *dev, uint64_t size);
 /* Makes the device at least `size` bytes long. Only an image grows, and it does so sparsely. */
 errcode_t device_grow(struct device *dev, uint64_t size);
 /* Gives a range back to the disk, unless a layer is in the way. True if it now reads as zeros. */

@@ -1,14 +1,9 @@
 #include "io/identify.h"
 
-#include <inttypes.h>
-#include <stdio.h>
-
 #include "base/endian.h"
 #include "io/file.h"
 #include "io/probe.h"
 
-#define EXT_MAGIC_AT 1080U
-#define EXT_MAGIC 0xEF53U
 #define SMALLEST_EXT 2048U
 
 #define MAGIC(text) text, sizeof(text) - 1
@@ -77,43 +72,37 @@ static bool holds_ext(struct device *dev, uint64_t offset)
 	       get16(magic) == EXT_MAGIC;
 }
 
-static void describe_partitions(struct device *dev, const struct device_info *info,
-				const char *scheme)
+static void describe_partitions(struct device *dev, const char *type, region_vec *choices)
 {
-	partition_vec partitions = { 0 };
-	char list[ERROR_TEXT_MAX] = "";
+	struct partition_table table = { 0 };
 
-	device_partitions(dev, &partitions);
-	for (size_t i = 0; i < partitions.count; i++) {
-		const struct partition *part = &partitions.at[i];
-		size_t used = strlen(list);
+	partitions_read(dev, &table);
+	type = table.scheme ? table.scheme : type;
+	for (size_t i = 0; i < table.regions.count; i++) {
+		const struct region *region = &table.regions.at[i];
 
-		if (holds_ext(dev, part->offset))
-			(void)snprintf(list + used, sizeof(list) - used,
-				       _("\n  partition %" PRIu32 ", %" PRIu64
-					 " MiB: '%s?offset=%" PRIu64 "'"),
-				       part->number, part->size / MIB, info->path,
-				       info->offset + part->offset);
+		if (region->kind == REGION_PARTITION && holds_ext(dev, region->offset))
+			(void)vec_push(choices, *region);
 	}
-	vec_release(&partitions);
-	if (list[0])
+	vec_release(&table.regions);
+	if (choices->count)
 		error_record(
 			E2C_NOT_EXT,
 			_("This is a whole disk with a partition table (%s). Name one of its ext "
-			  "partitions:%s"),
-			scheme, list);
+			  "partitions:"),
+			type);
 	else
 		error_record(E2C_NOT_EXT,
 			     _("This is a whole disk with a partition table (%s), and no partition "
 			       "holds an ext file system."),
-			     scheme);
+			     type);
 }
 
-static void describe_signature(struct device *dev, const struct device_info *info,
-			       const struct signature *signature)
+static void describe_signature(struct device *dev, const struct signature *signature,
+			       region_vec *choices)
 {
 	if (signature->is_partition_table) {
-		describe_partitions(dev, info, strcmp(signature->type, "gpt") ? "MBR" : "GPT");
+		describe_partitions(dev, signature->type, choices);
 		return;
 	}
 	for (size_t i = 0; i < ARRAY_SIZE(containers); i++)
@@ -125,7 +114,7 @@ static void describe_signature(struct device *dev, const struct device_info *inf
 		     signature->type);
 }
 
-static bool describe_signatures(struct device *dev, const struct device_info *info)
+static bool describe_signatures(struct device *dev, region_vec *choices)
 {
 	signature_vec found = { 0 };
 	bool known;
@@ -134,7 +123,7 @@ static bool describe_signatures(struct device *dev, const struct device_info *in
 	/* libblkid may call ext what the caller could not open; that says nothing new. */
 	known = found.count && strncmp(found.at->type, "ext", 3) != 0;
 	if (known)
-		describe_signature(dev, info, found.at);
+		describe_signature(dev, found.at, choices);
 	vec_release(&found);
 	return known;
 }
@@ -149,17 +138,17 @@ static bool describe_size(const struct device *dev)
 	return dev->size < SMALLEST_EXT;
 }
 
-errcode_t device_identify(struct device *dev, bool *recognised)
+errcode_t device_identify(struct device *dev, bool *recognised, region_vec *choices)
 {
 	const struct device_info *info = device_info(dev);
-	bool known = info && (describe_wrapper(dev) || describe_signatures(dev, info) ||
+	bool known = info && (describe_wrapper(dev) || describe_signatures(dev, choices) ||
 			      describe_size(dev));
 
-	if (recognised)
-		*recognised = known;
+	*recognised = known;
 	if (known)
 		return E2C_NOT_EXT;
-	return fail(E2C_NOT_EXT,
-		    _("There is no ext2, ext3 or ext4 superblock here. If there was one, fsck2csum "
-		      "can look for its backups."));
+	return fail_next(
+		E2C_NOT_EXT, "fsck2csum -fn",
+		_("There is no ext2, ext3 or ext4 superblock here. If there was one, a check "
+		  "can look for its backups."));
 }

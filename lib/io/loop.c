@@ -1,5 +1,10 @@
+/*
+ * A chroot or a container may lack any of /sys, /proc and /dev. Each of the three can list the
+ * loop devices. What one shows is told by its driver, through /dev, or by a name in /sys.
+ */
 #include "io/loop.h"
 
+#include <dirent.h>
 #include <fcntl.h>
 #include <limits.h>
 #include <linux/loop.h>
@@ -8,93 +13,236 @@
 #include <sys/sysmacros.h>
 #include <unistd.h>
 
+#include "base/vec.h"
 #include "io/system.h"
+
+#define SYSFS_SECTOR 512U
+
+typedef VEC(struct loop) loop_vec;
 
 /* A range of a file. */
 struct view {
+	enum {
+		VIEW_NONE,    /* the device is detached */
+		VIEW_UNKNOWN, /* it may be attached to anything */
+		VIEW_NAMED,   /* but the name leads nowhere from here */
+		VIEW_FOUND,   /* by its name, which in another root may mean another file */
+		VIEW_CERTAIN,
+	} state;
 	struct stat file;
 	uint64_t from, end;
+	char name[PATH_MAX];
 };
 
-static bool ask_driver(const char *node, struct stat *file)
+static errcode_t add_loop(loop_vec *loops, const char *name, dev_t device)
 {
-	struct loop_info64 status = { 0 };
-	int fd = open(node, O_RDONLY | O_CLOEXEC);
-	bool known;
+	struct loop loop = { .device = device };
+	uint64_t number;
 
-	if (fd < 0)
-		return false;
-	known = !ioctl(fd, LOOP_GET_STATUS64, &status);
-	close(fd);
-	*file = (struct stat){ .st_dev = status.lo_device, .st_ino = (ino_t)status.lo_inode };
-	return known;
+	if (strncmp(name, "loop", 4) != 0 || !whole_number(name + 4, &number))
+		return 0;
+	(void)snprintf(loop.node, sizeof(loop.node), "/dev/%.32s", name);
+	return vec_push(loops, loop);
 }
 
-/* The name works without root. It is of no use once deleted, or from another mount namespace. */
-static bool view_of(const struct loop *loop, struct view *view)
+static bool number_in_sysfs(int folder, const char *name, dev_t *device)
 {
-	char name[PATH_MAX];
-	uint64_t limit;
+	char path[NAME_MAX + sizeof("/dev")], text[32];
 
-	if (!sysfs_text(loop->device, "loop/backing_file", name, sizeof(name)))
+	(void)snprintf(path, sizeof(path), "%s/dev", name);
+	return first_line(folder, path, text, sizeof(text)) && device_number_of(text, device);
+}
+
+static bool number_of_node(int folder, const char *name, dev_t *device)
+{
+	struct stat node;
+
+	if (fstatat(folder, name, &node, 0) || !S_ISBLK(node.st_mode))
 		return false;
-	view->from = sysfs_number(loop->device, "loop/offset");
-	limit = sysfs_number(loop->device, "loop/sizelimit");
-	view->end = limit ? view->from + limit : UINT64_MAX;
-	return !stat(name, &view->file) || ask_driver(loop->node, &view->file);
+	*device = node.st_rdev;
+	return true;
+}
+
+/* These two set `listed` if they saw any block device at all. */
+static errcode_t list_folder(const char *path, bool number_of(int, const char *, dev_t *),
+			     loop_vec *loops, bool *listed)
+{
+	DIR *folder = opendir(path);
+	const struct dirent *entry;
+	errcode_t err = 0;
+	dev_t device;
+
+	if (!folder)
+		return errno == ENOMEM ? ENOMEM : 0;
+	while (!err && (entry = readdir(folder))) {
+		if ((*listed && strncmp(entry->d_name, "loop", 4) != 0) ||
+		    !number_of(dirfd(folder), entry->d_name, &device))
+			continue;
+		*listed = true;
+		err = add_loop(loops, entry->d_name, device);
+	}
+	closedir(folder);
+	return err;
+}
+
+/* A line of /proc/partitions: major, minor, size and name. */
+static errcode_t list_partitions(loop_vec *loops, bool *listed)
+{
+	FILE *list = fopen("/proc/partitions", "re");
+	char line[128], words[3][32];
+	uint64_t high, low;
+	errcode_t err = 0;
+
+	if (!list)
+		return errno == ENOMEM ? ENOMEM : 0;
+	while (!err && fgets(line, sizeof(line), list)) {
+		if (sscanf(line, "%31s %31s %*s %31s", words[0], words[1], words[2]) != 3 ||
+		    !whole_number(words[0], &high) || !whole_number(words[1], &low))
+			continue;
+		*listed = true;
+		err = add_loop(loops, words[2], makedev((unsigned)high, (unsigned)low));
+	}
+	(void)fclose(list);
+	return err;
+}
+
+static errcode_t list_loops(loop_vec *loops, bool *complete)
+{
+	errcode_t err = list_partitions(loops, complete);
+
+	if (!err && !*complete)
+		err = list_folder("/sys/block", number_in_sysfs, loops, complete);
+	if (err || *complete)
+		return err;
+	err = list_folder("/dev", number_of_node, loops, complete);
+	/* A /dev made by hand has only some of the nodes, and not this one. */
+	*complete &= !access("/dev/loop-control", F_OK);
+	return err;
+}
+
+int loop_open(const struct loop *loop, int flags)
+{
+	dev_t device;
+
+	if (number_of_node(AT_FDCWD, loop->node, &device) && device == loop->device)
+		return open(loop->node, flags | O_CLOEXEC);
+	errno = ENOENT;
+	return -1;
+}
+
+static void set_range(struct view *view, uint64_t offset, uint64_t limit)
+{
+	view->from = offset;
+	view->end = limit ? offset + limit : UINT64_MAX;
+}
+
+/* This works without root. */
+static void ask_sysfs(const struct loop *loop, struct view *view)
+{
+	if (!sysfs_text(loop->device, "loop/backing_file", view->name, sizeof(view->name))) {
+		bool present = sysfs_text(loop->device, "size", view->name, sizeof(view->name));
+
+		view->state = present && !strcmp(view->name, "0") ? VIEW_NONE : VIEW_UNKNOWN;
+		view->name[0] = '\0';
+		return;
+	}
+	set_range(view, sysfs_number(loop->device, "loop/offset"),
+		  sysfs_number(loop->device, "loop/sizelimit"));
+	view->state = stat(view->name, &view->file) ? VIEW_NAMED : VIEW_FOUND;
+}
+
+static void ask_driver(const struct loop *loop, struct view *view)
+{
+	struct loop_info64 status = { 0 };
+	int fd = loop_open(loop, O_RDONLY);
+
+	if (fd >= 0 && !ioctl(fd, LOOP_GET_STATUS64, &status)) {
+		view->state = VIEW_CERTAIN;
+		view->file = (struct stat){ .st_dev = status.lo_device,
+					    .st_ino = (ino_t)status.lo_inode,
+					    .st_rdev = status.lo_rdevice };
+		set_range(view, status.lo_offset, status.lo_sizelimit);
+	} else if (errno == ENXIO) {
+		view->state = VIEW_NONE;
+	}
+	if (fd >= 0)
+		close(fd);
+}
+
+/* A block device may have many nodes. */
+static bool same_backing(const struct view *one, const struct view *other)
+{
+	if (one->name[0] && !strcmp(one->name, other->name) &&
+	    MIN(one->state, other->state) == VIEW_NAMED)
+		return true;
+	return MIN(one->state, other->state) >= VIEW_FOUND &&
+	       (same_file(&one->file, &other->file) ||
+		(one->file.st_rdev && one->file.st_rdev == other->file.st_rdev));
 }
 
 static bool overlap(const struct view *one, const struct view *other)
 {
-	return same_file(&one->file, &other->file) && one->from < other->end &&
-	       other->from < one->end;
+	return same_backing(one, other) && one->from < other->end && other->from < one->end;
 }
 
-/* A line of /proc/partitions: major, minor, size and name. */
-static bool parse_line(char *line, struct loop *loop)
+/* Whether a name that does not lead to the file here may still mean it. */
+static bool resembles(const struct loop *loop, const struct view *view,
+		      const struct loop_search *search)
 {
-	const char *words[4];
-	uint64_t high, low;
-	char *rest = NULL;
+	uint64_t end = MIN(view->end, (uint64_t)search->file->st_size);
 
-	for (size_t i = 0; i < ARRAY_SIZE(words); i++) {
-		words[i] = strtok_r(i ? NULL : line, " \n", &rest);
-		if (!words[i])
-			return false;
+	return !strcmp(basename(view->name), basename(search->path)) ||
+	       (view->from < end &&
+		(end - view->from) / SYSFS_SECTOR == sysfs_number(loop->device, "size"));
+}
+
+static errcode_t consider(struct loop_search *search, const struct loop *loop,
+			  const struct view *image)
+{
+	struct view wanted = { VIEW_CERTAIN, *search->file, search->offset, UINT64_MAX };
+	struct view view = { 0 };
+
+	ask_sysfs(loop, &view);
+	if (view.state == VIEW_NONE)
+		return 0;
+	ask_driver(loop, &view);
+	if (overlap(&view, &wanted) || overlap(&view, image))
+		return search->visit(search->context, loop);
+	if (view.state == VIEW_UNKNOWN)
+		search->unsure = true;
+	else if (view.state == VIEW_NAMED || view.state == VIEW_FOUND)
+		search->unsure |= !same_backing(&view, &wanted) && resembles(loop, &view, search);
+	return 0;
+}
+
+errcode_t loops_visit(struct loop_search *search)
+{
+	dev_t self = S_ISBLK(search->file->st_mode) ? search->file->st_rdev : 0;
+	struct view image = { 0 };
+	loop_vec loops = { 0 };
+	bool complete = false;
+	errcode_t err = list_loops(&loops, &complete);
+
+	search->unsure = !complete;
+	for (size_t i = 0; i < loops.count; i++) {
+		if (loops.at[i].device == self) {
+			ask_sysfs(&loops.at[i], &image);
+			ask_driver(&loops.at[i], &image);
+		}
 	}
-	if (strncmp(words[3], "loop", 4) != 0 || !whole_number(words[0], &high) ||
-	    !whole_number(words[1], &low))
-		return false;
-	loop->device = makedev((unsigned)high, (unsigned)low);
-	(void)snprintf(loop->node, sizeof(loop->node), "/dev/%s", words[3]);
-	return true;
-}
-
-errcode_t loops_visit(const struct stat *file, uint64_t offset, loop_fn *visit, void *context)
-{
-	struct view wanted = { *file, offset, UINT64_MAX }, image, view;
-	struct loop self = { .device = file->st_rdev }, loop;
-	bool is_loop = S_ISBLK(file->st_mode) && view_of(&self, &image);
-	FILE *list = fopen("/proc/partitions", "re");
-	errcode_t err = 0;
-	char line[128];
-
-	if (!list)
-		return errno == ENOMEM ? ENOMEM : 0;
-	while (!err && fgets(line, sizeof(line), list))
-		if (parse_line(line, &loop) && loop.device != self.device &&
-		    view_of(&loop, &view) &&
-		    (overlap(&view, &wanted) || (is_loop && overlap(&view, &image))))
-			err = visit(context, &loop);
-	(void)fclose(list);
+	for (size_t i = 0; !err && i < loops.count; i++)
+		if (loops.at[i].device != self)
+			err = consider(search, &loops.at[i], &image);
+	vec_release(&loops);
 	return err;
 }
 
 bool loop_contains(const struct loop *loop, dev_t device)
 {
-	char whole[32], parent[32];
+	char parent[32];
+	dev_t whole;
 
 	return device == loop->device ||
 	       (sysfs_text(device, "../dev", parent, sizeof(parent)) &&
-		sysfs_text(loop->device, "dev", whole, sizeof(whole)) && !strcmp(parent, whole));
+		device_number_of(parent, &whole) && whole == loop->device);
 }

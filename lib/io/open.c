@@ -5,12 +5,9 @@
 
 #include "io/fault.h"
 #include "io/file.h"
-#include "io/probe.h"
 #include "io/record.h"
 #include "io/system.h"
 #include "io/undo.h"
-
-#define OFFSET_OPTION "?offset="
 
 /* Cuts the option off `name`. A file that really has such a name is taken as it is. */
 static errcode_t split_offset(char *name, uint64_t *offset)
@@ -61,6 +58,8 @@ static errcode_t add_layers(const struct device_options *options, struct device 
 		err = fault_push(dev, fault);
 	if (!err && options->undo_file && options->write)
 		err = undo_push(dev, options->undo_file);
+	if (!err && options->journal_of && options->write)
+		err = undo_push_journal(dev, options->journal_of);
 	return err;
 }
 
@@ -80,8 +79,6 @@ errcode_t device_open(const char *spec, const struct device_options *options, st
 		return err;
 	}
 	err = file_open(name, offset, options, dev);
-	if (!err)
-		err = device_keep_to_partition(*dev);
 	if (!err)
 		err = add_layers(options, dev);
 	if (err) {

@@ -4,6 +4,8 @@
 
 #include "io/device.h"
 
+#define OFFSET_OPTION "?offset="
+
 struct device_options {
 	bool write;  /* alone: refused while the device is mounted, busy or has another writer */
 	bool create; /* with `write`: make a missing image, and remove it again if left unwritten */
@@ -11,6 +13,9 @@ struct device_options {
 	bool allow_read_only_root;
 	uint64_t offset;       /* used when the name has no "?offset=" */
 	const char *undo_file; /* with `write`: keep the old contents here, for e2undo */
+	/* With `write`, for an external journal: if this device has an undo file, it gets one too.
+	 */
+	const struct device *journal_of;
 };
 
 /*

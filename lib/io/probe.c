@@ -136,46 +136,43 @@ errcode_t device_wipe_signatures(struct device *dev)
 	return err;
 }
 
-static errcode_t list_partitions(const struct device *dev, bool whole, partition_vec *found)
+/* NULL on failure. A `size` of 0 reaches to the end. */
+static blkid_probe probe_range(int fd, uint64_t offset, uint64_t size)
 {
-	struct probe probe;
-	errcode_t err = probe_open(dev, whole, &probe);
-	blkid_partlist list =
-		!err && probe.handle ? blkid_probe_get_partitions(probe.handle) : NULL;
+	blkid_probe handle = blkid_new_probe();
+
+	if (handle && !blkid_probe_set_device(handle, fd, (blkid_loff_t)offset, (blkid_loff_t)size))
+		return handle;
+	blkid_free_probe(handle);
+	return NULL;
+}
+
+bool range_has_signature(int fd, uint64_t offset, uint64_t size)
+{
+	blkid_probe handle = probe_range(fd, offset, size);
+	bool found = handle && !blkid_do_probe(handle);
+
+	blkid_free_probe(handle);
+	return found;
+}
+
+errcode_t other_partitions(int fd, uint64_t base, region_vec *found)
+{
+	blkid_probe handle = probe_range(fd, base, 0);
+	blkid_partlist list = handle ? blkid_probe_get_partitions(handle) : NULL;
 	int count = list ? blkid_partlist_numof_partitions(list) : 0;
+	errcode_t err = 0;
 
 	for (int i = 0; !err && i < count; i++) {
 		blkid_partition entry = blkid_partlist_get_partition(list, i);
-		struct partition partition = {
+		struct region partition = {
 			.number = (uint32_t)blkid_partition_get_partno(entry),
 			.offset = (uint64_t)blkid_partition_get_start(entry) * BLKID_SECTOR,
 			.size = (uint64_t)blkid_partition_get_size(entry) * BLKID_SECTOR,
 		};
 
-		if (!blkid_partition_is_extended(entry))
-			err = vec_push(found, partition);
+		err = vec_push(found, partition);
 	}
-	probe_close(&probe);
-	return err;
-}
-
-errcode_t device_partitions(const struct device *dev, partition_vec *found)
-{
-	return list_partitions(dev, false, found);
-}
-
-errcode_t device_keep_to_partition(struct device *dev)
-{
-	const struct device_info *info = device_info(dev);
-	partition_vec found = { 0 };
-	errcode_t err = info && info->offset ? list_partitions(dev, true, &found) : 0;
-	uint64_t size = 0;
-
-	for (size_t i = 0; i < found.count; i++)
-		if (found.at[i].offset == info->offset)
-			size = MAX(size, found.at[i].size);
-	if (size)
-		device_set_partition(dev, size);
-	vec_release(&found);
+	blkid_free_probe(handle);
 	return err;
 }

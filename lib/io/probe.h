@@ -2,8 +2,7 @@
 #ifndef IO_PROBE_H
 #define IO_PROBE_H
 
-#include "base/vec.h"
-#include "io/device.h"
+#include "io/partitions.h"
 
 /* In bytes. All are 0 for an image, and any may be 0 for a device that does not say. */
 struct topology {
@@ -20,21 +19,18 @@ struct signature {
 	uint32_t size;
 };
 
-struct partition {
-	uint32_t number;
-	uint64_t offset, size; /* in bytes from the start of the device */
-};
-
 typedef VEC(struct signature) signature_vec;
-typedef VEC(struct partition) partition_vec;
 
 void device_topology(const struct device *dev, struct topology *topology);
 /* Appends every file system, container and partition table found within the device's size. */
 errcode_t device_signatures(const struct device *dev, signature_vec *found);
 /* Zeroes the magic bytes of all of those. The caller flushes. */
 errcode_t device_wipe_signatures(struct device *dev);
-errcode_t device_partitions(const struct device *dev, partition_vec *found);
-/* If the device's offset is where a partition starts, ends the device where that does. */
-errcode_t device_keep_to_partition(struct device *dev);
+
+/* For partitions.c. libblkid turns read-ahead off on `fd`. */
+
+bool range_has_signature(int fd, uint64_t offset, uint64_t size);
+/* Appends the partitions of a table that is neither MBR nor GPT, such as Sun's or BSD's. */
+errcode_t other_partitions(int fd, uint64_t base, region_vec *found);
 
 #endif

@@ -43,15 +43,11 @@ errcode_t sync_data(int fd)
 	return 0;
 }
 
-bool sysfs_text(dev_t device, const char *attribute, char *text, size_t room)
+bool first_line(int folder, const char *path, char *text, size_t room)
 {
-	char path[128];
+	int fd = openat(folder, path, O_RDONLY | O_CLOEXEC);
 	ssize_t length;
-	int fd;
 
-	(void)snprintf(path, sizeof(path), "/sys/dev/block/%u:%u/%s", major(device), minor(device),
-		       attribute);
-	fd = open(path, O_RDONLY | O_CLOEXEC);
 	if (fd < 0)
 		return false;
 	length = read(fd, text, room - 1);
@@ -63,6 +59,15 @@ bool sysfs_text(dev_t device, const char *attribute, char *text, size_t room)
 	return true;
 }
 
+bool sysfs_text(dev_t device, const char *attribute, char *text, size_t room)
+{
+	char path[128];
+
+	(void)snprintf(path, sizeof(path), "/sys/dev/block/%u:%u/%s", major(device), minor(device),
+		       attribute);
+	return first_line(AT_FDCWD, path, text, room);
+}
+
 uint64_t sysfs_number(dev_t device, const char *attribute)
 {
 	char text[32];
@@ -71,6 +76,20 @@ uint64_t sysfs_number(dev_t device, const char *attribute)
 	if (sysfs_text(device, attribute, text, sizeof(text)) && whole_number(text, &value))
 		return value;
 	return 0;
+}
+
+bool device_number_of(char *text, dev_t *device)
+{
+	char *colon = strchr(text, ':');
+	uint64_t high, low;
+
+	if (!colon)
+		return false;
+	*colon = '\0';
+	if (!whole_number(text, &high) || !whole_number(colon + 1, &low))
+		return false;
+	*device = makedev((unsigned)high, (unsigned)low);
+	return true;
 }
 
 bool whole_number(const char *text, uint64_t *value)

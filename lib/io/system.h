@@ -16,11 +16,15 @@ static inline bool same_file(const struct stat *one, const struct stat *other)
 	return one->st_dev == other->st_dev && one->st_ino == other->st_ino;
 }
 
-/* The first line of a block device's attribute in sysfs. False if there is none. */
+/* The first line of a file in the open `folder`. False if there is none. */
+bool first_line(int folder, const char *path, char *text, size_t room);
+/* The same for a block device's attribute in sysfs. */
 bool sysfs_text(dev_t device, const char *attribute, char *text, size_t room);
 /* The same as a number, or 0. */
 uint64_t sysfs_number(dev_t device, const char *attribute);
 
+/* Reads "MAJOR:MINOR", and spoils the text. */
+bool device_number_of(char *text, dev_t *device);
 /* A decimal number and nothing else. */
 bool whole_number(const char *text, uint64_t *value);
 

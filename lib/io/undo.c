@@ -5,6 +5,8 @@
 #include "io/undo.h"
 
 #include <pthread.h>
+#include <stdio.h>
+#include <unistd.h>
 
 #include "io/file.h"
 #include "io/overlay.h"
@@ -12,6 +14,7 @@
 #include "io/undo_file.h"
 
 #define SUPER_OFFSET 1024U
+#define JOURNAL_SUFFIX ".journal"
 #define HELD_BYTES_MAX (STORE_MEMORY * 3 / 4)
 
 struct undo {
@@ -20,8 +23,10 @@ struct undo {
 	struct undo_file file;
 	struct device *held; /* an overlay on the layer below */
 	uint64_t held_bytes;
-	bool resumed;
-	uint8_t old[UNDO_KEY_UNITS * UNDO_UNIT];
+	bool touched, keep_empty;
+	char *journal_file, *journal_device; /* the second once the first has something to undo */
+	struct undo *owner; /* of an external journal's layer: that of its file system */
+	uint8_t old[UNDO_KEY_BYTES];
 };
 
 static struct undo *undo_of(struct device *dev)
@@ -32,16 +37,18 @@ static struct undo *undo_of(struct device *dev)
 /* A new image has no superblock yet, and may be too short for one. */
 static errcode_t read_super(struct device *dev, uint64_t size, uint8_t *super)
 {
-	memset(super, 0, UNDO_UNIT);
-	return size < SUPER_OFFSET + UNDO_UNIT ? 0
-					       : device_read(dev, SUPER_OFFSET, super, UNDO_UNIT);
+	memset(super, 0, UNDO_SUPER_BYTES);
+	return size < SUPER_OFFSET + UNDO_SUPER_BYTES
+		       ? 0
+		       : device_read(dev, SUPER_OFFSET, super, UNDO_SUPER_BYTES);
 }
 
 static errcode_t seal(struct undo *undo, bool finished)
 {
-	uint8_t super[UNDO_UNIT];
+	uint8_t super[UNDO_SUPER_BYTES];
 	errcode_t err = read_super(undo->held, undo->dev.size, super);
 
+	undo->touched = true;
 	return err ? err : undo_file_seal(&undo->file, super, finished);
 }
 
@@ -59,8 +66,8 @@ static errcode_t release_held(struct undo *undo)
 /* Zeros that are about to be zeroed need no saving. */
 static errcode_t save_units(struct undo *undo, uint64_t unit, uint64_t count, bool zeroing)
 {
-	uint64_t offset = unit * UNDO_UNIT;
-	size_t size = (size_t)MIN(count * UNDO_UNIT, undo->dev.size - offset);
+	uint64_t offset = unit * undo->file.unit_size;
+	size_t size = (size_t)MIN(count * undo->file.unit_size, undo->dev.size - offset);
 	errcode_t err = device_read(undo->dev.below, offset, undo->old, size);
 
 	if (err || (zeroing && all_zero(undo->old, size)))
@@ -68,16 +75,22 @@ static errcode_t save_units(struct undo *undo, uint64_t unit, uint64_t count, bo
 	return undo_file_add(&undo->file, unit, undo->old, size);
 }
 
+/* In whole blocks of the file: e2fsprogs, adding to it, takes any that it finds to be whole. */
 static errcode_t save(struct undo *undo, uint64_t offset, uint64_t size, bool zeroing)
 {
-	uint64_t unit = offset / UNDO_UNIT, end = div_round_up(offset + size, UNDO_UNIT);
+	struct undo_file *file = &undo->file;
+	uint64_t unit, end;
 	errcode_t err = 0;
 
+	undo_file_set_block_size(file, undo->dev.block_size);
+	unit = (offset - offset % file->block_size) / file->unit_size;
+	end = div_round_up(MIN(round_up(offset + size, file->block_size), undo->dev.size),
+			   file->unit_size);
 	while (!err && unit < end) {
 		uint64_t count = 0;
 
-		while (count < MIN(end - unit, UNDO_KEY_UNITS) &&
-		       !undo_file_has(&undo->file, unit + count))
+		while (count < MIN(end - unit, UNDO_KEY_BYTES / file->unit_size) &&
+		       !undo_file_has(file, unit + count))
 			count++;
 		if (count)
 			err = save_units(undo, unit, count, zeroing);
@@ -136,17 +149,19 @@ static errcode_t undo_flush(struct device *dev)
 static void undo_hint(struct device *dev, enum device_hint hint, uint64_t offset, uint64_t size)
 {
 	struct undo *undo = undo_of(dev);
+	errcode_t err;
 
 	if (hint != HINT_WILL_WRITE) {
 		device_hint(undo->held, hint, offset, size);
 		return;
 	}
 	pthread_mutex_lock(&undo->lock);
-	if (!undo_file_has(&undo->file, offset / UNDO_UNIT)) {
-		errcode_t err = save(undo, offset, size, false);
-
-		device_keep_failure(dev, err ? err : seal(undo, false));
-	}
+	err = device_failure(undo->held);
+	if (!err)
+		err = save(undo, offset, size, false);
+	if (!err && undo->file.key_count > undo->file.sealed_keys)
+		err = seal(undo, false);
+	device_keep_failure(undo->held, device_keep_failure(dev, err));
 	pthread_mutex_unlock(&undo->lock);
 }
 
@@ -154,17 +169,39 @@ static void undo_release(struct undo *undo)
 {
 	overlay_pop(&undo->held);
 	undo_file_release(&undo->file);
+	free(undo->journal_file);
+	free(undo->journal_device);
 	free(undo);
+}
+
+/* The superblock that was sealed may never have reached the disk, and a rerun must find the one
+ * that did. */
+static void seal_after_failure(struct undo *undo)
+{
+	uint8_t super[UNDO_SUPER_BYTES];
+
+	if (undo->touched && !read_super(undo->dev.below, undo->dev.size, super))
+		(void)undo_file_reseal(&undo->file, super, false);
 }
 
 static errcode_t undo_close(struct device *dev)
 {
 	struct undo *undo = undo_of(dev);
+	bool written = device_was_written(dev);
 	errcode_t err = 0;
 
+	if (!written && !undo->file.resumed && !undo->keep_empty && !undo->journal_device)
+		undo_file_remove(&undo->file);
+	else if (dev->failed)
+		seal_after_failure(undo);
 	/* An unfinished file makes e2undo ask for a check afterwards. */
-	if (!dev->failed && (dev->written || !undo->resumed))
+	else if (written || undo->touched || !undo->file.resumed)
 		err = seal(undo, true);
+	if (written && undo->owner && !undo->owner->journal_device) {
+		undo->owner->journal_device = strdup(device_info(dev)->path);
+		if (!err && !undo->owner->journal_device)
+			err = ENOMEM;
+	}
 	undo_release(undo);
 	return err;
 }
@@ -178,10 +215,24 @@ static const struct device_ops undo_ops = {
 	.close = undo_close,
 };
 
+/* Nothing ties a journal's file to a state of the journal, so a stale one must not be added to. */
+static errcode_t name_journal_file(struct undo *undo)
+{
+	if (asprintf(&undo->journal_file, "%s" JOURNAL_SUFFIX, undo->file.path) < 0) {
+		undo->journal_file = NULL;
+		return ENOMEM;
+	}
+	if (undo->file.resumed || access(undo->journal_file, F_OK))
+		return 0;
+	return fail(E2C_REFUSED,
+		    _("%s is left from an earlier undo file. Remove it, or choose another name."),
+		    undo->journal_file);
+}
+
 errcode_t undo_push(struct device **dev, const char *path)
 {
 	const struct device_info *info = device_info(*dev);
-	uint8_t super[UNDO_UNIT];
+	uint8_t super[UNDO_SUPER_BYTES];
 	struct undo *undo = calloc(1, sizeof(*undo));
 	errcode_t err;
 
@@ -200,10 +251,40 @@ errcode_t undo_push(struct device **dev, const char *path)
 	err = read_super(*dev, (*dev)->size, super);
 	if (!err)
 		err = undo_file_open(&undo->file, path, info ? info->offset : 0, super);
-	undo->resumed = undo->file.key_count != 0;
+	if (!err)
+		err = name_journal_file(undo);
+	if (err && undo->file.created)
+		undo_file_remove(&undo->file);
 	if (err)
 		undo_release(undo);
 	else
 		device_push(dev, &undo->dev, &undo_ops);
 	return err;
+}
+
+errcode_t undo_push_journal(struct device **dev, const struct device *file_system)
+{
+	struct undo *owner = undo_of(device_find(file_system, &undo_ops));
+	errcode_t err = owner ? undo_push(dev, owner->journal_file) : 0;
+
+	if (owner && !err)
+		undo_of(*dev)->owner = owner;
+	return err;
+}
+
+bool undo_journal(const struct device *dev, const char **file, const char **device)
+{
+	const struct undo *undo = undo_of(device_find(dev, &undo_ops));
+
+	*file = undo ? undo->journal_file : NULL;
+	*device = undo ? undo->journal_device : NULL;
+	return *device;
+}
+
+void undo_keep(struct device *dev)
+{
+	struct undo *undo = undo_of(device_find(dev, &undo_ops));
+
+	if (undo)
+		undo->keep_empty = true;
 }

@@ -13,14 +13,14 @@
 #define KEY_BLOCK_MAGIC 0xCADECADEU
 #define STATE_FINISHED 1U
 #define COMPAT_FS_OFFSET 1U
-#define SUPER_UNIT 1U
-#define FIRST_KEY_UNIT 2U
+#define SUPER_BLOCK 1U
+#define FIRST_KEY_BLOCK 2U
 #define SUPER_MAGIC_AT 56U
 
 struct undo_header {
 	char magic[8];
-	le64 key_count, super_unit, first_key_unit;
-	le32 unit_size, fs_unit_size, super_crc, state;
+	le64 key_count, super_block, first_key_block;
+	le32 block_size, unit_size, super_crc, state;
 	le32 compat, incompat, ro_compat, unused;
 	le64 fs_offset;
 	uint8_t padding[436];
@@ -28,11 +28,11 @@ struct undo_header {
 };
 SIZE_IS(undo_header, 512);
 
-/* The first two units. The copy of the superblock has its magic inverted, to fool no prober. */
+/* What the first two blocks start with. The superblock has its magic inverted, to fool no prober.
+ */
 struct undo_front {
 	struct undo_header header;
-	uint8_t padding[UNDO_UNIT - sizeof(struct undo_header)];
-	uint8_t super[UNDO_UNIT];
+	uint8_t super[UNDO_SUPER_BYTES];
 };
 
 static uint32_t checksum(const void *data, size_t size)
@@ -60,35 +60,47 @@ static void make_front(const struct undo_file *file, const uint8_t *super, bool 
 
 	*front = (struct undo_front){ 0 };
 	memcpy(header->magic, HEADER_MAGIC, sizeof(header->magic));
-	put64(&header->key_count, file->key_count);
-	put64(&header->super_unit, SUPER_UNIT);
-	put64(&header->first_key_unit, FIRST_KEY_UNIT);
-	put32(&header->unit_size, UNDO_UNIT);
-	put32(&header->fs_unit_size, UNDO_UNIT);
-	put32(&header->super_crc, checksum(super, UNDO_UNIT));
+	put64(&header->key_count, file->sealed_keys);
+	put64(&header->super_block, SUPER_BLOCK);
+	put64(&header->first_key_block, FIRST_KEY_BLOCK);
+	put32(&header->block_size, file->block_size);
+	put32(&header->unit_size, file->unit_size);
+	put32(&header->super_crc, checksum(super, UNDO_SUPER_BYTES));
 	put32(&header->state, finished ? STATE_FINISHED : 0);
 	put32(&header->compat, file->fs_offset ? COMPAT_FS_OFFSET : 0);
 	put64(&header->fs_offset, file->fs_offset);
 	put32(&header->crc, checksum(header, offsetof(struct undo_header, crc)));
-	memcpy(front->super, super, UNDO_UNIT);
+	memcpy(front->super, super, UNDO_SUPER_BYTES);
 	front->super[SUPER_MAGIC_AT] ^= 0xFFU;
 	front->super[SUPER_MAGIC_AT + 1] ^= 0xFFU;
 }
 
-static le32 key_block_crc(struct undo_key_block block)
+static void stamp_key_block(struct undo_file *file)
 {
-	put32(&block.crc, 0);
-	put32(&block.crc, checksum(&block, sizeof(block)));
-	return block.crc;
+	put32(&file->block.magic, KEY_BLOCK_MAGIC);
+	put32(&file->block.crc, 0);
+	put32(&file->block.crc, checksum(&file->block, file->block_size));
 }
 
 static errcode_t write_key_block(struct undo_file *file)
 {
 	if (!file->key_count)
 		return 0;
-	put32(&file->block.magic, KEY_BLOCK_MAGIC);
-	file->block.crc = key_block_crc(file->block);
-	return write_at(file, file->block_at, &file->block, sizeof(file->block));
+	stamp_key_block(file);
+	return write_at(file, file->block_at, &file->block, file->block_size);
+}
+
+static uint32_t keys_per_block(const struct undo_file *file)
+{
+	return file->block_size / (uint32_t)sizeof(struct undo_key) - 1;
+}
+
+void undo_file_set_block_size(struct undo_file *file, uint32_t size)
+{
+	if (file->key_count)
+		return;
+	file->block_size = file->unit_size = MAX(size, UNDO_BLOCK_MIN);
+	file->end = (uint64_t)FIRST_KEY_BLOCK * file->block_size;
 }
 
 bool undo_file_has(const struct undo_file *file, uint64_t unit)
@@ -98,23 +110,21 @@ bool undo_file_has(const struct undo_file *file, uint64_t unit)
 	return bits && *bits >> unit % 64 & 1;
 }
 
-/* Books contents that lie at the end of the file. */
-static errcode_t account(struct undo_file *file, uint64_t unit, size_t size)
+static errcode_t mark_saved(struct undo_file *file, uint64_t unit, uint64_t size)
 {
-	for (uint64_t end = unit + div_round_up(size, UNDO_UNIT); unit < end; unit++) {
+	for (uint64_t left = div_round_up(size, file->unit_size); left; left--, unit++) {
 		uint64_t *bits = map_insert(&file->saved, unit / 64);
 
 		if (!bits)
 			return ENOMEM;
 		*bits |= UINT64_C(1) << unit % 64;
-		file->end += UNDO_UNIT;
 	}
 	return 0;
 }
 
 static struct undo_key *last_key(struct undo_file *file)
 {
-	return &file->block.keys[(file->key_count - 1) % UNDO_BLOCK_KEYS];
+	return &file->block.keys[(file->key_count - 1) % keys_per_block(file)];
 }
 
 static bool extends_last_key(struct undo_file *file, uint64_t unit, size_t size)
@@ -122,20 +132,21 @@ static bool extends_last_key(struct undo_file *file, uint64_t unit, size_t size)
 	const struct undo_key *key = last_key(file);
 
 	return file->key_count > file->sealed_keys &&
-	       get64(key->unit) * UNDO_UNIT + get32(key->size) == unit * UNDO_UNIT &&
-	       get32(key->size) + size <= (size_t)UNDO_KEY_UNITS * UNDO_UNIT;
+	       get64(key->unit) * file->unit_size + get32(key->size) == unit * file->unit_size &&
+	       get32(key->size) + size <= UNDO_KEY_BYTES;
 }
 
 static errcode_t start_key(struct undo_file *file, uint64_t unit)
 {
-	if (file->key_count % UNDO_BLOCK_KEYS == 0) {
+	file->end = round_up(file->end, file->block_size);
+	if (file->key_count % keys_per_block(file) == 0) {
 		errcode_t err = write_key_block(file);
 
 		if (err)
 			return err;
-		file->block = (struct undo_key_block){ 0 };
+		memset(&file->block, 0, file->block_size);
 		file->block_at = file->end;
-		file->end += UNDO_UNIT;
+		file->end += file->block_size;
 	}
 	file->key_count++;
 	put64(&last_key(file)->unit, unit);
@@ -153,58 +164,95 @@ errcode_t undo_file_add(struct undo_file *file, uint64_t unit, const void *old, 
 		err = write_at(file, file->end, old, size);
 	if (err)
 		return err;
+	file->end += size;
 	put32(&key->crc, crc32c(get32(key->crc), old, size));
 	put32(&key->size, get32(key->size) + (uint32_t)size);
-	return account(file, unit, size);
+	return mark_saved(file, unit, size);
+}
+
+errcode_t undo_file_reseal(struct undo_file *file, const uint8_t *super, bool finished)
+{
+	struct undo_front front;
+	errcode_t err;
+
+	make_front(file, super, finished, &front);
+	err = write_at(file, file->block_size, front.super, sizeof(front.super));
+	if (!err)
+		err = write_at(file, 0, &front.header, sizeof(front.header));
+	return err ? err : trouble(file, sync_data(file->fd));
 }
 
 /* The header counts only keys that are on the disk already, so a cut leaves a usable file. */
 errcode_t undo_file_seal(struct undo_file *file, const uint8_t *super, bool finished)
 {
-	struct undo_front front;
-	errcode_t err = 0;
-
 	if (file->key_count > file->sealed_keys) {
-		err = write_key_block(file);
+		errcode_t err = write_key_block(file);
+
 		if (!err)
 			err = trouble(file, sync_data(file->fd));
+		if (err)
+			return err;
 	}
 	file->sealed_keys = file->key_count;
-	make_front(file, super, finished, &front);
-	if (!err)
-		err = write_at(file, 0, &front, sizeof(front));
-	return err ? err : trouble(file, sync_data(file->fd));
+	return undo_file_reseal(file, super, finished);
 }
 
 static bool load_key_block(struct undo_file *file)
 {
+	uint32_t crc;
+
 	file->block_at = file->end;
-	return !read_fully(file->fd, &file->end, &file->block, sizeof(file->block)) &&
-	       get32(file->block.crc) == get32(key_block_crc(file->block));
+	if (read_fully(file->fd, &file->end, &file->block, file->block_size))
+		return false;
+	crc = get32(file->block.crc);
+	stamp_key_block(file);
+	return crc == get32(file->block.crc);
 }
 
-/* E2C_REFUSED unless we could have written the file, with `super` as its last state. */
-static errcode_t resume(struct undo_file *file, const uint8_t *super)
+static errcode_t load_keys(struct undo_file *file, uint64_t length)
+{
+	errcode_t err = 0;
+
+	file->end = (uint64_t)FIRST_KEY_BLOCK * file->block_size;
+	for (uint64_t i = 0; !err && i < file->key_count; i++) {
+		const struct undo_key *key = &file->block.keys[i % keys_per_block(file)];
+
+		if ((key == file->block.keys && !load_key_block(file)) ||
+		    file->end + get32(key->size) > length)
+			return E2C_REFUSED;
+		file->end += round_up(get32(key->size), file->block_size);
+		err = mark_saved(file, get64(key->unit), get32(key->size));
+	}
+	return err;
+}
+
+static bool is_block_size(uint32_t size)
+{
+	return size >= UNDO_BLOCK_MIN && size <= UNDO_BLOCK_MAX && is_power_of_two(size);
+}
+
+/* E2C_REFUSED unless it is an undo file that holds nothing, or has `super` as its last state. */
+static errcode_t resume(struct undo_file *file, uint64_t length, const uint8_t *super)
 {
 	struct undo_front found, wanted;
 	uint64_t at = 0;
-	errcode_t err = 0;
 
-	if (read_fully(file->fd, &at, &found, sizeof(found)))
+	if (read_fully(file->fd, &at, &found.header, sizeof(found.header)) ||
+	    memcmp(found.header.magic, HEADER_MAGIC, sizeof(found.header.magic)) != 0 ||
+	    get32(found.header.crc) != checksum(&found.header, offsetof(struct undo_header, crc)))
 		return E2C_REFUSED;
 	file->key_count = file->sealed_keys = get64(found.header.key_count);
+	if (!file->key_count)
+		return 0;
+	file->resumed = true;
+	at = file->block_size = get32(found.header.block_size);
+	file->unit_size = get32(found.header.unit_size);
 	make_front(file, super, get32(found.header.state) == STATE_FINISHED, &wanted);
-	if (memcmp(&found, &wanted, sizeof(found)) != 0)
+	if (!is_block_size(file->block_size) || !is_block_size(file->unit_size) ||
+	    read_fully(file->fd, &at, found.super, sizeof(found.super)) ||
+	    memcmp(&found, &wanted, sizeof(found)) != 0)
 		return E2C_REFUSED;
-	for (uint64_t i = 0; !err && i < file->key_count; i++) {
-		const struct undo_key *key = &file->block.keys[i % UNDO_BLOCK_KEYS];
-
-		if ((i % UNDO_BLOCK_KEYS == 0 && !load_key_block(file)) ||
-		    get32(key->size) > UNDO_KEY_UNITS * UNDO_UNIT)
-			return E2C_REFUSED;
-		err = account(file, get64(key->unit), get32(key->size));
-	}
-	return err;
+	return load_keys(file, length);
 }
 
 /* Without this, a power cut could take the file's name with it. */
@@ -230,25 +278,35 @@ errcode_t undo_file_open(struct undo_file *file, const char *path, uint64_t fs_o
 	struct stat status;
 	errcode_t err = E2C_REFUSED;
 
-	*file = (struct undo_file){ .path = strdup(path),
-				    .fd = -1,
-				    .fs_offset = fs_offset,
-				    .end = sizeof(struct undo_front) };
+	file->fs_offset = fs_offset;
+	file->path = strdup(path);
 	if (!file->path)
 		return ENOMEM;
-	file->fd = open(path, O_RDWR | O_CREAT | O_CLOEXEC, 0600);
+	undo_file_set_block_size(file, 0);
+	file->fd = open(path, O_RDWR | O_CLOEXEC);
+	if (file->fd < 0 && errno == ENOENT) {
+		file->fd = open(path, O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
+		file->created = file->fd >= 0;
+	}
 	if (file->fd < 0 || fstat(file->fd, &status))
 		return trouble(file, errno);
 	/* The lock also keeps the image from serving as its own undo file. */
 	if (S_ISREG(status.st_mode) &&
 	    (!flock(file->fd, LOCK_EX | LOCK_NB) || errno != EWOULDBLOCK))
-		err = status.st_size ? resume(file, super) : sync_folder(file);
+		err = status.st_size ? resume(file, (uint64_t)status.st_size, super)
+				     : sync_folder(file);
 	if (err == E2C_REFUSED)
 		return fail(err,
 			    _("%s exists, and is not an undo file that ends where this file system "
 			      "stands now. Choose another name."),
 			    path);
 	return err;
+}
+
+void undo_file_remove(struct undo_file *file)
+{
+	if (!file->created || unlink(file->path))
+		(void)!ftruncate(file->fd, 0);
 }
 
 void undo_file_release(struct undo_file *file)

@@ -1,6 +1,8 @@
 /*
- * Writes e2undo's format. The file is made of units: a header, a copy of the newest superblock,
- * and then key blocks, each followed by the old contents that its keys describe.
+ * Writes e2undo's format. The file is made of blocks: a header, a copy of the newest superblock,
+ * and then key blocks, each followed by the old contents that its keys describe. A key counts its
+ * place on the device in units. Those are the file system's blocks, because e2fsprogs takes them
+ * to be when it adds to the file. Its own files may have larger blocks than units.
  */
 #ifndef IO_UNDO_FILE_H
 #define IO_UNDO_FILE_H
@@ -8,26 +10,28 @@
 #include "base/endian.h"
 #include "base/map.h"
 
-/* The smallest block size, so that the file need not know the real one. */
-#define UNDO_UNIT 1024U
-#define UNDO_KEY_UNITS 512U /* the most that e2undo takes under one key */
-#define UNDO_BLOCK_KEYS 63U
+#define UNDO_SUPER_BYTES 1024U
+#define UNDO_BLOCK_MIN 1024U
+#define UNDO_BLOCK_MAX (64U * 1024)
+#define UNDO_KEY_BYTES (512U * UNDO_BLOCK_MIN) /* e2undo takes 512 blocks under one key */
 
 struct undo_key {
-	le64 unit; /* on the device */
+	le64 unit;
 	le32 crc, size;
 };
 
 struct undo_key_block {
 	le32 magic, crc;
 	le64 reserved;
-	struct undo_key keys[UNDO_BLOCK_KEYS];
+	struct undo_key keys[UNDO_BLOCK_MAX / sizeof(struct undo_key) - 1]; /* as many as fit */
 };
-SIZE_IS(undo_key_block, UNDO_UNIT);
+SIZE_IS(undo_key_block, UNDO_BLOCK_MAX);
 
 struct undo_file {
 	char *path;
 	int fd;
+	bool created, resumed;
+	uint32_t block_size, unit_size;
 	uint64_t fs_offset;
 	uint64_t key_count, sealed_keys; /* a key that a header has counted never changes again */
 	uint64_t block_at, end;		 /* of the last key block and of the file, in bytes */
@@ -35,14 +39,23 @@ struct undo_file {
 	struct map saved; /* a bit for each unit of the device, 64 to an entry */
 };
 
-/* `super` is the unit where the device has its superblock. Release the file even on failure. */
+/*
+ * `file` starts as zeros, but for an `fd` of -1; release it even on failure. `super` is what the
+ * device has where a superblock lies.
+ */
 errcode_t undo_file_open(struct undo_file *file, const char *path, uint64_t fs_offset,
 			 const uint8_t *super);
+/* Does nothing once the file has a key. */
+void undo_file_set_block_size(struct undo_file *file, uint32_t size);
 bool undo_file_has(const struct undo_file *file, uint64_t unit);
-/* Adds up to UNDO_KEY_UNITS units. Only the last of the device may be incomplete. */
+/* Adds up to UNDO_KEY_BYTES. Only the last unit of the device may be incomplete. */
 errcode_t undo_file_add(struct undo_file *file, uint64_t unit, const void *old, size_t size);
 /* Makes all that was added durable. e2undo will expect to find `super` on the device. */
 errcode_t undo_file_seal(struct undo_file *file, const uint8_t *super, bool finished);
+/* The same without the keys that were added since the last time. */
+errcode_t undo_file_reseal(struct undo_file *file, const uint8_t *super, bool finished);
+/* Leaves things as they were before a file that was not resumed was opened. */
+void undo_file_remove(struct undo_file *file);
 void undo_file_release(struct undo_file *file);
 
 #endif

@@ -5,6 +5,7 @@
  *	FRAIL_COUNT=FILE	at exit, the number of such requests is written there
  *	FRAIL_TRANSFERS=N	each read or write moves N bytes at most, or is interrupted
  *	FRAIL_SIGINT=N		SIGINT arrives just before the Nth read or write
+ *	FRAIL_DROP=N		from the Nth on, writes succeed and change nothing
  */
 #include <errno.h>
 #include <pthread.h>
@@ -16,8 +17,8 @@
 
 #include "base/util.h"
 
-static atomic_size_t requests, transfers;
-static size_t doomed_request, transfer_limit, signalled_transfer;
+static atomic_size_t requests, transfers, writes;
+static size_t doomed_request, transfer_limit, signalled_transfer, first_dropped;
 
 static size_t setting(const char *name)
 {
@@ -31,6 +32,7 @@ __attribute__((constructor)) static void read_settings(void)
 	doomed_request = setting("FRAIL_ALLOCATION");
 	transfer_limit = setting("FRAIL_TRANSFERS");
 	signalled_transfer = setting("FRAIL_SIGINT");
+	first_dropped = setting("FRAIL_DROP");
 }
 
 __attribute__((destructor)) static void write_count(void)
@@ -67,6 +69,11 @@ static bool transfer_fails(size_t *size)
 	return number % 5 == 0;
 }
 
+static bool write_is_dropped(void)
+{
+	return first_dropped && ++writes >= first_dropped;
+}
+
 /* NOLINTBEGIN(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp,bugprone-macro-*) */
 #define WRAP(type, name, parameters, arguments, fails, failure) \
 	type __real_##name parameters;                          \
@@ -93,5 +100,5 @@ WRAP(int, pthread_create,
 WRAP(ssize_t, pread64, (int fd, void *data, size_t size, off_t at), (fd, data, size, at),
      transfer_fails(&size), -1)
 WRAP(ssize_t, pwrite64, (int fd, const void *data, size_t size, off_t at), (fd, data, size, at),
-     transfer_fails(&size), -1)
+     write_is_dropped() || transfer_fails(&size), first_dropped ? (ssize_t)size : -1)
 /* NOLINTEND(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp,bugprone-macro-*) */

@@ -41,8 +41,9 @@ static const char *const words[][2] = {
 	{ "/dev/sda1", "/dev/sda1" },
 	{ "", "''" },
 	{ "disk.img?offset=512", "'disk.img?offset=512'" },
-	{ "it's $HOME\\", "'it'\\''s $HOME\\'" },
-	{ "it's\n\\", "$'it\\'s\\x0a\\\\'" },
+	{ "it's $HOME\\", "'it'\"'\"'s $HOME\\'" },
+	{ "-it's\n%\\\xff", "\"$(printf '\\055it\\047s\\012\\045\\134\\377')\"" },
+	{ "a\n", "\"$(printf 'a')\"$'\\n'" },
 };
 
 TEST_LOOP(shell_words_are_quoted_when_needed, ARRAY_SIZE(words))

@@ -1,0 +1,147 @@
+#include "cli/command.h"
+
+#include <inttypes.h>
+
+#include "cli/escape.h"
+#include "io/open.h"
+
+#define COMMON [KEEP_JSON] = "--json", [KEEP_THREADS] = "--threads"
+
+/* What each program calls the options that are kept. It is not given those that it lacks. */
+static const struct dialect {
+	const char *program;
+	const char *spellings[KEEP_COUNT];
+} dialects[] = {
+	{ "fsck2csum",
+	  { COMMON, [KEEP_UNDO] = "-z", [KEEP_JOURNAL] = "-j", [KEEP_SUPER] = "-b",
+	    [KEEP_BLOCK_SIZE] = "-B", [KEEP_VERBOSE] = "-v", [KEEP_TIMING] = "-t",
+	    [KEEP_REBUILD] = "-D", [KEEP_EXTENTS] = "-E bmap2extent",
+	    [KEEP_FIXES_ONLY] = "-E fixes_only" } },
+	{ "tune2csum", { COMMON, [KEEP_UNDO] = "-z", [KEEP_JOURNAL] = "--journal" } },
+	{ "e2fsck",
+	  { [KEEP_UNDO] = "-z",
+	    [KEEP_JOURNAL] = "-j",
+	    [KEEP_SUPER] = "-b",
+	    [KEEP_BLOCK_SIZE] = "-B",
+	    [KEEP_VERBOSE] = "-v",
+	    [KEEP_TIMING] = "-t" } },
+	{ "debugfs", { [KEEP_UNDO] = "-z" } },
+};
+
+static void print_word(FILE *out, const char *word)
+{
+	(void)fputc(' ', out);
+	print_shell_word(out, word);
+}
+
+static bool has_word(const char *text, const char *word)
+{
+	size_t length = strlen(word);
+
+	for (text = strchr(text, ' '); text; text = strchr(text + 1, ' '))
+		if (!strncmp(text + 1, word, length) && strchr(" ", text[length + 1]))
+			return true;
+	return false;
+}
+
+static void print_kept(FILE *out, const struct cli *cli, const struct suggestion *suggestion,
+		       const struct dialect *dialect)
+{
+	enum option_keep end = suggestion->without_extras ? KEEP_EXTRAS : KEEP_COUNT;
+
+	for (enum option_keep keep = KEEP_NOT + 1; keep < end; keep++) {
+		const struct kept_option *kept = &cli->arguments.kept[keep];
+		const char *spelling = dialect->spellings[keep];
+
+		if (!kept->given || !spelling || has_word(suggestion->start, spelling))
+			continue;
+		(void)fprintf(out, " %s", spelling);
+		if (kept->value)
+			print_word(out, kept->value);
+	}
+}
+
+static void print_operands(FILE *out, const char *const operands[COMMAND_OPERANDS_MAX])
+{
+	bool dashed = false;
+
+	for (size_t i = 0; i < COMMAND_OPERANDS_MAX && operands[i]; i++)
+		dashed |= operands[i][0] == '-';
+	if (dashed)
+		print_word(out, "--");
+	for (size_t i = 0; i < COMMAND_OPERANDS_MAX && operands[i]; i++)
+		print_word(out, operands[i]);
+}
+
+static char *name_at(const char *prefix, const char *path, uint64_t offset)
+{
+	char *name;
+
+	return asprintf(&name, "%s%s" OFFSET_OPTION "%" PRIu64, prefix, path, offset) < 0 ? NULL
+											  : name;
+}
+
+static bool print_command(FILE *out, const struct cli *cli, const struct suggestion *suggestion)
+{
+	const char *start = suggestion->start, *device = cli->arguments.operands.at[0];
+	char *placed = NULL;
+
+	if (cli->offset && !strstr(device, OFFSET_OPTION)) {
+		device = placed = name_at("", device, cli->offset);
+		if (!placed)
+			return false;
+	}
+	(void)fputs(start, out);
+	for (const struct dialect *row = dialects; row < dialects + ARRAY_SIZE(dialects); row++)
+		if (!strncmp(start, row->program, strlen(row->program)))
+			print_kept(out, cli, suggestion, row);
+	print_operands(out, suggestion->operands[0]
+				    ? suggestion->operands
+				    : (const char *const[COMMAND_OPERANDS_MAX]){ device });
+	free(placed);
+	return true;
+}
+
+static void print_again(FILE *out, const struct cli *cli, const char *addition)
+{
+	print_shell_word(out, cli->argv[0]);
+	if (addition)
+		(void)fprintf(out, " %s", addition);
+	for (int i = 1; i < cli->argc; i++)
+		print_word(out, cli->argv[i]);
+}
+
+/* Half a command must not be run. */
+static char *finish(FILE *out, char **text, bool whole)
+{
+	whole &= !ferror(out);
+	if (!fclose(out) && whole)
+		return *text;
+	free(*text);
+	return NULL;
+}
+
+char *command_text(const struct cli *cli, const struct suggestion *suggestion)
+{
+	char *text = NULL;
+	size_t length;
+	FILE *out = suggestion->again || suggestion->start ? open_memstream(&text, &length) : NULL;
+
+	if (!out)
+		return NULL;
+	if (suggestion->again)
+		print_again(out, cli, suggestion->start);
+	return finish(out, &text, suggestion->again || print_command(out, cli, suggestion));
+}
+
+char *command_device(const char *path, uint64_t offset)
+{
+	char *name = name_at(path[0] == '-' ? "./" : "", path, offset), *text = NULL;
+	size_t length;
+	FILE *out = name ? open_memstream(&text, &length) : NULL;
+
+	if (out)
+		print_shell_word(out, name);
+	free(name);
+	return out ? finish(out, &text, true) : NULL;
+}
