@@ -156,6 +156,19 @@ test_preen_drops_no_log_that_could_be_replayed() {
 	expect_unchanged hurt.img expect_status 4 fsck2csum -p hurt.img
 }
 
+test_preen_takes_a_backup_only_over_a_primary_that_can_be_compared() {
+	start
+	hurt
+	flip_bits hurt.img $((1024 + 0xE0)) 0x40 # s_journal_inum
+	expect_status 1 fsck2csum -fp hurt.img
+	expect_output 'Using the backup'
+	expect_feature hurt.img has_journal
+	expect_clean hurt.img
+	expect_changes
+	wipe_blocks 1 1
+	expect_unchanged hurt.img expect_status 4 fsck2csum -fp hurt.img
+}
+
 test_times_in_the_future() {
 	export SOURCE_DATE_EPOCH=1900000000
 	start
