@@ -5,10 +5,24 @@
 fail() {
 	local depth
 	echo "$*" >&2
+	# Within $(...) or <(...), the exit below ends only that shell, so a mark is left for the trap.
+	# `set -e` is off just where a caller asks for the status, as in `if (expect_clean IMAGE)`.
+	# shellcheck disable=SC2155
+	local is_asked=$(trap - ERR; set -e; false; echo yes)
+	[[ $is_asked ]] || : >"$SCRATCH/failed"
 	for ((depth = 1; depth < ${#FUNCNAME[@]} - 1; depth++)); do
 		echo "  in ${FUNCNAME[depth]}, ${BASH_SOURCE[depth]##*/}:${BASH_LINENO[depth - 1]}" >&2
 	done
 	exit 1
+}
+
+trap '[[ ! -e $SCRATCH/failed ]] || exit 1' EXIT
+
+# expect_objection HELPER...: it would have ended the test.
+expect_objection() {
+	if ("$@" 2>/dev/null); then
+		fail "no objection from: $*"
+	fi
 }
 
 # skip REASON
@@ -46,7 +60,8 @@ expect_output() {
 }
 
 expect_no_output() {
-	! grep -aE -e "$1" "$STDOUT" "$STDERR" >&2 || fail "the output matches: $1"
+	grep -aE -e "$1" "$STDOUT" "$STDERR" >&2 || (($? != 1)) || return 0
+	fail "the output matches, or cannot be searched for: $1"
 }
 
 # expect_json FILTER: the last run printed only JSON Lines, and jq's FILTER is true of some record.
@@ -58,6 +73,12 @@ expect_json() {
 # expect_equal ACTUAL EXPECTED
 expect_equal() {
 	[[ $1 == "$2" ]] || fail "got '$1', not '$2'"
+}
+
+# expect_silent COMMAND...: it succeeds, and prints nothing on standard output.
+expect_silent() {
+	expect_status 0 "$@"
+	[[ ! -s $STDOUT ]] || fail "there is output from: $*"
 }
 
 # expect_unchanged FILE COMMAND...: the command, which may be another expect_, writes nothing.

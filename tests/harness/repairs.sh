@@ -16,12 +16,17 @@ changes() {
 	awk -f "$SOURCE/tests/harness/changes.awk" before after | sort | paste -sd ' '
 }
 
-# expect_changes [CHANGE]...: hurt.img differs in just these ways. A * stands for part of one change.
-expect_changes() {
-	local found wanted="$*"
-	found=$(changes hurt.img) || exit
+# expect_match FOUND WANTED: two lists of changes. A * stands for part of one change.
+expect_match() {
 	# shellcheck disable=SC2053
-	[[ $found == ${wanted//\*/*([^ ])} ]] || fail "the files differ by '$found', not by '$wanted'"
+	[[ $1 == ${2//\*/*([^ ])} ]] || fail "the changes are '$1', not '$2'"
+}
+
+# expect_changes [CHANGE]...: hurt.img differs from sound.img in just these ways.
+expect_changes() {
+	local found
+	found=$(changes hurt.img) || exit
+	expect_match "$found" "$*"
 }
 
 make_sample() {
@@ -31,9 +36,10 @@ make_sample() {
 
 # start [MKE2FS_OPTION]...: makes sound.img, its copy hurt.img, and the list of its files. They include
 # what the test has put in the folder `tree`. Without such files, each kind is made once in a run.
+# shellcheck disable=SC2120
 start() {
 	local cached="$CACHE/sample ${*//\//_}" lock
-	[[ ! -L tree/slow ]] || rm -r tree
+	[[ ! -L tree/slow ]] || rm -rf tree super-before
 	if [[ -e tree ]]; then
 		make_sample "$@"
 	else

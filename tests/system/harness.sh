@@ -4,13 +4,6 @@
 # shellcheck source=tests/harness/repairs.sh
 source "$SOURCE/tests/harness/repairs.sh"
 
-# Runs a helper in a shell of its own, where it must end the test.
-expect_objection() {
-	if ("$@"); then
-		fail "no objection from: $*"
-	fi
-}
-
 check_shapes() {
 	filled_image disk.img 16M
 	run debugfs -R 'htree /htree-deep' disk.img
@@ -92,4 +85,19 @@ test_a_missing_file_is_not_the_same_file() {
 	hurt 'unlink /pipe' 'sif /dir/small uid 1'
 	expect_objection expect_same_file /pipe /pipe
 	expect_objection expect_same_file /dir /dir
+}
+
+test_a_failure_counts_wherever_it_happens() {
+	local body
+	mkdir inner
+	# shellcheck disable=SC2016
+	for body in 'echo "$(fail lost)"' 'cat <(fail lost)' 'local x=$(fail lost)' 'expect_no_output absent' \
+		'run true; expect_no_output "("' 'expect_silent false' 'expect_silent echo' 'expect_objection true'; do
+		echo "test_it() { $body; }" >script
+		rm -f inner/*
+		SCRATCH=$PWD/inner expect_status 1 bash "$SOURCE/tests/harness/system.sh" ./script test_it
+	done
+	echo 'test_it() { (fail caught) || expect_objection fail caught; expect_silent true; }' >script
+	rm -f inner/*
+	SCRATCH=$PWD/inner expect_status 0 bash "$SOURCE/tests/harness/system.sh" ./script test_it
 }

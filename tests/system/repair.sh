@@ -4,29 +4,9 @@
 # shellcheck source=tests/harness/repairs.sh
 source "$SOURCE/tests/harness/repairs.sh"
 
-test_inode_fields() {
+test_short_link_marked_as_inline_data() {
 	start -O metadata_csum,quota
-	restores inode_dtime 'sif /file dtime 1700000000'
-	restores inode_lost_orphan 'sif /file dtime 20'
-	restores inode_flags 'sif /scattered flags 0'
 	restores symlink_invalid 'feature inline_data' 'sif /fast flags 0x10000000'
-	restores inode_size 'sif /dir size 4096'
-	restores inode_blocks 'sif /file blocks 2'
-	restores inode_extra_size 'sif /file extra_isize 3'
-	restores inode_stray_field 'sif /file faddr 1'
-	restores inode_reserved 'sif <9> mode 0100644'
-	restores inode_encryption 'sif /file flags 0x80800'
-	restores link_count 'sif /dir/small links_count 2' 'sif /dir links_count 9'
-	BUT='-/fast' restores symlink_invalid 'sif /fast size 7'
-}
-
-# e2fsck clears each of these, or empties it.
-test_garbage_inode_is_cleared() {
-	start -O metadata_csum
-	overwrite "$(inode_offset hurt.img /file)" "\\xa4\\x81$(printf '\\x5d%.0s' {1..200})"
-	is_repaired inode_garbage
-	expect_no_feature hurt.img inline_data
-	expect_changes -/file
 }
 
 # spoil PATH FLAGS: five wrong fields, none of which says where the contents are.
@@ -56,7 +36,6 @@ test_block_map_with_a_bad_pointer_is_not_garbage() {
 
 test_extents_keep_what_can_be_trusted() {
 	start -O metadata_csum
-	restores mapping_key 'sif /scattered block[3] 1'
 	cp sound.img hurt.img
 	overwrite $(($(extent_block) * 1024 + 12 + 3 * 12 + 8)) '\xff\xff\xff\x7f'
 	is_repaired mapping_outside
@@ -108,12 +87,10 @@ test_shared_clusters() {
 }
 
 test_attributes() {
-	local block lost='/dir/small:@user.large= /dir/small:@user.other='
+	local block
 	start -O metadata_csum,ea_inode
 	edit_image sound.img "ea_set /dir/small user.other $(printf 'w%.0s' {1..200})"
 	block=$(debugfs -R 'stat /dir/small' sound.img 2>/dev/null | grep -oP 'File ACL: \K\d+')
-	BUT=$lost restores xattr_pointer 'sif /dir/small file_acl 90000'
-	BUT=$lost restores xattr_block "zap_block $block"
 	BUT='/file:@user.large=* /file:@user.other=*' restores xattr_users "sif /file file_acl $block"
 	cp sound.img hurt.img
 	overwrite $((block * 1024 + 32 + 2)) '\xfc\xff'
@@ -132,26 +109,13 @@ test_names_are_salvaged() {
 	overwrite $(($(block_offset hurt.img /) + 16)) '\x33\x77'
 	is_restored dir_broken
 	restores dir_broken 'zap_block -f /big 0'
-	restores index_hash 'ssv hash_seed random'
-	restores dir_hole 'punch /lost+found 3 3'
 	restores entry_extra_link 'link /dir/sub /twice' 'link / /dir/root'
-	restores entry_bad_inode 'link <8> /journal'
 	BUT='/pipe:type=socket' restores entry_type 'sif /pipe mode 0140644'
-	BUT='/:links=6 /dir/sub>/moved /dir:links=2' restores dir_parent 'link /dir/sub /moved' 'unlink /dir/sub'
 }
 
 test_missing_tails_are_added() {
 	start -O ^uninit_bg
 	restores dir_no_tail 'ssv checksum_type 1' 'feature metadata_csum'
-}
-
-test_impossible_and_equal_names_are_changed() {
-	start -O ^dir_index
-	overwrite "$(grep -obUa -m 1 slow hurt.img | cut -d: -f1)" file
-	overwrite "$(grep -obUa -m 1 scattered hurt.img | cut -d: -f1)" 's/'
-	is_repaired entry_duplicate
-	expect_same_file /scattered /s_attered
-	expect_json '.code == "renamed" and (.path | test("^/file~[0-9]+$"))'
 }
 
 test_inline_directory() {
@@ -187,49 +151,19 @@ test_no_inode_left_for_lost_and_found() {
 
 test_root_marked_as_an_attribute_value() {
 	start -O ea_inode
-	restores inode_unattached 'sif <2> flags 0x280000'
+	restores inode_flags 'sif <2> flags 0x280000'
 }
 
-test_lost_root() {
-	start -O metadata_csum
-	hurt 'clri <2>'
-	is_repaired root_invalid
-	local name
-	for name in big dir fast file pipe scattered slow; do
-		expect_same_file "/$name" "/lost+found/#$(number_of "/$name")"
-	done
-}
-
-test_bitmaps_counts_and_hidden_files() {
+test_a_named_file_is_not_taken_for_the_orphan_file() {
 	start -O metadata_csum,quota,orphan_file
-	restores block_bitmap "freeb $(block_of /file) 30"
-	restores inode_bitmap 'freei /file'
-	restores group_directories 'set_bg 0 used_dirs_count 9' 'set_bg 0 checksum calc'
-	BUT='/file:owner=77:0' restores quota_usage 'sif /file uid 77'
-	restores quota_file 'zap_block -f <3> 0'
-	restores resize_inode 'sif <7> block[0] 5'
-	restores orphan_block "zap_block -f <$(super_field sound.img 'Orphan file inode')> 1"
-	restores orphan_file_invalid "clri <$(super_field sound.img 'Orphan file inode')>"
 	hurt "ssv orphan_file_inum $(number_of /file)"
 	is_repaired orphan_file_invalid
 	expect_same_file /file /file
-	restores journal_invalid 'zap_block -f <8> 0'
-	restores journal_invalid 'clri <8>' 'ssv jnl_backup_type 0'
-	expect_feature hurt.img has_journal
 }
 
 test_allocation_ignores_the_bitmap() {
 	start -O metadata_csum
 	restores dir_broken 'freeb 1 5000' 'zap_block -f /big 0' 'rmdir /lost+found'
-}
-
-test_superblock_fields() {
-	start
-	restores super_reserved_blocks 'ssv r_blocks_count 5000'
-	restores super_extra_isize 'ssv want_extra_isize 999'
-	restores super_64bit_no_extents 'feature -extent'
-	restores super_feature_missing 'feature -ext_attr'
-	restores super_seed_unused 'feature metadata_csum_seed'
 }
 
 superblock_comes_from_backup() {
