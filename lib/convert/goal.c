@@ -54,10 +54,11 @@ static errcode_t admit_creator(const struct conversion *job)
 		return fail(E2C_REFUSED, _("The Hurd keeps other data where checksums and 64-bit "
 					   "block numbers would go in an inode."));
 	if (creator != CREATOR_LINUX && goal_adds(job, FEAT_METADATA_CSUM))
-		return fail(E2C_REFUSED,
-			    _("Another system made this file system, so Linux would not keep its "
-			      "inode checksums, and e2fsck would then erase files. First make it "
-			      "Linux's own, with debugfs -w -R 'ssv creator_os 0'."));
+		return fail_next(
+			E2C_REFUSED, "debugfs -w -R 'ssv creator_os 0'",
+			_("Another system made this file system, so Linux would not keep its "
+			  "inode checksums, and e2fsck would then erase files. First make it "
+			  "Linux's own."));
 	return 0;
 }
 
