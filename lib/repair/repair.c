@@ -45,7 +45,7 @@ static const struct {
 	const char *code, *text;
 } caveats[] = {
 	[CAVEAT_UNVERIFIED] = { "unverified",
-				N_("its checksum failed and was recomputed, so its content is "
+				N_("its checksum or length was wrong and was recomputed, so its content is "
 				   "unverified") },
 	[CAVEAT_HOLES] = { "holes",
 			   N_("some of its blocks could not be found, and are now holes") },
@@ -70,7 +70,7 @@ static_assert(ARRAY_SIZE(caveats) == CAVEAT_COUNT, "every caveat needs a row");
 /* Whichever remedy rewrites such an object gives it a checksum that proves nothing. */
 static const enum problem unverifiable[] = {
 	PROBLEM_INODE_CHECKSUM, PROBLEM_EXTENT_CHECKSUM, PROBLEM_XATTR_CHECKSUM,
-	PROBLEM_DIR_CHECKSUM,	PROBLEM_XATTR_HASH,	 PROBLEM_VALUE_HASH,
+	PROBLEM_DIR_CHECKSUM,	PROBLEM_XATTR_HASH,
 };
 
 struct loop {
