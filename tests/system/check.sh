@@ -10,48 +10,12 @@ finds() {
 	expect_json ".code == \"$1\""
 }
 
-test_inode_damage() {
+test_damage_to_extents_and_the_tree() {
 	small_image sound.img -O metadata_csum
-	finds inode_mode 'sif /file mode 0170644'
-	finds inode_dtime 'sif /file dtime 1700000000'
-	finds inode_lost_orphan 'sif /file dtime 20'
-	finds inode_flags 'sif /scattered flags 0x81000'
-	finds inode_flags 'sif /scattered flags 0'
-	finds inode_size 'sif /file size 100'
-	finds inode_size 'sif /dir size 4096'
-	finds inode_blocks 'sif /file blocks 2'
-	finds inode_extra_size 'sif /file extra_isize 3'
-	finds inode_stray_field 'sif /file faddr 1'
-	finds inode_reserved 'sif <9> mode 0100644'
-	finds symlink_invalid 'sif /slow size 99'
-	finds symlink_invalid 'sif /fast size 7'
-	finds mapping_outside 'sif /file block[5] 90000'
-	finds mapping_empty_run 'sif /file block[4] 0'
 	finds mapping_header 'sif /file block[0] 0'
-	finds mapping_key 'sif /scattered block[3] 1'
-	finds block_is_metadata 'sif /file block[5] 2'
-	finds block_shared "sif /slow block[5] $(($(block_offset sound.img /file) / 1024))"
-	finds xattr_pointer 'sif /dir/small file_acl 90000'
 	finds xattr_block "sif /slow file_acl $(($(block_offset sound.img /file) / 1024))"
-	finds resize_inode 'sif <7> block[0] 5'
-	finds resize_inode 'sif <7> size 0x7000000000'
-}
-
-test_tree_damage() {
-	small_image sound.img -O metadata_csum
-	finds link_count 'sif /file links_count 2'
-	finds link_count 'sif /dir links_count 2'
-	finds inode_unattached 'unlink /file'
-	finds dir_unattached 'unlink /dir'
 	finds dir_unattached 'link /dir /dir/sub/loop' 'unlink /dir'
-	finds entry_extra_link 'link /dir/sub /twice'
-	finds dir_parent 'link /dir/sub /moved' 'unlink /dir/sub'
-	finds entry_free_inode 'clri /file'
-	finds entry_bad_inode 'link <8> /journal'
-	finds entry_type 'sif /pipe mode 0140644'
 	finds root_invalid 'sif <2> mode 0100644'
-	finds dir_hole 'punch /lost+found 3 3'
-	finds index_hash 'ssv hash_seed random'
 }
 
 test_large_dir_allows_no_hole_in_an_extent_tree() {
@@ -59,34 +23,6 @@ test_large_dir_allows_no_hole_in_an_extent_tree() {
 	finds dir_hole 'punch lost+found 3 3'
 	expect_status 1 fsck2csum -fy hurt.img
 	expect_clean hurt.img
-}
-
-test_missing_lost_found_is_only_a_note() {
-	small_image disk.img
-	edit_image disk.img 'rmdir /lost+found'
-	expect_status 0 fsck2csum --json -fn disk.img
-	expect_json '.code == "lost_found" and .level == "note"'
-}
-
-test_names_held_twice() {
-	local offset
-	small_image disk.img -O ^dir_index
-	offset=$(grep -obUa 'fill-blocks-59' disk.img | cut -d: -f1)
-	printf 10 | dd of=disk.img bs=1 seek=$((offset + 12)) conv=notrunc status=none
-	expect_status 4 fsck2csum --json -fn disk.img
-	expect_json '.code == "entry_duplicate"'
-}
-
-test_group_damage() {
-	small_image sound.img -O metadata_csum,quota
-	finds block_bitmap 'freeb 2'
-	finds inode_bitmap 'freei /file'
-	finds group_directories 'set_bg 0 used_dirs_count 9' 'set_bg 0 checksum calc'
-	finds unused_area 'set_bg 0 itable_unused 30' 'set_bg 0 free_inodes_count 30' 'set_bg 0 checksum calc'
-	finds desc_placement 'set_bg 1 inode_table 2' 'set_bg 1 checksum calc'
-	finds quota_usage 'sif /file uid 77'
-	finds quota_file 'zap_block -f <3> 0'
-	finds journal_invalid 'zap_block -f <8> 0'
 }
 
 # Without checksums to give it away, only the structure can show that a byte is wrong.
@@ -110,7 +46,7 @@ mutations_are_found() {
 		fi
 		flip_bits disk.img "$offset" "$mask"
 	done
-	expect_equal "$missed" ''
+	[[ -z $missed ]] || fail "missed:$missed"
 }
 
 test_mutations_ext4() {

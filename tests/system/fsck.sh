@@ -85,7 +85,7 @@ test_progress_lines() {
 	expect_equal "$(grep -cvE '^[1-5] [0-9]+ [0-9]+ disk.img$' lines)" 0
 	expect_equal "$(cut -c 1 lines | uniq | tr -d '\n')" 125
 	fsck2csum -fn -C -5 disk.img 5>lines
-	expect_equal "$(<lines)" ''
+	[[ -e lines && ! -s lines ]] || fail "progress was written"
 }
 
 # signal_at_question SIGNAL ANSWER OPTION...: the question holds the program still for the signal.

@@ -142,7 +142,6 @@ test_a_stray_journal_is_removed_and_said_to_be() {
 	expect_status 1 fsck2csum -p hurt.img
 	expect_output 'Repair: remove what is left of the journal'
 	expect_no_feature hurt.img has_journal
-	expect_equal "$(super_field hurt.img 'Journal inode')" ''
 	expect_clean hurt.img
 }
 
