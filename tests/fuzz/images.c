@@ -27,6 +27,7 @@ static const struct target {
 static const struct runtime runtime = { .threads = 1 };
 static const struct target *target;
 static seed_vec seeds;
+unsigned long fuzz_clean_images;
 
 int LLVMFuzzerInitialize(int *argc, char ***argv) /* NOLINT(readability-non-const-parameter) */
 {
@@ -126,6 +127,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 
 	if (!open_any_copy(&vol, dev) && repair(&vol)) {
 		require_clean(dev, "repair");
+		fuzz_clean_images++;
 		if (size % 4 == 0 && convert(&vol))
 			require_clean(dev, "conversion");
 	}

@@ -1,8 +1,10 @@
 /*
  * Usage: FUZZER SEED COUNT
- * Stands in for libFuzzer, with any compiler: runs a target on that many random inputs.
+ * Stands in for libFuzzer, with any compiler: runs a target on that many random inputs, and
+ * prints how many of them ended clean.
  */
 #include <err.h>
+#include <stdio.h>
 #include <stdlib.h>
 
 #include "fuzz/damage.h"
@@ -23,5 +25,6 @@ int main(int argc, char **argv)
 		LLVMFuzzerTestOneInput(
 			input, 1 + EDIT_SIZE + random_below(&dice, sizeof(input) - EDIT_SIZE));
 	}
+	printf("%lu\n", fuzz_clean_images);
 	return 0;
 }

@@ -9,4 +9,7 @@ int LLVMFuzzerInitialize(int *argc, char ***argv);
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 /* NOLINTEND(readability-identifier-naming) */
 
+/* How many images the target has brought to a clean state. */
+extern unsigned long fuzz_clean_images;
+
 #endif

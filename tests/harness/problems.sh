@@ -171,11 +171,11 @@ expect_preen() {
 	[[ ${STOPS-} ]] || E2FSCK_CONFIG=/dev/null expect_status '4|8|12' e2fsck -fp preened.img
 }
 
-# [STOPS=REASON] [ONLY_WE=1] [SEEN_AS=CODE] problem CODE OUTCOME [REQUEST]...
+# [STOPS=REASON] [ONLY_WE=1] [JUDGE=HELPER] [SEEN_AS=CODE] problem CODE OUTCOME [REQUEST]...
 # The requests damage a copy of sound.img; without any, hurt.img is damaged already. OUTCOME is how
 # the repaired image differs from sound.img, as for expect_changes, and then each !CAVEAT:PATH.
 # SEEN_AS is what -n reports, where only a repair looks closely enough to tell CODE.
-# ONLY_WE marks damage that e2fsck overlooks.
+# ONLY_WE marks damage that e2fsck overlooks. JUDGE takes its place where it disagrees with Linux.
 problem() {
 	local finding found verdict=4 repaired=1
 	local -x SOURCE_DATE_EPOCH=$EPOCHSECONDS
@@ -188,7 +188,7 @@ problem() {
 	grep -q '"level":"damage"' "$STDOUT" || verdict=0 repaired=0
 	expect_equal "$status" "$verdict"
 	cmp hurt.img as-hurt.img
-	[[ $verdict == 0 || ${ONLY_WE-} ]] || expect_objection expect_clean hurt.img
+	[[ $verdict == 0 || ${ONLY_WE-} ]] || expect_objection "${JUDGE:-expect_clean}" hurt.img
 
 	expect_status "$repaired" fsck2csum --json -fy hurt.img
 	cp "$STDOUT" repair.json
@@ -197,7 +197,7 @@ problem() {
 	# A note without a repair stays, and e2fsck refuses what such a note tells of.
 	if ((repaired)) || [[ $(member repair) != null ]]; then
 		expect_no_output '"record":"finding"'
-		expect_clean hurt.img
+		"${JUDGE:-expect_clean}" hurt.img
 	fi
 
 	[[ super-before -nt sound.img ]] || super_contents sound.img >super-before

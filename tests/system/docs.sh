@@ -68,10 +68,12 @@ test_console_blocks() {
 }
 
 test_links_lead_somewhere() {
-	local page target
+	local page target links=0
 	for page in "$SOURCE"/README.md "$SOURCE"/docs/*.md; do
 		while read -r target; do
 			[[ -e ${page%/*}/$target ]] || fail "${page##*/} links to $target, which is missing"
+			links=$((links + 1))
 		done < <(grep -oP '\]\(\K[^):#]+(?=[)#])' "$page" || true)
 	done
+	((links > 0))
 }

@@ -4,11 +4,12 @@
 # shellcheck source=tests/fuzz/seeds.sh
 source "$SOURCE/tests/fuzz/seeds.sh"
 
-test_random_damage_is_repaired_or_declined() {
+test_random_damage_is_mostly_repaired() {
 	local target
 	export FUZZ_SEEDS=$PWD/seeds
 	make_seeds
 	for target in super inodes directories xattrs journal; do
 		FUZZ_TARGET=$target expect_status 0 fuzz_sample 1 100
+		(($(<"$STDOUT") >= 75)) || fail "only $(<"$STDOUT") of 100 were repaired"
 	done
 }

@@ -219,6 +219,6 @@ test_chance_matches_among_many_failures_are_left_alone() {
 # The columns are kind, bytes, bits, trials, plausible, restored and wrong.
 test_seeded_flips_and_damage() {
 	filled_image disk.img 16M -O metadata_csum
-	bitrot flips disk.img 15 1 32 | tee /dev/stderr | awk 'NR > 1 && $6 != $4 { exit 1 }'
-	bitrot damage disk.img 1000 1 | tee /dev/stderr | awk 'NR > 1 && $7 > $4 / 250 { exit 1 }'
+	bitrot flips disk.img 15 1 32 | tee /dev/stderr | awk 'NR > 1 && $6 != $4 { exit 1 } END { if (NR < 5) exit 1 }'
+	bitrot damage disk.img 1000 1 | tee /dev/stderr | awk 'NR > 1 && $7 > $4 / 250 { exit 1 } END { if (NR < 5) exit 1 }'
 }

@@ -53,8 +53,12 @@ test_completion_offers_every_option() {
 			printf '%s\n' "$option"
 			offers "$program $option "
 		done | sed 's/=$//' | sort -u >offered
-		expect_equal "$(table_rows "$program" shown | comm -23 - offered)" ''
-		expect_equal "$(offers "$program -" | comm -12 - <(table_rows "$program" lacking))" ''
+		table_rows "$program" shown >wanted
+		grep -qx -- --json wanted
+		expect_silent comm -23 wanted offered
+		table_rows "$program" lacking >lacking
+		offers "$program -" >offered
+		expect_silent comm -12 offered lacking
 	done
 }
 
@@ -63,15 +67,17 @@ test_completion_of_values() {
 	expect_equal "$(offers 'mke2csum -E stride=4,nodis')" '4,nodiscard'
 	expect_equal "$(offers 'mke2csum -E root_o')" 'root_owner='
 	expect_equal "$(offers 'fsck2csum --thr')" '--threads'
-	expect_equal "$(offers 'fsck2csum -f /dev/')" ''
+	offers 'fsck2csum -f /dev/' >offered
+	expect_status 1 grep . offered
 }
 
 test_comparison_with_e2fsprogs_names_every_option() {
 	local program word
 	for program in "${PROGRAMS[@]}"; do
 		sed -n -e '/^All four/p' -e "/^## .* and $program/,/^## /p" "$SOURCE/docs/e2fsprogs.md" >section
-		for word in $(table_rows "$program" 'shown|lacking'); do
+		table_rows "$program" 'shown|lacking' | grep . >words
+		while read -r word; do
 			grep -qE -- "[\` ]${word//-/[-_]}[\` ]" section || fail "docs/e2fsprogs.md lacks $program $word"
-		done
+		done <words
 	done
 }

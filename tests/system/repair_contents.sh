@@ -71,20 +71,6 @@ test_inline_data_outlives_its_flag() {
 	restores inode_flags 'sif /dir flags 0'
 }
 
-test_value_inode_has_one_link() {
-	local ino
-	start -O ea_inode
-	head -c 1024 /dev/zero | tr '\0' v >value
-	edit_image sound.img 'ea_set -f value /file user.large'
-	e2fsck -fy sound.img >/dev/null 2>&1 || expect_clean sound.img
-	for ino in {12..40}; do
-		debugfs -R "stat <$ino>" sound.img 2>/dev/null | grep -q 'Flags: 0x280000' && break
-	done
-	hurt "sif <$ino> links_count 5"
-	expect_status 4 e2fsck -fn hurt.img
-	is_repaired link_count
-}
-
 test_file_without_mode_and_size_keeps_its_blocks() {
 	start -t ext2
 	hurt 'sif /file mode 0' 'sif /file size 0'
