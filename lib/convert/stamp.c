@@ -92,12 +92,16 @@ static errcode_t stamp_dir_block(void *context, uint32_t worker, const struct sc
 	(void)worker;
 	if (object->kind == KIND_INODE)
 		return 0;
-	if (!is_index_block(block))
-		return block->format->stores_hash && !block->format->checksums
-			       ? 0
-			       : stamp_leaf(vol, block);
-	object->dirty |= index_set_limit(block->format, object->data, !object->logical, true);
-	return csum_stamp(&vol->csum, object);
+	if (is_index_block(block)) {
+		object->dirty |= index_set_limit(block->format, object->data, !object->logical,
+						 vol->csum.enabled);
+		return csum_stamp(&vol->csum, object);
+	}
+	if (!block->format->stores_hash || block->format->checksums)
+		return vol->csum.enabled ? stamp_leaf(vol, block) : 0;
+	if (!vol->csum.enabled)
+		object->dirty |= leaf_drop_tail(block->format, object->data);
+	return 0;
 }
 
 struct scan_visitor stamp_visitor(struct volume *vol)
@@ -113,8 +117,8 @@ struct scan_visitor stamp_visitor(struct volume *vol)
 
 errcode_t stamp_volume(const struct volume *vol, const struct scan_visitor *visitor)
 {
-	uint32_t directories = vol->csum.enabled ? SCAN_INDEXES | SCAN_LEAVES : 0;
-	errcode_t err = scan_volume(vol, SCAN_INODES | SCAN_XATTRS | directories, visitor);
+	errcode_t err =
+		scan_volume(vol, SCAN_INODES | SCAN_XATTRS | SCAN_INDEXES | SCAN_LEAVES, visitor);
 
 	return !err && volume_has(vol, FEAT_ORPHAN_FILE) ? orphan_file_reset(vol) : err;
 }
@@ -131,7 +135,7 @@ static errcode_t choose_directory(void *context, uint32_t worker, struct scan_in
 
 	(void)worker;
 	seen->follow = seen->follow && inode_type(seen->inode.raw) == TYPE_DIR &&
-		       hashed != (writer->pass == TAILS_PLANT);
+		       (hashed || writer->pass == TAILS_PLANT);
 	return 0;
 }
 

@@ -6,15 +6,16 @@
 
 /*
  * Stamps by vol->csum, which may be ahead of the flag in vol->super. Until the flag follows, it
- * leaves out the leaves whose entries store hashes: there a tail counts as damage. A visitor
- * before it may change an object, if it marks it dirty.
+ * leaves out the leaves whose entries store hashes: there a tail counts as damage. Without
+ * checksums, it takes those tails away and raises the limits of indexes. A visitor before it may
+ * change an object, if it marks it dirty.
  */
 struct scan_visitor stamp_visitor(struct volume *vol);
 /* Runs a chain of visitors that ends in that one, and stamps the orphan file. Does not flush. */
 errcode_t stamp_volume(const struct volume *vol, const struct scan_visitor *visitor);
 
 enum tail_pass {
-	TAILS_PLANT,	  /* see leaf_plant_tail(); in all but those leaves */
+	TAILS_PLANT,	  /* see leaf_plant_tail() */
 	TAILS_ADD_HASHED, /* in those leaves alone, with their checksums */
 	TAILS_DROP_HASHED,
 };

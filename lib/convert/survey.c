@@ -86,6 +86,12 @@ static errcode_t measure_room(void *context, uint32_t worker, const struct scan_
 	return vec_push(tight, object->ino);
 }
 
+/* Such a node may hold too many entries for its limit to be corrected in place. */
+static errcode_t note_node_limit(void *context, uint32_t worker, const struct scan_dir *dir)
+{
+	return dir->index->node_limit ? vec_push(&tally_of(context, worker)->tight, dir->ino) : 0;
+}
+
 static errcode_t gather(struct conversion *job, const struct tally *tally)
 {
 	struct survey *survey = &job->survey;
@@ -125,6 +131,7 @@ static errcode_t observe_check(struct conversion *job)
 		.directory = note_directory,
 		.xattr_block = goal_differs(job, FEAT_64BIT) ? note_shared : NULL,
 		.dir_block = job->report.stamps ? measure_room : NULL,
+		.index_done = note_node_limit,
 	};
 	errcode_t err;
 
@@ -158,10 +165,11 @@ static bool is_leftover(enum problem problem)
 	       problem == PROBLEM_ORPHAN_BLOCK || problem == PROBLEM_DIR_NO_TAIL;
 }
 
-/* Every backup is written anew. */
+/* Every backup is written anew, and so is an index to which e2fsck gave its own node limit. */
 static bool is_harmless(enum problem problem)
 {
-	return problem_row(problem)->level == LEVEL_NOTE || problem == PROBLEM_BACKUP_DAMAGED;
+	return problem_row(problem)->level == LEVEL_NOTE || problem == PROBLEM_BACKUP_DAMAGED ||
+	       problem == PROBLEM_INDEX_NODE_LIMIT;
 }
 
 /* tune2fs sets the flag and leaves a full index block as it is, with no checksum to compare. */
@@ -185,6 +193,8 @@ errcode_t survey_volume(struct conversion *job)
 			obstacles += job->check.counts[problem];
 	if (!err && job->report.resumed)
 		obstacles -= unsigned_index_blocks(&job->check.findings);
+	if (!err && job->survey.hashed_dirs && goal_differs(job, FEAT_METADATA_CSUM))
+		err = fence_admit(&job->vol->super);
 	if (err || (!obstacles && job->check.complete))
 		return err;
 	job->damaged = true;

@@ -1,5 +1,7 @@
 #include "dir/index.h"
 
+#include "dir/tail.h"
+
 /* Slots are kept by logical block, so a directory that is nearly all holes is not followed. */
 #define HOLES_PER_BLOCK_MAX 16U
 #define HOLES_FREE 1024U
@@ -20,15 +22,11 @@ static void flaw(const struct index_walk *walk, enum index_flaw kind, uint32_t l
 	walk->index->flaw_block = logical;
 }
 
-/*
- * In encrypted, casefolded directories the kernel's nodes have a limit one lower than
- * e2fsprogs' own. Either is accepted.
- */
-static bool limit_fits(const struct dir_format *format, uint32_t limit, bool root, bool checksums)
+/* Whether Linux or e2fsprogs writes this limit, with checksums or without. */
+static bool limit_is_known(const struct dir_format *format, uint32_t limit, bool root)
 {
-	uint32_t usual = htree_limit(format->block_size, root, checksums);
-
-	return limit == usual || (!root && format->stores_hash && limit == usual - 1);
+	return limit >= index_limit(format, root, true) &&
+	       limit <= htree_limit(format->block_size, root, false);
 }
 
 bool block_looks_like_node(const struct dir_format *format, const uint8_t *block)
@@ -38,8 +36,7 @@ bool block_looks_like_node(const struct dir_format *format, const uint8_t *block
 
 	return !get32(entry->inode) &&
 	       dirent_length(entry, format->block_size) == format->block_size && !entry->name_len &&
-	       (limit_fits(format, get16(head->limit), false, true) ||
-		limit_fits(format, get16(head->limit), false, false));
+	       limit_is_known(format, get16(head->limit), false);
 }
 
 static uint64_t physical_of(const struct index_walk *walk, uint32_t logical)
@@ -73,14 +70,16 @@ static uint32_t usable_entries(const struct index_walk *walk, uint32_t logical,
 	const struct dir_format *format = walk->source->format;
 	const struct disk_htree_count *head = (const void *)(block + htree_offset(!logical));
 	uint32_t limit = get16(head->limit), count = get16(head->count);
-	bool usual = limit_fits(format, limit, !logical, format->checksums);
+	bool wrong = limit != index_limit(format, !logical, format->checksums);
 
-	if (!count || count > limit ||
-	    (!usual && !limit_fits(format, limit, !logical, !format->checksums))) {
+	if (!count || count > limit || !limit_is_known(format, limit, !logical)) {
 		flaw(walk, INDEX_BAD_NODE, logical);
 		return 0;
 	}
-	walk->index->other_limit |= !usual;
+	if (logical && format->stores_hash)
+		walk->index->node_limit |= wrong;
+	else
+		walk->index->other_limit |= wrong;
 	return count;
 }
 

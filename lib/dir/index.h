@@ -35,6 +35,7 @@ struct dir_index {
 	enum index_flaw flaw; /* the first one met; the walk goes on as far as it can */
 	uint32_t flaw_block;  /* logical */
 	bool other_limit;     /* a limit is right only under the other setting of metadata_csum */
+	bool node_limit;      /* where entries store hashes: a node's is not the one Linux wants */
 };
 
 /* Sees each index block before it is parsed. Setting object->dirty has it written back. */

@@ -242,7 +242,10 @@ static errcode_t patch_index(struct patcher *patcher, uint32_t logical, uint32_t
 	const struct dir_format *format = &patcher->draft->format;
 	const uint8_t *block = buffer_of(patcher, level);
 	const struct disk_htree_entry *entries = (const void *)(block + htree_offset(!level));
-	uint32_t count = get16(((const struct disk_htree_count *)entries)->count);
+	const struct disk_htree_count *head = (const void *)entries;
+	uint32_t count = get16(head->count);
+	bool right_limit = get16(head->limit) ==
+			   index_limit(format, !level, patcher->draft->vol->csum.enabled);
 	link_vec links = { 0 };
 	errcode_t err = count > htree_limit(format->block_size, !level, false) ? E2C_CORRUPT : 0;
 
@@ -257,7 +260,7 @@ static errcode_t patch_index(struct patcher *patcher, uint32_t logical, uint32_t
 				      ? patch_index(patcher, child, level + 1, &links)
 				      : patch_leaf(patcher, child, &links);
 	}
-	if (!err && (links.count > count || !index_has_room(format, block, !level)))
+	if (!err && (links.count > count || !right_limit || !index_has_room(format, block, !level)))
 		err = level ? put_nodes(patcher, logical, &links, parent)
 			    : put_root(patcher, &links);
 	vec_release(&links);

@@ -68,8 +68,7 @@ bool leaf_drop_tail(const struct dir_format *format, uint8_t *block)
 
 	if (!end.is_tail || !end.before)
 		return false;
-	/* It stays a free entry, in case the sector with the new length is lost. */
-	end.last->file_type = 0;
+	/* Only the length changes, so the block cannot tear. The tail's bytes become slack. */
 	dirent_set_length(end.before,
 			  dirent_length(end.before, format->block_size) + DIR_TAIL_SIZE);
 	return true;

@@ -18,7 +18,10 @@ bool leaf_add_tail(const struct dir_format *format, uint8_t *block);
 bool leaf_plant_tail(const struct dir_format *format, uint8_t *block);
 bool leaf_drop_tail(const struct dir_format *format, uint8_t *block);
 
-/* How many entries the kernel expects an index block to have room for. */
+/*
+ * How many entries Linux expects an index block to have room for. In a node of a directory whose
+ * entries store hashes, that is one less than e2fsprogs expects and writes.
+ */
 uint32_t index_limit(const struct dir_format *format, bool root, bool checksums);
 bool index_has_room(const struct dir_format *format, const uint8_t *block, bool root);
 /* Says whether it changed the block. It leaves one with too many entries alone. */

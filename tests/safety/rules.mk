@@ -13,4 +13,4 @@ tools: $(FRAIL_PROGRAMS)
 .PHONY: check-safety
 check-safety: all tools ## run the long power-cut, failure and random-tree sweeps; takes SEED=N
 	@THOROUGH=1 TEST_TIMEOUT=7200 BUILD=. $(srcdir)/tests/run system/power_cuts \
-		system/failures system/properties
+		system/failures system/properties system/hashed_dirs

@@ -59,7 +59,7 @@ TEST_LOOP(a_tail_goes_only_where_it_fits_and_comes_off_again, ARRAY_SIZE(leaves)
 		ck_assert_uint_eq(count_names(&format, size - DIR_TAIL_SIZE), names);
 	ck_assert(!leaf_add_tail(&format, block));
 	ck_assert_int_eq(leaf_drop_tail(&format, block), leaves[_i].room);
-	ck_assert(!leaf_has_tail(block, size));
+	ck_assert(!leaf_drop_tail(&format, block));
 	ck_assert_uint_eq(count_names(&format, size), names);
 }
 
