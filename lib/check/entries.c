@@ -57,7 +57,7 @@ static void report_free_target(const struct reading *reading, const struct name 
 			  name->bytes - DIRENT_HEADER_SIZE);
 }
 
-static uint64_t policy_of(const struct checker *checker, uint32_t ino)
+uint64_t policy_of(const struct checker *checker, uint32_t ino)
 {
 	const uint64_t *policy = sparse_peek(&checker->policies, ino);
 
@@ -156,11 +156,14 @@ static void note_dotdot(const struct reading *reading, uint32_t ino)
 static void check_dots(struct reading *reading, struct dir_cursor *cursor)
 {
 	const struct scan_dir *dir = reading->block->dir;
-	uint32_t self = take_dots(reading, cursor, 1), parent = take_dots(reading, cursor, 2);
+	uint32_t self = take_dots(reading, cursor, 1), self_length = cursor->length;
+	uint32_t parent = take_dots(reading, cursor, 2);
 
 	note_dotdot(reading, parent);
 	if (self != dir->ino || !parent)
 		report_block(reading, PROBLEM_DIR_DOTS, cursor->block);
+	else if (self_length != DIRENT_SIZE_MIN && reading->block->format->may_index)
+		report_block(reading, PROBLEM_DIR_DOT_LENGTH, cursor->block);
 }
 
 static void check_inline(struct reading *reading)
@@ -230,6 +233,16 @@ static void check_hashes(const struct reading *reading)
 	}
 }
 
+static void check_encoding(const struct reading *reading)
+{
+	for (size_t i = 0; i < reading->count; i++) {
+		const struct name *name = &reading->worker->names[i];
+
+		if (utf8_valid_length(name->bytes, name->length) != name->length)
+			report_name(reading, PROBLEM_ENTRY_ENCODING, name, 0);
+	}
+}
+
 errcode_t check_dir_block(void *context, uint32_t worker, const struct scan_dir_block *block)
 {
 	struct checker *checker = context;
@@ -248,6 +261,8 @@ errcode_t check_dir_block(void *context, uint32_t worker, const struct scan_dir_
 		hash_names(&block->format->hash, reading.worker->names, reading.count);
 	if (ordered)
 		check_hashes(&reading);
+	if (block->format->strict)
+		check_encoding(&reading);
 	seek_twins(checker, reading.worker, block, reading.count);
 	for (size_t i = 0; i < reading.uncounted; i++)
 		check_target(&reading, &reading.worker->names[reading.worker->uncounted[i]]);
@@ -263,7 +278,9 @@ errcode_t check_index(void *context, uint32_t worker, const struct scan_dir *dir
 	if (dir->index->flaw)
 		REPORT(context, INDEX_BROKEN, .ino = dir->ino, .logical = dir->index->flaw_block,
 		       .found = dir->index->flaw);
-	else if (dir->index->other_limit)
+	else if (dir->index->node_limit)
+		REPORT(context, INDEX_NODE_LIMIT, .ino = dir->ino);
+	if (!dir->index->flaw && dir->index->other_limit)
 		REPORT(context, INDEX_OTHER_LIMIT, .ino = dir->ino);
 	return 0;
 }

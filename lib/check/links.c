@@ -120,6 +120,9 @@ static void check_file_links(struct checker *checker, uint32_t ino, const struct
 	if (facts->names == facts->links || (facts->flags & (FACT_NAMELESS | FACT_VALUE)) ||
 	    facts->type == TYPE_UNKNOWN || ino == INO_ROOT)
 		return;
+	/* AFS counts its own uses as links. Too few would free the inode while it has a name. */
+	if ((facts->flags & FACT_IMAGIC) && facts->names < facts->links)
+		return;
 	if (facts->names)
 		REPORT(checker, LINK_COUNT, .ino = ino, .found = facts->links,
 		       .expected = facts->names);

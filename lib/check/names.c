@@ -50,7 +50,7 @@ ALWAYS_INLINE const void *skim_entries(struct reading *reading, struct dir_curso
 	return last;
 }
 
-/* Says whether its name is empty or has odd bytes. */
+/* Says whether its name is too short or has odd bytes. */
 ALWAYS_INLINE bool gather_entry(struct reading *reading, const struct dir_cursor *cursor,
 				const struct disk_dirent *entry)
 {
@@ -66,19 +66,33 @@ ALWAYS_INLINE bool gather_entry(struct reading *reading, const struct dir_cursor
 	worker->name_keys[reading->count] =
 		digest_name(name->bytes, name->length, cursor->block + cursor->end, &odd);
 	leave_uncounted(reading, reading->count++, name->ino);
-	return odd || !name->length;
+	return odd || name->length < name_length_min(reading->block->format);
 }
 
 static void report_odd_names(const struct reading *reading, size_t first)
 {
+	const struct dir_format *format = reading->block->format;
+	/* Without a context it is the flag that is wrong, and not every name. */
+	uint32_t least =
+		policy_of(reading->checker, reading->block->dir->ino) ? name_length_min(format) : 1;
+
 	for (size_t i = first; i < reading->count; i++) {
 		const struct name *name = &reading->worker->names[i];
-		bool odd = memchr(name->bytes, 0, name->length) ||
-			   memchr(name->bytes, '/', name->length);
 
-		if ((odd && !reading->block->format->encrypted) || !name->length)
+		if (has_forbidden_byte(format, name->bytes, name->length) || name->length < least)
 			report_name(reading, PROBLEM_ENTRY_NAME, name, 0);
 	}
+}
+
+/* Linux refuses a "." as the last entry of a block, even a free one. */
+static void check_free_dot(const struct reading *reading, struct dir_cursor cursor,
+			   const struct disk_dirent *entry)
+{
+	uint32_t tail = leaf_has_tail(cursor.block, cursor.end) ? DIR_TAIL_SIZE : 0;
+	struct name name = dirent_name(entry, false);
+
+	if (name_is_dots(name.bytes, 1) && cursor.end - cursor.offset - cursor.length <= tail)
+		report_name(reading, PROBLEM_ENTRY_DOTS, &name, 0);
 }
 
 ALWAYS_INLINE const void *gather_area(struct reading *reading, struct dir_cursor cursor)
@@ -98,6 +112,8 @@ ALWAYS_INLINE const void *gather_area(struct reading *reading, struct dir_cursor
 		last = entry;
 		if (get32(entry->inode))
 			odd |= gather_entry(reading, &cursor, entry);
+		else if (entry->name_len == 1)
+			check_free_dot(reading, cursor, entry);
 	}
 	if (odd || marks_are_set(&marks))
 		report_odd_names(reading, first);

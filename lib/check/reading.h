@@ -17,6 +17,9 @@ void report_block(const struct reading *reading, enum problem problem, const voi
 void report_name(const struct reading *reading, enum problem problem, const struct name *name,
 		 uint32_t expected);
 
+/* 0 without an encryption context that we know. */
+uint64_t policy_of(const struct checker *checker, uint32_t ino);
+
 /* Adds an area's names to the worker's, and returns the last entry, or NULL if it is broken. */
 const void *gather_names(struct reading *reading, struct dir_cursor cursor);
 

@@ -133,6 +133,22 @@ static errcode_t shape_tree(struct dir_plan *plan)
 	return 0;
 }
 
+/*
+ * e2fsck cannot hash a name that does not fold, and rejects an index that holds one. Linux makes
+ * such indexes, so one that exists is kept, but none is added.
+ */
+static bool may_have_index(const struct dir_plan *plan)
+{
+	const struct dir_format *format = &plan->format;
+	uint8_t folded[FOLDED_NAME_MAX];
+	size_t length;
+
+	for (size_t i = 0; format->hash.casefold && !format->has_index && i < plan->name_count; i++)
+		if (!casefold_name(plan->names[i].bytes, plan->names[i].length, folded, &length))
+			return false;
+	return format->may_index;
+}
+
 errcode_t dir_lay_out(struct dir_plan *plan)
 {
 	errcode_t err = plan->name_count < UINT32_MAX ? pack(plan, DOTS_SIZE) : too_large(plan);
@@ -141,7 +157,7 @@ errcode_t dir_lay_out(struct dir_plan *plan)
 		return err;
 	plan->levels = 0;
 	plan->blocks = MAX(leaf_count(plan), plan->blocks_min);
-	plan->indexed = plan->format.may_index && leaf_count(plan) > MAX(plan->blocks_min, 1);
+	plan->indexed = leaf_count(plan) > MAX(plan->blocks_min, 1) && may_have_index(plan);
 	if (plan->indexed) {
 		hash_names(&plan->format.hash, plan->names, plan->name_count);
 		err = sort_names(plan->names, plan->name_count);

@@ -95,6 +95,16 @@ static size_t decode(const uint8_t *bytes, size_t left, uint32_t *code)
 	return *code >= least_code[size] && *code <= CODE_LAST ? size : 0;
 }
 
+size_t utf8_valid_length(const uint8_t *name, size_t length)
+{
+	size_t at = 0;
+	uint32_t code;
+
+	for (size_t size = 1; size && at < length; at += size)
+		size = decode(name + at, length - at, &code);
+	return at;
+}
+
 static size_t encode(uint32_t code, uint8_t *bytes)
 {
 	size_t size = ARRAY_SIZE(least_code) - 1;

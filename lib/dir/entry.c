@@ -14,8 +14,11 @@ void dir_format_init(struct dir_format *format, const struct disk_super *super, 
 		.checksums = has_feature(super, FEAT_METADATA_CSUM),
 		.file_types = has_feature(super, FEAT_FILETYPE),
 		.may_index = has_feature(super, FEAT_DIR_INDEX),
+		.has_index = flags & INODE_INDEX,
 		.large = has_feature(super, FEAT_LARGE_DIR),
 		.encrypted = encrypted,
+		.strict = casefold && !encrypted &&
+			  (get16(super->s_encoding_flags) & ENCODING_STRICT),
 		.stores_hash = casefold && encrypted,
 		.hash.version = super->s_def_hash_version <= HASH_TEA ? super->s_def_hash_version
 								      : HASH_HALF_MD4,

@@ -10,8 +10,9 @@ struct dir_format {
 	uint32_t block_size;
 	uint32_t levels_max; /* the most that indirect_levels may be */
 	bool checksums;	     /* leaves have tails, and htree limits are one lower */
-	bool file_types, may_index, large;
+	bool file_types, may_index, has_index, large;
 	bool encrypted;
+	bool strict;		 /* names must be valid UTF-8; never where they are encrypted */
 	bool stores_hash;	 /* encrypted and casefolded: each entry carries its hash */
 	struct hash_params hash; /* for a new index; an existing root names its own version */
 };
@@ -51,6 +52,15 @@ static inline uint32_t dirent_used(const struct disk_dirent *entry, bool stores_
 			   stores_hash && !name_is_dots(entry->name, entry->name_len));
 }
 
+/* Where entries store hashes, Linux wants room for them in a free one too, but for the tail. */
+static inline bool has_room_for_hashes(const struct disk_dirent *entry, uint32_t length,
+				       uint32_t room)
+{
+	return length >= dirent_size(MAX(entry->name_len, 1),
+				     !name_is_dots(entry->name, entry->name_len)) ||
+	       (room == DIR_TAIL_SIZE && leaf_has_tail((const uint8_t *)entry, room));
+}
+
 /* The next entry, free or not, with its name in bounds. NULL at the end, or when broken. */
 static inline struct disk_dirent *dir_next(struct dir_cursor *cursor)
 {
@@ -67,7 +77,7 @@ static inline struct disk_dirent *dir_next(struct dir_cursor *cursor)
 	length = dirent_length(entry, cursor->block_size);
 	if (length > room || length % 4 || length < DIRENT_SIZE_MIN ||
 	    length < DIRENT_HEADER_SIZE + entry->name_len ||
-	    (cursor->stores_hash && length < dirent_used(entry, true)))
+	    (cursor->stores_hash && !has_room_for_hashes(entry, length, room)))
 		return NULL;
 	cursor->length = length;
 	cursor->broken = false;
@@ -90,6 +100,18 @@ static inline struct name dirent_name(const struct disk_dirent *entry, bool stor
 		name.minor = get32(hashes[1]);
 	}
 	return name;
+}
+
+/* Linux cannot list a directory that holds a shorter name. */
+static inline uint32_t name_length_min(const struct dir_format *format)
+{
+	return format->encrypted ? ENCRYPTED_NAME_MIN : 1;
+}
+
+static inline bool has_forbidden_byte(const struct dir_format *format, const uint8_t *name,
+				      size_t length)
+{
+	return !format->encrypted && (memchr(name, 0, length) || memchr(name, '/', length));
 }
 
 /* Writes an entry of `length` bytes over zeros. */

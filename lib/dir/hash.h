@@ -29,6 +29,9 @@ struct name {
 /* Fills in major and minor, several names at a time. HASH_SIPHASH leaves them as they are. */
 void hash_names(const struct hash_params *params, struct name *names, size_t count);
 
+/* How many leading bytes are valid UTF-8. Folding is more lenient: it passes stray bytes. */
+size_t utf8_valid_length(const uint8_t *name, size_t length);
+
 #define FOLDED_NAME_MAX 4096
 
 /* Folds and normalizes as the kernel's utf8-12.1 does. False if the name is not valid there. */

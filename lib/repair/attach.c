@@ -2,7 +2,7 @@
 #include <inttypes.h>
 #include <stdio.h>
 
-#include "repair/remedy.h"
+#include "repair/naming.h"
 
 #define ROOT_MODE (MODE_DIR | 0755U)
 #define LOST_FOUND_MODE (MODE_DIR | 0700U)
@@ -35,6 +35,8 @@ static errcode_t listing_add(struct listing *listing, const char *text, uint32_t
 /* Writes it unless `err` is set, and releases it either way. */
 static errcode_t listing_close(struct repair *repair, struct listing *listing, errcode_t err)
 {
+	if (!err)
+		err = names_make_legal(repair, &listing->inode, &listing->contents);
 	if (!err)
 		err = directory_store(repair, &listing->inode, &listing->contents, true);
 	if (!err)
@@ -100,6 +102,15 @@ static void remove_name(struct dir_contents *contents, const char *text)
 	}
 }
 
+/* Where case is folded, a name that differs only in case then gives way to this one. */
+static void put_last_first(struct dir_contents *contents)
+{
+	struct name *names = contents->names.at, last = names[contents->names.count - 1];
+
+	memmove(names + 1, names, (contents->names.count - 1) * sizeof(*names));
+	names[0] = last;
+}
+
 errcode_t remedy_lost_found(struct repair *repair, struct findings findings)
 {
 	struct listing root = { 0 };
@@ -116,6 +127,8 @@ errcode_t remedy_lost_found(struct repair *repair, struct findings findings)
 	remove_name(&root.contents, LOST_FOUND_NAME);
 	if (!err)
 		err = listing_add(&root, LOST_FOUND_NAME, ino, TYPE_DIR);
+	if (!err)
+		put_last_first(&root.contents);
 	return listing_close(repair, &root, err);
 }
 
@@ -145,10 +158,7 @@ static errcode_t attach(struct repair *repair, struct inode *inode, struct findi
 	errcode_t err;
 
 	(void)own;
-	/* The root is here only because this flag made it a value that nothing uses. */
-	inode_set_flag(inode->raw, INODE_EA_VALUE, false);
-	if (inode->ino == INO_ROOT)
-		return 0;
+	inode_set_flag(inode->raw, INODE_EA_VALUE, false); /* a value that nothing uses */
 	(void)snprintf(name, sizeof(name), "#%" PRIu32, inode->ino);
 	err = listing_add(lost_found, name, inode->ino, (uint8_t)type);
 	if (type == TYPE_DIR)

@@ -3,14 +3,10 @@
  * After it, deleted names lie among the live ones, so one is taken only for an inode that lacks
  * one.
  */
-#include <inttypes.h>
-#include <stdio.h>
-
 #include "fs/file.h"
-#include "repair/remedy.h"
+#include "repair/naming.h"
 
 #define ALL_ENTRIES UINT64_MAX
-#define SUFFIX_MAX 12
 
 struct reading {
 	struct salvager *salvager;
@@ -26,11 +22,6 @@ struct salvager salvager_init(struct repair *repair)
 	return (struct salvager){ repair, repair_findings(repair, PROBLEM_DIR_UNATTACHED) };
 }
 
-static bool is_forbidden(uint8_t byte)
-{
-	return !byte || byte == '/';
-}
-
 static bool may_be_named(const struct reading *reading, uint32_t ino)
 {
 	struct inode_facts facts = check_facts(reading->check, ino);
@@ -39,28 +30,16 @@ static bool may_be_named(const struct reading *reading, uint32_t ino)
 	       ino != reading->ino;
 }
 
+/* An encrypted name that is too short cannot be mended: its inode goes to lost+found. */
 static errcode_t keep(struct reading *reading, struct name name)
 {
-	uint8_t bytes[NAME_LENGTH_MAX];
-	bool renamed = false;
-	errcode_t err;
-
 	if (name.length == 2 && name_is_dots(name.bytes, 2) && !reading->contents->parent)
 		reading->contents->parent = name.ino;
-	if (!name.length || name_is_dots(name.bytes, name.length) ||
-	    !may_be_named(reading, name.ino))
+	if (name.length < name_length_min(&reading->format) ||
+	    name_is_dots(name.bytes, name.length) || !may_be_named(reading, name.ino))
 		return 0;
-	for (uint32_t i = 0; i < name.length; i++) {
-		bool replace = !reading->format.encrypted && is_forbidden(name.bytes[i]);
-
-		bytes[i] = replace ? '_' : name.bytes[i];
-		renamed |= replace;
-	}
-	name.bytes = bytes;
 	name.type = check_facts(reading->check, name.ino).type;
-	err = dir_contents_add(reading->contents, &name);
-	return !err && renamed ? repair_caveat(reading->salvager->repair, name.ino, CAVEAT_RENAMED)
-			       : err;
+	return dir_contents_add(reading->contents, &name);
 }
 
 static int compare_with_finding(const void *key, const void *finding)
@@ -87,13 +66,13 @@ static bool looks_like_entry(const struct reading *reading, const struct disk_di
 	uint32_t ino = get32(entry->inode);
 	const uint64_t *granted = map_find(&reading->salvager->granted, ino);
 
-	if (!entry->name_len || dirent_size(entry->name_len, format->stores_hash) > room ||
+	if (entry->name_len < name_length_min(format) ||
+	    dirent_size(entry->name_len, format->stores_hash) > room ||
 	    !may_be_named(reading, ino) || name_is_dots(entry->name, entry->name_len) ||
 	    entry->file_type != (format->file_types ? check_facts(reading->check, ino).type : 0))
 		return false;
-	for (uint32_t i = 0; !format->encrypted && i < entry->name_len; i++)
-		if (is_forbidden(entry->name[i]))
-			return false;
+	if (has_forbidden_byte(format, entry->name, entry->name_len))
+		return false;
 	return names_lacking(reading->salvager, ino) > (granted ? *granted : 0);
 }
 
@@ -202,98 +181,6 @@ static void mark_unwanted(struct reading *reading)
 	}
 }
 
-static void remove_marked(struct dir_contents *contents)
-{
-	size_t kept = 0;
-
-	for (size_t i = 0; i < contents->names.count; i++)
-		if (contents->names.at[i].ino)
-			contents->names.at[kept++] = contents->names.at[i];
-	contents->names.count = kept;
-}
-
-static bool same_name(const struct dir_format *format, const struct name *a, const struct name *b)
-{
-	uint8_t folded[2][FOLDED_NAME_MAX];
-	size_t lengths[2];
-
-	if (a->length == b->length && !memcmp(a->bytes, b->bytes, a->length))
-		return true;
-	return format->hash.casefold &&
-	       casefold_name(a->bytes, a->length, folded[0], &lengths[0]) &&
-	       casefold_name(b->bytes, b->length, folded[1], &lengths[1]) &&
-	       lengths[0] == lengths[1] && !memcmp(folded[0], folded[1], lengths[0]);
-}
-
-/* An encrypted name cannot be changed without the key: its inode goes to lost+found instead. */
-static errcode_t rename_twin(struct reading *reading, struct name name)
-{
-	char bytes[NAME_LENGTH_MAX + SUFFIX_MAX], suffix[SUFFIX_MAX];
-	size_t added = (size_t)snprintf(suffix, sizeof(suffix), "~%" PRIu32, name.ino);
-	size_t kept = MIN(name.length, NAME_LENGTH_MAX - added);
-	errcode_t err;
-
-	if (reading->format.encrypted)
-		return 0;
-	memcpy(bytes, name.bytes, kept);
-	memcpy(bytes + kept, suffix, added);
-	name.bytes = (const uint8_t *)bytes;
-	name.length = (uint8_t)(kept + added);
-	err = dir_contents_add(reading->contents, &name);
-	return err ? err : repair_caveat(reading->salvager->repair, name.ino, CAVEAT_RENAMED);
-}
-
-struct hashed {
-	uint64_t key;
-	size_t index;
-};
-
-/* `group` has one hash, and is in the directory's order: the earliest keeps a name. */
-static errcode_t part_twins(struct reading *reading, const struct hashed *group, size_t count)
-{
-	errcode_t err = 0;
-
-	for (size_t later = 1; !err && later < count; later++) {
-		struct name *names = reading->contents->names.at, twin = names[group[later].index];
-		size_t earlier = 0;
-
-		while (earlier < later &&
-		       !(names[group[earlier].index].ino &&
-			 same_name(&reading->format, &names[group[earlier].index], &twin)))
-			earlier++;
-		if (earlier == later)
-			continue;
-		names[group[later].index].ino = 0;
-		if (names[group[earlier].index].ino != twin.ino)
-			err = rename_twin(reading, twin);
-	}
-	return err;
-}
-
-static errcode_t make_distinct(struct reading *reading)
-{
-	struct dir_contents *contents = reading->contents;
-	size_t count = contents->names.count;
-	struct hashed *order = calloc(count + 1, sizeof(*order));
-	errcode_t err = order ? 0 : ENOMEM;
-
-	hash_names(&reading->format.hash, contents->names.at, count);
-	for (size_t i = 0; !err && i < count; i++) {
-		const struct name *name = &contents->names.at[i];
-
-		order[i] = (struct hashed){ (uint64_t)name->major << 32 | name->minor, i };
-	}
-	if (!err)
-		err = sort_by_key(order, count, sizeof(*order));
-	for (size_t first = 0, end; !err && first < count; first = end) {
-		for (end = first + 1; end < count && order[end].key == order[first].key;)
-			end++;
-		err = part_twins(reading, order + first, end - first);
-	}
-	free(order);
-	return err;
-}
-
 errcode_t directory_salvage(struct salvager *salvager, const struct inode *dir, struct findings own,
 			    struct dir_contents *contents)
 {
@@ -306,10 +193,8 @@ errcode_t directory_salvage(struct salvager *salvager, const struct inode *dir, 
 	if (!err)
 		err = read_names(&reading, dir);
 	mark_unwanted(&reading);
-	remove_marked(contents);
 	if (!err)
-		err = make_distinct(&reading);
-	remove_marked(contents);
+		err = names_make_legal(salvager->repair, dir, contents);
 	map_release(&reading.unwanted);
 	if (parent)
 		contents->parent = (uint32_t)parent->expected;
