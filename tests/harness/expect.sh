@@ -81,6 +81,14 @@ expect_silent() {
 	[[ ! -s $STDOUT ]] || fail "there is output from: $*"
 }
 
+# read_files IMAGE [PATH]: a line for each file of any kind, with its metadata, as debugfs reads it.
+read_files() {
+	rm -rf "$SCRATCH/dumps"
+	mkdir "$SCRATCH/dumps"
+	awk -v image="$1" -v top="${2:-/}" -v work="$SCRATCH/dumps" \
+		-f "$SOURCE/tests/harness/contents.awk" || fail "$1 has no ${2:-/}"
+}
+
 # expect_unchanged FILE COMMAND...: the command, which may be another expect_, writes nothing.
 expect_unchanged() {
 	local unchanged_before

@@ -1,12 +1,8 @@
 # shellcheck shell=bash
 # What the tests of repairs share. They work on sound.img and its damaged copy, hurt.img.
 
-# contents IMAGE [PATH]: a line for each file of any kind, with its metadata, as debugfs reads it.
 contents() {
-	rm -rf "$SCRATCH/dumps"
-	mkdir "$SCRATCH/dumps"
-	awk -v image="$1" -v top="${2:-/}" -v work="$SCRATCH/dumps" \
-		-f "$SOURCE/tests/harness/contents.awk" || fail "$1 has no ${2:-/}"
+	read_files "$@"
 }
 
 # changes IMAGE: how its files differ from sound.img's, on one line. changes.awk gives the notation.
