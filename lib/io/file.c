@@ -14,6 +14,7 @@
 
 /* A multiple of every sector and page size: ranges aligned to it suit any disk. */
 #define ALIGNMENT (64 * KIB)
+#define LARGEST_SECTOR (4 * KIB) /* of those in common use */
 #define LEAST_READ_AHEAD (128 * KIB)
 
 static_assert(sizeof(off_t) == 8, "large file support is needed");
@@ -439,13 +440,15 @@ bool device_discard(struct device *dev, uint64_t offset, uint64_t size)
 /* Fails wherever the disk or the host file system does not take such a request. */
 static bool read_uncached(struct file *file, uint64_t offset, void *data, size_t size)
 {
+	size_t skip = (size_t)((file->info.offset + offset) % LARGEST_SECTOR);
+	size_t span = (size_t)round_up(skip + size, LARGEST_SECTOR);
 	int fd = device_reopen(&file->dev, O_RDONLY | O_DIRECT);
-	void *aligned = aligned_alloc(ALIGNMENT, (size_t)round_up(size, ALIGNMENT));
-	uint64_t at = file->info.offset + offset;
-	bool done = fd >= 0 && aligned && !read_fully(fd, &at, aligned, size);
+	uint8_t *aligned = aligned_alloc(ALIGNMENT, (size_t)round_up(span, ALIGNMENT));
+	uint64_t at = file->info.offset + offset - skip;
+	bool done = fd >= 0 && aligned && !read_fully(fd, &at, aligned, span);
 
 	if (done)
-		memcpy(data, aligned, size);
+		memcpy(data, aligned + skip, size);
 	free(aligned);
 	if (fd >= 0)
 		close(fd);

@@ -74,6 +74,7 @@ static errcode_t list_folder(const char *path, bool number_of(int, const char *,
 
 	if (!folder)
 		return errno == ENOMEM ? ENOMEM : 0;
+	/* cppcheck-suppress readdirCalled ; no other thread has this stream */
 	while (!err && (entry = readdir(folder))) {
 		if ((*listed && strncmp(entry->d_name, "loop", 4) != 0) ||
 		    !number_of(dirfd(folder), entry->d_name, &device))

@@ -359,7 +359,8 @@ errcode_t partitions_place(const struct device *dev, struct placement *placement
 		if (tied->rank != best->rank)
 			continue;
 		other.sure_room = placement->sure_room = MIN(placement->sure_room, other.sure_room);
-		if (other.kind > placement->kind)
+		if (other.kind > placement->kind ||
+		    (other.kind == placement->kind && other.room > placement->room))
 			*placement = other;
 	}
 	release_all(all);

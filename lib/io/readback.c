@@ -2,23 +2,22 @@
 
 #include <inttypes.h>
 
-#include "crc/crc.h"
-
 void readback_note(struct readback *readback, uint64_t offset, const void *data, uint64_t size)
 {
-	struct readback_sample *samples = readback->samples;
-	struct readback_sample fresh = { offset, (uint32_t)MIN(size, READBACK_BYTES) };
-
-	if (data)
-		fresh.crc = crc32c(0, data, fresh.size);
 	pthread_mutex_lock(&readback->lock);
-	for (size_t i = 0; i < READBACK_SLOTS; i++) {
-		if (samples[i].offset < offset + size &&
-		    offset < samples[i].offset + samples[i].size)
-			samples[i].size = 0;
-		if (data && (!samples[i].size || i == READBACK_LAST ||
-			     (i == READBACK_FURTHEST && offset > samples[i].offset)))
-			samples[i] = fresh;
+	for (size_t slot = 0; slot < READBACK_SLOTS; slot++) {
+		struct readback_sample *sample = &readback->samples[slot];
+
+		if (sample->offset < offset + size && offset < sample->offset + sample->size)
+			sample->size = 0;
+		/* One slot is enough for a write, and the last takes any. */
+		if (data && (!sample->size || slot == READBACK_LAST ||
+			     (slot == READBACK_FURTHEST && offset > sample->offset))) {
+			sample->offset = offset;
+			sample->size = (size_t)MIN(size, READBACK_BYTES);
+			memcpy(sample->bytes, data, sample->size);
+			data = NULL;
+		}
 	}
 	pthread_mutex_unlock(&readback->lock);
 }
@@ -33,21 +32,19 @@ errcode_t readback_fail(uint64_t offset)
 
 errcode_t readback_verify(struct readback *readback, struct device *dev, readback_fn *read)
 {
-	struct readback_sample *samples = readback->samples;
 	uint8_t found[READBACK_BYTES];
 	errcode_t err = 0;
 
 	pthread_mutex_lock(&readback->lock);
-	for (size_t i = 0; !err && i < READBACK_SLOTS; i++) {
-		if (!samples[i].size ||
-		    (i && !memcmp(&samples[i], &samples[i - 1], sizeof(*samples))))
-			continue;
+	for (size_t slot = 0; slot < READBACK_SLOTS; slot++) {
+		struct readback_sample *sample = &readback->samples[slot];
+
 		/* A failed read shows nothing about the write. */
-		if (!read(dev, samples[i].offset, found, samples[i].size) &&
-		    crc32c(0, found, samples[i].size) != samples[i].crc)
-			err = readback_fail(samples[i].offset);
+		if (!err && sample->size && !read(dev, sample->offset, found, sample->size) &&
+		    memcmp(found, sample->bytes, sample->size) != 0)
+			err = readback_fail(sample->offset);
+		sample->size = 0;
 	}
-	memset(samples, 0, sizeof(readback->samples));
 	pthread_mutex_unlock(&readback->lock);
 	return err;
 }

@@ -14,14 +14,16 @@
 
 enum readback_slot {
 	READBACK_FIRST,
-	READBACK_LAST,
 	READBACK_FURTHEST,
+	READBACK_LAST,
 	READBACK_SLOTS
 };
 
 struct readback_sample {
 	uint64_t offset;
-	uint32_t size, crc; /* a size of 0 marks a free slot */
+	size_t size; /* 0 in a free slot */
+	/* Not a CRC of them: a block that ends in its own has the same one whatever it holds. */
+	uint8_t bytes[READBACK_BYTES];
 };
 
 /* Start one with PTHREAD_MUTEX_INITIALIZER and zeros. */

@@ -12,7 +12,7 @@
 
 #define UNDO_SUPER_BYTES 1024U
 #define UNDO_BLOCK_MIN 1024U
-#define UNDO_BLOCK_MAX (64U * 1024)
+#define UNDO_BLOCK_MAX UNDO_KEY_BYTES	       /* mke2fs takes eight of the largest units */
 #define UNDO_KEY_BYTES (512U * UNDO_BLOCK_MIN) /* e2undo takes 512 blocks under one key */
 
 struct undo_key {

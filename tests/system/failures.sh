@@ -137,6 +137,33 @@ test_a_bad_sector_is_named_before_anything_is_written() {
 	done
 }
 
+# blames_device COMMAND...: from one write after another on, the device keeps none.
+blames_device() {
+	local first
+	for ((first = 1; ; first += $(by_effort 2 1))); do
+		copy_image start.img disk.img
+		FRAIL_DROP=$first run "$1-frail" "${@:2}" --threads 1 disk.img
+		grep -q 'does not keep what is written' "$STDERR" || break
+		[[ $status == "$([[ $1 == fsck2csum ]] && echo 8 || echo 1)" ]] || fail "the status is $status"
+		expect_no_output 'Next, run|: repaired|^Done|^Made|journal is'
+	done
+	((first > 1)) || fail "the loss was not noticed"
+	[[ $status == [01] && $(super_field disk.img 'Filesystem state') == clean ]] || fail "write $first was lost in silence"
+	expect_clean disk.img
+}
+
+test_a_device_that_drops_writes_is_blamed() {
+	make_image start.img 4M
+	blames_device mke2csum -F
+	blames_device tune2csum -O metadata_csum
+	head -c 1024 /dev/urandom >block
+	edit_image start.img 'sif <11> links_count 7' jo 'jw -b 4000 block' jc
+	blames_device fsck2csum -fy
+	make_image start.img 4M -O mmp
+	FRAIL_DROP=1 expect_status 1 tune2csum-frail -L new start.img
+	expect_output 'does not keep what is written'
+}
+
 test_a_full_host_disk_under_a_sparse_image() {
 	tiny=1 prepare enable
 	record_job
