@@ -78,13 +78,19 @@ errcode_t fsck_recover(struct fsck *fsck)
 
 	if (!err)
 		err = volume_recover(fsck->vol, &options, &recovery);
+	if (recovery.was_restored)
+		cli_say(fsck->cli, _("The journal awaits replay, so has_journal is set again."));
 	show_recovery(fsck, &recovery);
+	if (!err && recovery.flaw == JOURNAL_UNFIT)
+		cli_say(fsck->cli,
+			_("Linux cannot mount the journal with its version or sizes, so they are corrected."));
 	if (recovery.was_reset)
 		cli_say(fsck->cli,
 			_("The external journal's superblock was destroyed, and is made anew."));
-	fsck->early_repairs += (unflagged && recovery.replayed) || recovery.replay.healed ||
-			       recovery.needs_check ||
-			       (!err && recovery.flaw == JOURNAL_BAD_CHECKSUM);
+	fsck->early_repairs +=
+		(unflagged && recovery.replayed) || recovery.replay.healed ||
+		recovery.needs_check ||
+		(!err && (recovery.flaw == JOURNAL_BAD_CHECKSUM || recovery.flaw == JOURNAL_UNFIT));
 	fsck->recovered = recovery.replay.blocks || recovery.replay.fast_commits ||
 			  recovery.orphans.deleted || recovery.orphans.truncated;
 	fsck->log_is_spent = !err && !live && recovery.replayed && has_external_journal(fsck->vol);

@@ -144,12 +144,11 @@ static errcode_t store_record(const struct volume *vol, const struct quota_file 
 	const struct geometry *geo = &vol->geo;
 	uint64_t block = runs_block(file->mapping.runs.at, file->mapping.runs.count,
 				    record->place >> geo->block_bits);
-	uint32_t version = get32(file->header.dqh_version);
-	uint8_t bytes[sizeof(struct disk_quota_record)];
+	struct disk_quota_record disk;
 
-	quota_record_encode(record, version, bytes);
-	return batch_write(batch, block_offset(geo, block) + record->place % geo->block_size, bytes,
-			   quota_record_size(version));
+	quota_record_encode(record, &disk);
+	return batch_write(batch, block_offset(geo, block) + record->place % geo->block_size, &disk,
+			   sizeof(disk));
 }
 
 static errcode_t update_file(const struct volume *vol, enum quota_type type,

@@ -20,7 +20,7 @@ struct parser {
 	uint8_t leaf[QUOTA_BLOCK_SIZE];
 };
 
-uint32_t quota_record_size(uint32_t version)
+static uint32_t record_size(uint32_t version)
 {
 	return version ? sizeof(struct disk_quota_record) : sizeof(struct disk_quota_record_v0);
 }
@@ -41,36 +41,20 @@ static struct quota_record decode(const uint8_t *bytes, uint32_t version)
 	return version ? DECODE(wide, get64) : DECODE(narrow, get32);
 }
 
-static void put_narrow(le32 *field, uint64_t value)
+void quota_record_encode(const struct quota_record *record, struct disk_quota_record *disk)
 {
-	put32(field, (uint32_t)MIN(value, UINT32_MAX));
-}
-
-#define ENCODE(disk, record, put)                                          \
-	do {                                                               \
-		put32(&(disk)->dqb_id, (uint32_t)(record)->id);            \
-		put(&(disk)->dqb_ihardlimit, (record)->inodes.hard_limit); \
-		put(&(disk)->dqb_isoftlimit, (record)->inodes.soft_limit); \
-		put(&(disk)->dqb_curinodes, (record)->inodes.used);        \
-		put(&(disk)->dqb_bhardlimit, (record)->space.hard_limit);  \
-		put(&(disk)->dqb_bsoftlimit, (record)->space.soft_limit);  \
-		put64(&(disk)->dqb_curspace, (record)->space.used);        \
-		put64(&(disk)->dqb_btime, (record)->space.deadline);       \
-		put64(&(disk)->dqb_itime, (record)->inodes.deadline);      \
-		if (all_zero(disk, sizeof(*(disk))))                       \
-			put64(&(disk)->dqb_itime, 1);                      \
-	} while (0)
-
-void quota_record_encode(const struct quota_record *record, uint32_t version, uint8_t *bytes)
-{
-	struct disk_quota_record *wide = (void *)bytes;
-	struct disk_quota_record_v0 *narrow = (void *)bytes;
-
-	memset(bytes, 0, quota_record_size(version));
-	if (version)
-		ENCODE(wide, record, put64);
-	else
-		ENCODE(narrow, record, put_narrow);
+	memset(disk, 0, sizeof(*disk));
+	put32(&disk->dqb_id, (uint32_t)record->id);
+	put64(&disk->dqb_ihardlimit, record->inodes.hard_limit);
+	put64(&disk->dqb_isoftlimit, record->inodes.soft_limit);
+	put64(&disk->dqb_curinodes, record->inodes.used);
+	put64(&disk->dqb_bhardlimit, record->space.hard_limit);
+	put64(&disk->dqb_bsoftlimit, record->space.soft_limit);
+	put64(&disk->dqb_curspace, record->space.used);
+	put64(&disk->dqb_btime, record->space.deadline);
+	put64(&disk->dqb_itime, record->inodes.deadline);
+	if (all_zero(disk, sizeof(*disk)))
+		put64(&disk->dqb_itime, 1);
 }
 
 static bool set_used(struct quota_account *account, int64_t figure, uint32_t limit_unit)
@@ -108,7 +92,7 @@ static errcode_t read_block(const struct parser *parser, uint32_t block, void *d
 static errcode_t count_slots(struct parser *parser)
 {
 	const struct disk_quota_leaf *leaf = (const void *)parser->leaf;
-	uint32_t size = quota_record_size(parser->version), taken = 0;
+	uint32_t size = record_size(parser->version), taken = 0;
 
 	for (uint32_t at = sizeof(*leaf); at + size <= QUOTA_BLOCK_SIZE; at += size)
 		taken += !all_zero(parser->leaf + at, size);
@@ -122,7 +106,7 @@ static errcode_t count_slots(struct parser *parser)
 static errcode_t parse_record(struct parser *parser, uint32_t block, uint32_t id)
 {
 	const uint64_t *use = map_find(&parser->uses, block);
-	uint32_t size = quota_record_size(parser->version);
+	uint32_t size = record_size(parser->version);
 	errcode_t err = 0;
 
 	if (use && *use != QUOTA_LEAF_BLOCK)
@@ -176,9 +160,10 @@ static errcode_t parse_header(struct parser *parser, enum quota_type type)
 	if (err)
 		return err;
 	parser->blocks = (uint32_t)MIN(room, UINT32_MAX);
-	parser->version = MIN(get32(header.dqh_version), QUOTA_VERSION);
-	if (get32(header.dqh_magic) != quota_magic(type) ||
-	    get32(header.dqh_version) > QUOTA_VERSION)
+	/* Linux takes no other version for a hidden file. */
+	if (get32(header.dqh_version) != QUOTA_VERSION)
+		note_damage(parser);
+	if (get32(header.dqh_magic) != quota_magic(type))
 		return note_damage(parser);
 	file->header = header;
 	put32(&file->header.dqi_flags, get32(header.dqi_flags) & HEADER_FLAGS_KNOWN);
@@ -201,9 +186,29 @@ static void check_totals(const struct parser *parser)
 		note_damage(parser);
 }
 
+/* The header may say version 0 by damage, so the layout that reads better is believed. */
+static errcode_t try_version_0(struct parser *parser)
+{
+	struct quota_file *file = parser->file, narrow = { .mapping = file->mapping };
+	errcode_t err;
+
+	map_release(&parser->uses);
+	parser->file = &narrow;
+	parser->version = 0;
+	err = parse_tree(parser, QUOTA_ROOT_BLOCK, 0, 0);
+	parser->file = file;
+	if (!err && (narrow.records.count > file->records.count ||
+		     (narrow.records.count == file->records.count && !narrow.damaged))) {
+		file->records.count = 0;
+		err = vec_append(&file->records, narrow.records.at, narrow.records.count);
+	}
+	vec_release(&narrow.records);
+	return err;
+}
+
 errcode_t quota_file_load(const struct volume *vol, enum quota_type type, struct quota_file *file)
 {
-	struct parser parser = { .vol = vol, .file = file };
+	struct parser parser = { .vol = vol, .file = file, .version = QUOTA_VERSION };
 	errcode_t err;
 
 	*file = (struct quota_file){ 0 };
@@ -220,6 +225,8 @@ errcode_t quota_file_load(const struct volume *vol, enum quota_type type, struct
 	if (!err)
 		err = parse_tree(&parser, QUOTA_ROOT_BLOCK, 0, 0);
 	check_totals(&parser);
+	if (!err && get32(file->header.dqh_magic) && !get32(file->header.dqh_version))
+		err = try_version_0(&parser);
 	map_release(&parser.uses);
 	return err;
 }

@@ -31,7 +31,6 @@ struct quota_record *quota_file_find(const struct quota_file *file, uint32_t id)
 
 /* True if that changed the record. A figure below zero counts as zero. */
 bool quota_record_set_usage(struct quota_record *record, int64_t bytes, int64_t inodes);
-uint32_t quota_record_size(uint32_t version);
-void quota_record_encode(const struct quota_record *record, uint32_t version, uint8_t *bytes);
+void quota_record_encode(const struct quota_record *record, struct disk_quota_record *disk);
 
 #endif

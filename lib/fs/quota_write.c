@@ -58,8 +58,7 @@ static errcode_t add_record(struct image *image, const struct quota_record *reco
 		return err;
 	leaf = block_at(image, image->open_leaf);
 	taken = get16(leaf->dqdh_entries);
-	quota_record_encode(record, QUOTA_VERSION,
-			    (uint8_t *)(leaf + 1) + taken * sizeof(struct disk_quota_record));
+	quota_record_encode(record, (struct disk_quota_record *)(leaf + 1) + taken);
 	put16(&leaf->dqdh_entries, ++taken);
 	if (taken == RECORDS_PER_LEAF)
 		image->open_leaf = 0;

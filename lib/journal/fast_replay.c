@@ -19,7 +19,8 @@ struct player {
 /*
  * A fast commit's checksum does not depend on the file system, so one that an earlier file system
  * left passes if its number happens to fit. An inode gives it away: it is no younger than this file
- * system, not the file that the table has there, and not stamped with our seed.
+ * system, not the file that the table has there, and not stamped with our seed. Beside an empty
+ * log, only what was written since the last mount counts.
  */
 static errcode_t judge_inode(struct counter *counter, const struct log_record *record)
 {
@@ -27,9 +28,9 @@ static errcode_t judge_inode(struct counter *counter, const struct log_record *r
 	const struct disk_fast_inode *logged = (const void *)record->value;
 	const struct disk_inode *raw = (const void *)logged->fc_raw_inode;
 	uint32_t ino = get32(logged->fc_ino);
+	int64_t time = inode_time(&raw->i_ctime, NULL);
 	bool foreign = vol->csum.enabled &&
-		       inode_time(&raw->i_ctime, NULL) <=
-			       super_time(vol->super.s_mkfs_time, vol->super.s_mkfs_time_hi);
+		       time <= super_time(vol->super.s_mkfs_time, vol->super.s_mkfs_time_hi);
 	struct inode inode = { 0 };
 	errcode_t err = foreign && ino && ino <= vol->geo.inodes ? inode_read(vol, ino, &inode) : 0;
 
@@ -43,6 +44,8 @@ static errcode_t judge_inode(struct counter *counter, const struct log_record *r
 		object.generation = get32(raw->i_generation);
 		foreign = foreign && csum_failed(csum_verify(&vol->csum, &object));
 	}
+	foreign |= !get_be32(counter->journal->super.s_start) &&
+		   time < super_time(vol->super.s_mtime, vol->super.s_mtime_hi);
 	counter->foreign |= foreign;
 	counter->ours |= !foreign;
 	inode_release(&inode);

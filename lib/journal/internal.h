@@ -49,6 +49,10 @@ errcode_t journal_load_super(struct journal *journal);
 /* An empty journal of `length` blocks, whose superblock is at `position`. */
 void journal_super_init(struct disk_jbd2_super *super, uint32_t block_size, uint32_t position,
 			uint32_t length, const uint8_t uuid[UUID_SIZE]);
+/* Mends JOURNAL_UNFIT in memory, for an empty log. It may take fast_commit from the volume. */
+void journal_make_fit(struct journal *journal);
+/* Sets the journal's flag for fast commits in memory, if Linux would have. */
+bool journal_assume_fast_area(struct journal *journal);
 /* How many blocks the mapping has. */
 uint32_t journal_capacity(const struct journal *journal);
 

@@ -16,6 +16,7 @@ enum journal_flaw {
 	JOURNAL_STALE_INODE,  /* usable through s_jnl_blocks only */
 	JOURNAL_NOT_EMPTY,    /* holds transactions although needs_recovery is clear */
 	JOURNAL_HAS_ERROR,    /* s_errno is set; recovery moves it to the file system's state */
+	JOURNAL_UNFIT,	      /* Linux cannot use it for this file system; recovery mends it */
 };
 
 struct journal_options {

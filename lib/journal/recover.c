@@ -42,9 +42,34 @@ static errcode_t recover_journal(struct job *job)
 	job->usable = !journal->from_backup;
 	job->recovery->replayed = flagged || filled;
 	if (!job->recovery->replayed && journal->flaw != JOURNAL_BAD_CHECKSUM &&
-	    !get_be32(journal->super.s_errno))
+	    journal->flaw != JOURNAL_UNFIT && !get_be32(journal->super.s_errno))
 		return 0;
 	return journal_replay(journal, job->options->open_flags, &job->recovery->replay);
+}
+
+/*
+ * has_journal is lost, but the log is still the newest word if the valid state is set: Linux clears
+ * that while it runs without a journal, and needs_recovery when it stops.
+ */
+static errcode_t restore_journal(struct job *job)
+{
+	struct volume *vol = job->vol;
+	const struct journal_options options = { .path = job->options->journal.path };
+	bool filled = !journal_open(&job->journal, vol, &options) && !job->journal.from_backup &&
+		      get_be32(job->journal.super.s_start);
+	errcode_t err = journal_close(&job->journal);
+
+	if (err)
+		return err;
+	if (!filled || !(get16(vol->super.s_state) & STATE_VALID)) {
+		job->recovery->flaw = JOURNAL_BAD_INODE;
+		return fail(E2C_BAD_JOURNAL,
+			    _("the file system needs recovery but has no journal"));
+	}
+	job->recovery->was_restored = job->recovery->replay.needs_check = true;
+	set_feature(&vol->super, FEAT_HAS_JOURNAL, true);
+	put16(&vol->super.s_state, get16(vol->super.s_state) | STATE_ERRORS);
+	return volume_commit_super(vol);
 }
 
 static errcode_t release_orphans(void *context, struct device *direct)
@@ -90,12 +115,10 @@ errcode_t volume_recover(struct volume *vol, const struct recover_options *optio
 	struct error_detail failure;
 	errcode_t err = 0, closing;
 
-	if (volume_has(vol, FEAT_HAS_JOURNAL)) {
+	if (!volume_has(vol, FEAT_HAS_JOURNAL) && volume_has(vol, FEAT_NEEDS_RECOVERY))
+		err = restore_journal(&job);
+	if (!err && volume_has(vol, FEAT_HAS_JOURNAL))
 		err = recover_journal(&job);
-	} else if (volume_has(vol, FEAT_NEEDS_RECOVERY)) {
-		recovery->flaw = JOURNAL_BAD_INODE;
-		err = fail(E2C_BAD_JOURNAL, _("the file system needs recovery but has no journal"));
-	}
 	if (!err && !options->keep_orphans && orphans_are_pending(vol))
 		err = recover_orphans(&job);
 	recovery->needs_check = recovery->replay.needs_check || recovery->orphans.damaged;

@@ -23,6 +23,7 @@ struct recover_options {
 struct recovery {
 	enum journal_flaw flaw; /* as the journal was found */
 	bool replayed, was_reset;
+	bool was_restored; /* has_journal was clear, and is set again */
 	struct replay_report replay;
 	struct orphan_report orphans;
 	bool needs_check; /* also recorded in s_state, so that a power cut does not lose it */

@@ -26,10 +26,13 @@ errcode_t journal_finish(struct journal *journal, const struct log_head *head)
 {
 	errcode_t err;
 
+	journal_make_fit(journal);
 	put_be32(&journal->super.s_start, 0);
 	put_be32(&journal->super.s_errno, 0);
 	put_be32(&journal->super.s_sequence, head->safe_sequence);
 	err = journal_write_super(journal);
+	if (!err && journal->flaw == JOURNAL_UNFIT)
+		err = volume_commit_super(journal->vol);
 	return err ? err : volume_flag_recovery(journal->vol, false);
 }
 
@@ -66,6 +69,23 @@ static void total_free_counts(struct volume *vol)
 	put32(&vol->super.s_free_inodes_count, (uint32_t)inodes);
 }
 
+/*
+ * Freezing empties the log, and the first commit after the thaw may be a fast one, which leaves it
+ * marked as empty. Linux 6.12 then replays nothing, although the files were synced.
+ */
+static errcode_t replay_after_thaw(struct journal *journal, struct log_head *head,
+				   struct replay_report *report)
+{
+	be32 features = journal->super.s_feature_incompat;
+	errcode_t err = 0;
+
+	head->position = journal->first;
+	if (journal_assume_fast_area(journal))
+		err = fast_replay(journal, head, report);
+	journal->super.s_feature_incompat = features;
+	return err;
+}
+
 errcode_t journal_replay(struct journal *journal, uint32_t open_flags, struct replay_report *report)
 {
 	struct volume *vol = journal->vol;
@@ -84,8 +104,9 @@ errcode_t journal_replay(struct journal *journal, uint32_t open_flags, struct re
 			   _("the journal holds another file system's superblock"));
 	if (!err && report->needs_check)
 		err = volume_demand_check(vol);
-	if (!err && filled)
-		err = fast_replay(journal, &head, report);
+	if (!err && volume_has(vol, FEAT_NEEDS_RECOVERY))
+		err = filled ? fast_replay(journal, &head, report)
+			     : replay_after_thaw(journal, &head, report);
 	if (!err && report->needs_check)
 		err = volume_demand_check(vol);
 	if (!err && journal->external)

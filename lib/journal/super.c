@@ -14,15 +14,19 @@ static uint32_t type_of(const struct disk_jbd2_super *super)
 	return get_be32(super->s_header.h_blocktype);
 }
 
+static uint32_t fast_blocks_of(const struct disk_jbd2_super *super)
+{
+	uint32_t blocks = get_be32(super->s_num_fc_blocks);
+
+	return blocks ? blocks : JBD2_FAST_BLOCKS_DEFAULT;
+}
+
 static void derive(struct journal *journal)
 {
 	const struct disk_jbd2_super *super = &journal->super;
-	uint32_t incompat = get_be32(super->s_feature_incompat), fast = 0;
+	uint32_t incompat = get_be32(super->s_feature_incompat);
+	uint32_t fast = incompat & JBD2_INCOMPAT_FAST_COMMIT ? fast_blocks_of(super) : 0;
 
-	if (incompat & JBD2_INCOMPAT_FAST_COMMIT) {
-		fast = get_be32(super->s_num_fc_blocks);
-		fast = fast ? fast : JBD2_FAST_BLOCKS_DEFAULT;
-	}
 	journal->incompat = incompat;
 	journal->first = get_be32(super->s_first);
 	journal->length = get_be32(super->s_maxlen);
@@ -123,10 +127,68 @@ static bool clear_junk(struct journal *journal)
 	return true;
 }
 
+/* At each mount Linux gives the journal the features that the file system calls for. */
+static bool lacks_version_2(const struct journal *journal)
+{
+	return type_of(&journal->super) == JBD2_SUPER_V1 &&
+	       (volume_has(journal->vol, FEAT_64BIT) ||
+		volume_has(journal->vol, FEAT_METADATA_CSUM) ||
+		volume_has(journal->vol, FEAT_FAST_COMMIT));
+}
+
+static bool lacks_fast_room(const struct journal *journal)
+{
+	return volume_has(journal->vol, FEAT_FAST_COMMIT) &&
+	       fast_blocks_of(&journal->super) > journal->length - JBD2_BLOCKS_MIN;
+}
+
+static bool starts_too_late(const struct journal *journal)
+{
+	return journal->first > journal->super_position + 1 &&
+	       journal->first - 1 > journal->length - JBD2_BLOCKS_MIN;
+}
+
+/* What is beyond the smallest log may serve fast commits, at the usual share. */
+static uint32_t usual_fast_blocks(uint32_t length)
+{
+	return MIN(length / 65, length - JBD2_BLOCKS_MIN);
+}
+
+void journal_make_fit(struct journal *journal)
+{
+	struct disk_jbd2_super *super = &journal->super;
+	uint32_t fast = usual_fast_blocks(journal->length);
+
+	if (lacks_fast_room(journal)) {
+		put_be32(&super->s_num_fc_blocks, fast);
+		set_feature(&journal->vol->super, FEAT_FAST_COMMIT, fast);
+	}
+	if (lacks_version_2(journal)) {
+		put_be32(&super->s_header.h_blocktype, JBD2_SUPER_V2);
+		put_be32(&super->s_nr_users, 1);
+		memcpy(super->s_uuid, journal->vol->super.s_uuid, UUID_SIZE);
+	}
+	if (starts_too_late(journal))
+		put_be32(&super->s_first, journal->super_position + 1);
+}
+
+bool journal_assume_fast_area(struct journal *journal)
+{
+	if (!volume_has(journal->vol, FEAT_FAST_COMMIT) || lacks_version_2(journal) ||
+	    lacks_fast_room(journal) ||
+	    journal->first >= journal->length - fast_blocks_of(&journal->super))
+		return false;
+	put_be32(&journal->super.s_feature_incompat, journal->incompat | JBD2_INCOMPAT_FAST_COMMIT);
+	derive(journal);
+	return true;
+}
+
 static enum journal_flaw judge_contents(const struct journal *journal)
 {
 	if (get_be32(journal->super.s_start) && !volume_has(journal->vol, FEAT_NEEDS_RECOVERY))
 		return JOURNAL_NOT_EMPTY;
+	if (lacks_version_2(journal) || lacks_fast_room(journal) || starts_too_late(journal))
+		return JOURNAL_UNFIT;
 	return get_be32(journal->super.s_errno) ? JOURNAL_HAS_ERROR : JOURNAL_SOUND;
 }
 
@@ -211,9 +273,10 @@ errcode_t journal_reset(struct journal *journal)
 	put_be32(&super->s_nr_users, 1);
 	if (journal->external)
 		memcpy(super->s_users[0], owner->s_uuid, UUID_SIZE);
-	/* What is beyond the smallest log may serve fast commits, at the usual share. */
 	if (volume_has(journal->vol, FEAT_FAST_COMMIT))
-		put_be32(&super->s_num_fc_blocks, MIN(length / 65, length - JBD2_BLOCKS_MIN));
+		put_be32(&super->s_num_fc_blocks, usual_fast_blocks(length));
+	derive(journal);
+	journal_make_fit(journal);
 	journal->flaw = JOURNAL_SOUND;
 	return journal_write_super(journal);
 }

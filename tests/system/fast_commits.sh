@@ -323,6 +323,25 @@ test_a_lost_fast_commit_is_reported() {
 	done
 }
 
+# A thaw leaves the journal's superblock without a start, and without the flag.
+test_fast_commits_beside_an_empty_log() {
+	local journal
+	start
+	later 'write new new' 'sif new ctime @2000'
+	crash "create 2 $(ino new later.img) new"
+	journal=$(block_offset disk.img '<8>')
+	flip_bits disk.img $((journal + 31)) 1
+	flip_bits disk.img $((journal + 43)) 32
+	cp disk.img crashed.img
+	expect_replay
+	expect_file new precious
+	# They are spent once Linux has mounted the file system without them.
+	cp crashed.img disk.img
+	edit_image disk.img 'ssv mtime @3000'
+	expect_replay
+	expect_equal "$(names / | xargs)" 'lost+found old'
+}
+
 test_an_unknown_feature_is_left_alone() {
 	start
 	later

@@ -374,6 +374,50 @@ test_a_fast_commit_area_that_leaves_too_small_a_log() {
 	expect_clean disk.img
 }
 
+# unfit OFFSET BYTES [REQUEST]...: of the journal's superblock, and for the file system's.
+unfit() {
+	poke disk.img "$(journal_byte 0 "$1")" "$2"
+	edit_image disk.img "${@:3}"
+	expect_unchanged disk.img expect_status 4 fsck2csum -n disk.img
+	expect_status 1 fsck2csum -p disk.img
+	expect_output 'Linux cannot mount the journal'
+	expect_status 0 fsck2csum -fn disk.img
+	expect_clean disk.img
+}
+
+journal_word() {
+	od -An -tu4 --endian=big -j "$(journal_byte 0 "$1")" -N 4 disk.img | xargs
+}
+
+test_a_journal_that_linux_cannot_mount() {
+	start
+	unfit 7 '\x03' # version 1, with 64bit
+	expect_equal "$(journal_word 4)" 4
+	unfit 23 '\x02' # s_first
+	expect_equal "$(journal_word 20)" 1
+	unfit 87 '\x01' 'feature fast_commit' # s_num_fc_blocks
+	expect_no_feature disk.img fast_commit
+	start -O fast_commit
+	unfit 87 '\x00'
+	expect_feature disk.img fast_commit
+	expect_equal "$(journal_word 84)" 16
+}
+
+test_a_log_without_has_journal() {
+	start -O metadata_csum
+	log_the_usual -c
+	edit_image disk.img 'feature -has_journal'
+	cp disk.img logged.img
+	expect_status 1 fsck2csum -p disk.img
+	expect_letters aMod
+	expect_feature disk.img has_journal
+	expect_clean disk.img
+	# Linux has been running without the journal, so the log is out of date.
+	cp logged.img disk.img
+	edit_image disk.img 'ssv state 0'
+	expect_replay oooo
+}
+
 test_a_bad_checksum_of_the_journal_superblock() {
 	start -O metadata_csum
 	log_the_usual -c

@@ -65,6 +65,34 @@ test_limits_survive_a_damaged_header() {
 	expect_equal "$(record 0 | cut -d' ' -f7)" 99
 }
 
+# Root's hard inode limit is 99, at the start of the first leaf.
+test_limits_survive_a_wrong_version() {
+	local header from
+	start
+	settle
+	header=$(block_offset disk.img '<3>')
+	flip_bits disk.img $(($(block_offset disk.img '<3>' 5) + 24)) 99
+	expect_equal "$(record 0 | cut -d' ' -f7)" 99
+	cp disk.img start.img
+	for from in 0 4; do
+		cp start.img disk.img
+		dd if=/dev/zero of=disk.img bs=1 seek=$((header + from)) count=$((8 - from)) conv=notrunc status=none
+		expect_status 1 fsck2csum -fp disk.img
+		expect_clean disk.img
+		expect_equal "$(record 0 | cut -d' ' -f7)" 99
+	done
+}
+
+test_a_file_of_version_0_is_converted() {
+	make_image disk.img 4M -O quota
+	flip_bits disk.img $(($(block_offset disk.img '<3>') + 4))
+	dd if=/dev/zero of=disk.img bs=1 seek=$(($(block_offset disk.img '<3>' 5) + 16)) count=72 conv=notrunc status=none
+	flip_bits disk.img $(($(block_offset disk.img '<3>' 5) + 20)) 99 # root's hard inode limit
+	expect_status 1 fsck2csum -fp disk.img
+	expect_clean disk.img
+	expect_equal "$(record 0 | cut -d' ' -f7)" 99
+}
+
 test_a_tree_that_loops_is_damage() {
 	start
 	settle
