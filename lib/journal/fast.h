@@ -53,6 +53,15 @@ static inline void keep_layout(struct disk_inode *raw, const struct disk_inode *
 	      (get32(raw->i_flags) & ~LAYOUT_FLAGS) | (get32(former->i_flags) & LAYOUT_FLAGS));
 }
 
+/* Of an inode that was logged in `size` bytes. */
+static inline int64_t logged_ctime(const struct disk_inode *raw, uint32_t size)
+{
+	bool wide = INODE_BASE_SIZE + inode_extra_size(raw, size) >=
+		    offsetof(struct disk_inode, i_mtime_extra);
+
+	return inode_time(&raw->i_ctime, wide ? &raw->i_ctime_extra : NULL);
+}
+
 /* Where to look for free blocks for a file. */
 static inline uint64_t fast_goal(const struct volume *vol, const struct fast_file *file)
 {

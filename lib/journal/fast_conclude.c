@@ -46,6 +46,17 @@ static errcode_t type_names(struct fast_state *state, struct fast_file *dir)
 	return 0;
 }
 
+/* A file that has links by its last record, but no name that we know, is left to the check. */
+static errcode_t keep_unnamed(struct fast_state *state, struct fast_file *file)
+{
+	if (file->links <= 0 && inode_type(file->now.raw) == TYPE_FILE &&
+	    get16(file->now.raw->i_links_count)) {
+		file->links = 1;
+		state->inexact = true;
+	}
+	return 0;
+}
+
 static void advance(le32 *field, le32 *extra, int64_t time)
 {
 	if (inode_time(field, extra) < time)
@@ -126,8 +137,8 @@ static errcode_t include_orphans(struct fast_state *state)
 
 errcode_t fast_conclude(struct fast_state *state)
 {
-	static conclusion_fn *const steps[] = { doubt_target, type_names, touch_directory,
-						drop_values };
+	static conclusion_fn *const steps[] = { doubt_target, type_names, keep_unnamed,
+						touch_directory, drop_values };
 	errcode_t err = include_orphans(state);
 
 	for (size_t step = 0; !err && step < ARRAY_SIZE(steps); step++)

@@ -40,7 +40,9 @@ static uint32_t end_of(const struct editor *editor)
 
 static errcode_t load(const struct editor *editor, uint32_t logical)
 {
-	return volume_read(editor->vol, place_of(editor, logical), 1, editor->block);
+	uint64_t place = place_of(editor, logical);
+
+	return place ? volume_read(editor->vol, place, 1, editor->block) : E2C_CORRUPT;
 }
 
 static errcode_t save(const struct editor *editor, enum csum_kind kind, uint32_t logical,
@@ -64,7 +66,8 @@ static errcode_t append_block(const struct editor *editor, uint32_t *logical)
 
 	run.physical =
 		run.logical ? place_of(editor, run.logical - 1) + 1 : fast_goal(editor->vol, dir);
-	if (!(run.logical & ((1U << geo->cluster_bits) - 1)))
+	if (!run.logical || !blocks_are_valid(geo, run.physical, 1) ||
+	    cluster_of_block(geo, run.physical) != cluster_of_block(geo, run.physical - 1))
 		err = space_allocate(editor->space, run.physical, 1, &run);
 	*logical = run.logical;
 	dir->remapped = true;
@@ -193,7 +196,20 @@ static struct disk_htree_count *head_of(uint8_t *block, uint32_t logical)
 	return (struct disk_htree_count *)entries_of(block, logical);
 }
 
-/* The index was found sound. Sets how many steps lead to the leaf for this hash, and the leaf. */
+/* The index was found sound, but a damaged mapping may lead a leaf and a node to one block. */
+static errcode_t load_index(const struct editor *editor, uint32_t logical)
+{
+	const struct disk_htree_count *head = head_of(editor->block, logical);
+	uint32_t limit = htree_limit(editor->format.block_size, !logical, editor->format.checksums);
+	errcode_t err = load(editor, logical);
+
+	if (!err &&
+	    (get16(head->limit) != limit || !get16(head->count) || get16(head->count) > limit))
+		return E2C_CORRUPT;
+	return err;
+}
+
+/* Sets how many steps lead to the leaf for this hash, and the leaf. */
 static errcode_t descend(const struct editor *editor, uint32_t hash, struct step *path,
 			 uint32_t *steps, uint32_t *logical)
 {
@@ -204,7 +220,7 @@ static errcode_t descend(const struct editor *editor, uint32_t hash, struct step
 	for (uint32_t level = 0; level < *steps; level++) {
 		const struct disk_htree_entry *entries = entries_of(editor->block, *logical);
 		const struct disk_htree_count *head = head_of(editor->block, *logical);
-		errcode_t err = load(editor, *logical);
+		errcode_t err = load_index(editor, *logical);
 		uint32_t slot = 0;
 
 		if (err)
@@ -226,8 +242,11 @@ static errcode_t add_key(const struct editor *editor, const struct step *parent,
 	struct disk_htree_entry *entry =
 		entries_of(editor->block, parent->logical) + parent->slot + 1;
 	struct disk_htree_count *head = head_of(editor->block, parent->logical);
-	errcode_t err = load(editor, parent->logical);
+	errcode_t err = load_index(editor, parent->logical);
 
+	if (!err &&
+	    (parent->slot >= get16(head->count) || get16(head->count) == get16(head->limit)))
+		err = E2C_CORRUPT;
 	if (err)
 		return err;
 	memmove(entry + 1, entry, (get16(head->count) - parent->slot - 1) * sizeof(*entry));
@@ -291,7 +310,7 @@ static errcode_t move_to_node(const struct editor *editor, uint32_t logical, uin
 static errcode_t split_node(const struct editor *editor, const struct step *parent,
 			    uint32_t logical)
 {
-	errcode_t err = load(editor, logical);
+	errcode_t err = load_index(editor, logical);
 	uint32_t half, key, fresh;
 
 	if (err)
@@ -307,7 +326,7 @@ static errcode_t split_node(const struct editor *editor, const struct step *pare
 static errcode_t deepen(const struct editor *editor)
 {
 	struct disk_htree_info *info = (void *)(editor->block + HTREE_INFO_OFFSET);
-	errcode_t err = load(editor, 0);
+	errcode_t err = load_index(editor, 0);
 	uint32_t fresh;
 
 	if (!err && info->indirect_levels >= editor->format.levels_max)
@@ -386,7 +405,7 @@ static errcode_t edit_blocks(struct editor *editor)
 		else
 			err = add_unindexed(editor, name);
 	}
-	return err == E2C_TOO_DEEP ? E2C_STOP : err;
+	return err == E2C_TOO_DEEP || err == E2C_CORRUPT ? E2C_STOP : err;
 }
 
 /* False if the names do not fit. The inline data is spoilt then. */

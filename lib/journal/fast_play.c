@@ -240,7 +240,7 @@ static errcode_t play_inode(struct fast_state *state, struct fast_file *file,
 	file->in_use = true;
 	file->nameless = file->links <= 0;
 	file->recent.count = 0;
-	state->time = MAX(state->time, inode_time(&logged->i_ctime, NULL));
+	state->time = MAX(state->time, logged_ctime(logged, size));
 	return 0;
 }
 
@@ -430,6 +430,7 @@ static errcode_t play_name(struct fast_state *state, const struct log_record *re
 		return E2C_CORRUPT;
 	if (record->tag != FAST_UNLINK)
 		return add_name(dir, file, &name, record->tag == FAST_CREATE);
+	put16(&file->now.raw->i_links_count, 0); /* what was logged is out of date */
 	return dir ? remove_name(dir, file, &name) : E2C_CORRUPT;
 }
 

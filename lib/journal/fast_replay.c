@@ -28,7 +28,8 @@ static errcode_t judge_inode(struct counter *counter, const struct log_record *r
 	const struct disk_fast_inode *logged = (const void *)record->value;
 	const struct disk_inode *raw = (const void *)logged->fc_raw_inode;
 	uint32_t ino = get32(logged->fc_ino);
-	int64_t time = inode_time(&raw->i_ctime, NULL);
+	uint32_t size = MIN(record->value_size - (uint32_t)sizeof(*logged), vol->geo.inode_size);
+	int64_t time = logged_ctime(raw, size);
 	bool foreign = vol->csum.enabled &&
 		       time <= super_time(vol->super.s_mkfs_time, vol->super.s_mkfs_time_hi);
 	struct inode inode = { 0 };
@@ -39,9 +40,7 @@ static errcode_t judge_inode(struct counter *counter, const struct log_record *r
 
 		foreign = get32(raw->i_generation) != get32(inode.raw->i_generation);
 		memset(inode.raw, 0, vol->geo.inode_size);
-		memcpy(inode.raw, raw,
-		       MIN(record->value_size - sizeof(*logged), vol->geo.inode_size));
-		object.generation = get32(raw->i_generation);
+		memcpy(inode.raw, raw, size);
 		foreign = foreign && csum_failed(csum_verify(&vol->csum, &object));
 	}
 	foreign |= !get_be32(counter->journal->super.s_start) &&

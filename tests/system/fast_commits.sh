@@ -107,7 +107,9 @@ test_an_inline_directory_needs_no_block() {
 	[[ $(debugfs -R 'stat d' disk.img 2>&1) == *'inline data'* ]] || fail 'it took a block'
 }
 
+# The tree takes the blocks of the old one, so each cut has to leave one of the two whole.
 test_a_tree_on_a_full_disk() {
+	local phase phases
 	mkdir tree
 	# shellcheck disable=SC2059
 	printf "%01024d$(printf '\\0%.0s' {1..1024})" {1..400} >tree/sparse
@@ -115,9 +117,16 @@ test_a_tree_on_a_full_disk() {
 	fill_disk 1
 	later 'fallocate sparse 1 1'
 	crash "file $(ino sparse)"
-	expect_replay
+	cp disk.img crashed.img
+	E2CSUM_RECORD=log expect_replay
 	expect_equal "$(block_offset disk.img sparse 1)" "$(block_offset later.img sparse 1)"
-	debugfs -R 'cat sparse' disk.img 2>/dev/null | cmp - tree/sparse
+	phases=$(power_cut log 1024 | wc -l)
+	for ((phase = 0; phase < phases; phase++)); do
+		cp crashed.img disk.img
+		power_cut log 1024 disk.img "$phase" random "$phase"
+		expect_replay
+		debugfs -R 'cat sparse' disk.img 2>/dev/null | cmp - tree/sparse
+	done
 }
 
 test_a_new_generation_is_the_same_file() {
@@ -170,6 +179,14 @@ test_names_in_a_directory_that_was_withdrawn() {
 	expect_replay
 	expect_equal "$(names / | xargs)" 'lost+found new'
 	expect_file new precious
+}
+
+test_a_file_whose_name_was_not_logged_is_kept() {
+	start
+	later 'write new new'
+	crash "file $(ino new later.img)"
+	expect_status 1 fsck2csum -y disk.img
+	expect_file "lost+found/#$(ino new later.img)" precious
 }
 
 test_a_symbolic_link_whose_block_was_not_written() {
