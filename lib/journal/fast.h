@@ -56,10 +56,8 @@ static inline void keep_layout(struct disk_inode *raw, const struct disk_inode *
 /* Of an inode that was logged in `size` bytes. */
 static inline int64_t logged_ctime(const struct disk_inode *raw, uint32_t size)
 {
-	bool wide = INODE_BASE_SIZE + inode_extra_size(raw, size) >=
-		    offsetof(struct disk_inode, i_mtime_extra);
-
-	return inode_time(&raw->i_ctime, wide ? &raw->i_ctime_extra : NULL);
+	return inode_time(&raw->i_ctime,
+			  INODE_HAS(raw, size, i_ctime_extra) ? &raw->i_ctime_extra : NULL);
 }
 
 /* Where to look for free blocks for a file. */

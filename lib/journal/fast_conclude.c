@@ -67,8 +67,7 @@ static void advance(le32 *field, le32 *extra, int64_t time)
 static errcode_t touch_directory(struct fast_state *state, struct fast_file *dir)
 {
 	struct disk_inode *raw = dir->now.raw;
-	bool wide = INODE_BASE_SIZE + inode_extra_size(raw, state->vol->geo.inode_size) >=
-		    offsetof(struct disk_inode, i_atime_extra);
+	bool wide = INODE_HAS(raw, state->vol->geo.inode_size, i_mtime_extra);
 
 	if (dir->added.names.count || dir->removed.names.count) {
 		advance(&raw->i_ctime, wide ? &raw->i_ctime_extra : NULL, state->time);
