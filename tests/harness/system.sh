@@ -12,4 +12,4 @@ source "$SOURCE/tests/harness/kernel.sh"
 source "$SOURCE/tests/harness/images.sh"
 # shellcheck source=/dev/null
 source "$1"
-"$2"
+"${@:2}"

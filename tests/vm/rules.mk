@@ -1,6 +1,6 @@
 # The guest of tests/vm/boot: a kernel, and an initramfs with busybox and static tools.
 
-VM_TOOLS = $(addprefix gen/vm/bin/,fsctl fill churn manifest)
+VM_TOOLS = $(addprefix gen/vm/bin/,fsctl names fill churn manifest)
 
 gen/vm/bin/fsctl: obj/tests/vm/fsctl.o
 $(filter-out %/fsctl,$(VM_TOOLS)): gen/vm/bin/%: obj/tests/tools/%.o $(LIBRARY)
@@ -23,3 +23,9 @@ gen/vm/initramfs: $(srcdir)/tests/vm/init gen/vm/kernel $(VM_TOOLS)
 vm-packages:
 	@$(srcdir)/scripts/install-packages vm
 vm: gen/vm/initramfs ## build the guest that tests/vm/boot starts
+
+.PHONY: check-vm check-vm-short
+check-vm: all tools vm ## let Debian's kernel, under qemu, judge quota, casefold, encrypt and more
+	@THOROUGH=1 $(srcdir)/tests/vm/run $(KINDS)
+check-vm-short: all tools vm ## the part of check-vm that CI runs
+	@$(srcdir)/tests/vm/run $(KINDS)
