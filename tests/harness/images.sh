@@ -68,7 +68,9 @@ fill_through_kernel() {
 	local -a extras=()
 	! has_feature "$1" encrypt || extras+=(encrypted)
 	! has_feature "$1" ea_inode || extras+=(large-xattr)
-	mount_image "$1" "$root" rw,noinit_itable
+	# The seed decides where the leaves of an index split, and so how much room each has left.
+	edit_image "$1" 'ssv hash_seed 01234567-89ab-cdef-0123-456789abcdef'
+	mount_image "$1" "$root"
 	fill "$root" "$(super_field "$1" 'Block size')" "${extras[@]}"
 	umount "$root"
 }
@@ -133,7 +135,7 @@ exercise_image() {
 	local root=$SCRATCH/exercise folder number
 	expect_clean "$1"
 	kernel_can_mount "$1" || return 0
-	mount_image "$1" "$root" rw,noinit_itable
+	mount_image "$1" "$root"
 	for folder in "$root"/*/; do
 		[[ $folder != */encrypted/ ]] || continue
 		find "$folder" -maxdepth 1 -type f -name '*7' -delete

@@ -2,12 +2,13 @@
 # Mounts and loop devices. Whatever a test leaves behind is undone when it ends.
 
 # mount_image IMAGE FOLDER [OPTIONS]: only for images that are clean, or that the kernel left.
+# The thread that zeroes inode tables stays off, as it writes at times of its own choosing.
 mount_image() {
 	local loop=loop,
 	[[ ! -b $1 ]] || loop=
 	mkdir -p "$2"
 	echo "mount $(realpath "$2")" >>"$SCRATCH/undo"
-	mount -t ext4 -o "${loop}errors=remount-ro,${3:-rw}" "$1" "$2"
+	mount -t ext4 -o "${loop}errors=remount-ro,noinit_itable,${3:-rw}" "$1" "$2"
 }
 
 # attach_loop IMAGE [LOSETUP_OPTION]...: prints the device.
@@ -18,17 +19,24 @@ attach_loop() {
 	echo "$device"
 }
 
-# kernel_takes MKE2FS_OPTION...: whether a stock image made so can be mounted here. Tried once.
+# kernel_uses FOLDER OPTIONS: Linux also mounts these features when it cannot use them.
+kernel_uses() {
+	[[ $2 != *fast_commit* || -e /sys/fs/ext4/features/fast_commit ]] &&
+		{ [[ $2 != *encrypt* ]] || fill "$1" 1024 encrypted; }
+}
+
+# kernel_takes MKE2FS_OPTION...: whether a stock image made so can be used here. Tried once.
 kernel_takes() {
 	local verdict="$CACHE/kernel $*" probe=$SCRATCH/probe
 	((EUID == 0)) && [[ -z ${NO_KERNEL-} ]] || return 1
 	if [[ ! -e $verdict ]]; then
 		if make_image "$probe.img" 16M -O ^has_journal "$@" &&
-			mount_image "$probe.img" "$probe" && umount "$probe"; then
+			mount_image "$probe.img" "$probe" && kernel_uses "$probe" "$*"; then
 			echo yes
 		else
 			echo no
 		fi >"$probe.verdict" 2>/dev/null
+		! mountpoint -q "$probe" || umount "$probe"
 		mv "$probe.verdict" "$verdict"
 	fi
 	[[ $(<"$verdict") == yes ]]
@@ -42,11 +50,12 @@ need_kernel() {
 
 # kernel_can_mount IMAGE: whether this kernel has what the image needs.
 kernel_can_mount() {
-	local feature
-	kernel_takes -b "$(super_field "$1" 'Block size')" || return 1
-	for feature in $(super_field "$1" 'Filesystem features'); do
+	local feature fields
+	fields=$(super_field "$1" '\(Filesystem features\|Block size\)')
+	kernel_takes -b "${fields##*$'\n'}" || return 1
+	for feature in $fields; do
 		case $feature in
-		casefold | quota | project | verity) kernel_takes -O "$feature" || return 1 ;;
+		casefold | encrypt | quota | project | verity) kernel_takes -O "$feature" || return 1 ;;
 		esac
 	done
 }
