@@ -23,6 +23,13 @@
 
 #define INLINED TARGET __attribute__((always_inline)) static inline
 #define UNROLLED _Pragma("GCC unroll 32")
+/* With a sanitizer's check on each load, clang takes a minute over the unrolled loops. */
+#ifdef __has_feature
+#if __has_feature(address_sanitizer) || __has_feature(thread_sanitizer)
+#undef UNROLLED
+#define UNROLLED
+#endif
+#endif
 
 #define WORD ((size_t)8)
 #define STREAMS 3
