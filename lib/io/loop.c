@@ -170,6 +170,13 @@ static void ask_driver(const struct loop *loop, struct view *view)
 		close(fd);
 }
 
+static void find_view(const struct loop *loop, struct view *view)
+{
+	ask_sysfs(loop, view);
+	if (view->state != VIEW_NONE)
+		ask_driver(loop, view);
+}
+
 /* A block device may have many nodes. */
 static bool same_backing(const struct view *one, const struct view *other)
 {
@@ -186,54 +193,64 @@ static bool overlap(const struct view *one, const struct view *other)
 	return same_backing(one, other) && one->from < other->end && other->from < one->end;
 }
 
-/* Whether a name that does not lead to the file here may still mean it. */
-static bool resembles(const struct loop *loop, const struct view *view,
-		      const struct loop_search *search)
+/* A name that does not lead to the file from here may still mean it. */
+static bool may_mean_file(const struct loop *loop, const struct view *view,
+			  const struct loop_search *search)
 {
 	uint64_t end = MIN(view->end, (uint64_t)search->file->st_size);
 
+	if (view->state != VIEW_NAMED && view->state != VIEW_FOUND)
+		return view->state == VIEW_UNKNOWN;
 	return !strcmp(basename(view->name), basename(search->path)) ||
 	       (view->from < end &&
 		(end - view->from) / SYSFS_SECTOR == sysfs_number(loop->device, "size"));
 }
 
-static errcode_t consider(struct loop_search *search, const struct loop *loop,
-			  const struct view *image)
+/* Loop devices may be stacked, and the kernel allows no circle. */
+static errcode_t visit_those_on(struct loop_search *search, const loop_vec *loops,
+				const struct view *wanted)
 {
-	struct view wanted = { VIEW_CERTAIN, *search->file, search->offset, UINT64_MAX };
-	struct view view = { 0 };
+	errcode_t err = 0;
 
-	ask_sysfs(loop, &view);
-	if (view.state == VIEW_NONE)
-		return 0;
-	ask_driver(loop, &view);
-	if (overlap(&view, &wanted) || overlap(&view, image))
-		return search->visit(search->context, loop);
-	if (view.state == VIEW_UNKNOWN)
-		search->unsure = true;
-	else if (view.state == VIEW_NAMED || view.state == VIEW_FOUND)
-		search->unsure |= !same_backing(&view, &wanted) && resembles(loop, &view, search);
-	return 0;
+	for (size_t i = 0; !err && i < loops->count; i++) {
+		const struct loop *loop = &loops->at[i];
+		struct view view = { 0 };
+
+		if (loop->device == search->file->st_rdev)
+			continue;
+		find_view(loop, &view);
+		if (!overlap(&view, wanted)) {
+			search->unsure |=
+				!same_backing(&view, wanted) && may_mean_file(loop, &view, search);
+			continue;
+		}
+		err = search->visit(search->context, loop);
+		view = (struct view){ VIEW_CERTAIN, { .st_rdev = loop->device }, 0, UINT64_MAX };
+		if (!err)
+			err = visit_those_on(&(struct loop_search){ search->path, search->file, 0,
+								    search->visit,
+								    search->context },
+					     loops, &view);
+	}
+	return err;
 }
 
 errcode_t loops_visit(struct loop_search *search)
 {
-	dev_t self = S_ISBLK(search->file->st_mode) ? search->file->st_rdev : 0;
-	struct view image = { 0 };
+	struct view view = { VIEW_CERTAIN, *search->file, search->offset, UINT64_MAX };
 	loop_vec loops = { 0 };
 	bool complete = false;
 	errcode_t err = list_loops(&loops, &complete);
 
 	search->unsure = !complete;
-	for (size_t i = 0; i < loops.count; i++) {
-		if (loops.at[i].device == self) {
-			ask_sysfs(&loops.at[i], &image);
-			ask_driver(&loops.at[i], &image);
-		}
+	if (!err)
+		err = visit_those_on(search, &loops, &view);
+	for (size_t i = 0; !err && i < loops.count; i++) {
+		if (loops.at[i].device != search->file->st_rdev)
+			continue;
+		find_view(&loops.at[i], &view);
+		err = visit_those_on(search, &loops, &view);
 	}
-	for (size_t i = 0; !err && i < loops.count; i++)
-		if (loops.at[i].device != self)
-			err = consider(search, &loops.at[i], &image);
 	vec_release(&loops);
 	return err;
 }

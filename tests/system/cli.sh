@@ -32,15 +32,18 @@ test_mistakes_are_named() {
 }
 
 test_what_we_lack_is_refused_by_name() {
-	local program state option key
+	local program state option key refused
 	make_image disk.img 4M
 	for program in "${PROGRAMS[@]}"; do
+		refused=0
 		while IFS=$'\t' read -r state option key _; do
 			[[ $state == lacking ]] || continue
 			[[ $key != - ]] || key=
 			expect_refusal disk.img "option $option${key:+ $key} is not supported" \
 				"$program" disk.img "$option" ${key:+"$key"}
+			((++refused))
 		done < <("$program" --list-options)
+		((refused)) || fail "$program lists no option that it lacks"
 	done
 }
 

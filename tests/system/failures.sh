@@ -28,13 +28,18 @@ was_dispensable() {
 
 # sweep_fault KIND PATTERN STRIDE: fails one call of that kind after another, in ever longer steps.
 sweep_fault() {
-	local call
+	local call struck=0
 	for ((call = 1 + RANDOM % $3; ; call += $3 + call / $(by_effort 1 8))); do
 		copy_image start.img disk.img
 		E2CSUM_FAULT=$1:$call run "${job[@]}" --threads 2 disk.img
 		! grep -q 'never came' "$STDERR" || break
 		if was_dispensable "$1"; then expect_finished disk.img; else expect_honest_failure "$2"; fi
+		struck=1
 	done
+	if ((!struck)); then
+		(($3 > 1)) || fail "no $1 was made to fail"
+		sweep_fault "$1" "$2" 1
+	fi
 }
 
 stopped_at_the_options() {

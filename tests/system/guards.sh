@@ -43,6 +43,13 @@ test_a_mounted_image_and_its_device_are_refused() {
 	expect_status 0 fsck2csum -fn alias.img
 }
 
+test_an_image_under_two_loop_devices_is_refused() {
+	need_kernel
+	make_image disk.img 4M
+	mount_image "$(attach_loop "$(attach_loop disk.img)")" here ro
+	each_writer refuses disk.img disk.img 'mounted on .*/here'
+}
+
 test_a_mount_that_cannot_be_seen_is_refused() {
 	local device
 	need_kernel

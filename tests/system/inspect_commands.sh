@@ -171,6 +171,7 @@ test_every_command_has_help_and_a_place_in_the_manual() {
 	local name
 	make_image disk.img 2M
 	ask 0 help
+	expect_json '.name == "stat"'
 	for name in $(answer .name); do
 		debugcsum -R "help $name" disk.img | grep "^$name"
 		grep -E "^\.It Ic $name( |$)" "$SOURCE/debugcsum/debugcsum.8"
