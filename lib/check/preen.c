@@ -10,15 +10,22 @@ static bool drops_readable_log(const struct volume *vol, const struct finding *f
 	return finding->problem == PROBLEM_JOURNAL_INVALID && finding->found == JOURNAL_NOT_EMPTY;
 }
 
-/* A crash without a journal often leaves these, and they need not hold up a boot. */
-static bool is_nameless_and_empty(const struct volume *vol, const struct finding *finding)
+/*
+ * An empty file without a name, which a crash without a journal often leaves; or a name for an EA
+ * inode, which Linux never opens by it.
+ */
+static bool concerns_no_data(const struct volume *vol, const struct finding *finding)
 {
 	struct inode inode = { 0 };
-	bool empty = finding->problem == PROBLEM_INODE_UNATTACHED &&
-		     !inode_read(vol, finding->ino, &inode) && !inode_size(inode.raw);
+	bool harmless = false;
 
+	if (finding->problem == PROBLEM_INODE_UNATTACHED)
+		harmless = !inode_read(vol, finding->ino, &inode) && !inode_size(inode.raw);
+	else if (finding->problem == PROBLEM_ENTRY_BAD_INODE)
+		harmless = !inode_read(vol, finding->other, &inode) &&
+			   inode_has_flag(inode.raw, INODE_EA_VALUE);
 	inode_release(&inode);
-	return empty;
+	return harmless;
 }
 
 /* A reserved inode is nobody's file. Any other number may be one that the superblock misnames. */
@@ -32,5 +39,5 @@ bool finding_may_preen(const struct volume *vol, const struct finding *finding)
 	if (drops_readable_log(vol, finding))
 		return false;
 	return problem_row(finding->problem)->preen || is_reserved(finding->ino) ||
-	       is_nameless_and_empty(vol, finding);
+	       concerns_no_data(vol, finding);
 }

@@ -203,7 +203,7 @@ ROW(ENTRY_ENCODING, "entry_encoding", DAMAGE, DIRECTORY, false,
     N_("entry {name} of casefolded directory {ino} is not valid UTF-8"))
 ROW(ENTRY_DOTS, "entry_dots", DAMAGE, DIRECTORY, true,
     N_("directory {ino} has a second {name} entry"))
-ROW(ENTRY_DUPLICATE, "entry_duplicate", DAMAGE, DIRECTORY, false,
+ROW(ENTRY_DUPLICATE, "entry_duplicate", DAMAGE, DIRECTORY, true,
     N_("directory {ino} has more than one entry {name}"))
 ROW(ENTRY_BAD_INODE, "entry_bad_inode", DAMAGE, DIRECTORY, false,
     N_("entry {name} of directory {ino} names inode {other}, which no entry may"))

@@ -87,7 +87,8 @@ static errcode_t check_journal(struct checker *checker)
 
 	if (!volume_has(vol, FEAT_HAS_JOURNAL) || (external && !ino))
 		return 0;
-	if (ino)
+	/* The blocks of an inode that the scan did not meet count as free. */
+	if (is_file(checker, ino))
 		err = journal_examine(vol, NULL, &flaw);
 	if (err)
 		return err;

@@ -136,6 +136,21 @@ test_preen_mends_the_blocks_of_the_journal() {
 	expect_clean hurt.img
 }
 
+test_a_journal_among_the_never_used_inodes_is_not_free_space() {
+	start
+	hurt 'copy_inode <8> <35>' 'clri <8>' 'ssv journal_inum 35' 'ssv jnl_backup_type 0' \
+		"zap_block 2049"
+	is_restored journal_invalid
+	expect_equal "$(super_field hurt.img 'Journal inode')" 8
+}
+
+test_preen_keeps_a_file_that_is_only_flagged_as_a_value() {
+	start -O ea_inode
+	hurt 'sif /file flags 0x280000'
+	expect_status 1 fsck2csum -fp hurt.img
+	expect_changes
+}
+
 test_a_stray_journal_is_removed_and_said_to_be() {
 	start
 	hurt 'feature -has_journal'
