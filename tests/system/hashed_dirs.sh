@@ -44,6 +44,24 @@ test_the_node_limit_of_e2fsck_is_found_and_repaired() {
 	done
 }
 
+test_nodes_that_linux_refuses() {
+	local logical offset bytes
+	start_hashed 390
+	while read -r logical offset bytes _; do
+		cp disk.img hurt.img
+		overwrite $(($(block_offset disk.img /secret "$logical") + offset)) "$bytes"
+		expect_status 1 fsck2csum --json -fy hurt.img
+		expect_json '.code == "index_broken"'
+		is_right hurt.img
+	done <<-'EOF'
+		0 28 \x01 hashes in the entries, but no SipHash
+		131 8 \x7c limit
+		131 10 \x00 no entries
+		131 10 \x7f more than the limit
+		131 12 \x83 it points to itself
+	EOF
+}
+
 test_every_conversion_corrects_the_node_limit_of_e2fsck() {
 	local change
 	start_foreign
