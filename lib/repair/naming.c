@@ -48,8 +48,10 @@ static errcode_t replace_bad_bytes(const struct naming *naming, size_t index)
 	struct name *old = &naming->contents->names.at[index], name = *old;
 	uint8_t bytes[NAME_LENGTH_MAX];
 
+	memcpy(bytes, name.bytes, name.length);
 	for (size_t i = 0; i < name.length; i++)
-		bytes[i] = has_forbidden_byte(format, name.bytes + i, 1) ? '_' : name.bytes[i];
+		if (has_forbidden_byte(format, bytes + i, 1))
+			bytes[i] = '_';
 	for (size_t at = 0; format->strict && at < name.length;) {
 		at += utf8_valid_length(bytes + at, name.length - at);
 		if (at < name.length)
