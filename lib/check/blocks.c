@@ -77,8 +77,10 @@ errcode_t check_run(void *context, uint32_t worker_number, const struct run *run
 	owner->fragmented |= owner->end && starts_fragment(owner->physical_end, run);
 	owner->end = (uint64_t)run->logical + run->count;
 	owner->physical_end = run->physical + run->count;
-	if (!run->unwritten)
+	if (!run->unwritten) {
 		owner->written_end = owner->end;
+		owner->written_blocks += run->count;
+	}
 	return 0;
 }
 
@@ -123,7 +125,7 @@ static bool size_is_possible(const struct disk_super *super, const struct disk_i
 
 /*
  * One written block may lie wholly past the size. Below an index, e2fsck cuts off the extent that
- * holds it, unless the size is one block or less. A verity file keeps its Merkle tree there.
+ * holds it, unless the size is one block or less.
  */
 static bool size_covers_data(const struct geometry *geo, const struct owner *owner)
 {
@@ -131,8 +133,7 @@ static bool size_covers_data(const struct geometry *geo, const struct owner *own
 	uint64_t size = inode_size(raw);
 	uint32_t slack = geo->block_size - (size > geo->block_size && extent_tree_depth(raw));
 
-	return size + slack >= block_offset(geo, owner->written_end) ||
-	       inode_has_flag(raw, INODE_VERITY);
+	return size + slack >= block_offset(geo, owner->written_end);
 }
 
 static uint64_t right_file_size(const struct volume *vol, const struct owner *owner)
@@ -152,7 +153,7 @@ static uint64_t right_file_size(const struct volume *vol, const struct owner *ow
 
 /*
  * Whether Linux can address all of a file's data. Where huge_file would let it, that is asked for
- * and nothing is cut, unless the blocks are only what a stray pointer of a block map leads to.
+ * and nothing is cut, unless neither the size nor i_blocks knows of what a block map leads to.
  */
 static bool check_reach(struct checker *checker, const struct owner *owner)
 {
@@ -166,7 +167,9 @@ static bool check_reach(struct checker *checker, const struct owner *owner)
 	if (owner->end <= UINT32_MAX && size_is_possible(&vol->super, raw, written))
 		return true;
 	wider = vol->super;
-	if (extents || size_covers_data(&vol->geo, owner))
+	if (extents || size_covers_data(&vol->geo, owner) ||
+	    inode_sectors(&vol->super, raw) >= block_offset(&vol->geo, owner->clusters) >>
+		    SECTOR_BITS)
 		set_feature(&wider, FEAT_HUGE_FILE, true);
 	limit = MIN(inode_size_limit(&wider, extents) >> vol->geo.block_bits, UINT32_MAX);
 	if (owner->end > limit)
@@ -188,7 +191,8 @@ static uint64_t right_dir_size(const struct volume *vol, const struct owner *own
 static bool target_has_length(const struct disk_inode *raw, const uint8_t *target, size_t room)
 {
 	if (inode_has_flag(raw, INODE_ENCRYPT))
-		return get16(*(const le16 *)target) + 2U == inode_size(raw);
+		return inode_size(raw) > sizeof(le16) &&
+		       get16(*(const le16 *)target) + sizeof(le16) == inode_size(raw);
 	return strnlen((const char *)target, room) == inode_size(raw);
 }
 
@@ -203,7 +207,8 @@ static errcode_t check_symlink(struct checker *checker, struct check_worker *wor
 	if (inode_has_flag(raw, INODE_INLINE_DATA)) {
 		valid &= inode_size(raw) == inline_capacity(vol, raw);
 	} else if (inode_is_fast_symlink(raw)) {
-		valid &= target_has_length(raw, (const uint8_t *)raw->i_block, INODE_BLOCK_BYTES);
+		valid &= target_has_length(raw, (const uint8_t *)raw->i_block, INODE_BLOCK_BYTES) &&
+			 !extent_header_is_sound((const uint8_t *)raw->i_block, INODE_BLOCK_BYTES);
 	} else if (valid && owner->written_end == 1 && owner->end == 1 && owner->clusters == 1 &&
 		   !owner->flawed) {
 		err = volume_read(vol, owner->physical_end - 1, 1, worker->block);
@@ -213,28 +218,41 @@ static errcode_t check_symlink(struct checker *checker, struct check_worker *wor
 	}
 	if (!valid)
 		REPORT(checker, SYMLINK_INVALID, .ino = owner->inode->ino);
+	else if (inode_has_flag(raw, INODE_INLINE_DATA) && inode_xattr_block(&vol->super, raw))
+		REPORT(checker, SYMLINK_INLINE, .ino = owner->inode->ino);
 	return err;
 }
 
-static void check_size(struct checker *checker, const struct owner *owner)
+static errcode_t check_size(struct checker *checker, const struct owner *owner)
 {
 	const struct inode *inode = owner->inode;
+	uint32_t flags = get32(inode->raw->i_flags);
 	uint64_t size = 0;
+	bool is_verity = false;
+	errcode_t err = 0;
 
-	if (owner->type == TYPE_DIR && !owner->end &&
-	    !inode_has_flag(inode->raw, INODE_INLINE_DATA)) {
+	if (owner->type == TYPE_DIR && !owner->end && !(flags & INODE_INLINE_DATA)) {
 		REPORT(checker, DIR_EMPTY, .ino = inode->ino);
-		return;
+		return 0;
 	}
-	if (owner->type == TYPE_FILE && !check_reach(checker, owner))
-		return;
-	if (owner->type == TYPE_FILE)
+	if (owner->type == TYPE_FILE) {
+		if (!check_reach(checker, owner))
+			return 0;
+		if (flags & INODE_VERITY)
+			return check_verity(checker, owner);
 		size = right_file_size(checker->vol, owner);
-	else if (owner->type == TYPE_DIR)
+		if (size > inode_size(inode->raw))
+			err = verity_flag_is_lost(checker->vol, owner, &is_verity);
+	} else if (owner->type == TYPE_DIR) {
 		size = right_dir_size(checker->vol, owner);
-	if (size != inode_size(inode->raw))
+	}
+	if (is_verity)
+		REPORT(checker, INODE_FLAGS, .ino = inode->ino, .found = flags,
+		       .expected = flags | INODE_VERITY);
+	else if (size != inode_size(inode->raw))
 		REPORT(checker, INODE_SIZE, .ino = inode->ino, .found = inode_size(inode->raw),
 		       .expected = size);
+	return err;
 }
 
 static errcode_t check_usage(struct checker *checker, struct check_worker *worker)
@@ -278,7 +296,10 @@ errcode_t check_inode_done(void *context, uint32_t worker_number, struct scan_in
 	if (owner->type == TYPE_SYMLINK)
 		err = check_symlink(checker, worker);
 	else if (!owner->flawed)
-		check_size(checker, owner);
+		err = check_size(checker, owner);
+	if (owner->end && extent_tree_depth(seen->inode.raw) > EXTENT_DEPTH_MAX)
+		REPORT(checker, MAPPING_DEPTH, .ino = seen->inode.ino,
+		       .found = extent_tree_depth(seen->inode.raw), .expected = EXTENT_DEPTH_MAX);
 	worker->fragmented += owner->fragmented;
 	claim_translator(checker, worker);
 	if (!err)

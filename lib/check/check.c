@@ -153,7 +153,7 @@ static errcode_t check_contents(struct checker *checker, const struct scan_visit
 {
 	static errcode_t (*const conclusions[])(struct checker *) = {
 		check_shared_blocks, check_value_users,	 check_twins,
-		check_links,	     check_system_files,
+		check_links,	     check_system_files, check_lost_encryption,
 	};
 	struct scan_visitor visitor = {
 		.context = checker,

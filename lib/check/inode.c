@@ -3,7 +3,6 @@
 #include "csum/inodes.h"
 #include "disk/extent.h"
 #include "fs/file.h"
-#include "fs/xattr.h"
 
 #define DEVICE_BLOCKS 4U /* of i_block; a device number uses no more */
 
@@ -145,7 +144,10 @@ static void check_fields(struct checker *checker, const struct inode *inode)
 	bool stray_high = (get16(raw->i_blocks_high) && !volume_has(vol, FEAT_HUGE_FILE)) ||
 			  (get16(raw->i_file_acl_high) && !volume_has(vol, FEAT_64BIT));
 
-	if (get32(raw->i_faddr) || (stray_high && get32(vol->super.s_creator_os) != CREATOR_HURD))
+	/* Linux ignores these fields, and e2fsck minds them only in a file that has a name. */
+	if ((get32(raw->i_faddr) ||
+	     (stray_high && get32(vol->super.s_creator_os) == CREATOR_LINUX)) &&
+	    (inode->ino >= vol->geo.first_ino || inode->ino == INO_ROOT))
 		REPORT(checker, INODE_STRAY_FIELD, .ino = inode->ino);
 	if (inode_size(raw) > INT32_MAX && inode_type(raw) == TYPE_FILE)
 		need_feature(checker, inode->ino, true, FEAT_LARGE_FILE);

@@ -7,6 +7,7 @@
 #include "check/check.h"
 #include "check/claims.h"
 #include "check/ticks.h"
+#include "fs/xattr.h"
 
 #define FACT_WALKED 0x20U /* a directory that has a number */
 
@@ -22,7 +23,7 @@ struct owner {
 	enum file_type type;
 	struct inode_facts facts;
 	bool flawed, fragmented;
-	uint64_t clusters;
+	uint64_t clusters, written_blocks;
 	uint64_t end, written_end; /* logical */
 	uint64_t physical_end;
 	uint64_t value_clusters, value_inodes; /* of attribute values in inodes of their own */
@@ -32,6 +33,7 @@ struct value_inode {
 	uint32_t ino;
 	uint64_t users;
 	uint32_t flags, stored_hash, hash;
+	bool readable; /* by Linux, as a value */
 };
 
 /* This and the next are gathered in lists, since a directory's node is in another core's cache. */
@@ -162,6 +164,15 @@ errcode_t check_xattr_block(void *context, uint32_t worker, struct object *objec
 errcode_t check_value_inode(struct checker *checker, struct check_worker *worker,
 			    const struct inode *inode);
 errcode_t check_value_users(struct checker *checker);
+
+/* encryption.c */
+/* `context` is NULL if the inode has none, and otherwise has its value at hand. */
+errcode_t check_context(struct checker *checker, uint32_t ino, const struct xattr *context);
+errcode_t check_lost_encryption(struct checker *checker);
+
+/* verity.c; both need a mapping without flaws */
+errcode_t check_verity(struct checker *checker, const struct owner *owner);
+errcode_t verity_flag_is_lost(const struct volume *vol, const struct owner *owner, bool *lost);
 
 /* entries.c, twins.c, links.c */
 errcode_t check_dir_block(void *context, uint32_t worker, const struct scan_dir_block *block);

@@ -1,80 +1,76 @@
-/* Extended attributes, the inodes that hold large values, and encryption contexts. */
+/* Extended attributes, and the inodes that hold large values. */
 #include "check/state.h"
 #include "crc/crc.h"
-#include "fs/xattr.h"
-
-#define CONTEXT_V1_SIZE 28U
-#define CONTEXT_V2_SIZE 40U
-#define CONTEXT_NONCE_SIZE 16U
+#include "disk/acl.h"
 
 struct area {
 	struct xattr_cursor cursor;
 	uint32_t ino, generation;
 	uint64_t block; /* 0 for an inode's body */
+	bool has_inline_data;
+	const struct scan_xattr_user *sharers; /* the block's users after `ino` */
+	size_t sharer_count;
 };
 
-static bool take_words(uint8_t *taken, uint32_t offset, uint32_t size)
+static bool take_bytes(uint64_t *taken, uint32_t offset, uint32_t size)
 {
-	for (uint32_t word = offset / 4; word < (offset + size + 3) / 4; word++) {
-		if (bitmap_test(taken, word))
+	for (uint32_t end = offset + size, part; offset < end; offset += part) {
+		uint64_t bits;
+
+		part = MIN(end - offset, 64 - offset % 64);
+		bits = UINT64_MAX >> (64 - part) << offset % 64;
+		if (taken[offset / 64] & bits)
 			return false;
-		taken[word / 8] |= (uint8_t)(1U << (word % 8));
+		taken[offset / 64] |= bits;
 	}
 	return true;
 }
 
-/* Whether every name is valid, every value is in bounds, and nothing overlaps. */
-static bool area_is_sound(struct xattr_cursor cursor)
+/*
+ * Whether every name is valid, every value is in bounds, and nothing overlaps. e2fsck adds two
+ * rules to Linux's: no name index 0 in a block, and there or beside inline data no wild offset even
+ * of an empty value.
+ */
+static bool area_is_sound(const struct area *area)
 {
-	uint8_t taken[BLOCK_SIZE_MAX / 32];
+	uint64_t taken[BLOCK_SIZE_MAX / 64];
+	struct xattr_cursor cursor = area->cursor;
 	struct xattr xattr;
 
-	memset(taken, 0, (cursor.size + 31) / 32);
+	memset(taken, 0, div_round_up(cursor.size, 64) * sizeof(*taken));
 	while (xattr_next(&cursor, &xattr)) {
 		uint32_t offset = get16(xattr.entry->e_value_offs);
 
-		if (offset > cursor.size || !xattr.entry->e_name_index ||
+		if ((area->block && !xattr.entry->e_name_index) ||
 		    memchr(xattr.entry->e_name, 0, xattr.entry->e_name_len))
 			return false;
-
-		if (xattr.value && xattr.size &&
-		    (offset % 4 || !take_words(taken, offset, xattr.size)))
+		if (xattr.value &&
+		    ((offset > cursor.size && (area->block || area->has_inline_data)) ||
+		     !take_bytes(taken, offset, (uint32_t)round_up(xattr.size, 4))))
 			return false;
 	}
-	return !cursor.broken && take_words(taken, 0, cursor.next + 4);
+	return !cursor.broken && (!cursor.base || take_bytes(taken, 0, cursor.next + 4));
 }
 
+/* Each user of a block stands to lose the attribute, so each gets the finding. */
 static void report_attribute(struct checker *checker, const struct area *area,
 			     const struct xattr *xattr, enum problem problem, uint32_t expected)
 {
-	report_finding(checker, &(struct finding){
-					.problem = problem,
-					.ino = area->ino,
-					.other = xattr->value_ino,
-					.block = area->block,
-					.offset = (uint32_t)((const uint8_t *)xattr->entry -
-							     area->cursor.base),
-					.found = get32(xattr->entry->e_hash),
-					.expected = expected,
-					.name = xattr->entry->e_name,
-					.name_length = xattr->entry->e_name_len,
-				});
-}
+	struct finding finding = {
+		.problem = problem,
+		.other = xattr->value_ino,
+		.block = area->block,
+		.offset = (uint32_t)((const uint8_t *)xattr->entry - area->cursor.base),
+		.found = get32(xattr->entry->e_hash),
+		.expected = expected,
+		.name = xattr->entry->e_name,
+		.name_length = xattr->entry->e_name_len,
+	};
 
-static uint32_t entry_hash(const struct xattr *xattr, uint32_t value_hash, bool signed_name)
-{
-	uint32_t hash = xattr_name_hash(xattr->entry, signed_name);
-
-	return xattr->value ? xattr_hash_value(hash, xattr->value, xattr->size)
-			    : xattr_hash_word(hash, value_hash);
-}
-
-static bool hash_matches(const struct xattr *xattr, uint32_t value_hash)
-{
-	uint32_t stored = get32(xattr->entry->e_hash);
-
-	return stored == entry_hash(xattr, value_hash, false) ||
-	       stored == entry_hash(xattr, value_hash, true);
+	for (size_t i = 0; i <= area->sharer_count; i++) {
+		finding.ino = i ? area->sharers[i - 1].ino : area->ino;
+		report_finding(checker, &finding);
+	}
 }
 
 enum value_kind {
@@ -91,6 +87,9 @@ static errcode_t inspect_value(const struct volume *vol, const struct area *area
 	errcode_t err;
 
 	*kind = VALUE_INVALID;
+	if (!xattr->size || xattr->value_ino == area->ino ||
+	    (!area->block && xattr_is(xattr->entry, XATTR_INDEX_SYSTEM, XATTR_NAME_INLINE)))
+		return 0;
 	if (xattr->value_ino < vol->geo.first_ino || xattr->value_ino > vol->geo.inodes ||
 	    (xattr->value_ino - 1) % vol->geo.inodes_per_group >=
 		    group_used_slots(vol, group_of_inode(&vol->geo, xattr->value_ino)))
@@ -102,7 +101,7 @@ static errcode_t inspect_value(const struct volume *vol, const struct area *area
 	if (!inode_has_flag(value.raw, INODE_EA_VALUE) || inode_type(value.raw) != TYPE_FILE ||
 	    !get16(value.raw->i_links_count) || inode_size(value.raw) != xattr->size)
 		*kind = VALUE_INVALID;
-	else if (hash_matches(xattr, *hash))
+	else if (xattr_hash_matches(xattr, *hash))
 		*kind = VALUE_HASHED;
 	else if (get32(value.raw->i_mtime) == area->ino &&
 		 get32(value.raw->i_generation) == area->generation)
@@ -128,28 +127,87 @@ static errcode_t check_value_use(struct checker *checker, struct check_worker *w
 	}
 	if (kind == VALUE_WRONG_HASH)
 		report_attribute(checker, area, xattr, PROBLEM_XATTR_HASH,
-				 entry_hash(xattr, hash, false));
+				 xattr_entry_hash(xattr, hash, false));
 	if (!volume_has(checker->vol, FEAT_EA_INODE))
 		REPORT(checker, SUPER_FEATURE_MISSING, .ino = area->ino, .other = FEAT_EA_INODE);
 	err = bitset_set(&checker->used_values, xattr->value_ino, 1);
 	return err ? err : vec_push(&worker->value_uses, xattr->value_ino);
 }
 
+/*
+ * Brings a value out of its inode into `store`. It stays NULL if that inode has a finding to be
+ * repaired first, since what it holds until then says nothing.
+ */
+static errcode_t fetch_value(const struct volume *vol, const struct area *area, struct xattr *xattr,
+			     byte_vec *store)
+{
+	enum value_kind kind = VALUE_INVALID;
+	uint32_t hash = 0;
+	errcode_t err = xattr->value ? 0 : inspect_value(vol, area, xattr, &kind, &hash);
+
+	if (err || kind == VALUE_INVALID)
+		return err;
+	err = xattr_load(vol, xattr, store);
+	if (!err &&
+	    (kind == VALUE_LUSTRE || crc32c(vol->csum.seed, store->at, store->count) == hash))
+		xattr->value = store->at;
+	return err == E2C_CORRUPT ? 0 : err;
+}
+
+/* Linux counts the entries by the size: at most four lack an id, and all four where one has it. */
+static bool acl_is_sound(const uint8_t *value, uint32_t size)
+{
+	uint32_t at = sizeof(le32), unnamed = 0, named = 0;
+
+	if (size < at || get32(*(const le32 *)value) != ACL_DISK_VERSION)
+		return !size;
+	while (at + ACL_UNNAMED_SIZE <= size) {
+		uint16_t tag = get16(*(const le16 *)(value + at));
+		bool has_id = tag == ACL_TAG_USER || tag == ACL_TAG_GROUP;
+
+		if (!is_power_of_two(tag) || tag > ACL_TAG_OTHER)
+			return false;
+		++*(has_id ? &named : &unnamed);
+		at += has_id ? ACL_NAMED_SIZE : ACL_UNNAMED_SIZE;
+	}
+	return at == size && (named ? unnamed == 4 : unnamed <= 4);
+}
+
+static errcode_t check_acl(struct checker *checker, const struct area *area, struct xattr xattr)
+{
+	byte_vec store = { 0 };
+	errcode_t err = fetch_value(checker->vol, area, &xattr, &store);
+
+	if (xattr.value && !acl_is_sound(xattr.value, xattr.size))
+		report_attribute(checker, area, &xattr, PROBLEM_XATTR_ACL, 0);
+	vec_release(&store);
+	return err;
+}
+
 static errcode_t check_attributes(struct checker *checker, struct check_worker *worker,
 				  const struct area *area)
 {
 	struct xattr_cursor cursor = area->cursor;
-	struct xattr xattr;
+	const struct disk_xattr_entry *previous = NULL;
+	bool sorted = true;
 	errcode_t err = 0;
 
-	while (!err && xattr_next(&cursor, &xattr)) {
+	for (struct xattr xattr; !err && xattr_next(&cursor, &xattr); previous = xattr.entry) {
 		/* Within an inode, the kernel leaves the hash of a plain value at 0. */
 		if (xattr.value_ino)
 			err = check_value_use(checker, worker, area, &xattr);
-		else if ((area->block || get32(xattr.entry->e_hash)) && !hash_matches(&xattr, 0))
+		else if ((area->block || get32(xattr.entry->e_hash)) &&
+			 !xattr_hash_matches(&xattr, 0))
 			report_attribute(checker, area, &xattr, PROBLEM_XATTR_HASH,
-					 entry_hash(&xattr, 0, false));
+					 xattr_entry_hash(&xattr, 0, false));
+		if (!err && (xattr_is(xattr.entry, XATTR_INDEX_ACL_ACCESS, "") ||
+			     xattr_is(xattr.entry, XATTR_INDEX_ACL_DEFAULT, "")))
+			err = check_acl(checker, area, xattr);
+		if (area->block && previous && xattr_compare(previous, xattr.entry) > 0)
+			sorted = false;
 	}
+	if (!sorted)
+		REPORT(checker, XATTR_ORDER, .ino = area->ino, .block = area->block);
 	return err;
 }
 
@@ -176,28 +234,26 @@ static errcode_t charge_values(const struct volume *vol, struct owner *owner,
 	return err;
 }
 
-/* Everything but the nonce is the policy. A version that we do not know is taken on trust. */
-static errcode_t record_policy(struct checker *checker, const struct area *body,
-			       const struct area *block)
+/* A context is not given up for lost while the repair of an area may still bring it back. */
+static errcode_t find_context(struct checker *checker, const struct area *body,
+			      const struct area *block)
 {
 	struct xattr context;
-	uint64_t *policy;
-	bool found = xattr_find(body->cursor, XATTR_INDEX_ENCRYPTION, "c", &context) ||
-		     xattr_find(block->cursor, XATTR_INDEX_ENCRYPTION, "c", &context);
-	uint8_t version = found && context.value && context.size ? context.value[0] : 0;
+	bool in_body =
+		xattr_find(body->cursor, XATTR_INDEX_ENCRYPTION, XATTR_NAME_CONTEXT, &context);
+	byte_vec store = { 0 };
+	errcode_t err;
 
-	if (version > 2)
+	if (!in_body && !area_is_sound(block))
 		return 0;
-	if (!version || context.size != (version == 1 ? CONTEXT_V1_SIZE : CONTEXT_V2_SIZE)) {
-		REPORT(checker, INODE_ENCRYPTION, .ino = body->ino, .found = found);
-		return 0;
-	}
-	policy = sparse_touch(&checker->policies, body->ino);
-	if (!policy)
-		return ENOMEM;
-	*policy = (uint64_t)version << 32 |
-		  crc32c(0, context.value, context.size - CONTEXT_NONCE_SIZE);
-	return 0;
+	if (!in_body &&
+	    !xattr_find(block->cursor, XATTR_INDEX_ENCRYPTION, XATTR_NAME_CONTEXT, &context))
+		return check_context(checker, body->ino, NULL);
+	err = fetch_value(checker->vol, in_body ? body : block, &context, &store);
+	if (context.value)
+		err = check_context(checker, body->ino, &context);
+	vec_release(&store);
+	return err;
 }
 
 /* The block itself is judged later, once for all its users. It is read here only if it must be. */
@@ -209,6 +265,7 @@ static errcode_t open_own_block(struct checker *checker, struct check_worker *wo
 
 	if (!blocks_are_valid(&vol->geo, area->block, 1)) {
 		REPORT(checker, XATTR_POINTER, .ino = area->ino, .block = area->block);
+		area->cursor.broken = true;
 		return 0;
 	}
 	if (!volume_has(vol, FEAT_EXT_ATTR))
@@ -227,15 +284,17 @@ errcode_t check_inode_xattrs(struct checker *checker, struct check_worker *worke
 {
 	const struct volume *vol = checker->vol;
 	struct area body = { xattrs_of_inode(inode->raw, vol->geo.inode_size), inode->ino,
-			     get32(inode->raw->i_generation) };
+			     get32(inode->raw->i_generation),
+			     .has_inline_data = inode_has_flag(inode->raw, INODE_INLINE_DATA) };
 	struct area block = { .ino = body.ino,
 			      .generation = body.generation,
 			      .block = inode_xattr_block(&vol->super, inode->raw) };
 	bool encrypted = inode_has_flag(inode->raw, INODE_ENCRYPT),
 	     values = volume_has(vol, FEAT_EA_INODE);
+	bool sound = !body.cursor.base || area_is_sound(&body);
 	errcode_t err = 0;
 
-	if (body.cursor.base && !area_is_sound(body.cursor))
+	if (!sound)
 		REPORT(checker, XATTR_BODY, .ino = inode->ino);
 	else if (body.cursor.base)
 		err = check_attributes(checker, worker, &body);
@@ -245,7 +304,7 @@ errcode_t check_inode_xattrs(struct checker *checker, struct check_worker *worke
 		err = charge_values(vol, &worker->owner, &body);
 	if (!err && values)
 		err = charge_values(vol, &worker->owner, &block);
-	return !err && encrypted ? record_policy(checker, &body, &block) : err;
+	return !err && encrypted && sound ? find_context(checker, &body, &block) : err;
 }
 
 static errcode_t read_generation(const struct volume *vol, uint32_t ino, uint32_t *generation)
@@ -267,13 +326,15 @@ errcode_t check_xattr_block(void *context, uint32_t worker_number, struct object
 	const struct disk_xattr_header *header = (const void *)object->data;
 	struct area area = { .cursor = xattrs_of_block(object->data, object->size),
 			     .ino = users->ino,
-			     .block = users->block };
+			     .block = users->block,
+			     .sharers = users + 1,
+			     .sharer_count = count - 1 };
 	errcode_t err = 0;
 
 	claim_block(checker, worker, area.block);
 	if (!area.cursor.broken)
 		(void)report_checksum(checker, object, PROBLEM_XATTR_CHECKSUM);
-	if (area.cursor.broken || !area_is_sound(area.cursor)) {
+	if (!area_is_sound(&area)) {
 		for (size_t i = 0; i < count; i++)
 			REPORT(checker, XATTR_BLOCK, .ino = users[i].ino, .block = area.block);
 		return 0;
@@ -309,6 +370,12 @@ errcode_t check_value_inode(struct checker *checker, struct check_worker *worker
 		hash = stored;
 		value.users = 1;
 	}
+	/* Linux refuses a value with a hole, and one that has even an empty list of attributes. */
+	value.readable =
+		block_offset(&vol->geo, worker->owner.written_blocks) >= inode_size(inode->raw) &&
+		worker->owner.written_blocks == worker->owner.written_end &&
+		!xattrs_of_inode(inode->raw, vol->geo.inode_size).base &&
+		!inode_xattr_block(&vol->super, inode->raw);
 	value.stored_hash = stored;
 	value.hash = hash;
 	return err ? err : vec_push(&worker->values, value);
@@ -326,6 +393,8 @@ static void conclude_value(struct checker *checker, const struct value_inode *va
 		REPORT(checker, INODE_UNATTACHED, .ino = ino);
 	else if (uses != value->users)
 		REPORT(checker, VALUE_USERS, .ino = ino, .found = value->users, .expected = uses);
+	if (uses && !value->readable)
+		REPORT(checker, VALUE_INODE, .ino = ino);
 	if (uses && facts.links != 1)
 		REPORT(checker, LINK_COUNT, .ino = ino, .found = facts.links, .expected = 1);
 	if (uses && value->hash != value->stored_hash)

@@ -8,6 +8,13 @@
 #define XATTR_REFCOUNT_MAX 1024U
 #define XATTR_VALUE_MAX (16U << 20)
 
+#define XATTR_NAME_INLINE "data" /* under XATTR_INDEX_SYSTEM */
+#define XATTR_NAME_CONTEXT "c"	 /* under XATTR_INDEX_ENCRYPTION */
+
+/* An encryption context begins with its version and ends with a nonce. */
+#define CONTEXT_VERSION_MAX 2U
+#define CONTEXT_NONCE_SIZE 16U
+
 enum xattr_index {
 	XATTR_INDEX_USER = 1,
 	XATTR_INDEX_ACL_ACCESS = 2,
@@ -18,6 +25,7 @@ enum xattr_index {
 	XATTR_INDEX_RICHACL = 8,
 	XATTR_INDEX_ENCRYPTION = 9,
 	XATTR_INDEX_GNU = 10,
+	XATTR_INDEX_VERITY = 11,
 };
 
 struct disk_xattr_header {
@@ -38,6 +46,12 @@ SIZE_IS(disk_xattr_entry, 16);
 static inline uint32_t xattr_entry_size(uint32_t name_length)
 {
 	return ((uint32_t)sizeof(struct disk_xattr_entry) + name_length + 3) & ~3U;
+}
+
+/* 0 for a size that no version has. */
+static inline uint8_t context_version_of_size(size_t size)
+{
+	return size == 28 ? 1 : size == 40 ? 2 : 0;
 }
 
 #endif

@@ -32,8 +32,8 @@ errcode_t file_read(const struct volume *vol, const struct mapping *mapping, uin
 bool inline_overflow(struct disk_inode *inode, uint32_t inode_size, uint8_t **data, uint32_t *size)
 {
 	struct xattr xattr;
-	bool found = xattr_find(xattrs_of_inode(inode, inode_size), XATTR_INDEX_SYSTEM, "data",
-				&xattr) &&
+	bool found = xattr_find(xattrs_of_inode(inode, inode_size), XATTR_INDEX_SYSTEM,
+				XATTR_NAME_INLINE, &xattr) &&
 		     xattr.value;
 
 	*data = found ? xattr.value : NULL;

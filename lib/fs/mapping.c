@@ -45,8 +45,12 @@ static errcode_t deliver(struct walk *walk, const struct run *run)
 		return flaw(walk, FLAW_EMPTY_RUN, run->physical, run->logical);
 	if (!blocks_are_valid(&walk->vol->geo, run->physical, run->count))
 		return flaw(walk, FLAW_OUTSIDE, run->physical, run->logical);
-	if (run->logical < walk->next_logical || end > LOGICAL_END)
-		return flaw(walk, FLAW_ORDER, run->physical, run->logical);
+	if (run->logical < walk->next_logical || end > LOGICAL_END) {
+		errcode_t err =
+			walk->visitor->stray_run ? walk->visitor->stray_run(walk->context, run) : 0;
+
+		return err ? err : flaw(walk, FLAW_ORDER, run->physical, run->logical);
+	}
 	walk->next_logical = end;
 	return walk->visitor->run ? walk->visitor->run(walk->context, run) : 0;
 }
@@ -127,13 +131,14 @@ static errcode_t walk_child(struct walk *walk, struct node *child, uint32_t dept
 	if (!data)
 		return err;
 	child->data = data;
-	if (!extent_header_is_sound(data, walk->vol->geo.block_size) || depth_of(data) != depth) {
+	/* Linux fails a lookup that ends in an empty leaf. */
+	if (!extent_header_is_sound(data, walk->vol->geo.block_size) || depth_of(data) != depth ||
+	    !entries_of(data)) {
 		err = flaw(walk, FLAW_HEADER, child->block, child->key);
 	} else {
 		const le32 *first_key = (const void *)(data + EXTENT_ENTRY_SIZE);
 
-		/* Linux fails a lookup that ends in an empty leaf. */
-		if (!entries_of(data) || get32(*first_key) != child->key)
+		if (get32(*first_key) != child->key)
 			err = flaw(walk, FLAW_KEY, child->block, child->key);
 		if (!err)
 			err = walk_node(walk, child);

@@ -57,6 +57,8 @@ struct mapping_visitor {
 	/* In rising logical order, never overlapping, and always within the file system. */
 	errcode_t (*run)(void *context, const struct run *run);
 	errcode_t (*flaw)(void *context, enum mapping_flaw flaw, uint64_t block, uint32_t logical);
+	/* A run within the file system that FLAW_ORDER is about to skip. */
+	errcode_t (*stray_run)(void *context, const struct run *run);
 };
 
 /* Verifies no checksum. Does nothing for an inode without a mapping. */

@@ -55,16 +55,80 @@ bool xattr_next(struct xattr_cursor *cursor, struct xattr *xattr)
 	return true;
 }
 
+bool xattr_is(const struct disk_xattr_entry *entry, enum xattr_index index, const char *name)
+{
+	return entry->e_name_index == index && entry->e_name_len == strlen(name) &&
+	       !memcmp(entry->e_name, name, entry->e_name_len);
+}
+
 bool xattr_find(struct xattr_cursor cursor, enum xattr_index index, const char *name,
 		struct xattr *xattr)
 {
-	size_t length = strlen(name);
-
 	while (xattr_next(&cursor, xattr))
-		if (xattr->entry->e_name_index == index && xattr->entry->e_name_len == length &&
-		    !memcmp(xattr->entry->e_name, name, length))
+		if (xattr_is(xattr->entry, index, name))
 			return true;
 	return false;
+}
+
+int xattr_compare(const struct disk_xattr_entry *a, const struct disk_xattr_entry *b)
+{
+	if (a->e_name_index != b->e_name_index)
+		return COMPARE(a->e_name_index, b->e_name_index);
+	if (a->e_name_len != b->e_name_len)
+		return COMPARE(a->e_name_len, b->e_name_len);
+	return memcmp(a->e_name, b->e_name, a->e_name_len);
+}
+
+errcode_t xattr_load(const struct volume *vol, const struct xattr *xattr, byte_vec *value)
+{
+	struct inode holder;
+	errcode_t err;
+
+	value->count = 0;
+	if (xattr->value)
+		return vec_append(value, xattr->value, xattr->size);
+	err = inode_read(vol, xattr->value_ino, &holder);
+	if (!err &&
+	    (!inode_has_flag(holder.raw, INODE_EA_VALUE) || inode_size(holder.raw) != xattr->size))
+		err = fail(E2C_CORRUPT, _("inode %" PRIu32 " cannot be %" PRIu64 " bytes long"),
+			   holder.ino, inode_size(holder.raw));
+	if (!err)
+		err = file_load(vol, &holder, XATTR_VALUE_MAX, value);
+	inode_release(&holder);
+	return err;
+}
+
+errcode_t xattr_get(const struct volume *vol, const struct inode *inode, enum xattr_index index,
+		    const char *name, byte_vec *value)
+{
+	uint64_t block = inode_xattr_block(&vol->super, inode->raw);
+	struct xattr xattr;
+	uint8_t *data;
+	errcode_t err;
+
+	if (xattr_find(xattrs_of_inode(inode->raw, vol->geo.inode_size), index, name, &xattr))
+		return xattr_load(vol, &xattr, value);
+	if (!blocks_are_valid(&vol->geo, block, 1))
+		return E2C_NOT_FOUND;
+	data = malloc(vol->geo.block_size);
+	err = data ? volume_read(vol, block, 1, data) : ENOMEM;
+	if (!err)
+		err = xattr_find(xattrs_of_block(data, vol->geo.block_size), index, name, &xattr)
+			      ? xattr_load(vol, &xattr, value)
+			      : E2C_NOT_FOUND;
+	free(data);
+	return err;
+}
+
+errcode_t inode_has_context(const struct volume *vol, const struct inode *inode, bool *has)
+{
+	byte_vec context = { 0 };
+	errcode_t err = xattr_get(vol, inode, XATTR_INDEX_ENCRYPTION, XATTR_NAME_CONTEXT, &context);
+	uint8_t version = err ? 0 : context_version_of_size(context.count);
+
+	*has = version && context.at[0] == version;
+	vec_release(&context);
+	return err == E2C_NOT_FOUND || err == E2C_CORRUPT ? 0 : err;
 }
 
 uint32_t xattr_name_hash(const struct disk_xattr_entry *entry, bool signed_name)
@@ -90,6 +154,22 @@ uint32_t xattr_hash_value(uint32_t hash, const uint8_t *value, uint32_t size)
 	for (uint32_t at = 0; at < size; at += 4)
 		hash = xattr_hash_word(hash, get32(*(const le32 *)(value + at)));
 	return hash;
+}
+
+uint32_t xattr_entry_hash(const struct xattr *xattr, uint32_t value_hash, bool signed_name)
+{
+	uint32_t hash = xattr_name_hash(xattr->entry, signed_name);
+
+	return xattr->value ? xattr_hash_value(hash, xattr->value, xattr->size)
+			    : xattr_hash_word(hash, value_hash);
+}
+
+bool xattr_hash_matches(const struct xattr *xattr, uint32_t value_hash)
+{
+	uint32_t stored = get32(xattr->entry->e_hash);
+
+	return stored == xattr_entry_hash(xattr, value_hash, false) ||
+	       stored == xattr_entry_hash(xattr, value_hash, true);
 }
 
 uint32_t xattr_block_hash(uint8_t *block, uint32_t block_size)

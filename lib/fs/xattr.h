@@ -2,6 +2,7 @@
 #ifndef FS_XATTR_H
 #define FS_XATTR_H
 
+#include "base/vec.h"
 #include "disk/xattr.h"
 #include "fs/inode.h"
 
@@ -26,6 +27,18 @@ struct xattr_cursor xattrs_of_block(uint8_t *block, uint32_t block_size);
 bool xattr_next(struct xattr_cursor *cursor, struct xattr *xattr);
 bool xattr_find(struct xattr_cursor cursor, enum xattr_index index, const char *name,
 		struct xattr *xattr);
+bool xattr_is(const struct disk_xattr_entry *entry, enum xattr_index index, const char *name);
+/* The order in which Linux searches a block. */
+int xattr_compare(const struct disk_xattr_entry *a, const struct disk_xattr_entry *b);
+
+/* Replaces `value` with the attribute's, from its inode if it has one. E2C_CORRUPT if unreadable.
+ */
+errcode_t xattr_load(const struct volume *vol, const struct xattr *xattr, byte_vec *value);
+/* The same by name, from the inode's body or its block. E2C_NOT_FOUND if it is in neither. */
+errcode_t xattr_get(const struct volume *vol, const struct inode *inode, enum xattr_index index,
+		    const char *name, byte_vec *value);
+/* Whether it has a valid encryption context of a known version, whatever its flags say. */
+errcode_t inode_has_context(const struct volume *vol, const struct inode *inode, bool *has);
 
 /* Writers have differed on whether name bytes are signed; unsigned is today's. */
 uint32_t xattr_name_hash(const struct disk_xattr_entry *entry, bool signed_name);
@@ -33,6 +46,9 @@ uint32_t xattr_name_hash(const struct disk_xattr_entry *entry, bool signed_name)
 uint32_t xattr_hash_value(uint32_t hash, const uint8_t *value, uint32_t size);
 /* Carries it on over one word, such as the hash of a value that is in an inode. */
 uint32_t xattr_hash_word(uint32_t hash, uint32_t word);
+/* An entry's e_hash. `value_hash` counts only if the value is in an inode. */
+uint32_t xattr_entry_hash(const struct xattr *xattr, uint32_t value_hash, bool signed_name);
+bool xattr_hash_matches(const struct xattr *xattr, uint32_t value_hash);
 /* The h_hash that goes with a block's entries. */
 uint32_t xattr_block_hash(uint8_t *block, uint32_t block_size);
 

@@ -109,30 +109,3 @@ void repair_charge(const struct repair *repair, struct inode *inode, int64_t clu
 	/* Whatever is off, the next check finds. */
 	(void)inode_set_sectors(&vol->super, inode->raw, (uint64_t)MAX(sectors, 0));
 }
-
-errcode_t repair_give_block(struct repair *repair, struct inode *inode, const void *data,
-			    size_t size)
-{
-	const struct volume *vol = repair->vol;
-	bool extents = volume_has(vol, FEAT_EXTENT);
-	uint8_t *block = calloc(1, vol->geo.block_size);
-	struct mapping mapping = { 0 };
-	errcode_t err =
-		block ? space_allocate_mapping(repair->space, repair_goal(repair, inode->ino), 1,
-					       extents, &mapping)
-		      : ENOMEM;
-
-	if (!err) {
-		memcpy(block, data, size);
-		mapping_reset(inode->raw, extents);
-		repair_charge(repair, inode, 1);
-		err = batch_write(&repair->batch,
-				  block_offset(&vol->geo, mapping.runs.at->physical), block,
-				  vol->geo.block_size);
-	}
-	if (!err)
-		err = mapping_build(vol, inode, mapping.runs.at, 1, NULL, &repair->batch);
-	mapping_release(&mapping);
-	free(block);
-	return err;
-}

@@ -8,12 +8,6 @@ static void set_deleted(const struct repair *repair, struct disk_inode *raw)
 	put32(&raw->i_dtime, MAX((uint32_t)repair->options->now, repair->vol->geo.inodes));
 }
 
-static bool is_fast_symlink_but_for_flag(const struct disk_inode *raw)
-{
-	return inode_type(raw) == TYPE_SYMLINK && inode_has_flag(raw, INODE_INLINE_DATA) &&
-	       inode_size(raw) < INODE_BLOCK_BYTES;
-}
-
 static errcode_t clear_or_retype(struct repair *repair, struct inode *inode, struct findings own,
 				 void *context)
 {
@@ -28,13 +22,8 @@ static errcode_t clear_or_retype(struct repair *repair, struct inode *inode, str
 		err = symlink_mend(repair, inode, &mended);
 	if (err || mended)
 		return err;
-	if (!reserved && !findings_find(own, PROBLEM_INODE_GARBAGE)) {
-		if (!wrong_type && is_fast_symlink_but_for_flag(inode->raw)) {
-			inode_set_flag(inode->raw, INODE_INLINE_DATA, false);
-			return 0;
-		}
+	if (!reserved && !findings_find(own, PROBLEM_INODE_GARBAGE))
 		err = guess_type(repair, inode, &type);
-	}
 	/* One block is as likely to be a damaged link's target as a file's data. */
 	if (type == TYPE_FILE && inode_type(inode->raw) == TYPE_SYMLINK &&
 	    inode_size(inode->raw) <= geo->block_size && !wrong_type)
@@ -47,7 +36,9 @@ static errcode_t clear_or_retype(struct repair *repair, struct inode *inode, str
 
 errcode_t remedy_clear_inode(struct repair *repair, struct findings findings)
 {
-	return repair_each_inode(repair, findings, clear_or_retype, NULL);
+	errcode_t err = mappings_reserve(repair);
+
+	return err ? err : repair_each_inode(repair, findings, clear_or_retype, NULL);
 }
 
 static errcode_t is_marked_in_use(const struct volume *vol, uint32_t ino, bool *marked)
@@ -61,7 +52,7 @@ static errcode_t is_marked_in_use(const struct volume *vol, uint32_t ino, bool *
 	return err;
 }
 
-/* With a name, its bit and no deletion time, only the link count says that it was deleted. */
+/* With a name or a user, its bit and no deletion time, only the link count says that it is gone. */
 static errcode_t revive_or_delete(struct repair *repair, struct inode *inode,
 				  const struct map *named)
 {
@@ -80,7 +71,7 @@ static errcode_t revive_or_delete(struct repair *repair, struct inode *inode,
 static void clear_stray_fields(const struct volume *vol, struct disk_inode *raw)
 {
 	put32(&raw->i_faddr, 0);
-	if (get32(vol->super.s_creator_os) == CREATOR_HURD)
+	if (get32(vol->super.s_creator_os) != CREATOR_LINUX)
 		return;
 	if (!volume_has(vol, FEAT_HUGE_FILE))
 		put16(&raw->i_blocks_high, 0);
@@ -88,30 +79,50 @@ static void clear_stray_fields(const struct volume *vol, struct disk_inode *raw)
 		put16(&raw->i_file_acl_high, 0);
 }
 
+/* Linux refuses inline data that goes on in a value inode, but all of it is there. */
+static errcode_t move_inline_data(struct repair *repair, struct inode *inode, bool *moved)
+{
+	byte_vec data = { 0 }, rest = { 0 };
+	errcode_t err = inode_type(inode->raw) == TYPE_DIR
+				? E2C_NOT_FOUND
+				: xattr_get(repair->vol, inode, XATTR_INDEX_SYSTEM,
+					    XATTR_NAME_INLINE, &rest);
+
+	*moved = !err;
+	if (!err)
+		err = vec_append(&data, inode->raw->i_block, INODE_BLOCK_BYTES);
+	if (!err)
+		err = vec_append(&data, rest.at, rest.count);
+	if (!err)
+		err = contents_store(repair, inode, data.at,
+				     (size_t)MIN(data.count, inode_size(inode->raw)));
+	vec_release(&data);
+	vec_release(&rest);
+	return !*moved && (err == E2C_NOT_FOUND || err == E2C_CORRUPT) ? 0 : err;
+}
+
 /* Either the flag is wrong and i_block is a block map, or the attribute is missing. */
 static errcode_t mend_inline_data(struct repair *repair, struct inode *inode)
 {
 	struct disk_inode *raw = inode->raw;
-	uint8_t data[INODE_BLOCK_BYTES];
 	enum file_type type;
-	errcode_t err;
+	bool moved;
+	errcode_t err = move_inline_data(repair, inode, &moved);
 
-	if (xattr_mend_inline_marker(repair->vol, raw))
-		return 0;
+	if (err || moved || xattr_mend_inline_marker(repair->vol, raw))
+		return err;
 	inode_set_flag(raw, INODE_INLINE_DATA, false);
 	err = guess_mapped_type(repair, inode, &type);
 	if (err || type != TYPE_UNKNOWN || inode_is_fast_symlink(raw))
 		return err;
-	err = xattr_set_inline_marker(repair, inode, true);
-	if (!err && inode_size(raw) > INODE_BLOCK_BYTES) {
+	if (inode_size(raw) > INODE_BLOCK_BYTES) {
 		inode_set_size(raw, INODE_BLOCK_BYTES);
 		err = repair_caveat(repair, inode->ino, CAVEAT_HOLES);
 	}
-	inode_set_flag(raw, INODE_INLINE_DATA, err != E2C_NO_SPACE);
-	if (err != E2C_NO_SPACE)
-		return err;
-	memcpy(data, raw->i_block, sizeof(data));
-	return repair_give_block(repair, inode, data, sizeof(data));
+	if (!err)
+		err = xattr_set_inline_marker(repair, inode, true);
+	return err == E2C_NO_SPACE ? contents_store(repair, inode, raw->i_block, INODE_BLOCK_BYTES)
+				   : err;
 }
 
 static errcode_t mend_field(struct repair *repair, struct inode *inode,
@@ -140,6 +151,8 @@ static errcode_t mend_field(struct repair *repair, struct inode *inode,
 	case PROBLEM_INODE_INLINE_DATA:
 		return mend_inline_data(repair, inode);
 	case PROBLEM_INODE_ENCRYPTION:
+		if (xattr_mend_context(repair->vol, raw))
+			return 0;
 		/* If it was never encrypted, this saves it. If it was, its bytes are kept. */
 		inode_set_flag(raw, INODE_ENCRYPT, false);
 		return repair_caveat(repair, inode->ino, CAVEAT_KEYLESS);
@@ -164,34 +177,55 @@ static errcode_t mend_fields(struct repair *repair, struct inode *inode, struct 
 
 errcode_t remedy_inode(struct repair *repair, struct findings findings)
 {
-	struct findings entries = repair_findings(repair, PROBLEM_ENTRY_FREE_INODE);
+	static const enum problem references[] = { PROBLEM_ENTRY_FREE_INODE,
+						   PROBLEM_XATTR_VALUE_INODE };
 	struct map named = { 0 };
-	errcode_t err = 0;
+	errcode_t err = mappings_reserve(repair);
 
-	for (size_t i = 0; !err && i < entries.count; i++)
-		err = map_put(&named, entries.at[i].other, 1);
+	for (size_t kind = 0; kind < ARRAY_SIZE(references); kind++) {
+		struct findings some = repair_findings(repair, references[kind]);
+
+		for (size_t i = 0; !err && i < some.count; i++)
+			err = map_put(&named, some.at[i].other, 1);
+	}
 	if (!err)
 		err = repair_each_inode(repair, findings, mend_fields, &named);
 	map_release(&named);
 	return err;
 }
 
+/* Linux then reads the file as any other, so its Merkle tree must not pass for data. */
+static errcode_t drop_verity(struct repair *repair, struct inode *inode,
+			     const struct finding *finding)
+{
+	errcode_t err = repair_caveat(repair, inode->ino, CAVEAT_VERITY);
+
+	inode_set_flag(inode->raw, INODE_VERITY, false);
+	return err || finding->expected == finding->found
+		       ? err
+		       : mapping_cut(repair, inode, (uint32_t)finding->expected);
+}
+
 /* The findings that say what one number should be. */
 static errcode_t set_numbers(struct repair *repair, struct inode *inode, struct findings own,
 			     void *context)
 {
+	errcode_t err = 0;
+
 	(void)context;
-	for (size_t i = 0; i < own.count; i++) {
+	for (size_t i = 0; !err && i < own.count; i++) {
 		uint64_t right = own.at[i].expected;
 
 		if (own.at[i].problem == PROBLEM_INODE_SIZE)
 			inode_set_size(inode->raw, right);
 		else if (own.at[i].problem == PROBLEM_INODE_BLOCKS)
 			(void)inode_set_sectors(&repair->vol->super, inode->raw, right);
+		else if (own.at[i].problem == PROBLEM_INODE_VERITY)
+			err = drop_verity(repair, inode, &own.at[i]);
 		else if (right <= UINT16_MAX)
 			put16(&inode->raw->i_links_count, (uint16_t)right);
 	}
-	return 0; /* one that does not fit is found again, and ends the repair */
+	return err; /* one that does not fit is found again, and ends the repair */
 }
 
 errcode_t remedy_size(struct repair *repair, struct findings findings)

@@ -1,25 +1,106 @@
 /* Damaged extent trees and block maps: what can be trusted goes into a new tree. */
 #include "disk/extent.h"
+#include "fs/swap.h"
 #include "repair/remedy.h"
 
 struct salvage {
-	struct mapping *mapping;
-	bool whole;
+	const struct volume *vol;
+	const struct inode *inode;
+	struct mapping mapping; /* its runs as the tree lists them, until put_in_order() */
+	bool skipped, disordered;
 };
 
-/* A header with one wrong constant still counts its entries, and the walk bounds each of those. */
+/* The entries in use have rising keys and lead somewhere. Linux empties those that it removes. */
+static uint16_t count_entries(const uint8_t *node, uint32_t size)
+{
+	const struct disk_extent_index *entries = (const void *)(node + EXTENT_ENTRY_SIZE);
+	uint16_t count = 0;
+
+	while (count < extent_node_capacity(size) && get32(entries[count].ei_leaf_lo) &&
+	       (!count || get32(entries[count].ei_block) > get32(entries[count - 1].ei_block)))
+		count++;
+	return count;
+}
+
+/* A header with one wrong field still leads to its entries, and the walk bounds each of those. */
 static void mend_header(uint8_t *node, uint32_t size)
 {
 	struct disk_extent_header *header = (void *)node, found = *header;
+	uint32_t capacity = extent_node_capacity(size), entries = get16(header->eh_entries);
 
-	if (extent_header_is_sound(node, size))
-		return;
 	if (get16(header->eh_magic) != EXTENT_MAGIC)
 		put16(&header->eh_magic, EXTENT_MAGIC);
+	else if (entries > capacity || (!entries && size > INODE_BLOCK_BYTES))
+		put16(&header->eh_entries, count_entries(node, size));
 	else
-		put16(&header->eh_max, (uint16_t)extent_node_capacity(size));
+		put16(&header->eh_max, (uint16_t)capacity);
 	if (!extent_header_is_sound(node, size))
 		*header = found;
+}
+
+/*
+ * Where no block number has a high half, one that is set is the damage. An extent must then lie
+ * within the size, as noise seldom does; what an index leads to has a header to prove it.
+ */
+static void mend_high_halves(const struct salvage *salvage, uint8_t *node)
+{
+	const struct geometry *geo = &salvage->vol->geo;
+	struct disk_extent_header *header = (void *)node;
+	struct disk_extent *extents = (void *)(header + 1);
+	uint64_t end = div_round_up(inode_size(salvage->inode->raw), geo->block_size);
+
+	for (uint32_t i = 0; geo->blocks <= UINT32_MAX && i < get16(header->eh_entries); i++) {
+		struct run run = extent_run(&extents[i]);
+
+		if (get16(header->eh_depth))
+			put16(&((struct disk_extent_index *)extents)[i].ei_leaf_hi, 0);
+		else if ((uint64_t)run.logical + run.count <= end)
+			put16(&extents[i].ee_start_hi, 0);
+	}
+}
+
+static void mend_node(const struct salvage *salvage, uint8_t *node, uint32_t size)
+{
+	mend_header(node, size);
+	if (extent_header_is_sound(node, size))
+		mend_high_halves(salvage, node);
+}
+
+/* By i_blocks, which says nothing of single blocks where they come in clusters. */
+static bool has_every_block(const struct salvage *salvage)
+{
+	const struct volume *vol = salvage->vol;
+
+	return !vol->geo.cluster_bits &&
+	       mapping_sectors(&vol->geo, &salvage->mapping) +
+			       attribute_sectors(vol, salvage->inode->raw) ==
+		       inode_sectors(&vol->super, salvage->inode->raw);
+}
+
+/* Looks for a header under which the root leads to just the blocks that the inode counts. */
+static errcode_t mend_root(struct salvage *salvage)
+{
+	struct disk_extent_header *root = (void *)salvage->inode->raw->i_block, found;
+	errcode_t err = 0;
+	bool fits = false;
+
+	mend_node(salvage, (uint8_t *)root, INODE_BLOCK_BYTES);
+	found = *root;
+	put16(&root->eh_magic, EXTENT_MAGIC);
+	put16(&root->eh_max, EXTENT_ROOT_ENTRIES);
+	for (uint16_t depth = 0; !err && !fits && depth <= EXTENT_DEPTH_MAX; depth++) {
+		for (uint16_t count = 1; !err && !fits && count <= EXTENT_ROOT_ENTRIES; count++) {
+			put16(&root->eh_depth, depth);
+			put16(&root->eh_entries, count);
+			err = mapping_load(salvage->vol, salvage->inode, &salvage->mapping);
+			fits = !err && has_every_block(salvage);
+			err = err == E2C_CORRUPT ? 0 : err;
+		}
+	}
+	if (!fits)
+		*root = found;
+	mapping_release(&salvage->mapping);
+	return err;
 }
 
 static errcode_t keep_tree_block(void *context, struct tree_block *node)
@@ -27,15 +108,15 @@ static errcode_t keep_tree_block(void *context, struct tree_block *node)
 	struct salvage *salvage = context;
 
 	if (node->extents)
-		mend_header(node->object.data, node->object.size);
-	return vec_push(&salvage->mapping->tree_blocks, node->block);
+		mend_node(salvage, node->object.data, node->object.size);
+	return vec_push(&salvage->mapping.tree_blocks, node->block);
 }
 
 static errcode_t keep_run(void *context, const struct run *run)
 {
 	struct salvage *salvage = context;
 
-	return runs_add(&salvage->mapping->runs, run);
+	return vec_push(&salvage->mapping.runs, *run);
 }
 
 static errcode_t pass_flaw(void *context, enum mapping_flaw flaw, uint64_t block, uint32_t logical)
@@ -44,27 +125,67 @@ static errcode_t pass_flaw(void *context, enum mapping_flaw flaw, uint64_t block
 
 	(void)block;
 	(void)logical;
-	salvage->whole &= flaw == FLAW_KEY;
+	salvage->skipped |= flaw != FLAW_KEY;
+	salvage->disordered |= flaw == FLAW_ORDER;
 	return 0;
 }
 
-static errcode_t mapping_salvage(const struct volume *vol, struct inode *inode,
-				 struct salvage *salvage)
+static int compare_runs(const void *left, const void *right)
 {
-	static const struct mapping_visitor visitor = { keep_tree_block, keep_run, pass_flaw };
+	const struct run *a = left, *b = right;
 
-	salvage->whole = true;
-	if (inode_has_flag(inode->raw, INODE_EXTENTS))
-		mend_header((uint8_t *)inode->raw->i_block, INODE_BLOCK_BYTES);
-	return mapping_walk(vol, inode, &visitor, salvage);
+	return a->logical != b->logical ? COMPARE(a->logical, b->logical)
+					: COMPARE(a->count, b->count);
+}
+
+/*
+ * One wrong extent must not cost those after it. If it fills the gap between its neighbours
+ * exactly, it goes there. All others stay where they say, and end where the next one begins.
+ */
+static void put_in_order(run_vec *runs)
+{
+	size_t kept = 0;
+
+	for (size_t i = 0; i + 1 < runs->count; i++) {
+		uint64_t start = i ? (uint64_t)runs->at[i - 1].logical + runs->at[i - 1].count : 0;
+
+		if (start + runs->at[i].count == runs->at[i + 1].logical)
+			runs->at[i].logical = (uint32_t)start;
+	}
+	vec_sort(runs, compare_runs);
+	for (size_t i = 0; i < runs->count; i++) {
+		struct run run = runs->at[i];
+		uint32_t end = i + 1 < runs->count ? runs->at[i + 1].logical : UINT32_MAX;
+
+		run.count = MIN(run.count, end - run.logical);
+		if (run.count)
+			runs->at[kept++] = run;
+	}
+	runs->count = kept;
+}
+
+/* Changes the inode's root in memory. */
+static errcode_t mapping_salvage(struct salvage *salvage)
+{
+	static const struct mapping_visitor visitor = { keep_tree_block, keep_run, pass_flaw,
+							keep_run };
+	errcode_t err = inode_has_flag(salvage->inode->raw, INODE_EXTENTS) ? mend_root(salvage) : 0;
+
+	if (!err)
+		err = mapping_walk(salvage->vol, salvage->inode, &visitor, salvage);
+	if (salvage->disordered)
+		put_in_order(&salvage->mapping.runs);
+	return err;
 }
 
 errcode_t mapping_replace(struct repair *repair, struct inode *inode, struct mapping *mapping)
 {
 	int64_t before = (int64_t)mapping->tree_blocks.count;
-	errcode_t err = space_allocate_tree(repair->space, repair_goal(repair, inode->ino),
-					    inode_has_flag(inode->raw, INODE_EXTENTS), mapping);
+	errcode_t err = mapping_fit_size(repair->vol, inode, &mapping->runs);
 
+	if (!err)
+		err = space_allocate_tree(repair->space, repair_goal(repair, inode->ino),
+					  inode_has_flag(inode->raw, INODE_EXTENTS), mapping);
 	if (err)
 		return err;
 	repair_charge(repair, inode, (int64_t)mapping->tree_blocks.count - before);
@@ -83,20 +204,43 @@ static void cut_runs(run_vec *runs, uint32_t end)
 	}
 }
 
-/* The check takes what lies below a bad header for free. */
-static errcode_t reserve(struct repair *repair, uint32_t ino)
+errcode_t mapping_cut(struct repair *repair, struct inode *inode, uint32_t end)
 {
 	struct mapping mapping = { 0 };
-	struct salvage salvage = { &mapping };
+	errcode_t err = mapping_load(repair->vol, inode, &mapping);
+
+	cut_runs(&mapping.runs, end);
+	if (!err)
+		err = mapping_replace(repair, inode, &mapping);
+	mapping_release(&mapping);
+	return err;
+}
+
+static errcode_t reserve(struct repair *repair, uint32_t ino)
+{
 	struct inode inode;
+	struct salvage salvage = { repair->vol, &inode };
 	errcode_t err = inode_read(repair->vol, ino, &inode);
 
 	if (!err)
-		err = mapping_salvage(repair->vol, &inode, &salvage);
+		err = mapping_salvage(&salvage);
 	if (!err)
-		err = space_take_mapping(repair->space, &mapping);
-	mapping_release(&mapping);
+		err = space_take_mapping(repair->space, &salvage.mapping);
+	mapping_release(&salvage.mapping);
 	inode_release(&inode);
+	return err;
+}
+
+errcode_t mappings_reserve(struct repair *repair)
+{
+	const finding_vec *all = &repair->check->findings;
+	errcode_t err = 0;
+
+	for (size_t i = 0; !err && i < all->count; i++)
+		if (problem_row(all->at[i].problem)->remedy == REMEDY_MAPPING &&
+		    (!i || all->at[i].ino != all->at[i - 1].ino ||
+		     all->at[i].problem != all->at[i - 1].problem))
+			err = reserve(repair, all->at[i].ino);
 	return err;
 }
 
@@ -104,28 +248,24 @@ static errcode_t rebuild(struct repair *repair, struct inode *inode, struct find
 			 void *context)
 {
 	const struct finding *too_long = findings_find(own, PROBLEM_MAPPING_TOO_LONG);
-	struct mapping mapping = { 0 };
-	struct salvage salvage = { &mapping };
-	errcode_t err = mapping_salvage(repair->vol, inode, &salvage);
+	struct salvage salvage = { repair->vol, inode };
+	errcode_t err = mapping_salvage(&salvage);
 
 	(void)context;
 	if (too_long)
-		cut_runs(&mapping.runs, (uint32_t)too_long->expected);
-	if (!err && !salvage.whole && inode_type(inode->raw) == TYPE_FILE)
+		cut_runs(&salvage.mapping.runs, (uint32_t)too_long->expected);
+	if (!err && inode_type(inode->raw) == TYPE_FILE &&
+	    (salvage.disordered || ((salvage.skipped || too_long) && !has_every_block(&salvage))))
 		err = repair_caveat(repair, inode->ino, CAVEAT_HOLES);
 	if (!err)
-		err = mapping_replace(repair, inode, &mapping);
-	mapping_release(&mapping);
+		err = mapping_replace(repair, inode, &salvage.mapping);
+	mapping_release(&salvage.mapping);
 	return err;
 }
 
 errcode_t remedy_mapping(struct repair *repair, struct findings findings)
 {
-	struct findings headers = repair_findings(repair, PROBLEM_MAPPING_HEADER);
-	errcode_t err = 0;
+	errcode_t err = mappings_reserve(repair);
 
-	for (size_t i = 0; !err && i < headers.count; i++)
-		if (!i || headers.at[i].ino != headers.at[i - 1].ino)
-			err = reserve(repair, headers.at[i].ino);
 	return err ? err : repair_each_inode(repair, findings, rebuild, NULL);
 }

@@ -59,9 +59,6 @@ struct findings repair_findings(const struct repair *repair, enum problem proble
 uint64_t repair_goal(const struct repair *repair, uint32_t ino);
 /* Adds to i_blocks. */
 void repair_charge(const struct repair *repair, struct inode *inode, int64_t clusters);
-/* Gives an inode without blocks one that holds `size` bytes of `data`. */
-errcode_t repair_give_block(struct repair *repair, struct inode *inode, const void *data,
-			    size_t size);
 
 /* descriptors.c */
 
@@ -83,12 +80,26 @@ enum suspicion {
 /* Widens the used part of the suspect groups' tables, in memory, to hold all live inodes. */
 errcode_t uncover_inodes(struct repair *repair, const uint8_t *suspicions);
 
+/* contents.c */
+
+/* Gives the inode new blocks that hold `data`, in place of any inline data. The size stays. */
+errcode_t contents_store(struct repair *repair, struct inode *inode, const void *data, size_t size);
+/* The same with what it holds now. */
+errcode_t contents_rewrite(struct repair *repair, struct inode *inode);
+
 /* mappings.c */
 
+/* Takes the blocks that REMEDY_MAPPING will save, which the check counts as free. */
+errcode_t mappings_reserve(struct repair *repair);
+/* Gives the inode a new tree without the blocks from `end` on. */
+errcode_t mapping_cut(struct repair *repair, struct inode *inode, uint32_t end);
 /* Gives the inode a new tree, in new blocks, for mapping->runs. */
 errcode_t mapping_replace(struct repair *repair, struct inode *inode, struct mapping *mapping);
 
 /* symlinks.c */
+
+/* Every symbolic link has these permissions. */
+#define LINK_MODE (MODE_SYMLINK | 0777U)
 
 /* Whether it is a symbolic link that leads to a target of just its size, whatever else is wrong. */
 errcode_t symlink_has_target(const struct volume *vol, const struct inode *inode, bool *found);
@@ -119,8 +130,10 @@ errcode_t release_misnamed_files(struct repair *repair, bool *released);
 
 /* xattrs.c */
 
-/* Adds an empty system.data, or removes it. E2C_NO_SPACE if there is no room. */
+/* Adds the inline flag and an empty system.data, or removes both. E2C_NO_SPACE without room. */
 errcode_t xattr_set_inline_marker(struct repair *repair, struct inode *inode, bool present);
+/* Restores a context in the inode that has a wrong version or magic. False if there is none. */
+bool xattr_mend_context(const struct volume *vol, struct disk_inode *raw);
 /* Restores a damaged system.data in place. False if it is sound, or too little is left of it. */
 bool xattr_mend_inline_marker(const struct volume *vol, struct disk_inode *raw);
 

@@ -1,98 +1,190 @@
-/* A symbolic link is worth keeping wherever a target of just its size is found. */
+/*
+ * A symbolic link is worth keeping wherever its target is found: in the inode or in a block,
+ * whatever the flags and the size say of that. The first of these that fits is taken.
+ *   - A string of just its size.
+ *   - A path that only zeros follow: the size is wrong.
+ *   - A path of its size, which is what Linux reads: the terminator is wrong.
+ * The last two are guesses, so they need the permissions that every link has, and get a caveat.
+ */
 #include "disk/extent.h"
+#include "fs/file.h"
 #include "repair/remedy.h"
 
-struct target {
-	bool found, encrypted, has_lines;
-	uint64_t block; /* 0 if it is in i_block */
+enum fit {
+	FIT_NONE,
+	FIT_UNTERMINATED,
+	FIT_OTHER_SIZE,
+	FIT_EXACT
 };
 
-static struct target weigh(const struct disk_inode *raw, const uint8_t *bytes, size_t room,
-			   uint64_t block)
+struct search {
+	const struct volume *vol;
+	struct disk_inode *raw;
+	bool may_be_encrypted;
+	uint8_t *candidate, *bytes; /* a block each; the second holds the best target so far */
+	enum fit fit;
+	bool encrypted;
+	uint32_t length;
+	uint64_t block; /* 0 if the target is in the inode */
+};
+
+static bool is_text(const uint8_t *bytes, size_t length)
 {
-	bool encrypted = inode_has_flag(raw, INODE_ENCRYPT) &&
-			 get16(*(const le16 *)bytes) + 2U == inode_size(raw);
+	for (size_t i = 0; i < length; i++)
+		if (bytes[i] < ' ')
+			return false;
+	return true;
+}
 
-	size_t length = strnlen((const char *)bytes, room);
+static void offer(struct search *search, enum fit fit, bool encrypted, uint64_t length,
+		  uint64_t block)
+{
+	uint32_t room = search->vol->geo.block_size;
 
-	return (struct target){ encrypted || length == inode_size(raw), encrypted,
-				!encrypted && memchr(bytes, '\n', length), block };
+	if (fit <= search->fit || length <= (encrypted ? sizeof(le16) : 0) || length >= room ||
+	    (fit == FIT_OTHER_SIZE && !all_zero(search->candidate + length, room - length)) ||
+	    (fit != FIT_EXACT && (get16(search->raw->i_mode) != LINK_MODE ||
+				  (!encrypted && !is_text(search->candidate, (size_t)length)))))
+		return;
+	memcpy(search->bytes, search->candidate, room);
+	search->fit = fit;
+	search->encrypted = encrypted;
+	search->length = (uint32_t)length;
+	search->block = block;
+}
+
+/* An encrypted target begins with its length. */
+static void weigh(struct search *search, uint64_t block)
+{
+	uint64_t size = inode_size(search->raw);
+	size_t sealed = get16(*(const le16 *)search->candidate) + sizeof(le16);
+	size_t plain = strnlen((const char *)search->candidate, search->vol->geo.block_size);
+
+	if (search->may_be_encrypted)
+		offer(search, sealed == size ? FIT_EXACT : FIT_OTHER_SIZE, true, sealed, block);
+	offer(search, plain == size ? FIT_EXACT : FIT_OTHER_SIZE, false, plain, block);
+	offer(search, FIT_UNTERMINATED, false, size, block);
 }
 
 /* The flags and the extent header may be what is damaged, so neither is asked. */
-static errcode_t find_in_blocks(const struct volume *vol, const struct disk_inode *raw,
-				struct target *target)
+static errcode_t search_blocks(struct search *search)
 {
-	const struct disk_extent *first =
-		(const void *)((const uint8_t *)raw->i_block + EXTENT_ENTRY_SIZE);
-	const uint64_t places[] = { get32(raw->i_block[0]), extent_run(first).physical,
+	const struct disk_extent *first = (const struct disk_extent *)search->raw->i_block + 1;
+	const uint64_t places[] = { get32(search->raw->i_block[0]), extent_run(first).physical,
 				    get32(first->ee_start_lo) };
-	uint8_t *bytes = malloc(vol->geo.block_size);
-	errcode_t err = bytes ? 0 : ENOMEM;
+	errcode_t err = 0;
 
-	for (size_t i = 0; !err && !target->found && i < ARRAY_SIZE(places); i++) {
-		if (!places[i] || !blocks_are_valid(&vol->geo, places[i], 1))
+	for (size_t i = 0; !err && i < ARRAY_SIZE(places); i++) {
+		if (!blocks_are_valid(&search->vol->geo, places[i], 1))
 			continue;
-		err = volume_read(vol, places[i], 1, bytes);
+		err = volume_read(search->vol, places[i], 1, search->candidate);
 		if (!err)
-			*target = weigh(raw, bytes, vol->geo.block_size, places[i]);
+			weigh(search, places[i]);
 	}
-	free(bytes);
 	return err;
 }
 
-static errcode_t find_target(const struct volume *vol, const struct disk_inode *raw,
-			     struct target *target)
+static void search_inode(struct search *search)
 {
-	uint64_t size = inode_size(raw);
+	const struct geometry *geo = &search->vol->geo;
+	uint8_t *overflow;
+	uint32_t size;
 
-	*target = (struct target){ 0 };
-	if (inode_type(raw) != TYPE_SYMLINK || !size || size >= vol->geo.block_size)
+	if (extent_header_is_sound((const uint8_t *)search->raw->i_block, INODE_BLOCK_BYTES))
+		return;
+	memset(search->candidate, 0, geo->block_size);
+	memcpy(search->candidate, search->raw->i_block, INODE_BLOCK_BYTES);
+	if (inline_overflow(search->raw, geo->inode_size, &overflow, &size))
+		memcpy(search->candidate + INODE_BLOCK_BYTES, overflow, size);
+	weigh(search, 0);
+}
+
+/* As in Linux, i_blocks says where to look first. The caller frees search->candidate. */
+static errcode_t find_target(const struct volume *vol, const struct inode *inode,
+			     struct search *search)
+{
+	struct disk_inode *raw = inode->raw;
+	bool has_block = get32(raw->i_blocks_lo) > attribute_sectors(vol, raw);
+	errcode_t err = 0;
+
+	*search = (struct search){ vol, raw, inode_has_flag(raw, INODE_ENCRYPT) };
+	if (inode_type(raw) != TYPE_SYMLINK)
 		return 0;
-	if (size >= INODE_BLOCK_BYTES)
-		return find_in_blocks(vol, raw, target);
-	*target = weigh(raw, (const uint8_t *)raw->i_block, INODE_BLOCK_BYTES, 0);
-	return 0;
+	search->candidate = malloc(2 * (size_t)vol->geo.block_size);
+	if (!search->candidate)
+		return ENOMEM;
+	search->bytes = search->candidate + vol->geo.block_size;
+	if (!search->may_be_encrypted)
+		err = inode_has_context(vol, inode, &search->may_be_encrypted);
+	if (!has_block)
+		search_inode(search);
+	if (!err && (has_block || inode_size(raw) >= INODE_BLOCK_BYTES))
+		err = search_blocks(search);
+	/* A block's number may pass for a short target. */
+	if (has_block && !blocks_are_valid(&vol->geo, get32(raw->i_block[0]), 1))
+		search_inode(search);
+	return err;
 }
 
 errcode_t symlink_has_target(const struct volume *vol, const struct inode *inode, bool *found)
 {
-	struct target target;
-	errcode_t err = find_target(vol, inode->raw, &target);
+	struct search search;
+	errcode_t err = find_target(vol, inode, &search);
 
-	*found = target.found;
+	*found = search.fit == FIT_EXACT;
+	free(search.candidate);
 	return err;
 }
 
 errcode_t symlink_is_plausible(const struct volume *vol, const struct inode *inode, bool *plausible)
 {
-	struct target target;
-	errcode_t err = find_target(vol, inode->raw, &target);
+	struct search search;
+	errcode_t err = find_target(vol, inode, &search);
 
-	*plausible = target.found && !target.has_lines;
+	*plausible = search.fit == FIT_EXACT &&
+		     (search.encrypted || !memchr(search.bytes, '\n', search.length));
+	free(search.candidate);
 	return err;
+}
+
+/* The block that held the target may be another file's too, so it is never written. */
+static errcode_t store_target(struct repair *repair, struct inode *inode,
+			      const struct search *search)
+{
+	const struct run run = { .physical = search->block, .count = 1 };
+	struct disk_inode *raw = inode->raw;
+	errcode_t err;
+
+	inode_set_size(raw, search->length);
+	inode_set_flag(raw, INODE_ENCRYPT, search->encrypted);
+	if (search->length >= INODE_BLOCK_BYTES &&
+	    (!search->block || search->fit == FIT_UNTERMINATED))
+		return contents_store(repair, inode, search->bytes, search->length);
+	err = xattr_set_inline_marker(repair, inode, false);
+	if (search->length < INODE_BLOCK_BYTES) {
+		mapping_reset(raw, false);
+		memcpy(raw->i_block, search->bytes, search->length);
+		return err;
+	}
+	mapping_reset(raw, volume_has(repair->vol, FEAT_EXTENT));
+	return err ? err : mapping_build(repair->vol, inode, &run, 1, NULL, &repair->batch);
 }
 
 errcode_t symlink_mend(struct repair *repair, struct inode *inode, bool *mended)
 {
-	const struct volume *vol = repair->vol;
-	struct disk_inode *raw = inode->raw;
 	uint8_t before[INODE_BASE_SIZE];
-	struct target target;
-	errcode_t err = find_target(vol, raw, &target);
+	struct search search;
+	errcode_t err = find_target(repair->vol, inode, &search);
 
-	*mended = !err && !target.found && xattr_mend_inline_marker(vol, raw);
-	if (err || !target.found)
-		return err;
-	memcpy(before, raw, sizeof(before));
-	inode_set_flag(raw, INODE_INLINE_DATA, false);
-	inode_set_flag(raw, INODE_ENCRYPT, target.encrypted);
-	if (target.block) {
-		const struct run run = { .physical = target.block, .count = 1 };
-
-		mapping_reset(raw, volume_has(vol, FEAT_EXTENT));
-		err = mapping_build(vol, inode, &run, 1, NULL, &repair->batch);
+	memcpy(before, inode->raw, sizeof(before));
+	*mended = !err && search.fit != FIT_EXACT &&
+		  xattr_mend_inline_marker(repair->vol, inode->raw);
+	if (!err && !*mended && search.fit != FIT_NONE) {
+		err = store_target(repair, inode, &search);
+		*mended = memcmp(before, inode->raw, sizeof(before)) != 0;
+		if (!err && search.fit != FIT_EXACT)
+			err = repair_caveat(repair, inode->ino, CAVEAT_UNVERIFIED);
 	}
-	*mended = memcmp(before, raw, sizeof(before)) != 0;
+	free(search.candidate);
 	return err;
 }

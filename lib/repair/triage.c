@@ -7,8 +7,6 @@
 
 /* Distinct problems that make garbage of an inode, if nothing speaks for it. */
 #define GARBAGE_PROBLEMS 5U
-/* Every symbolic link has these permissions. */
-#define LINK_MODE (MODE_SYMLINK | 0777U)
 
 static errcode_t starts_with_dots(const struct volume *vol, uint32_t ino, uint64_t block,
 				  bool *dots)

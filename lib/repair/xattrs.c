@@ -2,8 +2,6 @@
 #include "fs/file.h"
 #include "repair/remedy.h"
 
-#define INLINE_MARKER "data"
-
 /* An area being refilled: entries grow from its start, and values from its end. */
 struct packing {
 	uint8_t *base;
@@ -20,7 +18,9 @@ struct sieve {
 	bool drop_marker;
 };
 
-static bool pack(struct packing *packing, const struct xattr *xattr, uint32_t hash)
+typedef VEC(struct xattr) xattr_vec;
+
+static bool pack(struct packing *packing, const struct xattr *xattr)
 {
 	uint32_t entry_size = xattr_entry_size(xattr->entry->e_name_len);
 	uint32_t value_size = xattr->value ? (uint32_t)round_up(xattr->size, 4) : 0;
@@ -34,52 +34,67 @@ static bool pack(struct packing *packing, const struct xattr *xattr, uint32_t ha
 	if (value_size)
 		memcpy(packing->base + packing->values_start, xattr->value, value_size);
 	put16(&entry->e_value_offs, value_size ? (uint16_t)packing->values_start : 0);
-	put32(&entry->e_hash, hash);
+	put32(&entry->e_value_size, xattr->size);
 	packing->kept++;
 	return true;
-}
-
-static bool is_marker(const struct disk_xattr_entry *entry)
-{
-	return entry->e_name_index == XATTR_INDEX_SYSTEM &&
-	       entry->e_name_len == strlen(INLINE_MARKER) &&
-	       !memcmp(entry->e_name, INLINE_MARKER, entry->e_name_len);
 }
 
 static bool proves_itself(const struct sieve *sieve, const struct xattr_cursor *cursor,
 			  const struct xattr *xattr)
 {
-	uint32_t stored = get32(xattr->entry->e_hash);
+	const struct disk_xattr_entry *entry = xattr->entry;
 
-	if (!xattr->entry->e_name_index ||
-	    memchr(xattr->entry->e_name, 0, xattr->entry->e_name_len))
+	if ((!entry->e_name_index && (sieve->block || !entry->e_name_len)) ||
+	    memchr(entry->e_name, 0, entry->e_name_len))
 		return false;
 	if (!xattr->value)
 		return check_facts(sieve->repair->check, xattr->value_ino).flags & FACT_VALUE;
+	if (get32(entry->e_hash))
+		return xattr_hash_matches(xattr, 0);
 	/* Within an inode there is usually no hash, and being in a possible place must do. */
-	if (!stored && !sieve->block)
-		return !xattr->size || (xattr->value >= cursor->base + cursor->next + 4 &&
-					get16(xattr->entry->e_value_offs) % 4 == 0);
-	for (int sign = 0; sign < 2; sign++)
-		if (stored == xattr_hash_value(xattr_name_hash(xattr->entry, sign), xattr->value,
-					       xattr->size))
-			return true;
-	return false;
+	return !sieve->block && (!xattr->size || xattr->value >= cursor->base + cursor->next + 4);
 }
 
-/* A nameless file of just the right size has only lost the flag that makes it a value. */
-static errcode_t adopt_value(struct repair *repair, const struct xattr *xattr, bool *adopted)
+/* Where the entry and the inode disagree on the size, the value's hash may tell which is right. */
+static errcode_t find_value_size(const struct volume *vol, const struct inode *value,
+				 struct xattr *xattr, bool *found)
 {
+	const uint64_t sizes[] = { xattr->size, inode_size(value->raw) };
+	uint32_t stored = get32(value->raw->i_atime), hash;
+	errcode_t err = 0;
+
+	*found = sizes[0] && sizes[0] == sizes[1];
+	for (size_t i = 0; !err && !*found && i < ARRAY_SIZE(sizes); i++) {
+		if (!sizes[i] || sizes[i] > XATTR_VALUE_MAX || !xattr_hash_matches(xattr, stored))
+			continue;
+		inode_set_size(value->raw, sizes[i]);
+		err = xattr_value_inode_hash(vol, value, vol->csum.seed, &hash);
+		*found = !err && hash == stored;
+		xattr->size = (uint32_t)sizes[i];
+	}
+	return err == E2C_CORRUPT ? 0 : err;
+}
+
+/* A nameless file of the right size is the value, though it has lost its flag. */
+static errcode_t adopt_value(const struct sieve *sieve, struct xattr *xattr, bool *adopted)
+{
+	struct repair *repair = sieve->repair;
 	struct inode_facts facts = check_facts(repair->check, xattr->value_ino);
 	struct inode value;
+	uint64_t size;
 	errcode_t err;
 
 	*adopted = false;
-	if (facts.type != TYPE_FILE || facts.names || facts.flags != FACT_IN_USE)
+	if (facts.type != TYPE_FILE || facts.names || (facts.flags & ~FACT_VALUE) != FACT_IN_USE ||
+	    xattr->value_ino == sieve->inode->ino ||
+	    xattr_is(xattr->entry, XATTR_INDEX_SYSTEM, XATTR_NAME_INLINE))
 		return 0;
 	err = inode_read(repair->vol, xattr->value_ino, &value);
-	*adopted = !err && inode_size(value.raw) == xattr->size;
-	if (*adopted) {
+	if (err)
+		return err;
+	size = inode_size(value.raw);
+	err = find_value_size(repair->vol, &value, xattr, adopted);
+	if (*adopted && (size != xattr->size || !(facts.flags & FACT_VALUE))) {
 		inode_set_flag(value.raw, INODE_EA_VALUE, true);
 		err = repair_defer(repair, &value);
 	}
@@ -87,27 +102,44 @@ static errcode_t adopt_value(struct repair *repair, const struct xattr *xattr, b
 	return err;
 }
 
+/* Whether the value is in the area after all, and only the inode number is stray. */
+static bool find_plain_value(const struct sieve *sieve, const struct xattr_cursor *cursor,
+			     struct xattr *xattr)
+{
+	uint32_t offset = get16(xattr->entry->e_value_offs);
+
+	xattr->size = get32(xattr->entry->e_value_size);
+	if (offset + round_up(xattr->size, 4) > cursor->size)
+		return false;
+	put32(&xattr->entry->e_value_inum, 0);
+	xattr->value = cursor->base + offset;
+	return proves_itself(sieve, cursor, xattr);
+}
+
+/* Another user's repair may have moved a block's entries, so the place alone does not name one. */
 static errcode_t sift(const struct sieve *sieve, const struct xattr_cursor *cursor,
-		      const struct xattr *xattr, struct packing *packing)
+		      struct xattr *xattr, bool *keep)
 {
 	uint32_t offset = (uint32_t)((uint8_t *)xattr->entry - cursor->base);
 	uint32_t hash = get32(xattr->entry->e_hash);
-	bool keep = !sieve->damaged || proves_itself(sieve, cursor, xattr);
 	errcode_t err = 0;
 
-	if (sieve->drop_marker && is_marker(xattr->entry))
-		return 0;
-	for (size_t i = 0; i < sieve->own.count; i++) {
+	*keep = !sieve->damaged || proves_itself(sieve, cursor, xattr);
+	for (size_t i = 0; !err && i < sieve->own.count; i++) {
 		const struct finding *finding = &sieve->own.at[i];
 
-		if (!finding->name || finding->block != sieve->block || finding->offset != offset)
+		if (!finding->name || finding->block != sieve->block || finding->offset != offset ||
+		    finding->found != hash)
 			continue;
 		if (finding->problem == PROBLEM_XATTR_HASH)
-			hash = (uint32_t)finding->expected;
+			put32(&xattr->entry->e_hash, (uint32_t)finding->expected);
+		else if (finding->problem == PROBLEM_XATTR_ACL)
+			*keep = false;
 		else
-			err = adopt_value(sieve->repair, xattr, &keep);
+			err = adopt_value(sieve, xattr, keep);
+		if (finding->problem == PROBLEM_XATTR_VALUE_INODE && !*keep)
+			*keep = find_plain_value(sieve, cursor, xattr);
 	}
-	packing->dropped += !keep || !pack(packing, xattr, hash);
 	return err;
 }
 
@@ -126,23 +158,53 @@ static bool skip_broken(struct xattr_cursor *cursor)
 	return true;
 }
 
+static errcode_t gather(const struct sieve *sieve, struct xattr_cursor cursor, xattr_vec *kept,
+			uint32_t *dropped)
+{
+	struct xattr xattr;
+	errcode_t err = 0;
+	bool keep;
+
+	do {
+		while (!err && xattr_next(&cursor, &xattr)) {
+			if (sieve->drop_marker &&
+			    xattr_is(xattr.entry, XATTR_INDEX_SYSTEM, XATTR_NAME_INLINE))
+				continue;
+			err = sift(sieve, &cursor, &xattr, &keep);
+			*dropped += !keep;
+			if (!err && keep)
+				err = vec_push(kept, xattr);
+		}
+		*dropped += cursor.broken;
+	} while (!err && sieve->damaged && skip_broken(&cursor));
+	return err;
+}
+
+static int compare_names(const void *left, const void *right)
+{
+	const struct xattr *a = left, *b = right;
+
+	return xattr_compare(a->entry, b->entry);
+}
+
 static errcode_t repack(const struct sieve *sieve, struct xattr_cursor cursor,
 			struct packing *packing)
 {
 	uint8_t *area = cursor.base, *old = malloc(cursor.size);
-	struct xattr xattr;
-	errcode_t err = 0;
+	xattr_vec kept = { 0 };
+	errcode_t err;
 
 	*packing = (struct packing){ area, cursor.next, cursor.size };
 	if (!old)
 		return ENOMEM;
 	cursor.base = memcpy(old, area, cursor.size);
 	memset(area + cursor.next, 0, cursor.size - cursor.next);
-	do {
-		while (!err && xattr_next(&cursor, &xattr))
-			err = sift(sieve, &cursor, &xattr, packing);
-		packing->dropped += cursor.broken;
-	} while (!err && sieve->block && skip_broken(&cursor));
+	err = gather(sieve, cursor, &kept, &packing->dropped);
+	if (sieve->block)
+		vec_sort(&kept, compare_names);
+	for (size_t i = 0; i < kept.count; i++)
+		packing->dropped += !pack(packing, &kept.at[i]);
+	vec_release(&kept);
 	free(old);
 	if (!err && packing->dropped)
 		err = repair_caveat(sieve->repair, sieve->inode->ino, CAVEAT_ATTRIBUTES);
@@ -171,18 +233,24 @@ static struct xattr_cursor open_body(const struct volume *vol, struct disk_inode
 errcode_t xattr_set_inline_marker(struct repair *repair, struct inode *inode, bool present)
 {
 	const struct sieve sieve = { repair, inode, .drop_marker = true };
-	struct xattr_cursor cursor = open_body(repair->vol, inode->raw);
-	uint8_t bytes[sizeof(struct disk_xattr_entry) + sizeof(INLINE_MARKER)] = { 0 };
-	struct xattr marker = { .entry = (void *)bytes, .value = bytes };
+	struct xattr_cursor cursor =
+		present ? open_body(repair->vol, inode->raw)
+			: xattrs_of_inode(inode->raw, repair->vol->geo.inode_size);
+	uint8_t bytes[sizeof(struct disk_xattr_entry) + sizeof(XATTR_NAME_INLINE)] = { 0 };
+	struct xattr marker = { .entry = (void *)bytes, .value = bytes }, old;
 	struct packing packing = { 0 };
-	errcode_t err = cursor.base ? repack(&sieve, cursor, &packing) : 0;
+	errcode_t err = 0;
 
+	inode_set_flag(inode->raw, INODE_INLINE_DATA, present);
+	if (cursor.base &&
+	    (present || xattr_find(cursor, XATTR_INDEX_SYSTEM, XATTR_NAME_INLINE, &old)))
+		err = repack(&sieve, cursor, &packing);
 	if (err || !present)
 		return err;
 	marker.entry->e_name_index = XATTR_INDEX_SYSTEM;
-	marker.entry->e_name_len = sizeof(INLINE_MARKER) - 1;
-	memcpy(bytes + sizeof(*marker.entry), INLINE_MARKER, sizeof(INLINE_MARKER));
-	return cursor.base && pack(&packing, &marker, 0) ? 0 : E2C_NO_SPACE;
+	marker.entry->e_name_len = sizeof(XATTR_NAME_INLINE) - 1;
+	memcpy(bytes + sizeof(*marker.entry), XATTR_NAME_INLINE, sizeof(XATTR_NAME_INLINE));
+	return cursor.base && pack(&packing, &marker) ? 0 : E2C_NO_SPACE;
 }
 
 /* Values are packed against the end of the area, so the first entry's fills the others' gap. */
@@ -194,7 +262,7 @@ static uint32_t find_gap(const uint8_t *area, uint32_t room, uint32_t size)
 		const struct disk_xattr_entry *other = (const void *)(area + at);
 		uint32_t offset;
 
-		at += xattr_entry_size(at ? other->e_name_len : sizeof(INLINE_MARKER) - 1);
+		at += xattr_entry_size(at ? other->e_name_len : sizeof(XATTR_NAME_INLINE) - 1);
 		if (at + sizeof(*other) > room || !get32(*(const le32 *)(area + at)))
 			return end - size;
 		other = (const void *)(area + at);
@@ -211,7 +279,7 @@ static uint32_t find_gap(const uint8_t *area, uint32_t room, uint32_t size)
 /* The marker is written first, so its entry opens the area. */
 bool xattr_mend_inline_marker(const struct volume *vol, struct disk_inode *raw)
 {
-	const uint32_t length = sizeof(INLINE_MARKER) - 1, head = xattr_entry_size(length) + 4;
+	const uint32_t length = sizeof(XATTR_NAME_INLINE) - 1, head = xattr_entry_size(length) + 4;
 	uint32_t start = INODE_BASE_SIZE + inode_extra_size(raw, vol->geo.inode_size) + 4;
 	uint32_t room = vol->geo.inode_size - MIN(start, vol->geo.inode_size), last, size;
 	struct disk_xattr_entry *entry;
@@ -226,7 +294,7 @@ bool xattr_mend_inline_marker(const struct volume *vol, struct disk_inode *raw)
 	entry = (void *)((uint8_t *)raw + start);
 	size = (uint32_t)inode_size(raw) - INODE_BLOCK_BYTES;
 	witnesses = (entry->e_name_len == length) + (entry->e_name_index == XATTR_INDEX_SYSTEM) +
-		    !memcmp(entry->e_name, INLINE_MARKER, length) +
+		    !memcmp(entry->e_name, XATTR_NAME_INLINE, length) +
 		    (get32(entry->e_value_size) == size);
 	if (witnesses < 3)
 		return false;
@@ -241,11 +309,32 @@ bool xattr_mend_inline_marker(const struct volume *vol, struct disk_inode *raw)
 	put32((le32 *)entry - 1, XATTR_MAGIC);
 	entry->e_name_len = (uint8_t)length;
 	entry->e_name_index = XATTR_INDEX_SYSTEM;
-	memcpy(entry->e_name, INLINE_MARKER, length);
+	memcpy(entry->e_name, XATTR_NAME_INLINE, length);
 	put32(&entry->e_value_inum, 0);
 	put32(&entry->e_value_size, size);
 	put32(&entry->e_hash, 0);
 	return true;
+}
+
+bool xattr_mend_context(const struct volume *vol, struct disk_inode *raw)
+{
+	uint32_t start = INODE_BASE_SIZE + inode_extra_size(raw, vol->geo.inode_size);
+	struct xattr context;
+	le32 *magic, found;
+
+	if (start + 8 > vol->geo.inode_size)
+		return false;
+	magic = (le32 *)((uint8_t *)raw + start);
+	found = *magic;
+	put32(magic, XATTR_MAGIC);
+	if (xattr_find(xattrs_of_inode(raw, vol->geo.inode_size), XATTR_INDEX_ENCRYPTION,
+		       XATTR_NAME_CONTEXT, &context) &&
+	    context.value && context_version_of_size(context.size)) {
+		context.value[0] = context_version_of_size(context.size);
+		return true;
+	}
+	*magic = found;
+	return false;
 }
 
 static errcode_t drop_block(struct repair *repair, struct inode *inode, bool counted)
@@ -266,8 +355,9 @@ static errcode_t mend_block(const struct sieve *sieve, struct inode *inode, uint
 	struct packing packing = { 0 };
 	errcode_t err = volume_read(repair->vol, sieve->block, 1, block);
 
+	put32(&header->h_magic, XATTR_MAGIC);
 	put32(&header->h_blocks, 1);
-	if (!err && get32(header->h_magic) == XATTR_MAGIC)
+	if (!err)
 		err = repack(sieve, xattrs_of_block(block, object.size), &packing);
 	if (err || !packing.kept)
 		return err ? err : drop_block(repair, inode, true);
@@ -278,6 +368,36 @@ static errcode_t mend_block(const struct sieve *sieve, struct inode *inode, uint
 	return err ? err : batch_write(&repair->batch, object.offset, block, object.size);
 }
 
+/* Where no block number needs the high half, the low half may still lead to the block. */
+static errcode_t mend_pointer(struct repair *repair, struct inode *inode, uint8_t *block)
+{
+	const struct volume *vol = repair->vol;
+	uint32_t low = get32(inode->raw->i_file_acl_lo);
+	errcode_t err;
+
+	if (vol->geo.blocks > UINT32_MAX || !blocks_are_valid(&vol->geo, low, 1))
+		return drop_block(repair, inode, false);
+	err = volume_read(vol, low, 1, block);
+	if (!err && xattrs_of_block(block, vol->geo.block_size).broken)
+		return drop_block(repair, inode, false);
+	inode_set_xattr_block(inode->raw, low);
+	return err ? err : space_take(repair->space, low, 1);
+}
+
+/* The value goes to new blocks without holes, and the attributes of its inode are dropped. */
+static errcode_t mend_value_inode(struct repair *repair, struct inode *inode)
+{
+	const struct volume *vol = repair->vol;
+	struct xattr_cursor body = xattrs_of_inode(inode->raw, vol->geo.inode_size);
+	errcode_t err;
+
+	inode_set_xattr_block(inode->raw, 0);
+	err = contents_rewrite(repair, inode);
+	if (body.base)
+		memset(body.base - sizeof(le32), 0, body.size + sizeof(le32));
+	return err;
+}
+
 static errcode_t mend_xattrs(struct repair *repair, struct inode *inode, struct findings own,
 			     void *block)
 {
@@ -285,7 +405,7 @@ static errcode_t mend_xattrs(struct repair *repair, struct inode *inode, struct 
 	struct xattr_cursor body = xattrs_of_inode(inode->raw, repair->vol->geo.inode_size);
 	struct packing packing;
 	uint64_t damaged_block = 0;
-	bool body_damaged = false;
+	bool body_damaged = false, is_bad_value = false, is_inline_link = false;
 	errcode_t err = 0;
 
 	for (size_t i = 0; i < own.count; i++) {
@@ -295,17 +415,25 @@ static errcode_t mend_xattrs(struct repair *repair, struct inode *inode, struct 
 			put32(&inode->raw->i_atime, (uint32_t)finding->expected);
 		else if (finding->problem == PROBLEM_VALUE_USERS)
 			xattr_value_inode_set_users(inode->raw, finding->expected);
+		else if (finding->problem == PROBLEM_VALUE_INODE)
+			is_bad_value = true;
+		else if (finding->problem == PROBLEM_SYMLINK_INLINE)
+			is_inline_link = true;
 		else if (finding->block)
 			damaged_block = finding->block;
 		else
 			body_damaged = true;
 	}
+	if (is_bad_value)
+		return mend_value_inode(repair, inode);
 	if (body_damaged && body.base)
 		err = repack(&sieve, body, &packing);
+	if (!err && is_inline_link)
+		err = symlink_mend(repair, inode, &is_inline_link);
 	if (err || !damaged_block)
 		return err;
 	if (findings_find(own, PROBLEM_XATTR_POINTER))
-		return drop_block(repair, inode, false);
+		return mend_pointer(repair, inode, block);
 	sieve.block = damaged_block;
 	sieve.damaged = findings_find(own, PROBLEM_XATTR_BLOCK);
 	return mend_block(&sieve, inode, block);

@@ -1,0 +1,54 @@
+/* Moving the contents of a small file to new blocks, out of its inode or out of damaged ones. */
+#include "fs/file.h"
+#include "repair/remedy.h"
+
+static errcode_t write_run(struct repair *repair, const struct run *run, const uint8_t *padded)
+{
+	const struct geometry *geo = &repair->vol->geo;
+
+	return batch_write(&repair->batch, block_offset(geo, run->physical),
+			   padded + block_offset(geo, run->logical),
+			   (size_t)block_offset(geo, run->count));
+}
+
+errcode_t contents_store(struct repair *repair, struct inode *inode, const void *data, size_t size)
+{
+	const struct volume *vol = repair->vol;
+	uint32_t blocks = (uint32_t)div_round_up(size, vol->geo.block_size);
+	bool extents = volume_has(vol, FEAT_EXTENT);
+	uint8_t *padded = calloc(blocks + 1, vol->geo.block_size);
+	struct mapping mapping = { 0 };
+	errcode_t err =
+		padded ? space_allocate_mapping(repair->space, repair_goal(repair, inode->ino),
+						blocks, extents, &mapping)
+		       : ENOMEM;
+
+	if (!err)
+		memcpy(padded, data, size);
+	for (size_t i = 0; !err && i < mapping.runs.count; i++)
+		err = write_run(repair, &mapping.runs.at[i], padded);
+	if (!err)
+		err = xattr_set_inline_marker(repair, inode, false);
+	if (!err) {
+		mapping_reset(inode->raw, extents);
+		(void)inode_set_sectors(&vol->super, inode->raw,
+					mapping_sectors(&vol->geo, &mapping) +
+						attribute_sectors(vol, inode->raw));
+		err = mapping_build(vol, inode, mapping.runs.at, mapping.runs.count,
+				    mapping.tree_blocks.at, &repair->batch);
+	}
+	mapping_release(&mapping);
+	free(padded);
+	return err;
+}
+
+errcode_t contents_rewrite(struct repair *repair, struct inode *inode)
+{
+	byte_vec contents = { 0 };
+	errcode_t err = file_load(repair->vol, inode, XATTR_VALUE_MAX, &contents);
+
+	if (!err)
+		err = contents_store(repair, inode, contents.at, contents.count);
+	vec_release(&contents);
+	return err;
+}
