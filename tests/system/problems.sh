@@ -153,8 +153,8 @@ test_inode_types() {
 	problem inode_mode '/file:mode=0600 !retyped:/file' 'sif /file mode 0170644'
 	SEEN_AS=entry_type problem inode_wrong_type '/dir:mode=0700 !retyped:/dir' 'sif /dir mode 0100755'
 	SEEN_AS=entry_type problem inode_wrong_type '/file:mode=0600 !retyped:/file' 'sif /file mode 010644'
-	problem symlink_invalid '-/fast' 'sif /fast size 7'
-	problem symlink_invalid '-/slow' 'sif /slow size 99'
+	problem symlink_invalid '-/fast' 'sif /fast block[0] 0'
+	problem symlink_invalid '!unverified:/slow' 'sif /slow size 99'
 	problem symlink_invalid '' 'sif /slow block[3] 7'
 	problem special_invalid '-/pipe' 'sif /pipe flags 0x10' 'sif /pipe block[7] 90000'
 	problem dir_empty '-/dir/sub /dir:links=2' 'punch /dir/sub 0'
@@ -174,7 +174,7 @@ test_mappings() {
 	problem mapping_key '' 'sif /scattered block[3] 1'
 	poke $((leaf + 12 + 3 * 12)) '\x14'
 	problem mapping_order '/scattered:data=* !holes:/scattered'
-	problem mapping_loop '!holes:/scattered' 'sif /scattered block[0] 0x2f30a' 'sif /scattered block[6] 200' \
+	problem mapping_loop '' 'sif /scattered block[0] 0x2f30a' 'sif /scattered block[6] 200' \
 		"sif /scattered block[7] $((leaf / 1024))" 'sif /scattered block[8] 0'
 	problem mapping_too_long '' 'sif /dir block[0] 0x2f30a' 'sif /dir block[6] 0x300000' \
 		'sif /dir block[7] 1' 'sif /dir block[8] 5000'
@@ -184,7 +184,7 @@ test_mappings() {
 	start -t ext2
 	problem mapping_outside '!holes:/dir/small' 'sif /dir/small block[5] 90000'
 	problem inode_stray_field '' 'sif /file file_acl_hi 1'
-	problem mapping_loop '!holes:/file' "sif /file block[DIND] $(debugfs -R 'stat /file' sound.img | grep -oP '\(IND\):\K\d+')"
+	problem mapping_loop '' "sif /file block[DIND] $(debugfs -R 'stat /file' sound.img | grep -oP '\(IND\):\K\d+')"
 }
 
 test_shared_blocks() {
