@@ -99,10 +99,11 @@ test_cat_and_dump() {
 }
 
 test_icheck_and_block_dump() {
-	local block
+	local block free
 	start
 	block=$(stock 'bmap one/two/three 0')
-	ask 0 "icheck 0 1 2 8193 $block $(stock 'stat files/0' | grep -oP 'ACL: \K\d+') 16383"
+	free=$(stock ffb | grep -oP 'found: \K\d+')
+	ask 0 "icheck 0 1 2 8193 $block $(stock 'stat files/0' | grep -oP 'ACL: \K\d+') $free"
 	expect_equal "$(jq -r '.use // empty' "$STDOUT" | uniq | xargs)" \
 		'boot superblock descriptors superblock contents xattrs free'
 	expect_json ".block == $block and .path == \"/one/two/three\""
