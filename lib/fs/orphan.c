@@ -30,14 +30,22 @@ struct release {
 	u32_vec values;	      /* likewise, inodes that hold an attribute's value */
 };
 
-bool orphans_are_pending(const struct volume *vol)
-{
-	return get32(vol->super.s_last_orphan) || volume_has(vol, FEAT_ORPHAN_PRESENT);
-}
-
+/* Without the file, orphan_present is damage, and is left for the check to find. */
 static bool file_is_in_use(const struct volume *vol)
 {
 	return volume_has(vol, FEAT_ORPHAN_FILE) && volume_has(vol, FEAT_ORPHAN_PRESENT);
+}
+
+bool orphans_are_pending(const struct volume *vol)
+{
+	return get32(vol->super.s_last_orphan) || file_is_in_use(vol);
+}
+
+static void mark_none_pending(struct volume *vol)
+{
+	put32(&vol->super.s_last_orphan, 0);
+	if (file_is_in_use(vol))
+		set_feature(&vol->super, FEAT_ORPHAN_PRESENT, false);
 }
 
 /* Adds an orphan and yields its successor. E2C_CORRUPT if it cannot be one, or came before. */
@@ -334,8 +342,7 @@ static errcode_t unlist(struct release *job)
 		err = forgive(orphan_file_empty(vol), &job->report->damaged);
 	if (!err)
 		err = device_flush(vol->dev);
-	put32(&vol->super.s_last_orphan, 0);
-	set_feature(&vol->super, FEAT_ORPHAN_PRESENT, false);
+	mark_none_pending(vol);
 	return err ? err : volume_commit_super(vol);
 }
 
@@ -442,8 +449,7 @@ errcode_t orphans_release(struct volume *vol, int64_t now, struct orphan_report 
 	if (!err && job.orphans.inodes.count)
 		err = release_all(&job, state);
 	if (!err) {
-		put32(&vol->super.s_last_orphan, 0);
-		set_feature(&vol->super, FEAT_ORPHAN_PRESENT, false);
+		mark_none_pending(vol);
 		put16(&vol->super.s_state,
 		      report->damaged ? state & (uint16_t)~STATE_VALID : state);
 		err = volume_commit_super(vol);

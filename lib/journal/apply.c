@@ -4,6 +4,7 @@
 
 struct survey {
 	const struct journal *journal;
+	struct replay_report *report;
 	struct log_head head;
 	uint32_t transactions;
 	struct map revoked; /* from a block to the last transaction that revoked it */
@@ -17,9 +18,33 @@ struct survey {
 	bool damaged;		   /* a crash does not explain what is wrong with it */
 };
 
+static uint64_t mkfs_time(const struct survey *survey)
+{
+	const struct disk_super *super = &survey->journal->vol->super;
+
+	return (uint64_t)super_time(super->s_mkfs_time, super->s_mkfs_time_hi);
+}
+
+/*
+ * Without checksums of the journal's own, an earlier file system's transaction looks like one made
+ * after the clock was set back. Linux replays both, so that stands, but a check has to follow.
+ */
+static errcode_t doubt_age(const struct survey *survey, const struct log_record *commit)
+{
+	const struct replay_event event = { .type = REPLAY_OLD_TRANSACTION,
+					    .kind = commit->object.kind,
+					    .sequence = commit->sequence,
+					    .position = commit->position };
+
+	if (survey->journal->checksum_version > 1 || !commit->time ||
+	    commit->time >= mkfs_time(survey) || survey->last_time < mkfs_time(survey))
+		return 0;
+	return report_event(survey->report, &event);
+}
+
 static errcode_t accept_transaction(struct survey *survey, const struct log_record *commit)
 {
-	errcode_t err = 0;
+	errcode_t err = doubt_age(survey, commit);
 
 	for (size_t i = 0; !err && i < survey->pending.count; i++)
 		err = map_put(&survey->revoked, survey->pending.at[i], commit->sequence);
@@ -94,7 +119,6 @@ static errcode_t survey_record(void *context, const struct log_record *record)
 static bool is_own_record(const struct survey *survey, uint32_t position, uint8_t *block)
 {
 	const struct journal *journal = survey->journal;
-	const struct disk_super *super = &journal->vol->super;
 	const struct disk_jbd2_commit *commit = (const void *)block;
 	bool is_commit = get_be32(commit->h_header.h_blocktype) == JBD2_COMMIT;
 	struct object object =
@@ -103,11 +127,8 @@ static bool is_own_record(const struct survey *survey, uint32_t position, uint8_
 
 	if (journal->checksum_version > 1)
 		return !csum_failed(csum_verify(&journal->vol->csum, &object));
-	return !is_commit ||
-	       get_be64(commit->h_commit_sec) >=
-		       (survey->transactions
-				? survey->last_time
-				: (uint64_t)super_time(super->s_mkfs_time, super->s_mkfs_time_hi));
+	return !is_commit || get_be64(commit->h_commit_sec) >=
+				     (survey->transactions ? survey->last_time : mkfs_time(survey));
 }
 
 /*
@@ -148,7 +169,7 @@ static errcode_t look_ahead(struct survey *survey, uint32_t position)
 	return err;
 }
 
-static errcode_t survey_log(struct survey *survey, struct replay_report *report)
+static errcode_t survey_log(struct survey *survey)
 {
 	const struct journal *journal = survey->journal;
 	struct log_head *head = &survey->head;
@@ -169,7 +190,7 @@ static errcode_t survey_log(struct survey *survey, struct replay_report *report)
 	head->safe_sequence = head->sequence + (flawed || survey->damaged ? journal->length : 1);
 	survey->fault.type = REPLAY_BAD_TRANSACTION;
 	survey->fault.sequence = head->sequence;
-	return err || !survey->damaged ? err : report_event(report, &survey->fault);
+	return err || !survey->damaged ? err : report_event(survey->report, &survey->fault);
 }
 
 struct copier {
@@ -306,8 +327,10 @@ static errcode_t copy_log(const struct survey *survey, struct replay_report *rep
 errcode_t log_apply(const struct journal *journal, struct replay_report *report,
 		    struct log_head *head)
 {
-	struct survey survey = { .journal = journal, .blocks = journal->vol->geo.blocks };
-	errcode_t err = survey_log(&survey, report);
+	struct survey survey = { .journal = journal,
+				 .report = report,
+				 .blocks = journal->vol->geo.blocks };
+	errcode_t err = survey_log(&survey);
 
 	if (!err && survey.transactions)
 		err = copy_log(&survey, report);

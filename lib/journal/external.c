@@ -77,7 +77,8 @@ errcode_t external_map(struct journal *journal, struct disk_super *label)
 
 static errcode_t open_device(struct journal *journal)
 {
-	struct device_options options = { .write = journal->options.write };
+	struct device_options options = { .write = journal->options.write,
+					  .journal_of = journal->vol->dev };
 	char tag[sizeof(UUID_TAG) + UUID_STR_LEN] = UUID_TAG;
 	const char *name = journal->options.path ? journal->options.path : tag;
 	errcode_t err;

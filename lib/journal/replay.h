@@ -13,6 +13,7 @@ enum replay_event_type {
 	REPLAY_BAD_TRANSACTION, /* it and all after it were dropped */
 	REPLAY_BAD_FAST_COMMIT, /* a record that could not be applied */
 	REPLAY_KERNEL_ERROR,	/* the kernel had recorded an error in the journal */
+	REPLAY_OLD_TRANSACTION, /* it was applied, but may be an earlier file system's */
 };
 
 struct replay_event {

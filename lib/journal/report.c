@@ -38,6 +38,7 @@ const char *replay_event_code(enum replay_event_type type)
 		[REPLAY_BAD_TRANSACTION] = "journal_bad_transaction",
 		[REPLAY_BAD_FAST_COMMIT] = "journal_bad_fast_commit",
 		[REPLAY_KERNEL_ERROR] = "journal_kernel_error",
+		[REPLAY_OLD_TRANSACTION] = "journal_old_transaction",
 	};
 
 	return codes[type];
@@ -75,6 +76,13 @@ void replay_event_text(const struct replay_event *event, char *text, size_t size
 			       _("the fast commits of transaction %" PRIu32
 				 " could not be applied in full"),
 			       event->sequence);
+		break;
+	case REPLAY_OLD_TRANSACTION:
+		(void)snprintf(
+			text, size,
+			_("transaction %" PRIu32
+			  " is older than the file system, so it may be left from an earlier one"),
+			event->sequence);
 		break;
 	case REPLAY_KERNEL_ERROR:
 		(void)snprintf(text, size, "%s", _("the kernel recorded an error in the journal"));

@@ -38,6 +38,7 @@ expect_recovery() {
 crash_and_recover() {
 	local seed
 	need_kernel
+	[[ $1 != *fast_commit* ]] || need_kernel -O fast_commit
 	for ((seed = 1; seed <= ${CRASH_SEEDS:-1}; seed++)); do
 		# shellcheck disable=SC2086
 		make_image disk.img 32M $1
@@ -105,6 +106,7 @@ test_a_cut_in_every_phase_of_recovery() {
 	cp crashed.img finished.img
 	E2CSUM_RECORD=log expect_status '0|1' fsck2csum -p -E journal_only finished.img
 	phases=$(power_cut log 1024 | wc -l)
+	((phases > 1))
 	for ((phase = 0; phase < phases; phase++)); do
 		cp crashed.img disk.img
 		power_cut log 1024 disk.img "$phase" random "$phase"

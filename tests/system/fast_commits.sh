@@ -121,6 +121,7 @@ test_a_tree_on_a_full_disk() {
 	E2CSUM_RECORD=log expect_replay
 	expect_equal "$(block_offset disk.img sparse 1)" "$(block_offset later.img sparse 1)"
 	phases=$(power_cut log 1024 | wc -l)
+	((phases > 1))
 	for ((phase = 0; phase < phases; phase++)); do
 		cp crashed.img disk.img
 		power_cut log 1024 disk.img "$phase" random "$phase"

@@ -209,6 +209,15 @@ test_an_earlier_file_systems_log_is_no_damage() {
 	over_an_earlier_log '' 8
 }
 
+test_a_transaction_older_than_the_file_system_forces_a_check() {
+	start
+	log_the_usual
+	poke disk.img "$(journal_byte 10 48)" '\x00\x00\x00\x00\x00\x00\x01\x01' # h_commit_sec
+	expect_status 1 fsck2csum -p disk.img
+	expect_output 'transaction 3 is older'
+	expect_letters aMod
+}
+
 test_recorded_errors_outlive_an_older_superblock() {
 	local record
 	start -O metadata_csum

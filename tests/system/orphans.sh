@@ -34,7 +34,8 @@ free_counts() {
 
 expect_released() {
 	expect_status '0|1' fsck2csum -p -E journal_only disk.img
-	expect_equal "$(super_field disk.img 'First orphan inode')" ''
+	expect_status 0 dumpe2fs -h disk.img
+	expect_no_output 'First orphan'
 	expect_equal "$(super_field disk.img 'Filesystem state')" clean
 	expect_clean disk.img
 }
@@ -79,6 +80,14 @@ test_an_orphan_that_claims_metadata_frees_none() {
 	expect_equal "$(super_field disk.img 'Filesystem state')" 'not clean'
 }
 
+test_orphan_present_without_an_orphan_file() {
+	make_image disk.img 4M
+	edit_image disk.img 'feature orphan_present'
+	expect_status 4 fsck2csum -fn disk.img
+	expect_status 1 fsck2csum -fy disk.img
+	expect_clean disk.img
+}
+
 test_a_looping_list() {
 	start
 	list_orphan gone
@@ -117,6 +126,7 @@ test_every_flush_without_a_journal() {
 	cp disk.img start.img
 	E2CSUM_RECORD=log expect_released
 	phases=$(power_cut log 1024 | wc -l)
+	((phases > 1))
 	for ((phase = 0; phase < phases; phase++)); do
 		cp start.img cut.img
 		power_cut log 1024 cut.img "$phase" random "$phase"

@@ -25,7 +25,7 @@ record() {
 test_stale_figures_are_found_and_set() {
 	start -O metadata_csum
 	settle
-	expect_equal "$(requota disk.img compare)" ''
+	expect_silent requota disk.img compare
 	edit_image disk.img 'sif f1 uid 0' 'sif f2 projid 3'
 	expect_equal "$(requota disk.img compare | xargs)" '0 0 0 107374182 2 2 2 3'
 	requota disk.img set
@@ -49,7 +49,7 @@ test_new_files_satisfy_e2fsck() {
 		start $options
 		requota disk.img write
 		expect_clean disk.img
-		expect_equal "$(requota disk.img compare)" ''
+		expect_silent requota disk.img compare
 	done
 }
 
@@ -121,5 +121,5 @@ test_the_kernel_carries_on() {
 	done
 	umount root
 	expect_clean disk.img
-	expect_equal "$(requota disk.img compare)" ''
+	expect_silent requota disk.img compare
 }
