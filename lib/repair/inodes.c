@@ -125,6 +125,18 @@ static errcode_t mend_inline_data(struct repair *repair, struct inode *inode)
 				   : err;
 }
 
+/* Linux then reads the file as any other, so its Merkle tree must not pass for data. */
+static errcode_t drop_verity(struct repair *repair, struct inode *inode,
+			     const struct finding *finding)
+{
+	errcode_t err = repair_caveat(repair, inode->ino, CAVEAT_VERITY);
+
+	inode_set_flag(inode->raw, INODE_VERITY, false);
+	return err || finding->expected == finding->found
+		       ? err
+		       : mapping_cut(repair, inode, (uint32_t)finding->expected);
+}
+
 static errcode_t mend_field(struct repair *repair, struct inode *inode,
 			    const struct finding *finding, const struct map *named)
 {
@@ -150,6 +162,8 @@ static errcode_t mend_field(struct repair *repair, struct inode *inode,
 		return 0;
 	case PROBLEM_INODE_INLINE_DATA:
 		return mend_inline_data(repair, inode);
+	case PROBLEM_INODE_VERITY:
+		return drop_verity(repair, inode, finding);
 	case PROBLEM_INODE_ENCRYPTION:
 		if (xattr_mend_context(repair->vol, raw))
 			return 0;
@@ -192,18 +206,6 @@ errcode_t remedy_inode(struct repair *repair, struct findings findings)
 		err = repair_each_inode(repair, findings, mend_fields, &named);
 	map_release(&named);
 	return err;
-}
-
-/* Linux then reads the file as any other, so its Merkle tree must not pass for data. */
-static errcode_t drop_verity(struct repair *repair, struct inode *inode,
-			     const struct finding *finding)
-{
-	errcode_t err = repair_caveat(repair, inode->ino, CAVEAT_VERITY);
-
-	inode_set_flag(inode->raw, INODE_VERITY, false);
-	return err || finding->expected == finding->found
-		       ? err
-		       : mapping_cut(repair, inode, (uint32_t)finding->expected);
 }
 
 /* The findings that say what one number should be. */

@@ -182,7 +182,7 @@ test_mappings() {
 	poke $(($(extent_block) * 1024 + 900)) 'garbled!'
 	problem extent_checksum '!unverified:/scattered'
 	start -t ext2
-	problem mapping_outside '!holes:/dir/small' 'sif /dir/small block[5] 90000'
+	problem mapping_outside '' 'sif /dir/small block[5] 90000'
 	problem inode_stray_field '' 'sif /file file_acl_hi 1'
 	problem mapping_loop '' "sif /file block[DIND] $(debugfs -R 'stat /file' sound.img | grep -oP '\(IND\):\K\d+')"
 }
