@@ -139,7 +139,7 @@ ROW(MAPPING_CLUSTER, "mapping_cluster", DAMAGE, SHARED, false,
     N_("inode {ino} maps logical block {logical} to {block}, against the cluster layout"))
 ROW(MAPPING_TOO_LONG, "mapping_too_long", DAMAGE, MAPPING, false,
     N_("inode {ino} maps logical block {logical}, beyond the {expected} blocks that it may have"))
-ROW(INODE_VERITY, "inode_verity", DAMAGE, SIZE, true,
+ROW(INODE_VERITY, "inode_verity", DAMAGE, INODE, true,
     N_("verity file {ino} has no valid descriptor"))
 ROW(BLOCK_IS_METADATA, "block_is_metadata", DAMAGE, SHARED, false,
     N_("inode {ino} claims {found} blocks from {block} on, which hold the file system's own tables"))

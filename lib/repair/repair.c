@@ -23,7 +23,7 @@ static const struct remedy_row {
 	[REMEDY_MAPPING] = { remedy_mapping, .allocates = true },
 	[REMEDY_SHARED] = { remedy_shared, .allocates = true },
 	[REMEDY_XATTR] = { remedy_xattr, .allocates = true },
-	[REMEDY_SIZE] = { remedy_size, .allocates = true },
+	[REMEDY_SIZE] = { remedy_size },
 	[REMEDY_RESTAMP] = { remedy_restamp, .keeps_check = true },
 	[REMEDY_RESIZE_INODE] = { remedy_resize_inode, .allocates = true },
 	[REMEDY_BAD_BLOCKS] = { remedy_bad_blocks, .allocates = true },
