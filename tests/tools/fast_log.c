@@ -46,7 +46,7 @@ static void *append(struct writer *writer, enum fast_tag tag, size_t size)
 
 	must(vec_reserve(&writer->bytes, HEADER + size));
 	record = memset(writer->bytes.at + writer->bytes.count, 0, HEADER + size);
-	put16(&record->fc_tag, tag);
+	put16(&record->fc_tag, (uint16_t)tag);
 	put16(&record->fc_len, (uint16_t)size);
 	writer->bytes.count += HEADER + size;
 	return record + 1;
