@@ -8,7 +8,7 @@
 #include "io/device.h"
 #include "io/guard.h"
 
-/* Where an offset lies on a partitioned disk. The later, the likelier that the user meant it. */
+/* Where an offset lies on a partitioned disk. */
 enum place_kind {
 	PLACE_ANYWHERE, /* there is no offset, or no table */
 	PLACE_TABLE,

@@ -7,7 +7,8 @@
  *   2. the user's offset starts a partition and the first one lies in the first MiB, as
  *      partitioners put it; or the size is the block device's own.
  *
- * Where the best readings tie, a size that we choose must suit them all.
+ * Where the best readings tie, a size must suit them all. Only one that the user or a superblock
+ * gives may instead fill a partition that starts at the offset.
  */
 #include "io/partitions.h"
 
@@ -359,10 +360,12 @@ errcode_t partitions_place(const struct device *dev, struct placement *placement
 		if (tied->rank != best->rank)
 			continue;
 		other.sure_room = placement->sure_room = MIN(placement->sure_room, other.sure_room);
-		if (other.kind > placement->kind ||
-		    (other.kind == placement->kind && other.room > placement->room))
+		if (other.kind == PLACE_START &&
+		    (placement->kind != PLACE_START || other.room > placement->room))
 			*placement = other;
 	}
+	if (placement->kind != PLACE_START && !best->table.unreadable)
+		placement->room = placement->sure_room;
 	release_all(all);
 	return err;
 }
