@@ -71,6 +71,35 @@ test_a_job_is_run_again_after_any_failed_write() {
 	done
 }
 
+# undoes_journal STATUS COMMAND...
+undoes_journal() {
+	rm -f undo undo.journal
+	cp disk.img before.img
+	cp journal.img journal-before.img
+	expect_status "$@" -z undo disk.img
+	expect_output '^  e2undo undo.journal journal.img$'
+	cp disk.img after.img
+	cp journal.img journal-after.img
+	! cmp -s journal-before.img journal.img || fail "the journal did not change"
+	is_undone
+	e2undo undo.journal journal.img
+	cmp journal-before.img journal.img
+	mv after.img disk.img
+	mv journal-after.img journal.img
+}
+
+test_an_external_journal_gets_a_file_of_its_own() {
+	mke2fs -q -O journal_dev -b 1024 journal.img 2M
+	truncate -s 4M disk.img
+	undoes_journal 0 mke2csum -J device=journal.img
+	undoes_journal 0 tune2csum --journal journal.img -U random
+	head -c 1024 /dev/urandom >block
+	edit_image disk.img 'jo -f journal.img' 'jw -b 4000 block' jc
+	undoes_journal 0 fsck2csum -p -j journal.img
+	rm undo
+	expect_refusal disk.img 'undo.journal is left' tune2csum -z undo --journal journal.img -U random disk.img
+}
+
 test_growth_is_named_and_nothing_is_discarded() {
 	head -c 2M /dev/urandom >before.img
 	afresh
