@@ -83,6 +83,8 @@ ROW(MMP_INVALID, "mmp_invalid", DAMAGE, MMP, true,
     N_("the MMP block at {block} is damaged"))
 ROW(RESIZE_INODE, "resize_inode", DAMAGE, RESIZE_INODE, true,
     N_("the resize inode does not match the reserved descriptor blocks"))
+ROW(RESIZE_INODE_ORDER, "resize_inode_order", NOTE, RESIZE_INODE, true,
+    N_("the resize inode lists its blocks in an order that keeps Linux from growing the file system"))
 ROW(INODE_CHECKSUM, "inode_checksum", DAMAGE, RESTAMP, true,
     N_("the checksum of inode {ino} is {found:x}, not {expected:x}"))
 ROW(INODE_NO_DTIME, "inode_no_dtime", DAMAGE, INODE, true,

@@ -11,6 +11,7 @@ struct resize_check {
 	uint32_t fanout;
 	uint64_t blocks; /* mapped so far */
 	bool sound;
+	bool rotated; /* as make_ext4fs leaves the list: whole, but from the first slot on */
 };
 
 static uint32_t count_pointers(const le32 *pointers, uint32_t count)
@@ -26,9 +27,12 @@ static void check_reserved_block(struct resize_check *check, uint64_t block, uin
 				 const le32 *pointers)
 {
 	const struct geometry *geo = &check->vol->geo;
+	uint64_t slot = (uint64_t)geo->desc_blocks + index;
 
-	check->sound &=
-		get32(check->top[((uint64_t)geo->desc_blocks + index) % check->fanout]) == block;
+	if (get32(check->top[slot % check->fanout]) != block) {
+		check->rotated = true;
+		check->sound &= get32(check->top[slot % geo->reserved_gdt_blocks]) == block;
+	}
 	for (size_t i = 0; i < check->backups.count; i++)
 		check->sound &=
 			get32(pointers[i]) ==
@@ -107,5 +111,7 @@ errcode_t check_resize_inode(struct checker *checker, struct check_worker *worke
 	}
 	if (!err && !check.sound)
 		REPORT(checker, RESIZE_INODE, .ino = inode->ino, .block = top);
+	else if (!err && check.rotated)
+		REPORT(checker, RESIZE_INODE_ORDER, .ino = inode->ino, .block = top);
 	return err;
 }

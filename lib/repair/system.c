@@ -62,7 +62,8 @@ errcode_t remedy_resize_inode(struct repair *repair, struct findings findings)
 	struct run top;
 	errcode_t err;
 
-	(void)findings;
+	if (findings_find(findings, PROBLEM_RESIZE_INODE_ORDER))
+		return resize_inode_write_tree(vol, findings.at->block);
 	if (!volume_has(vol, FEAT_RESIZE_INODE))
 		return discard_inode(repair, INO_RESIZE);
 	err = space_allocate(repair->space, 0, 1, &top);

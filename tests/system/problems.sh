@@ -123,6 +123,20 @@ test_hidden_files() {
 	problem inode_reserved '' 'sif <9> mode 0100644'
 }
 
+# As make_ext4fs leaves it, the list starts in the first slot. That hinders no conversion.
+test_rotated_resize_inode() {
+	local top last
+	start -O ^64bit
+	top=$(($(debugfs -R 'stat <7>' sound.img 2>/dev/null | grep -oP 'DIND\):\K\d+') * 256))
+	last=$((top + $(super_field sound.img 'Reserved GDT blocks')))
+	dd if=sound.img of=hurt.img bs=4 skip="$last" seek="$top" count=1 conv=notrunc status=none
+	overwrite $((last * 4)) '\0\0\0\0'
+	cp hurt.img upgraded.img
+	problem resize_inode_order ''
+	expect_status 0 tune2csum --upgrade upgraded.img
+	expect_clean upgraded.img
+}
+
 test_mmp_block() {
 	start
 	problem mmp_invalid 'super:MMP_block_number=* super:MMP_update_interval=0 super:mmp=on' 'ssv mmp_block 90000' 'feature mmp'
