@@ -13,6 +13,8 @@
 
 /* An encryption context begins with its version and ends with a nonce. */
 #define CONTEXT_VERSION_MAX 2U
+#define CONTEXT_V1_SIZE 28U
+#define CONTEXT_V2_SIZE 40U
 #define CONTEXT_NONCE_SIZE 16U
 
 enum xattr_index {
@@ -48,10 +50,15 @@ static inline uint32_t xattr_entry_size(uint32_t name_length)
 	return ((uint32_t)sizeof(struct disk_xattr_entry) + name_length + 3) & ~3U;
 }
 
-/* 0 for a size that no version has. */
+/* Both give 0 for what is not known. */
+static inline uint32_t context_size_of_version(uint8_t version)
+{
+	return version == 1 ? CONTEXT_V1_SIZE : version == 2 ? CONTEXT_V2_SIZE : 0;
+}
+
 static inline uint8_t context_version_of_size(size_t size)
 {
-	return size == 28 ? 1 : size == 40 ? 2 : 0;
+	return size == CONTEXT_V1_SIZE ? 1 : size == CONTEXT_V2_SIZE ? 2 : 0;
 }
 
 #endif

@@ -212,22 +212,18 @@ errcode_t remedy_inode(struct repair *repair, struct findings findings)
 static errcode_t set_numbers(struct repair *repair, struct inode *inode, struct findings own,
 			     void *context)
 {
-	errcode_t err = 0;
-
 	(void)context;
-	for (size_t i = 0; !err && i < own.count; i++) {
+	for (size_t i = 0; i < own.count; i++) {
 		uint64_t right = own.at[i].expected;
 
 		if (own.at[i].problem == PROBLEM_INODE_SIZE)
 			inode_set_size(inode->raw, right);
 		else if (own.at[i].problem == PROBLEM_INODE_BLOCKS)
 			(void)inode_set_sectors(&repair->vol->super, inode->raw, right);
-		else if (own.at[i].problem == PROBLEM_INODE_VERITY)
-			err = drop_verity(repair, inode, &own.at[i]);
 		else if (right <= UINT16_MAX)
 			put16(&inode->raw->i_links_count, (uint16_t)right);
 	}
-	return err; /* one that does not fit is found again, and ends the repair */
+	return 0; /* one that does not fit is found again, and ends the repair */
 }
 
 errcode_t remedy_size(struct repair *repair, struct findings findings)

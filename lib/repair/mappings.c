@@ -142,14 +142,17 @@ static int compare_runs(const void *left, const void *right)
  * One wrong extent must not cost those after it. If it fills the gap between its neighbours
  * exactly, it goes there. All others stay where they say, and end where the next one begins.
  */
-static void put_in_order(run_vec *runs)
+static void put_in_order(struct salvage *salvage)
 {
+	uint64_t last = div_round_up(inode_size(salvage->inode->raw), salvage->vol->geo.block_size);
+	run_vec *runs = &salvage->mapping.runs;
 	size_t kept = 0;
 
-	for (size_t i = 0; i + 1 < runs->count; i++) {
+	for (size_t i = 0; i < runs->count; i++) {
 		uint64_t start = i ? (uint64_t)runs->at[i - 1].logical + runs->at[i - 1].count : 0;
 
-		if (start + runs->at[i].count == runs->at[i + 1].logical)
+		if (start + runs->at[i].count ==
+		    (i + 1 < runs->count ? runs->at[i + 1].logical : last))
 			runs->at[i].logical = (uint32_t)start;
 	}
 	vec_sort(runs, compare_runs);
@@ -174,7 +177,7 @@ static errcode_t mapping_salvage(struct salvage *salvage)
 	if (!err)
 		err = mapping_walk(salvage->vol, salvage->inode, &visitor, salvage);
 	if (salvage->disordered)
-		put_in_order(&salvage->mapping.runs);
+		put_in_order(salvage);
 	return err;
 }
 
@@ -252,8 +255,10 @@ static errcode_t rebuild(struct repair *repair, struct inode *inode, struct find
 	errcode_t err = mapping_salvage(&salvage);
 
 	(void)context;
-	if (too_long)
+	if (too_long) {
+		put_in_order(&salvage);
 		cut_runs(&salvage.mapping.runs, (uint32_t)too_long->expected);
+	}
 	if (!err && inode_type(inode->raw) == TYPE_FILE &&
 	    (salvage.disordered || ((salvage.skipped || too_long) && !has_every_block(&salvage))))
 		err = repair_caveat(repair, inode->ino, CAVEAT_HOLES);

@@ -132,7 +132,10 @@ errcode_t release_misnamed_files(struct repair *repair, bool *released);
 
 /* Adds the inline flag and an empty system.data, or removes both. E2C_NO_SPACE without room. */
 errcode_t xattr_set_inline_marker(struct repair *repair, struct inode *inode, bool present);
-/* Restores a context in the inode that has a wrong version or magic. False if there is none. */
+
+/* vital_xattrs.c */
+
+/* Restores a damaged encryption context in place. False if that changed nothing. */
 bool xattr_mend_context(const struct volume *vol, struct disk_inode *raw);
 /* Restores a damaged system.data in place. False if it is sound, or too little is left of it. */
 bool xattr_mend_inline_marker(const struct volume *vol, struct disk_inode *raw);

@@ -253,90 +253,6 @@ errcode_t xattr_set_inline_marker(struct repair *repair, struct inode *inode, bo
 	return cursor.base && pack(&packing, &marker) ? 0 : E2C_NO_SPACE;
 }
 
-/* Values are packed against the end of the area, so the first entry's fills the others' gap. */
-static uint32_t find_gap(const uint8_t *area, uint32_t room, uint32_t size)
-{
-	uint32_t end = room, at = 0;
-
-	while (end >= size) {
-		const struct disk_xattr_entry *other = (const void *)(area + at);
-		uint32_t offset;
-
-		at += xattr_entry_size(at ? other->e_name_len : sizeof(XATTR_NAME_INLINE) - 1);
-		if (at + sizeof(*other) > room || !get32(*(const le32 *)(area + at)))
-			return end - size;
-		other = (const void *)(area + at);
-		offset = get16(other->e_value_offs);
-		if (get32(other->e_value_size) && offset < end &&
-		    offset + (uint64_t)get32(other->e_value_size) > end - size) {
-			end = offset;
-			at = 0;
-		}
-	}
-	return 0;
-}
-
-/* The marker is written first, so its entry opens the area. */
-bool xattr_mend_inline_marker(const struct volume *vol, struct disk_inode *raw)
-{
-	const uint32_t length = sizeof(XATTR_NAME_INLINE) - 1, head = xattr_entry_size(length) + 4;
-	uint32_t start = INODE_BASE_SIZE + inode_extra_size(raw, vol->geo.inode_size) + 4;
-	uint32_t room = vol->geo.inode_size - MIN(start, vol->geo.inode_size), last, size;
-	struct disk_xattr_entry *entry;
-	uint8_t *value;
-	int witnesses;
-
-	if (!inode_has_flag(raw, INODE_INLINE_DATA) || start < INODE_BASE_SIZE + 8 || start % 4 ||
-	    room < head || inode_size(raw) <= INODE_BLOCK_BYTES ||
-	    inode_size(raw) - INODE_BLOCK_BYTES > room - head ||
-	    inline_overflow(raw, vol->geo.inode_size, &value, &size))
-		return false;
-	entry = (void *)((uint8_t *)raw + start);
-	size = (uint32_t)inode_size(raw) - INODE_BLOCK_BYTES;
-	witnesses = (entry->e_name_len == length) + (entry->e_name_index == XATTR_INDEX_SYSTEM) +
-		    !memcmp(entry->e_name, XATTR_NAME_INLINE, length) +
-		    (get32(entry->e_value_size) == size);
-	if (witnesses < 3)
-		return false;
-	last = room - (uint32_t)round_up(size, 4);
-	if (get16(entry->e_value_offs) < head || get16(entry->e_value_offs) > last) {
-		uint32_t gap = find_gap((const uint8_t *)entry, room, room - last);
-
-		if (gap < head)
-			return false;
-		put16(&entry->e_value_offs, (uint16_t)gap);
-	}
-	put32((le32 *)entry - 1, XATTR_MAGIC);
-	entry->e_name_len = (uint8_t)length;
-	entry->e_name_index = XATTR_INDEX_SYSTEM;
-	memcpy(entry->e_name, XATTR_NAME_INLINE, length);
-	put32(&entry->e_value_inum, 0);
-	put32(&entry->e_value_size, size);
-	put32(&entry->e_hash, 0);
-	return true;
-}
-
-bool xattr_mend_context(const struct volume *vol, struct disk_inode *raw)
-{
-	uint32_t start = INODE_BASE_SIZE + inode_extra_size(raw, vol->geo.inode_size);
-	struct xattr context;
-	le32 *magic, found;
-
-	if (start + 8 > vol->geo.inode_size)
-		return false;
-	magic = (le32 *)((uint8_t *)raw + start);
-	found = *magic;
-	put32(magic, XATTR_MAGIC);
-	if (xattr_find(xattrs_of_inode(raw, vol->geo.inode_size), XATTR_INDEX_ENCRYPTION,
-		       XATTR_NAME_CONTEXT, &context) &&
-	    context.value && context_version_of_size(context.size)) {
-		context.value[0] = context_version_of_size(context.size);
-		return true;
-	}
-	*magic = found;
-	return false;
-}
-
 static errcode_t drop_block(struct repair *repair, struct inode *inode, bool counted)
 {
 	inode_set_xattr_block(inode->raw, 0);
@@ -426,7 +342,8 @@ static errcode_t mend_xattrs(struct repair *repair, struct inode *inode, struct 
 	}
 	if (is_bad_value)
 		return mend_value_inode(repair, inode);
-	if (body_damaged && body.base)
+	/* What a restored context leaves of the damage, the next check finds. */
+	if (body_damaged && body.base && !xattr_mend_context(repair->vol, inode->raw))
 		err = repack(&sieve, body, &packing);
 	if (!err && is_inline_link)
 		err = symlink_mend(repair, inode, &is_inline_link);
@@ -445,5 +362,6 @@ errcode_t remedy_xattr(struct repair *repair, struct findings findings)
 	errcode_t err = block ? repair_each_inode(repair, findings, mend_xattrs, block) : ENOMEM;
 
 	free(block);
-	return err;
+	/* The block that a note's repair took must not turn up as damage in the next check. */
+	return err || check_damage(repair->check) ? err : repair_store_space(repair);
 }
