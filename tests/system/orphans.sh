@@ -57,6 +57,25 @@ test_block_maps() { delete_and_truncate 700500 -t ext3; }
 test_quota() { delete_and_truncate 0 -O quota,project; }
 test_clusters() { delete_and_truncate 3000 -O bigalloc,metadata_csum -C 4096; }
 
+# byte_after_the_end FLAGS [MKE2FS_OPTION]...: of a file with those flags that is cut to 10 bytes.
+byte_after_the_end() {
+	make_image disk.img 4M "${@:2}"
+	printf %03000d 0 >zeros
+	edit_image disk.img 'write zeros cut' "sif cut flags $1"
+	list_orphan cut 10
+	expect_status 0 fsck2csum -p -E journal_only disk.img
+	od -An -tu1 -j $(($(block_offset disk.img cut) + 10)) -N 1 disk.img | xargs
+}
+
+# Zeros in ciphertext would spoil the bytes before them, and a Merkle tree lies past the size.
+test_the_last_block_is_zeroed_only_where_that_is_safe() {
+	expect_equal "$(byte_after_the_end 0x80000)" 0
+	expect_equal "$(byte_after_the_end 0x80800 -O encrypt)" 48
+	expect_equal "$(block_offset disk.img cut 2)" 0
+	expect_equal "$(byte_after_the_end 0x180000 -O verity)" 48
+	(($(block_offset disk.img cut 2))) || fail 'the Merkle tree is cut off'
+}
+
 test_inline_data() {
 	local size
 	printf '%0100d' 0 | tr 0 s >secret
