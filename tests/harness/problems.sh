@@ -37,6 +37,14 @@ caveats() {
 	done <caveats
 }
 
+# same_bytes IMAGE IMAGE: unlike cmp, it does not read the holes.
+same_bytes() {
+	local one other
+	one=$(manifest --contents "$1")
+	other=$(manifest --contents "$2")
+	[[ ${one#* } == "${other#* }" ]] || fail "$1 and $2 differ"
+}
+
 # inspect IMAGE REQUEST
 inspect() {
 	debugfs -c -n -R "$2" "$1" 2>/dev/null
@@ -163,11 +171,11 @@ expect_preen() {
 	if ((status != 4)); then
 		[[ $(member preen) == true ]] || fail "-p went on, against the table"
 		[[ -z ${STOPS-} ]] || fail "-p went on, though $STOPS"
-		cmp preened.img hurt.img
+		same_bytes preened.img hurt.img
 		return
 	fi
 	grep -q '"level":"damage".*"preen":false' repair.json || fail "-p stopped, against the table"
-	cmp preened.img as-hurt.img
+	same_bytes preened.img as-hurt.img
 	[[ ${STOPS-} ]] || E2FSCK_CONFIG=/dev/null expect_status '4|8|12' e2fsck -fp preened.img
 }
 
@@ -187,7 +195,7 @@ problem() {
 	take_finding "${SEEN_AS:-$1}"
 	grep -q '"level":"damage"' "$STDOUT" || verdict=0 repaired=0
 	expect_equal "$status" "$verdict"
-	cmp hurt.img as-hurt.img
+	same_bytes hurt.img as-hurt.img
 	[[ $verdict == 0 || ${ONLY_WE-} ]] || expect_objection "${JUDGE:-expect_clean}" hurt.img
 
 	expect_status "$repaired" fsck2csum --json -fy hurt.img

@@ -3,6 +3,8 @@
 
 # shellcheck source=tests/harness/problems.sh
 source "$SOURCE/tests/harness/problems.sh"
+# shellcheck source=tests/safety/hashed.sh
+source "$SOURCE/tests/safety/hashed.sh"
 
 # poke OFFSET TEXT [OFFSET TEXT]...: like hurt, for bytes.
 poke() {
@@ -10,6 +12,21 @@ poke() {
 	while (($#)); do
 		overwrite "$1" "$2"
 		shift 2
+	done
+}
+
+test_every_code_has_a_case() {
+	problem_list | cut -d '`' -f 2 | sort >codes
+	sed -n '/^test_/,/^}/p' "$SOURCE"/tests/system/problems*.sh |
+		sed -nE "s/^\t+([A-Z_]+=('[^']*'|[^ ]*) )*problem ([a-z0-9_]+) .*/\3/p" | sort -u >cases
+	diff codes cases >&2 || fail 'a code (<) has no case, or a case (>) no code'
+}
+
+# words NUMBER...: each as four bytes for `overwrite`.
+words() {
+	local word
+	for word; do
+		printf '\\x%02x' $((word & 255)) $((word >> 8 & 255)) $((word >> 16 & 255)) $((word >> 24))
 	done
 }
 
@@ -50,6 +67,12 @@ test_superblock_layout() {
 	problem super_feature_missing '' 'sif /dir flags 0x40000000'
 	start -t ext2 -I 128 -g 8192
 	ONLY_WE=1 problem super_revision '' 'ssv rev_level 0'
+}
+
+test_huge_clusters() {
+	make_image sound.img 2G -b 4096 -O bigalloc,^has_journal,^resize_inode -C 512M -N 32
+	hurt
+	problem super_cluster_size ''
 }
 
 test_superblock_checksums() {
@@ -155,11 +178,16 @@ test_inode_fields() {
 	problem inode_size '' 'sif /dir size 4096'
 	problem inode_size '/file:data=* /file:size=30720' 'sif /file size 100'
 	problem inode_blocks '' 'sif /file blocks 2'
+	ONLY_WE=1 problem inode_verity 'super:verity=on !verity_lost:/file' 'feature verity' 'sif /file flags 0x180000'
 	problem inode_encryption '!keyless:/file' 'sif /file flags 0x80800'
 	poke $(($(inode_offset sound.img /file) + 8)) 'garbled!'
 	problem inode_checksum '!unverified:/file'
 	start -O inline_data
 	problem inode_inline_data '' 'ea_rm /dir/small system.data'
+	poke $(($(inode_offset sound.img /dir/small) + 164)) '\x06'
+	STOPS='e2fsck overlooks it, and the repair may cut the file short' ONLY_WE=1 \
+		problem inode_inline_data '!attributes_lost:/dir/small'
+	problem symlink_inline '/slow:@user.large=* /slow:target=*' "ea_set /slow user.large $(printf %0300d 1)"
 }
 
 test_inode_types() {
@@ -177,6 +205,19 @@ test_inode_types() {
 	SEEN_AS=inode_checksum problem inode_garbage '-/file'
 }
 
+# poke_chain BLOCK DEPTH: the extent of /file lies below so many levels, with one entry in each.
+poke_chain() {
+	local root level
+	root=$(($(inode_offset sound.img /file) + 40))
+	cp sound.img hurt.img
+	dd if=sound.img of=hurt.img bs=1 skip="$root" seek=$(($1 * 1024)) count=24 conv=notrunc status=none
+	overwrite $(($1 * 1024 + 4)) '\x54'
+	for ((level = 1; level < $2; level++)); do
+		overwrite $((($1 + level) * 1024)) "$(words 0x1f30a $((level << 16 | 84)) 0 0 $(($1 + level - 1)))"
+	done
+	overwrite "$root" "$(words 0x1f30a $((level << 16 | 4)) 0 0 $(($1 + level - 1)) 0)"
+}
+
 test_mappings() {
 	local leaf
 	start
@@ -190,6 +231,8 @@ test_mappings() {
 	problem mapping_order '/scattered:data=* !holes:/scattered'
 	problem mapping_loop '' 'sif /scattered block[0] 0x2f30a' 'sif /scattered block[6] 200' \
 		"sif /scattered block[7] $((leaf / 1024))" 'sif /scattered block[8] 0'
+	poke_chain 5000 6
+	ONLY_WE=1 problem mapping_depth ''
 	problem mapping_too_long '' 'sif /dir block[0] 0x2f30a' 'sif /dir block[6] 0x300000' \
 		'sif /dir block[7] 1' 'sif /dir block[8] 5000'
 	start -O metadata_csum
@@ -222,6 +265,14 @@ test_attributes() {
 	problem xattr_hash '!unverified:/dir/small' "zap_block -o 44 -l 4 -p 7 $block"
 	poke $(($(inode_offset sound.img /file) + 166)) '\xfc\xff'
 	problem xattr_body '/file:@user.small= !attributes_lost:/file'
+	poke $(($(inode_offset sound.img /file) + 164)) '\0\x02'
+	overwrite $(($(inode_offset sound.img /file) + 180)) '\0\0\0\0\0'
+	ONLY_WE=1 problem xattr_acl '/file:@user.small= !attributes_lost:/file'
+	edit_image sound.img "ea_set /dir/small user.other $(printf %0300d 1)"
+	cp sound.img hurt.img
+	dd if=sound.img of=hurt.img bs=8 skip=$((block * 128 + 4)) seek=$((block * 128 + 7)) count=3 conv=notrunc status=none
+	dd if=sound.img of=hurt.img bs=8 skip=$((block * 128 + 7)) seek=$((block * 128 + 4)) count=3 conv=notrunc status=none
+	problem xattr_order ''
 	start -O metadata_csum
 	problem xattr_checksum '!unverified:/dir/small' "zap_block -o 400 -l 8 -p 7 $(attribute_block)"
 }
@@ -234,7 +285,8 @@ test_attribute_values_in_inodes() {
 	expect_status '0|1' e2fsck -fy sound.img
 	ino=$(($(super_field sound.img 'Inode count') - $(super_field sound.img 'Free inodes')))
 	problem xattr_value_inode '/file:@user.large= !attributes_lost:/file' "clri <$ino>"
-	ONLY_WE=1 problem value_hash '/file:@user.large=* !unverified:/file !unverified:' "zap_block -f <$ino> -o 5 -l 9 0"
+	ONLY_WE=1 problem value_hash '/file:@user.large=* !unverified:/file' "zap_block -f <$ino> -o 5 -l 9 0"
+	ONLY_WE=1 problem value_inode '' "ea_set <$ino> user.own yes"
 	problem value_users '' "sif <$ino> version 5"
 	problem link_count '' "sif <$ino> links_count 5"
 }
@@ -245,6 +297,9 @@ test_directory_blocks() {
 	problem dir_broken '' 'zap_block -f /dir -o 16 -l 2 -p 0x33 0'
 	problem dir_dots '' 'zap_block -f /dir -o 0 -l 1 -p 2 0'
 	problem dir_dots '' 'zap_block -f /dir -o 9 -l 1 -p 0x78 0'
+	poke $(($(block_offset sound.img /dir/sub) + 4)) '\x18' $(($(block_offset sound.img /dir/sub) + 24)) \
+		"\\x$(printf %x "$(number_of /dir)")\0\0\0\xe8\x03\x02\x02.."
+	ONLY_WE=1 problem dir_dot_length ''
 	problem index_broken '' 'zap_block -f /big -o 34 -l 2 0'
 	problem index_hash 'super:Directory_Hash_Seed=*' 'ssv hash_seed random'
 	problem index_other_limit '' 'zap_block -f /big -o 32 -l 1 -p 123 0'
@@ -274,10 +329,28 @@ test_entries() {
 
 test_encrypted_directory() {
 	start -O encrypt
-	printf '\1\1\4\0%024d' 7 >context
-	edit_image sound.img 'mkdir vault' 'ea_set -f context vault c' 'sif vault flags 0x80800'
-	flip_bits sound.img $(($(inode_offset sound.img /vault) + 165)) 9 # the context's name index
+	edit_image sound.img 'mkdir vault'
+	encrypt_directory sound.img /vault 0x80800
 	problem entry_encryption '/file>/lost+found/#*' 'link /file /vault/sixteen-bytes-ok' 'unlink /file'
+}
+
+test_strict_encoding() {
+	start -O casefold -E encoding=utf8,encoding_flags=strict
+	edit_image sound.img 'sif /dir flags 0x40080000'
+	poke "$(entry_of small)" '\xff'
+	problem entry_encoding '/dir/small>/dir/_mall !renamed:/dir/_mall'
+}
+
+has_the_limit_of_linux() {
+	expect_hashed "$1" names
+}
+
+test_index_that_stores_hashes() {
+	hashed_image sound.img 390
+	hashed_names sound.img >names
+	expect_status '0|1' e2fsck -fyD sound.img
+	hurt
+	JUDGE=has_the_limit_of_linux problem index_node_limit ''
 }
 
 test_tree() {
