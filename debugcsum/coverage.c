@@ -55,14 +55,15 @@ static void show_advice(struct session *session, const struct advice *advice)
 	struct row row;
 
 	if (session->cli->json) {
-		char *command = command_text(session->cli, &(struct suggestion){ advice->command });
+		char *next = command_text(session->cli, &(struct suggestion){ advice->command });
 
 		row_begin(&row, session, "advice");
 		row_text(&row, "code", advice->code);
 		row_text(&row, "message", advice->text);
-		json_command(&row.json, "command", command);
+		json_text(&row.json, "command", advice->command);
+		json_command(&row.json, "next", next);
 		row_end(&row);
-		free(command);
+		free(next);
 		return;
 	}
 	printf("\n%s\n", _(advice->text));

@@ -137,7 +137,7 @@ static void warn(struct cli *cli, const char *message, const char *command)
 		json_begin(&json, stdout, "warning");
 		json_text(&json, "message", message);
 		if (command)
-			json_command(&json, "command", command);
+			json_command(&json, "next", command);
 		json_end(&json);
 		return;
 	}

@@ -148,7 +148,8 @@ test_coverage() {
 	expect_json '.kind == "inode" and .none > 40 and .bits32 + .bits16 == 0'
 	make_image disk.img 2M -O metadata_csum,^64bit,^has_journal
 	ask 0 coverage
-	expect_equal "$(answer '.command // empty')" 'tune2csum -O 64bit --json disk.img'
+	expect_equal "$(answer '.command // empty')" 'tune2csum -O 64bit'
+	expect_equal "$(answer '.next // empty')" 'tune2csum -O 64bit --json disk.img'
 	expect_json '.kind == "block_bitmap" and .bits16 == 1'
 	scribble $(($(block_offset disk.img /) + 1012))
 	ask 4 coverage
