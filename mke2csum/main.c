@@ -128,13 +128,17 @@ static errcode_t check_room(const struct job *job)
 {
 	const struct device_info *info = device_info(job->dev);
 	uint64_t size = job->plan.request.size;
-	uint64_t room = MIN(info->is_block ? job->dev->size : UINT64_MAX, info->placement.room);
 
-	if (size > room)
+	if (size > info->placement.room)
+		return fail(E2C_TRUNCATED,
+			    _("By the disk's partition table, this place holds %" PRIu64
+			      " bytes, but the file system would take %" PRIu64 "."),
+			    info->placement.room, size);
+	if (info->is_block && size > job->dev->size)
 		return fail(E2C_TRUNCATED,
 			    _("%s holds %" PRIu64 " bytes, but the file system would take %" PRIu64
 			      "."),
-			    job->cli->device, room, size);
+			    job->cli->device, job->dev->size, size);
 	if (info->placement.kind == PLACE_GAP || info->placement.kind == PLACE_INSIDE)
 		cli_warn(job->cli,
 			 _("No partition starts at byte %" PRIu64

@@ -4,11 +4,13 @@
  *
  *   1. the table fits the disk, and its partitions start with something that libblkid knows or
  *      with the table of a logical partition: each of these counts;
- *   2. the user's offset starts a partition and the first one lies in the first MiB, as
- *      partitioners put it; or the size is the block device's own.
+ *   2. the user's offset starts a partition; or the size is the block device's own. A reading
+ *      whose first partition lies past the first MiB is unusual, and gains by the offset only if
+ *      the one with 512 bytes is such a reading too.
  *
- * Where the best readings tie, a size must suit them all. Only one that the user or a superblock
- * gives may instead fill a partition that starts at the offset.
+ * Where the best readings tie, a size must suit them all. One that the user or a superblock gives
+ * need suit only one: that in which the offset starts a partition, or else that whose first
+ * partition is at 1 MiB, where partitioners put it.
  */
 #include "io/partitions.h"
 
@@ -66,8 +68,10 @@ struct reading {
 	int fd;
 	uint64_t base, disk_size; /* of the disk within the file */
 	uint32_t sector;
-	uint32_t rank; /* 0 if there is no table to be read at this size */
-	errcode_t err; /* the first; a table that may lack a part is not used */
+	uint64_t first;	  /* where the first partition starts */
+	bool starts_here; /* a partition starts at the user's offset */
+	uint32_t rank;	  /* 0 if there is no table to be read at this size */
+	errcode_t err;	  /* the first; a table that may lack a part is not used */
 };
 
 /* False beyond the end, and on failure. */
@@ -245,20 +249,21 @@ static void read_table(struct reading *reading)
 		reading->table.unreadable = protective;
 }
 
-static void rank(struct reading *reading, uint64_t offset)
+/* `usual` is the reading with 512 bytes, which is ranked first. */
+static void rank(struct reading *reading, const struct reading *usual, uint64_t offset)
 {
-	uint64_t first = UINT64_MAX, end = 0;
-	bool starts_here = false;
+	uint64_t end = 0;
 	int native = 0;
 
+	reading->first = UINT64_MAX;
 	for (size_t i = 0; i < reading->table.regions.count; i++) {
 		struct region *region = &reading->table.regions.at[i];
 
 		if (region->kind == REGION_TABLE)
 			continue;
-		first = MIN(first, region->offset);
+		reading->first = MIN(reading->first, region->offset);
 		end = MAX(end, region->offset + region->size);
-		starts_here |= region->offset == offset;
+		reading->starts_here |= region->offset == offset;
 		region->occupied =
 			region->kind == REGION_PARTITION && region->offset < reading->disk_size &&
 			range_has_signature(reading->fd, reading->base + region->offset,
@@ -267,7 +272,8 @@ static void rank(struct reading *reading, uint64_t offset)
 	}
 	reading->rank += end <= reading->disk_size ? 2 : 0;
 	reading->rank +=
-		(starts_here && first <= MIB) ||
+		(reading->starts_here &&
+		 (reading->first <= MIB || (usual->starts_here && usual->first > MIB))) ||
 		(!ioctl(reading->fd, BLKSSZGET, &native) && (uint32_t)native == reading->sector);
 }
 
@@ -288,14 +294,14 @@ static errcode_t read_all_ways(const struct device *dev, uint64_t base,
 					   .sector = SECTOR_MIN << i };
 		read_table(&all[i]);
 		if (all[i].rank)
-			rank(&all[i], device_info(dev)->offset - base);
+			rank(&all[i], all, device_info(dev)->offset - base);
 		if (all[i].rank > (*best)->rank)
 			*best = &all[i];
 		err = all[i].err;
 	}
-	if (!err && !(*best)->rank) {
-		err = other_partitions(fd, base, &all->table.regions);
-		all->rank = 1;
+	if (!err && *best == all) {
+		err = other_partitions(fd, base, all->rank, &all->table.regions);
+		all->rank = MAX(all->rank, 1);
 	}
 	if (fd >= 0)
 		close(fd);
@@ -350,22 +356,27 @@ static struct placement place(const struct partition_table *table, uint64_t offs
 errcode_t partitions_place(const struct device *dev, struct placement *placement)
 {
 	struct reading all[SECTOR_SIZES] = { 0 }, *best;
-	uint64_t offset = device_info(dev)->offset;
+	uint64_t offset = device_info(dev)->offset, sure_room = UINT64_MAX;
 	errcode_t err = read_all_ways(dev, 0, all, &best);
+	bool chosen = best->table.unreadable;
 
 	*placement = place(&best->table, offset);
-	for (const struct reading *tied = best + 1; tied < all + SECTOR_SIZES; tied++) {
+	for (const struct reading *tied = best; tied < all + SECTOR_SIZES; tied++) {
 		struct placement other = place(&tied->table, offset);
+		bool started = placement->kind == PLACE_START;
 
 		if (tied->rank != best->rank)
 			continue;
-		other.sure_room = placement->sure_room = MIN(placement->sure_room, other.sure_room);
-		if (other.kind == PLACE_START &&
-		    (placement->kind != PLACE_START || other.room > placement->room))
+		sure_room = MIN(sure_room, other.sure_room);
+		if (other.kind == PLACE_START ? !started || other.room >= placement->room
+					      : !started && tied->first == MIB) {
 			*placement = other;
+			chosen = true;
+		}
 	}
-	if (placement->kind != PLACE_START && !best->table.unreadable)
-		placement->room = placement->sure_room;
+	placement->sure_room = sure_room;
+	if (!chosen)
+		placement->room = sure_room;
 	release_all(all);
 	return err;
 }

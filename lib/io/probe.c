@@ -156,7 +156,7 @@ bool range_has_signature(int fd, uint64_t offset, uint64_t size)
 	return found;
 }
 
-errcode_t other_partitions(int fd, uint64_t base, region_vec *found)
+errcode_t other_partitions(int fd, uint64_t base, bool nested_only, region_vec *found)
 {
 	blkid_probe handle = probe_range(fd, base, 0);
 	blkid_partlist list = handle ? blkid_probe_get_partitions(handle) : NULL;
@@ -171,7 +171,8 @@ errcode_t other_partitions(int fd, uint64_t base, region_vec *found)
 			.size = (uint64_t)blkid_partition_get_size(entry) * BLKID_SECTOR,
 		};
 
-		err = vec_push(found, partition);
+		if (!nested_only || blkid_parttable_get_parent(blkid_partition_get_table(entry)))
+			err = vec_push(found, partition);
 	}
 	blkid_free_probe(handle);
 	return err;

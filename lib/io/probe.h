@@ -30,7 +30,7 @@ errcode_t device_wipe_signatures(struct device *dev);
 /* For partitions.c. libblkid turns read-ahead off on `fd`. */
 
 bool range_has_signature(int fd, uint64_t offset, uint64_t size);
-/* Appends the partitions of a table that is neither MBR nor GPT, such as Sun's or BSD's. */
-errcode_t other_partitions(int fd, uint64_t base, region_vec *found);
+/* Appends the partitions of a table such as Sun's or BSD's, which may lie within a partition. */
+errcode_t other_partitions(int fd, uint64_t base, bool nested_only, region_vec *found);
 
 #endif

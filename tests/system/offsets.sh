@@ -120,3 +120,22 @@ test_a_file_system_that_reaches_into_a_partition_is_only_read() {
 	expect_refusal disk.img 'smaller|shorter|truncated' fsck2csum -fy "disk.img?offset=$MIB"
 	expect_status 0 fsck2csum -fn "disk.img?offset=$MIB"
 }
+
+test_an_image_with_room_to_spare_has_sectors_of_512_bytes() {
+	make_disk dos 512 2048,3072 5120,3072
+	fills 2048 5120
+	fills 5120 8192
+	# With sectors of 1 KiB, a partition would end at 8 MiB.
+	make_disk dos 512 1024,3072
+	expect_status 0 mke2csum "disk.img?offset=$((7 * MIB))" 2M
+	expect_status 0 tune2csum -L label "disk.img?offset=$((7 * MIB))"
+}
+
+test_a_table_within_a_partition_counts() {
+	need sfdisk
+	truncate -s 16M disk.img inner.img
+	echo 1M,8M,81 | sfdisk -q disk.img
+	printf '%s\n' 2M,2M,81 4M,2M,81 | sfdisk -q inner.img
+	dd if=inner.img of=disk.img count=1 seek=2048 conv=notrunc status=none
+	fills 2048 4096
+}
