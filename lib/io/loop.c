@@ -170,11 +170,45 @@ static void ask_driver(const struct loop *loop, struct view *view)
 		close(fd);
 }
 
+/* A whole disk may have a parent with a number too, such as an NVMe controller. */
+static bool disk_of(dev_t partition, dev_t *disk)
+{
+	char text[32];
+
+	return sysfs_number(partition, "partition") &&
+	       sysfs_text(partition, "../dev", text, sizeof(text)) && device_number_of(text, disk);
+}
+
+/* `view` is of a device that shows `outer`. Makes it a view of the same file as that. */
+static void see_through(struct view *view, const struct view *outer)
+{
+	uint64_t size = outer->end - outer->from;
+	uint64_t from = MIN(view->from, size), end = MIN(view->end, size);
+
+	*view = *outer;
+	view->end = view->from + end;
+	view->from += from;
+}
+
+/* A partition is a range of its disk, so that the two can be compared. */
+static void see_disk(struct view *view)
+{
+	struct view disk = { VIEW_CERTAIN };
+	dev_t device = view->file.st_rdev;
+
+	if (view->state < VIEW_FOUND || !device || !disk_of(device, &disk.file.st_rdev))
+		return;
+	set_range(&disk, sysfs_number(device, "start") * SYSFS_SECTOR,
+		  sysfs_number(device, "size") * SYSFS_SECTOR);
+	see_through(view, &disk);
+}
+
 static void find_view(const struct loop *loop, struct view *view)
 {
 	ask_sysfs(loop, view);
 	if (view->state != VIEW_NONE)
 		ask_driver(loop, view);
+	see_disk(view);
 }
 
 /* A block device may have many nodes. */
@@ -184,8 +218,8 @@ static bool same_backing(const struct view *one, const struct view *other)
 	    MIN(one->state, other->state) == VIEW_NAMED)
 		return true;
 	return MIN(one->state, other->state) >= VIEW_FOUND &&
-	       (same_file(&one->file, &other->file) ||
-		(one->file.st_rdev && one->file.st_rdev == other->file.st_rdev));
+	       (one->file.st_rdev || other->file.st_rdev ? one->file.st_rdev == other->file.st_rdev
+							 : same_file(&one->file, &other->file));
 }
 
 static bool overlap(const struct view *one, const struct view *other)
@@ -206,9 +240,9 @@ static bool may_mean_file(const struct loop *loop, const struct view *view,
 		(end - view->from) / SYSFS_SECTOR == sysfs_number(loop->device, "size"));
 }
 
-/* Loop devices may be stacked, and the kernel allows no circle. */
+/* Loop devices may be stacked, and the kernel allows no circle. `own` leads to the file itself. */
 static errcode_t visit_those_on(struct loop_search *search, const loop_vec *loops,
-				const struct view *wanted)
+				const struct view *wanted, dev_t own)
 {
 	errcode_t err = 0;
 
@@ -216,7 +250,7 @@ static errcode_t visit_those_on(struct loop_search *search, const loop_vec *loop
 		const struct loop *loop = &loops->at[i];
 		struct view view = { 0 };
 
-		if (loop->device == search->file->st_rdev)
+		if (loop->device == own)
 			continue;
 		find_view(loop, &view);
 		if (!overlap(&view, wanted)) {
@@ -230,9 +264,17 @@ static errcode_t visit_those_on(struct loop_search *search, const loop_vec *loop
 			err = visit_those_on(&(struct loop_search){ search->path, search->file, 0,
 								    search->visit,
 								    search->context },
-					     loops, &view);
+					     loops, &view, own);
 	}
 	return err;
+}
+
+static const struct loop *find_loop(const loop_vec *loops, dev_t device)
+{
+	for (size_t i = 0; i < loops->count; i++)
+		if (loops->at[i].device == device)
+			return &loops->at[i];
+	return NULL;
 }
 
 errcode_t loops_visit(struct loop_search *search)
@@ -243,13 +285,18 @@ errcode_t loops_visit(struct loop_search *search)
 	errcode_t err = list_loops(&loops, &complete);
 
 	search->unsure = !complete;
+	see_disk(&view);
 	if (!err)
-		err = visit_those_on(search, &loops, &view);
-	for (size_t i = 0; !err && i < loops.count; i++) {
-		if (loops.at[i].device != search->file->st_rdev)
-			continue;
-		find_view(&loops.at[i], &view);
-		err = visit_those_on(search, &loops, &view);
+		err = visit_those_on(search, &loops, &view, 0);
+	for (size_t depth = 0; !err && depth < loops.count; depth++) {
+		const struct loop *own = find_loop(&loops, view.file.st_rdev);
+		struct view below = { 0 };
+
+		if (!own)
+			break;
+		find_view(own, &below);
+		see_through(&view, &below);
+		err = visit_those_on(search, &loops, &view, own->device);
 	}
 	vec_release(&loops);
 	return err;
@@ -257,10 +304,7 @@ errcode_t loops_visit(struct loop_search *search)
 
 bool loop_contains(const struct loop *loop, dev_t device)
 {
-	char parent[32];
-	dev_t whole;
+	dev_t disk;
 
-	return device == loop->device ||
-	       (sysfs_text(device, "../dev", parent, sizeof(parent)) &&
-		device_number_of(parent, &whole) && whole == loop->device);
+	return device == loop->device || (disk_of(device, &disk) && disk == loop->device);
 }

@@ -24,7 +24,8 @@ struct loop_search {
 
 /*
  * Visits each loop device that shows any of the file from the offset on, until one visit fails.
- * If the file is a loop device itself, its siblings on the same bytes of its image count too.
+ * If the file is a partition or a loop device, those on the same bytes of what lies below count
+ * too.
  */
 errcode_t loops_visit(struct loop_search *search);
 /* Whether `device` is the loop device or one of its partitions. */

@@ -50,6 +50,30 @@ test_an_image_under_two_loop_devices_is_refused() {
 	each_writer refuses disk.img disk.img 'mounted on .*/here'
 }
 
+test_a_partition_is_compared_with_loop_devices_on_its_disk() {
+	local disk backing number high low
+	need_kernel
+	need addpart
+	make_image part.img 2M -O ^has_journal
+	cat part.img part.img part.img >disk.img
+	disk=$(attach_loop disk.img --partscan)
+	for number in 1 2; do
+		addpart "$disk" "$number" $((number * 4096)) 4096
+		IFS=: read -r high low <"/sys/class/block/${disk##*/}p$number/dev"
+		mknod "p$number" b "$high" "$low"
+	done
+	head -c 1 p1 >/dev/null || skip "device nodes do not work in this folder"
+	for backing in "$disk" disk.img; do
+		mount_image "$(attach_loop "$backing" --offset 2M --sizelimit 2M)" here ro
+		expect_refusal disk.img 'mounted on .*/here' tune2csum -L new p1
+		expect_status 0 tune2csum -L new p2
+		umount here
+	done
+	mount_image "$(attach_loop p1)" here ro
+	expect_refusal disk.img 'mounted on .*/here' mke2csum -F "$disk"
+	expect_refusal disk.img 'mounted on .*/here' mke2csum -F disk.img
+}
+
 test_a_mount_that_cannot_be_seen_is_refused() {
 	local device
 	need_kernel
