@@ -1,10 +1,12 @@
 #include "io/guard.h"
 
 #include <fcntl.h>
+#include <linux/magic.h>
 #include <signal.h>
 #include <stdio.h>
 #include <sys/file.h>
 #include <sys/sysmacros.h>
+#include <sys/vfs.h>
 #include <unistd.h>
 
 #include "base/endian.h"
@@ -15,6 +17,10 @@
 #define LOCKED_BYTES 2048
 /* QEMU marks an image in use with locks on bytes below this one. */
 #define EMULATOR_BYTES 256
+
+/* Kernel headers before 5.17 lack these. */
+#define CIFS_MAGIC 0xFF534D42U
+#define SMB2_MAGIC 0xFE534D42U
 
 #define EXT_STATE_VALID 1U
 #define EXT_NEEDS_RECOVERY 4U
@@ -189,6 +195,15 @@ static bool locked_by_other(int fd, uint64_t offset)
 	       errno == EWOULDBLOCK;
 }
 
+/* These also deny a lease, with the same error, whenever the server has not granted one. */
+static bool is_remote(int fd)
+{
+	struct statfs host;
+	uint32_t type = fstatfs(fd, &host) ? 0 : (uint32_t)host.f_type;
+
+	return type == NFS_SUPER_MAGIC || type == CIFS_MAGIC || type == SMB2_MAGIC;
+}
+
 /*
  * For an image that a loop device out of sight may show. Such a device keeps the file open, and
  * the kernel grants a write lease only on a file that nobody else has open. Without leases, the
@@ -202,7 +217,7 @@ static errcode_t rule_out_loops(int fd, uint64_t offset)
 	/* Whoever opens the file meanwhile has a signal sent to us. This one is ignored. */
 	if (!fcntl(fd, F_SETSIG, SIGURG) && !fcntl(fd, F_SETLEASE, F_WRLCK))
 		return fcntl(fd, F_SETLEASE, F_UNLCK) ? errno : 0;
-	if (errno == EAGAIN)
+	if (errno == EAGAIN && !is_remote(fd))
 		return fail(
 			E2C_BUSY,
 			_("The image is in use: another program or a loop device has it open, and "
