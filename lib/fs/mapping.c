@@ -56,9 +56,11 @@ static errcode_t deliver(struct walk *walk, const struct run *run)
 }
 
 /* Reads a tree block and shows it to the visitor. `data` stays NULL if it is to be skipped. */
-static errcode_t enter(struct walk *walk, uint64_t block, uint64_t logical, uint8_t **data)
+static errcode_t enter(struct walk *walk, uint64_t block, uint64_t logical, uint32_t depth,
+		       uint8_t **data)
 {
 	struct tree_block node = { .block = block,
+				   .depth = depth,
 				   .extents = inode_has_flag(walk->inode->raw, INODE_EXTENTS) };
 	uint8_t *buffer;
 	errcode_t err;
@@ -126,19 +128,21 @@ static errcode_t walk_node(struct walk *walk, const struct node *node);
 static errcode_t walk_child(struct walk *walk, struct node *child, uint32_t depth)
 {
 	uint8_t *data;
-	errcode_t err = enter(walk, child->block, child->key, &data);
+	errcode_t err = enter(walk, child->block, child->key, depth, &data);
+	bool at_its_level;
 
 	if (!data)
 		return err;
 	child->data = data;
+	at_its_level = depth_of(data) == depth;
+	put16(&((struct disk_extent_header *)data)->eh_depth, (uint16_t)depth);
 	/* Linux fails a lookup that ends in an empty leaf. */
-	if (!extent_header_is_sound(data, walk->vol->geo.block_size) || depth_of(data) != depth ||
-	    !entries_of(data)) {
+	if (!extent_header_is_sound(data, walk->vol->geo.block_size) || !entries_of(data)) {
 		err = flaw(walk, FLAW_HEADER, child->block, child->key);
 	} else {
 		const le32 *first_key = (const void *)(data + EXTENT_ENTRY_SIZE);
 
-		if (get32(*first_key) != child->key)
+		if (!at_its_level || get32(*first_key) != child->key)
 			err = flaw(walk, FLAW_KEY, child->block, child->key);
 		if (!err)
 			err = walk_node(walk, child);
@@ -203,7 +207,7 @@ static errcode_t walk_pointer(struct walk *walk, uint32_t block, uint64_t logica
 		return flaw(walk, FLAW_ORDER, block, UINT32_MAX);
 	if (span == 1)
 		return gather(walk, block, logical);
-	err = enter(walk, block, logical, &data);
+	err = enter(walk, block, logical, 0, &data);
 	span /= fanout;
 	for (uint32_t i = 0; data && !err && i < fanout; i++) {
 		uint32_t child = get32(((const le32 *)data)[i]);

@@ -40,12 +40,13 @@ enum mapping_flaw {
 	FLAW_EMPTY_RUN, /* skipped */
 	FLAW_ORDER,	/* a run that does not come after the one before it; skipped */
 	FLAW_LOOP,	/* a tree block reached a second time; skipped */
-	FLAW_KEY,	/* an index key that disagrees with what lies below; nothing is skipped */
+	FLAW_KEY,	/* a node whose keys or depth disagree with its index; nothing is skipped */
 };
 
 struct tree_block {
 	uint64_t block;
 	struct object object; /* has a checksum only if `extents` */
+	uint32_t depth;	      /* of an extent node, as its parent has it */
 	bool extents;
 	bool skip; /* set by the visitor to leave out all below */
 };

@@ -66,15 +66,13 @@ static void mend_node(const struct salvage *salvage, uint8_t *node, uint32_t siz
 		mend_high_halves(salvage, node);
 }
 
-/* By i_blocks, which says nothing of single blocks where they come in clusters. */
-static bool has_every_block(const struct salvage *salvage)
+static bool has_counted_blocks(const struct salvage *salvage)
 {
 	const struct volume *vol = salvage->vol;
 
-	return !vol->geo.cluster_bits &&
-	       mapping_sectors(&vol->geo, &salvage->mapping) +
-			       attribute_sectors(vol, salvage->inode->raw) ==
-		       inode_sectors(&vol->super, salvage->inode->raw);
+	return mapping_sectors(&vol->geo, &salvage->mapping) +
+		       attribute_sectors(vol, salvage->inode->raw) ==
+	       inode_sectors(&vol->super, salvage->inode->raw);
 }
 
 /* Looks for a header under which the root leads to just the blocks that the inode counts. */
@@ -93,7 +91,7 @@ static errcode_t mend_root(struct salvage *salvage)
 			put16(&root->eh_depth, depth);
 			put16(&root->eh_entries, count);
 			err = mapping_load(salvage->vol, salvage->inode, &salvage->mapping);
-			fits = !err && has_every_block(salvage);
+			fits = !err && has_counted_blocks(salvage);
 			err = err == E2C_CORRUPT ? 0 : err;
 		}
 	}
@@ -107,8 +105,11 @@ static errcode_t keep_tree_block(void *context, struct tree_block *node)
 {
 	struct salvage *salvage = context;
 
-	if (node->extents)
+	if (node->extents) {
+		put16(&((struct disk_extent_header *)node->object.data)->eh_depth,
+		      (uint16_t)node->depth);
 		mend_node(salvage, node->object.data, node->object.size);
+	}
 	return vec_push(&salvage->mapping.tree_blocks, node->block);
 }
 
@@ -253,14 +254,17 @@ static errcode_t rebuild(struct repair *repair, struct inode *inode, struct find
 	const struct finding *too_long = findings_find(own, PROBLEM_MAPPING_TOO_LONG);
 	struct salvage salvage = { repair->vol, inode };
 	errcode_t err = mapping_salvage(&salvage);
+	bool whole;
 
 	(void)context;
 	if (too_long) {
 		put_in_order(&salvage);
 		cut_runs(&salvage.mapping.runs, (uint32_t)too_long->expected);
 	}
-	if (!err && inode_type(inode->raw) == TYPE_FILE &&
-	    (salvage.disordered || ((salvage.skipped || too_long) && !has_every_block(&salvage))))
+	/* i_blocks vouches for what was found, unless it counts clusters. */
+	whole = !(salvage.skipped || too_long) ||
+		(has_counted_blocks(&salvage) && !repair->vol->geo.cluster_bits);
+	if (!err && inode_type(inode->raw) == TYPE_FILE && (salvage.disordered || !whole))
 		err = repair_caveat(repair, inode->ino, CAVEAT_HOLES);
 	if (!err)
 		err = mapping_replace(repair, inode, &salvage.mapping);

@@ -84,11 +84,10 @@ bool xattr_mend_inline_marker(const struct volume *vol, struct disk_inode *raw)
 	uint8_t *value;
 
 	if (!inode_has_flag(raw, INODE_INLINE_DATA) || !find_body(vol, raw, &body) ||
-	    inode_size(raw) <= INODE_BLOCK_BYTES ||
-	    inode_size(raw) - INODE_BLOCK_BYTES > body.room ||
+	    inode_size(raw) > INODE_BLOCK_BYTES + body.room ||
 	    inline_overflow(raw, vol->geo.inode_size, &value, &size))
 		return false;
-	size = (uint32_t)inode_size(raw) - INODE_BLOCK_BYTES;
+	size = (uint32_t)MAX(inode_size(raw), INODE_BLOCK_BYTES) - INODE_BLOCK_BYTES;
 	offset = get16(body.first->e_value_offs);
 	if (!value_fits(&body, offset, size))
 		offset = find_gap(&body, (uint32_t)round_up(size, 4));
