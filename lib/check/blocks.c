@@ -97,8 +97,15 @@ errcode_t check_flaw(void *context, uint32_t worker, enum mapping_flaw flaw, uin
 	};
 	struct checker *checker = context;
 	struct owner *owner = &checker->workers[worker].owner;
+	const struct disk_extent_header *root = (const void *)owner->inode->raw->i_block;
 
 	owner->flawed = true;
+	if (flaw == FLAW_HEADER && !get16(root->eh_entries) && get16(root->eh_depth) &&
+	    get16(root->eh_magic) == EXTENT_MAGIC) {
+		REPORT(checker, MAPPING_DEPTH, .ino = owner->inode->ino,
+		       .found = get16(root->eh_depth));
+		return 0;
+	}
 	report_finding(checker, &(struct finding){ .problem = problems[flaw],
 						   .ino = owner->inode->ino,
 						   .block = block,
@@ -284,6 +291,32 @@ static void claim_translator(struct checker *checker, struct check_worker *worke
 	}
 }
 
+/*
+ * A root that counts too few entries is sound to look at, but correcting i_blocks would free the
+ * data of the others. Attribute values add to i_blocks too, so an inode that may have some is left.
+ */
+static errcode_t check_root_entries(struct checker *checker, struct owner *owner)
+{
+	const struct volume *vol = checker->vol;
+	struct disk_inode *raw = owner->inode->raw;
+	uint64_t sectors =
+		block_offset(&vol->geo, owner->clusters << vol->geo.cluster_bits) >> SECTOR_BITS;
+	struct disk_extent_header *root = (void *)raw->i_block, stored = *root;
+	errcode_t err;
+
+	if (inode_sectors(&vol->super, raw) <= sectors + attribute_sectors(vol, raw) ||
+	    owner->flawed || !inode_has_flag(raw, INODE_EXTENTS) ||
+	    (volume_has(vol, FEAT_EA_INODE) &&
+	     (attribute_sectors(vol, raw) || xattrs_of_inode(raw, vol->geo.inode_size).base)))
+		return 0;
+	err = extent_root_guess(vol, owner->inode, &owner->flawed);
+	*root = stored;
+	if (owner->flawed)
+		REPORT(checker, MAPPING_HEADER, .ino = owner->inode->ino,
+		       .logical = (uint32_t)owner->end);
+	return err;
+}
+
 errcode_t check_inode_done(void *context, uint32_t worker_number, struct scan_inode *seen)
 {
 	struct checker *checker = context;
@@ -295,7 +328,9 @@ errcode_t check_inode_done(void *context, uint32_t worker_number, struct scan_in
 		return 0; /* the list of bad blocks, or an empty boot loader */
 	if (owner->type == TYPE_SYMLINK)
 		err = check_symlink(checker, worker);
-	else if (!owner->flawed)
+	else
+		err = check_root_entries(checker, &worker->owner);
+	if (!err && owner->type != TYPE_SYMLINK && !owner->flawed)
 		err = check_size(checker, owner);
 	if (owner->end && extent_tree_depth(seen->inode.raw) > EXTENT_DEPTH_MAX)
 		REPORT(checker, MAPPING_DEPTH, .ino = seen->inode.ino,

@@ -78,6 +78,13 @@ errcode_t mapping_load(const struct volume *vol, const struct inode *inode,
 		       struct mapping *mapping);
 void mapping_release(struct mapping *mapping);
 
+/* Whether i_blocks counts just these blocks and the attribute block. */
+bool mapping_is_counted(const struct volume *vol, const struct disk_inode *raw,
+			const struct mapping *mapping);
+/* Gives the root, in memory, a header under which it leads to the counted blocks, if there is one.
+ */
+errcode_t extent_root_guess(const struct volume *vol, const struct inode *inode, bool *found);
+
 /* Appends, merging with the last run where it continues it. */
 errcode_t runs_add(run_vec *runs, const struct run *run);
 /* The run that holds `logical`, or NULL in a hole. */

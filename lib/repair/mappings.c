@@ -66,41 +66,6 @@ static void mend_node(const struct salvage *salvage, uint8_t *node, uint32_t siz
 		mend_high_halves(salvage, node);
 }
 
-static bool has_counted_blocks(const struct salvage *salvage)
-{
-	const struct volume *vol = salvage->vol;
-
-	return mapping_sectors(&vol->geo, &salvage->mapping) +
-		       attribute_sectors(vol, salvage->inode->raw) ==
-	       inode_sectors(&vol->super, salvage->inode->raw);
-}
-
-/* Looks for a header under which the root leads to just the blocks that the inode counts. */
-static errcode_t mend_root(struct salvage *salvage)
-{
-	struct disk_extent_header *root = (void *)salvage->inode->raw->i_block, found;
-	errcode_t err = 0;
-	bool fits = false;
-
-	mend_node(salvage, (uint8_t *)root, INODE_BLOCK_BYTES);
-	found = *root;
-	put16(&root->eh_magic, EXTENT_MAGIC);
-	put16(&root->eh_max, EXTENT_ROOT_ENTRIES);
-	for (uint16_t depth = 0; !err && !fits && depth <= EXTENT_DEPTH_MAX; depth++) {
-		for (uint16_t count = 1; !err && !fits && count <= EXTENT_ROOT_ENTRIES; count++) {
-			put16(&root->eh_depth, depth);
-			put16(&root->eh_entries, count);
-			err = mapping_load(salvage->vol, salvage->inode, &salvage->mapping);
-			fits = !err && has_counted_blocks(salvage);
-			err = err == E2C_CORRUPT ? 0 : err;
-		}
-	}
-	if (!fits)
-		*root = found;
-	mapping_release(&salvage->mapping);
-	return err;
-}
-
 static errcode_t keep_tree_block(void *context, struct tree_block *node)
 {
 	struct salvage *salvage = context;
@@ -173,8 +138,13 @@ static errcode_t mapping_salvage(struct salvage *salvage)
 {
 	static const struct mapping_visitor visitor = { keep_tree_block, keep_run, pass_flaw,
 							keep_run };
-	errcode_t err = inode_has_flag(salvage->inode->raw, INODE_EXTENTS) ? mend_root(salvage) : 0;
+	errcode_t err = 0;
+	bool guessed;
 
+	if (inode_has_flag(salvage->inode->raw, INODE_EXTENTS)) {
+		mend_node(salvage, (uint8_t *)salvage->inode->raw->i_block, INODE_BLOCK_BYTES);
+		err = extent_root_guess(salvage->vol, salvage->inode, &guessed);
+	}
 	if (!err)
 		err = mapping_walk(salvage->vol, salvage->inode, &visitor, salvage);
 	if (salvage->disordered)
@@ -263,7 +233,8 @@ static errcode_t rebuild(struct repair *repair, struct inode *inode, struct find
 	}
 	/* i_blocks vouches for what was found, unless it counts clusters. */
 	whole = !(salvage.skipped || too_long) ||
-		(has_counted_blocks(&salvage) && !repair->vol->geo.cluster_bits);
+		(mapping_is_counted(repair->vol, inode->raw, &salvage.mapping) &&
+		 !repair->vol->geo.cluster_bits);
 	if (!err && inode_type(inode->raw) == TYPE_FILE && (salvage.disordered || !whole))
 		err = repair_caveat(repair, inode->ino, CAVEAT_HOLES);
 	if (!err)

@@ -103,6 +103,9 @@ test_one_wrong_field_of_an_extent_tree_loses_nothing() {
 	restores mapping_header "zap_block -o 2 -l 2 $(extent_block)"
 	restores mapping_header "zap_block -o 2 -l 2 -p 0x77 $(extent_block)"
 	restores mapping_header 'sif /file block[0] 0x9f30a'
+	restores mapping_header 'sif /file block[0] 0xf30a'
+	restores mapping_header 'sif /dir block[0] 0xf30a'
+	restores mapping_depth 'sif /scattered block[0] 0xf30a'
 	restores mapping_key 'sif /scattered block[1] 0x20004'
 	restores mapping_key "zap_block -o 6 -l 2 -p 8 $(extent_block)"
 	restores mapping_outside 'sif /scattered block[5] 1'
