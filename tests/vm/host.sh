@@ -135,7 +135,7 @@ job_repair() {
 	local inode
 	edit_image disk.img 'sif kept/plain/Small links_count 9' 'freei kept/plain/Numbers' \
 		"freeb $(debugfs -R 'bmap kept/plain/Numbers 0' disk.img 2>/dev/null)"
-	! has_feature disk.img quota || overwrite "$(block_offset disk.img '<3>')" 4
+	! has_feature disk.img quota || overwrite "$(block_offset disk.img '<3>')" 8
 	while read -r inode; do
 		overwrite $(($(block_offset disk.img "<$inode>") + 24)) 40
 	done <guest/indexed
@@ -155,10 +155,12 @@ expect_rejected() {
 }
 
 lose_fast_commits() {
-	local first
-	cp --sparse=always ../quota/crashed.img disk.img
+	local first offset
 	first=$(($(super_field disk.img 'Total journal blocks') - $(super_field disk.img 'Fast commit length') + 1))
-	overwrite "$(block_offset disk.img '<8>' "$first")" 64
+	# debugfs may not open the image before its replay.
+	offset=$(block_offset disk.img '<8>' "$first")
+	cp --sparse=always ../quota/crashed.img disk.img
+	overwrite "$offset" 64
 	expect_status '0|1' fsck2csum -fy disk.img
 	echo 'the files differ'
 }
