@@ -123,7 +123,7 @@ test_disabling_to_neither_feature_initialises_every_group() {
 	converts -O ^metadata_csum,^uninit_bg
 	expect_no_feature disk.img uninit_bg
 	expect_no_feature disk.img metadata_csum_seed
-	run dumpe2fs disk.img
+	expect_status 0 dumpe2fs disk.img
 	expect_no_output UNINIT
 	converts -O uninit_bg
 	expect_feature disk.img uninit_bg

@@ -123,8 +123,9 @@ test_dry_run_tells_the_truth() {
 }
 
 test_every_feature_can_be_left_out() {
-	local feature
-	for feature in $(mke2csum --list-options | sed -n 's/^feature\t//p') lazy_bg dirdata \
+	local feature features
+	features=$(mke2csum --list-options | sed -n 's/^feature\t//p' | grep .)
+	for feature in $features lazy_bg dirdata \
 		compression replica snapshot_bitmap extents uninit_groups fname_encoding; do
 		mke2csum -qF -O "^$feature" disk.img 2M 2>/dev/null
 		expect_no_feature disk.img "$feature"

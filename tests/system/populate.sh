@@ -33,7 +33,7 @@ expect_copy() {
 		edit_image "$1" 'rm beyond-4g'
 		manifest --contents source | grep -E ' mode=(4|10|12)0000' >wanted
 	fi
-	expect_files "$1" wanted
+	ONLY_CONTENTS=1 expect_files "$1" wanted
 }
 
 need_archives() {
@@ -89,7 +89,9 @@ test_quota_and_large_attributes() {
 	debugfs -R 'ea_get -f value one user.large' disk.img
 	expect_equal "$(<value)" "$value"
 	mke2csum -qF -E no_copy_xattrs -d source disk.img
-	expect_equal "$(debugfs -R 'ea_list one' disk.img 2>/dev/null)" ''
+	expect_status 0 debugfs -R 'stat one' disk.img
+	expect_output '^Inode:'
+	expect_no_output 'Extended attr'
 	mkdir -m 700 source/lost+found
 	mke2csum -qF -O ea_inode -d source disk.img
 	expect_copy disk.img

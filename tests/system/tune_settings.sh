@@ -25,7 +25,9 @@ test_settings_mean_what_they_mean_to_tune2fs() {
 	for options in '-L data -M /srv -c 20 -C 3 -i 10w -e panic -m 0.5 -T 20200102030405' \
 		'-f -c 0 -i 100000s -e remount-ro -r 77 -T 20210101 -L a-label-that-is-too-long'; do
 		# shellcheck disable=SC2086
-		TZ=UTC tune2fs $options stock.img && TZ=UTC tune2csum $options disk.img
+		TZ=UTC tune2fs $options stock.img
+		# shellcheck disable=SC2086
+		TZ=UTC tune2csum $options disk.img
 		diff <(listing tune2fs -l stock.img) <(listing tune2csum -l disk.img)
 	done
 	expect_clean disk.img
