@@ -56,9 +56,9 @@ test_completion_offers_every_option() {
 		table_rows "$program" shown >wanted
 		grep -qx -- --json wanted
 		expect_silent comm -23 wanted offered
-		table_rows "$program" lacking >lacking
+		table_rows "$program" lacking >refused
 		offers "$program -" >offered
-		expect_silent comm -12 offered lacking
+		expect_silent comm -12 offered refused
 	done
 }
 
