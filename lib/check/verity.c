@@ -21,7 +21,7 @@ static errcode_t read_tail(const struct volume *vol, const struct owner *owner, 
 {
 	uint64_t end = block_offset(&vol->geo, owner->end);
 	struct disk_verity_descriptor found;
-	le32 stored;
+	le32 stored = { 0 };
 	uint32_t length;
 	errcode_t err;
 
@@ -31,8 +31,8 @@ static errcode_t read_tail(const struct volume *vol, const struct owner *owner, 
 	err = mapping_load(vol, owner->inode, &tail->mapping);
 	if (!err)
 		err = file_read(vol, &tail->mapping, end, stored.b, sizeof(stored));
-	length = err ? 0 : get32(stored);
-	if (length < sizeof(found) || length > MIN(end, VERITY_DESCRIPTOR_MAX))
+	length = get32(stored);
+	if (err || length < sizeof(found) || length > MIN(end, VERITY_DESCRIPTOR_MAX))
 		return err;
 	tail->start = block_offset(&vol->geo, (end - length) >> vol->geo.block_bits);
 	err = file_read(vol, &tail->mapping, tail->start, (uint8_t *)&found, sizeof(found));

@@ -12,10 +12,11 @@ function note(key, value) {
 	facts[ino] = facts[ino] "\t" key "=" value
 }
 
-# The value comes from a request that writes it to a file, and is given as that file's digest.
+# The value is given as the digest of a file, which the request or else the caller writes.
 function note_digest(key, request) {
 	sub(/FILE/, work "/" ++dumps, request)
-	ask(request)
+	if (request)
+		ask(request)
 	note(key, "\001" dumps "\001")
 }
 
@@ -64,7 +65,9 @@ function read_stat(    name) {
 	} else if (/[Dd]evice major/) {
 		note("device", after("number:"))
 	} else if (/^Fast link dest: /) {
-		note("target", substr($0, 18, length($0) - 18))
+		note_digest("target", "")
+		printf "%s", substr($0, 18, length($0) - 18) >(work "/" dumps)
+		close(work "/" dumps)
 	} else if (/^(EXTENTS|BLOCKS):/ && type == "symlink") {
 		note_digest("target", "dump <" ino "> FILE")
 	} else if (/^\(/ && type == "regular" && size + 0 > 2 ^ 26) {

@@ -190,7 +190,9 @@ test_value_outlives_one_wrong_field() {
 test_value_inode_that_linux_refuses() {
 	start_value
 	ONLY_WE=1 problem value_inode '' "ea_set <$value> user.own 1"
-	expect_equal "$(inspect hurt.img "ea_list <$value>")" ''
+	expect_status 0 debugfs -R "stat <$value>" hurt.img
+	expect_output '^Inode:'
+	expect_no_output 'Extended attr'
 	hurt "sif <$value> block[5] 90000"
 	is_repaired value_inode
 	shows "bmap <$value> 0" '^[1-9]'
@@ -225,12 +227,11 @@ test_count_of_a_shared_block_follows_its_owners() {
 	# e2fsck leaves an inline link out of the count, and Linux does not.
 	share /slow
 	adopt
-	BUT='/slow:target=*' restores symlink_inline
-	cmp <(readlink -n tree/slow) <(inspect hurt.img 'cat /slow')
+	restores symlink_inline
 	shows 'stat /slow' 'Flags: 0x80000$'
 	shows "block_dump $(block_of_attributes /slow)" '^0000  0000 02ea 0500 '
-	BUT='-/fast /slow:target=*' restores symlink_inline 'sif /fast block[0] 0'
-	BUT='/slow:target=*' restores symlink_invalid 'sif /slow size 5'
+	BUT=-/fast restores symlink_inline 'sif /fast block[0] 0'
+	restores symlink_invalid 'sif /slow size 5'
 }
 
 test_count_of_a_value_follows_its_owners() {

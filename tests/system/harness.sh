@@ -56,7 +56,7 @@ test_every_kind_of_file_and_its_metadata_is_compared() {
 	differs_by '-/fast -/node -/pipe' 'unlink /fast' 'unlink /pipe' 'unlink /node'
 	differs_by '+/again -/dir/small -/dir/sub' 'link /file /again' 'unlink /dir/small' 'unlink /dir/sub'
 	differs_by '/dir>/big/moved' 'link /dir /big/moved' 'unlink /dir'
-	differs_by '/fast:target=fill /file:data=* /node:device=05:02 /slow:target=*' \
+	differs_by '/fast:target=* /file:data=* /node:device=05:02 /slow:target=*' \
 		'sif /fast block[0] 0x6c6c6966' 'zap_block -f /file 29' 'sif /node block[0] 0x502' \
 		'zap_block -f /slow -o 99 -l 1 -p 0x79 0'
 	differs_by '/big:mode=0700 /dir/small:links=2 /dir:owner=0:7 /file:flags=10 /pipe:type=socket' \

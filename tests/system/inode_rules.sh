@@ -136,8 +136,7 @@ test_link_with_a_wrong_size_or_terminator() {
 	restores symlink_invalid 'sif /fast block[1] 0x0101'
 	restores symlink_invalid 'zap_block -f /slow -o 100 -l 50 -p 1 0'
 	start -O inline_data
-	BUT='/slow:target=*' restores symlink_invalid 'sif /slow size 5'
-	cmp <(readlink -n tree/slow) <(inspect hurt.img 'cat /slow')
+	restores symlink_invalid 'sif /slow size 5'
 }
 
 # Linux goes by i_blocks and reads it; e2fsck would delete it.

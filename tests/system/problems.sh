@@ -187,7 +187,7 @@ test_inode_fields() {
 	poke $(($(inode_offset sound.img /dir/small) + 164)) '\x06'
 	STOPS='e2fsck overlooks it, and the repair may cut the file short' ONLY_WE=1 \
 		problem inode_inline_data '!attributes_lost:/dir/small'
-	problem symlink_inline '/slow:@user.large=* /slow:target=*' "ea_set /slow user.large $(printf %0300d 1)"
+	problem symlink_inline '/slow:@user.large=*' "ea_set /slow user.large $(printf %0300d 1)"
 }
 
 test_inode_types() {
