@@ -153,7 +153,7 @@ ROW(XATTR_POINTER, "xattr_pointer", DAMAGE, XATTR, false,
     N_("inode {ino} cannot have its attribute block at {block}"))
 ROW(XATTR_CHECKSUM, "xattr_checksum", DAMAGE, RESTAMP, true,
     N_("the checksum of attribute block {block} of inode {ino} is {found:x}, not {expected:x}"))
-ROW(XATTR_BLOCK, "xattr_block", DAMAGE, XATTR, false,
+ROW(XATTR_BLOCK, "xattr_block", DAMAGE, XATTR, true,
     N_("attribute block {block} of inode {ino} is damaged"))
 ROW(XATTR_BODY, "xattr_body", DAMAGE, XATTR, true,
     N_("the attributes within inode {ino} are damaged"))
