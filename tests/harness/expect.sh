@@ -70,8 +70,9 @@ expect_json() {
 		fail "no JSON record has: $1"
 }
 
-# expect_equal ACTUAL EXPECTED
+# expect_equal ACTUAL EXPECTED: two commands that both fail agree on nothing, so that is refused.
 expect_equal() {
+	[[ $1$2 ]] || fail 'both sides are empty; expect_silent says that on purpose'
 	[[ $1 == "$2" ]] || fail "got '$1', not '$2'"
 }
 

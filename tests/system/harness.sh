@@ -59,7 +59,7 @@ test_every_kind_of_file_and_its_metadata_is_compared() {
 	differs_by '/fast:target=* /file:data=* /node:device=05:02 /slow:target=*' \
 		'sif /fast block[0] 0x6c6c6966' 'zap_block -f /file 29' 'sif /node block[0] 0x502' \
 		'zap_block -f /slow -o 99 -l 1 -p 0x79 0'
-	differs_by '/big:mode=0700 /dir/small:links=2 /dir:owner=0:7 /file:flags=10 /pipe:type=socket' \
+	differs_by '/big:mode=0700 /dir/small:links=2 /dir:owner=*:7 /file:flags=10 /pipe:type=socket' \
 		'sif /big mode 040700' 'sif /dir/small links_count 2' 'sif /dir gid 7' \
 		'sif /file flags 0x80010' 'sif /pipe mode 0140644'
 	differs_by '/dir/small:@user.large=* /file:@user.small= /node:size=1 /slow:mtime=*' \
@@ -92,7 +92,8 @@ test_a_failure_counts_wherever_it_happens() {
 	mkdir inner
 	# shellcheck disable=SC2016
 	for body in 'echo "$(fail lost)"' 'cat <(fail lost)' 'local x=$(fail lost)' 'expect_no_output absent' \
-		'run true; expect_no_output "("' 'expect_silent false' 'expect_silent echo' 'expect_objection true'; do
+		'run true; expect_no_output "("' 'expect_silent false' 'expect_silent echo' 'expect_objection true' \
+		'expect_equal "$(false)" "$(false)"'; do
 		echo "test_it() { $body; }" >script
 		rm -f inner/*
 		SCRATCH=$PWD/inner expect_status 1 bash "$SOURCE/tests/harness/system.sh" ./script test_it

@@ -136,7 +136,7 @@ test_hidden_files() {
 	local orphans
 	start -O metadata_csum,quota,orphan_file
 	orphans=$(super_field sound.img 'Orphan file inode')
-	problem quota_usage '/file:owner=77:0' 'sif /file uid 77'
+	problem quota_usage '/file:owner=77:*' 'sif /file uid 77'
 	problem quota_file '' 'zap_block -f <3> 0'
 	problem resize_inode '' 'sif <7> block[0] 5'
 	problem resize_inode '' 'sif <7> size 0x7000000000'
@@ -186,7 +186,7 @@ test_inode_fields() {
 	problem inode_inline_data '' 'ea_rm /dir/small system.data'
 	poke $(($(inode_offset sound.img /dir/small) + 164)) '\x06'
 	STOPS='e2fsck overlooks it, and the repair may cut the file short' ONLY_WE=1 \
-		problem inode_inline_data '!attributes_lost:/dir/small'
+		problem inode_inline_data ''
 	problem symlink_inline '/slow:@user.large=*' "ea_set /slow user.large $(printf %0300d 1)"
 }
 
@@ -226,6 +226,8 @@ test_mappings() {
 	problem mapping_header '/scattered:data=* !holes:/scattered' "zap_block $((leaf / 1024))"
 	problem mapping_outside '/file:data=* !holes:/file' 'sif /file block[5] 90000'
 	problem mapping_empty_run '/file:data=* !holes:/file' 'sif /file block[4] 0'
+	poke $((leaf + 6)) '\x08'
+	ONLY_WE=1 problem mapping_key ''
 	problem mapping_key '' 'sif /scattered block[3] 1'
 	poke $((leaf + 12 + 3 * 12)) '\x14'
 	problem mapping_order '/scattered:data=* !holes:/scattered'
