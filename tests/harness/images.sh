@@ -108,7 +108,7 @@ filled_image() {
 }
 
 # list_files IMAGE: a line for each file of a clean image, as the kernel sees it. Where the kernel
-# cannot mount it, debugfs copies the files out, and only names, types and contents are listed.
+# cannot mount it, debugfs reads them; with $ONLY_CONTENTS, in the form of `manifest --contents`.
 list_files() {
 	local root=$SCRATCH/listing
 	expect_clean "$1"
@@ -116,6 +116,8 @@ list_files() {
 		mount_image "$1" "$root" ro
 		manifest "$root"
 		umount "$root"
+	elif [[ -z ${ONLY_CONTENTS-} ]]; then
+		read_files "$1"
 	else
 		mkdir -p "$root"
 		debugfs -R "rdump / $root" "$1" >/dev/null 2>&1

@@ -26,8 +26,8 @@ test_samples_need_no_kernel() {
 	export NO_KERNEL=1
 	filled_image disk.img 16M
 	list_files disk.img >before
-	grep -q '^./one/two/three/leaf .* size=100 ' before
-	edit_image disk.img 'rm /files/7'
+	grep -q '^/one/two/three/leaf\s.*\ssize=100\s' before
+	edit_image disk.img 'sif /odd/fifo mode 010000'
 	expect_objection expect_files disk.img before
 }
 
