@@ -124,17 +124,22 @@ static void check_extra_size(struct checker *checker, const struct inode *inode)
 	struct disk_inode *raw = inode->raw;
 	uint32_t found = inode_extra_size(raw, vol->geo.inode_size), right;
 	bool possible = found % 4 == 0 && found <= vol->geo.inode_size - INODE_BASE_SIZE;
-	bool needed = inode_has_flag(raw, INODE_INLINE_DATA) ||
-		      (inode_has_flag(raw, INODE_ENCRYPT) && !inode_xattr_block(&vol->super, raw));
+	struct xattr context;
 
-	if (possible && (!needed || xattrs_of_inode(raw, vol->geo.inode_size).base))
+	if (possible &&
+	    (!inode_has_flag(raw, INODE_INLINE_DATA | INODE_ENCRYPT) ||
+	     xattrs_of_inode(raw, vol->geo.inode_size).base || !find_attributes(vol, raw)))
 		return;
 	right = find_attributes(vol, raw);
-	if (possible && !right)
-		return;
 	right = right ? right : INODE_EXTRA_SIZE;
-	REPORT(checker, INODE_EXTRA_SIZE, .ino = inode->ino, .found = found, .expected = right);
 	put16(&raw->i_extra_isize, (uint16_t)right); /* in the scan's copy, as with the flags */
+	if (!possible || has_inline_attribute(vol, raw) ||
+	    xattr_find(xattrs_of_inode(raw, vol->geo.inode_size), XATTR_INDEX_ENCRYPTION,
+		       XATTR_NAME_CONTEXT, &context))
+		REPORT(checker, INODE_EXTRA_SIZE, .ino = inode->ino, .found = found,
+		       .expected = right);
+	else
+		put16(&raw->i_extra_isize, (uint16_t)found);
 }
 
 static void check_fields(struct checker *checker, const struct inode *inode)

@@ -6,8 +6,8 @@
 struct area {
 	struct xattr_cursor cursor;
 	uint32_t ino, generation;
-	uint64_t block; /* 0 for an inode's body */
-	bool has_inline_data;
+	uint64_t block;			       /* 0 for an inode's body */
+	bool is_vital;			       /* the body of an inline or encrypted inode */
 	const struct scan_xattr_user *sharers; /* the block's users after `ino` */
 	size_t sharer_count;
 };
@@ -27,9 +27,9 @@ static bool take_bytes(uint64_t *taken, uint32_t offset, uint32_t size)
 }
 
 /*
- * Whether every name is valid, every value is in bounds, and nothing overlaps. e2fsck adds two
- * rules to Linux's: no name index 0 in a block, and there or beside inline data no wild offset even
- * of an empty value.
+ * Whether every name is valid, every value is in bounds, and nothing overlaps. e2fsck adds to
+ * Linux's rules: no name index 0 in a block, and no wild offset even where none is needed, in a
+ * block or where it looks for inline data or a context.
  */
 static bool area_is_sound(const struct area *area)
 {
@@ -44,9 +44,10 @@ static bool area_is_sound(const struct area *area)
 		if ((area->block && !xattr.entry->e_name_index) ||
 		    memchr(xattr.entry->e_name, 0, xattr.entry->e_name_len))
 			return false;
-		if (xattr.value &&
-		    ((offset > cursor.size && (area->block || area->has_inline_data)) ||
-		     !take_bytes(taken, offset, (uint32_t)round_up(xattr.size, 4))))
+		if (!xattr.value && offset && area->is_vital)
+			return false;
+		if (xattr.value && ((offset > cursor.size && (area->block || area->is_vital)) ||
+				    !take_bytes(taken, offset, (uint32_t)round_up(xattr.size, 4))))
 			return false;
 	}
 	return !cursor.broken && (!cursor.base || take_bytes(taken, 0, cursor.next + 4));
@@ -285,7 +286,8 @@ errcode_t check_inode_xattrs(struct checker *checker, struct check_worker *worke
 	const struct volume *vol = checker->vol;
 	struct area body = { xattrs_of_inode(inode->raw, vol->geo.inode_size), inode->ino,
 			     get32(inode->raw->i_generation),
-			     .has_inline_data = inode_has_flag(inode->raw, INODE_INLINE_DATA) };
+			     .is_vital = inode_has_flag(inode->raw,
+							INODE_INLINE_DATA | INODE_ENCRYPT) };
 	struct area block = { .ino = body.ino,
 			      .generation = body.generation,
 			      .block = inode_xattr_block(&vol->super, inode->raw) };

@@ -165,7 +165,7 @@ static errcode_t mend_field(struct repair *repair, struct inode *inode,
 	case PROBLEM_INODE_VERITY:
 		return drop_verity(repair, inode, finding);
 	case PROBLEM_INODE_ENCRYPTION:
-		if (xattr_mend_context(repair->vol, raw))
+		if (xattr_mend_context(repair->vol, raw, true))
 			return 0;
 		/* If it was never encrypted, this saves it. If it was, its bytes are kept. */
 		inode_set_flag(raw, INODE_ENCRYPT, false);

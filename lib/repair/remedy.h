@@ -135,8 +135,11 @@ errcode_t xattr_set_inline_marker(struct repair *repair, struct inode *inode, bo
 
 /* vital_xattrs.c */
 
-/* Restores a damaged encryption context in place. False if that changed nothing. */
-bool xattr_mend_context(const struct volume *vol, struct disk_inode *raw);
+/*
+ * Restores a damaged encryption context in place; false if that changed nothing. A version that is
+ * not known stays, unless `any_version`.
+ */
+bool xattr_mend_context(const struct volume *vol, struct disk_inode *raw, bool any_version);
 /* Restores a damaged system.data in place. False if it is sound, or too little is left of it. */
 bool xattr_mend_inline_marker(const struct volume *vol, struct disk_inode *raw);
 

@@ -43,7 +43,7 @@ static uint32_t find_gap(const struct body *body, uint32_t size)
 		other = (const void *)(body->base + at);
 		at += xattr_entry_size(other->e_name_len);
 		offset = get16(other->e_value_offs);
-		if (get32(other->e_value_size) && offset < end &&
+		if (get32(other->e_value_size) && !get32(other->e_value_inum) && offset < end &&
 		    offset + (uint64_t)get32(other->e_value_size) > end - size) {
 			end = offset;
 			at = FIRST_ENTRY_SIZE;
@@ -108,7 +108,7 @@ static void restore_context_entry(const struct body *body)
 	(void)restore_entry(body, XATTR_INDEX_ENCRYPTION, XATTR_NAME_CONTEXT, offset, size);
 }
 
-bool xattr_mend_context(const struct volume *vol, struct disk_inode *raw)
+bool xattr_mend_context(const struct volume *vol, struct disk_inode *raw, bool any_version)
 {
 	uint8_t before[sizeof(le32) + FIRST_ENTRY_SIZE];
 	struct xattr context;
@@ -122,7 +122,7 @@ bool xattr_mend_context(const struct volume *vol, struct disk_inode *raw)
 	if (xattr_find(xattrs_of_inode(raw, vol->geo.inode_size), XATTR_INDEX_ENCRYPTION,
 		       XATTR_NAME_CONTEXT, &context) &&
 	    context.value && context_version_of_size(context.size) &&
-	    context.value[0] <= CONTEXT_VERSION_MAX &&
+	    (any_version || context.value[0] <= CONTEXT_VERSION_MAX) &&
 	    context.value[0] != context_version_of_size(context.size)) {
 		context.value[0] = context_version_of_size(context.size);
 		return true;

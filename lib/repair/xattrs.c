@@ -124,7 +124,8 @@ static errcode_t sift(const struct sieve *sieve, const struct xattr_cursor *curs
 	uint32_t hash = get32(xattr->entry->e_hash);
 	errcode_t err = 0;
 
-	*keep = !sieve->damaged || proves_itself(sieve, cursor, xattr);
+	*keep = !sieve->damaged || proves_itself(sieve, cursor, xattr) ||
+		(!xattr->value && find_plain_value(sieve, cursor, xattr));
 	for (size_t i = 0; !err && i < sieve->own.count; i++) {
 		const struct finding *finding = &sieve->own.at[i];
 
@@ -343,7 +344,7 @@ static errcode_t mend_xattrs(struct repair *repair, struct inode *inode, struct 
 	if (is_bad_value)
 		return mend_value_inode(repair, inode);
 	/* What a restored context leaves of the damage, the next check finds. */
-	if (body_damaged && body.base && !xattr_mend_context(repair->vol, inode->raw))
+	if (body_damaged && body.base && !xattr_mend_context(repair->vol, inode->raw, false))
 		err = repack(&sieve, body, &packing);
 	if (!err && is_inline_link)
 		err = symlink_mend(repair, inode, &is_inline_link);

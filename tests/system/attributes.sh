@@ -146,6 +146,8 @@ test_context_in_a_value_inode() {
 	is_as_it_was xattr_value_inode
 	hurt "sif <$value> block[0] 0x10000"
 	is_as_it_was mapping_header
+	spoil "$(in_body /vault 2)" '\4' # an offset, at which e2fsck gives the context up
+	is_as_it_was xattr_body
 	hurt "zap_block -f <$value> -o 10 -l 1 -p 1 0"
 	expect_status 4 fsck2csum --json -fn hurt.img
 	expect_json '.code == "entry_encryption"'
@@ -158,8 +160,13 @@ test_encryption_outlives_one_wrong_field() {
 	is_as_it_was inode_flags
 	hurt "sif <$secret> flags 0x80000"
 	is_as_it_was inode_flags
-	# The magic; the entry's name length, index, offset, inode, size and name; the version.
-	for damage in '-1 \0' '0 \5' '1 \1' '2 \x30' '3 \x80' '4 \15' '8 \0' '11 \1' '16 d' '52 \0'; do
+	spoil "$(in_body "<$secret>" 52)" '\x82'
+	is_as_it_was inode_encryption
+	overwrite "$(in_body "<$secret>" 52)" '\3'
+	overwrite "$(in_body /vault 52)" '\3'
+	is_accepted
+	# i_extra_isize; the magic; each field of the entry, and the list's end; the version.
+	for damage in '-36 \44' '-1 \0' '0 \5' '1 \1' '2 \x30' '3 \x80' '4 \15' '8 \0' '11 \1' '16 d' '22 \x80' '52 \0' '52 \x82'; do
 		spoil "$(in_body /vault "${damage% *}")" "${damage#* }"
 		expect_status 1 fsck2csum -fy hurt.img
 		cmp -i "$(inode_offset sound.img /vault)" -n 256 sound.img hurt.img
