@@ -227,17 +227,26 @@ static bool overlap(const struct view *one, const struct view *other)
 	return same_backing(one, other) && one->from < other->end && other->from < one->end;
 }
 
+static bool explains_size(const struct loop *loop, const struct view *view, const struct stat *file)
+{
+	uint64_t end = MIN(view->end, (uint64_t)file->st_size);
+
+	return view->from < end &&
+	       (end - view->from) / SYSFS_SECTOR == sysfs_number(loop->device, "size");
+}
+
 /* A name that does not lead to the file from here may still mean it. */
 static bool may_mean_file(const struct loop *loop, const struct view *view,
 			  const struct loop_search *search)
 {
-	uint64_t end = MIN(view->end, (uint64_t)search->file->st_size);
-
 	if (view->state != VIEW_NAMED && view->state != VIEW_FOUND)
 		return view->state == VIEW_UNKNOWN;
-	return !strcmp(basename(view->name), basename(search->path)) ||
-	       (view->from < end &&
-		(end - view->from) / SYSFS_SECTOR == sysfs_number(loop->device, "size"));
+	if (!strcmp(basename(view->name), basename(search->path)))
+		return true;
+	if (view->state == VIEW_FOUND &&
+	    (view->file.st_rdev || explains_size(loop, view, &view->file)))
+		return false;
+	return explains_size(loop, view, search->file);
 }
 
 /* Loop devices may be stacked, and the kernel allows no circle. `own` leads to the file itself. */

@@ -56,6 +56,14 @@ test_images_are_still_built() {
 	done
 }
 
+# As for any user who may not open the loop devices.
+test_a_loop_device_on_another_file_is_not_suspected() {
+	prepare
+	make_image own.img 2560K -O ^has_journal
+	attach_loop disk.img --sizelimit 1M
+	expect_status 0 without dev tune2csum -L new own.img 9<own.img
+}
+
 test_closed_streams_need_no_dev_null() {
 	prepare
 	without dev tune2csum -O metadata_csum disk.img <&- >&- 2>&-

@@ -43,10 +43,18 @@ test_a_mounted_image_and_its_device_are_refused() {
 	expect_status 0 fsck2csum -fn alias.img
 }
 
+# mount_through FILE [LOSETUP_OPTION]...: on "here", through a loop device that ends with the mount.
+mount_through() {
+	local device
+	device=$(attach_loop "$@")
+	mount_image "$device" here ro
+	losetup --detach "$device"
+}
+
 test_an_image_under_two_loop_devices_is_refused() {
 	need_kernel
 	make_image disk.img 4M
-	mount_image "$(attach_loop "$(attach_loop disk.img)")" here ro
+	mount_through "$(attach_loop disk.img)"
 	each_writer refuses disk.img disk.img 'mounted on .*/here'
 }
 
@@ -64,12 +72,12 @@ test_a_partition_is_compared_with_loop_devices_on_its_disk() {
 	done
 	head -c 1 p1 >/dev/null || skip "device nodes do not work in this folder"
 	for backing in "$disk" disk.img; do
-		mount_image "$(attach_loop "$backing" --offset 2M --sizelimit 2M)" here ro
+		mount_through "$backing" --offset 2M --sizelimit 2M
 		expect_refusal disk.img 'mounted on .*/here' tune2csum -L new p1
 		expect_status 0 tune2csum -L new p2
 		umount here
 	done
-	mount_image "$(attach_loop p1)" here ro
+	mount_through p1
 	expect_refusal disk.img 'mounted on .*/here' mke2csum -F "$disk"
 	expect_refusal disk.img 'mounted on .*/here' mke2csum -F disk.img
 }
