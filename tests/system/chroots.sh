@@ -61,7 +61,8 @@ test_a_loop_device_on_another_file_is_not_suspected() {
 	prepare
 	make_image own.img 2560K -O ^has_journal
 	attach_loop disk.img --sizelimit 1M
-	expect_status 0 without dev tune2csum -L new own.img 9<own.img
+	exec 9<own.img
+	expect_status 0 without dev tune2csum -L new own.img
 }
 
 test_closed_streams_need_no_dev_null() {
