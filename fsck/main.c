@@ -213,13 +213,15 @@ static void explain_damage(struct fsck *fsck)
 static int status_of(const struct fsck *fsck)
 {
 	bool in_use = device_info(fsck->target.disk)->mount.mounted;
+	/* A recovery may correct or drop something, though no check follows. */
+	bool repaired = fsck->result == RESULT_REPAIRED ||
+			(fsck->result == RESULT_NOT_CHECKED && found_damage(fsck));
 
 	if (fsck->result >= RESULT_UNRECOVERED)
 		return FSCK_DAMAGED;
-	if (in_use && (fsck->result == RESULT_REPAIRED || fsck->settings->rebuild ||
-		       fsck->settings->bmap2extent))
+	if (in_use && (repaired || fsck->settings->rebuild || fsck->settings->bmap2extent))
 		return FSCK_REPAIRED | FSCK_REBOOT;
-	return fsck->result == RESULT_REPAIRED ? FSCK_REPAIRED : FSCK_CLEAN;
+	return repaired ? FSCK_REPAIRED : FSCK_CLEAN;
 }
 
 static int report_failure(struct fsck *fsck, errcode_t err)

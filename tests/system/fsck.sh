@@ -121,6 +121,15 @@ test_journal_only() {
 	expect_status 4 e2fsck -fn disk.img
 }
 
+test_journal_only_does_not_hide_a_lost_transaction() {
+	small_image disk.img -O metadata_csum
+	head -c 1024 /dev/zero >block
+	edit_image disk.img 'jo -c' "jw -b $(($(block_offset disk.img /file) / 1024)) block" jc
+	dd if="$SOURCE/LICENSE" of=disk.img bs=1k count=1 seek=$(($(block_offset disk.img '<8>' 2) / 1024)) \
+		conv=notrunc status=none
+	expect_status 1 fsck2csum -p -E journal_only disk.img
+}
+
 rebuilds() {
 	filled_image disk.img 16M "$@"
 	list_files disk.img >before
