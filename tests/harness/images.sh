@@ -84,6 +84,9 @@ fill_without_kernel() {
 	rm -rf "$root"
 	printf '[options]\nindexed_dir_slack_percentage = 0\n' >"$SCRATCH/e2fsck.conf"
 	E2FSCK_CONFIG=$SCRATCH/e2fsck.conf e2fsck -fyD "$1" >/dev/null 2>&1 || (($? == 1))
+	# As in the kernel's sample, a rebuild has a block to win.
+	edit_image "$1" 'expand_dir emptied'
+	! has_feature "$1" quota || e2fsck -fy "$1" >/dev/null 2>&1 || (($? == 1))
 }
 
 # filled_image FILE SIZE [MKE2FS_OPTION]...: like make_image, with the files of tests/tools/fill.c.
