@@ -14,8 +14,10 @@ format_image() {
 
 # prepare DEEP_TREE MAKER OPTION...
 prepare() {
-	local size=24M invalid=1 policy=0
-	[[ $* != *'-b 4096'* ]] || size=96M
+	local size=24M fast_kib=512 invalid=1 policy=0
+	[[ $* != *'-b 4096'* ]] || size=96M fast_kib=2048
+	# A fast commit that finds no room becomes a full one, and leaves none to replay.
+	[[ $* != *fast_commit* ]] || set -- "$@" -J "fast_commit_size=$fast_kib"
 	[[ $* != *strict* ]] || invalid=
 	# This policy makes the keys depend on the UUID and the inode numbers.
 	[[ $* != *stable_inodes* ]] || policy=8
