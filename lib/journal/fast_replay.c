@@ -7,6 +7,7 @@ struct counter {
 	struct replay_report *report; /* is told of healed bits, unless NULL */
 	uint32_t whole, features;
 	bool begun;	    /* a tail was met that is not known to be another file system's */
+	bool since_mount;   /* an inode was changed after the last mount */
 	bool ours, foreign; /* what the inodes of the fast commit in hand look like */
 };
 
@@ -19,8 +20,7 @@ struct player {
 /*
  * A fast commit's checksum does not depend on the file system, so one that an earlier file system
  * left passes if its number happens to fit. An inode gives it away: it is no younger than this file
- * system, not the file that the table has there, and not stamped with our seed. Beside an empty
- * log, only what was written since the last mount counts.
+ * system, not the file that the table has there, and not stamped with our seed.
  */
 static errcode_t judge_inode(struct counter *counter, const struct log_record *record)
 {
@@ -43,8 +43,7 @@ static errcode_t judge_inode(struct counter *counter, const struct log_record *r
 		memcpy(inode.raw, raw, size);
 		foreign = foreign && csum_failed(csum_verify(&vol->csum, &object));
 	}
-	foreign |= !get_be32(counter->journal->super.s_start) &&
-		   time < super_time(vol->super.s_mtime, vol->super.s_mtime_hi);
+	counter->since_mount |= time >= super_time(vol->super.s_mtime, vol->super.s_mtime_hi);
 	counter->foreign |= foreign;
 	counter->ours |= !foreign;
 	inode_release(&inode);
@@ -80,16 +79,21 @@ static errcode_t count_record(void *context, const struct log_record *record)
 /*
  * Sets how many can be played. A crash leaves the last one torn, but it is a loss if a whole one
  * follows that, or if the first is bad, for which Linux refuses to mount.
+ *
+ * Those beside an empty log keep their number when Linux mounts without them. They are all of one
+ * mount, so one inode shows that it was the last.
  */
 static errcode_t count_commits(const struct journal *journal, uint32_t sequence,
 			       struct replay_report *report, uint32_t *count, bool *lost)
 {
 	struct counter leading = { .journal = journal, .report = report };
 	struct counter all = { .journal = journal };
-	errcode_t err = fast_walk(journal, LOG_HEAL, sequence, count_record, &leading);
+	errcode_t err = fast_walk(journal, LOG_HEAL | LOG_PAST_GAPS, sequence, count_record, &all);
 
-	if (!err)
-		err = fast_walk(journal, LOG_HEAL | LOG_PAST_GAPS, sequence, count_record, &all);
+	if (!all.since_mount && !get_be32(journal->super.s_start))
+		all.whole = 0;
+	else if (!err)
+		err = fast_walk(journal, LOG_HEAL, sequence, count_record, &leading);
 	*count = leading.whole;
 	*lost = all.whole > leading.whole || (leading.begun && !leading.whole);
 	return err;
@@ -135,10 +139,7 @@ static errcode_t play_healed(struct player *player, uint32_t sequence, uint32_t 
 	return err ? err : play(player, sequence, count);
 }
 
-/*
- * The log's own transactions are on the disk, so it may start at its head. The transaction written
- * there has the fast commits' number, and makes them obsolete the moment that it is committed.
- */
+/* The log's own transactions are on the disk, so it gives them up to make room for ours. */
 static errcode_t store(struct player *player, struct log_head *head)
 {
 	struct journal *journal = player->journal;

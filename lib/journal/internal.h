@@ -90,9 +90,9 @@ errcode_t log_apply(const struct journal *journal, struct replay_report *report,
 typedef errcode_t transaction_fn(void *context, struct device *direct);
 
 /*
- * Runs `change`, and makes all its writes to the volume one transaction, at the point that the
- * journal's superblock names; the log must hold nothing from there on. What is too large for the
- * log is written in place, with its flushes. Either way the change is on the disk on return.
+ * Runs `change`, and makes all its writes to the volume one transaction. The log on the disk must
+ * hold no other. What is too large for the log is written in place, with its flushes. Either way
+ * the change is on the disk on return.
  */
 errcode_t journal_transact(struct journal *journal, transaction_fn *change, void *context,
 			   struct log_head *head);

@@ -86,9 +86,6 @@ static errcode_t release_in_transaction(struct job *job)
 	struct log_head head = { .safe_sequence = get_be32(journal->super.s_sequence) + 1 };
 	errcode_t err = volume_flag_recovery(job->vol, true);
 
-	put_be32(&journal->super.s_start, journal->first);
-	if (!err)
-		err = journal_write_super(journal);
 	if (!err)
 		err = journal_transact(journal, release_orphans, job, &head);
 	return err ? err : journal_finish(journal, &head);

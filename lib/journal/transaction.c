@@ -1,6 +1,10 @@
 /*
  * Writing a transaction, so that a change of our own is all or nothing for the kernel and e2fsck
  * as well as for a rerun. The change is made on an overlay, under a layer that notes its blocks.
+ *
+ * The transaction starts a new log, and counts from the write of the journal's superblock that
+ * names it. That write also clears the flag for fast commits, because e2fsck drops a log that has
+ * spent ones beside it. Without the flag the log wraps elsewhere, so it starts at the first block.
  */
 #include "base/map.h"
 #include "crc/crc.h"
@@ -166,33 +170,13 @@ static errcode_t write_commit(struct writer *writer)
 	return err ? err : append(writer, writer->block);
 }
 
-static errcode_t settle(struct writer *writer)
-{
-	errcode_t err = batch_submit(&writer->batch);
-
-	return err ? err : device_flush(writer->batch.dev);
-}
-
-/* What a dropped transaction left there has the same number, and must not pass for a part of it. */
-static errcode_t clear_room(struct writer *writer, uint32_t count)
-{
-	const struct journal *journal = writer->journal;
-	errcode_t err = 0;
-
-	memset(writer->block, 0, journal_block_size(journal));
-	for (uint32_t i = 0; !err && i < count; i++)
-		err = journal_write(journal, journal_advance(journal, writer->position, i),
-				    writer->block, &writer->batch);
-	return err ? err : settle(writer);
-}
-
 static errcode_t write_log(const struct journal *journal, struct device *source,
-			   const u64_vec *targets)
+			   const u64_vec *targets, uint32_t sequence)
 {
 	struct writer writer = { .journal = journal,
 				 .source = source,
-				 .position = get_be32(journal->super.s_start),
-				 .sequence = get_be32(journal->super.s_sequence),
+				 .position = journal->first,
+				 .sequence = sequence,
 				 .v1_sum = UINT32_MAX,
 				 .descriptor = malloc(journal_block_size(journal)),
 				 .block = malloc(journal_block_size(journal)),
@@ -200,26 +184,34 @@ static errcode_t write_log(const struct journal *journal, struct device *source,
 	errcode_t err = writer.descriptor && writer.block ? 0 : ENOMEM;
 
 	if (!err)
-		err = clear_room(&writer, (uint32_t)room_needed(journal, targets));
-	if (!err)
 		err = write_blocks(&writer, targets);
-	if (!err)
-		err = settle(&writer);
 	if (!err)
 		err = write_commit(&writer);
 	if (!err)
-		err = settle(&writer);
+		err = append(&writer, memset(writer.block, 0, journal_block_size(journal)));
+	if (!err)
+		err = batch_submit(&writer.batch);
 	batch_release(&writer.batch);
 	free(writer.descriptor);
 	free(writer.block);
-	return err;
+	return err ? err : device_flush(journal->dev);
 }
 
-static errcode_t commit(const struct journal *journal, struct device *overlay, u64_vec *targets,
+static errcode_t start_log(struct journal *journal, uint32_t sequence)
+{
+	put_be32(&journal->super.s_start, journal->first);
+	put_be32(&journal->super.s_sequence, sequence);
+	put_be32(&journal->super.s_feature_incompat,
+		 journal->incompat & ~JBD2_INCOMPAT_FAST_COMMIT);
+	return journal_write_super(journal);
+}
+
+static errcode_t commit(struct journal *journal, struct device *overlay, u64_vec *targets,
 			struct log_head *head)
 {
 	struct replay_report report = { 0 };
-	uint32_t safe_sequence = head->safe_sequence;
+	/* If a cut leaves it unnamed, it is overwritten before any log reaches its number. */
+	uint32_t sequence = head->safe_sequence + journal->length;
 	errcode_t err = device_flush(overlay->below); /* what the change wrote directly */
 
 	vec_sort(targets, compare_u64);
@@ -227,11 +219,11 @@ static errcode_t commit(const struct journal *journal, struct device *overlay, u
 		return err;
 	if (!fits(journal, targets))
 		return overlay_commit(overlay);
-	err = write_log(journal, overlay, targets);
+	err = write_log(journal, overlay, targets, sequence);
+	if (!err)
+		err = start_log(journal, sequence);
 	if (!err)
 		err = log_apply(journal, &report, head);
-	if (sequence_is_after(safe_sequence, head->safe_sequence))
-		head->safe_sequence = safe_sequence;
 	if (!err && report.blocks != targets->count)
 		err = fail(E2C_BAD_JOURNAL, _("the journal did not keep what was written to it"));
 	replay_report_release(&report);

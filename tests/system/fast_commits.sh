@@ -130,6 +130,25 @@ test_a_tree_on_a_full_disk() {
 	done
 }
 
+# e2fsck drops a log that has spent fast commits beside it, however much of it is in place.
+test_e2fsck_finishes_a_replay_that_was_cut() {
+	local phase phases
+	start -O metadata_csum
+	later 'write new new'
+	crash "create 2 $(ino new later.img) new" "file $(ino new later.img)"
+	cp disk.img crashed.img
+	E2CSUM_RECORD=log expect_replay
+	phases=$(power_cut log 1024 | wc -l)
+	((phases > 1))
+	for ((phase = 0; phase < phases; phase++)); do
+		cp crashed.img disk.img
+		power_cut log 1024 disk.img "$phase" first 1
+		expect_status '0|1' e2fsck -p disk.img
+		expect_no_output 'while recovering'
+		expect_file new precious
+	done
+}
+
 test_a_new_generation_is_the_same_file() {
 	local options
 	for options in metadata_csum ^metadata_csum; do
@@ -342,20 +361,29 @@ test_a_lost_fast_commit_is_reported() {
 }
 
 # A thaw leaves the journal's superblock without a start, and without the flag.
-test_fast_commits_beside_an_empty_log() {
+crash_after_thaw() {
 	local journal
-	start
-	later 'write new new' 'sif new ctime @2000'
-	crash "create 2 $(ino new later.img) new"
+	crash "$@"
 	journal=$(block_offset disk.img '<8>')
 	flip_bits disk.img $((journal + 31)) 1
 	flip_bits disk.img $((journal + 43)) 32
-	cp disk.img crashed.img
+}
+
+test_fast_commits_beside_an_empty_log() {
+	start
+	edit_image disk.img 'ssv mtime @1500'
+	later 'write new new' 'sif new ctime @2000' 'sif old ctime @1000'
+	# Reading a file has it logged with its old ctime.
+	crash_after_thaw "file $(ino old)" commit "create 2 $(ino new later.img) new"
 	expect_replay
 	expect_file new precious
-	# They are spent once Linux has mounted the file system without them.
-	cp crashed.img disk.img
+}
+
+test_they_are_spent_once_linux_has_mounted_without_them() {
+	start
 	edit_image disk.img 'ssv mtime @3000'
+	later 'write new new' 'sif new ctime @2000'
+	crash_after_thaw "unlink 2 $(ino old) old" commit "create 2 $(ino new later.img) new"
 	expect_replay
 	expect_equal "$(names / | xargs)" 'lost+found old'
 }
