@@ -83,7 +83,7 @@ errcode_t fsck_recover(struct fsck *fsck)
 	show_recovery(fsck, &recovery);
 	if (!err && recovery.flaw == JOURNAL_UNFIT)
 		cli_say(fsck->cli,
-			_("Linux cannot mount the journal with its version or sizes, so they are corrected."));
+			_("Linux cannot mount the journal with its version, sizes or users, so they are corrected."));
 	if (recovery.was_reset)
 		cli_say(fsck->cli,
 			_("The external journal's superblock was destroyed, and is made anew."));
@@ -108,12 +108,16 @@ errcode_t fsck_recover(struct fsck *fsck)
 /* The check cannot see a journal on another device, and only notes one that awaits replay. */
 void fsck_judge_journal(struct fsck *fsck)
 {
-	bool broken =
-		fsck->journal_flaw == JOURNAL_BAD_SUPER || fsck->journal_flaw == JOURNAL_BAD_INODE;
+	bool too_short = fsck->journal_flaw == JOURNAL_TOO_SHORT;
+	bool broken = too_short || fsck->journal_flaw == JOURNAL_BAD_SUPER ||
+		      fsck->journal_flaw == JOURNAL_BAD_INODE;
 
 	if (check_damage(&fsck->outcome.check) || !(volume_has(fsck->vol, FEAT_NEEDS_RECOVERY) ||
 						    (broken && has_external_journal(fsck->vol))))
 		return;
 	fsck->outcome.verdict = VERDICT_BEYOND_REPAIR;
-	error_save(&fsck->outcome.obstacle, fail(E2C_BAD_JOURNAL, _("the journal cannot be used")));
+	error_save(&fsck->outcome.obstacle,
+		   fail(E2C_BAD_JOURNAL, "%s",
+			too_short ? _("the external journal is too small, or truncated")
+				  : _("the journal cannot be used")));
 }

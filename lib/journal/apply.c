@@ -15,6 +15,7 @@ struct survey {
 	/* Of the transaction after `head`. */
 	struct replay_event fault; /* its first bad block, unless the position is 0 */
 	bool begun;		   /* one of its blocks has a good checksum */
+	bool foreign;		   /* its superblock or descriptors are not this file system's */
 	bool damaged;		   /* a crash does not explain what is wrong with it */
 };
 
@@ -27,29 +28,27 @@ static uint64_t mkfs_time(const struct survey *survey)
 
 /*
  * Without checksums of the journal's own, an earlier file system's transaction looks like one made
- * after the clock was set back. Linux replays both, so that stands, but a check has to follow.
+ * after the clock was set back, and to drop that would lose files. So age alone only calls for a
+ * check, and the log ends only if the contents agree.
  */
-static errcode_t doubt_age(const struct survey *survey, const struct log_record *commit)
+static bool is_too_old(const struct survey *survey, const struct log_record *commit)
 {
-	const struct replay_event event = { .type = REPLAY_OLD_TRANSACTION,
-					    .kind = commit->object.kind,
-					    .sequence = commit->sequence,
-					    .position = commit->position };
-
-	if (survey->journal->checksum_version > 1 || !commit->time ||
-	    commit->time >= mkfs_time(survey) || survey->last_time < mkfs_time(survey))
-		return 0;
-	return report_event(survey->report, &event);
+	return survey->journal->checksum_version < 2 && commit->time &&
+	       commit->time < mkfs_time(survey) && survey->last_time >= mkfs_time(survey);
 }
 
 static errcode_t accept_transaction(struct survey *survey, const struct log_record *commit)
 {
-	errcode_t err = doubt_age(survey, commit);
+	const struct replay_event doubt = { .type = REPLAY_OLD_TRANSACTION,
+					    .kind = commit->object.kind,
+					    .sequence = commit->sequence,
+					    .position = commit->position };
+	errcode_t err = is_too_old(survey, commit) ? report_event(survey->report, &doubt) : 0;
 
 	for (size_t i = 0; !err && i < survey->pending.count; i++)
 		err = map_put(&survey->revoked, survey->pending.at[i], commit->sequence);
 	survey->pending.count = 0;
-	survey->begun = false;
+	survey->begun = survey->foreign = false;
 	survey->last_time = commit->time;
 	survey->transactions++;
 	survey->head.position = journal_advance(survey->journal, commit->position, 1);
@@ -63,7 +62,7 @@ static bool holds_super(const struct volume *vol, uint64_t block)
 }
 
 /* The log may hold a resize, whose new groups come before the superblock that counts them. */
-static errcode_t note_size(struct survey *survey, uint32_t position)
+static errcode_t note_super(struct survey *survey, uint32_t position)
 {
 	const struct journal *journal = survey->journal;
 	uint64_t offset =
@@ -72,9 +71,38 @@ static errcode_t note_size(struct survey *survey, uint32_t position)
 	struct geometry geo;
 	errcode_t err = device_read(journal->dev, offset, &super, sizeof(super));
 
-	if (!err && !geometry_from_super(&geo, &super))
+	if (err)
+		return err;
+	survey->foreign |= get32(super.s_mkfs_time) != get32(journal->vol->super.s_mkfs_time);
+	if (!geometry_from_super(&geo, &super))
 		survey->blocks = MAX(survey->blocks, geo.blocks);
+	return 0;
+}
+
+/* A descriptor's checksum depends on the UUID. */
+static errcode_t note_descriptors(struct survey *survey, uint32_t position)
+{
+	const struct journal *journal = survey->journal;
+	struct object first = desc_object(journal->vol, 0);
+	errcode_t err;
+
+	first.data = malloc(journal_block_size(journal));
+	err = first.data ? journal_read(journal, position, 1, first.data) : ENOMEM;
+	survey->foreign |= !err && csum_failed(csum_verify(&journal->vol->csum, &first));
+	free(first.data);
 	return err;
+}
+
+static errcode_t survey_data(struct survey *survey, const struct log_record *record)
+{
+	const struct journal *journal = survey->journal;
+
+	if (holds_super(journal->vol, record->target))
+		return note_super(survey, record->position);
+	if (journal->checksum_version < 2 &&
+	    record->target == desc_block_place(&journal->vol->geo, 0, 0))
+		return note_descriptors(survey, record->position);
+	return 0;
 }
 
 /*
@@ -100,15 +128,17 @@ static errcode_t survey_record(void *context, const struct log_record *record)
 	struct survey *survey = context;
 
 	if (record->type == RECORD_DATA)
-		return holds_super(survey->journal->vol, record->target)
-			       ? note_size(survey, record->position)
-			       : 0;
+		return survey_data(survey, record);
 	if ((csum_failed(record->csum) || record->malformed) && !survey->fault.position)
 		survey->fault = (struct replay_event){ .kind = record->object.kind,
 						       .position = record->position };
 	survey->begun |= record->csum.verdict == CSUM_GOOD;
 	if (record->type != RECORD_COMMIT)
 		return vec_append(&survey->pending, record->revoked, record->revoked_count);
+	if (survey->foreign && is_too_old(survey, record)) {
+		survey->fault.position = record->position;
+		return E2C_STOP;
+	}
 	if (!survey->fault.position)
 		return accept_transaction(survey, record);
 	survey->damaged = commit_shows_damage(survey, record);

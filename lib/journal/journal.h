@@ -17,6 +17,7 @@ enum journal_flaw {
 	JOURNAL_NOT_EMPTY,    /* holds transactions although needs_recovery is clear */
 	JOURNAL_HAS_ERROR,    /* s_errno is set; recovery moves it to the file system's state */
 	JOURNAL_UNFIT,	      /* Linux cannot use it for this file system; recovery mends it */
+	JOURNAL_TOO_SHORT,    /* an external one that Linux refuses; only another helps */
 };
 
 struct journal_options {

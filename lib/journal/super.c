@@ -142,10 +142,19 @@ static bool lacks_fast_room(const struct journal *journal)
 	       fast_blocks_of(&journal->super) > journal->length - JBD2_BLOCKS_MIN;
 }
 
+static bool lacks_user(const struct journal *journal)
+{
+	return journal->external && !get_be32(journal->super.s_nr_users);
+}
+
+static bool is_too_short(const struct journal *journal)
+{
+	return journal->first - 1 > journal->length - JBD2_BLOCKS_MIN;
+}
+
 static bool starts_too_late(const struct journal *journal)
 {
-	return journal->first > journal->super_position + 1 &&
-	       journal->first - 1 > journal->length - JBD2_BLOCKS_MIN;
+	return journal->first > journal->super_position + 1 && is_too_short(journal);
 }
 
 /* What is beyond the smallest log may serve fast commits, at the usual share. */
@@ -162,6 +171,11 @@ void journal_make_fit(struct journal *journal)
 	if (lacks_fast_room(journal)) {
 		put_be32(&super->s_num_fc_blocks, fast);
 		set_feature(&journal->vol->super, FEAT_FAST_COMMIT, fast);
+	}
+	if (lacks_user(journal)) {
+		put_be32(&super->s_header.h_blocktype, JBD2_SUPER_V2);
+		put_be32(&super->s_nr_users, 1);
+		memcpy(super->s_users[0], journal->vol->super.s_uuid, UUID_SIZE);
 	}
 	if (lacks_version_2(journal)) {
 		put_be32(&super->s_header.h_blocktype, JBD2_SUPER_V2);
@@ -187,8 +201,11 @@ static enum journal_flaw judge_contents(const struct journal *journal)
 {
 	if (get_be32(journal->super.s_start) && !volume_has(journal->vol, FEAT_NEEDS_RECOVERY))
 		return JOURNAL_NOT_EMPTY;
-	if (lacks_version_2(journal) || lacks_fast_room(journal) || starts_too_late(journal))
+	if (lacks_version_2(journal) || lacks_fast_room(journal) || starts_too_late(journal) ||
+	    lacks_user(journal))
 		return JOURNAL_UNFIT;
+	if (is_too_short(journal))
+		return JOURNAL_TOO_SHORT;
 	return get_be32(journal->super.s_errno) ? JOURNAL_HAS_ERROR : JOURNAL_SOUND;
 }
 

@@ -218,6 +218,29 @@ test_a_transaction_older_than_the_file_system_forces_a_check() {
 	expect_letters aMod
 }
 
+# Block 1 is the superblock, and block 2 holds the descriptors.
+test_an_older_transaction_with_another_file_systems_metadata_ends_the_log() {
+	local block
+	make_image earlier.img 4M -O ^metadata_csum,uninit_bg -U random
+	edit_image earlier.img 'ssv mkfs_time @100'
+	for block in 1 2; do
+		start -O ^metadata_csum,uninit_bg
+		dd if=earlier.img of=logged bs=1k skip=$block count=1 status=none
+		edit_image disk.img jo "$(log 0 a)" "jw -b $block logged" "$(log 1 b)" jc
+		poke disk.img "$(journal_byte 6 48)" '\x00\x00\x00\x00\x00\x00\x01\x01' # h_commit_sec
+		poke disk.img "$(journal_byte 9 48)" '\x00\x00\x00\x00\x00\x00\x01\x01'
+		cp disk.img crashed.img
+		expect_status 0 fsck2csum -p disk.img
+		expect_letters aooo
+		expect_clean disk.img
+		# With this file system's own block, it is only the clock that was wrong.
+		dd if=crashed.img of=crashed.img bs=1k skip=$block seek=$(($(journal_byte 5) / 1024)) \
+			count=1 conv=notrunc status=none
+		cp crashed.img disk.img
+		expect_replay aboo
+	done
+}
+
 test_recorded_errors_outlive_an_older_superblock() {
 	local record
 	start -O metadata_csum
@@ -340,11 +363,16 @@ test_an_unknown_feature_is_left_alone() {
 	expect_refusal disk.img 'unsupported' fsck2csum -y disk.img
 }
 
+# Gives disk.img the journal, which does not list it as a user.
+attach_by_uuid() {
+	edit_image disk.img 'feature has_journal' \
+		"ssv journal_uuid $(super_field journal.img 'Filesystem UUID')"
+}
+
 start_external() {
 	make_image journal.img 2M -O journal_dev,metadata_csum
 	start -O metadata_csum,^has_journal
-	edit_image disk.img 'feature has_journal' \
-		"ssv journal_uuid $(super_field journal.img 'Filesystem UUID')"
+	attach_by_uuid
 	log_the_usual -c -f journal.img
 }
 
@@ -454,13 +482,32 @@ test_an_external_log_without_needs_recovery() {
 test_an_external_log_is_emptied_after_a_backup_superblock() {
 	make_image journal.img 2M -O journal_dev
 	start -g 1024 -O metadata_csum,^has_journal
-	edit_image disk.img 'feature has_journal' \
-		"ssv journal_uuid $(super_field journal.img 'Filesystem UUID')"
+	attach_by_uuid
 	tune2fs -L copied disk.img >/dev/null
 	log_the_usual -c -f journal.img
 	expect_replay aMod -j journal.img -b 1025
 	expect_equal "$(super_field journal.img 'Journal start')" 0
 	expect_status 0 e2fsck -fn -j journal.img disk.img
+}
+
+test_an_external_journal_without_a_user_gets_one() {
+	make_image journal.img 2M -O journal_dev
+	make_image disk.img 4M -O ^has_journal
+	attach_by_uuid
+	expect_status 1 fsck2csum -p -j journal.img disk.img
+	expect_equal "$(super_field journal.img 'Journal users')" "$(super_field disk.img 'Filesystem UUID')"
+	expect_status 0 fsck2csum -fn -j journal.img disk.img
+}
+
+test_an_external_journal_that_is_too_short_for_linux() {
+	make_image disk.img 4M -b 4096 -O ^has_journal
+	make_image journal.img 4100k -b 4096 -O journal_dev
+	attach_by_uuid
+	expect_status 1 fsck2csum -p -j journal.img disk.img
+	make_image journal.img 4096k -b 4096 -O journal_dev
+	attach_by_uuid
+	expect_status 4 fsck2csum -p -j journal.img disk.img
+	expect_output 'too small'
 }
 
 test_damage_to_an_external_journal() {
