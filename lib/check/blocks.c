@@ -292,8 +292,9 @@ static void claim_translator(struct checker *checker, struct check_worker *worke
 }
 
 /*
- * A root that counts too few entries is sound to look at, but correcting i_blocks would free the
- * data of the others. Attribute values add to i_blocks too, so an inode that may have some is left.
+ * A root that has lost its depth or all its entries is sound to look at, but correcting i_blocks
+ * would free the data. Attribute values add to i_blocks too, so an inode that may have some is
+ * left.
  */
 static errcode_t check_root_entries(struct checker *checker, struct owner *owner)
 {

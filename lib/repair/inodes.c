@@ -1,5 +1,5 @@
 /* An inode's own fields. */
-#include "repair/remedy.h"
+#include "repair/uncounted.h"
 
 /* A deletion time below the number of inodes would pass for a link in the orphan list. */
 static void set_deleted(const struct repair *repair, struct disk_inode *raw)
@@ -129,8 +129,13 @@ static errcode_t mend_inline_data(struct repair *repair, struct inode *inode)
 static errcode_t drop_verity(struct repair *repair, struct inode *inode,
 			     const struct finding *finding)
 {
-	errcode_t err = repair_caveat(repair, inode->ino, CAVEAT_VERITY);
+	bool kept;
+	errcode_t err =
+		uncounted_keep(repair, inode, repair_findings(repair, PROBLEM_INODE_BLOCKS), &kept);
 
+	if (err || kept)
+		return err;
+	err = repair_caveat(repair, inode->ino, CAVEAT_VERITY);
 	inode_set_flag(inode->raw, INODE_VERITY, false);
 	return err || finding->expected == finding->found
 		       ? err
@@ -212,7 +217,15 @@ errcode_t remedy_inode(struct repair *repair, struct findings findings)
 static errcode_t set_numbers(struct repair *repair, struct inode *inode, struct findings own,
 			     void *context)
 {
+	const struct finding *blocks = findings_find(own, PROBLEM_INODE_BLOCKS);
+	bool kept;
+	errcode_t err = uncounted_keep(repair, inode, own, &kept);
+
 	(void)context;
+	if (err || kept)
+		return err;
+	if (blocks && blocks->found > blocks->expected)
+		err = uncounted_give_up(repair, inode);
 	for (size_t i = 0; i < own.count; i++) {
 		uint64_t right = own.at[i].expected;
 
@@ -223,7 +236,7 @@ static errcode_t set_numbers(struct repair *repair, struct inode *inode, struct 
 		else if (right <= UINT16_MAX)
 			put16(&inode->raw->i_links_count, (uint16_t)right);
 	}
-	return 0; /* one that does not fit is found again, and ends the repair */
+	return err; /* one that does not fit is found again, and ends the repair */
 }
 
 errcode_t remedy_size(struct repair *repair, struct findings findings)

@@ -7,11 +7,13 @@ struct salvage {
 	const struct volume *vol;
 	const struct inode *inode;
 	struct mapping mapping; /* its runs as the tree lists them, until put_in_order() */
-	bool skipped, disordered;
+	bool skipped, disordered, doubtful;
+	uint16_t guessed; /* the most entries found in a node whose count was lost */
+	uint16_t stale;	  /* how many of the last of those to leave out */
 };
 
-/* The entries in use have rising keys and lead somewhere. Linux empties those that it removes. */
-static uint16_t count_entries(const uint8_t *node, uint32_t size)
+/* The entries in use have rising keys and lead somewhere, but so may stale ones after them. */
+static uint16_t count_entries(struct salvage *salvage, const uint8_t *node, uint32_t size)
 {
 	const struct disk_extent_index *entries = (const void *)(node + EXTENT_ENTRY_SIZE);
 	uint16_t count = 0;
@@ -19,11 +21,12 @@ static uint16_t count_entries(const uint8_t *node, uint32_t size)
 	while (count < extent_node_capacity(size) && get32(entries[count].ei_leaf_lo) &&
 	       (!count || get32(entries[count].ei_block) > get32(entries[count - 1].ei_block)))
 		count++;
-	return count;
+	salvage->guessed = MAX(salvage->guessed, count);
+	return count - MIN(count, salvage->stale);
 }
 
 /* A header with one wrong field still leads to its entries, and the walk bounds each of those. */
-static void mend_header(uint8_t *node, uint32_t size)
+static void mend_header(struct salvage *salvage, uint8_t *node, uint32_t size)
 {
 	struct disk_extent_header *header = (void *)node, found = *header;
 	uint32_t capacity = extent_node_capacity(size), entries = get16(header->eh_entries);
@@ -31,7 +34,7 @@ static void mend_header(uint8_t *node, uint32_t size)
 	if (get16(header->eh_magic) != EXTENT_MAGIC)
 		put16(&header->eh_magic, EXTENT_MAGIC);
 	else if (entries > capacity || (!entries && size > INODE_BLOCK_BYTES))
-		put16(&header->eh_entries, count_entries(node, size));
+		put16(&header->eh_entries, count_entries(salvage, node, size));
 	else
 		put16(&header->eh_max, (uint16_t)capacity);
 	if (!extent_header_is_sound(node, size))
@@ -59,9 +62,9 @@ static void mend_high_halves(const struct salvage *salvage, uint8_t *node)
 	}
 }
 
-static void mend_node(const struct salvage *salvage, uint8_t *node, uint32_t size)
+static void mend_node(struct salvage *salvage, uint8_t *node, uint32_t size)
 {
-	mend_header(node, size);
+	mend_header(salvage, node, size);
 	if (extent_header_is_sound(node, size))
 		mend_high_halves(salvage, node);
 }
@@ -133,20 +136,47 @@ static void put_in_order(struct salvage *salvage)
 	runs->count = kept;
 }
 
-/* Changes the inode's root in memory. */
-static errcode_t mapping_salvage(struct salvage *salvage)
+static errcode_t walk_without(struct salvage *salvage, uint16_t stale)
 {
 	static const struct mapping_visitor visitor = { keep_tree_block, keep_run, pass_flaw,
 							keep_run };
+
+	salvage->stale = stale;
+	salvage->skipped = salvage->disordered = false;
+	salvage->mapping.runs.count = salvage->mapping.tree_blocks.count = 0;
+	return mapping_walk(salvage->vol, salvage->inode, &visitor, salvage);
+}
+
+/* Only i_blocks tells where the stale entries begin. If it fits nowhere, all are kept, in doubt. */
+static errcode_t walk_counted(struct salvage *salvage)
+{
+	errcode_t err = 0;
+
+	for (uint16_t stale = 0; !err && stale <= salvage->guessed; stale++) {
+		err = walk_without(salvage, stale);
+		if (!salvage->guessed ||
+		    (!salvage->disordered &&
+		     mapping_is_counted(salvage->vol, salvage->inode->raw, &salvage->mapping)))
+			return err;
+	}
+	if (!err)
+		err = walk_without(salvage, 0);
+	salvage->doubtful = true;
+	return err;
+}
+
+/* Changes the inode's root in memory. */
+static errcode_t mapping_salvage(struct salvage *salvage)
+{
 	errcode_t err = 0;
 	bool guessed;
 
 	if (inode_has_flag(salvage->inode->raw, INODE_EXTENTS)) {
-		mend_node(salvage, (uint8_t *)salvage->inode->raw->i_block, INODE_BLOCK_BYTES);
 		err = extent_root_guess(salvage->vol, salvage->inode, &guessed);
+		mend_node(salvage, (uint8_t *)salvage->inode->raw->i_block, INODE_BLOCK_BYTES);
 	}
 	if (!err)
-		err = mapping_walk(salvage->vol, salvage->inode, &visitor, salvage);
+		err = walk_counted(salvage);
 	if (salvage->disordered)
 		put_in_order(salvage);
 	return err;
@@ -235,8 +265,12 @@ static errcode_t rebuild(struct repair *repair, struct inode *inode, struct find
 	whole = !(salvage.skipped || too_long) ||
 		(mapping_is_counted(repair->vol, inode->raw, &salvage.mapping) &&
 		 !repair->vol->geo.cluster_bits);
-	if (!err && inode_type(inode->raw) == TYPE_FILE && (salvage.disordered || !whole))
+	/* A journal or a quota file is checked, and made anew, by a remedy of its own. */
+	if (!err && inode_type(inode->raw) == TYPE_FILE &&
+	    !inode_is_system_file(repair->vol, inode->ino) && (salvage.disordered || !whole))
 		err = repair_caveat(repair, inode->ino, CAVEAT_HOLES);
+	if (!err && salvage.doubtful)
+		err = repair_caveat(repair, inode->ino, CAVEAT_UNVERIFIED);
 	if (!err)
 		err = mapping_replace(repair, inode, &salvage.mapping);
 	mapping_release(&salvage.mapping);

@@ -1,6 +1,6 @@
 /* Extended attributes: an area is written anew from the entries that can be kept. */
 #include "fs/file.h"
-#include "repair/remedy.h"
+#include "repair/uncounted.h"
 
 /* An area being refilled: entries grow from its start, and values from its end. */
 struct packing {
@@ -323,8 +323,14 @@ static errcode_t mend_xattrs(struct repair *repair, struct inode *inode, struct 
 	struct packing packing;
 	uint64_t damaged_block = 0;
 	bool body_damaged = false, is_bad_value = false, is_inline_link = false;
+	bool kept = false;
 	errcode_t err = 0;
 
+	if (findings_find(own, PROBLEM_VALUE_INODE))
+		err = uncounted_keep(repair, inode, repair_findings(repair, PROBLEM_INODE_BLOCKS),
+				     &kept);
+	if (err || kept)
+		return err;
 	for (size_t i = 0; i < own.count; i++) {
 		const struct finding *finding = &own.at[i];
 

@@ -113,6 +113,41 @@ test_one_wrong_field_of_an_extent_tree_loses_nothing() {
 	expect_no_output '"caveat"'
 }
 
+test_uncounted_extents_are_preened_back() {
+	start -O ^metadata_csum
+	hurt "zap_block -o 2 -l 1 -p 7 $(extent_block)"
+	dd if=sound.img of=hurt.img bs=1 skip="$(leaf_field 9 0)" seek="$(leaf_field 10 0)" count=12 \
+		conv=notrunc status=none
+	expect_status 1 fsck2csum --json -fp hurt.img
+	expect_no_output '"caveat"'
+	expect_clean hurt.img
+	expect_changes
+	start
+	restores inode_blocks "zap_block -o 2 -l 1 -p 1 $(extent_block)"
+	restores inode_blocks 'sif /file block[4] 29' 'sif /file block[6] 29' 'sif /file block[7] 1' \
+		"sif /file block[8] $(block_of /file 29)"
+}
+
+test_lowering_i_blocks_names_a_file_that_may_lose_data() {
+	start -t ext2
+	problem inode_blocks '/file:data=* !holes:/file' 'sif /file block[3] 0'
+	problem inode_blocks '' 'sif /scattered blocks 200'
+}
+
+# An extent that Linux left past the count, whose block is free or another file's by now.
+test_stale_extents_stay_dead() {
+	local block
+	start -O ^metadata_csum
+	for block in 5000 "$(block_of /file)"; do
+		restores inode_blocks 'sif /dir/small blocks 6' 'sif /dir/small block[6] 1' \
+			'sif /dir/small block[7] 1' "sif /dir/small block[8] $block"
+	done
+	hurt "zap_block -o 2 -l 2 $(extent_block)"
+	overwrite "$(leaf_field 10 0)" '\xc8\0\0\0\1\0\0\0\x88\x13'
+	is_restored mapping_header
+	expect_no_output '"caveat"'
+}
+
 test_extent_out_of_order_does_not_take_the_rest_along() {
 	start
 	cp sound.img hurt.img
@@ -170,6 +205,8 @@ test_verity_file_is_restored_from_its_descriptor() {
 	restores inode_size 'sif /sealed size 70000'
 	restores inode_flags 'sif /sealed flags 0x80000'
 	shows 'bmap /sealed 65' "^$(block_of /sealed 65)\$"
+	restores inode_verity 'sif /sealed block[0] 0x1f30a'
+	expect_no_output '"caveat"'
 }
 
 test_verity_file_without_a_descriptor_keeps_its_data() {

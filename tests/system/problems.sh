@@ -121,7 +121,7 @@ test_journal() {
 	problem journal_invalid '' 'zap_block -f <8> 0'
 	problem journal_invalid '' 'clri <8>' 'ssv jnl_backup_type 0'
 	problem mapping_header '' 'sif <8> block[0] 0x1730a'
-	problem mapping_outside '!holes:' 'sif <8> block[5] 90000'
+	problem mapping_outside '' 'sif <8> block[5] 90000'
 	problem journal_stray 'super:Journal_backup= super:Journal_inode= super:Total_journal_blocks= super:has_journal=' \
 		'feature -has_journal'
 	problem journal_backup '' 'ssv jnl_blocks[5] 77'

@@ -1,0 +1,172 @@
+/*
+ * A node whose eh_entries is too low looks sound, and only i_blocks shows that extents are missing.
+ * But Linux leaves stale entries past eh_entries too, and their blocks may have served another file
+ * since. So an entry is taken back only if its blocks are marked in the bitmap and nobody claims
+ * them, and only if all such entries together make up just what i_blocks misses.
+ */
+#include "repair/uncounted.h"
+
+struct recount {
+	const struct repair *repair;
+	struct mapping mapping;
+	uint8_t *bitmap;
+	uint64_t bitmap_block; /* whose bytes it holds */
+	bool write;
+};
+
+static errcode_t is_unclaimed_but_marked(struct recount *recount, const struct run *run, bool *is)
+{
+	const struct volume *vol = recount->repair->vol;
+	const struct geometry *geo = &vol->geo;
+	errcode_t err = 0;
+
+	*is = run->count && blocks_are_valid(geo, run->physical, run->count);
+	for (uint32_t i = 0; *is && i < run->count; i++) {
+		uint64_t cluster = cluster_of_block(geo, run->physical + i);
+		uint32_t group = (uint32_t)(cluster / geo->clusters_per_group);
+		uint64_t block = group_get(vol, group).block_bitmap;
+
+		if (block != recount->bitmap_block)
+			err = volume_read(vol, block, 1, recount->bitmap);
+		recount->bitmap_block = block;
+		*is = !err && !group_is_uninit(vol, group, GROUP_BLOCK_UNINIT) &&
+		      bitmap_test(recount->bitmap, cluster % geo->clusters_per_group) &&
+		      !bitset_test(&recount->repair->space->clusters, cluster);
+	}
+	return err;
+}
+
+static errcode_t raise_entries(struct recount *recount, uint8_t *node, uint32_t size, bool *raised)
+{
+	struct disk_extent_header *header = (void *)node;
+	const struct disk_extent *entries = (const void *)(header + 1);
+	uint16_t count = get16(header->eh_entries);
+	bool owned = extent_header_is_sound(node, size);
+	errcode_t err = 0;
+
+	while (!err && owned && count < get16(header->eh_max)) {
+		const struct disk_extent_index *index = (const void *)&entries[count];
+		struct run run = extent_run(&entries[count]);
+
+		if (get16(header->eh_depth)) {
+			run.physical =
+				(uint64_t)get16(index->ei_leaf_hi) << 32 | get32(index->ei_leaf_lo);
+			run.count = 1;
+		}
+		/* A merge leaves a second copy of the last entry. */
+		if (count && run.logical <= get32(entries[count - 1].ee_block))
+			break;
+		err = is_unclaimed_but_marked(recount, &run, &owned);
+		count += owned;
+	}
+	*raised = count != get16(header->eh_entries);
+	put16(&header->eh_entries, count);
+	return err;
+}
+
+/* In place: it is one block, and a new one might be taken from another file's uncounted extents. */
+static errcode_t recount_node(void *context, struct tree_block *node)
+{
+	struct recount *recount = context;
+	bool raised;
+	errcode_t err = raise_entries(recount, node->object.data, node->object.size, &raised);
+
+	if (!err && raised && recount->write) {
+		err = csum_stamp(&recount->repair->vol->csum, &node->object);
+		node->object.dirty = true;
+	}
+	return err ? err : vec_push(&recount->mapping.tree_blocks, node->block);
+}
+
+static errcode_t recount_run(void *context, const struct run *run)
+{
+	struct recount *recount = context;
+
+	return runs_add(&recount->mapping.runs, run);
+}
+
+/* Leaves the root raised in memory. */
+static errcode_t recount_tree(struct recount *recount, struct inode *inode)
+{
+	static const struct mapping_visitor visitor = { recount_node, recount_run };
+	bool raised;
+	errcode_t err =
+		raise_entries(recount, (uint8_t *)inode->raw->i_block, INODE_BLOCK_BYTES, &raised);
+
+	recount->mapping.runs.count = recount->mapping.tree_blocks.count = 0;
+	return err ? err : mapping_walk(recount->repair->vol, inode, &visitor, recount);
+}
+
+static uint64_t missing_sectors(struct findings findings, uint32_t ino)
+{
+	for (size_t i = 0; i < findings.count; i++) {
+		const struct finding *finding = &findings.at[i];
+
+		if (finding->problem == PROBLEM_INODE_BLOCKS && finding->ino == ino &&
+		    finding->found > finding->expected)
+			return finding->found - finding->expected;
+	}
+	return 0;
+}
+
+errcode_t uncounted_keep(struct repair *repair, struct inode *inode, struct findings findings,
+			 bool *kept)
+{
+	const struct geometry *geo = &repair->vol->geo;
+	struct disk_extent_header *root = (void *)inode->raw->i_block, stored = *root;
+	uint64_t sectors = missing_sectors(findings, inode->ino);
+	struct recount recount = { repair };
+	errcode_t err;
+
+	*kept = false;
+	if (!sectors || !inode_has_flag(inode->raw, INODE_EXTENTS))
+		return 0;
+	recount.bitmap = malloc(geo->block_size);
+	err = recount.bitmap ? mapping_load(repair->vol, inode, &recount.mapping) : ENOMEM;
+	sectors += mapping_sectors(geo, &recount.mapping);
+	if (!err)
+		err = recount_tree(&recount, inode);
+	*kept = recount.write = !err && mapping_sectors(geo, &recount.mapping) == sectors;
+	if (*kept)
+		err = recount_tree(&recount, inode);
+	else
+		*root = stored;
+	if (*kept && !err)
+		err = space_take_mapping(repair->space, &recount.mapping);
+	mapping_release(&recount.mapping);
+	free(recount.bitmap);
+	return err == E2C_CORRUPT ? 0 : err;
+}
+
+static bool frees_blocks(const struct repair *repair)
+{
+	struct findings bitmaps = repair_findings(repair, PROBLEM_BLOCK_BITMAP);
+
+	for (size_t i = 0; i < bitmaps.count; i++)
+		if (bitmaps.at[i].found)
+			return true;
+	return false;
+}
+
+/* Lost data leaves a hole in the file, and blocks in the bitmap that nobody claims. */
+errcode_t uncounted_give_up(struct repair *repair, const struct inode *inode)
+{
+	const struct volume *vol = repair->vol;
+	const uint64_t *caveats = map_find(&repair->caveats, inode->ino);
+	struct mapping mapping = { 0 };
+	uint64_t hole = 0;
+	errcode_t err;
+
+	/* Attributes that were dropped count in i_blocks too. */
+	if (inode_type(inode->raw) != TYPE_FILE || !inode_has_mapping(inode->raw, inode->ino) ||
+	    inode_is_system_file(vol, inode->ino) || (caveats && *caveats >> CAVEAT_ATTRIBUTES & 1))
+		return 0;
+	err = mapping_load(vol, inode, &mapping);
+	for (size_t i = 0; i < mapping.runs.count && mapping.runs.at[i].logical == hole; i++)
+		hole += mapping.runs.at[i].count;
+	mapping_release(&mapping);
+	return !err && block_offset(&vol->geo, hole) < inode_size(inode->raw) &&
+			       frees_blocks(repair)
+		       ? repair_caveat(repair, inode->ino, CAVEAT_HOLES)
+		       : err;
+}
