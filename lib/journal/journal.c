@@ -25,8 +25,7 @@ void journal_backup_update(struct disk_super *super, const struct disk_inode *in
 static errcode_t inode_from_backup(const struct volume *vol, struct inode *inode)
 {
 	const struct disk_super *super = &vol->super;
-	uint32_t ino = get32(super->s_journal_inum);
-	errcode_t err = inode_create(vol, ino, MODE_FILE | 0600,
+	errcode_t err = inode_create(vol, INO_JOURNAL, MODE_FILE | 0600,
 				     super_time(super->s_mkfs_time, super->s_mkfs_time_hi), inode);
 
 	if (err)
@@ -74,6 +73,9 @@ static errcode_t load_through(struct journal *journal, const struct inode *inode
 	    blocks > MIN(MIN(vol->geo.blocks, vol->dev->size >> vol->geo.block_bits), INT32_MAX))
 		return E2C_CORRUPT;
 	err = mapping_load(vol, inode, &journal->mapping);
+	/* Linux ignores a part of a block at the end, but e2fsck wants it mapped. */
+	if (!err && inode_size(inode->raw) > block_offset(&vol->geo, journal_capacity(journal)))
+		err = E2C_CORRUPT;
 	if (!err && !keep_blocks(&journal->mapping.runs, (uint32_t)blocks))
 		err = E2C_CORRUPT;
 	return err ? err : journal_load_super(journal);
@@ -86,8 +88,10 @@ static errcode_t open_inode(struct journal *journal, bool from_backup)
 	struct inode inode = { 0 };
 	errcode_t err = E2C_CORRUPT;
 
-	if (ino == INO_JOURNAL || (ino >= vol->geo.first_ino && ino <= vol->geo.inodes))
-		err = from_backup ? inode_from_backup(vol, &inode) : inode_read(vol, ino, &inode);
+	if (from_backup)
+		err = inode_from_backup(vol, &inode);
+	else if (ino == INO_JOURNAL || (ino >= vol->geo.first_ino && ino <= vol->geo.inodes))
+		err = inode_read(vol, ino, &inode);
 	if (!err)
 		err = load_through(journal, &inode);
 	inode_release(&inode);

@@ -12,7 +12,8 @@ enum journal_flaw {
 	JOURNAL_UNSUPPORTED,  /* a version or feature that we do not know: leave it alone */
 	JOURNAL_BAD_INODE,    /* no usable blocks: only a new journal helps */
 	JOURNAL_BAD_SUPER,    /* journal_reset() helps */
-	JOURNAL_BAD_CHECKSUM, /* or junk in unused fields; still usable, and recovery mends it */
+	JOURNAL_BAD_CHECKSUM, /* or a field that is known anyway; still usable, and recovery mends
+				 it */
 	JOURNAL_STALE_INODE,  /* usable through s_jnl_blocks only */
 	JOURNAL_NOT_EMPTY,    /* holds transactions although needs_recovery is clear */
 	JOURNAL_HAS_ERROR,    /* s_errno is set; recovery moves it to the file system's state */

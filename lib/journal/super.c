@@ -127,6 +127,37 @@ static bool clear_junk(struct journal *journal)
 	return true;
 }
 
+/* Whether the file system awaits replay, and the block at s_start has the number it should. */
+static bool leads_to_log(const struct journal *journal)
+{
+	uint32_t start = get_be32(journal->super.s_start);
+	struct disk_jbd2_header header;
+
+	return volume_has(journal->vol, FEAT_NEEDS_RECOVERY) && start > journal->super_position &&
+	       start < journal_capacity(journal) &&
+	       !device_read(journal->dev, journal_offset(journal, start), &header,
+			    sizeof(header)) &&
+	       get_be32(header.h_magic) == JBD2_MAGIC &&
+	       get_be32(header.h_sequence) == get_be32(journal->super.s_sequence);
+}
+
+/* The log holds synced files, so the fields that cannot be right get their usual values. */
+static bool restore_shape(struct journal *journal)
+{
+	struct disk_jbd2_super *super = &journal->super;
+	uint32_t start = get_be32(super->s_start), capacity = journal_capacity(journal);
+
+	if (judge(journal) != JOURNAL_BAD_SUPER || !leads_to_log(journal))
+		return false;
+	header_put(super, type_of(super) == JBD2_SUPER_V1 ? JBD2_SUPER_V1 : JBD2_SUPER_V2, 0);
+	put_be32(&super->s_blocksize, journal_block_size(journal));
+	if (journal->length > capacity || journal->end < JBD2_BLOCKS_MIN || journal->end <= start)
+		put_be32(&super->s_maxlen, capacity);
+	if (journal->first <= journal->super_position || journal->first > start)
+		put_be32(&super->s_first, journal->super_position + 1);
+	return true;
+}
+
 /* At each mount Linux gives the journal the features that the file system calls for. */
 static bool lacks_version_2(const struct journal *journal)
 {
@@ -213,14 +244,15 @@ errcode_t journal_load_super(struct journal *journal)
 {
 	errcode_t err = device_read(journal->dev, journal_offset(journal, journal->super_position),
 				    &journal->super, JBD2_SUPER_SIZE);
-	bool junk;
+	bool mended;
 
 	journal->flaw = JOURNAL_SOUND;
 	journal->correction.count = 0;
 	if (err)
 		return err;
 	heal(journal);
-	junk = clear_junk(journal);
+	mended = clear_junk(journal);
+	mended |= restore_shape(journal);
 	journal->flaw = judge(journal);
 	if (journal->flaw == JOURNAL_BAD_SUPER)
 		return fail(E2C_BAD_JOURNAL, _("the journal's superblock is damaged"));
@@ -228,8 +260,8 @@ errcode_t journal_load_super(struct journal *journal)
 		return fail(E2C_UNSUPPORTED,
 			    _("the journal has an unsupported version or feature"));
 	if (journal->flaw == JOURNAL_SOUND)
-		journal->flaw = junk || journal->correction.count ? JOURNAL_BAD_CHECKSUM
-								  : judge_contents(journal);
+		journal->flaw = mended || journal->correction.count ? JOURNAL_BAD_CHECKSUM
+								    : judge_contents(journal);
 	return 0;
 }
 

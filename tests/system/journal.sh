@@ -339,6 +339,31 @@ test_a_file_that_is_named_as_the_journal_is_kept() {
 	expect_clean disk.img
 }
 
+test_a_log_outlives_a_wrong_field_on_the_way_to_it() {
+	local harm
+	start -O ^metadata_csum
+	log_the_usual
+	cp disk.img logged.img
+	# Numbers are bytes of the magic, the type, the block size, the length and s_first.
+	for harm in 'ssv journal_inum '{0,9,99999} 1 7 14 17 21; do
+		cp logged.img disk.img
+		if [[ $harm == ssv* ]]; then
+			edit_image disk.img "$harm"
+		else
+			flip_bits disk.img "$(journal_byte 0 "$harm")" 5
+		fi
+		expect_replay aMod
+		expect_clean disk.img
+	done
+}
+
+test_a_journal_whose_size_passes_its_blocks() {
+	start
+	edit_image disk.img "sif <8> size $((1024 * 1024 + 128))"
+	expect_status 1 fsck2csum -fy disk.img
+	expect_clean disk.img
+}
+
 test_an_error_in_the_journal_forces_a_check() {
 	start
 	edit_image disk.img 'sif file links_count 7'
