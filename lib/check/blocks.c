@@ -203,6 +203,17 @@ static bool target_has_length(const struct disk_inode *raw, const uint8_t *targe
 	return strnlen((const char *)target, room) == inode_size(raw);
 }
 
+static bool inline_target_is_whole(const struct volume *vol, struct disk_inode *raw)
+{
+	uint8_t *rest;
+	uint32_t size;
+
+	(void)inline_overflow(raw, vol->geo.inode_size, &rest, &size);
+	return inode_size(raw) == INODE_BLOCK_BYTES + size &&
+	       (inode_has_flag(raw, INODE_ENCRYPT) ||
+		!(memchr(raw->i_block, 0, INODE_BLOCK_BYTES) || (size && memchr(rest, 0, size))));
+}
+
 static errcode_t check_symlink(struct checker *checker, struct check_worker *worker)
 {
 	const struct volume *vol = checker->vol;
@@ -212,7 +223,7 @@ static errcode_t check_symlink(struct checker *checker, struct check_worker *wor
 	errcode_t err = 0;
 
 	if (inode_has_flag(raw, INODE_INLINE_DATA)) {
-		valid &= inode_size(raw) == inline_capacity(vol, raw);
+		valid &= inline_target_is_whole(vol, raw);
 	} else if (inode_is_fast_symlink(raw)) {
 		valid &= target_has_length(raw, (const uint8_t *)raw->i_block, INODE_BLOCK_BYTES) &&
 			 !extent_header_is_sound((const uint8_t *)raw->i_block, INODE_BLOCK_BYTES);

@@ -44,6 +44,8 @@ static uint32_t right_storage(const struct volume *vol, struct disk_inode *raw)
 
 		if (has_extent_root(raw) && ((flags & INODE_EXTENTS) || !plausible))
 			return INODE_EXTENTS;
+		if (get16(root->eh_magic) == EXTENT_MAGIC && (flags & INODE_EXTENTS) && !plausible)
+			return INODE_EXTENTS;
 		if (plausible || volume_has(vol, FEAT_INLINE_DATA))
 			return INODE_INLINE_DATA;
 	}

@@ -70,6 +70,11 @@ test_stray_flags_are_preened() {
 	ONLY_WE=1 problem inode_flags '' 'sif <8> flags 0x280000'
 }
 
+test_stray_inline_flag_over_a_damaged_root() {
+	start -O inline_data
+	restores inode_flags 'sif /file flags 0x10080000' 'sif /file block[1] 0xff000004'
+}
+
 test_extra_size_is_told_from_the_attributes() {
 	local inode
 	start -O inline_data
@@ -172,6 +177,7 @@ test_link_with_a_wrong_size_or_terminator() {
 	restores symlink_invalid 'zap_block -f /slow -o 100 -l 50 -p 1 0'
 	start -O inline_data
 	restores symlink_invalid 'sif /slow size 5'
+	BUT=-/slow restores symlink_invalid 'sif /slow block[0] 0'
 }
 
 # Linux goes by i_blocks and reads it; e2fsck would delete it.
