@@ -76,13 +76,14 @@ static errcode_t move_resize_block(struct repair *repair, const struct bitset *b
 	return *moved ? remedy_resize_inode(repair, (struct findings){ 0 }) : err;
 }
 
-static errcode_t move_tables(struct repair *repair, const struct bitset *bad, bool *moved)
+static errcode_t move_tables(struct repair *repair, const struct bitset *bad)
 {
-	errcode_t err = move_resize_block(repair, bad, moved);
+	bool moved;
+	errcode_t err = move_resize_block(repair, bad, &moved);
 
 	for (uint32_t group = 0; !err && group < repair->vol->geo.groups; group++)
-		err = move_group(repair, bad, group, moved);
-	if (err || !*moved)
+		err = move_group(repair, bad, group, &moved);
+	if (err || !moved)
 		return err;
 	err = repair_settle(repair);
 	if (!err)
@@ -116,19 +117,36 @@ static errcode_t shorten_list(struct repair *repair, struct inode *inode, struct
 	return err ? err : repair_caveat(repair, inode->ino, CAVEAT_BAD_BLOCKS);
 }
 
+/* A cluster may also hold something with a fixed place, and then moving the rest frees nothing. */
+static errcode_t frees_any(const struct volume *vol, struct findings findings, bool *freed)
+{
+	struct bitset layout;
+	errcode_t err = bitset_init(&layout, vol->geo.clusters);
+
+	if (!err)
+		err = layout_mark(vol, &layout);
+	*freed = false;
+	for (size_t i = 0; !err && i < findings.count; i++)
+		*freed |= !bitset_test(&layout, cluster_of_block(&vol->geo, findings.at[i].block));
+	bitset_release(&layout);
+	return err;
+}
+
 errcode_t remedy_bad_blocks(struct repair *repair, struct findings findings)
 {
 	const struct geometry *geo = &repair->vol->geo;
 	struct bitset bad; /* clusters */
-	bool moved = false;
+	bool freed = false;
 	errcode_t err = bitset_init(&bad, geo->clusters);
 
 	for (size_t i = 0; !err && i < findings.count; i++)
 		err = bitset_set(&bad, cluster_of_block(geo, findings.at[i].block), 1);
 	if (!err)
-		err = move_tables(repair, &bad, &moved);
-	/* If anything moved, the next check shows what is left. */
-	if (!err && !moved)
+		err = move_tables(repair, &bad);
+	if (!err)
+		err = frees_any(repair->vol, findings, &freed);
+	/* If so, the next check shows what is left, and may find more room. */
+	if (!err && !freed)
 		err = repair_each_inode(repair, findings, shorten_list, &bad);
 	bitset_release(&bad);
 	return err;

@@ -70,6 +70,14 @@ test_what_cannot_move_leaves_the_list_with_a_caveat() {
 	expect_list "$(place_of 'Inode bitmap' 0)"
 }
 
+test_a_cluster_that_cannot_be_emptied_leaves_the_list() {
+	make_image sound.img 8M -O bigalloc,^resize_inode -C 4096
+	(($(place_of 'Block bitmap' 0) < 4))
+	list_as_bad "$(place_of 'Block bitmap' 0)"
+	is_restored bad_block_in_use
+	expect_json '.record == "caveat" and .code == "bad_blocks"'
+}
+
 test_a_bad_block_in_a_backup_is_no_damage() {
 	start
 	list_as_bad 2050
