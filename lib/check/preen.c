@@ -2,12 +2,34 @@
 #include "check/check.h"
 #include "journal/journal.h"
 
+static bool has_journal_blocks(const struct volume *vol)
+{
+	struct inode inode = { 0 };
+	bool has = inode_read(vol, INO_JOURNAL, &inode) || inode_size(inode.raw);
+
+	inode_release(&inode);
+	return has;
+}
+
 /* Such a log may hold files that were synced, and with consent it can still be replayed. */
 static bool drops_readable_log(const struct volume *vol, const struct finding *finding)
 {
+	bool pending = volume_has(vol, FEAT_NEEDS_RECOVERY);
+
 	if (finding->problem == PROBLEM_JOURNAL_STRAY)
-		return volume_has(vol, FEAT_NEEDS_RECOVERY) && finding->ino;
+		return pending && (finding->ino || has_journal_blocks(vol));
+	/* The superblock names another inode, but the log is most likely here. */
+	if (finding->problem == PROBLEM_INODE_RESERVED && finding->ino == INO_JOURNAL)
+		return pending && get32(vol->super.s_journal_inum) != INO_JOURNAL &&
+		       all_zero(vol->super.s_journal_uuid, UUID_SIZE);
 	return finding->problem == PROBLEM_JOURNAL_INVALID && finding->found == JOURNAL_NOT_EMPTY;
+}
+
+/* Nothing tells which of two files has the right to the name. */
+static bool takes_a_name(const struct finding *finding)
+{
+	return finding->problem == PROBLEM_ENTRY_DUPLICATE && finding->found &&
+	       finding->found != finding->other;
 }
 
 /*
@@ -36,7 +58,7 @@ static bool is_reserved(uint32_t ino)
 
 bool finding_may_preen(const struct volume *vol, const struct finding *finding)
 {
-	if (drops_readable_log(vol, finding))
+	if (drops_readable_log(vol, finding) || takes_a_name(finding))
 		return false;
 	return problem_row(finding->problem)->preen || is_reserved(finding->ino) ||
 	       concerns_no_data(vol, finding);

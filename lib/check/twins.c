@@ -82,8 +82,9 @@ static int compare_names(const void *left, const void *right, void *casefold)
 				    : memcmp(a.bytes, b.bytes, a.length);
 }
 
+/* `found` is the rival's inode, where e2fsck would see it too: unfolded, in one block. */
 static void report_twins(struct checker *checker, const struct inode *dir, struct name *names,
-			 size_t count)
+			 size_t count, bool in_one_block)
 {
 	struct dir_format format;
 
@@ -94,10 +95,12 @@ static void report_twins(struct checker *checker, const struct inode *dir, struc
 	for (size_t i = 1; i < count; i++)
 		if (!compare_names(&names[i - 1], &names[i], &format.hash.casefold))
 			REPORT(checker, ENTRY_DUPLICATE, .ino = dir->ino, .other = names[i].ino,
+			       .found =
+				       in_one_block && !format.hash.casefold ? names[i - 1].ino : 0,
 			       .name = names[i].bytes, .name_length = names[i].length);
 }
 
-static errcode_t confirm_twins(struct checker *checker, uint32_t ino)
+static errcode_t confirm_twins(struct checker *checker, uint32_t ino, bool in_one_block)
 {
 	struct dir_contents contents = { 0 };
 	struct inode dir;
@@ -110,7 +113,7 @@ static errcode_t confirm_twins(struct checker *checker, uint32_t ino)
 	if (err == E2C_CORRUPT)
 		err = 0; /* reported already; what could be read still counts */
 	if (!err && contents.names.count)
-		report_twins(checker, &dir, contents.names.at, contents.names.count);
+		report_twins(checker, &dir, contents.names.at, contents.names.count, in_one_block);
 	dir_contents_release(&contents);
 	inode_release(&dir);
 	return err;
@@ -120,6 +123,9 @@ errcode_t check_twins(struct checker *checker)
 {
 	u64_vec *keys = &checker->workers[0].spread_names;
 	u32_vec *dirs = &checker->workers[0].twin_dirs;
+	u64_vec suspects = {
+		0
+	}; /* a directory in the high half; odd if the pair is in two blocks */
 	errcode_t err = 0;
 
 	for (uint32_t i = 1; !err && i < checker->worker_count; i++) {
@@ -130,15 +136,20 @@ errcode_t check_twins(struct checker *checker)
 		if (!err)
 			err = vec_append(dirs, worker->twin_dirs.at, worker->twin_dirs.count);
 	}
+	for (size_t i = 0; !err && i < dirs->count; i++)
+		err = vec_push(&suspects, (uint64_t)dirs->at[i] << 32);
 	if (!err)
 		err = vec_sort_by_key(keys);
 	for (size_t i = 1; !err && i < keys->count; i++)
 		if (keys->at[i] == keys->at[i - 1])
-			err = vec_push(dirs, (uint32_t)(keys->at[i] >> 32));
+			err = vec_push(&suspects, keys->at[i] | 1);
 	vec_release(keys);
-	vec_sort(dirs, compare_u32);
-	for (size_t i = 0; !err && i < dirs->count; i++)
-		if (!i || dirs->at[i] != dirs->at[i - 1])
-			err = confirm_twins(checker, dirs->at[i]);
+	if (!err)
+		err = vec_sort_by_key(&suspects);
+	for (size_t i = 0; !err && i < suspects.count; i++)
+		if (!i || suspects.at[i] >> 32 != suspects.at[i - 1] >> 32)
+			err = confirm_twins(checker, (uint32_t)(suspects.at[i] >> 32),
+					    !(suspects.at[i] & 1));
+	vec_release(&suspects);
 	return err;
 }

@@ -125,8 +125,9 @@ static errcode_t grant_features(struct repair *repair, struct inode *inode, stru
 {
 	(void)context;
 	for (size_t i = 0; i < own.count; i++) {
-		/* Without the feature there is no encoding to fold by, so the flag is the error. */
-		if (own.at[i].other == FEAT_CASEFOLD)
+		/* Without an encoding to fold by, the flag is the error. */
+		if (own.at[i].other == FEAT_CASEFOLD &&
+		    get16(repair->vol->super.s_encoding) != ENCODING_UTF8_12_1)
 			inode_set_flag(inode->raw, INODE_CASEFOLD, false);
 		else
 			set_feature(&repair->vol->super, (enum feature)own.at[i].other, true);

@@ -182,6 +182,18 @@ test_names_that_fold_alike_are_told_apart() {
 	expect_names '13 Stra\xc3\x9fe 14 STRASSE~14~14.1 15 \xc3\xa9 16 E\xcc\x81~16 17 strasse~14'
 }
 
+test_preen_gives_no_file_the_name_of_another() {
+	make_image sound.img 2M -t ext2
+	edit_image sound.img 'symlink twin1 a' 'symlink twin2 b' 'ln twin1 twin3' 'sif twin1 links_count 2'
+	cp sound.img hurt.img
+	overwrite "$(grep -abo twin2 sound.img | cut -d: -f1)" twin1
+	expect_unchanged hurt.img expect_status 4 fsck2csum -fp hurt.img
+	cp sound.img hurt.img
+	overwrite "$(grep -abo twin3 sound.img | cut -d: -f1)" twin1
+	expect_status 1 fsck2csum -fp hurt.img
+	expect_clean hurt.img
+}
+
 test_a_new_name_never_ends_within_a_character() {
 	local most
 	most=$(printf '\\xc3\\xa9%.0s' {1..125})

@@ -168,6 +168,18 @@ test_preen_drops_no_log_that_could_be_replayed() {
 	expect_unchanged hurt.img expect_status 4 fsck2csum -p hurt.img
 	edit_image hurt.img 'feature needs_recovery -has_journal' 'ssv state 0'
 	expect_unchanged hurt.img expect_status 4 fsck2csum -p hurt.img
+	edit_image hurt.img 'ssv journal_inum 0'
+	expect_unchanged hurt.img expect_status 4 fsck2csum -p hurt.img
+	edit_image hurt.img 'feature has_journal' 'ssv journal_inum 100' 'ssv jnl_backup_type 0' \
+		'zap_block 2049'
+	expect_unchanged hurt.img expect_status 4 fsck2csum -p hurt.img
+}
+
+test_a_lost_casefold_feature_returns_if_the_encoding_is_there() {
+	make_image sound.img 4M -O casefold
+	edit_image sound.img 'mkdir folded' 'sif folded flags 0x40080000'
+	restores super_feature_missing 'feature -casefold'
+	expect_feature hurt.img casefold
 }
 
 test_preen_takes_a_backup_only_over_a_primary_that_can_be_compared() {
