@@ -423,6 +423,7 @@ test_a_conversion_replays_an_external_journal() {
 
 test_external_journal_found_by_uuid() {
 	need_kernel
+	export BLKID_FILE=/dev/null # its cache may remember another image on the same loop device
 	start_external
 	expect_refusal disk.img 'external journal' fsck2csum -y disk.img
 	attach_loop journal.img >/dev/null
