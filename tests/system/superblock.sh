@@ -100,7 +100,8 @@ test_bigalloc_needs_extents_and_large_clusters() {
 
 test_orphan_file_that_linux_finds_too_large() {
 	make_image sound.img 8M -O orphan_file -E orphan_file_size=512
-	local orphans="<$(super_field sound.img 'Orphan file inode')>" block
+	local orphans block
+	orphans="<$(super_field sound.img 'Orphan file inode')>"
 	expect_status 0 fsck2csum -fn sound.img
 	hurt "fallocate $orphans 512 512" "sif $orphans size $((513 * 1024))"
 	block=$(($(block_offset hurt.img "$orphans" 512) / 1024))
