@@ -1,5 +1,6 @@
 /* Where one finding is an exception to what its problem's row says of -p. */
 #include "check/check.h"
+#include "fs/xattr.h"
 #include "journal/journal.h"
 
 static bool has_journal_blocks(const struct volume *vol)
@@ -33,8 +34,8 @@ static bool takes_a_name(const struct finding *finding)
 }
 
 /*
- * An empty file without a name, which a crash without a journal often leaves; or a name for an EA
- * inode, which Linux never opens by it.
+ * An empty file without a name, which a crash without a journal often leaves; a name for an EA
+ * inode, which Linux never opens by it; or a system.data that held nothing, or can be restored.
  */
 static bool concerns_no_data(const struct volume *vol, const struct finding *finding)
 {
@@ -46,6 +47,10 @@ static bool concerns_no_data(const struct volume *vol, const struct finding *fin
 	else if (finding->problem == PROBLEM_ENTRY_BAD_INODE)
 		harmless = !inode_read(vol, finding->other, &inode) &&
 			   inode_has_flag(inode.raw, INODE_EA_VALUE);
+	else if (finding->problem == PROBLEM_INODE_INLINE_DATA)
+		harmless = !inode_read(vol, finding->ino, &inode) &&
+			   (inode_size(inode.raw) <= INODE_BLOCK_BYTES ||
+			    xattr_mend_inline_marker(vol, inode.raw));
 	inode_release(&inode);
 	return harmless;
 }

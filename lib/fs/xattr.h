@@ -40,6 +40,14 @@ errcode_t xattr_get(const struct volume *vol, const struct inode *inode, enum xa
 /* Whether it has a valid encryption context of a known version, whatever its flags say. */
 errcode_t inode_has_context(const struct volume *vol, const struct inode *inode, bool *has);
 
+/*
+ * Restores a damaged encryption context in place; false if that changed nothing. A version that is
+ * not known stays, unless `any_version`.
+ */
+bool xattr_mend_context(const struct volume *vol, struct disk_inode *raw, bool any_version);
+/* Restores a damaged system.data in place. False if it is sound, or too little is left of it. */
+bool xattr_mend_inline_marker(const struct volume *vol, struct disk_inode *raw);
+
 /* Writers have differed on whether name bytes are signed; unsigned is today's. */
 uint32_t xattr_name_hash(const struct disk_xattr_entry *entry, bool signed_name);
 /* Carries a name hash on over a value that is padded to 4 bytes. */

@@ -133,16 +133,6 @@ errcode_t release_misnamed_files(struct repair *repair, bool *released);
 /* Adds the inline flag and an empty system.data, or removes both. E2C_NO_SPACE without room. */
 errcode_t xattr_set_inline_marker(struct repair *repair, struct inode *inode, bool present);
 
-/* vital_xattrs.c */
-
-/*
- * Restores a damaged encryption context in place; false if that changed nothing. A version that is
- * not known stays, unless `any_version`.
- */
-bool xattr_mend_context(const struct volume *vol, struct disk_inode *raw, bool any_version);
-/* Restores a damaged system.data in place. False if it is sound, or too little is left of it. */
-bool xattr_mend_inline_marker(const struct volume *vol, struct disk_inode *raw);
-
 /* salvage.c */
 
 /* What is kept from one directory to the next. Start it with salvager_init(). */

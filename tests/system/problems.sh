@@ -185,8 +185,7 @@ test_inode_fields() {
 	start -O inline_data
 	problem inode_inline_data '' 'ea_rm /dir/small system.data'
 	poke $(($(inode_offset sound.img /dir/small) + 164)) '\x06'
-	STOPS='e2fsck overlooks it, and the repair may cut the file short' ONLY_WE=1 \
-		problem inode_inline_data ''
+	ONLY_WE=1 problem inode_inline_data ''
 	problem symlink_inline '/slow:@user.large=*' "ea_set /slow user.large $(printf %0300d 1)"
 }
 

@@ -38,9 +38,13 @@ test_inline_data_outlives_damage_to_its_attribute() {
 	for offset in 160 164 167 174 180; do
 		cp sound.img hurt.img
 		overwrite $(($(inode_offset sound.img /inline) + offset)) '\x5d'
+		cp hurt.img preened.img
+		expect_status 1 fsck2csum -fp preened.img
 		overwrite $(($(inode_offset sound.img /slow) + offset)) '\x5d'
 		is_restored inode_inline_data
 	done
+	hurt 'ea_rm /inline system.data'
+	expect_status 4 fsck2csum -fp hurt.img
 }
 
 test_inline_data_is_found_below_another_value() {

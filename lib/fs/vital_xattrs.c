@@ -4,7 +4,7 @@
  * if three of its name's length, its index, its name and its size are right.
  */
 #include "fs/file.h"
-#include "repair/remedy.h"
+#include "fs/xattr.h"
 
 #define FIRST_ENTRY_SIZE 20U /* with a name of up to four bytes */
 #define LIST_SIZE_MIN (FIRST_ENTRY_SIZE + 4)
