@@ -304,23 +304,24 @@ static void claim_translator(struct checker *checker, struct check_worker *worke
 
 /*
  * A root that has lost its depth or all its entries is sound to look at, but correcting i_blocks
- * would free the data. Attribute values add to i_blocks too, so an inode that may have some is
- * left.
+ * would free the data.
  */
 static errcode_t check_root_entries(struct checker *checker, struct owner *owner)
 {
 	const struct volume *vol = checker->vol;
 	struct disk_inode *raw = owner->inode->raw;
-	uint64_t sectors =
-		block_offset(&vol->geo, owner->clusters << vol->geo.cluster_bits) >> SECTOR_BITS;
+	uint64_t counted,
+		sectors = block_offset(&vol->geo, owner->clusters << vol->geo.cluster_bits) >>
+			  SECTOR_BITS;
 	struct disk_extent_header *root = (void *)raw->i_block, stored = *root;
 	errcode_t err;
 
 	if (inode_sectors(&vol->super, raw) <= sectors + attribute_sectors(vol, raw) ||
-	    owner->flawed || !inode_has_flag(raw, INODE_EXTENTS) ||
-	    (volume_has(vol, FEAT_EA_INODE) &&
-	     (attribute_sectors(vol, raw) || xattrs_of_inode(raw, vol->geo.inode_size).base)))
+	    owner->flawed || !inode_has_flag(raw, INODE_EXTENTS))
 		return 0;
+	err = mapping_counted_sectors(vol, owner->inode, &counted);
+	if (err || counted <= sectors)
+		return err;
 	err = extent_root_guess(vol, owner->inode, &owner->flawed);
 	*root = stored;
 	if (owner->flawed)

@@ -1,11 +1,37 @@
 /* Telling the header of an extent root from the count of blocks that the inode keeps. */
 #include "fs/space.h"
+#include "fs/xattr.h"
 
-bool mapping_is_counted(const struct volume *vol, const struct disk_inode *raw,
-			const struct mapping *mapping)
+static uint64_t value_sectors(const struct geometry *geo, struct xattr_cursor cursor)
 {
-	return mapping_sectors(&vol->geo, mapping) + attribute_sectors(vol, raw) ==
-	       inode_sectors(&vol->super, raw);
+	uint64_t cluster = (uint64_t)geo->block_size << geo->cluster_bits, bytes = 0;
+
+	for (struct xattr xattr; xattr_next(&cursor, &xattr);)
+		if (xattr.value_ino)
+			bytes += round_up(xattr.size, cluster);
+	return bytes / 512;
+}
+
+errcode_t mapping_counted_sectors(const struct volume *vol, const struct inode *inode,
+				  uint64_t *sectors)
+{
+	const struct geometry *geo = &vol->geo;
+	uint64_t block = inode_xattr_block(&vol->super, inode->raw);
+	uint64_t attributes = attribute_sectors(vol, inode->raw) +
+			      value_sectors(geo, xattrs_of_inode(inode->raw, geo->inode_size));
+	errcode_t err = 0;
+
+	if (volume_has(vol, FEAT_EA_INODE) && blocks_are_valid(geo, block, 1)) {
+		uint8_t *data = malloc(geo->block_size);
+
+		err = data ? volume_read(vol, block, 1, data) : ENOMEM;
+		if (!err)
+			attributes += value_sectors(geo, xattrs_of_block(data, geo->block_size));
+		free(data);
+	}
+	*sectors = inode_sectors(&vol->super, inode->raw);
+	*sectors -= MIN(*sectors, attributes);
+	return err;
 }
 
 /*
@@ -19,7 +45,8 @@ errcode_t extent_root_guess(const struct volume *vol, const struct inode *inode,
 	int least = entries <= (int)EXTENT_ROOT_ENTRIES ? entries : 1;
 	int most = entries && entries == least ? entries : (int)EXTENT_ROOT_ENTRIES;
 	struct mapping mapping = { 0 };
-	errcode_t err = 0;
+	uint64_t counted;
+	errcode_t err = mapping_counted_sectors(vol, inode, &counted);
 
 	*found = false;
 	put16(&root->eh_magic, EXTENT_MAGIC);
@@ -29,7 +56,7 @@ errcode_t extent_root_guess(const struct volume *vol, const struct inode *inode,
 			put16(&root->eh_depth, depth);
 			put16(&root->eh_entries, (uint16_t)count);
 			err = mapping_load(vol, inode, &mapping);
-			*found = !err && mapping_is_counted(vol, inode->raw, &mapping);
+			*found = !err && mapping_sectors(&vol->geo, &mapping) == counted;
 			err = err == E2C_CORRUPT ? 0 : err;
 		}
 	}

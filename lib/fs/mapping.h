@@ -78,9 +78,9 @@ errcode_t mapping_load(const struct volume *vol, const struct inode *inode,
 		       struct mapping *mapping);
 void mapping_release(struct mapping *mapping);
 
-/* Whether i_blocks counts just these blocks and the attribute block. */
-bool mapping_is_counted(const struct volume *vol, const struct disk_inode *raw,
-			const struct mapping *mapping);
+/* What i_blocks leaves for the mapping, after the attribute block and the values in EA inodes. */
+errcode_t mapping_counted_sectors(const struct volume *vol, const struct inode *inode,
+				  uint64_t *sectors);
 /* Gives the root, in memory, a header under which it leads to the counted blocks, if there is one.
  */
 errcode_t extent_root_guess(const struct volume *vol, const struct inode *inode, bool *found);

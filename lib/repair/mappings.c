@@ -8,6 +8,7 @@ struct salvage {
 	const struct inode *inode;
 	struct mapping mapping; /* its runs as the tree lists them, until put_in_order() */
 	bool skipped, disordered, doubtful;
+	uint64_t counted; /* sectors, by i_blocks */
 	uint16_t guessed; /* the most entries found in a node whose count was lost */
 	uint16_t stale;	  /* how many of the last of those to leave out */
 };
@@ -136,6 +137,11 @@ static void put_in_order(struct salvage *salvage)
 	runs->count = kept;
 }
 
+static bool is_counted(const struct salvage *salvage)
+{
+	return mapping_sectors(&salvage->vol->geo, &salvage->mapping) == salvage->counted;
+}
+
 static errcode_t walk_without(struct salvage *salvage, uint16_t stale)
 {
 	static const struct mapping_visitor visitor = { keep_tree_block, keep_run, pass_flaw,
@@ -154,9 +160,7 @@ static errcode_t walk_counted(struct salvage *salvage)
 
 	for (uint16_t stale = 0; !err && stale <= salvage->guessed; stale++) {
 		err = walk_without(salvage, stale);
-		if (!salvage->guessed ||
-		    (!salvage->disordered &&
-		     mapping_is_counted(salvage->vol, salvage->inode->raw, &salvage->mapping)))
+		if (!salvage->guessed || (!salvage->disordered && is_counted(salvage)))
 			return err;
 	}
 	if (!err)
@@ -168,10 +172,10 @@ static errcode_t walk_counted(struct salvage *salvage)
 /* Changes the inode's root in memory. */
 static errcode_t mapping_salvage(struct salvage *salvage)
 {
-	errcode_t err = 0;
+	errcode_t err = mapping_counted_sectors(salvage->vol, salvage->inode, &salvage->counted);
 	bool guessed;
 
-	if (inode_has_flag(salvage->inode->raw, INODE_EXTENTS)) {
+	if (!err && inode_has_flag(salvage->inode->raw, INODE_EXTENTS)) {
 		err = extent_root_guess(salvage->vol, salvage->inode, &guessed);
 		mend_node(salvage, (uint8_t *)salvage->inode->raw->i_block, INODE_BLOCK_BYTES);
 	}
@@ -263,8 +267,7 @@ static errcode_t rebuild(struct repair *repair, struct inode *inode, struct find
 	}
 	/* i_blocks vouches for what was found, unless it counts clusters. */
 	whole = !(salvage.skipped || too_long) ||
-		(mapping_is_counted(repair->vol, inode->raw, &salvage.mapping) &&
-		 !repair->vol->geo.cluster_bits);
+		(is_counted(&salvage) && !repair->vol->geo.cluster_bits);
 	/* A journal or a quota file is checked, and made anew, by a remedy of its own. */
 	if (!err && inode_type(inode->raw) == TYPE_FILE &&
 	    !inode_is_system_file(repair->vol, inode->ino) && (salvage.disordered || !whole))

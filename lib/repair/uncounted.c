@@ -36,25 +36,38 @@ static errcode_t is_unclaimed_but_marked(struct recount *recount, const struct r
 	return err;
 }
 
+/* An index entry stands for the one block that it leads to. */
+static struct run entry_run(const struct disk_extent_header *header, uint16_t place)
+{
+	const struct disk_extent *extent = (const struct disk_extent *)(header + 1) + place;
+	const struct disk_extent_index *index = (const void *)extent;
+	struct run run = extent_run(extent);
+
+	if (get16(header->eh_depth)) {
+		run.physical = (uint64_t)get16(index->ei_leaf_hi) << 32 | get32(index->ei_leaf_lo);
+		run.count = 1;
+	}
+	return run;
+}
+
+/* A merge leaves a second copy of the last entry, and a collapsed range then moves only the first.
+ */
+static bool may_follow(struct run before, struct run run)
+{
+	return run.logical > before.logical && run.physical - before.physical >= before.count;
+}
+
 static errcode_t raise_entries(struct recount *recount, uint8_t *node, uint32_t size, bool *raised)
 {
 	struct disk_extent_header *header = (void *)node;
-	const struct disk_extent *entries = (const void *)(header + 1);
 	uint16_t count = get16(header->eh_entries);
 	bool owned = extent_header_is_sound(node, size);
 	errcode_t err = 0;
 
 	while (!err && owned && count < get16(header->eh_max)) {
-		const struct disk_extent_index *index = (const void *)&entries[count];
-		struct run run = extent_run(&entries[count]);
+		struct run run = entry_run(header, count);
 
-		if (get16(header->eh_depth)) {
-			run.physical =
-				(uint64_t)get16(index->ei_leaf_hi) << 32 | get32(index->ei_leaf_lo);
-			run.count = 1;
-		}
-		/* A merge leaves a second copy of the last entry. */
-		if (count && run.logical <= get32(entries[count - 1].ee_block))
+		if (count && !may_follow(entry_run(header, count - 1), run))
 			break;
 		err = is_unclaimed_but_marked(recount, &run, &owned);
 		count += owned;

@@ -123,6 +123,7 @@ test_uncounted_extents_are_preened_back() {
 	hurt "zap_block -o 2 -l 1 -p 7 $(extent_block)"
 	dd if=sound.img of=hurt.img bs=1 skip="$(leaf_field 9 0)" seek="$(leaf_field 10 0)" count=12 \
 		conv=notrunc status=none
+	overwrite "$(leaf_field 10 0)" '\xc8'
 	expect_status 1 fsck2csum --json -fp hurt.img
 	expect_no_output '"caveat"'
 	expect_clean hurt.img
@@ -131,6 +132,15 @@ test_uncounted_extents_are_preened_back() {
 	restores inode_blocks "zap_block -o 2 -l 1 -p 1 $(extent_block)"
 	restores inode_blocks 'sif /file block[4] 29' 'sif /file block[6] 29' 'sif /file block[7] 1' \
 		"sif /file block[8] $(block_of /file 29)"
+}
+
+test_root_is_told_from_i_blocks_beside_values_in_inodes() {
+	start -O ea_inode
+	printf 'v%.0s' {1..1024} >value
+	edit_image sound.img 'ea_set -f value /file user.large' 'ea_set -f value /scattered user.large'
+	expect_status '0|1' e2fsck -fy sound.img
+	restores mapping_depth 'sif /scattered block[0] 0xf30a'
+	restores mapping_header 'sif /file block[0] 0xf30a'
 }
 
 test_lowering_i_blocks_names_a_file_that_may_lose_data() {
