@@ -61,9 +61,22 @@ static bool is_reserved(uint32_t ino)
 	return ino > INO_ROOT && ino != INO_BOOT_LOADER && ino < INO_FIRST;
 }
 
-bool finding_may_preen(const struct volume *vol, const struct finding *finding)
+/*
+ * Alone these cost nothing. Beside entries that lead to a free inode or to another type of file,
+ * they show that inodes were overwritten, and e2fsck -p stops at each of them too.
+ */
+static bool shows_lost_inodes(const uint64_t *counts, enum problem problem)
 {
-	if (drops_readable_log(vol, finding) || takes_a_name(finding))
+	return (problem == PROBLEM_INODE_LOST_ORPHAN || problem == PROBLEM_DIR_DOTS ||
+		problem == PROBLEM_DIR_PARENT || problem == PROBLEM_XATTR_USERS) &&
+	       (counts[PROBLEM_ENTRY_FREE_INODE] || counts[PROBLEM_ENTRY_TYPE]);
+}
+
+bool finding_may_preen(const struct volume *vol, const uint64_t *counts,
+		       const struct finding *finding)
+{
+	if (drops_readable_log(vol, finding) || takes_a_name(finding) ||
+	    shows_lost_inodes(counts, finding->problem))
 		return false;
 	return problem_row(finding->problem)->preen || is_reserved(finding->ino) ||
 	       concerns_no_data(vol, finding);

@@ -31,7 +31,7 @@ static struct flood flood_at(const struct printer *printer, size_t first)
 		flood.kept++;
 	if (view->damage_only && problem_row(problem)->level == LEVEL_NOTE)
 		return flood;
-	flood.total = MAX(flood.kept, view->totals ? view->totals[problem] : 0);
+	flood.total = MAX(flood.kept, view->totals[problem]);
 	flood.shown =
 		view->all || printer->cli->json ? flood.kept : MIN(flood.kept, FINDINGS_SHOWN_MAX);
 	return flood;
@@ -72,7 +72,7 @@ void json_path(struct json *json, const byte_vec *path)
 		json_null(json, "path");
 }
 
-static void print_record(const struct volume *vol, const struct finding *finding,
+static void print_record(const struct printer *printer, const struct finding *finding,
 			 const byte_vec *path, const char *text)
 {
 	const struct problem_row *row = problem_row(finding->problem);
@@ -96,7 +96,7 @@ static void print_record(const struct volume *vol, const struct finding *finding
 	else
 		json_null(&json, "name");
 	json_text(&json, "repair", row->remedy == REMEDY_NONE ? NULL : remedy_text(row->remedy));
-	json_bool(&json, "preen", finding_may_preen(vol, finding));
+	json_bool(&json, "preen", finding_may_preen(printer->vol, printer->view->totals, finding));
 	json_end(&json);
 }
 
@@ -111,7 +111,7 @@ static errcode_t print_finding(struct printer *printer, const struct finding *fi
 	if (err)
 		return err;
 	if (printer->cli->json)
-		print_record(printer->vol, finding, &printer->path, text);
+		print_record(printer, finding, &printer->path, text);
 	else
 		cli_say_of_path(printer->cli, row->level == LEVEL_NOTE ? _("note: ") : "",
 				&printer->path, text, row->code);

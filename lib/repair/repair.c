@@ -169,10 +169,10 @@ static errcode_t gather(const struct repair *repair, enum remedy remedy, finding
 	return !err && remedy == REMEDY_CLEAR_INODE ? triage_inodes(repair, own) : err;
 }
 
-static bool may_preen(const struct volume *vol, const finding_vec *own)
+static bool may_preen(const struct repair *repair, const finding_vec *own)
 {
 	for (size_t i = 0; i < own->count; i++)
-		if (!finding_may_preen(vol, &own->at[i]))
+		if (!finding_may_preen(repair->vol, repair->check->counts, &own->at[i]))
 			return false;
 	return true;
 }
@@ -205,7 +205,7 @@ static errcode_t apply(struct loop *loop, enum remedy remedy, finding_vec *own)
 	const struct repair_step step = { remedy, own->at, own->count, repair->check->counts };
 	errcode_t err = 0;
 
-	if (options->preen && !may_preen(repair->vol, own)) {
+	if (options->preen && !may_preen(repair, own)) {
 		loop->outcome->verdict = VERDICT_NEEDS_CONSENT;
 		loop->done = true;
 		return 0;

@@ -152,6 +152,13 @@ test_preen_keeps_a_file_that_is_only_flagged_as_a_value() {
 	expect_changes
 }
 
+test_preen_stops_where_inodes_were_overwritten() {
+	start
+	hurt 'clri /file' 'sif /file dtime 20'
+	expect_unchanged hurt.img expect_status 4 fsck2csum --json -fp hurt.img
+	expect_json '.code == "inode_lost_orphan" and .preen == false'
+}
+
 test_a_stray_journal_is_removed_and_said_to_be() {
 	start
 	hurt 'feature -has_journal'
