@@ -54,27 +54,33 @@ static errcode_t change_superblock(struct conversion *job)
 	return err ? err : volume_commit_super(vol);
 }
 
-static errcode_t change_identity(struct conversion *job)
+errcode_t change_behind_fence(struct conversion *job, struct fence_state *state,
+			      const struct stash *stash)
 {
 	struct volume *vol = job->vol;
 	struct space *space = &job->check.space;
-	struct fence_state state;
-	errcode_t err;
+	errcode_t err = space_publish(space);
 
-	if (!goal_identity(job, &state)) {
-		adopt_identity(vol, &state);
-		return 0;
-	}
-	state.resize_top = job->fence.resize_top;
-	err = space_publish(space);
 	if (!err)
-		err = fence_raise(vol, &state, &job->stash);
+		err = fence_raise(vol, state, stash);
 	if (!err)
 		err = fence_finish(vol);
 	if (!err)
 		err = mmp_refresh(*job->mmp);
 	space_release(space);
 	return err ? err : space_load(space, vol);
+}
+
+static errcode_t change_identity(struct conversion *job)
+{
+	struct fence_state state;
+
+	if (!goal_identity(job, &state)) {
+		adopt_identity(job->vol, &state);
+		return 0;
+	}
+	state.resize_top = job->fence.resize_top;
+	return change_behind_fence(job, &state, &job->stash);
 }
 
 static errcode_t conclude(struct conversion *job)

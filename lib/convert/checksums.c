@@ -132,25 +132,16 @@ static errcode_t needs_fence(const struct conversion *job, bool *needed)
 static errcode_t toggle_behind_fence(struct conversion *job, const struct disk_super *next)
 {
 	struct volume *vol = job->vol;
-	struct space *space = &job->check.space;
 	struct fence_state state = { .jobs = FENCE_CHECKSUMS,
 				     .checksum_seed = get32(next->s_checksum_seed) };
 	struct csum_context rules;
-	errcode_t err = space_publish(space);
 
 	csum_context_init(&rules, next, &vol->geo);
 	state.old_seed = rules.seed;
 	memcpy(state.features, next->s_features, sizeof(state.features));
 	memcpy(state.uuid, next->s_uuid, UUID_SIZE);
 	vol->super.s_checksum_type = CHECKSUM_TYPE_CRC32C;
-	if (!err)
-		err = fence_raise(vol, &state, NULL);
-	if (!err)
-		err = fence_finish(vol);
-	if (!err)
-		err = mmp_refresh(*job->mmp);
-	space_release(space);
-	return err ? err : space_load(space, vol);
+	return change_behind_fence(job, &state, NULL);
 }
 
 static errcode_t enable_behind_fence(struct conversion *job, const struct disk_super *next)

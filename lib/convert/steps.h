@@ -66,4 +66,10 @@ errcode_t journal_admit(struct conversion *job);
 /* Makes its version, its flags and its list of users fit the goal. */
 errcode_t journal_adapt(struct conversion *job);
 
+/* apply.c */
+
+/* Raises the fence, makes the change that `state` describes, and lowers it. `stash` may be NULL. */
+errcode_t change_behind_fence(struct conversion *job, struct fence_state *state,
+			      const struct stash *stash);
+
 #endif

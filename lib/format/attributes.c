@@ -3,7 +3,6 @@
 #include "crc/crc.h"
 #include "fs/xattr.h"
 
-#define ACL_DISK_VERSION 1U
 #define INLINE_DATA_NAME "data"
 #define ATTRIBUTES_MAX 8192U /* more than any inode and block can hold */
 #define LIST_END_SIZE 4U

@@ -2,21 +2,13 @@
 #ifndef FORMAT_ATTRIBUTES_H
 #define FORMAT_ATTRIBUTES_H
 
+#include "disk/acl.h"
 #include "disk/xattr.h"
 #include "format/tree.h"
 
 #define ACL_ACCESS_NAME "system.posix_acl_access"
 #define ACL_DEFAULT_NAME "system.posix_acl_default"
 #define ACL_CALL_VERSION 2U
-
-enum acl_tag {
-	ACL_TAG_OWNER = 0x01,
-	ACL_TAG_USER = 0x02,
-	ACL_TAG_OWNING_GROUP = 0x04,
-	ACL_TAG_GROUP = 0x08,
-	ACL_TAG_MASK = 0x10,
-	ACL_TAG_OTHER = 0x20,
-};
 
 /* As getxattr() gives them, after a 32-bit version. On disk, only users and groups keep the id. */
 struct acl_entry {
