@@ -23,7 +23,7 @@ static const char *const remedies[] = {
 	[REMEDY_CLEAR_INODE] =
 		N_("tell the type or link target from the contents, or else clear the inode"),
 	[REMEDY_FEATURES] = N_("set the feature, or for casefold clear the flag"),
-	[REMEDY_SIZE] = N_("set the size and block count from the blocks"),
+	[REMEDY_SIZE] = N_("make the size and block count agree with the blocks"),
 	[REMEDY_INODE] = N_("correct the inode"),
 	[REMEDY_MAPPING] = N_("keep the blocks that can be trusted"),
 	[REMEDY_XATTR] = N_("correct the attributes, or drop those beyond repair"),

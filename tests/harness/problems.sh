@@ -116,7 +116,7 @@ expect_announced_effect() {
 			grep -qP "\tinode=$ino\t.*\ttarget=" after || shows "stat <$ino>" '^Links: 0 '
 		;;
 	'correct the inode' | 'keep the blocks that can be trusted') rewrote "inode_dump <$ino>" "ex <$ino>" ;;
-	'set the size and block count from the blocks')
+	'make the size and block count agree with the blocks')
 		shows "stat <$ino>" "(^User.* Size|Blockcount): $(member expected)\$"
 		;;
 	'correct the attributes, or drop those beyond repair') rewrote "inode_dump <$ino>" "block_dump $block" ;;
