@@ -79,6 +79,7 @@ static errcode_t open_target(struct job *job)
 
 	settings->device.write = !settings->dry_run;
 	settings->device.create = settings->has_size;
+	settings->device.cross_partitions = settings->has_size && settings->force;
 	err = device_open(job->cli->device, &settings->device, &job->dev);
 	if (err == ENOENT && !settings->has_size)
 		return fail(err, _("%s does not exist. To make an image, give its size too."),

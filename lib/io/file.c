@@ -313,7 +313,7 @@ static errcode_t measure(struct file *file, bool may_grow)
 }
 
 /* A reader may cross edges, unless it starts at one: the table may be newer than what it seeks. */
-static errcode_t keep_to_partition(struct file *file)
+static errcode_t keep_to_partition(struct file *file, bool may_cross)
 {
 	struct placement *placement = &file->info.placement;
 	errcode_t err = partitions_place(&file->dev, placement);
@@ -326,6 +326,8 @@ static errcode_t keep_to_partition(struct file *file)
 			_("The offset %" PRIu64
 			  " lies within the partition table. An offset counts bytes, not sectors."),
 			file->info.offset);
+	if (may_cross && (placement->kind == PLACE_GAP || placement->kind == PLACE_INSIDE))
+		placement->room = UINT64_MAX;
 	if (placement->kind == PLACE_START || file->dev.writable)
 		file->dev.size = MIN(file->dev.size, placement->room);
 	return 0;
@@ -358,7 +360,7 @@ errcode_t file_open(char *path, uint64_t offset, const struct device_options *op
 	if (!err)
 		err = measure(file, options->create);
 	if (!err && offset)
-		err = keep_to_partition(file);
+		err = keep_to_partition(file, options->cross_partitions);
 	if (err)
 		file_close(&file->dev);
 	else

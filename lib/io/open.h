@@ -11,6 +11,8 @@ struct device_options {
 	bool create; /* with `write`: make a missing image, and remove it again if left unwritten */
 	/* With `write`: accept the root file system while it is mounted read-only, as at boot. */
 	bool allow_read_only_root;
+	/* Unless a partition starts at the offset, take the table for an outdated one. */
+	bool cross_partitions;
 	uint64_t offset;       /* used when the name has no "?offset=" */
 	const char *undo_file; /* with `write`: keep the old contents here, for e2undo */
 	/* With `write`, for an external journal: if this device has an undo file, it gets one too.

@@ -196,7 +196,9 @@ static void add_gpt(struct reading *reading, const struct gpt_header *header,
 	add(reading, REGION_TABLE, 0, 0, 2);
 	add(reading, REGION_TABLE, 0, get64(header->self) == 1 ? get64(header->entries_at) : 2,
 	    entry_sectors);
-	add(reading, REGION_TABLE, 0, tail, backup + 1 - tail);
+	/* On a disk that has grown, the old backup is out of place and awaits rewriting anyway. */
+	if (backup >= reading->disk_size / reading->sector - 1)
+		add(reading, REGION_TABLE, 0, tail, backup + 1 - tail);
 	for (uint32_t i = 0; i < get32(header->entry_count); i++) {
 		const struct gpt_entry *entry =
 			(const void *)(entries + (size_t)i * get32(header->entry_size));

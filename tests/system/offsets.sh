@@ -82,7 +82,7 @@ test_a_gpt_and_its_backup() {
 		fills 5120 6144
 		fills 8192 16364
 		expect_refusal disk.img 'within the partition table' mke2csum -F "disk.img?offset=8192"
-		expect_refusal disk.img 'holds [0-9]+ bytes' mke2csum -F "disk.img?offset=$((8 * MIB))" 8M
+		expect_refusal disk.img 'holds [0-9]+ bytes' mke2csum "disk.img?offset=$((8 * MIB))" 8M
 		flip_bits disk.img $((2 * sector + 41)) 64 # the first partition's end
 		fills 1024 3072
 		flip_bits disk.img $((16 * MIB - sector + 40))
@@ -94,6 +94,23 @@ test_a_truncated_image_keeps_its_gpt() {
 	make_disk gpt 512 1024,2048 3072,8192
 	truncate -s 8M disk.img
 	fills 1024 3072
+}
+
+test_a_grown_image_is_not_held_back_by_its_old_backup_gpt() {
+	make_disk gpt 512 1024,2048
+	truncate -s 32M disk.img
+	expect_status 0 mke2csum "disk.img?offset=$((12 * MIB))" 8M
+	expect_status 0 tune2csum -U random "disk.img?offset=$((12 * MIB))"
+	expect_clean "disk.img?offset=$((12 * MIB))"
+}
+
+test_only_a_forced_size_crosses_into_a_partition() {
+	make_disk dos 512 2048,2048 4096,2048
+	expect_refusal disk.img 'holds [0-9]+ bytes' mke2csum "disk.img?offset=$MIB" 4M
+	expect_refusal disk.img 'holds [0-9]+ bytes' mke2csum -F "disk.img?offset=$((2 * MIB))" 4M
+	expect_status 0 mke2csum -F "disk.img?offset=$MIB" 4M
+	expect_output 'No partition starts at byte'
+	expect_clean "disk.img?offset=$MIB"
 }
 
 test_an_mbr_that_suits_two_sector_sizes_is_safe_with_both() {
