@@ -158,7 +158,9 @@ test_coverage() {
 }
 
 test_map() {
-	make_image disk.img 12M -O metadata_csum,^has_journal,^resize_inode -g 1024
+	# Without backups, since some versions of mke2fs initialise the groups that hold one.
+	make_image disk.img 12M -O metadata_csum,sparse_super2,^has_journal,^resize_inode -g 1024 \
+		-E num_backup_sb=0
 	head -c 2500k /dev/zero | tr '\0' x >large
 	edit_image disk.img 'write large large'
 	flip_bits disk.img $((2048 + 9 * 64 + 12))

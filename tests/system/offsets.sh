@@ -40,7 +40,8 @@ fills() {
 	expect_status 0 mke2csum -F -b 1024 -O ^has_journal -E offset=$(($1 * 1024)) disk.img
 	cmp -n "$1"K before.img disk.img
 	cmp -i "$2"K before.img disk.img
-	expect_equal "$(super_field "disk.img?offset=$(($1 * 1024))" 'Block count')" $(($2 - $1))
+	# Not every dumpe2fs takes an offset, so s_blocks_count_lo is read directly.
+	expect_equal $(($(od -An -tu4 --endian=little -j $(($1 * 1024 + 1028)) -N 4 disk.img))) $(($2 - $1))
 	mv before.img disk.img
 }
 
