@@ -39,6 +39,8 @@ random_image() {
 		random_tree tree "$seed"
 		make_image disk.img 32M "${options[@]}" -d tree
 		expect_status '0|1' e2fsck -fyD disk.img
+		# e2fsck leaves the blocks of its own new indexes out of the quota usage.
+		! has_feature disk.img quota || expect_status '0|1' e2fsck -fy disk.img
 	fi
 }
 
