@@ -1,7 +1,6 @@
 /* The superblock's fields, and its copies. */
 #include "check/state.h"
 
-#define CLUSTER_SIZE_MOUNTED (256 * MIB)
 #define LOG_GROUPS_PER_FLEX_LIMIT 32U
 #define LOG_GROUPS_PER_FLEX_USUAL 4U
 
@@ -56,9 +55,9 @@ static void check_sizes(struct checker *checker)
 		REPORT(checker, SUPER_RESERVED_BLOCKS, .found = super_reserved_blocks(super),
 		       .expected = vol->geo.blocks / 20);
 	/* Only a note: no repair helps, and a kernel with the earlier limit of 1 GiB mounts it. */
-	if (cluster_size > CLUSTER_SIZE_MOUNTED)
+	if (cluster_size > CLUSTER_SIZE_MAX)
 		REPORT(checker, SUPER_CLUSTER_SIZE, .found = cluster_size,
-		       .expected = CLUSTER_SIZE_MOUNTED);
+		       .expected = CLUSTER_SIZE_MAX);
 	if (get16(super->s_desc_size) > DESC_SIZE_MAX)
 		REPORT(checker, SUPER_DESC_SIZE, .found = get16(super->s_desc_size));
 	check_extra_isize(checker, super->s_min_extra_isize);

@@ -123,9 +123,8 @@ errcode_t check_twins(struct checker *checker)
 {
 	u64_vec *keys = &checker->workers[0].spread_names;
 	u32_vec *dirs = &checker->workers[0].twin_dirs;
-	u64_vec suspects = {
-		0
-	}; /* a directory in the high half; odd if the pair is in two blocks */
+	/* a directory in the high half; odd if the pair is in two blocks */
+	u64_vec suspects = { 0 };
 	errcode_t err = 0;
 
 	for (uint32_t i = 1; !err && i < checker->worker_count; i++) {

@@ -5,7 +5,7 @@
 #include "base/endian.h"
 
 #define ORPHAN_MAGIC 0x0B10CA04U
-#define ORPHAN_FILE_BLOCKS_MAX 512U /* Linux mounts no larger one */
+#define ORPHAN_FILE_BLOCKS_MAX 512U /* Linux mounts no larger one, even to fill a cluster */
 
 struct disk_orphan_tail {
 	le32 ob_magic, ob_checksum;

@@ -9,6 +9,7 @@
 #define SUPER_MAGIC 0xEF53U
 #define BLOCK_SIZE_MIN 1024U
 #define BLOCK_SIZE_MAX 65536U
+#define CLUSTER_SIZE_MAX (256 * MIB) /* that Linux 6.12 mounts */
 #define UUID_SIZE 16U
 
 /* s_state */

@@ -3,7 +3,6 @@
 #include "crc/crc.h"
 #include "fs/xattr.h"
 
-#define INLINE_DATA_NAME "data"
 #define ATTRIBUTES_MAX 8192U /* more than any inode and block can hold */
 #define LIST_END_SIZE 4U
 /* No system call hands over a longer name, with its prefix, or a larger value. */
@@ -89,7 +88,7 @@ errcode_t attributes_add(attribute_vec *list, struct arena *arena, const char *n
 	const char *rest = cut_prefix(name, &attribute.index);
 	uint8_t *copy;
 
-	if (attribute.index == XATTR_INDEX_SYSTEM && !strcmp(rest, INLINE_DATA_NAME))
+	if (attribute.index == XATTR_INDEX_SYSTEM && !strcmp(rest, XATTR_NAME_INLINE))
 		return 0; /* that is how the source stored the file, and no part of it */
 	if (!*name || strlen(name) > CALL_NAME_MAX || size > CALL_VALUE_MAX ||
 	    list->count == ATTRIBUTES_MAX)
@@ -208,7 +207,7 @@ errcode_t attributes_place(const struct volume *vol, const struct node *node, ui
 
 		layout->needs_block = rest;
 		layout->inline_room =
-			(int32_t)room - (int32_t)xattr_entry_size(sizeof(INLINE_DATA_NAME) - 1);
+			(int32_t)room - (int32_t)xattr_entry_size(sizeof(XATTR_NAME_INLINE) - 1);
 		if (rest <= block_room)
 			return 0;
 		largest = largest_value(node);
@@ -256,8 +255,8 @@ void attributes_render_inode(const struct volume *vol, const struct node *node,
 			     const uint8_t *overflow, uint32_t overflow_size,
 			     struct disk_inode *inode)
 {
-	const struct attribute data = { INLINE_DATA_NAME, overflow, overflow_size,
-					XATTR_INDEX_SYSTEM, sizeof(INLINE_DATA_NAME) - 1 };
+	const struct attribute data = { XATTR_NAME_INLINE, overflow, overflow_size,
+					XATTR_INDEX_SYSTEM, sizeof(XATTR_NAME_INLINE) - 1 };
 	le32 *magic = (le32 *)(inode + 1);
 	struct area area = { (uint8_t *)(magic + 1), 0, inode_room(&vol->geo) + LIST_END_SIZE };
 

@@ -11,7 +11,6 @@
 #include "journal/create.h"
 
 #define USUAL_CLUSTER_BLOCKS 16U
-#define CLUSTER_SIZE_MAX (256 * MIB)
 #define FAST_BLOCKS_MAX (512U << 10) /* Linux lists them in one allocation of at most 4 MiB */
 #define PERIODIC_MOUNTS 20U
 #define PERIODIC_SECONDS (180U * 24 * 60 * 60)

@@ -221,8 +221,8 @@ static void shorten_inline(const struct volume *vol, struct disk_inode *raw)
 	struct xattr data;
 
 	memset((uint8_t *)raw->i_block + head, 0, (size_t)(INODE_BLOCK_BYTES - head));
-	if (!xattr_find(xattrs_of_inode(raw, vol->geo.inode_size), XATTR_INDEX_SYSTEM, "data",
-			&data) ||
+	if (!xattr_find(xattrs_of_inode(raw, vol->geo.inode_size), XATTR_INDEX_SYSTEM,
+			XATTR_NAME_INLINE, &data) ||
 	    !data.value || size - head >= data.size)
 		return;
 	memset(data.value + (size - head), 0, (size_t)(data.size - (size - head)));

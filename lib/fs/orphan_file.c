@@ -4,7 +4,6 @@
 
 #define FS_BLOCKS_PER_ORPHAN_BLOCK 4096U
 #define ORPHAN_BLOCKS_FEWEST 32U
-#define ORPHAN_BLOCKS_MOST 512U /* the kernel mounts no more, even to fill a cluster */
 
 /* Sets object->dirty to have the block written. */
 typedef errcode_t block_fn(const struct volume *vol, struct object *object, void *context);
@@ -153,7 +152,7 @@ errcode_t orphan_file_list(const struct volume *vol, u32_vec *inodes, uint32_t *
 
 uint32_t orphan_file_default_blocks(const struct geometry *geo)
 {
-	uint64_t blocks = MIN(geo->blocks / FS_BLOCKS_PER_ORPHAN_BLOCK, ORPHAN_BLOCKS_MOST);
+	uint64_t blocks = MIN(geo->blocks / FS_BLOCKS_PER_ORPHAN_BLOCK, ORPHAN_FILE_BLOCKS_MAX);
 
 	return (uint32_t)round_up(MAX(blocks, ORPHAN_BLOCKS_FEWEST), UINT64_C(1)
 									     << geo->cluster_bits);
@@ -166,7 +165,8 @@ errcode_t orphan_file_create(struct space *space, uint32_t ino, uint32_t blocks,
 	errcode_t err = ino ? 0 : space_allocate_inode(space, false, &ino);
 
 	if (!err)
-		err = fresh_file_make(space, ino, 0, MIN(blocks, ORPHAN_BLOCKS_MOST), now, &file);
+		err = fresh_file_make(space, ino, 0, MIN(blocks, ORPHAN_FILE_BLOCKS_MAX), now,
+				      &file);
 	if (!err)
 		err = each_block(vol, &file.inode, &file.mapping, fill_empty, NULL);
 	if (!err)
