@@ -209,7 +209,7 @@ static void echo(const struct session *session, const struct words *words)
 	printf("%s:", session->cli->program->name);
 	for (size_t i = 0; i < words->list.count; i++) {
 		putchar(' ');
-		print_escaped(stdout, words->list.at[i], strlen(words->list.at[i]));
+		escape_print(stdout, words->list.at[i], strlen(words->list.at[i]));
 	}
 	putchar('\n');
 }

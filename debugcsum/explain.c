@@ -130,7 +130,7 @@ static errcode_t choose(struct choice *choice, const char *first, const char *se
 		err = strcmp(first, "block") != 0 ? find_file_block(session, first, second, &block)
 						  : parse_block(session, second, &block);
 	} else if (first[0] == '@') {
-		err = parse_number(first + 1, 0, block_offset(geo, geo->blocks) - 1, &choice->byte);
+		err = number_parse(first + 1, 0, block_offset(geo, geo->blocks) - 1, &choice->byte);
 		block = choice->byte >> geo->block_bits;
 	} else if (isdigit((uint8_t)first[0])) {
 		err = parse_block(session, first, &block);

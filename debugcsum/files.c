@@ -179,7 +179,7 @@ static errcode_t map_block(struct session *session, const char *path, const char
 {
 	struct inode inode = { 0 };
 	uint64_t logical;
-	errcode_t err = parse_number(number, 0, UINT32_MAX, &logical);
+	errcode_t err = number_parse(number, 0, UINT32_MAX, &logical);
 
 	if (!err)
 		err = open_file(session, path, &inode);

@@ -49,7 +49,7 @@ static errcode_t find_jobs(const struct session *session, struct jobs *jobs)
 	}
 	/* A backup never has the valid state. */
 	if (session->mounted || get16(vol->super.s_block_group_nr) ||
-	    (get16(vol->super.s_state) & STATE_VALID))
+	    (get16(vol->super.s_state) & STATE_CLEAN))
 		return 0;
 	if (!vol->csum.enabled && root_has_checksum(vol))
 		add_job(jobs, "metadata_csum", N_("adding or removing metadata_csum, it seems"));

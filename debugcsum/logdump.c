@@ -104,7 +104,7 @@ static errcode_t on_record(void *context, const struct log_record *record)
 	if (err)
 		return err;
 	object.data = reading->copy.at;
-	if (record->healed) {
+	if (record->recovered) {
 		correction_toggle(&record->correction, &object);
 		result = csum_verify(&vol->csum, &object);
 	}
@@ -120,17 +120,17 @@ static errcode_t read_log(struct reading *reading, uint32_t flags)
 	const struct journal *journal = &reading->journal;
 	struct log_end end;
 	errcode_t err =
-		log_walk(journal, flags | LOG_HEAL | LOG_SKIP_DATA, note_commit, reading, &end);
+		log_walk(journal, flags | LOG_RECOVER | LOG_SKIP_DATA, note_commit, reading, &end);
 
 	if (err)
 		return err;
 	/* With async_commit, a commit block may reach the disk before its transaction does. */
 	reading->unfinished = end.sequence - (reading->last_commit_failed &&
 					      (journal->incompat & JBD2_INCOMPAT_ASYNC_COMMIT));
-	err = log_walk(journal, flags | LOG_HEAL, on_record, reading, NULL);
+	err = log_walk(journal, flags | LOG_RECOVER, on_record, reading, NULL);
 	if (!err && (journal->incompat & JBD2_INCOMPAT_FAST_COMMIT) &&
 	    (flags || get_be32(journal->super.s_start)))
-		err = fast_walk(journal, flags | LOG_HEAL, end.sequence, on_record, reading);
+		err = fast_walk(journal, flags | LOG_RECOVER, end.sequence, on_record, reading);
 	return err;
 }
 

@@ -170,7 +170,7 @@ static errcode_t parse_inode_number(const struct session *session, const char *t
 {
 	char *digits = strndup(text, length);
 	uint64_t value = 0;
-	errcode_t err = digits ? parse_number(digits, 1, session->vol->geo.inodes, &value) : ENOMEM;
+	errcode_t err = digits ? number_parse(digits, 1, session->vol->geo.inodes, &value) : ENOMEM;
 
 	free(digits);
 	*ino = (uint32_t)value;
@@ -214,13 +214,13 @@ errcode_t parse_inode(const struct session *session, const char *word, uint32_t 
 
 errcode_t parse_block(const struct session *session, const char *word, uint64_t *block)
 {
-	return parse_number(word, 0, session->vol->geo.blocks - 1, block);
+	return number_parse(word, 0, session->vol->geo.blocks - 1, block);
 }
 
 errcode_t parse_group(const struct session *session, const char *word, uint32_t *group)
 {
 	uint64_t value = 0;
-	errcode_t err = parse_number(word, 0, session->vol->geo.groups - 1, &value);
+	errcode_t err = number_parse(word, 0, session->vol->geo.groups - 1, &value);
 
 	*group = (uint32_t)value;
 	return err;

@@ -152,7 +152,7 @@ struct block_file {
 static errcode_t tour_file_block(const struct block_file *file, uint32_t logical, uint64_t block)
 {
 	const struct volume *vol = file->tour->session->vol;
-	struct object object = owned_object(vol, file->inode, KIND_LEAF, block, file->buffer);
+	struct object object = inode_owned_object(vol, file->inode, KIND_LEAF, block, file->buffer);
 	errcode_t err;
 
 	if (logical < file->index.slots.count && file->index.slots.at[logical].role == ROLE_INDEX)
@@ -164,7 +164,7 @@ static errcode_t tour_file_block(const struct block_file *file, uint32_t logical
 	if (inode_type(file->inode->raw) != TYPE_DIR)
 		object.kind = KIND_ORPHAN;
 	else if (inode_has_flag(file->inode->raw, INODE_INDEX) &&
-		 (!logical || block_looks_like_node(&file->format, file->buffer)))
+		 (!logical || index_looks_like_node(&file->format, file->buffer)))
 		object.kind = KIND_HTREE;
 	return file->tour->visit(file->tour->context, &object);
 }
@@ -219,7 +219,8 @@ static errcode_t tour_owned(const struct tour *tour, const struct inode *inode)
 	    (wants(tour, KIND_BIT(KIND_EXTENT)) && inode_has_flag(inode->raw, INODE_EXTENTS)))
 		err = mapping_salvage(tour, inode, &mapping, &flaws);
 	if (!err && wants(tour, KIND_BIT(KIND_XATTR)) && blocks_are_valid(&vol->geo, xattrs, 1))
-		err = read_and_visit(tour, owned_object(vol, inode, KIND_XATTR, xattrs, NULL));
+		err = read_and_visit(tour,
+				     inode_owned_object(vol, inode, KIND_XATTR, xattrs, NULL));
 	if (!err && blocks)
 		err = tour_file_blocks(tour, inode, &mapping.runs);
 	mapping_release(&mapping);

@@ -93,7 +93,7 @@ void row_hex(struct row *row, const char *key, uint64_t value, unsigned bits)
 void row_bytes(struct row *row, const char *key, const void *bytes, size_t size)
 {
 	if (start_text(row, key))
-		print_escaped(stdout, bytes, size);
+		escape_print(stdout, bytes, size);
 	else
 		json_bytes(&row->json, key, bytes, size);
 }

@@ -50,7 +50,7 @@ void print_padded(const struct session *session, enum colour colour, const char 
 
 static inline const char *paint(const struct session *session, enum colour colour)
 {
-	return colour_code(session->colour, colour);
+	return terminal_colour(session->colour, colour);
 }
 
 #endif

@@ -51,7 +51,7 @@ static void offer(struct choices *choices, const char *word, size_t length, bool
 		same++;
 	choices->common[same] = '\0';
 	if (choices->listing && choices->count <= CHOICES_SHOWN_MAX) {
-		print_escaped(stderr, word, length);
+		escape_print(stderr, word, length);
 		(void)fputs(directory ? "/  " : "  ", stderr);
 	}
 }

@@ -2,7 +2,7 @@
 #include <inttypes.h>
 
 #include "commands.h"
-#include "repair/heal.h"
+#include "recover/flips.h"
 
 #define MARK_COVERED ' '
 #define MARK_UNCOVERED '.'
@@ -149,7 +149,7 @@ static void show_places(const struct recipe *recipe)
 }
 
 static void show_flip(const struct recipe *recipe, size_t candidate, const struct flip *flip,
-		      const struct healed_bit *bit)
+		      const struct recovered_bit *bit)
 {
 	struct row row;
 
@@ -175,8 +175,8 @@ static void show_candidates(const struct recipe *recipe)
 	struct cli *cli = recipe->session->cli;
 	struct candidates candidates;
 
-	heal_candidates(&recipe->session->vol->csum, recipe->object, &candidates);
-	candidates_filter(&candidates, recipe->object, lies_within, NULL);
+	correction_candidates(&recipe->session->vol->csum, recipe->object, &candidates);
+	correction_filter(&candidates, recipe->object, lies_within, NULL);
 	if (!candidates.count) {
 		cli_say(cli,
 			_("No flipped bit here explains the failure: more has changed, or the bytes belong elsewhere."));
@@ -186,11 +186,11 @@ static void show_candidates(const struct recipe *recipe)
 		     : candidates.at[0].count > 1 ? _("Two flipped bits explain the failure:")
 						  : _("One flipped bit explains the failure:"));
 	for (size_t i = 0; i < candidates.count; i++) {
-		struct healed healed;
+		struct recovered recovered;
 
-		healed_describe(&healed, recipe->object, &candidates.at[i]);
+		recovered_describe(&recovered, recipe->object, &candidates.at[i]);
 		for (uint32_t flip = 0; flip < candidates.at[i].count; flip++)
-			show_flip(recipe, i, &candidates.at[i].flips[flip], &healed.bits[flip]);
+			show_flip(recipe, i, &candidates.at[i].flips[flip], &recovered.bits[flip]);
 	}
 	cli_say(cli,
 		candidates.count == 1 && candidates.at[0].bits == 32

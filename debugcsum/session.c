@@ -5,8 +5,8 @@
 
 #include "io/file.h"
 #include "io/overlay.h"
-#include "repair/backup.h"
-#include "repair/heal.h"
+#include "recover/backup.h"
+#include "recover/flips.h"
 #include "verdict.h"
 
 #define OPEN_ANYTHING \
@@ -51,18 +51,18 @@ static errcode_t adopt_super(struct session *session, const struct disk_super *s
 static errcode_t adopt_mended_super(struct session *session)
 {
 	struct device *dev = session->target.dev;
-	healed_vec healed = { 0 };
+	recovered_vec recovered = { 0 };
 	struct disk_super super;
 	errcode_t err = overlay_push(&dev);
 
 	if (err)
 		return err;
-	err = heal_super(dev, &healed);
+	err = recover_super(dev, &recovered);
 	if (!err)
-		err = healed.count ? device_read(dev, SUPER_OFFSET, &super, SUPER_SIZE)
-				   : E2C_NOT_FOUND;
+		err = recovered.count ? device_read(dev, SUPER_OFFSET, &super, SUPER_SIZE)
+				      : E2C_NOT_FOUND;
 	overlay_pop(&dev);
-	vec_release(&healed);
+	vec_release(&recovered);
 	return err ? err : adopt_super(session, &super, 0);
 }
 
@@ -170,7 +170,7 @@ static void warn_of_state(struct session *session)
 	char spare[FEATURE_NAME_MAX];
 	enum feature feature;
 
-	set_feature(&unfenced, FEAT_FENCE, false);
+	feature_set(&unfenced, FEAT_FENCE, false);
 	warn_of_jobs(session);
 	if (session->mounted)
 		session_warn(session,
@@ -179,7 +179,7 @@ static void warn_of_state(struct session *session)
 		session_warn(session,
 			     _("The journal has not been replayed. Until it is, a bitmap and "
 			       "its checksum may be of different ages."));
-	if (find_unsupported_feature(&unfenced, &feature))
+	if (feature_find_unsupported(&unfenced, &feature))
 		session_warn(session,
 			     _("The feature %s is not known, and may change what is shown."),
 			     feature_name(feature, spare));

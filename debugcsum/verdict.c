@@ -53,7 +53,7 @@ static bool predates_checksums(const struct volume *vol, const struct object *ob
 	if (!object->group || get16(copy.s_magic) != SUPER_MAGIC ||
 	    has_feature(&copy, FEAT_METADATA_CSUM) || !vol->csum.enabled)
 		return false;
-	set_feature(&copy, FEAT_METADATA_CSUM, true);
+	feature_set(&copy, FEAT_METADATA_CSUM, true);
 	return csum_failed(super_verify(&copy));
 }
 
@@ -139,7 +139,7 @@ bool mend(const struct csum_context *rules, struct object *object)
 {
 	struct correction correction;
 
-	if (!heal_find(rules, object, lies_within, NULL, &correction))
+	if (!correction_find(rules, object, lies_within, NULL, &correction))
 		return false;
 	correction_toggle(&correction, object);
 	return true;

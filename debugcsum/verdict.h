@@ -2,7 +2,7 @@
 #ifndef DEBUGCSUM_VERDICT_H
 #define DEBUGCSUM_VERDICT_H
 
-#include "csum/heal.h"
+#include "csum/correction.h"
 #include "output.h"
 
 typedef uint32_t kind_set;
@@ -41,7 +41,7 @@ struct verdict verdict_of(const struct object *object, struct csum_result result
  */
 struct verdict judge(const struct session *session, struct object *object);
 /* Accepts a correction within the object. A flip in a holder fails the holder's own checksum. */
-correction_judge lies_within;
+correction_test_fn lies_within;
 /* Puts flipped bits back in this copy of the object, if just one choice of them fits. */
 bool mend(const struct csum_context *rules, struct object *object);
 

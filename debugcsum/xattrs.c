@@ -27,7 +27,7 @@ static errcode_t judge_value(const struct volume *vol, const struct object *user
 	errcode_t err = inode_read(vol, ino, &holder);
 
 	if (!err)
-		err = xattr_value_inode_hash(vol, &holder, vol->csum.seed, &verdict->computed);
+		err = ea_inode_hash(vol, &holder, vol->csum.seed, &verdict->computed);
 	if (!err) {
 		verdict->bits = 32;
 		verdict->stored = get32(holder.raw->i_atime);

@@ -5,7 +5,7 @@
 #include "cli/target.h"
 #include "journal/recover.h"
 #include "options.h"
-#include "repair/backup.h"
+#include "recover/backup.h"
 #include "repair/rebuild.h"
 #include "repair/repair.h"
 
@@ -22,7 +22,7 @@ struct fsck {
 	struct cli *cli;
 	const struct settings *settings;
 	int64_t now;
-	uint64_t started; /* by clock_milliseconds() */
+	uint64_t started; /* by progress_clock_ms() */
 
 	/* target.dev is an overlay: nothing reaches the disk until that is committed. */
 	struct target target;
@@ -38,12 +38,12 @@ struct fsck {
 	bool holes;	       /* bmap2extent was refused for a hole in a directory */
 
 	enum journal_flaw journal_flaw;
-	bool recovered;		/* the replay or the orphans changed something */
+	bool replayed;		/* the replay or the orphans changed something */
 	bool log_is_spent;	/* an external journal was replayed, but emptied only in memory */
 	uint32_t early_repairs; /* made before the check: they count as damage found */
 	struct repair_outcome outcome;
 	size_t healed_shown;
-	struct dir_survey survey;
+	struct rebuild_list survey;
 	enum result result;
 };
 
@@ -72,7 +72,7 @@ void fsck_judge_journal(struct fsck *fsck);
 /* show.c */
 
 void show_backup(struct fsck *fsck);
-void show_recovery(struct fsck *fsck, const struct recovery *recovery);
+void show_recovery(struct fsck *fsck, const struct journal_recovery *recovery);
 void show_fence(struct fsck *fsck);
 /* Those not shown before. */
 errcode_t show_healed(struct fsck *fsck);

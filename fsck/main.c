@@ -23,7 +23,7 @@ static bool wants_check(const struct fsck *fsck)
 /* Why the file system cannot be taken as clean, marked with N_(); or NULL. */
 static const char *reason_to_check(const struct fsck *fsck)
 {
-	if (fsck->from_backup || fsck->outcome.healed.count || fsck->early_repairs)
+	if (fsck->from_backup || fsck->outcome.recovered.count || fsck->early_repairs)
 		return N_("it has been damaged");
 	if (fsck->journal_flaw != JOURNAL_SOUND || volume_has(fsck->vol, FEAT_NEEDS_RECOVERY))
 		return N_("its journal needs attention");
@@ -47,7 +47,7 @@ static errcode_t optimise(struct fsck *fsck)
 		show_extents(fsck, converted);
 	}
 	if (!err && fsck->settings->rebuild && fsck->outcome.checks > 1)
-		err = dir_survey_run(fsck->vol, &fsck->survey);
+		err = rebuild_list_scan(fsck->vol, &fsck->survey);
 	if (!err && fsck->settings->rebuild)
 		err = rebuild_directories(check, &fsck->survey, &job);
 	if (!err && (converted || job.rewritten))
@@ -62,7 +62,7 @@ static errcode_t optimise(struct fsck *fsck)
 
 static bool found_damage(const struct fsck *fsck)
 {
-	return fsck->from_backup || fsck->early_repairs || fsck->outcome.healed.count ||
+	return fsck->from_backup || fsck->early_repairs || fsck->outcome.recovered.count ||
 	       fsck->outcome.repaired;
 }
 
@@ -70,7 +70,7 @@ static errcode_t check_only(struct fsck *fsck)
 {
 	errcode_t err = repair_examine(fsck->vol, NULL, &fsck->outcome);
 
-	fsck->result = fsck->recovered ? RESULT_UNRECOVERED : RESULT_CLEAN;
+	fsck->result = fsck->replayed ? RESULT_UNRECOVERED : RESULT_CLEAN;
 	fsck_judge_journal(fsck);
 	if (found_damage(fsck) || check_damage(&fsck->outcome.check) ||
 	    fsck->outcome.verdict == VERDICT_BEYOND_REPAIR)
@@ -91,7 +91,7 @@ static bool has_consent(struct fsck *fsck)
 static errcode_t check_and_repair(struct fsck *fsck)
 {
 	const struct settings *settings = fsck->settings;
-	const struct scan_visitor surveyor = dir_survey_visitor(&fsck->survey);
+	const struct scan_visitor surveyor = rebuild_list_visitor(&fsck->survey);
 	const struct repair_options options = {
 		.preen = settings->preen,
 		.damage_only = settings->fixes_only,
@@ -161,7 +161,7 @@ static errcode_t work(struct fsck *fsck)
 	if (!err && !fenced)
 		err = fsck_examine_journal(fsck);
 	if (err || !(fenced || wants_check(fsck) || reason_to_check(fsck) ||
-		     recovery_is_pending(fsck->vol)))
+		     journal_recovery_is_pending(fsck->vol)))
 		return err;
 	err = fsck_protect(fsck);
 	if (!err && (wants_check(fsck) || state_reason_to_check(fsck->vol, fsck->now)))
@@ -256,7 +256,7 @@ static int64_t present_time(void)
 		const char *text = secure_getenv(names[i]);
 		int64_t seconds;
 
-		if (text && !parse_signed(text, 0, INT64_MAX, &seconds))
+		if (text && !number_parse_signed(text, 0, INT64_MAX, &seconds))
 			return seconds;
 	}
 	return time(NULL);
@@ -264,7 +264,7 @@ static int64_t present_time(void)
 
 static int run_fsck(struct cli *cli, const struct settings *settings)
 {
-	struct fsck fsck = { cli, settings, present_time(), clock_milliseconds() };
+	struct fsck fsck = { cli, settings, present_time(), progress_clock_ms() };
 	errcode_t err = work(&fsck);
 	int status;
 
@@ -274,13 +274,13 @@ static int run_fsck(struct cli *cli, const struct settings *settings)
 	status = err ? FSCK_FAILED : status_of(&fsck);
 	if (status < FSCK_DAMAGED)
 		undo_keep(fsck.target.disk);
-	report_journal_undo(cli, fsck.target.disk);
+	cli_report_journal_undo(cli, fsck.target.disk);
 	if (!err)
 		show_summary(&fsck, status);
 	if (!err && fsck.result == RESULT_DAMAGED)
 		explain_damage(&fsck);
 	repair_outcome_release(&fsck.outcome);
-	dir_survey_release(&fsck.survey);
+	rebuild_list_release(&fsck.survey);
 	err = target_close(&fsck.target, err);
 	return err ? report_failure(&fsck, err) : status;
 }

@@ -81,7 +81,7 @@ static errcode_t replace_primary(struct fsck *fsck, errcode_t fault)
 
 static errcode_t open_primary(struct fsck *fsck)
 {
-	errcode_t err = heal_super(fsck->target.dev, &fsck->outcome.healed);
+	errcode_t err = recover_super(fsck->target.dev, &fsck->outcome.recovered);
 
 	if (!err)
 		err = open_volume(fsck, 0);
@@ -111,7 +111,7 @@ static errcode_t open_foundations(struct fsck *fsck)
 	/* Behind a fence, the descriptors may be in either of two formats. */
 	return volume_has(fsck->vol, FEAT_FENCE)
 		       ? 0
-		       : heal_foundations(fsck->vol, &fsck->outcome.healed);
+		       : recover_foundations(fsck->vol, &fsck->outcome.recovered);
 }
 
 errcode_t fsck_open(struct fsck *fsck)
@@ -146,7 +146,7 @@ errcode_t fsck_protect(struct fsck *fsck)
 	if (err || !fsck->target.mmp)
 		return err;
 	overlay_discard(fsck->target.dev);
-	fsck->outcome.healed.count = 0;
+	fsck->outcome.recovered.count = 0;
 	fsck->from_backup = false;
 	return open_foundations(fsck);
 }
@@ -175,7 +175,7 @@ errcode_t fsck_go_live(struct fsck *fsck)
 		err = overlay_commit(fsck->target.dev);
 	fsck->vol->dev = fsck->target.disk;
 	if (!err && fsck->log_is_spent)
-		err = recovery_drop_external_log(fsck->vol, fsck->settings->journal);
+		err = journal_drop_external_log(fsck->vol, fsck->settings->journal);
 	fsck->log_is_spent = false;
 	return err;
 }

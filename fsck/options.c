@@ -12,7 +12,7 @@ static errcode_t take_progress_fd(void *field, const char *value)
 {
 	struct settings *settings = field;
 
-	return parse_signed(value, -INT_MAX, INT_MAX, &settings->progress_fd);
+	return number_parse_signed(value, -INT_MAX, INT_MAX, &settings->progress_fd);
 }
 
 static const struct cli_option extended_options[] = {

@@ -33,24 +33,24 @@ static errcode_t note_healed(void *context, const struct object *object,
 			     const struct correction *correction)
 {
 	struct fsck *fsck = context;
-	struct healed healed;
+	struct recovered recovered;
 
-	healed_describe(&healed, object, correction);
-	return vec_push(&fsck->outcome.healed, healed);
+	recovered_describe(&recovered, object, correction);
+	return vec_push(&fsck->outcome.recovered, recovered);
 }
 
 static errcode_t heal_before_fast_commits(void *context)
 {
 	struct fsck *fsck = context;
 
-	return heal_volume(fsck->vol, &fsck->outcome.healed);
+	return recover_volume(fsck->vol, &fsck->outcome.recovered);
 }
 
 static errcode_t heal_before_orphans(void *context)
 {
 	struct fsck *fsck = context;
 
-	return heal_orphans(fsck->vol, &fsck->outcome.healed);
+	return recover_orphans(fsck->vol, &fsck->outcome.recovered);
 }
 
 static bool has_external_journal(const struct volume *vol)
@@ -65,7 +65,7 @@ errcode_t fsck_recover(struct fsck *fsck)
 	bool unflagged = fsck->journal_flaw == JOURNAL_NOT_EMPTY;
 	bool rehearsed = unflagged && !(settings->yes && has_external_journal(fsck->vol));
 	bool live = !settings->no && !fsck->from_backup && !rehearsed;
-	const struct recover_options options = {
+	const struct journal_recover_options options = {
 		.journal = { settings->journal, live, note_healed, heal_before_fast_commits, fsck },
 		.now = fsck->now,
 		.replay_unflagged = !settings->preen,
@@ -73,11 +73,11 @@ errcode_t fsck_recover(struct fsck *fsck)
 		.before_orphans = heal_before_orphans,
 		.context = fsck,
 	};
-	struct recovery recovery = { 0 };
+	struct journal_recovery recovery = { 0 };
 	errcode_t err = live ? fsck_go_live(fsck) : 0;
 
 	if (!err)
-		err = volume_recover(fsck->vol, &options, &recovery);
+		err = journal_recover(fsck->vol, &options, &recovery);
 	if (recovery.was_restored)
 		cli_say(fsck->cli, _("The journal awaits replay, so has_journal is set again."));
 	show_recovery(fsck, &recovery);
@@ -88,13 +88,13 @@ errcode_t fsck_recover(struct fsck *fsck)
 		cli_say(fsck->cli,
 			_("The external journal's superblock was destroyed, and is made anew."));
 	fsck->early_repairs +=
-		(unflagged && recovery.replayed) || recovery.replay.healed ||
+		(unflagged && recovery.replayed) || recovery.replay.recovered ||
 		recovery.needs_check ||
 		(!err && (recovery.flaw == JOURNAL_BAD_CHECKSUM || recovery.flaw == JOURNAL_UNFIT));
-	fsck->recovered = recovery.replay.blocks || recovery.replay.fast_commits ||
-			  recovery.orphans.deleted || recovery.orphans.truncated;
+	fsck->replayed = recovery.replay.blocks || recovery.replay.fast_commits ||
+			 recovery.orphans.deleted || recovery.orphans.truncated;
 	fsck->log_is_spent = !err && !live && recovery.replayed && has_external_journal(fsck->vol);
-	recovery_release(&recovery);
+	journal_recovery_release(&recovery);
 	fsck_rehearse(fsck);
 	/* The check finds it again, and the repair replaces it. */
 	if (err == E2C_BAD_JOURNAL && !settings->journal_only)

@@ -55,7 +55,7 @@ static void show_replay_event(struct fsck *fsck, const struct replay_event *even
 	json_end(&json);
 }
 
-void show_recovery(struct fsck *fsck, const struct recovery *recovery)
+void show_recovery(struct fsck *fsck, const struct journal_recovery *recovery)
 {
 	const struct replay_report *replay = &recovery->replay;
 	const struct orphan_report *orphans = &recovery->orphans;
@@ -63,7 +63,7 @@ void show_recovery(struct fsck *fsck, const struct recovery *recovery)
 	struct json json;
 
 	for (size_t i = 0; i < replay->events.count; i++)
-		if (replay->events.at[i].type != REPLAY_HEALED) /* shown with the other flips */
+		if (replay->events.at[i].type != REPLAY_RECOVERED) /* shown with the other flips */
 			show_replay_event(fsck, &replay->events.at[i]);
 	if (recovery->replayed)
 		cli_say(fsck->cli,
@@ -131,7 +131,7 @@ static errcode_t show_files(struct fsck *fsck, const struct file_list *list)
 		if (list->ino(list->items, i) >= fsck->vol->geo.first_ino)
 			err = vec_push(&inos, list->ino(list->items, i));
 	if (!err)
-		err = paths_seek(fsck->vol, &inos, &paths);
+		err = findings_seek_paths(fsck->vol, &inos, &paths);
 	for (size_t i = 0; !err && i < list->count; i++) {
 		err = paths_get(&paths, list->ino(list->items, i), 0, &path);
 		if (!err)
@@ -156,28 +156,28 @@ static void say_of_file(struct fsck *fsck, uint32_t ino, byte_vec *path, const c
 
 static uint32_t healed_ino(const void *items, size_t i)
 {
-	return ((const struct healed *)items)[i].object.ino;
+	return ((const struct recovered *)items)[i].object.ino;
 }
 
 static void show_healed_object(struct fsck *fsck, const void *items, size_t i, byte_vec *path)
 {
-	const struct healed *healed = (const struct healed *)items + i;
+	const struct recovered *recovered = (const struct recovered *)items + i;
 
-	for (uint32_t n = 0; n < healed->correction.count; n++) {
-		const struct healed_bit *bit = &healed->bits[n];
+	for (uint32_t n = 0; n < recovered->correction.count; n++) {
+		const struct recovered_bit *bit = &recovered->bits[n];
 		char text[TEXT_MAX];
 		struct json json;
 
-		healed_text(healed, n, text, sizeof(text));
+		recovered_text(recovered, n, text, sizeof(text));
 		if (!begin_record(fsck, &json, "flipped_bit")) {
 			say_of_file(fsck, 0, path, text,
 				    fsck->settings->no ? "correctable" : "healed");
 			continue;
 		}
-		json_text(&json, "kind", csum_kind_name(healed->object.kind));
+		json_text(&json, "kind", csum_kind_name(recovered->object.kind));
 		json_text(&json, "message", text);
-		json_path(&json, path);
-		json_number(&json, "inode", healed->object.ino);
+		findings_json_path(&json, path);
+		json_number(&json, "inode", recovered->object.ino);
 		json_number(&json, "offset", bit->offset);
 		json_number(&json, "bit", bit->bit);
 		json_text(&json, "field", bit->field);
@@ -189,14 +189,14 @@ static void show_healed_object(struct fsck *fsck, const void *items, size_t i, b
 
 errcode_t show_healed(struct fsck *fsck)
 {
-	const healed_vec *healed = &fsck->outcome.healed;
+	const recovered_vec *recovered = &fsck->outcome.recovered;
 	size_t first = fsck->healed_shown;
 
-	if (first == healed->count)
+	if (first == recovered->count)
 		return 0;
-	fsck->healed_shown = healed->count;
-	return show_files(fsck, &(struct file_list){ healed->count - first, healed_ino,
-						     show_healed_object, healed->at + first });
+	fsck->healed_shown = recovered->count;
+	return show_files(fsck, &(struct file_list){ recovered->count - first, healed_ino,
+						     show_healed_object, recovered->at + first });
 }
 
 errcode_t show_findings(struct fsck *fsck)
@@ -246,7 +246,7 @@ static void show_caveat(struct fsck *fsck, const void *items, size_t i, byte_vec
 	}
 	json_text(&json, "code", caveat_code(file->caveat));
 	json_text(&json, "message", caveat_text(file->caveat));
-	json_path(&json, path);
+	findings_json_path(&json, path);
 	json_number(&json, "inode", file->ino);
 	json_end(&json);
 }
@@ -276,10 +276,10 @@ static void show_miss(struct fsck *fsck, const void *items, size_t i, byte_vec *
 			 P_("%s was left as it is: a new copy needs %" PRIu32 " free block.",
 			    "%s was left as it is: a new copy needs %" PRIu32 " free blocks.",
 			    miss->blocks),
-			 path_text(path), miss->blocks);
+			 findings_path_text(path), miss->blocks);
 	else
 		cli_warn(fsck->cli, _("%s was left as it is: it has too many names for an index."),
-			 path_text(path));
+			 findings_path_text(path));
 }
 
 errcode_t show_rebuild(struct fsck *fsck, const struct rewrite *job)

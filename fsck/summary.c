@@ -49,7 +49,7 @@ static struct totals add_up(const struct fsck *fsck)
 	struct totals totals = {
 		.inodes = vol->geo.inodes -
 			  MIN(get32(vol->super.s_free_inodes_count), vol->geo.inodes),
-		.seconds = (double)(clock_milliseconds() - fsck->started) / 1e3,
+		.seconds = (double)(progress_clock_ms() - fsck->started) / 1e3,
 	};
 
 	if (fsck->outcome.check.complete) {
@@ -57,8 +57,8 @@ static struct totals add_up(const struct fsck *fsck)
 		free_blocks = space_free_clusters(space) << vol->geo.cluster_bits;
 	}
 	totals.blocks = vol->geo.blocks - MIN(free_blocks, vol->geo.blocks);
-	for (size_t i = 0; i < fsck->outcome.healed.count; i++)
-		totals.bits += fsck->outcome.healed.at[i].correction.count;
+	for (size_t i = 0; i < fsck->outcome.recovered.count; i++)
+		totals.bits += fsck->outcome.recovered.at[i].correction.count;
 	(void)getrusage(RUSAGE_SELF, &usage);
 	totals.user = seconds_of(usage.ru_utime);
 	totals.system = seconds_of(usage.ru_stime);
@@ -111,7 +111,7 @@ void show_summary(struct fsck *fsck, int status)
 	struct totals totals = add_up(fsck);
 	bool unknown = fsck->result == RESULT_NOT_CHECKED && fsck->settings->journal_only;
 
-	if (totals.bits >= HEALED_SUSPECT_RAM)
+	if (totals.bits >= RECOVERED_SUSPECT_RAM)
 		cli_warn(fsck->cli,
 			 _("So many flipped bits point to faulty memory. Test the RAM of "
 			   "the machines that wrote to this file system."));
@@ -128,5 +128,5 @@ void show_summary(struct fsck *fsck, int status)
 	if (fsck->settings->timing)
 		cli_say(fsck->cli, _("Time: %.2f s (user %.2f s, system %.2f s). Memory: %s."),
 			totals.seconds, totals.user, totals.system,
-			format_size(totals.memory).text);
+			number_format_size(totals.memory).text);
 }

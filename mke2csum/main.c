@@ -2,7 +2,7 @@
 #include <inttypes.h>
 
 #include "cli/target.h"
-#include "fs/mmp.h"
+#include "fs/system/mmp.h"
 #include "io/file.h"
 #include "journal/create.h"
 #include "settings.h"
@@ -214,7 +214,7 @@ static void report_undo_limits(const struct job *job)
 	char start[64];
 	struct stat now;
 
-	report_journal_undo(job->cli, job->dev);
+	cli_report_journal_undo(job->cli, job->dev);
 	if (stat(info->path, &now) || now.st_size <= job->image.st_size)
 		return;
 	(void)snprintf(start, sizeof(start), "truncate -s %" PRIu64, (uint64_t)job->image.st_size);

@@ -1,5 +1,5 @@
 /* The options, and the keys of a configuration file. */
-#include "fs/mmp.h"
+#include "fs/system/mmp.h"
 #include "settings.h"
 #include "values.h"
 

@@ -10,7 +10,7 @@ static errcode_t read_amount(const struct request *request, const char *text, ui
 {
 	const struct knob *block = &request->tuning.block_size;
 
-	return parse_size(text, block->given ? block->value : KIB, bytes, NULL);
+	return number_parse_size(text, block->given ? block->value : KIB, bytes, NULL);
 }
 
 static errcode_t read_room(struct request *request, const char *text)
@@ -23,7 +23,7 @@ static errcode_t read_room(struct request *request, const char *text)
 	if (!length || text[length - 1] != '%' || length > sizeof(number))
 		return read_amount(request, text, &request->room_bytes);
 	memcpy(number, text, length - 1);
-	err = parse_decimal(number, UINT32_MAX / PERCENT, &percent);
+	err = number_parse_decimal(number, UINT32_MAX / PERCENT, &percent);
 	request->room_percent = (uint32_t)(percent * PERCENT + 0.5);
 	return err;
 }
@@ -53,7 +53,7 @@ static errcode_t read_clock(struct settings *settings, bool *fixed)
 			continue;
 		*fixed = true;
 		settings->tree.clamp_times = !i;
-		if (parse_signed(text, 0, (INT64_C(1) << 40) - 1, &settings->request.now))
+		if (number_parse_signed(text, 0, (INT64_C(1) << 40) - 1, &settings->request.now))
 			return fail(E2C_INVALID, _("%s must be a number of seconds since 1970."),
 				    names[i]);
 		break;

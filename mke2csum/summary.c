@@ -155,7 +155,7 @@ static void say_outcome(struct cli *cli, const struct settings *settings, const 
 {
 	const struct disk_super *super = final_super(plan);
 	uint32_t block = design_block_size(&plan->design);
-	struct size_text size = format_size(super_blocks(super) * block);
+	struct size_text size = number_format_size(super_blocks(super) * block);
 
 	if (has_feature(super, FEAT_JOURNAL_DEV))
 		cli_say(cli,
@@ -168,11 +168,11 @@ static void say_outcome(struct cli *cli, const struct settings *settings, const 
 					      " blocks of %s, %" PRIu32 " inodes.")
 					  : _("Made a file system of %s on %s: %" PRIu64
 					      " blocks of %s, %" PRIu32 " inodes."),
-			size.text, cli->device, super_blocks(super), format_size(block).text,
+			size.text, cli->device, super_blocks(super), number_format_size(block).text,
 			plan->vol.geo.inodes);
 	if (settings->source)
 		cli_say(cli, _("The files take %s and %" PRIu64 " inodes."),
-			format_size(
+			number_format_size(
 				block_offset(&plan->vol.geo,
 					     plan->needed.clusters << plan->vol.geo.cluster_bits))
 				.text,

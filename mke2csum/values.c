@@ -52,7 +52,7 @@ static errcode_t set_bits(uint32_t *bits, const struct word *words, const char *
 static errcode_t set_number(struct knob *knob, const char *text, uint64_t max)
 {
 	uint64_t value = 0;
-	errcode_t err = parse_number(text, 0, max, &value);
+	errcode_t err = number_parse(text, 0, max, &value);
 
 	*knob = (struct knob){ true, (uint32_t)value };
 	return err;
@@ -92,7 +92,7 @@ errcode_t take_backup_count(void *field, const char *value)
 
 errcode_t take_size(void *field, const char *value)
 {
-	return parse_size(value, 1, field, NULL);
+	return number_parse_size(value, 1, field, NULL);
 }
 
 errcode_t take_bytes(void *field, const char *value)
@@ -117,7 +117,7 @@ errcode_t take_ratio(void *field, const char *value)
 errcode_t take_percent(void *field, const char *value)
 {
 	double percent = 0;
-	errcode_t err = parse_decimal(value, RESERVED_PERCENT_MAX, &percent);
+	errcode_t err = number_parse_decimal(value, RESERVED_PERCENT_MAX, &percent);
 
 	*(struct knob *)field = (struct knob){ true, (uint32_t)(percent * PERCENT + 0.5) };
 	return err;
@@ -269,9 +269,9 @@ errcode_t take_root_owner(void *field, const char *value)
 		return fail(E2C_INVALID, _("Give the owner as UID:GID, in numbers."));
 	if (value) {
 		memcpy(user, value, (size_t)(colon - value));
-		err = parse_number(user, 0, UINT32_MAX, &uid);
+		err = number_parse(user, 0, UINT32_MAX, &uid);
 		if (!err)
-			err = parse_number(colon + 1, 0, UINT32_MAX, &gid);
+			err = number_parse(colon + 1, 0, UINT32_MAX, &gid);
 	}
 	tree->set_root_owner = true;
 	tree->root_uid = (uint32_t)uid;
@@ -297,7 +297,7 @@ static errcode_t read_place(const char *text, uint64_t *bytes, uint64_t *blocks)
 {
 	bool had_unit = false;
 	uint64_t value = 0;
-	errcode_t err = parse_size(text, 1, &value, &had_unit);
+	errcode_t err = number_parse_size(text, 1, &value, &had_unit);
 
 	*bytes = had_unit ? value : 0;
 	*blocks = had_unit ? 0 : value;

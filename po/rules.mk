@@ -2,7 +2,7 @@
 
 TRANSLATIONS := $(call sources,po/*.po)
 CATALOGUES := $(if $(MSGFMT),$(TRANSLATIONS:po/%.po=gen/locale/%/LC_MESSAGES/$(PACKAGE).mo))
-TRANSLATED_SOURCES = $(call sources,lib/*/*.[ch] \
+TRANSLATED_SOURCES = $(call sources,$(LIB_FOLDERS:=/*.[ch]) \
 	$(foreach name,$(PROGRAMS),$(call folder_of,$(name))/*.[ch]))
 XGETTEXT = xgettext --language=C --from-code=UTF-8 --add-location=file --no-wrap \
 	--package-name=$(PACKAGE) --copyright-holder='The e2csumprogs authors'

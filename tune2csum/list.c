@@ -118,7 +118,7 @@ static void print_choice(const struct cell *cell)
 
 static void print_state(const struct cell *cell)
 {
-	(void)fprintf(cell->out, "%s%s", cell->value & STATE_VALID ? "clean" : "not clean",
+	(void)fprintf(cell->out, "%s%s", cell->value & STATE_CLEAN ? "clean" : "not clean",
 		      cell->value & STATE_ERRORS ? " with errors" : "");
 }
 
@@ -344,7 +344,7 @@ static void emit(const struct row *row, const struct cell *cell, const char *tex
 
 	if (!json) {
 		printf("%s:%*s", row->label, LABEL_COLUMNS - 1 - (int)strlen(row->label), "");
-		print_escaped(stdout, text, strlen(text));
+		escape_print(stdout, text, strlen(text));
 		putchar('\n');
 		return;
 	}

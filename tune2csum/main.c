@@ -3,8 +3,8 @@
 
 #include "cli/target.h"
 #include "convert/extents.h"
+#include "host/probe.h"
 #include "io/file.h"
-#include "io/probe.h"
 #include "io/undo.h"
 #include "options.h"
 #include "show.h"
@@ -51,7 +51,7 @@ static errcode_t convert(struct cli *cli, struct target *target, struct convert_
 	if (!err)
 		err = device_flush(target->disk);
 	error_save(&failure, err);
-	report_journal_undo(cli, target->disk);
+	cli_report_journal_undo(cli, target->disk);
 	if (err)
 		(void)show_obstacles(cli, &job); /* the refusal matters more than its particulars */
 	else

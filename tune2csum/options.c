@@ -47,7 +47,7 @@ static errcode_t take_within(void *field, const char *value, int64_t min, int64_
 	struct setting *setting = field;
 
 	setting->given = true;
-	return parse_signed(value, min, max, &setting->value);
+	return number_parse_signed(value, min, max, &setting->value);
 }
 
 static errcode_t take_mount_count(void *field, const char *value)
@@ -91,7 +91,7 @@ static errcode_t take_mmp_interval(void *field, const char *value)
 static errcode_t take_percentage(void *field, const char *value)
 {
 	double percent = 0;
-	errcode_t err = parse_decimal(value, 50, &percent);
+	errcode_t err = number_parse_decimal(value, 50, &percent);
 
 	*(struct setting *)field =
 		(struct setting){ true, (int64_t)(percent * PERCENT_PARTS + 0.5) };

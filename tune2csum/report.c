@@ -19,7 +19,7 @@ struct amount {
 
 static void list_amounts(const struct convert_report *report, struct amount amounts[AMOUNTS])
 {
-	const struct recovery *recovery = &report->recovery;
+	const struct journal_recovery *recovery = &report->recovery;
 	const struct amount all[AMOUNTS] = {
 		{ "transactions_replayed", N_("journal transactions replayed"),
 		  (uint64_t)recovery->replay.transactions + recovery->replay.fast_commits },
@@ -139,7 +139,7 @@ static void say_report(struct cli *cli, const struct convert_report *report, boo
 		cli_say(cli, _("There is nothing to do."));
 	else if (dry_run)
 		cli_say(cli, _("A real run would write about %s. Nothing was written."),
-			format_size(report->bytes).text);
+			number_format_size(report->bytes).text);
 	else
 		cli_say(cli, _("Done."));
 }
@@ -206,7 +206,7 @@ static errcode_t show_misses(struct cli *cli, const struct conversion *job)
 		err = paths_get(&paths, inos[i], 0, &path);
 		if (!err)
 			show_miss(cli, &job->room.missed.at[i],
-				  path.count ? path_text(&path) : "?");
+				  path.count ? findings_path_text(&path) : "?");
 	}
 	vec_release(&path);
 	paths_release(&paths);

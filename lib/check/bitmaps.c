@@ -26,9 +26,9 @@ void check_bitmap(struct checker *checker, struct check_worker *worker, const st
 	uint32_t group = object->group;
 	struct difference wrong;
 
-	(void)report_checksum(checker, object,
-			      blocks ? PROBLEM_BLOCK_BITMAP_CHECKSUM
-				     : PROBLEM_INODE_BITMAP_CHECKSUM);
+	(void)check_report_checksum(checker, object,
+				    blocks ? PROBLEM_BLOCK_BITMAP_CHECKSUM
+					   : PROBLEM_INODE_BITMAP_CHECKSUM);
 	space_bitmap(&checker->result->space, object->kind, group, worker->block);
 	if (!memcmp(object->data, worker->block, object->size))
 		return;

@@ -2,7 +2,7 @@
 #include "check/state.h"
 #include "fs/file.h"
 
-void claim_block(struct checker *checker, struct check_worker *worker, uint64_t block)
+void check_claim_block(struct checker *checker, struct check_worker *worker, uint64_t block)
 {
 	claims_add(&worker->clusters, cluster_of_block(&checker->vol->geo, block), 1);
 }
@@ -12,11 +12,11 @@ errcode_t check_tree_block(void *context, uint32_t worker_number, struct tree_bl
 	struct checker *checker = context;
 	struct check_worker *worker = &checker->workers[worker_number];
 
-	claim_block(checker, worker, node->block);
+	check_claim_block(checker, worker, node->block);
 	worker->owner.clusters++;
 	/* A block that is no extent node at all gets its finding from the walk. */
 	if (node->extents && extent_header_is_sound(node->object.data, node->object.size))
-		(void)report_checksum(checker, &node->object, PROBLEM_EXTENT_CHECKSUM);
+		(void)check_report_checksum(checker, &node->object, PROBLEM_EXTENT_CHECKSUM);
 	return 0;
 }
 
@@ -106,10 +106,10 @@ errcode_t check_flaw(void *context, uint32_t worker, enum mapping_flaw flaw, uin
 		       .found = get16(root->eh_depth));
 		return 0;
 	}
-	report_finding(checker, &(struct finding){ .problem = problems[flaw],
-						   .ino = owner->inode->ino,
-						   .block = block,
-						   .logical = logical });
+	check_report(checker, &(struct finding){ .problem = problems[flaw],
+						 .ino = owner->inode->ino,
+						 .block = block,
+						 .logical = logical });
 	return 0;
 }
 
@@ -118,7 +118,7 @@ static uint64_t inline_capacity(const struct volume *vol, struct disk_inode *raw
 	uint8_t *data;
 	uint32_t size;
 
-	(void)inline_overflow(raw, vol->geo.inode_size, &data, &size);
+	(void)file_inline_overflow(raw, vol->geo.inode_size, &data, &size);
 	return INODE_BLOCK_BYTES + (uint64_t)size;
 }
 
@@ -177,7 +177,7 @@ static bool check_reach(struct checker *checker, const struct owner *owner)
 	if (extents || size_covers_data(&vol->geo, owner) ||
 	    inode_sectors(&vol->super, raw) >= block_offset(&vol->geo, owner->clusters) >>
 		    SECTOR_BITS)
-		set_feature(&wider, FEAT_HUGE_FILE, true);
+		feature_set(&wider, FEAT_HUGE_FILE, true);
 	limit = MIN(inode_size_limit(&wider, extents) >> vol->geo.block_bits, UINT32_MAX);
 	if (owner->end > limit)
 		REPORT(checker, MAPPING_TOO_LONG, .ino = owner->inode->ino,
@@ -208,7 +208,7 @@ static bool inline_target_is_whole(const struct volume *vol, struct disk_inode *
 	uint8_t *rest;
 	uint32_t size;
 
-	(void)inline_overflow(raw, vol->geo.inode_size, &rest, &size);
+	(void)file_inline_overflow(raw, vol->geo.inode_size, &rest, &size);
 	return inode_size(raw) == INODE_BLOCK_BYTES + size &&
 	       (inode_has_flag(raw, INODE_ENCRYPT) ||
 		!(memchr(raw->i_block, 0, INODE_BLOCK_BYTES) || (size && memchr(rest, 0, size))));
@@ -287,7 +287,7 @@ static errcode_t check_usage(struct checker *checker, struct check_worker *worke
 	if (!volume_has(vol, FEAT_QUOTA))
 		return 0;
 	return quota_charge(&worker->usage, vol, owner->inode, (int64_t)bytes,
-			    1 + (int64_t)owner->value_inodes);
+			    1 + (int64_t)owner->ea_inodes);
 }
 
 /* The Hurd keeps the block of a file's translator where Linux has i_version. */
@@ -297,7 +297,7 @@ static void claim_translator(struct checker *checker, struct check_worker *worke
 
 	if (get32(checker->vol->super.s_creator_os) == CREATOR_HURD &&
 	    blocks_are_valid(&checker->vol->geo, block, 1)) {
-		claim_block(checker, worker, block);
+		check_claim_block(checker, worker, block);
 		worker->owner.clusters++;
 	}
 }
@@ -352,7 +352,7 @@ errcode_t check_inode_done(void *context, uint32_t worker_number, struct scan_in
 	claim_translator(checker, worker);
 	if (!err)
 		err = check_inode_xattrs(checker, worker, &seen->inode);
-	if (!err && !owner->flawed && inode_has_flag(seen->inode.raw, INODE_EA_VALUE))
-		err = check_value_inode(checker, worker, &seen->inode);
+	if (!err && !owner->flawed && inode_has_flag(seen->inode.raw, INODE_EA_INODE))
+		err = check_ea_inode(checker, worker, &seen->inode);
 	return err ? err : check_usage(checker, worker);
 }

@@ -1,7 +1,7 @@
 /* The order of a check, and the state that it needs. */
 #include "check/state.h"
 
-void report_finding(struct checker *checker, const struct finding *finding)
+void check_report(struct checker *checker, const struct finding *finding)
 {
 	pthread_mutex_lock(&checker->lock);
 	if (checker->result->counts[finding->problem]++ < FINDINGS_KEPT_MAX)
@@ -9,21 +9,22 @@ void report_finding(struct checker *checker, const struct finding *finding)
 	pthread_mutex_unlock(&checker->lock);
 }
 
-bool report_checksum(struct checker *checker, const struct object *object, enum problem problem)
+bool check_report_checksum(struct checker *checker, const struct object *object,
+			   enum problem problem)
 {
 	struct csum_result sum = csum_verify(&checker->vol->csum, object);
 
 	if (!csum_failed(sum))
 		return true;
-	report_finding(checker, &(struct finding){
-					.problem = problem,
-					.ino = object->ino,
-					.group = object->group,
-					.logical = object->logical,
-					.block = object->offset >> checker->vol->geo.block_bits,
-					.found = sum.stored,
-					.expected = sum.computed,
-				});
+	check_report(checker, &(struct finding){
+				      .problem = problem,
+				      .ino = object->ino,
+				      .group = object->group,
+				      .logical = object->logical,
+				      .block = object->offset >> checker->vol->geo.block_bits,
+				      .found = sum.stored,
+				      .expected = sum.computed,
+			      });
 	return false;
 }
 
@@ -63,14 +64,16 @@ static errcode_t gather_worker(struct checker *checker, struct check_worker *wor
 static errcode_t after_dirs(void *context)
 {
 	struct checker *checker = context;
-	struct ticks *ticks[THREADS_MAX];
+	struct name_counts *name_counts[THREADS_MAX];
 	errcode_t err = 0;
 
 	for (uint32_t i = 0; !err && i < checker->worker_count; i++) {
-		ticks[i] = &checker->workers[i].ticks;
+		name_counts[i] = &checker->workers[i].name_counts;
 		err = gather_worker(checker, &checker->workers[i]);
 	}
-	return err ? err : ticks_settle(&checker->result->facts, ticks, checker->worker_count);
+	return err ? err
+		   : name_counts_merge(&checker->result->summary, name_counts,
+				       checker->worker_count);
 }
 
 static errcode_t worker_init(struct checker *checker, struct check_worker *worker)
@@ -91,7 +94,7 @@ static errcode_t worker_init(struct checker *checker, struct check_worker *worke
 	if (!worker->block || !worker->names || !worker->name_keys || !worker->uncounted ||
 	    !worker->key_table.slots)
 		return ENOMEM;
-	return ticks_init(&worker->ticks, &checker->result->facts);
+	return name_counts_init(&worker->name_counts, &checker->result->summary);
 }
 
 static void worker_release(struct check_worker *worker)
@@ -101,9 +104,9 @@ static void worker_release(struct check_worker *worker)
 	free(worker->name_keys);
 	free(worker->uncounted);
 	free(worker->key_table.slots);
-	ticks_release(&worker->ticks);
+	name_counts_release(&worker->name_counts);
 	vec_release(&worker->spread_names);
-	vec_release(&worker->twin_dirs);
+	vec_release(&worker->duplicate_dirs);
 	vec_release(&worker->dir_links);
 	vec_release(&worker->dotdots);
 	vec_release(&worker->values);
@@ -124,7 +127,7 @@ static errcode_t checker_init(struct checker *checker)
 		return ENOMEM;
 	memset(checker->workers, 0, threads * sizeof(*checker->workers));
 	checker->worker_count = threads;
-	err = facts_init(&checker->result->facts, geo->inodes);
+	err = summary_init(&checker->result->summary, geo->inodes);
 	for (uint32_t i = 0; !err && i < threads; i++)
 		err = worker_init(checker, &checker->workers[i]);
 	if (err || space_init(&checker->result->space, checker->vol) ||
@@ -152,17 +155,17 @@ static void checker_release(struct checker *checker)
 static errcode_t check_contents(struct checker *checker, const struct scan_visitor *observer)
 {
 	static errcode_t (*const conclusions[])(struct checker *) = {
-		check_shared_blocks, check_value_users,	 check_twins,
-		check_links,	     check_system_files, check_lost_encryption,
+		check_shared_blocks, check_ea_inode_users, check_duplicates,
+		check_links,	     check_system_files,   check_lost_encryption,
 	};
 	struct scan_visitor visitor = {
 		.context = checker,
 		.inode_rules = &checker->vol->csum,
 		.next = observer,
 		.object = check_object,
-		.skim = plain_files_prepare(checker, observer) ? skim_plain_files : NULL,
+		.skim = plain_files_prepare(checker, observer) ? plain_files_accept : NULL,
 		.inode = check_inode,
-		.directory = record_directory,
+		.directory = check_record_directory,
 		.tree_block = check_tree_block,
 		.run = check_run,
 		.flaw = check_flaw,
@@ -225,7 +228,7 @@ void check_result_release(struct check_result *result)
 {
 	findings_release(&result->findings);
 	space_release(&result->space);
-	facts_release(&result->facts);
+	summary_release(&result->summary);
 	quota_usage_release(&result->usage);
 }
 
@@ -239,11 +242,12 @@ uint64_t check_damage(const struct check_result *result)
 	return total;
 }
 
-struct inode_facts check_facts(const struct check_result *result, uint32_t ino)
+struct inode_summary check_summary(const struct check_result *result, uint32_t ino)
 {
-	const struct inode_facts *packed = facts_packed(&result->facts, ino);
+	const struct inode_summary *packed = summary_packed(&result->summary, ino);
 
 	if (packed)
 		return *packed;
-	return facts_is_single(&result->facts, ino) ? SINGLE_FACTS : (struct inode_facts){ 0 };
+	return summary_is_single_link(&result->summary, ino) ? SINGLE_LINK_SUMMARY
+							     : (struct inode_summary){ 0 };
 }

@@ -2,10 +2,10 @@
 #ifndef CHECK_CHECK_H
 #define CHECK_CHECK_H
 
-#include "check/facts.h"
 #include "check/problem.h"
-#include "fs/quota.h"
+#include "check/summary.h"
 #include "fs/space.h"
+#include "fs/system/quota.h"
 #include "scan/scan.h"
 
 /* Beyond this many of one problem, findings are only counted. Repair those, and check again. */
@@ -16,8 +16,8 @@ struct check_result {
 	uint64_t counts[PROBLEM_COUNT];
 	/* False if the descriptors were too wrong to go on; nothing below is then filled in. */
 	bool complete;
-	struct space space; /* what is really in use */
-	struct facts facts; /* see check_facts() */
+	struct space space;	/* what is really in use */
+	struct summary summary; /* see check_summary() */
 	struct quota_usage usage;
 	uint64_t inodes_by_type[TYPE_SYMLINK + 1];
 	uint64_t fragmented;  /* files and directories that are not in one piece */
@@ -40,6 +40,6 @@ bool finding_may_preen(const struct volume *vol, const uint64_t *counts,
 /* How many findings are damage and not mere notes. */
 uint64_t check_damage(const struct check_result *result);
 /* All zeros for an inode that is not in use or does not exist. */
-struct inode_facts check_facts(const struct check_result *result, uint32_t ino);
+struct inode_summary check_summary(const struct check_result *result, uint32_t ino);
 
 #endif

@@ -10,16 +10,16 @@ static void report_at(const struct reading *reading, struct finding finding, con
 	finding.logical = object->logical;
 	finding.block = object->offset >> reading->checker->vol->geo.block_bits;
 	finding.offset = (uint32_t)((const uint8_t *)place - object->data);
-	report_finding(reading->checker, &finding);
+	check_report(reading->checker, &finding);
 }
 
-void report_block(const struct reading *reading, enum problem problem, const void *place)
+void check_report_block(const struct reading *reading, enum problem problem, const void *place)
 {
 	report_at(reading, (struct finding){ .problem = problem }, place);
 }
 
-void report_name(const struct reading *reading, enum problem problem, const struct name *name,
-		 uint32_t expected)
+void check_report_name(const struct reading *reading, enum problem problem, const struct name *name,
+		       uint32_t expected)
 {
 	report_at(reading,
 		  (struct finding){ .problem = problem,
@@ -36,8 +36,8 @@ static void check_type(const struct reading *reading, const struct name *name, u
 	uint8_t expected = reading->block->format->file_types ? type : 0;
 
 	if (name->type != expected && type != TYPE_UNKNOWN)
-		report_name(reading, name->type ? PROBLEM_ENTRY_TYPE : PROBLEM_ENTRY_NO_TYPE, name,
-			    expected);
+		check_report_name(reading, name->type ? PROBLEM_ENTRY_TYPE : PROBLEM_ENTRY_NO_TYPE,
+				  name, expected);
 }
 
 static void report_free_target(const struct reading *reading, const struct name *name)
@@ -46,7 +46,7 @@ static void report_free_target(const struct reading *reading, const struct name 
 	uint32_t group = group_of_inode(&vol->geo, name->ino);
 
 	if ((name->ino - 1) % vol->geo.inodes_per_group < group_used_slots(vol, group))
-		report_name(reading, PROBLEM_ENTRY_FREE_INODE, name, 0);
+		check_report_name(reading, PROBLEM_ENTRY_FREE_INODE, name, 0);
 	else
 		report_at(reading,
 			  (struct finding){ .problem = PROBLEM_UNUSED_AREA,
@@ -57,7 +57,7 @@ static void report_free_target(const struct reading *reading, const struct name 
 			  name->bytes - DIRENT_HEADER_SIZE);
 }
 
-uint64_t policy_of(const struct checker *checker, uint32_t ino)
+uint64_t check_policy_of(const struct checker *checker, uint32_t ino)
 {
 	const uint64_t *policy = sparse_peek(&checker->policies, ino);
 
@@ -65,16 +65,16 @@ uint64_t policy_of(const struct checker *checker, uint32_t ino)
 }
 
 static void check_encryption(const struct reading *reading, const struct name *name,
-			     const struct inode_facts *facts)
+			     const struct inode_summary *summary)
 {
-	uint64_t own = policy_of(reading->checker, reading->block->dir->ino);
-	uint64_t theirs = policy_of(reading->checker, name->ino);
+	uint64_t own = check_policy_of(reading->checker, reading->block->dir->ino);
+	uint64_t theirs = check_policy_of(reading->checker, name->ino);
 
-	if (!own ||
-	    (facts->type != TYPE_FILE && facts->type != TYPE_DIR && facts->type != TYPE_SYMLINK))
+	if (!own || (summary->type != TYPE_FILE && summary->type != TYPE_DIR &&
+		     summary->type != TYPE_SYMLINK))
 		return;
-	if (!(facts->flags & FACT_ENCRYPTED) || (theirs && theirs != own))
-		report_name(reading, PROBLEM_ENTRY_ENCRYPTION, name, 0);
+	if (!(summary->flags & SUMMARY_ENCRYPTED) || (theirs && theirs != own))
+		check_report_name(reading, PROBLEM_ENTRY_ENCRYPTION, name, 0);
 }
 
 static void link_dir(const struct reading *reading, const struct name *name, uint32_t child)
@@ -82,7 +82,7 @@ static void link_dir(const struct reading *reading, const struct name *name, uin
 	uint32_t parent = reading->block->dir->number;
 
 	if (child == parent || name->ino == INO_ROOT)
-		report_name(reading, PROBLEM_ENTRY_EXTRA_LINK, name, 0);
+		check_report_name(reading, PROBLEM_ENTRY_EXTRA_LINK, name, 0);
 	else
 		note_memory(reading->checker, vec_push(&reading->worker->dir_links,
 						       (struct dir_link){ child, parent }));
@@ -91,42 +91,42 @@ static void link_dir(const struct reading *reading, const struct name *name, uin
 static void check_target(const struct reading *reading, const struct name *name)
 {
 	struct checker *checker = reading->checker;
-	struct inode_facts single = SINGLE_FACTS;
-	struct inode_facts *facts = facts_packed(&checker->result->facts, name->ino);
+	struct inode_summary single = SINGLE_LINK_SUMMARY;
+	struct inode_summary *summary = summary_packed(&checker->result->summary, name->ino);
 	uint32_t flags;
 
-	if (!facts && facts_is_single(&checker->result->facts, name->ino))
-		facts = &single;
-	flags = facts ? facts->flags : 0;
-	if (name->ino > checker->vol->geo.inodes || (flags & FACT_NAMELESS) ||
-	    ((flags & FACT_VALUE) && bitset_test(&checker->used_values, name->ino))) {
-		report_name(reading, PROBLEM_ENTRY_BAD_INODE, name, 0);
+	if (!summary && summary_is_single_link(&checker->result->summary, name->ino))
+		summary = &single;
+	flags = summary ? summary->flags : 0;
+	if (name->ino > checker->vol->geo.inodes || (flags & SUMMARY_NAMELESS) ||
+	    ((flags & SUMMARY_EA_INODE) && bitset_test(&checker->used_values, name->ino))) {
+		check_report_name(reading, PROBLEM_ENTRY_BAD_INODE, name, 0);
 		return;
 	}
-	if (!facts) {
+	if (!summary) {
 		report_free_target(reading, name);
 		return;
 	}
-	check_type(reading, name, facts->type);
+	check_type(reading, name, summary->type);
 	if (reading->block->format->encrypted)
-		check_encryption(reading, name, facts);
-	if (flags & FACT_WALKED)
-		link_dir(reading, name, facts->names);
-	else if (facts == &single)
-		note_memory(checker, ticks_count(&reading->worker->ticks, name->ino));
+		check_encryption(reading, name, summary);
+	if (flags & SUMMARY_WALKED)
+		link_dir(reading, name, summary->names);
+	else if (summary == &single)
+		note_memory(checker, name_counts_add(&reading->worker->name_counts, name->ino));
 	else
-		__atomic_fetch_add(&facts->names, 1, __ATOMIC_RELAXED);
+		__atomic_fetch_add(&summary->names, 1, __ATOMIC_RELAXED);
 }
 
 static void spot_lost_found(const struct reading *reading, const struct name *name)
 {
 	static const char wanted[] = "lost+found";
-	const struct inode_facts *facts;
+	const struct inode_summary *summary;
 
 	if (name->length != sizeof(wanted) - 1 || memcmp(name->bytes, wanted, name->length) != 0)
 		return;
-	facts = facts_packed(&reading->checker->result->facts, name->ino);
-	if (facts && (facts->flags & (FACT_WALKED | FACT_ENCRYPTED)) == FACT_WALKED &&
+	summary = summary_packed(&reading->checker->result->summary, name->ino);
+	if (summary && (summary->flags & (SUMMARY_WALKED | SUMMARY_ENCRYPTED)) == SUMMARY_WALKED &&
 	    name->ino != INO_ROOT)
 		reading->checker->has_lost_found = true;
 }
@@ -161,9 +161,9 @@ static void check_dots(struct reading *reading, struct dir_cursor *cursor)
 
 	note_dotdot(reading, parent);
 	if (self != dir->ino || !parent)
-		report_block(reading, PROBLEM_DIR_DOTS, cursor->block);
+		check_report_block(reading, PROBLEM_DIR_DOTS, cursor->block);
 	else if (self_length != DIRENT_SIZE_MIN && reading->block->format->may_index)
-		report_block(reading, PROBLEM_DIR_DOT_LENGTH, cursor->block);
+		check_report_block(reading, PROBLEM_DIR_DOT_LENGTH, cursor->block);
 }
 
 static void check_inline(struct reading *reading)
@@ -175,11 +175,11 @@ static void check_inline(struct reading *reading)
 
 	note_dotdot(reading, get32(raw->i_block[0]));
 	if (!get32(raw->i_block[0]))
-		report_block(reading, PROBLEM_DIR_DOTS, raw->i_block);
-	(void)gather_names(reading, dir_cursor(block->format, raw->i_block[1].b,
-					       INODE_BLOCK_BYTES - INLINE_PARENT_SIZE));
-	if (inline_overflow(raw, block->object->size, &overflow, &size) && size)
-		(void)gather_names(reading, dir_cursor(block->format, overflow, size));
+		check_report_block(reading, PROBLEM_DIR_DOTS, raw->i_block);
+	(void)check_gather_names(reading, dir_cursor(block->format, raw->i_block[1].b,
+						     INODE_BLOCK_BYTES - INLINE_PARENT_SIZE));
+	if (file_inline_overflow(raw, block->object->size, &overflow, &size) && size)
+		(void)check_gather_names(reading, dir_cursor(block->format, overflow, size));
 }
 
 static void check_tail(const struct reading *reading, const void *last)
@@ -190,12 +190,12 @@ static void check_tail(const struct reading *reading, const void *last)
 	bool has_tail = looks_so && (!last || last == object->data + object->size - DIR_TAIL_SIZE);
 
 	if (format->checksums && has_tail)
-		(void)report_checksum(reading->checker, object, PROBLEM_DIR_CHECKSUM);
+		(void)check_report_checksum(reading->checker, object, PROBLEM_DIR_CHECKSUM);
 	else if (format->checksums && last)
-		report_block(reading, PROBLEM_DIR_NO_TAIL, last);
+		check_report_block(reading, PROBLEM_DIR_NO_TAIL, last);
 	else if (format->stores_hash && has_tail && last)
-		report_block(reading, PROBLEM_DIR_BROKEN,
-			     last); /* too short to be a free entry there */
+		check_report_block(reading, PROBLEM_DIR_BROKEN,
+				   last); /* too short to be a free entry there */
 }
 
 static void check_block(struct reading *reading)
@@ -205,18 +205,18 @@ static void check_block(struct reading *reading)
 	const void *last;
 
 	if (object->kind == KIND_HTREE) {
-		(void)report_checksum(reading->checker, object, PROBLEM_INDEX_CHECKSUM);
+		(void)check_report_checksum(reading->checker, object, PROBLEM_INDEX_CHECKSUM);
 		if (object->logical)
 			return;
 	}
 	if (!object->logical)
 		check_dots(reading, &cursor);
-	last = gather_names(reading, cursor);
+	last = check_gather_names(reading, cursor);
 
 	if (object->kind == KIND_LEAF)
 		check_tail(reading, last);
 	else if (reading->count)
-		report_block(reading, PROBLEM_INDEX_BROKEN, object->data);
+		check_report_block(reading, PROBLEM_INDEX_BROKEN, object->data);
 }
 
 static void check_hashes(const struct reading *reading)
@@ -227,7 +227,7 @@ static void check_hashes(const struct reading *reading)
 		const struct name *name = &reading->worker->names[i];
 
 		if (name->major < (slot->low & ~1U) || name->major >= slot->high) {
-			report_name(reading, PROBLEM_INDEX_HASH, name, 0);
+			check_report_name(reading, PROBLEM_INDEX_HASH, name, 0);
 			return;
 		}
 	}
@@ -239,7 +239,7 @@ static void check_encoding(const struct reading *reading)
 		const struct name *name = &reading->worker->names[i];
 
 		if (utf8_valid_length(name->bytes, name->length) != name->length)
-			report_name(reading, PROBLEM_ENTRY_ENCODING, name, 0);
+			check_report_name(reading, PROBLEM_ENTRY_ENCODING, name, 0);
 	}
 }
 
@@ -255,15 +255,15 @@ errcode_t check_dir_block(void *context, uint32_t worker, const struct scan_dir_
 		check_block(&reading);
 	for (size_t i = 0; i < reading.uncounted; i++)
 		__builtin_prefetch(
-			facts_packed(&checker->result->facts,
-				     reading.worker->names[reading.worker->uncounted[i]].ino));
+			summary_packed(&checker->result->summary,
+				       reading.worker->names[reading.worker->uncounted[i]].ino));
 	if (ordered || block->format->hash.casefold)
 		hash_names(&block->format->hash, reading.worker->names, reading.count);
 	if (ordered)
 		check_hashes(&reading);
 	if (block->format->strict)
 		check_encoding(&reading);
-	seek_twins(checker, reading.worker, block, reading.count);
+	check_seek_duplicates(checker, reading.worker, block, reading.count);
 	for (size_t i = 0; i < reading.uncounted; i++)
 		check_target(&reading, &reading.worker->names[reading.worker->uncounted[i]]);
 	for (size_t i = 0; block->dir->ino == INO_ROOT && i < reading.count; i++)

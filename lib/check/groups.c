@@ -18,7 +18,7 @@ static void check_desc_checksum(struct checker *checker, uint32_t group)
 	if (csum_verify(&other, &object).verdict == CSUM_GOOD)
 		REPORT(checker, DESC_OTHER_CHECKSUM, .group = group);
 	else
-		(void)report_checksum(checker, &object, PROBLEM_DESC_CHECKSUM);
+		(void)check_report_checksum(checker, &object, PROBLEM_DESC_CHECKSUM);
 }
 
 static void check_laziness(struct checker *checker, uint32_t group, const struct group *fields)

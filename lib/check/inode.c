@@ -16,7 +16,7 @@ static bool has_inline_attribute(const struct volume *vol, struct disk_inode *ra
 	uint8_t *data;
 	uint32_t size;
 
-	return inline_overflow(raw, vol->geo.inode_size, &data, &size);
+	return file_inline_overflow(raw, vol->geo.inode_size, &data, &size);
 }
 
 /* No data block is counted, yet i_block is not empty, and the attribute of inline data fits the
@@ -29,7 +29,7 @@ static bool lost_inline_flag(const struct volume *vol, struct disk_inode *raw)
 	return volume_has(vol, FEAT_INLINE_DATA) &&
 	       get32(raw->i_blocks_lo) == attribute_sectors(vol, raw) && !has_extent_root(raw) &&
 	       !all_zero(raw->i_block, INODE_BLOCK_BYTES) &&
-	       inline_overflow(raw, vol->geo.inode_size, &data, &size) &&
+	       file_inline_overflow(raw, vol->geo.inode_size, &data, &size) &&
 	       inode_size(raw) <= INODE_BLOCK_BYTES + (uint64_t)size;
 }
 
@@ -60,7 +60,7 @@ static uint32_t right_storage(const struct volume *vol, struct disk_inode *raw)
 		       : 0;
 }
 
-uint32_t right_flags(const struct volume *vol, const struct inode *inode)
+uint32_t check_right_flags(const struct volume *vol, const struct inode *inode)
 {
 	uint32_t flags = get32(inode->raw->i_flags) & ~(INODE_EXTENTS | INODE_INLINE_DATA);
 	enum file_type type = inode_type(inode->raw);
@@ -69,9 +69,9 @@ uint32_t right_flags(const struct volume *vol, const struct inode *inode)
 		flags |= right_storage(vol, inode->raw);
 	if (type != TYPE_FILE && type != TYPE_DIR)
 		flags &= ~(INODE_IMMUTABLE | INODE_APPEND);
-	if ((flags & INODE_EA_VALUE) && (type != TYPE_FILE || inode->ino < vol->geo.first_ino ||
+	if ((flags & INODE_EA_INODE) && (type != TYPE_FILE || inode->ino < vol->geo.first_ino ||
 					 inode_is_system_file(vol, inode->ino)))
-		flags &= ~INODE_EA_VALUE;
+		flags &= ~INODE_EA_INODE;
 	if (type != TYPE_DIR)
 		flags &= ~INODE_CASEFOLD;
 	if (type != TYPE_DIR || !volume_has(vol, FEAT_DIR_INDEX) || (flags & INODE_INLINE_DATA))
@@ -95,7 +95,7 @@ static void check_flags(struct checker *checker, const struct inode *inode, enum
 	if (type == TYPE_FILE && (found & (RARE_FLAGS | INODE_EXTENTS)) == INODE_EXTENTS &&
 	    volume_has(vol, FEAT_EXTENT))
 		return;
-	flags = right_flags(vol, inode);
+	flags = check_right_flags(vol, inode);
 	if (flags != found) {
 		REPORT(checker, INODE_FLAGS, .ino = inode->ino, .found = found, .expected = flags);
 		/* In the scan's copy only, so that one wrong flag makes one finding. */
@@ -191,7 +191,7 @@ static void check_inode_sum(struct checker *checker, const struct scan_inode *se
 	if (vol->csum.enabled &&
 	    !inode_sum_matches(seen->inode.raw, vol->geo.inode_size, seen->sum) &&
 	    !inode_is_blank(seen->inode.raw))
-		(void)report_checksum(checker, &seen->object, PROBLEM_INODE_CHECKSUM);
+		(void)check_report_checksum(checker, &seen->object, PROBLEM_INODE_CHECKSUM);
 }
 
 static bool reserved_is_sound(const struct volume *vol, const struct inode *inode)
@@ -257,7 +257,7 @@ static bool check_mode(struct checker *checker, const struct inode *inode, enum 
 	return true;
 }
 
-static uint8_t fact_flags(const struct volume *vol, const struct inode *inode)
+static uint8_t summary_flags(const struct volume *vol, const struct inode *inode)
 {
 	uint32_t ino = inode->ino, flags = get32(inode->raw->i_flags);
 	bool nameless = (ino < vol->geo.first_ino && ino != INO_ROOT) ||
@@ -265,11 +265,11 @@ static uint8_t fact_flags(const struct volume *vol, const struct inode *inode)
 			 volume_has(vol, FEAT_ORPHAN_FILE)) ||
 			(ino == get32(vol->super.s_prj_quota_inum) && volume_has(vol, FEAT_QUOTA));
 
-	return (uint8_t)(FACT_IN_USE | (nameless ? FACT_NAMELESS : 0) |
-			 (flags & INODE_EA_VALUE ? FACT_VALUE : 0) |
-			 (flags & INODE_ENCRYPT ? FACT_ENCRYPTED : 0) |
-			 (flags & INODE_IMAGIC ? FACT_IMAGIC : 0) |
-			 (flags & INODE_INDEX ? FACT_INDEXED : 0));
+	return (uint8_t)(SUMMARY_IN_USE | (nameless ? SUMMARY_NAMELESS : 0) |
+			 (flags & INODE_EA_INODE ? SUMMARY_EA_INODE : 0) |
+			 (flags & INODE_ENCRYPT ? SUMMARY_ENCRYPTED : 0) |
+			 (flags & INODE_IMAGIC ? SUMMARY_IMAGIC : 0) |
+			 (flags & INODE_INDEX ? SUMMARY_INDEXED : 0));
 }
 
 /* The facts of a directory that is walked wait for its number. */
@@ -278,14 +278,14 @@ static errcode_t record_in_use(struct checker *checker, struct check_worker *wor
 	struct owner *owner = &worker->owner;
 	const struct inode *inode = owner->inode;
 
-	owner->facts = (struct inode_facts){ .links = get16(inode->raw->i_links_count),
-					     .type = (uint8_t)owner->type,
-					     .flags = fact_flags(checker->vol, inode) };
+	owner->summary = (struct inode_summary){ .links = get16(inode->raw->i_links_count),
+						 .type = (uint8_t)owner->type,
+						 .flags = summary_flags(checker->vol, inode) };
 	claims_add(&worker->inodes, inode->ino - 1, 1);
-	worker->inodes_by_type[owner->type] += !(owner->facts.flags & FACT_NAMELESS);
+	worker->inodes_by_type[owner->type] += !(owner->summary.flags & SUMMARY_NAMELESS);
 	return walked ? 0
-		      : facts_add(&checker->result->facts, &worker->facts_writer, inode->ino,
-				  owner->facts);
+		      : summary_add(&checker->result->summary, &worker->summary_writer, inode->ino,
+				    owner->summary);
 }
 
 errcode_t check_inode(void *context, uint32_t worker_number, struct scan_inode *seen)

@@ -4,20 +4,20 @@
 #define PREFETCH_AHEAD 16U
 #define INODES_PER_TASK (UINT64_C(1) << 18)
 
-errcode_t record_directory(void *context, uint32_t worker_number, const struct scan_dir *dir)
+errcode_t check_record_directory(void *context, uint32_t worker_number, const struct scan_dir *dir)
 {
 	struct checker *checker = context;
 	struct check_worker *worker = &checker->workers[worker_number];
 	struct dir_node *node = sparse_touch(&checker->dirs, (uint64_t)dir->number * NODE_CELLS);
-	struct inode_facts facts = worker->owner.facts;
+	struct inode_summary summary = worker->owner.summary;
 
 	if (!node)
 		return ENOMEM;
 	node->ino = dir->ino;
 	worker->dir_end = MAX(worker->dir_end, dir->number + 1);
-	facts.names = dir->number;
-	facts.flags |= FACT_WALKED;
-	return facts_add(&checker->result->facts, &worker->facts_writer, dir->ino, facts);
+	summary.names = dir->number;
+	summary.flags |= SUMMARY_WALKED;
+	return summary_add(&checker->result->summary, &worker->summary_writer, dir->ino, summary);
 }
 
 /* The link that ".." agrees with is kept, or else the one from the lowest inode number. */
@@ -26,11 +26,11 @@ static void choose_parent(struct checker *checker, const struct dir_link *link)
 	struct dir_node *child = dir_node(checker, link->child);
 	uint32_t held = dir_node(checker, child->parent - 1)->ino,
 		 offered = dir_node(checker, link->parent)->ino;
-	bool swap = held != child->dotdot && (offered == child->dotdot || offered < held);
+	bool cow = held != child->dotdot && (offered == child->dotdot || offered < held);
 
-	if (swap)
+	if (cow)
 		child->parent = link->parent + 1;
-	REPORT(checker, ENTRY_EXTRA_LINK, .ino = swap ? held : offered, .other = child->ino);
+	REPORT(checker, ENTRY_EXTRA_LINK, .ino = cow ? held : offered, .other = child->ino);
 }
 
 static void enter_dotdots(struct checker *checker, const struct check_worker *worker)
@@ -94,12 +94,12 @@ static void check_parent(struct checker *checker, struct dir_node *dir)
 	dir->visit = 0;
 }
 
-static void check_dir_links(struct checker *checker, struct inode_facts *facts)
+static void check_dir_links(struct checker *checker, struct inode_summary *summary)
 {
-	const struct dir_node *dir = dir_node(checker, facts->names);
+	const struct dir_node *dir = dir_node(checker, summary->names);
 	uint32_t links = 2 + dir->children;
 
-	facts->names = links;
+	summary->names = links;
 	__atomic_fetch_add(
 		&checker->result->space.directories[group_of_inode(&checker->vol->geo, dir->ino)],
 		1, __ATOMIC_RELAXED);
@@ -110,22 +110,24 @@ static void check_dir_links(struct checker *checker, struct inode_facts *facts)
 			       .other = FEAT_DIR_NLINK);
 	}
 	/* Once an indexed directory's count has overflowed to 1, the kernel leaves it so. */
-	if (facts->links != links && !(facts->links == 1 && (facts->flags & FACT_INDEXED)))
-		REPORT(checker, LINK_COUNT, .ino = dir->ino, .found = facts->links,
+	if (summary->links != links && !(summary->links == 1 && (summary->flags & SUMMARY_INDEXED)))
+		REPORT(checker, LINK_COUNT, .ino = dir->ino, .found = summary->links,
 		       .expected = links);
 }
 
-static void check_file_links(struct checker *checker, uint32_t ino, const struct inode_facts *facts)
+static void check_file_links(struct checker *checker, uint32_t ino,
+			     const struct inode_summary *summary)
 {
-	if (facts->names == facts->links || (facts->flags & (FACT_NAMELESS | FACT_VALUE)) ||
-	    facts->type == TYPE_UNKNOWN || ino == INO_ROOT)
+	if (summary->names == summary->links ||
+	    (summary->flags & (SUMMARY_NAMELESS | SUMMARY_EA_INODE)) ||
+	    summary->type == TYPE_UNKNOWN || ino == INO_ROOT)
 		return;
 	/* AFS counts its own uses as links. Too few would free the inode while it has a name. */
-	if ((facts->flags & FACT_IMAGIC) && facts->names < facts->links)
+	if ((summary->flags & SUMMARY_IMAGIC) && summary->names < summary->links)
 		return;
-	if (facts->names)
-		REPORT(checker, LINK_COUNT, .ino = ino, .found = facts->links,
-		       .expected = facts->names);
+	if (summary->names)
+		REPORT(checker, LINK_COUNT, .ino = ino, .found = summary->links,
+		       .expected = summary->names);
 	else
 		REPORT(checker, INODE_UNATTACHED, .ino = ino);
 }
@@ -133,15 +135,15 @@ static void check_file_links(struct checker *checker, uint32_t ino, const struct
 /* Singles without packed facts have the one name that they should. */
 static void check_link_counts(struct checker *checker, uint64_t first, uint64_t end)
 {
-	const struct facts *all = &checker->result->facts;
+	const struct summary *all = &checker->result->summary;
 
-	for (uint64_t ino = first; (ino = facts_next(all, ino, end)) < end; ino++) {
-		struct inode_facts *facts = facts_packed(all, (uint32_t)ino);
+	for (uint64_t ino = first; (ino = summary_next(all, ino, end)) < end; ino++) {
+		struct inode_summary *summary = summary_packed(all, (uint32_t)ino);
 
-		if (facts->flags & FACT_WALKED)
-			check_dir_links(checker, facts);
+		if (summary->flags & SUMMARY_WALKED)
+			check_dir_links(checker, summary);
 		else
-			check_file_links(checker, (uint32_t)ino, facts);
+			check_file_links(checker, (uint32_t)ino, summary);
 	}
 }
 
@@ -175,7 +177,7 @@ static errcode_t check_part(void *context, uint32_t worker, size_t task)
 
 errcode_t check_links(struct checker *checker)
 {
-	if (!(check_facts(checker->result, INO_ROOT).flags & FACT_WALKED))
+	if (!(check_summary(checker->result, INO_ROOT).flags & SUMMARY_WALKED))
 		REPORT(checker, ROOT_INVALID, .ino = INO_ROOT);
 	else if (!checker->has_lost_found)
 		REPORT(checker, LOST_FOUND, .ino = INO_ROOT);

@@ -6,7 +6,7 @@
 ALWAYS_INLINE void leave_uncounted(struct reading *reading, size_t place, uint32_t ino)
 {
 	reading->worker->uncounted[reading->uncounted++] = (uint16_t)place;
-	__builtin_prefetch(facts_row(&reading->checker->result->facts, ino));
+	__builtin_prefetch(summary_row(&reading->checker->result->summary, ino));
 }
 
 /*
@@ -23,7 +23,7 @@ ALWAYS_INLINE const void *skim_entries(struct reading *reading, struct dir_curso
 	const uint8_t file_type = reading->block->format->file_types ? TYPE_FILE : 0;
 	struct name *name = worker->names + reading->count;
 	uint64_t *keys = worker->name_keys;
-	struct ticker ticker = TICKER_START;
+	struct name_cursor name_cursor = NAME_CURSOR_START;
 	size_t count = reading->count;
 
 	for (; end - at >= (ptrdiff_t)(DIRENT_HEADER_SIZE + NAME_CHUNK); count++, name++) {
@@ -39,7 +39,8 @@ ALWAYS_INLINE const void *skim_entries(struct reading *reading, struct dir_curso
 		name->length = entry->name_len;
 		name->type = entry->file_type;
 		keys[count] = digest_chunk(entry->name, size, marks);
-		if (!tick_off(&worker->ticks, &ticker, ino, entry->file_type == file_type))
+		if (!name_counts_add_first(&worker->name_counts, &name_cursor, ino,
+					   entry->file_type == file_type))
 			leave_uncounted(reading, count, ino);
 		last = at;
 		at += length;
@@ -60,7 +61,7 @@ ALWAYS_INLINE bool gather_entry(struct reading *reading, const struct dir_cursor
 
 	*name = dirent_name(entry, cursor->stores_hash);
 	if (name_is_dots(name->bytes, name->length)) {
-		report_name(reading, PROBLEM_ENTRY_DOTS, name, 0);
+		check_report_name(reading, PROBLEM_ENTRY_DOTS, name, 0);
 		return false;
 	}
 	worker->name_keys[reading->count] =
@@ -73,14 +74,15 @@ static void report_odd_names(const struct reading *reading, size_t first)
 {
 	const struct dir_format *format = reading->block->format;
 	/* Without a context it is the flag that is wrong, and not every name. */
-	uint32_t least =
-		policy_of(reading->checker, reading->block->dir->ino) ? name_length_min(format) : 1;
+	uint32_t least = check_policy_of(reading->checker, reading->block->dir->ino)
+				 ? name_length_min(format)
+				 : 1;
 
 	for (size_t i = first; i < reading->count; i++) {
 		const struct name *name = &reading->worker->names[i];
 
 		if (has_forbidden_byte(format, name->bytes, name->length) || name->length < least)
-			report_name(reading, PROBLEM_ENTRY_NAME, name, 0);
+			check_report_name(reading, PROBLEM_ENTRY_NAME, name, 0);
 	}
 }
 
@@ -92,7 +94,7 @@ static void check_free_dot(const struct reading *reading, struct dir_cursor curs
 	struct name name = dirent_name(entry, false);
 
 	if (name_is_dots(name.bytes, 1) && cursor.end - cursor.offset - cursor.length <= tail)
-		report_name(reading, PROBLEM_ENTRY_DOTS, &name, 0);
+		check_report_name(reading, PROBLEM_ENTRY_DOTS, &name, 0);
 }
 
 ALWAYS_INLINE const void *gather_area(struct reading *reading, struct dir_cursor cursor)
@@ -118,7 +120,7 @@ ALWAYS_INLINE const void *gather_area(struct reading *reading, struct dir_cursor
 	if (odd || marks_are_set(&marks))
 		report_odd_names(reading, first);
 	if (cursor.broken)
-		report_block(reading, PROBLEM_DIR_BROKEN, cursor.block + cursor.offset);
+		check_report_block(reading, PROBLEM_DIR_BROKEN, cursor.block + cursor.offset);
 	return cursor.broken ? NULL : last;
 }
 
@@ -128,7 +130,7 @@ WIDE_TARGET static const void *gather_area_wide(struct reading *reading,
 	return gather_area(reading, *cursor);
 }
 
-const void *gather_names(struct reading *reading, struct dir_cursor cursor)
+const void *check_gather_names(struct reading *reading, struct dir_cursor cursor)
 {
 	return wide_is_supported() ? gather_area_wide(reading, &cursor)
 				   : gather_area(reading, cursor);

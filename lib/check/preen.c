@@ -46,11 +46,11 @@ static bool concerns_no_data(const struct volume *vol, const struct finding *fin
 		harmless = !inode_read(vol, finding->ino, &inode) && !inode_size(inode.raw);
 	else if (finding->problem == PROBLEM_ENTRY_BAD_INODE)
 		harmless = !inode_read(vol, finding->other, &inode) &&
-			   inode_has_flag(inode.raw, INODE_EA_VALUE);
+			   inode_has_flag(inode.raw, INODE_EA_INODE);
 	else if (finding->problem == PROBLEM_INODE_INLINE_DATA)
 		harmless = !inode_read(vol, finding->ino, &inode) &&
 			   (inode_size(inode.raw) <= INODE_BLOCK_BYTES ||
-			    xattr_mend_inline_marker(vol, inode.raw));
+			    xattr_repair_inline_marker(vol, inode.raw));
 	inode_release(&inode);
 	return harmless;
 }

@@ -13,14 +13,14 @@ struct reading {
 	size_t uncounted; /* of worker->uncounted */
 };
 
-void report_block(const struct reading *reading, enum problem problem, const void *place);
-void report_name(const struct reading *reading, enum problem problem, const struct name *name,
-		 uint32_t expected);
+void check_report_block(const struct reading *reading, enum problem problem, const void *place);
+void check_report_name(const struct reading *reading, enum problem problem, const struct name *name,
+		       uint32_t expected);
 
 /* 0 without an encryption context that we know. */
-uint64_t policy_of(const struct checker *checker, uint32_t ino);
+uint64_t check_policy_of(const struct checker *checker, uint32_t ino);
 
 /* Adds an area's names to the worker's, and returns the last entry, or NULL if it is broken. */
-const void *gather_names(struct reading *reading, struct dir_cursor cursor);
+const void *check_gather_names(struct reading *reading, struct dir_cursor cursor);
 
 #endif

@@ -1,6 +1,6 @@
 /* The resize inode, which must map exactly the reserved descriptor blocks and their backups. */
 #include "check/state.h"
-#include "fs/resize_inode.h"
+#include "fs/system/resize_inode.h"
 
 #define READ_BLOCKS 64U
 
@@ -104,7 +104,7 @@ errcode_t check_resize_inode(struct checker *checker, struct check_worker *worke
 		/* A wrong pointer may lead into somebody's file, so only a proven one is claimed.
 		 */
 		if (check.sound)
-			claim_block(checker, worker, top);
+			check_claim_block(checker, worker, top);
 		check.sound &= geo->meta_bg ||
 			       inode_sectors(&vol->super, inode->raw) * 512 ==
 				       block_offset(geo, check.blocks << geo->cluster_bits);

@@ -1,6 +1,6 @@
 /* Only when some cluster was claimed twice: a second scan, to name the claimants. */
 #include "check/state.h"
-#include "fs/resize_inode.h"
+#include "fs/system/resize_inode.h"
 
 struct naming {
 	struct checker *checker;
@@ -23,7 +23,7 @@ static void name_claims(struct naming *naming, uint32_t ino, const struct run *r
 		uint64_t block = MAX(block_of_cluster(geo, first), run->physical);
 
 		if (metadata || !may_share)
-			report_finding(
+			check_report(
 				checker,
 				&(struct finding){
 					.problem = metadata ? PROBLEM_BLOCK_IS_METADATA
@@ -69,12 +69,12 @@ static errcode_t on_inode(void *context, uint32_t worker, struct scan_inode *see
 	uint32_t ino = seen->inode.ino;
 
 	if (ino != INO_BAD_BLOCKS) {
-		seen->follow &= check_facts(naming->checker->result, ino).type != TYPE_UNKNOWN;
+		seen->follow &= check_summary(naming->checker->result, ino).type != TYPE_UNKNOWN;
 		seen->follow &= ino >= vol->geo.first_ino || ino == INO_ROOT ||
 				ino == INO_BOOT_LOADER || inode_is_system_file(vol, ino);
 	}
 	if (seen->follow)
-		put32(&seen->inode.raw->i_flags, right_flags(vol, &seen->inode));
+		put32(&seen->inode.raw->i_flags, check_right_flags(vol, &seen->inode));
 	naming->inodes[worker] = &seen->inode;
 	return 0;
 }

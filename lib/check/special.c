@@ -1,7 +1,7 @@
 /* What the superblock names: the journal, the quota and orphan files, and the MMP block. */
 #include "check/state.h"
 #include "disk/mmp.h"
-#include "fs/orphan.h"
+#include "fs/system/orphan.h"
 #include "journal/journal.h"
 
 void check_mmp_block(struct checker *checker, const struct object *object)
@@ -9,7 +9,7 @@ void check_mmp_block(struct checker *checker, const struct object *object)
 	const struct disk_mmp *mmp = (const void *)object->data;
 
 	if (get32(mmp->mmp_magic) == MMP_MAGIC)
-		(void)report_checksum(checker, object, PROBLEM_MMP_INVALID);
+		(void)check_report_checksum(checker, object, PROBLEM_MMP_INVALID);
 	else
 		REPORT(checker, MMP_INVALID,
 		       .block = object->offset >> checker->vol->geo.block_bits);
@@ -27,13 +27,13 @@ void check_orphan_block(struct checker *checker, const struct object *object)
 		REPORT(checker, ORPHAN_BLOCK, .ino = object->ino, .logical = object->logical,
 		       .block = object->offset >> vol->geo.block_bits);
 	else
-		(void)report_checksum(checker, object, PROBLEM_ORPHAN_BLOCK);
+		(void)check_report_checksum(checker, object, PROBLEM_ORPHAN_BLOCK);
 }
 
 static bool is_file(const struct checker *checker, uint32_t ino)
 {
-	return check_facts(checker->result, ino).type == TYPE_FILE &&
-	       check_facts(checker->result, ino).links;
+	return check_summary(checker->result, ino).type == TYPE_FILE &&
+	       check_summary(checker->result, ino).links;
 }
 
 static errcode_t check_orphan_file(struct checker *checker)

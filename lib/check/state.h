@@ -6,30 +6,30 @@
 
 #include "check/check.h"
 #include "check/claims.h"
-#include "check/ticks.h"
+#include "check/name_counts.h"
 #include "fs/xattr.h"
 
-#define FACT_WALKED 0x20U /* a directory that has a number */
+#define SUMMARY_WALKED 0x20U /* a directory that has a number */
 
 #define SECTOR_BITS 9U
 /* Flags that a regular file seldom has, or must not have. */
 #define RARE_FLAGS                                                                           \
 	(INODE_INLINE_DATA | INODE_INDEX | INODE_IMAGIC | INODE_CASEFOLD | INODE_IMMUTABLE | \
-	 INODE_APPEND | INODE_EA_VALUE)
+	 INODE_APPEND | INODE_EA_INODE)
 
 /* The inode whose mapping is being walked. */
 struct owner {
 	const struct inode *inode;
 	enum file_type type;
-	struct inode_facts facts;
+	struct inode_summary summary;
 	bool flawed, fragmented;
 	uint64_t clusters, written_blocks;
 	uint64_t end, written_end; /* logical */
 	uint64_t physical_end;
-	uint64_t value_clusters, value_inodes; /* of attribute values in inodes of their own */
+	uint64_t value_clusters, ea_inodes; /* of attribute values in inodes of their own */
 };
 
-struct value_inode {
+struct ea_inode {
 	uint32_t ino;
 	uint64_t users;
 	uint32_t flags, stored_hash, hash;
@@ -55,20 +55,20 @@ struct key_table {
 struct check_worker {
 	_Alignas(64) struct owner owner;
 	struct claims clusters, inodes;
-	struct facts_writer facts_writer;
+	struct summary_writer summary_writer;
 	uint32_t dir_end; /* the highest number of its directories, plus one */
-	struct ticks ticks;
+	struct name_counts name_counts;
 	uint64_t inodes_by_type[TYPE_SYMLINK + 1], fragmented, plain_files;
 	uint8_t *block;	     /* scratch */
 	struct name *names;  /* of one directory block */
 	uint64_t *name_keys; /* one for each of them */
 	uint16_t *uncounted; /* the places of those that were not ticked off */
 	struct key_table key_table;
-	u64_vec spread_names; /* directory and hash of names whose twin may be in another block */
-	u32_vec twin_dirs;    /* that may hold a name twice */
+	u64_vec spread_names;	/* directory and hash of names whose twin may be in another block */
+	u32_vec duplicate_dirs; /* that may hold a name twice */
 	VEC(struct dir_link) dir_links;
 	VEC(struct dotdot) dotdots;
-	VEC(struct value_inode) values;
+	VEC(struct ea_inode) values;
 	u32_vec value_uses;
 	struct quota_usage usage;
 };
@@ -113,11 +113,12 @@ static inline struct dir_node *dir_node(const struct checker *checker, uint32_t 
 	return sparse_peek(&checker->dirs, (uint64_t)number * NODE_CELLS);
 }
 
-void report_finding(struct checker *checker, const struct finding *finding);
+void check_report(struct checker *checker, const struct finding *finding);
 #define REPORT(checker, name, ...) \
-	report_finding(checker, &(struct finding){ .problem = PROBLEM_##name, __VA_ARGS__ })
+	check_report(checker, &(struct finding){ .problem = PROBLEM_##name, __VA_ARGS__ })
 /* Reports `problem` if the object fails its checksum, and says whether it passed. */
-bool report_checksum(struct checker *checker, const struct object *object, enum problem problem);
+bool check_report_checksum(struct checker *checker, const struct object *object,
+			   enum problem problem);
 
 static inline void note_memory(struct checker *checker, errcode_t err)
 {
@@ -140,15 +141,15 @@ errcode_t check_groups(struct checker *checker);
 /* inode.c */
 errcode_t check_inode(void *context, uint32_t worker, struct scan_inode *seen);
 /* The flags that the rest of the inode calls for. */
-uint32_t right_flags(const struct volume *vol, const struct inode *inode);
+uint32_t check_right_flags(const struct volume *vol, const struct inode *inode);
 
 /* plain.c */
-/* False if this check cannot use skim_plain_files(). */
+/* False if this check cannot use plain_files_accept(). */
 bool plain_files_prepare(struct checker *checker, const struct scan_visitor *observer);
-uint64_t skim_plain_files(void *context, uint32_t worker, struct inode_batch *batch);
+uint64_t plain_files_accept(void *context, uint32_t worker, struct inode_batch *batch);
 
 /* blocks.c, shared.c */
-void claim_block(struct checker *checker, struct check_worker *worker, uint64_t block);
+void check_claim_block(struct checker *checker, struct check_worker *worker, uint64_t block);
 errcode_t check_tree_block(void *context, uint32_t worker, struct tree_block *node);
 errcode_t check_run(void *context, uint32_t worker, const struct run *run);
 errcode_t check_flaw(void *context, uint32_t worker, enum mapping_flaw flaw, uint64_t block,
@@ -161,9 +162,9 @@ errcode_t check_inode_xattrs(struct checker *checker, struct check_worker *worke
 			     const struct inode *inode);
 errcode_t check_xattr_block(void *context, uint32_t worker, struct object *object,
 			    const struct scan_xattr_user *users, size_t count);
-errcode_t check_value_inode(struct checker *checker, struct check_worker *worker,
-			    const struct inode *inode);
-errcode_t check_value_users(struct checker *checker);
+errcode_t check_ea_inode(struct checker *checker, struct check_worker *worker,
+			 const struct inode *inode);
+errcode_t check_ea_inode_users(struct checker *checker);
 
 /* encryption.c */
 /* `context` is NULL if the inode has none, and otherwise has its value at hand. */
@@ -177,10 +178,10 @@ errcode_t verity_flag_is_lost(const struct volume *vol, const struct owner *owne
 /* entries.c, twins.c, links.c */
 errcode_t check_dir_block(void *context, uint32_t worker, const struct scan_dir_block *block);
 errcode_t check_index(void *context, uint32_t worker, const struct scan_dir *dir);
-void seek_twins(struct checker *checker, struct check_worker *worker,
-		const struct scan_dir_block *block, size_t count);
-errcode_t check_twins(struct checker *checker);
-errcode_t record_directory(void *context, uint32_t worker, const struct scan_dir *dir);
+void check_seek_duplicates(struct checker *checker, struct check_worker *worker,
+			   const struct scan_dir_block *block, size_t count);
+errcode_t check_duplicates(struct checker *checker);
+errcode_t check_record_directory(void *context, uint32_t worker, const struct scan_dir *dir);
 
 errcode_t check_links(struct checker *checker);
 

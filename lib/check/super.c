@@ -110,7 +110,7 @@ static void check_creator(struct checker *checker)
 
 	if (get32(vol->super.s_creator_os) != CREATOR_HURD)
 		return;
-	set_feature(&plain, FEAT_EA_INODE, false);
+	feature_set(&plain, FEAT_EA_INODE, false);
 	if (volume_has(vol, FEAT_64BIT) ||
 	    (volume_has(vol, FEAT_EA_INODE) && volume_has(vol, FEAT_FILETYPE)))
 		REQUIRE(checker, s_creator_os, CREATOR_LINUX);
@@ -209,11 +209,11 @@ void check_super_copy(struct checker *checker, const struct object *object)
 	bool damaged;
 
 	if (!object->group) {
-		(void)report_checksum(checker, object, PROBLEM_SUPER_CHECKSUM);
+		(void)check_report_checksum(checker, object, PROBLEM_SUPER_CHECKSUM);
 		return;
 	}
 	/* A copy from before checksums were turned on is stale, unless it only lost the flag. */
-	set_feature(&flagged, FEAT_METADATA_CSUM, true);
+	feature_set(&flagged, FEAT_METADATA_CSUM, true);
 	if (has_feature(copy, FEAT_METADATA_CSUM) || get16(copy->s_magic) != SUPER_MAGIC)
 		damaged = csum_failed(csum_verify(&vol->csum, object));
 	else

@@ -70,7 +70,7 @@ static void report_attribute(struct checker *checker, const struct area *area,
 
 	for (size_t i = 0; i <= area->sharer_count; i++) {
 		finding.ino = i ? area->sharers[i - 1].ino : area->ino;
-		report_finding(checker, &finding);
+		check_report(checker, &finding);
 	}
 }
 
@@ -99,7 +99,7 @@ static errcode_t inspect_value(const struct volume *vol, const struct area *area
 	if (err)
 		return err;
 	*hash = get32(value.raw->i_atime);
-	if (!inode_has_flag(value.raw, INODE_EA_VALUE) || inode_type(value.raw) != TYPE_FILE ||
+	if (!inode_has_flag(value.raw, INODE_EA_INODE) || inode_type(value.raw) != TYPE_FILE ||
 	    !get16(value.raw->i_links_count) || inode_size(value.raw) != xattr->size)
 		*kind = VALUE_INVALID;
 	else if (xattr_hash_matches(xattr, *hash))
@@ -229,7 +229,7 @@ static errcode_t charge_values(const struct volume *vol, struct owner *owner,
 		if (kind == VALUE_HASHED || kind == VALUE_WRONG_HASH) {
 			owner->value_clusters += div_round_up(
 				xattr.size, (uint64_t)vol->geo.block_size << vol->geo.cluster_bits);
-			owner->value_inodes++;
+			owner->ea_inodes++;
 		}
 	}
 	return err;
@@ -333,9 +333,9 @@ errcode_t check_xattr_block(void *context, uint32_t worker_number, struct object
 			     .sharer_count = count - 1 };
 	errcode_t err = 0;
 
-	claim_block(checker, worker, area.block);
+	check_claim_block(checker, worker, area.block);
 	if (!area.cursor.broken)
-		(void)report_checksum(checker, object, PROBLEM_XATTR_CHECKSUM);
+		(void)check_report_checksum(checker, object, PROBLEM_XATTR_CHECKSUM);
 	if (!area_is_sound(&area)) {
 		for (size_t i = 0; i < count; i++)
 			REPORT(checker, XATTR_BLOCK, .ino = users[i].ino, .block = area.block);
@@ -357,17 +357,17 @@ static bool is_lustre_value(const struct volume *vol, const struct disk_inode *r
 	       generation == get32(raw->i_generation);
 }
 
-errcode_t check_value_inode(struct checker *checker, struct check_worker *worker,
-			    const struct inode *inode)
+errcode_t check_ea_inode(struct checker *checker, struct check_worker *worker,
+			 const struct inode *inode)
 {
 	const struct volume *vol = checker->vol;
-	struct value_inode value = { inode->ino, xattr_value_inode_users(inode->raw),
-				     get32(inode->raw->i_flags) };
+	struct ea_inode value = { inode->ino, ea_inode_users(inode->raw),
+				  get32(inode->raw->i_flags) };
 	uint32_t stored = get32(inode->raw->i_atime), hash = stored;
 	errcode_t err = 0;
 
 	if (inode_type(inode->raw) == TYPE_FILE && inode_size(inode->raw) <= XATTR_VALUE_MAX)
-		err = xattr_value_inode_hash(vol, inode, vol->csum.seed, &hash);
+		err = ea_inode_hash(vol, inode, vol->csum.seed, &hash);
 	if (!err && hash != stored && is_lustre_value(vol, inode->raw)) {
 		hash = stored;
 		value.users = 1;
@@ -383,28 +383,28 @@ errcode_t check_value_inode(struct checker *checker, struct check_worker *worker
 	return err ? err : vec_push(&worker->values, value);
 }
 
-static void conclude_value(struct checker *checker, const struct value_inode *value, uint64_t uses)
+static void conclude_value(struct checker *checker, const struct ea_inode *value, uint64_t uses)
 {
 	uint32_t ino = value->ino;
-	struct inode_facts facts = check_facts(checker->result, ino);
+	struct inode_summary summary = check_summary(checker->result, ino);
 
-	if (!uses && facts.names)
+	if (!uses && summary.names)
 		REPORT(checker, INODE_FLAGS, .ino = ino, .found = value->flags,
-		       .expected = value->flags & ~INODE_EA_VALUE);
+		       .expected = value->flags & ~INODE_EA_INODE);
 	else if (!uses)
 		REPORT(checker, INODE_UNATTACHED, .ino = ino);
 	else if (uses != value->users)
 		REPORT(checker, VALUE_USERS, .ino = ino, .found = value->users, .expected = uses);
 	if (uses && !value->readable)
 		REPORT(checker, VALUE_INODE, .ino = ino);
-	if (uses && facts.links != 1)
-		REPORT(checker, LINK_COUNT, .ino = ino, .found = facts.links, .expected = 1);
+	if (uses && summary.links != 1)
+		REPORT(checker, LINK_COUNT, .ino = ino, .found = summary.links, .expected = 1);
 	if (uses && value->hash != value->stored_hash)
 		REPORT(checker, VALUE_HASH, .ino = ino, .found = value->stored_hash,
 		       .expected = value->hash);
 }
 
-errcode_t check_value_users(struct checker *checker)
+errcode_t check_ea_inode_users(struct checker *checker)
 {
 	struct map uses = { 0 };
 	errcode_t err = 0;
@@ -423,7 +423,7 @@ errcode_t check_value_users(struct checker *checker)
 	}
 	for (uint32_t w = 0; !err && w < checker->worker_count; w++) {
 		for (size_t i = 0; i < checker->workers[w].values.count; i++) {
-			const struct value_inode *value = &checker->workers[w].values.at[i];
+			const struct ea_inode *value = &checker->workers[w].values.at[i];
 			const uint64_t *count = map_find(&uses, value->ino);
 
 			conclude_value(checker, value, count ? *count : 0);

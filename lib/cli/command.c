@@ -31,7 +31,7 @@ static const struct dialect {
 static void print_word(FILE *out, const char *word)
 {
 	(void)fputc(' ', out);
-	print_shell_word(out, word);
+	escape_print_shell_word(out, word);
 }
 
 static bool has_word(const char *text, const char *word)
@@ -104,7 +104,7 @@ static bool print_command(FILE *out, const struct cli *cli, const struct suggest
 
 static void print_again(FILE *out, const struct cli *cli, const char *addition)
 {
-	print_shell_word(out, cli->argv[0]);
+	escape_print_shell_word(out, cli->argv[0]);
 	if (addition)
 		(void)fprintf(out, " %s", addition);
 	for (int i = 1; i < cli->argc; i++)
@@ -141,7 +141,7 @@ char *command_device(const char *path, uint64_t offset)
 	FILE *out = name ? open_memstream(&text, &length) : NULL;
 
 	if (out)
-		print_shell_word(out, name);
+		escape_print_shell_word(out, name);
 	free(name);
 	return out ? finish(out, &text, true) : NULL;
 }

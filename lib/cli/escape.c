@@ -18,7 +18,7 @@ static const struct {
 	{ 0xe0000, 0xe007f }, /* tags */
 };
 
-bool is_hidden_character(uint32_t character)
+bool escape_is_hidden(uint32_t character)
 {
 	for (size_t i = 0; i < ARRAY_SIZE(hidden_ranges) && character >= hidden_ranges[i].first;
 	     i++)
@@ -37,16 +37,16 @@ static size_t visible_length(const char *text, size_t size, size_t *columns)
 
 	*columns = 1;
 	if ((uint8_t)text[0] < 0x80)
-		return !is_hidden_character((uint8_t)text[0]);
+		return !escape_is_hidden((uint8_t)text[0]);
 	length = mbrtowc(&character, text, size, &state);
-	if (length > size || is_hidden_character((uint32_t)character))
+	if (length > size || escape_is_hidden((uint32_t)character))
 		return 0;
 	width = wcwidth(character);
 	*columns = (size_t)width;
 	return width < 0 ? 0 : length;
 }
 
-size_t print_escaped(FILE *out, const void *bytes, size_t size)
+size_t escape_print(FILE *out, const void *bytes, size_t size)
 {
 	const char *text = bytes;
 	size_t total = 0, length, columns;
@@ -76,7 +76,7 @@ char *escape_bytes(const void *bytes, size_t size)
 
 	if (!out)
 		return NULL;
-	print_escaped(out, bytes, size);
+	escape_print(out, bytes, size);
 	failed = ferror(out);
 	if (fclose(out) || failed) {
 		free(text);
@@ -148,7 +148,7 @@ static void print_through_printf(FILE *out, const char *word, size_t size)
 		(void)fputs("$'\\n'", out);
 }
 
-void print_shell_word(FILE *out, const char *word)
+void escape_print_shell_word(FILE *out, const char *word)
 {
 	if (!needs_quotes(word)) {
 		(void)fputs(word, out);

@@ -10,15 +10,15 @@
 #include "base/util.h"
 
 /* Gives the number of columns that it took. */
-size_t print_escaped(FILE *out, const void *bytes, size_t size);
+size_t escape_print(FILE *out, const void *bytes, size_t size);
 /* The same as a string to free(), or NULL if there is no memory. */
 char *escape_bytes(const void *bytes, size_t size);
 /* Undoes the escaping in place, leaves any other backslash, and gives the new length. */
 size_t unescape_bytes(char *text);
 /* One word for a shell, quoted only if it has to be. All that it prints is visible. */
-void print_shell_word(FILE *out, const char *word);
+void escape_print_shell_word(FILE *out, const char *word);
 
 /* Whether a Unicode character controls the terminal or the direction of text, or hides. */
-bool is_hidden_character(uint32_t character);
+bool escape_is_hidden(uint32_t character);
 
 #endif

@@ -56,7 +56,7 @@ static errcode_t describe(const struct finding *finding, bool json, char text[TE
 	return 0;
 }
 
-const char *path_text(byte_vec *path)
+const char *findings_path_text(byte_vec *path)
 {
 	for (size_t i = 0; i < path->count; i++)
 		if (!path->at[i])
@@ -64,7 +64,7 @@ const char *path_text(byte_vec *path)
 	return path->count ? (const char *)path->at : "";
 }
 
-void json_path(struct json *json, const byte_vec *path)
+void findings_json_path(struct json *json, const byte_vec *path)
 {
 	if (path->count)
 		json_bytes(json, "path", path->at, path->count);
@@ -82,7 +82,7 @@ static void print_record(const struct printer *printer, const struct finding *fi
 	json_text(&json, "code", row->code);
 	json_text(&json, "level", row->level == LEVEL_NOTE ? "note" : "damage");
 	json_text(&json, "message", text);
-	json_path(&json, path);
+	findings_json_path(&json, path);
 	json_number(&json, "inode", finding->ino);
 	json_number(&json, "other", finding->other);
 	json_number(&json, "group", finding->group);
@@ -137,7 +137,7 @@ static void print_rest(struct cli *cli, const struct flood *flood)
 	json_end(&json);
 }
 
-errcode_t paths_seek(const struct volume *vol, const u32_vec *inos, struct paths *paths)
+errcode_t findings_seek_paths(const struct volume *vol, const u32_vec *inos, struct paths *paths)
 {
 	errcode_t err = inos->count ? paths_find(vol, inos->at, inos->count, NULL, paths) : 0;
 
@@ -159,7 +159,7 @@ static errcode_t find_paths(struct printer *printer, const struct volume *vol)
 				err = vec_push(&inos, flood.at[i].ino);
 	}
 	if (!err)
-		err = paths_seek(vol, &inos, &printer->paths);
+		err = findings_seek_paths(vol, &inos, &printer->paths);
 	vec_release(&inos);
 	return err;
 }

@@ -25,11 +25,11 @@ errcode_t findings_print(struct cli *cli, const struct volume *vol,
 /* For other reports on files. */
 
 /* As paths_find(), but a disk that cannot be read only leaves the paths unknown. */
-errcode_t paths_seek(const struct volume *vol, const u32_vec *inos, struct paths *paths);
+errcode_t findings_seek_paths(const struct volume *vol, const u32_vec *inos, struct paths *paths);
 /* A path from paths_get() as a string. The NULs of encrypted names become question marks. */
-const char *path_text(byte_vec *path);
+const char *findings_path_text(byte_vec *path);
 /* Adds the member "path", which is null for an empty one. */
-void json_path(struct json *json, const byte_vec *path);
+void findings_json_path(struct json *json, const byte_vec *path);
 
 static inline struct findings_view findings_of(const struct check_result *result)
 {

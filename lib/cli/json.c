@@ -87,7 +87,7 @@ static size_t put_character(struct json *json, const uint8_t *bytes, size_t size
 		put(json, "\\\\\\\\");
 	else if (character == '"')
 		put(json, "\\\"");
-	else if (is_hidden_character(character))
+	else if (escape_is_hidden(character))
 		put_code_units(json, character);
 	else
 		for (size_t i = 0; i < length; i++)

@@ -23,7 +23,7 @@ static const char *scan_number(const char *text, uint64_t *value)
 	return errno ? NULL : rest;
 }
 
-errcode_t parse_number(const char *text, uint64_t min, uint64_t max, uint64_t *value)
+errcode_t number_parse(const char *text, uint64_t min, uint64_t max, uint64_t *value)
 {
 	uint64_t number = 0;
 	const char *rest = scan_number(text, &number);
@@ -36,7 +36,7 @@ errcode_t parse_number(const char *text, uint64_t min, uint64_t max, uint64_t *v
 	return 0;
 }
 
-errcode_t parse_signed(const char *text, int64_t min, int64_t max, int64_t *value)
+errcode_t number_parse_signed(const char *text, int64_t min, int64_t max, int64_t *value)
 {
 	bool negative = text[0] == '-';
 	uint64_t magnitude = 0;
@@ -52,7 +52,7 @@ errcode_t parse_signed(const char *text, int64_t min, int64_t max, int64_t *valu
 	return 0;
 }
 
-errcode_t parse_decimal(const char *text, double max, double *value)
+errcode_t number_parse_decimal(const char *text, double max, double *value)
 {
 	char *rest;
 	double number = strtod(text, &rest);
@@ -76,7 +76,7 @@ static uint64_t unit_bytes(const char *suffix)
 	return KIB << 10 * (letter - unit_letters);
 }
 
-errcode_t parse_size(const char *text, uint64_t bare_unit, uint64_t *bytes, bool *had_unit)
+errcode_t number_parse_size(const char *text, uint64_t bare_unit, uint64_t *bytes, bool *had_unit)
 {
 	uint64_t number = 0, unit = 0, product;
 	const char *suffix = scan_number(text, &number);
@@ -93,7 +93,7 @@ errcode_t parse_size(const char *text, uint64_t bare_unit, uint64_t *bytes, bool
 	return 0;
 }
 
-struct size_text format_size(uint64_t bytes)
+struct size_text number_format_size(uint64_t bytes)
 {
 	struct size_text size;
 	double scaled = (double)bytes / KIB;

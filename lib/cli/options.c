@@ -57,7 +57,7 @@ static errcode_t store(const struct cli_option *option, void *field, const char 
 	switch (option->kind) {
 	case OPTION_SET:
 		if (value)
-			err = parse_number(value, 0, 1, &number);
+			err = number_parse(value, 0, 1, &number);
 		*(bool *)field = number != 0;
 		return err;
 	case OPTION_CLEAR:
@@ -68,12 +68,12 @@ static errcode_t store(const struct cli_option *option, void *field, const char 
 		return 0;
 	case OPTION_U32:
 		if (value)
-			err = parse_number(value, option->min, MIN(max, UINT32_MAX), &number);
+			err = number_parse(value, option->min, MIN(max, UINT32_MAX), &number);
 		*(uint32_t *)field = (uint32_t)number;
 		return err;
 	case OPTION_U64:
 		if (value)
-			err = parse_number(value, option->min, max, &number);
+			err = number_parse(value, option->min, max, &number);
 		*(uint64_t *)field = number;
 		return err;
 	default:

@@ -10,7 +10,7 @@
 #define BAR_WIDTH 30
 #define ERASE_TO_END "\033[K"
 
-uint64_t clock_milliseconds(void)
+uint64_t progress_clock_ms(void)
 {
 	struct timespec now = { 0 };
 
@@ -21,7 +21,7 @@ uint64_t clock_milliseconds(void)
 void progress_start(struct progress *progress, FILE *out)
 {
 	*progress = (struct progress){ .out = terminal_is_capable(out) ? out : NULL,
-				       .due = clock_milliseconds() + SILENCE_MS };
+				       .due = progress_clock_ms() + SILENCE_MS };
 }
 
 /* A line that wraps could not be drawn over, so the bar gives way on a narrow terminal. */
@@ -51,7 +51,7 @@ void progress_update(struct progress *progress, const char *stage, uint64_t done
 		progress_erase(progress);
 		return;
 	}
-	now = clock_milliseconds();
+	now = progress_clock_ms();
 	if (now < progress->due)
 		return;
 	draw(progress->out, _(stage), done, total);

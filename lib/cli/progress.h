@@ -8,11 +8,11 @@
 
 struct progress {
 	FILE *out;    /* a terminal, or NULL to show nothing */
-	uint64_t due; /* when it may next be drawn, by clock_milliseconds() */
+	uint64_t due; /* when it may next be drawn, by progress_clock_ms() */
 	bool on_screen;
 };
 
-uint64_t clock_milliseconds(void);
+uint64_t progress_clock_ms(void);
 
 /* Starts the second of silence afresh. Nothing will be shown unless `out` is a terminal. */
 void progress_start(struct progress *progress, FILE *out);

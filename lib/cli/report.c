@@ -31,7 +31,7 @@ static const char *code_name(errcode_t code)
 
 static void print_message(FILE *out, const char *text)
 {
-	print_escaped(out, text, strlen(text));
+	escape_print(out, text, strlen(text));
 	(void)fputc('\n', out);
 }
 
@@ -41,8 +41,8 @@ static void start_diagnostic(struct cli *cli, enum colour colour)
 
 	progress_erase(&cli->progress);
 	(void)fflush(stdout);
-	(void)fprintf(stderr, "%s%s:%s ", colour_code(coloured, colour), cli->program->name,
-		      colour_code(coloured, COLOUR_RESET));
+	(void)fprintf(stderr, "%s%s:%s ", terminal_colour(coloured, colour), cli->program->name,
+		      terminal_colour(coloured, COLOUR_RESET));
 }
 
 static void emit_error_record(const struct cli *cli, const struct cli_failure *failure,
@@ -91,10 +91,10 @@ static int report_failure(struct cli *cli, const struct cli_failure *failure)
 		emit_error_record(cli, failure, code_name(failure->code), message, command);
 	start_diagnostic(cli, COLOUR_RED);
 	if (cli->device) {
-		print_escaped(stderr, cli->device, strlen(cli->device));
+		escape_print(stderr, cli->device, strlen(cli->device));
 		(void)fputs(": ", stderr);
 	}
-	print_escaped(stderr, detail.text, strlen(detail.text));
+	escape_print(stderr, detail.text, strlen(detail.text));
 	(void)fprintf(stderr, "%s\n", partitions);
 	print_consequences(failure, command);
 	free(command);
@@ -197,6 +197,6 @@ void cli_say_of_path(struct cli *cli, const char *prefix, const byte_vec *path, 
 	if (!begin_line(cli))
 		return;
 	(void)fputs(prefix, stdout);
-	print_escaped(stdout, path->at, path->count);
+	escape_print(stdout, path->at, path->count);
 	printf("%s%s [%s]\n", path->count ? ": " : "", text, code);
 }

@@ -81,7 +81,7 @@ enum cli_written target_written(const struct target *target)
 	return written ? WRITTEN_SOME : WRITTEN_NOTHING;
 }
 
-void report_journal_undo(struct cli *cli, const struct device *dev)
+void cli_report_journal_undo(struct cli *cli, const struct device *dev)
 {
 	struct suggestion undo = { "e2undo" };
 

@@ -3,7 +3,7 @@
 #define CLI_TARGET_H
 
 #include "cli/report.h"
-#include "fs/mmp.h"
+#include "fs/system/mmp.h"
 #include "fs/volume.h"
 #include "io/open.h"
 
@@ -44,7 +44,7 @@ errcode_t target_identify(struct target *target);
 /* For struct cli_failure. It still answers after closing. */
 enum cli_written target_written(const struct target *target);
 /* Says so if the job changed an external journal, which the undo file of `dev` cannot cover. */
-void report_journal_undo(struct cli *cli, const struct device *dev);
+void cli_report_journal_undo(struct cli *cli, const struct device *dev);
 /* Flushes, gives the MMP block back and closes. Yields `err` and its text, or else its own. */
 errcode_t target_close(struct target *target, errcode_t err);
 

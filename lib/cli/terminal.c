@@ -24,7 +24,7 @@ bool terminal_wants_colour(FILE *out)
 	return !(no_colour && *no_colour) && terminal_is_capable(out);
 }
 
-const char *colour_code(bool wanted, enum colour colour)
+const char *terminal_colour(bool wanted, enum colour colour)
 {
 	static const char *const codes[] = {
 		[COLOUR_RESET] = "\033[0m",    [COLOUR_BOLD] = "\033[1m",
@@ -81,7 +81,7 @@ static bool ask_until_answered(const struct cli *cli, const char *question, bool
 		char answer[16];
 		int meaning;
 
-		print_escaped(stderr, question, strlen(question));
+		escape_print(stderr, question, strlen(question));
 		(void)fputs(suggested ? " [Y/n] " : " [y/N] ", stderr);
 		(void)fflush(stderr);
 		if (!read_answer(cli, answer, sizeof(answer)))

@@ -22,7 +22,7 @@ bool terminal_is_capable(FILE *out);
 /* That, and NO_COLOR is not set. It costs a system call, so ask once. */
 bool terminal_wants_colour(FILE *out);
 /* The control sequence, or "" if not `wanted`. */
-const char *colour_code(bool wanted, enum colour colour);
+const char *terminal_colour(bool wanted, enum colour colour);
 /* 80 if `out` is not a terminal. */
 unsigned terminal_columns(FILE *out);
 

@@ -1,7 +1,7 @@
 /* The order in which a plan reaches the disk. */
 #include "convert/commit.h"
 #include "convert/steps.h"
-#include "fs/swap.h"
+#include "fs/cow.h"
 #include "io/overlay.h"
 
 /* Nothing has verified the geometry, so only what is a superblock already is overwritten. */
@@ -54,15 +54,15 @@ static errcode_t change_superblock(struct conversion *job)
 	return err ? err : volume_commit_super(vol);
 }
 
-errcode_t change_behind_fence(struct conversion *job, struct fence_state *state,
-			      const struct stash *stash)
+errcode_t convert_behind_fence(struct conversion *job, struct fence_state *state,
+			       const struct saved_descs *saved_descs)
 {
 	struct volume *vol = job->vol;
 	struct space *space = &job->check.space;
 	errcode_t err = space_publish(space);
 
 	if (!err)
-		err = fence_raise(vol, state, stash);
+		err = fence_raise(vol, state, saved_descs);
 	if (!err)
 		err = fence_finish(vol);
 	if (!err)
@@ -80,7 +80,7 @@ static errcode_t change_identity(struct conversion *job)
 		return 0;
 	}
 	state.resize_top = job->fence.resize_top;
-	return change_behind_fence(job, &state, &job->stash);
+	return convert_behind_fence(job, &state, &job->saved_descs);
 }
 
 static errcode_t conclude(struct conversion *job)
@@ -95,7 +95,7 @@ static errcode_t conclude(struct conversion *job)
 		err = apply_settings(job);
 	if (!err)
 		err = commit_backups(vol);
-	put16(&vol->super.s_state, get16(vol->super.s_state) | STATE_VALID);
+	put16(&vol->super.s_state, get16(vol->super.s_state) | STATE_CLEAN);
 	return err ? err : volume_commit_super(vol);
 }
 
@@ -128,7 +128,7 @@ static errcode_t change_in_full(struct conversion *job)
 /* The overlay holds none of an external journal's writes, so its replay cannot be committed. */
 static errcode_t replay_and_plan_again(struct conversion *job)
 {
-	struct recovery recovery;
+	struct journal_recovery recovery;
 	errcode_t err;
 
 	convert_release(job);
@@ -138,9 +138,9 @@ static errcode_t replay_and_plan_again(struct conversion *job)
 	if (err)
 		return err;
 	recovery = job->report.recovery;
-	job->report.recovery = (struct recovery){ 0 };
+	job->report.recovery = (struct journal_recovery){ 0 };
 	err = convert_plan(job);
-	recovery_release(&job->report.recovery);
+	journal_recovery_release(&job->report.recovery);
 	job->report.recovery = recovery;
 	return err;
 }

@@ -5,7 +5,7 @@
 #include "convert/steps.h"
 #include "dir/read.h"
 #include "dir/tail.h"
-#include "fs/swap.h"
+#include "fs/cow.h"
 
 #define STAGE_TABLES N_("unused inodes")
 
@@ -55,7 +55,7 @@ static errcode_t plant_tails(const struct conversion *job)
 static errcode_t pave_the_way(const struct conversion *job)
 {
 	const struct volume *vol = job->vol;
-	errcode_t err = indexes_lower_roots(vol, &job->survey.indexed);
+	errcode_t err = indexes_lower_roots(vol, &job->needs.indexed);
 
 	if (!err)
 		err = plant_tails(job);
@@ -78,8 +78,8 @@ static errcode_t stamp_everything(struct conversion *job, const struct disk_supe
 
 static void set_checksums(struct disk_super *super, bool on, bool uninit_bg)
 {
-	set_feature(super, FEAT_METADATA_CSUM, on);
-	set_feature(super, FEAT_UNINIT_BG, uninit_bg);
+	feature_set(super, FEAT_METADATA_CSUM, on);
+	feature_set(super, FEAT_UNINIT_BG, uninit_bg);
 	super->s_checksum_type = on ? CHECKSUM_TYPE_CRC32C : 0;
 }
 
@@ -111,11 +111,11 @@ static errcode_t may_get_nodes(const struct volume *vol, const struct inode *dir
  */
 static errcode_t needs_fence(const struct conversion *job, bool *needed)
 {
-	const u32_vec *inos = &job->survey.indexed;
+	const u32_vec *inos = &job->needs.indexed;
 	errcode_t err = 0;
 
 	*needed = false;
-	if (!job->survey.hashed_dirs || !goal_differs(job, FEAT_METADATA_CSUM))
+	if (!job->needs.hashed_dirs || !goal_differs(job, FEAT_METADATA_CSUM))
 		return 0;
 	for (size_t i = 0; !err && !*needed && i < inos->count; i++) {
 		struct inode dir;
@@ -141,7 +141,7 @@ static errcode_t toggle_behind_fence(struct conversion *job, const struct disk_s
 	memcpy(state.features, next->s_features, sizeof(state.features));
 	memcpy(state.uuid, next->s_uuid, UUID_SIZE);
 	vol->super.s_checksum_type = CHECKSUM_TYPE_CRC32C;
-	return change_behind_fence(job, &state, NULL);
+	return convert_behind_fence(job, &state, NULL);
 }
 
 static errcode_t enable_behind_fence(struct conversion *job, const struct disk_super *next)
@@ -170,7 +170,7 @@ errcode_t checksums_enable(struct conversion *job)
 	err = commit_sectors(vol, FEATURES_LAST);
 	if (!err)
 		err = mmp_refresh(*job->mmp);
-	return !err && job->survey.hashed_dirs ? tails_rewrite(vol, TAILS_ADD_HASHED) : err;
+	return !err && job->needs.hashed_dirs ? tails_rewrite(vol, TAILS_ADD_HASHED) : err;
 }
 
 /* Without a descriptor checksum, every bitmap and table must be real. */
@@ -206,7 +206,7 @@ static void erase_desc_checksums(struct volume *vol)
 static void clear_checksums(const struct conversion *job, struct disk_super *super)
 {
 	set_checksums(super, false, goal_has(job, FEAT_UNINIT_BG));
-	set_feature(super, FEAT_METADATA_CSUM_SEED, false); /* a rerun needs its value */
+	feature_set(super, FEAT_METADATA_CSUM_SEED, false); /* a rerun needs its value */
 	put32(&super->s_checksum, 0);
 }
 
@@ -242,7 +242,7 @@ errcode_t checksums_disable(struct conversion *job)
 	bool fenced;
 	errcode_t err = needs_fence(job, &fenced);
 
-	if (!err && !fenced && vol->csum.enabled && job->survey.hashed_dirs)
+	if (!err && !fenced && vol->csum.enabled && job->needs.hashed_dirs)
 		err = tails_rewrite(vol, TAILS_DROP_HASHED);
 	if (!err && (vol->csum.enabled || initialise))
 		err = zero_unused_slots(vol, initialise);
@@ -253,6 +253,6 @@ errcode_t checksums_disable(struct conversion *job)
 	if (!err)
 		err = lower_flag(job);
 	if (!err)
-		err = indexes_unstamp(vol, &job->survey.indexed);
+		err = indexes_unstamp(vol, &job->needs.indexed);
 	return !err && volume_has(vol, FEAT_ORPHAN_FILE) ? orphan_file_reset(vol) : err;
 }

@@ -11,7 +11,7 @@
 #include "convert/settings.h"
 #include "dir/rewrite.h"
 #include "disk/feature_list.h"
-#include "fs/mmp.h"
+#include "fs/system/mmp.h"
 #include "journal/recover.h"
 
 struct convert_request {
@@ -37,7 +37,7 @@ struct convert_report {
 	enum convert_depth depth;
 	struct disk_super before, goal; /* of the goal, only features, UUID and seed are final */
 	uint32_t finished_jobs;		/* enum fence_job: those of an interrupted run */
-	struct recovery recovery;
+	struct journal_recovery recovery;
 	bool resumed;	      /* the valid state was clear */
 	bool stamps;	      /* every checksum is written */
 	bool journal_missing; /* an external one, which so keeps its own flags */
@@ -47,7 +47,7 @@ struct convert_report {
 };
 
 /* What the check's scan learnt for the plan. */
-struct survey {
+struct convert_needs {
 	u32_vec tight;	  /* directories that lack room */
 	u32_vec indexed;  /* those that have an index, or may get one when room is made */
 	bool hashed_dirs; /* some are encrypted and casefolded */
@@ -68,9 +68,9 @@ struct conversion {
 	struct check_result check; /* its space and usage follow the changes */
 	struct rewrite room;	   /* it was refused for any directory that this missed */
 
-	struct survey survey;
+	struct convert_needs needs;
 	struct fence_state fence;
-	struct stash stash;
+	struct saved_descs saved_descs;
 	uint64_t mmp_block; /* a new place for it, or 0 */
 	bool overlaid, extents_pending;
 };

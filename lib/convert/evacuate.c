@@ -2,7 +2,7 @@
 #include <inttypes.h>
 
 #include "convert/steps.h"
-#include "fs/swap.h"
+#include "fs/cow.h"
 
 struct lookout {
 	u32_vec inos;
@@ -13,7 +13,7 @@ struct evacuation {
 	struct conversion *job;
 	const struct bitset *doomed;
 	struct lookout lookouts[THREADS_MAX];
-	struct swap swap;
+	struct cow cow;
 	struct map shared; /* attribute blocks with several users */
 	struct mapping old, fresh;
 	uint8_t *buffer;
@@ -73,7 +73,7 @@ static errcode_t copy_xattrs(struct evacuation *work, uint64_t block, uint64_t *
 				 .data = work->buffer,
 				 .size = vol->geo.block_size };
 	struct run run = { 0 };
-	errcode_t err = space_allocate(work->swap.space, block, 1, &run);
+	errcode_t err = space_allocate(work->cow.space, block, 1, &run);
 
 	*copy = run.physical;
 	object.offset = block_offset(&vol->geo, run.physical);
@@ -82,13 +82,13 @@ static errcode_t copy_xattrs(struct evacuation *work, uint64_t block, uint64_t *
 		err = volume_read(vol, block, 1, object.data);
 	if (!err)
 		err = csum_stamp(&vol->csum, &object);
-	return err ? err : batch_write(&work->swap.batch, object.offset, object.data, object.size);
+	return err ? err : batch_write(&work->cow.batch, object.offset, object.data, object.size);
 }
 
 /* Their users cannot all change over at once, so that waits for the fence. */
 static errcode_t copy_shared(struct evacuation *work)
 {
-	u64_vec *blocks = &work->job->survey.shared_xattrs;
+	u64_vec *blocks = &work->job->needs.shared_xattrs;
 	errcode_t err = 0;
 
 	vec_sort(blocks, compare_u64);
@@ -104,7 +104,7 @@ static errcode_t copy_shared(struct evacuation *work)
 		if (!err)
 			err = map_put(&work->shared, blocks->at[i], copy);
 		if (!err)
-			err = vec_push(&work->job->stash.moves, move);
+			err = vec_push(&work->job->saved_descs.moves, move);
 	}
 	return err;
 }
@@ -123,19 +123,18 @@ static errcode_t move_inode(struct evacuation *work, const struct inode *inode)
 					work->old.runs.at[i].count)
 			<< vol->geo.cluster_bits;
 	if (!err)
-		err = swap_relocate(&work->swap, inode, &work->old, work->doomed, &work->fresh);
+		err = cow_relocate(&work->cow, inode, &work->old, work->doomed, &work->fresh);
 	if (!err)
 		err = mapping_fit_size(vol, inode, &work->fresh.runs);
 	if (!err)
-		err = space_allocate_tree(work->swap.space,
-					  work->fresh.runs.count ? work->fresh.runs.at->physical
-								 : 0,
-					  inode_has_flag(inode->raw, INODE_EXTENTS), &work->fresh);
+		err = space_allocate_tree(
+			work->cow.space, work->fresh.runs.count ? work->fresh.runs.at->physical : 0,
+			inode_has_flag(inode->raw, INODE_EXTENTS), &work->fresh);
 	if (!err && xattrs) {
 		err = copy_xattrs(work, xattrs, &xattrs);
 		inode_set_xattr_block(inode->raw, xattrs);
 	}
-	return err ? err : swap_stage(&work->swap, inode, &work->old, &work->fresh);
+	return err ? err : cow_stage(&work->cow, inode, &work->old, &work->fresh);
 }
 
 static errcode_t move_inodes(struct evacuation *work)
@@ -160,14 +159,14 @@ static errcode_t move_inodes(struct evacuation *work)
 		inode_release(&inode);
 		runtime_progress(vol->runtime, N_("moving files"), i + 1, inos->count);
 	}
-	return err ? err : swap_commit(&work->swap);
+	return err ? err : cow_commit(&work->cow);
 }
 
-errcode_t evacuate(struct conversion *job, const struct bitset *doomed)
+errcode_t convert_evacuate(struct conversion *job, const struct bitset *doomed)
 {
 	struct evacuation work = { .job = job,
 				   .doomed = doomed,
-				   .swap = swap_start(&job->check.space, &job->check.usage),
+				   .cow = cow_start(&job->check.space, &job->check.usage),
 				   .buffer = malloc(job->vol->geo.block_size) };
 	const struct scan_visitor visitor = { .context = &work,
 					      .tree_block = watch_tree_block,
@@ -181,7 +180,7 @@ errcode_t evacuate(struct conversion *job, const struct bitset *doomed)
 		err = move_inodes(&work);
 	for (uint32_t worker = 0; worker < THREADS_MAX; worker++)
 		vec_release(&work.lookouts[worker].inos);
-	swap_release(&work.swap);
+	cow_release(&work.cow);
 	map_release(&work.shared);
 	mapping_release(&work.old);
 	mapping_release(&work.fresh);

@@ -8,7 +8,7 @@
 #include <pthread.h>
 
 #include "convert/commit.h"
-#include "fs/swap.h"
+#include "fs/cow.h"
 #include "journal/journal.h"
 #include "scan/scan.h"
 
@@ -198,21 +198,21 @@ static errcode_t visit_inode(void *context, uint32_t worker, struct scan_inode *
 	return convert_in_place(job->space, self, seen);
 }
 
-static errcode_t stage_tree(struct swap *swap, const struct inode *inode, const struct mapping *old)
+static errcode_t stage_tree(struct cow *cow, const struct inode *inode, const struct mapping *old)
 {
 	struct mapping fresh = { .runs = old->runs };
 	uint64_t goal = old->runs.count ? old->runs.at->physical : 0;
-	errcode_t err = space_allocate_tree(swap->space, goal, true, &fresh);
+	errcode_t err = space_allocate_tree(cow->space, goal, true, &fresh);
 
-	if (err == E2C_NO_SPACE && swap->retired.count) {
-		err = swap_commit(swap);
+	if (err == E2C_NO_SPACE && cow->retired.count) {
+		err = cow_commit(cow);
 		if (!err)
-			err = space_allocate_tree(swap->space, goal, true, &fresh);
+			err = space_allocate_tree(cow->space, goal, true, &fresh);
 	}
 	if (err == E2C_NO_SPACE)
 		err = no_room(inode->ino);
 	if (!err)
-		err = swap_stage(swap, inode, old, &fresh);
+		err = cow_stage(cow, inode, old, &fresh);
 	vec_release(&fresh.tree_blocks);
 	return err;
 }
@@ -220,7 +220,7 @@ static errcode_t stage_tree(struct swap *swap, const struct inode *inode, const 
 static errcode_t convert_large(struct space *space, struct quota_usage *usage, const u32_vec *inos)
 {
 	const struct volume *vol = space->vol;
-	struct swap swap = swap_start(space, usage);
+	struct cow cow = cow_start(space, usage);
 	struct mapping old = { 0 };
 	errcode_t err = 0;
 
@@ -235,16 +235,16 @@ static errcode_t convert_large(struct space *space, struct quota_usage *usage, c
 			err = mapping_fit_size(vol, &inode, &old.runs);
 		}
 		if (!err)
-			err = stage_tree(&swap, &inode, &old);
+			err = stage_tree(&cow, &inode, &old);
 		inode_release(&inode);
 		runtime_progress(vol->runtime, N_("extent trees"), i + 1, inos->count);
 		if (!err)
 			err = runtime_poll(vol->runtime);
 	}
 	if (!err)
-		err = swap_commit(&swap);
+		err = cow_commit(&cow);
 	mapping_release(&old);
-	swap_release(&swap);
+	cow_release(&cow);
 	return err;
 }
 
@@ -298,7 +298,7 @@ errcode_t extents_convert(struct space *space, struct quota_usage *usage, uint64
 
 	if (!volume_has(vol, FEAT_EXTENT)) {
 		super_allow_features(&vol->super);
-		set_feature(&vol->super, FEAT_EXTENT, true);
+		feature_set(&vol->super, FEAT_EXTENT, true);
 		err = volume_commit_super(vol);
 	}
 	if (!err)

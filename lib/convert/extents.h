@@ -2,7 +2,7 @@
 #ifndef CONVERT_EXTENTS_H
 #define CONVERT_EXTENTS_H
 
-#include "fs/quota.h"
+#include "fs/system/quota.h"
 
 /* Whether the inode, which is in use, has a block map that may become an extent tree. */
 bool inode_wants_extents(const struct volume *vol, const struct inode *inode);

@@ -4,7 +4,7 @@
 #include <inttypes.h>
 
 #include "convert/commit.h"
-#include "convert/stash.h"
+#include "convert/saved_descs.h"
 #include "crc/crc.h"
 
 #define FENCE_MAGIC "E2CFENCE"
@@ -18,8 +18,8 @@ struct disk_fence {
 	le32 old_seed, checksum_seed;
 	le16 desc_size, reserved_gdt_blocks;
 	le32 first_meta_bg;
-	le64 stash_block;
-	le32 stash_checksum, move_count, resize_top;
+	le64 saved_block;
+	le32 saved_checksum, move_count, resize_top;
 	le32 checksum;
 };
 SIZE_IS(disk_fence, 80);
@@ -87,8 +87,8 @@ errcode_t fence_read(const struct disk_super *super, struct fence_state *state)
 		.desc_size = get16(fence->desc_size),
 		.reserved_gdt_blocks = get16(fence->reserved_gdt_blocks),
 		.first_meta_bg = get32(fence->first_meta_bg),
-		.stash_block = get64(fence->stash_block),
-		.stash_checksum = get32(fence->stash_checksum),
+		.saved_block = get64(fence->saved_block),
+		.saved_checksum = get32(fence->saved_checksum),
 		.move_count = get32(fence->move_count),
 		.resize_top = get32(fence->resize_top),
 	};
@@ -111,8 +111,8 @@ static void store(struct disk_super *super, const struct fence_state *state)
 	put16(&fence.desc_size, (uint16_t)state->desc_size);
 	put16(&fence.reserved_gdt_blocks, (uint16_t)state->reserved_gdt_blocks);
 	put32(&fence.first_meta_bg, state->first_meta_bg);
-	put64(&fence.stash_block, state->stash_block);
-	put32(&fence.stash_checksum, state->stash_checksum);
+	put64(&fence.saved_block, state->saved_block);
+	put32(&fence.saved_checksum, state->saved_checksum);
 	put32(&fence.move_count, state->move_count);
 	put32(&fence.resize_top, state->resize_top);
 	put32(&fence.checksum, checksum_of(&fence));
@@ -152,9 +152,10 @@ void fence_apply(const struct fence_state *state, struct disk_super *super)
 	put32(&super->s_overhead_clusters, 0); /* the kernel counts it again */
 }
 
-errcode_t fence_raise(struct volume *vol, struct fence_state *state, const struct stash *stash)
+errcode_t fence_raise(struct volume *vol, struct fence_state *state,
+		      const struct saved_descs *saved_descs)
 {
-	errcode_t err = fence_reshapes(state) ? stash_write(vol, state, stash) : 0;
+	errcode_t err = fence_reshapes(state) ? saved_descs_write(vol, state, saved_descs) : 0;
 
 	store(&vol->super, state);
 	if (!err)
@@ -162,8 +163,8 @@ errcode_t fence_raise(struct volume *vol, struct fence_state *state, const struc
 	if (err)
 		return err;
 	/* Without a checksum, either sector of the superblock can change on its own. */
-	set_feature(&vol->super, FEAT_METADATA_CSUM, false);
-	set_feature(&vol->super, FEAT_UNINIT_BG, volume_has_lazy_groups(vol));
-	set_feature(&vol->super, FEAT_FENCE, true);
+	feature_set(&vol->super, FEAT_METADATA_CSUM, false);
+	feature_set(&vol->super, FEAT_UNINIT_BG, volume_has_lazy_groups(vol));
+	feature_set(&vol->super, FEAT_FENCE, true);
 	return commit_sectors(vol, FEATURES_FIRST);
 }

@@ -25,8 +25,8 @@ struct fence_state {
 	uint8_t uuid[UUID_SIZE];
 	uint32_t old_seed, checksum_seed;
 	uint32_t desc_size, reserved_gdt_blocks, first_meta_bg;
-	uint64_t stash_block;
-	uint32_t stash_checksum, move_count;
+	uint64_t saved_block;
+	uint32_t saved_checksum, move_count;
 	uint32_t resize_top; /* 0 without a resize inode */
 };
 
@@ -54,7 +54,7 @@ struct block_move {
 typedef VEC(struct block_move) move_vec;
 
 /* What a change of descriptors keeps in blocks of its own. */
-struct stash {
+struct saved_descs {
 	u64_vec blocks;
 	move_vec moves;
 };
@@ -69,7 +69,8 @@ void fence_apply(const struct fence_state *state, struct disk_super *super);
 /* Refuses a superblock that has something else where the state would go. */
 errcode_t fence_admit(const struct disk_super *super);
 /* The bitmaps and descriptors on the disk must be right. The stash is used only for reshaping. */
-errcode_t fence_raise(struct volume *vol, struct fence_state *state, const struct stash *stash);
+errcode_t fence_raise(struct volume *vol, struct fence_state *state,
+		      const struct saved_descs *saved_descs);
 /* Removes a state from the superblock in memory. */
 void fence_forget(struct disk_super *super);
 

@@ -3,16 +3,16 @@
  * meaning of, so it may be repeated from the start however far it got.
  */
 #include "convert/commit.h"
+#include "convert/ea_hashes.h"
+#include "convert/saved_descs.h"
 #include "convert/stamp.h"
-#include "convert/stash.h"
-#include "convert/values.h"
-#include "fs/resize_inode.h"
 #include "fs/space.h"
+#include "fs/system/resize_inode.h"
 
 struct finisher {
 	struct fence_state state;
 	struct volume next;
-	struct stash stash;
+	struct saved_descs saved_descs;
 	struct map moves;
 	struct values values;
 };
@@ -40,9 +40,9 @@ static errcode_t restamp(struct finisher *finisher)
 	struct scan_visitor stamper = stamp_visitor(&finisher->next);
 	errcode_t err = 0;
 
-	for (size_t i = 0; !err && i < finisher->stash.moves.count; i++)
-		err = map_put(&finisher->moves, get64(finisher->stash.moves.at[i].from),
-			      get64(finisher->stash.moves.at[i].to));
+	for (size_t i = 0; !err && i < finisher->saved_descs.moves.count; i++)
+		err = map_put(&finisher->moves, get64(finisher->saved_descs.moves.at[i].from),
+			      get64(finisher->saved_descs.moves.at[i].to));
 	if (!err && reseeded)
 		err = values_load(&finisher->values, next, finisher->state.old_seed);
 	if (err || !(finisher->moves.count || finisher->values.hashes.count ||
@@ -64,8 +64,8 @@ static errcode_t rebuild_bitmaps(struct finisher *finisher, const struct geometr
 	for (uint32_t group = 0; group < old->groups; group++)
 		space_free(&space, group_first_block(old, group),
 			   MIN(group_head(old, group).blocks, group_blocks(old, group)));
-	for (size_t i = 0; i < finisher->stash.blocks.count; i++)
-		space_free(&space, finisher->stash.blocks.at[i], 1);
+	for (size_t i = 0; i < finisher->saved_descs.blocks.count; i++)
+		space_free(&space, finisher->saved_descs.blocks.at[i], 1);
 	err = layout_mark(&finisher->next, &space.clusters);
 	if (!err)
 		err = space_store(&space);
@@ -86,12 +86,12 @@ static errcode_t open_next(struct finisher *finisher, const struct volume *vol)
 	err = volume_create(next, vol->dev, vol->runtime, &super);
 	if (err)
 		return err;
-	if (find_unsupported_feature(&super, &unsupported) || next->geo.groups != vol->geo.groups ||
+	if (feature_find_unsupported(&super, &unsupported) || next->geo.groups != vol->geo.groups ||
 	    (!fence_reshapes(state) && next->geo.desc_size != vol->geo.desc_size) ||
 	    (state->resize_top && !blocks_are_valid(&next->geo, state->resize_top, 1)))
 		return fail(E2C_CORRUPT, _("The state that an interrupted job left is damaged."));
 	if (fence_reshapes(state))
-		return stash_read(next, state, &finisher->stash);
+		return saved_descs_read(next, state, &finisher->saved_descs);
 	memcpy(next->descs, vol->descs, (size_t)block_offset(&vol->geo, vol->geo.desc_blocks));
 	return 0;
 }
@@ -136,7 +136,7 @@ errcode_t fence_finish(struct volume *vol)
 	volume_release(err ? &finisher.next : vol);
 	if (!err)
 		*vol = finisher.next;
-	stash_release(&finisher.stash);
+	saved_descs_release(&finisher.saved_descs);
 	map_release(&finisher.moves);
 	values_release(&finisher.values);
 	return err;

@@ -91,13 +91,13 @@ static void imply_features(const struct conversion *job, struct disk_super *goal
 	const uint8_t *wishes = job->request->features.wishes;
 
 	if (job->request->block_maps)
-		set_feature(goal, FEAT_EXTENT, true);
+		feature_set(goal, FEAT_EXTENT, true);
 	if (has_feature(goal, FEAT_METADATA_CSUM)) {
 		if (goal_differs(job, FEAT_METADATA_CSUM) || wishes[FEAT_UNINIT_BG])
-			set_feature(goal, FEAT_UNINIT_BG, false);
+			feature_set(goal, FEAT_UNINIT_BG, false);
 	} else if (job->vol->csum.enabled) {
-		set_feature(goal, FEAT_UNINIT_BG, wishes[FEAT_UNINIT_BG] != WISH_OFF);
-		set_feature(goal, FEAT_METADATA_CSUM_SEED, false);
+		feature_set(goal, FEAT_UNINIT_BG, wishes[FEAT_UNINIT_BG] != WISH_OFF);
+		feature_set(goal, FEAT_METADATA_CSUM_SEED, false);
 	}
 }
 
@@ -128,8 +128,8 @@ bool goal_identity(const struct conversion *job, struct fence_state *state)
 	 */
 	if (!goal_has(job, FEAT_METADATA_CSUM) && !has_values)
 		stored = rules->seed_stored;
-	set_feature(&next, FEAT_METADATA_CSUM_SEED, stored);
-	set_feature(&next, FEAT_64BIT, goal_has(job, FEAT_64BIT));
+	feature_set(&next, FEAT_METADATA_CSUM_SEED, stored);
+	feature_set(&next, FEAT_64BIT, goal_has(job, FEAT_64BIT));
 	*state = (struct fence_state){ .old_seed = rules->seed,
 				       .checksum_seed = stored ? rules->seed : 0 };
 	memcpy(state->features, next.s_features, sizeof(state->features));
@@ -146,7 +146,7 @@ void goal_add_plain_features(const struct conversion *job)
 {
 	for (enum feature bit = 0; bit < FEATURE_BITS; bit++)
 		if ((directions[bit] & PLAIN) && goal_has(job, bit))
-			set_feature(&job->vol->super, bit, true);
+			feature_set(&job->vol->super, bit, true);
 }
 
 enum convert_depth goal_depth(const struct conversion *job)
@@ -159,7 +159,7 @@ enum convert_depth goal_depth(const struct conversion *job)
 
 	/* An earlier run may have set the flags and not finished the rest. */
 	if (goal_identity(job, &identity) || job->report.finished_jobs ||
-	    (structural && !(get16(super->s_state) & STATE_VALID)))
+	    (structural && !(get16(super->s_state) & STATE_CLEAN)))
 		return DEPTH_FULL;
 	for (enum feature bit = 0; bit < FEATURE_BITS; bit++)
 		if (bit != FEAT_METADATA_CSUM_SEED && goal_differs(job, bit))

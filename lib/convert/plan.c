@@ -3,10 +3,10 @@
 
 #include "convert/commit.h"
 #include "convert/extents.h"
+#include "convert/saved_descs.h"
 #include "convert/stamp.h"
-#include "convert/stash.h"
 #include "convert/steps.h"
-#include "fs/swap.h"
+#include "fs/cow.h"
 #include "io/overlay.h"
 
 /* With fewer clusters than this to spare, block maps go first, as they free some. */
@@ -36,11 +36,12 @@ static errcode_t finish_fenced(struct conversion *job)
 
 errcode_t convert_recover(struct conversion *job, bool really)
 {
-	struct recover_options options = { .journal = { job->request->journal_path, really },
-					   .now = job->request->now };
+	struct journal_recover_options options = {
+		.journal = { job->request->journal_path, really }, .now = job->request->now
+	};
 
-	return recovery_is_pending(job->vol)
-		       ? volume_recover(job->vol, &options, &job->report.recovery)
+	return journal_recovery_is_pending(job->vol)
+		       ? journal_recover(job->vol, &options, &job->report.recovery)
 		       : 0;
 }
 
@@ -60,7 +61,7 @@ errcode_t convert_store_quota(struct conversion *job)
 static errcode_t block_maps_if_tight(struct conversion *job, uint64_t margin)
 {
 	if (!job->extents_pending ||
-	    space_free_clusters(&job->check.space) >= job->survey.tree_blocks + margin)
+	    space_free_clusters(&job->check.space) >= job->needs.tree_blocks + margin)
 		return 0;
 	return convert_block_maps(job);
 }
@@ -73,8 +74,8 @@ static errcode_t make_room(struct conversion *job)
 	*room = (struct rewrite){ .space = &job->check.space,
 				  .usage = &job->check.usage,
 				  .goal = REWRITE_ROOM,
-				  .inos = job->survey.tight.at,
-				  .count = job->survey.tight.count };
+				  .inos = job->needs.tight.at,
+				  .count = job->needs.tight.count };
 	err = dir_rewrite(room);
 	job->report.directories = room->rewritten;
 	if (err || !room->missed.count)
@@ -92,17 +93,17 @@ static errcode_t begin(struct conversion *job)
 
 	if (err)
 		return err;
-	put16(&vol->super.s_state, get16(vol->super.s_state) & (uint16_t)~STATE_VALID);
+	put16(&vol->super.s_state, get16(vol->super.s_state) & (uint16_t)~STATE_CLEAN);
 	if (!all_zero(job->report.goal.s_features, sizeof(job->report.goal.s_features)))
 		super_allow_features(&vol->super);
 	goal_add_plain_features(job);
 	if (volume_has(vol, FEAT_DIR_INDEX)) /* an index that is built now depends on it */
-		super_settle_hash_sign(&vol->super);
+		super_choose_hash_sign(&vol->super);
 	err = volume_commit_super(vol);
 	if (!err && job->report.resumed)
 		err = space_publish(&job->check.space);
 	if (!err && job->check.counts[PROBLEM_INDEX_OTHER_LIMIT] && !vol->csum.enabled)
-		err = indexes_unstamp(vol, &job->survey.indexed);
+		err = indexes_unstamp(vol, &job->needs.indexed);
 	if (!err && job->check.counts[PROBLEM_ORPHAN_BLOCK])
 		err = orphan_file_reset(vol);
 	return !err && goal_differs(job, FEAT_ORPHAN_FILE) ? orphan_file_remove(job) : err;
@@ -113,8 +114,8 @@ static errcode_t rehearse(struct conversion *job)
 	const struct convert_report *report = &job->report;
 	errcode_t err = begin(job);
 
-	job->extents_pending = job->survey.block_maps;
-	job->report.block_maps = job->survey.block_maps;
+	job->extents_pending = job->needs.block_maps;
+	job->report.block_maps = job->needs.block_maps;
 	if (!err)
 		err = block_maps_if_tight(job, MIN(job->vol->geo.clusters / 8, TIGHT_CLUSTERS));
 	if (!err && goal_differs(job, FEAT_64BIT))
@@ -136,7 +137,7 @@ static uint64_t estimate_bytes(const struct conversion *job)
 	const struct convert_report *report = &job->report;
 	const struct geometry *geo = &job->vol->geo;
 	uint64_t blocks = job->room.blocks_written + report->blocks_moved +
-			  report->tables_moved * geo->table_blocks + job->survey.tree_blocks;
+			  report->tables_moved * geo->table_blocks + job->needs.tree_blocks;
 	uint64_t inodes = report->objects[KIND_INODE] + report->block_maps;
 
 	for (uint32_t group = 0; group < geo->groups; group++) {
@@ -147,7 +148,7 @@ static uint64_t estimate_bytes(const struct conversion *job)
 	for (enum csum_kind kind = KIND_EXTENT; kind < KIND_COUNT; kind++)
 		blocks += report->objects[kind];
 	if (job->vol->csum.enabled && !goal_has(job, FEAT_METADATA_CSUM))
-		blocks += job->survey.indexed.count;
+		blocks += job->needs.indexed.count;
 	return block_offset(geo, blocks) + inodes * geo->inode_size;
 }
 
@@ -161,7 +162,7 @@ static errcode_t plan_in_full(struct conversion *job)
 
 	if ((state & STATE_ERRORS) || report->recovery.needs_check)
 		return fail(E2C_CORRUPT, _("The file system is marked as having errors."));
-	report->resumed = !(state & STATE_VALID);
+	report->resumed = !(state & STATE_CLEAN);
 	report->stamps =
 		goal_has(job, FEAT_METADATA_CSUM) && (!vol->csum.enabled || report->resumed);
 	report->stamps |=
@@ -169,10 +170,10 @@ static errcode_t plan_in_full(struct conversion *job)
 	if (report->resumed)
 		err = orphan_file_resume(job);
 	if (!err)
-		err = survey_volume(job);
-	if (!err && job->survey.block_maps)
+		err = convert_verify(job);
+	if (!err && job->needs.block_maps)
 		err = extents_admit_holes(vol, &job->holes);
-	if (!err && !job->survey.block_maps)
+	if (!err && !job->needs.block_maps)
 		report->depth = goal_depth(job);
 	if (err || report->depth != DEPTH_FULL)
 		return err;
@@ -210,10 +211,10 @@ void convert_release(struct conversion *job)
 {
 	if (job->overlaid)
 		overlay_pop(&job->vol->dev);
-	recovery_release(&job->report.recovery);
+	journal_recovery_release(&job->report.recovery);
 	check_result_release(&job->check);
 	vec_release(&job->room.missed);
-	survey_release(&job->survey);
-	stash_release(&job->stash);
+	convert_needs_release(&job->needs);
+	saved_descs_release(&job->saved_descs);
 	*job = (struct conversion){ .vol = job->vol, .mmp = job->mmp, .request = job->request };
 }

@@ -5,10 +5,10 @@
 #include <inttypes.h>
 
 #include "convert/commit.h"
-#include "convert/stash.h"
+#include "convert/saved_descs.h"
 #include "convert/steps.h"
-#include "fs/resize_inode.h"
-#include "fs/swap.h"
+#include "fs/cow.h"
+#include "fs/system/resize_inode.h"
 
 #define COPY_BYTES MIB
 
@@ -122,8 +122,8 @@ static errcode_t pin_unmovable(struct reshaper *reshaper)
 		err = mapping_load(reshaper->vol, &inode, &bad);
 	for (size_t i = 0; !err && i < bad.runs.count; i++)
 		err = pin_bad_blocks(reshaper, &bad.runs.at[i]);
-	for (size_t i = 0; !err && i < job->survey.shared_xattrs.count; i++)
-		err = pin(reshaper, job->survey.shared_xattrs.at[i], 1);
+	for (size_t i = 0; !err && i < job->needs.shared_xattrs.count; i++)
+		err = pin(reshaper, job->needs.shared_xattrs.at[i], 1);
 	if (!err && job->fence.resize_top)
 		err = pin(reshaper, job->fence.resize_top, 1);
 	mapping_release(&bad);
@@ -299,16 +299,16 @@ static errcode_t move_parts(const struct reshaper *reshaper)
 
 static errcode_t take_stash(const struct reshaper *reshaper)
 {
-	struct stash *stash = &reshaper->job->stash;
-	uint64_t wanted = stash_blocks(&reshaper->next, stash->moves.count);
-	errcode_t err = stash->moves.count > STASH_MOVES_MAX ? E2C_UNSUPPORTED : 0;
+	struct saved_descs *saved_descs = &reshaper->job->saved_descs;
+	uint64_t wanted = saved_descs_blocks(&reshaper->next, saved_descs->moves.count);
+	errcode_t err = saved_descs->moves.count > SAVED_MOVES_MAX ? E2C_UNSUPPORTED : 0;
 	struct run run = { 0 };
 
-	while (!err && stash->blocks.count < wanted) {
+	while (!err && saved_descs->blocks.count < wanted) {
 		err = space_allocate(reshaper->space, run.physical,
-				     (uint32_t)(wanted - stash->blocks.count), &run);
+				     (uint32_t)(wanted - saved_descs->blocks.count), &run);
 		for (uint32_t i = 0; !err && i < run.count; i++)
-			err = vec_push(&stash->blocks, run.physical + i);
+			err = vec_push(&saved_descs->blocks, run.physical + i);
 	}
 	return err;
 }
@@ -352,7 +352,7 @@ static errcode_t clear_the_way(struct reshaper *reshaper)
 	errcode_t err = move_lone_blocks(reshaper);
 
 	if (!err && reshaper->occupied)
-		err = evacuate(reshaper->job, &reshaper->doomed);
+		err = convert_evacuate(reshaper->job, &reshaper->doomed);
 	if (!err)
 		err = keep_claims(reshaper);
 	if (!err && reshaper->moves.count)

@@ -1,8 +1,8 @@
 /* The orphan file, the MMP block and the journal's superblock. */
 #include "convert/commit.h"
 #include "convert/steps.h"
+#include "fs/cow.h"
 #include "fs/file.h"
-#include "fs/swap.h"
 
 static errcode_t looks_like_orphan_file(const struct volume *vol, uint32_t ino, bool *verdict)
 {
@@ -34,7 +34,7 @@ errcode_t orphan_file_resume(struct conversion *job)
 		return 0;
 	err = looks_like_orphan_file(vol, ino, &present);
 	if (present)
-		set_feature(&vol->super, FEAT_ORPHAN_FILE, true);
+		feature_set(&vol->super, FEAT_ORPHAN_FILE, true);
 	else
 		put32(&vol->super.s_orphan_file_inum, 0);
 	return err;
@@ -48,7 +48,7 @@ errcode_t orphan_file_remove(struct conversion *job)
 	struct inode inode;
 	errcode_t err = inode_read(vol, get32(vol->super.s_orphan_file_inum), &inode);
 
-	set_feature(&vol->super, FEAT_ORPHAN_FILE, false);
+	feature_set(&vol->super, FEAT_ORPHAN_FILE, false);
 	if (!err)
 		err = mapping_load(vol, &inode, &mapping);
 	if (!err)
@@ -99,7 +99,7 @@ static errcode_t mmp_enable(struct conversion *job)
 	struct disk_super *super = &job->vol->super;
 	uint16_t interval = get16(job->report.goal.s_mmp_update_interval);
 
-	set_feature(super, FEAT_MMP, true);
+	feature_set(super, FEAT_MMP, true);
 	put16(&super->s_mmp_update_interval, interval ? interval : MMP_DEFAULT_INTERVAL);
 	return mmp_block_move(job);
 }
@@ -110,7 +110,7 @@ static errcode_t mmp_disable(struct conversion *job)
 	uint64_t block = get64(super->s_mmp_block);
 	errcode_t err;
 
-	set_feature(super, FEAT_MMP, false);
+	feature_set(super, FEAT_MMP, false);
 	put64(&super->s_mmp_block, 0);
 	put16(&super->s_mmp_update_interval, 0);
 	err = volume_commit_super(job->vol);

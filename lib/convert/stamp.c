@@ -3,7 +3,7 @@
 #include "csum/inodes.h"
 #include "dir/tail.h"
 #include "disk/extent.h"
-#include "fs/orphan.h"
+#include "fs/system/orphan.h"
 
 static inline bool owns_metadata(const struct disk_inode *inode)
 {

@@ -36,8 +36,8 @@ errcode_t convert_block_maps(struct conversion *job);
 errcode_t convert_store_quota(struct conversion *job);
 
 /* survey.c: the full check, with the survey alongside. Refuses damage. */
-errcode_t survey_volume(struct conversion *job);
-void survey_release(struct survey *survey);
+errcode_t convert_verify(struct conversion *job);
+void convert_needs_release(struct convert_needs *needs);
 
 /* stale.c: clears what a new feature would give a meaning to, or refuses. Flushes what it wrote. */
 errcode_t stale_fields_clear(const struct conversion *job);
@@ -50,7 +50,7 @@ errcode_t checksums_disable(struct conversion *job);
 /* reshape.c: clears the way for descriptors of another size, and takes the stash. */
 errcode_t reshape_prepare(struct conversion *job);
 /* evacuate.c: moves every block of a file out of the doomed clusters. */
-errcode_t evacuate(struct conversion *job, const struct bitset *doomed);
+errcode_t convert_evacuate(struct conversion *job, const struct bitset *doomed);
 
 /* special.c */
 
@@ -69,7 +69,7 @@ errcode_t journal_adapt(struct conversion *job);
 /* apply.c */
 
 /* Raises the fence, makes the change that `state` describes, and lowers it. `stash` may be NULL. */
-errcode_t change_behind_fence(struct conversion *job, struct fence_state *state,
-			      const struct stash *stash);
+errcode_t convert_behind_fence(struct conversion *job, struct fence_state *state,
+			       const struct saved_descs *saved_descs);
 
 #endif

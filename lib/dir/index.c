@@ -29,7 +29,7 @@ static bool limit_is_known(const struct dir_format *format, uint32_t limit, bool
 	       limit <= htree_limit(format->block_size, root, false);
 }
 
-bool block_looks_like_node(const struct dir_format *format, const uint8_t *block)
+bool index_looks_like_node(const struct dir_format *format, const uint8_t *block)
 {
 	const struct disk_dirent *entry = (const void *)block;
 	const struct disk_htree_count *head = (const void *)(block + HTREE_NODE_OFFSET);
@@ -99,12 +99,12 @@ static errcode_t walk_node(const struct index_walk *walk, uint32_t logical, uint
 	errcode_t err = volume_read(walk->vol, physical_of(walk, logical), 1, block);
 
 	/* A node with a damaged header is still a node; a pointer gone astray finds a leaf. */
-	if (!err && (block_looks_like_node(format, block) ||
+	if (!err && (index_looks_like_node(format, block) ||
 		     (format->checksums && !leaf_has_tail(block, format->block_size))))
 		err = show(walk, logical, block);
 	if (err)
 		return err;
-	if (block_looks_like_node(format, block))
+	if (index_looks_like_node(format, block))
 		return walk_entries(walk, logical, level, range);
 	flaw(walk, INDEX_BAD_NODE, logical);
 	return 0;

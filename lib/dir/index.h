@@ -56,6 +56,6 @@ errcode_t index_load(const struct volume *vol, const struct index_source *source
 void index_release(struct dir_index *index);
 
 /* An empty leaf without a tail may pass too: only a walk from the root is sure. */
-bool block_looks_like_node(const struct dir_format *format, const uint8_t *block);
+bool index_looks_like_node(const struct dir_format *format, const uint8_t *block);
 
 #endif

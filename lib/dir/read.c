@@ -47,7 +47,7 @@ static errcode_t list_inline(struct listing *listing, const struct inode *dir)
 	if (!err)
 		err = list_area(listing, (uint8_t *)&dir->raw->i_block[1],
 				INODE_BLOCK_BYTES - INLINE_PARENT_SIZE);
-	if (!err && inline_overflow(dir->raw, listing->vol->geo.inode_size, &overflow, &size))
+	if (!err && file_inline_overflow(dir->raw, listing->vol->geo.inode_size, &overflow, &size))
 		err = list_area(listing, overflow, size);
 	return err;
 }

@@ -6,7 +6,7 @@
 
 #include "dir/rewrite_draft.h"
 #include "dir/tail.h"
-#include "fs/swap.h"
+#include "fs/cow.h"
 
 #define WINDOW_DRAFTS 1024U
 #define WINDOW_BYTES (4 * MIB)
@@ -25,7 +25,7 @@ struct slot {
 struct rewriter {
 	struct rewrite *job;
 	const struct volume *vol;
-	struct swap swap;
+	struct cow cow;
 	struct bitset doomed; /* empty between directories */
 	uint32_t lost_found;
 	bool frugal;
@@ -138,8 +138,8 @@ static errcode_t allocate_patch(struct rewriter *rewriter, const struct draft *d
 			err = bitset_set(&rewriter->doomed, cluster_of_block(geo, block), 1);
 	}
 	if (!err)
-		err = swap_relocate(&rewriter->swap, &draft->dir, &draft->old, &rewriter->doomed,
-				    fresh);
+		err = cow_relocate(&rewriter->cow, &draft->dir, &draft->old, &rewriter->doomed,
+				   fresh);
 	for (size_t i = 0; i < draft->logicals.count; i++) {
 		uint64_t block = runs_block(old->at, old->count, draft->logicals.at[i]);
 
@@ -163,7 +163,7 @@ static errcode_t allocate(struct rewriter *rewriter, const struct draft *draft,
 					      draft->blocks,
 					      inode_has_flag(draft->dir.raw, INODE_EXTENTS), fresh);
 	err = allocate_patch(rewriter, draft, fresh);
-	if (err == E2C_NO_SPACE && swap_abandon(&rewriter->swap, &draft->old, fresh))
+	if (err == E2C_NO_SPACE && cow_abandon(&rewriter->cow, &draft->old, fresh))
 		return ENOMEM;
 	return err;
 }
@@ -178,7 +178,7 @@ static errcode_t stage(struct rewriter *rewriter, const struct draft *draft,
 		uint64_t block =
 			runs_block(fresh->runs.at, fresh->runs.count, draft->logicals.at[i]);
 
-		err = batch_write(&rewriter->swap.batch, block_offset(geo, block),
+		err = batch_write(&rewriter->cow.batch, block_offset(geo, block),
 				  draft_block(draft, i), geo->block_size);
 	}
 	inode_set_flag(draft->dir.raw, INODE_INDEX, draft->indexed);
@@ -188,7 +188,7 @@ static errcode_t stage(struct rewriter *rewriter, const struct draft *draft,
 	rewriter->job->blocks_before += draft->old_blocks;
 	rewriter->job->blocks_after += draft->blocks;
 	rewriter->job->blocks_written += draft->logicals.count;
-	return err ? err : swap_stage(&rewriter->swap, &draft->dir, &draft->old, fresh);
+	return err ? err : cow_stage(&rewriter->cow, &draft->dir, &draft->old, fresh);
 }
 
 static errcode_t place(struct rewriter *rewriter, const struct draft *draft)
@@ -199,8 +199,8 @@ static errcode_t place(struct rewriter *rewriter, const struct draft *draft)
 	if (!draft->logicals.count)
 		return 0;
 	err = allocate(rewriter, draft, &fresh);
-	if (err == E2C_NO_SPACE && rewriter->swap.retired.count) {
-		err = swap_commit(&rewriter->swap);
+	if (err == E2C_NO_SPACE && rewriter->cow.retired.count) {
+		err = cow_commit(&rewriter->cow);
 		if (!err)
 			err = allocate(rewriter, draft, &fresh);
 	}
@@ -254,7 +254,7 @@ static errcode_t rewrite_all(struct rewriter *rewriter, const uint32_t *inos, si
 			slot_release(&rewriter->slots[i]);
 		runtime_progress(runtime, STAGE_REWRITE, done, count);
 	}
-	return err ? err : swap_commit(&rewriter->swap);
+	return err ? err : cow_commit(&rewriter->cow);
 }
 
 /* Directories that shrank may have made room for those that came before them. */
@@ -278,7 +278,7 @@ errcode_t dir_rewrite(struct rewrite *job)
 	static const uint8_t lost_found[] = "lost+found";
 	struct rewriter rewriter = { .job = job,
 				     .vol = job->space->vol,
-				     .swap = swap_start(job->space, job->usage) };
+				     .cow = cow_start(job->space, job->usage) };
 	errcode_t err;
 
 	if (!job->count)
@@ -299,6 +299,6 @@ errcode_t dir_rewrite(struct rewrite *job)
 		err = retry_missed(&rewriter);
 	free(rewriter.slots);
 	bitset_release(&rewriter.doomed);
-	swap_release(&rewriter.swap);
+	cow_release(&rewriter.cow);
 	return err;
 }

@@ -6,7 +6,7 @@
 #ifndef DIR_REWRITE_H
 #define DIR_REWRITE_H
 
-#include "fs/quota.h"
+#include "fs/system/quota.h"
 
 #define STAGE_REWRITE N_("rebuilding directories")
 

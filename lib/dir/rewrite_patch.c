@@ -36,8 +36,8 @@ static errcode_t read_block(const struct patcher *patcher, uint32_t logical, uin
 static errcode_t seal(const struct patcher *patcher, uint8_t *block, uint32_t logical, bool index)
 {
 	const struct draft *draft = patcher->draft;
-	struct object object =
-		owned_object(draft->vol, &draft->dir, index ? KIND_HTREE : KIND_LEAF, 0, block);
+	struct object object = inode_owned_object(draft->vol, &draft->dir,
+						  index ? KIND_HTREE : KIND_LEAF, 0, block);
 
 	object.logical = logical;
 	draft_settle(draft, block, logical, index);

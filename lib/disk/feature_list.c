@@ -38,5 +38,5 @@ void feature_edits_apply(const struct feature_edits *edits, struct disk_super *s
 {
 	for (uint32_t bit = 0; bit < FEATURE_BITS; bit++)
 		if (edits->wishes[bit] != WISH_NONE)
-			set_feature(super, (enum feature)bit, edits->wishes[bit] == WISH_ON);
+			feature_set(super, (enum feature)bit, edits->wishes[bit] == WISH_ON);
 }

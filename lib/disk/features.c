@@ -52,7 +52,7 @@ static const struct feature_row {
 	[FEAT_ORPHAN_PRESENT] = { "orphan_present", NULL, true },
 };
 
-void set_feature(struct disk_super *super, enum feature feature, bool on)
+void feature_set(struct disk_super *super, enum feature feature, bool on)
 {
 	le32 *word = &super->s_features[feature / 32];
 	uint32_t mask = UINT32_C(1) << (feature % 32);
@@ -92,7 +92,7 @@ bool feature_is_supported(enum feature feature)
 	return features[feature].supported;
 }
 
-bool find_unsupported_feature(const struct disk_super *super, enum feature *feature)
+bool feature_find_unsupported(const struct disk_super *super, enum feature *feature)
 {
 	for (uint32_t bit = INCOMPAT_BIT(0); bit < FEATURE_BITS; bit++) {
 		if (has_feature(super, (enum feature)bit) && !features[bit].supported) {

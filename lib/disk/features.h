@@ -62,7 +62,7 @@ static inline bool has_feature(const struct disk_super *super, enum feature feat
 	return get32(super->s_features[feature / 32]) >> (feature % 32) & 1;
 }
 
-void set_feature(struct disk_super *super, enum feature feature, bool on);
+void feature_set(struct disk_super *super, enum feature feature, bool on);
 
 #define FEATURE_NAME_MAX 24
 
@@ -71,6 +71,6 @@ const char *feature_name(enum feature feature, char spare[FEATURE_NAME_MAX]);
 bool feature_by_name(const char *name, enum feature *feature);
 bool feature_is_supported(enum feature feature);
 /* Finds an incompat or ro_compat flag that is set and that we cannot handle. */
-bool find_unsupported_feature(const struct disk_super *super, enum feature *feature);
+bool feature_find_unsupported(const struct disk_super *super, enum feature *feature);
 
 #endif

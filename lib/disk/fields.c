@@ -22,7 +22,7 @@
 /* clang-format on */
 
 static const struct value_name states[] = {
-	{ STATE_VALID, "clean" },
+	{ STATE_CLEAN, "clean" },
 	{ STATE_ERRORS, "errors" },
 	{ STATE_ORPHANS, "orphans" },
 	{ 0 },
@@ -236,7 +236,7 @@ static const struct value_name inode_flags[] = {
 	{ INODE_HUGE_FILE, "huge_file" },
 	{ INODE_EXTENTS, "extents" },
 	{ INODE_VERITY, "verity" },
-	{ INODE_EA_VALUE, "ea_inode" },
+	{ INODE_EA_INODE, "ea_inode" },
 	{ 0x2000000, "dax" },
 	{ INODE_INLINE_DATA, "inline_data" },
 	{ INODE_PROJECT_INHERIT, "project_inherit" },

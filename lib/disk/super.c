@@ -54,7 +54,7 @@ uint32_t super_quota_inode(const struct disk_super *super, enum quota_type type)
 	return get32(type == QUOTA_USER ? super->s_usr_quota_inum : super->s_grp_quota_inum);
 }
 
-void super_settle_hash_sign(struct disk_super *super)
+void super_choose_hash_sign(struct disk_super *super)
 {
 	uint32_t flags = get32(super->s_flags);
 

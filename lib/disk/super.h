@@ -13,7 +13,7 @@
 #define UUID_SIZE 16U
 
 /* s_state */
-#define STATE_VALID 0x1U
+#define STATE_CLEAN 0x1U
 #define STATE_ERRORS 0x2U
 #define STATE_ORPHANS 0x4U
 
@@ -108,7 +108,7 @@ void super_set_free_blocks(struct disk_super *super, uint64_t blocks);
 void super_set_reserved_blocks(struct disk_super *super, uint64_t blocks);
 
 /* If name hashes are neither signed nor unsigned yet, they become what this machine's char is. */
-void super_settle_hash_sign(struct disk_super *super);
+void super_choose_hash_sign(struct disk_super *super);
 
 /* 0 when the type is not in use. */
 uint32_t super_quota_inode(const struct disk_super *super, enum quota_type type);

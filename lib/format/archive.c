@@ -15,7 +15,7 @@
 
 #include "format/archive_acl.h"
 #include "format/names.h"
-#include "io/system.h"
+#include "host/system.h"
 
 #define READ_SIZE (256 * KIB)
 #define TAR_RECORD 512U

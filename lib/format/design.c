@@ -7,7 +7,7 @@
 #include "disk/inode.h"
 #include "disk/orphan.h"
 #include "format/profile.h"
-#include "fs/mmp.h"
+#include "fs/system/mmp.h"
 #include "journal/create.h"
 
 #define USUAL_CLUSTER_BLOCKS 16U
@@ -73,7 +73,7 @@ static errcode_t choose_units(struct design *design, const struct request *reque
 	put16(&super->s_inode_size, (uint16_t)inode);
 	if (tuning->auto_64bit.value && request->size / block > UINT32_MAX &&
 	    has_feature(super, FEAT_EXTENT))
-		set_feature(super, FEAT_64BIT, true);
+		feature_set(super, FEAT_64BIT, true);
 	if (has_feature(super, FEAT_64BIT))
 		put16(&super->s_desc_size, (uint16_t)desc);
 	if (has_feature(super, FEAT_FLEX_BG))
@@ -129,8 +129,8 @@ static errcode_t choose_journal(struct design *design, const struct request *req
 		return 0;
 	if (!blocks && !usual) {
 		design->too_small_for_journal = true;
-		set_feature(super, FEAT_HAS_JOURNAL, false);
-		set_feature(super, FEAT_ORPHAN_FILE, false);
+		feature_set(super, FEAT_HAS_JOURNAL, false);
+		feature_set(super, FEAT_ORPHAN_FILE, false);
 		return 0;
 	}
 	if (has_feature(super, FEAT_FAST_COMMIT))
@@ -190,7 +190,7 @@ static void set_identity(struct disk_super *super, const struct request *request
 	put16(&super->s_magic, SUPER_MAGIC);
 	put32(&super->s_rev_level, 1);
 	put32(&super->s_first_ino, INO_FIRST);
-	put16(&super->s_state, STATE_VALID);
+	put16(&super->s_state, STATE_CLEAN);
 	memcpy(super->s_uuid, request->uuid, UUID_SIZE);
 	memcpy(super->s_hash_seed, request->hash_seed, UUID_SIZE);
 	copy_text(super->s_volume_name, sizeof(super->s_volume_name), request->label);

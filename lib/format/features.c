@@ -45,7 +45,7 @@ static errcode_t follow_rule(struct disk_super *super, const struct request *req
 			    rule->needs ? _("The feature %s needs the feature %s.")
 					: _("The features %s and %s exclude each other."),
 			    feature_name(rule->feature, spare), feature_name(rule->other, spare));
-	set_feature(super, rule->feature, false);
+	feature_set(super, rule->feature, false);
 	return 0;
 }
 
@@ -55,17 +55,17 @@ static void add_implied(struct design *design, const struct request *request)
 	struct disk_super *super = &design->super;
 
 	if (request->journal_mib || request->external_journal)
-		set_feature(super, FEAT_HAS_JOURNAL, true);
+		feature_set(super, FEAT_HAS_JOURNAL, true);
 	if (request->resize_bytes || request->resize_blocks)
-		set_feature(super, FEAT_RESIZE_INODE, true);
+		feature_set(super, FEAT_RESIZE_INODE, true);
 	if (has_feature(super, FEAT_METADATA_CSUM))
-		set_feature(super, FEAT_UNINIT_BG, false);
+		feature_set(super, FEAT_UNINIT_BG, false);
 	if (!has_feature(super, FEAT_QUOTA))
 		return;
 	design->quota_types =
 		request->quota_types ? request->quota_types : 1U << QUOTA_USER | 1U << QUOTA_GROUP;
 	if (has_feature(super, FEAT_PROJECT) || design->quota_types >> QUOTA_PROJECT) {
-		set_feature(super, FEAT_PROJECT, true);
+		feature_set(super, FEAT_PROJECT, true);
 		design->quota_types |= 1U << QUOTA_PROJECT;
 	}
 }
@@ -110,8 +110,8 @@ errcode_t design_features(struct design *design, const struct request *request)
 
 	if (has_feature(super, FEAT_JOURNAL_DEV)) {
 		memset(super->s_features, 0, sizeof(super->s_features));
-		set_feature(super, FEAT_JOURNAL_DEV, true);
-		set_feature(super, FEAT_METADATA_CSUM,
+		feature_set(super, FEAT_JOURNAL_DEV, true);
+		feature_set(super, FEAT_METADATA_CSUM,
 			    request->features.wishes[FEAT_METADATA_CSUM] == WISH_ON);
 		return 0;
 	}

@@ -215,8 +215,8 @@ static void record(struct design *design, const struct shape *shape)
 	put32(&super->s_inodes_per_group, geo->inodes_per_group);
 	put32(&super->s_inodes_count, geo->inodes_per_group * geo->groups);
 	put16(&super->s_reserved_gdt_blocks, (uint16_t)geo->reserved_gdt_blocks);
-	set_feature(super, FEAT_META_BG, geo->meta_bg);
-	set_feature(super, FEAT_RESIZE_INODE, shape->resize_inode && !geo->meta_bg);
+	feature_set(super, FEAT_META_BG, geo->meta_bg);
+	feature_set(super, FEAT_RESIZE_INODE, shape->resize_inode && !geo->meta_bg);
 	for (size_t i = 0; geo->sparse_super2 && i < ARRAY_SIZE(geo->backup_groups); i++)
 		put32(&super->s_backup_bgs[i], geo->backup_groups[i]);
 }

@@ -114,7 +114,7 @@ static errcode_t put_attribute_block(struct table_writer *writer, const struct i
 {
 	const struct volume *vol = &writer->plan->vol;
 	struct object object =
-		owned_object(vol, inode, KIND_XATTR, item->attribute_block, writer->block);
+		inode_owned_object(vol, inode, KIND_XATTR, item->attribute_block, writer->block);
 	errcode_t err;
 
 	inode_set_xattr_block(inode->raw, item->attribute_block);
@@ -133,8 +133,8 @@ static errcode_t put_item(struct table_writer *writer, const struct item *item,
 
 	put_basics(writer->plan, node, inode->raw);
 	if (item->is_value) {
-		inode_set_flag(inode->raw, INODE_EA_VALUE, true);
-		xattr_value_inode_set_users(inode->raw, 1);
+		inode_set_flag(inode->raw, INODE_EA_INODE, true);
+		ea_inode_set_users(inode->raw, 1);
 		put32(&inode->raw->i_atime,
 		      crc32c(vol->csum.seed, node->bytes, (size_t)node->size));
 	}

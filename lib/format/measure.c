@@ -120,7 +120,7 @@ static errcode_t measure_contents(struct plan *plan, struct item *item)
 
 	item->first_run = plan->runs.count;
 	if (node->size > INT32_MAX)
-		set_feature(&plan->vol.super, FEAT_LARGE_FILE, true);
+		feature_set(&plan->vol.super, FEAT_LARGE_FILE, true);
 	if (item->is_inline || (node_is(node, MODE_SYMLINK) && node->size < INODE_BLOCK_BYTES))
 		return 0;
 	if (node_is(node, MODE_DIR))

@@ -2,11 +2,11 @@
 #include <inttypes.h>
 
 #include "format/format.h"
-#include "format/stand_in.h"
+#include "format/null_device.h"
 #include "format/tables.h"
-#include "fs/orphan.h"
-#include "fs/quota.h"
-#include "fs/resize_inode.h"
+#include "fs/system/orphan.h"
+#include "fs/system/quota.h"
+#include "fs/system/resize_inode.h"
 #include "io/overlay.h"
 #include "journal/create.h"
 
@@ -18,7 +18,7 @@ static uint64_t clusters_for(const struct geometry *geo, uint64_t blocks)
 static errcode_t start_volume(struct plan *plan)
 {
 	const struct design *design = &plan->design;
-	errcode_t err = stand_in_open(plan->request.size, &plan->stage);
+	errcode_t err = null_device_open(plan->request.size, &plan->stage);
 
 	if (!err)
 		err = overlay_push(&plan->stage);

@@ -4,7 +4,7 @@
 #include <limits.h>
 #include <unistd.h>
 
-#include "io/system.h"
+#include "host/system.h"
 
 /* Leaves the access time alone where that is allowed, and never waits on a pipe. */
 static int open_quietly(int directory, const char *name, int flags)
@@ -90,7 +90,7 @@ static errcode_t read_file(struct reader *reader, const struct node *file, uint6
 	struct stat status;
 
 	if (!err)
-		err = read_fully(reader->file_fd, &offset, data, size);
+		err = system_read(reader->file_fd, &offset, data, size);
 	if (err && reader->file && !fstat(reader->file_fd, &status) &&
 	    (uint64_t)status.st_size != file->size)
 		return fail(E2C_INVALID, _("It changed while it was being copied."));
@@ -104,7 +104,7 @@ static errcode_t read_stored(const struct tree *tree, uint64_t position, uint8_t
 	errcode_t err = 0;
 
 	if (tree->source == SOURCE_ARCHIVE)
-		return read_fully(tree->fd, &position, data, size);
+		return system_read(tree->fd, &position, data, size);
 	if (spilled)
 		err = store_read(spool, position, data, spilled);
 	if (!err && spilled < size)

@@ -3,7 +3,7 @@
 #define FORMAT_REQUEST_H
 
 #include "disk/feature_list.h"
-#include "io/probe.h"
+#include "host/probe.h"
 
 /* Percentages are kept in millionths, so that every machine rounds them alike. */
 #define PERCENT 1000000U

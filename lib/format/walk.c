@@ -13,7 +13,7 @@
 #include "dir/entry.h"
 #include "format/attributes.h"
 #include "format/reader.h"
-#include "io/system.h"
+#include "host/system.h"
 
 #define NAMES_PER_TASK 256U
 #define SCRATCH_SIZE 65536U	    /* the kernel's limit for a value, and for a list of names */

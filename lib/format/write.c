@@ -4,9 +4,9 @@
  * format looks neither like the old file system nor like the new one.
  */
 #include "format/format.h"
-#include "format/stand_in.h"
-#include "fs/mmp.h"
-#include "fs/resize_inode.h"
+#include "format/null_device.h"
+#include "fs/system/mmp.h"
+#include "fs/system/resize_inode.h"
 #include "io/file.h"
 #include "io/overlay.h"
 #include "journal/create.h"
@@ -121,12 +121,12 @@ static errcode_t write_staged(struct plan *plan, struct device *dev, bool blank)
 	struct volume *vol = &plan->vol;
 	errcode_t err;
 
-	stand_in_connect(plan->stage, dev, blank);
+	null_device_connect(plan->stage, dev, blank);
 	vol->dev = plan->stage->below;
 	err = overlay_drain(plan->stage);
 	if (!err)
 		err = space_store(&plan->space);
-	stand_in_connect(plan->stage, NULL, false);
+	null_device_connect(plan->stage, NULL, false);
 	vol->dev = dev;
 	return err;
 }

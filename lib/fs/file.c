@@ -29,7 +29,8 @@ errcode_t file_read(const struct volume *vol, const struct mapping *mapping, uin
 	return err;
 }
 
-bool inline_overflow(struct disk_inode *inode, uint32_t inode_size, uint8_t **data, uint32_t *size)
+bool file_inline_overflow(struct disk_inode *inode, uint32_t inode_size, uint8_t **data,
+			  uint32_t *size)
 {
 	struct xattr xattr;
 	bool found = xattr_find(xattrs_of_inode(inode, inode_size), XATTR_INDEX_SYSTEM,
@@ -49,7 +50,7 @@ static void copy_embedded(const struct volume *vol, struct disk_inode *inode, by
 
 	memset(contents->at, 0, contents->count);
 	memcpy(contents->at, inode->i_block, head);
-	if (inline_overflow(inode, vol->geo.inode_size, &overflow, &size))
+	if (file_inline_overflow(inode, vol->geo.inode_size, &overflow, &size))
 		memcpy(contents->at + head, overflow, MIN(contents->count - head, size));
 }
 

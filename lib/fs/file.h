@@ -12,6 +12,7 @@ errcode_t file_load(const struct volume *vol, const struct inode *inode, uint64_
 		    byte_vec *contents);
 
 /* The part of inline data that does not fit in i_block. False if its attribute is missing. */
-bool inline_overflow(struct disk_inode *inode, uint32_t inode_size, uint8_t **data, uint32_t *size);
+bool file_inline_overflow(struct disk_inode *inode, uint32_t inode_size, uint8_t **data,
+			  uint32_t *size);
 
 #endif

@@ -27,7 +27,7 @@ errcode_t fresh_file_make(struct space *space, uint32_t ino, uint64_t goal, uint
 	if (!err) {
 		inode_set_size(file->inode.raw, size);
 		if (size > INT32_MAX)
-			set_feature(&vol->super, FEAT_LARGE_FILE, true);
+			feature_set(&vol->super, FEAT_LARGE_FILE, true);
 	}
 	batch_release(&batch);
 	return err;

@@ -96,8 +96,8 @@ struct object inode_object(const struct volume *vol, const struct inode *inode)
 	return object;
 }
 
-struct object owned_object(const struct volume *vol, const struct inode *inode, enum csum_kind kind,
-			   uint64_t block, uint8_t *data)
+struct object inode_owned_object(const struct volume *vol, const struct inode *inode,
+				 enum csum_kind kind, uint64_t block, uint8_t *data)
 {
 	return (struct object){
 		.kind = kind,

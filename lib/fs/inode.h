@@ -24,8 +24,8 @@ void inode_release(struct inode *inode);
 /* Its offset is 0 if the group's table is misplaced. */
 struct object inode_object(const struct volume *vol, const struct inode *inode);
 /* A block that the inode owns: an extent block, a directory block or an orphan file block. */
-struct object owned_object(const struct volume *vol, const struct inode *inode, enum csum_kind kind,
-			   uint64_t block, uint8_t *data);
+struct object inode_owned_object(const struct volume *vol, const struct inode *inode,
+				 enum csum_kind kind, uint64_t block, uint8_t *data);
 
 /* Whether the superblock names the inode as its journal, a quota file or the orphan file. */
 bool inode_is_system_file(const struct volume *vol, uint32_t ino);

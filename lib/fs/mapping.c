@@ -74,7 +74,7 @@ static errcode_t enter(struct walk *walk, uint64_t block, uint64_t logical, uint
 	err = buffer ? map_put(&walk->seen, block, 1) : ENOMEM;
 	if (!err)
 		err = volume_read(walk->vol, block, 1, buffer);
-	node.object = owned_object(walk->vol, walk->inode, KIND_EXTENT, block, buffer);
+	node.object = inode_owned_object(walk->vol, walk->inode, KIND_EXTENT, block, buffer);
 	node.object.logical = (uint32_t)logical;
 	if (!err && walk->visitor->tree_block)
 		err = walk->visitor->tree_block(walk->context, &node);

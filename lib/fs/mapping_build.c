@@ -64,7 +64,8 @@ static errcode_t close_node(struct builder *builder, uint32_t level)
 {
 	uint8_t *node = open_block(builder, level);
 	uint64_t block = *builder->spare_blocks++;
-	struct object object = owned_object(builder->vol, builder->inode, KIND_EXTENT, block, node);
+	struct object object =
+		inode_owned_object(builder->vol, builder->inode, KIND_EXTENT, block, node);
 	struct disk_extent_index index = { .ei_block = *(const le32 *)(node + EXTENT_ENTRY_SIZE) };
 	errcode_t err = csum_stamp(&builder->vol->csum, &object);
 

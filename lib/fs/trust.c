@@ -38,8 +38,8 @@ errcode_t mapping_load_trusted(const struct volume *vol, const struct inode *ino
 	if (!err)
 		err = mapping_load(vol, inode, mapping);
 	for (size_t i = 0; !err && summed && i < mapping->tree_blocks.count; i++) {
-		struct object object =
-			owned_object(vol, inode, KIND_EXTENT, mapping->tree_blocks.at[i], block);
+		struct object object = inode_owned_object(vol, inode, KIND_EXTENT,
+							  mapping->tree_blocks.at[i], block);
 
 		err = volume_read(vol, mapping->tree_blocks.at[i], 1, block);
 		if (!err)

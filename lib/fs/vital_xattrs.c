@@ -77,7 +77,7 @@ static bool restore_entry(const struct body *body, enum xattr_index index, const
 	return true;
 }
 
-bool xattr_mend_inline_marker(const struct volume *vol, struct disk_inode *raw)
+bool xattr_repair_inline_marker(const struct volume *vol, struct disk_inode *raw)
 {
 	uint32_t offset, size;
 	struct body body;
@@ -85,7 +85,7 @@ bool xattr_mend_inline_marker(const struct volume *vol, struct disk_inode *raw)
 
 	if (!inode_has_flag(raw, INODE_INLINE_DATA) || !find_body(vol, raw, &body) ||
 	    inode_size(raw) > INODE_BLOCK_BYTES + body.room ||
-	    inline_overflow(raw, vol->geo.inode_size, &value, &size))
+	    file_inline_overflow(raw, vol->geo.inode_size, &value, &size))
 		return false;
 	size = (uint32_t)MAX(inode_size(raw), INODE_BLOCK_BYTES) - INODE_BLOCK_BYTES;
 	offset = get16(body.first->e_value_offs);
@@ -108,7 +108,7 @@ static void restore_context_entry(const struct body *body)
 	(void)restore_entry(body, XATTR_INDEX_ENCRYPTION, XATTR_NAME_CONTEXT, offset, size);
 }
 
-bool xattr_mend_context(const struct volume *vol, struct disk_inode *raw, bool any_version)
+bool xattr_repair_context(const struct volume *vol, struct disk_inode *raw, bool any_version)
 {
 	uint8_t before[sizeof(le32) + FIRST_ENTRY_SIZE];
 	struct xattr context;

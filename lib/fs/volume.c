@@ -41,8 +41,8 @@ static errcode_t admit_super(struct disk_super *super, uint32_t flags)
 		return 0; /* the geometry says so */
 	if (!(flags & OPEN_BAD_CHECKSUM) && csum_failed(super_verify(super)))
 		return fail(E2C_BAD_CHECKSUM, _("the superblock's checksum does not match"));
-	set_feature(&unfenced, FEAT_FENCE, false);
-	if (!(flags & OPEN_ANY_FEATURE) && find_unsupported_feature(&unfenced, &feature))
+	feature_set(&unfenced, FEAT_FENCE, false);
+	if (!(flags & OPEN_ANY_FEATURE) && feature_find_unsupported(&unfenced, &feature))
 		return fail(E2C_UNSUPPORTED, _("the file system has the unsupported feature %s"),
 			    feature_name(feature, spare));
 	if (!(flags & OPEN_FENCED) && has_feature(super, FEAT_FENCE))
@@ -146,11 +146,32 @@ errcode_t volume_reload(struct volume *vol, uint32_t flags)
 	struct volume fresh;
 	errcode_t err = volume_open(&fresh, vol->dev, vol->runtime, flags);
 
-	if (err)
-		return err;
-	volume_release(vol);
-	*vol = fresh;
+	if (!err)
+		volume_adopt(vol, &fresh);
+	return err;
+}
+
+errcode_t volume_clone(struct volume *copy, const struct volume *vol, struct device *dev)
+{
+	size_t size = (size_t)vol->geo.desc_blocks << vol->geo.block_bits;
+
+	*copy = *vol;
+	copy->dev = dev;
+	copy->descs = malloc(size);
+	if (!copy->descs)
+		return ENOMEM;
+	memcpy(copy->descs, vol->descs, size);
 	return 0;
+}
+
+void volume_adopt(struct volume *vol, struct volume *copy)
+{
+	struct device *dev = vol->dev;
+
+	volume_release(vol);
+	*vol = *copy;
+	vol->dev = dev;
+	copy->descs = NULL;
 }
 
 void volume_release(struct volume *vol)
@@ -278,8 +299,8 @@ errcode_t volume_write_backup_super(const struct volume *vol, uint32_t group)
 	struct disk_super copy = vol->super;
 
 	/* Whoever falls back on a backup must check in full, and must not replay blindly. */
-	put16(&copy.s_state, get16(copy.s_state) & (uint16_t)~STATE_VALID);
-	set_feature(&copy, FEAT_NEEDS_RECOVERY, false);
+	put16(&copy.s_state, get16(copy.s_state) & (uint16_t)~STATE_CLEAN);
+	feature_set(&copy, FEAT_NEEDS_RECOVERY, false);
 	put16(&copy.s_block_group_nr, (uint16_t)MIN(group, UINT16_MAX));
 	super_stamp(&copy);
 	return device_write(vol->dev, super_offset(&vol->geo, group), &copy, SUPER_SIZE);

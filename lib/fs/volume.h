@@ -11,7 +11,7 @@
 #include "io/device.h"
 
 struct volume {
-	struct device *dev; /* borrowed */
+	struct device *dev; /* borrowed, and the same until the volume is released */
 	const struct runtime *runtime;
 	struct disk_super super;
 	struct geometry geo;
@@ -39,6 +39,11 @@ errcode_t volume_create(struct volume *vol, struct device *dev, const struct run
 			const struct disk_super *super);
 /* Reads the primary copies again, as after a replay. On failure the volume is as it was. */
 errcode_t volume_reload(struct volume *vol, uint32_t flags);
+/* A second volume with the same superblock and descriptors, on a device that shows the same bytes.
+ */
+errcode_t volume_clone(struct volume *copy, const struct volume *vol, struct device *dev);
+/* Takes over the superblock and descriptors of `copy`, which is released. The device stays. */
+void volume_adopt(struct volume *vol, struct volume *copy);
 /* Leaves the device open. Harmless on a zeroed volume. */
 void volume_release(struct volume *vol);
 

@@ -89,7 +89,7 @@ errcode_t xattr_load(const struct volume *vol, const struct xattr *xattr, byte_v
 		return vec_append(value, xattr->value, xattr->size);
 	err = inode_read(vol, xattr->value_ino, &holder);
 	if (!err &&
-	    (!inode_has_flag(holder.raw, INODE_EA_VALUE) || inode_size(holder.raw) != xattr->size))
+	    (!inode_has_flag(holder.raw, INODE_EA_INODE) || inode_size(holder.raw) != xattr->size))
 		err = fail(E2C_CORRUPT, _("inode %" PRIu32 " cannot be %" PRIu64 " bytes long"),
 			   holder.ino, inode_size(holder.raw));
 	if (!err)
@@ -186,8 +186,8 @@ uint32_t xattr_block_hash(uint8_t *block, uint32_t block_size)
 	return hash;
 }
 
-errcode_t xattr_value_inode_hash(const struct volume *vol, const struct inode *inode, uint32_t seed,
-				 uint32_t *hash)
+errcode_t ea_inode_hash(const struct volume *vol, const struct inode *inode, uint32_t seed,
+			uint32_t *hash)
 {
 	byte_vec value = { 0 };
 	errcode_t err = file_load(vol, inode, XATTR_VALUE_MAX, &value);

@@ -44,9 +44,9 @@ errcode_t inode_has_context(const struct volume *vol, const struct inode *inode,
  * Restores a damaged encryption context in place; false if that changed nothing. A version that is
  * not known stays, unless `any_version`.
  */
-bool xattr_mend_context(const struct volume *vol, struct disk_inode *raw, bool any_version);
+bool xattr_repair_context(const struct volume *vol, struct disk_inode *raw, bool any_version);
 /* Restores a damaged system.data in place. False if it is sound, or too little is left of it. */
-bool xattr_mend_inline_marker(const struct volume *vol, struct disk_inode *raw);
+bool xattr_repair_inline_marker(const struct volume *vol, struct disk_inode *raw);
 
 /* Writers have differed on whether name bytes are signed; unsigned is today's. */
 uint32_t xattr_name_hash(const struct disk_xattr_entry *entry, bool signed_name);
@@ -61,15 +61,15 @@ bool xattr_hash_matches(const struct xattr *xattr, uint32_t value_hash);
 uint32_t xattr_block_hash(uint8_t *block, uint32_t block_size);
 
 /* An inode that holds a value keeps its hash and its count of users in borrowed fields. */
-errcode_t xattr_value_inode_hash(const struct volume *vol, const struct inode *inode, uint32_t seed,
-				 uint32_t *hash);
+errcode_t ea_inode_hash(const struct volume *vol, const struct inode *inode, uint32_t seed,
+			uint32_t *hash);
 
-static inline uint64_t xattr_value_inode_users(const struct disk_inode *inode)
+static inline uint64_t ea_inode_users(const struct disk_inode *inode)
 {
 	return (uint64_t)get32(inode->i_ctime) << 32 | get32(inode->i_version);
 }
 
-static inline void xattr_value_inode_set_users(struct disk_inode *inode, uint64_t users)
+static inline void ea_inode_set_users(struct disk_inode *inode, uint64_t users)
 {
 	put32(&inode->i_ctime, (uint32_t)(users >> 32));
 	put32(&inode->i_version, (uint32_t)users);

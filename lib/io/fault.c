@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-#include "io/system.h"
+#include "host/system.h"
 
 #define SECTOR 512U
 
@@ -110,7 +110,8 @@ errcode_t fault_push(struct device **dev, const char *cue)
 		struct fault *fault;
 		uint64_t number;
 
-		if (strncmp(cue, kind->prefix, length) != 0 || !whole_number(cue + length, &number))
+		if (strncmp(cue, kind->prefix, length) != 0 ||
+		    !system_parse_number(cue + length, &number))
 			continue;
 		fault = calloc(1, sizeof(*fault));
 		if (!fault)

@@ -7,10 +7,10 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
+#include "host/partitions.h"
+#include "host/system.h"
 #include "io/open.h"
-#include "io/partitions.h"
 #include "io/readback.h"
-#include "io/system.h"
 
 /* A multiple of every sector and page size: ranges aligned to it suit any disk. */
 #define ALIGNMENT (64 * KIB)
@@ -37,7 +37,7 @@ static struct file *file_of(struct device *dev)
 static errcode_t read_through(struct file *file, int fd, uint64_t offset, void *data, size_t size)
 {
 	uint64_t at = file->info.offset + offset;
-	errcode_t err = read_fully(fd, &at, data, size);
+	errcode_t err = system_read(fd, &at, data, size);
 
 	return err ? device_fail(&file->dev, ACTION_READ, at - file->info.offset, err) : 0;
 }
@@ -46,7 +46,7 @@ static errcode_t write_through(struct file *file, int fd, uint64_t offset, const
 			       size_t size)
 {
 	uint64_t at = file->info.offset + offset;
-	errcode_t err = write_fully(fd, &at, data, size);
+	errcode_t err = system_write(fd, &at, data, size);
 
 	return err ? device_fail(&file->dev, ACTION_WRITE, at - file->info.offset, err) : 0;
 }
@@ -120,7 +120,7 @@ static errcode_t file_zero(struct device *dev, uint64_t offset, uint64_t size)
 static errcode_t file_flush(struct device *dev)
 {
 	struct file *file = file_of(dev);
-	errcode_t err = sync_data(file->fd);
+	errcode_t err = system_sync(file->fd);
 
 	if (err)
 		return device_fail(dev, ACTION_FLUSH, 0, err);
@@ -447,7 +447,7 @@ static bool read_uncached(struct file *file, uint64_t offset, void *data, size_t
 	int fd = device_reopen(&file->dev, O_RDONLY | O_DIRECT);
 	uint8_t *aligned = aligned_alloc(ALIGNMENT, (size_t)round_up(span, ALIGNMENT));
 	uint64_t at = file->info.offset + offset - skip;
-	bool done = fd >= 0 && aligned && !read_fully(fd, &at, aligned, span);
+	bool done = fd >= 0 && aligned && !system_read(fd, &at, aligned, span);
 
 	if (done)
 		memcpy(data, aligned + skip, size);

@@ -5,8 +5,8 @@
 #ifndef IO_FILE_H
 #define IO_FILE_H
 
+#include "host/guard.h"
 #include "io/device.h"
-#include "io/guard.h"
 
 /* Where an offset lies on a partitioned disk. */
 enum place_kind {

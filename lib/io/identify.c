@@ -1,8 +1,8 @@
 #include "io/identify.h"
 
 #include "base/endian.h"
+#include "host/probe.h"
 #include "io/file.h"
-#include "io/probe.h"
 
 #define SMALLEST_EXT 2048U
 

@@ -2,7 +2,7 @@
 #ifndef IO_IDENTIFY_H
 #define IO_IDENTIFY_H
 
-#include "io/partitions.h"
+#include "host/partitions.h"
 
 /*
  * Call when opening a volume gave E2C_NOT_EXT. Returns that code again, with a text that says

@@ -3,10 +3,10 @@
 #include <blkid/blkid.h>
 #include <unistd.h>
 
+#include "host/system.h"
 #include "io/fault.h"
 #include "io/file.h"
 #include "io/record.h"
-#include "io/system.h"
 #include "io/undo.h"
 
 /* Cuts the option off `name`. A file that really has such a name is taken as it is. */
@@ -17,7 +17,7 @@ static errcode_t split_offset(char *name, uint64_t *offset)
 	if (!option || !strchr(option, '=') || strchr(option, '/') || !access(name, F_OK))
 		return 0;
 	if (strncmp(option, OFFSET_OPTION, strlen(OFFSET_OPTION)) != 0 ||
-	    !whole_number(option + strlen(OFFSET_OPTION), offset))
+	    !system_parse_number(option + strlen(OFFSET_OPTION), offset))
 		return fail(E2C_INVALID,
 			    _("Cannot understand \"%s\". Only ?offset=BYTES may follow a name."),
 			    option);

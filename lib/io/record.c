@@ -5,7 +5,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "io/system.h"
+#include "host/system.h"
 
 struct recorder {
 	struct device dev;
@@ -31,9 +31,9 @@ static errcode_t note(struct device *dev, enum record_kind kind, uint64_t offset
 	put64(&entry.offset, offset);
 	put64(&entry.size, size);
 	pthread_mutex_lock(&recorder->lock);
-	err = write_fully(recorder->fd, &recorder->end, &entry, sizeof(entry));
+	err = system_write(recorder->fd, &recorder->end, &entry, sizeof(entry));
 	if (!err && data)
-		err = write_fully(recorder->fd, &recorder->end, data, (size_t)size);
+		err = system_write(recorder->fd, &recorder->end, data, (size_t)size);
 	pthread_mutex_unlock(&recorder->lock);
 	return err ? cannot_record(err) : 0;
 }

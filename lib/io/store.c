@@ -5,7 +5,7 @@
 #include <stdio.h>
 #include <unistd.h>
 
-#include "io/system.h"
+#include "host/system.h"
 
 static bool make_file(struct store *store)
 {
@@ -27,7 +27,7 @@ static void spill(struct store *store)
 	uint64_t end = store->spilled;
 
 	store->cannot_spill = (!store->has_file && !make_file(store)) ||
-			      write_fully(store->fd, &end, store->recent.at, store->recent.count);
+			      system_write(store->fd, &end, store->recent.at, store->recent.count);
 	if (store->cannot_spill)
 		return;
 	store->spilled = end;
@@ -55,7 +55,7 @@ errcode_t store_read(const struct store *store, uint64_t position, void *data, s
 		memcpy(data, place, size);
 		return 0;
 	}
-	err = read_fully(store->fd, &position, data, size);
+	err = system_read(store->fd, &position, data, size);
 	return err ? fail(err, _("Cannot read back a temporary file: %s."), error_message(err)) : 0;
 }
 

@@ -7,7 +7,7 @@
 #include <unistd.h>
 
 #include "crc/crc.h"
-#include "io/system.h"
+#include "host/system.h"
 
 #define HEADER_MAGIC "E2UNDO02"
 #define KEY_BLOCK_MAGIC 0xCADECADEU
@@ -50,7 +50,7 @@ static errcode_t trouble(const struct undo_file *file, errcode_t cause)
 
 static errcode_t write_at(const struct undo_file *file, uint64_t at, const void *data, size_t size)
 {
-	return trouble(file, write_fully(file->fd, &at, data, size));
+	return trouble(file, system_write(file->fd, &at, data, size));
 }
 
 static void make_front(const struct undo_file *file, const uint8_t *super, bool finished,
@@ -179,7 +179,7 @@ errcode_t undo_file_reseal(struct undo_file *file, const uint8_t *super, bool fi
 	err = write_at(file, file->block_size, front.super, sizeof(front.super));
 	if (!err)
 		err = write_at(file, 0, &front.header, sizeof(front.header));
-	return err ? err : trouble(file, sync_data(file->fd));
+	return err ? err : trouble(file, system_sync(file->fd));
 }
 
 /* The header counts only keys that are on the disk already, so a cut leaves a usable file. */
@@ -189,7 +189,7 @@ errcode_t undo_file_seal(struct undo_file *file, const uint8_t *super, bool fini
 		errcode_t err = write_key_block(file);
 
 		if (!err)
-			err = trouble(file, sync_data(file->fd));
+			err = trouble(file, system_sync(file->fd));
 		if (err)
 			return err;
 	}
@@ -202,7 +202,7 @@ static bool load_key_block(struct undo_file *file)
 	uint32_t crc;
 
 	file->block_at = file->end;
-	if (read_fully(file->fd, &file->end, &file->block, file->block_size))
+	if (system_read(file->fd, &file->end, &file->block, file->block_size))
 		return false;
 	crc = get32(file->block.crc);
 	stamp_key_block(file);
@@ -237,7 +237,7 @@ static errcode_t resume(struct undo_file *file, uint64_t length, const uint8_t *
 	struct undo_front found, wanted;
 	uint64_t at = 0;
 
-	if (read_fully(file->fd, &at, &found.header, sizeof(found.header)) ||
+	if (system_read(file->fd, &at, &found.header, sizeof(found.header)) ||
 	    memcmp(found.header.magic, HEADER_MAGIC, sizeof(found.header.magic)) != 0 ||
 	    get32(found.header.crc) != checksum(&found.header, offsetof(struct undo_header, crc)))
 		return E2C_REFUSED;
@@ -249,7 +249,7 @@ static errcode_t resume(struct undo_file *file, uint64_t length, const uint8_t *
 	file->unit_size = get32(found.header.unit_size);
 	make_front(file, super, get32(found.header.state) == STATE_FINISHED, &wanted);
 	if (!is_block_size(file->block_size) || !is_block_size(file->unit_size) ||
-	    read_fully(file->fd, &at, found.super, sizeof(found.super)) ||
+	    system_read(file->fd, &at, found.super, sizeof(found.super)) ||
 	    memcmp(&found, &wanted, sizeof(found)) != 0)
 		return E2C_REFUSED;
 	return load_keys(file, length);

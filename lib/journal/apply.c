@@ -43,7 +43,8 @@ static errcode_t accept_transaction(struct survey *survey, const struct log_reco
 					    .kind = commit->object.kind,
 					    .sequence = commit->sequence,
 					    .position = commit->position };
-	errcode_t err = is_too_old(survey, commit) ? report_event(survey->report, &doubt) : 0;
+	errcode_t err =
+		is_too_old(survey, commit) ? replay_report_event(survey->report, &doubt) : 0;
 
 	for (size_t i = 0; !err && i < survey->pending.count; i++)
 		err = map_put(&survey->revoked, survey->pending.at[i], commit->sequence);
@@ -209,7 +210,7 @@ static errcode_t survey_log(struct survey *survey)
 
 	head->position = get_be32(journal->super.s_start);
 	head->sequence = get_be32(journal->super.s_sequence);
-	err = log_walk(journal, LOG_HEAL | LOG_SKIP_DATA, survey_record, survey, &end);
+	err = log_walk(journal, LOG_RECOVER | LOG_SKIP_DATA, survey_record, survey, &end);
 	flawed = survey->fault.position;
 	if (!flawed)
 		survey->fault = (struct replay_event){ .kind = KIND_JOURNAL_DESCRIPTOR,
@@ -220,7 +221,7 @@ static errcode_t survey_log(struct survey *survey)
 	head->safe_sequence = head->sequence + (flawed || survey->damaged ? journal->length : 1);
 	survey->fault.type = REPLAY_BAD_TRANSACTION;
 	survey->fault.sequence = head->sequence;
-	return err || !survey->damaged ? err : report_event(survey->report, &survey->fault);
+	return err || !survey->damaged ? err : replay_report_event(survey->report, &survey->fault);
 }
 
 struct copier {
@@ -269,7 +270,7 @@ static bool admit_super(const struct volume *vol, struct disk_super *super)
 
 	if (geometry_from_super(&geo, super) || csum_failed(super_verify(super)))
 		return false;
-	set_feature(super, FEAT_NEEDS_RECOVERY, true);
+	feature_set(super, FEAT_NEEDS_RECOVERY, true);
 	keep_errors(super, &vol->super);
 	super_stamp(super);
 	return true;
@@ -301,7 +302,7 @@ static errcode_t copy_data(struct copier *copier, const struct log_record *recor
 	if (csum_failed(record->csum) || !admit_block(copier, record->target)) {
 		event.type = csum_failed(record->csum) ? REPLAY_BAD_DATA : REPLAY_BAD_TARGET;
 		copier->report->skipped++;
-		return report_event(copier->report, &event);
+		return replay_report_event(copier->report, &event);
 	}
 	copier->report->blocks++;
 	return batch_write(&copier->batch, record->target * record->object.size, copier->block,
@@ -320,9 +321,9 @@ static errcode_t copy_record(void *context, const struct log_record *record)
 
 	if (record->sequence == copier->survey->head.sequence)
 		return E2C_STOP;
-	if (!err && record->healed)
-		err = report_healing(journal, copier->report, event, &record->object,
-				     &record->correction);
+	if (!err && record->recovered)
+		err = replay_report_recovered(journal, copier->report, event, &record->object,
+					      &record->correction);
 	if (record->type == RECORD_COMMIT)
 		runtime_progress(journal->vol->runtime, N_("Replaying the journal"),
 				 record->sequence + 1 - get_be32(journal->super.s_sequence),
@@ -345,7 +346,7 @@ static errcode_t copy_log(const struct survey *survey, struct replay_report *rep
 	if (!err)
 		err = vec_sort_by_key(&copier.own);
 	if (!err)
-		err = log_walk(journal, LOG_HEAL, copy_record, &copier, NULL);
+		err = log_walk(journal, LOG_RECOVER, copy_record, &copier, NULL);
 	if (!err)
 		err = batch_submit(&copier.batch);
 	batch_release(&copier.batch);

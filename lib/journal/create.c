@@ -30,8 +30,8 @@ uint32_t journal_default_fast_blocks(uint32_t log_blocks)
 
 void journal_forget(struct disk_super *super)
 {
-	set_feature(super, FEAT_HAS_JOURNAL, false);
-	set_feature(super, FEAT_NEEDS_RECOVERY, false);
+	feature_set(super, FEAT_HAS_JOURNAL, false);
+	feature_set(super, FEAT_NEEDS_RECOVERY, false);
 	put32(&super->s_journal_inum, 0);
 	put32(&super->s_journal_dev, 0);
 	memset(super->s_journal_uuid, 0, UUID_SIZE);
@@ -93,7 +93,7 @@ errcode_t journal_create(struct space *space, const struct journal_plan *plan)
 		err = inode_write(vol, &file.inode);
 	if (!err) {
 		journal_forget(&vol->super);
-		set_feature(&vol->super, FEAT_HAS_JOURNAL, true);
+		feature_set(&vol->super, FEAT_HAS_JOURNAL, true);
 		put32(&vol->super.s_journal_inum, INO_JOURNAL);
 		journal_backup_update(&vol->super, file.inode.raw);
 	}

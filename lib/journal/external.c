@@ -121,7 +121,7 @@ errcode_t external_open(struct journal *journal)
 	return err;
 }
 
-errcode_t external_mend_label(struct journal *journal)
+errcode_t external_repair_label(struct journal *journal)
 {
 	struct disk_super label;
 	errcode_t err = read_label(journal->dev, &label);
@@ -180,7 +180,7 @@ errcode_t journal_attach(struct volume *vol, struct device *dev)
 
 	if (!err) {
 		journal_forget(&vol->super);
-		set_feature(&vol->super, FEAT_HAS_JOURNAL, true);
+		feature_set(&vol->super, FEAT_HAS_JOURNAL, true);
 		memcpy(vol->super.s_journal_uuid, label.s_uuid, UUID_SIZE);
 		put32(&vol->super.s_journal_dev, device_number(dev));
 		err = journal_reset(&journal);

@@ -6,7 +6,7 @@
 #define JOURNAL_FAST_H
 
 #include "dir/read.h"
-#include "fs/quota.h"
+#include "fs/system/quota.h"
 #include "journal/internal.h"
 
 #define LAYOUT_FLAGS (INODE_EXTENTS | INODE_INDEX | INODE_INLINE_DATA)
@@ -42,7 +42,7 @@ errcode_t fast_file_get(struct fast_state *state, uint32_t ino, struct fast_file
 errcode_t fast_play(struct fast_state *state, const struct log_record *record);
 /* Loads the names that a directory had. */
 errcode_t fast_list(const struct fast_state *state, struct fast_file *dir);
-void drop_inline_attribute(struct disk_inode *inode, uint32_t inode_size);
+void fast_drop_inline_attribute(struct disk_inode *inode, uint32_t inode_size);
 void fast_state_release(struct fast_state *state);
 
 /* A logged i_block points into trees that were never written. */

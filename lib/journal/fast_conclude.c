@@ -1,6 +1,6 @@
 /* What follows from the fast commits although no record says it. */
 #include "fs/file.h"
-#include "fs/orphan.h"
+#include "fs/system/orphan.h"
 #include "fs/xattr.h"
 #include "journal/fast.h"
 
@@ -84,10 +84,10 @@ static errcode_t drop_value(struct fast_state *state, uint32_t ino)
 
 	if (err || value->reused)
 		return err;
-	users = xattr_value_inode_users(value->now.raw);
-	if (!users || !inode_has_flag(value->now.raw, INODE_EA_VALUE))
+	users = ea_inode_users(value->now.raw);
+	if (!users || !inode_has_flag(value->now.raw, INODE_EA_INODE))
 		return E2C_CORRUPT;
-	xattr_value_inode_set_users(value->now.raw, users - 1);
+	ea_inode_set_users(value->now.raw, users - 1);
 	value->links = users > 1;
 	return 0;
 }

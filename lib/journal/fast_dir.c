@@ -49,7 +49,8 @@ static errcode_t save(const struct editor *editor, enum csum_kind kind, uint32_t
 		      uint8_t *block)
 {
 	uint64_t place = place_of(editor, logical);
-	struct object object = owned_object(editor->vol, &editor->dir->now, kind, place, block);
+	struct object object =
+		inode_owned_object(editor->vol, &editor->dir->now, kind, place, block);
 	errcode_t err;
 
 	object.logical = logical;
@@ -417,7 +418,7 @@ static bool keep_inline(const struct editor *editor, const name_vec *names)
 	size_t done;
 
 	if (!inode_has_flag(raw, INODE_INLINE_DATA) ||
-	    !inline_overflow(raw, editor->vol->geo.inode_size, &overflow, &size) || size % 4)
+	    !file_inline_overflow(raw, editor->vol->geo.inode_size, &overflow, &size) || size % 4)
 		return false;
 	put32(&raw->i_block[0], editor->dir->kept.parent);
 	done = pack(&editor->format, (uint8_t *)&raw->i_block[1],
@@ -441,7 +442,7 @@ static errcode_t rewrite(const struct editor *editor, const name_vec *names)
 
 	space_free_mapping(editor->space, &data);
 	dir->mapping.runs.count = 0;
-	drop_inline_attribute(raw, editor->vol->geo.inode_size);
+	fast_drop_inline_attribute(raw, editor->vol->geo.inode_size);
 	inode_set_flag(raw, LAYOUT_FLAGS, false);
 	inode_set_flag(raw, INODE_EXTENTS, volume_has(editor->vol, FEAT_EXTENT));
 	inode_set_flag(raw, INODE_INDEX, plan.indexed);

@@ -138,10 +138,10 @@ static struct log_record verify_group(struct reader *reader)
 	const struct csum_context *rules = &reader->journal->vol->csum;
 	struct log_record tail = record_at(reader, reader->tail);
 
-	if (reader->flags & LOG_HEAL)
-		tail.healed = heal_find(rules, &tail.object, group_still_parses, reader,
-					&tail.correction);
-	if (tail.healed)
+	if (reader->flags & LOG_RECOVER)
+		tail.recovered = correction_find(rules, &tail.object, group_still_parses, reader,
+						 &tail.correction);
+	if (tail.recovered)
 		correction_toggle(&tail.correction, &tail.object);
 	tail.csum = csum_verify(rules, &tail.object);
 	return tail;

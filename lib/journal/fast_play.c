@@ -38,7 +38,7 @@ static errcode_t load_file(const struct fast_state *state, uint32_t ino, struct 
 	}
 	file->in_use = file->was_in_use = true;
 	file->links = get16(file->old.raw->i_links_count);
-	file->nameless = !file->links || inode_has_flag(file->old.raw, INODE_EA_VALUE);
+	file->nameless = !file->links || inode_has_flag(file->old.raw, INODE_EA_INODE);
 	err = mapping_load_trusted(vol, &file->old, &file->old_mapping);
 	return err ? err
 		   : vec_append(&file->mapping.runs, file->old_mapping.runs.at,
@@ -158,7 +158,7 @@ static errcode_t play_delete_range(struct fast_file *file,
 	return remap(file, first, first + get32(range->fc_len), NULL);
 }
 
-void drop_inline_attribute(struct disk_inode *inode, uint32_t inode_size)
+void fast_drop_inline_attribute(struct disk_inode *inode, uint32_t inode_size)
 {
 	struct xattr_cursor cursor = xattrs_of_inode(inode, inode_size);
 	struct xattr data, other;
@@ -184,7 +184,7 @@ static void renew(const struct volume *vol, struct fast_file *file)
 	file->recent = former;
 	forget_names(file);
 	/* A value's one link stands for no name. */
-	file->links -= inode_has_flag(file->now.raw, INODE_EA_VALUE);
+	file->links -= inode_has_flag(file->now.raw, INODE_EA_INODE);
 	memset(file->now.raw, 0, vol->geo.inode_size);
 	file->reused = file->was_in_use;
 	file->listed = file->remapped = true;
@@ -205,7 +205,7 @@ static void update_inode(const struct volume *vol, struct fast_file *file,
 	memcpy(&former, raw, INODE_BASE_SIZE);
 	if (!is_dir && inode_has_flag(raw, INODE_INLINE_DATA) &&
 	    !inode_has_flag(logged, INODE_INLINE_DATA))
-		drop_inline_attribute(raw, vol->geo.inode_size);
+		fast_drop_inline_attribute(raw, vol->geo.inode_size);
 	/* To widen the fixed part, the kernel moves the attributes. Here they stay. */
 	memcpy(raw, logged, keeps_body ? MIN(size, INODE_BASE_SIZE + extra) : size);
 	if (keeps_body && extra)
@@ -256,7 +256,7 @@ static bool is_derived(const struct volume *vol, const struct log_record *record
 		if (ino && ino == super_quota_inode(&vol->super, type))
 			return true;
 	return record->tag == FAST_INODE &&
-	       inode_has_flag((const void *)logged->fc_raw_inode, INODE_EA_VALUE);
+	       inode_has_flag((const void *)logged->fc_raw_inode, INODE_EA_INODE);
 }
 
 /* Each of these three records starts with the inode's number. */
@@ -288,8 +288,8 @@ static errcode_t verify_blocks(const struct volume *vol, const struct fast_file 
 		const struct run *run = &dir->old_mapping.runs.at[i];
 
 		for (uint32_t done = 0; !err && done < run->count; done++) {
-			struct object object = owned_object(vol, &dir->old, KIND_LEAF,
-							    run->physical + done, block);
+			struct object object = inode_owned_object(vol, &dir->old, KIND_LEAF,
+								  run->physical + done, block);
 
 			object.logical = run->logical + done;
 			err = volume_read(vol, run->physical + done, 1, block);

@@ -70,9 +70,9 @@ static errcode_t count_record(void *context, const struct log_record *record)
 		return fail(E2C_UNSUPPORTED,
 			    _("the journal has an unsupported version or feature"));
 	counter->whole++;
-	return record->healed && counter->report
-		       ? report_healing(counter->journal, counter->report, event, &record->object,
-					&record->correction)
+	return record->recovered && counter->report
+		       ? replay_report_recovered(counter->journal, counter->report, event,
+						 &record->object, &record->correction)
 		       : 0;
 }
 
@@ -88,12 +88,13 @@ static errcode_t count_commits(const struct journal *journal, uint32_t sequence,
 {
 	struct counter leading = { .journal = journal, .report = report };
 	struct counter all = { .journal = journal };
-	errcode_t err = fast_walk(journal, LOG_HEAL | LOG_PAST_GAPS, sequence, count_record, &all);
+	errcode_t err =
+		fast_walk(journal, LOG_RECOVER | LOG_PAST_GAPS, sequence, count_record, &all);
 
 	if (!all.since_mount && !get_be32(journal->super.s_start))
 		all.whole = 0;
 	else if (!err)
-		err = fast_walk(journal, LOG_HEAL, sequence, count_record, &leading);
+		err = fast_walk(journal, LOG_RECOVER, sequence, count_record, &leading);
 	*count = leading.whole;
 	*lost = all.whole > leading.whole || (leading.begun && !leading.whole);
 	return err;
@@ -123,7 +124,7 @@ static errcode_t play(struct player *player, uint32_t sequence, uint32_t count)
 	err = space_load_trusted(&state->space, state->vol, &state->doubted);
 	state->inexact = state->doubted;
 	if (!err)
-		err = fast_walk(player->journal, LOG_HEAL, sequence, play_record, player);
+		err = fast_walk(player->journal, LOG_RECOVER, sequence, play_record, player);
 	return err ? err : fast_conclude(state);
 }
 
@@ -133,9 +134,9 @@ static errcode_t play_healed(struct player *player, uint32_t sequence, uint32_t 
 	const struct journal_options *options = &player->journal->options;
 	errcode_t err = play(player, sequence, count);
 
-	if (!options->heal_volume || (err ? err != E2C_CORRUPT : !player->state.inexact))
+	if (!options->recover_volume || (err ? err != E2C_CORRUPT : !player->state.inexact))
 		return err;
-	err = options->heal_volume(options->context);
+	err = options->recover_volume(options->context);
 	return err ? err : play(player, sequence, count);
 }
 
@@ -177,7 +178,7 @@ errcode_t fast_replay(struct journal *journal, struct log_head *head, struct rep
 				    OPEN_BAD_CHECKSUM | OPEN_UNBOUNDED | OPEN_TRUNCATED);
 	}
 	if (!err && (lost || player.state.inexact))
-		err = report_event(report, &loss);
+		err = replay_report_event(report, &loss);
 	fast_state_release(&player.state);
 	return err;
 }

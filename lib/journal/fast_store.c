@@ -3,8 +3,8 @@
  * block may be used again as soon as it is given up. Only trees, which are built whole and may be
  * large, go straight to blocks that were free before, if there are enough.
  */
-#include "fs/orphan.h"
-#include "fs/swap.h"
+#include "fs/cow.h"
+#include "fs/system/orphan.h"
 #include "fs/trust.h"
 #include "journal/fast.h"
 

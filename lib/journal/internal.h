@@ -68,13 +68,13 @@ errcode_t external_open(struct journal *journal);
 errcode_t external_map(struct journal *journal, struct disk_super *label);
 
 /* Stamps that superblock if its checksum is wrong. */
-errcode_t external_mend_label(struct journal *journal);
+errcode_t external_repair_label(struct journal *journal);
 
-errcode_t report_event(struct replay_report *report, const struct replay_event *event);
+errcode_t replay_report_event(struct replay_report *report, const struct replay_event *event);
 /* `event` says where; the object is corrected already. */
-errcode_t report_healing(const struct journal *journal, struct replay_report *report,
-			 struct replay_event event, const struct object *object,
-			 const struct correction *correction);
+errcode_t replay_report_recovered(const struct journal *journal, struct replay_report *report,
+				  struct replay_event event, const struct object *object,
+				  const struct correction *correction);
 
 /* What follows the last whole transaction. */
 struct log_head {

@@ -2,7 +2,7 @@
 #ifndef JOURNAL_JOURNAL_H
 #define JOURNAL_JOURNAL_H
 
-#include "csum/heal.h"
+#include "csum/correction.h"
 #include "disk/jbd2.h"
 #include "fs/mapping.h"
 
@@ -29,10 +29,10 @@ struct journal_options {
 	 */
 	bool write;
 	/* May be NULL. Recovery shows it each object that it heals, still uncorrected. */
-	errcode_t (*on_heal)(void *context, const struct object *object,
-			     const struct correction *correction);
+	errcode_t (*on_recovered)(void *context, const struct object *object,
+				  const struct correction *correction);
 	/* May be NULL. Called between the log and the fast commits, if those meet damage. */
-	errcode_t (*heal_volume)(void *context);
+	errcode_t (*recover_volume)(void *context);
 	void *context;
 };
 

@@ -69,15 +69,16 @@ static struct log_record record_here(const struct walk *walk, enum record_type t
 	};
 }
 
-static void verify(const struct walk *walk, struct log_record *record, correction_judge *judge)
+static void verify(const struct walk *walk, struct log_record *record, correction_test_fn *judge)
 {
 	const struct csum_context *rules = &walk->journal->vol->csum;
 
 	record->csum = csum_verify(rules, &record->object);
-	if (!csum_failed(record->csum) || !(walk->flags & LOG_HEAL))
+	if (!csum_failed(record->csum) || !(walk->flags & LOG_RECOVER))
 		return;
-	record->healed = heal_find(rules, &record->object, judge, record, &record->correction);
-	if (record->healed) {
+	record->recovered =
+		correction_find(rules, &record->object, judge, record, &record->correction);
+	if (record->recovered) {
 		correction_toggle(&record->correction, &record->object);
 		record->csum = csum_verify(rules, &record->object);
 	}
@@ -220,7 +221,7 @@ static bool identify(const struct walk *walk, struct log_record *record)
 		trial = record_here(walk, row->type, row->kind, walk->block);
 		if (summed)
 			verify(walk, &trial, header_is_right);
-		if (distance && !trial.healed)
+		if (distance && !trial.recovered)
 			continue;
 		*record = trial;
 		found = true;
@@ -261,7 +262,7 @@ static errcode_t walk_commit(struct walk *walk, struct log_record *record)
 {
 	if (walk->journal->checksum_version == 1)
 		verify_v1(walk, record);
-	else if (csum_failed(record->csum) && (walk->flags & LOG_HEAL))
+	else if (csum_failed(record->csum) && (walk->flags & LOG_RECOVER))
 		forgive_torn_commit(walk, record);
 	record->time = get_be64(((const struct disk_jbd2_commit *)walk->block)->h_commit_sec);
 	walk->v1_sum = UINT32_MAX;

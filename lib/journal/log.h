@@ -23,7 +23,7 @@ struct log_record {
 	 */
 	struct object object;
 	struct csum_result csum;      /* CSUM_UNUSED where there is none */
-	bool healed;		      /* a flipped bit was put back in memory, and `csum` is good */
+	bool recovered;		      /* a flipped bit was put back in memory, and `csum` is good */
 	struct correction correction; /* what that took */
 	bool malformed;		      /* a revoke block whose count cannot be */
 
@@ -41,7 +41,7 @@ struct log_record {
 typedef errcode_t log_visit_fn(void *context, const struct log_record *record);
 
 enum log_flags {
-	LOG_HEAL = 1, /* put flipped bits back, and pass a commit block whose end is torn */
+	LOG_RECOVER = 1, /* put flipped bits back, and pass a commit block whose end is torn */
 	LOG_SKIP_DATA =
 		2,   /* data records come unread and unverified, unless version 1 needs them */
 	LOG_OLD = 4, /* in an empty journal, show what is left from the start of the log on */

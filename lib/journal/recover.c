@@ -4,13 +4,13 @@
 
 struct job {
 	struct volume *vol;
-	const struct recover_options *options;
-	struct recovery *recovery;
+	const struct journal_recover_options *options;
+	struct journal_recovery *recovery;
 	struct journal journal;
 	bool usable; /* the journal is open, and its log is empty */
 };
 
-bool recovery_is_pending(const struct volume *vol)
+bool journal_recovery_is_pending(const struct volume *vol)
 {
 	return volume_has(vol, FEAT_NEEDS_RECOVERY) || orphans_are_pending(vol);
 }
@@ -61,13 +61,13 @@ static errcode_t restore_journal(struct job *job)
 
 	if (err)
 		return err;
-	if (!filled || !(get16(vol->super.s_state) & STATE_VALID)) {
+	if (!filled || !(get16(vol->super.s_state) & STATE_CLEAN)) {
 		job->recovery->flaw = JOURNAL_BAD_INODE;
 		return fail(E2C_BAD_JOURNAL,
 			    _("the file system needs recovery but has no journal"));
 	}
 	job->recovery->was_restored = job->recovery->replay.needs_check = true;
-	set_feature(&vol->super, FEAT_HAS_JOURNAL, true);
+	feature_set(&vol->super, FEAT_HAS_JOURNAL, true);
 	put16(&vol->super.s_state, get16(vol->super.s_state) | STATE_ERRORS);
 	return volume_commit_super(vol);
 }
@@ -94,7 +94,7 @@ static errcode_t release_in_transaction(struct job *job)
 static errcode_t recover_orphans(struct job *job)
 {
 	bool exist = false;
-	const struct recover_options *options = job->options;
+	const struct journal_recover_options *options = job->options;
 	errcode_t err = options->before_orphans ? options->before_orphans(options->context) : 0;
 
 	/* On a damaged file system the journal's blocks may have a second owner. */
@@ -105,8 +105,8 @@ static errcode_t recover_orphans(struct job *job)
 	return exist ? release_in_transaction(job) : release_orphans(job, NULL);
 }
 
-errcode_t volume_recover(struct volume *vol, const struct recover_options *options,
-			 struct recovery *recovery)
+errcode_t journal_recover(struct volume *vol, const struct journal_recover_options *options,
+			  struct journal_recovery *recovery)
 {
 	struct job job = { .vol = vol, .options = options, .recovery = recovery };
 	struct error_detail failure;
@@ -124,7 +124,7 @@ errcode_t volume_recover(struct volume *vol, const struct recover_options *optio
 	return err ? error_restore(&failure) : closing;
 }
 
-errcode_t recovery_drop_external_log(struct volume *vol, const char *path)
+errcode_t journal_drop_external_log(struct volume *vol, const char *path)
 {
 	const struct journal_options options = { .path = path, .write = true };
 	struct journal journal;
@@ -138,7 +138,7 @@ errcode_t recovery_drop_external_log(struct volume *vol, const char *path)
 	return err ? err : closing;
 }
 
-void recovery_release(struct recovery *recovery)
+void journal_recovery_release(struct journal_recovery *recovery)
 {
 	replay_report_release(&recovery->replay);
 }

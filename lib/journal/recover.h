@@ -2,10 +2,10 @@
 #ifndef JOURNAL_RECOVER_H
 #define JOURNAL_RECOVER_H
 
-#include "fs/orphan.h"
+#include "fs/system/orphan.h"
 #include "journal/replay.h"
 
-struct recover_options {
+struct journal_recover_options {
 	struct journal_options journal;
 	uint32_t open_flags; /* for volume_reload() */
 	int64_t now;
@@ -20,7 +20,7 @@ struct recover_options {
 };
 
 /* Starts zeroed. */
-struct recovery {
+struct journal_recovery {
 	enum journal_flaw flaw; /* as the journal was found */
 	bool replayed, was_reset;
 	bool was_restored; /* has_journal was clear, and is set again */
@@ -30,7 +30,7 @@ struct recovery {
 };
 
 /* Whether the superblock asks for replay or lists orphans. */
-bool recovery_is_pending(const struct volume *vol);
+bool journal_recovery_is_pending(const struct volume *vol);
 
 /*
  * Does what is pending, and leaves `vol` reloaded. It writes nothing if there is nothing to do,
@@ -39,10 +39,10 @@ bool recovery_is_pending(const struct volume *vol);
  * If replay is needed and the journal cannot be used, it fails as journal_open() does, having
  * written nothing; `flaw` says why. A journal that is not needed is never a failure.
  */
-errcode_t volume_recover(struct volume *vol, const struct recover_options *options,
-			 struct recovery *recovery);
+errcode_t journal_recover(struct volume *vol, const struct journal_recover_options *options,
+			  struct journal_recovery *recovery);
 /* Empties an external journal whose replay, made on an overlay, has since reached the disk. */
-errcode_t recovery_drop_external_log(struct volume *vol, const char *path);
-void recovery_release(struct recovery *recovery);
+errcode_t journal_drop_external_log(struct volume *vol, const char *path);
+void journal_recovery_release(struct journal_recovery *recovery);
 
 #endif

@@ -8,7 +8,7 @@ errcode_t volume_flag_recovery(struct volume *vol, bool needed)
 {
 	if (volume_has(vol, FEAT_NEEDS_RECOVERY) == needed)
 		return 0;
-	set_feature(&vol->super, FEAT_NEEDS_RECOVERY, needed);
+	feature_set(&vol->super, FEAT_NEEDS_RECOVERY, needed);
 	return volume_commit_super(vol);
 }
 
@@ -46,11 +46,12 @@ static errcode_t report_super(struct journal *journal, struct replay_report *rep
 	errcode_t err = 0;
 
 	if (journal->correction.count)
-		err = report_healing(journal, report, event, &object, &journal->correction);
+		err = replay_report_recovered(journal, report, event, &object,
+					      &journal->correction);
 	else if (journal->flaw == JOURNAL_BAD_CHECKSUM)
 		report->needs_check = true;
 	if (!err && get_be32(journal->super.s_errno))
-		err = report_event(report, &event);
+		err = replay_report_event(report, &event);
 	return err;
 }
 
@@ -110,7 +111,7 @@ errcode_t journal_replay(struct journal *journal, uint32_t open_flags, struct re
 	if (!err && report->needs_check)
 		err = volume_demand_check(vol);
 	if (!err && journal->external)
-		err = external_mend_label(journal);
+		err = external_repair_label(journal);
 	total_free_counts(vol);
 	if (!err)
 		err = journal_finish(journal, &head);

@@ -7,7 +7,7 @@
 #define REPLAY_EVENTS_MAX 1000U
 
 enum replay_event_type {
-	REPLAY_HEALED,		/* a flipped bit was put back before the block was used */
+	REPLAY_RECOVERED,	/* a flipped bit was put back before the block was used */
 	REPLAY_BAD_DATA,	/* a logged block failed its checksum, and was skipped */
 	REPLAY_BAD_TARGET,	/* a logged block has no business where it would go; skipped */
 	REPLAY_BAD_TRANSACTION, /* it and all after it were dropped */
@@ -27,7 +27,7 @@ struct replay_event {
 /* Starts zeroed. */
 struct replay_report {
 	uint32_t transactions, fast_commits;
-	uint64_t blocks, revoked, skipped, healed;
+	uint64_t blocks, revoked, skipped, recovered;
 	bool needs_check; /* something was dropped, so the file system may be inconsistent */
 	VEC(struct replay_event) events; /* the first REPLAY_EVENTS_MAX */
 };

@@ -4,35 +4,35 @@
 
 #include "journal/internal.h"
 
-errcode_t report_event(struct replay_report *report, const struct replay_event *event)
+errcode_t replay_report_event(struct replay_report *report, const struct replay_event *event)
 {
-	report->needs_check |= event->type != REPLAY_HEALED;
+	report->needs_check |= event->type != REPLAY_RECOVERED;
 	return report->events.count < REPLAY_EVENTS_MAX ? vec_push(&report->events, *event) : 0;
 }
 
-errcode_t report_healing(const struct journal *journal, struct replay_report *report,
-			 struct replay_event event, const struct object *object,
-			 const struct correction *correction)
+errcode_t replay_report_recovered(const struct journal *journal, struct replay_report *report,
+				  struct replay_event event, const struct object *object,
+				  const struct correction *correction)
 {
 	errcode_t err = 0;
 
-	if (journal->options.on_heal) {
+	if (journal->options.on_recovered) {
 		correction_toggle(correction, object);
-		err = journal->options.on_heal(journal->options.context, object, correction);
+		err = journal->options.on_recovered(journal->options.context, object, correction);
 		correction_toggle(correction, object);
 	}
-	report->healed++;
-	event.type = REPLAY_HEALED;
+	report->recovered++;
+	event.type = REPLAY_RECOVERED;
 	event.kind = object->kind;
 	event.bit = correction->flips[0].offset * 8 +
 		    (uint32_t)__builtin_ctz(correction->flips[0].mask);
-	return err ? err : report_event(report, &event);
+	return err ? err : replay_report_event(report, &event);
 }
 
 const char *replay_event_code(enum replay_event_type type)
 {
 	static const char *const codes[] = {
-		[REPLAY_HEALED] = "journal_healed",
+		[REPLAY_RECOVERED] = "journal_healed",
 		[REPLAY_BAD_DATA] = "journal_bad_data",
 		[REPLAY_BAD_TARGET] = "journal_bad_target",
 		[REPLAY_BAD_TRANSACTION] = "journal_bad_transaction",
@@ -47,7 +47,7 @@ const char *replay_event_code(enum replay_event_type type)
 void replay_event_text(const struct replay_event *event, char *text, size_t size)
 {
 	switch (event->type) {
-	case REPLAY_HEALED:
+	case REPLAY_RECOVERED:
 		(void)snprintf(text, size,
 			       _("flipped bit %" PRIu32 " of the %s at journal block %" PRIu32
 				 " was put back"),

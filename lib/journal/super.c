@@ -107,8 +107,8 @@ static void heal(struct journal *journal)
 	/* Clearing the flag leaves the old sum behind, one bit away. That is no damage. */
 	if (judge(journal) == JOURNAL_SOUND && !get_be32(journal->super.s_start))
 		return;
-	if (heal_find(&journal->vol->csum, &object, is_sound_with_checksum, journal,
-		      &journal->correction))
+	if (correction_find(&journal->vol->csum, &object, is_sound_with_checksum, journal,
+			    &journal->correction))
 		correction_toggle(&journal->correction, &object);
 }
 
@@ -201,7 +201,7 @@ void journal_make_fit(struct journal *journal)
 
 	if (lacks_fast_room(journal)) {
 		put_be32(&super->s_num_fc_blocks, fast);
-		set_feature(&journal->vol->super, FEAT_FAST_COMMIT, fast);
+		feature_set(&journal->vol->super, FEAT_FAST_COMMIT, fast);
 	}
 	if (lacks_user(journal)) {
 		put_be32(&super->s_header.h_blocktype, JBD2_SUPER_V2);

@@ -38,7 +38,7 @@ static errcode_t listing_close(struct repair *repair, struct listing *listing, e
 	if (!err)
 		err = names_make_legal(repair, &listing->inode, &listing->contents);
 	if (!err)
-		err = directory_store(repair, &listing->inode, &listing->contents, true);
+		err = repair_store_directory(repair, &listing->inode, &listing->contents, true);
 	if (!err)
 		err = repair_defer(repair, &listing->inode);
 	inode_release(&listing->inode);
@@ -65,7 +65,7 @@ static errcode_t move_aside(struct repair *repair, struct inode *inode, enum fil
 	put16(&inode->raw->i_links_count, 1);
 	put32(&inode->raw->i_dtime, 0);
 	if (!err)
-		err = retype_inode(repair, inode, type);
+		err = triage_retype(repair, inode, type);
 	if (!err)
 		err = mapping_load(repair->vol, inode, &mapping);
 	if (!err)
@@ -84,7 +84,7 @@ errcode_t remedy_root(struct repair *repair, struct findings findings)
 
 	(void)findings;
 	if (!err)
-		err = guess_type(repair, &old, &type);
+		err = triage_guess_type(repair, &old, &type);
 	if (!err && (type == TYPE_DIR || (type == TYPE_FILE && get16(old.raw->i_links_count))))
 		err = move_aside(repair, &old, type);
 	inode_release(&old);
@@ -144,7 +144,7 @@ static errcode_t set_parent(struct repair *repair, struct inode *dir, uint32_t p
 	err = dir_contents_load(repair->vol, dir, &contents);
 	contents.parent = parent;
 	if (!err)
-		err = directory_store(repair, dir, &contents, false);
+		err = repair_store_directory(repair, dir, &contents, false);
 	dir_contents_release(&contents);
 	return err;
 }
@@ -158,7 +158,7 @@ static errcode_t attach(struct repair *repair, struct inode *inode, struct findi
 	errcode_t err;
 
 	(void)own;
-	inode_set_flag(inode->raw, INODE_EA_VALUE, false); /* a value that nothing uses */
+	inode_set_flag(inode->raw, INODE_EA_INODE, false); /* a value that nothing uses */
 	(void)snprintf(name, sizeof(name), "#%" PRIu32, inode->ino);
 	err = listing_add(lost_found, name, inode->ino, (uint8_t)type);
 	if (type == TYPE_DIR)
@@ -181,8 +181,8 @@ static errcode_t find_shelter(struct repair *repair, uint32_t *ino)
 	if (missing)
 		err = remedy_lost_found(repair, (struct findings){ 0 });
 	if (!err)
-		err = repair_settle(repair);
-	return err ? err : find_lost_found(repair, ino);
+		err = repair_write_held(repair);
+	return err ? err : repair_find_lost_found(repair, ino);
 }
 
 errcode_t remedy_attach(struct repair *repair, struct findings findings)

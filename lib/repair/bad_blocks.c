@@ -7,7 +7,7 @@
  * The copies are flushed first, then the backups of the descriptors, and the primary last. Until
  * then the old tables are in force and whole, so after a cut the same findings lead here again.
  */
-#include "fs/resize_inode.h"
+#include "fs/system/resize_inode.h"
 #include "repair/remedy.h"
 
 static bool is_bad(const struct repair *repair, const struct bitset *bad, uint64_t block,
@@ -53,7 +53,7 @@ static errcode_t move_group(struct repair *repair, const struct bitset *bad, uin
 		uint64_t place;
 
 		if (!is_bad(repair, bad, *parts[i], count) ||
-		    find_table_room(vol, &repair->space->clusters, group, count, &place))
+		    repair_find_table_room(vol, &repair->space->clusters, group, count, &place))
 			continue;
 		err = space_take(repair->space, place, count);
 		if (!err && !i)
@@ -85,7 +85,7 @@ static errcode_t move_tables(struct repair *repair, const struct bitset *bad)
 		err = move_group(repair, bad, group, &moved);
 	if (err || !moved)
 		return err;
-	err = repair_settle(repair);
+	err = repair_write_held(repair);
 	if (!err)
 		err = volume_write_backups(repair->vol);
 	return err ? err : repair_store_space(repair);
@@ -111,7 +111,7 @@ static errcode_t shorten_list(struct repair *repair, struct inode *inode, struct
 		}
 	}
 	if (!err)
-		err = mapping_replace(repair, inode, &mapping);
+		err = repair_replace_mapping(repair, inode, &mapping);
 	vec_release(&listed);
 	mapping_release(&mapping);
 	return err ? err : repair_caveat(repair, inode->ino, CAVEAT_BAD_BLOCKS);

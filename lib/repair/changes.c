@@ -11,7 +11,7 @@ errcode_t repair_defer(struct repair *repair, struct inode *inode)
 	return err;
 }
 
-errcode_t repair_settle(struct repair *repair)
+errcode_t repair_write_held(struct repair *repair)
 {
 	struct device *dev = repair->vol->dev;
 	errcode_t err = batch_submit(&repair->batch);

@@ -11,7 +11,8 @@ static errcode_t write_run(struct repair *repair, const struct run *run, const u
 			   (size_t)block_offset(geo, run->count));
 }
 
-errcode_t contents_store(struct repair *repair, struct inode *inode, const void *data, size_t size)
+errcode_t repair_store_contents(struct repair *repair, struct inode *inode, const void *data,
+				size_t size)
 {
 	const struct volume *vol = repair->vol;
 	uint32_t blocks = (uint32_t)div_round_up(size, vol->geo.block_size);
@@ -28,7 +29,7 @@ errcode_t contents_store(struct repair *repair, struct inode *inode, const void 
 	for (size_t i = 0; !err && i < mapping.runs.count; i++)
 		err = write_run(repair, &mapping.runs.at[i], padded);
 	if (!err)
-		err = xattr_set_inline_marker(repair, inode, false);
+		err = repair_set_inline_marker(repair, inode, false);
 	if (!err) {
 		mapping_reset(inode->raw, extents);
 		(void)inode_set_sectors(&vol->super, inode->raw,
@@ -42,13 +43,13 @@ errcode_t contents_store(struct repair *repair, struct inode *inode, const void 
 	return err;
 }
 
-errcode_t contents_rewrite(struct repair *repair, struct inode *inode)
+errcode_t repair_rewrite_contents(struct repair *repair, struct inode *inode)
 {
 	byte_vec contents = { 0 };
 	errcode_t err = file_load(repair->vol, inode, XATTR_VALUE_MAX, &contents);
 
 	if (!err)
-		err = contents_store(repair, inode, contents.at, contents.count);
+		err = repair_store_contents(repair, inode, contents.at, contents.count);
 	vec_release(&contents);
 	return err;
 }

@@ -79,8 +79,8 @@ static void consult_backups(struct mending *mending)
 	}
 }
 
-errcode_t find_table_room(const struct volume *vol, const struct bitset *taken, uint32_t group,
-			  uint32_t count, uint64_t *block)
+errcode_t repair_find_table_room(const struct volume *vol, const struct bitset *taken,
+				 uint32_t group, uint32_t count, uint64_t *block)
 {
 	const struct geometry *geo = &vol->geo;
 	uint32_t flex_bits =
@@ -113,7 +113,7 @@ static errcode_t find_gap(const struct volume *vol, uint32_t group, uint32_t cou
 	if (!err)
 		err = layout_mark(vol, &layout);
 	if (!err)
-		err = find_table_room(vol, &layout, group, count, block);
+		err = repair_find_table_room(vol, &layout, group, count, block);
 	bitset_release(&layout);
 	return err;
 }
@@ -237,12 +237,12 @@ static errcode_t mend(struct mending *mending)
 		if (!mending->moved || !places_are_possible(vol, misplaced.at[i].group))
 			err = relocate(vol, &misplaced.at[i]);
 	if (!err && volume_has_lazy_groups(vol))
-		err = uncover_inodes(mending->repair, mending->suspicions);
+		err = repair_uncover_inodes(mending->repair, mending->suspicions);
 	for (uint32_t group = 0; !err && group < vol->geo.groups; group++)
 		if (mending->suspicions[group])
 			mend_flags(vol, group);
 	if (!err)
-		err = repair_settle(mending->repair);
+		err = repair_write_held(mending->repair);
 	return err ? err : volume_write_descs(vol);
 }
 

@@ -10,7 +10,7 @@ struct rewriting {
 	uint32_t lost_found;
 };
 
-errcode_t find_lost_found(const struct repair *repair, uint32_t *ino)
+errcode_t repair_find_lost_found(const struct repair *repair, uint32_t *ino)
 {
 	errcode_t err = dir_lookup(repair->vol, INO_ROOT, (const uint8_t *)LOST_FOUND_NAME,
 				   strlen(LOST_FOUND_NAME), ino);
@@ -78,7 +78,7 @@ static errcode_t allocate(struct repair *repair, const struct inode *dir, uint32
 	errcode_t err = space_allocate_mapping(repair->space, goal, blocks, extents, fresh);
 
 	if (err == E2C_NO_SPACE && repair->retired.count) {
-		err = repair_settle(repair);
+		err = repair_write_held(repair);
 		if (!err)
 			err = space_allocate_mapping(repair->space, goal, blocks, extents, fresh);
 	}
@@ -110,11 +110,11 @@ static errcode_t leave_inode_body(struct repair *repair, struct inode *dir)
 {
 	inode_set_flag(dir->raw, INODE_INLINE_DATA, false);
 	mapping_reset(dir->raw, volume_has(repair->vol, FEAT_EXTENT));
-	return xattr_set_inline_marker(repair, dir, false);
+	return repair_set_inline_marker(repair, dir, false);
 }
 
-errcode_t directory_store(struct repair *repair, struct inode *dir, struct dir_contents *contents,
-			  bool keep_room)
+errcode_t repair_store_directory(struct repair *repair, struct inode *dir,
+				 struct dir_contents *contents, bool keep_room)
 {
 	struct dir_plan plan = { .ino = dir->ino,
 				 .generation = get32(dir->raw->i_generation),
@@ -146,10 +146,11 @@ static errcode_t rewrite(struct repair *repair, struct inode *dir, struct findin
 {
 	struct rewriting *rewriting = context;
 	struct dir_contents contents = { 0 };
-	errcode_t err = directory_salvage(&rewriting->salvager, dir, own, &contents);
+	errcode_t err = salvage_directory(&rewriting->salvager, dir, own, &contents);
 
 	if (!err)
-		err = directory_store(repair, dir, &contents, dir->ino == rewriting->lost_found);
+		err = repair_store_directory(repair, dir, &contents,
+					     dir->ino == rewriting->lost_found);
 	dir_contents_release(&contents);
 	return err;
 }
@@ -158,11 +159,11 @@ errcode_t remedy_directory(struct repair *repair, struct findings findings)
 {
 	struct rewriting rewriting = { salvager_init(repair) };
 	bool released;
-	errcode_t err = release_misnamed_files(repair, &released);
+	errcode_t err = repair_release_misnamed_files(repair, &released);
 
 	if (err || released)
 		return err;
-	err = find_lost_found(repair, &rewriting.lost_found);
+	err = repair_find_lost_found(repair, &rewriting.lost_found);
 	if (!err)
 		err = repair_each_inode(repair, findings, rewrite, &rewriting);
 	map_release(&rewriting.salvager.granted);

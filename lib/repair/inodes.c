@@ -19,24 +19,24 @@ static errcode_t clear_or_retype(struct repair *repair, struct inode *inode, str
 
 	(void)context;
 	if (!reserved && findings_find(own, PROBLEM_SYMLINK_INVALID) && !wrong_type)
-		err = symlink_mend(repair, inode, &mended);
+		err = symlink_repair(repair, inode, &mended);
 	if (err || mended)
 		return err;
 	if (!reserved && !findings_find(own, PROBLEM_INODE_GARBAGE))
-		err = guess_type(repair, inode, &type);
+		err = triage_guess_type(repair, inode, &type);
 	/* One block is as likely to be a damaged link's target as a file's data. */
 	if (type == TYPE_FILE && inode_type(inode->raw) == TYPE_SYMLINK &&
 	    inode_size(inode->raw) <= geo->block_size && !wrong_type)
 		type = TYPE_UNKNOWN;
 	if (!err && type != TYPE_UNKNOWN && type != inode_type(inode->raw))
-		return retype_inode(repair, inode, type);
+		return triage_retype(repair, inode, type);
 	memset(inode->raw, 0, geo->inode_size);
 	return err;
 }
 
 errcode_t remedy_clear_inode(struct repair *repair, struct findings findings)
 {
-	errcode_t err = mappings_reserve(repair);
+	errcode_t err = repair_reserve_mappings(repair);
 
 	return err ? err : repair_each_inode(repair, findings, clear_or_retype, NULL);
 }
@@ -94,8 +94,8 @@ static errcode_t move_inline_data(struct repair *repair, struct inode *inode, bo
 	if (!err)
 		err = vec_append(&data, rest.at, rest.count);
 	if (!err)
-		err = contents_store(repair, inode, data.at,
-				     (size_t)MIN(data.count, inode_size(inode->raw)));
+		err = repair_store_contents(repair, inode, data.at,
+					    (size_t)MIN(data.count, inode_size(inode->raw)));
 	vec_release(&data);
 	vec_release(&rest);
 	return !*moved && (err == E2C_NOT_FOUND || err == E2C_CORRUPT) ? 0 : err;
@@ -109,10 +109,10 @@ static errcode_t mend_inline_data(struct repair *repair, struct inode *inode)
 	bool moved;
 	errcode_t err = move_inline_data(repair, inode, &moved);
 
-	if (err || moved || xattr_mend_inline_marker(repair->vol, raw))
+	if (err || moved || xattr_repair_inline_marker(repair->vol, raw))
 		return err;
 	inode_set_flag(raw, INODE_INLINE_DATA, false);
-	err = guess_mapped_type(repair, inode, &type);
+	err = triage_guess_mapped_type(repair, inode, &type);
 	if (err || type != TYPE_UNKNOWN || inode_is_fast_symlink(raw))
 		return err;
 	if (inode_size(raw) > INODE_BLOCK_BYTES) {
@@ -120,9 +120,10 @@ static errcode_t mend_inline_data(struct repair *repair, struct inode *inode)
 		err = repair_caveat(repair, inode->ino, CAVEAT_HOLES);
 	}
 	if (!err)
-		err = xattr_set_inline_marker(repair, inode, true);
-	return err == E2C_NO_SPACE ? contents_store(repair, inode, raw->i_block, INODE_BLOCK_BYTES)
-				   : err;
+		err = repair_set_inline_marker(repair, inode, true);
+	return err == E2C_NO_SPACE
+		       ? repair_store_contents(repair, inode, raw->i_block, INODE_BLOCK_BYTES)
+		       : err;
 }
 
 /* Linux then reads the file as any other, so its Merkle tree must not pass for data. */
@@ -139,7 +140,7 @@ static errcode_t drop_verity(struct repair *repair, struct inode *inode,
 	inode_set_flag(inode->raw, INODE_VERITY, false);
 	return err || finding->expected == finding->found
 		       ? err
-		       : mapping_cut(repair, inode, (uint32_t)finding->expected);
+		       : repair_cut_mapping(repair, inode, (uint32_t)finding->expected);
 }
 
 static errcode_t mend_field(struct repair *repair, struct inode *inode,
@@ -170,7 +171,7 @@ static errcode_t mend_field(struct repair *repair, struct inode *inode,
 	case PROBLEM_INODE_VERITY:
 		return drop_verity(repair, inode, finding);
 	case PROBLEM_INODE_ENCRYPTION:
-		if (xattr_mend_context(repair->vol, raw, true))
+		if (xattr_repair_context(repair->vol, raw, true))
 			return 0;
 		/* If it was never encrypted, this saves it. If it was, its bytes are kept. */
 		inode_set_flag(raw, INODE_ENCRYPT, false);
@@ -199,7 +200,7 @@ errcode_t remedy_inode(struct repair *repair, struct findings findings)
 	static const enum problem references[] = { PROBLEM_ENTRY_FREE_INODE,
 						   PROBLEM_XATTR_VALUE_INODE };
 	struct map named = { 0 };
-	errcode_t err = mappings_reserve(repair);
+	errcode_t err = repair_reserve_mappings(repair);
 
 	for (size_t kind = 0; kind < ARRAY_SIZE(references); kind++) {
 		struct findings some = repair_findings(repair, references[kind]);
@@ -254,7 +255,7 @@ static errcode_t restamp_block(struct repair *repair, const struct inode *inode,
 {
 	const struct volume *vol = repair->vol;
 	enum csum_kind kind = finding->problem == PROBLEM_XATTR_CHECKSUM ? KIND_XATTR : KIND_EXTENT;
-	struct object object = owned_object(vol, inode, kind, finding->block, block);
+	struct object object = inode_owned_object(vol, inode, kind, finding->block, block);
 	errcode_t err = volume_read(vol, finding->block, 1, block);
 
 	if (!err)

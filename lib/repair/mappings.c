@@ -1,6 +1,6 @@
 /* Damaged extent trees and block maps: what can be trusted goes into a new tree. */
 #include "disk/extent.h"
-#include "fs/swap.h"
+#include "fs/cow.h"
 #include "repair/remedy.h"
 
 struct salvage {
@@ -186,7 +186,8 @@ static errcode_t mapping_salvage(struct salvage *salvage)
 	return err;
 }
 
-errcode_t mapping_replace(struct repair *repair, struct inode *inode, struct mapping *mapping)
+errcode_t repair_replace_mapping(struct repair *repair, struct inode *inode,
+				 struct mapping *mapping)
 {
 	int64_t before = (int64_t)mapping->tree_blocks.count;
 	errcode_t err = mapping_fit_size(repair->vol, inode, &mapping->runs);
@@ -212,14 +213,14 @@ static void cut_runs(run_vec *runs, uint32_t end)
 	}
 }
 
-errcode_t mapping_cut(struct repair *repair, struct inode *inode, uint32_t end)
+errcode_t repair_cut_mapping(struct repair *repair, struct inode *inode, uint32_t end)
 {
 	struct mapping mapping = { 0 };
 	errcode_t err = mapping_load(repair->vol, inode, &mapping);
 
 	cut_runs(&mapping.runs, end);
 	if (!err)
-		err = mapping_replace(repair, inode, &mapping);
+		err = repair_replace_mapping(repair, inode, &mapping);
 	mapping_release(&mapping);
 	return err;
 }
@@ -239,7 +240,7 @@ static errcode_t reserve(struct repair *repair, uint32_t ino)
 	return err;
 }
 
-errcode_t mappings_reserve(struct repair *repair)
+errcode_t repair_reserve_mappings(struct repair *repair)
 {
 	const finding_vec *all = &repair->check->findings;
 	errcode_t err = 0;
@@ -275,14 +276,14 @@ static errcode_t rebuild(struct repair *repair, struct inode *inode, struct find
 	if (!err && salvage.doubtful)
 		err = repair_caveat(repair, inode->ino, CAVEAT_UNVERIFIED);
 	if (!err)
-		err = mapping_replace(repair, inode, &salvage.mapping);
+		err = repair_replace_mapping(repair, inode, &salvage.mapping);
 	mapping_release(&salvage.mapping);
 	return err;
 }
 
 errcode_t remedy_mapping(struct repair *repair, struct findings findings)
 {
-	errcode_t err = mappings_reserve(repair);
+	errcode_t err = repair_reserve_mappings(repair);
 
 	return err ? err : repair_each_inode(repair, findings, rebuild, NULL);
 }

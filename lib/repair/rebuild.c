@@ -1,6 +1,6 @@
 #include "repair/rebuild.h"
 
-#include "fs/swap.h"
+#include "fs/cow.h"
 
 /* No free entry, and no slack but at the end. */
 static bool is_packed(const struct dir_format *format, const struct object *leaf)
@@ -21,7 +21,7 @@ static bool is_packed(const struct dir_format *format, const struct object *leaf
 /* Most directories are one packed block, and are never read again. */
 static errcode_t survey_block(void *context, uint32_t worker, const struct scan_dir_block *block)
 {
-	struct dir_survey *survey = context;
+	struct rebuild_list *survey = context;
 	const struct object *object = block->object;
 
 	if (object->logical || object->kind == KIND_INODE ||
@@ -31,20 +31,20 @@ static errcode_t survey_block(void *context, uint32_t worker, const struct scan_
 	return vec_push(&survey->found[worker], block->dir->ino);
 }
 
-struct scan_visitor dir_survey_visitor(struct dir_survey *survey)
+struct scan_visitor rebuild_list_visitor(struct rebuild_list *survey)
 {
 	return (struct scan_visitor){ .context = survey, .dir_block = survey_block };
 }
 
-errcode_t dir_survey_run(const struct volume *vol, struct dir_survey *survey)
+errcode_t rebuild_list_scan(const struct volume *vol, struct rebuild_list *survey)
 {
-	struct scan_visitor visitor = dir_survey_visitor(survey);
+	struct scan_visitor visitor = rebuild_list_visitor(survey);
 
-	dir_survey_release(survey);
+	rebuild_list_release(survey);
 	return scan_volume(vol, SCAN_INDEXES | SCAN_LEAVES, &visitor);
 }
 
-void dir_survey_release(struct dir_survey *survey)
+void rebuild_list_release(struct rebuild_list *survey)
 {
 	for (size_t i = 0; i < ARRAY_SIZE(survey->found); i++)
 		vec_release(&survey->found[i]);
@@ -56,22 +56,22 @@ void dir_survey_release(struct dir_survey *survey)
  */
 static errcode_t make_links_exact(const struct check_result *check, uint32_t ino)
 {
-	struct inode_facts facts = check_facts(check, ino);
+	struct inode_summary summary = check_summary(check, ino);
 	struct inode dir;
 	errcode_t err;
 
-	if (facts.links != 1 || facts.names > LINKS_MAX)
+	if (summary.links != 1 || summary.names > LINKS_MAX)
 		return 0;
 	err = inode_read(check->space.vol, ino, &dir);
 	if (!err) {
-		put16(&dir.raw->i_links_count, (uint16_t)facts.names);
+		put16(&dir.raw->i_links_count, (uint16_t)summary.names);
 		err = inode_write(check->space.vol, &dir);
 	}
 	inode_release(&dir);
 	return err;
 }
 
-errcode_t rebuild_directories(struct check_result *check, const struct dir_survey *survey,
+errcode_t rebuild_directories(struct check_result *check, const struct rebuild_list *survey,
 			      struct rewrite *job)
 {
 	u32_vec inos = { 0 };

@@ -17,7 +17,7 @@ struct repair {
 	bool skip_notes;
 	struct map caveats; /* from an inode to a mask */
 
-	/* Held until repair_settle(): blocks, then the inodes that lead to them. */
+	/* Held until repair_write_held(): blocks, then the inodes that lead to them. */
 	struct batch batch;
 	VEC(struct inode) inodes;
 	run_vec retired; /* free once those inodes are on the disk */
@@ -38,10 +38,10 @@ remedy_fn remedy_super, remedy_descriptors, remedy_clear_inode, remedy_features,
 
 /* changes.c */
 
-/* Takes the inode over, even on failure, and writes it at the next repair_settle(). */
+/* Takes the inode over, even on failure, and writes it at the next repair_write_held(). */
 errcode_t repair_defer(struct repair *repair, struct inode *inode);
 /* Writes the held blocks, then the held inodes, with a flush after each. */
-errcode_t repair_settle(struct repair *repair);
+errcode_t repair_write_held(struct repair *repair);
 /* Drops what is held. */
 void repair_abandon(struct repair *repair);
 errcode_t repair_caveat(struct repair *repair, uint32_t ino, enum caveat caveat);
@@ -66,8 +66,8 @@ void repair_charge(const struct repair *repair, struct inode *inode, int64_t clu
  * The first `count` adjacent blocks outside the clusters of `taken` in which a table of the group
  * may lie. E2C_NO_SPACE if there are none.
  */
-errcode_t find_table_room(const struct volume *vol, const struct bitset *taken, uint32_t group,
-			  uint32_t count, uint64_t *block);
+errcode_t repair_find_table_room(const struct volume *vol, const struct bitset *taken,
+				 uint32_t group, uint32_t count, uint64_t *block);
 
 /* hidden.c */
 
@@ -78,23 +78,25 @@ enum suspicion {
 };
 
 /* Widens the used part of the suspect groups' tables, in memory, to hold all live inodes. */
-errcode_t uncover_inodes(struct repair *repair, const uint8_t *suspicions);
+errcode_t repair_uncover_inodes(struct repair *repair, const uint8_t *suspicions);
 
 /* contents.c */
 
 /* Gives the inode new blocks that hold `data`, in place of any inline data. The size stays. */
-errcode_t contents_store(struct repair *repair, struct inode *inode, const void *data, size_t size);
+errcode_t repair_store_contents(struct repair *repair, struct inode *inode, const void *data,
+				size_t size);
 /* The same with what it holds now. */
-errcode_t contents_rewrite(struct repair *repair, struct inode *inode);
+errcode_t repair_rewrite_contents(struct repair *repair, struct inode *inode);
 
 /* mappings.c */
 
 /* Takes the blocks that REMEDY_MAPPING will save, which the check counts as free. */
-errcode_t mappings_reserve(struct repair *repair);
+errcode_t repair_reserve_mappings(struct repair *repair);
 /* Gives the inode a new tree without the blocks from `end` on. */
-errcode_t mapping_cut(struct repair *repair, struct inode *inode, uint32_t end);
+errcode_t repair_cut_mapping(struct repair *repair, struct inode *inode, uint32_t end);
 /* Gives the inode a new tree, in new blocks, for mapping->runs. */
-errcode_t mapping_replace(struct repair *repair, struct inode *inode, struct mapping *mapping);
+errcode_t repair_replace_mapping(struct repair *repair, struct inode *inode,
+				 struct mapping *mapping);
 
 /* symlinks.c */
 
@@ -107,7 +109,7 @@ errcode_t symlink_has_target(const struct volume *vol, const struct inode *inode
 errcode_t symlink_is_plausible(const struct volume *vol, const struct inode *inode,
 			       bool *plausible);
 /* Makes the inode lead to its target again, if there is one and it does not. */
-errcode_t symlink_mend(struct repair *repair, struct inode *inode, bool *mended);
+errcode_t symlink_repair(struct repair *repair, struct inode *inode, bool *mended);
 
 /* triage.c */
 
@@ -115,23 +117,24 @@ errcode_t symlink_mend(struct repair *repair, struct inode *inode, bool *mended)
  */
 errcode_t triage_inodes(const struct repair *repair, finding_vec *findings);
 /* What an inode's blocks say that it is, whatever its mode; TYPE_UNKNOWN if they say nothing. */
-errcode_t guess_mapped_type(const struct repair *repair, const struct inode *inode,
-			    enum file_type *type);
+errcode_t triage_guess_mapped_type(const struct repair *repair, const struct inode *inode,
+				   enum file_type *type);
 /* The same, or failing that, what the contents within the inode say. */
-errcode_t guess_type(const struct repair *repair, const struct inode *inode, enum file_type *type);
-errcode_t retype_inode(struct repair *repair, struct inode *inode, enum file_type type);
+errcode_t triage_guess_type(const struct repair *repair, const struct inode *inode,
+			    enum file_type *type);
+errcode_t triage_retype(struct repair *repair, struct inode *inode, enum file_type type);
 
 /* system.c */
 
 /* Settles, then writes the bitmaps, descriptors and superblock: a new inode is then in view. */
 errcode_t repair_store_space(struct repair *repair);
 /* Lets go of a user's file that the superblock wrongly names as one of its own. */
-errcode_t release_misnamed_files(struct repair *repair, bool *released);
+errcode_t repair_release_misnamed_files(struct repair *repair, bool *released);
 
 /* xattrs.c */
 
 /* Adds the inline flag and an empty system.data, or removes both. E2C_NO_SPACE without room. */
-errcode_t xattr_set_inline_marker(struct repair *repair, struct inode *inode, bool present);
+errcode_t repair_set_inline_marker(struct repair *repair, struct inode *inode, bool present);
 
 /* salvage.c */
 
@@ -144,7 +147,7 @@ struct salvager {
 
 struct salvager salvager_init(struct repair *repair);
 /* The names worth keeping, made valid and distinct, and the parent. */
-errcode_t directory_salvage(struct salvager *salvager, const struct inode *dir, struct findings own,
+errcode_t salvage_directory(struct salvager *salvager, const struct inode *dir, struct findings own,
 			    struct dir_contents *contents);
 
 /* directories.c */
@@ -152,9 +155,9 @@ errcode_t directory_salvage(struct salvager *salvager, const struct inode *dir, 
 #define LOST_FOUND_NAME "lost+found"
 
 /* Gives the directory these contents. `keep_room` keeps empty blocks. The caller defers it. */
-errcode_t directory_store(struct repair *repair, struct inode *dir, struct dir_contents *contents,
-			  bool keep_room);
+errcode_t repair_store_directory(struct repair *repair, struct inode *dir,
+				 struct dir_contents *contents, bool keep_room);
 /* The inode of /lost+found, or 0. */
-errcode_t find_lost_found(const struct repair *repair, uint32_t *ino);
+errcode_t repair_find_lost_found(const struct repair *repair, uint32_t *ino);
 
 #endif

@@ -77,7 +77,7 @@ struct loop {
 	struct repair repair;
 	struct repair_outcome *outcome;
 	struct map states; /* the fingerprints of all checks so far */
-	bool may_heal, begun, done;
+	bool may_recover, begun, done;
 };
 
 const char *caveat_code(enum caveat caveat)
@@ -101,13 +101,13 @@ static errcode_t check_afresh(struct volume *vol, const struct scan_visitor *obs
 errcode_t repair_examine(struct volume *vol, const struct scan_visitor *observer,
 			 struct repair_outcome *outcome)
 {
-	size_t before = outcome->healed.count;
+	size_t before = outcome->recovered.count;
 	errcode_t err = check_afresh(vol, observer, outcome);
 
-	if (err || !heal_may_help(&outcome->check))
+	if (err || !recover_may_help(&outcome->check))
 		return err;
-	err = heal_volume(vol, &outcome->healed);
-	if (err || outcome->healed.count == before)
+	err = recover_volume(vol, &outcome->recovered);
+	if (err || outcome->recovered.count == before)
 		return err;
 	err = device_flush(vol->dev);
 	return err ? err : check_afresh(vol, NULL, outcome);
@@ -217,13 +217,13 @@ static errcode_t apply(struct loop *loop, enum remedy remedy, finding_vec *own)
 		err = options->announce(options->context, &step);
 	for (size_t i = 0; i < own->count; i++)
 		loop->outcome->repaired += is_damage(&own->at[i]);
-	loop->may_heal |= remedies[remedy].uncovers;
+	loop->may_recover |= remedies[remedy].uncovers;
 	vec_sort(own, compare_by_inode);
 	if (!err)
 		err = begin(loop);
 	if (!err)
 		err = remedies[remedy].apply(repair, (struct findings){ own->at, own->count });
-	return err ? err : repair_settle(repair);
+	return err ? err : repair_write_held(repair);
 }
 
 static errcode_t apply_remedies(struct loop *loop, bool *applied)
@@ -260,12 +260,12 @@ static errcode_t run_round(struct loop *loop)
 	struct repair *repair = &loop->repair;
 	struct repair_outcome *outcome = loop->outcome;
 	const struct scan_visitor *observer = outcome->checks ? NULL : repair->options->observer;
-	errcode_t err = loop->may_heal ? repair_examine(repair->vol, observer, outcome)
-				       : check_afresh(repair->vol, NULL, outcome);
+	errcode_t err = loop->may_recover ? repair_examine(repair->vol, observer, outcome)
+					  : check_afresh(repair->vol, NULL, outcome);
 	bool applied = false;
 	uint64_t *visits;
 
-	loop->may_heal = false;
+	loop->may_recover = false;
 	if (!err)
 		err = note_unverified(repair);
 	if (err)
@@ -302,7 +302,7 @@ static errcode_t list_caveats(const struct repair *repair, struct repair_outcome
 		const struct map_slot *slot = &repair->caveats.slots[i];
 		uint32_t ino = (uint32_t)slot->key;
 
-		if (!slot->used || !(check_facts(repair->check, ino).flags & FACT_IN_USE))
+		if (!slot->used || !(check_summary(repair->check, ino).flags & SUMMARY_IN_USE))
 			continue;
 		for (enum caveat caveat = 0; !err && caveat < CAVEAT_COUNT; caveat++)
 			if (slot->value >> caveat & 1)
@@ -329,7 +329,7 @@ errcode_t repair_volume(struct volume *vol, const struct repair_options *options
 		.repair = { vol, &outcome->check, &outcome->check.space, options,
 			    options->damage_only, .batch.dev = vol->dev },
 		.outcome = outcome,
-		.may_heal = true,
+		.may_recover = true,
 	};
 	errcode_t err = 0;
 
@@ -340,8 +340,8 @@ errcode_t repair_volume(struct volume *vol, const struct repair_options *options
 		error_save(&outcome->obstacle, err);
 		err = 0;
 	} else if (!err && outcome->verdict != VERDICT_NEEDS_CONSENT) {
-		outcome->verdict = outcome->repaired || outcome->healed.count ? VERDICT_REPAIRED
-									      : VERDICT_CLEAN;
+		outcome->verdict = outcome->repaired || outcome->recovered.count ? VERDICT_REPAIRED
+										 : VERDICT_CLEAN;
 		err = list_caveats(&loop.repair, outcome);
 	}
 	release_loop(&loop);
@@ -351,6 +351,6 @@ errcode_t repair_volume(struct volume *vol, const struct repair_options *options
 void repair_outcome_release(struct repair_outcome *outcome)
 {
 	check_result_release(&outcome->check);
-	vec_release(&outcome->healed);
+	vec_release(&outcome->recovered);
 	vec_release(&outcome->caveats);
 }

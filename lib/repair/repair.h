@@ -6,7 +6,7 @@
 #ifndef REPAIR_REPAIR_H
 #define REPAIR_REPAIR_H
 
-#include "repair/heal.h"
+#include "recover/flips.h"
 
 /* What the owner of a file should know about it afterwards. */
 enum caveat {
@@ -59,7 +59,7 @@ struct repair_outcome {
 	struct check_result check;    /* the last one */
 	uint32_t checks;
 	uint64_t repaired; /* findings of damage */
-	healed_vec healed;
+	recovered_vec recovered;
 	VEC(struct file_caveat) caveats; /* by caveat, then by inode */
 };
 

@@ -24,10 +24,10 @@ struct salvager salvager_init(struct repair *repair)
 
 static bool may_be_named(const struct reading *reading, uint32_t ino)
 {
-	struct inode_facts facts = check_facts(reading->check, ino);
+	struct inode_summary summary = check_summary(reading->check, ino);
 
-	return facts.type != TYPE_UNKNOWN && !(facts.flags & FACT_NAMELESS) && ino != INO_ROOT &&
-	       ino != reading->ino;
+	return summary.type != TYPE_UNKNOWN && !(summary.flags & SUMMARY_NAMELESS) &&
+	       ino != INO_ROOT && ino != reading->ino;
 }
 
 /* An encrypted name that is too short cannot be mended: its inode goes to lost+found. */
@@ -38,7 +38,7 @@ static errcode_t keep(struct reading *reading, struct name name)
 	if (name.length < name_length_min(&reading->format) ||
 	    name_is_dots(name.bytes, name.length) || !may_be_named(reading, name.ino))
 		return 0;
-	name.type = check_facts(reading->check, name.ino).type;
+	name.type = check_summary(reading->check, name.ino).type;
 	return dir_contents_add(reading->contents, &name);
 }
 
@@ -49,13 +49,14 @@ static int compare_with_finding(const void *key, const void *finding)
 
 static uint32_t names_lacking(const struct salvager *salvager, uint32_t ino)
 {
-	struct inode_facts facts = check_facts(salvager->repair->check, ino);
+	struct inode_summary summary = check_summary(salvager->repair->check, ino);
 	struct findings unattached = salvager->unattached;
 
-	if (facts.type == TYPE_DIR)
+	if (summary.type == TYPE_DIR)
 		return unattached.count && bsearch(&ino, unattached.at, unattached.count,
 						   sizeof(*unattached.at), compare_with_finding);
-	return facts.flags & FACT_VALUE ? 0 : facts.links - MIN(facts.names, facts.links);
+	return summary.flags & SUMMARY_EA_INODE ? 0
+						: summary.links - MIN(summary.names, summary.links);
 }
 
 /* Everything about it but its length has to be right. */
@@ -69,7 +70,7 @@ static bool looks_like_entry(const struct reading *reading, const struct disk_di
 	if (entry->name_len < name_length_min(format) ||
 	    dirent_size(entry->name_len, format->stores_hash) > room ||
 	    !may_be_named(reading, ino) || name_is_dots(entry->name, entry->name_len) ||
-	    entry->file_type != (format->file_types ? check_facts(reading->check, ino).type : 0))
+	    entry->file_type != (format->file_types ? check_summary(reading->check, ino).type : 0))
 		return false;
 	if (has_forbidden_byte(format, entry->name, entry->name_len))
 		return false;
@@ -142,7 +143,7 @@ static errcode_t read_names(struct reading *reading, const struct inode *dir)
 		return mapping_walk(vol, dir, &visitor, reading);
 	reading->contents->parent = get32(dir->raw->i_block[0]);
 	err = read_area(reading, dir->raw->i_block[1].b, INODE_BLOCK_BYTES - INLINE_PARENT_SIZE);
-	if (!err && inline_overflow(dir->raw, vol->geo.inode_size, &overflow, &size))
+	if (!err && file_inline_overflow(dir->raw, vol->geo.inode_size, &overflow, &size))
 		err = read_area(reading, overflow, size);
 	return err;
 }
@@ -181,7 +182,7 @@ static void mark_unwanted(struct reading *reading)
 	}
 }
 
-errcode_t directory_salvage(struct salvager *salvager, const struct inode *dir, struct findings own,
+errcode_t salvage_directory(struct salvager *salvager, const struct inode *dir, struct findings own,
 			    struct dir_contents *contents)
 {
 	const struct finding *parent = findings_find(own, PROBLEM_DIR_PARENT);

@@ -164,7 +164,7 @@ static errcode_t settle_mapping(struct dispute *dispute, struct claim *claim)
 	if (err)
 		return err;
 	err = move_runs(dispute, claim);
-	return err ? err : mapping_replace(dispute->repair, claim->inode, &claim->mapping);
+	return err ? err : repair_replace_mapping(dispute->repair, claim->inode, &claim->mapping);
 }
 
 /* Where an attribute block's users are to have it; 0 if it is really something else. */
@@ -185,7 +185,7 @@ static errcode_t find_xattr_home(struct dispute *dispute, const struct inode *in
 	*home = won ? block : run.physical;
 	if (err || won)
 		return err;
-	object = owned_object(repair->vol, inode, KIND_XATTR, run.physical, dispute->block);
+	object = inode_owned_object(repair->vol, inode, KIND_XATTR, run.physical, dispute->block);
 	err = csum_stamp(&repair->vol->csum, &object);
 	return err ? err : batch_write(&repair->batch, object.offset, object.data, object.size);
 }

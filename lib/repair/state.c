@@ -26,7 +26,7 @@ const char *state_reason_to_check(struct volume *vol, int64_t now)
 
 	if (get16(super.s_state) & STATE_ERRORS)
 		return N_("errors were recorded in it");
-	if (!(get16(super.s_state) & STATE_VALID))
+	if (!(get16(super.s_state) & STATE_CLEAN))
 		return N_("it was not cleanly unmounted");
 	if (csum_failed(super_verify(&super)) || !check_foundations(vol) ||
 	    !counts_are_possible(vol))
@@ -52,7 +52,7 @@ static errcode_t write_in_order(struct volume *vol)
 
 errcode_t state_mark_unchecked(struct volume *vol)
 {
-	put16(&vol->super.s_state, get16(vol->super.s_state) & (uint16_t)~STATE_VALID);
+	put16(&vol->super.s_state, get16(vol->super.s_state) & (uint16_t)~STATE_CLEAN);
 	return write_in_order(vol);
 }
 
@@ -61,7 +61,7 @@ errcode_t state_mark_checked(struct volume *vol, int64_t now)
 	struct disk_super *super = &vol->super;
 	size_t errors = offsetof(struct disk_super, s_error_count);
 
-	put16(&super->s_state, STATE_VALID);
+	put16(&super->s_state, STATE_CLEAN);
 	put16(&super->s_mnt_count, 0);
 	super_set_time(&super->s_lastcheck, &super->s_lastcheck_hi, now);
 	super_set_time(&super->s_wtime, &super->s_wtime_hi, now);

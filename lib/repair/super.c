@@ -46,14 +46,14 @@ static errcode_t mend_super(struct volume *vol, const struct finding *finding)
 	case PROBLEM_SUPER_BOTH_CHECKSUMS:
 	case PROBLEM_SUPER_SEED_UNUSED:
 	case PROBLEM_SUPER_RESIZE_META_BG:
-		set_feature(super, (enum feature)finding->other, false);
+		feature_set(super, (enum feature)finding->other, false);
 		break;
 	case PROBLEM_SUPER_64BIT_NO_EXTENTS:
-		set_feature(super, FEAT_EXTENT, true);
+		feature_set(super, FEAT_EXTENT, true);
 		break;
 	case PROBLEM_SUPER_FIRST_META_BG:
 		/* Every descriptor block is a plain one, which is what no meta_bg means. */
-		set_feature(super, FEAT_META_BG, false);
+		feature_set(super, FEAT_META_BG, false);
 		put32(&super->s_first_meta_bg, 0);
 		break;
 	case PROBLEM_SUPER_RESERVED_GDT:
@@ -74,7 +74,7 @@ static errcode_t mend_super(struct volume *vol, const struct finding *finding)
 		break;
 	case PROBLEM_SUPER_BIGALLOC:
 		/* Where a cluster is one block, the layout is the same without the feature. */
-		set_feature(super, vol->geo.cluster_bits ? FEAT_EXTENT : FEAT_BIGALLOC,
+		feature_set(super, vol->geo.cluster_bits ? FEAT_EXTENT : FEAT_BIGALLOC,
 			    vol->geo.cluster_bits);
 		break;
 	case PROBLEM_JOURNAL_STRAY:
@@ -88,13 +88,13 @@ static errcode_t mend_super(struct volume *vol, const struct finding *finding)
 		raise_revision(super);
 		break;
 	case PROBLEM_SUPER_HASH_SIGN:
-		super_settle_hash_sign(super);
+		super_choose_hash_sign(super);
 		break;
 	case PROBLEM_ORPHANS_PENDING:
 		/* Recovery could not release them. Off the list, they are repaired like any inode.
 		 */
 		put32(&super->s_last_orphan, 0);
-		set_feature(super, FEAT_ORPHAN_PRESENT, false);
+		feature_set(super, FEAT_ORPHAN_PRESENT, false);
 		break;
 	case PROBLEM_JOURNAL_BACKUP:
 		return refresh_journal_backup(vol);
@@ -130,7 +130,7 @@ static errcode_t grant_features(struct repair *repair, struct inode *inode, stru
 		    get16(repair->vol->super.s_encoding) != ENCODING_UTF8_12_1)
 			inode_set_flag(inode->raw, INODE_CASEFOLD, false);
 		else
-			set_feature(&repair->vol->super, (enum feature)own.at[i].other, true);
+			feature_set(&repair->vol->super, (enum feature)own.at[i].other, true);
 	}
 	return 0;
 }

@@ -94,7 +94,7 @@ static void search_inode(struct search *search)
 		return;
 	memset(search->candidate, 0, geo->block_size);
 	memcpy(search->candidate, search->raw->i_block, INODE_BLOCK_BYTES);
-	if (inline_overflow(search->raw, geo->inode_size, &overflow, &size))
+	if (file_inline_overflow(search->raw, geo->inode_size, &overflow, &size))
 		memcpy(search->candidate + INODE_BLOCK_BYTES, overflow, size);
 	weigh(search, 0);
 }
@@ -159,8 +159,8 @@ static errcode_t store_target(struct repair *repair, struct inode *inode,
 	inode_set_flag(raw, INODE_ENCRYPT, search->encrypted);
 	if (search->length >= INODE_BLOCK_BYTES &&
 	    (!search->block || search->fit == FIT_UNTERMINATED))
-		return contents_store(repair, inode, search->bytes, search->length);
-	err = xattr_set_inline_marker(repair, inode, false);
+		return repair_store_contents(repair, inode, search->bytes, search->length);
+	err = repair_set_inline_marker(repair, inode, false);
 	if (search->length < INODE_BLOCK_BYTES) {
 		mapping_reset(raw, false);
 		memcpy(raw->i_block, search->bytes, search->length);
@@ -170,7 +170,7 @@ static errcode_t store_target(struct repair *repair, struct inode *inode,
 	return err ? err : mapping_build(repair->vol, inode, &run, 1, NULL, &repair->batch);
 }
 
-errcode_t symlink_mend(struct repair *repair, struct inode *inode, bool *mended)
+errcode_t symlink_repair(struct repair *repair, struct inode *inode, bool *mended)
 {
 	uint8_t before[INODE_BASE_SIZE];
 	struct search search;
@@ -178,7 +178,7 @@ errcode_t symlink_mend(struct repair *repair, struct inode *inode, bool *mended)
 
 	memcpy(before, inode->raw, sizeof(before));
 	*mended = !err && search.fit != FIT_EXACT &&
-		  xattr_mend_inline_marker(repair->vol, inode->raw);
+		  xattr_repair_inline_marker(repair->vol, inode->raw);
 	if (!err && !*mended && search.fit != FIT_NONE) {
 		err = store_target(repair, inode, &search);
 		*mended = memcmp(before, inode->raw, sizeof(before)) != 0;

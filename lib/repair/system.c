@@ -1,15 +1,15 @@
 /* What the file system keeps for itself: hidden files, the MMP block, bitmaps and backups. */
 #include "disk/orphan.h"
-#include "fs/mmp.h"
-#include "fs/orphan.h"
-#include "fs/resize_inode.h"
+#include "fs/system/mmp.h"
+#include "fs/system/orphan.h"
+#include "fs/system/resize_inode.h"
 #include "journal/create.h"
 #include "repair/remedy.h"
 
 errcode_t repair_store_space(struct repair *repair)
 {
 	struct volume *vol = repair->vol;
-	errcode_t err = repair_settle(repair);
+	errcode_t err = repair_write_held(repair);
 
 	if (!err)
 		err = space_store(repair->space);
@@ -41,15 +41,15 @@ static errcode_t discard_inode(struct repair *repair, uint32_t ino)
 	struct inode inode;
 	errcode_t err = inode_read(repair->vol, ino, &inode);
 
-	if (!err && check_facts(repair->check, ino).type == TYPE_FILE &&
-	    check_facts(repair->check, ino).links && ino != INO_RESIZE)
+	if (!err && check_summary(repair->check, ino).type == TYPE_FILE &&
+	    check_summary(repair->check, ino).links && ino != INO_RESIZE)
 		err = mapping_load(repair->vol, &inode, &mapping);
 	if (!err) {
 		memset(inode.raw, 0, repair->vol->geo.inode_size);
 		err = repair_defer(repair, &inode);
 	}
 	if (!err)
-		err = repair_settle(repair);
+		err = repair_write_held(repair);
 	space_free_mapping(repair->space, &mapping);
 	mapping_release(&mapping);
 	inode_release(&inode);
@@ -83,10 +83,10 @@ static errcode_t replace_journal(struct repair *repair)
 				: 0;
 
 	journal_forget(&vol->super);
-	set_feature(&vol->super, FEAT_NEEDS_RECOVERY, false);
+	feature_set(&vol->super, FEAT_NEEDS_RECOVERY, false);
 	if (err || !plan.blocks)
 		return err;
-	set_feature(&vol->super, FEAT_FAST_COMMIT, fast);
+	feature_set(&vol->super, FEAT_FAST_COMMIT, fast);
 	plan.fast_blocks = fast ? journal_default_fast_blocks(plan.blocks) : 0;
 	return journal_create(repair->space, &plan);
 }
@@ -110,7 +110,7 @@ static errcode_t mend_journal(struct repair *repair)
 	closing = journal_close(&journal);
 	if (err || closing)
 		return err ? err : closing;
-	set_feature(&repair->vol->super, FEAT_NEEDS_RECOVERY, false);
+	feature_set(&repair->vol->super, FEAT_NEEDS_RECOVERY, false);
 	return unusable ? replace_journal(repair) : 0;
 }
 
@@ -130,7 +130,7 @@ errcode_t remedy_orphan_file(struct repair *repair, struct findings findings)
 
 	if (!findings_find(findings, PROBLEM_ORPHAN_FILE_INVALID))
 		return orphan_file_reset(vol);
-	if (ino >= vol->geo.first_ino && check_facts(repair->check, ino).type == TYPE_FILE)
+	if (ino >= vol->geo.first_ino && check_summary(repair->check, ino).type == TYPE_FILE)
 		err = discard_inode(repair, ino);
 	else
 		ino = 0;
@@ -214,12 +214,12 @@ errcode_t remedy_no_orphan_file(struct repair *repair, struct findings findings)
 	errcode_t err = 0;
 
 	if (nameless && ino >= vol->geo.first_ino &&
-	    check_facts(repair->check, ino).type == TYPE_FILE)
+	    check_summary(repair->check, ino).type == TYPE_FILE)
 		err = holds_orphan_blocks(repair, ino, &genuine);
 	if (!err && genuine)
 		err = discard_inode(repair, ino);
-	set_feature(&vol->super, FEAT_ORPHAN_FILE, false);
-	set_feature(&vol->super, FEAT_ORPHAN_PRESENT, false);
+	feature_set(&vol->super, FEAT_ORPHAN_FILE, false);
+	feature_set(&vol->super, FEAT_ORPHAN_PRESENT, false);
 	put32(&vol->super.s_orphan_file_inum, 0);
 	return err ? err : volume_write_super(vol);
 }
@@ -238,7 +238,7 @@ static bool release_if_misnamed(struct repair *repair, le32 *field, enum problem
 	return true;
 }
 
-errcode_t release_misnamed_files(struct repair *repair, bool *released)
+errcode_t repair_release_misnamed_files(struct repair *repair, bool *released)
 {
 	struct disk_super *super = &repair->vol->super;
 

@@ -19,8 +19,8 @@ static errcode_t starts_with_dots(const struct volume *vol, uint32_t ino, uint64
 	return err;
 }
 
-errcode_t guess_mapped_type(const struct repair *repair, const struct inode *inode,
-			    enum file_type *type)
+errcode_t triage_guess_mapped_type(const struct repair *repair, const struct inode *inode,
+				   enum file_type *type)
 {
 	const struct volume *vol = repair->vol;
 	le16 mode = inode->raw->i_mode;
@@ -69,7 +69,7 @@ static enum file_type guess_embedded_type(const struct repair *repair, const str
 	if (!size)
 		return TYPE_UNKNOWN;
 	if (inode_has_flag(raw, INODE_INLINE_DATA) &&
-	    inline_overflow(raw, repair->vol->geo.inode_size, &overflow, &more))
+	    file_inline_overflow(raw, repair->vol->geo.inode_size, &overflow, &more))
 		return is_inline_directory(repair, inode) ? TYPE_DIR : TYPE_FILE;
 	if (size < INODE_BLOCK_BYTES && !inode_has_flag(raw, INODE_EXTENTS) &&
 	    (!get32(raw->i_blocks_lo) || get32(raw->i_file_acl_lo)) &&
@@ -78,9 +78,10 @@ static enum file_type guess_embedded_type(const struct repair *repair, const str
 	return TYPE_UNKNOWN;
 }
 
-errcode_t guess_type(const struct repair *repair, const struct inode *inode, enum file_type *type)
+errcode_t triage_guess_type(const struct repair *repair, const struct inode *inode,
+			    enum file_type *type)
 {
-	errcode_t err = guess_mapped_type(repair, inode, type);
+	errcode_t err = triage_guess_mapped_type(repair, inode, type);
 
 	if (!err && *type == TYPE_UNKNOWN)
 		*type = guess_embedded_type(repair, inode);
@@ -88,7 +89,7 @@ errcode_t guess_type(const struct repair *repair, const struct inode *inode, enu
 }
 
 /* The permissions shared a field with the type, so they deserve no more trust. */
-errcode_t retype_inode(struct repair *repair, struct inode *inode, enum file_type type)
+errcode_t triage_retype(struct repair *repair, struct inode *inode, enum file_type type)
 {
 	if (type == TYPE_SYMLINK) {
 		put16(&inode->raw->i_mode, LINK_MODE);
@@ -165,7 +166,7 @@ static errcode_t shows_contents(const struct volume *vol, const struct inode *in
 	uint32_t size;
 
 	*shows = extent_header_is_sound((const uint8_t *)raw->i_block, INODE_BLOCK_BYTES) ||
-		 inline_overflow(raw, vol->geo.inode_size, &overflow, &size) ||
+		 file_inline_overflow(raw, vol->geo.inode_size, &overflow, &size) ||
 		 has_direct_blocks(&vol->geo, raw);
 	return *shows ? 0 : symlink_has_target(vol, inode, shows);
 }
@@ -173,7 +174,7 @@ static errcode_t shows_contents(const struct volume *vol, const struct inode *in
 static errcode_t judge(const struct repair *repair, uint32_t ino, struct record record,
 		       finding_vec *findings)
 {
-	enum file_type stored = check_facts(repair->check, ino).type, guess = TYPE_UNKNOWN;
+	enum file_type stored = check_summary(repair->check, ino).type, guess = TYPE_UNKNOWN;
 	bool special = stored != TYPE_FILE && stored != TYPE_DIR && stored != TYPE_SYMLINK;
 	struct finding finding = { PROBLEM_INODE_WRONG_TYPE, ino };
 	bool has_contents = false, is_link = false;
@@ -189,7 +190,7 @@ static errcode_t judge(const struct repair *repair, uint32_t ino, struct record 
 		err = shows_contents(repair->vol, &inode, &has_contents);
 	}
 	if (!err)
-		err = guess_type(repair, &inode, &guess);
+		err = triage_guess_type(repair, &inode, &guess);
 	if (!err && finding.found == LINK_MODE && !record.bad_link)
 		err = symlink_is_plausible(repair->vol, &inode, &is_link);
 	inode_release(&inode);

@@ -48,7 +48,8 @@ static bool proves_itself(const struct sieve *sieve, const struct xattr_cursor *
 	    memchr(entry->e_name, 0, entry->e_name_len))
 		return false;
 	if (!xattr->value)
-		return check_facts(sieve->repair->check, xattr->value_ino).flags & FACT_VALUE;
+		return check_summary(sieve->repair->check, xattr->value_ino).flags &
+		       SUMMARY_EA_INODE;
 	if (get32(entry->e_hash))
 		return xattr_hash_matches(xattr, 0);
 	/* Within an inode there is usually no hash, and being in a possible place must do. */
@@ -68,7 +69,7 @@ static errcode_t find_value_size(const struct volume *vol, const struct inode *v
 		if (!sizes[i] || sizes[i] > XATTR_VALUE_MAX || !xattr_hash_matches(xattr, stored))
 			continue;
 		inode_set_size(value->raw, sizes[i]);
-		err = xattr_value_inode_hash(vol, value, vol->csum.seed, &hash);
+		err = ea_inode_hash(vol, value, vol->csum.seed, &hash);
 		*found = !err && hash == stored;
 		xattr->size = (uint32_t)sizes[i];
 	}
@@ -79,13 +80,14 @@ static errcode_t find_value_size(const struct volume *vol, const struct inode *v
 static errcode_t adopt_value(const struct sieve *sieve, struct xattr *xattr, bool *adopted)
 {
 	struct repair *repair = sieve->repair;
-	struct inode_facts facts = check_facts(repair->check, xattr->value_ino);
+	struct inode_summary summary = check_summary(repair->check, xattr->value_ino);
 	struct inode value;
 	uint64_t size;
 	errcode_t err;
 
 	*adopted = false;
-	if (facts.type != TYPE_FILE || facts.names || (facts.flags & ~FACT_VALUE) != FACT_IN_USE ||
+	if (summary.type != TYPE_FILE || summary.names ||
+	    (summary.flags & ~SUMMARY_EA_INODE) != SUMMARY_IN_USE ||
 	    xattr->value_ino == sieve->inode->ino ||
 	    xattr_is(xattr->entry, XATTR_INDEX_SYSTEM, XATTR_NAME_INLINE))
 		return 0;
@@ -94,8 +96,8 @@ static errcode_t adopt_value(const struct sieve *sieve, struct xattr *xattr, boo
 		return err;
 	size = inode_size(value.raw);
 	err = find_value_size(repair->vol, &value, xattr, adopted);
-	if (*adopted && (size != xattr->size || !(facts.flags & FACT_VALUE))) {
-		inode_set_flag(value.raw, INODE_EA_VALUE, true);
+	if (*adopted && (size != xattr->size || !(summary.flags & SUMMARY_EA_INODE))) {
+		inode_set_flag(value.raw, INODE_EA_INODE, true);
 		err = repair_defer(repair, &value);
 	}
 	inode_release(&value);
@@ -231,7 +233,7 @@ static struct xattr_cursor open_body(const struct volume *vol, struct disk_inode
 	return xattrs_of_inode(raw, vol->geo.inode_size);
 }
 
-errcode_t xattr_set_inline_marker(struct repair *repair, struct inode *inode, bool present)
+errcode_t repair_set_inline_marker(struct repair *repair, struct inode *inode, bool present)
 {
 	const struct sieve sieve = { repair, inode, .drop_marker = true };
 	struct xattr_cursor cursor =
@@ -267,7 +269,8 @@ static errcode_t mend_block(const struct sieve *sieve, struct inode *inode, uint
 {
 	struct repair *repair = sieve->repair;
 	const struct finding *users = findings_find(sieve->own, PROBLEM_XATTR_USERS);
-	struct object object = owned_object(repair->vol, inode, KIND_XATTR, sieve->block, block);
+	struct object object =
+		inode_owned_object(repair->vol, inode, KIND_XATTR, sieve->block, block);
 	struct disk_xattr_header *header = (void *)block;
 	struct packing packing = { 0 };
 	errcode_t err = volume_read(repair->vol, sieve->block, 1, block);
@@ -309,7 +312,7 @@ static errcode_t mend_value_inode(struct repair *repair, struct inode *inode)
 	errcode_t err;
 
 	inode_set_xattr_block(inode->raw, 0);
-	err = contents_rewrite(repair, inode);
+	err = repair_rewrite_contents(repair, inode);
 	if (body.base)
 		memset(body.base - sizeof(le32), 0, body.size + sizeof(le32));
 	return err;
@@ -337,7 +340,7 @@ static errcode_t mend_xattrs(struct repair *repair, struct inode *inode, struct 
 		if (finding->problem == PROBLEM_VALUE_HASH)
 			put32(&inode->raw->i_atime, (uint32_t)finding->expected);
 		else if (finding->problem == PROBLEM_VALUE_USERS)
-			xattr_value_inode_set_users(inode->raw, finding->expected);
+			ea_inode_set_users(inode->raw, finding->expected);
 		else if (finding->problem == PROBLEM_VALUE_INODE)
 			is_bad_value = true;
 		else if (finding->problem == PROBLEM_SYMLINK_INLINE)
@@ -350,10 +353,10 @@ static errcode_t mend_xattrs(struct repair *repair, struct inode *inode, struct 
 	if (is_bad_value)
 		return mend_value_inode(repair, inode);
 	/* What a restored context leaves of the damage, the next check finds. */
-	if (body_damaged && body.base && !xattr_mend_context(repair->vol, inode->raw, false))
+	if (body_damaged && body.base && !xattr_repair_context(repair->vol, inode->raw, false))
 		err = repack(&sieve, body, &packing);
 	if (!err && is_inline_link)
-		err = symlink_mend(repair, inode, &is_inline_link);
+		err = symlink_repair(repair, inode, &is_inline_link);
 	if (err || !damaged_block)
 		return err;
 	if (findings_find(own, PROBLEM_XATTR_POINTER))

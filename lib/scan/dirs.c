@@ -51,7 +51,7 @@ static errcode_t load_index(void *context, uint32_t worker, size_t task)
 	return err;
 }
 
-errcode_t order_indexes(struct scan *scan)
+errcode_t scan_order_indexes(struct scan *scan)
 {
 	const struct geometry *geo = &scan->vol->geo;
 	struct harvest *all = &scan->harvests[0];
@@ -88,7 +88,7 @@ static bool classify(struct scan_dir_block *block)
 		return false;
 	/* Under a damaged root, nodes are known only by their looks. */
 	if (!object->logical || ((!reached || block->format->checksums) &&
-				 block_looks_like_node(block->format, object->data)))
+				 index_looks_like_node(block->format, object->data)))
 		object->kind = KIND_HTREE;
 	block->slot = reached ? slot : NULL;
 	return true;
@@ -135,6 +135,6 @@ static errcode_t visit_dir_piece(void *context, uint32_t worker, const struct lo
 
 errcode_t scan_leaves(struct scan *scan)
 {
-	return sweep(scan->vol, STAGE_DIRECTORIES, &scan->harvests[0].dir_pieces, visit_dir_piece,
-		     scan);
+	return pieces_read(scan->vol, STAGE_DIRECTORIES, &scan->harvests[0].dir_pieces,
+			   visit_dir_piece, scan);
 }

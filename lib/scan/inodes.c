@@ -223,7 +223,7 @@ static errcode_t gather_harvests(void *context, uint32_t thread, size_t task)
 		if (!err)
 			err = MOVE_ALL(&all->xattr_users, &all[worker].xattr_users);
 	}
-	return err ? err : order_indexes(scan);
+	return err ? err : scan_order_indexes(scan);
 }
 
 errcode_t scan_inodes(struct scan *scan)
@@ -243,7 +243,7 @@ errcode_t scan_inodes(struct scan *scan)
 			err = pieces_add(&tables, geo, table);
 	}
 	if (!err)
-		err = sweep(vol, STAGE_INODES, &tables, visit_table, scan);
+		err = pieces_read(vol, STAGE_INODES, &tables, visit_table, scan);
 	vec_release(&tables);
 	return err ? err : parallel_for(vol->runtime, NULL, 2, gather_harvests, scan);
 }

@@ -79,7 +79,7 @@ static errcode_t search_block(void *context, uint32_t worker, const struct scan_
 		return search_area(context, worker, block, object->data, object->size);
 	err = search_area(context, worker, block, (uint8_t *)&inode->i_block[1],
 			  INODE_BLOCK_BYTES - INLINE_PARENT_SIZE);
-	if (!err && inline_overflow(inode, object->size, &overflow, &size))
+	if (!err && file_inline_overflow(inode, object->size, &overflow, &size))
 		err = search_area(context, worker, block, overflow, size);
 	return err;
 }

@@ -104,7 +104,7 @@ static errcode_t scan_xattrs(struct scan *scan)
 			err = vec_push(&blocks, (struct piece){ block, 1, 1, i });
 	}
 	if (!err)
-		err = sweep(scan->vol, STAGE_XATTRS, &blocks, visit_xattr_block, scan);
+		err = pieces_read(scan->vol, STAGE_XATTRS, &blocks, visit_xattr_block, scan);
 	vec_release(&blocks);
 	vec_release(&all->xattr_users);
 	return err;
@@ -124,8 +124,8 @@ static errcode_t visit_orphan_piece(void *context, uint32_t worker, const struct
 
 	for (uint32_t i = 0; !err && i < loaded->piece->count; i++) {
 		struct object object =
-			owned_object(vol, &file->inode, KIND_ORPHAN, loaded->piece->block + i,
-				     loaded->data + block_offset(&vol->geo, i));
+			inode_owned_object(vol, &file->inode, KIND_ORPHAN, loaded->piece->block + i,
+					   loaded->data + block_offset(&vol->geo, i));
 
 		object.logical = loaded->piece->logical + i;
 		err = scan_show(file->scan, worker, &object);
@@ -153,7 +153,7 @@ static errcode_t scan_orphans(struct scan *scan)
 				 (struct piece){ run->physical, run->count, run->logical, 0 });
 	}
 	if (!err)
-		err = sweep(vol, NULL, &pieces, visit_orphan_piece, &file);
+		err = pieces_read(vol, NULL, &pieces, visit_orphan_piece, &file);
 	else if (err == E2C_CORRUPT)
 		err = 0; /* out of reach, like any other object behind damage */
 	vec_release(&pieces);
@@ -193,7 +193,7 @@ static errcode_t scan_bitmaps(struct scan *scan)
 								KIND_INODE_BITMAP, group });
 	}
 	if (!err)
-		err = sweep(vol, STAGE_BITMAPS, &pieces, visit_bitmap, scan);
+		err = pieces_read(vol, STAGE_BITMAPS, &pieces, visit_bitmap, scan);
 	vec_release(&pieces);
 	return err;
 }

@@ -4,8 +4,8 @@
 
 #include "base/sparse.h"
 #include "csum/inodes.h"
+#include "scan/pieces.h"
 #include "scan/scan.h"
-#include "scan/sweep.h"
 
 #define CACHE_LINE 64
 #define DIR_CELLS (SPARSE_PAGE_CELLS / SCAN_DIRS_AT_ONCE)
@@ -59,7 +59,7 @@ static inline struct scan_dir *dir_numbered(const struct scan *scan, uint32_t nu
 
 errcode_t scan_inodes(struct scan *scan);
 /* Sorts the indexed directories by their roots, and starts reading those. */
-errcode_t order_indexes(struct scan *scan);
+errcode_t scan_order_indexes(struct scan *scan);
 errcode_t scan_indexes(struct scan *scan);
 errcode_t scan_leaves(struct scan *scan);
 

@@ -6,7 +6,7 @@
 #include "fuzz/damage.h"
 #include "fuzz/target.h"
 
-#include "repair/backup.h"
+#include "recover/backup.h"
 #include "repair/repair.h"
 #include "repair/state.h"
 
@@ -46,9 +46,9 @@ int LLVMFuzzerInitialize(int *argc, char ***argv) /* NOLINT(readability-non-cons
 
 static errcode_t open_any_copy(struct volume *vol, struct device *dev)
 {
-	healed_vec healed = { 0 };
+	recovered_vec recovered = { 0 };
 	struct backup backup;
-	errcode_t err = heal_super(dev, &healed);
+	errcode_t err = recover_super(dev, &recovered);
 
 	if (!err)
 		err = volume_open(vol, dev, &runtime, OPEN_UNBOUNDED);
@@ -56,8 +56,8 @@ static errcode_t open_any_copy(struct volume *vol, struct device *dev)
 	    !backup_restore(dev, &backup))
 		err = volume_open(vol, dev, &runtime, OPEN_UNBOUNDED);
 	if (!err)
-		err = heal_foundations(vol, &healed);
-	vec_release(&healed);
+		err = recover_foundations(vol, &recovered);
+	vec_release(&recovered);
 	return err;
 }
 
@@ -83,12 +83,12 @@ static void require_clean(struct device *dev, const char *after)
 
 static bool repair(struct volume *vol)
 {
-	struct recover_options recover = { .now = NOW,
-					   .replay_unflagged = true,
-					   .open_flags = OPEN_UNBOUNDED };
+	struct journal_recover_options recover = { .now = NOW,
+						   .replay_unflagged = true,
+						   .open_flags = OPEN_UNBOUNDED };
 	struct repair_outcome outcome = { 0 };
-	struct recovery recovery = { 0 };
-	errcode_t err = volume_recover(vol, &recover, &recovery);
+	struct journal_recovery recovery = { 0 };
+	errcode_t err = journal_recover(vol, &recover, &recovery);
 	bool clean = false;
 
 	if ((!err || err == E2C_BAD_JOURNAL) &&
@@ -96,7 +96,7 @@ static bool repair(struct volume *vol)
 		clean = outcome.verdict == VERDICT_CLEAN || outcome.verdict == VERDICT_REPAIRED;
 	if (clean && state_mark_checked(vol, NOW))
 		abort();
-	recovery_release(&recovery);
+	journal_recovery_release(&recovery);
 	repair_outcome_release(&outcome);
 	return clean;
 }

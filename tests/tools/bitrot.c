@@ -13,7 +13,7 @@
 #include "harness/random.h"
 #include "io/open.h"
 #include "io/overlay.h"
-#include "repair/heal_parts.h"
+#include "recover/flip_parts.h"
 
 #define BURST_MAX 16U
 
@@ -66,18 +66,18 @@ static void harm(struct bench *bench, const struct object *object)
 /* The steps of fsck2csum. Gives the number of objects healed. */
 static size_t heal_all(struct device *dev)
 {
-	healed_vec healed = { 0 };
+	recovered_vec recovered = { 0 };
 	struct volume vol;
 	size_t count;
 
-	must(heal_super(dev, &healed));
+	must(recover_super(dev, &recovered));
 	if (!volume_open(&vol, dev, &one_thread, 0)) {
-		must(heal_foundations(&vol, &healed));
-		must(heal_volume(&vol, &healed));
+		must(recover_foundations(&vol, &recovered));
+		must(recover_volume(&vol, &recovered));
 	}
 	volume_release(&vol);
-	count = healed.count;
-	vec_release(&healed);
+	count = recovered.count;
+	vec_release(&recovered);
 	return count;
 }
 
@@ -98,15 +98,15 @@ static void judge(struct bench *bench, const struct object *damaged, const struc
 		  struct tally *tally)
 {
 	struct device *dev = bench->vol.dev;
-	size_t healed;
+	size_t recovered;
 
 	must(device_write(dev, damaged->offset, damaged->data, damaged->size));
-	healed = heal_all(dev);
+	recovered = heal_all(dev);
 	must(device_read(dev, damaged->offset, damaged->data, damaged->size));
 	overlay_discard(dev);
-	if (healed == 1 && is_restored(bench, intact, damaged->data))
+	if (recovered == 1 && is_restored(bench, intact, damaged->data))
 		tally->restored++;
-	else if (healed)
+	else if (recovered)
 		tally->wrong++;
 }
 
@@ -116,10 +116,10 @@ static void run_trial(struct bench *bench, const object_vec *objects, struct tal
 	struct object damaged = intact;
 	struct candidates candidates;
 
-	must(object_fetch(&bench->vol, &intact));
-	must(object_fetch(&bench->vol, &damaged));
+	must(recover_fetch(&bench->vol, &intact));
+	must(recover_fetch(&bench->vol, &damaged));
 	harm(bench, &damaged);
-	heal_candidates(&bench->vol.csum, &damaged, &candidates);
+	correction_candidates(&bench->vol.csum, &damaged, &candidates);
 	/* Bytes that no checksum covers do not count. */
 	if (candidates.count || csum_failed(csum_verify(&bench->vol.csum, &damaged)))
 		tally->trials++;

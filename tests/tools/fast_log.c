@@ -186,7 +186,7 @@ static void open_log(struct writer *writer)
 	struct journal *journal = &writer->journal;
 	struct log_end end;
 
-	set_feature(&writer->vol.super, FEAT_NEEDS_RECOVERY, true);
+	feature_set(&writer->vol.super, FEAT_NEEDS_RECOVERY, true);
 	must(volume_commit_super(&writer->vol));
 	must(journal_open(journal, &writer->vol, NULL));
 	put_be32(&journal->super.s_feature_incompat, journal->incompat | JBD2_INCOMPAT_FAST_COMMIT);

@@ -71,7 +71,7 @@ static void print_target(const char *path)
 	if (size < 0)
 		err(1, "%s", path);
 	printf(" target=");
-	print_escaped(stdout, target, (size_t)size);
+	escape_print(stdout, target, (size_t)size);
 }
 
 /* A sum, so that their order does not count. */
@@ -99,7 +99,7 @@ static bool print_file(const char *path, bool only_contents)
 
 	if (lstat(path, &status))
 		err(1, "%s", path);
-	print_escaped(stdout, path, strlen(path));
+	escape_print(stdout, path, strlen(path));
 	printf(" mode=%o", status.st_mode & (only_contents ? S_IFMT : ~0U));
 	if (S_ISREG(status.st_mode)) {
 		printf(" size=%jd", (intmax_t)status.st_size);

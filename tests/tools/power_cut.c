@@ -15,9 +15,9 @@
 #include "base/vec.h"
 #include "disk/super.h"
 #include "harness/random.h"
+#include "host/system.h"
 #include "io/open.h"
 #include "io/record.h"
-#include "io/system.h"
 
 struct cut {
 	struct device *dev; /* NULL when only counting */
@@ -90,7 +90,8 @@ static errcode_t play(struct cut *cut, FILE *log)
 
 static errcode_t prepare(struct cut *cut, char **words)
 {
-	if (!whole_number(words[1], &cut->last_phase) || !whole_number(words[3], &cut->argument))
+	if (!system_parse_number(words[1], &cut->last_phase) ||
+	    !system_parse_number(words[3], &cut->argument))
 		return EINVAL;
 	cut->random = !strcmp(words[2], "random");
 	cut->dice = cut->argument;
@@ -104,7 +105,7 @@ int main(int argc, char **argv)
 	errcode_t err = 0;
 	FILE *log;
 
-	if ((argc != 3 && argc != 7) || !whole_number(argv[2], &cut.unit) || !cut.unit)
+	if ((argc != 3 && argc != 7) || !system_parse_number(argv[2], &cut.unit) || !cut.unit)
 		return 2;
 	log = fopen(argv[1], "rb");
 	if (!log)

@@ -27,10 +27,10 @@ static errcode_t see_inode(void *context, uint32_t worker, struct scan_inode *se
 
 static bool agree(const struct check_result *one, const struct check_result *other, uint32_t ino)
 {
-	struct inode_facts facts[] = { check_facts(one, ino), check_facts(other, ino) };
+	struct inode_summary summary[] = { check_summary(one, ino), check_summary(other, ino) };
 
 	return !memcmp(one->counts, other->counts, sizeof(one->counts)) &&
-	       !memcmp(&facts[0], &facts[1], sizeof(*facts)) &&
+	       !memcmp(&summary[0], &summary[1], sizeof(*summary)) &&
 	       one->fragmented == other->fragmented &&
 	       space_free_clusters(&one->space) == space_free_clusters(&other->space);
 }

@@ -28,9 +28,9 @@ static void set_up(uint32_t mode, bool extents)
 	put32(&super.s_clusters_per_group, 8192);
 	put32(&super.s_inodes_per_group, 16);
 	put32(&super.s_inodes_count, 64);
-	set_feature(&super, FEAT_METADATA_CSUM, true);
-	set_feature(&super, FEAT_DIR_INDEX, true);
-	set_feature(&super, FEAT_EXTENT, extents);
+	feature_set(&super, FEAT_METADATA_CSUM, true);
+	feature_set(&super, FEAT_DIR_INDEX, true);
+	feature_set(&super, FEAT_EXTENT, extents);
 	assert_ok(memory_open(NULL, (size_t)(BLOCKS + 1) * 1024, &dev));
 	assert_ok(volume_create(&vol, dev, &runtime, &super));
 	assert_ok(space_init(&space, &vol));
@@ -180,7 +180,7 @@ TEST_LOOP(directories_are_packed_and_read_back, ARRAY_SIZE(dir_sizes))
 	dir_format_init(&plan.format, &vol.super, 0);
 	if (dir_sizes[_i].levels == 2) {
 		assert_error(dir_lay_out(&plan), E2C_TOO_DEEP);
-		set_feature(&vol.super, FEAT_LARGE_DIR, true);
+		feature_set(&vol.super, FEAT_LARGE_DIR, true);
 		dir_format_init(&plan.format, &vol.super, 0);
 	}
 	assert_ok(dir_lay_out(&plan));

@@ -10,7 +10,7 @@ TEST(only_visible_characters_pass)
 
 	if (!setlocale(LC_CTYPE, "C.UTF-8"))
 		skip("needs the C.UTF-8 locale, in this machine's byte order");
-	ck_assert_uint_eq(print_escaped(capture_start(&shown), name, sizeof(name) - 1), 46);
+	ck_assert_uint_eq(escape_print(capture_start(&shown), name, sizeof(name) - 1), 46);
 	capture_expect(&shown, "a\\\\\\x0a\\x1b\\x00\\xff\\xc2\\x9b\\xe2\\x80\\xaeü名\\xe5");
 }
 
@@ -18,7 +18,7 @@ TEST(the_c_locale_shows_only_ascii)
 {
 	struct capture shown;
 
-	print_escaped(capture_start(&shown), "ü", 2);
+	escape_print(capture_start(&shown), "ü", 2);
 	capture_expect(&shown, "\\xc3\\xbc");
 }
 
@@ -50,6 +50,6 @@ TEST_LOOP(shell_words_are_quoted_when_needed, ARRAY_SIZE(words))
 {
 	struct capture shown;
 
-	print_shell_word(capture_start(&shown), words[_i][0]);
+	escape_print_shell_word(capture_start(&shown), words[_i][0]);
 	capture_expect(&shown, words[_i][1]);
 }

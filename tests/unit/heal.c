@@ -1,5 +1,5 @@
 /* Finding flipped bits in an object of each kind, from its checksum alone. */
-#include "csum/heal.h"
+#include "csum/correction.h"
 
 #include "disk/dirent.h"
 #include "disk/extent.h"
@@ -109,7 +109,7 @@ static size_t count_candidates(struct sample *sample, struct correction damage)
 	bool found = false;
 
 	correction_toggle(&damage, &sample->object);
-	heal_candidates(&sample->context, &sample->object, &candidates);
+	correction_candidates(&sample->context, &sample->object, &candidates);
 	correction_toggle(&damage, &sample->object);
 	for (size_t i = 0; i < candidates.count; i++) {
 		const struct correction *each = &candidates.at[i];
@@ -235,8 +235,8 @@ TEST(colliding_candidates_are_not_guessed_between)
 		correction_toggle(&damage, &sample.object);
 		result = csum_verify(&sample.context, &sample.object);
 		syndromes[bit] = result.stored ^ result.computed;
-		found[bit] =
-			heal_find(&sample.context, &sample.object, accept_all, NULL, &correction);
+		found[bit] = correction_find(&sample.context, &sample.object, accept_all, NULL,
+					     &correction);
 		correction_toggle(&damage, &sample.object);
 	}
 	for (size_t bit = 0; bit < ARRAY_SIZE(found); bit++) {

@@ -1,7 +1,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "fs/mmp.h"
+#include "fs/system/mmp.h"
 #include "fs/volume.h"
 #include "harness/unit.h"
 #include "io/file.h"
@@ -104,7 +104,7 @@ TEST(follows_a_new_seed)
 
 	start();
 	assert_ok(mmp_acquire(vol.dev, &vol.super, &hurried, &mmp));
-	set_feature(&vol.super, FEAT_METADATA_CSUM_SEED, true);
+	feature_set(&vol.super, FEAT_METADATA_CSUM_SEED, true);
 	put32(&vol.super.s_checksum_seed, 12345);
 	assert_ok(volume_write_super(&vol));
 	assert_ok(mmp_release(mmp));

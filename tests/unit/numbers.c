@@ -11,11 +11,11 @@ TEST_LOOP(junk_is_refused, ARRAY_SIZE(not_numbers))
 	int64_t signed_number;
 	double decimal;
 
-	assert_error(parse_number(not_numbers[_i], 0, UINT64_MAX, &number), E2C_INVALID);
-	assert_error(parse_signed(not_numbers[_i], INT64_MIN, INT64_MAX, &signed_number),
+	assert_error(number_parse(not_numbers[_i], 0, UINT64_MAX, &number), E2C_INVALID);
+	assert_error(number_parse_signed(not_numbers[_i], INT64_MIN, INT64_MAX, &signed_number),
 		     E2C_INVALID);
-	assert_error(parse_decimal(not_numbers[_i], 1e6, &decimal), E2C_INVALID);
-	assert_error(parse_size(not_numbers[_i], 1, &number, NULL), E2C_INVALID);
+	assert_error(number_parse_decimal(not_numbers[_i], 1e6, &decimal), E2C_INVALID);
+	assert_error(number_parse_size(not_numbers[_i], 1, &number, NULL), E2C_INVALID);
 }
 
 TEST(ranges_include_their_ends)
@@ -24,17 +24,17 @@ TEST(ranges_include_their_ends)
 	int64_t signed_number;
 	double decimal;
 
-	assert_ok(parse_number("0x10", 16, 16, &number));
+	assert_ok(number_parse("0x10", 16, 16, &number));
 	ck_assert_uint_eq(number, 16);
-	assert_error(parse_number("15", 16, 17, &number), E2C_INVALID);
-	assert_error(parse_number("-1", 0, UINT64_MAX, &number), E2C_INVALID);
-	assert_ok(parse_signed("-9223372036854775808", INT64_MIN, 0, &signed_number));
+	assert_error(number_parse("15", 16, 17, &number), E2C_INVALID);
+	assert_error(number_parse("-1", 0, UINT64_MAX, &number), E2C_INVALID);
+	assert_ok(number_parse_signed("-9223372036854775808", INT64_MIN, 0, &signed_number));
 	ck_assert(signed_number == INT64_MIN);
-	assert_error(parse_signed("9223372036854775808", INT64_MIN, 0, &signed_number),
+	assert_error(number_parse_signed("9223372036854775808", INT64_MIN, 0, &signed_number),
 		     E2C_INVALID);
-	assert_ok(parse_decimal("0.5", 0.5, &decimal));
+	assert_ok(number_parse_decimal("0.5", 0.5, &decimal));
 	ck_assert_double_eq_tol(decimal, 0.5, 1e-9);
-	assert_error(parse_decimal("0.6", 0.5, &decimal), E2C_INVALID);
+	assert_error(number_parse_decimal("0.6", 0.5, &decimal), E2C_INVALID);
 }
 
 static const struct {
@@ -50,7 +50,7 @@ TEST_LOOP(sizes_take_units, ARRAY_SIZE(sizes))
 	uint64_t bytes;
 	bool had_unit;
 
-	assert_ok(parse_size(sizes[_i].text, 4096, &bytes, &had_unit));
+	assert_ok(number_parse_size(sizes[_i].text, 4096, &bytes, &had_unit));
 	ck_assert_uint_eq(bytes, sizes[_i].bytes);
 	ck_assert_int_eq(had_unit, _i > 0);
 }
@@ -59,8 +59,8 @@ TEST(sizes_do_not_wrap)
 {
 	uint64_t bytes;
 
-	assert_error(parse_size("16E", 1, &bytes, NULL), E2C_INVALID);
-	assert_error(parse_size("4503599627370496", 4096, &bytes, NULL), E2C_INVALID);
+	assert_error(number_parse_size("16E", 1, &bytes, NULL), E2C_INVALID);
+	assert_error(number_parse_size("4503599627370496", 4096, &bytes, NULL), E2C_INVALID);
 }
 
 static const struct {
@@ -73,7 +73,7 @@ static const struct {
 
 TEST_LOOP(sizes_are_shown_briefly, ARRAY_SIZE(shown))
 {
-	struct size_text size = format_size(shown[_i].bytes);
+	struct size_text size = number_format_size(shown[_i].bytes);
 
 	ck_assert_str_eq(size.text, shown[_i].text);
 }

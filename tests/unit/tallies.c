@@ -1,7 +1,7 @@
 /* What the checker's threads gather: claims on blocks, facts of inodes and counts of names. */
 #include "base/runtime.h"
 #include "check/claims.h"
-#include "check/ticks.h"
+#include "check/name_counts.h"
 #include "harness/random.h"
 #include "harness/unit.h"
 
@@ -40,8 +40,8 @@ TEST(claims_reach_the_set_and_overlaps_are_noted)
 }
 
 struct adders {
-	struct facts facts;
-	struct facts_writer writers[WORKERS];
+	struct summary summary;
+	struct summary_writer writers[WORKERS];
 	bool falling;
 };
 
@@ -51,8 +51,8 @@ static errcode_t add_one(void *context, uint32_t worker, size_t task)
 	struct adders *adders = context;
 	uint32_t ino = (uint32_t)(adders->falling ? INODES - task : task + 1);
 
-	return ino % 7 ? facts_add(&adders->facts, &adders->writers[worker], ino,
-				   (struct inode_facts){ .names = ino })
+	return ino % 7 ? summary_add(&adders->summary, &adders->writers[worker], ino,
+				     (struct inode_summary){ .names = ino })
 		       : 0;
 }
 
@@ -61,54 +61,54 @@ TEST_LOOP(packed_facts_survive_any_order, 2)
 	const struct runtime runtime = { .threads = WORKERS };
 	struct adders adders = { .falling = _i };
 
-	assert_ok(facts_init(&adders.facts, INODES));
+	assert_ok(summary_init(&adders.summary, INODES));
 	assert_ok(parallel_for(&runtime, NULL, INODES, add_one, &adders));
 	for (uint32_t ino = 0; ino <= INODES; ino++) {
-		const struct inode_facts *found = facts_packed(&adders.facts, ino);
+		const struct inode_summary *found = summary_packed(&adders.summary, ino);
 
 		if (ino % 7 ? !found || found->names != ino : found != NULL)
 			ck_abort_msg("inode %u", ino);
-		if (facts_next(&adders.facts, ino, UINT32_MAX) != ino + !found)
+		if (summary_next(&adders.summary, ino, UINT32_MAX) != ino + !found)
 			ck_abort_msg("after inode %u", ino);
 	}
-	ck_assert_uint_eq(facts_next(&adders.facts, INODES + 1, UINT32_MAX), UINT32_MAX);
-	ck_assert_ptr_null(facts_packed(&adders.facts, UINT32_MAX));
-	facts_release(&adders.facts);
+	ck_assert_uint_eq(summary_next(&adders.summary, INODES + 1, UINT32_MAX), UINT32_MAX);
+	ck_assert_ptr_null(summary_packed(&adders.summary, UINT32_MAX));
+	summary_release(&adders.summary);
 }
 
 TEST(only_singles_not_named_once_get_packed_facts)
 {
 	static uint8_t names[INODES + 1];
-	static struct ticks ticks[2];
-	struct ticks *const all[] = { &ticks[0], &ticks[1] };
-	struct ticker ticker = TICKER_START;
-	struct facts facts;
+	static struct name_counts name_counts[2];
+	struct name_counts *const all[] = { &name_counts[0], &name_counts[1] };
+	struct name_cursor name_cursor = NAME_CURSOR_START;
+	struct summary summary;
 	uint64_t random = 1;
 
-	assert_ok(facts_init(&facts, INODES));
+	assert_ok(summary_init(&summary, INODES));
 	for (uint32_t ino = 1; ino <= INODES; ino += 50)
-		assert_ok(facts_add_singles(&facts, ino, (UINT64_C(1) << 50) - 1));
-	assert_ok(ticks_init(all[0], &facts));
-	assert_ok(ticks_init(all[1], &facts));
-	ck_assert(!tick_off(all[0], &ticker, 0, true) &&
-		  !tick_off(all[0], &ticker, UINT32_MAX, true));
-	ck_assert(!tick_off(all[0], &ticker, 5, false));
+		assert_ok(summary_add_single_links(&summary, ino, (UINT64_C(1) << 50) - 1));
+	assert_ok(name_counts_init(all[0], &summary));
+	assert_ok(name_counts_init(all[1], &summary));
+	ck_assert(!name_counts_add_first(all[0], &name_cursor, 0, true) &&
+		  !name_counts_add_first(all[0], &name_cursor, UINT32_MAX, true));
+	ck_assert(!name_counts_add_first(all[0], &name_cursor, 5, false));
 	for (uint32_t i = 0; i < INODES; i++) {
 		uint32_t ino = 1 + (uint32_t)(random_next(&random) % (INODES / 2));
 
 		names[ino]++;
-		if (ticks_count(all[i % 2], ino))
+		if (name_counts_add(all[i % 2], ino))
 			ck_abort();
 	}
-	assert_ok(ticks_settle(&facts, all, 2));
+	assert_ok(name_counts_merge(&summary, all, 2));
 	for (uint32_t ino = 1; ino <= INODES; ino++) {
-		const struct inode_facts *found = facts_packed(&facts, ino);
+		const struct inode_summary *found = summary_packed(&summary, ino);
 
-		if (!facts_is_single(&facts, ino) ||
+		if (!summary_is_single_link(&summary, ino) ||
 		    (names[ino] == 1 ? found != NULL : !found || found->names != names[ino]))
 			ck_abort_msg("inode %u, named %u times", ino, names[ino]);
 	}
-	ticks_release(all[0]);
-	ticks_release(all[1]);
-	facts_release(&facts);
+	name_counts_release(all[0]);
+	name_counts_release(all[1]);
+	summary_release(&summary);
 }

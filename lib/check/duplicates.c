@@ -1,0 +1,155 @@
+/*
+ * Names that a directory holds twice. The scan compares only digests; a directory in which two
+ * agree is read again and its names are compared.
+ */
+#include "check/state.h"
+#include "dir/read.h"
+
+static bool keys_repeat(struct key_table *table, const uint64_t *keys, uint32_t count)
+{
+	uint32_t shift = 64 - table->bits, mask = (1U << table->bits) - 1, earlier;
+	uint16_t *slots = table->slots;
+
+	if (table->numbered + count > UINT16_MAX) {
+		memset(slots, 0, sizeof(*slots) << table->bits);
+		table->numbered = 0;
+	}
+	earlier = table->numbered;
+	table->numbered += count;
+	for (uint32_t i = 0; i < count; i++) {
+		size_t at = (size_t)(keys[i] >> shift);
+
+		for (; slots[at] > earlier; at = (at + 1) & mask)
+			if (keys[slots[at] - earlier - 1] == keys[i])
+				return true;
+		slots[at] = (uint16_t)(earlier + i + 1);
+	}
+	return false;
+}
+
+/* Under a sound index, equal names share a leaf unless their hash straddles two. */
+static bool straddles(const struct index_slot *slot, const struct name *name)
+{
+	return (name->major | 1) == slot->low || (name->major | 1) == slot->high;
+}
+
+void check_seek_duplicates(struct checker *checker, struct check_worker *worker,
+			   const struct scan_dir_block *block, size_t count)
+{
+	const struct index_slot *slot =
+		block->slot && !block->dir->index->flaw ? block->slot : NULL;
+	uint64_t dir = (uint64_t)block->dir->ino << 32;
+
+	if (block->format->hash.casefold)
+		for (size_t i = 0; i < count; i++)
+			worker->name_keys[i] = (uint64_t)(worker->names[i].major * 0x9E3779B9U)
+						       << 32 |
+					       worker->names[i].minor;
+	if (count > 1 && keys_repeat(&worker->key_table, worker->name_keys, (uint32_t)count))
+		note_memory(checker, vec_push(&worker->duplicate_dirs, block->dir->ino));
+	if (block->dir->blocks <= 1 || (slot && !((slot->low | slot->high) & 1)))
+		return;
+	for (size_t i = 0; i < count; i++)
+		if (!slot || straddles(slot, &worker->names[i]))
+			note_memory(checker, vec_push(&worker->spread_names,
+						      dir | worker->name_keys[i] >> 32));
+}
+
+struct folded {
+	uint8_t bytes[FOLDED_NAME_MAX];
+	size_t length;
+};
+
+static void fold(const struct name *name, bool casefold, struct folded *folded)
+{
+	if (casefold && casefold_name(name->bytes, name->length, folded->bytes, &folded->length))
+		return;
+	memcpy(folded->bytes, name->bytes, name->length);
+	folded->length = name->length;
+}
+
+/* Hashes first: they are cheap to compare, and equal for equal names. */
+static int compare_names(const void *left, const void *right, void *casefold)
+{
+	const struct name *names[] = { left, right };
+	struct folded a, b;
+
+	if (names[0]->major != names[1]->major)
+		return COMPARE(names[0]->major, names[1]->major);
+	fold(names[0], *(const bool *)casefold, &a);
+	fold(names[1], *(const bool *)casefold, &b);
+	return a.length != b.length ? COMPARE(a.length, b.length)
+				    : memcmp(a.bytes, b.bytes, a.length);
+}
+
+/* `found` is the rival's inode, where e2fsck would see it too: unfolded, in one block. */
+static void report_twins(struct checker *checker, const struct inode *dir, struct name *names,
+			 size_t count, bool in_one_block)
+{
+	struct dir_format format;
+
+	dir_format_init(&format, &checker->vol->super, get32(dir->raw->i_flags));
+	format.hash.version = HASH_HALF_MD4;
+	hash_names(&format.hash, names, count);
+	qsort_r(names, count, sizeof(*names), compare_names, &format.hash.casefold);
+	for (size_t i = 1; i < count; i++)
+		if (!compare_names(&names[i - 1], &names[i], &format.hash.casefold))
+			REPORT(checker, ENTRY_DUPLICATE, .ino = dir->ino, .other = names[i].ino,
+			       .found =
+				       in_one_block && !format.hash.casefold ? names[i - 1].ino : 0,
+			       .name = names[i].bytes, .name_length = names[i].length);
+}
+
+static errcode_t confirm_twins(struct checker *checker, uint32_t ino, bool in_one_block)
+{
+	struct dir_contents contents = { 0 };
+	struct inode dir;
+	errcode_t err = inode_read(checker->vol, ino, &dir);
+
+	if (err)
+		return err;
+	put32(&dir.raw->i_flags, check_right_flags(checker->vol, &dir));
+	err = dir_contents_load(checker->vol, &dir, &contents);
+	if (err == E2C_CORRUPT)
+		err = 0; /* reported already; what could be read still counts */
+	if (!err && contents.names.count)
+		report_twins(checker, &dir, contents.names.at, contents.names.count, in_one_block);
+	dir_contents_release(&contents);
+	inode_release(&dir);
+	return err;
+}
+
+errcode_t check_duplicates(struct checker *checker)
+{
+	u64_vec *keys = &checker->workers[0].spread_names;
+	u32_vec *dirs = &checker->workers[0].duplicate_dirs;
+	/* a directory in the high half; odd if the pair is in two blocks */
+	u64_vec suspects = { 0 };
+	errcode_t err = 0;
+
+	for (uint32_t i = 1; !err && i < checker->worker_count; i++) {
+		struct check_worker *worker = &checker->workers[i];
+
+		err = vec_append(keys, worker->spread_names.at, worker->spread_names.count);
+		vec_release(&worker->spread_names);
+		if (!err)
+			err = vec_append(dirs, worker->duplicate_dirs.at,
+					 worker->duplicate_dirs.count);
+	}
+	for (size_t i = 0; !err && i < dirs->count; i++)
+		err = vec_push(&suspects, (uint64_t)dirs->at[i] << 32);
+	if (!err)
+		err = vec_sort_by_key(keys);
+	for (size_t i = 1; !err && i < keys->count; i++)
+		if (keys->at[i] == keys->at[i - 1])
+			err = vec_push(&suspects, keys->at[i] | 1);
+	vec_release(keys);
+	if (!err)
+		err = vec_sort_by_key(&suspects);
+	for (size_t i = 0; !err && i < suspects.count; i++)
+		if (!i || suspects.at[i] >> 32 != suspects.at[i - 1] >> 32)
+			err = confirm_twins(checker, (uint32_t)(suspects.at[i] >> 32),
+					    !(suspects.at[i] & 1));
+	vec_release(&suspects);
+	return err;
+}

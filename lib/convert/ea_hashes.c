@@ -1,0 +1,118 @@
+#include "convert/ea_hashes.h"
+
+#include <pthread.h>
+
+#include "fs/xattr.h"
+
+struct loader {
+	struct values *values;
+	const struct volume *vol;
+	uint32_t old_seed;
+	pthread_mutex_t lock;
+};
+
+static errcode_t load_value(void *context, uint32_t worker, struct scan_inode *seen)
+{
+	struct loader *loader = context;
+	bool is_value = seen->follow && inode_has_flag(seen->inode.raw, INODE_EA_INODE);
+	uint32_t stored = get32(seen->inode.raw->i_atime), old = 0, fresh = 0;
+	errcode_t err;
+
+	(void)worker;
+	seen->follow = false;
+	if (!is_value)
+		return 0;
+	err = ea_inode_hash(loader->vol, &seen->inode, loader->old_seed, &old);
+	if (!err)
+		err = ea_inode_hash(loader->vol, &seen->inode, loader->vol->csum.seed, &fresh);
+	if (err || (stored != old && stored != fresh))
+		return err; /* Lustre's values have no hash */
+	pthread_mutex_lock(&loader->lock);
+	err = map_put(&loader->values->hashes, seen->inode.ino, (uint64_t)old << 32 | fresh);
+	pthread_mutex_unlock(&loader->lock);
+	return err;
+}
+
+errcode_t values_load(struct values *values, const struct volume *vol, uint32_t old_seed)
+{
+	struct loader loader = { values, vol, old_seed, PTHREAD_MUTEX_INITIALIZER };
+	struct scan_visitor visitor = { .context = &loader, .inode = load_value };
+
+	return volume_has(vol, FEAT_EA_INODE) ? scan_volume(vol, SCAN_INODES, &visitor) : 0;
+}
+
+static void update(struct object *object, le32 *field, uint32_t value)
+{
+	object->dirty |= get32(*field) != value;
+	put32(field, value);
+}
+
+/* Keeps the signedness that the entry's writer used. */
+static void rehash_entry(struct object *object, struct disk_xattr_entry *entry, uint64_t hashes)
+{
+	for (int signed_name = 0; signed_name <= 1; signed_name++) {
+		uint32_t name = xattr_name_hash(entry, signed_name);
+
+		if (get32(entry->e_hash) == xattr_hash_word(name, (uint32_t)(hashes >> 32))) {
+			update(object, &entry->e_hash, xattr_hash_word(name, (uint32_t)hashes));
+			return;
+		}
+	}
+}
+
+/* Says whether any entry has a value with a hash. */
+static bool rehash_entries(const struct values *values, struct object *object,
+			   struct xattr_cursor cursor)
+{
+	struct xattr xattr;
+	bool found = false;
+
+	while (xattr_next(&cursor, &xattr)) {
+		const uint64_t *hashes = map_find(&values->hashes, xattr.value_ino);
+
+		if (hashes)
+			rehash_entry(object, xattr.entry, *hashes);
+		found |= hashes != NULL;
+	}
+	return found;
+}
+
+static errcode_t rehash_inode(void *context, uint32_t worker, struct scan_inode *seen)
+{
+	const struct values *values = context;
+	const uint64_t *hashes;
+
+	(void)worker;
+	if (!seen->follow || !values->hashes.count)
+		return 0;
+	hashes = map_find(&values->hashes, seen->inode.ino);
+	if (hashes)
+		update(&seen->object, &seen->inode.raw->i_atime, (uint32_t)*hashes);
+	rehash_entries(values, &seen->object, xattrs_of_inode(seen->inode.raw, seen->object.size));
+	return 0;
+}
+
+static errcode_t rehash_block(void *context, uint32_t worker, struct object *object,
+			      const struct scan_xattr_user *users, size_t count)
+{
+	struct disk_xattr_header *header = (struct disk_xattr_header *)object->data;
+
+	(void)worker;
+	(void)users;
+	(void)count;
+	if (rehash_entries(context, object, xattrs_of_block(object->data, object->size)))
+		update(object, &header->h_hash, xattr_block_hash(object->data, object->size));
+	return 0;
+}
+
+struct scan_visitor values_visitor(struct values *values)
+{
+	return (struct scan_visitor){ .context = values,
+				      .inode = rehash_inode,
+				      .xattr_block = rehash_block };
+}
+
+void values_release(struct values *values)
+{
+	map_release(&values->hashes);
+}

@@ -1,0 +1,119 @@
+#include "convert/saved_descs.h"
+
+#include "crc/crc.h"
+#include "io/batch.h"
+
+/* Each block starts with the number of the next, or 0. */
+#define LINK_SIZE sizeof(le64)
+
+static size_t desc_bytes(const struct geometry *geo)
+{
+	return (size_t)geo->groups * geo->desc_size;
+}
+
+uint64_t saved_descs_blocks(const struct geometry *geo, uint64_t move_count)
+{
+	return div_round_up(desc_bytes(geo) + move_count * sizeof(struct block_move),
+			    geo->block_size - LINK_SIZE);
+}
+
+static errcode_t write_chain(const struct volume *vol, const u64_vec *blocks,
+			     const uint8_t *contents)
+{
+	size_t share = vol->geo.block_size - LINK_SIZE;
+	struct batch batch = { .dev = vol->dev };
+	errcode_t err = 0;
+
+	for (size_t i = 0; !err && i < blocks->count; i++) {
+		uint64_t offset = block_offset(&vol->geo, blocks->at[i]);
+		le64 link;
+
+		put64(&link, i + 1 < blocks->count ? blocks->at[i + 1] : 0);
+		err = batch_write(&batch, offset, &link, LINK_SIZE);
+		if (!err)
+			err = batch_write(&batch, offset + LINK_SIZE, contents + i * share, share);
+	}
+	if (!err)
+		err = batch_submit(&batch);
+	batch_release(&batch);
+	return err ? err : device_flush(vol->dev);
+}
+
+errcode_t saved_descs_write(const struct volume *vol, struct fence_state *state,
+			    const struct saved_descs *saved_descs)
+{
+	size_t size = MAX(state->desc_size, DESC_SIZE_32BIT),
+	       share = vol->geo.block_size - LINK_SIZE;
+	uint8_t *contents = calloc(saved_descs->blocks.count, share);
+	errcode_t err;
+
+	if (!contents)
+		return ENOMEM;
+	for (uint32_t group = 0; group < vol->geo.groups; group++)
+		memcpy(contents + group * size, volume_desc(vol, group), DESC_SIZE_32BIT);
+	if (saved_descs->moves.count)
+		memcpy(contents + vol->geo.groups * size, saved_descs->moves.at,
+		       saved_descs->moves.count * sizeof(*saved_descs->moves.at));
+	state->saved_block = saved_descs->blocks.at[0];
+	state->saved_checksum = crc32c(UINT32_MAX, contents, saved_descs->blocks.count * share);
+	state->move_count = (uint32_t)saved_descs->moves.count;
+	err = write_chain(vol, &saved_descs->blocks, contents);
+	free(contents);
+	return err;
+}
+
+static errcode_t damaged(void)
+{
+	return fail(E2C_CORRUPT,
+		    _("The descriptors that an interrupted job set aside are damaged."));
+}
+
+static errcode_t read_chain(const struct volume *vol, uint64_t block, uint64_t count,
+			    u64_vec *blocks, byte_vec *contents)
+{
+	size_t share = vol->geo.block_size - LINK_SIZE;
+	uint8_t *data = malloc(vol->geo.block_size);
+	errcode_t err = data ? 0 : ENOMEM;
+
+	while (!err && blocks->count < count) {
+		err = blocks_are_valid(&vol->geo, block, 1) ? vec_push(blocks, block) : damaged();
+		if (!err)
+			err = volume_read(vol, block, 1, data);
+		if (err)
+			break;
+		err = vec_append(contents, data + LINK_SIZE, share);
+		block = get64(*(const le64 *)data);
+	}
+	free(data);
+	return err;
+}
+
+errcode_t saved_descs_read(struct volume *next, const struct fence_state *state,
+			   struct saved_descs *saved_descs)
+{
+	const struct geometry *geo = &next->geo;
+	byte_vec contents = { 0 };
+	errcode_t err;
+
+	if (state->move_count > MIN(geo->blocks, SAVED_MOVES_MAX))
+		return damaged();
+	err = read_chain(next, state->saved_block, saved_descs_blocks(geo, state->move_count),
+			 &saved_descs->blocks, &contents);
+	if (!err && (!contents.at ||
+		     crc32c(UINT32_MAX, contents.at, contents.count) != state->saved_checksum))
+		err = damaged();
+	if (!err) {
+		memcpy(next->descs, contents.at, desc_bytes(geo));
+		err = vec_append(&saved_descs->moves,
+				 (const struct block_move *)(contents.at + desc_bytes(geo)),
+				 state->move_count);
+	}
+	vec_release(&contents);
+	return err;
+}
+
+void saved_descs_release(struct saved_descs *saved_descs)
+{
+	vec_release(&saved_descs->blocks);
+	vec_release(&saved_descs->moves);
+}

@@ -1,0 +1,212 @@
+/* The verify step. The checker's scan serves the plan too. */
+#include <inttypes.h>
+
+#include "convert/extents.h"
+#include "convert/stamp.h"
+#include "convert/steps.h"
+#include "dir/tail.h"
+#include "disk/extent.h"
+
+struct tally {
+	uint64_t objects[KIND_COUNT];
+	u32_vec tight, indexed;
+	bool hashed_dirs;
+	u64_vec shared_xattrs;
+	uint64_t block_maps, tree_blocks;
+	uint64_t extents;  /* of the inode in hand */
+	uint8_t apart[64]; /* keeps workers off each other's cache lines */
+};
+
+struct surveyor {
+	struct conversion *job;
+	struct tally tallies[THREADS_MAX];
+};
+
+static struct tally *tally_of(void *context, uint32_t worker)
+{
+	return &((struct surveyor *)context)->tallies[worker];
+}
+
+static errcode_t count_object(void *context, uint32_t worker, struct object *object)
+{
+	tally_of(context, worker)->objects[object->kind] +=
+		object->kind != KIND_INODE || !inode_is_blank((struct disk_inode *)object->data);
+	return 0;
+}
+
+static errcode_t count_run(void *context, uint32_t worker, const struct run *run)
+{
+	tally_of(context, worker)->extents += div_round_up(run->count, EXTENT_LENGTH_MAX);
+	return 0;
+}
+
+static errcode_t count_block_map(void *context, uint32_t worker, struct scan_inode *seen)
+{
+	const struct volume *vol = ((struct surveyor *)context)->job->vol;
+	struct tally *tally = tally_of(context, worker);
+
+	if (inode_wants_extents(vol, &seen->inode)) {
+		tally->block_maps++;
+		while (tally->extents > EXTENT_ROOT_ENTRIES) {
+			tally->extents = div_round_up(tally->extents,
+						      extent_node_capacity(vol->geo.block_size));
+			tally->tree_blocks += tally->extents;
+		}
+	}
+	tally->extents = 0;
+	return 0;
+}
+
+static errcode_t note_directory(void *context, uint32_t worker, const struct scan_dir *dir)
+{
+	struct tally *tally = tally_of(context, worker);
+
+	tally->hashed_dirs |= flags_store_hash(dir->flags);
+	return dir->flags & INODE_INDEX ? vec_push(&tally->indexed, dir->ino) : 0;
+}
+
+static errcode_t note_shared(void *context, uint32_t worker, struct object *object,
+			     const struct scan_xattr_user *users, size_t count)
+{
+	(void)object;
+	return count > 1 ? vec_push(&tally_of(context, worker)->shared_xattrs, users->block) : 0;
+}
+
+static errcode_t measure_room(void *context, uint32_t worker, const struct scan_dir_block *block)
+{
+	u32_vec *tight = &tally_of(context, worker)->tight;
+	const struct object *object = block->object;
+
+	if (object->kind == KIND_INODE ||
+	    (tight->count && tight->at[tight->count - 1] == object->ino))
+		return 0;
+	if (is_index_block(block) ? index_has_room(block->format, object->data, !object->logical)
+				  : leaf_has_room(block->format, object->data))
+		return 0;
+	return vec_push(tight, object->ino);
+}
+
+/* Such a node may hold too many entries for its limit to be corrected in place. */
+static errcode_t note_node_limit(void *context, uint32_t worker, const struct scan_dir *dir)
+{
+	return dir->index->node_limit ? vec_push(&tally_of(context, worker)->tight, dir->ino) : 0;
+}
+
+static errcode_t gather(struct conversion *job, const struct tally *tally)
+{
+	struct convert_needs *needs = &job->needs;
+	errcode_t err = vec_append(&needs->tight, tally->tight.at, tally->tight.count);
+
+	for (size_t kind = 0; kind < KIND_COUNT; kind++)
+		job->report.objects[kind] += tally->objects[kind];
+	needs->hashed_dirs |= tally->hashed_dirs;
+	needs->block_maps += tally->block_maps;
+	needs->tree_blocks += tally->tree_blocks;
+	if (!err)
+		err = vec_append(&needs->indexed, tally->indexed.at, tally->indexed.count);
+	return err ? err
+		   : vec_append(&needs->shared_xattrs, tally->shared_xattrs.at,
+				tally->shared_xattrs.count);
+}
+
+static void keep_distinct(u32_vec *numbers)
+{
+	size_t kept = 0;
+
+	vec_sort(numbers, compare_u32);
+	for (size_t i = 0; i < numbers->count; i++)
+		if (!kept || numbers->at[i] != numbers->at[kept - 1])
+			numbers->at[kept++] = numbers->at[i];
+	numbers->count = kept;
+}
+
+static errcode_t observe_check(struct conversion *job)
+{
+	struct surveyor *surveyor = calloc(1, sizeof(*surveyor));
+	const struct scan_visitor observer = {
+		.context = surveyor,
+		.object = job->report.stamps ? count_object : NULL,
+		.run = job->request->block_maps ? count_run : NULL,
+		.inode_done = job->request->block_maps ? count_block_map : NULL,
+		.directory = note_directory,
+		.xattr_block = goal_differs(job, FEAT_64BIT) ? note_shared : NULL,
+		.dir_block = job->report.stamps ? measure_room : NULL,
+		.index_done = note_node_limit,
+	};
+	errcode_t err;
+
+	if (!surveyor)
+		return ENOMEM;
+	surveyor->job = job;
+	err = check_volume(job->vol, &observer, &job->check);
+	for (uint32_t worker = 0; worker < THREADS_MAX; worker++) {
+		if (!err)
+			err = gather(job, &surveyor->tallies[worker]);
+		vec_release(&surveyor->tallies[worker].tight);
+		vec_release(&surveyor->tallies[worker].indexed);
+		vec_release(&surveyor->tallies[worker].shared_xattrs);
+	}
+	free(surveyor);
+	if (job->report.stamps)
+		job->report.objects[KIND_INODE] += job->check.plain_files;
+	keep_distinct(&job->needs.tight);
+	if (!err)
+		err = vec_append(&job->needs.indexed, job->needs.tight.at, job->needs.tight.count);
+	keep_distinct(&job->needs.indexed);
+	return err;
+}
+
+/* What a run that was cut short can leave. Each is put right on the way. */
+static bool is_leftover(enum problem problem)
+{
+	return problem_row(problem)->remedy == REMEDY_SPACE || problem == PROBLEM_QUOTA_USAGE ||
+	       problem == PROBLEM_DESC_OTHER_CHECKSUM || problem == PROBLEM_INDEX_OTHER_LIMIT ||
+	       problem == PROBLEM_ORPHAN_BLOCK || problem == PROBLEM_DIR_NO_TAIL;
+}
+
+/* Every backup is written anew, and so is an index to which e2fsck gave its own node limit. */
+static bool is_harmless(enum problem problem)
+{
+	return problem_row(problem)->level == LEVEL_NOTE || problem == PROBLEM_BACKUP_DAMAGED ||
+	       problem == PROBLEM_INDEX_NODE_LIMIT;
+}
+
+/* tune2fs sets the flag and leaves a full index block as it is, with no checksum to compare. */
+static uint64_t unsigned_index_blocks(const finding_vec *findings)
+{
+	uint64_t count = 0;
+
+	for (size_t i = 0; i < findings->count; i++)
+		count += findings->at[i].problem == PROBLEM_INDEX_CHECKSUM &&
+			 findings->at[i].found == findings->at[i].expected;
+	return count;
+}
+
+errcode_t convert_verify(struct conversion *job)
+{
+	uint64_t obstacles = 0;
+	errcode_t err = observe_check(job);
+
+	for (enum problem problem = 0; !err && problem < PROBLEM_COUNT; problem++)
+		if (!is_harmless(problem) && !(job->report.resumed && is_leftover(problem)))
+			obstacles += job->check.counts[problem];
+	if (!err && job->report.resumed)
+		obstacles -= unsigned_index_blocks(&job->check.findings);
+	if (!err && job->needs.hashed_dirs && goal_differs(job, FEAT_METADATA_CSUM))
+		err = fence_admit(&job->vol->super);
+	if (err || (!obstacles && job->check.complete))
+		return err;
+	job->damaged = true;
+	return fail(E2C_CORRUPT,
+		    P_("The check found %" PRIu64 " problem, which must be repaired first.",
+		       "The check found %" PRIu64 " problems, which must be repaired first.",
+		       obstacles),
+		    obstacles);
+}
+
+void convert_needs_release(struct convert_needs *needs)
+{
+	vec_release(&needs->tight);
+	vec_release(&needs->indexed);
+	vec_release(&needs->shared_xattrs);
+}

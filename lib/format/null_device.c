@@ -1,0 +1,67 @@
+#include "format/null_device.h"
+
+#include <stdlib.h>
+
+struct null_device {
+	struct device dev;
+	struct device *disk;
+	bool blank;
+};
+
+static errcode_t null_read(struct device *dev, uint64_t offset, void *data, size_t size)
+{
+	(void)dev;
+	(void)offset;
+	memset(data, 0, size);
+	return 0;
+}
+
+static errcode_t null_write(struct device *dev, uint64_t offset, const void *data, size_t size)
+{
+	struct device *disk = ((struct null_device *)dev)->disk;
+
+	return disk ? device_write(disk, offset, data, size) : 0;
+}
+
+static errcode_t null_zero(struct device *dev, uint64_t offset, uint64_t size)
+{
+	const struct null_device *null_device = (struct null_device *)dev;
+
+	return null_device->disk && !null_device->blank
+		       ? device_zero(null_device->disk, offset, size)
+		       : 0;
+}
+
+static errcode_t null_close(struct device *dev)
+{
+	free(dev);
+	return 0;
+}
+
+static const struct device_ops null_ops = {
+	.read = null_read,
+	.write = null_write,
+	.zero = null_zero,
+	.close = null_close,
+};
+
+errcode_t null_device_open(uint64_t size, struct device **dev)
+{
+	struct null_device *null_device = calloc(1, sizeof(*null_device));
+
+	if (!null_device)
+		return ENOMEM;
+	null_device->dev.ops = &null_ops;
+	null_device->dev.size = size;
+	null_device->dev.writable = true;
+	*dev = &null_device->dev;
+	return 0;
+}
+
+void null_device_connect(struct device *dev, struct device *disk, bool blank)
+{
+	struct null_device *null_device = (struct null_device *)device_find(dev, &null_ops);
+
+	null_device->disk = disk;
+	null_device->blank = blank;
+}

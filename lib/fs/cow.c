@@ -1,0 +1,308 @@
+#include "fs/cow.h"
+
+#include <inttypes.h>
+
+#define SECTOR_SIZE 512U
+#define INODES_PER_TASK 256U
+/* Inodes this close together are read and written as one. */
+#define GAP_BYTES (4 * KIB)
+#define SPAN_BYTES (256 * KIB)
+
+struct relocation {
+	struct cow *cow;
+	const struct inode *inode;
+	struct mapping *fresh;
+	uint64_t source,
+		copy; /* the first blocks of the cluster last moved, and of its new place */
+	uint8_t *buffer;
+};
+
+static errcode_t copy_block(const struct relocation *move, uint64_t from, uint64_t place)
+{
+	const struct volume *vol = move->cow->space->vol;
+	struct object object =
+		inode_owned_object(vol, move->inode, KIND_ORPHAN, place, move->buffer);
+	errcode_t err = volume_read(vol, from, 1, move->buffer);
+
+	/* Of all that a mapping leads to, only these have their place in their checksum. */
+	if (!err && volume_has(vol, FEAT_ORPHAN_FILE) &&
+	    move->inode->ino == get32(vol->super.s_orphan_file_inum))
+		err = csum_stamp(&vol->csum, &object);
+	return err ? err : batch_write(&move->cow->batch, object.offset, object.data, object.size);
+}
+
+/* `part` lies within one cluster, which the run before it may share. */
+static errcode_t move_part(struct relocation *move, struct run part)
+{
+	struct space *space = move->cow->space;
+	const struct geometry *geo = &space->vol->geo;
+	uint64_t from = part.physical, source = block_of_cluster(geo, cluster_of_block(geo, from));
+	errcode_t err = vec_reserve(&move->fresh->runs, 1);
+
+	if (!err && source != move->source) {
+		struct run place = { 0 };
+
+		err = space_allocate(space, move->copy ? move->copy : from, 1, &place);
+		move->source = source;
+		move->copy = place.physical;
+	}
+	part.physical = move->copy + (from - source);
+	if (!err)
+		err = runs_add(&move->fresh->runs, &part);
+	for (uint32_t i = 0; !err && !part.unwritten && i < part.count; i++)
+		err = copy_block(move, from + i, part.physical + i);
+	return err;
+}
+
+static errcode_t relocate_run(struct relocation *move, const struct bitset *doomed, struct run rest)
+{
+	const struct geometry *geo = &move->cow->space->vol->geo;
+	uint64_t end = cluster_of_block(geo, rest.physical + rest.count - 1) + 1;
+	errcode_t err = 0;
+
+	while (!err && rest.count) {
+		uint64_t first = cluster_of_block(geo, rest.physical);
+		uint64_t next = bitset_find(doomed, first, end, true);
+		struct run part = rest;
+
+		part.count = (uint32_t)MIN(
+			block_of_cluster(geo, MAX(next, first + 1)) - rest.physical, rest.count);
+		err = next == first ? move_part(move, part) : runs_add(&move->fresh->runs, &part);
+		rest.physical += part.count;
+		rest.logical += part.count;
+		rest.count -= part.count;
+	}
+	return err;
+}
+
+errcode_t cow_relocate(struct cow *cow, const struct inode *inode, const struct mapping *old,
+		       const struct bitset *doomed, struct mapping *fresh)
+{
+	struct relocation move = { .cow = cow,
+				   .inode = inode,
+				   .fresh = fresh,
+				   .buffer = malloc(cow->space->vol->geo.block_size) };
+	errcode_t err = move.buffer ? 0 : ENOMEM;
+
+	for (size_t i = 0; !err && i < old->runs.count; i++)
+		err = relocate_run(&move, doomed, old->runs.at[i]);
+	free(move.buffer);
+	return err;
+}
+
+errcode_t cow_abandon(struct cow *cow, const struct mapping *old, struct mapping *fresh)
+{
+	space_free_mapping(cow->space, fresh);
+	fresh->runs.count = fresh->tree_blocks.count = 0;
+	return space_take_mapping(cow->space, old);
+}
+
+static errcode_t unwrite_last_block(run_vec *runs, size_t index)
+{
+	struct run *run, last = runs->at[index];
+
+	last.logical += last.count - 1;
+	last.physical += last.count - 1;
+	last.count = 1;
+	last.unwritten = true;
+	if (vec_reserve(runs, 1))
+		return ENOMEM;
+	run = &runs->at[index];
+	if (--run->count) {
+		memmove(run + 1, run, (runs->count++ - index) * sizeof(*run));
+		run++;
+	}
+	*run = last;
+	return 0;
+}
+
+errcode_t mapping_fit_size(const struct volume *vol, const struct inode *inode, run_vec *runs)
+{
+	uint64_t size = inode_size(inode->raw), end;
+	size_t count = runs->count;
+
+	while (count && runs->at[count - 1].unwritten)
+		count--;
+	if (!count || !inode_has_flag(inode->raw, INODE_EXTENTS) ||
+	    inode_has_flag(inode->raw, INODE_VERITY) ||
+	    !mapping_tree_size(vol->geo.block_size, true, runs->at, runs->count))
+		return 0;
+	end = block_offset(&vol->geo,
+			   (uint64_t)runs->at[count - 1].logical + runs->at[count - 1].count);
+	/* A journal is written throughout, and its own superblock says how much of it counts. */
+	if (inode->ino == get32(vol->super.s_journal_inum)) {
+		inode_set_size(inode->raw, MAX(size, end));
+		return 0;
+	}
+	/* With more than that one block past it, the size is wrong and the blocks are data. */
+	return end - vol->geo.block_size == size ? unwrite_last_block(runs, count - 1) : 0;
+}
+
+errcode_t mapping_recharge(const struct volume *vol, const struct inode *inode,
+			   uint64_t old_clusters, uint64_t new_clusters, struct quota_usage *usage)
+{
+	int64_t cluster_size = (int64_t)vol->geo.block_size << vol->geo.cluster_bits;
+	int64_t bytes = ((int64_t)new_clusters - (int64_t)old_clusters) * cluster_size;
+	int64_t sectors = (int64_t)inode_sectors(&vol->super, inode->raw) + bytes / SECTOR_SIZE;
+
+	if (!bytes)
+		return 0;
+	if (sectors < 0 || !inode_set_sectors(&vol->super, inode->raw, (uint64_t)sectors))
+		return fail(E2C_REFUSED, _("Inode %" PRIu32 " cannot count its new blocks."),
+			    inode->ino);
+	return usage ? quota_charge(usage, vol, inode, bytes, 0) : 0;
+}
+
+errcode_t cow_retire(struct cow *cow, uint64_t block)
+{
+	return vec_push(&cow->retired, (struct run){ .physical = block, .count = 1 });
+}
+
+/* Retires the blocks of an old run that the new mapping does not keep in their place. */
+static errcode_t retire_run(struct cow *cow, const struct run *run, const struct mapping *fresh)
+{
+	errcode_t err = 0;
+
+	for (uint32_t done = 0, count; !err && done < run->count; done += count) {
+		uint32_t logical = run->logical + done;
+		const struct run *kept = runs_find(fresh->runs.at, fresh->runs.count, logical);
+		uint32_t skip = kept ? logical - kept->logical : 0;
+
+		count = kept ? MIN(run->count - done, kept->count - skip) : 1;
+		if (!kept || kept->physical + skip != run->physical + done)
+			err = runs_add(&cow->retired, &(struct run){ run->physical + done, logical,
+								     count, false });
+	}
+	return err;
+}
+
+static errcode_t note_inode(struct cow *cow, const struct inode *inode)
+{
+	const struct volume *vol = cow->space->vol;
+	struct cow_inode noted = { .size = inode_size(inode->raw),
+				   .sectors = inode_sectors(&vol->super, inode->raw),
+				   .xattr_block = inode_xattr_block(&vol->super, inode->raw),
+				   .ino = inode->ino,
+				   .links = inode->raw->i_links_count,
+				   .flags = get32(inode->raw->i_flags) };
+	errcode_t err = inode_offset(vol, inode->ino, &noted.offset);
+
+	memcpy(noted.root, inode->raw->i_block, sizeof(noted.root));
+	return err ? err : vec_push(&cow->inodes, noted);
+}
+
+errcode_t cow_stage(struct cow *cow, const struct inode *inode, const struct mapping *old,
+		    const struct mapping *fresh)
+{
+	const struct volume *vol = cow->space->vol;
+	errcode_t err = 0;
+
+	if (inode_has_mapping(inode->raw, inode->ino))
+		err = mapping_build(vol, inode, fresh->runs.at, fresh->runs.count,
+				    fresh->tree_blocks.at, &cow->batch);
+	if (!err)
+		err = mapping_recharge(vol, inode, mapping_clusters(&vol->geo, old),
+				       mapping_clusters(&vol->geo, fresh), cow->usage);
+	for (size_t i = 0; !err && i < old->runs.count; i++)
+		err = retire_run(cow, &old->runs.at[i], fresh);
+	for (size_t i = 0; !err && i < old->tree_blocks.count; i++)
+		err = cow_retire(cow, old->tree_blocks.at[i]);
+	return err ? err : note_inode(cow, inode);
+}
+
+static errcode_t switch_inode(const struct volume *vol, const struct cow_inode *noted,
+			      uint8_t *place)
+{
+	struct inode inode = { noted->ino, (struct disk_inode *)place };
+	struct object object = inode_object(vol, &inode);
+
+	put32(&inode.raw->i_flags, noted->flags);
+	inode.raw->i_links_count = noted->links;
+	inode_set_size(inode.raw, noted->size);
+	/* The Hurd has more of the mode in place of the high half. */
+	if (inode_xattr_block(&vol->super, inode.raw) != noted->xattr_block)
+		inode_set_xattr_block(inode.raw, noted->xattr_block);
+	memcpy(inode.raw->i_block, noted->root, sizeof(noted->root));
+	if (inode_sectors(&vol->super, inode.raw) != noted->sectors)
+		(void)inode_set_sectors(&vol->super, inode.raw,
+					noted->sectors); /* it fitted once */
+	return csum_stamp(&vol->csum, &object);
+}
+
+static errcode_t switch_span(const struct volume *vol, const struct cow_inode *noted, size_t count)
+{
+	size_t size = (size_t)(noted[count - 1].offset - noted->offset) + vol->geo.inode_size;
+	uint8_t *span = malloc(size);
+	errcode_t err = span ? device_read(vol->dev, noted->offset, span, size) : ENOMEM;
+
+	for (size_t i = 0; !err && i < count; i++)
+		err = switch_inode(vol, &noted[i], span + (noted[i].offset - noted->offset));
+	if (!err)
+		err = device_write(vol->dev, noted->offset, span, size);
+	free(span);
+	return err;
+}
+
+static errcode_t switch_some(void *context, uint32_t worker, size_t task)
+{
+	const struct cow *cow = context;
+	const struct volume *vol = cow->space->vol;
+	const struct cow_inode *noted = cow->inodes.at;
+	size_t end = MIN((task + 1) * INODES_PER_TASK, cow->inodes.count);
+	errcode_t err = 0;
+
+	(void)worker;
+	for (size_t first = task * INODES_PER_TASK, next; !err && first < end; first = next) {
+		/* A gap of less than a block holds nothing but inodes. */
+		uint64_t gap = MIN(GAP_BYTES, vol->geo.block_size);
+
+		for (next = first + 1; next < end; next++)
+			if (noted[next].offset - noted[next - 1].offset > gap ||
+			    noted[next].offset - noted[first].offset > SPAN_BYTES)
+				break;
+		err = switch_span(vol, &noted[first], next - first);
+	}
+	return err;
+}
+
+errcode_t space_publish(struct space *space)
+{
+	errcode_t err = space_store(space);
+
+	if (!err)
+		err = device_flush(space->vol->dev);
+	if (!err)
+		err = volume_write_descs(space->vol);
+	return err ? err : device_flush(space->vol->dev);
+}
+
+errcode_t cow_commit(struct cow *cow)
+{
+	const struct volume *vol = cow->space->vol;
+	errcode_t err = batch_submit(&cow->batch);
+
+	if (err || !cow->inodes.count)
+		return err;
+	/* The kernel mounts what was cut short without a check, so it must find these blocks taken.
+	 */
+	err = space_publish(cow->space);
+	if (!err)
+		err = vec_sort_by_key(&cow->inodes);
+	if (!err)
+		err = parallel_for(vol->runtime, NULL,
+				   (size_t)div_round_up(cow->inodes.count, INODES_PER_TASK),
+				   switch_some, cow);
+	if (!err)
+		err = device_flush(vol->dev);
+	for (size_t i = 0; !err && i < cow->retired.count; i++)
+		space_free(cow->space, cow->retired.at[i].physical, cow->retired.at[i].count);
+	cow->inodes.count = cow->retired.count = 0;
+	return err;
+}
+
+void cow_release(struct cow *cow)
+{
+	batch_release(&cow->batch);
+	vec_release(&cow->inodes);
+	vec_release(&cow->retired);
+}

@@ -1,0 +1,36 @@
+/* One quota file, parsed. */
+#ifndef FS_SYSTEM_QUOTA_FILE_H
+#define FS_SYSTEM_QUOTA_FILE_H
+
+#include "disk/quota.h"
+#include "fs/system/quota.h"
+
+struct quota_account {
+	uint64_t used, soft_limit, hard_limit;
+	uint64_t deadline; /* when the grace for exceeding the soft limit ends, or 0 */
+};
+
+struct quota_record {
+	uint64_t id;
+	uint64_t place; /* the byte in the file */
+	struct quota_account space, inodes;
+};
+
+struct quota_file {
+	struct inode inode;
+	struct mapping mapping;
+	struct disk_quota_header header;  /* zeros unless it was recognised */
+	VEC(struct quota_record) records; /* by rising id */
+	bool damaged;			  /* then `records` has what could still be read */
+};
+
+/* Damage is not an error. Release the file whatever the outcome. */
+errcode_t quota_file_load(const struct volume *vol, enum quota_type type, struct quota_file *file);
+void quota_file_release(struct quota_file *file);
+struct quota_record *quota_file_find(const struct quota_file *file, uint32_t id);
+
+/* True if that changed the record. A figure below zero counts as zero. */
+bool quota_record_set_usage(struct quota_record *record, int64_t bytes, int64_t inodes);
+void quota_record_encode(const struct quota_record *record, struct disk_quota_record *disk);
+
+#endif

@@ -1,0 +1,36 @@
+/* What libblkid knows of a device: its topology, and the signatures on it. */
+#ifndef HOST_PROBE_H
+#define HOST_PROBE_H
+
+#include "host/partitions.h"
+
+/* In bytes. All are 0 for an image, and any may be 0 for a device that does not say. */
+struct topology {
+	uint32_t logical_sector, physical_sector;
+	uint32_t minimum_io, optimal_io;
+	uint32_t alignment_offset;
+};
+
+struct signature {
+	char type[32];	/* libblkid's name: "ext4", "crypto_LUKS", "gpt" */
+	char label[64]; /* untrusted bytes; may be empty */
+	bool is_partition_table;
+	uint64_t offset; /* of the magic bytes */
+	uint32_t size;
+};
+
+typedef VEC(struct signature) signature_vec;
+
+void device_topology(const struct device *dev, struct topology *topology);
+/* Appends every file system, container and partition table found within the device's size. */
+errcode_t device_signatures(const struct device *dev, signature_vec *found);
+/* Zeroes the magic bytes of all of those. The caller flushes. */
+errcode_t device_wipe_signatures(struct device *dev);
+
+/* For partitions.c. libblkid turns read-ahead off on `fd`. */
+
+bool probe_has_signature(int fd, uint64_t offset, uint64_t size);
+/* Appends the partitions of a table such as Sun's or BSD's, which may lie within a partition. */
+errcode_t probe_other_partitions(int fd, uint64_t base, bool nested_only, region_vec *found);
+
+#endif

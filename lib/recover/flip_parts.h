@@ -1,0 +1,50 @@
+/* What the files of the healer share. */
+#ifndef RECOVER_FLIP_PARTS_H
+#define RECOVER_FLIP_PARTS_H
+
+#include "recover/flips.h"
+
+/* More failing objects than this are not stray bits, and 16 bits would explain some by chance. */
+#define SUSPECTS_MAX 32U
+
+#define LIES_IN(flip, type, member) \
+	((flip)->offset - offsetof(struct type, member) < sizeof(((struct type *)0)->member))
+
+/* An object that only a 16-bit checksum could heal. It has no data. */
+typedef VEC(struct object) suspect_vec;
+
+/* heal_sound.c */
+
+/* A correction_test_fn: whether the structure is right. `volume` is a const struct volume. */
+bool correction_is_sound(void *volume, const struct object *object,
+			 const struct correction *correction);
+
+/* heal_witness.c; each sees the object with the correction made. */
+
+/* Whether a backup has the corrected value too. */
+errcode_t evidence_in_backup(const struct volume *vol, const struct object *object,
+			     const struct flip *flip, bool *agrees);
+/* The same, or else other evidence for a value that the checker has no opinion on. */
+errcode_t evidence_agrees(const struct volume *vol, const struct object *object,
+			  const struct flip *flip, bool *agrees);
+
+/* heal_trial.c */
+
+/* Tries each candidate against a whole check, and heals the suspects that it clears. */
+errcode_t recover_by_trial(struct volume *vol, const suspect_vec *suspects, uint32_t *checks_left,
+			   recovered_vec *recovered);
+
+/* Drops from `found` the two-bit corrections that a check of `corrected` has something against. */
+errcode_t recover_confirm_pairs(struct volume *corrected, recovered_vec *found);
+
+/* heal.c */
+
+/* Gives the object a copy of its bytes, which the caller frees. */
+errcode_t recover_fetch(const struct volume *vol, struct object *object);
+/* Writes it as it is, and keeps the volume's descriptors in step. */
+errcode_t recover_store(struct volume *vol, const struct object *object);
+/* Records the correction, makes it and stores the object. */
+errcode_t recover_object(struct volume *vol, const struct object *object,
+			 const struct correction *correction, recovered_vec *recovered);
+
+#endif

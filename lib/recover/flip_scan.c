@@ -1,0 +1,184 @@
+/*
+ * Healing a whole volume. A scan on an overlay corrects each object before anything is read out of
+ * it, so one flip gives one finding. Only afterwards, when it is known how many objects failed
+ * without explanation, are the corrections believed and written.
+ */
+#include <pthread.h>
+
+#include "fs/system/orphan.h"
+#include "io/overlay.h"
+#include "recover/flip_parts.h"
+
+/* The most that chance may be expected to contribute to the corrections of one sort. */
+#define CHANCE_SHARE_MAX 0.01
+/* Whole checks that 16-bit candidates may cost. */
+#define TRIAL_CHECKS_MAX 96U
+
+struct survey {
+	struct volume scratch;
+	pthread_mutex_t lock; /* for all below; only damaged objects take it */
+	recovered_vec found;
+	suspect_vec suspects;
+	uint64_t failed[KIND_COUNT];		   /* and not corrected by the scan */
+	uint64_t corrected[KIND_COUNT][FLIPS_MAX]; /* by the number of flips, less one */
+};
+
+static errcode_t note(struct survey *survey, const struct object *object,
+		      const struct candidates *candidates, const struct recovered *recovered)
+{
+	struct object suspect = *object;
+
+	if (recovered) {
+		survey->corrected[object->kind][recovered->correction.count - 1]++;
+		return vec_push(&survey->found, *recovered);
+	}
+	suspect.data = NULL;
+	if (++survey->failed[object->kind] > SUSPECTS_MAX || !candidates->count)
+		return 0;
+	return vec_push(&survey->suspects, suspect);
+}
+
+static errcode_t on_object(void *context, uint32_t worker, struct object *object)
+{
+	struct survey *survey = context;
+	const struct volume *vol = &survey->scratch;
+	struct candidates candidates;
+	struct recovered recovered;
+	bool proven;
+	errcode_t err;
+
+	(void)worker;
+	/* The superblock in use was healed before it was opened. */
+	if ((object->kind == KIND_SUPER && object->group == vol->super_group) ||
+	    (object->kind == KIND_INODE && inode_is_blank((const void *)object->data)))
+		return 0;
+	correction_candidates(&vol->csum, object, &candidates);
+	if (!candidates.count && !csum_failed(csum_verify(&vol->csum, object)))
+		return 0;
+	correction_filter(&candidates, object, correction_is_sound, &survey->scratch);
+	proven = candidates.count == 1 && candidates.at[0].bits == 32;
+	if (proven) {
+		recovered_describe(&recovered, object, candidates.at);
+		correction_toggle(candidates.at, object);
+		object->dirty = true;
+	}
+	pthread_mutex_lock(&survey->lock);
+	err = note(survey, object, &candidates, proven ? &recovered : NULL);
+	pthread_mutex_unlock(&survey->lock);
+	return err;
+}
+
+static int compare_objects(const void *left, const void *right)
+{
+	const struct object *first = left;
+	const struct object *second = right;
+
+	return first->kind != second->kind ? COMPARE(first->kind, second->kind)
+					   : COMPARE(first->offset, second->offset);
+}
+
+static errcode_t run_survey(struct survey *survey)
+{
+	struct scan_visitor visitor = { .context = survey, .object = on_object };
+	/* The MMP block is ours by now, and is being rewritten. */
+	uint32_t parts = survey->scratch.csum.enabled ? SCAN_ALL & ~SCAN_MMP : SCAN_DESCS;
+	errcode_t err = overlay_push(&survey->scratch.dev);
+
+	if (err)
+		return err;
+	err = scan_volume(&survey->scratch, parts, &visitor);
+	if (!err)
+		err = recover_confirm_pairs(&survey->scratch, &survey->found);
+	overlay_pop(&survey->scratch.dev);
+	vec_sort(&survey->found, compare_objects);
+	vec_sort(&survey->suspects, compare_objects);
+	return err;
+}
+
+/* Among thousands of wrong checksums, as under a wrong seed, a few look like flips by chance. */
+static bool is_beyond_chance(const struct survey *survey, const struct recovered *recovered)
+{
+	enum csum_kind kind = recovered->object.kind;
+	double by_chance = (double)survey->failed[kind] *
+			   correction_chance(&recovered->correction, recovered->object.size);
+
+	return by_chance <=
+	       CHANCE_SHARE_MAX * (double)survey->corrected[kind][recovered->correction.count - 1];
+}
+
+static errcode_t apply_found(struct volume *vol, const struct survey *survey,
+			     recovered_vec *recovered)
+{
+	errcode_t err = 0;
+
+	for (size_t i = 0; !err && i < survey->found.count; i++) {
+		const struct recovered *found = &survey->found.at[i];
+		struct object object = found->object;
+
+		/* A block that is mapped twice must not be flipped twice. */
+		if ((i && !compare_objects(found, found - 1)) || !is_beyond_chance(survey, found))
+			continue;
+		err = recover_fetch(vol, &object);
+		if (!err)
+			err = recover_object(vol, &object, &found->correction, recovered);
+		free(object.data);
+	}
+	return err;
+}
+
+static void drop_crowded_suspects(struct survey *survey)
+{
+	size_t kept = 0;
+
+	for (size_t i = 0; i < survey->suspects.count; i++)
+		if (survey->failed[survey->suspects.at[i].kind] <= SUSPECTS_MAX)
+			survey->suspects.at[kept++] = survey->suspects.at[i];
+	survey->suspects.count = kept;
+}
+
+/* `again` says that a suspect was healed, which may have brought more within reach. */
+static errcode_t heal_round(struct volume *vol, uint32_t *checks_left, recovered_vec *recovered,
+			    bool *again)
+{
+	struct survey survey = { .scratch = *vol, .lock = PTHREAD_MUTEX_INITIALIZER };
+	errcode_t err = run_survey(&survey);
+	size_t before;
+
+	if (!err)
+		err = apply_found(vol, &survey, recovered);
+	before = recovered->count;
+	drop_crowded_suspects(&survey);
+	if (!err)
+		err = recover_by_trial(vol, &survey.suspects, checks_left, recovered);
+	*again = recovered->count > before;
+	vec_release(&survey.found);
+	vec_release(&survey.suspects);
+	return err;
+}
+
+bool recover_may_help(const struct check_result *result)
+{
+	/* A flip need not show as a wrong checksum: it may hide the checksum's place. */
+	return check_damage(result) || result->counts[PROBLEM_BACKUP_STALE];
+}
+
+errcode_t recover_volume(struct volume *vol, recovered_vec *recovered)
+{
+	uint32_t checks_left = TRIAL_CHECKS_MAX;
+	bool again = volume_has_lazy_groups(vol);
+	errcode_t err = 0;
+
+	while (!err && again)
+		err = heal_round(vol, &checks_left, recovered, &again);
+	return err;
+}
+
+errcode_t recover_orphans(struct volume *vol, recovered_vec *recovered)
+{
+	u32_vec inodes = { 0 };
+	uint32_t damaged = 0;
+	errcode_t err = orphans_list(vol, &inodes, &damaged);
+
+	vec_release(&inodes);
+	return err || !damaged ? err : recover_volume(vol, recovered);
+}

@@ -1,0 +1,192 @@
+/*
+ * Sixteen bits name a wrong bit too often to be believed, so each such candidate is tried on an
+ * overlay against a whole check. It passes if the check has nothing against the corrected object,
+ * and either finds less damage than with the checksum merely recomputed, or finds the same and a
+ * witness agrees. Exactly one candidate must pass.
+ */
+#include "io/overlay.h"
+#include "recover/flip_parts.h"
+
+struct trial {
+	struct volume
+		scratch; /* on an overlay; it shares the real descriptors, and restores them */
+	struct object *object;
+	uint32_t checks_left;
+};
+
+struct outcome {
+	uint64_t damage;
+	bool blamed;
+};
+
+static bool blames(const struct finding *finding, const struct object *object)
+{
+	const struct problem_row *row = problem_row(finding->problem);
+	bool same_group = finding->group == object->group;
+
+	if (row->level != LEVEL_DAMAGE)
+		return false;
+	switch (object->kind) {
+	case KIND_INODE:
+		return finding->ino == object->ino || finding->other == object->ino;
+	case KIND_BLOCK_BITMAP:
+		return same_group && (finding->problem == PROBLEM_BLOCK_BITMAP ||
+				      finding->problem == PROBLEM_BITMAP_PADDING);
+	case KIND_INODE_BITMAP:
+		return same_group && finding->problem == PROBLEM_INODE_BITMAP;
+	default:
+		return same_group && (row->remedy == REMEDY_GROUP || row->remedy == REMEDY_SPACE ||
+				      row->remedy == REMEDY_DESCRIPTORS);
+	}
+}
+
+/* Checks the file system with the object as it now is in memory. */
+static errcode_t run_check(struct trial *trial, struct outcome *outcome)
+{
+	struct check_result result = { 0 };
+	errcode_t err = recover_store(&trial->scratch, trial->object);
+
+	trial->checks_left--;
+	if (!err)
+		err = check_volume(&trial->scratch, NULL, &result);
+	outcome->damage = result.complete ? check_damage(&result) : UINT64_MAX;
+	outcome->blamed = !result.complete;
+	for (size_t i = 0; i < result.findings.count; i++)
+		outcome->blamed |= blames(&result.findings.at[i], trial->object);
+	check_result_release(&result);
+	return err;
+}
+
+/* What ordinary repair would start from. A bitmap is rebuilt, so it is taken as it is. */
+static errcode_t run_baseline(struct trial *trial, struct outcome *outcome)
+{
+	struct object *object = trial->object;
+	uint8_t *original = object->data;
+	errcode_t err = 0;
+
+	object->data = malloc(object->size);
+	if (!object->data)
+		err = ENOMEM;
+	else
+		memcpy(object->data, original, object->size);
+	if (!err && !object->holder)
+		err = csum_stamp(&trial->scratch.csum, object);
+	if (!err)
+		err = run_check(trial, outcome);
+	free(object->data);
+	object->data = original;
+	return err;
+}
+
+static errcode_t try_candidate(struct trial *trial, const struct correction *correction,
+			       uint64_t baseline, bool *passed)
+{
+	struct outcome outcome;
+	errcode_t err;
+
+	correction_toggle(correction, trial->object);
+	err = run_check(trial, &outcome);
+	*passed = !outcome.blamed && outcome.damage < baseline;
+	if (!err && !outcome.blamed && outcome.damage == baseline)
+		err = evidence_agrees(&trial->scratch, trial->object, &correction->flips[0],
+				      passed);
+	correction_toggle(correction, trial->object);
+	return err;
+}
+
+/* Keeps the candidates that pass. */
+static errcode_t try_all(struct trial *trial, struct candidates *candidates)
+{
+	struct outcome baseline;
+	size_t kept = 0;
+	errcode_t err = run_baseline(trial, &baseline);
+	errcode_t restored;
+
+	for (size_t i = 0; !err && i < candidates->count; i++) {
+		bool passed = candidates->at[i].bits == 32;
+
+		if (!passed)
+			err = try_candidate(trial, &candidates->at[i], baseline.damage, &passed);
+		if (passed)
+			candidates->at[kept++] = candidates->at[i];
+	}
+	candidates->count = kept;
+	restored = recover_store(&trial->scratch, trial->object);
+	return err ? err : restored;
+}
+
+static errcode_t heal_suspect(struct volume *vol, struct object *object, uint32_t *checks_left,
+			      recovered_vec *recovered)
+{
+	struct trial trial = { *vol, object, *checks_left };
+	struct candidates candidates;
+	errcode_t err;
+
+	correction_candidates(&vol->csum, object, &candidates);
+	correction_filter(&candidates, object, correction_is_sound, vol);
+	if (!candidates.count || candidates.count >= *checks_left)
+		return 0;
+	err = overlay_push(&trial.scratch.dev);
+	if (err)
+		return err;
+	err = try_all(&trial, &candidates);
+	overlay_pop(&trial.scratch.dev);
+	*checks_left = trial.checks_left;
+	return err || candidates.count != 1 ? err
+					    : recover_object(vol, object, candidates.at, recovered);
+}
+
+errcode_t recover_by_trial(struct volume *vol, const suspect_vec *suspects, uint32_t *checks_left,
+			   recovered_vec *recovered)
+{
+	errcode_t err = 0;
+
+	for (size_t i = 0; !err && i < suspects->count; i++) {
+		struct object object = suspects->at[i];
+
+		err = recover_fetch(vol, &object);
+		if (!err)
+			err = heal_suspect(vol, &object, checks_left, recovered);
+		free(object.data);
+	}
+	return err;
+}
+
+static bool moves_blocks(const struct correction *correction)
+{
+	return LIES_IN(&correction->flips[0], disk_inode, i_block) ||
+	       LIES_IN(&correction->flips[1], disk_inode, i_block);
+}
+
+static bool pair_is_refuted(const struct check_result *result, const struct recovered *pair)
+{
+	for (size_t i = 0; i < result->findings.count; i++) {
+		const struct finding *finding = &result->findings.at[i];
+		const struct problem_row *row = problem_row(finding->problem);
+
+		/* Damage to a directory is no evidence against the inodes that it names. */
+		if (finding->ino == pair->object.ino && row->level == LEVEL_DAMAGE &&
+		    row->remedy >= REMEDY_CLEAR_INODE && row->remedy < REMEDY_RESTAMP)
+			return true;
+	}
+	return result->counts[PROBLEM_BLOCK_BITMAP] && moves_blocks(&pair->correction);
+}
+
+errcode_t recover_confirm_pairs(struct volume *corrected, recovered_vec *found)
+{
+	struct check_result result = { 0 };
+	size_t kept = 0;
+	errcode_t err;
+
+	while (kept < found->count && found->at[kept].correction.count == 1)
+		kept++;
+	if (kept == found->count)
+		return 0;
+	err = check_volume(corrected, NULL, &result);
+	for (size_t i = kept; i < found->count; i++)
+		if (found->at[i].correction.count == 1 || !pair_is_refuted(&result, &found->at[i]))
+			found->at[kept++] = found->at[i];
+	found->count = kept;
+	check_result_release(&result);
+	return err;
+}
