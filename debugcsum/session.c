@@ -193,12 +193,13 @@ errcode_t session_open(struct session *session, struct cli *cli,
 	struct backup backup;
 	errcode_t err;
 
-	*session = (struct session){ cli, *options, .vol = &session->target.vol, .cwd = INO_ROOT };
+	*session = (struct session){ cli, *options, cli_target(cli), .vol = &session->target.vol,
+				     .cwd = INO_ROOT };
 	session->colour = !cli->json && terminal_wants_colour(stdout);
-	err = target_open(&session->target, cli,
-			  &(struct target_options){ .flags = OPEN_ANYTHING });
+	err = target_open(&session->target, &(struct target_options){ .flags = OPEN_ANYTHING });
 	if (!session->target.dev)
 		return err;
+	cli_note_partitions(cli, &session->target);
 	session->mounted = device_info(session->target.dev)->mount.mounted;
 	if (!err)
 		err = session_refresh(session);

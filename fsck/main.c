@@ -187,7 +187,7 @@ static errcode_t work(struct fsck *fsck)
 /* Says why the damage is still there, and what to do about it. */
 static void explain_damage(struct fsck *fsck)
 {
-	struct cli_failure failure = { E2C_CORRUPT, target_written(&fsck->target),
+	struct cli_failure failure = { E2C_CORRUPT, cli_target_written(&fsck->target),
 				       .next.start = "fsck2csum -fy" };
 
 	if (fsck->outcome.verdict == VERDICT_BEYOND_REPAIR) {
@@ -226,7 +226,7 @@ static int status_of(const struct fsck *fsck)
 
 static int report_failure(struct fsck *fsck, errcode_t err)
 {
-	struct cli_failure failure = { err, target_written(&fsck->target) };
+	struct cli_failure failure = { err, cli_target_written(&fsck->target) };
 	bool damage = fsck->failed_on_damage && err != E2C_CANCELLED && err != E2C_WRITES_LOST;
 	int status;
 
@@ -264,7 +264,7 @@ static int64_t present_time(void)
 
 static int run_fsck(struct cli *cli, const struct settings *settings)
 {
-	struct fsck fsck = { cli, settings, present_time(), progress_clock_ms() };
+	struct fsck fsck = { cli, settings, present_time(), progress_clock_ms(), cli_target(cli) };
 	errcode_t err = work(&fsck);
 	int status;
 
@@ -281,6 +281,7 @@ static int run_fsck(struct cli *cli, const struct settings *settings)
 		explain_damage(&fsck);
 	repair_outcome_release(&fsck.outcome);
 	rebuild_list_release(&fsck.survey);
+	cli_note_partitions(cli, &fsck.target);
 	err = target_close(&fsck.target, err);
 	return err ? report_failure(&fsck, err) : status;
 }

@@ -126,7 +126,7 @@ errcode_t fsck_open(struct fsck *fsck)
 		.skip_mmp = true,
 		.allow_damaged_mmp = true,
 	};
-	errcode_t err = target_open(&fsck->target, fsck->cli, &options);
+	errcode_t err = target_open(&fsck->target, &options);
 
 	fsck->vol = &fsck->target.vol;
 	if (fsck->target.dev == fsck->target.disk || (err == EIO && !settings->superblock))

@@ -76,7 +76,7 @@ static void emit_summary(struct fsck *fsck, const struct totals *totals, int sta
 	json_text(&json, "device", fsck->cli->device);
 	json_text(&json, "result", results[fsck->result].key);
 	json_signed(&json, "status", status);
-	json_bool(&json, "written", target_written(&fsck->target) == WRITTEN_SOME);
+	json_bool(&json, "written", cli_target_written(&fsck->target) == WRITTEN_SOME);
 	json_number(&json, "damage", check_damage(check));
 	json_number(&json, "repaired",
 		    fsck->result == RESULT_REPAIRED ? fsck->outcome.repaired : 0);

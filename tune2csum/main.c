@@ -116,14 +116,14 @@ static int run(struct cli *cli, struct settings *settings)
 	};
 	errcode_t err = settings_check(settings);
 	struct cli_failure failure;
-	struct target target;
+	struct target target = cli_target(cli);
 	bool holes = false;
 
 	if (err)
 		return cli_usage_error(cli, "%s", error_text(err));
 	cli->quiet = settings->quiet;
 	settings->request.now = time(NULL);
-	err = target_open(&target, cli, &options);
+	err = target_open(&target, &options);
 	if (!err && settings->clear_mmp)
 		err = clear_mmp(cli, &target, settings);
 	if (!err && converting)
@@ -134,10 +134,11 @@ static int run(struct cli *cli, struct settings *settings)
 		err = show_superblock(cli, &target.vol);
 	if (!err)
 		undo_keep(target.disk);
+	cli_note_partitions(cli, &target);
 	err = target_close(&target, err);
 	if (!err)
 		return EXIT_SUCCESS;
-	failure = explain(err, target_written(&target), settings, holes);
+	failure = explain(err, cli_target_written(&target), settings, holes);
 	return cli_fail(cli, &failure);
 }
 

@@ -1,0 +1,76 @@
+#include "job/target.h"
+
+#include "io/identify.h"
+#include "io/overlay.h"
+
+errcode_t target_protect(struct target *target)
+{
+	const struct mmp_options options = { .runtime = target->runtime };
+	errcode_t err;
+
+	if (target->mmp || !target->disk->writable)
+		return 0;
+	err = mmp_acquire(target->disk, &target->vol.super, &options, &target->mmp);
+	if (target->options.allow_damaged_mmp && (err == E2C_CORRUPT || err == E2C_BAD_CHECKSUM))
+		return 0;
+	return err;
+}
+
+errcode_t target_identify(struct target *target)
+{
+	target->partitions.count = 0;
+	return device_identify(target->dev, &target->foreign, &target->partitions);
+}
+
+errcode_t target_open(struct target *target, const struct target_options *options)
+{
+	errcode_t err = 0;
+
+	target->options = *options;
+	target->disk = target->borrowed;
+	if (!target->disk)
+		err = device_open(target->name, &options->device, &target->disk);
+	target->dev = target->disk;
+	if (!err && options->overlay)
+		err = overlay_push(&target->dev);
+	if (err)
+		return err;
+	err = volume_open(&target->vol, target->dev, target->runtime, options->flags);
+	if (err == E2C_NOT_EXT)
+		return target_identify(target);
+	if (!err && !options->skip_mmp)
+		err = target_protect(target);
+	/* Another host may have had the file system until just now. */
+	return !err && target->mmp ? volume_reload(&target->vol, options->flags) : err;
+}
+
+bool target_was_written(const struct target *target)
+{
+	return target->disk ? device_was_written(target->disk) : target->written;
+}
+
+/* Writes that were lost explain whatever went wrong before that was noticed. */
+static void keep_first(struct error_detail *first, errcode_t err)
+{
+	if (!first->code || err == E2C_WRITES_LOST)
+		error_save(first, err);
+}
+
+errcode_t target_close(struct target *target, errcode_t err)
+{
+	struct error_detail first;
+
+	error_save(&first, err);
+	if (target->disk)
+		keep_first(&first, device_flush(target->disk));
+	target->written = target_was_written(target);
+	keep_first(&first, mmp_release(target->mmp));
+	volume_release(&target->vol);
+	vec_release(&target->partitions);
+	if (target->dev != target->disk)
+		overlay_pop(&target->dev);
+	if (!target->borrowed)
+		keep_first(&first, device_close(target->disk));
+	*target = (struct target){ .written = target->written };
+	return error_restore(&first);
+}

@@ -1,0 +1,53 @@
+/* The file system that a job works on: its device, its volume, and our hold on both. */
+#ifndef JOB_TARGET_H
+#define JOB_TARGET_H
+
+#include "fs/system/mmp.h"
+#include "fs/volume.h"
+#include "host/partitions.h"
+#include "io/open.h"
+
+struct target_options {
+	struct device_options device;
+	uint32_t flags; /* enum open_flags */
+	bool overlay;	/* open the volume on an overlay, so that its writes stay in memory */
+	bool skip_mmp;	/* for clear_mmp, and to call target_protect() later */
+	/* For the checker: go on unprotected if the MMP block is damaged and nobody holds it. */
+	bool allow_damaged_mmp;
+};
+
+/* Start one zeroed but for its first members, and do not move it while it is open. */
+struct target {
+	const char *name; /* for device_open() */
+	const struct runtime *runtime;
+	struct device *borrowed; /* or NULL; an open device that takes the place of `name` */
+
+	struct device *disk;
+	struct device *dev; /* the volume's: the disk, or an overlay on it */
+	struct volume vol;
+	struct mmp *mmp; /* NULL unless held */
+	struct target_options options;
+	bool foreign;	       /* after E2C_NOT_EXT: it is known to be something else */
+	region_vec partitions; /* if that is a whole disk: those that hold an ext file system */
+	bool written;	       /* set on closing */
+};
+
+/*
+ * Opens the device behind the guards and then its volume, and takes the MMP block if it is to be
+ * written. If only the volume fails, target->dev stays open for a search of the backups. Close
+ * the target whatever this returns.
+ */
+errcode_t target_open(struct target *target, const struct target_options *options);
+/*
+ * Takes the MMP block of target->vol, if it has one that we may write and do not hold yet. It is
+ * for a volume that the caller opened or recovered; the caller reads that again afterwards.
+ */
+errcode_t target_protect(struct target *target);
+/* For E2C_NOT_EXT: yields it again, with a text that says what the device holds instead. */
+errcode_t target_identify(struct target *target);
+/* Whether any write has reached the disk. It still answers after closing. */
+bool target_was_written(const struct target *target);
+/* Flushes, gives the MMP block back and closes. Yields `err` and its text, or else its own. */
+errcode_t target_close(struct target *target, errcode_t err);
+
+#endif
