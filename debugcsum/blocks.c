@@ -90,26 +90,26 @@ errcode_t identify_block(struct session *session, uint64_t block, owner_vec *own
 }
 
 struct block_filter {
-	const struct tour *tour;
+	const struct walk *walk;
 	uint64_t block;
 };
 
 static errcode_t visit_if_within(void *context, struct object *object)
 {
 	const struct block_filter *filter = context;
-	const struct tour *tour = filter->tour;
-	uint32_t bits = tour->session->vol->geo.block_bits;
+	const struct walk *walk = filter->walk;
+	uint32_t bits = walk->session->vol->geo.block_bits;
 
 	if (filter->block < object->offset >> bits ||
 	    filter->block > (object->offset + object->size - 1) >> bits)
-		return mend_object(tour->session, object);
-	return tour->visit(tour->context, object);
+		return recover_quietly(walk->session, object);
+	return walk->visit(walk->context, object);
 }
 
-errcode_t tour_owners(const struct tour *tour, uint64_t block, const owner_vec *owners)
+errcode_t walk_owners(const struct walk *walk, uint64_t block, const owner_vec *owners)
 {
-	struct block_filter filter = { tour, block };
-	const struct tour filtered = { tour->session, ALL_KINDS, visit_if_within, &filter };
+	struct block_filter filter = { walk, block };
+	const struct walk filtered = { walk->session, ALL_KINDS, visit_if_within, &filter };
 	bool saw_xattrs = false;
 	errcode_t err = 0;
 
@@ -119,14 +119,14 @@ errcode_t tour_owners(const struct tour *tour, uint64_t block, const owner_vec *
 		if (owner->block != block || (owner->use == USE_XATTRS && saw_xattrs))
 			continue;
 		saw_xattrs |= owner->use == USE_XATTRS;
-		err = tour_block(&filtered, owner);
+		err = walk_block(&filtered, owner);
 	}
 	return err;
 }
 
 errcode_t do_icheck(struct session *session, const struct request *request)
 {
-	struct tour tour = tour_of(session, ALL_KINDS, show_object);
+	struct walk walk = walk_of(session, ALL_KINDS, show_object);
 	uint64_t *blocks = calloc(request->count, sizeof(*blocks));
 	struct paths paths = { 0 };
 	owner_vec owners = { 0 };
@@ -139,7 +139,7 @@ errcode_t do_icheck(struct session *session, const struct request *request)
 	for (size_t i = 0; !err && i < request->count; i++) {
 		err = show_owners(session, blocks[i], &owners, &paths);
 		if (!err)
-			err = tour_owners(&tour, blocks[i], &owners);
+			err = walk_owners(&walk, blocks[i], &owners);
 	}
 	paths_release(&paths);
 	vec_release(&owners);
@@ -149,7 +149,7 @@ errcode_t do_icheck(struct session *session, const struct request *request)
 
 static errcode_t show_paths(struct session *session, const struct paths *paths, uint32_t ino)
 {
-	struct tour tour = tour_of(session, KIND_BIT(KIND_INODE), show_object);
+	struct walk walk = walk_of(session, KIND_BIT(KIND_INODE), show_object);
 	byte_vec path = { 0 };
 	errcode_t err = 0;
 
@@ -165,7 +165,7 @@ static errcode_t show_paths(struct session *session, const struct paths *paths, 
 		row_end(&row);
 	}
 	vec_release(&path);
-	return err ? err : tour_inode(&tour, ino);
+	return err ? err : walk_inode(&walk, ino);
 }
 
 errcode_t do_ncheck(struct session *session, const struct request *request)
@@ -202,7 +202,7 @@ static errcode_t show_bytes(struct session *session, uint64_t block, bool as_xat
 /* The bytes come first: finding the owner takes a scan, which damage may stop. */
 errcode_t do_block_dump(struct session *session, const struct request *request)
 {
-	struct tour tour = tour_of(session, ALL_KINDS, show_object);
+	struct walk walk = walk_of(session, ALL_KINDS, show_object);
 	owner_vec owners = { 0 };
 	uint64_t block;
 	errcode_t err = request->file ? find_file_block(session, request->file,
@@ -214,7 +214,7 @@ errcode_t do_block_dump(struct session *session, const struct request *request)
 	if (!err)
 		err = identify_block(session, block, &owners);
 	if (!err)
-		err = tour_owners(&tour, block, &owners);
+		err = walk_owners(&walk, block, &owners);
 	vec_release(&owners);
 	return err;
 }

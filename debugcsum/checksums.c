@@ -2,10 +2,10 @@
 #include <inttypes.h>
 
 #include "commands.h"
-#include "survey.h"
+#include "verdict_list.h"
 
 /* A file that has the name of a kind is reached as ./name. */
-static errcode_t run_survey(struct survey *survey, const struct request *request)
+static errcode_t collect_verdicts(struct verdict_list *list, const struct request *request)
 {
 	const char *path = NULL;
 	uint32_t ino;
@@ -19,22 +19,22 @@ static errcode_t run_survey(struct survey *survey, const struct request *request
 				E2C_INVALID,
 				_("'%s' is not a kind of checksum. For a list, enter: help checksums"),
 				path);
-		survey->kinds |= kinds;
+		list->kinds |= kinds;
 		path = kinds ? path : request->operands[i];
 	}
-	survey->kinds = survey->kinds ? survey->kinds : ALL_KINDS;
-	survey->backup_descs = request->backups;
+	list->kinds = list->kinds ? list->kinds : ALL_KINDS;
+	list->backup_descs = request->backups;
 	if (!path)
-		return survey_volume(survey);
-	err = resolve(survey->session, path, 0, &ino);
-	return err ? err : survey_tree(survey, ino);
+		return verdict_list_volume(list);
+	err = resolve(list->session, path, 0, &ino);
+	return err ? err : verdict_list_tree(list, ino);
 }
 
 /* A path that cannot be found is left out. */
-static errcode_t show_verdicts(const struct survey *survey)
+static errcode_t show_verdicts(const struct verdict_list *list)
 {
-	struct session *session = survey->session;
-	const verdict_vec *verdicts = &survey->verdicts;
+	struct session *session = list->session;
+	const verdict_vec *verdicts = &list->verdicts;
 	struct paths paths = { 0 };
 	byte_vec path = { 0 };
 	u32_vec inos = { 0 };
@@ -61,34 +61,34 @@ static errcode_t show_verdicts(const struct survey *survey)
 }
 
 /* What was seen before a failure, such as a bad sector, is still shown. */
-static errcode_t list(struct survey *survey, const struct request *request)
+static errcode_t list_verdicts(struct verdict_list *list, const struct request *request)
 {
 	struct error_detail failure;
 	errcode_t err;
 
-	error_save(&failure, run_survey(survey, request));
-	err = show_verdicts(survey);
-	if (survey->doubtful)
+	error_save(&failure, collect_verdicts(list, request));
+	err = show_verdicts(list);
+	if (list->doubtful)
 		session_warn(
-			survey->session,
+			list->session,
 			P_("%" PRIu64 " more object fails, but was reached through a damaged one.",
 			   "%" PRIu64 " more objects fail, but were reached through damaged ones.",
-			   survey->doubtful),
-			survey->doubtful);
-	if (!failure.code && !survey->session->vol->csum.enabled &&
-	    !volume_has(survey->session->vol, FEAT_FENCE))
+			   list->doubtful),
+			list->doubtful);
+	if (!failure.code && !list->session->vol->csum.enabled &&
+	    !volume_has(list->session->vol, FEAT_FENCE))
 		session_warn(
-			survey->session,
+			list->session,
 			_("This file system lacks metadata_csum. For what that means, enter: coverage"));
 	return failure.code ? error_restore(&failure) : err;
 }
 
 errcode_t do_checksums(struct session *session, const struct request *request)
 {
-	struct survey survey = { session, .keep_good = !request->bad_only };
-	errcode_t err = list(&survey, request);
+	struct verdict_list list = { session, .keep_good = !request->bad_only };
+	errcode_t err = list_verdicts(&list, request);
 
-	survey_release(&survey);
+	verdict_list_release(&list);
 	return err;
 }
 
@@ -117,7 +117,7 @@ static void show_totals(struct session *session, const struct totals *totals)
 	cli_say(session->cli, "%-20s %12s %8s", _("kind"), _("checksums"), _("bad"));
 	for (enum csum_kind kind = 0; kind < KIND_COUNT; kind++) {
 		const struct tally *tally = &totals->kinds[kind];
-		uint64_t count = tally->wide + tally->narrow + tally->placeless;
+		uint64_t count = tally->wide + tally->narrow + tally->no_room;
 
 		if (count)
 			show_total(session, csum_kind_name(kind), count, tally->bad);
@@ -129,11 +129,11 @@ static void show_totals(struct session *session, const struct totals *totals)
 
 errcode_t do_verify(struct session *session, const struct request *request)
 {
-	struct survey survey = { session };
-	errcode_t err = list(&survey, request);
+	struct verdict_list list = { session };
+	errcode_t err = list_verdicts(&list, request);
 
 	if (!err)
-		show_totals(session, &survey.totals);
-	survey_release(&survey);
+		show_totals(session, &list.totals);
+	verdict_list_release(&list);
 	return err;
 }

@@ -72,7 +72,7 @@ object_fn pass_object;
 /* Finds and shows the owners of one block. */
 errcode_t identify_block(struct session *session, uint64_t block, owner_vec *owners);
 /* Visits the objects that lie in the block, each once. */
-errcode_t tour_owners(const struct tour *tour, uint64_t block, const owner_vec *owners);
+errcode_t walk_owners(const struct walk *walk, uint64_t block, const owner_vec *owners);
 
 /* How the object's checksum is made, and which flipped bits would explain a failure. */
 errcode_t show_recipe(struct session *session, struct object *object, const byte_vec *path);

@@ -85,11 +85,11 @@ static errcode_t copy_runs(const struct copy *copy, const struct mapping *mappin
 static errcode_t copy_mapped(const struct copy *copy)
 {
 	const struct geometry *geo = &copy->session->vol->geo;
-	struct tour tour = tour_of(copy->session, 0, pass_object);
+	struct walk walk = walk_of(copy->session, 0, pass_object);
 	uint64_t size = inode_size(copy->inode->raw);
 	struct mapping mapping = { 0 };
 	uint32_t flaws;
-	errcode_t err = mapping_salvage(&tour, copy->inode, &mapping, &flaws);
+	errcode_t err = mapping_salvage(&walk, copy->inode, &mapping, &flaws);
 
 	if (!err && size > block_offset(geo, UINT64_C(1) << 32))
 		err = fail(E2C_CORRUPT, _("inode %" PRIu32 " cannot be %" PRIu64 " bytes long"),
@@ -104,9 +104,9 @@ static errcode_t copy_mapped(const struct copy *copy)
 static errcode_t copy_file(const struct copy *copy)
 {
 	struct session *session = copy->session;
-	struct tour tour = tour_of(session, MAPPING_KINDS, heed_object);
+	struct walk walk = walk_of(session, MAPPING_KINDS, heed_object);
 	byte_vec contents = { 0 };
-	errcode_t err = tour_inode(&tour, copy->inode->ino);
+	errcode_t err = walk_inode(&walk, copy->inode->ino);
 
 	if (inode_has_flag(copy->inode->raw, INODE_ENCRYPT))
 		session_warn(session, _("The file is encrypted, and is copied as it is stored."));
@@ -169,7 +169,7 @@ static errcode_t dump_to(struct session *session, const struct inode *inode, con
 
 errcode_t do_dump(struct session *session, const struct request *request)
 {
-	struct tour tour = tour_of(session, KIND_BIT(KIND_INODE), show_object);
+	struct walk walk = walk_of(session, KIND_BIT(KIND_INODE), show_object);
 	const char *name = request->operands[1];
 	struct inode inode;
 	errcode_t err = open_file(session, request->operands[0], &inode);
@@ -179,7 +179,7 @@ errcode_t do_dump(struct session *session, const struct request *request)
 	if (!err)
 		err = dump_to(session, &inode, name, request->preserve);
 	if (!err)
-		err = tour_inode(&tour, inode.ino);
+		err = walk_inode(&walk, inode.ino);
 	inode_release(&inode);
 	return err;
 }

@@ -3,7 +3,7 @@
 
 #include "commands.h"
 #include "journal/journal.h"
-#include "survey.h"
+#include "verdict_list.h"
 
 static void show_share(struct session *session, const char *kind, uint64_t wide, uint64_t narrow,
 		       uint64_t none)
@@ -32,7 +32,7 @@ static void show_shares(struct session *session, const struct totals *totals)
 		const struct tally *tally = &totals->kinds[kind];
 
 		show_share(session, csum_kind_name(kind), tally->wide, tally->narrow,
-			   tally->bare + tally->placeless);
+			   tally->bare + tally->no_room);
 	}
 	show_share(session, "block_mapped_file", 0, 0, totals->mapped_files);
 	show_share(session, "indirect_block", 0, 0, totals->indirect_blocks);
@@ -83,15 +83,15 @@ static bool journal_lacks_checksums(struct session *session)
 	return lacks;
 }
 
-static void advise(struct session *session, const struct survey *survey)
+static void advise(struct session *session, const struct verdict_list *list)
 {
 	const struct volume *vol = session->vol;
-	const struct totals *totals = &survey->totals;
+	const struct totals *totals = &list->totals;
 	const struct advice all[] = {
-		{ survey->verdicts.count > totals->kinds[KIND_LEAF].placeless, "damage",
+		{ list->verdicts.count > totals->kinds[KIND_LEAF].no_room, "damage",
 		  N_("Some checksums do not match; verify lists them. To repair:"),
 		  "fsck2csum -f" },
-		{ totals->kinds[KIND_LEAF].placeless, "no_tail",
+		{ totals->kinds[KIND_LEAF].no_room, "no_tail",
 		  N_("Some directory blocks have no room for a checksum. To rebuild them:"),
 		  "fsck2csum -fD" },
 		{ !vol->csum.enabled, "metadata_csum",
@@ -118,15 +118,15 @@ static void advise(struct session *session, const struct survey *survey)
 
 errcode_t do_coverage(struct session *session, const struct request *request)
 {
-	struct survey survey = { session, ALL_KINDS, .count_bare = true };
-	errcode_t err = survey_volume(&survey);
+	struct verdict_list list = { session, ALL_KINDS, .count_bare = true };
+	errcode_t err = verdict_list_volume(&list);
 
 	(void)request;
 	if (!err) {
-		show_shares(session, &survey.totals);
-		advise(session, &survey);
+		show_shares(session, &list.totals);
+		advise(session, &list);
 	}
-	session->saw_damage |= survey.verdicts.count > 0;
-	survey_release(&survey);
+	session->saw_damage |= list.verdicts.count > 0;
+	verdict_list_release(&list);
 	return err;
 }

@@ -11,7 +11,8 @@ struct listing {
 	uint32_t hash_version;
 };
 
-static void row_inode_facts(struct row *row, const struct volume *vol, const struct disk_inode *raw)
+static void row_inode_summary(struct row *row, const struct volume *vol,
+			      const struct disk_inode *raw)
 {
 	bool fine = INODE_HAS(raw, vol->geo.inode_size, i_mtime_extra);
 	char mode[8];
@@ -41,14 +42,14 @@ static errcode_t show_entry(void *context, const struct name *name)
 	row_begin(&row, session, "entry");
 	if (inode.raw) {
 		struct object object = inode_object(session->vol, &inode);
-		struct verdict verdict = judge(session, &object);
+		struct verdict verdict = verify_object(session, &object);
 
 		row_verdict(&row, &verdict);
 	}
 	row_number(&row, "inode", name->ino);
 	row_text(&row, "type", types[inode.raw ? inode_type(inode.raw) : TYPE_UNKNOWN]);
 	if (inode.raw && (listing->long_form || session->cli->json))
-		row_inode_facts(&row, session->vol, inode.raw);
+		row_inode_summary(&row, session->vol, inode.raw);
 	row_bytes(&row, "name", name->bytes, name->length);
 	row_end(&row);
 	inode_release(&inode);
@@ -77,12 +78,12 @@ static errcode_t show_hashed_entry(void *context, const struct name *name)
 	return 0;
 }
 
-/* Names are shown as they are on the disk; only then is the block mended, for the way onward. */
+/* Names are shown as they are on the disk. Only then are flipped bits undone, for the walk. */
 static errcode_t show_block(void *context, struct object *object)
 {
 	struct listing *listing = context;
 	struct session *session = listing->reader.session;
-	struct verdict verdict = judge(session, object);
+	struct verdict verdict = verify_object(session, object);
 	errcode_t err;
 
 	show_verdict(session, &verdict, NULL);
@@ -96,7 +97,7 @@ static errcode_t show_block(void *context, struct object *object)
 	}
 	err = names_read(&listing->reader, object);
 	if (!err)
-		err = mend_object(session, object);
+		err = recover_quietly(session, object);
 	return err ? err : runtime_poll(session->vol->runtime);
 }
 
@@ -107,8 +108,8 @@ static errcode_t not_a_directory(uint32_t ino)
 
 static errcode_t list(struct listing *listing, uint32_t ino)
 {
-	struct tour tour = { listing->reader.session, DIRECTORY_KINDS, show_block, listing };
-	errcode_t err = tour_inode(&tour, ino);
+	struct walk walk = { listing->reader.session, DIRECTORY_KINDS, show_block, listing };
+	errcode_t err = walk_inode(&walk, ino);
 
 	if (!err && !listing->reader.is_directory)
 		return not_a_directory(ino);
@@ -209,7 +210,7 @@ static errcode_t ascend(struct session *session, struct ascent *ascent)
 	ascent->named = false;
 	err = names_list(&below, ascent->child, heed_object, session);
 	if (!err)
-		err = names_list(&above, ascent->parent, mend_object, session);
+		err = names_list(&above, ascent->parent, recover_quietly, session);
 	if (ascent->named)
 		ascent->child = ascent->parent;
 	return err;

@@ -52,7 +52,7 @@ static errcode_t consider(void *context, struct object *object)
 
 	if ((choice->kinds & KIND_BIT(object->kind)) &&
 	    (choice->byte == ANYWHERE || choice->byte - object->offset < object->size))
-		verdict = judge(choice->session, object);
+		verdict = verify_object(choice->session, object);
 	choice->matches += verdict.outcome != CSUM_UNUSED;
 	if (verdict_is_bad(&verdict) && !choice->bad) {
 		choice->bad = true;
@@ -61,58 +61,58 @@ static errcode_t consider(void *context, struct object *object)
 	if (verdict_is_bad(&verdict) ? choice->copies.count < EXPLAINED_MAX
 				     : verdict.outcome == CSUM_GOOD && !choice->copies.count)
 		err = keep_copy(choice, object);
-	return err ? err : mend_object(choice->session, object);
+	return err ? err : recover_quietly(choice->session, object);
 }
 
-static struct tour tour_for(struct choice *choice)
+static struct walk walk_for(struct choice *choice)
 {
-	return (struct tour){ choice->session, choice->kinds, consider, choice };
+	return (struct walk){ choice->session, choice->kinds, consider, choice };
 }
 
 static errcode_t choose_in_block(struct choice *choice, uint64_t block)
 {
-	struct tour tour = tour_for(choice);
+	struct walk walk = walk_for(choice);
 	owner_vec owners = { 0 };
 	errcode_t err = identify_block(choice->session, block, &owners);
 
 	if (!err)
-		err = tour_owners(&tour, block, &owners);
+		err = walk_owners(&walk, block, &owners);
 	vec_release(&owners);
 	return err;
 }
 
 static errcode_t choose_in_file(struct choice *choice, const char *word)
 {
-	struct tour tour = tour_for(choice);
+	struct walk walk = walk_for(choice);
 	uint32_t ino;
 	errcode_t err = isdigit((uint8_t)word[word[0] == '#'])
 				? parse_inode(choice->session, word, &ino)
 				: resolve(choice->session, word, 0, &ino);
 
-	return err ? err : tour_inode(&tour, ino);
+	return err ? err : walk_inode(&walk, ino);
 }
 
 /* `which` is NULL if the kind was given alone. */
 static errcode_t choose_of_kind(struct choice *choice, const char *name, const char *which)
 {
 	struct session *session = choice->session;
-	struct tour tour = tour_for(choice);
+	struct walk walk = walk_for(choice);
 	uint32_t group = 0;
 	errcode_t err;
 
 	if (choice->kinds < KIND_BIT(KIND_INODE)) {
 		err = which ? parse_group(session, which, &group) : 0;
-		return err ? err : tour_group(&tour, group);
+		return err ? err : walk_group(&walk, group);
 	}
 	if (choice->kinds == KIND_BIT(KIND_ORPHAN))
-		return tour_inode(&tour, get32(session->vol->super.s_orphan_file_inum));
+		return walk_inode(&walk, get32(session->vol->super.s_orphan_file_inum));
 	if (choice->kinds & FILE_KINDS)
 		return which ? choose_in_file(choice, which)
 			     : fail(E2C_INVALID, _("Say whose, as in: explain %s /some/path"),
 				    name);
 	if (which)
 		return fail(E2C_INVALID, _("'%s' is one argument too many."), which);
-	return choice->kinds & JOURNAL_KINDS ? tour_journal(&tour) : tour_mmp(&tour);
+	return choice->kinds & JOURNAL_KINDS ? walk_journal(&walk) : walk_mmp(&walk);
 }
 
 static errcode_t choose(struct choice *choice, const char *first, const char *second)

@@ -40,10 +40,10 @@ errcode_t pass_object(void *context, struct object *object)
 
 static errcode_t show_runs(struct session *session, const struct inode *inode)
 {
-	struct tour tour = tour_of(session, 0, pass_object);
+	struct walk walk = walk_of(session, 0, pass_object);
 	struct mapping mapping = { 0 };
 	uint32_t flaws;
-	errcode_t err = mapping_salvage(&tour, inode, &mapping, &flaws);
+	errcode_t err = mapping_salvage(&walk, inode, &mapping, &flaws);
 
 	for (size_t i = 0; !err && i < mapping.runs.count; i++) {
 		const struct run *run = &mapping.runs.at[i];
@@ -77,7 +77,7 @@ static errcode_t show_link_target(struct session *session, const struct inode *i
 
 errcode_t do_stat(struct session *session, const struct request *request)
 {
-	struct tour tour = tour_of(session, MAPPING_KINDS | KIND_BIT(KIND_XATTR), show_object);
+	struct walk walk = walk_of(session, MAPPING_KINDS | KIND_BIT(KIND_XATTR), show_object);
 	struct object object;
 	struct inode inode;
 	errcode_t err = open_file(session, request->operands[0], &inode);
@@ -86,7 +86,7 @@ errcode_t do_stat(struct session *session, const struct request *request)
 		return err;
 	object = inode_object(session->vol, &inode);
 	show_fields(session, "inode", &object);
-	err = tour_inode(&tour, inode.ino);
+	err = walk_inode(&walk, inode.ino);
 	if (!err && get16(inode.raw->i_links_count) && inode.ino != INO_RESIZE)
 		err = show_runs(session, &inode);
 	if (!err && inode_type(inode.raw) == TYPE_SYMLINK)
@@ -98,7 +98,7 @@ errcode_t do_stat(struct session *session, const struct request *request)
 errcode_t do_imap(struct session *session, const struct request *request)
 {
 	const struct geometry *geo = &session->vol->geo;
-	struct tour tour = tour_of(session, KIND_BIT(KIND_INODE), show_object);
+	struct walk walk = walk_of(session, KIND_BIT(KIND_INODE), show_object);
 	struct row row;
 	uint64_t offset;
 	uint32_t ino;
@@ -115,7 +115,7 @@ errcode_t do_imap(struct session *session, const struct request *request)
 	row_number(&row, "at", offset % geo->block_size);
 	row_number(&row, "offset", offset);
 	row_end(&row);
-	return tour_inode(&tour, ino);
+	return walk_inode(&walk, ino);
 }
 
 /* The extent blocks on the way to one logical block. */
@@ -132,7 +132,7 @@ static errcode_t note_level(void *context, struct object *object)
 
 	if (object->logical <= descent->logical)
 		descent->levels[MIN(get16(header->eh_depth), EXTENT_DEPTH_MAX - 1)] =
-			judge(descent->session, object);
+			verify_object(descent->session, object);
 	return 0;
 }
 
@@ -140,12 +140,12 @@ static errcode_t show_place(struct session *session, const struct inode *inode, 
 			    uint64_t *block)
 {
 	struct descent descent = { session, logical };
-	struct tour tour = { session, 0, note_level, &descent };
+	struct walk walk = { session, 0, note_level, &descent };
 	struct object object = inode_object(session->vol, inode);
-	struct verdict verdict = judge(session, &object);
+	struct verdict verdict = verify_object(session, &object);
 	struct mapping mapping = { 0 };
 	uint32_t flaws;
-	errcode_t err = mapping_salvage(&tour, inode, &mapping, &flaws);
+	errcode_t err = mapping_salvage(&walk, inode, &mapping, &flaws);
 	const struct run *run = runs_find(mapping.runs.at, mapping.runs.count, logical);
 	struct row row;
 
@@ -209,7 +209,7 @@ errcode_t do_bmap(struct session *session, const struct request *request)
 static errcode_t show_node(void *context, struct object *object)
 {
 	struct session *session = context;
-	struct verdict verdict = judge(session, object);
+	struct verdict verdict = verify_object(session, object);
 	struct row row;
 
 	row_begin(&row, session, "node");
@@ -218,19 +218,19 @@ static errcode_t show_node(void *context, struct object *object)
 	row_verdict(&row, &verdict);
 	row_end(&row);
 	show_members(session, object, "extent");
-	return mend_object(session, object);
+	return recover_quietly(session, object);
 }
 
 errcode_t do_ex(struct session *session, const struct request *request)
 {
-	struct tour tour = tour_of(session, MAPPING_KINDS, show_node);
+	struct walk walk = walk_of(session, MAPPING_KINDS, show_node);
 	struct inode inode;
 	errcode_t err = open_file(session, request->operands[0], &inode);
 
 	if (!err)
 		err = require_mapping(&inode);
 	if (!err)
-		err = tour_inode(&tour, inode.ino);
+		err = walk_inode(&walk, inode.ino);
 	if (!err && !inode_has_flag(inode.raw, INODE_EXTENTS))
 		err = show_runs(session, &inode);
 	inode_release(&inode);

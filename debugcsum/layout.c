@@ -18,11 +18,11 @@ static errcode_t show_group_part(void *context, struct object *object)
 
 static errcode_t show_group(struct session *session, uint32_t group)
 {
-	struct tour tour = tour_of(session, GROUP_KINDS, show_group_part);
+	struct walk walk = walk_of(session, GROUP_KINDS, show_group_part);
 
 	if (group != session->vol->super_group)
-		tour.kinds |= KIND_BIT(KIND_SUPER);
-	return tour_group(&tour, group);
+		walk.kinds |= KIND_BIT(KIND_SUPER);
+	return walk_group(&walk, group);
 }
 
 errcode_t do_groups(struct session *session, const struct request *request)
@@ -43,8 +43,8 @@ errcode_t do_groups(struct session *session, const struct request *request)
 
 errcode_t do_stats(struct session *session, const struct request *request)
 {
-	struct tour tour = tour_of(session, KIND_BIT(KIND_SUPER), show_whole);
-	errcode_t err = tour_group(&tour, session->vol->super_group);
+	struct walk walk = walk_of(session, KIND_BIT(KIND_SUPER), show_whole);
+	errcode_t err = walk_group(&walk, session->vol->super_group);
 
 	show_jobs(session);
 	return err || request->brief ? err : do_groups(session, request);
@@ -53,11 +53,11 @@ errcode_t do_stats(struct session *session, const struct request *request)
 errcode_t do_dump_mmp(struct session *session, const struct request *request)
 {
 	const struct volume *vol = session->vol;
-	struct tour tour = tour_of(session, ALL_KINDS, show_whole);
+	struct walk walk = walk_of(session, ALL_KINDS, show_whole);
 
 	(void)request;
 	if (!volume_has(vol, FEAT_MMP) ||
 	    !blocks_are_valid(&vol->geo, get64(vol->super.s_mmp_block), 1))
 		return fail(E2C_NOT_FOUND, _("This file system has no MMP block."));
-	return tour_mmp(&tour);
+	return walk_mmp(&walk);
 }

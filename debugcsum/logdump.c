@@ -1,11 +1,11 @@
-/* The journal's checksums: for logdump, and for surveys. */
+/* The journal's checksums: for logdump, and for lists of verdicts. */
 #include "commands.h"
 #include "journal/log.h"
 
 struct reading {
 	struct session *session;
 	struct journal journal;
-	const struct tour *tour; /* NULL for logdump */
+	const struct walk *walk; /* NULL for logdump */
 	/* A crash may tear this transaction and any after it, and a replay ignores them. */
 	uint32_t unfinished;
 	bool last_commit_failed;
@@ -87,7 +87,7 @@ static void show_record(struct session *session, const struct log_record *record
 		session->saw_damage = saw_damage;
 }
 
-/* The walk heals what it can, to find its way. What is judged is a copy with the flip back in. */
+/* Reading the log undoes flipped bits, so a copy gets the flip again to show what the disk has. */
 static errcode_t on_record(void *context, const struct log_record *record)
 {
 	struct reading *reading = context;
@@ -108,10 +108,10 @@ static errcode_t on_record(void *context, const struct log_record *record)
 		correction_toggle(&record->correction, &object);
 		result = csum_verify(&vol->csum, &object);
 	}
-	if (!reading->tour)
+	if (!reading->walk)
 		show_record(reading->session, record, result, unfinished);
 	else if (result.verdict == CSUM_GOOD || (csum_failed(result) && !unfinished))
-		err = reading->tour->visit(reading->tour->context, &object);
+		err = reading->walk->visit(reading->walk->context, &object);
 	return err;
 }
 
@@ -134,7 +134,7 @@ static errcode_t read_log(struct reading *reading, uint32_t flags)
 	return err;
 }
 
-/* Opening may have healed the journal's own copy. */
+/* Opening may have undone a flip in the journal's own copy. */
 static struct object super_as_on_disk(struct journal *journal, struct disk_jbd2_super *copy)
 {
 	struct object object = journal_super_object(journal);
@@ -177,10 +177,10 @@ static errcode_t close_journal(struct reading *reading, errcode_t err)
 	return err;
 }
 
-errcode_t tour_journal(const struct tour *tour)
+errcode_t walk_journal(const struct walk *walk)
 {
-	struct session *session = tour->session;
-	struct reading reading = { session, .tour = tour };
+	struct session *session = walk->session;
+	struct reading reading = { session, .walk = walk };
 	errcode_t cause, err;
 
 	if (!volume_has(session->vol, FEAT_HAS_JOURNAL))
@@ -188,7 +188,7 @@ errcode_t tour_journal(const struct tour *tour)
 	cause = open_journal(&reading, NULL);
 	if (cause)
 		session_warn(session, _("The journal's log is left out: %s"), error_text(cause));
-	err = visit_super(&reading.journal, tour->visit, tour->context);
+	err = visit_super(&reading.journal, walk->visit, walk->context);
 	/* The kernel overwrites a live log as it is read. */
 	if (!err && !cause && !session->mounted)
 		err = read_log(&reading, 0);

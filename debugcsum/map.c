@@ -2,7 +2,7 @@
 #include <inttypes.h>
 
 #include "commands.h"
-#include "survey.h"
+#include "verdict_list.h"
 
 #define LABEL_COLUMNS 11U
 #define CELLS_TOGETHER 8U
@@ -120,18 +120,18 @@ static uint32_t group_of(const struct geometry *geo, const struct verdict *verdi
 errcode_t do_map(struct session *session, const struct request *request)
 {
 	const struct geometry *geo = &session->vol->geo;
-	struct survey survey = { session, ALL_KINDS };
+	struct verdict_list list = { session, ALL_KINDS };
 	uint64_t *bad = calloc(geo->groups, sizeof(*bad));
-	errcode_t err = bad ? survey_volume(&survey) : ENOMEM;
+	errcode_t err = bad ? verdict_list_volume(&list) : ENOMEM;
 
 	(void)request;
-	for (size_t i = 0; !err && i < survey.verdicts.count; i++)
-		if (!survey.verdicts.at[i].external)
-			bad[group_of(geo, &survey.verdicts.at[i])]++;
+	for (size_t i = 0; !err && i < list.verdicts.count; i++)
+		if (!list.verdicts.at[i].external)
+			bad[group_of(geo, &list.verdicts.at[i])]++;
 	if (!err)
 		(session->cli->json ? emit : draw)(session, bad);
-	session->saw_damage |= survey.verdicts.count > 0;
-	survey_release(&survey);
+	session->saw_damage |= list.verdicts.count > 0;
+	verdict_list_release(&list);
 	free(bad);
 	return err;
 }

@@ -1,3 +1,4 @@
+/* Reading names, resolving paths, and parsing the numbers of inodes, blocks and groups. */
 #include "names.h"
 
 #include <inttypes.h>
@@ -58,19 +59,19 @@ static errcode_t inspect_and_read(void *context, struct object *object)
 errcode_t names_list(struct name_reader *reader, uint32_t ino, object_fn *inspect, void *context)
 {
 	struct inspection inspection = { reader, inspect, context };
-	struct tour tour = { reader->session, FILE_KINDS, inspect_and_read, &inspection };
-	errcode_t err = tour_inode(&tour, ino);
+	struct walk walk = { reader->session, FILE_KINDS, inspect_and_read, &inspection };
+	errcode_t err = walk_inode(&walk, ino);
 
 	return err == E2C_STOP ? 0 : err;
 }
 
-errcode_t mend_object(void *context, struct object *object)
+errcode_t recover_quietly(void *context, struct object *object)
 {
 	const struct session *session = context;
 
 	if (!(object->kind == KIND_INODE && inode_is_blank((const void *)object->data)) &&
 	    csum_failed(csum_verify(&session->vol->csum, object)))
-		mend(&session->vol->csum, object);
+		recover_copy(&session->vol->csum, object);
 	return 0;
 }
 
@@ -101,7 +102,8 @@ static errcode_t step_down(struct resolver *resolver, uint32_t *ino)
 
 	resolver->found = 0;
 	err = names_list(&reader, *ino,
-			 resolver->flags & RESOLVE_QUIETLY ? mend_object : heed_object, session);
+			 resolver->flags & RESOLVE_QUIETLY ? recover_quietly : heed_object,
+			 session);
 	if (!err && !reader.is_directory)
 		return fail(ENOTDIR, _("%s: Inode %" PRIu32 " is not a directory."),
 			    resolver->whole, *ino);
@@ -126,7 +128,7 @@ static errcode_t follow_link(struct resolver *resolver, uint32_t dir, uint32_t *
 	if (!err) {
 		struct object object = inode_object(vol, &link);
 
-		err = mend_object(resolver->session, &object);
+		err = recover_quietly(resolver->session, &object);
 	}
 	if (!err && inode_type(link.raw) == TYPE_SYMLINK) {
 		*ino = dir;
@@ -226,23 +228,23 @@ errcode_t parse_group(const struct session *session, const char *word, uint32_t 
 	return err;
 }
 
-static errcode_t mend_in_scan(void *context, uint32_t worker, struct object *object)
+static errcode_t recover_in_scan(void *context, uint32_t worker, struct object *object)
 {
 	(void)worker;
-	return mend_object(context, object);
+	return recover_quietly(context, object);
 }
 
 errcode_t find_paths(struct session *session, const u32_vec *inos, struct paths *paths)
 {
-	const struct scan_visitor mender = { .context = session, .object = mend_in_scan };
+	const struct scan_visitor recoverer = { .context = session, .object = recover_in_scan };
 
-	return paths_find(session->vol, inos->at, inos->count, &mender, paths);
+	return paths_find(session->vol, inos->at, inos->count, &recoverer, paths);
 }
 
 errcode_t find_owners(struct session *session, const uint64_t *blocks, size_t count,
 		      owner_vec *owners)
 {
-	const struct scan_visitor mender = { .context = session, .object = mend_in_scan };
+	const struct scan_visitor recoverer = { .context = session, .object = recover_in_scan };
 
-	return owners_find(session->vol, blocks, count, &mender, owners);
+	return owners_find(session->vol, blocks, count, &recoverer, owners);
 }

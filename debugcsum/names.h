@@ -14,12 +14,12 @@ struct name_reader {
 	bool is_directory, broken;
 };
 
-/* Takes each object of a directory's tour in turn, and visits the names in it. */
+/* Takes each object that walk_inode() finds in a directory, and visits the names in it. */
 errcode_t names_read(struct name_reader *reader, const struct object *object);
 /* All names of a directory, after `inspect` has seen each object. E2C_STOP ends it early. */
 errcode_t names_list(struct name_reader *reader, uint32_t ino, object_fn *inspect, void *context);
-/* For that: mends in silence. The context is the session. */
-errcode_t mend_object(void *context, struct object *object);
+/* An `inspect` that only calls recover_copy(). The context is the session. */
+errcode_t recover_quietly(void *context, struct object *object);
 
 enum resolve_flags {
 	FOLLOW_LAST = 1, /* a symbolic link at the end too */
@@ -33,7 +33,7 @@ errcode_t parse_inode(const struct session *session, const char *word, uint32_t 
 errcode_t parse_block(const struct session *session, const char *word, uint64_t *block);
 errcode_t parse_group(const struct session *session, const char *word, uint32_t *group);
 
-/* These two scan through mended copies, so that a flipped bit does not hide its own file. */
+/* These two scan through recovered copies, so that a flipped bit does not hide its own file. */
 errcode_t find_paths(struct session *session, const u32_vec *inos, struct paths *paths);
 errcode_t find_owners(struct session *session, const uint64_t *blocks, size_t count,
 		      owner_vec *owners);

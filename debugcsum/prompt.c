@@ -76,7 +76,7 @@ static void offer_paths(struct choices *choices, const char *word)
 	uint32_t ino;
 
 	if (folder && !resolve(session, folder, FOLLOW_LAST | RESOLVE_QUIETLY, &ino))
-		(void)names_list(&reader, ino, mend_object, session);
+		(void)names_list(&reader, ino, recover_quietly, session);
 	free(folder);
 }
 

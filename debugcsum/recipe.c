@@ -133,7 +133,7 @@ static void show_storage(const struct recipe *recipe, const uint8_t *place, uint
 	row_end(&row);
 }
 
-static void show_places(const struct recipe *recipe)
+static void show_stored_halves(const struct recipe *recipe)
 {
 	const struct csum_site *site = &recipe->site;
 
@@ -212,7 +212,7 @@ errcode_t show_recipe(struct session *session, struct object *object, const byte
 	if (csum_locate(&session->vol->csum, object, &recipe.site)) {
 		show_seed(&recipe);
 		show_parts(&recipe);
-		show_places(&recipe);
+		show_stored_halves(&recipe);
 	} else {
 		cli_say(session->cli,
 			_("The block has no tail, or the fields that place its checksum are wrong."));

@@ -1,3 +1,4 @@
+/* Verifying the checksum of one object, on a file system that may be mounted and changing. */
 #include "verdict.h"
 
 #include <inttypes.h>
@@ -118,7 +119,7 @@ static struct csum_result look_again(const struct volume *vol, const struct obje
 	return result;
 }
 
-struct verdict judge(const struct session *session, struct object *object)
+struct verdict verify_object(const struct session *session, struct object *object)
 {
 	struct csum_result result = verify(session->vol, object);
 
@@ -135,7 +136,7 @@ bool lies_within(void *context, const struct object *object, const struct correc
 }
 
 /* Nothing is written, so 16 bits are evidence enough. */
-bool mend(const struct csum_context *rules, struct object *object)
+bool recover_copy(const struct csum_context *rules, struct object *object)
 {
 	struct correction correction;
 
@@ -203,18 +204,18 @@ void show_verdict(struct session *session, const struct verdict *verdict, const 
 errcode_t show_object(void *context, struct object *object)
 {
 	struct session *session = context;
-	struct verdict verdict = judge(session, object);
+	struct verdict verdict = verify_object(session, object);
 
 	show_verdict(session, &verdict, NULL);
 	if (verdict_is_bad(&verdict))
-		mend(&session->vol->csum, object);
+		recover_copy(&session->vol->csum, object);
 	return runtime_poll(session->vol->runtime);
 }
 
 errcode_t heed_object(void *context, struct object *object)
 {
 	struct session *session = context;
-	struct verdict verdict = judge(session, object);
+	struct verdict verdict = verify_object(session, object);
 
 	if (verdict_is_bad(&verdict)) {
 		session->saw_damage = true;
@@ -223,7 +224,7 @@ errcode_t heed_object(void *context, struct object *object)
 			_("A checksum of inode %" PRIu32 " does not match: %s, block %" PRIu64 "."),
 			object->ino, _(csum_kind_label(object->kind)),
 			object->offset >> session->vol->geo.block_bits);
-		mend(&session->vol->csum, object);
+		recover_copy(&session->vol->csum, object);
 	}
 	return runtime_poll(session->vol->runtime);
 }

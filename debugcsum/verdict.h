@@ -1,4 +1,4 @@
-/* Judging one object, and showing the verdict. */
+/* Verifying the checksum of one object, and showing the verdict. */
 #ifndef DEBUGCSUM_VERDICT_H
 #define DEBUGCSUM_VERDICT_H
 
@@ -24,7 +24,7 @@ struct verdict {
 	uint32_t stored, computed;
 	uint8_t kind, bits;
 	uint8_t outcome; /* enum csum_verdict */
-	bool mended;	 /* flipped bits explain it, so what it points to is known */
+	bool recovered;	 /* flipped bits explain it, so what it points to is known */
 	bool plausible;	 /* it has the looks of its kind */
 	bool external;	 /* the offset is within a journal's own device */
 };
@@ -39,17 +39,17 @@ struct verdict verdict_of(const struct object *object, struct csum_result result
  * On a mounted file system, an object that seems bad is first read again, past the cache, into
  * object->data. Safe on any thread.
  */
-struct verdict judge(const struct session *session, struct object *object);
+struct verdict verify_object(const struct session *session, struct object *object);
 /* Accepts a correction within the object. A flip in a holder fails the holder's own checksum. */
 correction_test_fn lies_within;
 /* Puts flipped bits back in this copy of the object, if just one choice of them fits. */
-bool mend(const struct csum_context *rules, struct object *object);
+bool recover_copy(const struct csum_context *rules, struct object *object);
 
 /* Adds the width, the two values and "ok" to a row. */
 void row_verdict(struct row *row, const struct verdict *verdict);
 /* A line or a "checksum" record, unless there is no checksum. `path` may be NULL. */
 void show_verdict(struct session *session, const struct verdict *verdict, const byte_vec *path);
-/* Judges, shows and mends. The context is the session. */
+/* Verifies, shows the verdict, and recovers the copy. The context is the session. */
 errcode_t show_object(void *context, struct object *object);
 /* The same, with only a warning, and only for a bad one. */
 errcode_t heed_object(void *context, struct object *object);

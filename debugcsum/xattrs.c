@@ -20,8 +20,8 @@ static const struct value_name prefixes[] = {
 };
 
 /* The inode that holds a large value keeps its crc32c, with or without metadata_csum. */
-static errcode_t judge_value(const struct volume *vol, const struct object *user, uint32_t ino,
-			     struct verdict *verdict)
+static errcode_t verify_ea_inode(const struct volume *vol, const struct object *user, uint32_t ino,
+				 struct verdict *verdict)
 {
 	struct inode holder;
 	errcode_t err = inode_read(vol, ino, &holder);
@@ -48,7 +48,7 @@ static errcode_t show_xattr(struct session *session, const struct object *object
 	char name[2 * NAME_LENGTH_MAX];
 	size_t length = (size_t)snprintf(name, sizeof(name), "%s", prefix ? prefix : "");
 	errcode_t err = xattr->value_ino
-				? judge_value(session->vol, object, xattr->value_ino, &verdict)
+				? verify_ea_inode(session->vol, object, xattr->value_ino, &verdict)
 				: 0;
 	struct row row;
 
@@ -69,7 +69,7 @@ static errcode_t show_xattr(struct session *session, const struct object *object
 static errcode_t show_xattrs(void *context, struct object *object)
 {
 	struct session *session = context;
-	struct verdict verdict = judge(session, object);
+	struct verdict verdict = verify_object(session, object);
 	struct xattr_cursor cursor = object->kind == KIND_INODE
 					     ? xattrs_of_inode((void *)object->data, object->size)
 					     : xattrs_of_block(object->data, object->size);
@@ -82,17 +82,17 @@ static errcode_t show_xattrs(void *context, struct object *object)
 		return fail(E2C_CORRUPT,
 			    _("The extended attributes of inode %" PRIu32 " are damaged."),
 			    object->ino);
-	return err ? err : mend_object(session, object);
+	return err ? err : recover_quietly(session, object);
 }
 
 errcode_t do_ea_list(struct session *session, const struct request *request)
 {
-	struct tour tour = tour_of(session, KIND_BIT(KIND_XATTR), show_xattrs);
+	struct walk walk = walk_of(session, KIND_BIT(KIND_XATTR), show_xattrs);
 	struct inode inode;
 	errcode_t err = open_file(session, request->operands[0], &inode);
 
 	if (!err)
-		err = tour_inode(&tour, inode.ino);
+		err = walk_inode(&walk, inode.ino);
 	inode_release(&inode);
 	return err;
 }

@@ -1,4 +1,9 @@
-#include "survey.h"
+/*
+ * Verifies every checksum of a volume or of a tree. A damaged object can supply a wrong location,
+ * seed or stored value for the objects below it, which then fail through no fault of their own.
+ * So all failures are collected first, and those below a damaged object are counted, not listed.
+ */
+#include "verdict_list.h"
 
 #include "base/bitset.h"
 #include "base/map.h"
@@ -8,17 +13,17 @@
 /* From this many files on, reading whole inode tables beats seeking each inode. */
 #define FILES_WORTH_A_SCAN 2048U
 
-struct share {
+struct worker_verdicts {
 	_Alignas(64) verdict_vec verdicts;
 	struct totals totals;
 };
 
-struct surveyor {
-	struct survey *survey;
-	kind_set noting;	    /* other kinds were noted before, and are only mended */
+struct collector {
+	struct verdict_list *list;
+	kind_set noting;	    /* other kinds were noted before, and are only recovered */
 	kind_set keeping;	    /* good verdicts too */
 	const struct bitset *files; /* the scan's inodes; NULL for all */
-	struct share shares[THREADS_MAX];
+	struct worker_verdicts parts[THREADS_MAX];
 };
 
 static void count(struct totals *totals, const struct verdict *verdict)
@@ -27,47 +32,47 @@ static void count(struct totals *totals, const struct verdict *verdict)
 
 	tally->wide += verdict->bits == 32;
 	tally->narrow += verdict->bits == 16;
-	tally->placeless += verdict->outcome == CSUM_NO_PLACE;
+	tally->no_room += verdict->outcome == CSUM_NO_PLACE;
 	tally->bare += verdict->outcome == CSUM_UNUSED;
 	tally->bad += verdict_is_bad(verdict);
 }
 
 /* Bad ones of every kind are kept, and counted once it is known which follow from others. */
-static errcode_t note(struct surveyor *surveyor, uint32_t worker, const struct verdict *verdict)
+static errcode_t note(struct collector *collector, uint32_t worker, const struct verdict *verdict)
 {
-	struct share *share = &surveyor->shares[worker];
+	struct worker_verdicts *part = &collector->parts[worker];
 
 	if (verdict_is_bad(verdict))
-		return vec_push(&share->verdicts, *verdict);
-	if (!(surveyor->survey->kinds & KIND_BIT(verdict->kind)))
+		return vec_push(&part->verdicts, *verdict);
+	if (!(collector->list->kinds & KIND_BIT(verdict->kind)))
 		return 0;
-	count(&share->totals, verdict);
-	return (surveyor->keeping & KIND_BIT(verdict->kind)) && verdict->outcome == CSUM_GOOD
-		       ? vec_push(&share->verdicts, *verdict)
+	count(&part->totals, verdict);
+	return (collector->keeping & KIND_BIT(verdict->kind)) && verdict->outcome == CSUM_GOOD
+		       ? vec_push(&part->verdicts, *verdict)
 		       : 0;
 }
 
-static errcode_t examine(struct surveyor *surveyor, uint32_t worker, struct object *object)
+static errcode_t examine(struct collector *collector, uint32_t worker, struct object *object)
 {
-	struct session *session = surveyor->survey->session;
+	struct session *session = collector->list->session;
 	struct verdict verdict;
 
-	if (!(surveyor->noting & KIND_BIT(object->kind)))
-		return mend_object(session, object);
-	verdict = judge(session, object);
+	if (!(collector->noting & KIND_BIT(object->kind)))
+		return recover_quietly(session, object);
+	verdict = verify_object(session, object);
 	if (verdict_is_bad(&verdict))
-		verdict.mended = mend(&session->vol->csum, object);
+		verdict.recovered = recover_copy(&session->vol->csum, object);
 	verdict.external =
 		object->kind >= KIND_JOURNAL_SUPER && !get32(session->vol->super.s_journal_inum);
-	return note(surveyor, worker, &verdict);
+	return note(collector, worker, &verdict);
 }
 
-static errcode_t on_toured(void *context, struct object *object)
+static errcode_t on_walked(void *context, struct object *object)
 {
-	struct surveyor *surveyor = context;
-	errcode_t err = examine(surveyor, 0, object);
+	struct collector *collector = context;
+	errcode_t err = examine(collector, 0, object);
 
-	return err ? err : runtime_poll(surveyor->survey->session->vol->runtime);
+	return err ? err : runtime_poll(collector->list->session->vol->runtime);
 }
 
 static errcode_t on_object(void *context, uint32_t worker, struct object *object)
@@ -86,13 +91,13 @@ static void count_unprotected(struct totals *totals, const struct inode *inode)
 
 static errcode_t on_inode(void *context, uint32_t worker, struct scan_inode *seen)
 {
-	struct surveyor *surveyor = context;
+	struct collector *collector = context;
 	const struct disk_inode *raw = seen->inode.raw;
-	const struct volume *vol = surveyor->survey->session->vol;
+	const struct volume *vol = collector->list->session->vol;
 	errcode_t err;
 
 	if (inode_is_blank(raw) ||
-	    (surveyor->files && !bitset_test(surveyor->files, seen->inode.ino))) {
+	    (collector->files && !bitset_test(collector->files, seen->inode.ino))) {
 		seen->follow = false;
 		return 0;
 	}
@@ -102,36 +107,36 @@ static errcode_t on_inode(void *context, uint32_t worker, struct scan_inode *see
 		struct verdict verdict = verdict_of(
 			&seen->object, (struct csum_result){ CSUM_GOOD, sum, sum, bits });
 
-		err = note(surveyor, worker, &verdict);
+		err = note(collector, worker, &verdict);
 	} else {
-		err = examine(surveyor, worker, &seen->object);
+		err = examine(collector, worker, &seen->object);
 	}
 	seen->follow = get16(raw->i_links_count);
-	if (seen->follow && surveyor->survey->count_bare)
-		count_unprotected(&surveyor->shares[worker].totals, &seen->inode);
+	if (seen->follow && collector->list->count_bare)
+		count_unprotected(&collector->parts[worker].totals, &seen->inode);
 	return err;
 }
 
 static errcode_t on_tree_block(void *context, uint32_t worker, struct tree_block *node)
 {
-	struct surveyor *surveyor = context;
+	struct collector *collector = context;
 
-	surveyor->shares[worker].totals.indirect_blocks += !node->extents;
+	collector->parts[worker].totals.indirect_blocks += !node->extents;
 	return 0;
 }
 
 /* The kinds that are worth reading. */
-static kind_set kinds_to_read(const struct survey *survey)
+static kind_set kinds_to_read(const struct verdict_list *list)
 {
-	kind_set kinds = survey->kinds;
+	kind_set kinds = list->kinds;
 
-	for (enum csum_kind kind = 0; kind < KIND_COUNT && !survey->count_bare; kind++)
-		if (!csum_applies(&survey->session->vol->csum, kind))
+	for (enum csum_kind kind = 0; kind < KIND_COUNT && !list->count_bare; kind++)
+		if (!csum_applies(&list->session->vol->csum, kind))
 			kinds &= ~KIND_BIT(kind);
 	return kinds;
 }
 
-static errcode_t scan(struct surveyor *surveyor, kind_set kinds)
+static errcode_t scan(struct collector *collector, kind_set kinds)
 {
 	static const uint32_t parts_for[KIND_COUNT] = {
 		[KIND_BLOCK_BITMAP] = SCAN_BITMAPS,
@@ -142,8 +147,8 @@ static errcode_t scan(struct surveyor *surveyor, kind_set kinds)
 		[KIND_LEAF] = SCAN_INDEXES | SCAN_LEAVES,
 		[KIND_HTREE] = SCAN_INDEXES | SCAN_LEAVES,
 	};
-	const struct volume *vol = surveyor->survey->session->vol;
-	const struct scan_visitor visitor = { .context = surveyor,
+	const struct volume *vol = collector->list->session->vol;
+	const struct scan_visitor visitor = { .context = collector,
 					      .inode_rules = &vol->csum,
 					      .object = on_object,
 					      .inode = on_inode,
@@ -161,14 +166,14 @@ static uint64_t suspect_key(enum csum_kind kind, uint32_t number)
 	return (uint64_t)kind << 32 | number;
 }
 
-static errcode_t find_suspects(const struct survey *survey, struct map *suspects)
+static errcode_t find_suspects(const struct verdict_list *list, struct map *suspects)
 {
 	errcode_t err = 0;
 
-	for (size_t i = 0; !err && i < survey->verdicts.count; i++) {
-		const struct verdict *verdict = &survey->verdicts.at[i];
+	for (size_t i = 0; !err && i < list->verdicts.count; i++) {
+		const struct verdict *verdict = &list->verdicts.at[i];
 
-		if (!verdict_is_bad(verdict) || verdict->mended)
+		if (!verdict_is_bad(verdict) || verdict->recovered)
 			continue;
 		if (verdict->kind == KIND_INODE ||
 		    (verdict->kind == KIND_EXTENT && verdict->plausible))
@@ -176,13 +181,13 @@ static errcode_t find_suspects(const struct survey *survey, struct map *suspects
 		else if (verdict->kind == KIND_JOURNAL_DESCRIPTOR ||
 			 (verdict->kind == KIND_DESC &&
 			  verdict->offset ==
-				  desc_object(survey->session->vol, verdict->number).offset))
+				  desc_object(list->session->vol, verdict->number).offset))
 			err = map_put(suspects, suspect_key(verdict->kind, verdict->number), 1);
 	}
 	return err;
 }
 
-/* Whether a damaged object above could have supplied a wrong place, seed or stored value. */
+/* Whether a damaged object above could have supplied a wrong location, seed or stored value. */
 static bool is_doubtful(const struct verdict *verdict, const struct map *suspects)
 {
 	switch (verdict->kind) {
@@ -200,27 +205,27 @@ static bool is_doubtful(const struct verdict *verdict, const struct map *suspect
 	}
 }
 
-static errcode_t sift(struct survey *survey)
+static errcode_t drop_doubtful(struct verdict_list *list)
 {
 	struct map suspects = { 0 };
-	errcode_t err = find_suspects(survey, &suspects);
+	errcode_t err = find_suspects(list, &suspects);
 	size_t kept = 0;
 
-	for (size_t i = 0; i < survey->verdicts.count; i++) {
-		const struct verdict *verdict = &survey->verdicts.at[i];
+	for (size_t i = 0; i < list->verdicts.count; i++) {
+		const struct verdict *verdict = &list->verdicts.at[i];
 		bool bad = verdict_is_bad(verdict);
 
-		if (!(survey->kinds & KIND_BIT(verdict->kind)))
+		if (!(list->kinds & KIND_BIT(verdict->kind)))
 			continue;
 		if (bad && is_doubtful(verdict, &suspects)) {
-			survey->doubtful++;
+			list->doubtful++;
 			continue;
 		}
 		if (bad)
-			count(&survey->totals, verdict);
-		survey->verdicts.at[kept++] = *verdict;
+			count(&list->totals, verdict);
+		list->verdicts.at[kept++] = *verdict;
 	}
-	survey->verdicts.count = kept;
+	list->verdicts.count = kept;
 	map_release(&suspects);
 	return err;
 }
@@ -265,55 +270,54 @@ static void add_totals(struct totals *sum, const struct totals *part)
 }
 
 /* Yields `cause` with its text, or else its own failure. */
-static errcode_t finish(struct surveyor *surveyor, errcode_t cause)
+static errcode_t finish(struct collector *collector, errcode_t cause)
 {
-	struct survey *survey = surveyor->survey;
+	struct verdict_list *list = collector->list;
 	struct error_detail detail;
 	errcode_t err = 0;
 
 	error_save(&detail, cause);
-	survey->verdicts = surveyor->shares[0].verdicts;
-	add_totals(&survey->totals, &surveyor->shares[0].totals);
-	for (struct share *share = surveyor->shares + 1; share < surveyor->shares + THREADS_MAX;
-	     share++) {
+	list->verdicts = collector->parts[0].verdicts;
+	add_totals(&list->totals, &collector->parts[0].totals);
+	for (struct worker_verdicts *part = collector->parts + 1;
+	     part < collector->parts + THREADS_MAX; part++) {
 		if (!err)
-			err = vec_append(&survey->verdicts, share->verdicts.at,
-					 share->verdicts.count);
-		vec_release(&share->verdicts);
-		add_totals(&survey->totals, &share->totals);
+			err = vec_append(&list->verdicts, part->verdicts.at, part->verdicts.count);
+		vec_release(&part->verdicts);
+		add_totals(&list->totals, &part->totals);
 	}
 	if (!err)
-		err = sift(survey);
+		err = drop_doubtful(list);
 	if (!err)
-		err = put_in_order(&survey->verdicts);
+		err = put_in_order(&list->verdicts);
 	return cause ? error_restore(&detail) : err;
 }
 
-errcode_t survey_volume(struct survey *survey)
+errcode_t verdict_list_volume(struct verdict_list *list)
 {
-	const struct volume *vol = survey->session->vol;
-	struct surveyor surveyor = { survey, ALL_KINDS, survey->keep_good ? ALL_KINDS : 0 };
-	kind_set kinds = kinds_to_read(survey);
-	struct tour tour = { survey->session, (kinds & KIND_BIT(KIND_SUPER)) | KIND_BIT(KIND_DESC),
-			     on_toured, &surveyor };
+	const struct volume *vol = list->session->vol;
+	struct collector collector = { list, ALL_KINDS, list->keep_good ? ALL_KINDS : 0 };
+	kind_set kinds = kinds_to_read(list);
+	struct walk walk = { list->session, (kinds & KIND_BIT(KIND_SUPER)) | KIND_BIT(KIND_DESC),
+			     on_walked, &collector };
 	errcode_t err = 0;
 
 	for (uint32_t group = 0; !err && group < vol->geo.groups; group++) {
-		err = tour_group(&tour, group);
-		if (!err && survey->backup_descs)
-			err = tour_backup_descs(&tour, group);
+		err = walk_group(&walk, group);
+		if (!err && list->backup_descs)
+			err = walk_backup_descs(&walk, group);
 	}
 	if (!err)
-		err = tour_mmp(&tour);
+		err = walk_mmp(&walk);
 	/* The orphan file's inode may cast doubt on its blocks. */
 	if (!err)
-		err = scan(&surveyor, kinds | (kinds & KIND_BIT(KIND_ORPHAN) ? MAPPING_KINDS : 0));
-	tour.kinds = surveyor.noting = kinds & (KIND_BIT(KIND_ORPHAN) | JOURNAL_KINDS);
+		err = scan(&collector, kinds | (kinds & KIND_BIT(KIND_ORPHAN) ? MAPPING_KINDS : 0));
+	walk.kinds = collector.noting = kinds & (KIND_BIT(KIND_ORPHAN) | JOURNAL_KINDS);
 	if (!err && volume_has(vol, FEAT_ORPHAN_FILE))
-		err = tour_inode(&tour, get32(vol->super.s_orphan_file_inum));
+		err = walk_inode(&walk, get32(vol->super.s_orphan_file_inum));
 	if ((!err || err == E2C_CORRUPT) && (kinds & JOURNAL_KINDS))
-		err = tour_journal(&tour);
-	return finish(&surveyor, err);
+		err = walk_journal(&walk);
+	return finish(&collector, err);
 }
 
 struct tree {
@@ -338,46 +342,46 @@ static errcode_t add_to_tree(void *context, const struct name *name)
 		       : bitset_set(&tree->files, name->ino, 1);
 }
 
-static errcode_t survey_files(struct surveyor *surveyor, const struct bitset *files)
+static errcode_t collect_files(struct collector *collector, const struct bitset *files)
 {
-	struct tour tour = { surveyor->survey->session, FILE_KINDS, on_toured, surveyor };
+	struct walk walk = { collector->list->session, FILE_KINDS, on_walked, collector };
 	errcode_t err = 0;
 
-	surveyor->files = files;
+	collector->files = files;
 	if (bitset_count(files, 0, files->size) >= FILES_WORTH_A_SCAN)
-		return scan(surveyor, FILE_KINDS);
+		return scan(collector, FILE_KINDS);
 	for (uint64_t ino = 0;
 	     !err && (ino = bitset_find(files, ino + 1, files->size, true)) < files->size;)
-		err = tour_inode(&tour, (uint32_t)ino);
+		err = walk_inode(&walk, (uint32_t)ino);
 	return err;
 }
 
 /* A shared xattr block was met once for each user. */
-static void drop_repeats(struct survey *survey)
+static void drop_repeats(struct verdict_list *list)
 {
-	struct tally *tally = &survey->totals.kinds[KIND_XATTR];
+	struct tally *tally = &list->totals.kinds[KIND_XATTR];
 	uint64_t previous = 0;
 	size_t kept = 0;
 
-	for (size_t i = 0; i < survey->verdicts.count; i++) {
-		const struct verdict verdict = survey->verdicts.at[i];
+	for (size_t i = 0; i < list->verdicts.count; i++) {
+		const struct verdict verdict = list->verdicts.at[i];
 
 		if (verdict.kind == KIND_XATTR && verdict.offset == previous) {
 			tally->wide--;
 			tally->bad -= verdict_is_bad(&verdict);
-		} else if (survey->keep_good || verdict_is_bad(&verdict)) {
-			survey->verdicts.at[kept++] = verdict;
+		} else if (list->keep_good || verdict_is_bad(&verdict)) {
+			list->verdicts.at[kept++] = verdict;
 		}
 		previous = verdict.kind == KIND_XATTR ? verdict.offset : previous;
 	}
-	survey->verdicts.count = kept;
+	list->verdicts.count = kept;
 }
 
-errcode_t survey_tree(struct survey *survey, uint32_t ino)
+errcode_t verdict_list_tree(struct verdict_list *list, uint32_t ino)
 {
-	struct surveyor surveyor = { survey, ALL_KINDS,
-				     survey->keep_good ? ALL_KINDS : KIND_BIT(KIND_XATTR) };
-	struct tree tree = { survey->session->vol };
+	struct collector collector = { list, ALL_KINDS,
+				       list->keep_good ? ALL_KINDS : KIND_BIT(KIND_XATTR) };
+	struct tree tree = { list->session->vol };
 	uint64_t size = (uint64_t)tree.vol->geo.inodes + 1;
 	errcode_t err = bitset_init(&tree.seen, size);
 
@@ -386,21 +390,21 @@ errcode_t survey_tree(struct survey *survey, uint32_t ino)
 	if (!err)
 		err = add_to_tree(&tree, &(struct name){ .ino = ino });
 	while (!err && tree.dirs.count) {
-		struct name_reader reader = { survey->session, add_to_tree, &tree };
+		struct name_reader reader = { list->session, add_to_tree, &tree };
 
-		err = names_list(&reader, tree.dirs.at[--tree.dirs.count], on_toured, &surveyor);
+		err = names_list(&reader, tree.dirs.at[--tree.dirs.count], on_walked, &collector);
 	}
 	if (!err)
-		err = survey_files(&surveyor, &tree.files);
+		err = collect_files(&collector, &tree.files);
 	bitset_release(&tree.seen);
 	bitset_release(&tree.files);
 	vec_release(&tree.dirs);
-	err = finish(&surveyor, err);
-	drop_repeats(survey);
+	err = finish(&collector, err);
+	drop_repeats(list);
 	return err;
 }
 
-void survey_release(struct survey *survey)
+void verdict_list_release(struct verdict_list *list)
 {
-	vec_release(&survey->verdicts);
+	vec_release(&list->verdicts);
 }

@@ -1,6 +1,6 @@
 /* Verdicts on many objects: gathered on all threads, then put in disk order. */
-#ifndef DEBUGCSUM_SURVEY_H
-#define DEBUGCSUM_SURVEY_H
+#ifndef DEBUGCSUM_VERDICT_LIST_H
+#define DEBUGCSUM_VERDICT_LIST_H
 
 #include "verdict.h"
 
@@ -8,9 +8,9 @@ typedef VEC(struct verdict) verdict_vec;
 
 struct tally {
 	uint64_t wide, narrow; /* checksums of 32 and of 16 bits, good or bad */
-	uint64_t placeless;    /* objects that should have one, and have no room for it */
+	uint64_t no_room;      /* objects that should have one, and have no room for it */
 	uint64_t bare;	       /* objects for which none is kept */
-	uint64_t bad;	       /* the placeless included */
+	uint64_t bad;	       /* `no_room` included */
 };
 
 struct totals {
@@ -19,7 +19,7 @@ struct totals {
 };
 
 /* Zero all but the first members. */
-struct survey {
+struct verdict_list {
 	struct session *session;
 	kind_set kinds;
 	bool keep_good;
@@ -33,9 +33,9 @@ struct survey {
 };
 
 /* After a failure, these two still leave what was seen until then. */
-errcode_t survey_volume(struct survey *survey);
+errcode_t verdict_list_volume(struct verdict_list *list);
 /* One file, or a directory and all below it. */
-errcode_t survey_tree(struct survey *survey, uint32_t ino);
-void survey_release(struct survey *survey);
+errcode_t verdict_list_tree(struct verdict_list *list, uint32_t ino);
+void verdict_list_release(struct verdict_list *list);
 
 #endif

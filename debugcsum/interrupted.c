@@ -33,7 +33,7 @@ static bool root_has_checksum(const struct volume *vol)
 	return has;
 }
 
-/* Only a fence names its job. Every other one merely clears the valid state while it works. */
+/* Only a fence names its job. Every other one only clears the clean flag while it works. */
 static errcode_t find_jobs(const struct session *session, struct jobs *jobs)
 {
 	const struct volume *vol = session->vol;
@@ -47,7 +47,7 @@ static errcode_t find_jobs(const struct session *session, struct jobs *jobs)
 				add_job(jobs, fence_job_name(job), fence_job_label(job));
 		return err;
 	}
-	/* A backup never has the valid state. */
+	/* A backup never has the clean flag. */
 	if (session->mounted || get16(vol->super.s_block_group_nr) ||
 	    (get16(vol->super.s_state) & STATE_CLEAN))
 		return 0;
