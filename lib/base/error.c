@@ -3,6 +3,14 @@
 #include <stdarg.h>
 #include <stdio.h>
 
+/* Generated from error_table.et, in its order. */
+static const struct {
+	const char *name;
+	enum error_class class;
+} codes[] = {
+#include "error_names.h"
+};
+
 static _Thread_local struct error_detail last;
 
 void error_record(errcode_t code, const char *format, ...)
@@ -21,15 +29,39 @@ void error_suggest(const char *next)
 	last.next = next;
 }
 
+static bool is_ours(errcode_t code)
+{
+	return code >= ERROR_TABLE_BASE_e2c &&
+	       code - ERROR_TABLE_BASE_e2c < (errcode_t)ARRAY_SIZE(codes);
+}
+
 const char *error_text(errcode_t code)
 {
-	const struct error_table *table = &et_e2c_error_table;
-
 	if (last.code == code && last.text[0])
 		return last.text;
-	if (code >= table->base && code - table->base < table->n_msgs)
-		return _(table->msgs[code - table->base]);
-	return error_message(code);
+	return is_ours(code) ? _(et_e2c_error_table.msgs[code - ERROR_TABLE_BASE_e2c])
+			     : error_message(code);
+}
+
+const char *error_name(errcode_t code)
+{
+	return is_ours(code) ? codes[code - ERROR_TABLE_BASE_e2c].name : "system";
+}
+
+enum error_class error_class(errcode_t code)
+{
+	if (is_ours(code))
+		return codes[code - ERROR_TABLE_BASE_e2c].class;
+	return code ? ERROR_ENVIRONMENT : ERROR_NONE;
+}
+
+errcode_t error_own_request(errcode_t code)
+{
+	if (error_class(code) != ERROR_REQUEST)
+		return code;
+	return fail(E2C_INTERNAL,
+		    _("This is a fault of the program, not of the disk. Please report it: %s"),
+		    error_text(code));
 }
 
 void error_save(struct error_detail *detail, errcode_t code)

@@ -13,6 +13,16 @@
 
 #define ERROR_TEXT_MAX 2048
 
+/* Whose fault a failure is. error_table.et gives each code its class. */
+enum error_class {
+	ERROR_NONE,	   /* the code 0 */
+	ERROR_DAMAGE,	   /* what is on the disk breaks a rule of the format */
+	ERROR_REFUSAL,	   /* the work cannot be done, or not safely, on this file system */
+	ERROR_ENVIRONMENT, /* the machine failed, or something interfered; also every errno value */
+	ERROR_REQUEST,	   /* the caller asked amiss: the user, or else see error_own_request() */
+	ERROR_BUG,	   /* a fault of ours */
+};
+
 struct error_detail {
 	errcode_t code;
 	char text[ERROR_TEXT_MAX];
@@ -38,6 +48,15 @@ void error_suggest(const char *next);
 
 /* What fail() last recorded on this thread for `code`, or else the code's general message. */
 const char *error_text(errcode_t code);
+
+/* The code's public name, for JSON; "system" for an errno value. */
+const char *error_name(errcode_t code);
+enum error_class error_class(errcode_t code);
+/*
+ * For work in which every request is the library's own, and none the user's. A wrong request is
+ * then a bug, and becomes E2C_INTERNAL. Any other code is passed on.
+ */
+errcode_t error_own_request(errcode_t code);
 
 /* Carry the particulars to another thread, or past clean-up that may fail too. */
 void error_save(struct error_detail *detail, errcode_t code);

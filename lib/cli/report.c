@@ -17,18 +17,6 @@
 		va_end(args);                                            \
 	} while (0)
 
-static const char *code_name(errcode_t code)
-{
-	/* Generated from error_table.et. */
-	static const char *const names[] = {
-#include "error_names.h"
-	};
-	errcode_t base = et_e2c_error_table.base;
-
-	return code >= base && code - base < (errcode_t)ARRAY_SIZE(names) ? names[code - base]
-									  : "system";
-}
-
 static void print_message(FILE *out, const char *text)
 {
 	escape_print(out, text, strlen(text));
@@ -88,7 +76,7 @@ static int report_failure(struct cli *cli, const struct cli_failure *failure)
 	(void)snprintf(message, sizeof(message), "%s%s", detail.text, partitions);
 	progress_erase(&cli->progress);
 	if (cli->json)
-		emit_error_record(cli, failure, code_name(failure->code), message, command);
+		emit_error_record(cli, failure, error_name(failure->code), message, command);
 	start_diagnostic(cli, COLOUR_RED);
 	if (cli->device) {
 		escape_print(stderr, cli->device, strlen(cli->device));
