@@ -12,7 +12,7 @@ struct reading {
 	byte_vec copy;
 };
 
-static errcode_t note_commit(void *context, const struct log_record *record)
+static errcode_t note_commit(void *context, const struct journal_record *record)
 {
 	struct reading *reading = context;
 
@@ -21,7 +21,7 @@ static errcode_t note_commit(void *context, const struct log_record *record)
 	return 0;
 }
 
-static void row_fast_record(struct row *row, const struct log_record *record)
+static void row_fast_record(struct row *row, const struct journal_record *record)
 {
 	static const char *const tags[] = {
 		[FAST_ADD_RANGE] = "add_range",
@@ -46,7 +46,7 @@ static void row_fast_record(struct row *row, const struct log_record *record)
 	}
 }
 
-static void row_particulars(struct row *row, const struct log_record *record)
+static void row_particulars(struct row *row, const struct journal_record *record)
 {
 	if (record->type == RECORD_DATA) {
 		row_number(row, "target", record->target);
@@ -64,7 +64,7 @@ static void row_particulars(struct row *row, const struct log_record *record)
 	}
 }
 
-static void show_record(struct session *session, const struct log_record *record,
+static void show_record(struct session *session, const struct journal_record *record,
 			struct csum_result result, bool unfinished)
 {
 	const char *kind = csum_kind_name(record->object.kind);
@@ -88,7 +88,7 @@ static void show_record(struct session *session, const struct log_record *record
 }
 
 /* Reading the log undoes flipped bits, so a copy gets the flip again to show what the disk has. */
-static errcode_t on_record(void *context, const struct log_record *record)
+static errcode_t on_record(void *context, const struct journal_record *record)
 {
 	struct reading *reading = context;
 	const struct volume *vol = reading->session->vol;
@@ -118,19 +118,20 @@ static errcode_t on_record(void *context, const struct log_record *record)
 static errcode_t read_log(struct reading *reading, uint32_t flags)
 {
 	const struct journal *journal = &reading->journal;
-	struct log_end end;
-	errcode_t err =
-		log_walk(journal, flags | LOG_RECOVER | LOG_SKIP_DATA, note_commit, reading, &end);
+	struct journal_end end;
+	errcode_t err = journal_walk(journal, flags | JOURNAL_RECOVER | JOURNAL_SKIP_DATA,
+				     note_commit, reading, &end);
 
 	if (err)
 		return err;
 	/* With async_commit, a commit block may reach the disk before its transaction does. */
 	reading->unfinished = end.sequence - (reading->last_commit_failed &&
 					      (journal->incompat & JBD2_INCOMPAT_ASYNC_COMMIT));
-	err = log_walk(journal, flags | LOG_RECOVER, on_record, reading, NULL);
+	err = journal_walk(journal, flags | JOURNAL_RECOVER, on_record, reading, NULL);
 	if (!err && (journal->incompat & JBD2_INCOMPAT_FAST_COMMIT) &&
 	    (flags || get_be32(journal->super.s_start)))
-		err = fast_walk(journal, flags | LOG_RECOVER, end.sequence, on_record, reading);
+		err = fast_commit_walk(journal, flags | JOURNAL_RECOVER, end.sequence, on_record,
+				       reading);
 	return err;
 }
 
@@ -226,6 +227,6 @@ errcode_t do_logdump(struct session *session, const struct request *request)
 		show_journal(&reading, request->long_form);
 	err = visit_super(&reading.journal, show_object, session);
 	if (!err)
-		err = cause ? cause : read_log(&reading, request->old ? LOG_OLD : 0);
+		err = cause ? cause : read_log(&reading, request->old ? JOURNAL_OLD_LOG : 0);
 	return close_journal(&reading, err);
 }

@@ -121,7 +121,7 @@ static errcode_t needs_fence(const struct conversion *job, bool *needed)
 		struct inode dir;
 
 		err = inode_read(job->vol, inos->at[i], &dir);
-		if (!err && flags_store_hash(get32(dir.raw->i_flags)))
+		if (!err && dir_flags_store_hash(get32(dir.raw->i_flags)))
 			err = may_get_nodes(job->vol, &dir, needed);
 		inode_release(&dir);
 	}

@@ -80,7 +80,7 @@ static errcode_t stamp_leaf(const struct volume *vol, const struct scan_dir_bloc
 	struct object *object = block->object;
 
 	object->kind = KIND_LEAF;
-	object->dirty |= leaf_add_tail(block->format, object->data);
+	object->dirty |= dir_leaf_add_tail(block->format, object->data);
 	return csum_stamp(&vol->csum, object);
 }
 
@@ -93,14 +93,14 @@ static errcode_t stamp_dir_block(void *context, uint32_t worker, const struct sc
 	if (object->kind == KIND_INODE)
 		return 0;
 	if (is_index_block(block)) {
-		object->dirty |= index_set_limit(block->format, object->data, !object->logical,
-						 vol->csum.enabled);
+		object->dirty |= dir_index_set_limit(block->format, object->data, !object->logical,
+						     vol->csum.enabled);
 		return csum_stamp(&vol->csum, object);
 	}
 	if (!block->format->stores_hash || block->format->checksums)
 		return vol->csum.enabled ? stamp_leaf(vol, block) : 0;
 	if (!vol->csum.enabled)
-		object->dirty |= leaf_drop_tail(block->format, object->data);
+		object->dirty |= dir_leaf_drop_tail(block->format, object->data);
 	return 0;
 }
 
@@ -131,7 +131,7 @@ struct tail_writer {
 static errcode_t choose_directory(void *context, uint32_t worker, struct scan_inode *seen)
 {
 	const struct tail_writer *writer = context;
-	bool hashed = flags_store_hash(get32(seen->inode.raw->i_flags));
+	bool hashed = dir_flags_store_hash(get32(seen->inode.raw->i_flags));
 
 	(void)worker;
 	seen->follow = seen->follow && inode_type(seen->inode.raw) == TYPE_DIR &&
@@ -149,8 +149,9 @@ static errcode_t rewrite_tail(void *context, uint32_t worker, const struct scan_
 		return 0;
 	if (writer->pass == TAILS_ADD_HASHED)
 		return stamp_leaf(writer->vol, block);
-	object->dirty = writer->pass == TAILS_PLANT ? leaf_plant_tail(block->format, object->data)
-						    : leaf_drop_tail(block->format, object->data);
+	object->dirty = writer->pass == TAILS_PLANT
+				? dir_leaf_prepare_tail(block->format, object->data)
+				: dir_leaf_drop_tail(block->format, object->data);
 	return 0;
 }
 
@@ -184,8 +185,8 @@ static errcode_t set_limit(void *context, struct object *object)
 	bool root = !object->logical;
 
 	if ((root && info->indirect_levels) == visit->pass->upper_roots)
-		object->dirty =
-			index_set_limit(&visit->format, object->data, root, visit->pass->checksums);
+		object->dirty = dir_index_set_limit(&visit->format, object->data, root,
+						    visit->pass->checksums);
 	return 0;
 }
 

@@ -15,7 +15,7 @@ struct scan_visitor stamp_visitor(struct volume *vol);
 errcode_t stamp_volume(const struct volume *vol, const struct scan_visitor *visitor);
 
 enum tail_pass {
-	TAILS_PLANT,	  /* see leaf_plant_tail() */
+	TAILS_PLANT,	  /* see dir_leaf_prepare_tail() */
 	TAILS_ADD_HASHED, /* in those leaves alone, with their checksums */
 	TAILS_DROP_HASHED,
 };

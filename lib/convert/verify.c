@@ -61,7 +61,7 @@ static errcode_t note_directory(void *context, uint32_t worker, const struct sca
 {
 	struct tally *tally = tally_of(context, worker);
 
-	tally->hashed_dirs |= flags_store_hash(dir->flags);
+	tally->hashed_dirs |= dir_flags_store_hash(dir->flags);
 	return dir->flags & INODE_INDEX ? vec_push(&tally->indexed, dir->ino) : 0;
 }
 
@@ -80,8 +80,9 @@ static errcode_t measure_room(void *context, uint32_t worker, const struct scan_
 	if (object->kind == KIND_INODE ||
 	    (tight->count && tight->at[tight->count - 1] == object->ino))
 		return 0;
-	if (is_index_block(block) ? index_has_room(block->format, object->data, !object->logical)
-				  : leaf_has_room(block->format, object->data))
+	if (is_index_block(block)
+		    ? dir_index_has_room(block->format, object->data, !object->logical)
+		    : dir_leaf_has_room(block->format, object->data))
 		return 0;
 	return vec_push(tight, object->ino);
 }

@@ -20,7 +20,7 @@ static uint32_t leaf_room(const struct dir_format *format)
 
 static uint32_t index_room(const struct dir_format *format, uint32_t level)
 {
-	return index_limit(format, !level, format->checksums);
+	return dir_index_limit(format, !level, format->checksums);
 }
 
 /* Fills each leaf in turn; the first starts with `used` bytes taken. */

@@ -62,7 +62,7 @@ INLINED void transpose(const __m256i rows[4], lanes columns[4])
 INLINED __m256i load_whole_words(const struct name *name, uint32_t offset, bool one_block)
 {
 	static const int32_t masks[2 * HALF_MD4_WORDS] = { -1, -1, -1, -1, -1, -1, -1, -1 };
-	const __m256i cow = _mm256_broadcastsi128_si256(
+	const __m256i byte_swap = _mm256_broadcastsi128_si256(
 		_mm_setr_epi8(3, 2, 1, 0, 7, 6, 5, 4, 11, 10, 9, 8, 15, 14, 13, 12));
 	size_t start = one_block ? 0 : MIN(offset, name->length);
 	size_t words = (name->length - start) / 4;
@@ -70,7 +70,7 @@ INLINED __m256i load_whole_words(const struct name *name, uint32_t offset, bool 
 	__m256i mask = _mm256_loadu_si256((const void *)(masks + HALF_MD4_WORDS - whole));
 
 	return _mm256_shuffle_epi8(_mm256_maskload_epi32((const void *)(name->bytes + start), mask),
-				   cow);
+				   byte_swap);
 }
 
 INLINED void load_block(struct name *const *names, uint32_t offset, bool one_block,

@@ -25,7 +25,7 @@ static void flaw(const struct index_walk *walk, enum index_flaw kind, uint32_t l
 /* Whether Linux or e2fsprogs writes this limit, with checksums or without. */
 static bool limit_is_known(const struct dir_format *format, uint32_t limit, bool root)
 {
-	return limit >= index_limit(format, root, true) &&
+	return limit >= dir_index_limit(format, root, true) &&
 	       limit <= htree_limit(format->block_size, root, false);
 }
 
@@ -70,7 +70,7 @@ static uint32_t usable_entries(const struct index_walk *walk, uint32_t logical,
 	const struct dir_format *format = walk->source->format;
 	const struct disk_htree_count *head = (const void *)(block + htree_offset(!logical));
 	uint32_t limit = get16(head->limit), count = get16(head->count);
-	bool wrong = limit != index_limit(format, !logical, format->checksums);
+	bool wrong = limit != dir_index_limit(format, !logical, format->checksums);
 
 	if (!count || count > limit || !limit_is_known(format, limit, !logical)) {
 		flaw(walk, INDEX_BAD_NODE, logical);

@@ -17,7 +17,7 @@
 #define AMPLE_CLUSTERS 8U
 
 struct slot {
-	struct draft draft;
+	struct dir_draft draft;
 	errcode_t outcome;
 	bool drafted;
 };
@@ -43,7 +43,7 @@ static void slot_release(struct slot *slot)
 	*slot = (struct slot){ 0 };
 }
 
-static errcode_t open_draft(const struct rewriter *rewriter, uint32_t ino, struct draft *draft)
+static errcode_t open_draft(const struct rewriter *rewriter, uint32_t ino, struct dir_draft *draft)
 {
 	errcode_t err = inode_read(rewriter->vol, ino, &draft->dir);
 
@@ -58,23 +58,23 @@ static errcode_t open_draft(const struct rewriter *rewriter, uint32_t ino, struc
 	return err;
 }
 
-static errcode_t make_draft(const struct rewriter *rewriter, struct draft *draft, bool whole,
+static errcode_t make_draft(const struct rewriter *rewriter, struct dir_draft *draft, bool whole,
 			    uint32_t most)
 {
 	dir_format_init(&draft->format, &draft->vol->super, get32(draft->dir.raw->i_flags));
 	draft->format.checksums |= rewriter->job->goal == REWRITE_ROOM;
 	draft->links = get16(draft->dir.raw->i_links_count);
-	return whole ? draft_pack(draft, draft->dir.ino == rewriter->lost_found)
-		     : draft_patch(draft, most);
+	return whole ? dir_draft_pack(draft, draft->dir.ino == rewriter->lost_found)
+		     : dir_draft_patch(draft, most);
 }
 
 /* How many new blocks a patch may take before a whole copy is tried instead. */
-static uint32_t patch_allowance(const struct rewriter *rewriter, const struct draft *draft)
+static uint32_t patch_allowance(const struct rewriter *rewriter, const struct dir_draft *draft)
 {
 	if (rewriter->frugal && draft->old_blocks == 1)
 		return UINT32_MAX;
 	/* Here Linux and e2fsck disagree about nodes, and a packed tree may do without any. */
-	if (flags_store_hash(get32(draft->dir.raw->i_flags)))
+	if (dir_flags_store_hash(get32(draft->dir.raw->i_flags)))
 		return 0;
 	return draft->old_blocks / PATCH_SHARE;
 }
@@ -83,7 +83,7 @@ static errcode_t draft_task(void *context, uint32_t worker, size_t task)
 {
 	struct rewriter *rewriter = context;
 	struct slot *slot = &rewriter->slots[task];
-	struct draft *draft = &slot->draft;
+	struct dir_draft *draft = &slot->draft;
 	errcode_t err;
 
 	(void)worker;
@@ -103,7 +103,7 @@ static errcode_t draft_task(void *context, uint32_t worker, size_t task)
 }
 
 /* Adds the blocks by which the directory grows. The first may belong to its last cluster. */
-static errcode_t extend(struct space *space, const struct draft *draft, struct mapping *fresh)
+static errcode_t extend(struct space *space, const struct dir_draft *draft, struct mapping *fresh)
 {
 	uint32_t cluster_blocks = 1U << space->vol->geo.cluster_bits;
 	struct run run = fresh->runs.at[fresh->runs.count - 1];
@@ -124,7 +124,7 @@ static errcode_t extend(struct space *space, const struct draft *draft, struct m
 	return err;
 }
 
-static errcode_t allocate_patch(struct rewriter *rewriter, const struct draft *draft,
+static errcode_t allocate_patch(struct rewriter *rewriter, const struct dir_draft *draft,
 				struct mapping *fresh)
 {
 	const struct geometry *geo = &rewriter->vol->geo;
@@ -153,7 +153,7 @@ static errcode_t allocate_patch(struct rewriter *rewriter, const struct draft *d
 					 inode_has_flag(draft->dir.raw, INODE_EXTENTS), fresh);
 }
 
-static errcode_t allocate(struct rewriter *rewriter, const struct draft *draft,
+static errcode_t allocate(struct rewriter *rewriter, const struct dir_draft *draft,
 			  struct mapping *fresh)
 {
 	errcode_t err;
@@ -168,7 +168,7 @@ static errcode_t allocate(struct rewriter *rewriter, const struct draft *draft,
 	return err;
 }
 
-static errcode_t stage(struct rewriter *rewriter, const struct draft *draft,
+static errcode_t stage(struct rewriter *rewriter, const struct dir_draft *draft,
 		       const struct mapping *fresh)
 {
 	const struct geometry *geo = &rewriter->vol->geo;
@@ -179,7 +179,7 @@ static errcode_t stage(struct rewriter *rewriter, const struct draft *draft,
 			runs_block(fresh->runs.at, fresh->runs.count, draft->logicals.at[i]);
 
 		err = batch_write(&rewriter->cow.batch, block_offset(geo, block),
-				  draft_block(draft, i), geo->block_size);
+				  dir_draft_block(draft, i), geo->block_size);
 	}
 	inode_set_flag(draft->dir.raw, INODE_INDEX, draft->indexed);
 	put16(&draft->dir.raw->i_links_count, (uint16_t)draft->links);
@@ -191,7 +191,7 @@ static errcode_t stage(struct rewriter *rewriter, const struct draft *draft,
 	return err ? err : cow_stage(&rewriter->cow, &draft->dir, &draft->old, fresh);
 }
 
-static errcode_t place(struct rewriter *rewriter, const struct draft *draft)
+static errcode_t place(struct rewriter *rewriter, const struct dir_draft *draft)
 {
 	struct mapping fresh = { 0 };
 	errcode_t err;
@@ -218,7 +218,7 @@ static bool is_miss(errcode_t err)
 /* Room can be made in two ways; where one does not fit, the other may. */
 static errcode_t settle(struct rewriter *rewriter, struct slot *slot)
 {
-	struct draft *draft = &slot->draft;
+	struct dir_draft *draft = &slot->draft;
 	struct rewrite_miss miss = { draft->dir.ino, E2C_TOO_DEEP, UINT32_MAX };
 	errcode_t err = slot->outcome;
 

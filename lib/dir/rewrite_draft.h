@@ -4,7 +4,7 @@
 
 #include "dir/read.h"
 
-struct draft {
+struct dir_draft {
 	const struct volume *vol;
 	struct inode dir;
 	struct mapping old;
@@ -20,16 +20,17 @@ struct draft {
 };
 
 /* These two start afresh. The first makes all blocks anew with the builder. */
-errcode_t draft_pack(struct draft *draft, bool keep_length);
+errcode_t dir_draft_pack(struct dir_draft *draft, bool keep_length);
 /* Splits only the blocks that lack room. E2C_STOP once it takes more than `most` new ones. */
-errcode_t draft_patch(struct draft *draft, uint32_t most);
+errcode_t dir_draft_patch(struct dir_draft *draft, uint32_t most);
 
 /* Adds a zeroed block, whose address holds until the next. NULL if there is no memory. */
-uint8_t *draft_add(struct draft *draft, uint32_t logical);
+uint8_t *dir_draft_add(struct dir_draft *draft, uint32_t logical);
 /* Brings a block of the draft's format into that of the volume as it is now. */
-void draft_settle(const struct draft *draft, uint8_t *block, uint32_t logical, bool index);
+void dir_draft_downgrade(const struct dir_draft *draft, uint8_t *block, uint32_t logical,
+			 bool index);
 
-static inline uint8_t *draft_block(const struct draft *draft, size_t number)
+static inline uint8_t *dir_draft_block(const struct dir_draft *draft, size_t number)
 {
 	return draft->data.at + number * draft->format.block_size;
 }

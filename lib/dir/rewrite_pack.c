@@ -6,45 +6,46 @@
 
 #define COMPARE_BYTES (64 * KIB)
 
-uint8_t *draft_add(struct draft *draft, uint32_t logical)
+uint8_t *dir_draft_add(struct dir_draft *draft, uint32_t logical)
 {
 	uint32_t size = draft->format.block_size;
 
 	if (vec_reserve(&draft->data, size) || vec_push(&draft->logicals, logical))
 		return NULL;
 	draft->data.count += size;
-	return memset(draft_block(draft, draft->logicals.count - 1), 0, size);
+	return memset(dir_draft_block(draft, draft->logicals.count - 1), 0, size);
 }
 
-void draft_settle(const struct draft *draft, uint8_t *block, uint32_t logical, bool index)
+void dir_draft_downgrade(const struct dir_draft *draft, uint8_t *block, uint32_t logical,
+			 bool index)
 {
 	if (draft->vol->csum.enabled || !draft->format.checksums)
 		return;
 	if (index)
-		index_set_limit(&draft->format, block, !logical, false);
+		dir_index_set_limit(&draft->format, block, !logical, false);
 	else if (draft->format.stores_hash) /* elsewhere a tail passes for a free entry */
-		leaf_drop_tail(&draft->format, block);
+		dir_leaf_drop_tail(&draft->format, block);
 }
 
-static errcode_t render(struct draft *draft, const struct dir_plan *plan)
+static errcode_t render(struct dir_draft *draft, const struct dir_plan *plan)
 {
 	uint64_t bytes = (uint64_t)plan->blocks * plan->format.block_size;
 	errcode_t err = bytes < SIZE_MAX / 2 ? vec_reserve(&draft->data, (size_t)bytes) : ENOMEM;
 
 	for (uint32_t logical = 0; !err && logical < plan->blocks; logical++) {
-		uint8_t *block = draft_add(draft, logical);
+		uint8_t *block = dir_draft_add(draft, logical);
 
 		err = block ? dir_render(plan, &draft->vol->csum, logical, block) : ENOMEM;
 		if (!err)
-			draft_settle(draft, block, logical,
-				     plan->indexed &&
-					     (!logical || logical >= plan->leaf_starts.count));
+			dir_draft_downgrade(
+				draft, block, logical,
+				plan->indexed && (!logical || logical >= plan->leaf_starts.count));
 	}
 	return err;
 }
 
 /* Empties the draft if the disk holds the same already. */
-static errcode_t drop_if_same(struct draft *draft)
+static errcode_t drop_if_same(struct dir_draft *draft)
 {
 	size_t size = draft->data.count, window = (size_t)MIN(size, COMPARE_BYTES);
 	bool same = draft->blocks == draft->old_blocks && inode_size(draft->dir.raw) == size &&
@@ -64,7 +65,7 @@ static errcode_t drop_if_same(struct draft *draft)
 }
 
 /* Only an indexed directory may count 1 for links that were once too many. */
-static errcode_t recount_links(struct draft *draft, const struct dir_plan *plan)
+static errcode_t recount_links(struct dir_draft *draft, const struct dir_plan *plan)
 {
 	errcode_t err = 0;
 
@@ -79,7 +80,7 @@ static errcode_t recount_links(struct draft *draft, const struct dir_plan *plan)
 	return err;
 }
 
-errcode_t draft_pack(struct draft *draft, bool keep_length)
+errcode_t dir_draft_pack(struct dir_draft *draft, bool keep_length)
 {
 	struct dir_contents contents = { 0 };
 	struct dir_plan plan = { .format = draft->format,

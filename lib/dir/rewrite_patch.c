@@ -12,7 +12,7 @@ struct link {
 typedef VEC(struct link) link_vec;
 
 struct patcher {
-	struct draft *draft;
+	struct dir_draft *draft;
 	uint32_t most;
 	uint32_t levels;
 	uint8_t *buffers;	   /* a block for each level of the index, and one for a leaf */
@@ -27,7 +27,7 @@ static uint8_t *buffer_of(const struct patcher *patcher, uint32_t level)
 
 static errcode_t read_block(const struct patcher *patcher, uint32_t logical, uint32_t level)
 {
-	const struct draft *draft = patcher->draft;
+	const struct dir_draft *draft = patcher->draft;
 	uint64_t block = runs_block(draft->old.runs.at, draft->old.runs.count, logical);
 
 	return block ? volume_read(draft->vol, block, 1, buffer_of(patcher, level)) : E2C_CORRUPT;
@@ -35,12 +35,12 @@ static errcode_t read_block(const struct patcher *patcher, uint32_t logical, uin
 
 static errcode_t seal(const struct patcher *patcher, uint8_t *block, uint32_t logical, bool index)
 {
-	const struct draft *draft = patcher->draft;
+	const struct dir_draft *draft = patcher->draft;
 	struct object object = inode_owned_object(draft->vol, &draft->dir,
 						  index ? KIND_HTREE : KIND_LEAF, 0, block);
 
 	object.logical = logical;
-	draft_settle(draft, block, logical, index);
+	dir_draft_downgrade(draft, block, logical, index);
 	return draft->logicals.count > patcher->most ? E2C_STOP
 						     : csum_stamp(&draft->vol->csum, &object);
 }
@@ -71,7 +71,7 @@ static errcode_t put_leaf(const struct patcher *patcher, uint32_t logical, const
 			  size_t count)
 {
 	const struct dir_format *format = &patcher->draft->format;
-	uint8_t *block = draft_add(patcher->draft, logical);
+	uint8_t *block = dir_draft_add(patcher->draft, logical);
 	uint32_t last = 0, used = 0;
 
 	if (!block)
@@ -94,7 +94,7 @@ static errcode_t load_leaf(struct patcher *patcher, uint32_t logical, bool *tigh
 		dir_cursor(format, buffer_of(patcher, HTREE_LEVELS), format->block_size);
 	errcode_t err = read_block(patcher, logical, HTREE_LEVELS);
 
-	*tight = !err && !leaf_has_room(format, cursor.block);
+	*tight = !err && !dir_leaf_has_room(format, cursor.block);
 	patcher->names.count = 0;
 	for (const struct disk_dirent *entry; *tight && !err && (entry = dir_next(&cursor));)
 		if (get32(entry->inode))
@@ -119,7 +119,7 @@ static errcode_t patch_plain_leaf(struct patcher *patcher, uint32_t logical)
 
 static errcode_t patch_plain(struct patcher *patcher)
 {
-	struct draft *draft = patcher->draft;
+	struct dir_draft *draft = patcher->draft;
 	errcode_t err = 0;
 
 	for (size_t i = 0; i < draft->old.runs.count; i++)
@@ -143,7 +143,7 @@ static int compare_hashes(const void *left, const void *right)
 /* Adds a link to `links` if the leaf had to be split. */
 static errcode_t patch_leaf(struct patcher *patcher, uint32_t logical, link_vec *links)
 {
-	struct draft *draft = patcher->draft;
+	struct dir_draft *draft = patcher->draft;
 	struct name *names;
 	struct link upper;
 	size_t count, half;
@@ -171,7 +171,7 @@ static errcode_t put_index(const struct patcher *patcher, uint32_t logical,
 			   const struct link *links, size_t count)
 {
 	const struct dir_format *format = &patcher->draft->format;
-	uint8_t *block = draft_add(patcher->draft, logical);
+	uint8_t *block = dir_draft_add(patcher->draft, logical);
 	struct disk_htree_entry *entries;
 	struct disk_htree_count *head;
 
@@ -187,7 +187,7 @@ static errcode_t put_index(const struct patcher *patcher, uint32_t logical,
 		put32(&entries[i].block, links[i].logical);
 	}
 	head = (struct disk_htree_count *)entries;
-	put16(&head->limit, (uint16_t)index_limit(format, !logical, true));
+	put16(&head->limit, (uint16_t)dir_index_limit(format, !logical, true));
 	put16(&head->count, (uint16_t)count);
 	return seal(patcher, block, logical, true);
 }
@@ -200,7 +200,7 @@ static errcode_t put_nodes(const struct patcher *patcher, uint32_t logical, cons
 			   link_vec *parent)
 {
 	uint64_t nodes =
-		div_round_up(links->count, index_limit(&patcher->draft->format, false, true));
+		div_round_up(links->count, dir_index_limit(&patcher->draft->format, false, true));
 	errcode_t err = 0;
 
 	for (uint64_t i = 0; !err && i < nodes; i++) {
@@ -224,7 +224,7 @@ static errcode_t put_root(const struct patcher *patcher, const link_vec *links)
 	link_vec nodes = { 0 };
 	errcode_t err;
 
-	if (links->count <= index_limit(format, true, true))
+	if (links->count <= dir_index_limit(format, true, true))
 		return put_index(patcher, 0, links->at, links->count);
 	if (info->indirect_levels++ == format->levels_max)
 		return E2C_TOO_DEEP;
@@ -245,7 +245,7 @@ static errcode_t patch_index(struct patcher *patcher, uint32_t logical, uint32_t
 	const struct disk_htree_count *head = (const void *)entries;
 	uint32_t count = get16(head->count);
 	bool right_limit = get16(head->limit) ==
-			   index_limit(format, !level, patcher->draft->vol->csum.enabled);
+			   dir_index_limit(format, !level, patcher->draft->vol->csum.enabled);
 	link_vec links = { 0 };
 	errcode_t err = count > htree_limit(format->block_size, !level, false) ? E2C_CORRUPT : 0;
 
@@ -260,7 +260,8 @@ static errcode_t patch_index(struct patcher *patcher, uint32_t logical, uint32_t
 				      ? patch_index(patcher, child, level + 1, &links)
 				      : patch_leaf(patcher, child, &links);
 	}
-	if (!err && (links.count > count || !right_limit || !index_has_room(format, block, !level)))
+	if (!err &&
+	    (links.count > count || !right_limit || !dir_index_has_room(format, block, !level)))
 		err = level ? put_nodes(patcher, logical, &links, parent)
 			    : put_root(patcher, &links);
 	vec_release(&links);
@@ -282,7 +283,7 @@ static errcode_t patch_indexed(struct patcher *patcher)
 	return patch_index(patcher, 0, 0, NULL);
 }
 
-errcode_t draft_patch(struct draft *draft, uint32_t most)
+errcode_t dir_draft_patch(struct dir_draft *draft, uint32_t most)
 {
 	struct patcher patcher = { .draft = draft,
 				   .most = most,

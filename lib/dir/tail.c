@@ -28,7 +28,7 @@ static struct leaf_end find_end(const struct dir_format *format, uint8_t *block)
 	return end;
 }
 
-bool leaf_has_room(const struct dir_format *format, uint8_t *block)
+bool dir_leaf_has_room(const struct dir_format *format, uint8_t *block)
 {
 	const uint32_t telling = DIR_TAIL_SIZE + 4;
 	struct leaf_end end;
@@ -40,7 +40,7 @@ bool leaf_has_room(const struct dir_format *format, uint8_t *block)
 	return end.is_tail || end.can_spare;
 }
 
-bool leaf_add_tail(const struct dir_format *format, uint8_t *block)
+bool dir_leaf_add_tail(const struct dir_format *format, uint8_t *block)
 {
 	struct leaf_end end = find_end(format, block);
 
@@ -54,7 +54,7 @@ bool leaf_add_tail(const struct dir_format *format, uint8_t *block)
 	return true;
 }
 
-bool leaf_plant_tail(const struct dir_format *format, uint8_t *block)
+bool dir_leaf_prepare_tail(const struct dir_format *format, uint8_t *block)
 {
 	if (leaf_has_tail(block, format->block_size) || !find_end(format, block).can_spare)
 		return false;
@@ -62,7 +62,7 @@ bool leaf_plant_tail(const struct dir_format *format, uint8_t *block)
 	return true;
 }
 
-bool leaf_drop_tail(const struct dir_format *format, uint8_t *block)
+bool dir_leaf_drop_tail(const struct dir_format *format, uint8_t *block)
 {
 	struct leaf_end end = find_end(format, block);
 
@@ -74,22 +74,22 @@ bool leaf_drop_tail(const struct dir_format *format, uint8_t *block)
 	return true;
 }
 
-uint32_t index_limit(const struct dir_format *format, bool root, bool checksums)
+uint32_t dir_index_limit(const struct dir_format *format, bool root, bool checksums)
 {
 	return htree_limit(format->block_size, root, checksums) - (!root && format->stores_hash);
 }
 
-bool index_has_room(const struct dir_format *format, const uint8_t *block, bool root)
+bool dir_index_has_room(const struct dir_format *format, const uint8_t *block, bool root)
 {
 	const struct disk_htree_count *head = (const void *)(block + htree_offset(root));
 
-	return get16(head->count) <= index_limit(format, root, true);
+	return get16(head->count) <= dir_index_limit(format, root, true);
 }
 
-bool index_set_limit(const struct dir_format *format, uint8_t *block, bool root, bool checksums)
+bool dir_index_set_limit(const struct dir_format *format, uint8_t *block, bool root, bool checksums)
 {
 	struct disk_htree_count *head = (struct disk_htree_count *)(block + htree_offset(root));
-	uint32_t limit = index_limit(format, root, checksums);
+	uint32_t limit = dir_index_limit(format, root, checksums);
 
 	if (get16(head->limit) == limit || get16(head->count) > limit)
 		return false;

@@ -5,7 +5,7 @@
 struct survey {
 	const struct journal *journal;
 	struct replay_report *report;
-	struct log_head head;
+	struct journal_head head;
 	uint32_t transactions;
 	struct map revoked; /* from a block to the last transaction that revoked it */
 	u64_vec pending;    /* revoked by the transaction in hand */
@@ -31,13 +31,13 @@ static uint64_t mkfs_time(const struct survey *survey)
  * after the clock was set back, and to drop that would lose files. So age alone only calls for a
  * check, and the log ends only if the contents agree.
  */
-static bool is_too_old(const struct survey *survey, const struct log_record *commit)
+static bool is_too_old(const struct survey *survey, const struct journal_record *commit)
 {
 	return survey->journal->checksum_version < 2 && commit->time &&
 	       commit->time < mkfs_time(survey) && survey->last_time >= mkfs_time(survey);
 }
 
-static errcode_t accept_transaction(struct survey *survey, const struct log_record *commit)
+static errcode_t accept_transaction(struct survey *survey, const struct journal_record *commit)
 {
 	const struct replay_event doubt = { .type = REPLAY_OLD_TRANSACTION,
 					    .kind = commit->object.kind,
@@ -94,7 +94,7 @@ static errcode_t note_descriptors(struct survey *survey, uint32_t position)
 	return err;
 }
 
-static errcode_t survey_data(struct survey *survey, const struct log_record *record)
+static errcode_t survey_data(struct survey *survey, const struct journal_record *record)
 {
 	const struct journal *journal = survey->journal;
 
@@ -115,7 +115,7 @@ static errcode_t survey_data(struct survey *survey, const struct log_record *rec
  *   one before, and nothing is good	zeroed
  *   otherwise				damage
  */
-static bool commit_shows_damage(const struct survey *survey, const struct log_record *commit)
+static bool commit_shows_damage(const struct survey *survey, const struct journal_record *commit)
 {
 	if (!csum_failed(commit->csum))
 		return true;
@@ -124,7 +124,7 @@ static bool commit_shows_damage(const struct survey *survey, const struct log_re
 	return survey->begun || commit->time >= survey->last_time;
 }
 
-static errcode_t survey_record(void *context, const struct log_record *record)
+static errcode_t survey_record(void *context, const struct journal_record *record)
 {
 	struct survey *survey = context;
 
@@ -153,8 +153,8 @@ static bool is_own_record(const struct survey *survey, uint32_t position, uint8_
 	const struct disk_jbd2_commit *commit = (const void *)block;
 	bool is_commit = get_be32(commit->h_header.h_blocktype) == JBD2_COMMIT;
 	struct object object =
-		log_object(journal, is_commit ? KIND_JOURNAL_COMMIT : KIND_JOURNAL_DESCRIPTOR,
-			   position, 0, block);
+		journal_object(journal, is_commit ? KIND_JOURNAL_COMMIT : KIND_JOURNAL_DESCRIPTOR,
+			       position, 0, block);
 
 	if (journal->checksum_version > 1)
 		return !csum_failed(csum_verify(&journal->vol->csum, &object));
@@ -203,14 +203,15 @@ static errcode_t look_ahead(struct survey *survey, uint32_t position)
 static errcode_t survey_log(struct survey *survey)
 {
 	const struct journal *journal = survey->journal;
-	struct log_head *head = &survey->head;
-	struct log_end end;
+	struct journal_head *head = &survey->head;
+	struct journal_end end;
 	bool flawed;
 	errcode_t err;
 
 	head->position = get_be32(journal->super.s_start);
 	head->sequence = get_be32(journal->super.s_sequence);
-	err = log_walk(journal, LOG_RECOVER | LOG_SKIP_DATA, survey_record, survey, &end);
+	err = journal_walk(journal, JOURNAL_RECOVER | JOURNAL_SKIP_DATA, survey_record, survey,
+			   &end);
 	flawed = survey->fault.position;
 	if (!flawed)
 		survey->fault = (struct replay_event){ .kind = KIND_JOURNAL_DESCRIPTOR,
@@ -287,7 +288,7 @@ static bool admit_block(const struct copier *copier, uint64_t target)
 	       admit_super(vol, (void *)(copier->block + SUPER_OFFSET % vol->geo.block_size));
 }
 
-static errcode_t copy_data(struct copier *copier, const struct log_record *record,
+static errcode_t copy_data(struct copier *copier, const struct journal_record *record,
 			   struct replay_event event)
 {
 	const uint64_t *revoker = map_find(&copier->survey->revoked, record->target);
@@ -309,7 +310,7 @@ static errcode_t copy_data(struct copier *copier, const struct log_record *recor
 			   record->object.size);
 }
 
-static errcode_t copy_record(void *context, const struct log_record *record)
+static errcode_t copy_record(void *context, const struct journal_record *record)
 {
 	struct copier *copier = context;
 	const struct journal *journal = copier->survey->journal;
@@ -346,7 +347,7 @@ static errcode_t copy_log(const struct survey *survey, struct replay_report *rep
 	if (!err)
 		err = vec_sort_by_key(&copier.own);
 	if (!err)
-		err = log_walk(journal, LOG_RECOVER, copy_record, &copier, NULL);
+		err = journal_walk(journal, JOURNAL_RECOVER, copy_record, &copier, NULL);
 	if (!err)
 		err = batch_submit(&copier.batch);
 	batch_release(&copier.batch);
@@ -355,8 +356,8 @@ static errcode_t copy_log(const struct survey *survey, struct replay_report *rep
 	return err ? err : device_flush(journal->vol->dev);
 }
 
-errcode_t log_apply(const struct journal *journal, struct replay_report *report,
-		    struct log_head *head)
+errcode_t journal_apply(const struct journal *journal, struct replay_report *report,
+			struct journal_head *head)
 {
 	struct survey survey = { .journal = journal,
 				 .report = report,

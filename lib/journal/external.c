@@ -48,13 +48,15 @@ errcode_t journal_device_has_user(struct device *dev, bool *has_user)
 	errcode_t err = journal_device_block_size(dev, &block_size);
 
 	if (!err)
-		err = device_read(dev, (uint64_t)external_super_position(block_size) * block_size,
+		err = device_read(dev,
+				  (uint64_t)journal_device_super_position(block_size) * block_size,
 				  &super, sizeof(super));
 	*has_user = get_be32(super.s_nr_users) || get_be32(super.s_start);
 	return err;
 }
 
-errcode_t external_map(struct journal *journal, struct disk_super *label)
+/* Sets the mapping from the label, which it returns. */
+static errcode_t map_device(struct journal *journal, struct disk_super *label)
 {
 	uint32_t block_size = journal_block_size(journal);
 	errcode_t err = read_label(journal->dev, label);
@@ -69,7 +71,7 @@ errcode_t external_map(struct journal *journal, struct disk_super *label)
 			    block_size_of(label), block_size);
 	whole.count =
 		(uint32_t)MIN(MIN(super_blocks(label), journal->dev->size / block_size), INT32_MAX);
-	journal->super_position = external_super_position(block_size);
+	journal->super_position = journal_device_super_position(block_size);
 	if (whole.count < JBD2_BLOCKS_MIN)
 		return fail(E2C_NOT_FOUND, _("the external journal is too small, or truncated"));
 	return vec_push(&journal->mapping.runs, whole);
@@ -99,13 +101,13 @@ static errcode_t admit_users(struct journal *journal)
 	return fail(E2C_UNSUPPORTED, _("the external journal serves several file systems"));
 }
 
-errcode_t external_open(struct journal *journal)
+errcode_t journal_device_open(struct journal *journal)
 {
 	struct disk_super label;
 	errcode_t err = open_device(journal);
 
 	if (!err)
-		err = external_map(journal, &label);
+		err = map_device(journal, &label);
 	if (!err && memcmp(label.s_uuid, journal->vol->super.s_journal_uuid, UUID_SIZE) != 0)
 		err = fail(
 			E2C_NOT_FOUND,
@@ -121,7 +123,7 @@ errcode_t external_open(struct journal *journal)
 	return err;
 }
 
-errcode_t external_repair_label(struct journal *journal)
+errcode_t journal_device_stamp(struct journal *journal)
 {
 	struct disk_super label;
 	errcode_t err = read_label(journal->dev, &label);
@@ -147,7 +149,7 @@ errcode_t journal_replace_user(struct journal *journal, const uint8_t uuid[UUID_
 errcode_t journal_format_device(struct device *dev, const struct disk_super *super, bool lazy)
 {
 	uint32_t block_size = block_size_of(super);
-	uint32_t position = external_super_position(block_size);
+	uint32_t position = journal_device_super_position(block_size);
 	uint64_t length = super_blocks(super), offset = (uint64_t)position * block_size;
 	struct disk_jbd2_super empty;
 	errcode_t err;
@@ -176,7 +178,7 @@ errcode_t journal_attach(struct volume *vol, struct device *dev)
 {
 	struct journal journal = { .vol = vol, .dev = dev, .external = true };
 	struct disk_super label;
-	errcode_t err = external_map(&journal, &label);
+	errcode_t err = map_device(&journal, &label);
 
 	if (!err) {
 		journal_forget(&vol->super);

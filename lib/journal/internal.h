@@ -31,7 +31,7 @@ static inline uint32_t journal_tag_size(const struct journal *journal)
 	       (journal->checksum_version == 2 ? 2U : 0U);
 }
 
-static inline void header_put(void *block, enum jbd2_block_type type, uint32_t sequence)
+static inline void journal_put_header(void *block, enum jbd2_block_type type, uint32_t sequence)
 {
 	struct disk_jbd2_header *header = block;
 
@@ -41,8 +41,8 @@ static inline void header_put(void *block, enum jbd2_block_type type, uint32_t s
 }
 
 /* A block of the log. For data, the caller adds the tag as its holder. */
-struct object log_object(const struct journal *journal, enum csum_kind kind, uint32_t position,
-			 uint32_t sequence, uint8_t *block);
+struct object journal_object(const struct journal *journal, enum csum_kind kind, uint32_t position,
+			     uint32_t sequence, uint8_t *block);
 
 /* Reads the superblock through the mapping, and sets the flaw and all that follows from it. */
 errcode_t journal_load_super(struct journal *journal);
@@ -56,19 +56,10 @@ bool journal_assume_fast_area(struct journal *journal);
 /* How many blocks the mapping has. */
 uint32_t journal_capacity(const struct journal *journal);
 
-/* The block of an external journal's device that holds the journal's superblock. */
-static inline uint32_t external_super_position(uint32_t block_size)
-{
-	return SUPER_OFFSET / block_size + 1;
-}
-
 /* Finds and opens the device, and sets the mapping. */
-errcode_t external_open(struct journal *journal);
-/* Sets the mapping from the device's own superblock, which it returns. */
-errcode_t external_map(struct journal *journal, struct disk_super *label);
-
-/* Stamps that superblock if its checksum is wrong. */
-errcode_t external_repair_label(struct journal *journal);
+errcode_t journal_device_open(struct journal *journal);
+/* Stamps the device's own ext4 superblock if its checksum is wrong. */
+errcode_t journal_device_stamp(struct journal *journal);
 
 errcode_t replay_report_event(struct replay_report *report, const struct replay_event *event);
 /* `event` says where; the object is corrected already. */
@@ -77,14 +68,14 @@ errcode_t replay_report_recovered(const struct journal *journal, struct replay_r
 				  const struct correction *correction);
 
 /* What follows the last whole transaction. */
-struct log_head {
+struct journal_head {
 	uint32_t position, sequence;
 	uint32_t safe_sequence; /* later than any that the log may hold */
 };
 
 /* Writes the committed blocks to their places, and flushes. The journal is left as it is. */
-errcode_t log_apply(const struct journal *journal, struct replay_report *report,
-		    struct log_head *head);
+errcode_t journal_apply(const struct journal *journal, struct replay_report *report,
+			struct journal_head *head);
 
 /* Changes the volume. Blocks that nothing refers to yet may be written to `direct` instead. */
 typedef errcode_t transaction_fn(void *context, struct device *direct);
@@ -95,15 +86,16 @@ typedef errcode_t transaction_fn(void *context, struct device *direct);
  * the change is on the disk on return.
  */
 errcode_t journal_transact(struct journal *journal, transaction_fn *change, void *context,
-			   struct log_head *head);
+			   struct journal_head *head);
 /* Empties the log, then clears needs_recovery. */
-errcode_t journal_finish(struct journal *journal, const struct log_head *head);
+errcode_t journal_finish(struct journal *journal, const struct journal_head *head);
 /* Sets or clears needs_recovery on the disk, and flushes. */
-errcode_t volume_flag_recovery(struct volume *vol, bool needed);
+errcode_t journal_flag_recovery(struct volume *vol, bool needed);
 /* Records on the disk that a full check is due, and flushes. */
-errcode_t volume_demand_check(struct volume *vol);
+errcode_t journal_demand_check(struct volume *vol);
 
 /* Applies the fast commits that follow `head`, if there are any, and moves it on. */
-errcode_t fast_replay(struct journal *journal, struct log_head *head, struct replay_report *report);
+errcode_t fast_commit_replay(struct journal *journal, struct journal_head *head,
+			     struct replay_report *report);
 
 #endif

@@ -127,7 +127,7 @@ errcode_t journal_open(struct journal *journal, struct volume *vol,
 	journal->external = !all_zero(vol->super.s_journal_uuid, UUID_SIZE) &&
 			    (journal->options.path || !get32(vol->super.s_journal_inum));
 	if (journal->external)
-		return external_open(journal);
+		return journal_device_open(journal);
 	journal->dev = vol->dev;
 	return open_internal(journal);
 }
@@ -139,6 +139,16 @@ errcode_t journal_close(struct journal *journal)
 	journal->dev = NULL;
 	mapping_release(&journal->mapping);
 	return err;
+}
+
+errcode_t journal_close_after(struct journal *journal, errcode_t err)
+{
+	struct error_detail failure;
+	errcode_t closing;
+
+	error_save(&failure, err);
+	closing = journal_close(journal);
+	return err ? error_restore(&failure) : closing;
 }
 
 errcode_t journal_examine(struct volume *vol, const char *path, enum journal_flaw *flaw)

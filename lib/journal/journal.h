@@ -62,12 +62,26 @@ struct journal {
 errcode_t journal_open(struct journal *journal, struct volume *vol,
 		       const struct journal_options *options);
 errcode_t journal_close(struct journal *journal);
+/* The same after work that returned `err`. The first failure is returned, with its text. */
+errcode_t journal_close_after(struct journal *journal, errcode_t err);
 
 /* For the checker: writes nothing, and fails only if it could not tell. Needs has_journal. */
 errcode_t journal_examine(struct volume *vol, const char *path, enum journal_flaw *flaw);
 /* Whether s_jnl_blocks matches the journal's inode, and making it so in memory. */
 bool journal_backup_is_current(const struct disk_super *super, const struct disk_inode *inode);
 void journal_backup_update(struct disk_super *super, const struct disk_inode *inode);
+
+/* The block of an external journal's device that holds the journal's superblock. */
+static inline uint32_t journal_device_super_position(uint32_t block_size)
+{
+	return SUPER_OFFSET / block_size + 1;
+}
+
+/* The fewest blocks with which Linux accepts a journal whose log starts at block `first`. */
+static inline uint64_t journal_length_min(uint32_t first)
+{
+	return (uint64_t)first - 1 + JBD2_BLOCKS_MIN;
+}
 
 /* The byte of `dev` at which a log position starts. */
 uint64_t journal_offset(const struct journal *journal, uint32_t position);
@@ -86,6 +100,8 @@ struct object journal_super_object(struct journal *journal);
 errcode_t journal_write_super(struct journal *journal);
 /* Gives a journal with usable blocks an empty log and a new superblock. */
 errcode_t journal_reset(struct journal *journal);
+/* Turns a version 1 superblock, which has no feature flags, into version 2. */
+errcode_t journal_raise_version(struct journal *journal);
 /* Clears the flags of all three versions and async_commit. The log must be empty. */
 errcode_t journal_drop_checksums(struct journal *journal);
 /* Clears the flag for wide block numbers, which the kernel sets again when it needs it. */

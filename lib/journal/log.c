@@ -8,7 +8,7 @@
 struct walk {
 	const struct journal *journal;
 	uint32_t flags;
-	log_visit_fn *visit;
+	journal_visit_fn *visit;
 	void *context;
 	uint32_t position, sequence;
 	uint32_t left;	 /* blocks until a whole lap is done */
@@ -19,8 +19,8 @@ struct walk {
 	u64_vec revoked;
 };
 
-struct object log_object(const struct journal *journal, enum csum_kind kind, uint32_t position,
-			 uint32_t sequence, uint8_t *block)
+struct object journal_object(const struct journal *journal, enum csum_kind kind, uint32_t position,
+			     uint32_t sequence, uint8_t *block)
 {
 	return (struct object){
 		.kind = kind,
@@ -57,24 +57,26 @@ static void step(struct walk *walk)
 	walk->left--;
 }
 
-static struct log_record record_here(const struct walk *walk, enum record_type type,
-				     enum csum_kind kind, uint8_t *block)
+static struct journal_record record_here(const struct walk *walk, enum journal_record_type type,
+					 enum csum_kind kind, uint8_t *block)
 {
-	return (struct log_record){
+	return (struct journal_record){
 		.type = type,
 		.position = walk->position,
 		.sequence = walk->sequence,
-		.object = log_object(walk->journal, kind, walk->position, walk->sequence, block),
+		.object =
+			journal_object(walk->journal, kind, walk->position, walk->sequence, block),
 		.csum.verdict = CSUM_UNUSED,
 	};
 }
 
-static void verify(const struct walk *walk, struct log_record *record, correction_test_fn *judge)
+static void verify(const struct walk *walk, struct journal_record *record,
+		   correction_test_fn *judge)
 {
 	const struct csum_context *rules = &walk->journal->vol->csum;
 
 	record->csum = csum_verify(rules, &record->object);
-	if (!csum_failed(record->csum) || !(walk->flags & LOG_RECOVER))
+	if (!csum_failed(record->csum) || !(walk->flags & JOURNAL_RECOVER))
 		return;
 	record->recovered =
 		correction_find(rules, &record->object, judge, record, &record->correction);
@@ -94,7 +96,7 @@ static bool data_is_believable(void *context, const struct object *object,
 }
 
 static void decode_tag(const struct journal *journal, const uint8_t *place,
-		       struct log_record *record)
+		       struct journal_record *record)
 {
 	/* Both forms keep these three at the same places. */
 	const struct disk_jbd2_tag *tag = (const void *)place;
@@ -105,12 +107,12 @@ static void decode_tag(const struct journal *journal, const uint8_t *place,
 		record->target |= (uint64_t)get_be32(tag->t_blocknr_high) << 32;
 }
 
-static errcode_t walk_data(struct walk *walk, struct log_record *record, uint32_t ahead)
+static errcode_t walk_data(struct walk *walk, struct journal_record *record, uint32_t ahead)
 {
 	uint32_t version = walk->journal->checksum_version;
 	errcode_t err = 0;
 
-	if (version == 1 || !(walk->flags & LOG_SKIP_DATA))
+	if (version == 1 || !(walk->flags & JOURNAL_SKIP_DATA))
 		err = fetch(walk, ahead, &record->object.data);
 	if (err)
 		return err;
@@ -132,7 +134,7 @@ static uint32_t next_tag(const struct walk *walk, uint32_t at)
 	return (flags & JBD2_TAG_LAST) || at + size > journal_payload(walk->journal) ? 0 : at;
 }
 
-static errcode_t walk_descriptor(struct walk *walk, struct log_record *descriptor)
+static errcode_t walk_descriptor(struct walk *walk, struct journal_record *descriptor)
 {
 	const uint32_t first = sizeof(struct disk_jbd2_header);
 	errcode_t err = walk->visit(walk->context, descriptor);
@@ -143,7 +145,8 @@ static errcode_t walk_descriptor(struct walk *walk, struct log_record *descripto
 	for (uint32_t at = first; at; at = next_tag(walk, at))
 		tags++;
 	for (uint32_t at = first; !err && at && walk->left; at = next_tag(walk, at)) {
-		struct log_record record = record_here(walk, RECORD_DATA, KIND_JOURNAL_DATA, NULL);
+		struct journal_record record =
+			record_here(walk, RECORD_DATA, KIND_JOURNAL_DATA, NULL);
 
 		record.object.holder = walk->block + at;
 		decode_tag(walk->journal, walk->block + at, &record);
@@ -152,7 +155,7 @@ static errcode_t walk_descriptor(struct walk *walk, struct log_record *descripto
 	return err;
 }
 
-static errcode_t walk_revoke(struct walk *walk, struct log_record *record)
+static errcode_t walk_revoke(struct walk *walk, struct journal_record *record)
 {
 	uint32_t end = get_be32(((const struct disk_jbd2_revoke *)walk->block)->r_count);
 	uint32_t size = walk->journal->incompat & JBD2_INCOMPAT_64BIT ? 8 : 4;
@@ -174,7 +177,7 @@ static errcode_t walk_revoke(struct walk *walk, struct log_record *record)
 
 static const struct block_row {
 	enum jbd2_block_type on_disk;
-	enum record_type type;
+	enum journal_record_type type;
 	enum csum_kind kind;
 } block_rows[] = {
 	{ JBD2_DESCRIPTOR, RECORD_DESCRIPTOR, KIND_JOURNAL_DESCRIPTOR },
@@ -188,7 +191,7 @@ static int header_distance(const uint8_t *block, enum jbd2_block_type type, uint
 	uint8_t expected[sizeof(struct disk_jbd2_header)];
 	int bits = 0;
 
-	header_put(expected, type, sequence);
+	journal_put_header(expected, type, sequence);
 	for (size_t i = 0; i < sizeof(expected); i++)
 		bits += __builtin_popcount(block[i] ^ expected[i]);
 	return bits;
@@ -197,7 +200,7 @@ static int header_distance(const uint8_t *block, enum jbd2_block_type type, uint
 static bool header_is_right(void *context, const struct object *object,
 			    const struct correction *correction)
 {
-	const struct log_record *record = context;
+	const struct journal_record *record = context;
 	const struct block_row *row = block_rows;
 
 	(void)correction;
@@ -207,14 +210,14 @@ static bool header_is_right(void *context, const struct object *object,
 }
 
 /* False if the block in hand does not carry the log on. */
-static bool identify(const struct walk *walk, struct log_record *record)
+static bool identify(const struct walk *walk, struct journal_record *record)
 {
 	bool summed = walk->journal->checksum_version > 1, found = false;
 
 	for (const struct block_row *row = block_rows; row < block_rows + ARRAY_SIZE(block_rows);
 	     row++) {
 		int distance = header_distance(walk->block, row->on_disk, walk->sequence);
-		struct log_record trial;
+		struct journal_record trial;
 
 		if (distance > 1)
 			continue;
@@ -233,7 +236,7 @@ static bool identify(const struct walk *walk, struct log_record *record)
 	return found;
 }
 
-static void verify_v1(const struct walk *walk, struct log_record *record)
+static void verify_v1(const struct walk *walk, struct journal_record *record)
 {
 	const struct disk_jbd2_commit *commit = (const void *)walk->block;
 
@@ -248,7 +251,7 @@ static void verify_v1(const struct walk *walk, struct log_record *record)
  * A commit block is written as its fields and then zeros. If only its first sector arrived, older
  * bytes follow the fields, and the transaction is whole all the same.
  */
-static void forgive_torn_commit(const struct walk *walk, struct log_record *record)
+static void forgive_torn_commit(const struct walk *walk, struct journal_record *record)
 {
 	struct csum_result mended;
 
@@ -258,11 +261,11 @@ static void forgive_torn_commit(const struct walk *walk, struct log_record *reco
 		record->csum = mended;
 }
 
-static errcode_t walk_commit(struct walk *walk, struct log_record *record)
+static errcode_t walk_commit(struct walk *walk, struct journal_record *record)
 {
 	if (walk->journal->checksum_version == 1)
 		verify_v1(walk, record);
-	else if (csum_failed(record->csum) && (walk->flags & LOG_RECOVER))
+	else if (csum_failed(record->csum) && (walk->flags & JOURNAL_RECOVER))
 		forgive_torn_commit(walk, record);
 	record->time = get_be64(((const struct disk_jbd2_commit *)walk->block)->h_commit_sec);
 	walk->v1_sum = UINT32_MAX;
@@ -272,7 +275,7 @@ static errcode_t walk_commit(struct walk *walk, struct log_record *record)
 
 static errcode_t walk_block(struct walk *walk)
 {
-	struct log_record record = { 0 };
+	struct journal_record record = { 0 };
 	uint8_t *block;
 	errcode_t err = fetch(walk, 1, &block);
 
@@ -298,8 +301,8 @@ static errcode_t start_at_old_blocks(struct walk *walk)
 	return err;
 }
 
-errcode_t log_walk(const struct journal *journal, uint32_t flags, log_visit_fn *visit,
-		   void *context, struct log_end *end)
+errcode_t journal_walk(const struct journal *journal, uint32_t flags, journal_visit_fn *visit,
+		       void *context, struct journal_end *end)
 {
 	uint32_t start = get_be32(journal->super.s_start);
 	struct walk walk = {
@@ -309,7 +312,7 @@ errcode_t log_walk(const struct journal *journal, uint32_t flags, log_visit_fn *
 		.context = context,
 		.position = start ? start : journal->first,
 		.sequence = get_be32(journal->super.s_sequence),
-		.left = start || (flags & LOG_OLD) ? journal->end - journal->first : 0,
+		.left = start || (flags & JOURNAL_OLD_LOG) ? journal->end - journal->first : 0,
 		.v1_sum = UINT32_MAX,
 		.block = malloc(journal_block_size(journal)),
 		.window = malloc(WINDOW_BYTES),
@@ -321,7 +324,7 @@ errcode_t log_walk(const struct journal *journal, uint32_t flags, log_visit_fn *
 	while (!err && walk.left)
 		err = walk_block(&walk);
 	if (end)
-		*end = (struct log_end){ walk.position, walk.sequence };
+		*end = (struct journal_end){ walk.position, walk.sequence };
 	vec_release(&walk.revoked);
 	free(walk.window);
 	free(walk.block);

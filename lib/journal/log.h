@@ -4,7 +4,7 @@
 
 #include "journal/journal.h"
 
-enum record_type {
+enum journal_record_type {
 	RECORD_DESCRIPTOR,
 	RECORD_DATA,
 	RECORD_REVOKE,
@@ -13,8 +13,8 @@ enum record_type {
 };
 
 /* It and all that it points to last only for the call. */
-struct log_record {
-	enum record_type type;
+struct journal_record {
+	enum journal_record_type type;
 	uint32_t position; /* in the journal */
 	uint32_t sequence;
 	/*
@@ -38,18 +38,19 @@ struct log_record {
 };
 
 /* E2C_STOP ends the walk, which then returns 0. */
-typedef errcode_t log_visit_fn(void *context, const struct log_record *record);
+typedef errcode_t journal_visit_fn(void *context, const struct journal_record *record);
 
-enum log_flags {
-	LOG_RECOVER = 1, /* put flipped bits back, and pass a commit block whose end is torn */
-	LOG_SKIP_DATA =
-		2,   /* data records come unread and unverified, unless version 1 needs them */
-	LOG_OLD = 4, /* in an empty journal, show what is left from the start of the log on */
-	LOG_PAST_GAPS = 8, /* after a fast commit that is not whole, look for more */
+enum journal_walk_flags {
+	JOURNAL_RECOVER = 1, /* put flipped bits back, and pass a commit block whose end is torn */
+	JOURNAL_SKIP_DATA =
+		2, /* data records come unread and unverified, unless version 1 needs them */
+	JOURNAL_OLD_LOG =
+		4, /* in an empty journal, show what is left from the start of the log on */
+	JOURNAL_PAST_GAPS = 8, /* after a fast commit that is not whole, look for more */
 };
 
 /* Where the walk ended: the first block that was not the next of its transaction. */
-struct log_end {
+struct journal_end {
 	uint32_t position, sequence;
 };
 
@@ -57,14 +58,14 @@ struct log_end {
  * Visits each block from s_start on while the sequence numbers follow on, for one lap at most.
  * It passes bad checksums, and reaches an unfinished last transaction too. `end` may be NULL.
  */
-errcode_t log_walk(const struct journal *journal, uint32_t flags, log_visit_fn *visit,
-		   void *context, struct log_end *end);
+errcode_t journal_walk(const struct journal *journal, uint32_t flags, journal_visit_fn *visit,
+		       void *context, struct journal_end *end);
 /*
  * Visits the fast commit records that carry on from transaction `sequence`, the log's
  * end.sequence, up to the first that is malformed or the first tail that is not good. Only records
- * before a good tail count. With LOG_OLD, the sequence is taken from the head record.
+ * before a good tail count. With JOURNAL_OLD_LOG, the sequence is taken from the head record.
  */
-errcode_t fast_walk(const struct journal *journal, uint32_t flags, uint32_t sequence,
-		    log_visit_fn *visit, void *context);
+errcode_t fast_commit_walk(const struct journal *journal, uint32_t flags, uint32_t sequence,
+			   journal_visit_fn *visit, void *context);
 
 #endif

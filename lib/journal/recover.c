@@ -17,12 +17,12 @@ bool journal_recovery_is_pending(const struct volume *vol)
 
 static errcode_t reset_external(struct job *job)
 {
-	errcode_t err = volume_demand_check(job->vol);
+	errcode_t err = journal_demand_check(job->vol);
 
 	job->recovery->was_reset = job->recovery->replay.needs_check = true;
 	if (!err)
 		err = journal_reset(&job->journal);
-	return err ? err : volume_flag_recovery(job->vol, false);
+	return err ? err : journal_flag_recovery(job->vol, false);
 }
 
 static errcode_t recover_journal(struct job *job)
@@ -83,8 +83,8 @@ static errcode_t release_orphans(void *context, struct device *direct)
 static errcode_t release_in_transaction(struct job *job)
 {
 	struct journal *journal = &job->journal;
-	struct log_head head = { .safe_sequence = get_be32(journal->super.s_sequence) + 1 };
-	errcode_t err = volume_flag_recovery(job->vol, true);
+	struct journal_head head = { .safe_sequence = get_be32(journal->super.s_sequence) + 1 };
+	errcode_t err = journal_flag_recovery(job->vol, true);
 
 	if (!err)
 		err = journal_transact(journal, release_orphans, job, &head);
@@ -109,8 +109,7 @@ errcode_t journal_recover(struct volume *vol, const struct journal_recover_optio
 			  struct journal_recovery *recovery)
 {
 	struct job job = { .vol = vol, .options = options, .recovery = recovery };
-	struct error_detail failure;
-	errcode_t err = 0, closing;
+	errcode_t err = 0;
 
 	if (!volume_has(vol, FEAT_HAS_JOURNAL) && volume_has(vol, FEAT_NEEDS_RECOVERY))
 		err = restore_journal(&job);
@@ -119,23 +118,18 @@ errcode_t journal_recover(struct volume *vol, const struct journal_recover_optio
 	if (!err && !options->keep_orphans && orphans_are_pending(vol))
 		err = recover_orphans(&job);
 	recovery->needs_check = recovery->replay.needs_check || recovery->orphans.damaged;
-	error_save(&failure, err);
-	closing = journal_close(&job.journal);
-	return err ? error_restore(&failure) : closing;
+	return journal_close_after(&job.journal, err);
 }
 
 errcode_t journal_drop_external_log(struct volume *vol, const char *path)
 {
 	const struct journal_options options = { .path = path, .write = true };
 	struct journal journal;
-	errcode_t err = journal_open(&journal, vol, &options), closing;
-	struct log_head head = { .safe_sequence =
-					 get_be32(journal.super.s_sequence) + journal.length };
+	errcode_t err = journal_open(&journal, vol, &options);
+	struct journal_head head = { .safe_sequence =
+					     get_be32(journal.super.s_sequence) + journal.length };
 
-	if (!err)
-		err = journal_finish(&journal, &head);
-	closing = journal_close(&journal);
-	return err ? err : closing;
+	return journal_close_after(&journal, err ? err : journal_finish(&journal, &head));
 }
 
 void journal_recovery_release(struct journal_recovery *recovery)

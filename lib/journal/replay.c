@@ -4,7 +4,7 @@
  */
 #include "journal/internal.h"
 
-errcode_t volume_flag_recovery(struct volume *vol, bool needed)
+errcode_t journal_flag_recovery(struct volume *vol, bool needed)
 {
 	if (volume_has(vol, FEAT_NEEDS_RECOVERY) == needed)
 		return 0;
@@ -12,7 +12,7 @@ errcode_t volume_flag_recovery(struct volume *vol, bool needed)
 	return volume_commit_super(vol);
 }
 
-errcode_t volume_demand_check(struct volume *vol)
+errcode_t journal_demand_check(struct volume *vol)
 {
 	uint16_t state = get16(vol->super.s_state);
 
@@ -22,7 +22,7 @@ errcode_t volume_demand_check(struct volume *vol)
 	return volume_commit_super(vol);
 }
 
-errcode_t journal_finish(struct journal *journal, const struct log_head *head)
+errcode_t journal_finish(struct journal *journal, const struct journal_head *head)
 {
 	errcode_t err;
 
@@ -33,7 +33,7 @@ errcode_t journal_finish(struct journal *journal, const struct log_head *head)
 	err = journal_write_super(journal);
 	if (!err && journal->flaw == JOURNAL_UNFIT)
 		err = volume_commit_super(journal->vol);
-	return err ? err : volume_flag_recovery(journal->vol, false);
+	return err ? err : journal_flag_recovery(journal->vol, false);
 }
 
 /* The replay writes a new journal superblock, so what was wrong with the old one is told here. */
@@ -74,7 +74,7 @@ static void total_free_counts(struct volume *vol)
  * Freezing empties the log, and the first commit after the thaw may be a fast one, which leaves it
  * marked as empty. Linux 6.12 then replays nothing, although the files were synced.
  */
-static errcode_t replay_after_thaw(struct journal *journal, struct log_head *head,
+static errcode_t replay_after_thaw(struct journal *journal, struct journal_head *head,
 				   struct replay_report *report)
 {
 	be32 features = journal->super.s_feature_incompat;
@@ -82,7 +82,7 @@ static errcode_t replay_after_thaw(struct journal *journal, struct log_head *hea
 
 	head->position = journal->first;
 	if (journal_assume_fast_area(journal))
-		err = fast_replay(journal, head, report);
+		err = fast_commit_replay(journal, head, report);
 	journal->super.s_feature_incompat = features;
 	return err;
 }
@@ -91,27 +91,27 @@ errcode_t journal_replay(struct journal *journal, uint32_t open_flags, struct re
 {
 	struct volume *vol = journal->vol;
 	bool filled = get_be32(journal->super.s_start);
-	struct log_head head = { 0 };
+	struct journal_head head = { 0 };
 	errcode_t err = report_super(journal, report);
 
 	if (!err && filled)
-		err = volume_flag_recovery(vol, true);
+		err = journal_flag_recovery(vol, true);
 	if (!err)
-		err = log_apply(journal, report, &head);
+		err = journal_apply(journal, report, &head);
 	if (!err && filled)
 		err = volume_reload(vol, open_flags | OPEN_UNBOUNDED);
 	if (!err && block_offset(&vol->geo, 1) != get_be32(journal->super.s_blocksize))
 		err = fail(E2C_BAD_JOURNAL,
 			   _("the journal holds another file system's superblock"));
 	if (!err && report->needs_check)
-		err = volume_demand_check(vol);
+		err = journal_demand_check(vol);
 	if (!err && volume_has(vol, FEAT_NEEDS_RECOVERY))
-		err = filled ? fast_replay(journal, &head, report)
+		err = filled ? fast_commit_replay(journal, &head, report)
 			     : replay_after_thaw(journal, &head, report);
 	if (!err && report->needs_check)
-		err = volume_demand_check(vol);
+		err = journal_demand_check(vol);
 	if (!err && journal->external)
-		err = external_repair_label(journal);
+		err = journal_device_stamp(journal);
 	total_free_counts(vol);
 	if (!err)
 		err = journal_finish(journal, &head);

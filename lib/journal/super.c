@@ -149,7 +149,8 @@ static bool restore_shape(struct journal *journal)
 
 	if (judge(journal) != JOURNAL_BAD_SUPER || !leads_to_log(journal))
 		return false;
-	header_put(super, type_of(super) == JBD2_SUPER_V1 ? JBD2_SUPER_V1 : JBD2_SUPER_V2, 0);
+	journal_put_header(super, type_of(super) == JBD2_SUPER_V1 ? JBD2_SUPER_V1 : JBD2_SUPER_V2,
+			   0);
 	put_be32(&super->s_blocksize, journal_block_size(journal));
 	if (journal->length > capacity || journal->end < JBD2_BLOCKS_MIN || journal->end <= start)
 		put_be32(&super->s_maxlen, capacity);
@@ -180,7 +181,7 @@ static bool lacks_user(const struct journal *journal)
 
 static bool is_too_short(const struct journal *journal)
 {
-	return journal->first - 1 > journal->length - JBD2_BLOCKS_MIN;
+	return journal->length < journal_length_min(journal->first);
 }
 
 static bool starts_too_late(const struct journal *journal)
@@ -194,6 +195,22 @@ static uint32_t usual_fast_blocks(uint32_t length)
 	return MIN(length / 65, length - JBD2_BLOCKS_MIN);
 }
 
+/* Makes it version 2 with one user. `uuid` is the field that is to name the file system. */
+static void make_version_2(struct journal *journal, uint8_t *uuid)
+{
+	put_be32(&journal->super.s_header.h_blocktype, JBD2_SUPER_V2);
+	put_be32(&journal->super.s_nr_users, 1);
+	memcpy(uuid, journal->vol->super.s_uuid, UUID_SIZE);
+}
+
+errcode_t journal_raise_version(struct journal *journal)
+{
+	if (type_of(&journal->super) != JBD2_SUPER_V1)
+		return 0;
+	make_version_2(journal, journal->super.s_uuid);
+	return journal_write_super(journal);
+}
+
 void journal_make_fit(struct journal *journal)
 {
 	struct disk_jbd2_super *super = &journal->super;
@@ -203,16 +220,10 @@ void journal_make_fit(struct journal *journal)
 		put_be32(&super->s_num_fc_blocks, fast);
 		feature_set(&journal->vol->super, FEAT_FAST_COMMIT, fast);
 	}
-	if (lacks_user(journal)) {
-		put_be32(&super->s_header.h_blocktype, JBD2_SUPER_V2);
-		put_be32(&super->s_nr_users, 1);
-		memcpy(super->s_users[0], journal->vol->super.s_uuid, UUID_SIZE);
-	}
-	if (lacks_version_2(journal)) {
-		put_be32(&super->s_header.h_blocktype, JBD2_SUPER_V2);
-		put_be32(&super->s_nr_users, 1);
-		memcpy(super->s_uuid, journal->vol->super.s_uuid, UUID_SIZE);
-	}
+	if (lacks_user(journal))
+		make_version_2(journal, super->s_users[0]);
+	if (lacks_version_2(journal))
+		make_version_2(journal, super->s_uuid);
 	if (starts_too_late(journal))
 		put_be32(&super->s_first, journal->super_position + 1);
 }
@@ -282,7 +293,7 @@ void journal_super_init(struct disk_jbd2_super *super, uint32_t block_size, uint
 			uint32_t length, const uint8_t uuid[UUID_SIZE])
 {
 	memset(super, 0, sizeof(*super));
-	header_put(super, JBD2_SUPER_V2, 0);
+	journal_put_header(super, JBD2_SUPER_V2, 0);
 	put_be32(&super->s_blocksize, block_size);
 	put_be32(&super->s_maxlen, length);
 	put_be32(&super->s_first, position + 1);

@@ -79,7 +79,8 @@ static errcode_t stamp(const struct writer *writer, enum csum_kind kind, uint8_t
 		       uint8_t *tag)
 {
 	const struct journal *journal = writer->journal;
-	struct object object = log_object(journal, kind, writer->position, writer->sequence, block);
+	struct object object =
+		journal_object(journal, kind, writer->position, writer->sequence, block);
 
 	object.holder = tag;
 	return journal->checksum_version > 1 ? csum_stamp(&journal->vol->csum, &object) : 0;
@@ -115,7 +116,7 @@ static errcode_t describe(const struct writer *writer, const uint64_t *targets, 
 	errcode_t err = 0;
 
 	memset(writer->descriptor, 0, journal_block_size(journal));
-	header_put(writer->descriptor, JBD2_DESCRIPTOR, writer->sequence);
+	journal_put_header(writer->descriptor, JBD2_DESCRIPTOR, writer->sequence);
 	for (size_t i = 0; !err && i < count; i++) {
 		struct disk_jbd2_tag *tag = (struct disk_jbd2_tag *)place;
 		bool escaped;
@@ -160,7 +161,7 @@ static errcode_t write_commit(struct writer *writer)
 	errcode_t err;
 
 	memset(writer->block, 0, journal_block_size(writer->journal));
-	header_put(commit, JBD2_COMMIT, writer->sequence);
+	journal_put_header(commit, JBD2_COMMIT, writer->sequence);
 	if (writer->journal->checksum_version == 1) {
 		commit->h_chksum_type = JBD2_CHECKSUM_CRC32;
 		commit->h_chksum_size = sizeof(commit->h_chksum[0]);
@@ -207,7 +208,7 @@ static errcode_t start_log(struct journal *journal, uint32_t sequence)
 }
 
 static errcode_t commit(struct journal *journal, struct device *overlay, u64_vec *targets,
-			struct log_head *head)
+			struct journal_head *head)
 {
 	struct replay_report report = { 0 };
 	/* If a cut leaves it unnamed, it is overwritten before any log reaches its number. */
@@ -223,7 +224,7 @@ static errcode_t commit(struct journal *journal, struct device *overlay, u64_vec
 	if (!err)
 		err = start_log(journal, sequence);
 	if (!err)
-		err = log_apply(journal, &report, head);
+		err = journal_apply(journal, &report, head);
 	if (!err && report.blocks != targets->count)
 		err = fail(E2C_BAD_JOURNAL, _("the journal did not keep what was written to it"));
 	replay_report_release(&report);
@@ -231,7 +232,7 @@ static errcode_t commit(struct journal *journal, struct device *overlay, u64_vec
 }
 
 errcode_t journal_transact(struct journal *journal, transaction_fn *change, void *context,
-			   struct log_head *head)
+			   struct journal_head *head)
 {
 	static const struct device_ops watcher_ops = { .write = watch_write, .zero = watch_zero };
 	struct volume *vol = journal->vol;

@@ -79,7 +79,7 @@ static errcode_t add_quota_file(const struct survey *survey, uint32_t ino)
 	return err;
 }
 
-static errcode_t see_record(void *context, const struct log_record *record)
+static errcode_t see_record(void *context, const struct journal_record *record)
 {
 	struct seed_object entry = { .object = record->object,
 				     .summed = record->csum.verdict != CSUM_UNUSED };
@@ -99,7 +99,7 @@ static errcode_t see_record(void *context, const struct log_record *record)
 static errcode_t add_journal(struct survey *survey)
 {
 	struct journal journal;
-	struct log_end end = { 0 };
+	struct journal_end end = { 0 };
 	errcode_t err = journal_open(&journal, &survey->vol, NULL);
 
 	if (!err)
@@ -107,9 +107,9 @@ static errcode_t add_journal(struct survey *survey)
 			  (struct seed_object){ .object = journal_super_object(&journal),
 						.summed = journal.checksum_version > 1 });
 	if (!err)
-		err = log_walk(&journal, 0, see_record, survey, &end);
+		err = journal_walk(&journal, 0, see_record, survey, &end);
 	if (!err)
-		err = fast_walk(&journal, 0, end.sequence, see_record, survey);
+		err = fast_commit_walk(&journal, 0, end.sequence, see_record, survey);
 	(void)journal_close(&journal);
 	return err;
 }

@@ -174,7 +174,7 @@ static void obey(struct writer *writer, const char *word)
 		errx(2, "no such record: %s", word);
 }
 
-static errcode_t ignore(void *context, const struct log_record *record)
+static errcode_t ignore(void *context, const struct journal_record *record)
 {
 	(void)context;
 	(void)record;
@@ -184,7 +184,7 @@ static errcode_t ignore(void *context, const struct log_record *record)
 static void open_log(struct writer *writer)
 {
 	struct journal *journal = &writer->journal;
-	struct log_end end;
+	struct journal_end end;
 
 	feature_set(&writer->vol.super, FEAT_NEEDS_RECOVERY, true);
 	must(volume_commit_super(&writer->vol));
@@ -192,7 +192,7 @@ static void open_log(struct writer *writer)
 	put_be32(&journal->super.s_feature_incompat, journal->incompat | JBD2_INCOMPAT_FAST_COMMIT);
 	put_be32(&journal->super.s_start, journal->first);
 	must(journal_write_super(journal));
-	must(log_walk(journal, LOG_SKIP_DATA, ignore, NULL, &end));
+	must(journal_walk(journal, JOURNAL_SKIP_DATA, ignore, NULL, &end));
 	writer->sequence = end.sequence;
 }
 

@@ -50,16 +50,16 @@ TEST_LOOP(a_tail_goes_only_where_it_fits_and_comes_off_again, ARRAY_SIZE(leaves)
 		make_leaf(size, leaves[_i].stores_hash, leaves[_i].last_length, leaves[_i].live);
 	uint32_t names = count_names(&format, size);
 
-	ck_assert_int_eq(leaf_has_room(&format, block), leaves[_i].room);
-	leaf_plant_tail(&format, block);
+	ck_assert_int_eq(dir_leaf_has_room(&format, block), leaves[_i].room);
+	dir_leaf_prepare_tail(&format, block);
 	ck_assert_uint_eq(count_names(&format, size), names);
-	ck_assert_int_eq(leaf_add_tail(&format, block), leaves[_i].room);
+	ck_assert_int_eq(dir_leaf_add_tail(&format, block), leaves[_i].room);
 	ck_assert_int_eq(leaf_has_tail(block, size), leaves[_i].room);
 	if (leaves[_i].room)
 		ck_assert_uint_eq(count_names(&format, size - DIR_TAIL_SIZE), names);
-	ck_assert(!leaf_add_tail(&format, block));
-	ck_assert_int_eq(leaf_drop_tail(&format, block), leaves[_i].room);
-	ck_assert(!leaf_drop_tail(&format, block));
+	ck_assert(!dir_leaf_add_tail(&format, block));
+	ck_assert_int_eq(dir_leaf_drop_tail(&format, block), leaves[_i].room);
+	ck_assert(!dir_leaf_drop_tail(&format, block));
 	ck_assert_uint_eq(count_names(&format, size), names);
 }
 
@@ -70,12 +70,12 @@ TEST(a_full_index_block_keeps_its_limit)
 
 	put16(&head->limit, 508);
 	put16(&head->count, 508);
-	ck_assert(!index_has_room(&format, block, true));
-	ck_assert(!index_set_limit(&format, block, true, true));
+	ck_assert(!dir_index_has_room(&format, block, true));
+	ck_assert(!dir_index_set_limit(&format, block, true, true));
 	put16(&head->count, 507);
-	ck_assert(index_set_limit(&format, block, true, true));
+	ck_assert(dir_index_set_limit(&format, block, true, true));
 	ck_assert_uint_eq(get16(head->limit), 507);
-	ck_assert_uint_eq(index_limit(&format, false, true), 510);
+	ck_assert_uint_eq(dir_index_limit(&format, false, true), 510);
 	format.stores_hash = true;
-	ck_assert_uint_eq(index_limit(&format, false, true), 509);
+	ck_assert_uint_eq(dir_index_limit(&format, false, true), 509);
 }

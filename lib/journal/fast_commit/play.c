@@ -8,9 +8,9 @@
  */
 #include "fs/trust.h"
 #include "fs/xattr.h"
-#include "journal/fast.h"
+#include "journal/fast_commit/model.h"
 
-static bool is_allocated(const struct fast_state *state, const struct inode *inode)
+static bool is_allocated(const struct fc_model *state, const struct inode *inode)
 {
 	const struct volume *vol = state->vol;
 
@@ -21,7 +21,7 @@ static bool is_allocated(const struct fast_state *state, const struct inode *ino
 	       get16(inode->raw->i_links_count);
 }
 
-static errcode_t load_file(const struct fast_state *state, uint32_t ino, struct fast_file *file)
+static errcode_t load_file(const struct fc_model *state, uint32_t ino, struct fc_file *file)
 {
 	const struct volume *vol = state->vol;
 	errcode_t err = inode_read(vol, ino, &file->old);
@@ -45,14 +45,14 @@ static errcode_t load_file(const struct fast_state *state, uint32_t ino, struct 
 				file->old_mapping.runs.count);
 }
 
-static void forget_names(struct fast_file *dir)
+static void forget_names(struct fc_file *dir)
 {
 	dir_contents_release(&dir->kept);
 	dir_contents_release(&dir->removed);
 	dir_contents_release(&dir->added);
 }
 
-static void free_file(struct fast_file *file)
+static void free_file(struct fc_file *file)
 {
 	inode_release(&file->old);
 	inode_release(&file->now);
@@ -63,7 +63,7 @@ static void free_file(struct fast_file *file)
 	free(file);
 }
 
-void fast_state_release(struct fast_state *state)
+void fc_model_release(struct fc_model *state)
 {
 	for (size_t i = 0; i < state->files.count; i++)
 		free_file(state->files.at[i]);
@@ -72,7 +72,7 @@ void fast_state_release(struct fast_state *state)
 	space_release(&state->space);
 }
 
-errcode_t fast_file_get(struct fast_state *state, uint32_t ino, struct fast_file **file)
+errcode_t fc_get_file(struct fc_model *state, uint32_t ino, struct fc_file **file)
 {
 	const struct volume *vol = state->vol;
 	const uint64_t *place = map_find(&state->places, ino);
@@ -128,7 +128,7 @@ static errcode_t splice(run_vec *runs, uint64_t first, uint64_t end, const struc
 	return err;
 }
 
-static errcode_t remap(struct fast_file *file, uint64_t first, uint64_t end, const struct run *fill)
+static errcode_t remap(struct fc_file *file, uint64_t first, uint64_t end, const struct run *fill)
 {
 	errcode_t err = file->nameless ? splice(&file->recent, first, end, fill) : 0;
 
@@ -138,7 +138,7 @@ static errcode_t remap(struct fast_file *file, uint64_t first, uint64_t end, con
 	return splice(&file->mapping.runs, first, end, fill);
 }
 
-static errcode_t play_add_range(const struct fast_state *state, struct fast_file *file,
+static errcode_t play_add_range(const struct fc_model *state, struct fc_file *file,
 				const struct disk_fast_add_range *range)
 {
 	struct run run = extent_run((const struct disk_extent *)range->fc_ex);
@@ -150,15 +150,14 @@ static errcode_t play_add_range(const struct fast_state *state, struct fast_file
 	return remap(file, run.logical, end, &run);
 }
 
-static errcode_t play_delete_range(struct fast_file *file,
-				   const struct disk_fast_delete_range *range)
+static errcode_t play_delete_range(struct fc_file *file, const struct disk_fast_delete_range *range)
 {
 	uint64_t first = get32(range->fc_lblk);
 
 	return remap(file, first, first + get32(range->fc_len), NULL);
 }
 
-void fast_drop_inline_attribute(struct disk_inode *inode, uint32_t inode_size)
+void fc_drop_inline_xattr(struct disk_inode *inode, uint32_t inode_size)
 {
 	struct xattr_cursor cursor = xattrs_of_inode(inode, inode_size);
 	struct xattr data, other;
@@ -176,7 +175,7 @@ void fast_drop_inline_attribute(struct disk_inode *inode, uint32_t inode_size)
 }
 
 /* The inode has passed to a new file, which inherits nothing. */
-static void renew(const struct volume *vol, struct fast_file *file)
+static void renew(const struct volume *vol, struct fc_file *file)
 {
 	run_vec former = file->mapping.runs;
 
@@ -192,7 +191,7 @@ static void renew(const struct volume *vol, struct fast_file *file)
 
 /* What the record says of an inode whose file stays. Unless it is inline, the body is not logged.
  */
-static void update_inode(const struct volume *vol, struct fast_file *file,
+static void update_inode(const struct volume *vol, struct fc_file *file,
 			 const struct disk_inode *logged, uint32_t size)
 {
 	struct disk_inode *raw = file->now.raw;
@@ -205,13 +204,13 @@ static void update_inode(const struct volume *vol, struct fast_file *file,
 	memcpy(&former, raw, INODE_BASE_SIZE);
 	if (!is_dir && inode_has_flag(raw, INODE_INLINE_DATA) &&
 	    !inode_has_flag(logged, INODE_INLINE_DATA))
-		fast_drop_inline_attribute(raw, vol->geo.inode_size);
+		fc_drop_inline_xattr(raw, vol->geo.inode_size);
 	/* To widen the fixed part, the kernel moves the attributes. Here they stay. */
 	memcpy(raw, logged, keeps_body ? MIN(size, INODE_BASE_SIZE + extra) : size);
 	if (keeps_body && extra)
 		put16(&raw->i_extra_isize, (uint16_t)extra);
 	if (is_dir) {
-		keep_layout(raw, &former);
+		fc_keep_layout(raw, &former);
 		inode_set_size(raw, inode_size(&former));
 	}
 	/* The generation is a part of the checksum of each block that the inode owns. */
@@ -221,7 +220,7 @@ static void update_inode(const struct volume *vol, struct fast_file *file,
 
 /* A new generation means a new file only if the old one had lost its names: chattr -v sets it too.
  */
-static errcode_t play_inode(struct fast_state *state, struct fast_file *file,
+static errcode_t play_inode(struct fc_model *state, struct fc_file *file,
 			    const struct disk_inode *logged, uint32_t size)
 {
 	const struct volume *vol = state->vol;
@@ -240,7 +239,7 @@ static errcode_t play_inode(struct fast_state *state, struct fast_file *file,
 	file->in_use = true;
 	file->nameless = file->links <= 0;
 	file->recent.count = 0;
-	state->time = MAX(state->time, logged_ctime(logged, size));
+	state->time = MAX(state->time, fc_logged_ctime(logged, size));
 	return 0;
 }
 
@@ -248,7 +247,7 @@ static errcode_t play_inode(struct fast_state *state, struct fast_file *file,
  * Linux also logs the inodes of quota files as they grow, but not what they hold, and those of
  * attribute values as they lose users. Both are worked out from the files instead.
  */
-static bool is_derived(const struct volume *vol, const struct log_record *record, uint32_t ino)
+static bool is_derived(const struct volume *vol, const struct journal_record *record, uint32_t ino)
 {
 	const struct disk_fast_inode *logged = (const void *)record->value;
 
@@ -260,15 +259,15 @@ static bool is_derived(const struct volume *vol, const struct log_record *record
 }
 
 /* Each of these three records starts with the inode's number. */
-static errcode_t play_file(struct fast_state *state, const struct log_record *record)
+static errcode_t play_file(struct fc_model *state, const struct journal_record *record)
 {
 	const struct disk_fast_inode *logged = (const void *)record->value;
-	struct fast_file *file;
+	struct fc_file *file;
 	errcode_t err;
 
 	if (is_derived(state->vol, record, get32(logged->fc_ino)))
 		return 0;
-	err = fast_file_get(state, get32(logged->fc_ino), &file);
+	err = fc_get_file(state, get32(logged->fc_ino), &file);
 	if (err)
 		return err;
 	if (record->tag == FAST_ADD_RANGE)
@@ -279,7 +278,7 @@ static errcode_t play_file(struct fast_state *state, const struct log_record *re
 			  record->value_size - (uint32_t)sizeof(*logged));
 }
 
-static errcode_t verify_blocks(const struct volume *vol, const struct fast_file *dir)
+static errcode_t verify_blocks(const struct volume *vol, const struct fc_file *dir)
 {
 	uint8_t *block = malloc(vol->geo.block_size);
 	errcode_t err = block ? 0 : ENOMEM;
@@ -303,7 +302,7 @@ static errcode_t verify_blocks(const struct volume *vol, const struct fast_file 
 	return err;
 }
 
-errcode_t fast_list(const struct fast_state *state, struct fast_file *dir)
+errcode_t fc_load_names(const struct fc_model *state, struct fc_file *dir)
 {
 	errcode_t err;
 
@@ -330,7 +329,7 @@ static bool same_name(const struct name *left, const struct name *right, bool fo
 	       left_length == right_length && !memcmp(left_folded, right_folded, left_length);
 }
 
-static struct name *find_name(const struct fast_file *dir, const struct dir_contents *among,
+static struct name *find_name(const struct fc_file *dir, const struct dir_contents *among,
 			      const struct name *name)
 {
 	bool casefold = inode_has_flag(dir->now.raw, INODE_CASEFOLD);
@@ -345,7 +344,7 @@ static struct name *find_name(const struct fast_file *dir, const struct dir_cont
 }
 
 /* `dir` is NULL if it is damaged. The file is kept even so, for the check to find it a place. */
-static errcode_t add_name(struct fast_file *dir, struct fast_file *file, struct name *name,
+static errcode_t add_name(struct fc_file *dir, struct fc_file *file, struct name *name,
 			  bool created)
 {
 	const struct name *entry = dir ? find_name(dir, &dir->added, name) : NULL;
@@ -373,7 +372,7 @@ static errcode_t add_name(struct fast_file *dir, struct fast_file *file, struct 
 	return dir_contents_add(&dir->added, name);
 }
 
-static errcode_t remove_name(struct fast_file *dir, struct fast_file *file, const struct name *name)
+static errcode_t remove_name(struct fc_file *dir, struct fc_file *file, const struct name *name)
 {
 	struct name *entry = find_name(dir, &dir->added, name);
 	struct dir_contents *among = entry ? &dir->added : &dir->kept;
@@ -395,9 +394,9 @@ static errcode_t remove_name(struct fast_file *dir, struct fast_file *file, cons
 }
 
 /* Leaves `dir` NULL if it is damaged. E2C_STOP if its creation was withdrawn. */
-static errcode_t open_directory(struct fast_state *state, uint32_t ino, struct fast_file **dir)
+static errcode_t open_directory(struct fc_model *state, uint32_t ino, struct fc_file **dir)
 {
-	errcode_t err = fast_file_get(state, ino, dir);
+	errcode_t err = fc_get_file(state, ino, dir);
 
 	if (!err && (*dir)->nameless)
 		return E2C_STOP;
@@ -406,23 +405,23 @@ static errcode_t open_directory(struct fast_state *state, uint32_t ino, struct f
 		     inode_has_flag((*dir)->now.raw, INODE_ENCRYPT)))
 		err = E2C_CORRUPT;
 	if (!err)
-		err = fast_list(state, *dir);
+		err = fc_load_names(state, *dir);
 	if (err)
 		*dir = NULL;
 	return err == E2C_CORRUPT ? 0 : err;
 }
 
-static errcode_t play_name(struct fast_state *state, const struct log_record *record)
+static errcode_t play_name(struct fc_model *state, const struct journal_record *record)
 {
 	const struct disk_fast_dentry *dentry = (const void *)record->value;
 	struct name name = { .bytes = dentry->fc_dname,
 			     .length = (uint8_t)(record->value_size - sizeof(*dentry)),
 			     .ino = get32(dentry->fc_ino) };
-	struct fast_file *dir, *file;
+	struct fc_file *dir, *file;
 	errcode_t err = open_directory(state, get32(dentry->fc_parent_ino), &dir);
 
 	if (!err)
-		err = fast_file_get(state, name.ino, &file);
+		err = fc_get_file(state, name.ino, &file);
 	if (err)
 		return err == E2C_STOP ? 0 : err;
 	if (name_is_dots(name.bytes, name.length) || memchr(name.bytes, '/', name.length) ||
@@ -434,7 +433,7 @@ static errcode_t play_name(struct fast_state *state, const struct log_record *re
 	return dir ? remove_name(dir, file, &name) : E2C_CORRUPT;
 }
 
-errcode_t fast_play(struct fast_state *state, const struct log_record *record)
+errcode_t fc_play(struct fc_model *state, const struct journal_record *record)
 {
 	switch (record->tag) {
 	case FAST_ADD_RANGE:

@@ -2,12 +2,12 @@
 #include "fs/file.h"
 #include "fs/system/orphan.h"
 #include "fs/xattr.h"
-#include "journal/fast.h"
+#include "journal/fast_commit/model.h"
 
-typedef errcode_t conclusion_fn(struct fast_state *state, struct fast_file *file);
+typedef errcode_t conclusion_fn(struct fc_model *state, struct fc_file *file);
 
 /* A new link's block goes through the log, so it may hold the target only after a full commit. */
-static errcode_t doubt_target(struct fast_state *state, struct fast_file *file)
+static errcode_t doubt_target(struct fc_model *state, struct fc_file *file)
 {
 	uint64_t size = inode_size(file->now.raw);
 	uint32_t block_size = state->vol->geo.block_size;
@@ -25,13 +25,13 @@ static errcode_t doubt_target(struct fast_state *state, struct fast_file *file)
 }
 
 /* A link may be logged before its inode is, so only now is it known what each name leads to. */
-static errcode_t type_names(struct fast_state *state, struct fast_file *dir)
+static errcode_t type_names(struct fc_model *state, struct fc_file *dir)
 {
 	size_t kept = 0;
 
 	for (size_t i = 0; i < dir->added.names.count; i++) {
 		struct name name = dir->added.names.at[i];
-		struct fast_file *file = state->files.at[*map_find(&state->places, name.ino)];
+		struct fc_file *file = state->files.at[*map_find(&state->places, name.ino)];
 
 		if (file->nameless ||
 		    (name.type == TYPE_DIR) != (inode_type(file->now.raw) == TYPE_DIR)) {
@@ -47,7 +47,7 @@ static errcode_t type_names(struct fast_state *state, struct fast_file *dir)
 }
 
 /* A file that has links by its last record, but no name that we know, is left to the check. */
-static errcode_t keep_unnamed(struct fast_state *state, struct fast_file *file)
+static errcode_t keep_unnamed(struct fc_model *state, struct fc_file *file)
 {
 	if (file->links <= 0 && inode_type(file->now.raw) == TYPE_FILE &&
 	    get16(file->now.raw->i_links_count)) {
@@ -64,7 +64,7 @@ static void advance(le32 *field, le32 *extra, int64_t time)
 }
 
 /* Directories are not logged when their names change, and backups go by these times. */
-static errcode_t touch_directory(struct fast_state *state, struct fast_file *dir)
+static errcode_t touch_directory(struct fc_model *state, struct fc_file *dir)
 {
 	struct disk_inode *raw = dir->now.raw;
 	bool wide = INODE_HAS(raw, state->vol->geo.inode_size, i_mtime_extra);
@@ -76,10 +76,10 @@ static errcode_t touch_directory(struct fast_state *state, struct fast_file *dir
 	return 0;
 }
 
-static errcode_t drop_value(struct fast_state *state, uint32_t ino)
+static errcode_t drop_value(struct fc_model *state, uint32_t ino)
 {
-	struct fast_file *value;
-	errcode_t err = fast_file_get(state, ino, &value);
+	struct fc_file *value;
+	errcode_t err = fc_get_file(state, ino, &value);
 	uint64_t users;
 
 	if (err || value->reused)
@@ -96,7 +96,7 @@ static errcode_t drop_value(struct fast_state *state, uint32_t ino)
  * A deleted file gives up the values that it kept in inodes of their own. That cannot wait for the
  * orphans' release, since its inode, or theirs, may belong to a new file by then.
  */
-static errcode_t drop_values(struct fast_state *state, struct fast_file *file)
+static errcode_t drop_values(struct fc_model *state, struct fc_file *file)
 {
 	uint32_t size = state->vol->geo.inode_size;
 	struct xattr_cursor old = xattrs_of_inode(file->old.raw, size);
@@ -115,7 +115,7 @@ static errcode_t drop_values(struct fast_state *state, struct fast_file *file)
 }
 
 /* An orphan may have been closed since, and with data=writeback its blocks given out again. */
-static errcode_t include_orphans(struct fast_state *state)
+static errcode_t include_orphans(struct fc_model *state)
 {
 	u32_vec orphans = { 0 };
 	uint32_t damaged = 0;
@@ -124,9 +124,9 @@ static errcode_t include_orphans(struct fast_state *state)
 	if (!(get16(state->vol->super.s_state) & STATE_ERRORS))
 		err = orphans_list(state->vol, &orphans, &damaged);
 	for (size_t i = 0; !err && i < orphans.count; i++) {
-		struct fast_file *file;
+		struct fc_file *file;
 
-		err = fast_file_get(state, orphans.at[i], &file);
+		err = fc_get_file(state, orphans.at[i], &file);
 		if (err == E2C_CORRUPT)
 			err = 0; /* the release reports it */
 	}
@@ -134,7 +134,7 @@ static errcode_t include_orphans(struct fast_state *state)
 	return err;
 }
 
-errcode_t fast_conclude(struct fast_state *state)
+errcode_t fc_conclude(struct fc_model *state)
 {
 	static conclusion_fn *const steps[] = { doubt_target, type_names, keep_unnamed,
 						touch_directory, drop_values };

@@ -6,10 +6,10 @@
 #include "fs/cow.h"
 #include "fs/system/orphan.h"
 #include "fs/trust.h"
-#include "journal/fast.h"
+#include "journal/fast_commit/model.h"
 
 struct store {
-	struct fast_state *state;
+	struct fc_model *state;
 	struct volume *vol;
 	struct device *direct;
 	struct batch trees;
@@ -18,10 +18,10 @@ struct store {
 	u32_vec orphans; /* sorted */
 };
 
-typedef errcode_t file_fn(struct store *store, struct fast_file *file);
+typedef errcode_t file_fn(struct store *store, struct fc_file *file);
 
 /* A new file without a name leaves its inode free. */
-static bool is_changed(const struct fast_file *file)
+static bool is_changed(const struct fc_file *file)
 {
 	return file->was_in_use || (file->in_use && file->links > 0);
 }
@@ -37,7 +37,7 @@ static errcode_t each_file(struct store *store, file_fn *step)
 }
 
 /* Takes what is to stay. */
-static errcode_t take_kept(struct store *store, struct fast_file *file)
+static errcode_t take_kept(struct store *store, struct fc_file *file)
 {
 	const struct mapping *old = &file->old_mapping;
 	errcode_t err = 0;
@@ -49,7 +49,7 @@ static errcode_t take_kept(struct store *store, struct fast_file *file)
 	return err ? err : space_take_mapping(&store->state->space, &file->mapping);
 }
 
-static errcode_t take_logged(struct store *store, struct fast_file *file)
+static errcode_t take_logged(struct store *store, struct fc_file *file)
 {
 	if (file->links <= 0 || !inode_has_mapping(file->now.raw, file->now.ino))
 		file->mapping.runs.count = 0;
@@ -60,15 +60,15 @@ static errcode_t take_logged(struct store *store, struct fast_file *file)
 	return take_kept(store, file);
 }
 
-static errcode_t store_names(struct store *store, struct fast_file *dir)
+static errcode_t store_names(struct store *store, struct fc_file *dir)
 {
 	if (inode_type(dir->now.raw) != TYPE_DIR || dir->links <= 0 ||
 	    !(dir->rewritten || dir->added.names.count || dir->removed.names.count))
 		return 0;
-	return fast_store_names(store->state, dir);
+	return fc_store_names(store->state, dir);
 }
 
-static errcode_t hold_old(struct store *store, struct fast_file *file)
+static errcode_t hold_old(struct store *store, struct fc_file *file)
 {
 	if (file->remapped)
 		store->tree_blocks += mapping_tree_size(
@@ -77,7 +77,7 @@ static errcode_t hold_old(struct store *store, struct fast_file *file)
 	return space_take_mapping(&store->state->space, &file->old_mapping);
 }
 
-static errcode_t build_tree(struct store *store, struct fast_file *file)
+static errcode_t build_tree(struct store *store, struct fc_file *file)
 {
 	struct mapping *mapping = &file->mapping;
 	errcode_t err;
@@ -85,17 +85,17 @@ static errcode_t build_tree(struct store *store, struct fast_file *file)
 	if (!inode_has_mapping(file->now.raw, file->now.ino))
 		return 0;
 	if (!file->remapped) {
-		keep_layout(file->now.raw, file->old.raw);
+		fc_keep_layout(file->now.raw, file->old.raw);
 		return 0;
 	}
-	err = space_allocate_tree(&store->state->space, fast_goal(store->vol, file),
+	err = space_allocate_tree(&store->state->space, fc_goal(store->vol, file),
 				  inode_has_flag(file->now.raw, INODE_EXTENTS), mapping);
 	return err ? err
 		   : mapping_build(store->vol, &file->now, mapping->runs.at, mapping->runs.count,
 				   mapping->tree_blocks.at, &store->trees);
 }
 
-static errcode_t free_old(struct store *store, struct fast_file *file)
+static errcode_t free_old(struct store *store, struct fc_file *file)
 {
 	space_free_mapping(&store->state->space, &file->old_mapping);
 	space_free_inode(&store->state->space, file->old.ino,
@@ -103,7 +103,7 @@ static errcode_t free_old(struct store *store, struct fast_file *file)
 	return 0;
 }
 
-static errcode_t take_new(struct store *store, struct fast_file *file)
+static errcode_t take_new(struct store *store, struct fc_file *file)
 {
 	errcode_t err = space_take_mapping(&store->state->space, &file->mapping);
 
@@ -113,7 +113,7 @@ static errcode_t take_new(struct store *store, struct fast_file *file)
 }
 
 /* The table's used part is about to reach the inode, over slots that may hold old bytes. */
-static errcode_t clear_slots_before(struct store *store, struct fast_file *file)
+static errcode_t clear_slots_before(struct store *store, struct fc_file *file)
 {
 	const struct volume *vol = store->vol;
 	uint32_t slot = (file->now.ino - 1) % vol->geo.inodes_per_group;
@@ -144,7 +144,7 @@ static errcode_t charge(struct store *store, const struct inode *inode, uint64_t
 			    (int64_t)(sectors * 512 * (uint64_t)sign), (1 + values) * sign);
 }
 
-static errcode_t recharge(struct store *store, const struct fast_file *file)
+static errcode_t recharge(struct store *store, const struct fc_file *file)
 {
 	const struct volume *vol = store->vol;
 	uint64_t before = inode_sectors(&vol->super, file->old.raw);
@@ -162,7 +162,7 @@ static errcode_t recharge(struct store *store, const struct fast_file *file)
 }
 
 /* A file that lost its last name joins the orphans, which are released next. */
-static errcode_t write_inode(struct store *store, struct fast_file *file)
+static errcode_t write_inode(struct store *store, struct fc_file *file)
 {
 	struct disk_inode *raw = file->now.raw;
 	errcode_t err = recharge(store, file);
@@ -218,9 +218,9 @@ static errcode_t store_files(struct store *store)
 	return err ? err : store_quota(store);
 }
 
-errcode_t fast_store(void *context, struct device *direct)
+errcode_t fc_store(void *context, struct device *direct)
 {
-	struct fast_state *state = context;
+	struct fc_model *state = context;
 	struct store store = {
 		.state = state, .vol = state->vol, .direct = direct, .trees.dev = direct
 	};

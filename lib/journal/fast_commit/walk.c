@@ -91,14 +91,14 @@ static errcode_t load_group(struct reader *reader)
 	return 0;
 }
 
-static struct log_record record_at(const struct reader *reader, uint32_t at)
+static struct journal_record record_at(const struct reader *reader, uint32_t at)
 {
 	uint32_t block_size = journal_block_size(reader->journal);
-	struct log_record record = { .type = RECORD_FAST,
-				     .position = reader->position + at / block_size,
-				     .sequence = reader->sequence,
-				     .csum.verdict = CSUM_UNUSED,
-				     .value = reader->bytes.at + at + RECORD_HEADER };
+	struct journal_record record = { .type = RECORD_FAST,
+					 .position = reader->position + at / block_size,
+					 .sequence = reader->sequence,
+					 .csum.verdict = CSUM_UNUSED,
+					 .value = reader->bytes.at + at + RECORD_HEADER };
 	uint32_t length = record_length(reader, at, &record.tag), from = at;
 
 	record.value_size = length - RECORD_HEADER;
@@ -106,9 +106,9 @@ static struct log_record record_at(const struct reader *reader, uint32_t at)
 		from = reader->start;
 		length = at - from + RECORD_HEADER + (uint32_t)sizeof(struct disk_fast_tail);
 	}
-	record.object = log_object(reader->journal, KIND_JOURNAL_FAST_COMMIT,
-				   reader->position + from / block_size, reader->sequence,
-				   reader->bytes.at + from);
+	record.object = journal_object(reader->journal, KIND_JOURNAL_FAST_COMMIT,
+				       reader->position + from / block_size, reader->sequence,
+				       reader->bytes.at + from);
 	record.object.offset += from % block_size;
 	record.object.size = length;
 	return record;
@@ -133,12 +133,12 @@ static bool group_still_parses(void *context, const struct object *object,
 	       tail_sequence(reader) == reader->sequence;
 }
 
-static struct log_record verify_group(struct reader *reader)
+static struct journal_record verify_group(struct reader *reader)
 {
 	const struct csum_context *rules = &reader->journal->vol->csum;
-	struct log_record tail = record_at(reader, reader->tail);
+	struct journal_record tail = record_at(reader, reader->tail);
 
-	if (reader->flags & LOG_RECOVER)
+	if (reader->flags & JOURNAL_RECOVER)
 		tail.recovered = correction_find(rules, &tail.object, group_still_parses, reader,
 						 &tail.correction);
 	if (tail.recovered)
@@ -150,29 +150,29 @@ static struct log_record verify_group(struct reader *reader)
 /* The area is written from its start for each transaction, and begins with a head. */
 static bool starts_with_head(struct reader *reader)
 {
-	struct log_record record = record_at(reader, 0);
+	struct journal_record record = record_at(reader, 0);
 	const struct disk_fast_head *head = (const void *)record.value;
 
 	return record.tag == FAST_HEAD && get32(head->fc_tid) == reader->sequence;
 }
 
 /* Clears `whole` if the group is not, or is another transaction's. */
-static errcode_t walk_group(struct reader *reader, bool first, log_visit_fn *visit, void *context,
-			    bool *whole)
+static errcode_t walk_group(struct reader *reader, bool first, journal_visit_fn *visit,
+			    void *context, bool *whole)
 {
 	errcode_t err = load_group(reader);
-	struct log_record tail;
+	struct journal_record tail;
 
 	*whole = false;
 	if (err)
 		return err == E2C_STOP ? 0 : err;
-	if (first && (reader->flags & LOG_OLD))
+	if (first && (reader->flags & JOURNAL_OLD_LOG))
 		reader->sequence = tail_sequence(reader);
 	tail = verify_group(reader);
 	if (tail_sequence(reader) != reader->sequence || (first && !starts_with_head(reader)))
 		return 0;
 	for (uint32_t at = reader->start; !err && at < reader->tail;) {
-		struct log_record record = record_at(reader, at);
+		struct journal_record record = record_at(reader, at);
 
 		at += record.object.size;
 		err = visit(context, &record);
@@ -184,14 +184,14 @@ static errcode_t walk_group(struct reader *reader, bool first, log_visit_fn *vis
 	return err;
 }
 
-errcode_t fast_walk(const struct journal *journal, uint32_t flags, uint32_t sequence,
-		    log_visit_fn *visit, void *context)
+errcode_t fast_commit_walk(const struct journal *journal, uint32_t flags, uint32_t sequence,
+			   journal_visit_fn *visit, void *context)
 {
 	struct reader reader = { .journal = journal,
 				 .flags = flags,
 				 .sequence = sequence,
 				 .position = journal->end + 1 };
-	uint32_t gaps_left = flags & LOG_PAST_GAPS ? GAPS_MAX : 1;
+	uint32_t gaps_left = flags & JOURNAL_PAST_GAPS ? GAPS_MAX : 1;
 	errcode_t err = 0;
 
 	for (bool first = true, whole; !err && gaps_left; first = false) {

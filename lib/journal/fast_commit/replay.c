@@ -1,6 +1,6 @@
 /* Replaying fast commits: count the whole ones, play them, and store the outcome. */
 #include "fs/trust.h"
-#include "journal/fast.h"
+#include "journal/fast_commit/model.h"
 
 struct counter {
 	const struct journal *journal;
@@ -14,7 +14,7 @@ struct counter {
 struct player {
 	struct journal *journal;
 	uint32_t left; /* whole fast commits */
-	struct fast_state state;
+	struct fc_model state;
 };
 
 /*
@@ -22,14 +22,14 @@ struct player {
  * left passes if its number happens to fit. An inode gives it away: it is no younger than this file
  * system, not the file that the table has there, and not stamped with our seed.
  */
-static errcode_t judge_inode(struct counter *counter, const struct log_record *record)
+static errcode_t judge_inode(struct counter *counter, const struct journal_record *record)
 {
 	const struct volume *vol = counter->journal->vol;
 	const struct disk_fast_inode *logged = (const void *)record->value;
 	const struct disk_inode *raw = (const void *)logged->fc_raw_inode;
 	uint32_t ino = get32(logged->fc_ino);
 	uint32_t size = MIN(record->value_size - (uint32_t)sizeof(*logged), vol->geo.inode_size);
-	int64_t time = logged_ctime(raw, size);
+	int64_t time = fc_logged_ctime(raw, size);
 	bool foreign = vol->csum.enabled &&
 		       time <= super_time(vol->super.s_mkfs_time, vol->super.s_mkfs_time_hi);
 	struct inode inode = { 0 };
@@ -50,7 +50,7 @@ static errcode_t judge_inode(struct counter *counter, const struct log_record *r
 	return err == E2C_CORRUPT ? 0 : err;
 }
 
-static errcode_t count_record(void *context, const struct log_record *record)
+static errcode_t count_record(void *context, const struct journal_record *record)
 {
 	struct replay_event event = { .sequence = record->sequence, .position = record->position };
 	struct counter *counter = context;
@@ -88,19 +88,19 @@ static errcode_t count_commits(const struct journal *journal, uint32_t sequence,
 {
 	struct counter leading = { .journal = journal, .report = report };
 	struct counter all = { .journal = journal };
-	errcode_t err =
-		fast_walk(journal, LOG_RECOVER | LOG_PAST_GAPS, sequence, count_record, &all);
+	errcode_t err = fast_commit_walk(journal, JOURNAL_RECOVER | JOURNAL_PAST_GAPS, sequence,
+					 count_record, &all);
 
 	if (!all.since_mount && !get_be32(journal->super.s_start))
 		all.whole = 0;
 	else if (!err)
-		err = fast_walk(journal, LOG_RECOVER, sequence, count_record, &leading);
+		err = fast_commit_walk(journal, JOURNAL_RECOVER, sequence, count_record, &leading);
 	*count = leading.whole;
 	*lost = all.whole > leading.whole || (leading.begun && !leading.whole);
 	return err;
 }
 
-static errcode_t play_record(void *context, const struct log_record *record)
+static errcode_t play_record(void *context, const struct journal_record *record)
 {
 	struct player *player = context;
 	errcode_t err;
@@ -108,24 +108,25 @@ static errcode_t play_record(void *context, const struct log_record *record)
 	if (!player->left)
 		return E2C_STOP;
 	player->left -= record->tag == FAST_TAIL;
-	err = fast_play(&player->state, record);
+	err = fc_play(&player->state, record);
 	player->state.inexact |= err == E2C_CORRUPT;
 	return err == E2C_CORRUPT ? 0 : err;
 }
 
 static errcode_t play(struct player *player, uint32_t sequence, uint32_t count)
 {
-	struct fast_state *state = &player->state;
+	struct fc_model *state = &player->state;
 	errcode_t err;
 
-	fast_state_release(state);
-	*state = (struct fast_state){ .vol = player->journal->vol };
+	fc_model_release(state);
+	*state = (struct fc_model){ .vol = player->journal->vol };
 	player->left = count;
 	err = space_load_trusted(&state->space, state->vol, &state->doubted);
 	state->inexact = state->doubted;
 	if (!err)
-		err = fast_walk(player->journal, LOG_RECOVER, sequence, play_record, player);
-	return err ? err : fast_conclude(state);
+		err = fast_commit_walk(player->journal, JOURNAL_RECOVER, sequence, play_record,
+				       player);
+	return err ? err : fc_conclude(state);
 }
 
 /* The fast commits cannot wait for the check, so what is in their way is healed now. */
@@ -141,7 +142,7 @@ static errcode_t play_healed(struct player *player, uint32_t sequence, uint32_t 
 }
 
 /* The log's own transactions are on the disk, so it gives them up to make room for ours. */
-static errcode_t store(struct player *player, struct log_head *head)
+static errcode_t store(struct player *player, struct journal_head *head)
 {
 	struct journal *journal = player->journal;
 	errcode_t err;
@@ -149,10 +150,11 @@ static errcode_t store(struct player *player, struct log_head *head)
 	put_be32(&journal->super.s_start, head->position);
 	put_be32(&journal->super.s_sequence, head->sequence);
 	err = journal_write_super(journal);
-	return err ? err : journal_transact(journal, fast_store, &player->state, head);
+	return err ? err : journal_transact(journal, fc_store, &player->state, head);
 }
 
-errcode_t fast_replay(struct journal *journal, struct log_head *head, struct replay_report *report)
+errcode_t fast_commit_replay(struct journal *journal, struct journal_head *head,
+			     struct replay_report *report)
 {
 	struct player player = { .journal = journal };
 	struct replay_event loss = { .type = REPLAY_BAD_FAST_COMMIT,
@@ -164,7 +166,7 @@ errcode_t fast_replay(struct journal *journal, struct log_head *head, struct rep
 	errcode_t err = count_commits(journal, head->sequence, report, &count, &lost);
 
 	if (!err && lost)
-		err = volume_demand_check(journal->vol);
+		err = journal_demand_check(journal->vol);
 	if (!err && count)
 		err = play_healed(&player, head->sequence, count);
 	if (!err && count)
@@ -179,6 +181,6 @@ errcode_t fast_replay(struct journal *journal, struct log_head *head, struct rep
 	}
 	if (!err && (lost || player.state.inexact))
 		err = replay_report_event(report, &loss);
-	fast_state_release(&player.state);
+	fc_model_release(&player.state);
 	return err;
 }

@@ -6,14 +6,14 @@
 #include "dir/build.h"
 #include "dir/index.h"
 #include "fs/file.h"
-#include "journal/fast.h"
+#include "journal/fast_commit/model.h"
 
 typedef VEC(struct name) name_vec;
 
 struct editor {
 	struct volume *vol;
 	struct space *space;
-	struct fast_file *dir;
+	struct fc_file *dir;
 	struct dir_format format;
 	uint8_t *block, *other; /* a block each */
 	name_vec names;		/* of the leaf in `block` */
@@ -61,12 +61,12 @@ static errcode_t save(const struct editor *editor, enum csum_kind kind, uint32_t
 static errcode_t append_block(const struct editor *editor, uint32_t *logical)
 {
 	const struct geometry *geo = &editor->vol->geo;
-	struct fast_file *dir = editor->dir;
+	struct fc_file *dir = editor->dir;
 	struct run run = { .logical = end_of(editor), .count = 1 };
 	errcode_t err = 0;
 
 	run.physical =
-		run.logical ? place_of(editor, run.logical - 1) + 1 : fast_goal(editor->vol, dir);
+		run.logical ? place_of(editor, run.logical - 1) + 1 : fc_goal(editor->vol, dir);
 	if (!run.logical || !blocks_are_valid(geo, run.physical, 1) ||
 	    cluster_of_block(geo, run.physical) != cluster_of_block(geo, run.physical - 1))
 		err = space_allocate(editor->space, run.physical, 1, &run);
@@ -371,7 +371,7 @@ static errcode_t add_indexed(struct editor *editor, struct name *name)
 /* E2C_STOP if the index is not fit to follow. */
 static errcode_t admit_index(struct editor *editor)
 {
-	const struct fast_file *dir = editor->dir;
+	const struct fc_file *dir = editor->dir;
 	const struct index_source source = { .format = &editor->format,
 					     .ino = dir->now.ino,
 					     .runs = dir->mapping.runs.at,
@@ -390,7 +390,7 @@ static errcode_t admit_index(struct editor *editor)
 /* E2C_STOP if the directory has to be written anew. */
 static errcode_t edit_blocks(struct editor *editor)
 {
-	struct fast_file *dir = editor->dir;
+	struct fc_file *dir = editor->dir;
 	bool indexed = inode_has_flag(dir->now.raw, INODE_INDEX);
 	errcode_t err = indexed ? admit_index(editor) : 0;
 
@@ -429,7 +429,7 @@ static bool keep_inline(const struct editor *editor, const name_vec *names)
 
 static errcode_t rewrite(const struct editor *editor, const name_vec *names)
 {
-	struct fast_file *dir = editor->dir;
+	struct fc_file *dir = editor->dir;
 	struct disk_inode *raw = dir->now.raw;
 	const struct mapping data = { .runs = dir->mapping.runs };
 	struct dir_plan plan = { .format = editor->format,
@@ -442,7 +442,7 @@ static errcode_t rewrite(const struct editor *editor, const name_vec *names)
 
 	space_free_mapping(editor->space, &data);
 	dir->mapping.runs.count = 0;
-	fast_drop_inline_attribute(raw, editor->vol->geo.inode_size);
+	fc_drop_inline_xattr(raw, editor->vol->geo.inode_size);
 	inode_set_flag(raw, LAYOUT_FLAGS, false);
 	inode_set_flag(raw, INODE_EXTENTS, volume_has(editor->vol, FEAT_EXTENT));
 	inode_set_flag(raw, INODE_INDEX, plan.indexed);
@@ -460,7 +460,7 @@ static errcode_t rewrite(const struct editor *editor, const name_vec *names)
 
 static errcode_t write_anew(struct editor *editor)
 {
-	const struct fast_file *dir = editor->dir;
+	const struct fc_file *dir = editor->dir;
 	name_vec *names = &editor->names;
 	errcode_t err;
 
@@ -473,14 +473,14 @@ static errcode_t write_anew(struct editor *editor)
 	return err || keep_inline(editor, names) ? err : rewrite(editor, names);
 }
 
-errcode_t fast_store_names(struct fast_state *state, struct fast_file *dir)
+errcode_t fc_store_names(struct fc_model *state, struct fc_file *dir)
 {
 	struct editor editor = { .vol = state->vol,
 				 .space = &state->space,
 				 .dir = dir,
 				 .block = malloc(state->vol->geo.block_size),
 				 .other = malloc(state->vol->geo.block_size) };
-	errcode_t err = editor.block && editor.other ? fast_list(state, dir) : ENOMEM;
+	errcode_t err = editor.block && editor.other ? fc_load_names(state, dir) : ENOMEM;
 
 	dir_format_init(&editor.format, &state->vol->super, get32(dir->now.raw->i_flags));
 	if (!err)
