@@ -45,7 +45,7 @@ errcode_t confirm_device(struct cli *cli, const struct device *dev)
 {
 	const struct placement *placement = &device_info(dev)->placement;
 	signature_vec found = { 0 };
-	errcode_t err = device_signatures(dev, &found);
+	errcode_t err = probe_signatures(device_info(dev), dev->size, &found);
 
 	if (!err && found.count)
 		err = ask_about_signature(cli, found.at);

@@ -86,7 +86,7 @@ static errcode_t open_target(struct job *job)
 			    job->cli->device);
 	if (err)
 		return err == ENOENT && settings->dry_run ? 0 : err;
-	device_topology(job->dev, &request->topology);
+	request->topology = probe_topology(device_info(job->dev));
 	if (!stat(device_info(job->dev)->path, &job->image))
 		settings->tree.image = &job->image;
 	return settings->has_size ? 0 : take_all_room(job);
@@ -127,7 +127,7 @@ static errcode_t read_source(struct job *job)
 
 static errcode_t check_room(const struct job *job)
 {
-	const struct device_info *info = device_info(job->dev);
+	const struct host_file *info = device_info(job->dev);
 	uint64_t size = job->plan.request.size;
 
 	if (size > info->placement.room)
@@ -210,7 +210,7 @@ static errcode_t close_after(errcode_t err, struct device *dev)
 
 static void report_undo_limits(const struct job *job)
 {
-	const struct device_info *info = device_info(job->dev);
+	const struct host_file *info = device_info(job->dev);
 	char start[64];
 	struct stat now;
 

@@ -16,7 +16,7 @@ static uint32_t atomic_bytes_of(const struct device *dev)
 {
 	struct topology topology;
 
-	device_topology(dev, &topology);
+	topology = probe_topology(device_info(dev));
 	return topology.physical_sector ? topology.physical_sector : IMAGE_ATOMIC_BYTES;
 }
 

@@ -3,7 +3,7 @@
 #include <inttypes.h>
 
 #include "cli/escape.h"
-#include "io/open.h"
+#include "host/file.h"
 
 #define COMMON [KEEP_JSON] = "--json", [KEEP_THREADS] = "--threads"
 
@@ -77,8 +77,9 @@ static char *name_at(const char *prefix, const char *path, uint64_t offset)
 {
 	char *name;
 
-	return asprintf(&name, "%s%s" OFFSET_OPTION "%" PRIu64, prefix, path, offset) < 0 ? NULL
-											  : name;
+	return asprintf(&name, "%s%s" HOST_OFFSET_OPTION "%" PRIu64, prefix, path, offset) < 0
+		       ? NULL
+		       : name;
 }
 
 static bool print_command(FILE *out, const struct cli *cli, const struct suggestion *suggestion)
@@ -86,7 +87,7 @@ static bool print_command(FILE *out, const struct cli *cli, const struct suggest
 	const char *start = suggestion->start, *device = cli->arguments.operands.at[0];
 	char *placed = NULL;
 
-	if (cli->offset && !strstr(device, OFFSET_OPTION)) {
+	if (cli->offset && !strstr(device, HOST_OFFSET_OPTION)) {
 		device = placed = name_at("", device, cli->offset);
 		if (!placed)
 			return false;

@@ -11,7 +11,7 @@ void cli_note_partitions(struct cli *cli, const struct target *target)
 	FILE *out = target->partitions.count ? open_memstream(&cli->partitions, &length) : NULL;
 
 	for (size_t i = 0; out && i < target->partitions.count; i++) {
-		const struct device_info *info = device_info(target->dev);
+		const struct host_file *info = device_info(target->dev);
 		const struct region *part = &target->partitions.at[i];
 		char *name = command_device(info->path, info->offset + part->offset);
 

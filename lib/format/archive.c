@@ -321,7 +321,7 @@ errcode_t tree_read_archive(struct tree *tree, const char *path)
 		err = errno;
 		return fail(err, _("Cannot open %s: %s."), path, error_message(err));
 	}
-	if (!piped && tree->options.image && same_file(&status, tree->options.image))
+	if (!piped && tree->options.image && system_same_file(&status, tree->options.image))
 		return fail(E2C_INVALID, _("%s cannot be both the archive and the image."), path);
 	unpacker.archive = archive_read_new();
 	unpacker.bytes_locale = newlocale(LC_ALL_MASK, "C", (locale_t)0);

@@ -187,7 +187,7 @@ static bool is_the_image(const struct walker *walker, const struct dirent *entry
 
 	return image && entry->d_ino == image->st_ino &&
 	       !fstatat(walker->reader.directory_fd, entry->d_name, &status, AT_SYMLINK_NOFOLLOW) &&
-	       same_file(&status, image);
+	       system_same_file(&status, image);
 }
 
 static errcode_t add_name(struct walker *walker, struct node *directory, const char *name)

@@ -28,6 +28,18 @@ static bool discard(struct device *dev, const struct runtime *runtime)
 	return zeros;
 }
 
+/* Zeroes the magic bytes of all that libblkid finds on the device. */
+static errcode_t wipe_signatures(struct device *dev)
+{
+	signature_vec found = { 0 };
+	errcode_t err = probe_signatures(device_info(dev), dev->size, &found);
+
+	for (size_t i = 0; !err && i < found.count; i++)
+		err = device_zero(dev, found.at[i].offset, found.at[i].size);
+	vec_release(&found);
+	return err;
+}
+
 /* Sets `blank` if the device now reads as zeros throughout. */
 static errcode_t clear_device(const struct plan *plan, struct device *dev, bool *blank)
 {
@@ -38,7 +50,7 @@ static errcode_t clear_device(const struct plan *plan, struct device *dev, bool 
 	*blank = was_empty || plan->request.prezeroed;
 	if (err || was_empty)
 		return err;
-	err = device_wipe_signatures(dev);
+	err = wipe_signatures(dev);
 	if (!err)
 		err = device_zero(dev, 0, head);
 	if (!err)
@@ -95,7 +107,7 @@ static errcode_t zero_tables(const struct volume *vol, bool inode_tables)
 /* Follows from the request alone, so that the image does not depend on what the host can do. */
 static bool wants_zeroed_tables(const struct plan *plan, const struct device *dev)
 {
-	const struct device_info *info = device_info(dev);
+	const struct host_file *info = device_info(dev);
 	const struct tuning *tuning = &plan->design.tuning;
 
 	return !volume_has_lazy_groups(&plan->vol) || !tuning->lazy_tables.value ||

@@ -156,3 +156,18 @@ errcode_t space_store(struct space *space)
 	      vol->geo.inodes - (uint32_t)bitset_count(&space->inodes, 0, vol->geo.inodes));
 	return 0;
 }
+
+/*
+ * A descriptor that has lost an UNINIT flag makes readers believe the bitmap block, which held old
+ * bytes until then. So the bitmaps are on the disk before any descriptor is written.
+ */
+errcode_t space_publish(struct space *space)
+{
+	errcode_t err = space_store(space);
+
+	if (!err)
+		err = device_flush(space->vol->dev);
+	if (!err)
+		err = volume_write_descs(space->vol);
+	return err ? err : device_flush(space->vol->dev);
+}

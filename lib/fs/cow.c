@@ -265,17 +265,6 @@ static errcode_t switch_some(void *context, uint32_t worker, size_t task)
 	return err;
 }
 
-errcode_t space_publish(struct space *space)
-{
-	errcode_t err = space_store(space);
-
-	if (!err)
-		err = device_flush(space->vol->dev);
-	if (!err)
-		err = volume_write_descs(space->vol);
-	return err ? err : device_flush(space->vol->dev);
-}
-
 errcode_t cow_commit(struct cow *cow)
 {
 	const struct volume *vol = cow->space->vol;

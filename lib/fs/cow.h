@@ -6,7 +6,8 @@
 #ifndef FS_COW_H
 #define FS_COW_H
 
-#include "fs/system/quota.h"
+#include "fs/quota_usage.h"
+#include "fs/space.h"
 
 /* The fields of an inode that a swap changes. */
 struct cow_inode {
@@ -61,7 +62,5 @@ errcode_t mapping_fit_size(const struct volume *vol, const struct inode *inode, 
 /* Changes i_blocks and the quota by the difference between two mappings. */
 errcode_t mapping_recharge(const struct volume *vol, const struct inode *inode,
 			   uint64_t old_clusters, uint64_t new_clusters, struct quota_usage *usage);
-/* Bitmaps, then descriptors, which may only now stop calling those uninitialised. Flushes both. */
-errcode_t space_publish(struct space *space);
 
 #endif

@@ -71,5 +71,7 @@ void space_bitmap(const struct space *space, enum csum_kind kind, uint32_t group
  * and bitmap checksums up to date in memory; the caller writes the descriptors and superblock.
  */
 errcode_t space_store(struct space *space);
+/* Stores the bitmaps and then the descriptors, and flushes after each. */
+errcode_t space_publish(struct space *space);
 
 #endif

@@ -220,8 +220,9 @@ static bool same_backing(const struct view *one, const struct view *other)
 	    MIN(one->state, other->state) == VIEW_NAMED)
 		return true;
 	return MIN(one->state, other->state) >= VIEW_FOUND &&
-	       (one->file.st_rdev || other->file.st_rdev ? one->file.st_rdev == other->file.st_rdev
-							 : same_file(&one->file, &other->file));
+	       (one->file.st_rdev || other->file.st_rdev
+			? one->file.st_rdev == other->file.st_rdev
+			: system_same_file(&one->file, &other->file));
 }
 
 static bool overlap(const struct view *one, const struct view *other)

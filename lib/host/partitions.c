@@ -279,10 +279,10 @@ static void rank(struct reading *reading, const struct reading *usual, uint64_t 
 		(!ioctl(reading->fd, BLKSSZGET, &native) && (uint32_t)native == reading->sector);
 }
 
-static errcode_t read_all_ways(const struct device *dev, uint64_t base,
+static errcode_t read_all_ways(const struct host_file *file, uint64_t base,
 			       struct reading all[SECTOR_SIZES], struct reading **best)
 {
-	int fd = device_reopen(dev, O_RDONLY);
+	int fd = host_reopen(file, O_RDONLY);
 	off_t size = fd < 0 ? -1 : lseek(fd, 0, SEEK_END);
 	errcode_t err = size < 0 ? errno : 0;
 
@@ -296,7 +296,7 @@ static errcode_t read_all_ways(const struct device *dev, uint64_t base,
 					   .sector = SECTOR_MIN << i };
 		read_table(&all[i]);
 		if (all[i].rank)
-			rank(&all[i], all, device_info(dev)->offset - base);
+			rank(&all[i], all, file->offset - base);
 		if (all[i].rank > (*best)->rank)
 			*best = &all[i];
 		err = all[i].err;
@@ -316,10 +316,10 @@ static void release_all(struct reading all[SECTOR_SIZES])
 		vec_release(&all[i].table.regions);
 }
 
-errcode_t partitions_read(const struct device *dev, struct partition_table *table)
+errcode_t partitions_read(const struct host_file *file, struct partition_table *table)
 {
 	struct reading all[SECTOR_SIZES] = { 0 }, *best;
-	errcode_t err = read_all_ways(dev, device_info(dev)->offset, all, &best);
+	errcode_t err = read_all_ways(file, file->offset, all, &best);
 
 	*table = best->table;
 	best->table = (struct partition_table){ 0 };
@@ -355,11 +355,11 @@ static struct placement place(const struct partition_table *table, uint64_t offs
 	return placement;
 }
 
-errcode_t partitions_place(const struct device *dev, struct placement *placement)
+errcode_t partitions_place(const struct host_file *file, struct placement *placement)
 {
 	struct reading all[SECTOR_SIZES] = { 0 }, *best;
-	uint64_t offset = device_info(dev)->offset, sure_room = UINT64_MAX;
-	errcode_t err = read_all_ways(dev, 0, all, &best);
+	uint64_t offset = file->offset, sure_room = UINT64_MAX;
+	errcode_t err = read_all_ways(file, 0, all, &best);
 	bool chosen = best->table.unreadable;
 
 	*placement = place(&best->table, offset);

@@ -2,7 +2,9 @@
 #ifndef HOST_PARTITIONS_H
 #define HOST_PARTITIONS_H
 
-#include "io/file.h"
+#include "base/vec.h"
+
+struct host_file;
 
 enum region_kind {
 	REGION_PARTITION,
@@ -25,10 +27,26 @@ struct partition_table {
 	bool unreadable; /* the MBR announces a GPT, and both copies are damaged */
 };
 
-/* The likeliest reading of the table that starts the device. Release `regions` whatever this
- * returns. */
-errcode_t partitions_read(const struct device *dev, struct partition_table *table);
-/* Finds how far a file system may reach from the device's offset, by the whole disk's table. */
-errcode_t partitions_place(const struct device *dev, struct placement *placement);
+/* Where an offset lies on a partitioned disk. */
+enum place_kind {
+	PLACE_ANYWHERE, /* there is no offset, or no table */
+	PLACE_TABLE,
+	PLACE_INSIDE, /* a partition, but not at its start */
+	PLACE_GAP,
+	PLACE_START,
+};
+
+struct placement {
+	enum place_kind kind;
+	uint32_t partition; /* the number of the one that it lies in */
+	bool occupied;	    /* that one holds a file system or the like */
+	uint64_t room;	    /* up to the next edge of a partition or table; UINT64_MAX if none */
+	uint64_t sure_room; /* less, if the table can be read in several ways; 0 if in none */
+};
+
+/* The likeliest reading of the table at the file's offset. Release `regions` in any case. */
+errcode_t partitions_read(const struct host_file *file, struct partition_table *table);
+/* Finds how far a file system may reach from the file's offset, by the whole disk's table. */
+errcode_t partitions_place(const struct host_file *file, struct placement *placement);
 
 #endif

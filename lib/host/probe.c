@@ -1,3 +1,7 @@
+/*
+ * All calls of libblkid. It turns read-ahead off on the descriptor that it is given, so it never
+ * gets the one that the file system is read through.
+ */
 #include "host/probe.h"
 
 #include <blkid/blkid.h>
@@ -6,62 +10,60 @@
 #include <unistd.h>
 
 #include "host/system.h"
-#include "io/file.h"
 
 #define BLKID_SECTOR 512U
 #define SIGNATURES_MAX 1024U /* ZFS alone has hundreds */
 
-/* libblkid turns read-ahead off on the descriptor that it is given, so it gets one of its own. */
-struct probe {
-	blkid_probe handle; /* NULL where there is nothing to probe */
-	int fd;
-};
-
-static errcode_t probe_open(const struct device *dev, bool whole, struct probe *probe)
+errcode_t probe_resolve_tag(char **name)
 {
-	const struct device_info *info = device_info(dev);
-	errcode_t cause;
+	static const char *const tags[] = { "LABEL=", "UUID=", "PARTLABEL=", "PARTUUID=" };
 
-	*probe = (struct probe){ .fd = -1 };
-	if (!info || !dev->size)
-		return 0;
-	probe->fd = device_reopen(dev, O_RDONLY);
-	probe->handle = probe->fd < 0 ? NULL : blkid_new_probe();
-	if (probe->handle && !blkid_probe_set_device(probe->handle, probe->fd,
-						     whole ? 0 : (blkid_loff_t)info->offset,
-						     whole ? 0 : (blkid_loff_t)dev->size))
-		return 0;
-	cause = errno ? errno : EIO;
-	return fail(cause, _("Cannot see what the device holds: %s."), error_message(cause));
+	for (size_t i = 0; i < ARRAY_SIZE(tags); i++) {
+		char *path;
+
+		if (strncmp(*name, tags[i], strlen(tags[i])) != 0)
+			continue;
+		path = blkid_evaluate_tag(*name, NULL, NULL);
+		if (!path)
+			return fail(E2C_NOT_FOUND, _("No device has %s. blkid lists them all."),
+				    *name);
+		free(*name);
+		*name = path;
+		break;
+	}
+	return 0;
 }
 
-static void probe_close(struct probe *probe)
+/* NULL on failure. A `size` of 0 reaches to the end. */
+static blkid_probe probe_range(int fd, uint64_t offset, uint64_t size)
 {
-	blkid_free_probe(probe->handle);
-	if (probe->fd >= 0)
-		close(probe->fd);
+	blkid_probe handle = fd < 0 ? NULL : blkid_new_probe();
+
+	if (handle && !blkid_probe_set_device(handle, fd, (blkid_loff_t)offset, (blkid_loff_t)size))
+		return handle;
+	blkid_free_probe(handle);
+	return NULL;
 }
 
-void device_topology(const struct device *dev, struct topology *topology)
+struct topology probe_topology(const struct host_file *file)
 {
-	const struct device_info *info = device_info(dev);
-	blkid_topology found = NULL;
-	struct probe probe;
+	int fd = file && file->is_block && file->size ? host_reopen(file, O_RDONLY) : -1;
+	blkid_probe handle = probe_range(fd, 0, 0);
+	blkid_topology found = handle ? blkid_probe_get_topology(handle) : NULL;
+	struct topology topology = { 0 };
 
-	*topology = (struct topology){ 0 };
-	if (!info || !info->is_block)
-		return;
-	if (!probe_open(dev, true, &probe) && probe.handle)
-		found = blkid_probe_get_topology(probe.handle);
 	if (found)
-		*topology = (struct topology){
+		topology = (struct topology){
 			.logical_sector = (uint32_t)blkid_topology_get_logical_sector_size(found),
 			.physical_sector = (uint32_t)blkid_topology_get_physical_sector_size(found),
 			.minimum_io = (uint32_t)blkid_topology_get_minimum_io_size(found),
 			.optimal_io = (uint32_t)blkid_topology_get_optimal_io_size(found),
 			.alignment_offset = (uint32_t)blkid_topology_get_alignment_offset(found),
 		};
-	probe_close(&probe);
+	blkid_free_probe(handle);
+	if (fd >= 0)
+		close(fd);
+	return topology;
 }
 
 static const char *value_of(blkid_probe handle, const char *name, size_t *size)
@@ -114,37 +116,23 @@ static errcode_t list_signatures(blkid_probe handle, signature_vec *found)
 	return 0;
 }
 
-errcode_t device_signatures(const struct device *dev, signature_vec *found)
+errcode_t probe_signatures(const struct host_file *file, uint64_t size, signature_vec *found)
 {
-	struct probe probe;
-	errcode_t err = probe_open(dev, false, &probe);
+	blkid_probe handle;
+	errcode_t err;
+	int fd;
 
-	if (!err && probe.handle)
-		err = list_signatures(probe.handle, found);
-	probe_close(&probe);
-	return err;
-}
-
-errcode_t device_wipe_signatures(struct device *dev)
-{
-	signature_vec found = { 0 };
-	errcode_t err = device_signatures(dev, &found);
-
-	for (size_t i = 0; !err && i < found.count; i++)
-		err = device_zero(dev, found.at[i].offset, found.at[i].size);
-	vec_release(&found);
-	return err;
-}
-
-/* NULL on failure. A `size` of 0 reaches to the end. */
-static blkid_probe probe_range(int fd, uint64_t offset, uint64_t size)
-{
-	blkid_probe handle = blkid_new_probe();
-
-	if (handle && !blkid_probe_set_device(handle, fd, (blkid_loff_t)offset, (blkid_loff_t)size))
-		return handle;
+	if (!file || !size)
+		return 0;
+	fd = host_reopen(file, O_RDONLY);
+	handle = probe_range(fd, file->offset, size);
+	err = handle ? list_signatures(handle, found) : errno ? errno : EIO;
+	if (!handle)
+		error_record(err, _("Cannot see what the device holds: %s."), error_message(err));
 	blkid_free_probe(handle);
-	return NULL;
+	if (fd >= 0)
+		close(fd);
+	return err;
 }
 
 bool probe_has_signature(int fd, uint64_t offset, uint64_t size)

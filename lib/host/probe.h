@@ -1,8 +1,8 @@
-/* What libblkid knows of a device: its topology, and the signatures on it. */
+/* What libblkid knows of a device: its name, its topology, and the signatures on it. */
 #ifndef HOST_PROBE_H
 #define HOST_PROBE_H
 
-#include "host/partitions.h"
+#include "host/file.h"
 
 /* In bytes. All are 0 for an image, and any may be 0 for a device that does not say. */
 struct topology {
@@ -21,11 +21,14 @@ struct signature {
 
 typedef VEC(struct signature) signature_vec;
 
-void device_topology(const struct device *dev, struct topology *topology);
-/* Appends every file system, container and partition table found within the device's size. */
-errcode_t device_signatures(const struct device *dev, signature_vec *found);
-/* Zeroes the magic bytes of all of those. The caller flushes. */
-errcode_t device_wipe_signatures(struct device *dev);
+/* If `*name` is LABEL=, UUID=, PARTLABEL= or PARTUUID=, frees it and puts a path in its place. */
+errcode_t probe_resolve_tag(char **name);
+
+/* These two find nothing if `file` is NULL. */
+
+struct topology probe_topology(const struct host_file *file);
+/* Appends every file system, container and partition table within `size` bytes of the offset. */
+errcode_t probe_signatures(const struct host_file *file, uint64_t size, signature_vec *found);
 
 /* For partitions.c. libblkid turns read-ahead off on `fd`. */
 

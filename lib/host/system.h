@@ -11,7 +11,7 @@ errcode_t system_read(int fd, uint64_t *offset, void *data, size_t size);
 errcode_t system_write(int fd, uint64_t *offset, const void *data, size_t size);
 errcode_t system_sync(int fd);
 
-static inline bool same_file(const struct stat *one, const struct stat *other)
+static inline bool system_same_file(const struct stat *one, const struct stat *other)
 {
 	return one->st_dev == other->st_dev && one->st_ino == other->st_ino;
 }

@@ -231,7 +231,7 @@ static errcode_t name_journal_file(struct undo *undo)
 
 errcode_t undo_push(struct device **dev, const char *path)
 {
-	const struct device_info *info = device_info(*dev);
+	const struct host_file *info = device_info(*dev);
 	uint8_t super[UNDO_SUPER_BYTES];
 	struct undo *undo = calloc(1, sizeof(*undo));
 	errcode_t err;

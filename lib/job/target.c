@@ -1,6 +1,7 @@
 #include "job/target.h"
 
-#include "io/identify.h"
+#include "host/identify.h"
+#include "io/file.h"
 #include "io/overlay.h"
 
 errcode_t target_protect(struct target *target)
@@ -19,7 +20,8 @@ errcode_t target_protect(struct target *target)
 errcode_t target_identify(struct target *target)
 {
 	target->partitions.count = 0;
-	return device_identify(target->dev, &target->foreign, &target->partitions);
+	return host_identify(device_info(target->dev), target->dev->size, &target->foreign,
+			     &target->partitions);
 }
 
 errcode_t target_open(struct target *target, const struct target_options *options)

@@ -165,7 +165,7 @@ errcode_t journal_format_device(struct device *dev, const struct disk_super *sup
 /* The kernel's 32-bit encoding, or 0 for an image. */
 static uint32_t device_number(const struct device *dev)
 {
-	const struct device_info *info = device_info(dev);
+	const struct host_file *info = device_info(dev);
 	struct stat node;
 
 	if (!info || stat(info->path, &node) || !S_ISBLK(node.st_mode))

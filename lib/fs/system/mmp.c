@@ -127,7 +127,7 @@ static errcode_t write_ours(struct mmp *mmp, uint32_t sequence)
 
 static void sign(struct mmp *mmp)
 {
-	const struct device_info *info = device_info(mmp->dev);
+	const struct host_file *info = device_info(mmp->dev);
 	struct disk_mmp *block = &mmp->ours;
 	struct utsname host;
 

@@ -1,10 +1,14 @@
-#include "io/identify.h"
+/*
+ * The evidence is tried from the most specific to the least: the first bytes of a wrapper, then
+ * libblkid's signatures, then a size too small for a superblock. Calling a device something else
+ * keeps a check from searching it for backup superblocks, so whatever shows none of these stays
+ * unrecognised.
+ */
+#include "host/identify.h"
 
-#include "base/endian.h"
+#include "disk/super.h"
 #include "host/probe.h"
-#include "io/file.h"
-
-#define SMALLEST_EXT 2048U
+#include "host/system.h"
 
 #define MAGIC(text) text, sizeof(text) - 1
 
@@ -49,11 +53,12 @@ static const struct container {
 	{ "swap", N_("This is swap space, not a file system.") },
 };
 
-static bool describe_wrapper(struct device *dev)
+static bool describe_wrapper(const struct host_file *file, uint64_t size)
 {
 	uint8_t head[8] = { 0 };
+	uint64_t at = file->offset;
 
-	if (device_read(dev, 0, head, (size_t)MIN(sizeof(head), dev->size)))
+	if (system_read(file->fd, &at, head, (size_t)MIN(sizeof(head), size)))
 		return false;
 	for (const struct wrapper *row = wrappers; row < wrappers + ARRAY_SIZE(wrappers); row++)
 		if (!memcmp(head, row->magic, row->size)) {
@@ -63,89 +68,69 @@ static bool describe_wrapper(struct device *dev)
 	return false;
 }
 
-static bool holds_ext(struct device *dev, uint64_t offset)
-{
-	le16 magic;
-
-	return offset < dev->size &&
-	       !device_read(dev, offset + EXT_MAGIC_AT, &magic, sizeof(magic)) &&
-	       get16(magic) == EXT_MAGIC;
-}
-
-static void describe_partitions(struct device *dev, const char *type, region_vec *choices)
+static errcode_t describe_partitions(const struct host_file *file, uint64_t size, const char *type,
+				     region_vec *choices)
 {
 	struct partition_table table = { 0 };
 
-	partitions_read(dev, &table);
-	type = table.scheme ? table.scheme : type;
+	partitions_read(file, &table);
 	for (size_t i = 0; i < table.regions.count; i++) {
 		const struct region *region = &table.regions.at[i];
+		uint64_t at = region->offset + SUPER_OFFSET + offsetof(struct disk_super, s_magic);
+		uint64_t in_file = file->offset + at;
+		le16 magic;
 
-		if (region->kind == REGION_PARTITION && holds_ext(dev, region->offset))
+		if (region->kind == REGION_PARTITION && at + sizeof(magic) <= size &&
+		    !system_read(file->fd, &in_file, &magic, sizeof(magic)) &&
+		    get16(magic) == SUPER_MAGIC)
 			(void)vec_push(choices, *region);
 	}
 	vec_release(&table.regions);
-	if (choices->count)
-		error_record(
-			E2C_NOT_EXT,
-			_("This is a whole disk with a partition table (%s). Name one of its ext "
-			  "partitions:"),
-			type);
-	else
-		error_record(E2C_NOT_EXT,
-			     _("This is a whole disk with a partition table (%s), and no partition "
-			       "holds an ext file system."),
-			     type);
+	return fail(
+		E2C_NOT_EXT,
+		choices->count
+			? _("This is a whole disk with a partition table (%s). Name one of its ext "
+			    "partitions:")
+			: _("This is a whole disk with a partition table (%s), and no partition "
+			    "holds an ext file system."),
+		table.scheme ? table.scheme : type);
 }
 
-static void describe_signature(struct device *dev, const struct signature *signature,
-			       region_vec *choices)
+static errcode_t describe_content(const char *type)
 {
-	if (signature->is_partition_table) {
-		describe_partitions(dev, signature->type, choices);
-		return;
-	}
 	for (size_t i = 0; i < ARRAY_SIZE(containers); i++)
-		if (!strcmp(signature->type, containers[i].type)) {
-			error_record(E2C_NOT_EXT, "%s", _(containers[i].sentence));
-			return;
-		}
-	error_record(E2C_NOT_EXT, _("This holds %s, not an ext2, ext3 or ext4 file system."),
-		     signature->type);
+		if (!strcmp(type, containers[i].type))
+			return fail(E2C_NOT_EXT, "%s", _(containers[i].sentence));
+	return fail(E2C_NOT_EXT, _("This holds %s, not an ext2, ext3 or ext4 file system."), type);
 }
 
-static bool describe_signatures(struct device *dev, region_vec *choices)
+static bool describe(const struct host_file *file, uint64_t size, region_vec *choices)
 {
 	signature_vec found = { 0 };
-	bool known;
+	errcode_t err = 0;
 
-	device_signatures(dev, &found);
+	if (describe_wrapper(file, size))
+		return true;
+	probe_signatures(file, size, &found);
 	/* libblkid may call ext what the caller could not open; that says nothing new. */
-	known = found.count && strncmp(found.at->type, "ext", 3) != 0;
-	if (known)
-		describe_signature(dev, found.at, choices);
+	if (found.count && strncmp(found.at->type, "ext", 3) != 0)
+		err = found.at->is_partition_table
+			      ? describe_partitions(file, size, found.at->type, choices)
+			      : describe_content(found.at->type);
+	else if (!size)
+		err = fail(E2C_NOT_EXT, _("The device or file is empty."));
+	else if (size < SUPER_OFFSET + SUPER_SIZE)
+		err = fail(E2C_NOT_EXT,
+			   _("This is too short to hold a file system. It may be truncated."));
 	vec_release(&found);
-	return known;
+	return err;
 }
 
-static bool describe_size(const struct device *dev)
+errcode_t host_identify(const struct host_file *file, uint64_t size, bool *recognised,
+			region_vec *choices)
 {
-	if (!dev->size)
-		error_record(E2C_NOT_EXT, _("The device or file is empty."));
-	else if (dev->size < SMALLEST_EXT)
-		error_record(E2C_NOT_EXT,
-			     _("This is too short to hold a file system. It may be truncated."));
-	return dev->size < SMALLEST_EXT;
-}
-
-errcode_t device_identify(struct device *dev, bool *recognised, region_vec *choices)
-{
-	const struct device_info *info = device_info(dev);
-	bool known = info && (describe_wrapper(dev) || describe_signatures(dev, choices) ||
-			      describe_size(dev));
-
-	*recognised = known;
-	if (known)
+	*recognised = file && describe(file, size, choices);
+	if (*recognised)
 		return E2C_NOT_EXT;
 	return fail_next(
 		E2C_NOT_EXT, "fsck2csum -fn",
