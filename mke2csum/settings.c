@@ -6,14 +6,15 @@
 #include "cli/numbers.h"
 
 /* A bare number counts blocks if -b gave their size, and otherwise KiB. */
-static errcode_t read_amount(const struct request *request, const char *text, uint64_t *bytes)
+static errcode_t read_amount(const struct format_request *request, const char *text,
+			     uint64_t *bytes)
 {
 	const struct knob *block = &request->tuning.block_size;
 
 	return number_parse_size(text, block->given ? block->value : KIB, bytes, NULL);
 }
 
-static errcode_t read_room(struct request *request, const char *text)
+static errcode_t read_room(struct format_request *request, const char *text)
 {
 	size_t length = strlen(text);
 	char number[32] = "";
@@ -28,7 +29,7 @@ static errcode_t read_room(struct request *request, const char *text)
 	return err;
 }
 
-static errcode_t read_size(struct request *request, const char *text)
+static errcode_t read_size(struct format_request *request, const char *text)
 {
 	static const char fit[] = "auto";
 
@@ -45,15 +46,16 @@ static errcode_t read_clock(struct settings *settings, bool *fixed)
 {
 	static const char *const names[] = { "SOURCE_DATE_EPOCH", "E2FSPROGS_FAKE_TIME" };
 
-	settings->request.now = time(NULL);
+	settings->job.request.now = time(NULL);
 	for (size_t i = 0; i < ARRAY_SIZE(names); i++) {
 		const char *text = getenv(names[i]);
 
 		if (!text || !*text)
 			continue;
 		*fixed = true;
-		settings->tree.clamp_times = !i;
-		if (number_parse_signed(text, 0, (INT64_C(1) << 40) - 1, &settings->request.now))
+		settings->job.tree.clamp_times = !i;
+		if (number_parse_signed(text, 0, (INT64_C(1) << 40) - 1,
+					&settings->job.request.now))
 			return fail(E2C_INVALID, _("%s must be a number of seconds since 1970."),
 				    names[i]);
 		break;
@@ -64,16 +66,16 @@ static errcode_t read_clock(struct settings *settings, bool *fixed)
 errcode_t settings_complete(struct settings *settings, const struct cli *cli)
 {
 	static const char seed_name[] = "hash_seed";
-	struct request *request = &settings->request;
+	struct format_request *request = &settings->job.request;
 	bool fixed_clock = false;
 	errcode_t err = read_clock(settings, &fixed_clock);
 
-	settings->tree.now = request->now;
-	settings->has_size = cli->arguments.operands.count > 1;
-	if (!err && settings->has_size && read_size(request, cli->arguments.operands.at[1]))
+	settings->job.tree.now = request->now;
+	settings->job.has_size = cli->arguments.operands.count > 1;
+	if (!err && settings->job.has_size && read_size(request, cli->arguments.operands.at[1]))
 		return fail(E2C_INVALID, _("Cannot understand the size: %s"),
 			    error_text(E2C_INVALID));
-	request->external_journal = settings->journal_device != NULL;
+	request->external_journal = settings->job.journal_device != NULL;
 	if (!settings->has_uuid)
 		uuid_generate_random(request->uuid);
 	if (!settings->has_hash_seed && fixed_clock)

@@ -3,17 +3,12 @@
 #define MKE2CSUM_SETTINGS_H
 
 #include "cli/cli.h"
-#include "format/format.h"
 #include "format/profile.h"
-#include "io/open.h"
+#include "job/format.h"
 
 struct settings {
-	struct request request;
-	struct tree_options tree;
-	struct device_options device;
-	const char *source, *journal_device;
-	bool force, dry_run, quiet, verbose;
-	bool has_uuid, has_hash_seed, has_size;
+	struct format_options job;
+	bool quiet, verbose, has_uuid, has_hash_seed;
 };
 
 /* The profile of the file that MKE2FS_CONFIG names. A zeroed one is empty. */
@@ -38,7 +33,9 @@ void config_release(struct config *config);
 errcode_t confirm_device(struct cli *cli, const struct device *dev);
 errcode_t confirm_journal(struct cli *cli, struct device *dev);
 
-void warn_of_choices(struct cli *cli, const struct settings *settings, const struct plan *plan);
-void print_summary(struct cli *cli, const struct settings *settings, const struct plan *plan);
+void warn_of_choices(struct cli *cli, const struct format_request *request,
+		     const struct format_design *design);
+void print_summary(struct cli *cli, const struct settings *settings,
+		   const struct format_plan *plan);
 
 #endif

@@ -9,7 +9,7 @@
 
 #define BACKUPS_SHOWN 32U
 
-static void warn_of_usages(struct cli *cli, const struct request *request)
+static void warn_of_usages(struct cli *cli, const struct format_request *request)
 {
 	const char *names = request->usages ? request->usages : "";
 
@@ -21,10 +21,9 @@ static void warn_of_usages(struct cli *cli, const struct request *request)
 	}
 }
 
-void warn_of_choices(struct cli *cli, const struct settings *settings, const struct plan *plan)
+void warn_of_choices(struct cli *cli, const struct format_request *request,
+		     const struct format_design *design)
 {
-	const struct request *request = &settings->request;
-	const struct design *design = &plan->design;
 	const struct disk_super *super = &design->super;
 
 	warn_of_usages(cli, request);
@@ -42,7 +41,7 @@ void warn_of_choices(struct cli *cli, const struct settings *settings, const str
 	if (has_feature(super, FEAT_METADATA_CSUM) && !has_feature(super, FEAT_64BIT))
 		cli_warn(cli, _("Without the 64bit feature, the checksums of bitmaps have only 16 "
 				"bits. -O 64bit gives them all 32."));
-	if (design_block_size(design) > USUAL_PAGE_SIZE)
+	if (format_block_size(design) > USUAL_PAGE_SIZE)
 		cli_warn(cli,
 			 _("Most kernels cannot mount a file system with blocks above 4 KiB."));
 	if (get16(super->s_inode_size) == INODE_BASE_SIZE && design->tuning.warn_of_2038.value)
@@ -57,11 +56,11 @@ struct figure {
 
 #define FIGURES 16
 
-static void gather(const struct plan *plan, struct figure figures[FIGURES])
+static void gather(const struct format_plan *plan, struct figure figures[FIGURES])
 {
 	const struct disk_super *super = &plan->design.super;
 	const struct geometry *geo = &plan->vol.geo;
-	uint32_t block = design_block_size(&plan->design);
+	uint32_t block = format_block_size(&plan->design);
 	bool has_files = !has_feature(super, FEAT_JOURNAL_DEV);
 	const struct figure all[FIGURES] = {
 		{ "bytes", N_("Size in bytes"), super_blocks(super) * block },
@@ -88,13 +87,13 @@ static void gather(const struct plan *plan, struct figure figures[FIGURES])
 	memcpy(figures, all, sizeof(all));
 }
 
-static const struct disk_super *final_super(const struct plan *plan)
+static const struct disk_super *final_super(const struct format_plan *plan)
 {
 	return plan->vol.descs ? &plan->vol.super : &plan->design.super;
 }
 
 static void print_json(const struct cli *cli, const struct settings *settings,
-		       const struct plan *plan, const char *uuid)
+		       const struct format_plan *plan, const char *uuid)
 {
 	const struct disk_super *super = final_super(plan);
 	const struct geometry *geo = &plan->vol.geo;
@@ -105,7 +104,7 @@ static void print_json(const struct cli *cli, const struct settings *settings,
 	gather(plan, figures);
 	json_begin(&json, stdout, "summary");
 	json_text(&json, "device", cli->device);
-	json_bool(&json, "written", !settings->dry_run);
+	json_bool(&json, "written", !settings->job.dry_run);
 	json_text(&json, "uuid", uuid);
 	json_bytes(&json, "label", super->s_volume_name,
 		   strnlen((const char *)super->s_volume_name, sizeof(super->s_volume_name)));
@@ -151,26 +150,27 @@ static void say_backups(struct cli *cli, const struct geometry *geo)
 		cli_say(cli, _("Superblock backups stored on blocks: %s"), list);
 }
 
-static void say_outcome(struct cli *cli, const struct settings *settings, const struct plan *plan)
+static void say_outcome(struct cli *cli, const struct settings *settings,
+			const struct format_plan *plan)
 {
 	const struct disk_super *super = final_super(plan);
-	uint32_t block = design_block_size(&plan->design);
+	uint32_t block = format_block_size(&plan->design);
 	struct size_text size = number_format_size(super_blocks(super) * block);
 
 	if (has_feature(super, FEAT_JOURNAL_DEV))
 		cli_say(cli,
-			settings->dry_run ? _("Would make an external journal of %s on %s.")
-					  : _("Made an external journal of %s on %s."),
+			settings->job.dry_run ? _("Would make an external journal of %s on %s.")
+					      : _("Made an external journal of %s on %s."),
 			size.text, cli->device);
 	else
 		cli_say(cli,
-			settings->dry_run ? _("Would make a file system of %s on %s: %" PRIu64
-					      " blocks of %s, %" PRIu32 " inodes.")
-					  : _("Made a file system of %s on %s: %" PRIu64
-					      " blocks of %s, %" PRIu32 " inodes."),
+			settings->job.dry_run ? _("Would make a file system of %s on %s: %" PRIu64
+						  " blocks of %s, %" PRIu32 " inodes.")
+					      : _("Made a file system of %s on %s: %" PRIu64
+						  " blocks of %s, %" PRIu32 " inodes."),
 			size.text, cli->device, super_blocks(super), number_format_size(block).text,
 			plan->vol.geo.inodes);
-	if (settings->source)
+	if (settings->job.source)
 		cli_say(cli, _("The files take %s and %" PRIu64 " inodes."),
 			number_format_size(
 				block_offset(&plan->vol.geo,
@@ -179,7 +179,7 @@ static void say_outcome(struct cli *cli, const struct settings *settings, const 
 			plan->needed.inodes);
 }
 
-void print_summary(struct cli *cli, const struct settings *settings, const struct plan *plan)
+void print_summary(struct cli *cli, const struct settings *settings, const struct format_plan *plan)
 {
 	struct figure figures[FIGURES];
 	char uuid[UUID_STR_LEN];
@@ -194,7 +194,7 @@ void print_summary(struct cli *cli, const struct settings *settings, const struc
 	say_outcome(cli, settings, plan);
 	cli_say(cli, _("Filesystem UUID: %s"), uuid);
 	say_features(cli, final_super(plan));
-	if (settings->verbose || settings->dry_run)
+	if (settings->verbose || settings->job.dry_run)
 		say_backups(cli, &plan->vol.geo);
 	if (!settings->verbose)
 		return;

@@ -194,7 +194,7 @@ errcode_t take_usual_block_size(void *field, const char *value)
 /* On the command line, it is the least that will do. */
 errcode_t take_block_size(void *field, const char *value)
 {
-	struct request *request = &((struct settings *)field)->request;
+	struct format_request *request = &((struct settings *)field)->job.request;
 	struct knob size;
 	errcode_t err = take_bytes(&size, value + (*value == '-'));
 
@@ -223,7 +223,7 @@ errcode_t take_feature_text(void *field, const char *value)
 errcode_t take_journal(void *field, const char *value)
 {
 	(void)value;
-	((struct settings *)field)->request.features.wishes[FEAT_HAS_JOURNAL] = WISH_ON;
+	((struct settings *)field)->job.request.features.wishes[FEAT_HAS_JOURNAL] = WISH_ON;
 	return 0;
 }
 
@@ -246,7 +246,7 @@ errcode_t take_uuid(void *field, const char *value)
 	struct settings *settings = field;
 
 	settings->has_uuid = true;
-	return read_uuid(value, settings->request.uuid);
+	return read_uuid(value, settings->job.request.uuid);
 }
 
 errcode_t take_hash_seed(void *field, const char *value)
@@ -254,12 +254,12 @@ errcode_t take_hash_seed(void *field, const char *value)
 	struct settings *settings = field;
 
 	settings->has_hash_seed = true;
-	return read_uuid(value, settings->request.hash_seed);
+	return read_uuid(value, settings->job.request.hash_seed);
 }
 
 errcode_t take_root_owner(void *field, const char *value)
 {
-	struct tree_options *tree = &((struct settings *)field)->tree;
+	struct tree_options *tree = &((struct settings *)field)->job.tree;
 	uint64_t uid = getuid(), gid = getgid();
 	const char *colon = value ? strchr(value, ':') : NULL;
 	char user[32] = "";
@@ -281,7 +281,7 @@ errcode_t take_root_owner(void *field, const char *value)
 
 errcode_t take_root_mode(void *field, const char *value)
 {
-	struct tree_options *tree = &((struct settings *)field)->tree;
+	struct tree_options *tree = &((struct settings *)field)->job.tree;
 	char *end;
 	unsigned long mode = strtoul(value, &end, 8);
 
@@ -306,14 +306,14 @@ static errcode_t read_place(const char *text, uint64_t *bytes, uint64_t *blocks)
 
 errcode_t take_resize(void *field, const char *value)
 {
-	struct request *request = &((struct settings *)field)->request;
+	struct format_request *request = &((struct settings *)field)->job.request;
 
 	return read_place(value, &request->resize_bytes, &request->resize_blocks);
 }
 
 errcode_t take_journal_place(void *field, const char *value)
 {
-	struct request *request = &((struct settings *)field)->request;
+	struct format_request *request = &((struct settings *)field)->job.request;
 
 	return read_place(value, &request->journal_bytes_at, &request->journal_block_at);
 }
@@ -323,7 +323,7 @@ errcode_t take_encoding(void *field, const char *value)
 	static const struct word words[] = { { "utf8" }, { "utf8-12.1" }, { 0 } };
 	struct knob encoding;
 
-	((struct settings *)field)->request.features.wishes[FEAT_CASEFOLD] = WISH_ON;
+	((struct settings *)field)->job.request.features.wishes[FEAT_CASEFOLD] = WISH_ON;
 	return set_word(&encoding, words, value);
 }
 
@@ -333,7 +333,7 @@ errcode_t take_encoding_flags(void *field, const char *value)
 	struct knob strict = { 0 };
 	errcode_t err = set_word(&strict, words, value);
 
-	((struct settings *)field)->request.strict_names = strict.value;
+	((struct settings *)field)->job.request.strict_names = strict.value;
 	return err;
 }
 

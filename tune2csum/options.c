@@ -154,8 +154,8 @@ static errcode_t take_time(void *field, const char *value)
 			   : 0;
 }
 
-#define REQUEST(member) STORE(struct settings, request.member)
-#define SETTING(member, function) TAKE(struct settings, request.settings.member, function)
+#define REQUEST(member) STORE(struct settings, job.request.member)
+#define SETTING(member, function) TAKE(struct settings, job.request.settings.member, function)
 #define USE_TUNE2FS LACKING(N_("Use tune2fs for that."))
 
 static const struct cli_option extended_options[] = {
@@ -164,7 +164,7 @@ static const struct cli_option extended_options[] = {
 	  REQUEST(block_maps) },
 	{ .name = "clear_mmp",
 	  .help = N_("with -f, free an MMP block that a crash left taken"),
-	  STORE(struct settings, clear_mmp) },
+	  STORE(struct settings, job.clear_mmp) },
 	{ .name = "mmp_update_interval",
 	  .value = "SECONDS",
 	  .help = N_("how often the MMP block is rewritten"),
@@ -184,17 +184,17 @@ static const struct cli_option extended_options[] = {
 
 static const struct cli_option options[] = {
 	{ 'O', .value = "FEATURES", .help = N_("turn features on, or with ^ off"),
-	  TAKE(struct settings, request.features, take_features) },
+	  TAKE(struct settings, job.request.features, take_features) },
 	{ .name = "upgrade",
 	  .help = N_("the same as -O extent,64bit,metadata_csum -E bmap2extent"),
-	  TAKE(struct settings, request, take_upgrade) },
+	  TAKE(struct settings, job.request, take_upgrade) },
 	{ 'U', .value = "UUID|random|time|clear", .help = N_("change the UUID"),
-	  TAKE(struct settings, request, take_uuid) },
+	  TAKE(struct settings, job.request, take_uuid) },
 	{ 'E', .value = "LIST", .help = N_("extended options"), .list = extended_options },
-	{ 'n', .help = N_("show the plan and write nothing"), REQUEST(dry_run) },
+	{ 'n', .help = N_("show the plan and write nothing"), STORE(struct settings, job.dry_run) },
 	{ 'l', .help = N_("list the superblock"), STORE(struct settings, list) },
 	{ 'z', .value = "FILE", .help = N_("keep the old blocks in FILE, for e2undo"),
-	  STORE(struct settings, undo_file), .keep = KEEP_UNDO },
+	  STORE(struct settings, job.undo_file), .keep = KEEP_UNDO },
 	{ 'f', .help = N_("allow clear_mmp; it overrides nothing else"),
 	  STORE(struct settings, force) },
 	{ 'L', .value = "LABEL", .help = N_("set the label"), REQUEST(settings.label) },
@@ -251,26 +251,14 @@ const struct cli_program tune_program = {
 	.max_operands = 1,
 };
 
-bool settings_change_something(const struct settings *settings)
-{
-	const struct convert_request *request = &settings->request;
-	const struct super_settings *plain = &request->settings;
-
-	return request->block_maps || request->set_uuid ||
-	       !all_zero(&request->features, sizeof(request->features)) || plain->label ||
-	       plain->last_mounted || plain->max_mount_count.given || plain->mount_count.given ||
-	       plain->check_interval.given || plain->last_check.given ||
-	       plain->mmp_interval.given || plain->error_behavior.given ||
-	       plain->reserved_blocks.given || plain->reserved_share.given;
-}
-
 errcode_t settings_check(const struct settings *settings)
 {
-	if (settings->clear_mmp && !settings->force)
+	if (settings->job.clear_mmp && !settings->force)
 		return fail(E2C_INVALID,
 			    _("clear_mmp needs -f. Make sure first that no other host uses "
 			      "the file system."));
-	if (!settings_change_something(settings) && !settings->list && !settings->clear_mmp)
+	if (!convert_is_requested(&settings->job.request) && !settings->list &&
+	    !settings->job.clear_mmp)
 		return fail(E2C_INVALID, _("No change was asked for."));
 	return 0;
 }

@@ -160,14 +160,14 @@ static void warn_of_limits(struct cli *cli, const struct convert_report *report)
 			 _("Block maps cannot have checksums. --upgrade turns them into extents."));
 }
 
-void show_report(struct cli *cli, const struct conversion *job)
+void show_report(struct cli *cli, const struct convert_report *report, bool dry_run)
 {
-	warn_of_limits(cli, &job->report);
+	warn_of_limits(cli, report);
 	progress_erase(&cli->progress);
 	if (cli->json)
-		emit_report(&job->report, job->request->dry_run);
+		emit_report(report, dry_run);
 	else
-		say_report(cli, &job->report, job->request->dry_run);
+		say_report(cli, report, dry_run);
 }
 
 static void show_miss(struct cli *cli, const struct rewrite_miss *miss, const char *path)

@@ -8,7 +8,7 @@
 /* With the field names of tune2fs -l. */
 errcode_t show_superblock(struct cli *cli, const struct volume *vol);
 /* What a dry run would do, or what was done. */
-void show_report(struct cli *cli, const struct conversion *job);
+void show_report(struct cli *cli, const struct convert_report *report, bool dry_run);
 /* The findings or the directories for which the job was refused. */
 errcode_t show_obstacles(struct cli *cli, const struct conversion *job);
 

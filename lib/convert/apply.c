@@ -2,7 +2,6 @@
 #include "convert/commit.h"
 #include "convert/steps.h"
 #include "fs/cow.h"
-#include "io/overlay.h"
 
 /* Nothing has verified the geometry, so only what is a superblock already is overwritten. */
 static errcode_t refresh_backup_supers(const struct volume *vol)
@@ -52,6 +51,18 @@ static errcode_t change_superblock(struct conversion *job)
 		err = refresh_backup_supers(vol);
 	}
 	return err ? err : volume_commit_super(vol);
+}
+
+errcode_t convert_finish_fenced(struct conversion *job)
+{
+	struct fence_state state;
+	errcode_t err = fence_read(&job->vol->super, &state);
+
+	if (err)
+		return err;
+	job->report.finished_jobs = state.jobs;
+	err = fence_finish(job->vol);
+	return err ? err : mmp_refresh(*job->mmp);
 }
 
 errcode_t convert_behind_fence(struct conversion *job, struct fence_state *state,
@@ -125,40 +136,12 @@ static errcode_t change_in_full(struct conversion *job)
 	return err ? err : conclude(job);
 }
 
-/* The overlay holds none of an external journal's writes, so its replay cannot be committed. */
-static errcode_t replay_and_plan_again(struct conversion *job)
-{
-	struct journal_recovery recovery;
-	errcode_t err;
-
-	convert_release(job);
-	err = volume_reload(job->vol, 0);
-	if (!err)
-		err = convert_recover(job, true);
-	if (err)
-		return err;
-	recovery = job->report.recovery;
-	job->report.recovery = (struct journal_recovery){ 0 };
-	err = convert_plan(job);
-	journal_recovery_release(&job->report.recovery);
-	job->report.recovery = recovery;
-	return err;
-}
-
 errcode_t convert_apply(struct conversion *job)
 {
-	struct volume *vol = job->vol;
-	errcode_t err = runtime_poll(vol->runtime);
+	errcode_t err;
 
-	if (!err && job->report.recovery.replayed && !get32(vol->super.s_journal_inum))
-		err = replay_and_plan_again(job);
-	if (err || !job->overlaid)
-		return err;
-	err = overlay_commit(vol->dev);
-	overlay_pop(&vol->dev);
-	job->overlaid = false;
-	if (err || job->report.depth == DEPTH_NOTHING)
-		return err;
+	if (job->report.depth == DEPTH_NOTHING)
+		return 0;
 	err = journal_adapt(job);
 	if (err)
 		return err;

@@ -1,7 +1,6 @@
 /*
- * Changes a file system's features, UUID and settings. Planning verifies, and rehearses in an
- * overlay all that could still be refused; applying commits that and does the rest. Whatever point
- * a run is cut at, the same request finishes it.
+ * The steps that change a file system's features, UUID and settings. At whatever point a run is
+ * cut, the same request finishes it.
  */
 #ifndef CONVERT_CONVERT_H
 #define CONVERT_CONVERT_H
@@ -22,7 +21,6 @@ struct convert_request {
 	struct super_settings settings;
 	const char *journal_path; /* of an external journal; NULL finds it by its UUID */
 	uint32_t atomic_bytes;	  /* the largest write that a power cut cannot tear */
-	bool dry_run;
 	int64_t now;
 };
 
@@ -58,12 +56,13 @@ struct convert_needs {
 
 /* Start one zeroed but for its first three members, and release it whatever the outcome. */
 struct conversion {
-	struct volume *vol; /* opened with OPEN_FENCED; reads as rehearsed until it is released */
+	struct volume *vol; /* the one that the next step runs on; opened with OPEN_FENCED */
 	struct mmp **mmp;   /* the caller's hold, which is given up if the feature goes */
 	const struct convert_request *request;
 
 	struct convert_report report;
 	bool damaged;		   /* it was refused for the findings in `check` */
+	bool applying;		   /* the plan was accepted, and its commit has begun */
 	bool holes;		   /* it was refused for a hole in a directory */
 	struct check_result check; /* its space and usage follow the changes */
 	struct rewrite room;	   /* it was refused for any directory that this missed */
@@ -72,11 +71,23 @@ struct conversion {
 	struct fence_state fence;
 	struct saved_descs saved_descs;
 	uint64_t mmp_block; /* a new place for it, or 0 */
-	bool overlaid, extents_pending;
+	bool extents_pending;
 };
 
-/* Writes nothing, except to finish a fenced job outside a dry run. */
+/* Whether the request asks for any change. */
+bool convert_is_requested(const struct convert_request *request);
+
+/* The steps, in the order in which job/tune.c runs them. */
+
+/* Finishes the change that an earlier run left behind the fence. */
+errcode_t convert_finish_fenced(struct conversion *job);
+/* Sets the report's goal and depth from the request, or refuses it. It does no I/O. */
+errcode_t convert_set_goal(struct conversion *job);
+/* Runs the full check if the depth calls for it, and refuses damage. It writes nothing. */
+errcode_t convert_verify(struct conversion *job);
+/* Does all that could still be refused. It writes, so it belongs on a rehearsal. */
 errcode_t convert_plan(struct conversion *job);
+/* Does the rest, once the writes of the plan are on the disk. */
 errcode_t convert_apply(struct conversion *job);
 void convert_release(struct conversion *job);
 

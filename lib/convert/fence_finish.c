@@ -133,9 +133,9 @@ errcode_t fence_finish(struct volume *vol)
 		err = open_next(&finisher, vol);
 	if (!err)
 		err = finish(&finisher, vol);
-	volume_release(err ? &finisher.next : vol);
 	if (!err)
-		*vol = finisher.next;
+		volume_adopt(vol, &finisher.next);
+	volume_release(&finisher.next);
 	saved_descs_release(&finisher.saved_descs);
 	map_release(&finisher.moves);
 	values_release(&finisher.values);

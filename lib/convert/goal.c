@@ -149,17 +149,30 @@ void goal_add_plain_features(const struct conversion *job)
 			feature_set(&job->vol->super, bit, true);
 }
 
+static bool asks_for_features_or_uuid(const struct convert_request *request)
+{
+	return request->set_uuid || !all_zero(&request->features, sizeof(request->features));
+}
+
+bool convert_is_requested(const struct convert_request *request)
+{
+	const struct super_settings *plain = &request->settings;
+
+	return request->block_maps || asks_for_features_or_uuid(request) || plain->label ||
+	       plain->last_mounted || plain->max_mount_count.given || plain->mount_count.given ||
+	       plain->check_interval.given || plain->last_check.given ||
+	       plain->mmp_interval.given || plain->error_behavior.given ||
+	       plain->reserved_blocks.given || plain->reserved_share.given;
+}
+
 enum convert_depth goal_depth(const struct conversion *job)
 {
-	const struct convert_request *request = job->request;
 	const struct disk_super *super = &job->vol->super;
-	bool structural =
-		request->set_uuid || !all_zero(&request->features, sizeof(request->features));
 	struct fence_state identity;
 
 	/* An earlier run may have set the flags and not finished the rest. */
 	if (goal_identity(job, &identity) || job->report.finished_jobs ||
-	    (structural && !(get16(super->s_state) & STATE_CLEAN)))
+	    (asks_for_features_or_uuid(job->request) && !(get16(super->s_state) & STATE_CLEAN)))
 		return DEPTH_FULL;
 	for (enum feature bit = 0; bit < FEATURE_BITS; bit++)
 		if (bit != FEAT_METADATA_CSUM_SEED && goal_differs(job, bit))
@@ -167,13 +180,13 @@ enum convert_depth goal_depth(const struct conversion *job)
 	return memcmp(&job->report.goal, super, SUPER_SIZE) ? DEPTH_SUPERBLOCK : DEPTH_NOTHING;
 }
 
-errcode_t goal_set(struct conversion *job)
+errcode_t convert_set_goal(struct conversion *job)
 {
 	const struct convert_request *request = job->request;
 	struct disk_super *goal = &job->report.goal;
 	errcode_t err;
 
-	*goal = job->vol->super;
+	*goal = job->report.before = job->vol->super;
 	err = settings_apply(&request->settings, goal);
 	feature_edits_apply(&request->features, goal);
 	if (request->set_uuid)

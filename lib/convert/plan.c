@@ -1,49 +1,13 @@
 /* Everything that can be refused. Its writes go to an overlay, with the flushes between them. */
-#include <inttypes.h>
-
 #include "convert/commit.h"
 #include "convert/extents.h"
 #include "convert/saved_descs.h"
 #include "convert/stamp.h"
 #include "convert/steps.h"
 #include "fs/cow.h"
-#include "io/overlay.h"
 
 /* With fewer clusters than this to spare, block maps go first, as they free some. */
 #define TIGHT_CLUSTERS 16384U
-
-static errcode_t lay_overlay(struct conversion *job)
-{
-	errcode_t err = job->overlaid ? 0 : overlay_push(&job->vol->dev);
-
-	job->overlaid = !err;
-	return err;
-}
-
-static errcode_t finish_fenced(struct conversion *job)
-{
-	struct fence_state state;
-	errcode_t err = fence_read(&job->vol->super, &state);
-
-	if (err)
-		return err;
-	job->report.finished_jobs = state.jobs;
-	err = job->request->dry_run ? lay_overlay(job) : 0;
-	if (!err)
-		err = fence_finish(job->vol);
-	return err ? err : mmp_refresh(*job->mmp);
-}
-
-errcode_t convert_recover(struct conversion *job, bool really)
-{
-	struct journal_recover_options options = {
-		.journal = { job->request->journal_path, really }, .now = job->request->now
-	};
-
-	return journal_recovery_is_pending(job->vol)
-		       ? journal_recover(job->vol, &options, &job->report.recovery)
-		       : 0;
-}
 
 errcode_t convert_block_maps(struct conversion *job)
 {
@@ -89,8 +53,10 @@ static errcode_t make_room(struct conversion *job)
 static errcode_t begin(struct conversion *job)
 {
 	struct volume *vol = job->vol;
-	errcode_t err = stale_fields_clear(job);
+	errcode_t err = job->fence.jobs ? fence_admit(&vol->super) : 0;
 
+	if (!err)
+		err = stale_fields_clear(job);
 	if (err)
 		return err;
 	put16(&vol->super.s_state, get16(vol->super.s_state) & (uint16_t)~STATE_CLEAN);
@@ -109,7 +75,7 @@ static errcode_t begin(struct conversion *job)
 	return !err && goal_differs(job, FEAT_ORPHAN_FILE) ? orphan_file_remove(job) : err;
 }
 
-static errcode_t rehearse(struct conversion *job)
+static errcode_t prepare(struct conversion *job)
 {
 	const struct convert_report *report = &job->report;
 	errcode_t err = begin(job);
@@ -152,54 +118,11 @@ static uint64_t estimate_bytes(const struct conversion *job)
 	return block_offset(geo, blocks) + inodes * geo->inode_size;
 }
 
-static errcode_t plan_in_full(struct conversion *job)
-{
-	struct convert_report *report = &job->report;
-	struct volume *vol = job->vol;
-	uint32_t state = get16(vol->super.s_state);
-	bool fenced = goal_identity(job, &job->fence);
-	errcode_t err = 0;
-
-	if ((state & STATE_ERRORS) || report->recovery.needs_check)
-		return fail(E2C_CORRUPT, _("The file system is marked as having errors."));
-	report->resumed = !(state & STATE_CLEAN);
-	report->stamps =
-		goal_has(job, FEAT_METADATA_CSUM) && (!vol->csum.enabled || report->resumed);
-	report->stamps |=
-		vol->csum.enabled && fenced && (report->resumed || (job->fence.jobs & FENCE_SEED));
-	if (report->resumed)
-		err = orphan_file_resume(job);
-	if (!err)
-		err = convert_verify(job);
-	if (!err && job->needs.block_maps)
-		err = extents_admit_holes(vol, &job->holes);
-	if (!err && !job->needs.block_maps)
-		report->depth = goal_depth(job);
-	if (err || report->depth != DEPTH_FULL)
-		return err;
-	if (job->fence.jobs)
-		err = fence_admit(&vol->super);
-	return err ? err : rehearse(job);
-}
-
 errcode_t convert_plan(struct conversion *job)
 {
 	struct convert_report *report = &job->report;
-	errcode_t err = volume_has(job->vol, FEAT_FENCE) ? finish_fenced(job) : 0;
+	errcode_t err = report->depth == DEPTH_FULL ? prepare(job) : 0;
 
-	report->before = job->vol->super;
-	if (!err)
-		err = goal_set(job);
-	if (err || report->depth == DEPTH_NOTHING)
-		return err;
-	err = lay_overlay(job);
-	if (!err)
-		err = convert_recover(job, false);
-	report->before = job->vol->super;
-	if (!err)
-		err = goal_set(job); /* the journal may have held the superblock */
-	if (!err && report->depth == DEPTH_FULL)
-		err = plan_in_full(job);
 	if (!err)
 		err = journal_admit(job);
 	if (!err && report->depth != DEPTH_NOTHING)
@@ -209,8 +132,6 @@ errcode_t convert_plan(struct conversion *job)
 
 void convert_release(struct conversion *job)
 {
-	if (job->overlaid)
-		overlay_pop(&job->vol->dev);
 	journal_recovery_release(&job->report.recovery);
 	check_result_release(&job->check);
 	vec_release(&job->room.missed);

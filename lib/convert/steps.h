@@ -21,8 +21,8 @@ static inline bool goal_adds(const struct conversion *job, enum feature feature)
 	return goal_has(job, feature) && goal_differs(job, feature);
 }
 
-/* goal.c: sets the report's goal and depth from the request, or refuses it. */
-errcode_t goal_set(struct conversion *job);
+/* goal.c */
+
 /* How deep the change goes if no block map is left to convert. */
 enum convert_depth goal_depth(const struct conversion *job);
 /* Sets the features that need no work, in memory. */
@@ -31,12 +31,10 @@ void goal_add_plain_features(const struct conversion *job);
 bool goal_identity(const struct conversion *job, struct fence_state *state);
 
 /* plan.c: what may be rehearsed, or else done directly. */
-errcode_t convert_recover(struct conversion *job, bool really);
 errcode_t convert_block_maps(struct conversion *job);
 errcode_t convert_store_quota(struct conversion *job);
 
-/* survey.c: the full check, with the survey alongside. Refuses damage. */
-errcode_t convert_verify(struct conversion *job);
+/* verify.c */
 void convert_needs_release(struct convert_needs *needs);
 
 /* stale.c: clears what a new feature would give a meaning to, or refuses. Flushes what it wrote. */

@@ -183,7 +183,7 @@ static uint64_t unsigned_index_blocks(const finding_vec *findings)
 	return count;
 }
 
-errcode_t convert_verify(struct conversion *job)
+static errcode_t refuse_damage(struct conversion *job)
 {
 	uint64_t obstacles = 0;
 	errcode_t err = observe_check(job);
@@ -203,6 +203,32 @@ errcode_t convert_verify(struct conversion *job)
 		       "The check found %" PRIu64 " problems, which must be repaired first.",
 		       obstacles),
 		    obstacles);
+}
+
+errcode_t convert_verify(struct conversion *job)
+{
+	struct convert_report *report = &job->report;
+	struct volume *vol = job->vol;
+	uint32_t state = get16(vol->super.s_state);
+	errcode_t err;
+	bool fenced;
+
+	if (report->depth != DEPTH_FULL)
+		return 0;
+	if ((state & STATE_ERRORS) || report->recovery.needs_check)
+		return fail(E2C_CORRUPT, _("The file system is marked as having errors."));
+	fenced = goal_identity(job, &job->fence);
+	report->resumed = !(state & STATE_CLEAN);
+	report->stamps =
+		goal_has(job, FEAT_METADATA_CSUM) && (!vol->csum.enabled || report->resumed);
+	report->stamps |=
+		vol->csum.enabled && fenced && (report->resumed || (job->fence.jobs & FENCE_SEED));
+	err = report->resumed ? orphan_file_resume(job) : 0;
+	if (!err)
+		err = refuse_damage(job);
+	if (!err && !job->needs.block_maps)
+		report->depth = goal_depth(job);
+	return err || !job->needs.block_maps ? err : extents_admit_holes(vol, &job->holes);
 }
 
 void convert_needs_release(struct convert_needs *needs)

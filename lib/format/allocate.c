@@ -2,7 +2,7 @@
 #include "format/format.h"
 
 struct allocator {
-	struct plan *plan;
+	struct format_plan *plan;
 	uint64_t goal;
 	struct mapping mapping; /* of the file in hand */
 	run_vec placed;
@@ -25,9 +25,9 @@ static errcode_t place_run(struct allocator *allocator, struct run wanted)
 	return err;
 }
 
-static errcode_t place_contents(struct allocator *allocator, struct item *item)
+static errcode_t place_contents(struct allocator *allocator, struct format_item *item)
 {
-	struct plan *plan = allocator->plan;
+	struct format_plan *plan = allocator->plan;
 	struct mapping *mapping = &allocator->mapping;
 	errcode_t err = 0;
 
@@ -49,7 +49,7 @@ static errcode_t place_contents(struct allocator *allocator, struct item *item)
 				mapping->tree_blocks.count);
 }
 
-static errcode_t place_attributes(struct allocator *allocator, struct item *item)
+static errcode_t place_attributes(struct allocator *allocator, struct format_item *item)
 {
 	struct run run = { 0 };
 	errcode_t err = space_allocate(&allocator->plan->space, allocator->goal, 1, &run);
@@ -58,7 +58,7 @@ static errcode_t place_attributes(struct allocator *allocator, struct item *item
 	return err;
 }
 
-errcode_t plan_allocate(struct plan *plan)
+errcode_t format_allocate(struct format_plan *plan)
 {
 	struct allocator allocator = { .plan = plan };
 	errcode_t err = 0;

@@ -132,7 +132,7 @@ static errcode_t read_contents(struct unpacker *unpacker, struct node *node)
 		return fail(E2C_INVALID, _("Its contents are stored in an unusual way. Give the "
 					   "archive on standard input, with -d -."));
 	return err ? err
-		   : node_set_spans(node, tree->arenas, unpacker->spans.at, unpacker->spans.count);
+		   : tree_set_spans(node, tree->arenas, unpacker->spans.at, unpacker->spans.count);
 }
 
 static errcode_t read_attributes(struct unpacker *unpacker, struct archive_entry *entry,
@@ -187,7 +187,7 @@ static errcode_t describe(struct unpacker *unpacker, const struct member *member
 	}
 	err = read_attributes(unpacker, entry, node);
 	if (!err && node_is(node, MODE_SYMLINK))
-		return node_set_bytes(node, unpacker->tree->arenas, target, strlen(target));
+		return tree_set_bytes(node, unpacker->tree->arenas, target, strlen(target));
 	return err;
 }
 

@@ -22,7 +22,8 @@ struct copier {
 };
 
 struct copy {
-	const struct plan *plan;
+	const struct format_plan *plan;
+	const struct volume *vol;
 	VEC(struct mark) starts; /* of each task, and then the end */
 	struct copier copiers[THREADS_MAX];
 };
@@ -35,8 +36,8 @@ static errcode_t empty_buffer(const struct volume *vol, struct copier *copier)
 	return count ? volume_write(vol, copier->first, count, copier->buffer) : 0;
 }
 
-static errcode_t produce(const struct volume *vol, struct copier *copier, const struct item *item,
-			 const struct run *part)
+static errcode_t produce(const struct volume *vol, struct copier *copier,
+			 const struct format_item *item, const struct run *part)
 {
 	uint8_t *data = copier->buffer + block_offset(&vol->geo, copier->count);
 	errcode_t err = 0;
@@ -52,8 +53,8 @@ static errcode_t produce(const struct volume *vol, struct copier *copier, const 
 	return err;
 }
 
-static errcode_t copy_run(const struct volume *vol, struct copier *copier, const struct item *item,
-			  struct run run)
+static errcode_t copy_run(const struct volume *vol, struct copier *copier,
+			  const struct format_item *item, struct run run)
 {
 	uint32_t room = (uint32_t)(BUFFER_BYTES >> vol->geo.block_bits);
 	errcode_t err = 0;
@@ -78,7 +79,7 @@ static errcode_t copy_run(const struct volume *vol, struct copier *copier, const
 static errcode_t run_task(void *context, uint32_t worker, size_t task)
 {
 	struct copy *copy = context;
-	const struct plan *plan = copy->plan;
+	const struct format_plan *plan = copy->plan;
 	struct copier *copier = &copy->copiers[worker];
 	struct mark at = copy->starts.at[task], end = copy->starts.at[task + 1];
 	uint64_t first = plan->runs.at[at.run].physical + at.block, after = first;
@@ -89,7 +90,7 @@ static errcode_t run_task(void *context, uint32_t worker, size_t task)
 		return ENOMEM;
 	for (; !err && at.run < end.run + (end.block > 0); at.run++, at.block = 0) {
 		struct run run = plan->runs.at[at.run];
-		const struct item *item = &plan->items.at[at.item];
+		const struct format_item *item = &plan->items.at[at.item];
 
 		while (!item->run_count || item->first_run + item->run_count <= at.run)
 			item = &plan->items.at[++at.item];
@@ -97,25 +98,25 @@ static errcode_t run_task(void *context, uint32_t worker, size_t task)
 		run.logical += at.block;
 		run.physical += at.block;
 		after = MAX(after, run.physical + run.count);
-		err = copy_run(&plan->vol, copier, item, run);
+		err = copy_run(copy->vol, copier, item, run);
 	}
 	if (!err)
-		err = empty_buffer(&plan->vol, copier);
+		err = empty_buffer(copy->vol, copier);
 	/* The disk works while we go on, instead of all at the final flush. */
-	device_hint(plan->vol.dev, HINT_WRITE_BACK, block_offset(&plan->vol.geo, first),
-		    block_offset(&plan->vol.geo, after - first));
+	device_hint(copy->vol->dev, HINT_WRITE_BACK, block_offset(&copy->vol->geo, first),
+		    block_offset(&copy->vol->geo, after - first));
 	return err;
 }
 
 static errcode_t cut_into_tasks(struct copy *copy)
 {
-	const struct plan *plan = copy->plan;
-	uint32_t per_task = (uint32_t)(TASK_BYTES >> plan->vol.geo.block_bits);
+	const struct format_plan *plan = copy->plan;
+	uint32_t per_task = (uint32_t)(TASK_BYTES >> copy->vol->geo.block_bits);
 	uint64_t next = 0; /* how many blocks on the next task starts */
 	errcode_t err = 0;
 
 	for (size_t i = 0; !err && i < plan->items.count; i++) {
-		const struct item *item = &plan->items.at[i];
+		const struct format_item *item = &plan->items.at[i];
 
 		for (size_t run = item->first_run; run < item->first_run + item->run_count; run++) {
 			for (; !err && next < plan->runs.at[run].count; next += per_task)
@@ -127,13 +128,13 @@ static errcode_t cut_into_tasks(struct copy *copy)
 	return err ? err : vec_push(&copy->starts, (struct mark){ .run = plan->runs.count });
 }
 
-errcode_t write_contents(const struct plan *plan)
+errcode_t format_write_contents(const struct format_plan *plan, const struct volume *vol)
 {
-	struct copy copy = { .plan = plan };
+	struct copy copy = { .plan = plan, .vol = vol };
 	errcode_t err = cut_into_tasks(&copy);
 
 	if (!err)
-		err = parallel_for(plan->vol.runtime, N_("Copying files"), copy.starts.count - 1,
+		err = parallel_for(vol->runtime, N_("Copying files"), copy.starts.count - 1,
 				   run_task, &copy);
 	for (size_t i = 0; i < ARRAY_SIZE(copy.copiers); i++) {
 		reader_release(&copy.copiers[i].reader);

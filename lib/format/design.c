@@ -22,7 +22,8 @@ static uint32_t log2_of(uint32_t power)
 	return (uint32_t)__builtin_ctz(power);
 }
 
-static errcode_t choose_block_size(struct design *design, const struct request *request)
+static errcode_t choose_block_size(struct format_design *design,
+				   const struct format_request *request)
 {
 	const struct topology *disk = &request->topology;
 	uint32_t size = design->tuning.block_size.value;
@@ -43,11 +44,11 @@ static errcode_t choose_block_size(struct design *design, const struct request *
 	return 0;
 }
 
-static errcode_t choose_units(struct design *design, const struct request *request)
+static errcode_t choose_units(struct format_design *design, const struct format_request *request)
 {
 	struct disk_super *super = &design->super;
 	const struct tuning *tuning = &design->tuning;
-	uint32_t block = design_block_size(design), cluster = block;
+	uint32_t block = format_block_size(design), cluster = block;
 	uint32_t inode = tuning->inode_size.value;
 	uint32_t desc = request->desc_size ? request->desc_size : DESC_SIZE_64BIT;
 
@@ -91,9 +92,10 @@ static errcode_t check_journal_size(uint64_t blocks)
 		JBD2_BLOCKS_MIN, JOURNAL_BLOCKS_MAX, blocks);
 }
 
-static errcode_t check_journal_wishes(const struct design *design, const struct request *request)
+static errcode_t check_journal_wishes(const struct format_design *design,
+				      const struct format_request *request)
 {
-	uint32_t block = design_block_size(design);
+	uint32_t block = format_block_size(design);
 
 	if (request->external_journal && request->journal_mib)
 		return fail(E2C_INVALID, _("An external journal has its size already."));
@@ -110,19 +112,19 @@ static errcode_t check_journal_wishes(const struct design *design, const struct 
  * For each change, Linux sets aside records to revoke every block of 8 clusters, at 8 bytes each.
  * A transaction may fill a third of the log, and this keeps those to half of that.
  */
-static uint64_t least_log_for_clusters(const struct design *design)
+static uint64_t least_log_for_clusters(const struct format_design *design)
 {
 	const struct disk_super *super = &design->super;
 	uint32_t bits = get32(super->s_log_cluster_size) - get32(super->s_log_block_size);
 
-	return (UINT64_C(8) * 8 * 3 * 2 << bits) / design_block_size(design);
+	return (UINT64_C(8) * 8 * 3 * 2 << bits) / format_block_size(design);
 }
 
-static errcode_t choose_journal(struct design *design, const struct request *request)
+static errcode_t choose_journal(struct format_design *design, const struct format_request *request)
 {
 	struct disk_super *super = &design->super;
 	uint32_t usual = journal_default_blocks(super_blocks(super));
-	uint64_t blocks = request->journal_mib * MIB / design_block_size(design), fast = 0;
+	uint64_t blocks = request->journal_mib * MIB / format_block_size(design), fast = 0;
 	uint64_t least = least_log_for_clusters(design);
 
 	if (!has_feature(super, FEAT_HAS_JOURNAL) || request->external_journal)
@@ -136,7 +138,7 @@ static errcode_t choose_journal(struct design *design, const struct request *req
 	if (has_feature(super, FEAT_FAST_COMMIT))
 		fast = request->fast_commit_kib
 			       ? div_round_up(request->fast_commit_kib * KIB,
-					      design_block_size(design))
+					      format_block_size(design))
 			       : journal_default_fast_blocks(MAX(usual, JBD2_BLOCKS_MIN));
 	if (fast > FAST_BLOCKS_MAX)
 		return fail(E2C_INVALID, _("The fast commit area cannot have more than %u blocks."),
@@ -166,10 +168,11 @@ errcode_t journal_device_admit(const struct disk_super *label)
 		    least, super_blocks(label));
 }
 
-static errcode_t size_journal_device(struct design *design, const struct request *request)
+static errcode_t size_journal_device(struct format_design *design,
+				     const struct format_request *request)
 {
 	struct disk_super *super = &design->super;
-	uint32_t block = design_block_size(design);
+	uint32_t block = format_block_size(design);
 	uint64_t blocks = request->size / block;
 
 	super_set_blocks(super, blocks);
@@ -185,7 +188,7 @@ static void copy_text(uint8_t *field, size_t size, const char *text)
 		memcpy(field, text, strnlen(text, size));
 }
 
-static void set_identity(struct disk_super *super, const struct request *request)
+static void set_identity(struct disk_super *super, const struct format_request *request)
 {
 	put16(&super->s_magic, SUPER_MAGIC);
 	put32(&super->s_rev_level, 1);
@@ -203,17 +206,17 @@ static void set_identity(struct disk_super *super, const struct request *request
 }
 
 /* A RAID reports its chunk as the least, and its stripe as the best, size to write. */
-static uint32_t raid_blocks(struct knob wish, uint32_t bytes, const struct design *design,
+static uint32_t raid_blocks(struct knob wish, uint32_t bytes, const struct format_design *design,
 			    const struct topology *disk)
 {
 	if (wish.given)
 		return wish.value;
-	return bytes > MAX(disk->physical_sector, design_block_size(design))
-		       ? bytes / design_block_size(design)
+	return bytes > MAX(disk->physical_sector, format_block_size(design))
+		       ? bytes / format_block_size(design)
 		       : 0;
 }
 
-static void set_policies(struct design *design, const struct request *request)
+static void set_policies(struct format_design *design, const struct format_request *request)
 {
 	const struct topology *disk = &request->topology;
 	const struct tuning *tuning = &design->tuning;
@@ -230,7 +233,7 @@ static void set_policies(struct design *design, const struct request *request)
 	      raid_blocks(request->stripe_width, disk->optimal_io, design, disk));
 }
 
-static void set_feature_fields(struct disk_super *super, const struct request *request)
+static void set_feature_fields(struct disk_super *super, const struct format_request *request)
 {
 	if (get16(super->s_inode_size) > INODE_BASE_SIZE) {
 		put16(&super->s_min_extra_isize, INODE_EXTRA_SIZE);
@@ -254,14 +257,15 @@ static void set_feature_fields(struct disk_super *super, const struct request *r
 	}
 }
 
-errcode_t design_make(struct design *design, const struct request *request, uint64_t inodes_min)
+errcode_t format_design(struct format_design *design, const struct format_request *request,
+			uint64_t inodes_min)
 {
 	errcode_t err;
 
-	*design = (struct design){ 0 };
+	*design = (struct format_design){ 0 };
 	err = profile_resolve(request, &design->tuning, &design->super);
 	if (!err)
-		err = design_features(design, request);
+		err = format_design_features(design, request);
 	if (!err)
 		err = choose_block_size(design, request);
 	if (!err)
@@ -273,7 +277,7 @@ errcode_t design_make(struct design *design, const struct request *request, uint
 	set_feature_fields(&design->super, request);
 	if (has_feature(&design->super, FEAT_JOURNAL_DEV))
 		return size_journal_device(design, request);
-	err = design_groups(design, request, inodes_min);
+	err = format_design_groups(design, request, inodes_min);
 	if (!err)
 		err = check_journal_wishes(design, request);
 	return err ? err : choose_journal(design, request);

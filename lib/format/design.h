@@ -4,7 +4,7 @@
 
 #include "format/request.h"
 
-struct design {
+struct format_design {
 	struct disk_super super;
 	struct tuning tuning; /* the request's, completed */
 	uint32_t journal_blocks, fast_commit_blocks;
@@ -16,12 +16,13 @@ struct design {
  * The inode count is rounded as mke2fs does, which may be downwards, but is at least `inodes_min`.
  * E2C_NO_SPACE means that a larger size could help.
  */
-errcode_t design_make(struct design *design, const struct request *request, uint64_t inodes_min);
+errcode_t format_design(struct format_design *design, const struct format_request *request,
+			uint64_t inodes_min);
 
 /* Refuses an external journal that is too short for Linux. `label` is its ext4 superblock. */
 errcode_t journal_device_admit(const struct disk_super *label);
 
-static inline uint32_t design_block_size(const struct design *design)
+static inline uint32_t format_block_size(const struct format_design *design)
 {
 	return BLOCK_SIZE_MIN << get32(design->super.s_log_block_size);
 }
@@ -33,11 +34,13 @@ static inline uint64_t percent_of(uint64_t value, uint32_t percent)
 	return value / whole * percent + value % whole * percent / whole;
 }
 
-/* The steps of design_make(). */
+/* The steps of format_design(). */
 
 /* Drops the defaults that the request rules out, and refuses what contradicts itself. */
-errcode_t design_features(struct design *design, const struct request *request);
+errcode_t format_design_features(struct format_design *design,
+				 const struct format_request *request);
 /* Divides the blocks into groups. The sizes of blocks, clusters and inodes are set already. */
-errcode_t design_groups(struct design *design, const struct request *request, uint64_t inodes_min);
+errcode_t format_design_groups(struct format_design *design, const struct format_request *request,
+			       uint64_t inodes_min);
 
 #endif

@@ -33,7 +33,7 @@ static bool can_create(enum feature feature)
 	return feature_is_supported(feature);
 }
 
-static errcode_t follow_rule(struct disk_super *super, const struct request *request,
+static errcode_t follow_rule(struct disk_super *super, const struct format_request *request,
 			     const struct rule *rule)
 {
 	char spare[FEATURE_NAME_MAX];
@@ -50,7 +50,7 @@ static errcode_t follow_rule(struct disk_super *super, const struct request *req
 }
 
 /* An option that only makes sense with a feature turns it on. */
-static void add_implied(struct design *design, const struct request *request)
+static void add_implied(struct format_design *design, const struct format_request *request)
 {
 	struct disk_super *super = &design->super;
 
@@ -70,7 +70,8 @@ static void add_implied(struct design *design, const struct request *request)
 	}
 }
 
-static errcode_t refuse_impossible(const struct design *design, const struct request *request)
+static errcode_t refuse_impossible(const struct format_design *design,
+				   const struct format_request *request)
 {
 	const struct disk_super *super = &design->super;
 	char spare[FEATURE_NAME_MAX];
@@ -103,7 +104,7 @@ static errcode_t refuse_impossible(const struct design *design, const struct req
 	return 0;
 }
 
-errcode_t design_features(struct design *design, const struct request *request)
+errcode_t format_design_features(struct format_design *design, const struct format_request *request)
 {
 	struct disk_super *super = &design->super;
 	errcode_t err = 0;

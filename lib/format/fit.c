@@ -9,7 +9,7 @@
 #define SEARCH_START (64 * KIB)
 
 struct search {
-	struct request request;
+	struct format_request request;
 	uint64_t inodes;      /* at the least; the hidden ones are among them */
 	uint64_t spare;	      /* bytes that must stay free */
 	uint32_t blind_steps; /* failures that did not say how much was lacking */
@@ -20,7 +20,7 @@ static bool is_lack_of_room(errcode_t err)
 	return err == E2C_NO_SPACE || err == E2C_NO_INODES;
 }
 
-static uint64_t cluster_size(const struct design *design)
+static uint64_t cluster_size(const struct format_design *design)
 {
 	return (uint64_t)BLOCK_SIZE_MIN << get32(design->super.s_log_cluster_size);
 }
@@ -28,21 +28,21 @@ static uint64_t cluster_size(const struct design *design)
 /* Passes quickly over sizes that have no journal, or that end in a group too short to be used. */
 static errcode_t skip_useless_sizes(struct search *search)
 {
-	for (struct request *request = &search->request;;) {
-		struct design design;
-		errcode_t err = design_make(&design, request, search->inodes);
+	for (struct format_request *request = &search->request;;) {
+		struct format_design design;
+		errcode_t err = format_design(&design, request, search->inodes);
 		uint64_t step = MAX(cluster_size(&design), USUAL_PAGE_SIZE);
 
 		if (err && (err != E2C_NO_SPACE || request->size > UINT64_MAX / 4))
 			return err;
 		if (!err && !design.too_small_for_journal &&
-		    super_blocks(&design.super) * design_block_size(&design) == request->size)
+		    super_blocks(&design.super) * format_block_size(&design) == request->size)
 			return 0;
 		request->size = round_up(request->size + (err ? request->size / 64 : 1), step);
 	}
 }
 
-static void learn(struct search *search, const struct plan *plan, errcode_t err)
+static void learn(struct search *search, const struct format_plan *plan, errcode_t err)
 {
 	uint64_t inodes = plan->needed.inodes + plan->hidden_inodes;
 	uint64_t clusters = plan->shortfall;
@@ -55,7 +55,7 @@ static void learn(struct search *search, const struct plan *plan, errcode_t err)
 	search->request.size += clusters * cluster_size(&plan->design);
 }
 
-static errcode_t check_spare(const struct search *search, struct plan *plan)
+static errcode_t check_spare(const struct search *search, struct format_plan *plan)
 {
 	uint64_t wanted = div_round_up(search->spare, cluster_size(&plan->design));
 
@@ -63,17 +63,17 @@ static errcode_t check_spare(const struct search *search, struct plan *plan)
 	return plan->shortfall ? E2C_NO_SPACE : 0;
 }
 
-static errcode_t climb(struct search *search, struct plan *plan, const struct tree *tree)
+static errcode_t climb(struct search *search, struct format_plan *plan, const struct tree *tree)
 {
 	for (;;) {
 		errcode_t err = runtime_poll(tree->runtime);
 
-		plan_release(plan);
+		format_plan_release(plan);
 		if (!err)
 			err = skip_useless_sizes(search);
 		if (err)
 			return err;
-		err = plan_attempt(plan, &search->request, tree, search->inodes);
+		err = format_plan_attempt(plan, &search->request, tree, search->inodes);
 		if (!err && search->spare)
 			err = check_spare(search, plan);
 		if (!is_lack_of_room(err))
@@ -82,7 +82,7 @@ static errcode_t climb(struct search *search, struct plan *plan, const struct tr
 	}
 }
 
-static errcode_t plan_smallest(struct plan *plan, const struct request *request,
+static errcode_t plan_smallest(struct format_plan *plan, const struct format_request *request,
 			       const struct tree *tree)
 {
 	struct search search = { .request = *request, .inodes = tree->nodes.count };
@@ -111,7 +111,7 @@ static errcode_t plan_smallest(struct plan *plan, const struct request *request,
 	return climb(&search, plan, tree);
 }
 
-static errcode_t explain_lack(struct plan *plan, errcode_t lack)
+static errcode_t explain_lack(struct format_plan *plan, errcode_t lack)
 {
 	const struct geometry geo = plan->vol.geo;
 	const struct tree *tree = plan->tree;
@@ -136,16 +136,17 @@ static errcode_t explain_lack(struct plan *plan, errcode_t lack)
 		    search.request.size / KIB, geo.block_size, plan->vol.geo.inodes);
 }
 
-errcode_t format_plan(struct plan *plan, const struct request *request, const struct tree *tree)
+errcode_t format_plan(struct format_plan *plan, const struct format_request *request,
+		      const struct tree *tree)
 {
 	errcode_t err;
 
-	*plan = (struct plan){ 0 };
+	*plan = (struct format_plan){ 0 };
 	if (request->features.wishes[FEAT_JOURNAL_DEV] == WISH_ON && tree->source != SOURCE_NONE)
 		return fail(E2C_INVALID, _("An external journal cannot hold files."));
 	if (request->fit)
 		return plan_smallest(plan, request, tree);
-	err = plan_attempt(plan, request, tree, 0);
+	err = format_plan_attempt(plan, request, tree, 0);
 	if (is_lack_of_room(err) && plan->hidden_inodes && tree->source != SOURCE_NONE)
 		return explain_lack(plan, err);
 	return err;

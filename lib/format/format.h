@@ -8,7 +8,7 @@
 #include "fs/space.h"
 
 /* The place of one inode's parts. */
-struct item {
+struct format_item {
 	const struct node *node;
 	struct dir_plan *directory; /* NULL unless it is a directory with blocks */
 	size_t first_run, first_tree_block;
@@ -24,16 +24,16 @@ struct demand {
 };
 
 /* Do not move one. A zeroed one is empty. */
-struct plan {
-	struct request request; /* with the size that was chosen */
-	struct design design;
+struct format_plan {
+	struct format_request request; /* with the size that was chosen */
+	struct format_design design;
 	const struct tree *tree;
 	struct volume vol; /* unused for an external journal */
 	struct space space;
 	uint64_t resize_top;  /* the resize inode's first block, or 0 */
 	struct device *stage; /* holds what is written during planning: the hidden files */
 	struct arena arena;
-	VEC(struct item) items; /* the root, then every inode from INO_FIRST on */
+	VEC(struct format_item) items; /* the root, then every inode from INO_FIRST on */
 	run_vec runs;
 	u64_vec tree_blocks;
 	struct demand needed, available; /* for the tree alone */
@@ -45,13 +45,14 @@ struct plan {
  * Touches no disk. If the tree does not fit, the error says what it would take. Release the plan
  * whatever this returns.
  */
-errcode_t format_plan(struct plan *plan, const struct request *request, const struct tree *tree);
+errcode_t format_plan(struct format_plan *plan, const struct format_request *request,
+		      const struct tree *tree);
 /*
  * `dev` ends where we may no longer write, and grows if it is a short image. `journal` is the
  * external one, or NULL. Until the last write, the device has no valid superblock.
  */
-errcode_t format_write(struct plan *plan, struct device *dev, struct device *journal);
-void plan_release(struct plan *plan);
+errcode_t format_write(struct format_plan *plan, struct device *dev, struct device *journal);
+void format_plan_release(struct format_plan *plan);
 
 /* The steps of those two. */
 
@@ -61,7 +62,7 @@ static inline size_t item_index(uint32_t ino)
 }
 
 /* What i_blocks and quota charge it for. */
-static inline uint64_t item_bytes(const struct geometry *geo, const struct item *item)
+static inline uint64_t item_bytes(const struct geometry *geo, const struct format_item *item)
 {
 	return block_offset(geo, (item->clusters + item->value_clusters) << geo->cluster_bits);
 }
@@ -75,12 +76,12 @@ static inline struct name entry_name(const struct entry *entry)
 }
 
 /* Plans for request->size. E2C_NO_SPACE or E2C_NO_INODES if the tree does not fit in that. */
-errcode_t plan_attempt(struct plan *plan, const struct request *request, const struct tree *tree,
-		       uint64_t inodes_min);
+errcode_t format_plan_attempt(struct format_plan *plan, const struct format_request *request,
+			      const struct tree *tree, uint64_t inodes_min);
 /* Makes the items, with the blocks that each file has but not yet their places. */
-errcode_t plan_measure(struct plan *plan);
-errcode_t plan_allocate(struct plan *plan);
-errcode_t write_contents(const struct plan *plan);
-errcode_t write_inodes(const struct plan *plan);
+errcode_t format_measure(struct format_plan *plan);
+errcode_t format_allocate(struct format_plan *plan);
+errcode_t format_write_contents(const struct format_plan *plan, const struct volume *vol);
+errcode_t format_write_inodes(const struct format_plan *plan, const struct volume *vol);
 
 #endif

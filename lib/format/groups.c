@@ -166,8 +166,8 @@ static struct geometry known_geometry(const struct disk_super *super)
 	return geo;
 }
 
-static errcode_t read_wishes(struct shape *shape, const struct design *design,
-			     const struct request *request)
+static errcode_t read_wishes(struct shape *shape, const struct format_design *design,
+			     const struct format_request *request)
 {
 	struct geometry *geo = &shape->geo;
 	uint32_t bits_max = MIN(8 * geo->block_size, GROUP_BITS_MAX);
@@ -202,7 +202,7 @@ static errcode_t read_wishes(struct shape *shape, const struct design *design,
 	return 0;
 }
 
-static void record(struct design *design, const struct shape *shape)
+static void record(struct format_design *design, const struct shape *shape)
 {
 	const struct geometry *geo = &shape->geo;
 	struct disk_super *super = &design->super;
@@ -221,7 +221,8 @@ static void record(struct design *design, const struct shape *shape)
 		put32(&super->s_backup_bgs[i], geo->backup_groups[i]);
 }
 
-errcode_t design_groups(struct design *design, const struct request *request, uint64_t inodes_min)
+errcode_t format_design_groups(struct format_design *design, const struct format_request *request,
+			       uint64_t inodes_min)
 {
 	struct shape shape = { .geo = known_geometry(&design->super),
 			       .inodes_min = MAX(inodes_min, INO_FIRST + 1) };

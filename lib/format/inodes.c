@@ -8,7 +8,8 @@
 #define TASK_BYTES (256 * KIB)
 
 struct table_writer {
-	const struct plan *plan;
+	const struct format_plan *plan;
+	const struct volume *vol;
 	struct reader reader;
 	struct batch batch;
 	uint8_t *table, *block;
@@ -19,7 +20,8 @@ static void put_time(le32 *field, le32 *extra, struct moment moment, bool large)
 	inode_set_time(field, large ? extra : NULL, moment.seconds, moment.nanoseconds);
 }
 
-static void put_basics(const struct plan *plan, const struct node *node, struct disk_inode *raw)
+static void put_basics(const struct format_plan *plan, const struct node *node,
+		       struct disk_inode *raw)
 {
 	bool large = plan->vol.geo.inode_size > INODE_BASE_SIZE;
 
@@ -67,7 +69,7 @@ static void put_inline_directory(const struct volume *vol, const struct node *no
 static errcode_t put_inline(struct table_writer *writer, const struct node *node,
 			    struct disk_inode *raw)
 {
-	const struct volume *vol = &writer->plan->vol;
+	const struct volume *vol = writer->vol;
 	uint32_t size = MAX((uint32_t)node->size, INODE_BLOCK_BYTES);
 	errcode_t err = reader_read(&writer->reader, node, 0, writer->block, size);
 
@@ -80,19 +82,19 @@ static errcode_t put_inline(struct table_writer *writer, const struct node *node
 	return err;
 }
 
-static errcode_t put_contents(struct table_writer *writer, const struct item *item,
+static errcode_t put_contents(struct table_writer *writer, const struct format_item *item,
 			      const struct inode *inode)
 {
-	const struct plan *plan = writer->plan;
+	const struct format_plan *plan = writer->plan;
 	const struct node *node = item->node;
 	struct disk_inode *raw = inode->raw;
 
 	if (item->is_inline)
 		return put_inline(writer, node, raw);
 	if (node->attribute_count)
-		attributes_render_inode(&plan->vol, node, NULL, 0, raw);
+		attributes_render_inode(writer->vol, node, NULL, 0, raw);
 	if (item->directory) {
-		inode_set_size(raw, block_offset(&plan->vol.geo, item->directory->blocks));
+		inode_set_size(raw, block_offset(&writer->vol->geo, item->directory->blocks));
 		inode_set_flag(raw, INODE_INDEX, item->directory->indexed);
 	} else if (inode_is_fast_symlink(raw)) {
 		memcpy(raw->i_block, node->bytes, (size_t)node->size);
@@ -100,19 +102,19 @@ static errcode_t put_contents(struct table_writer *writer, const struct item *it
 		put_device(node, raw);
 	}
 	if (inode_has_mapping(raw, inode->ino))
-		mapping_reset(raw, volume_has(&plan->vol, FEAT_EXTENT));
+		mapping_reset(raw, volume_has(writer->vol, FEAT_EXTENT));
 	if (!item->run_count)
 		return 0;
-	return mapping_build(&plan->vol, inode, plan->runs.at + item->first_run, item->run_count,
+	return mapping_build(writer->vol, inode, plan->runs.at + item->first_run, item->run_count,
 			     plan->tree_blocks.count ? plan->tree_blocks.at + item->first_tree_block
 						     : NULL,
 			     &writer->batch);
 }
 
-static errcode_t put_attribute_block(struct table_writer *writer, const struct item *item,
+static errcode_t put_attribute_block(struct table_writer *writer, const struct format_item *item,
 				     const struct inode *inode)
 {
-	const struct volume *vol = &writer->plan->vol;
+	const struct volume *vol = writer->vol;
 	struct object object =
 		inode_owned_object(vol, inode, KIND_XATTR, item->attribute_block, writer->block);
 	errcode_t err;
@@ -124,10 +126,10 @@ static errcode_t put_attribute_block(struct table_writer *writer, const struct i
 	return err ? err : batch_write(&writer->batch, object.offset, object.data, object.size);
 }
 
-static errcode_t put_item(struct table_writer *writer, const struct item *item,
+static errcode_t put_item(struct table_writer *writer, const struct format_item *item,
 			  const struct inode *inode)
 {
-	const struct volume *vol = &writer->plan->vol;
+	const struct volume *vol = writer->vol;
 	const struct node *node = item->node;
 	errcode_t err;
 
@@ -139,7 +141,7 @@ static errcode_t put_item(struct table_writer *writer, const struct item *item,
 		      crc32c(vol->csum.seed, node->bytes, (size_t)node->size));
 	}
 	if (!inode_set_sectors(&vol->super, inode->raw, item_bytes(&vol->geo, item) / 512))
-		return node_fail(writer->plan->tree, node, EFBIG);
+		return tree_fail(writer->plan->tree, node, EFBIG);
 	err = put_contents(writer, item, inode);
 	return err || !item->needs_attribute_block ? err : put_attribute_block(writer, item, inode);
 }
@@ -147,10 +149,10 @@ static errcode_t put_item(struct table_writer *writer, const struct item *item,
 /* The slots of the hidden files stay empty here, and are written over later. */
 static errcode_t put_slot(struct table_writer *writer, const struct inode *inode)
 {
-	const struct plan *plan = writer->plan;
+	const struct format_plan *plan = writer->plan;
 	struct object object = { .kind = KIND_INODE,
 				 .data = (uint8_t *)inode->raw,
-				 .size = plan->vol.geo.inode_size,
+				 .size = writer->vol->geo.inode_size,
 				 .ino = inode->ino };
 	errcode_t err = 0;
 
@@ -159,11 +161,12 @@ static errcode_t put_slot(struct table_writer *writer, const struct inode *inode
 			return 0;
 		err = put_item(writer, &plan->items.at[item_index(inode->ino)], inode);
 	}
-	return err ? err : csum_stamp(&plan->vol.csum, &object);
+	return err ? err : csum_stamp(&writer->vol->csum, &object);
 }
 
 struct tables {
-	const struct plan *plan;
+	const struct format_plan *plan;
+	const struct volume *vol;
 	uint32_t per_task, tasks_per_group, last_ino;
 	struct table_writer writers[THREADS_MAX];
 };
@@ -172,7 +175,7 @@ static errcode_t run_task(void *context, uint32_t worker, size_t task)
 {
 	struct tables *tables = context;
 	struct table_writer *writer = &tables->writers[worker];
-	const struct volume *vol = &tables->plan->vol;
+	const struct volume *vol = tables->vol;
 	const struct geometry *geo = &vol->geo;
 	uint32_t slot = (uint32_t)(task % tables->tasks_per_group) * tables->per_task;
 	uint64_t first =
@@ -187,6 +190,7 @@ static errcode_t run_task(void *context, uint32_t worker, size_t task)
 	if (!writer->table && !(writer->table = malloc(TASK_BYTES + geo->block_size)))
 		return ENOMEM;
 	writer->plan = tables->plan;
+	writer->vol = vol;
 	writer->reader.tree = tables->plan->tree;
 	writer->batch.dev = vol->dev;
 	writer->block = writer->table + TASK_BYTES;
@@ -205,17 +209,18 @@ static errcode_t run_task(void *context, uint32_t worker, size_t task)
 	return err ? err : device_write(vol->dev, offset, writer->table, size);
 }
 
-errcode_t write_inodes(const struct plan *plan)
+errcode_t format_write_inodes(const struct format_plan *plan, const struct volume *vol)
 {
-	const struct geometry *geo = &plan->vol.geo;
+	const struct geometry *geo = &vol->geo;
 	struct tables tables = { .plan = plan,
+				 .vol = vol,
 				 .per_task = (uint32_t)TASK_BYTES / geo->inode_size,
 				 .last_ino = plan->hidden_inodes + (uint32_t)plan->needed.inodes };
 	size_t groups = (size_t)group_of_inode(geo, tables.last_ino) + 1;
 	errcode_t err;
 
 	tables.tasks_per_group = (uint32_t)div_round_up(geo->inodes_per_group, tables.per_task);
-	err = parallel_for(plan->vol.runtime, N_("Writing inodes"), groups * tables.tasks_per_group,
+	err = parallel_for(vol->runtime, N_("Writing inodes"), groups * tables.tasks_per_group,
 			   run_task, &tables);
 	for (size_t i = 0; i < ARRAY_SIZE(tables.writers); i++) {
 		reader_release(&tables.writers[i].reader);

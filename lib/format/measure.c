@@ -41,8 +41,8 @@ static errcode_t check_limits(const struct volume *vol, const struct node *node)
 }
 
 /* Holes are kept as whole clusters. The runs get their places later. */
-static errcode_t add_runs(struct plan *plan, struct item *item, const struct span *spans,
-			  size_t count, uint64_t size)
+static errcode_t add_runs(struct format_plan *plan, struct format_item *item,
+			  const struct span *spans, size_t count, uint64_t size)
 {
 	const struct geometry *geo = &plan->vol.geo;
 	uint64_t cluster = UINT64_C(1) << geo->cluster_bits, covered = 0;
@@ -87,7 +87,7 @@ static bool fits_inline(const struct volume *vol, const struct node *node, int32
 	       node->size <= MIN(INODE_BLOCK_BYTES + (uint32_t)room, vol->geo.block_size - 1);
 }
 
-static errcode_t lay_out_directory(struct plan *plan, struct item *item)
+static errcode_t lay_out_directory(struct format_plan *plan, struct format_item *item)
 {
 	const struct node *node = item->node;
 	uint32_t block_size = plan->vol.geo.block_size;
@@ -114,7 +114,7 @@ static errcode_t lay_out_directory(struct plan *plan, struct item *item)
 	return err ? err : add_runs(plan, item, &whole, 1, whole.size);
 }
 
-static errcode_t measure_contents(struct plan *plan, struct item *item)
+static errcode_t measure_contents(struct format_plan *plan, struct format_item *item)
 {
 	const struct node *node = item->node;
 
@@ -130,7 +130,7 @@ static errcode_t measure_contents(struct plan *plan, struct item *item)
 }
 
 /* Adds the items of the values that were just given the inodes up to `last_ino`. */
-static errcode_t add_values(struct plan *plan, size_t owner, uint32_t last_ino)
+static errcode_t add_values(struct format_plan *plan, size_t owner, uint32_t last_ino)
 {
 	const struct node *node = plan->items.at[owner].node;
 	size_t end = item_index(last_ino) + 1;
@@ -138,7 +138,7 @@ static errcode_t add_values(struct plan *plan, size_t owner, uint32_t last_ino)
 	if (vec_reserve(&plan->items, end - plan->items.count))
 		return ENOMEM;
 	while (plan->items.count < end)
-		plan->items.at[plan->items.count++] = (struct item){ .is_value = true };
+		plan->items.at[plan->items.count++] = (struct format_item){ .is_value = true };
 	for (size_t i = 0; i < node->attribute_count; i++) {
 		const struct attribute *attribute = &node->attributes[i];
 		struct node *value;
@@ -147,7 +147,7 @@ static errcode_t add_values(struct plan *plan, size_t owner, uint32_t last_ino)
 			continue;
 		value = arena_take(&plan->arena, sizeof(*value));
 		if (!value ||
-		    node_set_bytes(value, &plan->arena, attribute->value, attribute->size))
+		    tree_set_bytes(value, &plan->arena, attribute->value, attribute->size))
 			return ENOMEM;
 		value->mode = MODE_FILE | 0600;
 		value->links = 1;
@@ -161,9 +161,9 @@ static errcode_t add_values(struct plan *plan, size_t owner, uint32_t last_ino)
 	return 0;
 }
 
-static errcode_t measure_item(struct plan *plan, size_t index)
+static errcode_t measure_item(struct format_plan *plan, size_t index)
 {
-	struct item *item = &plan->items.at[index];
+	struct format_item *item = &plan->items.at[index];
 	uint32_t last_ino = INO_FIRST - 2 + (uint32_t)plan->items.count;
 	struct attribute_layout layout = { 0 };
 	errcode_t err = check_limits(&plan->vol, item->node);
@@ -185,19 +185,20 @@ static errcode_t measure_item(struct plan *plan, size_t index)
 	return err || !item->node->attribute_count ? err : add_values(plan, index, last_ino);
 }
 
-errcode_t plan_measure(struct plan *plan)
+errcode_t format_measure(struct format_plan *plan)
 {
 	const struct tree *tree = plan->tree;
 
 	if (vec_reserve(&plan->items, tree->nodes.count))
 		return ENOMEM;
 	for (size_t i = 0; i < tree->nodes.count; i++)
-		plan->items.at[plan->items.count++] = (struct item){ .node = tree->nodes.at[i] };
+		plan->items.at[plan->items.count++] =
+			(struct format_item){ .node = tree->nodes.at[i] };
 	for (size_t i = 0; i < plan->items.count; i++) {
 		errcode_t err = measure_item(plan, i);
 
 		if (err)
-			return node_fail(tree, plan->items.at[i].node, err);
+			return tree_fail(tree, plan->items.at[i].node, err);
 	}
 	plan->needed.inodes = plan->items.count - 1; /* the root's is a reserved one */
 	return 0;

@@ -68,7 +68,7 @@ static errcode_t add(struct names *names, struct node *directory, struct word wo
 	if (!node || !entry.name || map_put(&names->places, key, names->known.count) ||
 	    vec_push(&names->known, (struct known_name){ directory, directory->entry_count }))
 		return ENOMEM;
-	return node_add_entry(directory, arena, entry);
+	return tree_add_entry(directory, arena, entry);
 }
 
 static errcode_t follow(struct journey *journey, const struct node *symlink);

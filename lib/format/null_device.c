@@ -32,6 +32,14 @@ static errcode_t null_zero(struct device *dev, uint64_t offset, uint64_t size)
 		       : 0;
 }
 
+static void null_hint(struct device *dev, enum device_hint hint, uint64_t offset, uint64_t size)
+{
+	struct device *disk = ((struct null_device *)dev)->disk;
+
+	if (disk)
+		device_hint(disk, hint, offset, size);
+}
+
 static errcode_t null_close(struct device *dev)
 {
 	free(dev);
@@ -42,6 +50,7 @@ static const struct device_ops null_ops = {
 	.read = null_read,
 	.write = null_write,
 	.zero = null_zero,
+	.hint = null_hint,
 	.close = null_close,
 };
 
@@ -60,7 +69,7 @@ errcode_t null_device_open(uint64_t size, struct device **dev)
 
 void null_device_connect(struct device *dev, struct device *disk, bool blank)
 {
-	struct null_device *null_device = (struct null_device *)device_find(dev, &null_ops);
+	struct null_device *null_device = (struct null_device *)dev;
 
 	null_device->disk = disk;
 	null_device->blank = blank;

@@ -15,9 +15,9 @@ static uint64_t clusters_for(const struct geometry *geo, uint64_t blocks)
 	return div_round_up(blocks, UINT64_C(1) << geo->cluster_bits);
 }
 
-static errcode_t start_volume(struct plan *plan)
+static errcode_t start_volume(struct format_plan *plan)
 {
-	const struct design *design = &plan->design;
+	const struct format_design *design = &plan->design;
 	errcode_t err = null_device_open(plan->request.size, &plan->stage);
 
 	if (!err)
@@ -25,13 +25,13 @@ static errcode_t start_volume(struct plan *plan)
 	if (!err)
 		err = volume_create(&plan->vol, plan->stage, plan->tree->runtime, &design->super);
 	if (!err)
-		err = tables_place(&plan->vol, design->tuning.packed.value);
+		err = format_place_tables(&plan->vol, design->tuning.packed.value);
 	if (!err)
 		err = space_init(&plan->space, &plan->vol);
 	return err ? err : layout_mark(&plan->vol, &plan->space.clusters);
 }
 
-static uint32_t orphan_blocks(const struct plan *plan)
+static uint32_t orphan_blocks(const struct format_plan *plan)
 {
 	const struct geometry *geo = &plan->vol.geo;
 	uint64_t blocks = div_round_up(plan->request.orphan_bytes, geo->block_size);
@@ -44,9 +44,9 @@ static uint32_t orphan_blocks(const struct plan *plan)
 }
 
 /* Sets aside the large hidden files. What the small ones take shows only when they are made. */
-static errcode_t compare_with_room(struct plan *plan)
+static errcode_t compare_with_room(struct format_plan *plan)
 {
-	const struct design *design = &plan->design;
+	const struct format_design *design = &plan->design;
 	const struct geometry *geo = &plan->vol.geo;
 	uint64_t room = space_free_clusters(&plan->space);
 	uint64_t journal = clusters_for(geo, design->journal_blocks + design->fast_commit_blocks);
@@ -69,7 +69,7 @@ static errcode_t compare_with_room(struct plan *plan)
 	return plan->needed.inodes > plan->available.inodes ? E2C_NO_INODES : 0;
 }
 
-static errcode_t take_inodes(struct plan *plan)
+static errcode_t take_inodes(struct format_plan *plan)
 {
 	errcode_t err = 0;
 
@@ -81,7 +81,7 @@ static errcode_t take_inodes(struct plan *plan)
 	return err ? err : bitset_set(&plan->space.inodes, 0, INO_FIRST - 1);
 }
 
-static errcode_t add_single_blocks(struct plan *plan)
+static errcode_t add_single_blocks(struct format_plan *plan)
 {
 	struct volume *vol = &plan->vol;
 	struct run run = { 0 };
@@ -98,9 +98,9 @@ static errcode_t add_single_blocks(struct plan *plan)
 	return err ? err : resize_inode_write_bare(vol, run.physical, plan->request.now);
 }
 
-static errcode_t add_journal(struct plan *plan)
+static errcode_t add_journal(struct format_plan *plan)
 {
-	const struct request *request = &plan->request;
+	const struct format_request *request = &plan->request;
 	const struct geometry *geo = &plan->vol.geo;
 	struct journal_plan journal = {
 		.blocks = plan->design.journal_blocks,
@@ -115,7 +115,7 @@ static errcode_t add_journal(struct plan *plan)
 	return journal.blocks ? journal_create(&plan->space, &journal) : 0;
 }
 
-static errcode_t add_quota_file(struct plan *plan, enum quota_type type)
+static errcode_t add_quota_file(struct format_plan *plan, enum quota_type type)
 {
 	struct disk_super *super = &plan->vol.super;
 	le32 *const fields[QUOTA_TYPES] = { &super->s_usr_quota_inum, &super->s_grp_quota_inum,
@@ -126,7 +126,7 @@ static errcode_t add_quota_file(struct plan *plan, enum quota_type type)
 
 	put32(fields[type], ino);
 	for (size_t i = 0; !err && i < plan->tree->nodes.count; i++) {
-		const struct item *item = &plan->items.at[i];
+		const struct format_item *item = &plan->items.at[i];
 		const uint32_t ids[QUOTA_TYPES] = { item->node->uid, item->node->gid, 0 };
 		struct quota_tally tally = { ids[type], (int64_t)item_bytes(&plan->vol.geo, item),
 					     1 + (int64_t)item->value_count };
@@ -139,7 +139,7 @@ static errcode_t add_quota_file(struct plan *plan, enum quota_type type)
 	return err;
 }
 
-static errcode_t fill(struct plan *plan)
+static errcode_t fill(struct format_plan *plan)
 {
 	errcode_t err = take_inodes(plan);
 
@@ -150,31 +150,31 @@ static errcode_t fill(struct plan *plan)
 	if (!err && orphan_blocks(plan))
 		err = orphan_file_create(&plan->space, 0, orphan_blocks(plan), plan->request.now);
 	if (!err)
-		err = plan_allocate(plan);
+		err = format_allocate(plan);
 	for (enum quota_type type = 0; !err && type < QUOTA_TYPES; type++)
 		if (plan->design.quota_types >> type & 1)
 			err = add_quota_file(plan, type);
 	return err;
 }
 
-errcode_t plan_attempt(struct plan *plan, const struct request *request, const struct tree *tree,
-		       uint64_t inodes_min)
+errcode_t format_plan_attempt(struct format_plan *plan, const struct format_request *request,
+			      const struct tree *tree, uint64_t inodes_min)
 {
 	errcode_t err;
 
-	*plan = (struct plan){ .request = *request, .tree = tree };
-	err = design_make(&plan->design, request, inodes_min);
+	*plan = (struct format_plan){ .request = *request, .tree = tree };
+	err = format_design(&plan->design, request, inodes_min);
 	if (err || has_feature(&plan->design.super, FEAT_JOURNAL_DEV))
 		return err;
 	err = start_volume(plan);
 	if (!err)
-		err = plan_measure(plan);
+		err = format_measure(plan);
 	if (!err)
 		err = compare_with_room(plan);
 	return err ? err : fill(plan);
 }
 
-void plan_release(struct plan *plan)
+void format_plan_release(struct format_plan *plan)
 {
 	for (size_t i = 0; i < plan->items.count; i++)
 		if (plan->items.at[i].directory)

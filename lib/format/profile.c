@@ -91,7 +91,7 @@ struct layers {
 	size_t count;
 };
 
-static errcode_t stack_layers(const struct request *request, struct layers *layers)
+static errcode_t stack_layers(const struct format_request *request, struct layers *layers)
 {
 	const char *type = request->type ? request->type : "ext4";
 	const char *names = request->usages ? request->usages : usage_for_size(request->size);
@@ -124,7 +124,7 @@ static void override(struct tuning *tuning, const struct tuning *stronger)
 	}
 }
 
-static errcode_t resolve_features(const struct request *request, const struct layers *layers,
+static errcode_t resolve_features(const struct format_request *request, const struct layers *layers,
 				  struct disk_super *super)
 {
 	const char *base = "", *extra = "";
@@ -148,7 +148,7 @@ static errcode_t resolve_features(const struct request *request, const struct la
 	return err;
 }
 
-errcode_t profile_resolve(const struct request *request, struct tuning *tuning,
+errcode_t profile_resolve(const struct format_request *request, struct tuning *tuning,
 			  struct disk_super *super)
 {
 	struct layers layers = { 0 };

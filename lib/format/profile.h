@@ -25,7 +25,7 @@ const struct usage *profile_find(const struct profile *profile, const char *name
  * Gives every knob a value, and sets the features in `super`. The request comes first, then its
  * usage types from last to first, its type, and the defaults. Unknown usage types are passed over.
  */
-errcode_t profile_resolve(const struct request *request, struct tuning *tuning,
+errcode_t profile_resolve(const struct format_request *request, struct tuning *tuning,
 			  struct disk_super *super);
 
 #endif

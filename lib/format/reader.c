@@ -57,7 +57,7 @@ errcode_t reader_enter(struct reader *reader, const struct node *directory)
 	path->count = 0;
 	err = vec_push(path, '.');
 	if (!err)
-		err = node_path(directory, path);
+		err = tree_node_path(directory, path);
 	if (!err)
 		err = open_below(reader->tree->fd, (char *)path->at, path->count,
 				 &reader->directory_fd);
@@ -149,7 +149,7 @@ errcode_t reader_read(struct reader *reader, const struct node *file, uint64_t o
 			err = read_stored(reader->tree, span->position + offset - span->offset,
 					  data, part);
 	}
-	return err ? node_fail(reader->tree, file, err) : 0;
+	return err ? tree_fail(reader->tree, file, err) : 0;
 }
 
 void reader_release(struct reader *reader)

@@ -35,7 +35,7 @@ struct tuning {
 
 struct profile;
 
-struct request {
+struct format_request {
 	const struct profile *profile; /* NULL is the built-in one */
 	const char *type;	       /* "ext2", "ext3" or "ext4" */
 	const char *usages;	       /* parted by commas; NULL chooses by size */

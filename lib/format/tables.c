@@ -112,7 +112,7 @@ static void stagger_bitmaps(struct volume *vol, uint32_t group, uint32_t stride)
 	group_put(vol, group, &fields);
 }
 
-errcode_t tables_place(struct volume *vol, bool packed)
+errcode_t format_place_tables(struct volume *vol, bool packed)
 {
 	struct group empty = { .flags = GROUP_BLOCK_UNINIT | GROUP_INODE_UNINIT };
 	bool flex = volume_has(vol, FEAT_FLEX_BG);

@@ -38,7 +38,7 @@ void tree_release(struct tree *tree)
 	tree->source = SOURCE_NONE;
 }
 
-errcode_t node_add_entry(struct node *directory, struct arena *arena, struct entry entry)
+errcode_t tree_add_entry(struct node *directory, struct arena *arena, struct entry entry)
 {
 	size_t count = directory->entry_count;
 
@@ -60,7 +60,7 @@ errcode_t node_add_entry(struct node *directory, struct arena *arena, struct ent
 	return 0;
 }
 
-errcode_t node_set_spans(struct node *node, struct arena *arena, const struct span *spans,
+errcode_t tree_set_spans(struct node *node, struct arena *arena, const struct span *spans,
 			 size_t count)
 {
 	node->spans = count ? arena_copy(arena, spans, count * sizeof(*spans)) : NULL;
@@ -68,16 +68,16 @@ errcode_t node_set_spans(struct node *node, struct arena *arena, const struct sp
 	return count && !node->spans ? ENOMEM : 0;
 }
 
-errcode_t node_set_bytes(struct node *node, struct arena *arena, const void *bytes, size_t size)
+errcode_t tree_set_bytes(struct node *node, struct arena *arena, const void *bytes, size_t size)
 {
 	struct span whole = { 0, size };
 
 	node->size = size;
 	node->bytes = arena_copy(arena, bytes, size);
-	return node->bytes ? node_set_spans(node, arena, &whole, size > 0) : ENOMEM;
+	return node->bytes ? tree_set_spans(node, arena, &whole, size > 0) : ENOMEM;
 }
 
-errcode_t node_path(const struct node *node, byte_vec *path)
+errcode_t tree_node_path(const struct node *node, byte_vec *path)
 {
 	size_t length = 0;
 	uint8_t *end;
@@ -97,7 +97,7 @@ errcode_t node_path(const struct node *node, byte_vec *path)
 	return 0;
 }
 
-errcode_t node_fail(const struct tree *tree, const struct node *node, errcode_t code)
+errcode_t tree_fail(const struct tree *tree, const struct node *node, errcode_t code)
 {
 	const char *top = tree->source == SOURCE_DIRECTORY ? tree->path : "";
 	const char *cause = error_text(code), *shown;
@@ -106,7 +106,7 @@ errcode_t node_fail(const struct tree *tree, const struct node *node, errcode_t 
 
 	while (length && top[length - 1] == '/')
 		length--;
-	if (vec_append(&path, top, length) || node_path(node, &path)) {
+	if (vec_append(&path, top, length) || tree_node_path(node, &path)) {
 		vec_release(&path);
 		return code;
 	}
@@ -202,7 +202,7 @@ static errcode_t number_lost_and_found(struct tree *tree)
 	if (!node) {
 		node = tree_new_directory(tree, 0700);
 		if (!node ||
-		    node_add_entry(root, tree->arenas, (struct entry){ LOST_AND_FOUND, node }))
+		    tree_add_entry(root, tree->arenas, (struct entry){ LOST_AND_FOUND, node }))
 			return ENOMEM;
 	}
 	return number(tree, node);

@@ -101,13 +101,13 @@ static inline bool node_is(const struct node *node, uint32_t type)
 /* A directory that the source does not describe. NULL means no memory. */
 struct node *tree_new_directory(struct tree *tree, uint32_t permissions);
 /* Adds a name, which is not there yet and stays borrowed, to a directory. */
-errcode_t node_add_entry(struct node *directory, struct arena *arena, struct entry entry);
-errcode_t node_set_spans(struct node *node, struct arena *arena, const struct span *spans,
+errcode_t tree_add_entry(struct node *directory, struct arena *arena, struct entry entry);
+errcode_t tree_set_spans(struct node *node, struct arena *arena, const struct span *spans,
 			 size_t count);
-errcode_t node_set_bytes(struct node *node, struct arena *arena, const void *bytes, size_t size);
+errcode_t tree_set_bytes(struct node *node, struct arena *arena, const void *bytes, size_t size);
 /* Appends the path below the root, with a "/" before each name and a zero byte beyond `count`. */
-errcode_t node_path(const struct node *node, byte_vec *path);
+errcode_t tree_node_path(const struct node *node, byte_vec *path);
 /* Yields `code`, with the node's path put before the text that fail() or errno left for it. */
-errcode_t node_fail(const struct tree *tree, const struct node *node, errcode_t code);
+errcode_t tree_fail(const struct tree *tree, const struct node *node, errcode_t code);
 
 #endif

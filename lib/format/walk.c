@@ -50,7 +50,7 @@ static errcode_t start_path(struct walker *walker, const struct node *directory)
 	byte_vec *path = &walker->path;
 
 	path->count = 0;
-	if (vec_append(path, top, strlen(top)) || node_path(directory, path) ||
+	if (vec_append(path, top, strlen(top)) || tree_node_path(directory, path) ||
 	    vec_reserve(path, PATH_MAX))
 		return ENOMEM;
 	if (path->count + NAME_MAX + 2 > PATH_MAX)
@@ -117,13 +117,13 @@ static errcode_t examine_file(struct walker *walker, struct node *node, const st
 	    node->size <= SURELY_DENSE_MAX &&
 	    (uint64_t)status->st_blocks * 512 ==
 		    round_up(node->size, (uint64_t)MAX(status->st_blksize, 1)))
-		return node_set_spans(node, walker->arena, &whole, node->size > 0);
+		return tree_set_spans(node, walker->arena, &whole, node->size > 0);
 	walker->spans.count = 0;
 	err = reader_open(&walker->reader, node);
 	if (!err)
 		err = find_spans(walker, node);
 	return err ? err
-		   : node_set_spans(node, walker->arena, walker->spans.at, walker->spans.count);
+		   : tree_set_spans(node, walker->arena, walker->spans.at, walker->spans.count);
 }
 
 static errcode_t examine_symlink(struct walker *walker, struct node *node)
@@ -133,7 +133,7 @@ static errcode_t examine_symlink(struct walker *walker, struct node *node)
 
 	if (length < 0)
 		return errno;
-	return node_set_bytes(node, walker->arena, walker->names, (size_t)length);
+	return tree_set_bytes(node, walker->arena, walker->names, (size_t)length);
 }
 
 static struct moment moment_of(struct timespec time)
@@ -198,7 +198,7 @@ static errcode_t add_name(struct walker *walker, struct node *directory, const c
 		return ENAMETOOLONG;
 	entry.name = arena_copy(walker->arena, name, strlen(name));
 	entry.node = arena_take(walker->arena, sizeof(*entry.node));
-	return entry.name && entry.node ? node_add_entry(directory, walker->arena, entry) : ENOMEM;
+	return entry.name && entry.node ? tree_add_entry(directory, walker->arena, entry) : ENOMEM;
 }
 
 static errcode_t list(struct walker *walker, struct node *directory)
@@ -246,12 +246,12 @@ static errcode_t run_task(void *context, uint32_t worker, size_t index)
 	if (!err && !directory->parent && !task.first && !walk->tree->options.skip_attributes)
 		err = read_attributes(walker, directory, ".");
 	if (err)
-		return node_fail(walk->tree, directory, err);
+		return tree_fail(walk->tree, directory, err);
 	for (size_t i = task.first; i < MIN(task.first + NAMES_PER_TASK, directory->entry_count);
 	     i++) {
 		err = examine(walker, directory->entries[i].node);
 		if (err)
-			return node_fail(walk->tree, directory->entries[i].node, err);
+			return tree_fail(walk->tree, directory->entries[i].node, err);
 	}
 	return 0;
 }
@@ -308,7 +308,7 @@ errcode_t tree_read_directory(struct tree *tree, const char *path)
 	tree->path = path;
 	tree->fd = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
 	if (tree->fd < 0 || fstat(tree->fd, &status))
-		return node_fail(tree, tree->root, errno);
+		return tree_fail(tree, tree->root, errno);
 	take_times(tree->root, &status);
 	err = walk_all(tree);
 	/*

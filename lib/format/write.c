@@ -41,9 +41,9 @@ static errcode_t wipe_signatures(struct device *dev)
 }
 
 /* Sets `blank` if the device now reads as zeros throughout. */
-static errcode_t clear_device(const struct plan *plan, struct device *dev, bool *blank)
+static errcode_t clear_device(const struct format_plan *plan, struct device *dev, bool *blank)
 {
-	uint64_t head = MAX(design_block_size(&plan->design), SUPER_OFFSET + SUPER_SIZE);
+	uint64_t head = MAX(format_block_size(&plan->design), SUPER_OFFSET + SUPER_SIZE);
 	bool was_empty = !dev->size;
 	errcode_t err = device_grow(dev, plan->request.size);
 
@@ -104,20 +104,14 @@ static errcode_t zero_tables(const struct volume *vol, bool inode_tables)
 	return err;
 }
 
-/* Follows from the request alone, so that the image does not depend on what the host can do. */
-static bool wants_zeroed_tables(const struct plan *plan, const struct device *dev)
+/* The flags follow from the request alone, so the image does not depend on what the host can do. */
+static errcode_t prepare_tables(const struct format_plan *plan, struct volume *vol,
+				const struct device *dev, bool blank)
 {
 	const struct host_file *info = device_info(dev);
 	const struct tuning *tuning = &plan->design.tuning;
-
-	return !volume_has_lazy_groups(&plan->vol) || !tuning->lazy_tables.value ||
-	       plan->request.prezeroed || (tuning->discard.value && info && !info->is_block);
-}
-
-static errcode_t prepare_tables(struct plan *plan, bool blank)
-{
-	struct volume *vol = &plan->vol;
-	bool zeroed = wants_zeroed_tables(plan, vol->dev);
+	bool zeroed = !volume_has_lazy_groups(vol) || !tuning->lazy_tables.value ||
+		      plan->request.prezeroed || (tuning->discard.value && info && !info->is_block);
 
 	for (uint32_t group = 0; zeroed && group < vol->geo.groups; group++) {
 		le16 *flags = &volume_desc(vol, group)->bg_flags;
@@ -125,22 +119,6 @@ static errcode_t prepare_tables(struct plan *plan, bool blank)
 		put16(flags, get16(*flags) | GROUP_INODE_ZEROED);
 	}
 	return blank ? 0 : zero_tables(vol, zeroed);
-}
-
-/* Through the stand-in, which spares us reading what is about to be replaced. */
-static errcode_t write_staged(struct plan *plan, struct device *dev, bool blank)
-{
-	struct volume *vol = &plan->vol;
-	errcode_t err;
-
-	null_device_connect(plan->stage, dev, blank);
-	vol->dev = plan->stage->below;
-	err = overlay_drain(plan->stage);
-	if (!err)
-		err = space_store(&plan->space);
-	null_device_connect(plan->stage, NULL, false);
-	vol->dev = dev;
-	return err;
 }
 
 static errcode_t write_descriptor_copy(void *context, uint32_t worker, size_t task)
@@ -175,24 +153,24 @@ static errcode_t write_descriptor_copy(void *context, uint32_t worker, size_t ta
 	return err;
 }
 
-static errcode_t write_body(struct plan *plan, struct device *dev, bool blank)
+/* The hidden files come after the inode tables, in which their slots are left empty. */
+static errcode_t write_body(struct format_plan *plan, struct volume *vol, struct device *dev,
+			    bool blank)
 {
-	struct volume *vol = &plan->vol;
-	errcode_t err;
+	errcode_t err = prepare_tables(plan, vol, dev, blank);
 
-	vol->dev = dev;
-	err = prepare_tables(plan, blank);
 	if (!err && plan->resize_top)
 		err = resize_inode_write_tree(vol, plan->resize_top);
 	if (!err)
-		err = write_contents(plan);
+		err = format_write_contents(plan, vol);
 	if (!err)
-		err = write_inodes(plan);
+		err = format_write_inodes(plan, vol);
 	if (!err)
-		err = write_staged(plan, dev, blank);
+		err = overlay_drain(plan->stage);
+	if (!err)
+		err = space_store(&plan->space);
 	if (!err)
 		device_hint(dev, HINT_WRITE_BACK, 0, dev->size);
-
 	if (!err && volume_has(vol, FEAT_MMP))
 		err = mmp_reset(dev, &vol->super, plan->request.now);
 	if (!err)
@@ -203,19 +181,30 @@ static errcode_t write_body(struct plan *plan, struct device *dev, bool blank)
 	return err ? err : device_flush(dev);
 }
 
-static errcode_t write_file_system(struct plan *plan, struct device *dev, struct device *journal,
-				   bool blank)
+/*
+ * The plan's volume is a rehearsal on an overlay. A second one writes to the disk through the null
+ * device below that, which spares it reading what is about to be replaced.
+ */
+static errcode_t write_file_system(struct format_plan *plan, struct device *dev,
+				   struct device *journal, bool blank)
 {
-	struct volume *vol = &plan->vol;
-	errcode_t err = write_body(plan, dev, blank);
+	struct volume vol;
+	errcode_t err = volume_clone(&vol, &plan->vol, plan->stage->below);
 
+	if (err)
+		return err;
+	null_device_connect(vol.dev, dev, blank);
+	plan->space.vol = &vol;
+	err = write_body(plan, &vol, dev, blank);
 	if (!err && journal)
-		err = journal_attach(vol, journal);
+		err = journal_attach(&vol, journal);
 	if (!err && journal)
 		err = device_flush(journal);
-	for (uint32_t group = 1; !err && group < vol->geo.groups; group++)
-		if (group_has_super(&vol->geo, group))
-			err = volume_write_backup_super(vol, group);
+	for (uint32_t group = 1; !err && group < vol.geo.groups; group++)
+		if (group_has_super(&vol.geo, group))
+			err = volume_write_backup_super(&vol, group);
+	plan->space.vol = &plan->vol;
+	volume_adopt(&plan->vol, &vol);
 	return err;
 }
 
@@ -227,13 +216,13 @@ static errcode_t admit_journal(struct device *journal)
 	return err ? err : journal_device_admit(&label);
 }
 
-errcode_t format_write(struct plan *plan, struct device *dev, struct device *journal)
+errcode_t format_write(struct format_plan *plan, struct device *dev, struct device *journal)
 {
-	struct volume *vol = &plan->vol;
+	struct volume primary = { .dev = dev, .super = plan->design.super };
 	bool blank = false;
 	errcode_t err = runtime_poll(plan->tree->runtime);
 
-	device_set_geometry(dev, design_block_size(&plan->design), dev->size);
+	device_set_geometry(dev, format_block_size(&plan->design), dev->size);
 	if (!err && journal)
 		err = admit_journal(journal);
 	if (!err)
@@ -241,15 +230,13 @@ errcode_t format_write(struct plan *plan, struct device *dev, struct device *jou
 	if (err)
 		return err;
 	if (has_feature(&plan->design.super, FEAT_JOURNAL_DEV)) {
-		*vol = (struct volume){ .dev = dev, .super = plan->design.super };
-		err = journal_format_device(dev, &vol->super,
+		err = journal_format_device(dev, &primary.super,
 					    blank || plan->design.tuning.lazy_journal.value);
 	} else {
 		err = write_file_system(plan, dev, journal, blank);
+		primary.super = plan->vol.super;
 	}
 	if (!err)
 		err = device_flush(dev);
-	if (!err)
-		err = volume_write_super(vol);
-	return err ? err : device_flush(dev);
+	return err ? err : volume_commit_super(&primary);
 }

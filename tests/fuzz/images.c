@@ -2,9 +2,9 @@
 #include <err.h>
 #include <stdio.h>
 
-#include "convert/convert.h"
 #include "fuzz/damage.h"
 #include "fuzz/target.h"
+#include "job/tune.h"
 
 #include "recover/backup.h"
 #include "repair/repair.h"
@@ -12,7 +12,7 @@
 
 #define NOW 1900000000
 
-static const struct target {
+static const struct fuzz_target {
 	const char *name;
 	uint32_t kinds;
 } targets[] = {
@@ -25,7 +25,7 @@ static const struct target {
 };
 
 static const struct runtime runtime = { .threads = 1 };
-static const struct target *target;
+static const struct fuzz_target *target;
 static seed_vec seeds;
 unsigned long fuzz_clean_images;
 
@@ -101,23 +101,28 @@ static bool repair(struct volume *vol)
 	return clean;
 }
 
-/* Turns checksums on, or off. A refusal is fine. */
-static bool convert(struct volume *vol)
+static void require_applied(void *context, const struct target *opened,
+			    const struct conversion *conversion, errcode_t err)
 {
-	struct convert_request request = { .atomic_bytes = vol->geo.block_size, .now = NOW };
-	struct mmp *mmp = NULL;
-	struct conversion job = { .vol = vol, .mmp = &mmp, .request = &request };
-	errcode_t err = feature_edits_parse(&request.features,
-					    vol->csum.enabled ? "^metadata_csum" : "metadata_csum");
-
-	if (!err)
-		err = convert_plan(&job);
-	if (!err && (err = convert_apply(&job))) {
+	(void)context;
+	(void)opened;
+	if (err && conversion->applying) {
 		warnx("a conversion failed after its plan: %s", error_text(err));
 		abort();
 	}
-	convert_release(&job);
-	return !err;
+}
+
+/* Turns checksums on, or off. A refusal is fine. */
+static bool convert(const struct volume *vol)
+{
+	const struct tune_callbacks callbacks = { .ended = require_applied };
+	struct tune_options options = { .request = { .atomic_bytes = vol->geo.block_size,
+						     .now = NOW } };
+	struct target opened = { .runtime = &runtime, .borrowed = vol->dev };
+
+	options.request.features.wishes[FEAT_METADATA_CSUM] =
+		vol->csum.enabled ? WISH_OFF : WISH_ON;
+	return !target_close(&opened, job_tune(&opened, &options, &callbacks));
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)

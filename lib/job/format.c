@@ -1,0 +1,161 @@
+/*
+ * The order of a format: open the devices, read the source, and plan the whole file system in
+ * memory. Only a plan that fits, and that the user has agreed to, is written.
+ */
+#include "job/format.h"
+
+#include <inttypes.h>
+
+#include "fs/system/mmp.h"
+#include "io/file.h"
+#include "journal/create.h"
+
+static errcode_t take_all_room(struct format_job *job)
+{
+	const struct placement *placement = &device_info(job->dev)->placement;
+	uint64_t size = MIN(job->dev->size, placement->sure_room);
+
+	if (placement->kind == PLACE_TABLE)
+		return fail(E2C_REFUSED, _("The offset lies within the partition table."));
+	if (!placement->sure_room)
+		return fail(
+			E2C_REFUSED,
+			_("The partition table does not tell where this partition ends. Give the size after its name."));
+	if (size < MIN(job->dev->size, placement->room))
+		job->callbacks->room_reduced(job, size);
+	job->options.request.size = size - size % USUAL_PAGE_SIZE;
+	if (!job->options.request.size)
+		return fail(E2C_INVALID, _("%s is empty. Give the size after its name."),
+			    job->name);
+	return 0;
+}
+
+static errcode_t open_device(struct format_job *job)
+{
+	struct format_options *options = &job->options;
+	errcode_t err;
+
+	options->device.write = !options->dry_run;
+	options->device.create = options->has_size;
+	options->device.cross_partitions = options->has_size && options->force;
+	err = device_open(job->name, &options->device, &job->dev);
+	if (err == ENOENT && !options->has_size)
+		return fail(err, _("%s does not exist. To make an image, give its size too."),
+			    job->name);
+	if (err)
+		return err == ENOENT && options->dry_run ? 0 : err;
+	options->request.topology = probe_topology(device_info(job->dev));
+	if (!stat(device_info(job->dev)->path, &job->image))
+		options->tree.image = &job->image;
+	return options->has_size ? 0 : take_all_room(job);
+}
+
+static errcode_t open_journal(struct format_job *job)
+{
+	const struct device_options opening = { .write = !job->options.dry_run,
+						.journal_of = job->dev };
+	struct knob *block_size = &job->options.request.tuning.block_size;
+	uint32_t size = 0;
+	errcode_t err = device_open(job->options.journal_device, &opening, &job->journal);
+
+	if (!err)
+		err = journal_device_block_size(job->journal, &size);
+	if (!err && block_size->given && block_size->value != size)
+		return fail(E2C_INVALID,
+			    _("The journal on %s has blocks of %" PRIu32
+			      " bytes, and the file system must have the same."),
+			    job->options.journal_device, size);
+	*block_size = (struct knob){ true, size };
+	return err;
+}
+
+static errcode_t read_source(struct format_job *job)
+{
+	const char *path = job->options.source;
+	errcode_t err = tree_init(&job->tree, job->runtime, &job->options.tree);
+	struct stat status;
+
+	if (!err && path)
+		err = strcmp(path, "-") && !stat(path, &status) && S_ISDIR(status.st_mode)
+			      ? tree_read_directory(&job->tree, path)
+			      : tree_read_archive(&job->tree, path);
+	return err ? err : tree_seal(&job->tree);
+}
+
+static errcode_t check_room(const struct format_job *job)
+{
+	const struct host_file *info = device_info(job->dev);
+	uint64_t size = job->plan.request.size;
+
+	if (size > info->placement.room)
+		return fail(E2C_TRUNCATED,
+			    _("By the disk's partition table, this place holds %" PRIu64
+			      " bytes, but the file system would take %" PRIu64 "."),
+			    info->placement.room, size);
+	if (info->is_block && size > job->dev->size)
+		return fail(E2C_TRUNCATED,
+			    _("%s holds %" PRIu64 " bytes, but the file system would take %" PRIu64
+			      "."),
+			    job->name, job->dev->size, size);
+	return 0;
+}
+
+/*
+ * With a size or an offset, what follows the file system is somebody else's, so the device is
+ * narrowed. Without an offset that waits until after the question, as a RAID member is marked at
+ * its very end. With one it comes first, as the disk's own table lies beyond a partition.
+ */
+static errcode_t confirm_and_write(struct format_job *job)
+{
+	errcode_t err;
+
+	if (device_info(job->dev)->offset)
+		device_set_geometry(job->dev, 0, job->plan.request.size);
+	err = job->options.force ? 0 : job->callbacks->confirm(job);
+	if (!err)
+		err = mmp_check_vacant(job->dev, &(struct mmp_options){ job->runtime });
+	if (job->options.has_size)
+		device_set_geometry(job->dev, 0, job->plan.request.size);
+	return err ? err : format_write(&job->plan, job->dev, job->journal);
+}
+
+/* Yields `err` and its text, or else the failure of closing. */
+static errcode_t close_after(errcode_t err, struct device *dev)
+{
+	struct error_detail first;
+	errcode_t closing;
+
+	error_save(&first, err);
+	closing = device_close(dev);
+	return err && closing != E2C_WRITES_LOST ? error_restore(&first) : closing;
+}
+
+errcode_t job_format(struct format_job *job)
+{
+	errcode_t err = open_device(job);
+	struct error_detail outcome;
+
+	if (!err && job->options.journal_device)
+		err = open_journal(job);
+	if (!err)
+		err = read_source(job);
+	if (!err)
+		err = format_plan(&job->plan, &job->options.request, &job->tree);
+	if (!err && job->dev)
+		err = check_room(job);
+	if (!err)
+		job->callbacks->planned(job);
+	if (!err && !job->options.dry_run)
+		err = confirm_and_write(job);
+	job->written = job->dev && device_was_written(job->dev);
+	err = close_after(err, job->journal);
+	if (job->written)
+		job->callbacks->closing(job);
+	err = close_after(err, job->dev);
+	if (!err)
+		job->callbacks->summary(job);
+	error_save(&outcome, err);
+	format_plan_release(&job->plan);
+	tree_release(&job->tree);
+	return error_restore(&outcome);
+}
