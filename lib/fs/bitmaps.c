@@ -137,9 +137,7 @@ static errcode_t store_groups(void *context, uint32_t first, uint32_t end)
 		if (!err && !(fields.flags & GROUP_INODE_UNINIT))
 			err = store_bitmap(space, KIND_INODE_BITMAP, group, buffer, &batch);
 	}
-	if (!err)
-		err = batch_submit(&batch);
-	batch_release(&batch);
+	err = batch_finish(&batch, err);
 	free(buffer);
 	return err;
 }

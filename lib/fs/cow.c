@@ -40,11 +40,8 @@ static errcode_t move_part(struct relocation *move, struct run part)
 	errcode_t err = vec_reserve(&move->fresh->runs, 1);
 
 	if (!err && source != move->source) {
-		struct run place = { 0 };
-
-		err = space_allocate(space, move->copy ? move->copy : from, 1, &place);
+		err = space_allocate_block(space, move->copy ? move->copy : from, &move->copy);
 		move->source = source;
-		move->copy = place.physical;
 	}
 	part.physical = move->copy + (from - source);
 	if (!err)

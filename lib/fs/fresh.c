@@ -22,14 +22,12 @@ errcode_t fresh_file_make(struct space *space, uint32_t ino, uint64_t goal, uint
 	if (!err)
 		err = mapping_build(vol, &file->inode, mapping->runs.at, mapping->runs.count,
 				    mapping->tree_blocks.at, &batch);
-	if (!err)
-		err = batch_submit(&batch);
+	err = batch_finish(&batch, err);
 	if (!err) {
 		inode_set_size(file->inode.raw, size);
 		if (size > INT32_MAX)
 			feature_set(&vol->super, FEAT_LARGE_FILE, true);
 	}
-	batch_release(&batch);
 	return err;
 }
 

@@ -27,12 +27,9 @@ static inline void group_parts(const struct volume *vol, uint32_t group,
 
 static errcode_t mark(const struct geometry *geo, struct bitset *clusters, struct part part)
 {
-	uint64_t first = cluster_of_block(geo, part.block);
+	uint64_t count = space_clusters_touched(geo, part.block, part.count);
 
-	if (!part.count)
-		return 0;
-	return bitset_set(clusters, first,
-			  cluster_of_block(geo, part.block + part.count - 1) - first + 1);
+	return count ? bitset_set(clusters, cluster_of_block(geo, part.block), count) : 0;
 }
 
 errcode_t layout_mark(const struct volume *vol, struct bitset *clusters)

@@ -23,18 +23,12 @@ void space_release(struct space *space)
 	space->directories = NULL;
 }
 
-static uint64_t clusters_touched(const struct geometry *geo, uint64_t block, uint64_t count)
-{
-	return count ? cluster_of_block(geo, block + count - 1) - cluster_of_block(geo, block) + 1
-		     : 0;
-}
-
 errcode_t space_take(struct space *space, uint64_t block, uint64_t count)
 {
 	const struct geometry *geo = &space->vol->geo;
 
 	return bitset_set(&space->clusters, cluster_of_block(geo, block),
-			  clusters_touched(geo, block, count));
+			  space_clusters_touched(geo, block, count));
 }
 
 void space_free(struct space *space, uint64_t block, uint64_t count)
@@ -42,7 +36,7 @@ void space_free(struct space *space, uint64_t block, uint64_t count)
 	const struct geometry *geo = &space->vol->geo;
 
 	if (bitset_clear(&space->clusters, cluster_of_block(geo, block),
-			 clusters_touched(geo, block, count)))
+			 space_clusters_touched(geo, block, count)))
 		space->starved = true;
 }
 
@@ -82,7 +76,7 @@ uint64_t mapping_clusters(const struct geometry *geo, const struct mapping *mapp
 	for (size_t i = 0; i < mapping->runs.count; i++) {
 		const struct run *run = &mapping->runs.at[i];
 
-		total += clusters_touched(geo, run->physical, run->count);
+		total += space_clusters_touched(geo, run->physical, run->count);
 		total -= geo->cluster_bits && cluster_of_block(geo, run->physical) == last;
 		last = cluster_of_block(geo, run->physical + run->count - 1);
 	}
@@ -113,6 +107,15 @@ static errcode_t allocate_below(struct space *space, uint64_t goal, uint64_t lim
 errcode_t space_allocate(struct space *space, uint64_t goal, uint32_t wanted, struct run *run)
 {
 	return allocate_below(space, goal, UINT64_MAX, wanted, run);
+}
+
+errcode_t space_allocate_block(struct space *space, uint64_t goal, uint64_t *block)
+{
+	struct run run = { 0 };
+	errcode_t err = space_allocate(space, goal, 1, &run);
+
+	*block = err ? 0 : run.physical;
+	return err;
 }
 
 static uint64_t reach(bool extents)

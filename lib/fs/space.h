@@ -28,6 +28,13 @@ errcode_t layout_mark(const struct volume *vol, struct bitset *clusters);
 /* How many clusters are in use in the bitmap that BLOCK_UNINIT stands for. */
 uint32_t layout_implied_clusters(const struct volume *vol, uint32_t group);
 
+static inline uint64_t space_clusters_touched(const struct geometry *geo, uint64_t block,
+					      uint64_t count)
+{
+	return count ? cluster_of_block(geo, block + count - 1) - cluster_of_block(geo, block) + 1
+		     : 0;
+}
+
 /* These take blocks, and act on every cluster that the range touches. */
 errcode_t space_take(struct space *space, uint64_t block, uint64_t count);
 void space_free(struct space *space, uint64_t block, uint64_t count);
@@ -47,6 +54,8 @@ static inline uint64_t mapping_sectors(const struct geometry *geo, const struct 
  * on a cluster, and falls short of `wanted` only at the end of one. Sets physical and count.
  */
 errcode_t space_allocate(struct space *space, uint64_t goal, uint32_t wanted, struct run *run);
+/* The same for one block, which is 0 on failure. */
+errcode_t space_allocate_block(struct space *space, uint64_t goal, uint64_t *block);
 /*
  * Fills an empty mapping with logical blocks 0 to `blocks` - 1 and the tree blocks that they need.
  * A failure takes nothing.

@@ -91,3 +91,22 @@ void batch_release(struct batch *batch)
 	vec_release(&batch->bytes);
 	vec_release(&batch->merged);
 }
+
+errcode_t batch_finish(struct batch *batch, errcode_t err)
+{
+	if (!err)
+		err = batch_submit(batch);
+	batch_release(batch);
+	return err;
+}
+
+errcode_t zero_batch_add(struct zero_batch *batch, uint64_t offset, uint64_t size)
+{
+	struct zero_batch due = *batch;
+
+	batch->end = offset + size;
+	if (size && offset == due.end)
+		return 0;
+	batch->start = offset;
+	return device_zero(due.dev, due.start, due.end - due.start);
+}

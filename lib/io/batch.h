@@ -30,5 +30,16 @@ errcode_t batch_write(struct batch *batch, uint64_t offset, const void *data, si
 errcode_t batch_submit(struct batch *batch);
 /* Drops whatever was not submitted. */
 void batch_release(struct batch *batch);
+/* Submits unless `err`, releases, and yields the first error. */
+errcode_t batch_finish(struct batch *batch, errcode_t err);
+
+/* Merges adjacent ranges that are to be zeroed. Start one with only `dev` set. */
+struct zero_batch {
+	struct device *dev;
+	uint64_t start, end;
+};
+
+/* Holds the range back, and zeroes what was held unless this continues it. End with a size of 0. */
+errcode_t zero_batch_add(struct zero_batch *batch, uint64_t offset, uint64_t size);
 
 #endif

@@ -146,7 +146,7 @@ static bool rewrite(struct overlay *overlay, uint64_t offset, const void *data, 
 	if (!patch || end_of(patch) < offset + size || patch->position == ZEROS ||
 	    patch->position < overlay->flushed)
 		return false;
-	place = store_place(&overlay->store, patch->position + (offset - patch->offset));
+	place = store_in_memory(&overlay->store, patch->position + (offset - patch->offset));
 	if (place)
 		memcpy(place, data, size);
 	return place != NULL;
@@ -293,6 +293,24 @@ errcode_t overlay_push(struct device **dev)
 bool overlay_has_changes(const struct device *dev)
 {
 	return ((const struct overlay *)dev)->has_changes;
+}
+
+errcode_t overlay_list_blocks(const struct device *dev, uint32_t block_bits, u64_vec *blocks)
+{
+	const patch_vec *log = &((const struct overlay *)dev)->log;
+	size_t kept = 0;
+
+	for (size_t i = 0; i < log->count; i++)
+		for (uint64_t block = log->at[i].offset >> block_bits;
+		     block << block_bits < end_of(&log->at[i]); block++)
+			if (vec_push(blocks, block))
+				return ENOMEM;
+	vec_sort(blocks, compare_u64);
+	for (size_t i = 0; i < blocks->count; i++)
+		if (!kept || blocks->at[i] != blocks->at[kept - 1])
+			blocks->at[kept++] = blocks->at[i];
+	blocks->count = kept;
+	return 0;
 }
 
 static errcode_t replay(const struct overlay *overlay, const struct patch *change,

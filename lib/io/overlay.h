@@ -6,6 +6,7 @@
 #ifndef IO_OVERLAY_H
 #define IO_OVERLAY_H
 
+#include "base/vec.h"
 #include "io/device.h"
 
 /* Puts an overlay on top of `*dev`, which need not be writable. On failure `*dev` stays. */
@@ -14,6 +15,8 @@ errcode_t overlay_push(struct device **dev);
 /* These take the overlay itself. */
 
 bool overlay_has_changes(const struct device *dev);
+/* Fills the empty `blocks` with each block that the changes touch, in rising order. */
+errcode_t overlay_list_blocks(const struct device *dev, uint32_t block_bits, u64_vec *blocks);
 /* Writes the changes to the layer below, in order and with their flushes, and forgets them. */
 errcode_t overlay_commit(struct device *dev);
 /* The same without a flush at the end, unless the last thing asked of the overlay was one. */

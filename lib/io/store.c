@@ -41,22 +41,21 @@ errcode_t store_append(struct store *store, const void *data, size_t size)
 	return vec_append(&store->recent, data, size);
 }
 
-uint8_t *store_place(const struct store *store, uint64_t position)
+uint8_t *store_in_memory(const struct store *store, uint64_t position)
 {
 	return position < store->spilled ? NULL : store->recent.at + (position - store->spilled);
 }
 
 errcode_t store_read(const struct store *store, uint64_t position, void *data, size_t size)
 {
-	const uint8_t *place = store_place(store, position);
-	errcode_t err;
+	size_t filed = (size_t)MIN(size, store->spilled - MIN(position, store->spilled));
+	errcode_t err = system_read(store->fd, &position, data, filed);
 
-	if (place) {
-		memcpy(data, place, size);
-		return 0;
-	}
-	err = system_read(store->fd, &position, data, size);
-	return err ? fail(err, _("Cannot read back a temporary file: %s."), error_message(err)) : 0;
+	if (err)
+		return fail(err, _("Cannot read back a temporary file: %s."), error_message(err));
+	if (filed < size)
+		memcpy((uint8_t *)data + filed, store_in_memory(store, position), size - filed);
+	return 0;
 }
 
 void store_release(struct store *store)

@@ -22,10 +22,9 @@ static inline uint64_t store_size(const struct store *store)
 }
 
 errcode_t store_append(struct store *store, const void *data, size_t size);
-/* The range lies within what one call appended. */
 errcode_t store_read(const struct store *store, uint64_t position, void *data, size_t size);
-/* The same, for changing bytes in place. NULL if they have left memory. */
-uint8_t *store_place(const struct store *store, uint64_t position);
+/* For changing what one call appended. NULL if that has moved to the file. */
+uint8_t *store_in_memory(const struct store *store, uint64_t position);
 void store_release(struct store *store);
 
 #endif

@@ -37,9 +37,7 @@ static errcode_t each_block(const struct volume *vol, const struct inode *inode,
 				err = batch_write(&batch, object.offset, block, object.size);
 		}
 	}
-	if (!err)
-		err = batch_submit(&batch);
-	batch_release(&batch);
+	err = batch_finish(&batch, err);
 	free(block);
 	return err;
 }

@@ -90,9 +90,7 @@ static errcode_t update_file(const struct volume *vol, enum quota_type type,
 	for (size_t i = 0; !err && i < file.records.count; i++)
 		if (update_record(&file.records.at[i], type, usage, relative))
 			err = store_record(vol, &file, &file.records.at[i], &batch);
-	if (!err)
-		err = batch_submit(&batch);
-	batch_release(&batch);
+	err = batch_finish(&batch, err);
 	vec_release(&missing);
 	quota_file_release(&file);
 	return err;

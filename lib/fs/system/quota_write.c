@@ -141,10 +141,7 @@ static errcode_t write_contents(const struct volume *vol, const struct inode *in
 	if (!err)
 		err = mapping_build(vol, inode, mapping->runs.at, mapping->runs.count,
 				    mapping->tree_blocks.at, &batch);
-	if (!err)
-		err = batch_submit(&batch);
-	batch_release(&batch);
-	return err;
+	return batch_finish(&batch, err);
 }
 
 static errcode_t replace_file(struct space *space, const struct quota_file *old,

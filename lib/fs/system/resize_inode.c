@@ -43,11 +43,9 @@ static errcode_t write_tree(const struct volume *vol, uint64_t top, const u32_ve
 			put32(&backups[j], block + distances->at[j]);
 		err = batch_write(&batch, block_offset(geo, block), backups, geo->block_size);
 	}
-	if (!err)
-		err = batch_submit(&batch);
+	err = batch_finish(&batch, err);
 	if (!err)
 		err = volume_write(vol, top, 1, pointers);
-	batch_release(&batch);
 	free(pointers);
 	return err;
 }
