@@ -220,9 +220,9 @@ errcode_t show_step(void *context, const struct repair_step *step)
 		err = findings_print(fsck->cli, fsck->vol, &view);
 	if (err)
 		return err;
-	cli_say(fsck->cli, _("  Repair: %s."), _(remedy_text(step->remedy)));
+	cli_say(fsck->cli, _("  Repair: %s."), _(step->text));
 	if (begin_record(fsck, &json, "repair")) {
-		json_text(&json, "repair", remedy_text(step->remedy));
+		json_text(&json, "repair", step->text);
 		json_number(&json, "findings", step->count);
 		json_end(&json);
 	}

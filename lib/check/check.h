@@ -34,9 +34,6 @@ void check_result_release(struct check_result *result);
 /* Whether the superblock and the descriptors, as held in memory, are sound. It reads nothing. */
 bool check_foundations(struct volume *vol);
 
-/* Whether -p may repair it unasked. `counts` are those of the check that found it. */
-bool finding_may_preen(const struct volume *vol, const uint64_t *counts,
-		       const struct finding *finding);
 /* How many findings are damage and not mere notes. */
 uint64_t check_damage(const struct check_result *result);
 /* All zeros for an inode that is not in use or does not exist. */

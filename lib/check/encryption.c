@@ -95,7 +95,7 @@ errcode_t check_lost_encryption(struct checker *checker)
 		const struct finding finding = findings->at[i]; /* the list may move */
 		uint32_t child = finding.problem == PROBLEM_ENTRY_ENCRYPTION ? finding.other : 0;
 
-		if (problem_row(finding.problem)->remedy == REMEDY_DIRECTORY)
+		if (problem_row(finding.problem)->subject == SUBJECT_DIRECTORY)
 			err = check_suspect(checker, &seen, finding.ino, child);
 		if (!err && child)
 			err = check_suspect(checker, &seen, child, finding.ino);

@@ -8,52 +8,15 @@
 #define NUMBER_TEXT_MAX 32
 
 static const struct problem_row problems[] = {
-#define ROW(name, code, level, remedy, preen, message) \
-	{ code, LEVEL_##level, REMEDY_##remedy, preen, message },
+#define ROW(name, code, level, subject, message) \
+	{ code, LEVEL_##level, SUBJECT_##subject, message },
 #include "check/problem_table.h"
 #undef ROW
 };
 
-static const char *const remedies[] = {
-	[REMEDY_NONE] = N_("none"),
-	[REMEDY_SUPER] = N_("correct the superblock"),
-	[REMEDY_NO_JOURNAL] = N_("remove what is left of the journal, and go without one"),
-	[REMEDY_DESCRIPTORS] = N_("take the descriptor from a backup"),
-	[REMEDY_GROUP] = N_("correct the descriptor"),
-	[REMEDY_CLEAR_INODE] =
-		N_("tell the type or link target from the contents, or else clear the inode"),
-	[REMEDY_FEATURES] = N_("set the feature, or for casefold clear the flag"),
-	[REMEDY_SIZE] = N_("make the size and block count agree with the blocks"),
-	[REMEDY_INODE] = N_("correct the inode"),
-	[REMEDY_MAPPING] = N_("keep the blocks that can be trusted"),
-	[REMEDY_XATTR] = N_("correct the attributes, or drop those beyond repair"),
-	[REMEDY_SHARED] = N_("give each claimant its own copy"),
-	[REMEDY_RESTAMP] = N_("recompute the checksum"),
-	[REMEDY_RESIZE_INODE] = N_("rebuild the resize inode"),
-	[REMEDY_BAD_BLOCKS] = N_("move the tables off the bad blocks, where they can move"),
-	[REMEDY_NO_ORPHAN_FILE] = N_("remove the orphan file, and go without one"),
-	[REMEDY_ROOT] = N_("make a new root directory"),
-	[REMEDY_DIRECTORY] = N_("correct the directory, keeping each name that can stay"),
-	[REMEDY_LOST_FOUND] = N_("make /lost+found"),
-	[REMEDY_ATTACH] = N_("link it into /lost+found"),
-	[REMEDY_LINKS] = N_("correct the link count"),
-	[REMEDY_JOURNAL] = N_("make a new journal"),
-	[REMEDY_ORPHAN_FILE] = N_("reset the orphan file"),
-	[REMEDY_MMP] = N_("rewrite the MMP block"),
-	[REMEDY_QUOTA] = N_("rewrite the quota file"),
-	[REMEDY_SPACE] = N_("rebuild the bitmaps and counts"),
-	[REMEDY_BACKUPS] = N_("rewrite the backups from the primary"),
-};
-static_assert(ARRAY_SIZE(remedies) == REMEDY_COUNT, "every remedy needs a text");
-
 const struct problem_row *problem_row(enum problem problem)
 {
 	return &problems[problem];
-}
-
-const char *remedy_text(enum remedy remedy)
-{
-	return remedies[remedy];
 }
 
 static bool starts_with(const char *text, const char *start)

@@ -5,7 +5,7 @@
 #include "base/vec.h"
 
 enum problem {
-#define ROW(name, code, level, remedy, preen, message) PROBLEM_##name,
+#define ROW(name, code, level, subject, message) PROBLEM_##name,
 #include "check/problem_table.h"
 #undef ROW
 	PROBLEM_COUNT
@@ -16,43 +16,22 @@ enum problem_level {
 	LEVEL_DAMAGE,
 };
 
-/* Roughly from the ground up: a repair may change what all later ones have to do. */
-enum remedy {
-	REMEDY_NONE,
-	REMEDY_SUPER,
-	REMEDY_NO_JOURNAL,
-	REMEDY_DESCRIPTORS,
-	REMEDY_GROUP,
-	REMEDY_CLEAR_INODE,
-	REMEDY_FEATURES,
-	REMEDY_INODE,
-	REMEDY_MAPPING,
-	REMEDY_SHARED,
-	REMEDY_XATTR,
-	REMEDY_SIZE,
-	REMEDY_RESTAMP,
-	REMEDY_RESIZE_INODE,
-	REMEDY_BAD_BLOCKS,
-	REMEDY_NO_ORPHAN_FILE,
-	REMEDY_ROOT,
-	REMEDY_DIRECTORY,
-	REMEDY_LOST_FOUND,
-	REMEDY_ATTACH,
-	REMEDY_LINKS,
-	REMEDY_JOURNAL,
-	REMEDY_ORPHAN_FILE,
-	REMEDY_MMP,
-	REMEDY_QUOTA,
-	REMEDY_SPACE,
-	REMEDY_BACKUPS,
-	REMEDY_COUNT
+/* What a problem is about, for those who weigh findings without knowing each problem. */
+enum problem_subject {
+	SUBJECT_SUPER,	  /* the superblock or a backup of it */
+	SUBJECT_DESC,	  /* a group descriptor, apart from its counts */
+	SUBJECT_SPACE,	  /* a bitmap, or a count that follows from the bitmaps */
+	SUBJECT_SYSTEM,	  /* the journal, the orphans, quota, MMP, the resize inode, bad blocks */
+	SUBJECT_INODE,	  /* an inode's fields, mapping or attributes */
+	SUBJECT_CHECKSUM, /* only the checksum of an inode, an extent block or an attribute block */
+	SUBJECT_DIRECTORY, /* the blocks, index or entries of one directory */
+	SUBJECT_LINKS,	   /* how the inodes hang together in a tree */
 };
 
 struct problem_row {
 	const char *code;
 	enum problem_level level;
-	enum remedy remedy;
-	bool preen;
+	enum problem_subject subject;
 	const char *message;
 };
 
@@ -72,8 +51,6 @@ struct finding {
 typedef VEC(struct finding) finding_vec;
 
 const struct problem_row *problem_row(enum problem problem);
-/* Marked with N_(). */
-const char *remedy_text(enum remedy remedy);
 
 /* The translated message. `name` is the finding's name, already made safe to show. */
 void finding_text(const struct finding *finding, const char *name, char *text, size_t size);

@@ -3,6 +3,7 @@
 #include <inttypes.h>
 
 #include "cli/escape.h"
+#include "repair/repair.h"
 
 #define TEXT_MAX 2048 /* an escaped name takes up to half */
 
@@ -95,8 +96,8 @@ static void print_record(const struct printer *printer, const struct finding *fi
 		json_bytes(&json, "name", finding->name, finding->name_length);
 	else
 		json_null(&json, "name");
-	json_text(&json, "repair", row->remedy == REMEDY_NONE ? NULL : remedy_text(row->remedy));
-	json_bool(&json, "preen", finding_may_preen(printer->vol, printer->view->totals, finding));
+	json_text(&json, "repair", repair_text(finding->problem));
+	json_bool(&json, "preen", repair_may_preen(printer->vol, printer->view->totals, finding));
 	json_end(&json);
 }
 

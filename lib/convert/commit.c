@@ -1,17 +1,6 @@
 #include "convert/commit.h"
 
-#include "disk/inode.h"
-
 #define SECTOR_SIZE (SUPER_SIZE / 2)
-
-void super_allow_features(struct disk_super *super)
-{
-	if (get32(super->s_rev_level))
-		return;
-	put32(&super->s_rev_level, 1);
-	put32(&super->s_first_ino, INO_FIRST);
-	put16(&super->s_inode_size, INODE_BASE_SIZE);
-}
 
 static errcode_t commit_sector(const struct volume *vol, size_t offset)
 {

@@ -13,9 +13,6 @@ enum sector_order {
 	FEATURES_LAST,	/* when it comes */
 };
 
-/* Raises revision 0, which has no feature flags, in memory. */
-void super_allow_features(struct disk_super *super);
-
 errcode_t commit_sectors(struct volume *vol, enum sector_order order);
 /* Every backup superblock and descriptor. */
 errcode_t commit_backups(struct volume *vol);

@@ -160,7 +160,7 @@ static errcode_t observe_check(struct conversion *job)
 /* What a run that was cut short can leave. Each is put right on the way. */
 static bool is_leftover(enum problem problem)
 {
-	return problem_row(problem)->remedy == REMEDY_SPACE || problem == PROBLEM_QUOTA_USAGE ||
+	return problem_row(problem)->subject == SUBJECT_SPACE || problem == PROBLEM_QUOTA_USAGE ||
 	       problem == PROBLEM_DESC_OTHER_CHECKSUM || problem == PROBLEM_INDEX_OTHER_LIMIT ||
 	       problem == PROBLEM_ORPHAN_BLOCK || problem == PROBLEM_DIR_NO_TAIL;
 }

@@ -3,6 +3,8 @@
 #include <stdio.h>
 #include <strings.h>
 
+#include "disk/inode.h"
+
 static const struct feature_row {
 	const char *name, *alias;
 	bool supported;
@@ -101,4 +103,13 @@ bool feature_find_unsupported(const struct disk_super *super, enum feature *feat
 		}
 	}
 	return false;
+}
+
+void super_allow_features(struct disk_super *super)
+{
+	if (get32(super->s_rev_level))
+		return;
+	put32(&super->s_rev_level, 1);
+	put32(&super->s_first_ino, INO_FIRST);
+	put16(&super->s_inode_size, INODE_BASE_SIZE);
 }

@@ -63,6 +63,8 @@ static inline bool has_feature(const struct disk_super *super, enum feature feat
 }
 
 void feature_set(struct disk_super *super, enum feature feature, bool on);
+/* Raises revision 0, which has no feature flags, in memory. */
+void super_allow_features(struct disk_super *super);
 
 #define FEATURE_NAME_MAX 24
 

@@ -35,8 +35,8 @@ static bool blames(const struct finding *finding, const struct object *object)
 	case KIND_INODE_BITMAP:
 		return same_group && finding->problem == PROBLEM_INODE_BITMAP;
 	default:
-		return same_group && (row->remedy == REMEDY_GROUP || row->remedy == REMEDY_SPACE ||
-				      row->remedy == REMEDY_DESCRIPTORS);
+		return same_group &&
+		       (row->subject == SUBJECT_DESC || row->subject == SUBJECT_SPACE);
 	}
 }
 
@@ -166,7 +166,7 @@ static bool pair_is_refuted(const struct check_result *result, const struct reco
 
 		/* Damage to a directory is no evidence against the inodes that it names. */
 		if (finding->ino == pair->object.ino && row->level == LEVEL_DAMAGE &&
-		    row->remedy >= REMEDY_CLEAR_INODE && row->remedy < REMEDY_RESTAMP)
+		    row->subject == SUBJECT_INODE)
 			return true;
 	}
 	return result->counts[PROBLEM_BLOCK_BITMAP] && moves_blocks(&pair->correction);

@@ -76,7 +76,7 @@ static errcode_t move_aside(struct repair *repair, struct inode *inode, enum fil
 	return err ? err : repair_store_space(repair);
 }
 
-errcode_t remedy_root(struct repair *repair, struct findings findings)
+errcode_t repair_root(struct repair *repair, struct findings findings)
 {
 	enum file_type type = TYPE_UNKNOWN;
 	struct inode old;
@@ -111,7 +111,7 @@ static void put_last_first(struct dir_contents *contents)
 	names[0] = last;
 }
 
-errcode_t remedy_lost_found(struct repair *repair, struct findings findings)
+errcode_t repair_lost_found(struct repair *repair, struct findings findings)
 {
 	struct listing root = { 0 };
 	uint32_t ino = 0;
@@ -179,13 +179,13 @@ static errcode_t find_shelter(struct repair *repair, uint32_t *ino)
 			bitset_count(&space->inodes, 0, space->inodes.size) == space->inodes.size))
 		return 0;
 	if (missing)
-		err = remedy_lost_found(repair, (struct findings){ 0 });
+		err = repair_lost_found(repair, (struct findings){ 0 });
 	if (!err)
 		err = repair_write_held(repair);
 	return err ? err : repair_find_lost_found(repair, ino);
 }
 
-errcode_t remedy_attach(struct repair *repair, struct findings findings)
+errcode_t repair_unattached(struct repair *repair, struct findings findings)
 {
 	struct listing lost_found = { 0 };
 	uint32_t ino;

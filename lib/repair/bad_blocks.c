@@ -73,7 +73,7 @@ static errcode_t move_resize_block(struct repair *repair, const struct bitset *b
 	*moved = !err && blocks_are_valid(&repair->vol->geo, resize_inode_top(inode.raw), 1) &&
 		 is_bad(repair, bad, resize_inode_top(inode.raw), 1);
 	inode_release(&inode);
-	return *moved ? remedy_resize_inode(repair, (struct findings){ 0 }) : err;
+	return *moved ? repair_resize_inode(repair, (struct findings){ 0 }) : err;
 }
 
 static errcode_t move_tables(struct repair *repair, const struct bitset *bad)
@@ -132,7 +132,7 @@ static errcode_t frees_any(const struct volume *vol, struct findings findings, b
 	return err;
 }
 
-errcode_t remedy_bad_blocks(struct repair *repair, struct findings findings)
+errcode_t repair_bad_blocks(struct repair *repair, struct findings findings)
 {
 	const struct geometry *geo = &repair->vol->geo;
 	struct bitset bad; /* clusters */

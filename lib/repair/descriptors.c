@@ -246,7 +246,7 @@ static errcode_t mend(struct mending *mending)
 	return err ? err : volume_write_descs(vol);
 }
 
-errcode_t remedy_descriptors(struct repair *repair, struct findings findings)
+errcode_t repair_descs(struct repair *repair, struct findings findings)
 {
 	struct mending mending = {
 		.repair = repair,
@@ -260,4 +260,10 @@ errcode_t remedy_descriptors(struct repair *repair, struct findings findings)
 	free(mending.suspicions);
 	free(mending.doubted);
 	return err;
+}
+
+/* The same work, since writing one descriptor stamps them all. It is only announced differently. */
+errcode_t repair_desc_locations(struct repair *repair, struct findings findings)
+{
+	return repair_descs(repair, findings);
 }

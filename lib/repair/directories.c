@@ -155,7 +155,7 @@ static errcode_t rewrite(struct repair *repair, struct inode *dir, struct findin
 	return err;
 }
 
-errcode_t remedy_directory(struct repair *repair, struct findings findings)
+errcode_t repair_directories(struct repair *repair, struct findings findings)
 {
 	struct rewriting rewriting = { salvager_init(repair) };
 	bool released;

@@ -34,11 +34,9 @@ static errcode_t clear_or_retype(struct repair *repair, struct inode *inode, str
 	return err;
 }
 
-errcode_t remedy_clear_inode(struct repair *repair, struct findings findings)
+errcode_t repair_inode_type(struct repair *repair, struct findings findings)
 {
-	errcode_t err = repair_reserve_mappings(repair);
-
-	return err ? err : repair_each_inode(repair, findings, clear_or_retype, NULL);
+	return repair_each_inode(repair, findings, clear_or_retype, NULL);
 }
 
 static errcode_t is_marked_in_use(const struct volume *vol, uint32_t ino, bool *marked)
@@ -195,12 +193,12 @@ static errcode_t mend_fields(struct repair *repair, struct inode *inode, struct 
 	return err;
 }
 
-errcode_t remedy_inode(struct repair *repair, struct findings findings)
+errcode_t repair_inode_fields(struct repair *repair, struct findings findings)
 {
 	static const enum problem references[] = { PROBLEM_ENTRY_FREE_INODE,
 						   PROBLEM_XATTR_VALUE_INODE };
 	struct map named = { 0 };
-	errcode_t err = repair_reserve_mappings(repair);
+	errcode_t err = 0;
 
 	for (size_t kind = 0; kind < ARRAY_SIZE(references); kind++) {
 		struct findings some = repair_findings(repair, references[kind]);
@@ -240,12 +238,12 @@ static errcode_t set_numbers(struct repair *repair, struct inode *inode, struct 
 	return err; /* one that does not fit is found again, and ends the repair */
 }
 
-errcode_t remedy_size(struct repair *repair, struct findings findings)
+errcode_t repair_sizes(struct repair *repair, struct findings findings)
 {
 	return repair_each_inode(repair, findings, set_numbers, NULL);
 }
 
-errcode_t remedy_links(struct repair *repair, struct findings findings)
+errcode_t repair_link_counts(struct repair *repair, struct findings findings)
 {
 	return repair_each_inode(repair, findings, set_numbers, NULL);
 }
@@ -277,7 +275,7 @@ static errcode_t restamp(struct repair *repair, struct inode *inode, struct find
 	return err;
 }
 
-errcode_t remedy_restamp(struct repair *repair, struct findings findings)
+errcode_t repair_checksums(struct repair *repair, struct findings findings)
 {
 	uint8_t *block = malloc(repair->vol->geo.block_size);
 	errcode_t err = block ? repair_each_inode(repair, findings, restamp, block) : ENOMEM;

@@ -246,7 +246,7 @@ errcode_t repair_reserve_mappings(struct repair *repair)
 	errcode_t err = 0;
 
 	for (size_t i = 0; !err && i < all->count; i++)
-		if (problem_row(all->at[i].problem)->remedy == REMEDY_MAPPING &&
+		if (repair_remedy_for(all->at[i].problem)->apply == repair_mappings &&
 		    (!i || all->at[i].ino != all->at[i - 1].ino ||
 		     all->at[i].problem != all->at[i - 1].problem))
 			err = reserve(repair, all->at[i].ino);
@@ -281,9 +281,7 @@ static errcode_t rebuild(struct repair *repair, struct inode *inode, struct find
 	return err;
 }
 
-errcode_t remedy_mapping(struct repair *repair, struct findings findings)
+errcode_t repair_mappings(struct repair *repair, struct findings findings)
 {
-	errcode_t err = repair_reserve_mappings(repair);
-
-	return err ? err : repair_each_inode(repair, findings, rebuild, NULL);
+	return repair_each_inode(repair, findings, rebuild, NULL);
 }

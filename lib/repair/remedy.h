@@ -1,7 +1,4 @@
-/*
- * What the remedies share. Each may count on all earlier ones having no damage left to repair.
- * None writes over a block that a file may own before REMEDY_SHARED has given each its own.
- */
+/* What the remedies and the repair loop share. remedy_table.h lists the remedies. */
 #ifndef REPAIR_REMEDY_H
 #define REPAIR_REMEDY_H
 
@@ -14,7 +11,6 @@ struct repair {
 	struct check_result *check;
 	struct space *space; /* the check's: what is really in use */
 	const struct repair_options *options;
-	bool skip_notes;
 	struct map caveats; /* from an inode to a mask */
 
 	/* Held until repair_write_held(): blocks, then the inodes that lead to them. */
@@ -30,11 +26,75 @@ struct findings {
 };
 
 typedef errcode_t remedy_fn(struct repair *repair, struct findings findings);
-remedy_fn remedy_super, remedy_descriptors, remedy_clear_inode, remedy_features, remedy_inode,
-	remedy_mapping, remedy_shared, remedy_xattr, remedy_size, remedy_restamp,
-	remedy_resize_inode, remedy_bad_blocks, remedy_no_orphan_file, remedy_root,
-	remedy_directory, remedy_lost_found, remedy_attach, remedy_links, remedy_journal,
-	remedy_orphan_file, remedy_mmp, remedy_quota, remedy_space, remedy_backups;
+
+#define REMEDY(problem, phase, preen, function, flags, text) remedy_fn function;
+#include "repair/remedy_table.h"
+
+/* In the order in which they run. */
+enum repair_phase {
+	/* The superblock comes first, because its fields and features say how all else is read. */
+	PHASE_SUPER,
+	/*
+	 * The descriptors locate the inode tables, and say how much of each is in use. Until they
+	 * are right, files may be out of view and their blocks look free.
+	 */
+	PHASE_GROUPS,
+	/*
+	 * Each inode and the blocks that it claims. Once this phase is over, every block has one
+	 * owner and every mapping can be read, which all later phases rely on.
+	 */
+	PHASE_INODES,
+	/*
+	 * Inodes that the file system keeps for itself, where their repair moves tables or gives up
+	 * an inode. It comes before the names, or a stray orphan file would be linked into
+	 * lost+found.
+	 */
+	PHASE_RESERVED,
+	/*
+	 * The directory tree, from the root down. Only sound directories show which inodes have no
+	 * name, and only then can links be counted.
+	 */
+	PHASE_NAMES,
+	/*
+	 * These are made anew from nothing. They wait for the names, which get the free blocks
+	 * first, and which show whether the superblock mistakes a user's file for one of these.
+	 */
+	PHASE_SYSTEM_FILES,
+	/* What merely sums up or copies the rest, and so changes with every repair above. */
+	PHASE_SUMMARIES,
+	PHASE_COUNT
+};
+
+/* The flags of a row. All but the last describe its function. */
+enum remedy_flag {
+	/* It may take a block for free, or mark one so. An unknown feature then forbids it. */
+	ALLOCATES = 1 << 0,
+	/* What the check found for the later remedies still holds, so no fresh check is needed. */
+	KEEPS_CHECK = 1 << 1,
+	/* It may bring metadata into view in which flipped bits were not yet looked for. */
+	UNCOVERS = 1 << 2,
+	/* It allocates while mappings are still damaged; see repair_reserve_mappings(). */
+	SPARES_MAPPINGS = 1 << 3,
+	/* It also gets the findings of repair_triage(). */
+	TRIAGES = 1 << 4,
+	/* Whichever remedy rewrites the object gives it a checksum that proves nothing. */
+	UNVERIFIED = 1 << 5,
+};
+
+/* remedy_table.c */
+
+struct remedy {
+	remedy_fn *apply; /* NULL for NO_REMEDY */
+	enum repair_phase phase;
+	uint32_t flags;
+	const char *text;
+};
+
+/* The one that runs after `previous`, or the first after NULL. NULL after the last. */
+const struct remedy *repair_next_remedy(const struct remedy *previous);
+const struct remedy *repair_remedy_for(enum problem problem);
+/* Whether the file that has this problem gets CAVEAT_UNVERIFIED. */
+bool repair_leaves_unverified(enum problem problem);
 
 /* changes.c */
 
@@ -90,7 +150,7 @@ errcode_t repair_rewrite_contents(struct repair *repair, struct inode *inode);
 
 /* mappings.c */
 
-/* Takes the blocks that REMEDY_MAPPING will save, which the check counts as free. */
+/* Takes the blocks that repair_mappings() will save, which the check counts as free. */
 errcode_t repair_reserve_mappings(struct repair *repair);
 /* Gives the inode a new tree without the blocks from `end` on. */
 errcode_t repair_cut_mapping(struct repair *repair, struct inode *inode, uint32_t end);

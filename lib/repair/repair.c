@@ -7,40 +7,6 @@
 /* Each round repairs up to FINDINGS_KEPT_MAX of a problem. */
 #define ROUNDS_MAX 400U
 
-static const struct remedy_row {
-	remedy_fn *apply;
-	bool keeps_check; /* what the check found for the later remedies still holds after it */
-	bool allocates;	  /* it may take a block for free, or mark one so */
-	bool uncovers;	  /* it may bring metadata into view that was never offered for healing */
-} remedies[REMEDY_COUNT] = {
-	[REMEDY_SUPER] = { remedy_super, .uncovers = true },
-	[REMEDY_NO_JOURNAL] = { remedy_super },
-	[REMEDY_DESCRIPTORS] = { remedy_descriptors, .allocates = true, .uncovers = true },
-	[REMEDY_GROUP] = { remedy_descriptors, .allocates = true, .uncovers = true },
-	[REMEDY_CLEAR_INODE] = { remedy_clear_inode, .allocates = true },
-	[REMEDY_FEATURES] = { remedy_features },
-	[REMEDY_INODE] = { remedy_inode, .allocates = true },
-	[REMEDY_MAPPING] = { remedy_mapping, .allocates = true },
-	[REMEDY_SHARED] = { remedy_shared, .allocates = true },
-	[REMEDY_XATTR] = { remedy_xattr, .allocates = true },
-	[REMEDY_SIZE] = { remedy_size },
-	[REMEDY_RESTAMP] = { remedy_restamp, .keeps_check = true },
-	[REMEDY_RESIZE_INODE] = { remedy_resize_inode, .allocates = true },
-	[REMEDY_BAD_BLOCKS] = { remedy_bad_blocks, .allocates = true },
-	[REMEDY_NO_ORPHAN_FILE] = { remedy_no_orphan_file, .allocates = true },
-	[REMEDY_ROOT] = { remedy_root, .allocates = true },
-	[REMEDY_DIRECTORY] = { remedy_directory, .allocates = true },
-	[REMEDY_LOST_FOUND] = { remedy_lost_found, .allocates = true },
-	[REMEDY_ATTACH] = { remedy_attach, .allocates = true },
-	[REMEDY_LINKS] = { remedy_links, .keeps_check = true },
-	[REMEDY_JOURNAL] = { remedy_journal, .allocates = true },
-	[REMEDY_ORPHAN_FILE] = { remedy_orphan_file, .allocates = true },
-	[REMEDY_MMP] = { remedy_mmp, .allocates = true, .keeps_check = true },
-	[REMEDY_QUOTA] = { remedy_quota, .allocates = true, .keeps_check = true },
-	[REMEDY_SPACE] = { remedy_space, .allocates = true, .keeps_check = true },
-	[REMEDY_BACKUPS] = { remedy_backups },
-};
-
 static const struct {
 	const char *code, *text;
 } caveats[] = {
@@ -67,17 +33,12 @@ static const struct {
 };
 static_assert(ARRAY_SIZE(caveats) == CAVEAT_COUNT, "every caveat needs a row");
 
-/* Whichever remedy rewrites such an object gives it a checksum that proves nothing. */
-static const enum problem unverifiable[] = {
-	PROBLEM_INODE_CHECKSUM, PROBLEM_EXTENT_CHECKSUM, PROBLEM_XATTR_CHECKSUM,
-	PROBLEM_DIR_CHECKSUM,	PROBLEM_XATTR_HASH,
-};
-
 struct loop {
 	struct repair repair;
 	struct repair_outcome *outcome;
 	struct map states; /* the fingerprints of all checks so far */
-	bool may_recover, begun, done;
+	bool may_recover;  /* the next check looks for flipped bits too */
+	bool skip_notes, begun, done;
 };
 
 const char *caveat_code(enum caveat caveat)
@@ -129,14 +90,12 @@ static uint64_t fingerprint(const struct check_result *check)
 
 static errcode_t note_unverified(struct repair *repair)
 {
+	const finding_vec *all = &repair->check->findings;
 	errcode_t err = 0;
 
-	for (size_t i = 0; i < ARRAY_SIZE(unverifiable); i++) {
-		struct findings some = repair_findings(repair, unverifiable[i]);
-
-		for (size_t j = 0; !err && j < some.count; j++)
-			err = repair_caveat(repair, some.at[j].ino, CAVEAT_UNVERIFIED);
-	}
+	for (size_t i = 0; !err && i < all->count; i++)
+		if (repair_leaves_unverified(all->at[i].problem))
+			err = repair_caveat(repair, all->at[i].ino, CAVEAT_UNVERIFIED);
 	return err;
 }
 
@@ -145,36 +104,37 @@ static bool is_damage(const struct finding *finding)
 	return problem_row(finding->problem)->level == LEVEL_DAMAGE;
 }
 
-/* A remedy's findings. Notes alone wait until no damage is left. The names stay the check's. */
-static errcode_t gather(const struct repair *repair, enum remedy remedy, finding_vec *own)
+static bool is_allowed(const struct repair *repair, const struct finding *finding)
 {
-	const struct repair_options *options = repair->options;
+	return !repair->options->preen ||
+	       repair_may_preen(repair->vol, repair->check->counts, finding);
+}
+
+/*
+ * Lists a remedy's findings, whose names stay the check's. Notes go along with damage that has the
+ * same remedy, and otherwise wait until no damage is left. No note is worth a risk or a question.
+ */
+static errcode_t gather(const struct loop *loop, const struct remedy *remedy, finding_vec *own)
+{
+	const struct repair *repair = &loop->repair;
 	const finding_vec *all = &repair->check->findings;
+	bool skip_notes = loop->skip_notes || repair->check->counts[PROBLEM_SUPER_UNKNOWN_FEATURE];
 	bool wanted = !check_damage(repair->check);
 	errcode_t err = 0;
 
+	own->count = 0;
 	for (size_t i = 0; !err && i < all->count; i++) {
-		const struct problem_row *row = problem_row(all->at[i].problem);
-		bool optional = repair->skip_notes ||
-				repair->check->counts[PROBLEM_SUPER_UNKNOWN_FEATURE] ||
-				(options->preen && !row->preen);
+		const struct finding *finding = &all->at[i];
 
-		if (row->remedy != remedy || (row->level == LEVEL_NOTE && optional))
+		if (repair_remedy_for(finding->problem) != remedy ||
+		    (!is_damage(finding) && (skip_notes || !is_allowed(repair, finding))))
 			continue;
-		wanted |= row->level == LEVEL_DAMAGE;
-		err = vec_push(own, all->at[i]);
+		wanted |= is_damage(finding);
+		err = vec_push(own, *finding);
 	}
 	if (!wanted)
 		own->count = 0;
-	return !err && remedy == REMEDY_CLEAR_INODE ? triage_inodes(repair, own) : err;
-}
-
-static bool may_preen(const struct repair *repair, const finding_vec *own)
-{
-	for (size_t i = 0; i < own->count; i++)
-		if (!finding_may_preen(repair->vol, repair->check->counts, &own->at[i]))
-			return false;
-	return true;
+	return !err && (remedy->flags & TRIAGES) ? triage_inodes(repair, own) : err;
 }
 
 static int compare_by_inode(const void *left, const void *right)
@@ -189,70 +149,67 @@ static int compare_by_inode(const void *left, const void *right)
 					: COMPARE(a->offset, b->offset);
 }
 
-/* From here on, a power cut makes the next boot check. */
-static errcode_t begin(struct loop *loop)
-{
-	errcode_t err = loop->begun ? 0 : state_mark_unchecked(loop->repair.vol);
-
-	loop->begun = true;
-	return err;
-}
-
-static errcode_t apply(struct loop *loop, enum remedy remedy, finding_vec *own)
+/* Announces a remedy, runs it, and writes what it held back. */
+static errcode_t apply(struct loop *loop, const struct remedy *remedy, finding_vec *own)
 {
 	struct repair *repair = &loop->repair;
 	const struct repair_options *options = repair->options;
-	const struct repair_step step = { remedy, own->at, own->count, repair->check->counts };
+	const struct repair_step step = { remedy->text, own->at, own->count,
+					  repair->check->counts };
 	errcode_t err = 0;
 
-	if (options->preen && !may_preen(repair, own)) {
-		loop->outcome->verdict = VERDICT_NEEDS_CONSENT;
-		loop->done = true;
-		return 0;
+	for (size_t i = 0; i < own->count; i++) {
+		if (!is_allowed(repair, &own->at[i])) {
+			loop->outcome->verdict = VERDICT_NEEDS_CONSENT;
+			loop->done = true;
+			return 0;
+		}
 	}
-	if (remedies[remedy].allocates && repair->check->counts[PROBLEM_SUPER_UNKNOWN_FEATURE])
+	if ((remedy->flags & ALLOCATES) && repair->check->counts[PROBLEM_SUPER_UNKNOWN_FEATURE])
 		return fail(E2C_REFUSED,
 			    _("a feature that is not known may own blocks that look free"));
 	if (options->announce)
 		err = options->announce(options->context, &step);
 	for (size_t i = 0; i < own->count; i++)
 		loop->outcome->repaired += is_damage(&own->at[i]);
-	loop->may_recover |= remedies[remedy].uncovers;
+	loop->may_recover |= (remedy->flags & UNCOVERS) != 0;
 	vec_sort(own, compare_by_inode);
+	/* The clean flag goes before the first change, so that a boot after a power cut checks. */
+	if (!err && !loop->begun)
+		err = state_mark_unchecked(repair->vol);
+	loop->begun = true;
+	if (!err && (remedy->flags & SPARES_MAPPINGS))
+		err = repair_reserve_mappings(repair);
 	if (!err)
-		err = begin(loop);
-	if (!err)
-		err = remedies[remedy].apply(repair, (struct findings){ own->at, own->count });
+		err = remedy->apply(repair, (struct findings){ own->at, own->count });
 	return err ? err : repair_write_held(repair);
 }
 
+/* Applies the remedies that have findings, in order, until one of them outdates the check. */
 static errcode_t apply_remedies(struct loop *loop, bool *applied)
 {
+	const struct remedy *remedy = NULL;
 	finding_vec own = { 0 };
 	errcode_t err = 0;
-	bool stale = false;
 
-	for (enum remedy remedy = REMEDY_NONE + 1;
-	     !err && !stale && !loop->done && remedy < REMEDY_COUNT; remedy++) {
-		own.count = 0;
-		err = gather(&loop->repair, remedy, &own);
+	while (!err && !loop->done && (remedy = repair_next_remedy(remedy))) {
+		err = gather(loop, remedy, &own);
 		if (err || !own.count)
 			continue;
 		*applied = true;
-		stale = !remedies[remedy].keeps_check;
 		err = apply(loop, remedy, &own);
+		if (!(remedy->flags & KEEPS_CHECK))
+			break;
 	}
 	vec_release(&own);
 	return err;
 }
 
-/* These come from what is on the disk, not from a failure to read or write it. */
+/* Only what is on the disk makes a file system beyond repair: never the machine, and never a bug.
+ */
 static bool is_obstacle(errcode_t err)
 {
-	return err == E2C_CORRUPT || err == E2C_BAD_SUPER || err == E2C_BAD_JOURNAL ||
-	       err == E2C_NO_SPACE || err == E2C_NO_INODES || err == E2C_TOO_DEEP ||
-	       err == E2C_NOT_FOUND || err == E2C_INVALID || err == E2C_REFUSED ||
-	       err == E2C_TRUNCATED || err == E2C_UNSUPPORTED || err == E2C_OUT_OF_RANGE;
+	return error_class(err) == ERROR_DAMAGE || error_class(err) == ERROR_REFUSAL;
 }
 
 static errcode_t run_round(struct loop *loop)
@@ -276,8 +233,8 @@ static errcode_t run_round(struct loop *loop)
 	if (!(*visits)++ && outcome->checks < ROUNDS_MAX)
 		err = apply_remedies(loop, &applied);
 	/* A note is not worth giving up for. The next check finds what the attempt left behind. */
-	if (is_obstacle(err) && !check_damage(&outcome->check) && !repair->skip_notes) {
-		repair->skip_notes = true;
+	if (is_obstacle(err) && !check_damage(&outcome->check) && !loop->skip_notes) {
+		loop->skip_notes = true;
 		repair_abandon(repair);
 		return 0;
 	}
@@ -313,23 +270,15 @@ static errcode_t list_caveats(const struct repair *repair, struct repair_outcome
 	return err;
 }
 
-static void release_loop(struct loop *loop)
-{
-	struct repair *repair = &loop->repair;
-
-	repair_abandon(repair);
-	map_release(&repair->caveats);
-	map_release(&loop->states);
-}
-
 errcode_t repair_volume(struct volume *vol, const struct repair_options *options,
 			struct repair_outcome *outcome)
 {
 	struct loop loop = {
 		.repair = { vol, &outcome->check, &outcome->check.space, options,
-			    options->damage_only, .batch.dev = vol->dev },
+			    .batch.dev = vol->dev },
 		.outcome = outcome,
 		.may_recover = true,
+		.skip_notes = options->damage_only,
 	};
 	errcode_t err = 0;
 
@@ -344,8 +293,10 @@ errcode_t repair_volume(struct volume *vol, const struct repair_options *options
 										 : VERDICT_CLEAN;
 		err = list_caveats(&loop.repair, outcome);
 	}
-	release_loop(&loop);
-	return err;
+	repair_abandon(&loop.repair);
+	map_release(&loop.repair.caveats);
+	map_release(&loop.states);
+	return error_own_request(err);
 }
 
 void repair_outcome_release(struct repair_outcome *outcome)

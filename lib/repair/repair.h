@@ -29,7 +29,7 @@ struct file_caveat {
 
 /* One remedy, and the findings that call for it. */
 struct repair_step {
-	enum remedy remedy;
+	const char *text;		/* marked with N_() */
 	const struct finding *findings; /* sorted */
 	size_t count;
 	const uint64_t *totals; /* by problem */
@@ -70,6 +70,14 @@ errcode_t repair_examine(struct volume *vol, const struct scan_visitor *observer
 errcode_t repair_volume(struct volume *vol, const struct repair_options *options,
 			struct repair_outcome *outcome);
 void repair_outcome_release(struct repair_outcome *outcome);
+
+/* What the problem's remedy does, marked with N_(); NULL if it has none. */
+const char *repair_text(enum problem problem);
+/* Whether -p may repair it unasked. `counts` are those of the check that found it. */
+bool repair_may_preen(const struct volume *vol, const uint64_t *counts,
+		      const struct finding *finding);
+/* The same for a problem, whatever exceptions its findings may be. */
+bool repair_usually_preens(enum problem problem);
 
 /* A stable name for JSON, and a clause that is marked with N_(). */
 const char *caveat_code(enum caveat caveat);

@@ -244,7 +244,7 @@ static errcode_t contest(struct dispute *dispute, const struct finding *finding)
 	return err;
 }
 
-errcode_t remedy_shared(struct repair *repair, struct findings findings)
+errcode_t repair_shared_blocks(struct repair *repair, struct findings findings)
 {
 	const struct geometry *geo = &repair->vol->geo;
 	struct dispute dispute = { repair, geo, .block = malloc(geo->block_size) };

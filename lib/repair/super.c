@@ -17,13 +17,6 @@ static void set_field(struct disk_super *super, const struct finding *finding)
 	memcpy((uint8_t *)super + finding->offset, &value, finding->other);
 }
 
-static void raise_revision(struct disk_super *super)
-{
-	put32(&super->s_rev_level, 1);
-	put32(&super->s_first_ino, INO_FIRST);
-	put16(&super->s_inode_size, INODE_BASE_SIZE);
-}
-
 static errcode_t refresh_journal_backup(struct volume *vol)
 {
 	struct inode inode;
@@ -77,15 +70,12 @@ static errcode_t mend_super(struct volume *vol, const struct finding *finding)
 		feature_set(super, vol->geo.cluster_bits ? FEAT_EXTENT : FEAT_BIGALLOC,
 			    vol->geo.cluster_bits);
 		break;
-	case PROBLEM_JOURNAL_STRAY:
-		journal_forget(super);
-		break;
 	case PROBLEM_SUPER_TWO_JOURNALS:
 		memset(super->s_journal_uuid, 0, UUID_SIZE);
 		put32(&super->s_journal_dev, 0);
 		break;
 	case PROBLEM_SUPER_REVISION:
-		raise_revision(super);
+		super_allow_features(super);
 		break;
 	case PROBLEM_SUPER_HASH_SIGN:
 		super_choose_hash_sign(super);
@@ -111,13 +101,20 @@ static errcode_t write_and_reload(struct volume *vol)
 	return err ? err : volume_reload(vol, 0);
 }
 
-errcode_t remedy_super(struct repair *repair, struct findings findings)
+errcode_t repair_super(struct repair *repair, struct findings findings)
 {
 	errcode_t err = 0;
 
 	for (size_t i = 0; !err && i < findings.count; i++)
 		err = mend_super(repair->vol, &findings.at[i]);
 	return err ? err : write_and_reload(repair->vol);
+}
+
+errcode_t repair_stray_journal(struct repair *repair, struct findings findings)
+{
+	(void)findings;
+	journal_forget(&repair->vol->super);
+	return write_and_reload(repair->vol);
 }
 
 static errcode_t grant_features(struct repair *repair, struct inode *inode, struct findings own,
@@ -135,7 +132,7 @@ static errcode_t grant_features(struct repair *repair, struct inode *inode, stru
 	return 0;
 }
 
-errcode_t remedy_features(struct repair *repair, struct findings findings)
+errcode_t repair_features(struct repair *repair, struct findings findings)
 {
 	errcode_t err = repair_each_inode(repair, findings, grant_features, NULL);
 

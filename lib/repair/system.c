@@ -22,13 +22,13 @@ errcode_t repair_store_space(struct repair *repair)
 	return err ? err : volume_write_super(vol);
 }
 
-errcode_t remedy_space(struct repair *repair, struct findings findings)
+errcode_t repair_space(struct repair *repair, struct findings findings)
 {
 	(void)findings;
 	return repair_store_space(repair);
 }
 
-errcode_t remedy_backups(struct repair *repair, struct findings findings)
+errcode_t repair_backups(struct repair *repair, struct findings findings)
 {
 	(void)findings;
 	return volume_write_backups(repair->vol);
@@ -56,7 +56,7 @@ static errcode_t discard_inode(struct repair *repair, uint32_t ino)
 	return err;
 }
 
-errcode_t remedy_resize_inode(struct repair *repair, struct findings findings)
+static errcode_t write_resize_inode(struct repair *repair, struct findings findings)
 {
 	struct volume *vol = repair->vol;
 	struct run top;
@@ -70,6 +70,14 @@ errcode_t remedy_resize_inode(struct repair *repair, struct findings findings)
 	if (!err)
 		err = resize_inode_write(vol, top.physical, repair->options->now);
 	return err ? err : volume_write_super(vol);
+}
+
+errcode_t repair_resize_inode(struct repair *repair, struct findings findings)
+{
+	errcode_t err = write_resize_inode(repair, findings);
+
+	/* Here it is the superblock, not a user, that asks for more than the inode can map. */
+	return err == E2C_INVALID ? fail(E2C_CORRUPT, "%s", error_text(err)) : err;
 }
 
 static errcode_t replace_journal(struct repair *repair)
@@ -114,7 +122,7 @@ static errcode_t mend_journal(struct repair *repair)
 	return unusable ? replace_journal(repair) : 0;
 }
 
-errcode_t remedy_journal(struct repair *repair, struct findings findings)
+errcode_t repair_journal(struct repair *repair, struct findings findings)
 {
 	errcode_t err = mend_journal(repair);
 
@@ -122,7 +130,7 @@ errcode_t remedy_journal(struct repair *repair, struct findings findings)
 	return err ? err : repair_store_space(repair);
 }
 
-errcode_t remedy_orphan_file(struct repair *repair, struct findings findings)
+errcode_t repair_orphan_file(struct repair *repair, struct findings findings)
 {
 	struct volume *vol = repair->vol;
 	uint32_t ino = get32(vol->super.s_orphan_file_inum);
@@ -140,7 +148,7 @@ errcode_t remedy_orphan_file(struct repair *repair, struct findings findings)
 	return err ? err : repair_store_space(repair);
 }
 
-errcode_t remedy_mmp(struct repair *repair, struct findings findings)
+errcode_t repair_mmp(struct repair *repair, struct findings findings)
 {
 	struct volume *vol = repair->vol;
 	struct run run = { .physical = get64(vol->super.s_mmp_block) };
@@ -154,7 +162,7 @@ errcode_t remedy_mmp(struct repair *repair, struct findings findings)
 	return err || placed ? err : repair_store_space(repair);
 }
 
-errcode_t remedy_quota(struct repair *repair, struct findings findings)
+errcode_t repair_quota(struct repair *repair, struct findings findings)
 {
 	uint32_t done = 0;
 	errcode_t err = 0;
@@ -203,7 +211,7 @@ static errcode_t holds_orphan_blocks(const struct repair *repair, uint32_t ino, 
 }
 
 /* The inode goes first: after a cut the superblock still refers to it, which leads here again. */
-errcode_t remedy_no_orphan_file(struct repair *repair, struct findings findings)
+errcode_t repair_stray_orphan_file(struct repair *repair, struct findings findings)
 {
 	struct volume *vol = repair->vol;
 	uint32_t ino = findings.at->ino;

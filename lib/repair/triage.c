@@ -108,11 +108,12 @@ struct record {
 
 static bool counts_against(enum problem problem)
 {
-	enum remedy remedy = problem_row(problem)->remedy;
+	remedy_fn *remedy = repair_remedy_for(problem)->apply;
 
-	return remedy == REMEDY_INODE || remedy == REMEDY_MAPPING || remedy == REMEDY_SIZE ||
-	       problem == PROBLEM_INODE_CHECKSUM || problem == PROBLEM_XATTR_POINTER ||
-	       problem == PROBLEM_INODE_UNATTACHED || problem == PROBLEM_DIR_UNATTACHED;
+	return remedy == repair_inode_fields || remedy == repair_mappings ||
+	       remedy == repair_sizes || problem == PROBLEM_INODE_CHECKSUM ||
+	       problem == PROBLEM_XATTR_POINTER || problem == PROBLEM_INODE_UNATTACHED ||
+	       problem == PROBLEM_DIR_UNATTACHED;
 }
 
 static errcode_t add_to_record(struct map *records, const struct finding *finding)

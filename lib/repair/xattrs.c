@@ -366,7 +366,7 @@ static errcode_t mend_xattrs(struct repair *repair, struct inode *inode, struct 
 	return mend_block(&sieve, inode, block);
 }
 
-errcode_t remedy_xattr(struct repair *repair, struct findings findings)
+errcode_t repair_xattrs(struct repair *repair, struct findings findings)
 {
 	uint8_t *block = calloc(1, repair->vol->geo.block_size);
 	errcode_t err = block ? repair_each_inode(repair, findings, mend_xattrs, block) : ENOMEM;

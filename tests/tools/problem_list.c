@@ -1,7 +1,7 @@
 /* Prints the table of problems as the rows of the one in docs/repairing.md. */
 #include <stdio.h>
 
-#include "check/problem.h"
+#include "repair/repair.h"
 
 /* Each placeholder becomes a word that stands for its value. */
 static void print_message(const char *text)
@@ -26,7 +26,8 @@ int main(void)
 
 		printf("| `%s` | %s", row->code, row->level == LEVEL_NOTE ? "note: " : "");
 		print_message(row->message);
-		printf(" | %s | %s |\n", remedy_text(row->remedy), row->preen ? "yes" : "no");
+		printf(" | %s | %s |\n", repair_text(problem) ? repair_text(problem) : "none",
+		       repair_usually_preens(problem) ? "yes" : "no");
 	}
 	return fflush(stdout) != 0;
 }
