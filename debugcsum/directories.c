@@ -42,7 +42,7 @@ static errcode_t show_entry(void *context, const struct name *name)
 	row_begin(&row, session, "entry");
 	if (inode.raw) {
 		struct object object = inode_object(session->vol, &inode);
-		struct verdict verdict = verify_object(session, &object);
+		struct verdict verdict = verdict_verify(session, &object);
 
 		row_verdict(&row, &verdict);
 	}
@@ -83,7 +83,7 @@ static errcode_t show_block(void *context, struct object *object)
 {
 	struct listing *listing = context;
 	struct session *session = listing->reader.session;
-	struct verdict verdict = verify_object(session, object);
+	struct verdict verdict = verdict_verify(session, object);
 	errcode_t err;
 
 	show_verdict(session, &verdict, NULL);

@@ -52,7 +52,7 @@ static errcode_t consider(void *context, struct object *object)
 
 	if ((choice->kinds & KIND_BIT(object->kind)) &&
 	    (choice->byte == ANYWHERE || choice->byte - object->offset < object->size))
-		verdict = verify_object(choice->session, object);
+		verdict = verdict_verify(choice->session, object);
 	choice->matches += verdict.outcome != CSUM_UNUSED;
 	if (verdict_is_bad(&verdict) && !choice->bad) {
 		choice->bad = true;

@@ -132,7 +132,7 @@ static errcode_t note_level(void *context, struct object *object)
 
 	if (object->logical <= descent->logical)
 		descent->levels[MIN(get16(header->eh_depth), EXTENT_DEPTH_MAX - 1)] =
-			verify_object(descent->session, object);
+			verdict_verify(descent->session, object);
 	return 0;
 }
 
@@ -142,7 +142,7 @@ static errcode_t show_place(struct session *session, const struct inode *inode, 
 	struct descent descent = { session, logical };
 	struct walk walk = { session, 0, note_level, &descent };
 	struct object object = inode_object(session->vol, inode);
-	struct verdict verdict = verify_object(session, &object);
+	struct verdict verdict = verdict_verify(session, &object);
 	struct mapping mapping = { 0 };
 	uint32_t flaws;
 	errcode_t err = mapping_salvage(&walk, inode, &mapping, &flaws);
@@ -209,7 +209,7 @@ errcode_t do_bmap(struct session *session, const struct request *request)
 static errcode_t show_node(void *context, struct object *object)
 {
 	struct session *session = context;
-	struct verdict verdict = verify_object(session, object);
+	struct verdict verdict = verdict_verify(session, object);
 	struct row row;
 
 	row_begin(&row, session, "node");

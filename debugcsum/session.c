@@ -124,7 +124,7 @@ static errcode_t mend_descs(struct session *session)
 	session->disk_descs.count = 0;
 	for (uint32_t group = 0; !err && group < vol->geo.groups; group++) {
 		struct object desc = desc_object(vol, group);
-		struct verdict verdict = verify_object(session, &desc);
+		struct verdict verdict = verdict_verify(session, &desc);
 
 		if (!verdict_is_bad(&verdict))
 			continue;
@@ -158,7 +158,7 @@ errcode_t session_refresh(struct session *session)
 	err = device_read(session->vol->dev, SUPER_OFFSET, &fresh, SUPER_SIZE);
 	if (err)
 		return err;
-	verdict = verify_object(session, &super);
+	verdict = verdict_verify(session, &super);
 	err = adopt_super(session, verdict_is_bad(&verdict) ? &session->vol->super : &fresh, 0);
 	return err ? err : mend_descs(session);
 }

@@ -119,7 +119,7 @@ static struct csum_result look_again(const struct volume *vol, const struct obje
 	return result;
 }
 
-struct verdict verify_object(const struct session *session, struct object *object)
+struct verdict verdict_verify(const struct session *session, struct object *object)
 {
 	struct csum_result result = verify(session->vol, object);
 
@@ -204,7 +204,7 @@ void show_verdict(struct session *session, const struct verdict *verdict, const 
 errcode_t show_object(void *context, struct object *object)
 {
 	struct session *session = context;
-	struct verdict verdict = verify_object(session, object);
+	struct verdict verdict = verdict_verify(session, object);
 
 	show_verdict(session, &verdict, NULL);
 	if (verdict_is_bad(&verdict))
@@ -215,7 +215,7 @@ errcode_t show_object(void *context, struct object *object)
 errcode_t heed_object(void *context, struct object *object)
 {
 	struct session *session = context;
-	struct verdict verdict = verify_object(session, object);
+	struct verdict verdict = verdict_verify(session, object);
 
 	if (verdict_is_bad(&verdict)) {
 		session->saw_damage = true;

@@ -39,7 +39,7 @@ struct verdict verdict_of(const struct object *object, struct csum_result result
  * On a mounted file system, an object that seems bad is first read again, past the cache, into
  * object->data. Safe on any thread.
  */
-struct verdict verify_object(const struct session *session, struct object *object);
+struct verdict verdict_verify(const struct session *session, struct object *object);
 /* Accepts a correction within the object. A flip in a holder fails the holder's own checksum. */
 correction_test_fn lies_within;
 /* Puts flipped bits back in this copy of the object, if just one choice of them fits. */

@@ -59,7 +59,7 @@ static errcode_t examine(struct collector *collector, uint32_t worker, struct ob
 
 	if (!(collector->noting & KIND_BIT(object->kind)))
 		return recover_quietly(session, object);
-	verdict = verify_object(session, object);
+	verdict = verdict_verify(session, object);
 	if (verdict_is_bad(&verdict))
 		verdict.recovered = recover_copy(&session->vol->csum, object);
 	verdict.external =

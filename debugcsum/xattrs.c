@@ -69,7 +69,7 @@ static errcode_t show_xattr(struct session *session, const struct object *object
 static errcode_t show_xattrs(void *context, struct object *object)
 {
 	struct session *session = context;
-	struct verdict verdict = verify_object(session, object);
+	struct verdict verdict = verdict_verify(session, object);
 	struct xattr_cursor cursor = object->kind == KIND_INODE
 					     ? xattrs_of_inode((void *)object->data, object->size)
 					     : xattrs_of_block(object->data, object->size);

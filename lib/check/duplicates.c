@@ -108,7 +108,7 @@ static errcode_t confirm_twins(struct checker *checker, uint32_t ino, bool in_on
 
 	if (err)
 		return err;
-	put32(&dir.raw->i_flags, check_right_flags(checker->vol, &dir));
+	put32(&dir.raw->i_flags, verify_right_flags(checker->vol, &dir));
 	err = dir_contents_load(checker->vol, &dir, &contents);
 	if (err == E2C_CORRUPT)
 		err = 0; /* reported already; what could be read still counts */

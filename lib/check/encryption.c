@@ -38,7 +38,7 @@ static errcode_t check_lost_flag(struct checker *checker, const struct inode *in
 	/* A link's target shows whether it is encrypted, and its own repair goes by that. */
 	if (inode_type(inode->raw) != TYPE_SYMLINK)
 		err = inode_has_context(checker->vol, inode, &has_context);
-	if (has_context && check_right_flags(checker->vol, inode) == flags)
+	if (has_context && verify_right_flags(checker->vol, inode) == flags)
 		REPORT(checker, INODE_FLAGS, .ino = inode->ino, .found = flags,
 		       .expected = flags | INODE_ENCRYPT);
 	return err;

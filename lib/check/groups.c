@@ -23,19 +23,15 @@ static void check_desc_checksum(struct checker *checker, uint32_t group)
 
 static void check_laziness(struct checker *checker, uint32_t group, const struct group *fields)
 {
-	const struct geometry *geo = &checker->vol->geo;
-	uint32_t forbidden = GROUP_BLOCK_UNINIT | GROUP_INODE_UNINIT;
-	uint32_t unused_max = MIN(fields->free_inodes, geo->inodes_per_group);
-	bool lazy = volume_has_lazy_groups(checker->vol);
+	const struct volume *vol = checker->vol;
+	fault_set faults = verify_group_fields(vol, group, fields);
 
-	if (lazy && group)
-		forbidden = group == geo->groups - 1 ? GROUP_BLOCK_UNINIT : 0;
-	if ((fields->flags & forbidden) || (!lazy && fields->itable_unused))
+	if (faults & FAULT_GROUP_FLAGS)
 		REPORT(checker, DESC_FLAGS, .group = group, .found = fields->flags,
-		       .expected = fields->flags & ~forbidden);
-	else if (fields->itable_unused > unused_max)
+		       .expected = fields->flags & ~verify_forbidden_flags(vol, group));
+	else if (faults & FAULT_UNUSED_COUNT)
 		REPORT(checker, DESC_UNUSED_COUNT, .group = group, .found = fields->itable_unused,
-		       .expected = unused_max);
+		       .expected = MIN(fields->free_inodes, vol->geo.inodes_per_group));
 }
 
 /*
@@ -60,13 +56,9 @@ static bool is_free(const struct bitset taken[TAKERS], uint64_t block, uint32_t 
 static errcode_t place(struct checker *checker, struct bitset taken[TAKERS], enum taker taker,
 		       uint32_t group, uint64_t block)
 {
-	const struct geometry *geo = &checker->vol->geo;
-	uint32_t count = taker == TAKER_TABLE ? geo->table_blocks : 1;
-	uint64_t first = group_first_block(geo, group);
-	bool in_group = block >= first && block - first + count <= group_blocks(geo, group);
+	uint32_t count = taker == TAKER_TABLE ? checker->vol->geo.table_blocks : 1;
 
-	if (blocks_are_valid(geo, block, count) &&
-	    (in_group || volume_has(checker->vol, FEAT_FLEX_BG)) && is_free(taken, block, count))
+	if (!verify_location(checker->vol, group, block, count) && is_free(taken, block, count))
 		return bitset_set(&taken[taker], block, count);
 	REPORT(checker, DESC_PLACEMENT, .group = group, .block = block);
 	return 0;

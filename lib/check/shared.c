@@ -74,7 +74,7 @@ static errcode_t on_inode(void *context, uint32_t worker, struct scan_inode *see
 				ino == INO_BOOT_LOADER || inode_is_system_file(vol, ino);
 	}
 	if (seen->follow)
-		put32(&seen->inode.raw->i_flags, check_right_flags(vol, &seen->inode));
+		put32(&seen->inode.raw->i_flags, verify_right_flags(vol, &seen->inode));
 	naming->inodes[worker] = &seen->inode;
 	return 0;
 }

@@ -1,14 +1,11 @@
 /* What the superblock names: the journal, the quota and orphan files, and the MMP block. */
 #include "check/state.h"
-#include "disk/mmp.h"
 #include "fs/system/orphan.h"
 #include "journal/journal.h"
 
 void check_mmp_block(struct checker *checker, const struct object *object)
 {
-	const struct disk_mmp *mmp = (const void *)object->data;
-
-	if (get32(mmp->mmp_magic) == MMP_MAGIC)
+	if (!verify_object(checker->vol, object))
 		(void)check_report_checksum(checker, object, PROBLEM_MMP_INVALID);
 	else
 		REPORT(checker, MMP_INVALID,
@@ -18,12 +15,9 @@ void check_mmp_block(struct checker *checker, const struct object *object)
 void check_orphan_block(struct checker *checker, const struct object *object)
 {
 	const struct volume *vol = checker->vol;
-	uint32_t body = object->size - (uint32_t)sizeof(struct disk_orphan_tail);
-	const struct disk_orphan_tail *tail = (const void *)(object->data + body);
 
-	if (get32(tail->ob_magic) != ORPHAN_MAGIC ||
-	    (!vol->csum.enabled && get32(tail->ob_checksum)) ||
-	    (!volume_has(vol, FEAT_ORPHAN_PRESENT) && !all_zero(object->data, body)))
+	/* What the slots name is left to the release of orphans. */
+	if (verify_object(vol, object) & ~(fault_set)FAULT_INODE_NUMBER)
 		REPORT(checker, ORPHAN_BLOCK, .ino = object->ino, .logical = object->logical,
 		       .block = object->offset >> vol->geo.block_bits);
 	else

@@ -7,7 +7,7 @@
 #include "check/check.h"
 #include "check/claims.h"
 #include "check/name_counts.h"
-#include "fs/xattr.h"
+#include "fs/verify.h"
 
 #define SUMMARY_WALKED 0x20U /* a directory that has a number */
 
@@ -21,6 +21,7 @@
 struct owner {
 	const struct inode *inode;
 	enum file_type type;
+	fault_set faults; /* of its own fields */
 	struct inode_summary summary;
 	bool flawed, fragmented;
 	uint64_t clusters, written_blocks;
@@ -140,8 +141,6 @@ errcode_t check_groups(struct checker *checker);
 
 /* inode.c */
 errcode_t check_inode(void *context, uint32_t worker, struct scan_inode *seen);
-/* The flags that the rest of the inode calls for. */
-uint32_t check_right_flags(const struct volume *vol, const struct inode *inode);
 
 /* plain.c */
 /* False if this check cannot use plain_files_accept(). */

@@ -9,7 +9,7 @@ static void check_features(struct checker *checker)
 	const struct volume *vol = checker->vol;
 	const struct disk_super *super = &vol->super;
 
-	if (vol->csum.enabled && super->s_checksum_type != CHECKSUM_TYPE_CRC32C)
+	if (verify_super(super, vol->csum.enabled) & FAULT_CHECKSUM_TYPE)
 		REPORT(checker, SUPER_CHECKSUM_TYPE, .found = super->s_checksum_type);
 	if (vol->csum.enabled && volume_has(vol, FEAT_UNINIT_BG))
 		REPORT(checker, SUPER_BOTH_CHECKSUMS, .other = FEAT_UNINIT_BG);

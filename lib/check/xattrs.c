@@ -7,51 +7,9 @@ struct area {
 	struct xattr_cursor cursor;
 	uint32_t ino, generation;
 	uint64_t block;			       /* 0 for an inode's body */
-	bool is_vital;			       /* the body of an inline or encrypted inode */
 	const struct scan_xattr_user *sharers; /* the block's users after `ino` */
 	size_t sharer_count;
 };
-
-static bool take_bytes(uint64_t *taken, uint32_t offset, uint32_t size)
-{
-	for (uint32_t end = offset + size, part; offset < end; offset += part) {
-		uint64_t bits;
-
-		part = MIN(end - offset, 64 - offset % 64);
-		bits = UINT64_MAX >> (64 - part) << offset % 64;
-		if (taken[offset / 64] & bits)
-			return false;
-		taken[offset / 64] |= bits;
-	}
-	return true;
-}
-
-/*
- * Whether every name is valid, every value is in bounds, and nothing overlaps. e2fsck adds to
- * Linux's rules: no name index 0 in a block, and no wild offset even where none is needed, in a
- * block or where it looks for inline data or a context.
- */
-static bool area_is_sound(const struct area *area)
-{
-	uint64_t taken[BLOCK_SIZE_MAX / 64];
-	struct xattr_cursor cursor = area->cursor;
-	struct xattr xattr;
-
-	memset(taken, 0, div_round_up(cursor.size, 64) * sizeof(*taken));
-	while (xattr_next(&cursor, &xattr)) {
-		uint32_t offset = get16(xattr.entry->e_value_offs);
-
-		if ((area->block && !xattr.entry->e_name_index) ||
-		    memchr(xattr.entry->e_name, 0, xattr.entry->e_name_len))
-			return false;
-		if (!xattr.value && offset && area->is_vital)
-			return false;
-		if (xattr.value && ((offset > cursor.size && (area->block || area->is_vital)) ||
-				    !take_bytes(taken, offset, (uint32_t)round_up(xattr.size, 4))))
-			return false;
-	}
-	return !cursor.broken && (!cursor.base || take_bytes(taken, 0, cursor.next + 4));
-}
 
 /* Each user of a block stands to lose the attribute, so each gets the finding. */
 static void report_attribute(struct checker *checker, const struct area *area,
@@ -245,7 +203,7 @@ static errcode_t find_context(struct checker *checker, const struct area *body,
 	byte_vec store = { 0 };
 	errcode_t err;
 
-	if (!in_body && !area_is_sound(block))
+	if (!in_body && verify_xattrs(block->cursor, NULL))
 		return 0;
 	if (!in_body &&
 	    !xattr_find(block->cursor, XATTR_INDEX_ENCRYPTION, XATTR_NAME_CONTEXT, &context))
@@ -264,7 +222,7 @@ static errcode_t open_own_block(struct checker *checker, struct check_worker *wo
 	const struct volume *vol = checker->vol;
 	errcode_t err;
 
-	if (!blocks_are_valid(&vol->geo, area->block, 1)) {
+	if (worker->owner.faults & FAULT_XATTR_POINTER) {
 		REPORT(checker, XATTR_POINTER, .ino = area->ino, .block = area->block);
 		area->cursor.broken = true;
 		return 0;
@@ -285,15 +243,13 @@ errcode_t check_inode_xattrs(struct checker *checker, struct check_worker *worke
 {
 	const struct volume *vol = checker->vol;
 	struct area body = { xattrs_of_inode(inode->raw, vol->geo.inode_size), inode->ino,
-			     get32(inode->raw->i_generation),
-			     .is_vital = inode_has_flag(inode->raw,
-							INODE_INLINE_DATA | INODE_ENCRYPT) };
+			     get32(inode->raw->i_generation) };
 	struct area block = { .ino = body.ino,
 			      .generation = body.generation,
 			      .block = inode_xattr_block(&vol->super, inode->raw) };
 	bool encrypted = inode_has_flag(inode->raw, INODE_ENCRYPT),
 	     values = volume_has(vol, FEAT_EA_INODE);
-	bool sound = !body.cursor.base || area_is_sound(&body);
+	bool sound = !body.cursor.base || !verify_xattrs(body.cursor, inode->raw);
 	errcode_t err = 0;
 
 	if (!sound)
@@ -336,7 +292,7 @@ errcode_t check_xattr_block(void *context, uint32_t worker_number, struct object
 	check_claim_block(checker, worker, area.block);
 	if (!area.cursor.broken)
 		(void)check_report_checksum(checker, object, PROBLEM_XATTR_CHECKSUM);
-	if (!area_is_sound(&area)) {
+	if (verify_xattrs(area.cursor, NULL)) {
 		for (size_t i = 0; i < count; i++)
 			REPORT(checker, XATTR_BLOCK, .ino = users[i].ino, .block = area.block);
 		return 0;

@@ -3,7 +3,7 @@
 #define DIR_BUILD_H
 
 #include "base/vec.h"
-#include "dir/entry.h"
+#include "dir/hash.h"
 
 #define HTREE_LEVELS 3U
 

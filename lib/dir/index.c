@@ -1,6 +1,6 @@
 #include "dir/index.h"
 
-#include "dir/tail.h"
+#include "fs/verify.h"
 
 /* Slots are kept by logical block, so a directory that is nearly all holes is not followed. */
 #define HOLES_PER_BLOCK_MAX 16U
@@ -22,21 +22,10 @@ static void flaw(const struct index_walk *walk, enum index_flaw kind, uint32_t l
 	walk->index->flaw_block = logical;
 }
 
-/* Whether Linux or e2fsprogs writes this limit, with checksums or without. */
-static bool limit_is_known(const struct dir_format *format, uint32_t limit, bool root)
-{
-	return limit >= dir_index_limit(format, root, true) &&
-	       limit <= htree_limit(format->block_size, root, false);
-}
-
 bool index_looks_like_node(const struct dir_format *format, const uint8_t *block)
 {
-	const struct disk_dirent *entry = (const void *)block;
-	const struct disk_htree_count *head = (const void *)(block + HTREE_NODE_OFFSET);
-
-	return !get32(entry->inode) &&
-	       dirent_length(entry, format->block_size) == format->block_size && !entry->name_len &&
-	       limit_is_known(format, get16(head->limit), false);
+	return !(verify_index_header(format, block, false) &
+		 (FAULT_INDEX_HEADER | FAULT_INDEX_LIMIT));
 }
 
 static uint64_t physical_of(const struct index_walk *walk, uint32_t logical)
@@ -69,10 +58,9 @@ static uint32_t usable_entries(const struct index_walk *walk, uint32_t logical,
 {
 	const struct dir_format *format = walk->source->format;
 	const struct disk_htree_count *head = (const void *)(block + htree_offset(!logical));
-	uint32_t limit = get16(head->limit), count = get16(head->count);
-	bool wrong = limit != dir_index_limit(format, !logical, format->checksums);
+	bool wrong = get16(head->limit) != dir_index_limit(format, !logical, format->checksums);
 
-	if (!count || count > limit || !limit_is_known(format, limit, !logical)) {
+	if (verify_index_header(format, block, !logical) & (FAULT_COUNT | FAULT_INDEX_LIMIT)) {
 		flaw(walk, INDEX_BAD_NODE, logical);
 		return 0;
 	}
@@ -80,7 +68,7 @@ static uint32_t usable_entries(const struct index_walk *walk, uint32_t logical,
 		walk->index->node_limit |= wrong;
 	else
 		walk->index->other_limit |= wrong;
-	return count;
+	return get16(head->count);
 }
 
 static errcode_t walk_entries(const struct index_walk *walk, uint32_t logical, uint32_t level,
@@ -127,7 +115,7 @@ static errcode_t walk_entries(const struct index_walk *walk, uint32_t logical, u
 			.role = ROLE_LEAF,
 		};
 
-		if ((slot.low & ~1U) > (slot.high & ~1U))
+		if (verify_index_keys(slot.low, slot.high) & FAULT_HASH_ORDER)
 			flaw(walk, INDEX_BAD_ORDER, logical);
 		if (child >= index->slots.count || index->slots.at[child].role ||
 		    !physical_of(walk, child))
@@ -142,28 +130,22 @@ static errcode_t walk_entries(const struct index_walk *walk, uint32_t logical, u
 
 static errcode_t walk_root(const struct index_walk *walk)
 {
-	const struct dir_format *format = walk->source->format;
-	const uint8_t *block = walk->buffers;
-	const struct disk_dirent *dot = (const void *)block,
-				 *dotdot = (const void *)(block + DIRENT_SIZE_MIN);
-	const struct disk_htree_info *info = (const void *)(block + HTREE_INFO_OFFSET);
+	const struct disk_htree_info *info = (const void *)(walk->buffers + HTREE_INFO_OFFSET);
 	errcode_t err = volume_read(walk->vol, physical_of(walk, 0), 1, walk->buffers);
+	fault_set faults;
 
 	if (!err)
 		err = show(walk, 0, walk->buffers);
 	if (err)
 		return err;
-	if (get16(dot->rec_len) != DIRENT_SIZE_MIN ||
-	    get16(dotdot->rec_len) != format->block_size - DIRENT_SIZE_MIN ||
-	    get32(info->reserved_zero) || info->info_length != sizeof(*info) ||
-	    (info->unused_flags & 1))
+	faults = verify_index_header(walk->source->format, walk->buffers, true);
+	if (faults & FAULT_INDEX_HEADER)
 		flaw(walk, INDEX_BAD_ROOT, 0);
-	if (format->stores_hash ? info->hash_version != HASH_SIPHASH
-				: info->hash_version > HASH_TEA)
+	if (faults & FAULT_HASH_VERSION)
 		flaw(walk, INDEX_BAD_HASH_VERSION, 0);
 	else
 		walk->index->version = info->hash_version;
-	if (info->indirect_levels > format->levels_max)
+	if (faults & FAULT_INDEX_DEPTH)
 		flaw(walk, INDEX_TOO_DEEP, 0);
 	if (info->indirect_levels > LEVELS_READABLE)
 		return 0;

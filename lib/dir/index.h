@@ -2,7 +2,7 @@
 #ifndef DIR_INDEX_H
 #define DIR_INDEX_H
 
-#include "dir/entry.h"
+#include "dir/hash.h"
 #include "fs/mapping.h"
 
 enum block_role {

@@ -2,7 +2,7 @@
 #ifndef DIR_READ_H
 #define DIR_READ_H
 
-#include "dir/entry.h"
+#include "dir/hash.h"
 #include "fs/mapping.h"
 
 /* The name's bytes last only for the call. Return E2C_STOP to end the listing early. */

@@ -74,11 +74,6 @@ bool dir_leaf_drop_tail(const struct dir_format *format, uint8_t *block)
 	return true;
 }
 
-uint32_t dir_index_limit(const struct dir_format *format, bool root, bool checksums)
-{
-	return htree_limit(format->block_size, root, checksums) - (!root && format->stores_hash);
-}
-
 bool dir_index_has_room(const struct dir_format *format, const uint8_t *block, bool root)
 {
 	const struct disk_htree_count *head = (const void *)(block + htree_offset(root));

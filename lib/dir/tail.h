@@ -2,7 +2,7 @@
 #ifndef DIR_TAIL_H
 #define DIR_TAIL_H
 
-#include "dir/entry.h"
+#include "fs/dir_entry.h"
 
 /* From i_flags. In such a directory a tail does not pass for a free entry. */
 static inline bool dir_flags_store_hash(uint32_t flags)
@@ -19,11 +19,6 @@ bool dir_leaf_add_tail(const struct dir_format *format, uint8_t *block);
 bool dir_leaf_prepare_tail(const struct dir_format *format, uint8_t *block);
 bool dir_leaf_drop_tail(const struct dir_format *format, uint8_t *block);
 
-/*
- * How many entries Linux expects an index block to have room for. In a node of a directory whose
- * entries store hashes, that is one less than e2fsprogs expects and writes.
- */
-uint32_t dir_index_limit(const struct dir_format *format, bool root, bool checksums);
 bool dir_index_has_room(const struct dir_format *format, const uint8_t *block, bool root);
 /* Says whether it changed the block. It leaves one with too many entries alone. */
 bool dir_index_set_limit(const struct dir_format *format, uint8_t *block, bool root,

@@ -10,9 +10,9 @@
 #include <sys/xattr.h>
 #include <unistd.h>
 
-#include "dir/entry.h"
 #include "format/attributes.h"
 #include "format/reader.h"
+#include "fs/dir_entry.h"
 #include "host/system.h"
 
 #define NAMES_PER_TASK 256U

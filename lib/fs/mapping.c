@@ -4,11 +4,10 @@
 #include <inttypes.h>
 
 #include "base/map.h"
-#include "disk/extent.h"
+#include "fs/verify.h"
 
 /* Linux loads an inode with this many levels, though it reads only through EXTENT_DEPTH_MAX. */
 #define WALK_DEPTH_MAX 32U
-#define LOGICAL_END (UINT64_C(1) << 32)
 
 struct walk {
 	const struct volume *vol;
@@ -39,19 +38,19 @@ static errcode_t flaw(const struct walk *walk, enum mapping_flaw kind, uint64_t 
 
 static errcode_t deliver(struct walk *walk, const struct run *run)
 {
-	uint64_t end = (uint64_t)run->logical + run->count;
+	fault_set faults = verify_run(&walk->vol->geo, run, walk->next_logical);
 
-	if (!run->count)
+	if (faults & FAULT_EMPTY_RUN)
 		return flaw(walk, FLAW_EMPTY_RUN, run->physical, run->logical);
-	if (!blocks_are_valid(&walk->vol->geo, run->physical, run->count))
+	if (faults & FAULT_RUN_OUTSIDE)
 		return flaw(walk, FLAW_OUTSIDE, run->physical, run->logical);
-	if (run->logical < walk->next_logical || end > LOGICAL_END) {
+	if (faults & FAULT_OVERLAP) {
 		errcode_t err =
 			walk->visitor->stray_run ? walk->visitor->stray_run(walk->context, run) : 0;
 
 		return err ? err : flaw(walk, FLAW_ORDER, run->physical, run->logical);
 	}
-	walk->next_logical = end;
+	walk->next_logical = (uint64_t)run->logical + run->count;
 	return walk->visitor->run ? walk->visitor->run(walk->context, run) : 0;
 }
 
@@ -160,8 +159,7 @@ static errcode_t walk_node(struct walk *walk, const struct node *node)
 		return walk_leaf(walk, node);
 	for (uint32_t left = entries_of(node->data); !err && left; left--, index++) {
 		struct node child = {
-			.block =
-				(uint64_t)get16(index->ei_leaf_hi) << 32 | get32(index->ei_leaf_lo),
+			.block = extent_index_block(index),
 			.key = get32(index->ei_block),
 			.end = left > 1 ? get32(index[1].ei_block) : node->end,
 		};

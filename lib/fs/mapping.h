@@ -7,6 +7,8 @@
 #include "fs/inode.h"
 #include "io/batch.h"
 
+#define LOGICAL_END (UINT64_C(1) << 32) /* no file has a logical block from here on */
+
 struct run {
 	uint64_t physical;
 	uint32_t logical, count;
@@ -24,6 +26,21 @@ static inline struct run extent_run(const struct disk_extent *extent)
 		.count = length > EXTENT_LENGTH_MAX ? length - EXTENT_LENGTH_MAX : length,
 		.unwritten = length > EXTENT_LENGTH_MAX,
 	};
+}
+
+static inline uint64_t extent_index_block(const struct disk_extent_index *index)
+{
+	return (uint64_t)get16(index->ei_leaf_hi) << 32 | get32(index->ei_leaf_lo);
+}
+
+/* An entry of a leaf or of an index node. The latter stands for the one block that it leads to. */
+static inline struct run extent_node_run(const struct disk_extent_header *header, uint32_t slot)
+{
+	const struct disk_extent_index *index = (const void *)(header + 1 + slot);
+
+	if (!get16(header->eh_depth))
+		return extent_run((const void *)index);
+	return (struct run){ extent_index_block(index), get32(index->ei_block), 1, false };
 }
 
 /* The levels of index nodes; 0 for a block map too. */
@@ -84,6 +101,14 @@ errcode_t mapping_counted_sectors(const struct volume *vol, const struct inode *
 /* Gives the root, in memory, a header under which it leads to the counted blocks, if there is one.
  */
 errcode_t extent_root_guess(const struct volume *vol, const struct inode *inode, bool *found);
+
+/* One past the last logical block that the runs map, modulo 2^32. */
+static inline uint32_t runs_end(const run_vec *runs)
+{
+	const struct run *last = runs->count ? &runs->at[runs->count - 1] : NULL;
+
+	return last ? last->logical + last->count : 0;
+}
 
 /* Appends, merging with the last run where it continues it. */
 errcode_t runs_add(run_vec *runs, const struct run *run);

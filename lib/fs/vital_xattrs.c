@@ -3,7 +3,6 @@
  * context. Either is written before any other, so its entry opens the inode's area. It is restored
  * if three of its name's length, its index, its name and its size are right.
  */
-#include "fs/file.h"
 #include "fs/xattr.h"
 
 #define FIRST_ENTRY_SIZE 20U /* with a name of up to four bytes */
@@ -81,11 +80,9 @@ bool xattr_repair_inline_marker(const struct volume *vol, struct disk_inode *raw
 {
 	uint32_t offset, size;
 	struct body body;
-	uint8_t *value;
 
 	if (!inode_has_flag(raw, INODE_INLINE_DATA) || !find_body(vol, raw, &body) ||
-	    inode_size(raw) > INODE_BLOCK_BYTES + body.room ||
-	    file_inline_overflow(raw, vol->geo.inode_size, &value, &size))
+	    inode_size(raw) > INODE_BLOCK_BYTES + body.room || inode_has_inline_xattr(vol, raw))
 		return false;
 	size = (uint32_t)MAX(inode_size(raw), INODE_BLOCK_BYTES) - INODE_BLOCK_BYTES;
 	offset = get16(body.first->e_value_offs);

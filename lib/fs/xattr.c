@@ -70,6 +70,14 @@ bool xattr_find(struct xattr_cursor cursor, enum xattr_index index, const char *
 	return false;
 }
 
+bool inode_has_inline_xattr(const struct volume *vol, struct disk_inode *raw)
+{
+	uint8_t *data;
+	uint32_t size;
+
+	return file_inline_overflow(raw, vol->geo.inode_size, &data, &size);
+}
+
 int xattr_compare(const struct disk_xattr_entry *a, const struct disk_xattr_entry *b)
 {
 	if (a->e_name_index != b->e_name_index)

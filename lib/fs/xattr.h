@@ -28,6 +28,8 @@ bool xattr_next(struct xattr_cursor *cursor, struct xattr *xattr);
 bool xattr_find(struct xattr_cursor cursor, enum xattr_index index, const char *name,
 		struct xattr *xattr);
 bool xattr_is(const struct disk_xattr_entry *entry, enum xattr_index index, const char *name);
+/* Whether the inode's body has system.data, which holds the inline data past i_block. */
+bool inode_has_inline_xattr(const struct volume *vol, struct disk_inode *raw);
 /* The order in which Linux searches a block. */
 int xattr_compare(const struct disk_xattr_entry *a, const struct disk_xattr_entry *b);
 

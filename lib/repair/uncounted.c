@@ -36,20 +36,6 @@ static errcode_t is_unclaimed_but_marked(struct recount *recount, const struct r
 	return err;
 }
 
-/* An index entry stands for the one block that it leads to. */
-static struct run entry_run(const struct disk_extent_header *header, uint16_t place)
-{
-	const struct disk_extent *extent = (const struct disk_extent *)(header + 1) + place;
-	const struct disk_extent_index *index = (const void *)extent;
-	struct run run = extent_run(extent);
-
-	if (get16(header->eh_depth)) {
-		run.physical = (uint64_t)get16(index->ei_leaf_hi) << 32 | get32(index->ei_leaf_lo);
-		run.count = 1;
-	}
-	return run;
-}
-
 /* A merge leaves a second copy of the last entry, and a collapsed range then moves only the first.
  */
 static bool may_follow(struct run before, struct run run)
@@ -65,9 +51,9 @@ static errcode_t raise_entries(struct recount *recount, uint8_t *node, uint32_t 
 	errcode_t err = 0;
 
 	while (!err && owned && count < get16(header->eh_max)) {
-		struct run run = entry_run(header, count);
+		struct run run = extent_node_run(header, count);
 
-		if (count && !may_follow(entry_run(header, count - 1), run))
+		if (count && !may_follow(extent_node_run(header, count - 1U), run))
 			break;
 		err = is_unclaimed_but_marked(recount, &run, &owned);
 		count += owned;

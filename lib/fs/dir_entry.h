@@ -1,13 +1,35 @@
 /* The format of one directory's blocks, and a cursor over the entries in one. */
-#ifndef DIR_ENTRY_H
-#define DIR_ENTRY_H
+#ifndef FS_DIR_ENTRY_H
+#define FS_DIR_ENTRY_H
 
-#include "dir/hash.h"
 #include "disk/dirent.h"
 #include "fs/inode.h"
 
+enum hash_version {
+	HASH_LEGACY = 0,
+	HASH_HALF_MD4 = 1,
+	HASH_TEA = 2,
+	HASH_SIPHASH = 6, /* keyed: it cannot be computed here, and is stored in each entry */
+};
+
+struct hash_params {
+	enum hash_version version;
+	bool unsigned_bytes;
+	bool casefold;	  /* hash the folded name, or the raw bytes if they are not UTF-8 */
+	uint32_t seed[4]; /* all zero selects the default */
+};
+
+struct name {
+	const uint8_t *bytes;
+	uint32_t major, minor; /* bit 0 of major is clear: the index marks collisions with it */
+	uint32_t ino;
+	uint8_t length;
+	uint8_t type;
+};
+
 struct dir_format {
 	uint32_t block_size;
+	uint32_t inodes;     /* of the file system */
 	uint32_t levels_max; /* the most that indirect_levels may be */
 	bool checksums;	     /* leaves have tails, and htree limits are one lower */
 	bool file_types, may_index, has_index, large;
@@ -19,6 +41,15 @@ struct dir_format {
 
 /* `flags` is the directory's i_flags. */
 void dir_format_init(struct dir_format *format, const struct disk_super *super, uint32_t flags);
+
+/*
+ * How many entries Linux expects an index block to have room for. In a node of a directory whose
+ * entries store hashes, that is one less than e2fsprogs expects and writes.
+ */
+static inline uint32_t dir_index_limit(const struct dir_format *format, bool root, bool checksums)
+{
+	return htree_limit(format->block_size, root, checksums) - (!root && format->stores_hash);
+}
 
 struct dir_cursor {
 	uint8_t *block;

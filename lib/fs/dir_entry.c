@@ -1,4 +1,4 @@
-#include "dir/entry.h"
+#include "fs/dir_entry.h"
 
 #include <limits.h>
 
@@ -10,6 +10,7 @@ void dir_format_init(struct dir_format *format, const struct disk_super *super, 
 
 	*format = (struct dir_format){
 		.block_size = BLOCK_SIZE_MIN << get32(super->s_log_block_size),
+		.inodes = get32(super->s_inodes_count),
 		.levels_max = has_feature(super, FEAT_LARGE_DIR) ? 2 : 1,
 		.checksums = has_feature(super, FEAT_METADATA_CSUM),
 		.file_types = has_feature(super, FEAT_FILETYPE),
