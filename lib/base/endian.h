@@ -32,6 +32,12 @@ DISK_INTEGER(be16, 16, get_be16, put_be16, !HOST_IS_BIG_ENDIAN)
 DISK_INTEGER(be32, 32, get_be32, put_be32, !HOST_IS_BIG_ENDIAN)
 DISK_INTEGER(be64, 64, get_be64, put_be64, !HOST_IS_BIG_ENDIAN)
 
+/* Initialisers, for constants. */
+/* clang-format off */
+#define LE16(value) { { (value) & 0xFF, (value) >> 8 & 0xFF } }
+#define LE32(value) { { (value) & 0xFF, (value) >> 8 & 0xFF, (value) >> 16 & 0xFF, (value) >> 24 } }
+/* clang-format on */
+
 #define FIELD_AT(tag, member, offset) \
 	static_assert(offsetof(struct tag, member) == (offset), #tag "." #member)
 #define SIZE_IS(tag, size) static_assert(sizeof(struct tag) == (size), #tag)

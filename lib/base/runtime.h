@@ -8,9 +8,17 @@
 
 #define THREADS_MAX 64U
 
+/* Which short cuts a check takes. Its result is the same with each; tests compare them. */
+enum short_cuts {
+	SHORT_CUTS_FASTEST,
+	SHORT_CUTS_PORTABLE,
+	SHORT_CUTS_NONE
+};
+
 /* A zeroed runtime uses every core and reports nothing. */
 struct runtime {
 	uint32_t threads;
+	enum short_cuts short_cuts;
 	/* Called on the thread that started the work. `stage` is marked with N_(), untranslated. */
 	void (*progress)(void *context, const char *stage, uint64_t done, uint64_t total);
 	void *context;

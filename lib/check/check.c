@@ -56,6 +56,7 @@ static errcode_t gather_worker(struct checker *checker, struct check_worker *wor
 		result->inodes_by_type[type] += worker->inodes_by_type[type];
 	result->inodes_by_type[TYPE_FILE] += worker->plain_files;
 	result->plain_files += worker->plain_files;
+	result->plain_names += worker->plain_names;
 	result->fragmented += worker->fragmented;
 	return quota_usage_merge(&result->usage, &worker->usage);
 }
@@ -163,7 +164,7 @@ static errcode_t check_contents(struct checker *checker, const struct scan_visit
 		.inode_rules = &checker->vol->csum,
 		.next = observer,
 		.object = check_object,
-		.skim = plain_files_prepare(checker, observer) ? plain_files_accept : NULL,
+		.skim = fast_files_apply(checker->vol, observer) ? fast_accept_files : NULL,
 		.inode = check_inode,
 		.directory = check_record_directory,
 		.tree_block = check_tree_block,

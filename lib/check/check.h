@@ -22,6 +22,7 @@ struct check_result {
 	uint64_t inodes_by_type[TYPE_SYMLINK + 1];
 	uint64_t fragmented;  /* files and directories that are not in one piece */
 	uint64_t plain_files; /* sound small files, which an observer's `object` does not see */
+	uint64_t plain_names; /* entries that the short cut accepted, with what they name */
 };
 
 /*

@@ -13,8 +13,7 @@ static void check_flags(struct checker *checker, const struct inode *inode, enum
 	const struct volume *vol = checker->vol;
 	uint32_t found = get32(inode->raw->i_flags), flags;
 
-	if (type == TYPE_FILE && (found & (RARE_FLAGS | INODE_EXTENTS)) == INODE_EXTENTS &&
-	    volume_has(vol, FEAT_EXTENT))
+	if (fast_accept_flags(vol, type, found))
 		return;
 	flags = verify_right_flags(vol, inode);
 	if (flags != found) {

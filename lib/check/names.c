@@ -1,57 +1,7 @@
-/* Walking a directory's entries and looking at their names: the checker's hottest loop. */
-#include "check/name_digest.h"
-#include "check/reading.h"
+/* Gathers the names in a directory block, and checks each entry's layout and each name's bytes. */
+#include "check/fast/plain_entries.h"
 
-/* Inode numbers come in no order, so the way to their facts is fetched ahead, a step at a time. */
-ALWAYS_INLINE void leave_uncounted(struct reading *reading, size_t place, uint32_t ino)
-{
-	reading->worker->uncounted[reading->uncounted++] = (uint16_t)place;
-	__builtin_prefetch(summary_row(&reading->checker->result->summary, ino));
-}
-
-/*
- * Gathers plain entries in use, with names of 3 to NAME_CHUNK bytes, for as long as they follow
- * one another. Returns the last of them, or NULL. Odd bytes only set `marks`, and the
- * names' hashes are left for hash_names().
- */
-ALWAYS_INLINE const void *skim_entries(struct reading *reading, struct dir_cursor *cursor,
-				       wide_bytes *marks)
-{
-	struct check_worker *worker = reading->worker;
-	const uint8_t *at = cursor->block + cursor->offset + cursor->length, *last = NULL;
-	const uint8_t *end = cursor->block + cursor->end;
-	const uint8_t file_type = reading->block->format->file_types ? TYPE_FILE : 0;
-	struct name *name = worker->names + reading->count;
-	uint64_t *keys = worker->name_keys;
-	struct name_cursor name_cursor = NAME_CURSOR_START;
-	size_t count = reading->count;
-
-	for (; end - at >= (ptrdiff_t)(DIRENT_HEADER_SIZE + NAME_CHUNK); count++, name++) {
-		const struct disk_dirent *entry = (const void *)at;
-		size_t length = get16(entry->rec_len), size = entry->name_len;
-		uint32_t ino = get32(entry->inode);
-
-		if (length % 4 || length > (size_t)(end - at) ||
-		    length < DIRENT_HEADER_SIZE + size || !ino || size - 3 > NAME_CHUNK - 3)
-			break;
-		name->bytes = entry->name;
-		name->ino = ino;
-		name->length = entry->name_len;
-		name->type = entry->file_type;
-		keys[count] = digest_chunk(entry->name, size, marks);
-		if (!name_counts_add_first(&worker->name_counts, &name_cursor, ino,
-					   entry->file_type == file_type))
-			leave_uncounted(reading, count, ino);
-		last = at;
-		at += length;
-	}
-	reading->count = count;
-	cursor->offset = (uint32_t)(at - cursor->block);
-	cursor->length = 0;
-	return last;
-}
-
-/* Says whether its name is too short or has odd bytes. */
+/* Returns whether the name may be too short or hold a forbidden byte. */
 ALWAYS_INLINE bool gather_entry(struct reading *reading, const struct dir_cursor *cursor,
 				const struct disk_dirent *entry)
 {
@@ -65,15 +15,15 @@ ALWAYS_INLINE bool gather_entry(struct reading *reading, const struct dir_cursor
 		return false;
 	}
 	worker->name_keys[reading->count] =
-		digest_name(name->bytes, name->length, cursor->block + cursor->end, &odd);
-	leave_uncounted(reading, reading->count++, name->ino);
+		name_digest(name->bytes, name->length, cursor->block + cursor->end, &odd);
+	fast_leave_target(reading, reading->count++, name->ino);
 	return odd || name->length < name_length_min(reading->block->format);
 }
 
 static void report_odd_names(const struct reading *reading, size_t first)
 {
 	const struct dir_format *format = reading->block->format;
-	/* Without a context it is the flag that is wrong, and not every name. */
+	/* If the directory has no encryption context, its flag is wrong, and not every name. */
 	uint32_t least = check_policy_of(reading->checker, reading->block->dir->ino)
 				 ? name_length_min(format)
 				 : 1;
@@ -97,16 +47,17 @@ static void check_free_dot(const struct reading *reading, struct dir_cursor curs
 		check_report_name(reading, PROBLEM_ENTRY_DOTS, &name, 0);
 }
 
+/* The hottest loop of the check. It takes the short cut for as long as it can, then one entry. */
 ALWAYS_INLINE const void *gather_area(struct reading *reading, struct dir_cursor cursor)
 {
 	const struct disk_dirent *entry, *last = (const void *)(cursor.block + cursor.offset);
 	size_t first = reading->count;
 	wide_bytes marks = { 0 };
-	bool odd = false;
+	bool odd = !fast_is_on(reading->checker->vol);
+	const bool full_rules = odd || reading->block->format->encrypted;
 
 	for (;;) {
-		entry = reading->block->format->encrypted ? NULL
-							  : skim_entries(reading, &cursor, &marks);
+		entry = full_rules ? NULL : fast_accept_entries(reading, &cursor, &marks);
 		last = entry ? entry : last;
 		entry = dir_next(&cursor);
 		if (!entry)
@@ -117,7 +68,7 @@ ALWAYS_INLINE const void *gather_area(struct reading *reading, struct dir_cursor
 		else if (entry->name_len == 1)
 			check_free_dot(reading, cursor, entry);
 	}
-	if (odd || marks_are_set(&marks))
+	if (odd || name_marks_are_set(&marks))
 		report_odd_names(reading, first);
 	if (cursor.broken)
 		check_report_block(reading, PROBLEM_DIR_BROKEN, cursor.block + cursor.offset);
@@ -132,6 +83,6 @@ WIDE_TARGET static const void *gather_area_wide(struct reading *reading,
 
 const void *check_gather_names(struct reading *reading, struct dir_cursor cursor)
 {
-	return wide_is_supported() ? gather_area_wide(reading, &cursor)
-				   : gather_area(reading, cursor);
+	return fast_is_wide(reading->checker->vol) ? gather_area_wide(reading, &cursor)
+						   : gather_area(reading, cursor);
 }

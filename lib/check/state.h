@@ -6,16 +6,13 @@
 
 #include "check/check.h"
 #include "check/claims.h"
+#include "check/fast/fast.h"
 #include "check/name_counts.h"
 #include "fs/verify.h"
 
 #define SUMMARY_WALKED 0x20U /* a directory that has a number */
 
 #define SECTOR_BITS 9U
-/* Flags that a regular file seldom has, or must not have. */
-#define RARE_FLAGS                                                                           \
-	(INODE_INLINE_DATA | INODE_INDEX | INODE_IMAGIC | INODE_CASEFOLD | INODE_IMMUTABLE | \
-	 INODE_APPEND | INODE_EA_INODE)
 
 /* The inode whose mapping is being walked. */
 struct owner {
@@ -59,7 +56,7 @@ struct check_worker {
 	struct summary_writer summary_writer;
 	uint32_t dir_end; /* the highest number of its directories, plus one */
 	struct name_counts name_counts;
-	uint64_t inodes_by_type[TYPE_SYMLINK + 1], fragmented, plain_files;
+	uint64_t inodes_by_type[TYPE_SYMLINK + 1], fragmented, plain_files, plain_names;
 	uint8_t *block;	     /* scratch */
 	struct name *names;  /* of one directory block */
 	uint64_t *name_keys; /* one for each of them */
@@ -87,11 +84,6 @@ struct dir_node {
 
 #define NODE_CELLS (sizeof(struct dir_node) / sizeof(uint64_t))
 
-/* An inode matches if its bits under `mask` are those of `value`. */
-struct inode_pattern {
-	uint8_t mask[INODE_BASE_SIZE], value[INODE_BASE_SIZE];
-};
-
 struct checker {
 	struct volume *vol;
 	struct check_result *result;
@@ -104,7 +96,6 @@ struct checker {
 	struct bitset used_values;
 	struct sparse policies; /* a digest of each encrypted inode's policy */
 	struct sparse dirs;	/* by number; one that was skipped has no inode */
-	struct inode_pattern plain_file, simplest_file;
 	atomic_bool has_lost_found;
 	bool trust_dtime; /* the clock was set, so a small i_dtime is a link in an orphan list */
 };
@@ -141,11 +132,6 @@ errcode_t check_groups(struct checker *checker);
 
 /* inode.c */
 errcode_t check_inode(void *context, uint32_t worker, struct scan_inode *seen);
-
-/* plain.c */
-/* False if this check cannot use plain_files_accept(). */
-bool plain_files_prepare(struct checker *checker, const struct scan_visitor *observer);
-uint64_t plain_files_accept(void *context, uint32_t worker, struct inode_batch *batch);
 
 /* blocks.c, shared.c */
 void check_claim_block(struct checker *checker, struct check_worker *worker, uint64_t block);

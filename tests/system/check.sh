@@ -72,24 +72,6 @@ plain_image() {
 	rm -r tree
 }
 
-inode_number() {
-	debugfs -R "stat $2" "$1" 2>/dev/null | awk 'NR == 1 { print $2 }'
-}
-
-test_the_short_cut_for_plain_files_changes_no_verdict() {
-	local options path
-	for options in '-I 256 -O metadata_csum' '-I 128'; do
-		# shellcheck disable=SC2086
-		plain_image disk.img $options
-		for path in /y-whole /z-holey; do
-			expect_status 0 short_cut disk.img "$(inode_offset disk.img $path)" \
-				"$(inode_number disk.img $path)"
-			expect_output '^[1-9][0-9][0-9]+ flips'
-		done
-		rm disk.img
-	done
-}
-
 test_names_of_plain_files_are_counted() {
 	plain_image sound.img -O metadata_csum
 	finds link_count 'ln /y-whole /again'

@@ -1,14 +1,33 @@
 /*
- * Usage: short_cut IMAGE OFFSET INO
- * Flips each bit of the inode at that byte, in memory, with its checksum put right and not. Fails
- * if the check ever finds something else with its short cut for plain files than without it.
+ * Usage: short_cut IMAGE SEED ROUNDS
+ *
+ * Holds the short cuts of check/fast/ to the full rules. Each round replaces, in memory, most
+ * inodes and directory blocks by random ones that lie on or just beyond the edge of what is valid.
+ * It then checks the volume without short cuts, with the portable ones and with the fastest, and
+ * fails unless every finding, claim, count and summary is the same. A short cut raises no finding,
+ * so one that accepted what the rules reject would show as a missing finding.
+ *
+ * It prints which share of the files and names the short cuts accepted.
  */
 #include <err.h>
+#include <inttypes.h>
 #include <stdio.h>
 
 #include "check/check.h"
+#include "disk/extent.h"
+#include "disk/xattr.h"
+#include "harness/random.h"
 #include "io/open.h"
 #include "io/overlay.h"
+
+#define PICK(...) \
+	((const int64_t[]){ __VA_ARGS__ })[below(ARRAY_SIZE(((int64_t[]){ __VA_ARGS__ })))]
+
+static struct runtime runtime = { .threads = 1 };
+static struct volume vol;
+static VEC(struct object) inodes, leaves; /* of the sound image, without their data */
+static uint64_t seed, files_made, names_made, files_accepted, names_accepted;
+static uint32_t round_number;
 
 static void must(errcode_t code)
 {
@@ -16,73 +35,343 @@ static void must(errcode_t code)
 		errx(1, "%s", error_text(code));
 }
 
-/* An observer that wants to see every inode rules the short cut out. */
-static errcode_t see_inode(void *context, uint32_t worker, struct scan_inode *seen)
+static uint32_t below(uint64_t bound)
 {
-	(void)context;
+	return random_below(&seed, (size_t)bound);
+}
+
+static bool one_in(uint32_t count)
+{
+	return !below(count);
+}
+
+static void flip_one_bit(void *data, size_t size)
+{
+	uint32_t bit = below(8 * size);
+
+	((uint8_t *)data)[bit / 8] ^= (uint8_t)(1U << bit % 8);
+}
+
+/* Returns the logical end, and adds to `blocks`. */
+static uint64_t make_extent(struct disk_extent *extent, uint64_t end, uint64_t *blocks)
+{
+	uint32_t count = one_in(20) ? (uint32_t)PICK(0, 0, 63, 64, 65) : 1 + below(3);
+	uint32_t logical = (uint32_t)(end + (one_in(10) ? PICK(-1, -1, 1, 9) : 0));
+	int64_t last = (int64_t)(vol.geo.blocks - count);
+	uint64_t block = one_in(12) ? (uint64_t)PICK(0, 1, 2, last, last + 1) : below(last);
+
+	if (*blocks && one_in(2)) /* on either side of what counts as a new fragment */
+		block = get32(extent[-1].ee_start_lo) + get16(extent[-1].ee_len) % 32768 + below(6);
+	put32(&extent->ee_block, logical);
+	put16(&extent->ee_len, (uint16_t)(count + (count && one_in(10) ? EXTENT_LENGTH_MAX : 0)));
+	put32(&extent->ee_start_lo, (uint32_t)block);
+	*blocks += count;
+	return (uint64_t)logical + count;
+}
+
+/* A fifth extent does not fit, and runs on into the fields after i_block. */
+static void make_file(struct disk_inode *raw)
+{
+	struct disk_extent_header *root = (void *)raw->i_block;
+	uint32_t count = one_in(2) ? 1 : below(EXTENT_ROOT_ENTRIES + 2);
+	int64_t size = vol.geo.block_size;
+	uint64_t end = 0, blocks = 0;
+
+	memset(raw, 0, vol.geo.inode_size);
+	put16(&raw->i_mode, MODE_FILE | 0644);
+	put16(&raw->i_links_count, (uint16_t)(one_in(5) ? PICK(0, 2, 3, 257) : 1));
+	put32(&raw->i_flags, INODE_EXTENTS);
+	put32(&raw->i_version, below(vol.geo.blocks));
+	put16(&root->eh_magic, EXTENT_MAGIC);
+	put16(&root->eh_entries, (uint16_t)count);
+	put16(&root->eh_max, EXTENT_ROOT_ENTRIES);
+	for (uint32_t i = 0; i < count; i++)
+		end = make_extent((struct disk_extent *)(root + 1) + i, end, &blocks);
+	put32(&raw->i_blocks_lo, (uint32_t)(blocks * (uint64_t)size / 512));
+	put32(&raw->i_size_lo, (uint32_t)(end * (uint64_t)size));
+	if (one_in(6))
+		put32(&raw->i_size_lo,
+		      one_in(4) ? (uint32_t)PICK(INT32_MAX, INT32_MAX + INT64_C(1))
+				: get32(raw->i_size_lo) + (uint32_t)PICK(1, -1, -size, -size - 1));
+	if (vol.geo.inode_size > INODE_BASE_SIZE)
+		put16(&raw->i_extra_isize, INODE_EXTRA_SIZE);
+	files_made++;
+}
+
+static void damage_file(struct disk_inode *raw)
+{
+	uint32_t harm = below(16);
+	le32 *attributes = (le32 *)(raw + 1);
+
+	if (harm < 3) {
+		flip_one_bit(raw, MIN(vol.geo.inode_size, sizeof(*raw) + 4));
+	} else if (harm < 5) {
+		flip_one_bit(&raw->i_flags, sizeof(raw->i_flags));
+	} else if (harm == 5 && vol.geo.inode_size > INODE_BASE_SIZE) {
+		put32(attributes, XATTR_MAGIC);
+		flip_one_bit(attributes + 1, 16);
+	}
+}
+
+static void change_inode(struct object *object)
+{
+	struct disk_inode *raw = (struct disk_inode *)object->data;
+
+	if (inode_type(raw) != TYPE_DIR && (object->ino >= vol.geo.first_ino || one_in(4))) {
+		make_file(raw);
+		damage_file(raw);
+	} else if (inode_type(raw) == TYPE_DIR && one_in(4)) {
+		inode_set_flag(raw,
+			       (uint32_t)PICK(INODE_ENCRYPT, INODE_CASEFOLD,
+					      INODE_ENCRYPT | INODE_CASEFOLD),
+			       true);
+	} else if (inode_has_flag(raw, INODE_INLINE_DATA)) {
+		flip_one_bit(raw->i_block, INODE_BLOCK_BYTES);
+	}
+}
+
+/* Makes one thing wrong with an entry, and returns how far on the next one is to start. */
+static uint32_t damage_entry(struct disk_dirent *entry, const struct disk_dirent *earlier,
+			     uint32_t room)
+{
+	uint32_t length = get16(entry->rec_len), harm = below(6);
+
+	if (harm == 0 && entry->name_len) {
+		entry->name[PICK(0, entry->name_len - 1, below(entry->name_len))] =
+			one_in(2) ? 0 : '/';
+	} else if (harm == 1 && DIRENT_HEADER_SIZE + earlier->name_len <= length) {
+		entry->name_len = earlier->name_len;
+		memmove(entry->name, earlier->name, earlier->name_len);
+	} else if (harm == 2) {
+		entry->name_len = (uint8_t)below(4);
+		memset(entry->name, '.', entry->name_len);
+	} else if (harm == 3) {
+		entry->name_len = (uint8_t)(length - DIRENT_HEADER_SIZE + 1);
+		memset(entry->name, 'z', MIN(entry->name_len, room - DIRENT_HEADER_SIZE));
+	} else if (harm == 4) {
+		put16(&entry->rec_len, (uint16_t)PICK(0, 8, room + 4, room + 16, UINT16_MAX));
+	} else {
+		length += 1 + below(3);
+		put16(&entry->rec_len, (uint16_t)length);
+	}
+	return length;
+}
+
+/*
+ * One forbidden byte sends a whole block to the full rule, and one bad length ends it, so a block
+ * gets at most one such fault. What lies between the names is random.
+ */
+static void make_entries(uint8_t *block, uint32_t start, uint32_t end)
+{
+	uint32_t harm_at = one_in(4) ? end : one_in(4) ? end - 60 : below(end);
+	const struct disk_dirent *earlier = (const void *)(block + start);
+
+	random_fill(&seed, block + start, end - start);
+	for (uint32_t at = start, length; at + DIRENT_SIZE_MIN <= end; at += length) {
+		struct disk_dirent *entry = (void *)(block + at);
+		uint32_t size =
+			one_in(5) ? (uint32_t)PICK(1, 2, 3, 31, 32, 33, 64, 255) : 4 + below(20);
+
+		size = MIN(size, end - at - DIRENT_HEADER_SIZE);
+		length = dirent_size(size, one_in(4));
+		length = at + length + DIRENT_SIZE_MIN > end ? end - at : length;
+		put32(&entry->inode, one_in(10) ? (uint32_t)PICK(0, vol.geo.inodes + 1, -1)
+						: inodes.at[below(inodes.count)].ino);
+		put16(&entry->rec_len, (uint16_t)length);
+		entry->name_len = (uint8_t)size;
+		entry->file_type = one_in(10) ? (uint8_t)below(9) : volume_has(&vol, FEAT_FILETYPE);
+		for (uint32_t i = 0; i < size; i++)
+			entry->name[i] = (uint8_t)('0' + below(200));
+		if (at >= harm_at) {
+			length = damage_entry(entry, earlier, end - at);
+			harm_at = end;
+		}
+		earlier = one_in(3) ? entry : earlier;
+		names_made++;
+	}
+}
+
+static void change_leaf(struct object *object)
+{
+	uint32_t start = object->logical ? 0 : 2 * DIRENT_SIZE_MIN;
+
+	if (start)
+		put16(&((struct disk_dirent *)(object->data + DIRENT_SIZE_MIN))->rec_len,
+		      DIRENT_SIZE_MIN);
+	make_entries(object->data, start, object->size - (vol.csum.enabled ? DIR_TAIL_SIZE : 0));
+	if (one_in(8))
+		flip_one_bit(object->data, object->size);
+}
+
+static void rewrite(struct object object, void (*change)(struct object *))
+{
+	static uint8_t data[65536];
+
+	object.data = data;
+	must(device_read(vol.dev, object.offset, data, object.size));
+	change(&object);
+	(void)csum_stamp(&vol.csum, &object); /* a damaged tail has no room for a checksum */
+	if (object.kind == KIND_INODE && one_in(20))
+		flip_one_bit(data + offsetof(struct disk_inode, i_checksum_lo), 8);
+	must(device_write(vol.dev, object.offset, data, object.size));
+}
+
+/* These features change the rules, but not where anything lies. */
+static void change_super(void)
+{
+	static const enum feature features[] = {
+		FEAT_FILETYPE, FEAT_LARGE_FILE, FEAT_HUGE_FILE,	    FEAT_CASEFOLD,   FEAT_ENCRYPT,
+		FEAT_VERITY,   FEAT_EA_INODE,	FEAT_IMAGIC_INODES, FEAT_ORPHAN_FILE
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(features); i++)
+		if (one_in(3))
+			feature_set(&vol.super, features[i], !volume_has(&vol, features[i]));
+	if (one_in(3))
+		put32(&vol.super.s_orphan_file_inum, inodes.at[below(inodes.count)].ino);
+	if (round_number % 16 == 14)
+		feature_set(&vol.super, FEAT_EXTENT, false);
+	if (round_number % 16 == 15)
+		put32(&vol.super.s_creator_os, CREATOR_HURD);
+}
+
+static void expect_same(const char *what, uint64_t number, bool same)
+{
+	if (!same)
+		errx(1, "round %" PRIu32 ", short cuts %d: %s %" PRIu64 " differs", round_number,
+		     (int)runtime.short_cuts, what, number);
+}
+
+static bool findings_agree(const struct finding *a, const struct finding *b)
+{
+	return a->problem == b->problem && a->ino == b->ino && a->other == b->other &&
+	       a->group == b->group && a->logical == b->logical && a->offset == b->offset &&
+	       a->block == b->block && a->found == b->found && a->expected == b->expected &&
+	       a->name_length == b->name_length &&
+	       (!a->name_length || !memcmp(a->name, b->name, a->name_length));
+}
+
+static void compare_sets(const char *what, const struct bitset *full, const struct bitset *fast)
+{
+	bool value = true;
+
+	for (uint64_t bit = 0, next; bit < full->size; bit = next, value = !value) {
+		next = bitset_find(full, bit, full->size, value);
+		expect_same(what, next, next == bitset_find(fast, bit, full->size, value));
+	}
+}
+
+static void compare(const struct check_result *full, const struct check_result *fast)
+{
+	for (enum problem problem = 0; problem < PROBLEM_COUNT; problem++)
+		expect_same(problem_row(problem)->code, full->counts[problem],
+			    full->counts[problem] == fast->counts[problem]);
+	for (size_t i = 0; i < full->findings.count; i++)
+		expect_same("finding", i,
+			    findings_agree(&full->findings.at[i], &fast->findings.at[i]));
+	for (uint32_t ino = 1; ino <= vol.geo.inodes; ino++) {
+		struct inode_summary both[] = { check_summary(full, ino),
+						check_summary(fast, ino) };
+
+		expect_same("summary", ino, !memcmp(&both[0], &both[1], sizeof(*both)));
+	}
+	compare_sets("cluster", &full->space.clusters, &fast->space.clusters);
+	compare_sets("inode", &full->space.inodes, &fast->space.inodes);
+	for (size_t type = 0; type < ARRAY_SIZE(full->inodes_by_type); type++)
+		expect_same("type", type, full->inodes_by_type[type] == fast->inodes_by_type[type]);
+	expect_same("fragmented", full->fragmented, full->fragmented == fast->fragmented);
+}
+
+static errcode_t count_inode(void *context, uint32_t worker, struct scan_inode *seen)
+{
 	(void)worker;
 	(void)seen;
+	++*(uint64_t *)context;
 	return 0;
 }
 
-static bool agree(const struct check_result *one, const struct check_result *other, uint32_t ino)
+static errcode_t count_run(void *context, uint32_t worker, const struct run *run)
 {
-	struct inode_summary summary[] = { check_summary(one, ino), check_summary(other, ino) };
-
-	return !memcmp(one->counts, other->counts, sizeof(one->counts)) &&
-	       !memcmp(&summary[0], &summary[1], sizeof(*summary)) &&
-	       one->fragmented == other->fragmented &&
-	       space_free_clusters(&one->space) == space_free_clusters(&other->space);
+	(void)run;
+	return count_inode(context, worker, NULL);
 }
 
-/* Returns how many files took the short cut. */
-static uint64_t compare(struct volume *vol, const struct object *inode, uint32_t bit)
+/* In some rounds an observer joins in, and must see as much with the short cuts as without. */
+static uint64_t check(enum short_cuts short_cuts, struct check_result *result)
 {
-	static const struct scan_visitor observer = { .inode = see_inode };
-	struct check_result quick, slow;
-	uint64_t plain;
+	uint64_t seen = 0;
+	const struct scan_visitor observer = {
+		.context = &seen,
+		.inode = round_number % 32 == 1 ? count_inode : NULL,
+		.run = round_number % 32 == 2 ? count_run : NULL,
+		.inode_done = round_number % 32 == 3 ? count_inode : NULL,
+	};
 
-	must(device_write(vol->dev, inode->offset, inode->data, inode->size));
-	must(check_volume(vol, NULL, &quick));
-	must(check_volume(vol, &observer, &slow));
-	if (slow.plain_files || !agree(&quick, &slow, inode->ino))
-		errx(1, "the checks differ at bit %u of byte %u", bit % 8, bit / 8);
-	plain = quick.plain_files;
-	check_result_release(&quick);
-	check_result_release(&slow);
-	return plain;
+	runtime.short_cuts = short_cuts;
+	must(check_volume(&vol, &(struct scan_visitor){ .next = &observer }, result));
+	if (!result->complete)
+		errx(1, "the check did not reach the inodes");
+	return seen;
+}
+
+static void run_round(void)
+{
+	struct check_result full, fast;
+	uint64_t seen;
+
+	change_super();
+	for (size_t i = 0; i < inodes.count; i++)
+		rewrite(inodes.at[i], change_inode);
+	for (size_t i = 0; i < leaves.count; i++)
+		rewrite(leaves.at[i], change_leaf);
+	seen = check(SHORT_CUTS_NONE, &full);
+	if (full.plain_files || full.plain_names)
+		errx(1, "a short cut ran although it was turned off");
+	for (int portable = 0; portable < 2; portable++) {
+		expect_same(
+			"observer's count", seen,
+			seen == check(portable ? SHORT_CUTS_PORTABLE : SHORT_CUTS_FASTEST, &fast));
+		compare(&full, &fast);
+		files_accepted += fast.plain_files;
+		names_accepted += fast.plain_names;
+		check_result_release(&fast);
+	}
+	check_result_release(&full);
+}
+
+static errcode_t list_object(void *context, uint32_t worker, struct object *object)
+{
+	(void)context;
+	(void)worker;
+	if (object->kind == KIND_INODE)
+		return vec_push(&inodes, *object);
+	return object->kind == KIND_LEAF ? vec_push(&leaves, *object) : 0;
 }
 
 int main(int argc, char **argv)
 {
-	static struct runtime runtime = { .threads = 1 };
-	static uint8_t sound[256], hurt[256];
-	static struct volume vol;
-	struct object inode = { .kind = KIND_INODE, .data = hurt };
-	uint32_t declined = 0;
+	struct disk_super sound;
 	struct device *dev;
-	uint64_t plain;
 
 	if (argc != 4)
 		errx(2, "wrong arguments");
+	seed = strtoull(argv[2], NULL, 10);
 	must(device_open(argv[1], &(struct device_options){ 0 }, &dev));
 	must(overlay_push(&dev));
 	must(volume_open(&vol, dev, &runtime, 0));
-	inode.offset = strtoull(argv[2], NULL, 10);
-	inode.ino = (uint32_t)strtoul(argv[3], NULL, 10);
-	inode.size = MIN(vol.geo.inode_size, (uint32_t)sizeof(sound));
-	must(device_read(dev, inode.offset, sound, inode.size));
-	memcpy(hurt, sound, inode.size);
-	plain = compare(&vol, &inode, 0);
-	for (uint32_t bit = 0; bit < 8 * inode.size; bit++) {
-		memcpy(hurt, sound, inode.size);
-		hurt[bit / 8] ^= (uint8_t)(1U << bit % 8);
-		if (vol.csum.enabled && bit % 8 == 0)
-			(void)compare(&vol, &inode, bit);
-		must(csum_stamp(&vol.csum, &inode));
-		declined += compare(&vol, &inode, bit) < plain;
+	must(scan_volume(&vol, SCAN_LEAVES, &(struct scan_visitor){ .object = list_object }));
+	sound = vol.super;
+	for (; round_number < strtoul(argv[3], NULL, 10); round_number++) {
+		run_round();
+		overlay_discard(dev);
+		vol.super = sound;
 	}
-	printf("%u flips left the short cut\n", declined);
+	/* Two checks in each round took the short cuts. */
+	printf("files %" PRIu64 "%% of %" PRIu64 ", names %" PRIu64 "%% of %" PRIu64 "\n",
+	       50 * files_accepted / MAX(files_made, 1), files_made,
+	       50 * names_accepted / MAX(names_made, 1), names_made);
+	vec_release(&inodes);
+	vec_release(&leaves);
 	volume_release(&vol);
 	must(device_close(dev));
 	return 0;

@@ -1,6 +1,6 @@
 #include <stdlib.h>
 
-#include "check/name_digest.h"
+#include "check/fast/name_digest.h"
 #include "harness/unit.h"
 
 /* The name ends where its buffer does, or is followed by bytes that no name may hold. */
@@ -14,13 +14,13 @@ TEST(only_the_name_counts_wherever_it_lies)
 		ck_assert_ptr_nonnull(tight);
 		memset(roomy, 'a', length);
 		memset(tight, 'a', length);
-		digest = digest_name(tight, length, tight + length, &odd);
+		digest = name_digest(tight, length, tight + length, &odd);
 		ck_assert(!odd);
-		ck_assert_uint_eq(digest_name(roomy, length, roomy + sizeof(roomy), &odd), digest);
+		ck_assert_uint_eq(name_digest(roomy, length, roomy + sizeof(roomy), &odd), digest);
 		ck_assert(!odd);
 		for (uint32_t at = 0; at < length; at += 7) {
 			tight[at] = at % 2 ? '/' : 0;
-			ck_assert_uint_ne(digest_name(tight, length, tight + length, &odd), digest);
+			ck_assert_uint_ne(name_digest(tight, length, tight + length, &odd), digest);
 			ck_assert(odd);
 			tight[at] = 'a';
 		}
@@ -34,7 +34,7 @@ TEST(only_nul_and_slash_are_odd)
 		const uint8_t name[] = { 'a', (uint8_t)byte, 'c' };
 		bool odd;
 
-		(void)digest_name(name, sizeof(name), name + sizeof(name), &odd);
+		(void)name_digest(name, sizeof(name), name + sizeof(name), &odd);
 		ck_assert_int_eq(odd, byte == 0 || byte == '/');
 	}
 }

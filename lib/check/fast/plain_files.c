@@ -1,58 +1,62 @@
 /*
- * A short cut for the commonest inode: a sound regular file whose extents all fit in i_block and
- * which has no attribute. It only ever accepts. Whatever it is not sure of goes the long way, where
- * the rules and their findings are.
+ * The short cut for the commonest inode. It accepts a regular file if all of this holds:
+ *
+ * - It has a link, a right checksum, no i_dtime, and none of the flags that have rules.
+ * - It has no extended attribute, in a block or in the inode, and the usual i_extra_isize.
+ * - Its extents all lie in i_block. None is empty, they rise without overlap, and they are within
+ *   the volume.
+ * - Its size is below 2 GiB, which every format allows, and at most one block lies wholly past it.
+ * - i_blocks counts exactly the blocks of those extents, and the fields of high bits are zero.
+ *
+ * No rule in inode.c, blocks.c or xattrs.c objects to such a file. All that they would do is claim
+ * its blocks and its inode, count it, and add it to the summary, and that is done here. Blocks
+ * claimed twice and wrong link counts are found later, from those records.
  */
-#include "base/wide.h"
 #include "check/state.h"
 #include "disk/extent.h"
 
-#define TELLING_FLAGS (RARE_FLAGS | INODE_EXTENTS | INODE_HUGE_FILE | INODE_VERITY | INODE_ENCRYPT)
+#define FLAGS_WITH_RULES \
+	(FAST_RARE_FLAGS | INODE_EXTENTS | INODE_HUGE_FILE | INODE_VERITY | INODE_ENCRYPT)
 
-static void expect16(struct inode_pattern *pattern, size_t offset, uint16_t mask, uint16_t value)
+/*
+ * An inode matches if its bits under `mask` are those of `value`. matches() passes over bytes 64 to
+ * 95, which hold only extents, so a pattern cannot name those.
+ */
+struct pattern {
+	struct disk_inode mask, value;
+};
+
+/* i_block[0] is eh_magic and eh_entries, and i_block[1] is eh_max and eh_depth. */
+/* clang-format off */
+#define PATTERN(count_mask)                                                                  \
+	{                                                                                    \
+		.mask = { .i_mode = LE16(MODE_TYPE), .i_size_lo = LE32(1U << 31),            \
+			  .i_dtime = LE32(~0U), .i_links_count = LE16(count_mask),           \
+			  .i_flags = LE32(FLAGS_WITH_RULES),                                 \
+			  .i_block = { LE32(0xFFFFU | (count_mask) << 16), LE32(~0U) },      \
+			  .i_file_acl_lo = LE32(~0U), .i_size_high = LE32(~0U),              \
+			  .i_faddr = LE32(~0U), .i_blocks_high = LE16(~0U),                  \
+			  .i_file_acl_high = LE16(~0U) },                                    \
+		.value = { .i_mode = LE16(MODE_FILE), .i_links_count = LE16(1 & (count_mask)), \
+			   .i_flags = LE32(INODE_EXTENTS),                                   \
+			   .i_block = { LE32(EXTENT_MAGIC | (1 & (count_mask)) << 16),       \
+					LE32(EXTENT_ROOT_ENTRIES) } },                       \
+	}
+/* clang-format on */
+
+/* The second also asks for exactly one link and one extent, as most files have. */
+static const struct pattern plain_file = PATTERN(0U), simplest_file = PATTERN(0xFFFFU);
+
+/*
+ * An observer must see the inodes that it asks for. With bigalloc, claims and i_blocks count
+ * clusters; with quota, each file is charged to its owner; and the Hurd keeps a block in i_version.
+ */
+bool fast_files_apply(const struct volume *vol, const struct scan_visitor *observer)
 {
-	put16((le16 *)(pattern->mask + offset), mask);
-	put16((le16 *)(pattern->value + offset), value);
-}
-
-static void expect32(struct inode_pattern *pattern, size_t offset, uint32_t mask, uint32_t value)
-{
-	put32((le32 *)(pattern->mask + offset), mask);
-	put32((le32 *)(pattern->value + offset), value);
-}
-
-#define FIELD(name) offsetof(struct disk_inode, name)
-#define ROOT_FIELD(name) (FIELD(i_block) + offsetof(struct disk_extent_header, name))
-
-/* No field between the first extent and i_generation may be named: matches() skips those. */
-static void describe_files(struct inode_pattern *any, struct inode_pattern *simplest)
-{
-	expect16(any, FIELD(i_mode), MODE_TYPE, MODE_FILE);
-	expect32(any, FIELD(i_size_lo), UINT32_C(1) << 31, 0);
-	expect32(any, FIELD(i_dtime), UINT32_MAX, 0);
-	expect32(any, FIELD(i_flags), TELLING_FLAGS, INODE_EXTENTS);
-	expect16(any, ROOT_FIELD(eh_magic), UINT16_MAX, EXTENT_MAGIC);
-	expect16(any, ROOT_FIELD(eh_max), UINT16_MAX, EXTENT_ROOT_ENTRIES);
-	expect16(any, ROOT_FIELD(eh_depth), UINT16_MAX, 0);
-	expect32(any, FIELD(i_file_acl_lo), UINT32_MAX, 0);
-	expect32(any, FIELD(i_size_high), UINT32_MAX, 0);
-	expect32(any, FIELD(i_faddr), UINT32_MAX, 0);
-	expect16(any, FIELD(i_blocks_high), UINT16_MAX, 0);
-	expect16(any, FIELD(i_file_acl_high), UINT16_MAX, 0);
-	*simplest = *any;
-	expect16(simplest, FIELD(i_links_count), UINT16_MAX, 1);
-	expect16(simplest, ROOT_FIELD(eh_entries), UINT16_MAX, 1);
-}
-
-bool plain_files_prepare(struct checker *checker, const struct scan_visitor *observer)
-{
-	const struct volume *vol = checker->vol;
-
 	for (; observer; observer = observer->next)
 		if (observer->inode || observer->run || observer->inode_done)
 			return false;
-	describe_files(&checker->plain_file, &checker->simplest_file);
-	return volume_has(vol, FEAT_EXTENT) && !vol->geo.cluster_bits &&
+	return fast_is_on(vol) && volume_has(vol, FEAT_EXTENT) && !vol->geo.cluster_bits &&
 	       !volume_has(vol, FEAT_QUOTA) && get32(vol->super.s_creator_os) != CREATOR_HURD;
 }
 
@@ -63,11 +67,11 @@ struct bounds {
 	uint32_t sum_mask; /* the bits of a checksum that are stored and count */
 };
 
-ALWAYS_INLINE bool matches(const struct inode_pattern *pattern, const struct bounds *bounds,
+ALWAYS_INLINE bool matches(const struct pattern *pattern, const struct bounds *bounds,
 			   const struct disk_inode *raw, uint32_t sum)
 {
-	const wide_words *found = (const void *)raw, *mask = (const void *)pattern->mask;
-	const wide_words *value = (const void *)pattern->value;
+	const wide_words *found = (const void *)raw, *mask = (const void *)&pattern->mask;
+	const wide_words *value = (const void *)&pattern->value;
 	wide_words wrong = ((found[0] & mask[0]) ^ value[0]) | ((found[1] & mask[1]) ^ value[1]) |
 			   ((found[3] & mask[3]) ^ value[3]);
 	uint32_t stored = get16(raw->i_checksum_lo);
@@ -98,7 +102,7 @@ ALWAYS_INLINE bool sizes_agree(const struct bounds *bounds, const struct disk_in
 	       blocks << bounds->block_bits == (uint64_t)get32(raw->i_blocks_lo) << SECTOR_BITS;
 }
 
-/* This and the next claim the blocks of a file that they accept. */
+/* Claims the blocks if it accepts them, and so does accept_one_extent(). */
 ALWAYS_INLINE bool accept_extents(struct check_worker *worker, const struct bounds *bounds,
 				  const struct disk_inode *raw)
 {
@@ -143,96 +147,68 @@ ALWAYS_INLINE bool accept_one_extent(struct check_worker *worker, const struct b
 	return true;
 }
 
-/* The masks have a bit for each inode of the batch. */
-struct skimming {
-	struct checker *checker;
-	struct check_worker *worker;
-	const struct inode_batch *batch;
-	uint64_t single_links, linked;
-};
-
-ALWAYS_INLINE void skim(struct skimming *skimming)
+/*
+ * The first loop takes the simplest files with hardly a branch, and the second looks again at what
+ * is left. Each mask has a bit for each inode of the batch.
+ */
+ALWAYS_INLINE uint64_t accept_batch(struct checker *checker, struct check_worker *worker,
+				    const struct inode_batch batch)
 {
-	const struct volume *vol = skimming->checker->vol;
-	const struct geometry *geo = &vol->geo;
-	const struct inode_batch batch = *skimming->batch;
+	const struct geometry *geo = &checker->vol->geo;
 	uint32_t stored_bits = geo->inode_size > INODE_BASE_SIZE ? UINT32_MAX : UINT16_MAX;
 	const struct bounds bounds = { geo->blocks, geo->block_bits, geo->first_data_block,
-				       geo->inode_size, vol->csum.enabled ? stored_bits : 0 };
-	const struct inode_pattern simplest = skimming->checker->simplest_file;
-	struct check_worker *worker = skimming->worker;
+				       geo->inode_size,
+				       checker->vol->csum.enabled ? stored_bits : 0 };
 	const uint8_t *slot = batch.table;
-	uint64_t left_over = 0, single_links = UINT64_MAX >> (64 - batch.count);
+	uint64_t left_over = 0, linked = 0, taken;
 
 	for (size_t i = 0; i < batch.count; i++, slot += bounds.inode_size)
 		if (__builtin_expect(
-			    !matches(&simplest, &bounds, (const void *)slot, batch.sums[i]) ||
+			    !matches(&simplest_file, &bounds, (const void *)slot, batch.sums[i]) ||
 				    !accept_one_extent(worker, &bounds, (const void *)slot),
 			    false))
 			left_over |= UINT64_C(1) << i;
-	single_links ^= left_over;
+	taken = UINT64_MAX >> (64 - batch.count) ^ left_over;
 	for (; left_over; left_over &= left_over - 1) {
-		size_t i = (size_t)__builtin_ctzll(left_over);
-		const struct disk_inode *raw = (const void *)(batch.table + i * bounds.inode_size);
-
-		if (get16(raw->i_links_count) &&
-		    matches(&skimming->checker->plain_file, &bounds, raw, batch.sums[i]) &&
-		    accept_extents(worker, &bounds, raw))
-			*(get16(raw->i_links_count) == 1 ? &skimming->single_links
-							 : &skimming->linked) |= UINT64_C(1) << i;
-	}
-	skimming->single_links |= single_links;
-}
-
-WIDE_TARGET static void skim_wide(struct skimming *skimming)
-{
-	skim(skimming);
-}
-
-/* Inodes that are reserved or have a role go the long way, whatever they look like. */
-static bool holds_special(const struct volume *vol, const struct inode_batch *batch)
-{
-	return batch->first_ino < vol->geo.first_ino ||
-	       get32(vol->super.s_orphan_file_inum) - batch->first_ino < batch->count ||
-	       get32(vol->super.s_prj_quota_inum) - batch->first_ino < batch->count;
-}
-
-static void record_files(const struct skimming *skimming)
-{
-	struct checker *checker = skimming->checker;
-	struct check_worker *worker = skimming->worker;
-	const struct inode_batch *batch = skimming->batch;
-	struct summary *summary = &checker->result->summary;
-	uint64_t taken = skimming->single_links | skimming->linked;
-
-	note_memory(checker,
-		    summary_add_single_links(summary, batch->first_ino, skimming->single_links));
-	for (uint64_t left = skimming->linked; left; left &= left - 1) {
-		uint32_t i = (uint32_t)__builtin_ctzll(left);
+		uint32_t i = (uint32_t)__builtin_ctzll(left_over);
 		const struct disk_inode *raw =
-			(const void *)(batch->table + (size_t)i * checker->vol->geo.inode_size);
+			(const void *)(batch.table + (size_t)i * bounds.inode_size);
 		struct inode_summary known = { 0, get16(raw->i_links_count), TYPE_FILE,
 					       SUMMARY_IN_USE };
 
-		note_memory(checker, summary_add(summary, &worker->summary_writer,
-						 batch->first_ino + i, known));
+		if (!known.links || !matches(&plain_file, &bounds, raw, batch.sums[i]) ||
+		    !accept_extents(worker, &bounds, raw))
+			continue;
+		taken |= UINT64_C(1) << i;
+		linked |= (uint64_t)(known.links > 1) << i;
+		if (known.links > 1)
+			note_memory(checker,
+				    summary_add(&checker->result->summary, &worker->summary_writer,
+						batch.first_ino + i, known));
 	}
+	note_memory(checker, summary_add_single_links(&checker->result->summary, batch.first_ino,
+						      taken & ~linked));
 	if (taken)
-		claims_add_bits(&worker->inodes, batch->first_ino - 1, taken);
+		claims_add_bits(&worker->inodes, batch.first_ino - 1, taken);
 	worker->plain_files += (uint32_t)__builtin_popcountll(taken);
+	return taken;
 }
 
-uint64_t plain_files_accept(void *context, uint32_t worker, struct inode_batch *batch)
+WIDE_TARGET static uint64_t accept_batch_wide(struct checker *checker, struct check_worker *worker,
+					      const struct inode_batch *batch)
+{
+	return accept_batch(checker, worker, *batch);
+}
+
+uint64_t fast_accept_files(void *context, uint32_t worker, struct inode_batch *batch)
 {
 	struct checker *checker = context;
-	struct skimming skimming = { checker, &checker->workers[worker], batch, 0, 0 };
+	const struct volume *vol = checker->vol;
 
-	if (holds_special(checker->vol, batch))
+	/* Reserved inodes and the orphan file have rules of their own, whatever they look like. */
+	if (batch->first_ino < vol->geo.first_ino ||
+	    get32(vol->super.s_orphan_file_inum) - batch->first_ino < batch->count)
 		return 0;
-	if (wide_is_supported())
-		skim_wide(&skimming);
-	else
-		skim(&skimming);
-	record_files(&skimming);
-	return skimming.single_links | skimming.linked;
+	return fast_is_wide(vol) ? accept_batch_wide(checker, &checker->workers[worker], batch)
+				 : accept_batch(checker, &checker->workers[worker], *batch);
 }

@@ -1,6 +1,11 @@
-/* One look at a name's bytes, with no branch on its length below 33. */
-#ifndef CHECK_NAME_DIGEST_H
-#define CHECK_NAME_DIGEST_H
+/*
+ * One look at a name's bytes, 32 at a time, which serves two short cuts. A name that sets no mark
+ * has no NUL and no slash, and is accepted without has_forbidden_byte(). Names whose digests differ
+ * are accepted as different, which is safe because a digest depends on the name's bytes alone. A
+ * mark or a repeated digest proves nothing: it sends the names to the full rule.
+ */
+#ifndef CHECK_FAST_NAME_DIGEST_H
+#define CHECK_FAST_NAME_DIGEST_H
 
 #include "base/wide.h"
 
@@ -10,7 +15,7 @@
  * Takes the first `length` of NAME_CHUNK readable bytes. A NUL or a slash among them sets the top
  * bit of its byte in `marks`.
  */
-ALWAYS_INLINE uint64_t digest_chunk(const uint8_t *bytes, size_t length, wide_bytes *marks)
+ALWAYS_INLINE uint64_t name_digest_chunk(const uint8_t *bytes, size_t length, wide_bytes *marks)
 {
 	static const uint64_t masks[] = {
 		UINT64_MAX, UINT64_MAX, UINT64_MAX, UINT64_MAX, 0, 0, 0, 0
@@ -28,7 +33,7 @@ ALWAYS_INLINE uint64_t digest_chunk(const uint8_t *bytes, size_t length, wide_by
 	return (sum[0] + sum[1]) * UINT64_C(0x9E3779B97F4A7C15);
 }
 
-ALWAYS_INLINE bool marks_are_set(const wide_bytes *marks)
+ALWAYS_INLINE bool name_marks_are_set(const wide_bytes *marks)
 {
 	wide_words tops = (wide_words)(*marks & 0x80);
 
@@ -36,10 +41,10 @@ ALWAYS_INLINE bool marks_are_set(const wide_bytes *marks)
 }
 
 /*
- * Equal names get equal digests; one chunk's is that of digest_chunk(). `odd` says whether it holds
- * a NUL or a slash. Reads up to `end`.
+ * Equal names get equal digests; one chunk's is that of name_digest_chunk(). `odd` says whether it
+ * holds a NUL or a slash. Reads up to `end`.
  */
-ALWAYS_INLINE uint64_t digest_name(const uint8_t *bytes, uint32_t length, const uint8_t *end,
+ALWAYS_INLINE uint64_t name_digest(const uint8_t *bytes, uint32_t length, const uint8_t *end,
 				   bool *odd)
 {
 	wide_bytes marks = { 0 };
@@ -53,9 +58,9 @@ ALWAYS_INLINE uint64_t digest_name(const uint8_t *bytes, uint32_t length, const 
 		if ((size_t)(end - chunk) < NAME_CHUNK)
 			chunk = memcpy(memset(padded, 0, sizeof(padded)), chunk, part);
 		digest = (digest ^ digest >> 29) * UINT64_C(0xD6E8FEB86659FD93) +
-			 digest_chunk(chunk, part, &marks);
+			 name_digest_chunk(chunk, part, &marks);
 	}
-	*odd = marks_are_set(&marks);
+	*odd = name_marks_are_set(&marks);
 	return digest;
 }
 
