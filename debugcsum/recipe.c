@@ -2,7 +2,6 @@
 #include <inttypes.h>
 
 #include "commands.h"
-#include "recover/flips.h"
 
 #define MARK_COVERED ' '
 #define MARK_UNCOVERED '.'

@@ -4,9 +4,6 @@
 #include <stdarg.h>
 
 #include "io/file.h"
-#include "io/overlay.h"
-#include "recover/backup.h"
-#include "recover/flips.h"
 #include "verdict.h"
 
 #define OPEN_ANYTHING \
@@ -32,90 +29,28 @@ void session_warn(struct session *session, const char *format, ...)
 	session_advise(session, NULL, message);
 }
 
-/* The descriptors are those that go with the copy in `group`. On failure nothing changes. */
-static errcode_t adopt_super(struct session *session, const struct disk_super *super,
-			     uint32_t group)
+static errcode_t choose_super(struct session *session, errcode_t opened)
 {
-	struct volume fresh;
-	errcode_t err = volume_open_from(&fresh, session->target.dev, &session->cli->runtime, super,
-					 group, OPEN_ANYTHING);
+	struct super_choice choice = { session->options.backup };
+	errcode_t err = job_super_for_reading(&session->target, &choice, opened);
 
-	if (err)
-		return err;
-	volume_release(session->vol);
-	*session->vol = fresh;
-	return 0;
-}
-
-/* E2C_NOT_FOUND unless flipped bits explain what is wrong with the superblock. */
-static errcode_t adopt_mended_super(struct session *session)
-{
-	struct device *dev = session->target.dev;
-	recovered_vec recovered = { 0 };
-	struct disk_super super;
-	errcode_t err = overlay_push(&dev);
-
-	if (err)
-		return err;
-	err = recover_super(dev, &recovered);
-	if (!err)
-		err = recovered.count ? device_read(dev, SUPER_OFFSET, &super, SUPER_SIZE)
-				      : E2C_NOT_FOUND;
-	overlay_pop(&dev);
-	vec_release(&recovered);
-	return err ? err : adopt_super(session, &super, 0);
-}
-
-static errcode_t adopt_backup(struct session *session, struct backup *backup)
-{
-	const struct backup_search search = { session->options.super_block,
-					      session->options.block_size };
-	errcode_t err = backup_find(session->target.dev, &session->cli->runtime, &search, backup);
-
-	/* Unless the user says otherwise, the primary descriptors are the newest. */
-	return err ? err : adopt_super(session, &backup->super, search.block ? backup->group : 0);
-}
-
-/* A superblock that gives the right seed and geometry is newer than any backup. */
-static bool fits_descriptors(const struct volume *vol)
-{
-	struct object first = desc_object(vol, 0), last = desc_object(vol, vol->geo.groups - 1);
-
-	return !csum_failed(csum_verify(&vol->csum, &first)) &&
-	       !csum_failed(csum_verify(&vol->csum, &last));
-}
-
-/* `cause` is what opening the primary superblock gave. */
-static errcode_t settle_on_super(struct session *session, errcode_t cause)
-{
-	struct error_detail detail;
-	struct backup backup;
-
-	if (cause == ENOMEM) /* that says nothing about the superblock */
-		return cause;
-	error_save(&detail, cause);
-	if (cause == EIO)
-		session_warn(session, "%s", detail.text);
-	if (!adopt_mended_super(session)) {
+	if (choice.primary_fault.code == EIO)
+		session_warn(session, "%s", choice.primary_fault.text);
+	if (choice.source == SOURCE_FLIPPED_BIT)
 		session_warn(session,
 			     _("The superblock has a flipped bit, and is read as it should be."));
-	} else if (!cause && !csum_failed(super_verify(&session->vol->super))) {
-		return 0;
-	} else if ((cause || !fits_descriptors(session->vol)) && !adopt_backup(session, &backup)) {
+	if (choice.source == SOURCE_BACKUP)
 		session_warn(session,
 			     _("The superblock is damaged; the copy in block %" PRIu64
 			       " stands in for it."),
-			     backup.block);
-	} else if (!cause) {
+			     choice.backup.block);
+	if (choice.source == SOURCE_BAD_CHECKSUM)
 		session_warn(session, _("The superblock's checksum does not match."));
-	} else {
-		return error_restore(&detail);
-	}
-	session->saw_damage = true;
-	return 0;
+	session->saw_damage |= choice.source != SOURCE_PRIMARY;
+	return err;
 }
 
-static errcode_t mend_descs(struct session *session)
+static errcode_t recover_descs(struct session *session)
 {
 	const struct volume *vol = session->vol;
 	size_t size = (size_t)vol->geo.groups * vol->geo.desc_size;
@@ -152,15 +87,16 @@ errcode_t session_refresh(struct session *session)
 	struct verdict verdict;
 	errcode_t err;
 
-	if (!session->mounted || session->options.super_block)
+	if (!session->mounted || session->options.backup.block)
 		return 0;
 	super.data = (uint8_t *)&fresh;
 	err = device_read(session->vol->dev, SUPER_OFFSET, &fresh, SUPER_SIZE);
 	if (err)
 		return err;
 	verdict = verdict_verify(session, &super);
-	err = adopt_super(session, verdict_is_bad(&verdict) ? &session->vol->super : &fresh, 0);
-	return err ? err : mend_descs(session);
+	err = job_super_adopt(&session->target,
+			      verdict_is_bad(&verdict) ? &session->vol->super : &fresh, 0);
+	return err ? err : recover_descs(session);
 }
 
 static void warn_of_state(struct session *session)
@@ -190,7 +126,6 @@ static void warn_of_state(struct session *session)
 errcode_t session_open(struct session *session, struct cli *cli,
 		       const struct session_options *options)
 {
-	struct backup backup;
 	errcode_t err;
 
 	*session = (struct session){ cli, *options, cli_target(cli), .vol = &session->target.vol,
@@ -203,12 +138,9 @@ errcode_t session_open(struct session *session, struct cli *cli,
 	session->mounted = device_info(session->target.dev)->mount.mounted;
 	if (!err)
 		err = session_refresh(session);
-	if (options->super_block)
-		err = adopt_backup(session, &backup);
-	else if (!session->target.foreign && err != E2C_UNSUPPORTED)
-		err = settle_on_super(session, err);
+	err = choose_super(session, err);
 	if (!err)
-		err = mend_descs(session);
+		err = recover_descs(session);
 	if (!err)
 		warn_of_state(session);
 	return err;

@@ -3,20 +3,21 @@
 #define DEBUGCSUM_SESSION_H
 
 #include "cli/target.h"
+#include "job/super.h"
 
 struct session_options {
-	uint64_t super_block; /* of a backup to start from, or 0 */
-	uint32_t block_size;  /* the unit of super_block */
-	const char *journal;  /* an external one, or NULL to find it by its UUID */
+	struct backup_search backup; /* to start from, if it names a block */
+	const char *journal;	     /* an external one, or NULL to find it by its UUID */
 };
 
 struct session {
 	struct cli *cli;
 	struct session_options options;
 	struct target target;
-	/* Its superblock and descriptors are mended, so that damage there does not spread. */
+	/* Its superblock and descriptors have flipped bits put back, so that damage there does not
+	 * spread. */
 	struct volume *vol;
-	byte_vec disk_descs; /* as they were read; empty unless one was mended */
+	byte_vec disk_descs; /* as they were read; empty unless one had a flipped bit */
 	bool mounted, colour;
 	bool saw_damage;
 	bool quit;

@@ -18,14 +18,14 @@ static errcode_t take_progress_fd(void *field, const char *value)
 static const struct cli_option extended_options[] = {
 	{ .name = "journal_only",
 	  .help = N_("replay the journal and do nothing else"),
-	  SET(journal_only) },
+	  SET(request.journal_only) },
 	{ .name = "bmap2extent",
 	  .help = N_("turn block maps into extent trees"),
-	  SET(bmap2extent),
+	  SET(request.bmap2extent),
 	  .keep = KEEP_EXTENTS },
 	{ .name = "fixes_only",
 	  .help = N_("repair damage, but leave what is merely noted"),
-	  SET(fixes_only),
+	  SET(request.fixes_only),
 	  .keep = KEEP_FIXES_ONLY },
 	/* These ask for what is done anyway. */
 	{ .name = "nodiscard" },
@@ -45,21 +45,23 @@ static const struct cli_option extended_options[] = {
 };
 
 static const struct cli_option options[] = {
-	{ 'n', .help = N_("report, and write nothing"), SET(no) },
-	{ 'p', .help = N_("make the repairs that are safe without asking (preen)"), SET(preen) },
-	{ 'a', .help = N_("the same as -p"), SET(preen) },
-	{ 'y', .help = N_("make every repair"), SET(yes) },
-	{ 'f', .help = N_("check even if the file system is marked clean"), SET(force) },
-	{ 'D', .help = N_("rebuild directories: pack, index and balance them"), SET(rebuild),
-	  .keep = KEEP_REBUILD },
+	{ 'n', .help = N_("report, and write nothing"), SET(request.no) },
+	{ 'p', .help = N_("make the repairs that are safe without asking (preen)"),
+	  SET(request.preen) },
+	{ 'a', .help = N_("the same as -p"), SET(request.preen) },
+	{ 'y', .help = N_("make every repair"), SET(request.yes) },
+	{ 'f', .help = N_("check even if the file system is marked clean"), SET(request.force) },
+	{ 'D', .help = N_("rebuild directories: pack, index and balance them"),
+	  SET(request.rebuild), .keep = KEEP_REBUILD },
 	{ 'b', .value = "BLOCK", .help = N_("start from the backup superblock at BLOCK"),
-	  SET(superblock), .min = 1, .keep = KEEP_SUPER },
+	  SET(request.backup.block), .min = 1, .keep = KEEP_SUPER },
 	{ 'B', .value = "SIZE", .help = N_("look for backups with this block size only"),
-	  SET(block_size), .min = BLOCK_SIZE_MIN, .max = BLOCK_SIZE_MAX, .keep = KEEP_BLOCK_SIZE },
-	{ 'j', .value = "DEVICE", .help = N_("where the external journal is"), SET(journal),
+	  SET(request.backup.block_size), .min = BLOCK_SIZE_MIN, .max = BLOCK_SIZE_MAX,
+	  .keep = KEEP_BLOCK_SIZE },
+	{ 'j', .value = "DEVICE", .help = N_("where the external journal is"), SET(request.journal),
 	  .keep = KEEP_JOURNAL },
 	{ 'z', .value = "FILE", .help = N_("keep what is overwritten in FILE, for e2undo"),
-	  SET(undo_file), .keep = KEEP_UNDO },
+	  SET(request.undo_file), .keep = KEEP_UNDO },
 	{ 'C', .value = "FD", .help = N_("report progress on FD; if negative, only after SIGUSR1"),
 	  .take = take_progress_fd },
 	{ 'v', .help = N_("show every finding, and statistics"), SET(verbose),
@@ -95,13 +97,15 @@ const struct cli_program fsck_program = {
 
 errcode_t settings_check(const struct settings *settings)
 {
-	if (settings->no + settings->yes + settings->preen > 1)
+	const struct fsck_request *request = &settings->request;
+
+	if (request->no + request->yes + request->preen > 1)
 		return fail(E2C_INVALID, _("Give only one of -n, -p (or -a) and -y."));
-	if (settings->no && (settings->rebuild || settings->bmap2extent))
+	if (request->no && (request->rebuild || request->bmap2extent))
 		return fail(E2C_INVALID, _("-D and -E bmap2extent write, which -n forbids."));
-	if (settings->fixes_only && (settings->rebuild || settings->bmap2extent))
+	if (request->fixes_only && (request->rebuild || request->bmap2extent))
 		return fail(E2C_INVALID, _("-E fixes_only forbids -D and -E bmap2extent."));
-	if (settings->block_size && !is_power_of_two(settings->block_size))
+	if (request->backup.block_size && !is_power_of_two(request->backup.block_size))
 		return fail(E2C_INVALID, _("A block size is a power of two."));
 	return 0;
 }

@@ -3,15 +3,12 @@
 #define FSCK_OPTIONS_H
 
 #include "cli/cli.h"
+#include "job/fsck.h"
 
 struct settings {
-	bool no, yes, preen;
-	bool force, rebuild, verbose, timing;
-	bool journal_only, bmap2extent, fixes_only;
+	struct fsck_request request;
+	bool verbose, timing;
 	int64_t progress_fd;
-	uint64_t superblock;
-	uint32_t block_size;
-	const char *journal, *undo_file;
 };
 
 extern const struct cli_program fsck_program;

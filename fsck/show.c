@@ -4,6 +4,7 @@
 #include "cli/findings.h"
 #include "convert/fence.h"
 #include "fsck.h"
+#include "io/file.h"
 
 #define TEXT_MAX 1024
 
@@ -16,25 +17,26 @@ static bool begin_record(struct fsck *fsck, struct json *json, const char *recor
 	return true;
 }
 
-void show_backup(struct fsck *fsck)
+static void show_backup(struct fsck *fsck)
 {
-	const char *fault = fsck->primary_fault.code ? fsck->primary_fault.text : NULL;
+	const char *fault =
+		fsck->job.super.primary_fault.code ? fsck->job.super.primary_fault.text : NULL;
 	struct json json;
 
 	if (fault)
 		cli_say(fsck->cli, "%s", fault);
-	if (fsck->backup.group)
+	if (fsck->job.super.backup.group)
 		cli_say(fsck->cli,
 			_("Using the backup superblock of group %" PRIu32 ", at block %" PRIu64
 			  "."),
-			fsck->backup.group, fsck->backup.block);
+			fsck->job.super.backup.group, fsck->job.super.backup.block);
 	else
 		cli_say(fsck->cli, _("Working out the superblock's wrong field from its others."));
 	if (!begin_record(fsck, &json, "backup_superblock"))
 		return;
 	json_text(&json, "reason", fault);
-	json_number(&json, "group", fsck->backup.group);
-	json_number(&json, "block", fsck->backup.block);
+	json_number(&json, "group", fsck->job.super.backup.group);
+	json_number(&json, "block", fsck->job.super.backup.block);
 	json_end(&json);
 }
 
@@ -55,13 +57,15 @@ static void show_replay_event(struct fsck *fsck, const struct replay_event *even
 	json_end(&json);
 }
 
-void show_recovery(struct fsck *fsck, const struct journal_recovery *recovery)
+static void show_recovery(struct fsck *fsck, const struct journal_recovery *recovery)
 {
 	const struct replay_report *replay = &recovery->replay;
 	const struct orphan_report *orphans = &recovery->orphans;
 	bool had_orphans = orphans->deleted || orphans->truncated || orphans->damaged;
 	struct json json;
 
+	if (recovery->was_restored)
+		cli_say(fsck->cli, _("The journal awaits replay, so has_journal is set again."));
 	for (size_t i = 0; i < replay->events.count; i++)
 		if (replay->events.at[i].type != REPLAY_RECOVERED) /* shown with the other flips */
 			show_replay_event(fsck, &replay->events.at[i]);
@@ -77,7 +81,7 @@ void show_recovery(struct fsck *fsck, const struct journal_recovery *recovery)
 			orphans->deleted, orphans->truncated, orphans->damaged);
 	if (!recovery->replayed && !had_orphans)
 		return;
-	if (fsck->settings->no)
+	if (fsck->settings->request.no)
 		cli_say(fsck->cli,
 			_("That was done in memory only; what follows is about the result."));
 	if (!begin_record(fsck, &json, "recovery"))
@@ -93,12 +97,12 @@ void show_recovery(struct fsck *fsck, const struct journal_recovery *recovery)
 	json_end(&json);
 }
 
-void show_fence(struct fsck *fsck)
+static void show_fence(struct fsck *fsck)
 {
 	struct fence_state state;
 	struct json json;
 
-	if (fence_read(&fsck->vol->super, &state))
+	if (fence_read(&fsck->job.target.vol.super, &state))
 		return;
 	for (uint32_t job = 1; job & FENCE_JOBS; job <<= 1) {
 		if (!(state.jobs & job))
@@ -128,10 +132,10 @@ static errcode_t show_files(struct fsck *fsck, const struct file_list *list)
 	errcode_t err = 0;
 
 	for (size_t i = 0; !err && i < list->count; i++)
-		if (list->ino(list->items, i) >= fsck->vol->geo.first_ino)
+		if (list->ino(list->items, i) >= fsck->job.target.vol.geo.first_ino)
 			err = vec_push(&inos, list->ino(list->items, i));
 	if (!err)
-		err = findings_seek_paths(fsck->vol, &inos, &paths);
+		err = findings_seek_paths(&fsck->job.target.vol, &inos, &paths);
 	for (size_t i = 0; !err && i < list->count; i++) {
 		err = paths_get(&paths, list->ino(list->items, i), 0, &path);
 		if (!err)
@@ -154,12 +158,12 @@ static void say_of_file(struct fsck *fsck, uint32_t ino, byte_vec *path, const c
 		cli_say(fsck->cli, "%s [%s]", text, code);
 }
 
-static uint32_t healed_ino(const void *items, size_t i)
+static uint32_t recovered_ino(const void *items, size_t i)
 {
 	return ((const struct recovered *)items)[i].object.ino;
 }
 
-static void show_healed_object(struct fsck *fsck, const void *items, size_t i, byte_vec *path)
+static void show_recovered_object(struct fsck *fsck, const void *items, size_t i, byte_vec *path)
 {
 	const struct recovered *recovered = (const struct recovered *)items + i;
 
@@ -171,7 +175,7 @@ static void show_healed_object(struct fsck *fsck, const void *items, size_t i, b
 		recovered_text(recovered, n, text, sizeof(text));
 		if (!begin_record(fsck, &json, "flipped_bit")) {
 			say_of_file(fsck, 0, path, text,
-				    fsck->settings->no ? "correctable" : "healed");
+				    fsck->settings->request.no ? "correctable" : "healed");
 			continue;
 		}
 		json_text(&json, "kind", csum_kind_name(recovered->object.kind));
@@ -187,37 +191,37 @@ static void show_healed_object(struct fsck *fsck, const void *items, size_t i, b
 	}
 }
 
-errcode_t show_healed(struct fsck *fsck)
+static errcode_t show_recovered(struct fsck *fsck)
 {
-	const recovered_vec *recovered = &fsck->outcome.recovered;
-	size_t first = fsck->healed_shown;
+	const recovered_vec *recovered = &fsck->job.outcome.recovered;
+	size_t first = fsck->recovered_shown;
 
 	if (first == recovered->count)
 		return 0;
-	fsck->healed_shown = recovered->count;
-	return show_files(fsck, &(struct file_list){ recovered->count - first, healed_ino,
-						     show_healed_object, recovered->at + first });
+	fsck->recovered_shown = recovered->count;
+	return show_files(fsck,
+			  &(struct file_list){ recovered->count - first, recovered_ino,
+					       show_recovered_object, recovered->at + first });
 }
 
-errcode_t show_findings(struct fsck *fsck)
+static errcode_t show_findings(struct fsck *fsck)
 {
-	struct findings_view view = findings_of(&fsck->outcome.check);
-	errcode_t err = show_healed(fsck);
+	struct findings_view view = findings_of(&fsck->job.outcome.check);
+	errcode_t err = show_recovered(fsck);
 
 	view.all = fsck->settings->verbose;
-	return err ? err : findings_print(fsck->cli, fsck->vol, &view);
+	return err ? err : findings_print(fsck->cli, &fsck->job.target.vol, &view);
 }
 
-errcode_t show_step(void *context, const struct repair_step *step)
+static errcode_t show_step(struct fsck *fsck, const struct repair_step *step)
 {
-	struct fsck *fsck = context;
 	const struct findings_view view = { step->findings, step->count, step->totals,
 					    fsck->settings->verbose };
-	errcode_t err = show_healed(fsck);
+	errcode_t err = show_recovered(fsck);
 	struct json json;
 
 	if (!err)
-		err = findings_print(fsck->cli, fsck->vol, &view);
+		err = findings_print(fsck->cli, &fsck->job.target.vol, &view);
 	if (err)
 		return err;
 	cli_say(fsck->cli, _("  Repair: %s."), _(step->text));
@@ -252,10 +256,10 @@ static void show_caveat(struct fsck *fsck, const void *items, size_t i, byte_vec
 }
 
 /* All of them, however many: no later check can tell which files these were. */
-errcode_t show_caveats(struct fsck *fsck)
+static errcode_t show_caveats(struct fsck *fsck)
 {
-	const struct file_list list = { fsck->outcome.caveats.count, caveat_ino, show_caveat,
-					fsck->outcome.caveats.at };
+	const struct file_list list = { fsck->job.outcome.caveats.count, caveat_ino, show_caveat,
+					fsck->job.outcome.caveats.at };
 
 	if (list.count)
 		cli_say(fsck->cli, _("Look at these files, or restore them from a backup:"));
@@ -282,7 +286,7 @@ static void show_miss(struct fsck *fsck, const void *items, size_t i, byte_vec *
 			 findings_path_text(path));
 }
 
-errcode_t show_rebuild(struct fsck *fsck, const struct rewrite *job)
+static errcode_t show_rebuild(struct fsck *fsck, const struct rewrite *job)
 {
 	struct json json;
 
@@ -304,7 +308,7 @@ errcode_t show_rebuild(struct fsck *fsck, const struct rewrite *job)
 						     job->missed.at });
 }
 
-void show_extents(struct fsck *fsck, uint64_t converted)
+static void show_extents(struct fsck *fsck, uint64_t converted)
 {
 	struct json json;
 
@@ -316,4 +320,65 @@ void show_extents(struct fsck *fsck, uint64_t converted)
 		json_number(&json, "inodes", converted);
 		json_end(&json);
 	}
+}
+
+static void warn_if_mounted(struct fsck *fsck)
+{
+	const struct mount_state *mount = &device_info(fsck->job.target.disk)->mount;
+
+	if (fsck->settings->request.no && mount->mounted && !mount->read_only)
+		cli_warn(fsck->cli,
+			 _("The file system is mounted, so what looks like damage may be "
+			   "a change in progress."));
+}
+
+errcode_t show_event(void *context, enum fsck_event event)
+{
+	struct fsck *fsck = context;
+	const struct fsck_job *job = &fsck->job;
+	errcode_t err;
+
+	switch (event) {
+	case FSCK_OPENED:
+		warn_if_mounted(fsck);
+		break;
+	case FSCK_BACKUP:
+		show_backup(fsck);
+		break;
+	case FSCK_FENCE:
+		show_fence(fsck);
+		break;
+	case FSCK_REPLAYED:
+		show_recovery(fsck, &job->recovery);
+		if (job->recovery.was_reset)
+			cli_say(fsck->cli,
+				_("The external journal's superblock was destroyed, and is made anew."));
+		break;
+	case FSCK_REFITTED:
+		cli_say(fsck->cli,
+			_("Linux cannot mount the journal with its version, sizes or users, so they are corrected."));
+		break;
+	case FSCK_CHECK_DUE:
+		cli_say(fsck->cli, _("Checking %s, because %s."), fsck->cli->device,
+			_(job->reason));
+		break;
+	case FSCK_UNCHECKED:
+		return show_recovered(fsck);
+	case FSCK_CHECKED:
+		return show_findings(fsck);
+	case FSCK_STEP:
+		return show_step(fsck, job->step);
+	case FSCK_STOPPED:
+		cli_say(fsck->cli, _("The repair stopped with these findings left:"));
+		return show_findings(fsck);
+	case FSCK_REHEARSED:
+		err = show_recovered(fsck);
+		return err ? err : show_caveats(fsck);
+	case FSCK_CONVERTED:
+		show_extents(fsck, job->block_maps);
+		break;
+	case FSCK_REBUILT:
+		return show_rebuild(fsck, &job->rebuild);
+	}
+	return 0;
 }

@@ -42,8 +42,8 @@ static double seconds_of(struct timeval time)
 
 static struct totals add_up(const struct fsck *fsck)
 {
-	const struct volume *vol = fsck->vol;
-	const struct space *space = &fsck->outcome.check.space;
+	const struct volume *vol = &fsck->job.target.vol;
+	const struct space *space = &fsck->job.outcome.check.space;
 	uint64_t free_blocks = super_free_blocks(&vol->super);
 	struct rusage usage = { 0 };
 	struct totals totals = {
@@ -52,13 +52,13 @@ static struct totals add_up(const struct fsck *fsck)
 		.seconds = (double)(progress_clock_ms() - fsck->started) / 1e3,
 	};
 
-	if (fsck->outcome.check.complete) {
+	if (fsck->job.outcome.check.complete) {
 		totals.inodes = bitset_count(&space->inodes, 0, vol->geo.inodes);
 		free_blocks = space_free_clusters(space) << vol->geo.cluster_bits;
 	}
 	totals.blocks = vol->geo.blocks - MIN(free_blocks, vol->geo.blocks);
-	for (size_t i = 0; i < fsck->outcome.recovered.count; i++)
-		totals.bits += fsck->outcome.recovered.at[i].correction.count;
+	for (size_t i = 0; i < fsck->job.outcome.recovered.count; i++)
+		totals.bits += fsck->job.outcome.recovered.at[i].correction.count;
 	(void)getrusage(RUSAGE_SELF, &usage);
 	totals.user = seconds_of(usage.ru_utime);
 	totals.system = seconds_of(usage.ru_stime);
@@ -68,23 +68,23 @@ static struct totals add_up(const struct fsck *fsck)
 
 static void emit_summary(struct fsck *fsck, const struct totals *totals, int status)
 {
-	const struct check_result *check = &fsck->outcome.check;
+	const struct check_result *check = &fsck->job.outcome.check;
 	struct json json;
 
 	progress_erase(&fsck->cli->progress);
 	json_begin(&json, stdout, "summary");
 	json_text(&json, "device", fsck->cli->device);
-	json_text(&json, "result", results[fsck->result].key);
+	json_text(&json, "result", results[fsck->job.result].key);
 	json_signed(&json, "status", status);
-	json_bool(&json, "written", cli_target_written(&fsck->target) == WRITTEN_SOME);
+	json_bool(&json, "written", cli_target_written(&fsck->job.target) == WRITTEN_SOME);
 	json_number(&json, "damage", check_damage(check));
 	json_number(&json, "repaired",
-		    fsck->result == RESULT_REPAIRED ? fsck->outcome.repaired : 0);
+		    fsck->job.result == RESULT_REPAIRED ? fsck->job.outcome.repaired : 0);
 	json_number(&json, "flipped_bits", totals->bits);
 	json_number(&json, "inodes_used", totals->inodes);
-	json_number(&json, "inodes", fsck->vol->geo.inodes);
+	json_number(&json, "inodes", fsck->job.target.vol.geo.inodes);
 	json_number(&json, "blocks_used", totals->blocks);
-	json_number(&json, "blocks", fsck->vol->geo.blocks);
+	json_number(&json, "blocks", fsck->job.target.vol.geo.blocks);
 	for (size_t type = TYPE_FILE; check->complete && type < ARRAY_SIZE(types); type++)
 		json_number(&json, types[type].key, check->inodes_by_type[type]);
 	if (check->complete)
@@ -98,7 +98,7 @@ static void emit_summary(struct fsck *fsck, const struct totals *totals, int sta
 
 static void say_statistics(struct fsck *fsck)
 {
-	const struct check_result *check = &fsck->outcome.check;
+	const struct check_result *check = &fsck->job.outcome.check;
 
 	for (size_t type = TYPE_FILE; type < ARRAY_SIZE(types); type++)
 		cli_say(fsck->cli, "%12" PRIu64 " %s", check->inodes_by_type[type],
@@ -109,7 +109,8 @@ static void say_statistics(struct fsck *fsck)
 void show_summary(struct fsck *fsck, int status)
 {
 	struct totals totals = add_up(fsck);
-	bool unknown = fsck->result == RESULT_NOT_CHECKED && fsck->settings->journal_only;
+	bool unknown =
+		fsck->job.result == RESULT_NOT_CHECKED && fsck->settings->request.journal_only;
 
 	if (totals.bits >= RECOVERED_SUSPECT_RAM)
 		cli_warn(fsck->cli,
@@ -119,12 +120,13 @@ void show_summary(struct fsck *fsck, int status)
 		emit_summary(fsck, &totals, status);
 		return;
 	}
-	if (fsck->settings->verbose && fsck->outcome.check.complete)
+	if (fsck->settings->verbose && fsck->job.outcome.check.complete)
 		say_statistics(fsck);
 	cli_say(fsck->cli,
 		_("%s: %s, %" PRIu64 "/%" PRIu32 " files, %" PRIu64 "/%" PRIu64 " blocks"),
-		fsck->cli->device, unknown ? _("not checked") : _(results[fsck->result].label),
-		totals.inodes, fsck->vol->geo.inodes, totals.blocks, fsck->vol->geo.blocks);
+		fsck->cli->device, unknown ? _("not checked") : _(results[fsck->job.result].label),
+		totals.inodes, fsck->job.target.vol.geo.inodes, totals.blocks,
+		fsck->job.target.vol.geo.blocks);
 	if (fsck->settings->timing)
 		cli_say(fsck->cli, _("Time: %.2f s (user %.2f s, system %.2f s). Memory: %s."),
 			totals.seconds, totals.user, totals.system,

@@ -9,7 +9,7 @@ errcode_t target_protect(struct target *target)
 	const struct mmp_options options = { .runtime = target->runtime };
 	errcode_t err;
 
-	if (target->mmp || !target->disk->writable)
+	if (target->mmp || target->borrowed || !target->disk->writable)
 		return 0;
 	err = mmp_acquire(target->disk, &target->vol.super, &options, &target->mmp);
 	if (target->options.allow_damaged_mmp && (err == E2C_CORRUPT || err == E2C_BAD_CHECKSUM))

@@ -20,7 +20,8 @@ struct target_options {
 struct target {
 	const char *name; /* for device_open() */
 	const struct runtime *runtime;
-	struct device *borrowed; /* or NULL; an open device that takes the place of `name` */
+	/* Or NULL: an open device in place of `name`. Its lender keeps other writers out. */
+	struct device *borrowed;
 
 	struct device *disk;
 	struct device *dev; /* the volume's: the disk, or an overlay on it */

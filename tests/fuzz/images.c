@@ -4,11 +4,8 @@
 
 #include "fuzz/damage.h"
 #include "fuzz/target.h"
+#include "job/fsck.h"
 #include "job/tune.h"
-
-#include "recover/backup.h"
-#include "repair/repair.h"
-#include "repair/state.h"
 
 #define NOW 1900000000
 
@@ -44,23 +41,6 @@ int LLVMFuzzerInitialize(int *argc, char ***argv) /* NOLINT(readability-non-cons
 	return 0;
 }
 
-static errcode_t open_any_copy(struct volume *vol, struct device *dev)
-{
-	recovered_vec recovered = { 0 };
-	struct backup backup;
-	errcode_t err = recover_super(dev, &recovered);
-
-	if (!err)
-		err = volume_open(vol, dev, &runtime, OPEN_UNBOUNDED);
-	if (err && !backup_find(dev, &runtime, &(struct backup_search){ 0 }, &backup) &&
-	    !backup_restore(dev, &backup))
-		err = volume_open(vol, dev, &runtime, OPEN_UNBOUNDED);
-	if (!err)
-		err = recover_foundations(vol, &recovered);
-	vec_release(&recovered);
-	return err;
-}
-
 /* What was called clean or converted must be so for a check that starts from the disk alone. */
 static void require_clean(struct device *dev, const char *after)
 {
@@ -81,24 +61,38 @@ static void require_clean(struct device *dev, const char *after)
 	volume_release(&vol);
 }
 
-static bool repair(struct volume *vol)
+/* The programs would print here, which debugcsum's fuzzer covers. */
+static errcode_t ignore_event(void *context, enum fsck_event event)
 {
-	struct journal_recover_options recover = { .now = NOW,
-						   .replay_unflagged = true,
-						   .open_flags = OPEN_UNBOUNDED };
-	struct repair_outcome outcome = { 0 };
-	struct journal_recovery recovery = { 0 };
-	errcode_t err = journal_recover(vol, &recover, &recovery);
-	bool clean = false;
+	(void)context;
+	(void)event;
+	return 0;
+}
 
-	if ((!err || err == E2C_BAD_JOURNAL) &&
-	    !repair_volume(vol, &(struct repair_options){ .now = NOW }, &outcome))
-		clean = outcome.verdict == VERDICT_CLEAN || outcome.verdict == VERDICT_REPAIRED;
-	if (clean && state_mark_checked(vol, NOW))
+/* Damage may end a job in many ways, but never as a fault of ours. */
+static errcode_t require_no_bug(errcode_t err)
+{
+	if (err == E2C_INTERNAL) {
+		warnx("%s", error_text(err));
 		abort();
-	journal_recovery_release(&recovery);
-	repair_outcome_release(&outcome);
-	return clean;
+	}
+	return err;
+}
+
+/* True if the job calls the file system clean or repaired. */
+static bool fsck(struct device *dev, struct fsck_request request)
+{
+	struct fsck_job job = { { NULL, &runtime, dev }, &request, ignore_event };
+	errcode_t err;
+
+	request.force = true;
+	request.now = NOW;
+	err = require_no_bug(job_fsck(&job));
+	job_fsck_release(&job);
+	err = target_close(&job.target, err);
+	if (request.no && job.target.written)
+		abort();
+	return !err && job.result < RESULT_UNRECOVERED;
 }
 
 static void require_applied(void *context, const struct target *opened,
@@ -129,11 +123,17 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
 	struct device *dev = damaged_image(&seeds, target->kinds, data, size);
 	struct volume vol = { 0 };
+	/* The size chooses the options, so that every byte of the input is left for damage. */
+	size_t choice = size % 8;
 
-	if (!open_any_copy(&vol, dev) && repair(&vol)) {
+	if (choice == 1)
+		(void)fsck(dev, (struct fsck_request){ .no = true });
+	if (choice == 2 && fsck(dev, (struct fsck_request){ .preen = true }))
+		require_clean(dev, "-p");
+	if (fsck(dev, (struct fsck_request){ .yes = true, .rebuild = choice == 3 })) {
 		require_clean(dev, "repair");
 		fuzz_clean_images++;
-		if (size % 4 == 0 && convert(&vol))
+		if (choice % 4 == 0 && !volume_open(&vol, dev, &runtime, 0) && convert(&vol))
 			require_clean(dev, "conversion");
 	}
 	volume_release(&vol);

@@ -1,0 +1,266 @@
+/* The order of the fsck job. run() has the whole of it. */
+#include "convert/extents.h"
+#include "io/overlay.h"
+#include "io/undo.h"
+#include "job/fsck_steps.h"
+#include "repair/state.h"
+
+static bool from_backup(const struct fsck_job *job)
+{
+	return job->super.source == SOURCE_BACKUP;
+}
+
+bool job_fsck_found_damage(const struct fsck_job *job)
+{
+	return from_backup(job) || job->early_repairs || job->outcome.recovered.count ||
+	       job->outcome.repaired;
+}
+
+/* Why the file system cannot be taken as clean, marked with N_(); or NULL. */
+static const char *reason_to_check(struct fsck_job *job)
+{
+	struct volume *vol = &job->target.vol;
+
+	if (job_fsck_found_damage(job))
+		return N_("it has been damaged");
+	if (job->journal_flaw != JOURNAL_SOUND || volume_has(vol, FEAT_NEEDS_RECOVERY))
+		return N_("its journal needs attention");
+	return state_reason_to_check(vol, job->request->now);
+}
+
+/* Gets a usable superblock and descriptors, in the overlay. */
+static errcode_t open_foundations(struct fsck_job *job)
+{
+	struct volume *vol = &job->target.vol;
+	errcode_t err = job_super_for_repair(&job->target, &job->super, &job->outcome.recovered);
+
+	job->failed_on_damage = err && job->super.damaged;
+	/* Behind a fence, the descriptors may be in either of two formats. */
+	if (err || volume_has(vol, FEAT_FENCE))
+		return err;
+	return recover_foundations(vol, &job->outcome.recovered);
+}
+
+static errcode_t open_target(struct fsck_job *job)
+{
+	const struct fsck_request *request = job->request;
+	/* The device keeps its whole length, since the superblock's size may be what is wrong. */
+	const struct target_options options = {
+		.device = { .write = !request->no,
+			    .allow_read_only_root = true,
+			    .undo_file = request->no ? NULL : request->undo_file },
+		.flags = OPEN_FENCED | OPEN_UNBOUNDED,
+		.overlay = true,
+		.skip_mmp = true,
+		.allow_damaged_mmp = true,
+	};
+	errcode_t err = target_open(&job->target, &options);
+
+	if (job->target.dev == job->target.disk || (err == EIO && !request->backup.block))
+		return err;
+	job->super.search = request->backup;
+	err = job->report(job->context, FSCK_OPENED);
+	if (!err)
+		err = open_foundations(job);
+	if (!err && request->rebuild && volume_has(&job->target.vol, FEAT_SHARED_BLOCKS))
+		return fail(E2C_REFUSED,
+			    _("-D cannot be used on a file system with shared_blocks."));
+	return err;
+}
+
+/* Another host may have written until the MMP block became ours, so all is then read again. */
+static errcode_t protect(struct fsck_job *job)
+{
+	errcode_t err = target_protect(&job->target);
+
+	if (err || !job->target.mmp)
+		return err;
+	overlay_discard(job->target.dev);
+	job->outcome.recovered.count = 0;
+	return open_foundations(job);
+}
+
+/* If the replay met damage, the clean flag is cleared, so that the next boot checks. */
+static errcode_t finish_unchecked(struct fsck_job *job, struct volume *vol)
+{
+	if (job_fsck_found_damage(job))
+		return state_mark_unchecked(vol);
+	return state_reason_to_check(vol, job->request->now) ? 0 : state_refresh_counts(vol);
+}
+
+static errcode_t leave_unchecked(struct fsck_job *job)
+{
+	errcode_t err = job->report(job->context, FSCK_UNCHECKED);
+
+	if (job->request->no || from_backup(job)) {
+		job->result = job_fsck_found_damage(job) ? RESULT_DAMAGED : RESULT_NOT_CHECKED;
+		return err;
+	}
+	if (!err)
+		err = job_fsck_commit(job);
+	return err ? err : job_fsck_on_disk(job, finish_unchecked);
+}
+
+static errcode_t check_only(struct fsck_job *job)
+{
+	const struct journal_recovery *recovery = &job->recovery;
+	errcode_t err = repair_examine(&job->target.vol, NULL, &job->outcome);
+
+	job_fsck_require_journal(job);
+	if (job_fsck_found_damage(job) || check_damage(&job->outcome.check) ||
+	    job->outcome.verdict == VERDICT_BEYOND_REPAIR)
+		job->result = RESULT_DAMAGED;
+	else if (recovery->replay.blocks || recovery->replay.fast_commits ||
+		 recovery->orphans.deleted || recovery->orphans.truncated)
+		job->result = RESULT_UNRECOVERED;
+	else
+		job->result = RESULT_CLEAN;
+	return err ? err : job->report(job->context, FSCK_CHECKED);
+}
+
+/*
+ * Not rehearsed, since it may rewrite much of the disk. Each inode changes copy-on-write, and the
+ * clean flag is clear meanwhile, so the next boot puts the bitmaps right after a power cut.
+ */
+static errcode_t optimise(struct fsck_job *job, struct volume *vol)
+{
+	const struct fsck_request *request = job->request;
+	struct check_result *check = &job->outcome.check;
+	errcode_t err;
+
+	if (check->counts[PROBLEM_SUPER_UNKNOWN_FEATURE])
+		return fail(
+			E2C_REFUSED,
+			_("No block can be moved: a feature that is not known may own some that look free."));
+	/* What the rehearsal found in use holds for the disk, now that it is committed. */
+	check->space.vol = vol;
+	err = state_mark_unchecked(vol);
+	if (!err && request->bmap2extent) {
+		err = extents_convert(&check->space, &check->usage, &job->block_maps);
+		(void)job->report(job->context, FSCK_CONVERTED); /* also of a part */
+	}
+	/* The list is that of the first check, so a repair outdates it. */
+	if (!err && request->rebuild && job->outcome.checks > 1)
+		err = rebuild_list_scan(vol, &job->to_rebuild);
+	if (!err && request->rebuild)
+		err = rebuild_directories(check, &job->to_rebuild, &job->rebuild);
+	if (!err && (job->block_maps || job->rebuild.rewritten))
+		err = rebuild_finish(check, request->now);
+	if (!err && job->block_maps)
+		err = volume_write_backups(vol);
+	check->space.vol = &job->target.vol;
+	return err;
+}
+
+static errcode_t mark_checked(struct fsck_job *job, struct volume *vol)
+{
+	return state_mark_checked(vol, job->request->now);
+}
+
+static errcode_t announce(void *context, const struct repair_step *step)
+{
+	struct fsck_job *job = context;
+
+	job->step = step;
+	return job->report(job->context, FSCK_STEP);
+}
+
+/* -p takes a backup superblock only where the disk itself has shown it to be the better one. */
+static bool has_consent(struct fsck_job *job)
+{
+	if (job->request->yes || !job_fsck_found_damage(job))
+		return true;
+	if (job->request->preen)
+		return !from_backup(job) || job->super.outweighed;
+	return job->consent(job->context);
+}
+
+static errcode_t check_and_repair(struct fsck_job *job)
+{
+	const struct fsck_request *request = job->request;
+	const struct scan_visitor lister = rebuild_list_visitor(&job->to_rebuild);
+	const struct repair_options options = {
+		.preen = request->preen,
+		.damage_only = request->fixes_only,
+		.now = request->now,
+		.observer = request->rebuild ? &lister : NULL,
+		.announce = announce,
+		.context = job,
+	};
+	errcode_t err = repair_volume(&job->target.vol, &options, &job->outcome);
+
+	job->result = RESULT_DAMAGED;
+	if (err)
+		return err;
+	job_fsck_require_journal(job);
+	if (job->outcome.verdict > VERDICT_REPAIRED)
+		return job->report(job->context, FSCK_STOPPED);
+	if (request->bmap2extent)
+		err = extents_admit(&job->target.vol, &job->holes);
+	if (!err)
+		err = job->report(job->context, FSCK_REHEARSED);
+	if (err || !has_consent(job))
+		return err ? err : runtime_poll(job->target.runtime);
+	err = job_fsck_commit(job);
+	if (!err && (request->rebuild || request->bmap2extent))
+		err = job_fsck_on_disk(job, optimise);
+	if (!err && request->rebuild)
+		err = job->report(job->context, FSCK_REBUILT);
+	job->result = job_fsck_found_damage(job) ? RESULT_REPAIRED : RESULT_CLEAN;
+	return err ? err : job_fsck_on_disk(job, mark_checked);
+}
+
+static errcode_t run(struct fsck_job *job)
+{
+	const struct fsck_request *request = job->request;
+	bool forced = request->force || request->rebuild || request->bmap2extent;
+	struct volume *vol = &job->target.vol;
+	errcode_t err = open_target(job);
+	bool fenced = !err && volume_has(vol, FEAT_FENCE);
+
+	if (!err && !fenced)
+		err = job_fsck_examine_journal(job);
+	/* Most boots end here, before the wait for the MMP block. */
+	if (err || !(fenced || forced || reason_to_check(job) || journal_recovery_is_pending(vol)))
+		return err;
+	err = protect(job);
+	if (!err && (forced || state_reason_to_check(vol, request->now)))
+		err = job_super_reconsider(&job->target, &job->super);
+	if (!err && from_backup(job))
+		err = job->report(job->context, FSCK_BACKUP);
+	if (!err && volume_has(vol, FEAT_FENCE))
+		err = job_fsck_finish_fence(job);
+	if (!err)
+		err = job_fsck_examine_journal(job);
+	if (!err)
+		err = job_fsck_replay(job);
+	if (err)
+		return err;
+	job->reason = forced ? NULL : reason_to_check(job);
+	if (request->journal_only || !(forced || job->reason))
+		return leave_unchecked(job);
+	if (job->reason)
+		err = job->report(job->context, FSCK_CHECK_DUE);
+	if (err)
+		return err;
+	return request->no ? check_only(job) : check_and_repair(job);
+}
+
+errcode_t job_fsck(struct fsck_job *job)
+{
+	errcode_t err = run(job);
+
+	if (!err)
+		err = device_flush(job->target.disk);
+	if (!err && job->result < RESULT_UNRECOVERED)
+		undo_keep(job->target.disk);
+	return err;
+}
+
+void job_fsck_release(struct fsck_job *job)
+{
+	journal_recovery_release(&job->recovery);
+	repair_outcome_release(&job->outcome);
+	rebuild_list_release(&job->to_rebuild);
+	vec_release(&job->rebuild.missed);
+}

@@ -1,0 +1,86 @@
+/*
+ * Checking and repairing a file system: open, finish a fenced job, replay the journal, check,
+ * recover, repair, optimise. The job's volume lies on an overlay, so all that it does there is a
+ * rehearsal. Repairs reach the disk only once the file system in the overlay is clean.
+ */
+#ifndef JOB_FSCK_H
+#define JOB_FSCK_H
+
+#include "job/super.h"
+#include "journal/recover.h"
+#include "repair/rebuild.h"
+#include "repair/repair.h"
+
+/* The names are those of e2fsck's options. */
+struct fsck_request {
+	bool no, yes, preen; /* with none of these, fsck_job.consent decides */
+	bool force, rebuild;
+	bool journal_only, bmap2extent, fixes_only;
+	struct backup_search backup;
+	const char *journal, *undo_file;
+	int64_t now;
+};
+
+/* What the job reports, in this order. The comments name the members of the job to look at. */
+enum fsck_event {
+	FSCK_OPENED,	/* target.disk; the volume may not be open yet */
+	FSCK_BACKUP,	/* super */
+	FSCK_FENCE,	/* the superblock still has the fence's state */
+	FSCK_REPLAYED,	/* recovery, whether or not the replay succeeded */
+	FSCK_REFITTED,	/* the journal's superblock was corrected so that Linux can mount it */
+	FSCK_CHECK_DUE, /* reason */
+	FSCK_UNCHECKED, /* outcome.recovered; no check follows */
+	FSCK_CHECKED,	/* outcome; no repair follows */
+	FSCK_STEP,	/* step, before it is applied */
+	FSCK_STOPPED,	/* outcome; the repair has given up */
+	FSCK_REHEARSED, /* outcome; the repair has succeeded, but is not yet written */
+	FSCK_CONVERTED, /* block_maps */
+	FSCK_REBUILT,	/* rebuild */
+};
+
+/* How the file system is left. */
+enum fsck_result {
+	RESULT_NOT_CHECKED,
+	RESULT_CLEAN,
+	RESULT_REPAIRED,
+	RESULT_UNRECOVERED, /* clean in memory, once the journal and the orphans are dealt with */
+	RESULT_DAMAGED,
+};
+
+/* Start one zeroed but for its first members. */
+struct fsck_job {
+	struct target target; /* stays open, for the caller to read and then close */
+	const struct fsck_request *request;
+	/* A failure ends the job. */
+	errcode_t (*report)(void *context, enum fsck_event event);
+	/* Whether the rehearsed repairs may be written. */
+	bool (*consent)(void *context);
+	void *context;
+
+	struct super_choice super;
+	struct journal_recovery recovery;
+	const char *reason; /* why a check is due: a clause marked with N_() */
+	const struct repair_step *step;
+	struct repair_outcome outcome;
+	uint64_t block_maps;
+	struct rewrite rebuild;
+	enum fsck_result result;
+
+	/* After a failure. */
+	bool failed_on_damage; /* and not on an inability to run */
+	bool holes;	       /* bmap2extent was refused for a hole in a directory */
+
+	/* The job's own. */
+	enum journal_flaw journal_flaw;
+	bool log_is_spent;  /* an external journal was replayed, but emptied only in memory */
+	bool early_repairs; /* were made before the check, and count as damage found */
+	struct rebuild_list to_rebuild;
+};
+
+/* On success, the disk has kept every write. Release the job whatever this returns. */
+errcode_t job_fsck(struct fsck_job *job);
+/* Whether anything was wrong, be it repaired or not. What the last check left is not counted. */
+bool job_fsck_found_damage(const struct fsck_job *job);
+void job_fsck_release(struct fsck_job *job);
+
+#endif

@@ -1,0 +1,53 @@
+/*
+ * Choosing the superblock to work with. How far a job may guess depends on what a wrong guess
+ *costs.
+ *
+ *	The primary		A repair			A reader
+ *	has a flipped bit	puts it back			reads it as it should be
+ *	cannot be opened	takes a confirmed backup	takes any backup
+ *	fails its checksum	the same, or else keeps it	keeps it if the descriptors fit it
+ *	fits the disk badly	takes a backup that fits better	keeps it
+ *
+ * Any other job that writes refuses a bad primary in target_open(): that is a repair's work.
+ */
+#ifndef JOB_SUPER_H
+#define JOB_SUPER_H
+
+#include "job/target.h"
+#include "recover/backup.h"
+#include "recover/flips.h"
+
+enum super_source {
+	SOURCE_PRIMARY,
+	SOURCE_FLIPPED_BIT,  /* only for a reader; a repair lists the bit with the others */
+	SOURCE_BAD_CHECKSUM, /* the primary, for want of a better one */
+	SOURCE_BACKUP,
+};
+
+/* Start one zeroed but for its first member. */
+struct super_choice {
+	struct backup_search search; /* if it names a block, that backup is taken */
+
+	enum super_source source;
+	struct backup backup;
+	struct error_detail primary_fault; /* why the primary would not do */
+	bool outweighed; /* the primary was possible, but the backup fits better */
+	/* After a failure: whether the cause is damage, and whether `backup` was found but doubted.
+	 */
+	bool damaged, unconfirmed;
+};
+
+/* Each leaves target->vol open with the chosen superblock. */
+
+/* Writes the choice as the primary, so target->dev must be an overlay. */
+errcode_t job_super_for_repair(struct target *target, struct super_choice *choice,
+			       recovered_vec *recovered);
+/* Before a repair's check, which takes as long: looks for a backup that outweighs the primary. */
+errcode_t job_super_reconsider(struct target *target, struct super_choice *choice);
+/* Writes nothing. `opened` is what target_open() gave. */
+errcode_t job_super_for_reading(struct target *target, struct super_choice *choice,
+				errcode_t opened);
+/* Reads the descriptors that go with a copy in `group`. On failure the volume is as it was. */
+errcode_t job_super_adopt(struct target *target, const struct disk_super *super, uint32_t group);
+
+#endif
