@@ -219,6 +219,14 @@ errcode_t volume_commit_super(struct volume *vol)
 	return err ? err : device_flush(vol->dev);
 }
 
+errcode_t volume_mark_unclean(struct volume *vol)
+{
+	errcode_t err = device_flush(vol->dev);
+
+	put16(&vol->super.s_state, get16(vol->super.s_state) & (uint16_t)~STATE_CLEAN);
+	return err ? err : volume_commit_super(vol);
+}
+
 struct group_job {
 	const struct volume *vol;
 	groups_fn *work;

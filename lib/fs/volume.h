@@ -1,6 +1,6 @@
 /*
  * An open file system: its superblock and descriptors in memory. Changes to them reach the disk
- * only through the volume_write calls, and nothing here flushes.
+ * only through the calls below. Those named volume_write do not flush.
  */
 #ifndef FS_VOLUME_H
 #define FS_VOLUME_H
@@ -52,8 +52,10 @@ errcode_t volume_write(const struct volume *vol, uint64_t block, uint32_t count,
 
 /* Each stamps what it writes: a superblock by its own flag, the rest by vol->csum. */
 errcode_t volume_write_super(struct volume *vol);
-/* The same, and the one call here that flushes. */
+/* The same with a flush after it. */
 errcode_t volume_commit_super(struct volume *vol);
+/* Clears the clean flag, so that the next boot checks, with a flush before and after. */
+errcode_t volume_mark_unclean(struct volume *vol);
 /* The primary copy; only the blocks that differ from the disk. */
 errcode_t volume_write_descs(struct volume *vol);
 /* Every backup superblock and every backup of the descriptors. */

@@ -3,7 +3,6 @@
 #include "io/overlay.h"
 #include "io/undo.h"
 #include "job/fsck_steps.h"
-#include "repair/state.h"
 
 static bool from_backup(const struct fsck_job *job)
 {
@@ -25,7 +24,7 @@ static const char *reason_to_check(struct fsck_job *job)
 		return N_("it has been damaged");
 	if (job->journal_flaw != JOURNAL_SOUND || volume_has(vol, FEAT_NEEDS_RECOVERY))
 		return N_("its journal needs attention");
-	return state_reason_to_check(vol, job->request->now);
+	return job_fsck_due(vol, job->request->now);
 }
 
 /* Gets a usable superblock and descriptors, in the overlay. */
@@ -80,14 +79,6 @@ static errcode_t protect(struct fsck_job *job)
 	return open_foundations(job);
 }
 
-/* If the replay met damage, the clean flag is cleared, so that the next boot checks. */
-static errcode_t finish_unchecked(struct fsck_job *job, struct volume *vol)
-{
-	if (job_fsck_found_damage(job))
-		return state_mark_unchecked(vol);
-	return state_reason_to_check(vol, job->request->now) ? 0 : state_refresh_counts(vol);
-}
-
 static errcode_t leave_unchecked(struct fsck_job *job)
 {
 	errcode_t err = job->report(job->context, FSCK_UNCHECKED);
@@ -98,7 +89,7 @@ static errcode_t leave_unchecked(struct fsck_job *job)
 	}
 	if (!err)
 		err = job_fsck_commit(job);
-	return err ? err : job_fsck_on_disk(job, finish_unchecked);
+	return err ? err : job_fsck_on_disk(job, job_fsck_mark_unchecked);
 }
 
 static errcode_t check_only(struct fsck_job *job)
@@ -116,45 +107,6 @@ static errcode_t check_only(struct fsck_job *job)
 	else
 		job->result = RESULT_CLEAN;
 	return err ? err : job->report(job->context, FSCK_CHECKED);
-}
-
-/*
- * Not rehearsed, since it may rewrite much of the disk. Each inode changes copy-on-write, and the
- * clean flag is clear meanwhile, so the next boot puts the bitmaps right after a power cut.
- */
-static errcode_t optimise(struct fsck_job *job, struct volume *vol)
-{
-	const struct fsck_request *request = job->request;
-	struct check_result *check = &job->outcome.check;
-	errcode_t err;
-
-	if (check->counts[PROBLEM_SUPER_UNKNOWN_FEATURE])
-		return fail(
-			E2C_REFUSED,
-			_("No block can be moved: a feature that is not known may own some that look free."));
-	/* What the rehearsal found in use holds for the disk, now that it is committed. */
-	check->space.vol = vol;
-	err = state_mark_unchecked(vol);
-	if (!err && request->bmap2extent) {
-		err = extents_convert(&check->space, &check->usage, &job->block_maps);
-		(void)job->report(job->context, FSCK_CONVERTED); /* also of a part */
-	}
-	/* The list is that of the first check, so a repair outdates it. */
-	if (!err && request->rebuild && job->outcome.checks > 1)
-		err = rebuild_list_scan(vol, &job->to_rebuild);
-	if (!err && request->rebuild)
-		err = rebuild_directories(check, &job->to_rebuild, &job->rebuild);
-	if (!err && (job->block_maps || job->rebuild.rewritten))
-		err = rebuild_finish(check, request->now);
-	if (!err && job->block_maps)
-		err = volume_write_backups(vol);
-	check->space.vol = &job->target.vol;
-	return err;
-}
-
-static errcode_t mark_checked(struct fsck_job *job, struct volume *vol)
-{
-	return state_mark_checked(vol, job->request->now);
 }
 
 static errcode_t announce(void *context, const struct repair_step *step)
@@ -178,7 +130,7 @@ static bool has_consent(struct fsck_job *job)
 static errcode_t check_and_repair(struct fsck_job *job)
 {
 	const struct fsck_request *request = job->request;
-	const struct scan_visitor lister = rebuild_list_visitor(&job->to_rebuild);
+	const struct scan_visitor lister = job_fsck_dir_lister(job);
 	const struct repair_options options = {
 		.preen = request->preen,
 		.damage_only = request->fixes_only,
@@ -203,11 +155,11 @@ static errcode_t check_and_repair(struct fsck_job *job)
 		return err ? err : runtime_poll(job->target.runtime);
 	err = job_fsck_commit(job);
 	if (!err && (request->rebuild || request->bmap2extent))
-		err = job_fsck_on_disk(job, optimise);
+		err = job_fsck_on_disk(job, job_fsck_optimise);
 	if (!err && request->rebuild)
 		err = job->report(job->context, FSCK_REBUILT);
 	job->result = job_fsck_found_damage(job) ? RESULT_REPAIRED : RESULT_CLEAN;
-	return err ? err : job_fsck_on_disk(job, mark_checked);
+	return err ? err : job_fsck_on_disk(job, job_fsck_mark_checked);
 }
 
 static errcode_t run(struct fsck_job *job)
@@ -224,7 +176,7 @@ static errcode_t run(struct fsck_job *job)
 	if (err || !(fenced || forced || reason_to_check(job) || journal_recovery_is_pending(vol)))
 		return err;
 	err = protect(job);
-	if (!err && (forced || state_reason_to_check(vol, request->now)))
+	if (!err && (forced || job_fsck_due(vol, request->now)))
 		err = job_super_reconsider(&job->target, &job->super);
 	if (!err && from_backup(job))
 		err = job->report(job->context, FSCK_BACKUP);
@@ -261,6 +213,7 @@ void job_fsck_release(struct fsck_job *job)
 {
 	journal_recovery_release(&job->recovery);
 	repair_outcome_release(&job->outcome);
-	rebuild_list_release(&job->to_rebuild);
+	for (size_t i = 0; i < ARRAY_SIZE(job->to_rebuild); i++)
+		vec_release(&job->to_rebuild[i]);
 	vec_release(&job->rebuild.missed);
 }

@@ -6,9 +6,9 @@
 #ifndef JOB_FSCK_H
 #define JOB_FSCK_H
 
+#include "dir/rewrite.h"
 #include "job/super.h"
 #include "journal/recover.h"
-#include "repair/rebuild.h"
 #include "repair/repair.h"
 
 /* The names are those of e2fsck's options. */
@@ -74,7 +74,7 @@ struct fsck_job {
 	enum journal_flaw journal_flaw;
 	bool log_is_spent;  /* an external journal was replayed, but emptied only in memory */
 	bool early_repairs; /* were made before the check, and count as damage found */
-	struct rebuild_list to_rebuild;
+	u32_vec to_rebuild[THREADS_MAX]; /* directories that may not be in their best form */
 };
 
 /* On success, the disk has kept every write. Release the job whatever this returns. */

@@ -7,6 +7,8 @@
 /* `vol` is the job's own, on the overlay, or else one on the disk. */
 typedef errcode_t fsck_step_fn(struct fsck_job *job, struct volume *vol);
 
+/* fsck_replay.c */
+
 /* Writes what has been rehearsed so far. */
 errcode_t job_fsck_commit(struct fsck_job *job);
 /* After a commit: runs a step on the disk itself. The job's volume then shows the result. */
@@ -18,5 +20,19 @@ errcode_t job_fsck_finish_fence(struct fsck_job *job);
 errcode_t job_fsck_replay(struct fsck_job *job);
 /* After a check: turns the verdict to "beyond repair" if the journal is still of no use. */
 void job_fsck_require_journal(struct fsck_job *job);
+
+/* fsck_optimise.c */
+
+/* Fills to_rebuild when it joins a scan of the indexes and leaves, such as a check. */
+struct scan_visitor job_fsck_dir_lister(struct fsck_job *job);
+/* -D and bmap2extent, on a file system that the last check found clean. */
+fsck_step_fn job_fsck_optimise;
+
+/* fsck_state.c */
+
+/* Why the superblock makes a check due, as a clause marked with N_(); NULL if it does not. */
+const char *job_fsck_due(struct volume *vol, int64_t now);
+/* The last step, after a check or without one. */
+fsck_step_fn job_fsck_mark_checked, job_fsck_mark_unchecked;
 
 #endif

@@ -2,7 +2,6 @@
 
 #include "crc/crc.h"
 #include "repair/remedy.h"
-#include "repair/state.h"
 
 /* Each round repairs up to FINDINGS_KEPT_MAX of a problem. */
 #define ROUNDS_MAX 400U
@@ -176,7 +175,7 @@ static errcode_t apply(struct loop *loop, const struct remedy *remedy, finding_v
 	vec_sort(own, compare_by_inode);
 	/* The clean flag goes before the first change, so that a boot after a power cut checks. */
 	if (!err && !loop->begun)
-		err = state_mark_unchecked(repair->vol);
+		err = volume_mark_unclean(repair->vol);
 	loop->begun = true;
 	if (!err && (remedy->flags & SPARES_MAPPINGS))
 		err = repair_reserve_mappings(repair);

@@ -66,7 +66,7 @@ struct repair_outcome {
 /* Puts back flipped bits and checks, but repairs nothing. */
 errcode_t repair_examine(struct volume *vol, const struct scan_visitor *observer,
 			 struct repair_outcome *outcome);
-/* Leaves the valid state clear if it changed anything; see state_mark_checked(). */
+/* Leaves the clean flag clear if it changed anything. */
 errcode_t repair_volume(struct volume *vol, const struct repair_options *options,
 			struct repair_outcome *outcome);
 void repair_outcome_release(struct repair_outcome *outcome);

@@ -116,7 +116,7 @@ static bool convert(const struct volume *vol)
 
 	options.request.features.wishes[FEAT_METADATA_CSUM] =
 		vol->csum.enabled ? WISH_OFF : WISH_ON;
-	return !target_close(&opened, job_tune(&opened, &options, &callbacks));
+	return !target_close(&opened, require_no_bug(job_tune(&opened, &options, &callbacks)));
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)

@@ -1,6 +1,5 @@
-#include "repair/state.h"
-
-#include "check/check.h"
+/* What the superblock records of checks: whether one is due, and that one was made. */
+#include "job/fsck_steps.h"
 
 /* A hardware clock that keeps local time is off by up to a day at boot. */
 #define CLOCK_SLACK INT64_C(86400)
@@ -17,7 +16,7 @@ static bool counts_are_possible(const struct volume *vol)
 	return true;
 }
 
-const char *state_reason_to_check(struct volume *vol, int64_t now)
+const char *job_fsck_due(struct volume *vol, int64_t now)
 {
 	struct disk_super super = vol->super;
 	int16_t mounts_max = (int16_t)get16(super.s_max_mnt_count);
@@ -43,6 +42,7 @@ const char *state_reason_to_check(struct volume *vol, int64_t now)
 	return NULL;
 }
 
+/* The superblock vouches for all that was written before it, so that is flushed first. */
 static errcode_t write_in_order(struct volume *vol)
 {
 	errcode_t err = device_flush(vol->dev);
@@ -50,14 +50,9 @@ static errcode_t write_in_order(struct volume *vol)
 	return err ? err : volume_commit_super(vol);
 }
 
-errcode_t state_mark_unchecked(struct volume *vol)
+errcode_t job_fsck_mark_checked(struct fsck_job *job, struct volume *vol)
 {
-	put16(&vol->super.s_state, get16(vol->super.s_state) & (uint16_t)~STATE_CLEAN);
-	return write_in_order(vol);
-}
-
-errcode_t state_mark_checked(struct volume *vol, int64_t now)
-{
+	int64_t now = job->request->now;
 	struct disk_super *super = &vol->super;
 	size_t errors = offsetof(struct disk_super, s_error_count);
 
@@ -65,8 +60,7 @@ errcode_t state_mark_checked(struct volume *vol, int64_t now)
 	put16(&super->s_mnt_count, 0);
 	super_set_time(&super->s_lastcheck, &super->s_lastcheck_hi, now);
 	super_set_time(&super->s_wtime, &super->s_wtime_hi, now);
-	/* resize2fs and tune2fs take a mount after the last check for a reason to demand another.
-	 */
+	/* resize2fs and tune2fs demand another check if a mount seems to follow the last. */
 	if (super_time(super->s_mtime, super->s_mtime_hi) > now)
 		super_set_time(&super->s_mtime, &super->s_mtime_hi, now);
 	memset((uint8_t *)super + errors, 0, offsetof(struct disk_super, s_mount_opts) - errors);
@@ -75,7 +69,8 @@ errcode_t state_mark_checked(struct volume *vol, int64_t now)
 	return write_in_order(vol);
 }
 
-errcode_t state_refresh_counts(struct volume *vol)
+/* The kernel updates the superblock's free counts only when it unmounts. */
+static errcode_t refresh_counts(struct volume *vol)
 {
 	uint64_t blocks = 0;
 	uint32_t inodes = 0;
@@ -92,4 +87,12 @@ errcode_t state_refresh_counts(struct volume *vol)
 	super_set_free_blocks(&vol->super, blocks);
 	put32(&vol->super.s_free_inodes_count, inodes);
 	return write_in_order(vol);
+}
+
+/* If the replay met damage, the clean flag is cleared, so that the next boot checks. */
+errcode_t job_fsck_mark_unchecked(struct fsck_job *job, struct volume *vol)
+{
+	if (job_fsck_found_damage(job))
+		return volume_mark_unclean(vol);
+	return job_fsck_due(vol, job->request->now) ? 0 : refresh_counts(vol);
 }
