@@ -1,9 +1,12 @@
-/* Logical blocks run: the root, the leaves, then the interior nodes level by level. */
+/*
+ * The directory builder. dir_lay_out() decides which names go in which leaf and how wide each level
+ * of the index is. From that alone, dir_render() can make any one block.
+ *
+ * Logical blocks run: the root, the leaves, then the interior nodes level by level.
+ */
 #include "dir/build.h"
 
 #include <inttypes.h>
-
-#include "dir/tail.h"
 
 #define DOTS_SIZE (2 * DIRENT_SIZE_MIN)
 #define RADIX_SORT_MIN 256U
@@ -13,20 +16,15 @@ struct sort_key {
 	uint32_t index;
 };
 
-static uint32_t leaf_room(const struct dir_format *format)
-{
-	return format->block_size - (format->checksums ? DIR_TAIL_SIZE : 0);
-}
-
 static uint32_t index_room(const struct dir_format *format, uint32_t level)
 {
 	return dir_index_limit(format, !level, format->checksums);
 }
 
 /* Fills each leaf in turn; the first starts with `used` bytes taken. */
-static errcode_t pack(struct dir_plan *plan, uint32_t used)
+static errcode_t assign_leaves(struct dir_plan *plan, uint32_t used)
 {
-	uint32_t room = leaf_room(&plan->format);
+	uint32_t room = dir_leaf_room(&plan->format);
 	errcode_t err;
 
 	plan->leaf_starts.count = 0;
@@ -88,6 +86,7 @@ static errcode_t sort_by_major(struct name *names, size_t count)
 	return err;
 }
 
+/* Many names get a radix sort by major hash first, which leaves qsort() only the collisions. */
 static errcode_t sort_names(struct name *names, size_t count)
 {
 	bool by_major = count >= RADIX_SORT_MIN;
@@ -115,6 +114,7 @@ static errcode_t too_large(const struct dir_plan *plan)
 		    plan->ino);
 }
 
+/* Adds levels of nodes above the leaves until the root can point to all of the highest. */
 static errcode_t shape_tree(struct dir_plan *plan)
 {
 	uint32_t width = leaf_count(plan), widths[HTREE_LEVELS] = { 0 };
@@ -151,7 +151,8 @@ static bool may_have_index(const struct dir_plan *plan)
 
 errcode_t dir_lay_out(struct dir_plan *plan)
 {
-	errcode_t err = plan->name_count < UINT32_MAX ? pack(plan, DOTS_SIZE) : too_large(plan);
+	errcode_t err =
+		plan->name_count < UINT32_MAX ? assign_leaves(plan, DOTS_SIZE) : too_large(plan);
 
 	if (err)
 		return err;
@@ -162,52 +163,32 @@ errcode_t dir_lay_out(struct dir_plan *plan)
 		hash_names(&plan->format.hash, plan->names, plan->name_count);
 		err = sort_names(plan->names, plan->name_count);
 		if (!err)
-			err = pack(plan, 0);
+			err = assign_leaves(plan, 0);
 		if (!err)
 			err = shape_tree(plan);
 	}
-	if (!err && !plan->format.large &&
-	    (uint64_t)plan->blocks * plan->format.block_size >= 2 * GIB)
-		return too_large(plan);
-	return err;
+	return !err && dir_is_too_large(&plan->format, plan->blocks) ? too_large(plan) : err;
 }
 
-/* Returns the offset of "..". */
-static uint32_t put_dots(const struct dir_plan *plan, uint8_t *block)
+/* ".." takes all of the `size` bytes that "." leaves. */
+static void put_dots(const struct dir_plan *plan, uint8_t *block, uint32_t size)
 {
-	struct name dots = {
-		.bytes = (const uint8_t *)"..", .length = 1, .ino = plan->ino, .type = TYPE_DIR
-	};
+	const struct name dots[] = { dir_dots(1, plan->ino), dir_dots(2, plan->parent) };
 
-	dirent_put(&plan->format, block, &dots, DIRENT_SIZE_MIN);
-	dots.length = 2;
-	dots.ino = plan->parent;
-	dirent_put(&plan->format, block + DIRENT_SIZE_MIN, &dots, DIRENT_SIZE_MIN);
-	return DIRENT_SIZE_MIN;
+	dir_pack_names(&plan->format, block, size, dots, ARRAY_SIZE(dots));
 }
 
+/* Leaves past the last that has names are the padding up to blocks_min. */
 static void render_leaf(const struct dir_plan *plan, uint32_t leaf, uint8_t *block)
 {
 	const uint32_t *starts = plan->leaf_starts.at;
-	uint32_t last = 0, used = 0;
+	uint32_t count = leaf < leaf_count(plan) ? starts[leaf + 1] - starts[leaf] : 0, from = 0;
 
 	if (!leaf && !plan->indexed) {
-		last = put_dots(plan, block);
-		used = DOTS_SIZE;
+		from = count ? DOTS_SIZE : dir_leaf_room(&plan->format);
+		put_dots(plan, block, from);
 	}
-	if (leaf < leaf_count(plan)) {
-		for (uint32_t i = starts[leaf]; i < starts[leaf + 1]; i++) {
-			uint32_t size =
-				dirent_size(plan->names[i].length, plan->format.stores_hash);
-
-			dirent_put(&plan->format, block + used, &plan->names[i], size);
-			last = used;
-			used += size;
-		}
-	}
-	dirent_set_length((struct disk_dirent *)(block + last), leaf_room(&plan->format) - last);
-	if (plan->format.checksums)
-		leaf_put_tail(block, plan->format.block_size);
+	dir_pack_leaf(&plan->format, block, from, count ? plan->names + starts[leaf] : NULL, count);
 }
 
 /* The leaves count as the level below the lowest nodes. */
@@ -233,28 +214,21 @@ static uint32_t first_child(const struct dir_plan *plan, uint32_t level, uint32_
 	return (uint32_t)((uint64_t)node * level_width(plan, level + 1) / level_width(plan, level));
 }
 
+/* A node's key is that of the first leaf below it. */
 static uint32_t key_of(const struct dir_plan *plan, uint32_t level, uint32_t node)
 {
-	const struct name *first;
-
 	for (; level <= plan->levels; level++)
 		node = first_child(plan, level, node);
-	first = &plan->names[plan->leaf_starts.at[node]];
-	/* The low bit tells a lookup that names with this hash begin in the leaf before. */
-	return first->major | (first[-1].major == first->major);
+	return dir_leaf_key(&plan->names[plan->leaf_starts.at[node]]);
 }
 
 static void render_entries(const struct dir_plan *plan, uint32_t level, uint32_t node,
 			   uint8_t *block)
 {
-	struct disk_htree_entry *entries =
-		(struct disk_htree_entry *)(block + htree_offset(!level));
-	struct disk_htree_count *head = (struct disk_htree_count *)entries;
 	uint32_t first = first_child(plan, level, node),
 		 count = first_child(plan, level, node + 1) - first;
+	struct disk_htree_entry *entries = dir_index_start(&plan->format, block, !level, count);
 
-	put16(&head->limit, (uint16_t)index_room(&plan->format, level));
-	put16(&head->count, (uint16_t)count);
 	for (uint32_t i = 0; i < count; i++) {
 		if (i)
 			put32(&entries[i].hash, key_of(plan, level + 1, first + i));
@@ -265,9 +239,8 @@ static void render_entries(const struct dir_plan *plan, uint32_t level, uint32_t
 static void render_root(const struct dir_plan *plan, uint8_t *block)
 {
 	struct disk_htree_info *info = (struct disk_htree_info *)(block + HTREE_INFO_OFFSET);
-	uint32_t last = put_dots(plan, block);
 
-	dirent_set_length((struct disk_dirent *)(block + last), plan->format.block_size - last);
+	put_dots(plan, block, plan->format.block_size);
 	info->hash_version = (uint8_t)plan->format.hash.version;
 	info->info_length = sizeof(*info);
 	info->indirect_levels = (uint8_t)plan->levels;
@@ -280,7 +253,6 @@ static void render_node(const struct dir_plan *plan, uint32_t logical, uint8_t *
 
 	while (logical < level_start(plan, level))
 		level--;
-	dirent_set_length((struct disk_dirent *)block, plan->format.block_size);
 	render_entries(plan, level, logical - level_start(plan, level), block);
 }
 
@@ -294,7 +266,6 @@ errcode_t dir_render(const struct dir_plan *plan, const struct csum_context *rul
 				 .generation = plan->generation,
 				 .logical = logical };
 
-	memset(block, 0, object.size);
 	if (plan->indexed && !logical) {
 		render_root(plan, block);
 	} else if (plan->indexed && logical > leaf_count(plan)) {

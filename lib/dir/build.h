@@ -2,8 +2,7 @@
 #ifndef DIR_BUILD_H
 #define DIR_BUILD_H
 
-#include "base/vec.h"
-#include "dir/hash.h"
+#include "dir/block.h"
 
 #define HTREE_LEVELS 3U
 

@@ -1,3 +1,4 @@
+/* Listing a directory, inline or in blocks, by reading it from start to end. */
 #include "dir/read.h"
 
 #include <inttypes.h>
@@ -33,17 +34,14 @@ static errcode_t list_area(struct listing *listing, uint8_t *area, uint32_t size
 
 static errcode_t list_inline(struct listing *listing, const struct inode *dir)
 {
-	struct name dots = {
-		.bytes = (const uint8_t *)"..", .length = 1, .ino = dir->ino, .type = TYPE_DIR
-	};
-	errcode_t err = listing->visit(listing->context, &dots);
+	const struct name dot = dir_dots(1, dir->ino),
+			  dotdot = dir_dots(2, get32(dir->raw->i_block[0]));
+	errcode_t err = listing->visit(listing->context, &dot);
 	uint8_t *overflow;
 	uint32_t size;
 
-	dots.length = 2;
-	dots.ino = get32(dir->raw->i_block[0]);
 	if (!err)
-		err = listing->visit(listing->context, &dots);
+		err = listing->visit(listing->context, &dotdot);
 	if (!err)
 		err = list_area(listing, (uint8_t *)&dir->raw->i_block[1],
 				INODE_BLOCK_BYTES - INLINE_PARENT_SIZE);
@@ -127,18 +125,18 @@ errcode_t dir_lookup(const struct volume *vol, uint32_t dir_ino, const uint8_t *
 errcode_t dir_contents_add(struct dir_contents *contents, const struct name *name)
 {
 	struct name copy = *name;
-	uint8_t *place;
+	uint8_t *bytes;
 
 	if (!contents->chunks.count || contents->chunk_used + name->length > CHUNK_BYTES) {
-		place = vec_reserve(&contents->chunks, 1) ? NULL : malloc(CHUNK_BYTES);
-		if (!place)
+		bytes = vec_reserve(&contents->chunks, 1) ? NULL : malloc(CHUNK_BYTES);
+		if (!bytes)
 			return ENOMEM;
-		contents->chunks.at[contents->chunks.count++] = place;
+		contents->chunks.at[contents->chunks.count++] = bytes;
 		contents->chunk_used = 0;
 	}
-	place = contents->chunks.at[contents->chunks.count - 1] + contents->chunk_used;
+	bytes = contents->chunks.at[contents->chunks.count - 1] + contents->chunk_used;
 	contents->chunk_used += name->length;
-	copy.bytes = memcpy(place, name->bytes, name->length);
+	copy.bytes = memcpy(bytes, name->bytes, name->length);
 	return vec_push(&contents->names, copy);
 }
 

@@ -2,7 +2,7 @@
 #ifndef DIR_READ_H
 #define DIR_READ_H
 
-#include "dir/hash.h"
+#include "dir/block.h"
 #include "fs/mapping.h"
 
 /* The name's bytes last only for the call. Return E2C_STOP to end the listing early. */
@@ -20,8 +20,8 @@ errcode_t dir_lookup(const struct volume *vol, uint32_t dir_ino, const uint8_t *
 
 /* All that a directory says, without its layout. A zeroed one is empty. */
 struct dir_contents {
-	VEC(struct name) names; /* neither "." nor ".." */
-	VEC(uint8_t *) chunks;	/* own the names' bytes */
+	dir_name_vec names;    /* neither "." nor ".." */
+	VEC(uint8_t *) chunks; /* own the names' bytes */
 	uint32_t chunk_used;
 	uint32_t parent;
 };

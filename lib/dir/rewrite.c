@@ -1,6 +1,15 @@
 /*
- * Drafts are made on all threads, a window at a time, and then placed in order on one, so that the
- * result does not depend on the threads.
+ * Rewriting directories copy-on-write.
+ *
+ * A draft is the new blocks of one directory, in memory: all of them (rewrite_pack.c), or only
+ * those that must change (rewrite_patch.c). Drafts are made on all threads, a window at a time, and
+ * then allocated in order on one, so that the result does not depend on the threads.
+ *
+ * No block that a directory has on the disk is written. A draft goes to free blocks, and
+ * cow_commit() flushes those before it writes the inodes, and the inodes before it frees the old
+ * blocks. So after a power cut each inode leads to all of its old names or to all of its new
+ * blocks. One commit serves all directories, unless space runs out; then an early one frees the old
+ * blocks so far.
  */
 #include "dir/rewrite.h"
 
@@ -12,8 +21,7 @@
 #define WINDOW_BYTES (4 * MIB)
 /* Where more than one block in so many is full, a new copy is worth its cost. */
 #define PATCH_SHARE 16U
-/* An index costs a small directory one more block, which it gets only with this many free for each.
- */
+/* With fewer free clusters than this for each directory, a one-block one gets no index. */
 #define AMPLE_CLUSTERS 8U
 
 struct slot {
@@ -26,9 +34,9 @@ struct rewriter {
 	struct rewrite *job;
 	const struct volume *vol;
 	struct cow cow;
-	struct bitset doomed; /* empty between directories */
+	struct bitset moving; /* empty between directories */
 	uint32_t lost_found;
-	bool frugal;
+	bool low_on_space;
 	const uint32_t *window;
 	struct slot *slots;
 	atomic_size_t window_bytes;
@@ -50,11 +58,7 @@ static errcode_t open_draft(const struct rewriter *rewriter, uint32_t ino, struc
 	draft->vol = rewriter->vol;
 	if (!err)
 		err = mapping_load(draft->vol, &draft->dir, &draft->old);
-	if (!err && draft->old.runs.count) {
-		const struct run *last = &draft->old.runs.at[draft->old.runs.count - 1];
-
-		draft->old_blocks = last->logical + last->count;
-	}
+	draft->old_blocks = runs_end(&draft->old.runs);
 	return err;
 }
 
@@ -68,10 +72,14 @@ static errcode_t make_draft(const struct rewriter *rewriter, struct dir_draft *d
 		     : dir_draft_patch(draft, most);
 }
 
-/* How many new blocks a patch may take before a whole copy is tried instead. */
+/*
+ * How many new blocks a patch may take before a whole copy is tried instead. A whole copy is better
+ * packed, but a one-block directory that overflows takes three blocks with its index, and two when
+ * patched. So it is patched when space is low.
+ */
 static uint32_t patch_allowance(const struct rewriter *rewriter, const struct dir_draft *draft)
 {
-	if (rewriter->frugal && draft->old_blocks == 1)
+	if (rewriter->low_on_space && draft->old_blocks == 1)
 		return UINT32_MAX;
 	/* Here Linux and e2fsck disagree about nodes, and a packed tree may do without any. */
 	if (dir_flags_store_hash(get32(draft->dir.raw->i_flags)))
@@ -124,6 +132,7 @@ static errcode_t extend(struct space *space, const struct dir_draft *draft, stru
 	return err;
 }
 
+/* Gives new clusters to those that the draft changes, with copies of their other blocks. */
 static errcode_t allocate_patch(struct rewriter *rewriter, const struct dir_draft *draft,
 				struct mapping *fresh)
 {
@@ -135,15 +144,15 @@ static errcode_t allocate_patch(struct rewriter *rewriter, const struct dir_draf
 		uint64_t block = runs_block(old->at, old->count, draft->logicals.at[i]);
 
 		if (block)
-			err = bitset_set(&rewriter->doomed, cluster_of_block(geo, block), 1);
+			err = bitset_set(&rewriter->moving, cluster_of_block(geo, block), 1);
 	}
 	if (!err)
-		err = cow_relocate(&rewriter->cow, &draft->dir, &draft->old, &rewriter->doomed,
+		err = cow_relocate(&rewriter->cow, &draft->dir, &draft->old, &rewriter->moving,
 				   fresh);
 	for (size_t i = 0; i < draft->logicals.count; i++) {
 		uint64_t block = runs_block(old->at, old->count, draft->logicals.at[i]);
 
-		if (block && bitset_clear(&rewriter->doomed, cluster_of_block(geo, block), 1))
+		if (block && bitset_clear(&rewriter->moving, cluster_of_block(geo, block), 1))
 			return ENOMEM;
 	}
 	if (!err)
@@ -215,8 +224,11 @@ static bool is_miss(errcode_t err)
 	return err == E2C_NO_SPACE || err == E2C_TOO_DEEP;
 }
 
-/* Room can be made in two ways; where one does not fit, the other may. */
-static errcode_t settle(struct rewriter *rewriter, struct slot *slot)
+/*
+ * Room can be made by a patch or by a whole copy; where one does not fit, the other may. If neither
+ * does, the directory stays as it is and is listed as missed.
+ */
+static errcode_t place_or_redraft(struct rewriter *rewriter, struct slot *slot)
 {
 	struct dir_draft *draft = &slot->draft;
 	struct rewrite_miss miss = { draft->dir.ino, E2C_TOO_DEEP, UINT32_MAX };
@@ -249,10 +261,10 @@ static errcode_t rewrite_all(struct rewriter *rewriter, const uint32_t *inos, si
 		rewriter->window_bytes = 0;
 		err = parallel_for(runtime, NULL, window, draft_task, rewriter);
 		for (size_t i = 0; !err && i < window && rewriter->slots[i].drafted; i++, done++)
-			err = settle(rewriter, &rewriter->slots[i]);
+			err = place_or_redraft(rewriter, &rewriter->slots[i]);
 		for (size_t i = 0; i < window; i++)
 			slot_release(&rewriter->slots[i]);
-		runtime_progress(runtime, STAGE_REWRITE, done, count);
+		runtime_progress(runtime, N_("rebuilding directories"), done, count);
 	}
 	return err ? err : cow_commit(&rewriter->cow);
 }
@@ -287,18 +299,18 @@ errcode_t dir_rewrite(struct rewrite *job)
 		return fail(
 			E2C_REFUSED,
 			_("Directories cannot be rebuilt on a file system with shared_blocks."));
-	rewriter.frugal = space_free_clusters(job->space) / AMPLE_CLUSTERS < job->count;
+	rewriter.low_on_space = space_free_clusters(job->space) / AMPLE_CLUSTERS < job->count;
 	err = dir_lookup(rewriter.vol, INO_ROOT, lost_found, sizeof(lost_found) - 1,
 			 &rewriter.lost_found);
 	if (!err || err == E2C_NOT_FOUND)
-		err = bitset_init(&rewriter.doomed, rewriter.vol->geo.clusters);
+		err = bitset_init(&rewriter.moving, rewriter.vol->geo.clusters);
 	rewriter.slots = calloc(WINDOW_DRAFTS, sizeof(*rewriter.slots));
 	if (!err)
 		err = rewriter.slots ? rewrite_all(&rewriter, job->inos, job->count) : ENOMEM;
 	if (!err && job->missed.count && job->rewritten)
 		err = retry_missed(&rewriter);
 	free(rewriter.slots);
-	bitset_release(&rewriter.doomed);
+	bitset_release(&rewriter.moving);
 	cow_release(&rewriter.cow);
 	return err;
 }

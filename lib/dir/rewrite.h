@@ -1,14 +1,12 @@
 /*
- * Rewrites directories copy-on-write, in the order of fs/swap.h: after a power cut each is wholly
+ * Rewrites directories copy-on-write, in the order of fs/cow.h: after a power cut each is wholly
  * old or wholly new. Only a shortage of space makes it flush more than a few times. To learn
- * whether everything fits before the first write, run it on an overlay and commit that.
+ * whether everything fits before the first write, run it on a rehearsal and commit that.
  */
 #ifndef DIR_REWRITE_H
 #define DIR_REWRITE_H
 
 #include "fs/system/quota.h"
-
-#define STAGE_REWRITE N_("rebuilding directories")
 
 enum rewrite_goal {
 	/* Packed leaves and a balanced index. A directory that is so already is left alone. */
@@ -38,7 +36,7 @@ struct rewrite {
 };
 
 /*
- * The caller clears the valid state first. Afterwards it stores the space, which now has the old
+ * The caller clears the clean flag first. Afterwards it stores the space, which now has the old
  * blocks free, and the quota. The empty blocks of /lost+found are kept.
  */
 errcode_t dir_rewrite(struct rewrite *job);

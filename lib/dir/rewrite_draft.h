@@ -1,4 +1,4 @@
-/* Within the rewriting: the new blocks of one directory, in memory and not yet given a place. */
+/* Within the rewriting: the new blocks of one directory, in memory and not yet allocated. */
 #ifndef DIR_REWRITE_DRAFT_H
 #define DIR_REWRITE_DRAFT_H
 
@@ -26,7 +26,7 @@ errcode_t dir_draft_patch(struct dir_draft *draft, uint32_t most);
 
 /* Adds a zeroed block, whose address holds until the next. NULL if there is no memory. */
 uint8_t *dir_draft_add(struct dir_draft *draft, uint32_t logical);
-/* Brings a block of the draft's format into that of the volume as it is now. */
+/* A draft may have checksums before the volume does. This makes a block valid without them. */
 void dir_draft_downgrade(const struct dir_draft *draft, uint8_t *block, uint32_t logical,
 			 bool index);
 

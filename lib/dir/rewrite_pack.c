@@ -64,7 +64,10 @@ static errcode_t drop_if_same(struct dir_draft *draft)
 	return err;
 }
 
-/* Only an indexed directory may count 1 for links that were once too many. */
+/*
+ * A link count of 1 stands for too many subdirectories, but only in an indexed directory. One that
+ * loses its index needs the true count.
+ */
 static errcode_t recount_links(struct dir_draft *draft, const struct dir_plan *plan)
 {
 	errcode_t err = 0;
@@ -92,7 +95,8 @@ errcode_t dir_draft_pack(struct dir_draft *draft, bool keep_length)
 	plan.parent = contents.parent;
 	plan.names = contents.names.at;
 	plan.name_count = contents.names.count;
-	/* An index came with growth: its blocks are not the ones that were set aside. */
+	/* /lost+found keeps its spare blocks. If it has an index, it grew, and they are not spare.
+	 */
 	if (keep_length && !inode_has_flag(draft->dir.raw, INODE_INDEX))
 		plan.blocks_min = draft->old_blocks;
 	if (!err)

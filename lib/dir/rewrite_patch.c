@@ -1,11 +1,16 @@
 /*
- * A draft of only the blocks that lack room for a checksum. A leaf is repacked, or else split; an
- * index block that is too full is split in turn, up to the root. New blocks go at the end.
+ * A draft of only the blocks that lack room for a checksum.
+ *
+ * A leaf is repacked, since its slack may be scattered. If that is not enough, an indexed leaf is
+ * split by hash, and an unindexed one gives up its last names to new leaves. An index block that is
+ * then too full is split in turn, up to the root, which gains a level. New blocks go at the end of
+ * the directory, so no other block's number changes. Nothing here writes.
  */
 #include "dir/build.h"
 #include "dir/rewrite_draft.h"
 #include "dir/tail.h"
 
+/* An entry of an index block. */
 struct link {
 	uint32_t key, logical;
 };
@@ -15,9 +20,9 @@ struct patcher {
 	struct dir_draft *draft;
 	uint32_t most;
 	uint32_t levels;
-	uint8_t *buffers;	   /* a block for each level of the index, and one for a leaf */
-	VEC(struct name) names;	   /* of that leaf */
-	struct dir_contents spill; /* what the leaves of an unindexed directory had to give up */
+	uint8_t *buffers;	      /* a block for each level of the index, and one for a leaf */
+	dir_name_vec names;	      /* of that leaf */
+	struct dir_contents overflow; /* what the leaves of an unindexed directory had to give up */
 };
 
 static uint8_t *buffer_of(const struct patcher *patcher, uint32_t level)
@@ -33,7 +38,9 @@ static errcode_t read_block(const struct patcher *patcher, uint32_t logical, uin
 	return block ? volume_read(draft->vol, block, 1, buffer_of(patcher, level)) : E2C_CORRUPT;
 }
 
-static errcode_t seal(const struct patcher *patcher, uint8_t *block, uint32_t logical, bool index)
+/* Stamps a block of the draft. E2C_STOP if it is one more than the patch may take. */
+static errcode_t finish_block(const struct patcher *patcher, uint8_t *block, uint32_t logical,
+			      bool index)
 {
 	const struct dir_draft *draft = patcher->draft;
 	struct object object = inode_owned_object(draft->vol, &draft->dir,
@@ -45,99 +52,60 @@ static errcode_t seal(const struct patcher *patcher, uint8_t *block, uint32_t lo
 						     : csum_stamp(&draft->vol->csum, &object);
 }
 
-static uint32_t size_of(const struct dir_format *format, const struct name *name)
-{
-	return dirent_size(name->length,
-			   format->stores_hash && !name_is_dots(name->bytes, name->length));
-}
-
-/* How many of the names, from the first on, fit in `room` bytes. */
-static size_t fitting(const struct dir_format *format, const struct name *names, size_t count,
-		      uint32_t room)
-{
-	size_t taken = 0;
-
-	while (taken < count && size_of(format, &names[taken]) <= room)
-		room -= size_of(format, &names[taken++]);
-	return taken;
-}
-
-static uint32_t leaf_room(const struct patcher *patcher)
-{
-	return patcher->draft->format.block_size - DIR_TAIL_SIZE;
-}
-
 static errcode_t put_leaf(const struct patcher *patcher, uint32_t logical, const struct name *names,
 			  size_t count)
 {
-	const struct dir_format *format = &patcher->draft->format;
 	uint8_t *block = dir_draft_add(patcher->draft, logical);
-	uint32_t last = 0, used = 0;
 
 	if (!block)
 		return ENOMEM;
-	for (size_t i = 0; i < count; i++) {
-		last = used;
-		used += size_of(format, &names[i]);
-		dirent_put(format, block + last, &names[i], used - last);
-	}
-	dirent_set_length((struct disk_dirent *)(block + last), leaf_room(patcher) - last);
-	leaf_put_tail(block, format->block_size);
-	return seal(patcher, block, logical, false);
+	dir_pack_leaf(&patcher->draft->format, block, 0, names, count);
+	return finish_block(patcher, block, logical, false);
 }
 
-/* Reads a leaf, and its names if it is `tight`. */
-static errcode_t load_leaf(struct patcher *patcher, uint32_t logical, bool *tight)
+/* Reads a leaf, and its names if it is too `full` for a tail. */
+static errcode_t load_leaf(struct patcher *patcher, uint32_t logical, bool *full)
 {
 	const struct dir_format *format = &patcher->draft->format;
-	struct dir_cursor cursor =
-		dir_cursor(format, buffer_of(patcher, HTREE_LEVELS), format->block_size);
+	uint8_t *block = buffer_of(patcher, HTREE_LEVELS);
 	errcode_t err = read_block(patcher, logical, HTREE_LEVELS);
 
-	*tight = !err && !dir_leaf_has_room(format, cursor.block);
-	patcher->names.count = 0;
-	for (const struct disk_dirent *entry; *tight && !err && (entry = dir_next(&cursor));)
-		if (get32(entry->inode))
-			err = vec_push(&patcher->names, dirent_name(entry, format->stores_hash));
-	return !err && cursor.broken ? E2C_CORRUPT : err;
+	*full = !err && !dir_leaf_has_room(format, block);
+	return *full ? dir_leaf_names(format, block, &patcher->names) : err;
 }
 
-static errcode_t patch_plain_leaf(struct patcher *patcher, uint32_t logical)
+static errcode_t patch_unindexed_leaf(struct patcher *patcher, uint32_t logical)
 {
-	bool tight;
+	bool full;
 	size_t kept;
-	errcode_t err = load_leaf(patcher, logical, &tight);
+	errcode_t err = load_leaf(patcher, logical, &full);
 
-	if (err || !tight)
+	if (err || !full)
 		return err;
-	kept = fitting(&patcher->draft->format, patcher->names.at, patcher->names.count,
-		       leaf_room(patcher));
+	kept = dir_names_fitting(&patcher->draft->format, patcher->names.at, patcher->names.count,
+				 dir_leaf_room(&patcher->draft->format));
 	for (size_t i = kept; !err && i < patcher->names.count; i++)
-		err = dir_contents_add(&patcher->spill, &patcher->names.at[i]);
+		err = dir_contents_add(&patcher->overflow, &patcher->names.at[i]);
 	return err ? err : put_leaf(patcher, logical, patcher->names.at, kept);
 }
 
-static errcode_t patch_plain(struct patcher *patcher)
+static errcode_t patch_unindexed(struct patcher *patcher)
 {
 	struct dir_draft *draft = patcher->draft;
 	errcode_t err = 0;
 
 	for (size_t i = 0; i < draft->old.runs.count; i++)
 		for (uint32_t done = 0; !err && done < draft->old.runs.at[i].count; done++)
-			err = patch_plain_leaf(patcher, draft->old.runs.at[i].logical + done);
-	for (size_t done = 0, count; !err && done < patcher->spill.names.count; done += count) {
-		const struct name *names = patcher->spill.names.at + done;
+			err = patch_unindexed_leaf(patcher, draft->old.runs.at[i].logical + done);
+	for (size_t done = 0, count; !err && done < patcher->overflow.names.count; done += count) {
+		const struct name *names = patcher->overflow.names.at + done;
 
-		count = fitting(&draft->format, names, patcher->spill.names.count - done,
-				leaf_room(patcher));
+		count = dir_names_fitting(&draft->format, names,
+					  patcher->overflow.names.count - done,
+					  dir_leaf_room(&patcher->draft->format));
 		err = put_leaf(patcher, draft->blocks++, names, count);
 	}
 	return err;
-}
-
-static int compare_hashes(const void *left, const void *right)
-{
-	return COMPARE(((const struct name *)left)->major, ((const struct name *)right)->major);
 }
 
 /* Adds a link to `links` if the leaf had to be split. */
@@ -147,20 +115,19 @@ static errcode_t patch_leaf(struct patcher *patcher, uint32_t logical, link_vec 
 	struct name *names;
 	struct link upper;
 	size_t count, half;
-	bool tight;
-	errcode_t err = load_leaf(patcher, logical, &tight);
+	bool full;
+	errcode_t err = load_leaf(patcher, logical, &full);
 
-	if (err || !tight)
+	if (err || !full)
 		return err;
 	names = patcher->names.at;
 	count = patcher->names.count;
-	if (count < 2 || fitting(&draft->format, names, count, leaf_room(patcher)) == count)
+	if (dir_names_fitting(&draft->format, names, count,
+			      dir_leaf_room(&patcher->draft->format)) == count)
 		return put_leaf(patcher, logical, names, count);
-	hash_names(&draft->format.hash, names, count);
-	vec_sort(&patcher->names, compare_hashes);
-	half = fitting(&draft->format, names, count, draft->format.block_size / 2);
-	upper.key = names[half].major | (names[half].major == names[half - 1].major);
-	upper.logical = draft->blocks++;
+	dir_sort_leaf(&draft->format, &patcher->names);
+	half = dir_names_fitting(&draft->format, names, count, draft->format.block_size / 2);
+	upper = (struct link){ dir_leaf_key(&names[half]), draft->blocks++ };
 	err = put_leaf(patcher, logical, names, half);
 	if (!err)
 		err = put_leaf(patcher, upper.logical, names + half, count - half);
@@ -170,26 +137,20 @@ static errcode_t patch_leaf(struct patcher *patcher, uint32_t logical, link_vec 
 static errcode_t put_index(const struct patcher *patcher, uint32_t logical,
 			   const struct link *links, size_t count)
 {
-	const struct dir_format *format = &patcher->draft->format;
 	uint8_t *block = dir_draft_add(patcher->draft, logical);
 	struct disk_htree_entry *entries;
-	struct disk_htree_count *head;
 
 	if (!block)
 		return ENOMEM;
-	if (logical)
-		dirent_set_length((struct disk_dirent *)block, format->block_size);
-	else
+	if (!logical)
 		memcpy(block, buffer_of(patcher, 0), HTREE_ROOT_OFFSET);
-	entries = (struct disk_htree_entry *)(block + htree_offset(!logical));
+	entries = dir_index_start(&patcher->draft->format, block, !logical, (uint32_t)count);
 	for (size_t i = 0; i < count; i++) {
-		put32(&entries[i].hash, links[i].key);
+		if (i)
+			put32(&entries[i].hash, links[i].key);
 		put32(&entries[i].block, links[i].logical);
 	}
-	head = (struct disk_htree_count *)entries;
-	put16(&head->limit, (uint16_t)dir_index_limit(format, !logical, true));
-	put16(&head->count, (uint16_t)count);
-	return seal(patcher, block, logical, true);
+	return finish_block(patcher, block, logical, true);
 }
 
 /*
@@ -235,7 +196,10 @@ static errcode_t put_root(const struct patcher *patcher, const link_vec *links)
 	return err;
 }
 
-/* The block is in its level's buffer. */
+/*
+ * Patches all that is below an index block, which is in its level's buffer, and then the block
+ * itself if it gained entries or has no room. Nodes that are split off it are added to `parent`.
+ */
 static errcode_t patch_index(struct patcher *patcher, uint32_t logical, uint32_t level,
 			     link_vec *parent)
 {
@@ -295,12 +259,11 @@ errcode_t dir_draft_patch(struct dir_draft *draft, uint32_t most)
 	draft->indexed = inode_has_flag(draft->dir.raw, INODE_INDEX);
 	draft->whole = false;
 	if (patcher.buffers)
-		err = draft->indexed ? patch_indexed(&patcher) : patch_plain(&patcher);
-	if (!err && !draft->format.large &&
-	    (uint64_t)draft->blocks * draft->format.block_size >= 2 * GIB)
+		err = draft->indexed ? patch_indexed(&patcher) : patch_unindexed(&patcher);
+	if (!err && dir_is_too_large(&draft->format, draft->blocks))
 		err = E2C_TOO_DEEP;
 	free(patcher.buffers);
 	vec_release(&patcher.names);
-	dir_contents_release(&patcher.spill);
+	dir_contents_release(&patcher.overflow);
 	return err;
 }

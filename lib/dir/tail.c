@@ -1,3 +1,4 @@
+/* Adding and removing the room for a checksum within one directory block. */
 #include "dir/tail.h"
 
 /* The last two entries of a leaf. */
@@ -30,11 +31,12 @@ static struct leaf_end find_end(const struct dir_format *format, uint8_t *block)
 
 bool dir_leaf_has_room(const struct dir_format *format, uint8_t *block)
 {
-	const uint32_t telling = DIR_TAIL_SIZE + 4;
+	const uint32_t zeros_needed = DIR_TAIL_SIZE + 4;
 	struct leaf_end end;
 
-	/* Neither a plain name nor a length is zero, so no entry reaches into these bytes. */
-	if (!format->encrypted && all_zero(block + format->block_size - telling, telling))
+	/* No unencrypted name holds a zero byte, so no entry reaches past its padding into these.
+	 */
+	if (!format->encrypted && all_zero(block + format->block_size - zeros_needed, zeros_needed))
 		return true;
 	end = find_end(format, block);
 	return end.is_tail || end.can_spare;

@@ -1,4 +1,4 @@
-/* Giving one directory block a place for its checksum, and taking that away. No name moves. */
+/* Giving one directory block room for its checksum, and taking that away. No name moves. */
 #ifndef DIR_TAIL_H
 #define DIR_TAIL_H
 

@@ -1,8 +1,18 @@
-/* Two passes over the log: one finds its end and the revoked blocks, the other copies. */
+/*
+ * Replaying the log, in two passes. The first finds the last transaction that may be applied, and
+ * the revoked blocks. The second copies the blocks of those transactions to their places.
+ *
+ * A crash leaves the last transaction unfinished, and dropping that loses nothing that was synced.
+ * Damage looks much the same, but drops transactions that were committed. Either way the replay
+ * stops there, since later transactions build on that one. The heuristics of the first pass decide
+ * only whether to report it and ask for a full check. The one exception is is_too_old().
+ *
+ * The second pass never writes to the journal, so after a power cut both can be run again.
+ */
 #include "base/map.h"
 #include "journal/internal.h"
 
-struct survey {
+struct log_scan {
 	const struct journal *journal;
 	struct replay_report *report;
 	struct journal_head head;
@@ -13,47 +23,48 @@ struct survey {
 	uint64_t blocks; /* of the file system, at the largest that the log makes it */
 
 	/* Of the transaction after `head`. */
-	struct replay_event fault; /* its first bad block, unless the position is 0 */
-	bool begun;		   /* one of its blocks has a good checksum */
-	bool foreign;		   /* its superblock or descriptors are not this file system's */
-	bool damaged;		   /* a crash does not explain what is wrong with it */
+	struct replay_event first_bad; /* its first bad block, unless the position is 0 */
+	bool begun;		       /* one of its blocks has a good checksum */
+	bool foreign; /* its superblock or descriptors are not this file system's */
+	bool damaged; /* a crash does not explain what is wrong with it */
 };
 
-static uint64_t mkfs_time(const struct survey *survey)
+static uint64_t mkfs_time(const struct log_scan *scan)
 {
-	const struct disk_super *super = &survey->journal->vol->super;
+	const struct disk_super *super = &scan->journal->vol->super;
 
 	return (uint64_t)super_time(super->s_mkfs_time, super->s_mkfs_time_hi);
 }
 
 /*
- * Without checksums of the journal's own, an earlier file system's transaction looks like one made
- * after the clock was set back, and to drop that would lose files. So age alone only calls for a
- * check, and the log ends only if the contents agree.
+ * Whether a transaction is older than the file system, although the one before it is not. It may be
+ * an earlier file system's, left in a log that was never zeroed. Checksums of version 2 or 3 depend
+ * on the UUID, and would show that. Without them, it looks like one made after the clock was set
+ * back, and to drop that would lose files. So age alone only calls for a check, and the log ends
+ * there only if the transaction's contents are `foreign` too.
  */
-static bool is_too_old(const struct survey *survey, const struct journal_record *commit)
+static bool is_too_old(const struct log_scan *scan, const struct journal_record *commit)
 {
-	return survey->journal->checksum_version < 2 && commit->time &&
-	       commit->time < mkfs_time(survey) && survey->last_time >= mkfs_time(survey);
+	return scan->journal->checksum_version < 2 && commit->time &&
+	       commit->time < mkfs_time(scan) && scan->last_time >= mkfs_time(scan);
 }
 
-static errcode_t accept_transaction(struct survey *survey, const struct journal_record *commit)
+static errcode_t accept_transaction(struct log_scan *scan, const struct journal_record *commit)
 {
-	const struct replay_event doubt = { .type = REPLAY_OLD_TRANSACTION,
+	const struct replay_event event = { .type = REPLAY_OLD_TRANSACTION,
 					    .kind = commit->object.kind,
 					    .sequence = commit->sequence,
 					    .position = commit->position };
-	errcode_t err =
-		is_too_old(survey, commit) ? replay_report_event(survey->report, &doubt) : 0;
+	errcode_t err = is_too_old(scan, commit) ? replay_report_event(scan->report, &event) : 0;
 
-	for (size_t i = 0; !err && i < survey->pending.count; i++)
-		err = map_put(&survey->revoked, survey->pending.at[i], commit->sequence);
-	survey->pending.count = 0;
-	survey->begun = survey->foreign = false;
-	survey->last_time = commit->time;
-	survey->transactions++;
-	survey->head.position = journal_advance(survey->journal, commit->position, 1);
-	survey->head.sequence = commit->sequence + 1;
+	for (size_t i = 0; !err && i < scan->pending.count; i++)
+		err = map_put(&scan->revoked, scan->pending.at[i], commit->sequence);
+	scan->pending.count = 0;
+	scan->begun = scan->foreign = false;
+	scan->last_time = commit->time;
+	scan->transactions++;
+	scan->head.position = journal_advance(scan->journal, commit->position, 1);
+	scan->head.sequence = commit->sequence + 1;
 	return err;
 }
 
@@ -62,10 +73,13 @@ static bool holds_super(const struct volume *vol, uint64_t block)
 	return block == SUPER_OFFSET >> vol->geo.block_bits;
 }
 
-/* The log may hold a resize, whose new groups come before the superblock that counts them. */
-static errcode_t note_super(struct survey *survey, uint32_t position)
+/*
+ * A logged superblock with another creation time is foreign. One that counts more blocks is from a
+ * resize, whose new groups are logged before it, so the limit on targets is raised for all the log.
+ */
+static errcode_t note_super(struct log_scan *scan, uint32_t position)
 {
-	const struct journal *journal = survey->journal;
+	const struct journal *journal = scan->journal;
 	uint64_t offset =
 		journal_offset(journal, position) + SUPER_OFFSET % journal_block_size(journal);
 	struct disk_super super;
@@ -74,35 +88,35 @@ static errcode_t note_super(struct survey *survey, uint32_t position)
 
 	if (err)
 		return err;
-	survey->foreign |= get32(super.s_mkfs_time) != get32(journal->vol->super.s_mkfs_time);
+	scan->foreign |= get32(super.s_mkfs_time) != get32(journal->vol->super.s_mkfs_time);
 	if (!geometry_from_super(&geo, &super))
-		survey->blocks = MAX(survey->blocks, geo.blocks);
+		scan->blocks = MAX(scan->blocks, geo.blocks);
 	return 0;
 }
 
-/* A descriptor's checksum depends on the UUID. */
-static errcode_t note_descriptors(struct survey *survey, uint32_t position)
+/* A group descriptor's checksum depends on the UUID, so a logged one that fails it is foreign. */
+static errcode_t note_descriptors(struct log_scan *scan, uint32_t position)
 {
-	const struct journal *journal = survey->journal;
+	const struct journal *journal = scan->journal;
 	struct object first = desc_object(journal->vol, 0);
 	errcode_t err;
 
 	first.data = malloc(journal_block_size(journal));
 	err = first.data ? journal_read(journal, position, 1, first.data) : ENOMEM;
-	survey->foreign |= !err && csum_failed(csum_verify(&journal->vol->csum, &first));
+	scan->foreign |= !err && csum_failed(csum_verify(&journal->vol->csum, &first));
 	free(first.data);
 	return err;
 }
 
-static errcode_t survey_data(struct survey *survey, const struct journal_record *record)
+static errcode_t scan_data(struct log_scan *scan, const struct journal_record *record)
 {
-	const struct journal *journal = survey->journal;
+	const struct journal *journal = scan->journal;
 
 	if (holds_super(journal->vol, record->target))
-		return note_super(survey, record->position);
+		return note_super(scan, record->position);
 	if (journal->checksum_version < 2 &&
 	    record->target == desc_block_place(&journal->vol->geo, 0, 0))
-		return note_descriptors(survey, record->position);
+		return note_descriptors(scan, record->position);
 	return 0;
 }
 
@@ -115,41 +129,41 @@ static errcode_t survey_data(struct survey *survey, const struct journal_record 
  *   one before, and nothing is good	zeroed
  *   otherwise				damage
  */
-static bool commit_shows_damage(const struct survey *survey, const struct journal_record *commit)
+static bool commit_shows_damage(const struct log_scan *scan, const struct journal_record *commit)
 {
 	if (!csum_failed(commit->csum))
 		return true;
-	if (survey->journal->incompat & JBD2_INCOMPAT_ASYNC_COMMIT)
+	if (scan->journal->incompat & JBD2_INCOMPAT_ASYNC_COMMIT)
 		return false;
-	return survey->begun || commit->time >= survey->last_time;
+	return scan->begun || commit->time >= scan->last_time;
 }
 
-static errcode_t survey_record(void *context, const struct journal_record *record)
+static errcode_t scan_record(void *context, const struct journal_record *record)
 {
-	struct survey *survey = context;
+	struct log_scan *scan = context;
 
 	if (record->type == RECORD_DATA)
-		return survey_data(survey, record);
-	if ((csum_failed(record->csum) || record->malformed) && !survey->fault.position)
-		survey->fault = (struct replay_event){ .kind = record->object.kind,
-						       .position = record->position };
-	survey->begun |= record->csum.verdict == CSUM_GOOD;
+		return scan_data(scan, record);
+	if ((csum_failed(record->csum) || record->malformed) && !scan->first_bad.position)
+		scan->first_bad = (struct replay_event){ .kind = record->object.kind,
+							 .position = record->position };
+	scan->begun |= record->csum.verdict == CSUM_GOOD;
 	if (record->type != RECORD_COMMIT)
-		return vec_append(&survey->pending, record->revoked, record->revoked_count);
-	if (survey->foreign && is_too_old(survey, record)) {
-		survey->fault.position = record->position;
+		return vec_append(&scan->pending, record->revoked, record->revoked_count);
+	if (scan->foreign && is_too_old(scan, record)) {
+		scan->first_bad.position = record->position;
 		return E2C_STOP;
 	}
-	if (!survey->fault.position)
-		return accept_transaction(survey, record);
-	survey->damaged = commit_shows_damage(survey, record);
+	if (!scan->first_bad.position)
+		return accept_transaction(scan, record);
+	scan->damaged = commit_shows_damage(scan, record);
 	return E2C_STOP;
 }
 
 /* Whether a block is this journal's and no earlier one's, as far as the block alone can tell. */
-static bool is_own_record(const struct survey *survey, uint32_t position, uint8_t *block)
+static bool is_own_record(const struct log_scan *scan, uint32_t position, uint8_t *block)
 {
-	const struct journal *journal = survey->journal;
+	const struct journal *journal = scan->journal;
 	const struct disk_jbd2_commit *commit = (const void *)block;
 	bool is_commit = get_be32(commit->h_header.h_blocktype) == JBD2_COMMIT;
 	struct object object =
@@ -159,17 +173,22 @@ static bool is_own_record(const struct survey *survey, uint32_t position, uint8_
 	if (journal->checksum_version > 1)
 		return !csum_failed(csum_verify(&journal->vol->csum, &object));
 	return !is_commit || get_be64(commit->h_commit_sec) >=
-				     (survey->transactions ? survey->last_time : mkfs_time(survey));
+				     (scan->transactions ? scan->last_time : mkfs_time(scan));
 }
 
 /*
- * It is damage if the log goes on past the place where the walk lost it: with the next transaction,
- * or with a commit block that had to be written last. Each block of the log has the next within a
- * descriptor's reach. Without checksums, a commit block's time speaks for the blocks before it.
+ * The walk lost the log at `position`. That is damage if the log goes on further along:
+ *
+ *   a block of the next transaction   which is begun only after this one is committed
+ *   this transaction's commit block   which is written last, except under async_commit
+ *
+ * A header is never further from the one before than a descriptor's tags reach, so the search goes
+ * that far past each block that it finds. Without checksums, a commit block that is too old shows
+ * that the blocks before it are an earlier log's, and withdraws what they suggested.
  */
-static errcode_t look_ahead(struct survey *survey, uint32_t position)
+static errcode_t look_ahead(struct log_scan *scan, uint32_t position)
 {
-	const struct journal *journal = survey->journal;
+	const struct journal *journal = scan->journal;
 	uint32_t reach = journal_block_size(journal) / journal_tag_size(journal) + 2;
 	uint32_t lap = journal->end - journal->first, stop = MIN(reach, lap);
 	bool ordered = !(journal->incompat & JBD2_INCOMPAT_ASYNC_COMMIT);
@@ -184,15 +203,15 @@ static errcode_t look_ahead(struct survey *survey, uint32_t position)
 		err = journal_read(journal, at, 1, block);
 		if (err || get_be32(header->h_magic) != JBD2_MAGIC)
 			continue;
-		distance = get_be32(header->h_sequence) - survey->head.sequence;
+		distance = get_be32(header->h_sequence) - scan->head.sequence;
 		is_commit = get_be32(header->h_blocktype) == JBD2_COMMIT;
 		if (distance > 1)
 			continue;
-		if (is_own_record(survey, at, block)) {
-			survey->damaged |= distance || (is_commit && ordered);
+		if (is_own_record(scan, at, block)) {
+			scan->damaged |= distance || (is_commit && ordered);
 			stop = distance && is_commit ? 0 : MIN(step + 1 + reach, lap);
 		} else if (journal->checksum_version < 2) {
-			survey->damaged = false;
+			scan->damaged = false;
 			break;
 		}
 	}
@@ -200,34 +219,32 @@ static errcode_t look_ahead(struct survey *survey, uint32_t position)
 	return err;
 }
 
-static errcode_t survey_log(struct survey *survey)
+static errcode_t scan_log(struct log_scan *scan)
 {
-	const struct journal *journal = survey->journal;
-	struct journal_head *head = &survey->head;
+	const struct journal *journal = scan->journal;
+	struct journal_head *head = &scan->head;
 	struct journal_end end;
 	bool flawed;
 	errcode_t err;
 
 	head->position = get_be32(journal->super.s_start);
 	head->sequence = get_be32(journal->super.s_sequence);
-	err = journal_walk(journal, JOURNAL_RECOVER | JOURNAL_SKIP_DATA, survey_record, survey,
-			   &end);
-	flawed = survey->fault.position;
+	err = journal_walk(journal, JOURNAL_RECOVER | JOURNAL_SKIP_DATA, scan_record, scan, &end);
+	flawed = scan->first_bad.position;
 	if (!flawed)
-		survey->fault = (struct replay_event){ .kind = KIND_JOURNAL_DESCRIPTOR,
-						       .position = end.position };
-	if (!err && head->position && !survey->damaged)
-		err = look_ahead(survey, survey->fault.position);
-	/* Whatever was dropped must never pass for a later transaction. */
-	head->safe_sequence = head->sequence + (flawed || survey->damaged ? journal->length : 1);
-	survey->fault.type = REPLAY_BAD_TRANSACTION;
-	survey->fault.sequence = head->sequence;
-	return err || !survey->damaged ? err : replay_report_event(survey->report, &survey->fault);
+		scan->first_bad = (struct replay_event){ .kind = KIND_JOURNAL_DESCRIPTOR,
+							 .position = end.position };
+	if (!err && head->position && !scan->damaged)
+		err = look_ahead(scan, scan->first_bad.position);
+	/* What was dropped stays in the log, so later numbers must be beyond any that it has. */
+	head->safe_sequence = head->sequence + (flawed || scan->damaged ? journal->length : 1);
+	scan->first_bad.type = REPLAY_BAD_TRANSACTION;
+	scan->first_bad.sequence = head->sequence;
+	return err || !scan->damaged ? err : replay_report_event(scan->report, &scan->first_bad);
 }
 
 struct copier {
-	const struct survey *survey;
-	struct replay_report *report;
+	const struct log_scan *scan;
 	run_vec own; /* an internal journal's blocks, in disk order */
 	struct batch batch;
 	uint8_t *block;
@@ -248,7 +265,10 @@ static bool is_own_block(const run_vec *own, uint64_t block)
 	return low && block - own->at[low - 1].physical < own->at[low - 1].count;
 }
 
-/* The kernel writes its record of errors past the journal, so a logged one may be the older. */
+/*
+ * The kernel writes its record of errors straight to the superblock, not through the journal. A
+ * logged copy may thus have an older record, which must not replace the newer.
+ */
 static void keep_errors(struct disk_super *logged, const struct disk_super *present)
 {
 	const size_t first = offsetof(struct disk_super, s_error_count);
@@ -264,8 +284,11 @@ static void keep_errors(struct disk_super *logged, const struct disk_super *pres
 	logged->s_last_error_errcode = present->s_last_error_errcode;
 }
 
-/* Keeps needs_recovery in a logged superblock, or a cut would end the replay half-way. */
-static bool admit_super(const struct volume *vol, struct disk_super *super)
+/*
+ * A logged superblock is used only if it is sound. It gets needs_recovery, or a power cut after its
+ * write would end the replay half-way.
+ */
+static bool prepare_super(const struct volume *vol, struct disk_super *super)
 {
 	struct geometry geo;
 
@@ -277,35 +300,44 @@ static bool admit_super(const struct volume *vol, struct disk_super *super)
 	return true;
 }
 
-static bool admit_block(const struct copier *copier, uint64_t target)
+/* False for a target outside the file system, or inside the journal that is being read. */
+static bool prepare_block(const struct copier *copier, uint64_t target)
 {
-	const struct volume *vol = copier->survey->journal->vol;
-	uint64_t end = MIN(copier->survey->blocks, vol->dev->size >> vol->geo.block_bits);
+	const struct volume *vol = copier->scan->journal->vol;
+	uint64_t end = MIN(copier->scan->blocks, vol->dev->size >> vol->geo.block_bits);
 
 	if (target >= end || is_own_block(&copier->own, target))
 		return false;
 	return !holds_super(vol, target) ||
-	       admit_super(vol, (void *)(copier->block + SUPER_OFFSET % vol->geo.block_size));
+	       prepare_super(vol, (void *)(copier->block + SUPER_OFFSET % vol->geo.block_size));
 }
 
+/* Transaction numbers wrap. */
+static bool sequence_is_after(uint32_t later, uint32_t earlier)
+{
+	return later - earlier - 1 < UINT32_MAX / 2;
+}
+
+/*
+ * A bad copy is skipped and the replay goes on: that costs one block, and stopping would cost every
+ * later transaction.
+ */
 static errcode_t copy_data(struct copier *copier, const struct journal_record *record,
 			   struct replay_event event)
 {
-	const uint64_t *revoker = map_find(&copier->survey->revoked, record->target);
+	const uint64_t *revoker = map_find(&copier->scan->revoked, record->target);
 
-	if (revoker && !sequence_is_after(record->sequence, (uint32_t)*revoker)) {
-		copier->report->revoked++;
+	if (revoker && !sequence_is_after(record->sequence, (uint32_t)*revoker))
 		return 0;
-	}
 	memcpy(copier->block, record->object.data, record->object.size);
 	if (record->flags & JBD2_TAG_ESCAPED)
 		put_be32((be32 *)copier->block, JBD2_MAGIC);
-	if (csum_failed(record->csum) || !admit_block(copier, record->target)) {
+	if (csum_failed(record->csum) || !prepare_block(copier, record->target)) {
 		event.type = csum_failed(record->csum) ? REPLAY_BAD_DATA : REPLAY_BAD_TARGET;
-		copier->report->skipped++;
-		return replay_report_event(copier->report, &event);
+		copier->scan->report->skipped++;
+		return replay_report_event(copier->scan->report, &event);
 	}
-	copier->report->blocks++;
+	copier->scan->report->blocks++;
 	return batch_write(&copier->batch, record->target * record->object.size, copier->block,
 			   record->object.size);
 }
@@ -313,30 +345,29 @@ static errcode_t copy_data(struct copier *copier, const struct journal_record *r
 static errcode_t copy_record(void *context, const struct journal_record *record)
 {
 	struct copier *copier = context;
-	const struct journal *journal = copier->survey->journal;
+	const struct journal *journal = copier->scan->journal;
 	struct replay_event event = { .kind = record->object.kind,
 				      .sequence = record->sequence,
 				      .position = record->position,
 				      .target = record->target };
 	errcode_t err = runtime_poll(journal->vol->runtime);
 
-	if (record->sequence == copier->survey->head.sequence)
+	if (record->sequence == copier->scan->head.sequence)
 		return E2C_STOP;
 	if (!err && record->recovered)
-		err = replay_report_recovered(journal, copier->report, event, &record->object,
+		err = replay_report_recovered(journal, copier->scan->report, event, &record->object,
 					      &record->correction);
 	if (record->type == RECORD_COMMIT)
 		runtime_progress(journal->vol->runtime, N_("Replaying the journal"),
 				 record->sequence + 1 - get_be32(journal->super.s_sequence),
-				 copier->survey->transactions);
+				 copier->scan->transactions);
 	return err || record->type != RECORD_DATA ? err : copy_data(copier, record, event);
 }
 
-static errcode_t copy_log(const struct survey *survey, struct replay_report *report)
+static errcode_t copy_log(const struct log_scan *scan)
 {
-	const struct journal *journal = survey->journal;
-	struct copier copier = { .survey = survey,
-				 .report = report,
+	const struct journal *journal = scan->journal;
+	struct copier copier = { .scan = scan,
 				 .batch.dev = journal->vol->dev,
 				 .block = malloc(journal_block_size(journal)) };
 	errcode_t err = copier.block ? 0 : ENOMEM;
@@ -348,9 +379,7 @@ static errcode_t copy_log(const struct survey *survey, struct replay_report *rep
 		err = vec_sort_by_key(&copier.own);
 	if (!err)
 		err = journal_walk(journal, JOURNAL_RECOVER, copy_record, &copier, NULL);
-	if (!err)
-		err = batch_submit(&copier.batch);
-	batch_release(&copier.batch);
+	err = batch_finish(&copier.batch, err);
 	vec_release(&copier.own);
 	free(copier.block);
 	return err ? err : device_flush(journal->vol->dev);
@@ -359,16 +388,16 @@ static errcode_t copy_log(const struct survey *survey, struct replay_report *rep
 errcode_t journal_apply(const struct journal *journal, struct replay_report *report,
 			struct journal_head *head)
 {
-	struct survey survey = { .journal = journal,
+	struct log_scan scan = { .journal = journal,
 				 .report = report,
 				 .blocks = journal->vol->geo.blocks };
-	errcode_t err = survey_log(&survey);
+	errcode_t err = scan_log(&scan);
 
-	if (!err && survey.transactions)
-		err = copy_log(&survey, report);
-	report->transactions += survey.transactions;
-	*head = survey.head;
-	map_release(&survey.revoked);
-	vec_release(&survey.pending);
+	if (!err && scan.transactions)
+		err = copy_log(&scan);
+	report->transactions += scan.transactions;
+	*head = scan.head;
+	map_release(&scan.revoked);
+	vec_release(&scan.pending);
 	return err;
 }

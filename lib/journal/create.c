@@ -1,11 +1,10 @@
+/* Making a journal in an inode, and the usual sizes for one. */
 #include "journal/create.h"
 
 #include <inttypes.h>
 
 #include "fs/fresh.h"
 #include "journal/internal.h"
-
-#define FAST_COMMIT_SHARE 64U
 
 uint32_t journal_default_blocks(uint64_t fs_blocks)
 {
@@ -25,7 +24,7 @@ uint32_t journal_default_blocks(uint64_t fs_blocks)
 
 uint32_t journal_default_fast_blocks(uint32_t log_blocks)
 {
-	return log_blocks / FAST_COMMIT_SHARE;
+	return log_blocks / JOURNAL_FAST_SHARE;
 }
 
 void journal_forget(struct disk_super *super)

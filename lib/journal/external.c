@@ -1,4 +1,7 @@
-/* Journals on a device of their own. Such a device starts with an ext4 superblock, its label. */
+/*
+ * Journals on a device of their own. Such a device starts with an ext4 superblock, `dev_super`
+ * here, which gives its UUID and size. The journal's superblock is in the next block.
+ */
 #include <inttypes.h>
 #include <sys/stat.h>
 #include <sys/sysmacros.h>
@@ -12,32 +15,32 @@
 
 #define UUID_TAG "UUID="
 
-static errcode_t read_label(struct device *dev, struct disk_super *label)
+static errcode_t read_dev_super(struct device *dev, struct disk_super *dev_super)
 {
 	errcode_t err = 0;
 
-	memset(label, 0, sizeof(*label));
+	memset(dev_super, 0, sizeof(*dev_super));
 	if (dev->size >= SUPER_OFFSET + SUPER_SIZE)
-		err = device_read(dev, SUPER_OFFSET, label, sizeof(*label));
+		err = device_read(dev, SUPER_OFFSET, dev_super, sizeof(*dev_super));
 	if (err)
 		return err;
-	if (get16(label->s_magic) != SUPER_MAGIC || !has_feature(label, FEAT_JOURNAL_DEV) ||
-	    get32(label->s_log_block_size) > 6)
+	if (get16(dev_super->s_magic) != SUPER_MAGIC || !has_feature(dev_super, FEAT_JOURNAL_DEV) ||
+	    get32(dev_super->s_log_block_size) > 6)
 		return fail(E2C_NOT_FOUND, _("the journal's device holds no external journal"));
 	return 0;
 }
 
-static uint32_t block_size_of(const struct disk_super *label)
+static uint32_t block_size_of(const struct disk_super *dev_super)
 {
-	return BLOCK_SIZE_MIN << get32(label->s_log_block_size);
+	return BLOCK_SIZE_MIN << get32(dev_super->s_log_block_size);
 }
 
 errcode_t journal_device_block_size(struct device *dev, uint32_t *block_size)
 {
-	struct disk_super label;
-	errcode_t err = read_label(dev, &label);
+	struct disk_super dev_super;
+	errcode_t err = read_dev_super(dev, &dev_super);
 
-	*block_size = err ? 0 : block_size_of(&label);
+	*block_size = err ? 0 : block_size_of(&dev_super);
 	return err;
 }
 
@@ -55,22 +58,22 @@ errcode_t journal_device_has_user(struct device *dev, bool *has_user)
 	return err;
 }
 
-/* Sets the mapping from the label, which it returns. */
-static errcode_t map_device(struct journal *journal, struct disk_super *label)
+/* Sets the mapping from the device's superblock, which it returns. */
+static errcode_t map_device(struct journal *journal, struct disk_super *dev_super)
 {
 	uint32_t block_size = journal_block_size(journal);
-	errcode_t err = read_label(journal->dev, label);
+	errcode_t err = read_dev_super(journal->dev, dev_super);
 	struct run whole = { 0 };
 
 	if (err)
 		return err;
-	if (block_size_of(label) != block_size)
+	if (block_size_of(dev_super) != block_size)
 		return fail(E2C_NOT_FOUND,
 			    _("the external journal has blocks of %" PRIu32
 			      " bytes, and the file system of %" PRIu32),
-			    block_size_of(label), block_size);
-	whole.count =
-		(uint32_t)MIN(MIN(super_blocks(label), journal->dev->size / block_size), INT32_MAX);
+			    block_size_of(dev_super), block_size);
+	whole.count = (uint32_t)MIN(MIN(super_blocks(dev_super), journal->dev->size / block_size),
+				    INT32_MAX);
 	journal->super_position = journal_device_super_position(block_size);
 	if (whole.count < JBD2_BLOCKS_MIN)
 		return fail(E2C_NOT_FOUND, _("the external journal is too small, or truncated"));
@@ -93,22 +96,14 @@ static errcode_t open_device(struct journal *journal)
 	return options.write ? 0 : overlay_push(&journal->dev);
 }
 
-static errcode_t admit_users(struct journal *journal)
-{
-	if (get_be32(journal->super.s_nr_users) <= 1)
-		return 0;
-	journal->flaw = JOURNAL_UNSUPPORTED;
-	return fail(E2C_UNSUPPORTED, _("the external journal serves several file systems"));
-}
-
 errcode_t journal_device_open(struct journal *journal)
 {
-	struct disk_super label;
+	struct disk_super dev_super;
 	errcode_t err = open_device(journal);
 
 	if (!err)
-		err = map_device(journal, &label);
-	if (!err && memcmp(label.s_uuid, journal->vol->super.s_journal_uuid, UUID_SIZE) != 0)
+		err = map_device(journal, &dev_super);
+	if (!err && memcmp(dev_super.s_uuid, journal->vol->super.s_journal_uuid, UUID_SIZE) != 0)
 		err = fail(
 			E2C_NOT_FOUND,
 			_("the external journal's UUID is not the one that the file system names"));
@@ -116,23 +111,25 @@ errcode_t journal_device_open(struct journal *journal)
 		journal->flaw = JOURNAL_NOT_FOUND;
 	if (!err)
 		err = journal_load_super(journal);
-	if (!err)
-		err = admit_users(journal);
-	if (!err && csum_failed(super_verify(&label)))
+	if (!err && get_be32(journal->super.s_nr_users) > 1) {
+		journal->flaw = JOURNAL_UNSUPPORTED;
+		return fail(E2C_UNSUPPORTED, _("the external journal serves several file systems"));
+	}
+	if (!err && csum_failed(super_verify(&dev_super)))
 		journal->flaw = JOURNAL_BAD_CHECKSUM;
 	return err;
 }
 
 errcode_t journal_device_stamp(struct journal *journal)
 {
-	struct disk_super label;
-	errcode_t err = read_label(journal->dev, &label);
+	struct disk_super dev_super;
+	errcode_t err = read_dev_super(journal->dev, &dev_super);
 
-	if (err || !csum_failed(super_verify(&label)))
+	if (err || !csum_failed(super_verify(&dev_super)))
 		return err;
-	/* All that the label says was compared with the file system and the journal. */
-	super_stamp(&label);
-	return device_write(journal->dev, SUPER_OFFSET, &label, sizeof(label));
+	/* All that it says was compared with the file system and the journal. */
+	super_stamp(&dev_super);
+	return device_write(journal->dev, SUPER_OFFSET, &dev_super, sizeof(dev_super));
 }
 
 /* Whatever it lists is replaced: a run that was cut short may have left a UUID that nobody has. */
@@ -177,13 +174,13 @@ static uint32_t device_number(const struct device *dev)
 errcode_t journal_attach(struct volume *vol, struct device *dev)
 {
 	struct journal journal = { .vol = vol, .dev = dev, .external = true };
-	struct disk_super label;
-	errcode_t err = map_device(&journal, &label);
+	struct disk_super dev_super;
+	errcode_t err = map_device(&journal, &dev_super);
 
 	if (!err) {
 		journal_forget(&vol->super);
 		feature_set(&vol->super, FEAT_HAS_JOURNAL, true);
-		memcpy(vol->super.s_journal_uuid, label.s_uuid, UUID_SIZE);
+		memcpy(vol->super.s_journal_uuid, dev_super.s_uuid, UUID_SIZE);
 		put32(&vol->super.s_journal_dev, device_number(dev));
 		err = journal_reset(&journal);
 	}

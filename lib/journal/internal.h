@@ -5,16 +5,13 @@
 #include "journal/replay.h"
 
 #define JBD2_TAIL_SIZE 4U /* of descriptor and revoke blocks, with checksum version 2 or 3 */
+#define JOURNAL_FAST_SHARE                                                     \
+	64U /* the usual fast commit area has one block for so many of the log \
+	     */
 
 static inline uint32_t journal_block_size(const struct journal *journal)
 {
 	return journal->vol->geo.block_size;
-}
-
-/* Transaction numbers wrap. */
-static inline bool sequence_is_after(uint32_t later, uint32_t earlier)
-{
-	return later - earlier - 1 < UINT32_MAX / 2;
 }
 
 /* The bytes of a descriptor or revoke block that hold its header and entries. */
@@ -43,18 +40,21 @@ static inline void journal_put_header(void *block, enum jbd2_block_type type, ui
 /* A block of the log. For data, the caller adds the tag as its holder. */
 struct object journal_object(const struct journal *journal, enum csum_kind kind, uint32_t position,
 			     uint32_t sequence, uint8_t *block);
+/* Sets record->csum. With JOURNAL_RECOVER it puts a flipped bit back, if that is plausible. */
+void journal_verify(const struct journal *journal, uint32_t flags, struct journal_record *record,
+		    correction_test_fn *is_plausible, void *context);
 
 /* Reads the superblock through the mapping, and sets the flaw and all that follows from it. */
 errcode_t journal_load_super(struct journal *journal);
 /* An empty journal of `length` blocks, whose superblock is at `position`. */
 void journal_super_init(struct disk_jbd2_super *super, uint32_t block_size, uint32_t position,
 			uint32_t length, const uint8_t uuid[UUID_SIZE]);
-/* Mends JOURNAL_UNFIT in memory, for an empty log. It may take fast_commit from the volume. */
+/* Writes the superblock with this s_start and s_sequence, and flushes. Position 0 means empty. */
+errcode_t journal_start_at(struct journal *journal, uint32_t position, uint32_t sequence);
+/* Repairs JOURNAL_UNFIT in memory, for an empty log. It may take fast_commit from the volume. */
 void journal_make_fit(struct journal *journal);
 /* Sets the journal's flag for fast commits in memory, if Linux would have. */
 bool journal_assume_fast_area(struct journal *journal);
-/* How many blocks the mapping has. */
-uint32_t journal_capacity(const struct journal *journal);
 
 /* Finds and opens the device, and sets the mapping. */
 errcode_t journal_device_open(struct journal *journal);
@@ -77,16 +77,14 @@ struct journal_head {
 errcode_t journal_apply(const struct journal *journal, struct replay_report *report,
 			struct journal_head *head);
 
-/* Changes the volume. Blocks that nothing refers to yet may be written to `direct` instead. */
-typedef errcode_t transaction_fn(void *context, struct device *direct);
-
 /*
- * Runs `change`, and makes all its writes to the volume one transaction. The log on the disk must
- * hold no other. What is too large for the log is written in place, with its flushes. Either way
- * the change is on the disk on return.
+ * Makes all that was written to a rehearsal of the journal's volume one transaction, and gives the
+ * volume the rehearsal's state. The caller then ends the rehearsal. The log on the disk must hold
+ * no other transaction. What is too large for the log is written in place, with the flushes that
+ * the rehearsal saw. Either way the change is on the disk on return.
  */
-errcode_t journal_transact(struct journal *journal, transaction_fn *change, void *context,
-			   struct journal_head *head);
+errcode_t journal_commit(struct journal *journal, struct volume *rehearsal,
+			 struct journal_head *head);
 /* Empties the log, then clears needs_recovery. */
 errcode_t journal_finish(struct journal *journal, const struct journal_head *head);
 /* Sets or clears needs_recovery on the disk, and flushes. */

@@ -1,4 +1,4 @@
-/* Finding a journal's blocks. */
+/* Opening a journal: finding its blocks, through its inode or the backup in s_jnl_blocks. */
 #include <inttypes.h>
 
 #include "fs/space.h"
@@ -38,14 +38,6 @@ static errcode_t inode_from_backup(const struct volume *vol, struct inode *inode
 	return 0;
 }
 
-uint32_t journal_capacity(const struct journal *journal)
-{
-	const run_vec *runs = &journal->mapping.runs;
-
-	return runs->count ? runs->at[runs->count - 1].logical + runs->at[runs->count - 1].count
-			   : 0;
-}
-
 /* Keeps the first `blocks` blocks of the mapping. False if they have a hole. */
 static bool keep_blocks(run_vec *runs, uint32_t blocks)
 {
@@ -74,7 +66,8 @@ static errcode_t load_through(struct journal *journal, const struct inode *inode
 		return E2C_CORRUPT;
 	err = mapping_load(vol, inode, &journal->mapping);
 	/* Linux ignores a part of a block at the end, but e2fsck wants it mapped. */
-	if (!err && inode_size(inode->raw) > block_offset(&vol->geo, journal_capacity(journal)))
+	if (!err &&
+	    inode_size(inode->raw) > block_offset(&vol->geo, runs_end(&journal->mapping.runs)))
 		err = E2C_CORRUPT;
 	if (!err && !keep_blocks(&journal->mapping.runs, (uint32_t)blocks))
 		err = E2C_CORRUPT;
@@ -104,6 +97,11 @@ static errcode_t open_inode(struct journal *journal, bool from_backup)
 		    ino);
 }
 
+/*
+ * If the inode does not lead to a journal, the backup in the superblock is tried. Its blocks may
+ * have a new owner, so it is believed only if a usable journal superblock is there. If not, the
+ * inode is opened once more, so that the flaw and the error are the inode's.
+ */
 static errcode_t open_internal(struct journal *journal)
 {
 	errcode_t err = open_inode(journal, false);
@@ -111,7 +109,6 @@ static errcode_t open_internal(struct journal *journal)
 	if (err != E2C_BAD_JOURNAL ||
 	    journal->vol->super.s_jnl_backup_type != JOURNAL_BACKUP_BLOCKS)
 		return err;
-	/* The backup is believed only if it leads to a journal: its blocks may have a new owner. */
 	err = open_inode(journal, true);
 	if (!err)
 		journal->flaw = JOURNAL_STALE_INODE;

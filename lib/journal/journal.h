@@ -12,12 +12,11 @@ enum journal_flaw {
 	JOURNAL_UNSUPPORTED,  /* a version or feature that we do not know: leave it alone */
 	JOURNAL_BAD_INODE,    /* no usable blocks: only a new journal helps */
 	JOURNAL_BAD_SUPER,    /* journal_reset() helps */
-	JOURNAL_BAD_CHECKSUM, /* or a field that is known anyway; still usable, and recovery mends
-				 it */
+	JOURNAL_BAD_CHECKSUM, /* or a field whose value is known anyway; replay rewrites it */
 	JOURNAL_STALE_INODE,  /* usable through s_jnl_blocks only */
 	JOURNAL_NOT_EMPTY,    /* holds transactions although needs_recovery is clear */
 	JOURNAL_HAS_ERROR,    /* s_errno is set; recovery moves it to the file system's state */
-	JOURNAL_UNFIT,	      /* Linux cannot use it for this file system; recovery mends it */
+	JOURNAL_UNFIT,	      /* Linux cannot use it for this file system; replay repairs it */
 	JOURNAL_TOO_SHORT,    /* an external one that Linux refuses; only another helps */
 };
 
@@ -28,7 +27,7 @@ struct journal_options {
 	 * Never set it while the volume's own writes go to one.
 	 */
 	bool write;
-	/* May be NULL. Recovery shows it each object that it heals, still uncorrected. */
+	/* May be NULL. Sees each object with a flipped bit that replay puts back, uncorrected. */
 	errcode_t (*on_recovered)(void *context, const struct object *object,
 				  const struct correction *correction);
 	/* May be NULL. Called between the log and the fast commits, if those meet damage. */

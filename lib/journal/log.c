@@ -1,4 +1,11 @@
-/* The walk over the log. */
+/*
+ * The walk over the log. It decodes and verifies, and leaves it to the visitor what a bad block
+ * means.
+ *
+ * A block carries the log on if its header has the magic, a known type and the expected transaction
+ * number. The first that does not is the end. Nothing else marks the end, so damage to a header
+ * looks just like it; apply.c tells the two apart.
+ */
 #include "crc/crc.h"
 #include "journal/internal.h"
 
@@ -70,23 +77,27 @@ static struct journal_record record_here(const struct walk *walk, enum journal_r
 	};
 }
 
-static void verify(const struct walk *walk, struct journal_record *record,
-		   correction_test_fn *judge)
+void journal_verify(const struct journal *journal, uint32_t flags, struct journal_record *record,
+		    correction_test_fn *is_plausible, void *context)
 {
-	const struct csum_context *rules = &walk->journal->vol->csum;
+	const struct csum_context *rules = &journal->vol->csum;
 
 	record->csum = csum_verify(rules, &record->object);
-	if (!csum_failed(record->csum) || !(walk->flags & JOURNAL_RECOVER))
+	if (!csum_failed(record->csum) || !(flags & JOURNAL_RECOVER))
 		return;
 	record->recovered =
-		correction_find(rules, &record->object, judge, record, &record->correction);
+		correction_find(rules, &record->object, is_plausible, context, &record->correction);
 	if (record->recovered) {
 		correction_toggle(&record->correction, &record->object);
 		record->csum = csum_verify(rules, &record->object);
 	}
 }
 
-/* A tag was verified with its descriptor, and 16 bits are too few to find a bit with. */
+/*
+ * Whether a flipped bit that would explain a data block's checksum is believed. The 16 bits of a
+ * version 2 tag are too few to locate one. The tag was verified with its descriptor, so the bit is
+ * not there. And a logged block never starts with the magic, since that is escaped.
+ */
 static bool data_is_believable(void *context, const struct object *object,
 			       const struct correction *correction)
 {
@@ -95,11 +106,11 @@ static bool data_is_believable(void *context, const struct object *object,
 	       get_be32(*(const be32 *)object->data) != JBD2_MAGIC;
 }
 
-static void decode_tag(const struct journal *journal, const uint8_t *place,
+static void decode_tag(const struct journal *journal, const uint8_t *raw_tag,
 		       struct journal_record *record)
 {
-	/* Both forms keep these three at the same places. */
-	const struct disk_jbd2_tag *tag = (const void *)place;
+	/* Both forms keep these three at the same offsets. */
+	const struct disk_jbd2_tag *tag = (const void *)raw_tag;
 
 	record->flags = get_be16(tag->t_flags);
 	record->target = get_be32(tag->t_blocknr);
@@ -119,7 +130,7 @@ static errcode_t walk_data(struct walk *walk, struct journal_record *record, uin
 	if (version == 1)
 		walk->v1_sum = crc32_be(walk->v1_sum, record->object.data, record->object.size);
 	if (version > 1 && record->object.data)
-		verify(walk, record, data_is_believable);
+		journal_verify(walk->journal, walk->flags, record, data_is_believable, NULL);
 	step(walk);
 	return walk->visit(walk->context, record);
 }
@@ -209,7 +220,13 @@ static bool header_is_right(void *context, const struct object *object,
 	return !header_distance(object->data, row->on_disk, record->sequence);
 }
 
-/* False if the block in hand does not carry the log on. */
+/*
+ * Finds the type of the block in hand. False if it does not carry the log on.
+ *
+ * A header that is one bit off counts only if the checksum points at that very bit, so a block of
+ * an older transaction does not pass. One flipped bit also turns a descriptor into a revoke block,
+ * so a match with a bad checksum is kept only if no other type does better.
+ */
 static bool identify(const struct walk *walk, struct journal_record *record)
 {
 	bool summed = walk->journal->checksum_version > 1, found = false;
@@ -223,19 +240,18 @@ static bool identify(const struct walk *walk, struct journal_record *record)
 			continue;
 		trial = record_here(walk, row->type, row->kind, walk->block);
 		if (summed)
-			verify(walk, &trial, header_is_right);
+			journal_verify(walk->journal, walk->flags, &trial, header_is_right, &trial);
 		if (distance && !trial.recovered)
 			continue;
 		*record = trial;
 		found = true;
-		/* One flipped bit turns a descriptor into a revoke block, so a bad one is not
-		 * final. */
 		if (!csum_failed(trial.csum))
 			break;
 	}
 	return found;
 }
 
+/* Version 1 sums the whole transaction. A commit block whose fields are all zero has no sum. */
 static void verify_v1(const struct walk *walk, struct journal_record *record)
 {
 	const struct disk_jbd2_commit *commit = (const void *)walk->block;
@@ -244,21 +260,21 @@ static void verify_v1(const struct walk *walk, struct journal_record *record)
 		return;
 	record->object.kind = KIND_JOURNAL_COMMIT_V1;
 	record->object.journal.seed = walk->v1_sum;
-	verify(walk, record, header_is_right);
+	journal_verify(walk->journal, walk->flags, record, header_is_right, record);
 }
 
 /*
  * A commit block is written as its fields and then zeros. If only its first sector arrived, older
  * bytes follow the fields, and the transaction is whole all the same.
  */
-static void forgive_torn_commit(const struct walk *walk, struct journal_record *record)
+static void retry_torn_commit(const struct walk *walk, struct journal_record *record)
 {
-	struct csum_result mended;
+	struct csum_result retried;
 
 	memset(walk->block + COMMIT_BYTES, 0, record->object.size - COMMIT_BYTES);
-	mended = csum_verify(&walk->journal->vol->csum, &record->object);
-	if (!csum_failed(mended))
-		record->csum = mended;
+	retried = csum_verify(&walk->journal->vol->csum, &record->object);
+	if (!csum_failed(retried))
+		record->csum = retried;
 }
 
 static errcode_t walk_commit(struct walk *walk, struct journal_record *record)
@@ -266,7 +282,7 @@ static errcode_t walk_commit(struct walk *walk, struct journal_record *record)
 	if (walk->journal->checksum_version == 1)
 		verify_v1(walk, record);
 	else if (csum_failed(record->csum) && (walk->flags & JOURNAL_RECOVER))
-		forgive_torn_commit(walk, record);
+		retry_torn_commit(walk, record);
 	record->time = get_be64(((const struct disk_jbd2_commit *)walk->block)->h_commit_sec);
 	walk->v1_sum = UINT32_MAX;
 	walk->sequence++;

@@ -42,8 +42,7 @@ typedef errcode_t journal_visit_fn(void *context, const struct journal_record *r
 
 enum journal_walk_flags {
 	JOURNAL_RECOVER = 1, /* put flipped bits back, and pass a commit block whose end is torn */
-	JOURNAL_SKIP_DATA =
-		2, /* data records come unread and unverified, unless version 1 needs them */
+	JOURNAL_SKIP_DATA = 2, /* leave data unread and unverified, unless version 1 sums it */
 	JOURNAL_OLD_LOG =
 		4, /* in an empty journal, show what is left from the start of the log on */
 	JOURNAL_PAST_GAPS = 8, /* after a fast commit that is not whole, look for more */

@@ -1,8 +1,10 @@
+/* Deciding whether the journal is to be replayed, and releasing the orphans afterwards. */
 #include "journal/recover.h"
 
+#include "fs/rehearsal.h"
 #include "journal/internal.h"
 
-struct job {
+struct recovery_run {
 	struct volume *vol;
 	const struct journal_recover_options *options;
 	struct journal_recovery *recovery;
@@ -15,110 +17,121 @@ bool journal_recovery_is_pending(const struct volume *vol)
 	return volume_has(vol, FEAT_NEEDS_RECOVERY) || orphans_are_pending(vol);
 }
 
-static errcode_t reset_external(struct job *job)
+/* The need for a check reaches the disk before the log is lost, so a power cut cannot hide it. */
+static errcode_t reset_external(struct recovery_run *run)
 {
-	errcode_t err = journal_demand_check(job->vol);
+	errcode_t err = journal_demand_check(run->vol);
 
-	job->recovery->was_reset = job->recovery->replay.needs_check = true;
+	run->recovery->was_reset = run->recovery->replay.needs_check = true;
 	if (!err)
-		err = journal_reset(&job->journal);
-	return err ? err : journal_flag_recovery(job->vol, false);
-}
-
-static errcode_t recover_journal(struct job *job)
-{
-	struct journal *journal = &job->journal;
-	bool flagged = volume_has(job->vol, FEAT_NEEDS_RECOVERY), filled;
-	errcode_t err = journal_open(journal, job->vol, &job->options->journal);
-
-	job->recovery->flaw = journal->flaw;
-	if (journal->flaw == JOURNAL_BAD_SUPER && journal->external && job->options->reset_external)
-		return reset_external(job);
-	if (err)
-		return flagged || journal->flaw == JOURNAL_SOUND ? err : 0;
-	filled = get_be32(journal->super.s_start);
-	if (filled && !flagged && !job->options->replay_unflagged)
-		return 0;
-	job->usable = !journal->from_backup;
-	job->recovery->replayed = flagged || filled;
-	if (!job->recovery->replayed && journal->flaw != JOURNAL_BAD_CHECKSUM &&
-	    journal->flaw != JOURNAL_UNFIT && !get_be32(journal->super.s_errno))
-		return 0;
-	return journal_replay(journal, job->options->open_flags, &job->recovery->replay);
+		err = journal_reset(&run->journal);
+	return err ? err : journal_flag_recovery(run->vol, false);
 }
 
 /*
- * has_journal is lost, but the log is still the newest word if the valid state is set: Linux clears
- * that while it runs without a journal, and needs_recovery when it stops.
+ * A log that needs_recovery does not announce may be older than the file system's blocks, so it is
+ * replayed only on request. An empty journal goes through the replay only if its superblock needs
+ * rewriting, or records an error.
  */
-static errcode_t restore_journal(struct job *job)
+static errcode_t recover_journal(struct recovery_run *run)
 {
-	struct volume *vol = job->vol;
-	const struct journal_options options = { .path = job->options->journal.path };
-	bool filled = !journal_open(&job->journal, vol, &options) && !job->journal.from_backup &&
-		      get_be32(job->journal.super.s_start);
-	errcode_t err = journal_close(&job->journal);
+	struct journal *journal = &run->journal;
+	bool flagged = volume_has(run->vol, FEAT_NEEDS_RECOVERY), has_log;
+	errcode_t err = journal_open(journal, run->vol, &run->options->journal);
+
+	run->recovery->flaw = journal->flaw;
+	if (journal->flaw == JOURNAL_BAD_SUPER && journal->external && run->options->reset_external)
+		return reset_external(run);
+	if (err)
+		return flagged || journal->flaw == JOURNAL_SOUND ? err : 0;
+	has_log = get_be32(journal->super.s_start);
+	if (has_log && !flagged && !run->options->replay_unflagged)
+		return 0;
+	run->usable = !journal->from_backup;
+	run->recovery->replayed = flagged || has_log;
+	if (!run->recovery->replayed && journal->flaw != JOURNAL_BAD_CHECKSUM &&
+	    journal->flaw != JOURNAL_UNFIT && !get_be32(journal->super.s_errno))
+		return 0;
+	return journal_replay(journal, run->options->open_flags, &run->recovery->replay);
+}
+
+/*
+ * needs_recovery is set and has_journal is not, so one of the two flags is wrong. Linux clears the
+ * clean flag while it runs without a journal, and needs_recovery when it stops. So if the clean
+ * flag is set and the journal holds a log, that log is the newest state, and has_journal is set
+ * again. The same write asks for a check.
+ */
+static errcode_t restore_journal(struct recovery_run *run)
+{
+	struct volume *vol = run->vol;
+	const struct journal_options options = { .path = run->options->journal.path };
+	bool has_log = !journal_open(&run->journal, vol, &options) && !run->journal.from_backup &&
+		       get_be32(run->journal.super.s_start);
+	errcode_t err = journal_close(&run->journal);
 
 	if (err)
 		return err;
-	if (!filled || !(get16(vol->super.s_state) & STATE_CLEAN)) {
-		job->recovery->flaw = JOURNAL_BAD_INODE;
+	if (!has_log || !(get16(vol->super.s_state) & STATE_CLEAN)) {
+		run->recovery->flaw = JOURNAL_BAD_INODE;
 		return fail(E2C_BAD_JOURNAL,
 			    _("the file system needs recovery but has no journal"));
 	}
-	job->recovery->was_restored = job->recovery->replay.needs_check = true;
+	run->recovery->was_restored = run->recovery->replay.needs_check = true;
 	feature_set(&vol->super, FEAT_HAS_JOURNAL, true);
 	put16(&vol->super.s_state, get16(vol->super.s_state) | STATE_ERRORS);
 	return volume_commit_super(vol);
 }
 
-static errcode_t release_orphans(void *context, struct device *direct)
+/*
+ * A release that is cut short would leave bitmaps and counts that need a full check. As one
+ * transaction, behind needs_recovery, it either has not happened or is completed by any replay.
+ */
+static errcode_t release_in_transaction(struct recovery_run *run)
 {
-	struct job *job = context;
-
-	(void)direct;
-	return orphans_release(job->vol, job->options->now, &job->recovery->orphans);
-}
-
-static errcode_t release_in_transaction(struct job *job)
-{
-	struct journal *journal = &job->journal;
+	struct journal *journal = &run->journal;
 	struct journal_head head = { .safe_sequence = get_be32(journal->super.s_sequence) + 1 };
-	errcode_t err = journal_flag_recovery(job->vol, true);
+	struct volume rehearsal = { 0 };
+	errcode_t err = journal_flag_recovery(run->vol, true);
 
 	if (!err)
-		err = journal_transact(journal, release_orphans, job, &head);
+		err = rehearsal_begin(&rehearsal, run->vol);
+	if (!err)
+		err = orphans_release(&rehearsal, run->options->now, &run->recovery->orphans);
+	if (!err)
+		err = journal_commit(journal, &rehearsal, &head);
+	rehearsal_end(&rehearsal);
 	return err ? err : journal_finish(journal, &head);
 }
 
-static errcode_t recover_orphans(struct job *job)
+static errcode_t recover_orphans(struct recovery_run *run)
 {
 	bool exist = false;
-	const struct journal_recover_options *options = job->options;
+	const struct journal_recover_options *options = run->options;
 	errcode_t err = options->before_orphans ? options->before_orphans(options->context) : 0;
 
 	/* On a damaged file system the journal's blocks may have a second owner. */
-	if (!err && job->usable && !(get16(job->vol->super.s_state) & STATE_ERRORS))
-		err = orphans_exist(job->vol, &exist);
+	if (!err && run->usable && !(get16(run->vol->super.s_state) & STATE_ERRORS))
+		err = orphans_exist(run->vol, &exist);
 	if (err)
 		return err;
-	return exist ? release_in_transaction(job) : release_orphans(job, NULL);
+	return exist ? release_in_transaction(run)
+		     : orphans_release(run->vol, options->now, &run->recovery->orphans);
 }
 
 errcode_t journal_recover(struct volume *vol, const struct journal_recover_options *options,
 			  struct journal_recovery *recovery)
 {
-	struct job job = { .vol = vol, .options = options, .recovery = recovery };
+	struct recovery_run run = { .vol = vol, .options = options, .recovery = recovery };
 	errcode_t err = 0;
 
 	if (!volume_has(vol, FEAT_HAS_JOURNAL) && volume_has(vol, FEAT_NEEDS_RECOVERY))
-		err = restore_journal(&job);
+		err = restore_journal(&run);
 	if (!err && volume_has(vol, FEAT_HAS_JOURNAL))
-		err = recover_journal(&job);
-	if (!err && !options->keep_orphans && orphans_are_pending(vol))
-		err = recover_orphans(&job);
+		err = recover_journal(&run);
+	if (!err && orphans_are_pending(vol))
+		err = recover_orphans(&run);
 	recovery->needs_check = recovery->replay.needs_check || recovery->orphans.damaged;
-	return journal_close_after(&job.journal, err);
+	return journal_close_after(&run.journal, err);
 }
 
 errcode_t journal_drop_external_log(struct volume *vol, const char *path)

@@ -9,7 +9,6 @@ struct journal_recover_options {
 	struct journal_options journal;
 	uint32_t open_flags; /* for volume_reload() */
 	int64_t now;
-	bool keep_orphans;
 	/* Replay a log that is not empty although needs_recovery is clear, as after e2fsck -b. */
 	bool replay_unflagged;
 	/* Give an external journal whose superblock is destroyed a new one, and drop its log. */

@@ -1,6 +1,15 @@
 /*
- * The order of a replay. Copying the log again is harmless, so it is given up only once all that
- * it holds, and the need for a check, are on the disk.
+ * The order of a replay. Each step is flushed before the next.
+ *
+ *   1. Set needs_recovery, if the log is not empty. From here on Linux and e2fsck replay too.
+ *   2. Copy the logged blocks to their places. Doing that twice is harmless.
+ *   3. If anything was dropped, record in the superblock that a check is due.
+ *   4. Apply the fast commits, as a transaction of our own, and record the same for them.
+ *   5. Mark the log as empty.
+ *   6. Clear needs_recovery.
+ *
+ * So the log is given up only once all that it holds, and the need for a check, are on the disk,
+ * and after a power cut at any point the replay can simply be run again.
  */
 #include "journal/internal.h"
 
@@ -22,15 +31,18 @@ errcode_t journal_demand_check(struct volume *vol)
 	return volume_commit_super(vol);
 }
 
+/*
+ * The log is emptied first, since a log without needs_recovery is one that Linux wipes and e2fsck
+ * questions. An unfit journal may cost the file system its fast_commit feature, hence the extra
+ * write.
+ */
 errcode_t journal_finish(struct journal *journal, const struct journal_head *head)
 {
 	errcode_t err;
 
 	journal_make_fit(journal);
-	put_be32(&journal->super.s_start, 0);
 	put_be32(&journal->super.s_errno, 0);
-	put_be32(&journal->super.s_sequence, head->safe_sequence);
-	err = journal_write_super(journal);
+	err = journal_start_at(journal, 0, head->safe_sequence);
 	if (!err && journal->flaw == JOURNAL_UNFIT)
 		err = volume_commit_super(journal->vol);
 	return err ? err : journal_flag_recovery(journal->vol, false);
@@ -71,8 +83,10 @@ static void total_free_counts(struct volume *vol)
 }
 
 /*
- * Freezing empties the log, and the first commit after the thaw may be a fast one, which leaves it
- * marked as empty. Linux 6.12 then replays nothing, although the files were synced.
+ * Freezing empties the log, and the first commit after the thaw may be a fast one, which leaves the
+ * log marked as empty. Linux 6.12 then replays nothing, although the files were synced. So with
+ * needs_recovery set, fast commits are looked for beside an empty log too. count_commits() makes
+ * sure that they are from the last mount.
  */
 static errcode_t replay_after_thaw(struct journal *journal, struct journal_head *head,
 				   struct replay_report *report)
@@ -90,15 +104,15 @@ static errcode_t replay_after_thaw(struct journal *journal, struct journal_head 
 errcode_t journal_replay(struct journal *journal, uint32_t open_flags, struct replay_report *report)
 {
 	struct volume *vol = journal->vol;
-	bool filled = get_be32(journal->super.s_start);
+	bool has_log = get_be32(journal->super.s_start);
 	struct journal_head head = { 0 };
 	errcode_t err = report_super(journal, report);
 
-	if (!err && filled)
+	if (!err && has_log)
 		err = journal_flag_recovery(vol, true);
 	if (!err)
 		err = journal_apply(journal, report, &head);
-	if (!err && filled)
+	if (!err && has_log)
 		err = volume_reload(vol, open_flags | OPEN_UNBOUNDED);
 	if (!err && block_offset(&vol->geo, 1) != get_be32(journal->super.s_blocksize))
 		err = fail(E2C_BAD_JOURNAL,
@@ -106,8 +120,8 @@ errcode_t journal_replay(struct journal *journal, uint32_t open_flags, struct re
 	if (!err && report->needs_check)
 		err = journal_demand_check(vol);
 	if (!err && volume_has(vol, FEAT_NEEDS_RECOVERY))
-		err = filled ? fast_commit_replay(journal, &head, report)
-			     : replay_after_thaw(journal, &head, report);
+		err = has_log ? fast_commit_replay(journal, &head, report)
+			      : replay_after_thaw(journal, &head, report);
 	if (!err && report->needs_check)
 		err = journal_demand_check(vol);
 	if (!err && journal->external)

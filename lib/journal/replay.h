@@ -21,13 +21,13 @@ struct replay_event {
 	enum csum_kind kind;
 	uint32_t sequence, position;
 	uint64_t target; /* of a data block */
-	uint32_t bit;	 /* that was healed, within the block */
+	uint32_t bit;	 /* that was put back, within the block */
 };
 
 /* Starts zeroed. */
 struct replay_report {
 	uint32_t transactions, fast_commits;
-	uint64_t blocks, revoked, skipped, recovered;
+	uint64_t blocks, skipped, recovered;
 	bool needs_check; /* something was dropped, so the file system may be inconsistent */
 	VEC(struct replay_event) events; /* the first REPLAY_EVENTS_MAX */
 };

@@ -1,4 +1,11 @@
-/* The journal's superblock. */
+/*
+ * The journal's superblock: loading, verifying and writing it.
+ *
+ * A log may hold the only copy of synced files, so loading does what it can to keep one usable. It
+ * puts a flipped bit back, ignores junk that early tools left, and gives impossible fields their
+ * usual values. All of that happens in memory, and reaches the disk when the replay ends or starts
+ * a transaction.
+ */
 #include "journal/internal.h"
 
 #define CHECKSUM_V2_OR_V3 (JBD2_INCOMPAT_CHECKSUM_V2 | JBD2_INCOMPAT_CHECKSUM_V3)
@@ -21,7 +28,8 @@ static uint32_t fast_blocks_of(const struct disk_jbd2_super *super)
 	return blocks ? blocks : JBD2_FAST_BLOCKS_DEFAULT;
 }
 
-static void derive(struct journal *journal)
+/* Fills in the members of `journal` that follow from its superblock. */
+static void decode(struct journal *journal)
 {
 	const struct disk_jbd2_super *super = &journal->super;
 	uint32_t incompat = get_be32(super->s_feature_incompat);
@@ -39,13 +47,14 @@ static void derive(struct journal *journal)
 			get_be32(super->s_feature_compat) & JBD2_COMPAT_CHECKSUM_V1;
 }
 
-static bool has_sound_shape(const struct journal *journal)
+static bool has_sound_geometry(const struct journal *journal)
 {
 	uint32_t start = get_be32(journal->super.s_start);
 
 	return get_be32(journal->super.s_blocksize) == journal_block_size(journal) &&
-	       journal->length <= journal_capacity(journal) && journal->end >= JBD2_BLOCKS_MIN &&
-	       journal->first > journal->super_position && journal->first < journal->end &&
+	       journal->length <= runs_end(&journal->mapping.runs) &&
+	       journal->end >= JBD2_BLOCKS_MIN && journal->first > journal->super_position &&
+	       journal->first < journal->end &&
 	       (!start || (start >= journal->first && start < journal->end));
 }
 
@@ -71,16 +80,20 @@ struct object journal_super_object(struct journal *journal)
 				.offset = journal_offset(journal, journal->super_position) };
 }
 
-static enum journal_flaw judge(struct journal *journal)
+/*
+ * An unknown version or feature under a bad checksum is more likely damage than news. The checksum
+ * alone does not make the journal unusable.
+ */
+static enum journal_flaw classify(struct journal *journal)
 {
 	struct object object = journal_super_object(journal);
 	const struct disk_jbd2_super *super = &journal->super;
 	bool bad_sum;
 
-	derive(journal);
+	decode(journal);
 	bad_sum = journal->checksum_version > 1 &&
 		  csum_failed(csum_verify(&journal->vol->csum, &object));
-	if (get_be32(super->s_header.h_magic) != JBD2_MAGIC || !has_sound_shape(journal))
+	if (get_be32(super->s_header.h_magic) != JBD2_MAGIC || !has_sound_geometry(journal))
 		return JOURNAL_BAD_SUPER;
 	if (type_of(super) > JBD2_REVOKE || has_unknown_features(super))
 		return bad_sum ? JOURNAL_BAD_SUPER : JOURNAL_UNSUPPORTED;
@@ -97,15 +110,20 @@ static bool is_sound_with_checksum(void *context, const struct object *object,
 
 	(void)object;
 	(void)correction;
-	return judge(journal) == JOURNAL_SOUND && journal->checksum_version > 1;
+	return classify(journal) == JOURNAL_SOUND && journal->checksum_version > 1;
 }
 
-static void heal(struct journal *journal)
+/*
+ * A flipped bit is put back only if the result is sound and has a checksum that is right. The bit
+ * may be the very flag that announces the checksum, so a superblock that looks sound is searched
+ * too. That is not done for an empty journal: clearing the flag on purpose leaves the old sum
+ * behind, one bit away, and is no damage.
+ */
+static void recover_flipped_bit(struct journal *journal)
 {
 	struct object object = journal_super_object(journal);
 
-	/* Clearing the flag leaves the old sum behind, one bit away. That is no damage. */
-	if (judge(journal) == JOURNAL_SOUND && !get_be32(journal->super.s_start))
+	if (classify(journal) == JOURNAL_SOUND && !get_be32(journal->super.s_start))
 		return;
 	if (correction_find(&journal->vol->csum, &object, is_sound_with_checksum, journal,
 			    &journal->correction))
@@ -134,20 +152,25 @@ static bool leads_to_log(const struct journal *journal)
 	struct disk_jbd2_header header;
 
 	return volume_has(journal->vol, FEAT_NEEDS_RECOVERY) && start > journal->super_position &&
-	       start < journal_capacity(journal) &&
+	       start < runs_end(&journal->mapping.runs) &&
 	       !device_read(journal->dev, journal_offset(journal, start), &header,
 			    sizeof(header)) &&
 	       get_be32(header.h_magic) == JBD2_MAGIC &&
 	       get_be32(header.h_sequence) == get_be32(journal->super.s_sequence);
 }
 
-/* The log holds synced files, so the fields that cannot be right get their usual values. */
-static bool restore_shape(struct journal *journal)
+/*
+ * The superblock is damaged, but s_start and s_sequence agree with a block of the log, which chance
+ * does not explain. The log holds synced files, so the fields that cannot be right get their usual
+ * values. This is safe because the walk still checks the magic and the number of each header, and
+ * because the replay then asks for a full check.
+ */
+static bool repair_geometry(struct journal *journal)
 {
 	struct disk_jbd2_super *super = &journal->super;
-	uint32_t start = get_be32(super->s_start), capacity = journal_capacity(journal);
+	uint32_t start = get_be32(super->s_start), capacity = runs_end(&journal->mapping.runs);
 
-	if (judge(journal) != JOURNAL_BAD_SUPER || !leads_to_log(journal))
+	if (classify(journal) != JOURNAL_BAD_SUPER || !leads_to_log(journal))
 		return false;
 	journal_put_header(super, type_of(super) == JBD2_SUPER_V1 ? JBD2_SUPER_V1 : JBD2_SUPER_V2,
 			   0);
@@ -192,7 +215,7 @@ static bool starts_too_late(const struct journal *journal)
 /* What is beyond the smallest log may serve fast commits, at the usual share. */
 static uint32_t usual_fast_blocks(uint32_t length)
 {
-	return MIN(length / 65, length - JBD2_BLOCKS_MIN);
+	return MIN(length / (JOURNAL_FAST_SHARE + 1), length - JBD2_BLOCKS_MIN);
 }
 
 /* Makes it version 2 with one user. `uuid` is the field that is to name the file system. */
@@ -235,11 +258,11 @@ bool journal_assume_fast_area(struct journal *journal)
 	    journal->first >= journal->length - fast_blocks_of(&journal->super))
 		return false;
 	put_be32(&journal->super.s_feature_incompat, journal->incompat | JBD2_INCOMPAT_FAST_COMMIT);
-	derive(journal);
+	decode(journal);
 	return true;
 }
 
-static enum journal_flaw judge_contents(const struct journal *journal)
+static enum journal_flaw classify_contents(const struct journal *journal)
 {
 	if (get_be32(journal->super.s_start) && !volume_has(journal->vol, FEAT_NEEDS_RECOVERY))
 		return JOURNAL_NOT_EMPTY;
@@ -255,24 +278,24 @@ errcode_t journal_load_super(struct journal *journal)
 {
 	errcode_t err = device_read(journal->dev, journal_offset(journal, journal->super_position),
 				    &journal->super, JBD2_SUPER_SIZE);
-	bool mended;
+	bool repaired;
 
 	journal->flaw = JOURNAL_SOUND;
 	journal->correction.count = 0;
 	if (err)
 		return err;
-	heal(journal);
-	mended = clear_junk(journal);
-	mended |= restore_shape(journal);
-	journal->flaw = judge(journal);
+	recover_flipped_bit(journal);
+	repaired = clear_junk(journal);
+	repaired |= repair_geometry(journal);
+	journal->flaw = classify(journal);
 	if (journal->flaw == JOURNAL_BAD_SUPER)
 		return fail(E2C_BAD_JOURNAL, _("the journal's superblock is damaged"));
 	if (journal->flaw == JOURNAL_UNSUPPORTED)
 		return fail(E2C_UNSUPPORTED,
 			    _("the journal has an unsupported version or feature"));
 	if (journal->flaw == JOURNAL_SOUND)
-		journal->flaw = mended || journal->correction.count ? JOURNAL_BAD_CHECKSUM
-								    : judge_contents(journal);
+		journal->flaw = repaired || journal->correction.count ? JOURNAL_BAD_CHECKSUM
+								      : classify_contents(journal);
 	return 0;
 }
 
@@ -281,12 +304,19 @@ errcode_t journal_write_super(struct journal *journal)
 	struct object object = journal_super_object(journal);
 	errcode_t err = 0;
 
-	derive(journal);
+	decode(journal);
 	if (journal->checksum_version > 1)
 		err = csum_stamp(&journal->vol->csum, &object);
 	if (!err)
 		err = device_write(journal->dev, object.offset, object.data, object.size);
 	return err ? err : device_flush(journal->dev);
+}
+
+errcode_t journal_start_at(struct journal *journal, uint32_t position, uint32_t sequence)
+{
+	put_be32(&journal->super.s_start, position);
+	put_be32(&journal->super.s_sequence, sequence);
+	return journal_write_super(journal);
 }
 
 void journal_super_init(struct disk_jbd2_super *super, uint32_t block_size, uint32_t position,
@@ -301,7 +331,10 @@ void journal_super_init(struct disk_jbd2_super *super, uint32_t block_size, uint
 	memcpy(super->s_uuid, uuid, UUID_SIZE);
 }
 
-/* The log is zeroed, since the numbers of the transactions left in it are unknown. */
+/*
+ * The numbers of the transactions left in the log are unknown, and one might follow on from the new
+ * superblock's. So the log is zeroed, and flushed, before that superblock is written.
+ */
 static errcode_t zero_log(const struct journal *journal)
 {
 	errcode_t err = 0;
@@ -320,7 +353,7 @@ errcode_t journal_reset(struct journal *journal)
 {
 	const struct disk_super *owner = &journal->vol->super;
 	struct disk_jbd2_super *super = &journal->super;
-	uint32_t length = journal_capacity(journal);
+	uint32_t length = runs_end(&journal->mapping.runs);
 	errcode_t err;
 
 	if (length < JBD2_BLOCKS_MIN)
@@ -335,7 +368,7 @@ errcode_t journal_reset(struct journal *journal)
 		memcpy(super->s_users[0], owner->s_uuid, UUID_SIZE);
 	if (volume_has(journal->vol, FEAT_FAST_COMMIT))
 		put_be32(&super->s_num_fc_blocks, usual_fast_blocks(length));
-	derive(journal);
+	decode(journal);
 	journal_make_fit(journal);
 	journal->flaw = JOURNAL_SOUND;
 	return journal_write_super(journal);

@@ -1,52 +1,22 @@
 /*
- * Writing a transaction, so that a change of our own is all or nothing for the kernel and e2fsck
- * as well as for a rerun. The change is made on an overlay, under a layer that notes its blocks.
+ * Writing a transaction, so that a change of our own is all or nothing for the kernel and e2fsck as
+ * well as for a rerun. The change was made on a rehearsal, whose overlay knows the blocks.
  *
- * The transaction starts a new log, and counts from the write of the journal's superblock that
- * names it. That write also clears the flag for fast commits, because e2fsck drops a log that has
- * spent ones beside it. Without the flag the log wraps elsewhere, so it starts at the first block.
+ * There are three steps, and a flush after each:
+ *
+ *   1. The blocks, their descriptors and a commit block go into the log. The journal's superblock
+ *      does not lead to them yet, so after a power cut the change has not happened.
+ *   2. The journal's superblock names the transaction. That one write commits it, which is why the
+ *      commit block needs no flush before it. After a power cut any replay completes the change.
+ *   3. The log is replayed like any other, which puts the blocks in their places.
+ *
+ * Step 2 also clears the flag for fast commits, because e2fsck drops a log that has spent ones
+ * beside it. Without the flag the log wraps elsewhere, so the transaction starts at the log's first
+ * block and never wraps.
  */
-#include "base/map.h"
 #include "crc/crc.h"
 #include "io/overlay.h"
 #include "journal/internal.h"
-
-struct watcher {
-	struct device dev;
-	uint32_t block_bits;
-	struct map seen;
-	u64_vec blocks;
-};
-
-static errcode_t watch(struct device *dev, uint64_t offset, uint64_t size)
-{
-	struct watcher *watcher = (struct watcher *)dev;
-	uint64_t last = (offset + size - 1) >> watcher->block_bits;
-	errcode_t err = 0;
-
-	for (uint64_t block = offset >> watcher->block_bits; !err && block <= last; block++) {
-		if (map_find(&watcher->seen, block))
-			continue;
-		err = map_put(&watcher->seen, block, 1);
-		if (!err)
-			err = vec_push(&watcher->blocks, block);
-	}
-	return err;
-}
-
-static errcode_t watch_write(struct device *dev, uint64_t offset, const void *data, size_t size)
-{
-	errcode_t err = watch(dev, offset, size);
-
-	return err ? err : device_write(dev->below, offset, data, size);
-}
-
-static errcode_t watch_zero(struct device *dev, uint64_t offset, uint64_t size)
-{
-	errcode_t err = watch(dev, offset, size);
-
-	return err ? err : device_zero(dev->below, offset, size);
-}
 
 struct writer {
 	const struct journal *journal;
@@ -62,15 +32,13 @@ static uint32_t tags_per_descriptor(const struct journal *journal)
 	       journal_tag_size(journal);
 }
 
-/* The blocks, their descriptors, the commit block, and one after it that ends the log. */
-static uint64_t room_needed(const struct journal *journal, const u64_vec *blocks)
-{
-	return blocks->count + div_round_up(blocks->count, tags_per_descriptor(journal)) + 2;
-}
-
+/* The log must hold the blocks, their descriptors, the commit block and a block of zeros. */
 static bool fits(const struct journal *journal, const u64_vec *blocks)
 {
-	return room_needed(journal, blocks) <= journal->end - journal->first &&
+	uint64_t room =
+		blocks->count + div_round_up(blocks->count, tags_per_descriptor(journal)) + 2;
+
+	return room <= journal->end - journal->first &&
 	       ((journal->incompat & JBD2_INCOMPAT_64BIT) ||
 		blocks->at[blocks->count - 1] <= UINT32_MAX);
 }
@@ -86,7 +54,7 @@ static errcode_t stamp(const struct writer *writer, enum csum_kind kind, uint8_t
 	return journal->checksum_version > 1 ? csum_stamp(&journal->vol->csum, &object) : 0;
 }
 
-/* Reads a block as it is to be logged. */
+/* Reads a block as it is to be logged: one that starts with the journal's magic is escaped. */
 static errcode_t load(const struct writer *writer, uint64_t target, bool *escaped)
 {
 	uint32_t size = journal_block_size(writer->journal);
@@ -109,16 +77,16 @@ static errcode_t append(struct writer *writer, const uint8_t *block)
 	return err;
 }
 
-static errcode_t describe(const struct writer *writer, const uint64_t *targets, size_t count)
+static errcode_t fill_descriptor(const struct writer *writer, const uint64_t *targets, size_t count)
 {
 	const struct journal *journal = writer->journal;
-	uint8_t *place = writer->descriptor + sizeof(struct disk_jbd2_header);
+	uint8_t *at = writer->descriptor + sizeof(struct disk_jbd2_header);
 	errcode_t err = 0;
 
 	memset(writer->descriptor, 0, journal_block_size(journal));
 	journal_put_header(writer->descriptor, JBD2_DESCRIPTOR, writer->sequence);
 	for (size_t i = 0; !err && i < count; i++) {
-		struct disk_jbd2_tag *tag = (struct disk_jbd2_tag *)place;
+		struct disk_jbd2_tag *tag = (struct disk_jbd2_tag *)at;
 		bool escaped;
 
 		err = load(writer, targets[i], &escaped);
@@ -129,8 +97,8 @@ static errcode_t describe(const struct writer *writer, const uint64_t *targets, 
 		if (journal->incompat & JBD2_INCOMPAT_64BIT)
 			put_be32(&tag->t_blocknr_high, (uint32_t)(targets[i] >> 32));
 		if (!err)
-			err = stamp(writer, KIND_JOURNAL_DATA, writer->block, place);
-		place += journal_tag_size(journal) + (i ? 0 : UUID_SIZE);
+			err = stamp(writer, KIND_JOURNAL_DATA, writer->block, at);
+		at += journal_tag_size(journal) + (i ? 0 : UUID_SIZE);
 	}
 	return err ? err : stamp(writer, KIND_JOURNAL_DESCRIPTOR, writer->descriptor, NULL);
 }
@@ -143,7 +111,8 @@ static errcode_t write_blocks(struct writer *writer, const u64_vec *targets)
 
 	for (size_t i = 0; !err && i < targets->count; i++) {
 		if (i % group == 0) {
-			err = describe(writer, targets->at + i, MIN(group, targets->count - i));
+			err = fill_descriptor(writer, targets->at + i,
+					      MIN(group, targets->count - i));
 			if (!err)
 				err = append(writer, writer->descriptor);
 		}
@@ -171,6 +140,7 @@ static errcode_t write_commit(struct writer *writer)
 	return err ? err : append(writer, writer->block);
 }
 
+/* The zeros after the commit block end the log, whatever older blocks lie behind them. */
 static errcode_t write_log(const struct journal *journal, struct device *source,
 			   const u64_vec *targets, uint32_t sequence)
 {
@@ -190,39 +160,28 @@ static errcode_t write_log(const struct journal *journal, struct device *source,
 		err = write_commit(&writer);
 	if (!err)
 		err = append(&writer, memset(writer.block, 0, journal_block_size(journal)));
-	if (!err)
-		err = batch_submit(&writer.batch);
-	batch_release(&writer.batch);
+	err = batch_finish(&writer.batch, err);
 	free(writer.descriptor);
 	free(writer.block);
 	return err ? err : device_flush(journal->dev);
 }
 
-static errcode_t start_log(struct journal *journal, uint32_t sequence)
-{
-	put_be32(&journal->super.s_start, journal->first);
-	put_be32(&journal->super.s_sequence, sequence);
-	put_be32(&journal->super.s_feature_incompat,
-		 journal->incompat & ~JBD2_INCOMPAT_FAST_COMMIT);
-	return journal_write_super(journal);
-}
-
-static errcode_t commit(struct journal *journal, struct device *overlay, u64_vec *targets,
-			struct journal_head *head)
+/*
+ * The transaction gets a number that is a whole log's length ahead. If a power cut leaves it
+ * written but not named, it is overwritten before any later log reaches that number.
+ */
+static errcode_t transact(struct journal *journal, struct device *source, const u64_vec *targets,
+			  struct journal_head *head)
 {
 	struct replay_report report = { 0 };
-	/* If a cut leaves it unnamed, it is overwritten before any log reaches its number. */
 	uint32_t sequence = head->safe_sequence + journal->length;
-	errcode_t err = device_flush(overlay->below); /* what the change wrote directly */
+	errcode_t err = write_log(journal, source, targets, sequence);
 
-	vec_sort(targets, compare_u64);
-	if (err || !targets->count)
+	if (err)
 		return err;
-	if (!fits(journal, targets))
-		return overlay_commit(overlay);
-	err = write_log(journal, overlay, targets, sequence);
-	if (!err)
-		err = start_log(journal, sequence);
+	put_be32(&journal->super.s_feature_incompat,
+		 journal->incompat & ~JBD2_INCOMPAT_FAST_COMMIT);
+	err = journal_start_at(journal, journal->first, sequence);
 	if (!err)
 		err = journal_apply(journal, &report, head);
 	if (!err && report.blocks != targets->count)
@@ -231,25 +190,21 @@ static errcode_t commit(struct journal *journal, struct device *overlay, u64_vec
 	return err;
 }
 
-errcode_t journal_transact(struct journal *journal, transaction_fn *change, void *context,
-			   struct journal_head *head)
+errcode_t journal_commit(struct journal *journal, struct volume *rehearsal,
+			 struct journal_head *head)
 {
-	static const struct device_ops watcher_ops = { .write = watch_write, .zero = watch_zero };
-	struct volume *vol = journal->vol;
-	struct device *direct = vol->dev, *overlay = direct;
-	struct watcher watcher = { .block_bits = vol->geo.block_bits };
-	errcode_t err = overlay_push(&overlay);
+	struct device *overlay = rehearsal->dev;
+	u64_vec targets = { 0 };
+	errcode_t err = overlay_list_blocks(overlay, rehearsal->geo.block_bits, &targets);
 
-	if (err)
-		return err;
-	vol->dev = overlay;
-	device_push(&vol->dev, &watcher.dev, &watcher_ops);
-	err = change(context, direct);
-	vol->dev = direct;
+	volume_adopt(journal->vol, rehearsal);
+	/* Blocks that were written past the overlay must be there before anything points to them.
+	 */
 	if (!err)
-		err = commit(journal, overlay, &watcher.blocks, head);
-	overlay_pop(&overlay);
-	map_release(&watcher.seen);
-	vec_release(&watcher.blocks);
+		err = device_flush(journal->vol->dev);
+	if (!err && targets.count)
+		err = fits(journal, &targets) ? transact(journal, overlay, &targets, head)
+					      : overlay_commit(overlay);
+	vec_release(&targets);
 	return err;
 }

@@ -1,6 +1,8 @@
 /*
- * Fast commits log operations instead of blocks. They are played on a model of the files that they
- * touch, and the outcome is written once, as an ordinary transaction.
+ * Fast commits log operations instead of blocks. Playing them on the disk could not be repeated
+ * after a power cut. So they are played on a model of the files that they touch (play.c), what they
+ * leave unsaid is worked out (conclude.c), and the outcome is written once (store.c), as an
+ * ordinary transaction. replay.c has that sequence. Names within this folder start with fc_.
  */
 #ifndef JOURNAL_FAST_COMMIT_MODEL_H
 #define JOURNAL_FAST_COMMIT_MODEL_H
@@ -9,7 +11,7 @@
 #include "fs/system/quota.h"
 #include "journal/internal.h"
 
-#define LAYOUT_FLAGS (INODE_EXTENTS | INODE_INDEX | INODE_INLINE_DATA)
+#define FC_LAYOUT_FLAGS (INODE_EXTENTS | INODE_INDEX | INODE_INLINE_DATA)
 
 /* An inode, which may pass from one file to the next. */
 struct fc_file {
@@ -27,30 +29,31 @@ struct fc_file {
 };
 
 struct fc_model {
-	struct volume *vol;
+	struct volume *vol; /* a rehearsal, which only fc_store() writes to */
 	struct space space;
-	struct map places; /* from inode numbers to files */
+	struct map index_of; /* from inode numbers to positions in `files` */
 	VEC(struct fc_file *) files;
-	int64_t time; /* the latest ctime that was logged */
-	bool doubted; /* a bitmap is damaged */
-	bool inexact; /* the outcome needs a full check */
+	int64_t time;	 /* the latest ctime that was logged */
+	bool bad_bitmap; /* so all the clusters of its group count as taken */
+	bool inexact;	 /* the outcome needs a full check */
 };
 
 /* E2C_CORRUPT if it is damaged, or no file that a fast commit may change. */
-errcode_t fc_get_file(struct fc_model *state, uint32_t ino, struct fc_file **file);
+errcode_t fc_get_file(struct fc_model *model, uint32_t ino, struct fc_file **file);
 /* E2C_CORRUPT means that this record cannot be played, or not in full. */
-errcode_t fc_play(struct fc_model *state, const struct journal_record *record);
+errcode_t fc_play(struct fc_model *model, const struct journal_record *record);
 /* Loads the names that a directory had. */
-errcode_t fc_load_names(const struct fc_model *state, struct fc_file *dir);
+errcode_t fc_load_names(const struct fc_model *model, struct fc_file *dir);
+/* Removes system.data from the body of an inode, if it is there. */
 void fc_drop_inline_xattr(struct disk_inode *inode, uint32_t inode_size);
-void fc_model_release(struct fc_model *state);
+void fc_model_release(struct fc_model *model);
 
-/* A logged i_block points into trees that were never written. */
+/* Keeps i_block and its flags, since the logged ones point into trees that were never written. */
 static inline void fc_keep_layout(struct disk_inode *raw, const struct disk_inode *former)
 {
 	memcpy(raw->i_block, former->i_block, INODE_BLOCK_BYTES);
-	put32(&raw->i_flags,
-	      (get32(raw->i_flags) & ~LAYOUT_FLAGS) | (get32(former->i_flags) & LAYOUT_FLAGS));
+	put32(&raw->i_flags, (get32(raw->i_flags) & ~FC_LAYOUT_FLAGS) |
+				     (get32(former->i_flags) & FC_LAYOUT_FLAGS));
 }
 
 /* Of an inode that was logged in `size` bytes. */
@@ -60,19 +63,9 @@ static inline int64_t fc_logged_ctime(const struct disk_inode *raw, uint32_t siz
 			  INODE_HAS(raw, size, i_ctime_extra) ? &raw->i_ctime_extra : NULL);
 }
 
-/* Where to look for free blocks for a file. */
-static inline uint64_t fc_goal(const struct volume *vol, const struct fc_file *file)
-{
-	return file->old_mapping.runs.count
-		       ? file->old_mapping.runs.at[0].physical
-		       : group_first_block(&vol->geo, group_of_inode(&vol->geo, file->now.ino));
-}
-
 /* Works out what follows from the records although none says it. Writes nothing. */
-errcode_t fc_conclude(struct fc_model *state);
-/* Writes a directory's changed blocks, and brings its runs, size and flags up to date in memory. */
-errcode_t fc_store_names(struct fc_model *state, struct fc_file *dir);
-/* A transaction_fn, whose context is the state. */
-errcode_t fc_store(void *context, struct device *direct);
+errcode_t fc_conclude(struct fc_model *model);
+/* Writes the model to its volume. Blocks that nothing refers to yet may go to `direct` instead. */
+errcode_t fc_store(struct fc_model *model, struct device *direct);
 
 #endif

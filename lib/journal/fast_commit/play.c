@@ -10,27 +10,28 @@
 #include "fs/xattr.h"
 #include "journal/fast_commit/model.h"
 
-static bool is_allocated(const struct fc_model *state, const struct inode *inode)
+/* If a bitmap is damaged, the inode table says whether an inode is in use. */
+static bool is_allocated(const struct fc_model *model, const struct inode *inode)
 {
-	const struct volume *vol = state->vol;
+	const struct volume *vol = model->vol;
 
-	if (!state->doubted)
-		return bitset_test(&state->space.inodes, inode->ino - 1);
+	if (!model->bad_bitmap)
+		return bitset_test(&model->space.inodes, inode->ino - 1);
 	return (inode->ino - 1) % vol->geo.inodes_per_group <
 		       group_used_slots(vol, group_of_inode(&vol->geo, inode->ino)) &&
 	       get16(inode->raw->i_links_count);
 }
 
-static errcode_t load_file(const struct fc_model *state, uint32_t ino, struct fc_file *file)
+static errcode_t load_file(const struct fc_model *model, uint32_t ino, struct fc_file *file)
 {
-	const struct volume *vol = state->vol;
+	const struct volume *vol = model->vol;
 	errcode_t err = inode_read(vol, ino, &file->old);
 
 	if (!err)
 		err = inode_read(vol, ino, &file->now);
 	if (err)
 		return err;
-	if (!is_allocated(state, &file->old)) {
+	if (!is_allocated(model, &file->old)) {
 		file->nameless = true;
 		memset(file->old.raw, 0, vol->geo.inode_size);
 		memset(file->now.raw, 0, vol->geo.inode_size);
@@ -63,38 +64,38 @@ static void free_file(struct fc_file *file)
 	free(file);
 }
 
-void fc_model_release(struct fc_model *state)
+void fc_model_release(struct fc_model *model)
 {
-	for (size_t i = 0; i < state->files.count; i++)
-		free_file(state->files.at[i]);
-	vec_release(&state->files);
-	map_release(&state->places);
-	space_release(&state->space);
+	for (size_t i = 0; i < model->files.count; i++)
+		free_file(model->files.at[i]);
+	vec_release(&model->files);
+	map_release(&model->index_of);
+	space_release(&model->space);
 }
 
-errcode_t fc_get_file(struct fc_model *state, uint32_t ino, struct fc_file **file)
+errcode_t fc_get_file(struct fc_model *model, uint32_t ino, struct fc_file **file)
 {
-	const struct volume *vol = state->vol;
-	const uint64_t *place = map_find(&state->places, ino);
+	const struct volume *vol = model->vol;
+	const uint64_t *known = map_find(&model->index_of, ino);
 	errcode_t err;
 
-	if (place) {
-		*file = state->files.at[*place];
+	if (known) {
+		*file = model->files.at[*known];
 		return 0;
 	}
 	if ((ino < vol->geo.first_ino && ino != INO_ROOT) || ino > vol->geo.inodes ||
 	    inode_is_system_file(vol, ino))
 		return E2C_CORRUPT;
-	*file = vec_reserve(&state->files, 1) ? NULL : calloc(1, sizeof(**file));
+	*file = vec_reserve(&model->files, 1) ? NULL : calloc(1, sizeof(**file));
 	if (!*file)
 		return ENOMEM;
-	err = load_file(state, ino, *file);
+	err = load_file(model, ino, *file);
 	if (!err)
-		err = map_put(&state->places, ino, state->files.count);
+		err = map_put(&model->index_of, ino, model->files.count);
 	if (err)
 		free_file(*file);
 	else
-		state->files.at[state->files.count++] = *file;
+		model->files.at[model->files.count++] = *file;
 	return err;
 }
 
@@ -128,6 +129,9 @@ static errcode_t splice(run_vec *runs, uint64_t first, uint64_t end, const struc
 	return err;
 }
 
+/*
+ * A directory's ranges are not applied: its blocks are laid out from its names when it is stored.
+ */
 static errcode_t remap(struct fc_file *file, uint64_t first, uint64_t end, const struct run *fill)
 {
 	errcode_t err = file->nameless ? splice(&file->recent, first, end, fill) : 0;
@@ -138,14 +142,14 @@ static errcode_t remap(struct fc_file *file, uint64_t first, uint64_t end, const
 	return splice(&file->mapping.runs, first, end, fill);
 }
 
-static errcode_t play_add_range(const struct fc_model *state, struct fc_file *file,
+static errcode_t play_add_range(const struct fc_model *model, struct fc_file *file,
 				const struct disk_fast_add_range *range)
 {
 	struct run run = extent_run((const struct disk_extent *)range->fc_ex);
 	uint64_t end = (uint64_t)run.logical + run.count;
 
 	if (!run.count || end > UINT32_MAX ||
-	    !blocks_are_valid(&state->vol->geo, run.physical, run.count))
+	    !blocks_are_valid(&model->vol->geo, run.physical, run.count))
 		return E2C_CORRUPT;
 	return remap(file, run.logical, end, &run);
 }
@@ -164,7 +168,7 @@ void fc_drop_inline_xattr(struct disk_inode *inode, uint32_t inode_size)
 	uint32_t size;
 	uint8_t *entry;
 
-	if (!xattr_find(cursor, XATTR_INDEX_SYSTEM, "data", &data))
+	if (!xattr_find(cursor, XATTR_INDEX_SYSTEM, XATTR_NAME_INLINE, &data))
 		return;
 	while (xattr_next(&cursor, &other))
 		continue;
@@ -175,21 +179,23 @@ void fc_drop_inline_xattr(struct disk_inode *inode, uint32_t inode_size)
 }
 
 /* The inode has passed to a new file, which inherits nothing. */
-static void renew(const struct volume *vol, struct fc_file *file)
+static void reuse_inode(const struct volume *vol, struct fc_file *file)
 {
 	run_vec former = file->mapping.runs;
 
 	file->mapping.runs = file->recent;
 	file->recent = former;
 	forget_names(file);
-	/* A value's one link stands for no name. */
+	/* An EA inode's one link stands for no name. */
 	file->links -= inode_has_flag(file->now.raw, INODE_EA_INODE);
 	memset(file->now.raw, 0, vol->geo.inode_size);
 	file->reused = file->was_in_use;
 	file->listed = file->remapped = true;
 }
 
-/* What the record says of an inode whose file stays. Unless it is inline, the body is not logged.
+/*
+ * Takes over what the record says of an inode whose file stays the same. The attributes in the
+ * inode's body are logged only with inline data, so the old ones are kept otherwise.
  */
 static void update_inode(const struct volume *vol, struct fc_file *file,
 			 const struct disk_inode *logged, uint32_t size)
@@ -218,12 +224,15 @@ static void update_inode(const struct volume *vol, struct fc_file *file,
 		file->remapped = file->rewritten = true;
 }
 
-/* A new generation means a new file only if the old one had lost its names: chattr -v sets it too.
+/*
+ * Decides whether a record is of the same file or of a new one in the same inode. It is a new one
+ * only if the old had lost its names, and the type or the generation differs. A new generation
+ * alone proves nothing, since chattr -v sets it too.
  */
-static errcode_t play_inode(struct fc_model *state, struct fc_file *file,
+static errcode_t play_inode(struct fc_model *model, struct fc_file *file,
 			    const struct disk_inode *logged, uint32_t size)
 {
-	const struct volume *vol = state->vol;
+	const struct volume *vol = model->vol;
 	bool same_type = inode_type(logged) == inode_type(file->now.raw);
 
 	if (size > vol->geo.inode_size || inode_type(logged) == TYPE_UNKNOWN ||
@@ -231,7 +240,7 @@ static errcode_t play_inode(struct fc_model *state, struct fc_file *file,
 		return E2C_CORRUPT;
 	if (!same_type ||
 	    (file->nameless && get32(logged->i_generation) != get32(file->now.raw->i_generation))) {
-		renew(vol, file);
+		reuse_inode(vol, file);
 		memcpy(file->now.raw, logged, size);
 	} else {
 		update_inode(vol, file, logged, size);
@@ -239,13 +248,13 @@ static errcode_t play_inode(struct fc_model *state, struct fc_file *file,
 	file->in_use = true;
 	file->nameless = file->links <= 0;
 	file->recent.count = 0;
-	state->time = MAX(state->time, fc_logged_ctime(logged, size));
+	model->time = MAX(model->time, fc_logged_ctime(logged, size));
 	return 0;
 }
 
 /*
- * Linux also logs the inodes of quota files as they grow, but not what they hold, and those of
- * attribute values as they lose users. Both are worked out from the files instead.
+ * Linux also logs the inodes of quota files as they grow, but not what they hold, and EA inodes as
+ * they lose users. Both are worked out from the files instead.
  */
 static bool is_derived(const struct volume *vol, const struct journal_record *record, uint32_t ino)
 {
@@ -259,25 +268,28 @@ static bool is_derived(const struct volume *vol, const struct journal_record *re
 }
 
 /* Each of these three records starts with the inode's number. */
-static errcode_t play_file(struct fc_model *state, const struct journal_record *record)
+static errcode_t play_file(struct fc_model *model, const struct journal_record *record)
 {
 	const struct disk_fast_inode *logged = (const void *)record->value;
 	struct fc_file *file;
 	errcode_t err;
 
-	if (is_derived(state->vol, record, get32(logged->fc_ino)))
+	if (is_derived(model->vol, record, get32(logged->fc_ino)))
 		return 0;
-	err = fc_get_file(state, get32(logged->fc_ino), &file);
+	err = fc_get_file(model, get32(logged->fc_ino), &file);
 	if (err)
 		return err;
 	if (record->tag == FAST_ADD_RANGE)
-		return play_add_range(state, file, (const void *)record->value);
+		return play_add_range(model, file, (const void *)record->value);
 	if (record->tag == FAST_DELETE_RANGE)
 		return play_delete_range(file, (const void *)record->value);
-	return play_inode(state, file, (const void *)logged->fc_raw_inode,
+	return play_inode(model, file, (const void *)logged->fc_raw_inode,
 			  record->value_size - (uint32_t)sizeof(*logged));
 }
 
+/*
+ * The blocks will get new checksums, which must not cover damage. Each may be a leaf or an index.
+ */
 static errcode_t verify_blocks(const struct volume *vol, const struct fc_file *dir)
 {
 	uint8_t *block = malloc(vol->geo.block_size);
@@ -302,15 +314,15 @@ static errcode_t verify_blocks(const struct volume *vol, const struct fc_file *d
 	return err;
 }
 
-errcode_t fc_load_names(const struct fc_model *state, struct fc_file *dir)
+errcode_t fc_load_names(const struct fc_model *model, struct fc_file *dir)
 {
 	errcode_t err;
 
 	if (dir->listed || inode_type(dir->old.raw) != TYPE_DIR)
 		return 0;
-	err = verify_blocks(state->vol, dir);
+	err = verify_blocks(model->vol, dir);
 	if (!err)
-		err = dir_contents_load(state->vol, &dir->old, &dir->kept);
+		err = dir_contents_load(model->vol, &dir->old, &dir->kept);
 	if (err)
 		dir_contents_release(&dir->kept);
 	dir->listed = !err;
@@ -343,7 +355,7 @@ static struct name *find_name(const struct fc_file *dir, const struct dir_conten
 	return NULL;
 }
 
-/* `dir` is NULL if it is damaged. The file is kept even so, for the check to find it a place. */
+/* `dir` is NULL if it is damaged. The file is kept even so, for the check to reconnect. */
 static errcode_t add_name(struct fc_file *dir, struct fc_file *file, struct name *name,
 			  bool created)
 {
@@ -394,9 +406,9 @@ static errcode_t remove_name(struct fc_file *dir, struct fc_file *file, const st
 }
 
 /* Leaves `dir` NULL if it is damaged. E2C_STOP if its creation was withdrawn. */
-static errcode_t open_directory(struct fc_model *state, uint32_t ino, struct fc_file **dir)
+static errcode_t open_directory(struct fc_model *model, uint32_t ino, struct fc_file **dir)
 {
-	errcode_t err = fc_get_file(state, ino, dir);
+	errcode_t err = fc_get_file(model, ino, dir);
 
 	if (!err && (*dir)->nameless)
 		return E2C_STOP;
@@ -405,27 +417,28 @@ static errcode_t open_directory(struct fc_model *state, uint32_t ino, struct fc_
 		     inode_has_flag((*dir)->now.raw, INODE_ENCRYPT)))
 		err = E2C_CORRUPT;
 	if (!err)
-		err = fc_load_names(state, *dir);
+		err = fc_load_names(model, *dir);
 	if (err)
 		*dir = NULL;
 	return err == E2C_CORRUPT ? 0 : err;
 }
 
-static errcode_t play_name(struct fc_model *state, const struct journal_record *record)
+static errcode_t play_name(struct fc_model *model, const struct journal_record *record)
 {
+	static const struct dir_format unencrypted;
 	const struct disk_fast_dentry *dentry = (const void *)record->value;
 	struct name name = { .bytes = dentry->fc_dname,
 			     .length = (uint8_t)(record->value_size - sizeof(*dentry)),
 			     .ino = get32(dentry->fc_ino) };
 	struct fc_file *dir, *file;
-	errcode_t err = open_directory(state, get32(dentry->fc_parent_ino), &dir);
+	errcode_t err = open_directory(model, get32(dentry->fc_parent_ino), &dir);
 
 	if (!err)
-		err = fc_get_file(state, name.ino, &file);
+		err = fc_get_file(model, name.ino, &file);
 	if (err)
 		return err == E2C_STOP ? 0 : err;
-	if (name_is_dots(name.bytes, name.length) || memchr(name.bytes, '/', name.length) ||
-	    memchr(name.bytes, 0, name.length) || name.ino == INO_ROOT)
+	if (name_is_dots(name.bytes, name.length) ||
+	    has_forbidden_byte(&unencrypted, name.bytes, name.length) || name.ino == INO_ROOT)
 		return E2C_CORRUPT;
 	if (record->tag != FAST_UNLINK)
 		return add_name(dir, file, &name, record->tag == FAST_CREATE);
@@ -433,17 +446,17 @@ static errcode_t play_name(struct fc_model *state, const struct journal_record *
 	return dir ? remove_name(dir, file, &name) : E2C_CORRUPT;
 }
 
-errcode_t fc_play(struct fc_model *state, const struct journal_record *record)
+errcode_t fc_play(struct fc_model *model, const struct journal_record *record)
 {
 	switch (record->tag) {
 	case FAST_ADD_RANGE:
 	case FAST_DELETE_RANGE:
 	case FAST_INODE:
-		return play_file(state, record);
+		return play_file(model, record);
 	case FAST_CREATE:
 	case FAST_LINK:
 	case FAST_UNLINK:
-		return play_name(state, record);
+		return play_name(model, record);
 	default:
 		return 0;
 	}

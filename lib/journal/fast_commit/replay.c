@@ -1,10 +1,11 @@
 /* Replaying fast commits: count the whole ones, play them, and store the outcome. */
+#include "fs/rehearsal.h"
 #include "fs/trust.h"
 #include "journal/fast_commit/model.h"
 
 struct counter {
 	const struct journal *journal;
-	struct replay_report *report; /* is told of healed bits, unless NULL */
+	struct replay_report *report; /* is told of flipped bits, unless NULL */
 	uint32_t whole, features;
 	bool begun;	    /* a tail was met that is not known to be another file system's */
 	bool since_mount;   /* an inode was changed after the last mount */
@@ -14,15 +15,18 @@ struct counter {
 struct player {
 	struct journal *journal;
 	uint32_t left; /* whole fast commits */
-	struct fc_model state;
+	struct volume rehearsal;
+	struct fc_model model;
 };
 
 /*
  * A fast commit's checksum does not depend on the file system, so one that an earlier file system
- * left passes if its number happens to fit. An inode gives it away: it is no younger than this file
- * system, not the file that the table has there, and not stamped with our seed.
+ * left passes if its number happens to fit. With metadata_csum, its inodes give it away. One is
+ * foreign if it is no younger than this file system, has another generation than the inode in the
+ * table, and fails its checksum under our seed. The walk ends only at a fast commit whose inodes
+ * are all foreign.
  */
-static errcode_t judge_inode(struct counter *counter, const struct journal_record *record)
+static errcode_t note_inode(struct counter *counter, const struct journal_record *record)
 {
 	const struct volume *vol = counter->journal->vol;
 	const struct disk_fast_inode *logged = (const void *)record->value;
@@ -59,7 +63,7 @@ static errcode_t count_record(void *context, const struct journal_record *record
 		counter->features =
 			get32(((const struct disk_fast_head *)record->value)->fc_features);
 	if (record->tag != FAST_TAIL)
-		return record->tag == FAST_INODE ? judge_inode(counter, record) : 0;
+		return record->tag == FAST_INODE ? note_inode(counter, record) : 0;
 	if (counter->foreign && !counter->ours)
 		return E2C_STOP;
 	counter->begun = true;
@@ -77,11 +81,13 @@ static errcode_t count_record(void *context, const struct journal_record *record
 }
 
 /*
- * Sets how many can be played. A crash leaves the last one torn, but it is a loss if a whole one
- * follows that, or if the first is bad, for which Linux refuses to mount.
+ * Counts the fast commits that can be played: those before the first that is not whole. A crash
+ * leaves the last one torn, which loses nothing that was synced. It is `lost` data if a whole one
+ * follows the gap, or if the first is bad, for which Linux refuses to mount.
  *
- * Those beside an empty log keep their number when Linux mounts without them. They are all of one
- * mount, so one inode shows that it was the last.
+ * Fast commits beside an empty log keep their number when Linux mounts without replaying them, and
+ * would then undo newer changes. They are all of one mount, so they count only if one of their
+ * inodes changed after the last mount began.
  */
 static errcode_t count_commits(const struct journal *journal, uint32_t sequence,
 			       struct replay_report *report, uint32_t *count, bool *lost)
@@ -108,49 +114,58 @@ static errcode_t play_record(void *context, const struct journal_record *record)
 	if (!player->left)
 		return E2C_STOP;
 	player->left -= record->tag == FAST_TAIL;
-	err = fc_play(&player->state, record);
-	player->state.inexact |= err == E2C_CORRUPT;
+	err = fc_play(&player->model, record);
+	player->model.inexact |= err == E2C_CORRUPT;
 	return err == E2C_CORRUPT ? 0 : err;
 }
 
 static errcode_t play(struct player *player, uint32_t sequence, uint32_t count)
 {
-	struct fc_model *state = &player->state;
+	struct fc_model *model = &player->model;
 	errcode_t err;
 
-	fc_model_release(state);
-	*state = (struct fc_model){ .vol = player->journal->vol };
+	fc_model_release(model);
+	rehearsal_end(&player->rehearsal);
+	*model = (struct fc_model){ .vol = &player->rehearsal };
 	player->left = count;
-	err = space_load_trusted(&state->space, state->vol, &state->doubted);
-	state->inexact = state->doubted;
+	err = rehearsal_begin(model->vol, player->journal->vol);
+	if (!err)
+		err = space_load_trusted(&model->space, model->vol, &model->bad_bitmap);
+	model->inexact = model->bad_bitmap;
 	if (!err)
 		err = fast_commit_walk(player->journal, JOURNAL_RECOVER, sequence, play_record,
 				       player);
-	return err ? err : fc_conclude(state);
+	return err ? err : fc_conclude(model);
 }
 
-/* The fast commits cannot wait for the check, so what is in their way is healed now. */
-static errcode_t play_healed(struct player *player, uint32_t sequence, uint32_t count)
+/*
+ * The fast commits cannot wait for the check. If they meet damage, the caller may recover the
+ * volume's metadata, and they are played again from the start.
+ */
+static errcode_t play_with_recovery(struct player *player, uint32_t sequence, uint32_t count)
 {
 	const struct journal_options *options = &player->journal->options;
 	errcode_t err = play(player, sequence, count);
 
-	if (!options->recover_volume || (err ? err != E2C_CORRUPT : !player->state.inexact))
+	if (!options->recover_volume || (err ? err != E2C_CORRUPT : !player->model.inexact))
 		return err;
 	err = options->recover_volume(options->context);
 	return err ? err : play(player, sequence, count);
 }
 
-/* The log's own transactions are on the disk, so it gives them up to make room for ours. */
+/*
+ * Our transaction overwrites the log, so the log first gives up its own transactions, which are in
+ * their places by now. It is left starting at its head: a replay after a power cut finds no
+ * transaction there, but still finds the fast commits, which carry the head's number.
+ */
 static errcode_t store(struct player *player, struct journal_head *head)
 {
 	struct journal *journal = player->journal;
-	errcode_t err;
+	errcode_t err = journal_start_at(journal, head->position, head->sequence);
 
-	put_be32(&journal->super.s_start, head->position);
-	put_be32(&journal->super.s_sequence, head->sequence);
-	err = journal_write_super(journal);
-	return err ? err : journal_transact(journal, fc_store, &player->state, head);
+	if (!err)
+		err = fc_store(&player->model, journal->vol->dev);
+	return err ? err : journal_commit(journal, &player->rehearsal, head);
 }
 
 errcode_t fast_commit_replay(struct journal *journal, struct journal_head *head,
@@ -165,22 +180,24 @@ errcode_t fast_commit_replay(struct journal *journal, struct journal_head *head,
 	bool lost;
 	errcode_t err = count_commits(journal, head->sequence, report, &count, &lost);
 
+	/* Storing drops the evidence of a loss, so the need for a check is written first. */
 	if (!err && lost)
 		err = journal_demand_check(journal->vol);
 	if (!err && count)
-		err = play_healed(&player, head->sequence, count);
+		err = play_with_recovery(&player, head->sequence, count);
 	if (!err && count)
 		err = store(&player, head);
 	if (!err)
 		report->fast_commits += count;
-	/* Then nothing was written, and the last full commit stands. */
-	if (err == E2C_CORRUPT || (err == E2C_NO_SPACE && player.state.doubted)) {
+	/* After these errors nothing was committed, and the last full commit stands. */
+	if (err == E2C_CORRUPT || (err == E2C_NO_SPACE && player.model.bad_bitmap)) {
 		lost = true;
 		err = volume_reload(journal->vol,
 				    OPEN_BAD_CHECKSUM | OPEN_UNBOUNDED | OPEN_TRUNCATED);
 	}
-	if (!err && (lost || player.state.inexact))
+	if (!err && (lost || player.model.inexact))
 		err = replay_report_event(report, &loss);
-	fc_model_release(&player.state);
+	fc_model_release(&player.model);
+	rehearsal_end(&player.rehearsal);
 	return err;
 }

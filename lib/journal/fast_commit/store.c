@@ -1,15 +1,20 @@
 /*
- * Writing the model that the fast commits were played on. All goes through the transaction, so a
- * block may be used again as soon as it is given up. Only trees, which are built whole and may be
- * large, go straight to blocks that were free before, if there are enough.
+ * Writing the model that the fast commits were played on.
+ *
+ * All goes through the transaction, so a block may be used again as soon as it is given up. Two
+ * things go straight to the disk, where nothing refers to them until the transaction commits: zeros
+ * over unused inode slots, and the extent trees and block maps, which are built whole and may be
+ * large. Those get only blocks that are free both before and after; if there are too few, they go
+ * through the transaction too.
  */
+#include "dir/edit.h"
 #include "fs/cow.h"
 #include "fs/system/orphan.h"
 #include "fs/trust.h"
 #include "journal/fast_commit/model.h"
 
 struct store {
-	struct fc_model *state;
+	struct fc_model *model;
 	struct volume *vol;
 	struct device *direct;
 	struct batch trees;
@@ -20,24 +25,22 @@ struct store {
 
 typedef errcode_t file_fn(struct store *store, struct fc_file *file);
 
+/* Where to look for free blocks for a file. */
+static uint64_t goal_of(const struct volume *vol, const struct fc_file *file)
+{
+	return file->old_mapping.runs.count
+		       ? file->old_mapping.runs.at[0].physical
+		       : group_first_block(&vol->geo, group_of_inode(&vol->geo, file->now.ino));
+}
+
 /* A new file without a name leaves its inode free. */
 static bool is_changed(const struct fc_file *file)
 {
 	return file->was_in_use || (file->in_use && file->links > 0);
 }
 
-static errcode_t each_file(struct store *store, file_fn *step)
-{
-	errcode_t err = 0;
-
-	for (size_t i = 0; !err && i < store->state->files.count; i++)
-		if (is_changed(store->state->files.at[i]))
-			err = step(store, store->state->files.at[i]);
-	return err;
-}
-
-/* Takes what is to stay. */
-static errcode_t take_kept(struct store *store, struct fc_file *file)
+/* Marks the file's blocks as in use, and its old tree too unless it gets a new one. */
+static errcode_t take_mapping(struct store *store, struct fc_file *file)
 {
 	const struct mapping *old = &file->old_mapping;
 	errcode_t err = 0;
@@ -46,7 +49,7 @@ static errcode_t take_kept(struct store *store, struct fc_file *file)
 	if (!file->remapped)
 		err = vec_append(&file->mapping.tree_blocks, old->tree_blocks.at,
 				 old->tree_blocks.count);
-	return err ? err : space_take_mapping(&store->state->space, &file->mapping);
+	return err ? err : space_take_mapping(&store->model->space, &file->mapping);
 }
 
 static errcode_t take_logged(struct store *store, struct fc_file *file)
@@ -55,26 +58,43 @@ static errcode_t take_logged(struct store *store, struct fc_file *file)
 		file->mapping.runs.count = 0;
 	file->remapped |= !file->mapping.runs.count;
 	/* A block that is taken now has two owners. */
-	store->state->inexact |=
-		runs_touch(&store->vol->geo, &file->mapping.runs, &store->state->space.clusters);
-	return take_kept(store, file);
+	store->model->inexact |=
+		runs_touch(&store->vol->geo, &file->mapping.runs, &store->model->space.clusters);
+	return take_mapping(store, file);
 }
 
 static errcode_t store_names(struct store *store, struct fc_file *dir)
 {
+	struct dir_edit edit = { .space = &store->model->space,
+				 .dir = &dir->now,
+				 .runs = &dir->mapping.runs,
+				 .goal = goal_of(store->vol, dir),
+				 .kept = &dir->kept,
+				 .removed = &dir->removed,
+				 .added = &dir->added,
+				 .anew = dir->rewritten };
+	errcode_t err;
+
 	if (inode_type(dir->now.raw) != TYPE_DIR || dir->links <= 0 ||
 	    !(dir->rewritten || dir->added.names.count || dir->removed.names.count))
 		return 0;
-	return fc_store_names(store->state, dir);
+	err = fc_load_names(store->model, dir);
+	if (!err)
+		err = dir_edit(&edit);
+	dir->remapped |= edit.remapped;
+	if (edit.rebuilt)
+		fc_drop_inline_xattr(dir->now.raw, store->vol->geo.inode_size);
+	return err;
 }
 
+/* Keeps new trees out of the old blocks, and counts how many blocks those trees need. */
 static errcode_t hold_old(struct store *store, struct fc_file *file)
 {
 	if (file->remapped)
 		store->tree_blocks += mapping_tree_size(
 			store->vol->geo.block_size, inode_has_flag(file->now.raw, INODE_EXTENTS),
 			file->mapping.runs.at, file->mapping.runs.count);
-	return space_take_mapping(&store->state->space, &file->old_mapping);
+	return space_take_mapping(&store->model->space, &file->old_mapping);
 }
 
 static errcode_t build_tree(struct store *store, struct fc_file *file)
@@ -88,7 +108,7 @@ static errcode_t build_tree(struct store *store, struct fc_file *file)
 		fc_keep_layout(file->now.raw, file->old.raw);
 		return 0;
 	}
-	err = space_allocate_tree(&store->state->space, fc_goal(store->vol, file),
+	err = space_allocate_tree(&store->model->space, goal_of(store->vol, file),
 				  inode_has_flag(file->now.raw, INODE_EXTENTS), mapping);
 	return err ? err
 		   : mapping_build(store->vol, &file->now, mapping->runs.at, mapping->runs.count,
@@ -97,18 +117,18 @@ static errcode_t build_tree(struct store *store, struct fc_file *file)
 
 static errcode_t free_old(struct store *store, struct fc_file *file)
 {
-	space_free_mapping(&store->state->space, &file->old_mapping);
-	space_free_inode(&store->state->space, file->old.ino,
+	space_free_mapping(&store->model->space, &file->old_mapping);
+	space_free_inode(&store->model->space, file->old.ino,
 			 inode_type(file->old.raw) == TYPE_DIR);
 	return 0;
 }
 
 static errcode_t take_new(struct store *store, struct fc_file *file)
 {
-	errcode_t err = space_take_mapping(&store->state->space, &file->mapping);
+	errcode_t err = space_take_mapping(&store->model->space, &file->mapping);
 
 	return err ? err
-		   : space_take_inode(&store->state->space, file->now.ino,
+		   : space_take_inode(&store->model->space, file->now.ino,
 				      inode_type(file->now.raw) == TYPE_DIR);
 }
 
@@ -129,7 +149,7 @@ static errcode_t clear_slots_before(struct store *store, struct fc_file *file)
 				 (uint64_t)(slot - used) * vol->geo.inode_size);
 }
 
-/* Quota counts each attribute value that has an inode of its own against the file's owners. */
+/* Quota counts each EA inode against the owners of the file that uses it. */
 static errcode_t charge(struct store *store, const struct inode *inode, uint64_t sectors, int sign)
 {
 	int64_t values = 0;
@@ -137,7 +157,7 @@ static errcode_t charge(struct store *store, const struct inode *inode, uint64_t
 				? inode_count_values(store->vol, inode, &values)
 				: 0;
 
-	store->state->inexact |= err == E2C_CORRUPT;
+	store->model->inexact |= err == E2C_CORRUPT;
 	if (err && err != E2C_CORRUPT)
 		return err;
 	return quota_charge(&store->usage, store->vol, inode,
@@ -155,9 +175,9 @@ static errcode_t recharge(struct store *store, const struct fc_file *file)
 	errcode_t err = file->was_in_use ? charge(store, &file->old, before, -1) : 0;
 
 	/* Linux makes a full commit when it gives up an attribute block. */
-	store->state->inexact |= file->reused && xattr_block;
+	store->model->inexact |= file->reused && xattr_block;
 	inode_set_xattr_block(file->now.raw, file->reused ? 0 : xattr_block);
-	store->state->inexact |= !inode_set_sectors(&vol->super, file->now.raw, after);
+	store->model->inexact |= !inode_set_sectors(&vol->super, file->now.raw, after);
 	return err ? err : charge(store, &file->now, after, 1);
 }
 
@@ -179,65 +199,76 @@ static errcode_t write_inode(struct store *store, struct fc_file *file)
 	return err ? err : inode_write(store->vol, &file->now);
 }
 
-static errcode_t in_turn(struct store *store, file_fn *const *steps)
+/* Runs each step, up to a NULL, on every file that has changed. */
+static errcode_t run_steps(struct store *store, file_fn *const *steps)
 {
 	errcode_t err = 0;
 
-	while (!err && *steps)
-		err = each_file(store, *steps++);
+	for (; !err && *steps; steps++)
+		for (size_t i = 0; !err && i < store->model->files.count; i++)
+			if (is_changed(store->model->files.at[i]))
+				err = (*steps)(store, store->model->files.at[i]);
 	return err;
 }
 
 static errcode_t store_quota(struct store *store)
 {
-	errcode_t err = quota_add_ids(&store->state->space, &store->usage);
+	errcode_t err = quota_add_ids(&store->model->space, &store->usage);
 
 	/* An id that found no room, like a damaged file, is left to the check. */
 	if (!err || err == E2C_NO_SPACE)
 		err = quota_apply(store->vol, &store->usage);
-	store->state->inexact |= err == E2C_CORRUPT;
+	store->model->inexact |= err == E2C_CORRUPT;
 	return err == E2C_CORRUPT ? 0 : err;
 }
 
+/*
+ * Each step runs over all files before the next, since a block or an inode may have passed from any
+ * file to any other. The old blocks are freed first, so that directories can grow into them; held
+ * again while the trees are placed; and freed for good at the end.
+ */
 static errcode_t store_files(struct store *store)
 {
 	static file_fn *const prepare[] = { free_old, take_logged, store_names, hold_old, NULL };
-	static file_fn *const reuse_old[] = { free_old, take_kept, NULL };
+	static file_fn *const reuse_old[] = { free_old, take_mapping, NULL };
 	static file_fn *const finish[] = { build_tree, clear_slots_before, free_old,
 					   take_new,   write_inode,	   NULL };
-	errcode_t err = in_turn(store, prepare);
+	errcode_t err = run_steps(store, prepare);
 
-	if (!err && space_free_clusters(&store->state->space) <= store->tree_blocks) {
+	if (!err && space_free_clusters(&store->model->space) <= store->tree_blocks) {
 		store->trees.dev = store->vol->dev;
-		err = in_turn(store, reuse_old);
+		err = run_steps(store, reuse_old);
 	}
 	if (!err)
-		err = in_turn(store, finish);
+		err = run_steps(store, finish);
 	if (!err)
 		err = batch_submit(&store->trees);
 	return err ? err : store_quota(store);
 }
 
-errcode_t fc_store(void *context, struct device *direct)
+/*
+ * The error flag is set first and taken back last. A transaction holds only the last version of the
+ * superblock, so that matters only if the outcome is too large for the log and is written in place.
+ * A power cut then leaves the flag, and the next boot checks.
+ */
+errcode_t fc_store(struct fc_model *model, struct device *direct)
 {
-	struct fc_model *state = context;
 	struct store store = {
-		.state = state, .vol = state->vol, .direct = direct, .trees.dev = direct
+		.model = model, .vol = model->vol, .direct = direct, .trees.dev = direct
 	};
 	uint16_t before = get16(store.vol->super.s_state);
 	uint32_t damaged = 0;
 	errcode_t err = orphans_list(store.vol, &store.orphans, &damaged);
 
 	vec_sort(&store.orphans, compare_u32);
-	/* This shows only if the outcome is too large for a transaction. */
 	put16(&store.vol->super.s_state, before | STATE_ERRORS);
 	if (!err)
 		err = volume_commit_super(store.vol);
 	if (!err)
 		err = store_files(&store);
 	if (!err)
-		err = space_publish(&state->space);
-	put16(&store.vol->super.s_state, state->inexact ? before | STATE_ERRORS : before);
+		err = space_publish(&model->space);
+	put16(&store.vol->super.s_state, model->inexact ? before | STATE_ERRORS : before);
 	if (!err)
 		err = volume_commit_super(store.vol);
 	batch_release(&store.trees);

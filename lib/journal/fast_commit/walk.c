@@ -1,4 +1,7 @@
-/* The walk over fast commits: records that never cross a block, in groups that each end in a tail.
+/*
+ * The walk over the fast commit area. Records never cross a block. A fast commit, a group here, is
+ * the records up to a tail, which has the transaction's number and a checksum of them all. So a
+ * group is read and verified whole before its records are visited.
  */
 #include "journal/internal.h"
 
@@ -121,6 +124,7 @@ static uint32_t tail_sequence(const struct reader *reader)
 			->fc_tid);
 }
 
+/* A flipped bit is believed only if the records still lead to the same tail, with our number. */
 static bool group_still_parses(void *context, const struct object *object,
 			       const struct correction *correction)
 {
@@ -131,20 +135,6 @@ static bool group_still_parses(void *context, const struct object *object,
 	(void)correction;
 	return reach_tail(reader, &at) && at == reader->tail &&
 	       tail_sequence(reader) == reader->sequence;
-}
-
-static struct journal_record verify_group(struct reader *reader)
-{
-	const struct csum_context *rules = &reader->journal->vol->csum;
-	struct journal_record tail = record_at(reader, reader->tail);
-
-	if (reader->flags & JOURNAL_RECOVER)
-		tail.recovered = correction_find(rules, &tail.object, group_still_parses, reader,
-						 &tail.correction);
-	if (tail.recovered)
-		correction_toggle(&tail.correction, &tail.object);
-	tail.csum = csum_verify(rules, &tail.object);
-	return tail;
 }
 
 /* The area is written from its start for each transaction, and begins with a head. */
@@ -168,7 +158,8 @@ static errcode_t walk_group(struct reader *reader, bool first, journal_visit_fn 
 		return err == E2C_STOP ? 0 : err;
 	if (first && (reader->flags & JOURNAL_OLD_LOG))
 		reader->sequence = tail_sequence(reader);
-	tail = verify_group(reader);
+	tail = record_at(reader, reader->tail);
+	journal_verify(reader->journal, reader->flags, &tail, group_still_parses, reader);
 	if (tail_sequence(reader) != reader->sequence || (first && !starts_with_head(reader)))
 		return 0;
 	for (uint32_t at = reader->start; !err && at < reader->tail;) {

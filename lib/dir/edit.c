@@ -1,22 +1,24 @@
 /*
- * Changing a directory's names where they stand. The kernel held the same changes in one
- * transaction and found the space for them, so changing as little as it did fits the log and the
- * disk, however large the directory and however full the disk.
+ * Changing a directory's names in place.
+ *
+ * The kernel held the same changes in one transaction and found the space for them. So changing as
+ * little as it did fits the log and the disk, however large the directory and however full the
+ * disk. A name goes into the first leaf with room, or into the leaf that the index names for its
+ * hash, which is split if it is full. Only a directory that is inline, has outgrown its one block,
+ * or has an index that cannot be followed is written anew, from the caller's list of names.
  */
+#include "dir/edit.h"
+
 #include "dir/build.h"
 #include "dir/index.h"
 #include "fs/file.h"
-#include "journal/fast_commit/model.h"
-
-typedef VEC(struct name) name_vec;
 
 struct editor {
 	struct volume *vol;
-	struct space *space;
-	struct fc_file *dir;
+	struct dir_edit *edit;
 	struct dir_format format;
 	uint8_t *block, *other; /* a block each */
-	name_vec names;		/* of the leaf in `block` */
+	dir_name_vec names;	/* of the leaf in `block` */
 };
 
 /* An index block on the way from the root to a leaf. */
@@ -25,102 +27,64 @@ struct step {
 	bool full;
 };
 
-static uint64_t place_of(const struct editor *editor, uint32_t logical)
+static uint64_t physical_of(const struct editor *editor, uint32_t logical)
 {
-	return runs_block(editor->dir->mapping.runs.at, editor->dir->mapping.runs.count, logical);
-}
-
-static uint32_t end_of(const struct editor *editor)
-{
-	const run_vec *runs = &editor->dir->mapping.runs;
-
-	return runs->count ? runs->at[runs->count - 1].logical + runs->at[runs->count - 1].count
-			   : 0;
+	return runs_block(editor->edit->runs->at, editor->edit->runs->count, logical);
 }
 
 static errcode_t load(const struct editor *editor, uint32_t logical)
 {
-	uint64_t place = place_of(editor, logical);
+	uint64_t physical = physical_of(editor, logical);
 
-	return place ? volume_read(editor->vol, place, 1, editor->block) : E2C_CORRUPT;
+	return physical ? volume_read(editor->vol, physical, 1, editor->block) : E2C_CORRUPT;
 }
 
 static errcode_t save(const struct editor *editor, enum csum_kind kind, uint32_t logical,
 		      uint8_t *block)
 {
-	uint64_t place = place_of(editor, logical);
+	uint64_t physical = physical_of(editor, logical);
 	struct object object =
-		inode_owned_object(editor->vol, &editor->dir->now, kind, place, block);
+		inode_owned_object(editor->vol, editor->edit->dir, kind, physical, block);
 	errcode_t err;
 
 	object.logical = logical;
 	err = editor->format.checksums ? csum_stamp(&editor->vol->csum, &object) : 0;
-	return err ? err : volume_write(editor->vol, place, 1, block);
+	return err ? err : volume_write(editor->vol, physical, 1, block);
 }
 
+/* With bigalloc, the block after the last is the directory's already if it is in the same cluster.
+ */
 static errcode_t append_block(const struct editor *editor, uint32_t *logical)
 {
 	const struct geometry *geo = &editor->vol->geo;
-	struct fc_file *dir = editor->dir;
-	struct run run = { .logical = end_of(editor), .count = 1 };
+	struct dir_edit *edit = editor->edit;
+	struct run run = { .logical = runs_end(edit->runs), .count = 1 };
 	errcode_t err = 0;
 
-	run.physical =
-		run.logical ? place_of(editor, run.logical - 1) + 1 : fc_goal(editor->vol, dir);
+	run.physical = run.logical ? physical_of(editor, run.logical - 1) + 1 : edit->goal;
 	if (!run.logical || !blocks_are_valid(geo, run.physical, 1) ||
 	    cluster_of_block(geo, run.physical) != cluster_of_block(geo, run.physical - 1))
-		err = space_allocate(editor->space, run.physical, 1, &run);
+		err = space_allocate(edit->space, run.physical, 1, &run);
 	*logical = run.logical;
-	dir->remapped = true;
-	inode_set_size(dir->now.raw, block_offset(geo, (uint64_t)run.logical + 1));
-	return err ? err : runs_add(&dir->mapping.runs, &run);
-}
-
-/* Fills an area with as many of the names as fit, and says how many. */
-static size_t pack(const struct dir_format *format, uint8_t *area, uint32_t size,
-		   const struct name *names, size_t count)
-{
-	uint32_t last = 0, used = 0;
-	size_t done = 0;
-
-	if (size < DIRENT_SIZE_MIN)
-		return 0;
-	memset(area, 0, size);
-	for (; done < count && used + dirent_size(names[done].length, false) <= size; done++) {
-		last = used;
-		used += dirent_size(names[done].length, false);
-		dirent_put(format, area + last, &names[done], used - last);
-	}
-	dirent_set_length((struct disk_dirent *)(area + last), size - last);
-	return done;
+	edit->remapped = true;
+	inode_set_size(edit->dir->raw, block_offset(geo, (uint64_t)run.logical + 1));
+	return err ? err : runs_add(edit->runs, &run);
 }
 
 /* E2C_STOP, having written nothing, if they do not fit. */
 static errcode_t save_leaf(const struct editor *editor, uint32_t logical, const struct name *names,
 			   size_t count)
 {
-	const struct dir_format *format = &editor->format;
-	uint32_t room = format->block_size - (format->checksums ? DIR_TAIL_SIZE : 0);
-
-	if (pack(format, editor->other, room, names, count) < count)
+	if (dir_pack_leaf(&editor->format, editor->other, 0, names, count) < count)
 		return E2C_STOP;
-	if (format->checksums)
-		leaf_put_tail(editor->other, format->block_size);
 	return save(editor, KIND_LEAF, logical, editor->other);
 }
 
 static errcode_t load_leaf(struct editor *editor, uint32_t logical)
 {
-	struct dir_cursor cursor =
-		dir_cursor(&editor->format, editor->block, editor->format.block_size);
-	const struct disk_dirent *entry;
 	errcode_t err = load(editor, logical);
 
-	editor->names.count = 0;
-	while (!err && (entry = dir_next(&cursor)))
-		if (get32(entry->inode))
-			err = vec_push(&editor->names, dirent_name(entry, false));
-	return err;
+	return err ? err : dir_leaf_names(&editor->format, editor->block, &editor->names);
 }
 
 static errcode_t add_to_leaf(struct editor *editor, uint32_t logical, const struct name *name)
@@ -145,8 +109,8 @@ static int compare_entries(const void *left, const void *right)
 /* An index block shows no name but the dots, so it is never written here. */
 static errcode_t remove_from_block(struct editor *editor, uint32_t logical)
 {
-	const struct dir_contents *removed = &editor->dir->removed;
-	name_vec *names = &editor->names;
+	const struct dir_contents *removed = editor->edit->removed;
+	dir_name_vec *names = &editor->names;
 	errcode_t err = load_leaf(editor, logical);
 	size_t kept = 0;
 
@@ -159,12 +123,12 @@ static errcode_t remove_from_block(struct editor *editor, uint32_t logical)
 
 static errcode_t remove_names(struct editor *editor)
 {
-	const run_vec *runs = &editor->dir->mapping.runs;
+	const run_vec *runs = editor->edit->runs;
 	errcode_t err = 0;
 
-	if (!editor->dir->removed.names.count)
+	if (!editor->edit->removed->names.count)
 		return 0;
-	vec_sort(&editor->dir->removed.names, compare_entries);
+	vec_sort(&editor->edit->removed->names, compare_entries);
 	for (size_t i = 0; !err && i < runs->count; i++)
 		for (uint32_t done = 0; !err && done < runs->at[i].count; done++)
 			err = remove_from_block(editor, runs->at[i].logical + done);
@@ -173,7 +137,7 @@ static errcode_t remove_names(struct editor *editor)
 
 static errcode_t add_unindexed(struct editor *editor, const struct name *name)
 {
-	const run_vec *runs = &editor->dir->mapping.runs;
+	const run_vec *runs = editor->edit->runs;
 	errcode_t err = E2C_STOP;
 	uint32_t logical;
 
@@ -201,7 +165,7 @@ static struct disk_htree_count *head_of(uint8_t *block, uint32_t logical)
 static errcode_t load_index(const struct editor *editor, uint32_t logical)
 {
 	const struct disk_htree_count *head = head_of(editor->block, logical);
-	uint32_t limit = htree_limit(editor->format.block_size, !logical, editor->format.checksums);
+	uint32_t limit = dir_index_limit(&editor->format, !logical, editor->format.checksums);
 	errcode_t err = load(editor, logical);
 
 	if (!err &&
@@ -257,87 +221,77 @@ static errcode_t add_key(const struct editor *editor, const struct step *parent,
 	return save(editor, KIND_HTREE, parent->logical, editor->block);
 }
 
-static int compare_hashes(const void *left, const void *right)
-{
-	return COMPARE(((const struct name *)left)->major, ((const struct name *)right)->major);
-}
-
 /* The leaf is too full for one more name, so it has at least three. */
 static errcode_t split_leaf(struct editor *editor, const struct step *parent, uint32_t logical)
 {
 	errcode_t err = load_leaf(editor, logical);
 	struct name *names = editor->names.at;
 	size_t count = editor->names.count, half = count / 2;
-	uint32_t fresh;
+	uint32_t added;
 
 	if (!err)
-		err = append_block(editor, &fresh);
+		err = append_block(editor, &added);
 	if (err)
 		return err;
-	hash_names(&editor->format.hash, names, count);
-	vec_sort(&editor->names, compare_hashes);
+	dir_sort_leaf(&editor->format, &editor->names);
 	err = save_leaf(editor, logical, names, half);
 	if (!err)
-		err = save_leaf(editor, fresh, names + half, count - half);
-	/* The low bit tells a lookup that names with this hash begin in the leaf before. */
-	return err ? err
-		   : add_key(editor, parent,
-			     names[half].major | (names[half - 1].major == names[half].major),
-			     fresh);
+		err = save_leaf(editor, added, names + half, count - half);
+	return err ? err : add_key(editor, parent, dir_leaf_key(&names[half]), added);
 }
 
-/* Moves the entries of the index block in hand, from `first` on, into a new node. */
+/*
+ * Moves the entries of the index block in `block`, from `first` on, into a new node. If that is all
+ * of them, one stays for the caller to point at the node.
+ */
 static errcode_t move_to_node(const struct editor *editor, uint32_t logical, uint32_t first,
-			      uint32_t *fresh)
+			      uint32_t *added)
 {
-	const struct dir_format *format = &editor->format;
 	struct disk_htree_count *head = head_of(editor->block, logical);
+	struct disk_htree_entry *from = entries_of(editor->block, logical) + first, *to;
 	uint32_t count = get16(head->count) - first;
-	errcode_t err = append_block(editor, fresh);
+	errcode_t err = append_block(editor, added);
 
 	if (err)
 		return err;
-	memset(editor->other, 0, format->block_size);
-	dirent_set_length((struct disk_dirent *)editor->other, format->block_size);
-	memcpy(entries_of(editor->other, *fresh), entries_of(editor->block, logical) + first,
-	       count * sizeof(struct disk_htree_entry));
+	to = dir_index_start(&editor->format, editor->other, false, count);
+	to->block = from->block;
+	memcpy(to + 1, from + 1, (count - 1) * sizeof(*to));
 	put16(&head->count, (uint16_t)MAX(first, 1));
-	head = head_of(editor->other, *fresh);
-	put16(&head->limit, (uint16_t)htree_limit(format->block_size, false, format->checksums));
-	put16(&head->count, (uint16_t)count);
-	return save(editor, KIND_HTREE, *fresh, editor->other);
+	return save(editor, KIND_HTREE, *added, editor->other);
 }
 
 static errcode_t split_node(const struct editor *editor, const struct step *parent,
 			    uint32_t logical)
 {
 	errcode_t err = load_index(editor, logical);
-	uint32_t half, key, fresh;
+	uint32_t half, key, added;
 
 	if (err)
 		return err;
 	half = get16(head_of(editor->block, logical)->count) / 2;
 	key = get32(entries_of(editor->block, logical)[half].hash);
-	err = move_to_node(editor, logical, half, &fresh);
+	err = move_to_node(editor, logical, half, &added);
 	if (!err)
 		err = save(editor, KIND_HTREE, logical, editor->block);
-	return err ? err : add_key(editor, parent, key, fresh);
+	return err ? err : add_key(editor, parent, key, added);
 }
 
+/* Adds a level: the root's entries move to a new node, and the root points to that alone. */
 static errcode_t deepen(const struct editor *editor)
 {
 	struct disk_htree_info *info = (void *)(editor->block + HTREE_INFO_OFFSET);
 	errcode_t err = load_index(editor, 0);
-	uint32_t fresh;
+	uint32_t added;
 
 	if (!err && info->indirect_levels >= editor->format.levels_max)
 		return E2C_TOO_DEEP;
 	if (!err)
-		err = move_to_node(editor, 0, 0, &fresh);
+		err = move_to_node(editor, 0, 0, &added);
 	if (err)
 		return err;
 	info->indirect_levels++;
-	put32(&entries_of(editor->block, 0)->block, fresh);
+	put32(&entries_of(editor->block, 0)->block, added);
 	return save(editor, KIND_HTREE, 0, editor->block);
 }
 
@@ -369,13 +323,12 @@ static errcode_t add_indexed(struct editor *editor, struct name *name)
 }
 
 /* E2C_STOP if the index is not fit to follow. */
-static errcode_t admit_index(struct editor *editor)
+static errcode_t verify_index(struct editor *editor)
 {
-	const struct fc_file *dir = editor->dir;
 	const struct index_source source = { .format = &editor->format,
-					     .ino = dir->now.ino,
-					     .runs = dir->mapping.runs.at,
-					     .run_count = dir->mapping.runs.count };
+					     .ino = editor->edit->dir->ino,
+					     .runs = editor->edit->runs->at,
+					     .run_count = editor->edit->runs->count };
 	struct dir_index index;
 	errcode_t err = index_load(editor->vol, &source, &index);
 
@@ -390,18 +343,18 @@ static errcode_t admit_index(struct editor *editor)
 /* E2C_STOP if the directory has to be written anew. */
 static errcode_t edit_blocks(struct editor *editor)
 {
-	struct fc_file *dir = editor->dir;
-	bool indexed = inode_has_flag(dir->now.raw, INODE_INDEX);
-	errcode_t err = indexed ? admit_index(editor) : 0;
+	const dir_name_vec *added = &editor->edit->added->names;
+	bool indexed = editor->format.has_index;
+	errcode_t err = indexed ? verify_index(editor) : 0;
 
 	if (!err)
 		err = remove_names(editor);
-	for (size_t i = 0; !err && i < dir->added.names.count; i++) {
-		struct name *name = &dir->added.names.at[i];
+	for (size_t i = 0; !err && i < added->count; i++) {
+		struct name *name = &added->at[i];
 
 		if (indexed)
 			err = add_indexed(editor, name);
-		else if (end_of(editor) == 1 && editor->format.may_index)
+		else if (runs_end(editor->edit->runs) == 1 && editor->format.may_index)
 			err = add_to_leaf(editor, 0, name); /* to grow, it gets an index */
 		else
 			err = add_unindexed(editor, name);
@@ -410,9 +363,9 @@ static errcode_t edit_blocks(struct editor *editor)
 }
 
 /* False if the names do not fit. The inline data is spoilt then. */
-static bool keep_inline(const struct editor *editor, const name_vec *names)
+static bool pack_inline(const struct editor *editor, const dir_name_vec *names)
 {
-	struct disk_inode *raw = editor->dir->now.raw;
+	struct disk_inode *raw = editor->edit->dir->raw;
 	uint8_t *overflow;
 	uint32_t size;
 	size_t done;
@@ -420,30 +373,30 @@ static bool keep_inline(const struct editor *editor, const name_vec *names)
 	if (!inode_has_flag(raw, INODE_INLINE_DATA) ||
 	    !file_inline_overflow(raw, editor->vol->geo.inode_size, &overflow, &size) || size % 4)
 		return false;
-	put32(&raw->i_block[0], editor->dir->kept.parent);
-	done = pack(&editor->format, (uint8_t *)&raw->i_block[1],
-		    INODE_BLOCK_BYTES - INLINE_PARENT_SIZE, names->at, names->count);
-	done += pack(&editor->format, overflow, size, names->at + done, names->count - done);
+	put32(&raw->i_block[0], editor->edit->kept->parent);
+	done = dir_pack_names(&editor->format, (uint8_t *)&raw->i_block[1],
+			      INODE_BLOCK_BYTES - INLINE_PARENT_SIZE, names->at, names->count);
+	done += dir_pack_names(&editor->format, overflow, size, names->at + done,
+			       names->count - done);
 	return done == names->count;
 }
 
-static errcode_t rewrite(const struct editor *editor, const name_vec *names)
+static errcode_t rebuild(const struct editor *editor, const dir_name_vec *names)
 {
-	struct fc_file *dir = editor->dir;
-	struct disk_inode *raw = dir->now.raw;
-	const struct mapping data = { .runs = dir->mapping.runs };
+	struct dir_edit *edit = editor->edit;
+	struct disk_inode *raw = edit->dir->raw;
 	struct dir_plan plan = { .format = editor->format,
-				 .ino = dir->now.ino,
+				 .ino = edit->dir->ino,
 				 .generation = get32(raw->i_generation),
-				 .parent = dir->kept.parent,
+				 .parent = edit->kept->parent,
 				 .names = names->at,
 				 .name_count = names->count };
 	errcode_t err = dir_lay_out(&plan);
 
-	space_free_mapping(editor->space, &data);
-	dir->mapping.runs.count = 0;
-	fc_drop_inline_xattr(raw, editor->vol->geo.inode_size);
-	inode_set_flag(raw, LAYOUT_FLAGS, false);
+	space_free_mapping(edit->space, &(struct mapping){ .runs = *edit->runs });
+	edit->runs->count = 0;
+	edit->rebuilt = true;
+	inode_set_flag(raw, INODE_INLINE_DATA, false);
 	inode_set_flag(raw, INODE_EXTENTS, volume_has(editor->vol, FEAT_EXTENT));
 	inode_set_flag(raw, INODE_INDEX, plan.indexed);
 	for (uint32_t done = 0, logical; !err && done < plan.blocks; done++) {
@@ -451,7 +404,7 @@ static errcode_t rewrite(const struct editor *editor, const name_vec *names)
 		if (!err)
 			err = dir_render(&plan, &editor->vol->csum, logical, editor->block);
 		if (!err)
-			err = volume_write(editor->vol, place_of(editor, logical), 1,
+			err = volume_write(editor->vol, physical_of(editor, logical), 1,
 					   editor->block);
 	}
 	dir_plan_release(&plan);
@@ -460,31 +413,31 @@ static errcode_t rewrite(const struct editor *editor, const name_vec *names)
 
 static errcode_t write_anew(struct editor *editor)
 {
-	const struct fc_file *dir = editor->dir;
-	name_vec *names = &editor->names;
+	const struct dir_edit *edit = editor->edit;
+	dir_name_vec *names = &editor->names;
 	errcode_t err;
 
 	names->count = 0;
 	err = vec_reserve(names, 1); /* so that even an empty list has an address */
 	if (!err)
-		err = vec_append(names, dir->kept.names.at, dir->kept.names.count);
+		err = vec_append(names, edit->kept->names.at, edit->kept->names.count);
 	if (!err)
-		err = vec_append(names, dir->added.names.at, dir->added.names.count);
-	return err || keep_inline(editor, names) ? err : rewrite(editor, names);
+		err = vec_append(names, edit->added->names.at, edit->added->names.count);
+	return err || pack_inline(editor, names) ? err : rebuild(editor, names);
 }
 
-errcode_t fc_store_names(struct fc_model *state, struct fc_file *dir)
+errcode_t dir_edit(struct dir_edit *edit)
 {
-	struct editor editor = { .vol = state->vol,
-				 .space = &state->space,
-				 .dir = dir,
-				 .block = malloc(state->vol->geo.block_size),
-				 .other = malloc(state->vol->geo.block_size) };
-	errcode_t err = editor.block && editor.other ? fc_load_names(state, dir) : ENOMEM;
+	struct volume *vol = edit->space->vol;
+	struct editor editor = { .vol = vol,
+				 .edit = edit,
+				 .block = malloc(vol->geo.block_size),
+				 .other = malloc(vol->geo.block_size) };
+	errcode_t err = ENOMEM;
 
-	dir_format_init(&editor.format, &state->vol->super, get32(dir->now.raw->i_flags));
-	if (!err)
-		err = dir->rewritten || !place_of(&editor, 0) ? E2C_STOP : edit_blocks(&editor);
+	dir_format_init(&editor.format, &vol->super, get32(edit->dir->raw->i_flags));
+	if (editor.block && editor.other)
+		err = edit->anew || !physical_of(&editor, 0) ? E2C_STOP : edit_blocks(&editor);
 	if (err == E2C_STOP)
 		err = write_anew(&editor);
 	vec_release(&editor.names);

@@ -1,0 +1,79 @@
+/* Filling single directory blocks in memory. */
+#include "dir/block.h"
+
+errcode_t dir_leaf_names(const struct dir_format *format, uint8_t *block, dir_name_vec *names)
+{
+	struct dir_cursor cursor = dir_cursor(format, block, format->block_size);
+
+	names->count = 0;
+	for (const struct disk_dirent *entry; (entry = dir_next(&cursor));)
+		if (get32(entry->inode) && vec_push(names, dirent_name(entry, format->stores_hash)))
+			return ENOMEM;
+	return cursor.broken ? E2C_CORRUPT : 0;
+}
+
+static uint32_t size_of(const struct dir_format *format, const struct name *name)
+{
+	return dirent_size(name->length,
+			   format->stores_hash && !name_is_dots(name->bytes, name->length));
+}
+
+size_t dir_names_fitting(const struct dir_format *format, const struct name *names, size_t count,
+			 uint32_t room)
+{
+	size_t taken = 0;
+
+	while (taken < count && size_of(format, &names[taken]) <= room)
+		room -= size_of(format, &names[taken++]);
+	return taken;
+}
+
+size_t dir_pack_names(const struct dir_format *format, uint8_t *area, uint32_t size,
+		      const struct name *names, size_t count)
+{
+	uint32_t last = 0, used = 0;
+
+	if (size < DIRENT_SIZE_MIN)
+		return 0;
+	memset(area, 0, size);
+	count = dir_names_fitting(format, names, count, size);
+	for (size_t i = 0; i < count; i++) {
+		last = used;
+		used += size_of(format, &names[i]);
+		dirent_put(format, area + last, &names[i], used - last);
+	}
+	dirent_set_length((struct disk_dirent *)(area + last), size - last);
+	return count;
+}
+
+size_t dir_pack_leaf(const struct dir_format *format, uint8_t *block, uint32_t from,
+		     const struct name *names, size_t count)
+{
+	if (format->checksums)
+		leaf_put_tail(block, format->block_size);
+	return dir_pack_names(format, block + from, dir_leaf_room(format) - from, names, count);
+}
+
+static int compare_hashes(const void *left, const void *right)
+{
+	return COMPARE(((const struct name *)left)->major, ((const struct name *)right)->major);
+}
+
+void dir_sort_leaf(const struct dir_format *format, dir_name_vec *names)
+{
+	hash_names(&format->hash, names->at, names->count);
+	vec_sort(names, compare_hashes);
+}
+
+struct disk_htree_entry *dir_index_start(const struct dir_format *format, uint8_t *block, bool root,
+					 uint32_t count)
+{
+	struct disk_htree_count *head = (struct disk_htree_count *)(block + htree_offset(root));
+
+	/* To a reader that knows no index, a node is a leaf with one free entry. */
+	if (!root)
+		dir_pack_names(format, block, format->block_size, NULL, 0);
+	put16(&head->limit, (uint16_t)dir_index_limit(format, root, format->checksums));
+	put16(&head->count, (uint16_t)count);
+	return (struct disk_htree_entry *)head;
+}

@@ -1,0 +1,67 @@
+/*
+ * Filling single directory blocks in memory. The builder, the patcher and the editor decide which
+ * names go where, and all write them with these. Nothing here stamps a checksum.
+ */
+#ifndef DIR_BLOCK_H
+#define DIR_BLOCK_H
+
+#include "base/vec.h"
+#include "dir/hash.h"
+
+typedef VEC(struct name) dir_name_vec;
+
+/* The bytes of a leaf that entries may take. */
+static inline uint32_t dir_leaf_room(const struct dir_format *format)
+{
+	return format->block_size - (format->checksums ? DIR_TAIL_SIZE : 0);
+}
+
+/* Without large_dir, a directory's size must stay below 2 GiB. */
+static inline bool dir_is_too_large(const struct dir_format *format, uint32_t blocks)
+{
+	return !format->large && (uint64_t)blocks * format->block_size >= 2 * GIB;
+}
+
+/* "." if `length` is 1, and ".." if it is 2. */
+static inline struct name dir_dots(uint8_t length, uint32_t ino)
+{
+	return (struct name){
+		.bytes = (const uint8_t *)"..", .length = length, .ino = ino, .type = TYPE_DIR
+	};
+}
+
+/* Replaces `names` with those in a leaf, into which they point. E2C_CORRUPT if it is broken. */
+errcode_t dir_leaf_names(const struct dir_format *format, uint8_t *block, dir_name_vec *names);
+/* How many of the names, from the first on, fit in `room` bytes. */
+size_t dir_names_fitting(const struct dir_format *format, const struct name *names, size_t count,
+			 uint32_t room);
+/*
+ * Fills an area with as many of the names as fit, and says how many. The last entry takes the
+ * slack; without names that is one free entry. An area too small for any entry is left alone.
+ */
+size_t dir_pack_names(const struct dir_format *format, uint8_t *area, uint32_t size,
+		      const struct name *names, size_t count);
+/* The same for a leaf from byte `from` on, with its tail. */
+size_t dir_pack_leaf(const struct dir_format *format, uint8_t *block, uint32_t from,
+		     const struct name *names, size_t count);
+
+/* Hashes the names of a leaf that is to be split, and sorts them by their major hash. */
+void dir_sort_leaf(const struct dir_format *format, dir_name_vec *names);
+
+/*
+ * The index key of the leaf that starts with `first`, in a sorted array that has a name before it.
+ * The low bit tells a lookup that names with this hash begin in the leaf before.
+ */
+static inline uint32_t dir_leaf_key(const struct name *first)
+{
+	return first->major | (first[-1].major == first->major);
+}
+
+/*
+ * Sets an index block's limit and count, and returns its entries for the caller to fill in. Those
+ * two fields lie where the first entry's hash would. A node is cleared first; a root is not.
+ */
+struct disk_htree_entry *dir_index_start(const struct dir_format *format, uint8_t *block, bool root,
+					 uint32_t count);
+
+#endif
