@@ -275,21 +275,6 @@ static errcode_t convert_small(struct space *space, struct quota_usage *usage, u
 	return err ? err : device_flush(space->vol->dev);
 }
 
-errcode_t journal_backup_refresh(struct volume *vol)
-{
-	uint32_t ino = get32(vol->super.s_journal_inum);
-	struct inode inode;
-	errcode_t err;
-
-	if (!volume_has(vol, FEAT_HAS_JOURNAL) || !ino)
-		return 0;
-	err = inode_read(vol, ino, &inode);
-	if (!err)
-		journal_backup_update(&vol->super, inode.raw);
-	inode_release(&inode);
-	return err;
-}
-
 errcode_t extents_convert(struct space *space, struct quota_usage *usage, uint64_t *converted)
 {
 	struct volume *vol = space->vol;

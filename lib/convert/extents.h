@@ -25,7 +25,4 @@ errcode_t extents_admit(const struct volume *vol, bool *holes);
  */
 errcode_t extents_convert(struct space *space, struct quota_usage *usage, uint64_t *converted);
 
-/* Brings the superblock's copy of the journal's inode up to date, in memory. */
-errcode_t journal_backup_refresh(struct volume *vol);
-
 #endif

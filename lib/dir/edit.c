@@ -12,6 +12,7 @@
 #include "dir/build.h"
 #include "dir/index.h"
 #include "fs/file.h"
+#include "fs/verify.h"
 
 struct editor {
 	struct volume *vol;
@@ -168,8 +169,8 @@ static errcode_t load_index(const struct editor *editor, uint32_t logical)
 	uint32_t limit = dir_index_limit(&editor->format, !logical, editor->format.checksums);
 	errcode_t err = load(editor, logical);
 
-	if (!err &&
-	    (get16(head->limit) != limit || !get16(head->count) || get16(head->count) > limit))
+	if (!err && (get16(head->limit) != limit ||
+		     (verify_index_header(&editor->format, editor->block, !logical) & FAULT_COUNT)))
 		return E2C_CORRUPT;
 	return err;
 }

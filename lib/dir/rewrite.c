@@ -73,9 +73,9 @@ static errcode_t make_draft(const struct rewriter *rewriter, struct dir_draft *d
 }
 
 /*
- * How many new blocks a patch may take before a whole copy is tried instead. A whole copy is better
- * packed, but a one-block directory that overflows takes three blocks with its index, and two when
- * patched. So it is patched when space is low.
+ * How many new blocks a patch may take before a whole copy is tried instead. A copy is packed and
+ * indexed, so it is preferred unless the patch is much smaller. When space is low, a one-block
+ * directory is patched whatever that takes, and grows by a plain second block.
  */
 static uint32_t patch_allowance(const struct rewriter *rewriter, const struct dir_draft *draft)
 {
@@ -200,7 +200,7 @@ static errcode_t stage(struct rewriter *rewriter, const struct dir_draft *draft,
 	return err ? err : cow_stage(&rewriter->cow, &draft->dir, &draft->old, fresh);
 }
 
-static errcode_t place(struct rewriter *rewriter, const struct dir_draft *draft)
+static errcode_t allocate_and_stage(struct rewriter *rewriter, const struct dir_draft *draft)
 {
 	struct mapping fresh = { 0 };
 	errcode_t err;
@@ -228,7 +228,7 @@ static bool is_miss(errcode_t err)
  * Room can be made by a patch or by a whole copy; where one does not fit, the other may. If neither
  * does, the directory stays as it is and is listed as missed.
  */
-static errcode_t place_or_redraft(struct rewriter *rewriter, struct slot *slot)
+static errcode_t stage_or_redraft(struct rewriter *rewriter, struct slot *slot)
 {
 	struct dir_draft *draft = &slot->draft;
 	struct rewrite_miss miss = { draft->dir.ino, E2C_TOO_DEEP, UINT32_MAX };
@@ -236,7 +236,7 @@ static errcode_t place_or_redraft(struct rewriter *rewriter, struct slot *slot)
 
 	for (bool last = rewriter->job->goal == REWRITE_PACK;; last = true) {
 		if (!err)
-			err = place(rewriter, draft);
+			err = allocate_and_stage(rewriter, draft);
 		if (!is_miss(err))
 			return err;
 		if (err == E2C_NO_SPACE) {
@@ -261,7 +261,7 @@ static errcode_t rewrite_all(struct rewriter *rewriter, const uint32_t *inos, si
 		rewriter->window_bytes = 0;
 		err = parallel_for(runtime, NULL, window, draft_task, rewriter);
 		for (size_t i = 0; !err && i < window && rewriter->slots[i].drafted; i++, done++)
-			err = place_or_redraft(rewriter, &rewriter->slots[i]);
+			err = stage_or_redraft(rewriter, &rewriter->slots[i]);
 		for (size_t i = 0; i < window; i++)
 			slot_release(&rewriter->slots[i]);
 		runtime_progress(runtime, N_("rebuilding directories"), done, count);

@@ -1,6 +1,6 @@
 /*
  * Replaying the log, in two passes. The first finds the last transaction that may be applied, and
- * the revoked blocks. The second copies the blocks of those transactions to their places.
+ * the revoked blocks. The second copies the blocks of those transactions to their locations.
  *
  * A crash leaves the last transaction unfinished, and dropping that loses nothing that was synced.
  * Damage looks much the same, but drops transactions that were committed. Either way the replay

@@ -73,7 +73,7 @@ struct journal_head {
 	uint32_t safe_sequence; /* later than any that the log may hold */
 };
 
-/* Writes the committed blocks to their places, and flushes. The journal is left as it is. */
+/* Writes the committed blocks to their locations, and flushes. The journal is left as it is. */
 errcode_t journal_apply(const struct journal *journal, struct replay_report *report,
 			struct journal_head *head);
 

@@ -22,6 +22,21 @@ void journal_backup_update(struct disk_super *super, const struct disk_inode *in
 	super->s_jnl_backup_type = JOURNAL_BACKUP_BLOCKS;
 }
 
+errcode_t journal_backup_refresh(struct volume *vol)
+{
+	uint32_t ino = get32(vol->super.s_journal_inum);
+	struct inode inode;
+	errcode_t err;
+
+	if (!volume_has(vol, FEAT_HAS_JOURNAL) || !ino)
+		return 0;
+	err = inode_read(vol, ino, &inode);
+	if (!err)
+		journal_backup_update(&vol->super, inode.raw);
+	inode_release(&inode);
+	return err;
+}
+
 static errcode_t inode_from_backup(const struct volume *vol, struct inode *inode)
 {
 	const struct disk_super *super = &vol->super;

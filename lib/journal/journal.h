@@ -69,6 +69,8 @@ errcode_t journal_examine(struct volume *vol, const char *path, enum journal_fla
 /* Whether s_jnl_blocks matches the journal's inode, and making it so in memory. */
 bool journal_backup_is_current(const struct disk_super *super, const struct disk_inode *inode);
 void journal_backup_update(struct disk_super *super, const struct disk_inode *inode);
+/* The same from the inode on the disk. It does nothing without an internal journal. */
+errcode_t journal_backup_refresh(struct volume *vol);
 
 /* The block of an external journal's device that holds the journal's superblock. */
 static inline uint32_t journal_device_super_position(uint32_t block_size)

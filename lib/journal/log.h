@@ -43,8 +43,7 @@ typedef errcode_t journal_visit_fn(void *context, const struct journal_record *r
 enum journal_walk_flags {
 	JOURNAL_RECOVER = 1, /* put flipped bits back, and pass a commit block whose end is torn */
 	JOURNAL_SKIP_DATA = 2, /* leave data unread and unverified, unless version 1 sums it */
-	JOURNAL_OLD_LOG =
-		4, /* in an empty journal, show what is left from the start of the log on */
+	JOURNAL_OLD_LOG = 4,   /* in an empty journal, show what older transactions left */
 	JOURNAL_PAST_GAPS = 8, /* after a fast commit that is not whole, look for more */
 };
 
@@ -62,7 +61,7 @@ errcode_t journal_walk(const struct journal *journal, uint32_t flags, journal_vi
 /*
  * Visits the fast commit records that carry on from transaction `sequence`, the log's
  * end.sequence, up to the first that is malformed or the first tail that is not good. Only records
- * before a good tail count. With JOURNAL_OLD_LOG, the sequence is taken from the head record.
+ * before a good tail count. With JOURNAL_OLD_LOG, the sequence is taken from the first tail.
  */
 errcode_t fast_commit_walk(const struct journal *journal, uint32_t flags, uint32_t sequence,
 			   journal_visit_fn *visit, void *context);

@@ -2,7 +2,7 @@
  * The order of a replay. Each step is flushed before the next.
  *
  *   1. Set needs_recovery, if the log is not empty. From here on Linux and e2fsck replay too.
- *   2. Copy the logged blocks to their places. Doing that twice is harmless.
+ *   2. Copy the logged blocks to their locations. Doing that twice is harmless.
  *   3. If anything was dropped, record in the superblock that a check is due.
  *   4. Apply the fast commits, as a transaction of our own, and record the same for them.
  *   5. Mark the log as empty.

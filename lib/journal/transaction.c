@@ -8,7 +8,7 @@
  *      does not lead to them yet, so after a power cut the change has not happened.
  *   2. The journal's superblock names the transaction. That one write commits it, which is why the
  *      commit block needs no flush before it. After a power cut any replay completes the change.
- *   3. The log is replayed like any other, which puts the blocks in their places.
+ *   3. The log is replayed like any other, which puts the blocks in their locations.
  *
  * Step 2 also clears the flag for fast commits, because e2fsck drops a log that has spent ones
  * beside it. Without the flag the log wraps elsewhere, so the transaction starts at the log's first

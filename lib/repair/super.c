@@ -17,17 +17,6 @@ static void set_field(struct disk_super *super, const struct finding *finding)
 	memcpy((uint8_t *)super + finding->offset, &value, finding->other);
 }
 
-static errcode_t refresh_journal_backup(struct volume *vol)
-{
-	struct inode inode;
-	errcode_t err = inode_read(vol, get32(vol->super.s_journal_inum), &inode);
-
-	if (!err)
-		journal_backup_update(&vol->super, inode.raw);
-	inode_release(&inode);
-	return err;
-}
-
 static errcode_t mend_super(struct volume *vol, const struct finding *finding)
 {
 	struct disk_super *super = &vol->super;
@@ -87,7 +76,7 @@ static errcode_t mend_super(struct volume *vol, const struct finding *finding)
 		feature_set(super, FEAT_ORPHAN_PRESENT, false);
 		break;
 	case PROBLEM_JOURNAL_BACKUP:
-		return refresh_journal_backup(vol);
+		return journal_backup_refresh(vol);
 	default:
 		break; /* writing it gives it its checksum */
 	}

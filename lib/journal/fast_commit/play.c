@@ -7,7 +7,7 @@
  * withdrawn if the file is gone before the commit.
  */
 #include "fs/trust.h"
-#include "fs/xattr.h"
+#include "fs/verify.h"
 #include "journal/fast_commit/model.h"
 
 /* If a bitmap is damaged, the inode table says whether an inode is in use. */
@@ -130,7 +130,7 @@ static errcode_t splice(run_vec *runs, uint64_t first, uint64_t end, const struc
 }
 
 /*
- * A directory's ranges are not applied: its blocks are laid out from its names when it is stored.
+ * A directory's ranges are left out: its blocks follow from its names when it is stored.
  */
 static errcode_t remap(struct fc_file *file, uint64_t first, uint64_t end, const struct run *fill)
 {
@@ -148,8 +148,7 @@ static errcode_t play_add_range(const struct fc_model *model, struct fc_file *fi
 	struct run run = extent_run((const struct disk_extent *)range->fc_ex);
 	uint64_t end = (uint64_t)run.logical + run.count;
 
-	if (!run.count || end > UINT32_MAX ||
-	    !blocks_are_valid(&model->vol->geo, run.physical, run.count))
+	if (verify_run(&model->vol->geo, &run, 0) || end > UINT32_MAX)
 		return E2C_CORRUPT;
 	return remap(file, run.logical, end, &run);
 }
@@ -438,7 +437,7 @@ static errcode_t play_name(struct fc_model *model, const struct journal_record *
 	if (err)
 		return err == E2C_STOP ? 0 : err;
 	if (name_is_dots(name.bytes, name.length) ||
-	    has_forbidden_byte(&unencrypted, name.bytes, name.length) || name.ino == INO_ROOT)
+	    verify_name(&unencrypted, name.bytes, name.length) || name.ino == INO_ROOT)
 		return E2C_CORRUPT;
 	if (record->tag != FAST_UNLINK)
 		return add_name(dir, file, &name, record->tag == FAST_CREATE);

@@ -155,7 +155,7 @@ static errcode_t play_with_recovery(struct player *player, uint32_t sequence, ui
 
 /*
  * Our transaction overwrites the log, so the log first gives up its own transactions, which are in
- * their places by now. It is left starting at its head: a replay after a power cut finds no
+ * their locations by now. It is left starting at its head: a replay after a power cut finds no
  * transaction there, but still finds the fast commits, which carry the head's number.
  */
 static errcode_t store(struct player *player, struct journal_head *head)
