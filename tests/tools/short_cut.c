@@ -5,7 +5,8 @@
  * inodes and directory blocks by random ones that lie on or just beyond the edge of what is valid.
  * It then checks the volume without short cuts, with the portable ones and with the fastest, and
  * fails unless every finding, claim, count and summary is the same. A short cut raises no finding,
- * so one that accepted what the rules reject would show as a missing finding.
+ * so one that accepted what the rules reject would show as a missing finding. Each inode that
+ * was accepted must also pass verify_inode().
  *
  * It prints which share of the files and names the short cuts accepted.
  */
@@ -16,6 +17,7 @@
 #include "check/check.h"
 #include "disk/extent.h"
 #include "disk/xattr.h"
+#include "fs/verify.h"
 #include "harness/random.h"
 #include "io/open.h"
 #include "io/overlay.h"
@@ -28,6 +30,7 @@ static struct volume vol;
 static VEC(struct object) inodes, leaves; /* of the sound image, without their data */
 static uint64_t seed, files_made, names_made, files_accepted, names_accepted;
 static uint32_t round_number;
+static struct bitset declined;
 
 static void must(errcode_t code)
 {
@@ -296,21 +299,46 @@ static errcode_t count_run(void *context, uint32_t worker, const struct run *run
 	return count_inode(context, worker, NULL);
 }
 
-/* In some rounds an observer joins in, and must see as much with the short cuts as without. */
+/* An observer sees the inodes that the short cut left. The verifier must accept all the others. */
+static errcode_t note_inode(void *context, uint32_t worker, struct object *object)
+{
+	(void)context;
+	(void)worker;
+	return object->kind == KIND_INODE ? bitset_set(&declined, object->ino, 1) : 0;
+}
+
+static void verify_accepted(void)
+{
+	for (size_t i = 0; i < inodes.count; i++) {
+		struct inode inode;
+
+		if (bitset_test(&declined, inodes.at[i].ino))
+			continue;
+		must(inode_read(&vol, inodes.at[i].ino, &inode));
+		expect_same("the verifier's view of inode", inode.ino, !verify_inode(&vol, &inode));
+		inode_release(&inode);
+	}
+}
+
+/* In some rounds the observer asks for more, and must get as much with short cuts as without. */
 static uint64_t check(enum short_cuts short_cuts, struct check_result *result)
 {
 	uint64_t seen = 0;
 	const struct scan_visitor observer = {
 		.context = &seen,
+		.object = note_inode,
 		.inode = round_number % 32 == 1 ? count_inode : NULL,
 		.run = round_number % 32 == 2 ? count_run : NULL,
 		.inode_done = round_number % 32 == 3 ? count_inode : NULL,
 	};
 
 	runtime.short_cuts = short_cuts;
+	must(bitset_init(&declined, vol.geo.inodes + UINT64_C(1)));
 	must(check_volume(&vol, &(struct scan_visitor){ .next = &observer }, result));
 	if (!result->complete)
 		errx(1, "the check did not reach the inodes");
+	verify_accepted();
+	bitset_release(&declined);
 	return seen;
 }
 
