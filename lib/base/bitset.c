@@ -1,3 +1,4 @@
+/* A set of bits in pages of 32,768. Each page is absent, one run, or 4 KiB of words. */
 #include "base/bitset.h"
 
 #include <stdlib.h>
@@ -10,7 +11,8 @@ static_assert(2 * PAGE_BITS * PAGE_BITS <= UINTPTR_MAX, "a run must fit in a slo
 
 /*
  * A page whose set bits are one run has no memory: its slot holds the run's ends. So the tables of
- * an empty disk cost next to nothing, and nor do the blocks of a large file.
+ * an empty disk cost next to nothing, and so do the blocks of a large file. Only a range that is
+ * set in one call starts or extends a run. A page that has its words keeps them.
  */
 struct page {
 	uint64_t *words; /* or NULL, and then the bits [from, end) of the whole set are set */
@@ -95,7 +97,7 @@ static bool replace(void **slot, void **held, void *fresh)
 }
 
 /* Gives the page of `bit` its memory, if it has none. NULL if there is none to be had. */
-static uint64_t *unfold(struct bitset *set, uint64_t bit)
+static uint64_t *give_words(struct bitset *set, uint64_t bit)
 {
 	void **slot = sparse_slot(&set->words, bit / 64);
 	void *held = slot ? __atomic_load_n(slot, __ATOMIC_ACQUIRE) : NULL;
@@ -142,7 +144,7 @@ static errcode_t add_bits(struct bitset *set, uint64_t bit, uint64_t mask, uint6
 	if (!words && (word_of(&page, bit) & mask) == mask)
 		return 0;
 	if (!words)
-		words = unfold(set, bit);
+		words = give_words(set, bit);
 	if (!words)
 		return ENOMEM;
 	*before &= __atomic_fetch_or(&words[word_index(bit)], mask, __ATOMIC_RELAXED);
@@ -154,13 +156,6 @@ bool bitset_test(const struct bitset *set, uint64_t bit)
 	struct page page = page_of(set, bit);
 
 	return word_of(&page, bit) >> (bit % 64) & 1;
-}
-
-uint64_t bitset_word(const struct bitset *set, uint64_t word)
-{
-	struct page page = page_of(set, word * 64);
-
-	return word_of(&page, word * 64);
 }
 
 errcode_t bitset_claim_word(struct bitset *set, uint64_t word, uint64_t mask, struct bitset *twice)
@@ -196,7 +191,7 @@ errcode_t bitset_clear(struct bitset *set, uint64_t first, uint64_t count)
 
 	for (uint64_t bit = first, stop; (bit = bitset_find(set, bit, end, true)) < end;
 	     bit = stop) {
-		uint64_t *words = unfold(set, bit);
+		uint64_t *words = give_words(set, bit);
 
 		if (!words)
 			return ENOMEM;

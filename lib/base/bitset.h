@@ -16,8 +16,6 @@ errcode_t bitset_init(struct bitset *set, uint64_t size);
 void bitset_release(struct bitset *set);
 
 bool bitset_test(const struct bitset *set, uint64_t bit);
-/* Bits 64 * word and up, the first of them lowest. */
-uint64_t bitset_word(const struct bitset *set, uint64_t word);
 errcode_t bitset_set(struct bitset *set, uint64_t first, uint64_t count);
 /* Sets a range, and adds the bits that were set already to `twice`. */
 errcode_t bitset_claim(struct bitset *set, uint64_t first, uint64_t count, struct bitset *twice);

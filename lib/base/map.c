@@ -1,3 +1,4 @@
+/* Open addressing with linear probing. The table is never more than three quarters full. */
 #include "base/map.h"
 
 #include <stdlib.h>

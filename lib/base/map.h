@@ -14,7 +14,7 @@ struct map {
 	size_t count, room;
 };
 
-/* The value's place, or NULL. It holds until the next insertion. */
+/* A pointer to the value, or NULL. It holds until the next insertion. */
 uint64_t *map_find(const struct map *map, uint64_t key);
 /* The same, but a missing key is added with the value 0. NULL means no memory. */
 uint64_t *map_insert(struct map *map, uint64_t key);

@@ -1,3 +1,4 @@
+/* parallel_for() starts its threads afresh each time; they take tasks from one counter. */
 #include "base/runtime.h"
 
 #include <pthread.h>

@@ -1,3 +1,4 @@
+/* Two levels of pointers lead to a page. A missing table or page is added without a lock. */
 #include "base/sparse.h"
 
 #include <stdlib.h>

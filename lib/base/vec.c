@@ -1,3 +1,4 @@
+/* Growing a vector, and sorting and searching records by a 64-bit key. */
 #include "base/vec.h"
 
 #define RADIX_BITS 11
@@ -87,6 +88,21 @@ errcode_t sort_by_key(void *items, size_t count, size_t item_size)
 		memcpy(items, spare, count * item_size);
 	free(spare);
 	return 0;
+}
+
+size_t find_by_key(const void *items, size_t count, size_t item_size, uint64_t key)
+{
+	size_t low = 0, high = count;
+
+	while (low < high) {
+		size_t middle = low + (high - low) / 2;
+
+		if (key_at(items, middle, item_size) < key)
+			low = middle + 1;
+		else
+			high = middle;
+	}
+	return low;
 }
 
 int compare_u32(const void *left, const void *right)

@@ -37,6 +37,10 @@ errcode_t vec_grow(void *items, size_t *room, size_t count, size_t extra, size_t
 		 : (memcpy((vec)->at + (vec)->count, (items), (n) * sizeof(*(vec)->at)), \
 		    (vec)->count += (n), (errcode_t)0))
 
+/* Appends all of `from`, and releases it unless that fails. */
+#define vec_move(vec, from) \
+	(vec_append(vec, (from)->at, (from)->count) ? ENOMEM : (vec_release(from), (errcode_t)0))
+
 #define vec_sort(vec, compare) \
 	((vec)->count > 1 ? qsort((vec)->at, (vec)->count, sizeof(*(vec)->at), compare) : (void)0)
 
@@ -46,6 +50,9 @@ errcode_t vec_grow(void *items, size_t *room, size_t count, size_t extra, size_t
 /* Stable radix sort of records whose first member is a uint64_t key. */
 errcode_t sort_by_key(void *items, size_t count, size_t item_size);
 #define vec_sort_by_key(vec) sort_by_key((vec)->at, (vec)->count, sizeof(*(vec)->at))
+/* In records that are sorted so, the index of the first whose key is at least `key`. */
+size_t find_by_key(const void *items, size_t count, size_t item_size, uint64_t key);
+#define vec_find_by_key(vec, key) find_by_key((vec)->at, (vec)->count, sizeof(*(vec)->at), key)
 
 int compare_u32(const void *left, const void *right);
 int compare_u64(const void *left, const void *right);

@@ -1,30 +1,12 @@
 /* The bitmaps and counts on disk, against what was found in use. */
 #include "check/state.h"
 
-struct difference {
-	uint32_t first, marked_only, used_only;
-};
-
-static struct difference compare_bits(const uint8_t *marked, const uint8_t *used, uint32_t bits)
-{
-	struct difference difference = { 0 };
-
-	for (uint32_t bit = bits; bit--;) {
-		if (bitmap_test(marked, bit) == bitmap_test(used, bit))
-			continue;
-		difference.first = bit;
-		difference.marked_only += bitmap_test(marked, bit);
-		difference.used_only += bitmap_test(used, bit);
-	}
-	return difference;
-}
-
+/* A finding counts the bits that are wrongly set (`found`) and wrongly clear (`expected`). */
 void check_bitmap(struct checker *checker, struct check_worker *worker, const struct object *object)
 {
 	const struct geometry *geo = &checker->vol->geo;
 	bool blocks = object->kind == KIND_BLOCK_BITMAP;
-	uint32_t group = object->group;
-	struct difference wrong;
+	uint32_t group = object->group, first = 0, marked_only = 0, used_only = 0;
 
 	(void)check_report_checksum(checker, object,
 				    blocks ? PROBLEM_BLOCK_BITMAP_CHECKSUM
@@ -32,20 +14,26 @@ void check_bitmap(struct checker *checker, struct check_worker *worker, const st
 	space_bitmap(&checker->result->space, object->kind, group, worker->block);
 	if (!memcmp(object->data, worker->block, object->size))
 		return;
-	wrong = compare_bits(object->data, worker->block,
-			     blocks ? group_clusters(geo, group) : geo->inodes_per_group);
-	if (!wrong.marked_only && !wrong.used_only)
+	for (uint32_t bit = blocks ? group_clusters(geo, group) : geo->inodes_per_group; bit--;) {
+		bool marked = bitmap_test(object->data, bit);
+
+		if (marked != bitmap_test(worker->block, bit)) {
+			first = bit;
+			marked_only += marked;
+			used_only += !marked;
+		}
+	}
+	if (!marked_only && !used_only)
 		REPORT(checker, BITMAP_PADDING, .group = group,
 		       .block = object->offset >> geo->block_bits);
 	else if (blocks)
-		REPORT(checker, BLOCK_BITMAP, .group = group, .found = wrong.marked_only,
-		       .expected = wrong.used_only,
+		REPORT(checker, BLOCK_BITMAP, .group = group, .found = marked_only,
+		       .expected = used_only,
 		       .block = group_first_block(geo, group) +
-				((uint64_t)wrong.first << geo->cluster_bits));
+				((uint64_t)first << geo->cluster_bits));
 	else
-		REPORT(checker, INODE_BITMAP, .group = group, .found = wrong.marked_only,
-		       .expected = wrong.used_only,
-		       .other = group * geo->inodes_per_group + wrong.first + 1);
+		REPORT(checker, INODE_BITMAP, .group = group, .found = marked_only,
+		       .expected = used_only, .other = group * geo->inodes_per_group + first + 1);
 }
 
 static struct group check_group_counts(struct checker *checker, uint32_t group)

@@ -33,8 +33,6 @@ static errcode_t check_object(void *context, uint32_t worker, struct object *obj
 {
 	struct checker *checker = context;
 
-	if (object->kind == KIND_INODE)
-		return 0;
 	if (object->kind == KIND_SUPER)
 		check_super_copy(checker, object);
 	else if (object->kind == KIND_BLOCK_BITMAP || object->kind == KIND_INODE_BITMAP)
@@ -57,11 +55,12 @@ static errcode_t gather_worker(struct checker *checker, struct check_worker *wor
 	result->inodes_by_type[TYPE_FILE] += worker->plain_files;
 	result->plain_files += worker->plain_files;
 	result->plain_names += worker->plain_names;
+	checker->dir_end = MAX(checker->dir_end, worker->dir_end);
 	result->fragmented += worker->fragmented;
 	return quota_usage_merge(&result->usage, &worker->usage);
 }
 
-/* Everything is claimed now, and the bitmaps come next. */
+/* Every block and name has been seen. The workers' records are merged before the bitmaps come. */
 static errcode_t after_dirs(void *context)
 {
 	struct checker *checker = context;
@@ -132,7 +131,6 @@ static errcode_t checker_init(struct checker *checker)
 	for (uint32_t i = 0; !err && i < threads; i++)
 		err = worker_init(checker, &checker->workers[i]);
 	if (err || space_init(&checker->result->space, checker->vol) ||
-
 	    sparse_init(&checker->policies, inodes) ||
 	    sparse_init(&checker->dirs, scan_dir_numbers(geo) * NODE_CELLS) ||
 	    bitset_init(&checker->used_values, inodes) ||
@@ -148,7 +146,6 @@ static void checker_release(struct checker *checker)
 	free(checker->workers);
 	sparse_release(&checker->dirs);
 	bitset_release(&checker->twice);
-
 	bitset_release(&checker->used_values);
 	sparse_release(&checker->policies);
 }
@@ -171,7 +168,6 @@ static errcode_t check_contents(struct checker *checker, const struct scan_visit
 		.run = check_run,
 		.flaw = check_flaw,
 		.inode_done = check_inode_done,
-
 		.xattr_block = check_xattr_block,
 		.dir_block = check_dir_block,
 		.index_done = check_index,

@@ -1,18 +1,16 @@
+/*
+ * The slow paths of claims.h. Bits that a line has already count as a miss too: the line is passed
+ * on first, so the shared set sees them twice and records that.
+ */
 #include "check/claims.h"
-
-static void keep_failure(struct claims *claims, errcode_t err)
-{
-	if (!claims->failure)
-		claims->failure = err;
-}
 
 static void flush_line(struct claims *claims, struct claim_line *line)
 {
 	for (size_t i = 0; i < ARRAY_SIZE(line->words); i++) {
-		if (line->words[i])
-			keep_failure(claims, bitset_claim_word(claims->set,
-							       line->number * CLAIM_LINE_WORDS + i,
-							       line->words[i], claims->twice));
+		if (line->words[i] && !claims->failure)
+			claims->failure =
+				bitset_claim_word(claims->set, line->number * CLAIM_LINE_WORDS + i,
+						  line->words[i], claims->twice);
 		line->words[i] = 0;
 	}
 }
@@ -28,7 +26,8 @@ void claims_miss(struct claims *claims, uint64_t first, uint64_t bits)
 
 void claims_add_long(struct claims *claims, uint64_t first, uint64_t count)
 {
-	keep_failure(claims, bitset_claim(claims->set, first, count, claims->twice));
+	if (!claims->failure)
+		claims->failure = bitset_claim(claims->set, first, count, claims->twice);
 }
 
 errcode_t claims_flush(struct claims *claims)

@@ -27,7 +27,7 @@ struct claims {
 /* The general case of claims_add_bits(). */
 void claims_miss(struct claims *claims, uint64_t first, uint64_t bits);
 void claims_add_long(struct claims *claims, uint64_t first, uint64_t count);
-/* Passes everything on, and returns the first failure since the start. */
+/* Passes everything on, unless something has failed since the start, and returns that failure. */
 errcode_t claims_flush(struct claims *claims);
 
 static inline struct claim_line *claim_line_of(struct claims *claims, uint64_t bit)

@@ -1,10 +1,18 @@
 /*
- * Names that a directory holds twice. The scan compares only digests; a directory in which two
- * agree is read again and its names are compared.
+ * Names that a directory holds twice. The scan sees one block at a time, and compares only digests
+ * of the names, or in a casefolded directory their hashes.
+ *
+ * Within a block, that is done at once. A name whose duplicate could be in another block leaves
+ * half of its digest in a list, which is sorted at the end. That is every name of a directory that
+ * has several blocks and no sound index, and otherwise only names whose hash is shared by two
+ * leaves.
+ *
+ * Equal digests prove nothing. Such a directory is read again, whole, and its names are compared.
  */
 #include "check/state.h"
 #include "dir/read.h"
 
+/* A slot holds a name's number. Slots with the numbers of earlier blocks count as empty. */
 static bool keys_repeat(struct key_table *table, const uint64_t *keys, uint32_t count)
 {
 	uint32_t shift = 64 - table->bits, mask = (1U << table->bits) - 1, earlier;
@@ -46,7 +54,7 @@ void check_seek_duplicates(struct checker *checker, struct check_worker *worker,
 						       << 32 |
 					       worker->names[i].minor;
 	if (count > 1 && keys_repeat(&worker->key_table, worker->name_keys, (uint32_t)count))
-		note_memory(checker, vec_push(&worker->duplicate_dirs, block->dir->ino));
+		note_memory(checker, vec_push(&worker->duplicate_dirs, dir));
 	if (block->dir->blocks <= 1 || (slot && !((slot->low | slot->high) & 1)))
 		return;
 	for (size_t i = 0; i < count; i++)
@@ -82,9 +90,12 @@ static int compare_names(const void *left, const void *right, void *casefold)
 				    : memcmp(a.bytes, b.bytes, a.length);
 }
 
-/* `found` is the rival's inode, where e2fsck would see it too: unfolded, in one block. */
-static void report_twins(struct checker *checker, const struct inode *dir, struct name *names,
-			 size_t count, bool in_one_block)
+/*
+ * `found` is the other entry's inode, but only where e2fsck would see the pair too: in one block of
+ * a directory that is not casefolded.
+ */
+static void report_duplicates(struct checker *checker, const struct inode *dir, struct name *names,
+			      size_t count, bool in_one_block)
 {
 	struct dir_format format;
 
@@ -100,7 +111,7 @@ static void report_twins(struct checker *checker, const struct inode *dir, struc
 			       .name = names[i].bytes, .name_length = names[i].length);
 }
 
-static errcode_t confirm_twins(struct checker *checker, uint32_t ino, bool in_one_block)
+static errcode_t confirm_duplicates(struct checker *checker, uint32_t ino, bool in_one_block)
 {
 	struct dir_contents contents = { 0 };
 	struct inode dir;
@@ -113,7 +124,8 @@ static errcode_t confirm_twins(struct checker *checker, uint32_t ino, bool in_on
 	if (err == E2C_CORRUPT)
 		err = 0; /* reported already; what could be read still counts */
 	if (!err && contents.names.count)
-		report_twins(checker, &dir, contents.names.at, contents.names.count, in_one_block);
+		report_duplicates(checker, &dir, contents.names.at, contents.names.count,
+				  in_one_block);
 	dir_contents_release(&contents);
 	inode_release(&dir);
 	return err;
@@ -122,34 +134,24 @@ static errcode_t confirm_twins(struct checker *checker, uint32_t ino, bool in_on
 errcode_t check_duplicates(struct checker *checker)
 {
 	u64_vec *keys = &checker->workers[0].spread_names;
-	u32_vec *dirs = &checker->workers[0].duplicate_dirs;
-	/* a directory in the high half; odd if the pair is in two blocks */
-	u64_vec suspects = { 0 };
-	errcode_t err = 0;
+	/* Each has a directory in its high half, and is odd if the two names are in two blocks. */
+	u64_vec *suspects = &checker->workers[0].duplicate_dirs;
+	errcode_t err;
 
-	for (uint32_t i = 1; !err && i < checker->worker_count; i++) {
-		struct check_worker *worker = &checker->workers[i];
-
-		err = vec_append(keys, worker->spread_names.at, worker->spread_names.count);
-		vec_release(&worker->spread_names);
-		if (!err)
-			err = vec_append(dirs, worker->duplicate_dirs.at,
-					 worker->duplicate_dirs.count);
-	}
-	for (size_t i = 0; !err && i < dirs->count; i++)
-		err = vec_push(&suspects, (uint64_t)dirs->at[i] << 32);
-	if (!err)
-		err = vec_sort_by_key(keys);
+	for (uint32_t i = 1; i < checker->worker_count; i++)
+		if (vec_move(keys, &checker->workers[i].spread_names) ||
+		    vec_move(suspects, &checker->workers[i].duplicate_dirs))
+			return ENOMEM;
+	err = vec_sort_by_key(keys);
 	for (size_t i = 1; !err && i < keys->count; i++)
 		if (keys->at[i] == keys->at[i - 1])
-			err = vec_push(&suspects, keys->at[i] | 1);
+			err = vec_push(suspects, keys->at[i] | 1);
 	vec_release(keys);
 	if (!err)
-		err = vec_sort_by_key(&suspects);
-	for (size_t i = 0; !err && i < suspects.count; i++)
-		if (!i || suspects.at[i] >> 32 != suspects.at[i - 1] >> 32)
-			err = confirm_twins(checker, (uint32_t)(suspects.at[i] >> 32),
-					    !(suspects.at[i] & 1));
-	vec_release(&suspects);
+		err = vec_sort_by_key(suspects);
+	for (size_t i = 0; !err && i < suspects->count; i++)
+		if (!i || suspects->at[i] >> 32 != suspects->at[i - 1] >> 32)
+			err = confirm_duplicates(checker, (uint32_t)(suspects->at[i] >> 32),
+						 !(suspects->at[i] & 1));
 	return err;
 }

@@ -20,19 +20,6 @@ errcode_t check_record_directory(void *context, uint32_t worker_number, const st
 	return summary_add(&checker->result->summary, &worker->summary_writer, dir->ino, summary);
 }
 
-/* The link that ".." agrees with is kept, or else the one from the lowest inode number. */
-static void choose_parent(struct checker *checker, const struct dir_link *link)
-{
-	struct dir_node *child = dir_node(checker, link->child);
-	uint32_t held = dir_node(checker, child->parent - 1)->ino,
-		 offered = dir_node(checker, link->parent)->ino;
-	bool cow = held != child->dotdot && (offered == child->dotdot || offered < held);
-
-	if (cow)
-		child->parent = link->parent + 1;
-	REPORT(checker, ENTRY_EXTRA_LINK, .ino = cow ? held : offered, .other = child->ino);
-}
-
 static void enter_dotdots(struct checker *checker, const struct check_worker *worker)
 {
 	const struct dotdot *all = worker->dotdots.at;
@@ -44,17 +31,26 @@ static void enter_dotdots(struct checker *checker, const struct check_worker *wo
 	}
 }
 
-static void enter_parents(struct checker *checker, const struct check_worker *worker)
+/*
+ * A directory may have only one name. Of several, the one that its ".." agrees with is kept, or
+ * else the one in the directory with the lowest inode number, so the threads' order does not count.
+ */
+static void enter_parent(struct checker *checker, const struct dir_link *link)
 {
-	for (size_t i = 0; i < worker->dir_links.count; i++) {
-		const struct dir_link *link = &worker->dir_links.at[i];
-		struct dir_node *child = dir_node(checker, link->child);
+	struct dir_node *child = dir_node(checker, link->child);
 
-		if (child->parent)
-			choose_parent(checker, link);
-		else
-			child->parent = link->parent + 1;
+	if (child->parent) {
+		uint32_t held = dir_node(checker, child->parent - 1)->ino;
+		uint32_t offered = dir_node(checker, link->parent)->ino;
+		bool replaces =
+			held != child->dotdot && (offered == child->dotdot || offered < held);
+
+		REPORT(checker, ENTRY_EXTRA_LINK, .ino = replaces ? held : offered,
+		       .other = child->ino);
+		if (!replaces)
+			return;
 	}
+	child->parent = link->parent + 1;
 }
 
 static struct dir_node *parent_of(const struct checker *checker, const struct dir_node *dir)
@@ -62,7 +58,10 @@ static struct dir_node *parent_of(const struct checker *checker, const struct di
 	return dir->parent ? dir_node(checker, dir->parent - 1) : NULL;
 }
 
-/* Climbs until it meets a directory seen before; meeting this same climb means a loop. */
+/*
+ * Climbs towards the root until it meets a directory that some climb has marked. If that was this
+ * same climb, it is in a loop, which is reported once, by its lowest inode number.
+ */
 static void check_way_up(struct checker *checker, uint32_t number)
 {
 	struct dir_node *dir = dir_node(checker, number);
@@ -122,7 +121,10 @@ static void check_file_links(struct checker *checker, uint32_t ino,
 	    (summary->flags & (SUMMARY_NAMELESS | SUMMARY_EA_INODE)) ||
 	    summary->type == TYPE_UNKNOWN || ino == INO_ROOT)
 		return;
-	/* AFS counts its own uses as links. Too few would free the inode while it has a name. */
+	/*
+	 * AFS counts its own uses as links, so more links than names are fine. Fewer would free the
+	 * inode while it has a name.
+	 */
 	if ((summary->flags & SUMMARY_IMAGIC) && summary->names < summary->links)
 		return;
 	if (summary->names)
@@ -132,7 +134,7 @@ static void check_file_links(struct checker *checker, uint32_t ino,
 		REPORT(checker, INODE_UNATTACHED, .ino = ino);
 }
 
-/* Singles without packed facts have the one name that they should. */
+/* A single-link file without a packed summary has exactly one name, and needs no look. */
 static void check_link_counts(struct checker *checker, uint64_t first, uint64_t end)
 {
 	const struct summary *all = &checker->result->summary;
@@ -145,15 +147,6 @@ static void check_link_counts(struct checker *checker, uint64_t first, uint64_t 
 		else
 			check_file_links(checker, (uint32_t)ino, summary);
 	}
-}
-
-static uint32_t count_dirs(const struct checker *checker)
-{
-	uint32_t end = 0;
-
-	for (uint32_t i = 0; i < checker->worker_count; i++)
-		end = MAX(end, checker->workers[i].dir_end);
-	return end;
 }
 
 static bool is_numbered(const struct checker *checker, uint32_t number)
@@ -169,7 +162,7 @@ static errcode_t check_part(void *context, uint32_t worker, size_t task)
 	(void)worker;
 	if (task)
 		check_link_counts(checker, (task - 1) * INODES_PER_TASK, task * INODES_PER_TASK);
-	for (uint32_t i = 0, end = task ? 0 : count_dirs(checker); i < end; i++)
+	for (uint32_t i = 0; !task && i < checker->dir_end; i++)
 		if (is_numbered(checker, i))
 			check_way_up(checker, i);
 	return 0;
@@ -184,8 +177,9 @@ errcode_t check_links(struct checker *checker)
 	for (uint32_t i = 0; i < checker->worker_count; i++)
 		enter_dotdots(checker, &checker->workers[i]);
 	for (uint32_t i = 0; i < checker->worker_count; i++)
-		enter_parents(checker, &checker->workers[i]);
-	for (uint32_t i = 0, end = count_dirs(checker); i < end; i++)
+		for (size_t link = 0; link < checker->workers[i].dir_links.count; link++)
+			enter_parent(checker, &checker->workers[i].dir_links.at[link]);
+	for (uint32_t i = 0; i < checker->dir_end; i++)
 		if (is_numbered(checker, i))
 			check_parent(checker, dir_node(checker, i));
 	return parallel_for(checker->vol->runtime, NULL,

@@ -1,3 +1,4 @@
+/* A worker's copy of the single-link bits is made a page at a time, and merged at the end. */
 #include "check/name_counts.h"
 
 errcode_t name_counts_init(struct name_counts *name_counts, const struct summary *summary)
@@ -38,31 +39,29 @@ errcode_t name_counts_add(struct name_counts *name_counts, uint32_t ino)
 		       : vec_push(&name_counts->others, ino);
 }
 
-struct settlement {
+struct merge {
 	struct summary *summary;
 	struct summary_writer writer;
 	errcode_t err;
 };
 
-static void change_names(struct settlement *settlement, uint32_t ino, int32_t change)
+/* Adds `change` to the count of each inode in `bits`, which is one word of the single-link files.
+ */
+static void change_names(struct merge *merge, uint64_t word, uint64_t bits, int32_t change)
 {
-	struct inode_summary *packed = summary_packed(settlement->summary, ino),
-			     fresh = SINGLE_LINK_SUMMARY;
+	for (; bits; bits &= bits - 1) {
+		uint32_t ino = (uint32_t)(word * 64) + (uint32_t)__builtin_ctzll(bits);
+		struct inode_summary *packed = summary_packed(merge->summary, ino);
+		struct inode_summary fresh = SINGLE_LINK_SUMMARY;
 
-	(packed ? packed : &fresh)->names += (uint32_t)change;
-	if (!packed && !settlement->err)
-		settlement->err = summary_add(settlement->summary, &settlement->writer, ino, fresh);
+		(packed ? packed : &fresh)->names += (uint32_t)change;
+		if (!packed && !merge->err)
+			merge->err = summary_add(merge->summary, &merge->writer, ino, fresh);
+	}
 }
 
-static void change_word(struct settlement *settlement, uint64_t word, uint64_t bits, int32_t change)
-{
-	for (; bits; bits &= bits - 1)
-		change_names(settlement, (uint32_t)(word * 64) + (uint32_t)__builtin_ctzll(bits),
-			     change);
-}
-
-static void settle_page(struct settlement *settlement, struct name_counts *const *all,
-			uint32_t count, uint64_t first, const uint64_t *single_links)
+static void merge_page(struct merge *merge, struct name_counts *const *all, uint32_t count,
+		       uint64_t first, const uint64_t *single_links)
 {
 	uint64_t named[SPARSE_PAGE_CELLS] = { 0 };
 
@@ -70,28 +69,35 @@ static void settle_page(struct settlement *settlement, struct name_counts *const
 		const uint64_t *waiting = sparse_page(&all[worker]->waiting, first);
 
 		for (uint32_t i = 0; waiting && i < SPARSE_PAGE_CELLS; i++) {
-			uint64_t ticked = single_links[i] & ~waiting[i];
+			uint64_t counted = single_links[i] & ~waiting[i];
 
-			change_word(settlement, first + i, ticked & named[i], 1);
-			named[i] |= ticked;
+			change_names(merge, first + i, counted & named[i], 1);
+			named[i] |= counted;
 		}
 	}
 	for (uint32_t i = 0; i < SPARSE_PAGE_CELLS; i++)
-		change_word(settlement, first + i, single_links[i] & ~named[i], -1);
+		change_names(merge, first + i, single_links[i] & ~named[i], -1);
 }
 
+/*
+ * Each count starts at 1. It gains one for each further worker that counted a first name, and for
+ * each name in `others`. It loses one if no worker counted a first name.
+ */
 errcode_t name_counts_merge(struct summary *summary, struct name_counts *const *all, uint32_t count)
 {
-	struct settlement settlement = { .summary = summary };
+	struct merge merge = { .summary = summary };
 
 	for (uint64_t first = 0; first < summary->single_links.count; first += SPARSE_PAGE_CELLS) {
 		const uint64_t *single_links = sparse_page(&summary->single_links, first);
 
 		if (single_links)
-			settle_page(&settlement, all, count, first, single_links);
+			merge_page(&merge, all, count, first, single_links);
 	}
 	for (uint32_t worker = 0; worker < count; worker++)
-		for (size_t i = 0; i < all[worker]->others.count; i++)
-			change_names(&settlement, all[worker]->others.at[i], 1);
-	return settlement.err;
+		for (size_t i = 0; i < all[worker]->others.count; i++) {
+			uint32_t ino = all[worker]->others.at[i];
+
+			change_names(&merge, ino / 64, UINT64_C(1) << ino % 64, 1);
+		}
+	return merge.err;
 }

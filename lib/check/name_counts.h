@@ -1,7 +1,7 @@
 /*
- * Counting the names of singles (facts.h). Each worker ticks them off in a copy of their bits,
- * which fits its cache and needs no atomic operation. Afterwards, those that were not named
- * exactly once get packed facts with the true count.
+ * Counting the names of single-link files (summary.h). Each worker has its own copy of their bits,
+ * which fits its cache and needs no atomic operation, and clears a file's bit at its first name.
+ * Afterwards, the files that were not named exactly once get a packed summary with the true count.
  */
 #ifndef CHECK_NAME_COUNTS_H
 #define CHECK_NAME_COUNTS_H
@@ -13,8 +13,8 @@
 
 struct name_counts {
 	const struct summary *summary;
-	struct sparse waiting; /* the pages that were needed so far, less what was ticked off */
-	u32_vec others;	       /* a single for each of its names that was not ticked off */
+	struct sparse waiting; /* files without a name so far, in the pages that were needed */
+	u32_vec others;	       /* an inode number for each name that cleared no bit */
 	uint64_t none[SPARSE_PAGE_CELLS];
 };
 
@@ -28,15 +28,18 @@ struct name_cursor {
 
 errcode_t name_counts_init(struct name_counts *name_counts, const struct summary *summary);
 void name_counts_release(struct name_counts *name_counts);
-/* Without memory for a page, it has nothing to tick off, which is only slower. */
+/* Without memory it gives a page of zeros, so that names go to `others`, which is only slower. */
 uint64_t *name_counts_page(struct name_counts *name_counts, uint32_t page);
-/* Counts a name of a single, whether or not it is the first. */
+/* Counts a name of a single-link file, whether or not it is the first. */
 errcode_t name_counts_add(struct name_counts *name_counts, uint32_t ino);
-/* Brings the facts up to date from all workers' ticks. */
+/* Brings the summary up to date from all workers' counts. */
 errcode_t name_counts_merge(struct summary *summary, struct name_counts *const *all,
 			    uint32_t count);
 
-/* With `fits`, ticks off a single that is still waiting, and says so. `ino` may be anything. */
+/*
+ * If `fits`, and `ino` is a single-link file that is still waiting for a name, counts the name and
+ * returns true. `ino` may be anything.
+ */
 static inline bool name_counts_add_first(struct name_counts *name_counts,
 					 struct name_cursor *name_cursor, uint32_t ino, bool fits)
 {

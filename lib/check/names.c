@@ -1,5 +1,6 @@
 /* Gathers the names in a directory block, and checks each entry's layout and each name's bytes. */
 #include "check/fast/plain_entries.h"
+#include "fs/verify.h"
 
 /* Returns whether the name may be too short or hold a forbidden byte. */
 ALWAYS_INLINE bool gather_entry(struct reading *reading, const struct dir_cursor *cursor,
@@ -24,14 +25,13 @@ static void report_odd_names(const struct reading *reading, size_t first)
 {
 	const struct dir_format *format = reading->block->format;
 	/* If the directory has no encryption context, its flag is wrong, and not every name. */
-	uint32_t least = check_policy_of(reading->checker, reading->block->dir->ino)
-				 ? name_length_min(format)
-				 : 1;
+	bool has_policy = check_policy_of(reading->checker, reading->block->dir->ino);
+	fault_set heeded = FAULT_NAME | FAULT_EMPTY_NAME | FAULT_IF(SHORT_NAME, has_policy);
 
 	for (size_t i = first; i < reading->count; i++) {
 		const struct name *name = &reading->worker->names[i];
 
-		if (has_forbidden_byte(format, name->bytes, name->length) || name->length < least)
+		if (verify_name(format, name->bytes, name->length) & heeded)
 			check_report_name(reading, PROBLEM_ENTRY_NAME, name, 0);
 	}
 }

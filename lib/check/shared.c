@@ -1,4 +1,7 @@
-/* Only when some cluster was claimed twice: a second scan, to name the claimants. */
+/*
+ * The first scan records which clusters were claimed twice, but not by whom. If there are any, this
+ * second scan follows the same inodes again and reports each claim on one of them.
+ */
 #include "check/state.h"
 #include "fs/system/resize_inode.h"
 
@@ -62,6 +65,7 @@ static void name_bad_blocks(struct naming *naming, const struct run *run)
 	}
 }
 
+/* Follows what the first scan followed, and reads i_block by the same corrected flags. */
 static errcode_t on_inode(void *context, uint32_t worker, struct scan_inode *seen)
 {
 	struct naming *naming = context;

@@ -63,7 +63,7 @@ struct check_worker {
 	uint16_t *uncounted; /* the places of those that were not ticked off */
 	struct key_table key_table;
 	u64_vec spread_names;	/* directory and hash of names whose twin may be in another block */
-	u32_vec duplicate_dirs; /* that may hold a name twice */
+	u64_vec duplicate_dirs; /* in the high half: those that may hold a name twice */
 	VEC(struct dir_link) dir_links;
 	VEC(struct dotdot) dotdots;
 	VEC(struct ea_inode) values;
@@ -93,6 +93,7 @@ struct checker {
 	atomic_bool starved;  /* memory ran out where no error could be returned */
 	struct bitset twice;  /* clusters claimed more than once */
 
+	uint32_t dir_end; /* the highest of the workers' */
 	struct bitset used_values;
 	struct sparse policies; /* a digest of each encrypted inode's policy */
 	struct sparse dirs;	/* by number; one that was skipped has no inode */

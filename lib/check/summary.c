@@ -1,3 +1,8 @@
+/*
+ * The summaries of a row lie side by side in inode order, so a row's bits locate each of them. A
+ * new one is appended if the row ends where its writer stands. Otherwise the whole row is copied
+ * there, and the old cells stay unused. One compare-and-swap of the row publishes either.
+ */
 #include "check/summary.h"
 
 #include "base/runtime.h"
@@ -5,7 +10,7 @@
 #define ROW_MASK ((UINT64_C(1) << SUMMARY_ROW) - 1)
 #define PAGE_INODES ((uint64_t)SPARSE_PAGE_CELLS * SUMMARY_ROW)
 
-static_assert(sizeof(struct inode_summary) == sizeof(uint64_t), "facts fill one sparse cell");
+static_assert(sizeof(struct inode_summary) == sizeof(uint64_t), "a summary fills one sparse cell");
 
 errcode_t summary_init(struct summary *summary, uint32_t inodes)
 {
@@ -27,7 +32,7 @@ void summary_release(struct summary *summary)
 	sparse_release(&summary->packed);
 }
 
-/* Room for `count` adjacent facts at writer->next, or NULL. */
+/* Room for `count` adjacent summaries at writer->next, or NULL. */
 static struct inode_summary *reserve(struct summary *summary, struct summary_writer *writer,
 				     uint32_t count)
 {
@@ -40,7 +45,7 @@ static struct inode_summary *reserve(struct summary *summary, struct summary_wri
 						    : NULL;
 }
 
-/* Writes `known` after the row's facts, or else copies them. Returns how many cells it used. */
+/* Writes `known` after the row's summaries, or else copies them. Returns how many cells it used. */
 static uint32_t extend_row(struct summary *summary, struct summary_writer *writer, uint64_t *row,
 			   uint32_t ino, struct inode_summary known)
 {

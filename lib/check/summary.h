@@ -1,6 +1,7 @@
 /*
- * What the check learns of each inode. A "single", a plain file with one link and one name, takes
- * one bit. The facts of other inodes are packed, so the free inodes among them take no room.
+ * What the check learns of each inode. A single-link file, which is one that the short cut accepted
+ * and whose link count is 1, takes one bit. Any other inode in use has a packed summary of 8 bytes.
+ * Inodes are indexed in rows of 16, and the free ones in a row have no summary.
  */
 #ifndef CHECK_SUMMARY_H
 #define CHECK_SUMMARY_H
@@ -29,13 +30,13 @@ struct inode_summary {
 
 struct summary {
 	struct sparse single_links; /* bits, by inode number */
-	/* Low, a bit for each inode that has packed facts; above, where the first one's lie. */
+	/* The low 16 bits say which inodes have a packed summary; the rest, where the first is. */
 	struct sparse rows;
 	struct sparse packed;
 	size_t pages; /* of `packed` that were handed out */
 };
 
-/* Where one thread puts its next facts. It starts zeroed. */
+/* Where one thread puts its next summaries. It starts zeroed. */
 struct summary_writer {
 	uint64_t next, end;
 };
@@ -44,17 +45,17 @@ errcode_t summary_init(struct summary *summary, uint32_t inodes);
 void summary_release(struct summary *summary);
 
 /*
- * Packs the facts of an inode that has none packed yet. Threads may add at once, but facts may
+ * Adds the summary of an inode that has none packed yet. Threads may add at once, but summaries may
  * move meanwhile, so nobody else may hold or change any. Rising inode numbers waste no room.
  */
 errcode_t summary_add(struct summary *summary, struct summary_writer *writer, uint32_t ino,
 		      struct inode_summary known);
 /* Bit 0 of `mask` stands for `first_ino`. */
 errcode_t summary_add_single_links(struct summary *summary, uint32_t first_ino, uint64_t mask);
-/* The lowest inode in [ino, end) that has packed facts, or `end`. */
+/* The lowest inode in [ino, end) that has a packed summary, or `end`. */
 uint64_t summary_next(const struct summary *summary, uint64_t ino, uint64_t end);
 
-/* How many of a row's inodes below `ino` have packed facts. */
+/* How many of a row's inodes below `ino` have a packed summary. */
 static inline uint32_t summary_rank(uint64_t row, uint32_t ino)
 {
 	uint32_t bits = (uint32_t)row & ((1U << ino % SUMMARY_ROW) - 1);
@@ -72,7 +73,7 @@ static inline const uint64_t *summary_row(const struct summary *summary, uint32_
 		       : NULL;
 }
 
-/* An inode's packed facts, which override its being a single, or NULL. */
+/* An inode's packed summary, which overrides its single-link bit, or NULL. */
 static inline struct inode_summary *summary_packed(const struct summary *summary, uint32_t ino)
 {
 	const uint64_t *row = summary_row(summary, ino);

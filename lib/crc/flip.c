@@ -1,3 +1,4 @@
+/* A bit's effect is that of the next bit times x, so one pass from the end yields them all. */
 #include "crc/flip.h"
 
 #include "crc/poly.h"

@@ -86,7 +86,7 @@ INLINED uint32_t feed_zeros(uint64_t crc, size_t size)
 	return (uint32_t)step64(0, move_past(crc, size));
 }
 
-/* Whether `size` bytes, a multiple of 32, are zero at each of `count` places `stride` apart. */
+/* Whether `size` bytes, a multiple of 32, are zero at each of `count` offsets `stride` apart. */
 INLINED bool are_zeros(const uint8_t *data, size_t size, size_t count, size_t stride)
 {
 	wide_words bits = { 0 };

@@ -1,4 +1,4 @@
-/* Directories. Indexes go first, so that each leaf can then be judged alone, in disk order. */
+/* Directories. Indexes go first, so that each leaf can then be checked alone, in disk order. */
 #include "scan/state.h"
 
 struct index_visit {
@@ -28,7 +28,7 @@ static errcode_t on_index_block(void *context, struct object *object)
 static errcode_t load_index(void *context, uint32_t worker, size_t task)
 {
 	const struct scan *scan = context;
-	struct indexed_dir *indexed = &scan->harvests[0].indexed.at[task];
+	struct indexed_dir *indexed = &scan->lists[0].indexed.at[task];
 	struct scan_dir *dir = dir_numbered(scan, indexed->number);
 	struct dir_format format;
 	struct index_visit visit = { scan, worker, { .dir = dir, .format = &format } };
@@ -54,7 +54,7 @@ static errcode_t load_index(void *context, uint32_t worker, size_t task)
 errcode_t scan_order_indexes(struct scan *scan)
 {
 	const struct geometry *geo = &scan->vol->geo;
-	struct harvest *all = &scan->harvests[0];
+	struct worker_lists *all = &scan->lists[0];
 	errcode_t err;
 
 	for (size_t i = 0; i < all->indexed.count; i++) {
@@ -71,7 +71,7 @@ errcode_t scan_order_indexes(struct scan *scan)
 
 errcode_t scan_indexes(struct scan *scan)
 {
-	return parallel_for(scan->vol->runtime, STAGE_INDEXES, scan->harvests[0].indexed.count,
+	return parallel_for(scan->vol->runtime, STAGE_INDEXES, scan->lists[0].indexed.count,
 			    load_index, scan);
 }
 
@@ -86,7 +86,10 @@ static bool classify(struct scan_dir_block *block)
 
 	if (slot && slot->role == ROLE_INDEX)
 		return false;
-	/* Under a damaged root, nodes are known only by their looks. */
+	/*
+	 * Block 0 is the root whatever it holds. An index node that the walk did not reach, as
+	 * under a damaged root, is known only by its looks.
+	 */
 	if (!object->logical || ((!reached || block->format->checksums) &&
 				 index_looks_like_node(block->format, object->data)))
 		object->kind = KIND_HTREE;
@@ -98,7 +101,7 @@ static errcode_t visit_dir_piece(void *context, uint32_t worker, const struct lo
 {
 	const struct scan *scan = context;
 	const struct geometry *geo = &scan->vol->geo;
-	const piece_vec *all = &scan->harvests[0].dir_pieces;
+	const piece_vec *all = &scan->lists[0].dir_pieces;
 	const struct piece *piece = loaded->piece;
 	const struct scan_dir *dir = dir_numbered(scan, piece->owner);
 	bool embedded = dir->flags & INODE_INLINE_DATA;
@@ -126,8 +129,7 @@ static errcode_t visit_dir_piece(void *context, uint32_t worker, const struct lo
 
 		if (!dir->index || classify(&block))
 			err = show_block(scan, worker, &block);
-		/* Another worker may hold the same table block, so inodes are not written from
-		 * here. */
+		/* Inodes are not written from here: another worker may hold the same block. */
 		loaded->dirty[i] |= object.dirty && !embedded;
 	}
 	return err;
@@ -135,6 +137,6 @@ static errcode_t visit_dir_piece(void *context, uint32_t worker, const struct lo
 
 errcode_t scan_leaves(struct scan *scan)
 {
-	return pieces_read(scan->vol, STAGE_DIRECTORIES, &scan->harvests[0].dir_pieces,
+	return pieces_read(scan->vol, STAGE_DIRECTORIES, &scan->lists[0].dir_pieces,
 			   visit_dir_piece, scan);
 }

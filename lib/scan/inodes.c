@@ -33,7 +33,7 @@ static errcode_t gather_dir_run(const struct follower *follower, const struct ru
 		err = runs_add(&follower->indexed->runs, run);
 	if (!err && (scan->parts & SCAN_LEAVES))
 		err = pieces_add(
-			&scan->harvests[follower->worker].dir_pieces, &scan->vol->geo,
+			&scan->lists[follower->worker].dir_pieces, &scan->vol->geo,
 			(struct piece){ run->physical, run->count, run->logical, dir->number });
 	return err;
 }
@@ -56,10 +56,10 @@ static errcode_t on_flaw(void *context, enum mapping_flaw flaw, uint64_t block, 
 	return err;
 }
 
-/* NULL without memory. */
-static struct scan_dir *new_dir(struct scan *scan, struct harvest *harvest)
+/* Numbers are taken in lots, so that each worker fills pages of its own. NULL without memory. */
+static struct scan_dir *new_dir(struct scan *scan, struct worker_lists *own)
 {
-	uint64_t number = harvest->next_dir;
+	uint64_t number = own->next_dir;
 	struct scan_dir *dir;
 
 	if (number % SCAN_DIRS_AT_ONCE == 0)
@@ -69,7 +69,7 @@ static struct scan_dir *new_dir(struct scan *scan, struct harvest *harvest)
 	dir = sparse_touch(&scan->dirs, number * DIR_CELLS);
 	if (dir) {
 		dir->number = (uint32_t)number;
-		harvest->next_dir = dir->number + 1;
+		own->next_dir = dir->number + 1;
 	}
 	return dir;
 }
@@ -77,8 +77,8 @@ static struct scan_dir *new_dir(struct scan *scan, struct harvest *harvest)
 static errcode_t gather_dir(struct follower *follower, const struct scan_inode *seen)
 {
 	const struct geometry *geo = &follower->scan->vol->geo;
-	struct harvest *harvest = &follower->scan->harvests[follower->worker];
-	struct scan_dir *dir = new_dir(follower->scan, harvest);
+	struct worker_lists *own = &follower->scan->lists[follower->worker];
+	struct scan_dir *dir = new_dir(follower->scan, own);
 	errcode_t err = 0;
 
 	if (!dir)
@@ -93,13 +93,13 @@ static errcode_t gather_dir(struct follower *follower, const struct scan_inode *
 	if (dir->flags & INODE_INLINE_DATA) {
 		uint32_t slot = (uint32_t)(seen->object.offset % geo->block_size) / geo->inode_size;
 
-		return vec_push(&harvest->dir_pieces,
+		return vec_push(&own->dir_pieces,
 				(struct piece){ seen->object.offset >> geo->block_bits, 1, slot,
 						dir->number });
 	}
 	if (dir->flags & INODE_INDEX) {
-		err = vec_push(&harvest->indexed, (struct indexed_dir){ .number = dir->number });
-		follower->indexed = err ? NULL : &harvest->indexed.at[harvest->indexed.count - 1];
+		err = vec_push(&own->indexed, (struct indexed_dir){ .number = dir->number });
+		follower->indexed = err ? NULL : &own->indexed.at[own->indexed.count - 1];
 	}
 	return err;
 }
@@ -122,7 +122,7 @@ static errcode_t follow(struct scan *scan, uint32_t worker, struct scan_inode *s
 		err = mapping_walk(vol, &seen->inode, &visitor, &follower);
 	if (!err && xattr_block && (scan->parts & SCAN_XATTRS) &&
 	    blocks_are_valid(&vol->geo, xattr_block, 1))
-		err = vec_push(&scan->harvests[worker].xattr_users,
+		err = vec_push(&scan->lists[worker].xattr_users,
 			       (struct scan_xattr_user){ xattr_block, ino });
 	VISIT(scan, err, inode_done, worker, seen);
 	return err;
@@ -196,34 +196,25 @@ static errcode_t visit_table(void *context, uint32_t worker, const struct loaded
 	return err;
 }
 
-#define MOVE_ALL(to, from) \
-	(vec_append(to, (from)->at, (from)->count) ? ENOMEM : (vec_release(from), 0))
-
-static errcode_t gather_pieces(struct harvest harvests[THREADS_MAX])
-{
-	errcode_t err = 0;
-
-	for (uint32_t worker = 1; !err && worker < THREADS_MAX; worker++)
-		err = MOVE_ALL(&harvests->dir_pieces, &harvests[worker].dir_pieces);
-	return err ? err : vec_sort_by_key(&harvests->dir_pieces);
-}
-
-/* Moves the other workers' harvests into the first one's. The sort is worth a thread of its own. */
-static errcode_t gather_harvests(void *context, uint32_t thread, size_t task)
+/*
+ * Moves the other workers' lists into the first one's, as two tasks: sorting the directory blocks
+ * is worth a thread of its own.
+ */
+static errcode_t merge_lists(void *context, uint32_t thread, size_t task)
 {
 	struct scan *scan = context;
-	struct harvest *all = scan->harvests;
+	struct worker_lists *all = scan->lists;
 	errcode_t err = 0;
 
 	(void)thread;
-	if (!task)
-		return gather_pieces(all);
 	for (uint32_t worker = 1; !err && worker < THREADS_MAX; worker++) {
-		err = MOVE_ALL(&all->indexed, &all[worker].indexed);
-		if (!err)
-			err = MOVE_ALL(&all->xattr_users, &all[worker].xattr_users);
+		if (!task)
+			err = vec_move(&all->dir_pieces, &all[worker].dir_pieces);
+		else if (vec_move(&all->indexed, &all[worker].indexed) ||
+			 vec_move(&all->xattr_users, &all[worker].xattr_users))
+			err = ENOMEM;
 	}
-	return err ? err : scan_order_indexes(scan);
+	return err ? err : task ? scan_order_indexes(scan) : vec_sort_by_key(&all->dir_pieces);
 }
 
 errcode_t scan_inodes(struct scan *scan)
@@ -245,5 +236,5 @@ errcode_t scan_inodes(struct scan *scan)
 	if (!err)
 		err = pieces_read(vol, STAGE_INODES, &tables, visit_table, scan);
 	vec_release(&tables);
-	return err ? err : parallel_for(vol->runtime, NULL, 2, gather_harvests, scan);
+	return err ? err : parallel_for(vol->runtime, NULL, 2, merge_lists, scan);
 }

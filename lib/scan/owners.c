@@ -1,7 +1,7 @@
 /* Owners for block numbers: first the layout, then one scan of the inodes. */
 #include "scan/paths.h"
 
-struct claims {
+struct worker_owners {
 	owner_vec found;
 	uint32_t ino; /* whose mapping the worker is in */
 };
@@ -9,7 +9,7 @@ struct claims {
 struct search {
 	const struct volume *vol;
 	u64_vec wanted; /* sorted */
-	struct claims workers[THREADS_MAX];
+	struct worker_owners workers[THREADS_MAX];
 };
 
 /* Notes each wanted block among the `count` that start at owner.block. */
@@ -17,23 +17,15 @@ static errcode_t claim(struct search *search, uint32_t worker, struct block_owne
 		       uint64_t count)
 {
 	const u64_vec *wanted = &search->wanted;
-	size_t low = 0, high = wanted->count;
 	errcode_t err = 0;
 
-	while (low < high) {
-		size_t middle = low + (high - low) / 2;
-
-		if (wanted->at[middle] < owner.block)
-			low = middle + 1;
-		else
-			high = middle;
-	}
-	for (; !err && low < wanted->count && wanted->at[low] - owner.block < count; low++) {
+	for (size_t i = vec_find_by_key(wanted, owner.block);
+	     !err && i < wanted->count && wanted->at[i] - owner.block < count; i++) {
 		struct block_owner hit = owner;
 
-		hit.block = wanted->at[low];
+		hit.block = wanted->at[i];
 		hit.logical += (uint32_t)(hit.block - owner.block);
-		if (!low || wanted->at[low - 1] != hit.block)
+		if (!i || wanted->at[i - 1] != hit.block)
 			err = vec_push(&search->workers[worker].found, hit);
 	}
 	return err;
@@ -143,11 +135,9 @@ errcode_t owners_find(const struct volume *vol, const uint64_t *blocks, size_t c
 	if (!err)
 		err = scan_volume(vol, SCAN_INODES, &chain);
 	for (uint32_t worker = 0; worker < THREADS_MAX; worker++) {
-		owner_vec *found = &search.workers[worker].found;
-
 		if (!err)
-			err = vec_append(owners, found->at, found->count);
-		vec_release(found);
+			err = vec_move(owners, &search.workers[worker].found);
+		vec_release(&search.workers[worker].found);
 	}
 	vec_sort(owners, compare_owners);
 	vec_release(&search.wanted);

@@ -7,17 +7,11 @@
 #include "base/bitset.h"
 #include "fs/file.h"
 
-#define CHUNK_BYTES 16384U
 #define DEPTH_MAX 2048U /* as many as a path of PATH_MAX bytes can have */
-
-struct gatherer {
-	struct paths found;
-	uint32_t chunk_used;
-};
 
 struct search {
 	struct bitset wanted;
-	struct gatherer workers[THREADS_MAX];
+	struct paths workers[THREADS_MAX];
 };
 
 static errcode_t want(struct search *search, uint32_t ino)
@@ -31,23 +25,14 @@ static errcode_t want_directory(void *context, uint32_t worker, const struct sca
 	return want(context, dir->ino);
 }
 
-static errcode_t keep(struct gatherer *gatherer, uint32_t parent, const struct disk_dirent *entry)
+static errcode_t keep(struct paths *found, uint32_t parent, const struct disk_dirent *entry)
 {
-	struct paths *found = &gatherer->found;
-	uint8_t *name;
+	struct path_link link = { get32(entry->inode), found->names.count, parent,
+				  entry->name_len };
 
-	if (!found->chunks.count || gatherer->chunk_used + entry->name_len > CHUNK_BYTES) {
-		name = vec_reserve(&found->chunks, 1) ? NULL : malloc(CHUNK_BYTES);
-		if (!name)
-			return ENOMEM;
-		found->chunks.at[found->chunks.count++] = name;
-		gatherer->chunk_used = 0;
-	}
-	name = found->chunks.at[found->chunks.count - 1] + gatherer->chunk_used;
-	gatherer->chunk_used += entry->name_len;
-	memcpy(name, entry->name, entry->name_len);
-	return vec_push(&found->links,
-			(struct path_link){ get32(entry->inode), parent, name, entry->name_len });
+	return vec_append(&found->names, entry->name, entry->name_len)
+		       ? ENOMEM
+		       : vec_push(&found->links, link);
 }
 
 static errcode_t search_area(struct search *search, uint32_t worker,
@@ -84,7 +69,7 @@ static errcode_t search_block(void *context, uint32_t worker, const struct scan_
 	return err;
 }
 
-static int compare_links(const void *left_link, const void *right_link)
+static int compare_links(const void *left_link, const void *right_link, void *names)
 {
 	const struct path_link *left = left_link, *right = right_link;
 	int order;
@@ -93,18 +78,17 @@ static int compare_links(const void *left_link, const void *right_link)
 		return COMPARE(left->ino, right->ino);
 	if (left->parent != right->parent)
 		return COMPARE(left->parent, right->parent);
-	order = memcmp(left->name, right->name, MIN(left->length, right->length));
+	order = memcmp((uint8_t *)names + left->name, (uint8_t *)names + right->name,
+		       MIN(left->length, right->length));
 	return order ? order : COMPARE(left->length, right->length);
 }
 
 static errcode_t absorb(struct paths *paths, struct paths *part)
 {
-	errcode_t err = vec_append(&paths->chunks, part->chunks.at, part->chunks.count);
-
-	if (err)
-		return err;
-	part->chunks.count = 0;
-	return vec_append(&paths->links, part->links.at, part->links.count);
+	for (size_t i = 0; i < part->links.count; i++)
+		part->links.at[i].name += paths->names.count;
+	return vec_move(&paths->names, &part->names) ? ENOMEM
+						     : vec_move(&paths->links, &part->links);
 }
 
 errcode_t paths_find(const struct volume *vol, const uint32_t *inos, size_t count,
@@ -125,42 +109,33 @@ errcode_t paths_find(const struct volume *vol, const uint32_t *inos, size_t coun
 		err = scan_volume(vol, SCAN_LEAVES, &chain);
 	/* What was found before a failure still gives paths. */
 	for (uint32_t worker = 0; worker < THREADS_MAX; worker++) {
-		if (absorb(paths, &search.workers[worker].found))
+		if (absorb(paths, &search.workers[worker]))
 			err = ENOMEM;
-		paths_release(&search.workers[worker].found);
+		paths_release(&search.workers[worker]);
 	}
-	vec_sort(&paths->links, compare_links);
+	if (paths->links.count)
+		qsort_r(paths->links.at, paths->links.count, sizeof(*paths->links.at),
+			compare_links, paths->names.at);
 	bitset_release(&search.wanted);
 	return err;
 }
 
 void paths_release(struct paths *paths)
 {
-	for (size_t i = 0; i < paths->chunks.count; i++)
-		free(paths->chunks.at[i]);
-	vec_release(&paths->chunks);
+	vec_release(&paths->names);
 	vec_release(&paths->links);
-}
-
-/* The first link of an inode that is not below `ino`. */
-static size_t first_link(const struct paths *paths, uint64_t ino)
-{
-	size_t low = 0, high = paths->links.count;
-
-	while (low < high) {
-		size_t middle = low + (high - low) / 2;
-
-		if (paths->links.at[middle].ino < ino)
-			low = middle + 1;
-		else
-			high = middle;
-	}
-	return low;
 }
 
 size_t paths_count(const struct paths *paths, uint32_t ino)
 {
-	return ino == INO_ROOT ? 1 : first_link(paths, (uint64_t)ino + 1) - first_link(paths, ino);
+	return ino == INO_ROOT ? 1
+			       : vec_find_by_key(&paths->links, (uint64_t)ino + 1) -
+					 vec_find_by_key(&paths->links, ino);
+}
+
+static const struct path_link *link_of(const struct paths *paths, uint32_t ino, size_t which)
+{
+	return &paths->links.at[vec_find_by_key(&paths->links, ino) + which];
 }
 
 static bool chain_has(const struct path_link *const *chain, size_t depth, uint32_t ino)
@@ -176,18 +151,17 @@ static errcode_t append_text(byte_vec *path, const char *text)
 	return vec_append(path, text, strlen(text));
 }
 
-static errcode_t append_chain(const struct paths *paths, const struct path_link *link,
-			      byte_vec *path)
+static errcode_t append_chain(const struct paths *paths, uint32_t ino, size_t which, byte_vec *path)
 {
-	const struct path_link *chain[DEPTH_MAX] = { link };
-	uint32_t top = link->parent;
+	const struct path_link *chain[DEPTH_MAX] = { link_of(paths, ino, which) };
+	uint32_t top = chain[0]->parent;
 	size_t depth = 1;
 	char start[16] = "";
 	errcode_t err;
 
 	while (top != INO_ROOT && depth < DEPTH_MAX && paths_count(paths, top) &&
 	       !chain_has(chain, depth, top)) {
-		chain[depth] = &paths->links.at[first_link(paths, top)];
+		chain[depth] = link_of(paths, top, 0);
 		top = chain[depth++]->parent;
 	}
 	if (top != INO_ROOT)
@@ -196,7 +170,8 @@ static errcode_t append_chain(const struct paths *paths, const struct path_link 
 	while (!err && depth--) {
 		err = append_text(path, "/");
 		if (!err)
-			err = vec_append(path, chain[depth]->name, chain[depth]->length);
+			err = vec_append(path, paths->names.at + chain[depth]->name,
+					 chain[depth]->length);
 	}
 	return err;
 }
@@ -207,11 +182,8 @@ errcode_t paths_get(const struct paths *paths, uint32_t ino, size_t which, byte_
 
 	path->count = 0;
 	if (which < paths_count(paths, ino))
-		err = ino == INO_ROOT
-			      ? append_text(path, "/")
-			      : append_chain(paths,
-					     &paths->links.at[first_link(paths, ino) + which],
-					     path);
+		err = ino == INO_ROOT ? append_text(path, "/")
+				      : append_chain(paths, ino, which, path);
 	if (!err)
 		err = vec_reserve(path, 1);
 	if (!err)

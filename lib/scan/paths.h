@@ -6,21 +6,22 @@
 
 /* One directory entry. */
 struct path_link {
-	uint32_t ino, parent;
-	const uint8_t *name;
+	uint64_t ino;
+	size_t name; /* its offset in `names` */
+	uint32_t parent;
 	uint8_t length;
 };
 
 /* A zeroed one knows no names. */
 struct paths {
 	VEC(struct path_link) links; /* by inode, parent and name */
-	VEC(uint8_t *) chunks;	     /* own the names */
+	byte_vec names;
 };
 
 /*
  * Learns every name of the given inodes, and of all directories, in one scan. The numbers may
  * repeat or be invalid. `first` (or NULL) is one visitor that sees each object beforehand, and may
- * mend its copy. Release `paths` whatever the outcome.
+ * change its copy. Release `paths` whatever the outcome.
  */
 errcode_t paths_find(const struct volume *vol, const uint32_t *inos, size_t count,
 		     const struct scan_visitor *first, struct paths *paths);

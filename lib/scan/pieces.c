@@ -1,3 +1,8 @@
+/*
+ * The pieces are sorted and cut into tasks of at most PIECE_BYTES_MAX. A worker reads each stretch
+ * of adjacent pieces in one call, into its one buffer. Meanwhile the kernel is asked to read ahead,
+ * in disk order, so that the disk sees one stream however many threads there are.
+ */
 #include "scan/pieces.h"
 
 #include <pthread.h>
@@ -15,7 +20,7 @@ struct task {
 	uint64_t start; /* the blocks in all the tasks before it */
 };
 
-struct sweeper {
+struct reader {
 	const struct volume *vol;
 	const piece_vec *pieces;
 	piece_fn *visit;
@@ -49,44 +54,43 @@ errcode_t pieces_add(piece_vec *pieces, const struct geometry *geo, struct piece
 	return err;
 }
 
-static errcode_t plan_tasks(struct sweeper *sweeper)
+static errcode_t plan_tasks(struct reader *reader)
 {
-	uint32_t limit = blocks_per_read(&sweeper->vol->geo), filled = limit;
+	uint32_t limit = blocks_per_read(&reader->vol->geo), filled = limit;
 	uint64_t total = 0;
 	errcode_t err = 0;
 
-	for (size_t i = 0; !err && i < sweeper->pieces->count; i++) {
-		uint32_t count = sweeper->pieces->at[i].count;
+	for (size_t i = 0; !err && i < reader->pieces->count; i++) {
+		uint32_t count = reader->pieces->at[i].count;
 
 		if (filled + count > limit) {
-			err = vec_push(&sweeper->tasks, (struct task){ i, total });
+			err = vec_push(&reader->tasks, (struct task){ i, total });
 			filled = 0;
 		}
 		filled += count;
 		total += count;
 	}
-	return err ? err
-		   : vec_push(&sweeper->tasks, (struct task){ sweeper->pieces->count, total });
+	return err ? err : vec_push(&reader->tasks, (struct task){ reader->pieces->count, total });
 }
 
 /* Asks for the next range of pieces that lie close together. */
-static void request_next(struct sweeper *sweeper)
+static void request_next(struct reader *reader)
 {
-	const struct geometry *geo = &sweeper->vol->geo;
-	const struct piece *pieces = sweeper->pieces->at;
-	uint64_t first = pieces[sweeper->ahead_piece].block, end = first;
+	const struct geometry *geo = &reader->vol->geo;
+	const struct piece *pieces = reader->pieces->at;
+	uint64_t first = pieces[reader->ahead_piece].block, end = first;
 
-	while (sweeper->ahead_piece < sweeper->pieces->count &&
+	while (reader->ahead_piece < reader->pieces->count &&
 	       block_offset(geo, end - first) < AHEAD_STEP_BYTES) {
-		const struct piece *piece = &pieces[sweeper->ahead_piece];
+		const struct piece *piece = &pieces[reader->ahead_piece];
 
 		if (piece->block > end + (GAP_BYTES >> geo->block_bits))
 			break;
 		end = MAX(end, piece->block + piece->count);
-		sweeper->ahead_blocks += piece->count;
-		sweeper->ahead_piece++;
+		reader->ahead_blocks += piece->count;
+		reader->ahead_piece++;
 	}
-	device_hint(sweeper->vol->dev, HINT_WILL_READ, block_offset(geo, first),
+	device_hint(reader->vol->dev, HINT_WILL_READ, block_offset(geo, first),
 		    block_offset(geo, end - first));
 }
 
@@ -94,19 +98,19 @@ static void request_next(struct sweeper *sweeper)
  * One thread at a time asks, so that the disk gets its requests in order. Another waits for it only
  * if its own task has not been asked for yet.
  */
-static void read_ahead(struct sweeper *sweeper, const struct task *task)
+static void read_ahead(struct reader *reader, const struct task *task)
 {
-	uint64_t wanted = task->start + (AHEAD_BYTES >> sweeper->vol->geo.block_bits);
+	uint64_t wanted = task->start + (AHEAD_BYTES >> reader->vol->geo.block_bits);
 
-	if (sweeper->asked_pieces < task[1].first)
-		pthread_mutex_lock(&sweeper->ahead_lock);
-	else if (pthread_mutex_trylock(&sweeper->ahead_lock))
+	if (reader->asked_pieces < task[1].first)
+		pthread_mutex_lock(&reader->ahead_lock);
+	else if (pthread_mutex_trylock(&reader->ahead_lock))
 		return;
-	while (sweeper->ahead_piece < sweeper->pieces->count && sweeper->ahead_blocks < wanted) {
-		request_next(sweeper);
-		sweeper->asked_pieces = sweeper->ahead_piece;
+	while (reader->ahead_piece < reader->pieces->count && reader->ahead_blocks < wanted) {
+		request_next(reader);
+		reader->asked_pieces = reader->ahead_piece;
 	}
-	pthread_mutex_unlock(&sweeper->ahead_lock);
+	pthread_mutex_unlock(&reader->ahead_lock);
 }
 
 static errcode_t write_back(const struct volume *vol, uint64_t block, uint32_t count,
@@ -125,12 +129,12 @@ static errcode_t write_back(const struct volume *vol, uint64_t block, uint32_t c
 }
 
 /* Reads and visits pieces that touch or overlap, and says whether any was written. */
-static errcode_t sweep_stretch(const struct sweeper *sweeper, uint32_t worker,
-			       const struct piece *pieces, size_t count, uint32_t blocks,
-			       bool *written)
+static errcode_t read_stretch(const struct reader *reader, uint32_t worker,
+			      const struct piece *pieces, size_t count, uint32_t blocks,
+			      bool *written)
 {
-	const struct volume *vol = sweeper->vol;
-	uint8_t *buffer = sweeper->buffers[worker];
+	const struct volume *vol = reader->vol;
+	uint8_t *buffer = reader->buffers[worker];
 	bool dirty[BLOCKS_MAX];
 	errcode_t err = volume_read(vol, pieces->block, blocks, buffer);
 
@@ -140,7 +144,7 @@ static errcode_t sweep_stretch(const struct sweeper *sweeper, uint32_t worker,
 		struct loaded loaded = { &pieces[i], buffer + (place << vol->geo.block_bits),
 					 dirty + place };
 
-		err = sweeper->visit(sweeper->context, worker, &loaded);
+		err = reader->visit(reader->context, worker, &loaded);
 	}
 	if (err || all_zero(dirty, blocks))
 		return err;
@@ -150,28 +154,28 @@ static errcode_t sweep_stretch(const struct sweeper *sweeper, uint32_t worker,
 
 static errcode_t run_task(void *context, uint32_t worker, size_t number)
 {
-	struct sweeper *sweeper = context;
-	const struct geometry *geo = &sweeper->vol->geo;
-	const struct task *task = &sweeper->tasks.at[number];
-	const struct piece *pieces = sweeper->pieces->at;
+	struct reader *reader = context;
+	const struct geometry *geo = &reader->vol->geo;
+	const struct task *task = &reader->tasks.at[number];
+	const struct piece *pieces = reader->pieces->at;
 	uint64_t start = pieces[task->first].block, end = start;
 	bool written = false;
 	errcode_t err = 0;
 
-	if (!sweeper->buffers[worker])
-		sweeper->buffers[worker] = aligned_alloc(BUFFER_ALIGNMENT, PIECE_BYTES_MAX);
-	if (!sweeper->buffers[worker])
+	if (!reader->buffers[worker])
+		reader->buffers[worker] = aligned_alloc(BUFFER_ALIGNMENT, PIECE_BYTES_MAX);
+	if (!reader->buffers[worker])
 		return ENOMEM;
-	read_ahead(sweeper, task);
+	read_ahead(reader, task);
 	for (size_t first = task->first, next; !err && first < task[1].first; first = next) {
 		end = pieces[first].block;
 		for (next = first; next < task[1].first && pieces[next].block <= end; next++)
 			end = MAX(end, pieces[next].block + pieces[next].count);
-		err = sweep_stretch(sweeper, worker, &pieces[first], next - first,
-				    (uint32_t)(end - pieces[first].block), &written);
+		err = read_stretch(reader, worker, &pieces[first], next - first,
+				   (uint32_t)(end - pieces[first].block), &written);
 	}
 	if (!err && written)
-		device_hint(sweeper->vol->dev, HINT_WRITE_BACK, block_offset(geo, start),
+		device_hint(reader->vol->dev, HINT_WRITE_BACK, block_offset(geo, start),
 			    block_offset(geo, end - start));
 	return err;
 }
@@ -179,20 +183,19 @@ static errcode_t run_task(void *context, uint32_t worker, size_t number)
 errcode_t pieces_read(const struct volume *vol, const char *stage, piece_vec *pieces,
 		      piece_fn *visit, void *context)
 {
-	struct sweeper sweeper = { .vol = vol,
-				   .pieces = pieces,
-				   .visit = visit,
-				   .context = context,
-				   .ahead_lock = PTHREAD_MUTEX_INITIALIZER };
+	struct reader reader = { .vol = vol,
+				 .pieces = pieces,
+				 .visit = visit,
+				 .context = context,
+				 .ahead_lock = PTHREAD_MUTEX_INITIALIZER };
 	errcode_t err = vec_sort_by_key(pieces);
 
 	if (!err)
-		err = plan_tasks(&sweeper);
+		err = plan_tasks(&reader);
 	if (!err)
-		err = parallel_for(vol->runtime, stage, sweeper.tasks.count - 1, run_task,
-				   &sweeper);
+		err = parallel_for(vol->runtime, stage, reader.tasks.count - 1, run_task, &reader);
 	for (uint32_t i = 0; i < THREADS_MAX; i++)
-		free(sweeper.buffers[i]);
-	vec_release(&sweeper.tasks);
+		free(reader.buffers[i]);
+	vec_release(&reader.tasks);
 	return err;
 }

@@ -72,7 +72,7 @@ static int compare_users(const void *left, const void *right)
 static errcode_t visit_xattr_block(void *context, uint32_t worker, const struct loaded *loaded)
 {
 	const struct scan *scan = context;
-	struct scan_xattr_user *users = &scan->harvests[0].xattr_users.at[loaded->piece->owner];
+	struct scan_xattr_user *users = &scan->lists[0].xattr_users.at[loaded->piece->owner];
 	struct object object = {
 		.kind = KIND_XATTR,
 		.data = loaded->data,
@@ -91,7 +91,7 @@ static errcode_t visit_xattr_block(void *context, uint32_t worker, const struct 
 
 static errcode_t scan_xattrs(struct scan *scan)
 {
-	struct harvest *all = &scan->harvests[0];
+	struct worker_lists *all = &scan->lists[0];
 	piece_vec blocks = { 0 };
 	errcode_t err = vec_sort_by_key(&all->xattr_users);
 
@@ -223,22 +223,20 @@ static const struct scan_step {
 	{ SCAN_BITMAPS, scan_bitmaps },
 };
 
-static void harvest_release(struct harvest *harvest)
+static void lists_release(struct worker_lists *own)
 {
-	for (size_t i = 0; i < harvest->indexed.count; i++) {
-		vec_release(&harvest->indexed.at[i].runs);
-		index_release(&harvest->indexed.at[i].index);
+	for (size_t i = 0; i < own->indexed.count; i++) {
+		vec_release(&own->indexed.at[i].runs);
+		index_release(&own->indexed.at[i].index);
 	}
-	vec_release(&harvest->indexed);
-
-	vec_release(&harvest->dir_pieces);
-	vec_release(&harvest->xattr_users);
+	vec_release(&own->indexed);
+	vec_release(&own->dir_pieces);
+	vec_release(&own->xattr_users);
 }
 
 errcode_t scan_volume(const struct volume *vol, uint32_t parts, const struct scan_visitor *visitor)
 {
 	struct scan scan = { .vol = vol, .visitor = visitor, .parts = parts };
-
 	errcode_t err = 0;
 
 	for (const struct scan_visitor *each = visitor; each && !scan.inode_rules;
@@ -249,7 +247,7 @@ errcode_t scan_volume(const struct volume *vol, uint32_t parts, const struct sca
 		if (parts & steps[i].parts)
 			err = steps[i].run(&scan);
 	for (uint32_t worker = 0; worker < THREADS_MAX; worker++)
-		harvest_release(&scan.harvests[worker]);
+		lists_release(&scan.lists[worker]);
 	sparse_release(&scan.dirs);
 	return err;
 }

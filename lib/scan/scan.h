@@ -29,8 +29,7 @@ struct scan_inode {
 	struct inode inode;
 	struct object object;
 	uint32_t sum; /* its right checksum under the visitor's `inode_rules`, as it was read */
-	bool follow;  /* walk what it owns; preset for inodes in use, and the visitor may change it
-		       */
+	bool follow;  /* walk what it owns; set for inodes in use, and a visitor may change it */
 };
 
 #define INODE_BATCH 64U
@@ -76,8 +75,8 @@ struct scan_visitor {
 	errcode_t (*object)(void *context, uint32_t worker, struct object *object);
 
 	/*
-	 * Of the first visitor only: deals with the inodes that need nothing followed, or some of
-	 * them, and returns a bit for each. No other callback of any visitor sees those.
+	 * Of the first visitor only: a short cut that may deal with inodes that need nothing
+	 * followed, and returns a bit for each. No other callback of any visitor sees those.
 	 */
 	uint64_t (*skim)(void *context, uint32_t worker, struct inode_batch *batch);
 	errcode_t (*inode)(void *context, uint32_t worker, struct scan_inode *inode);

@@ -20,8 +20,8 @@ struct indexed_dir {
 	struct dir_index index;
 };
 
-/* What a worker gathers from the inodes.  */
-struct harvest {
+/* What a worker gathers from the inodes, for the later steps to read. */
+struct worker_lists {
 	_Alignas(CACHE_LINE)
 		uint32_t next_dir; /* more are taken at each multiple of SCAN_DIRS_AT_ONCE */
 	VEC(struct indexed_dir) indexed;
@@ -35,8 +35,8 @@ struct scan {
 	uint32_t parts;
 	const struct csum_context *inode_rules; /* NULL if no visitor wants the sums */
 	struct sparse dirs;
-	atomic_size_t dirs_taken;	      /* in lots of SCAN_DIRS_AT_ONCE */
-	struct harvest harvests[THREADS_MAX]; /* all in the first, once the inodes are done */
+	atomic_size_t dirs_taken;		/* in lots of SCAN_DIRS_AT_ONCE */
+	struct worker_lists lists[THREADS_MAX]; /* all in the first, once the inodes are done */
 };
 
 /* Calls one callback of every visitor in the chain, while `err` stays 0. */

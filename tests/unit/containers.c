@@ -160,7 +160,6 @@ TEST(a_long_run_takes_no_pages)
 		ck_assert((uintptr_t)sparse_page(&set.words, word) & 1);
 	ck_assert_uint_eq(bitset_count(&set, 0, set.size), 1000060);
 	ck_assert_uint_eq(bitset_find(&set, 90, set.size, false), 1000150);
-	ck_assert_uint_eq(bitset_word(&set, 1), UINT64_MAX << 26);
 	bitset_release(&set);
 }
 

@@ -1,4 +1,4 @@
-/* What the checker's threads gather: claims on blocks, facts of inodes and counts of names. */
+/* What the checker's threads gather: claims on blocks, inode summaries and counts of names. */
 #include "base/runtime.h"
 #include "check/claims.h"
 #include "check/name_counts.h"
@@ -56,7 +56,7 @@ static errcode_t add_one(void *context, uint32_t worker, size_t task)
 		       : 0;
 }
 
-TEST_LOOP(packed_facts_survive_any_order, 2)
+TEST_LOOP(packed_summaries_survive_any_order, 2)
 {
 	const struct runtime runtime = { .threads = WORKERS };
 	struct adders adders = { .falling = _i };
@@ -76,7 +76,7 @@ TEST_LOOP(packed_facts_survive_any_order, 2)
 	summary_release(&adders.summary);
 }
 
-TEST(only_singles_not_named_once_get_packed_facts)
+TEST(only_single_link_files_not_named_once_get_a_packed_summary)
 {
 	static uint8_t names[INODES + 1];
 	static struct name_counts name_counts[2];
