@@ -7,9 +7,8 @@
  *
  * No block that a directory has on the disk is written. A draft goes to free blocks, and
  * cow_commit() flushes those before it writes the inodes, and the inodes before it frees the old
- * blocks. So after a power cut each inode leads to all of its old names or to all of its new
- * blocks. One commit serves all directories, unless space runs out; then an early one frees the old
- * blocks so far.
+ * blocks. So after a power cut each directory is wholly old or wholly new. One commit serves all
+ * directories, unless space runs out; then an early one frees the old blocks so far.
  */
 #include "dir/rewrite.h"
 
