@@ -1,5 +1,7 @@
 #include "convert/commit.h"
 
+#include "fs/verify.h"
+
 #define SECTOR_SIZE (SUPER_SIZE / 2)
 
 static errcode_t commit_sector(const struct volume *vol, size_t offset)
@@ -13,10 +15,11 @@ static errcode_t commit_sector(const struct volume *vol, size_t offset)
 errcode_t commit_sectors(struct volume *vol, enum sector_order order)
 {
 	size_t first = order == FEATURES_FIRST ? 0 : SECTOR_SIZE;
-	errcode_t err;
+	errcode_t err = verify_super_write(&vol->super);
 
 	super_stamp(&vol->super);
-	err = commit_sector(vol, first);
+	if (!err)
+		err = commit_sector(vol, first);
 	return err ? err : commit_sector(vol, SECTOR_SIZE - first);
 }
 

@@ -8,6 +8,8 @@
 
 #include <inttypes.h>
 
+#include "fs/verify.h"
+
 #define DOTS_SIZE (2 * DIRENT_SIZE_MIN)
 #define RADIX_SORT_MIN 256U
 
@@ -265,6 +267,7 @@ errcode_t dir_render(const struct dir_plan *plan, const struct csum_context *rul
 				 .ino = plan->ino,
 				 .generation = plan->generation,
 				 .logical = logical };
+	errcode_t err;
 
 	if (plan->indexed && !logical) {
 		render_root(plan, block);
@@ -274,7 +277,8 @@ errcode_t dir_render(const struct dir_plan *plan, const struct csum_context *rul
 		render_leaf(plan, logical - plan->indexed, block);
 		object.kind = KIND_LEAF;
 	}
-	return plan->format.checksums ? csum_stamp(rules, &object) : 0;
+	err = verify_dir_write(&plan->format, &object);
+	return err || !plan->format.checksums ? err : csum_stamp(rules, &object);
 }
 
 void dir_plan_release(struct dir_plan *plan)

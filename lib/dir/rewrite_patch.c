@@ -9,6 +9,7 @@
 #include "dir/build.h"
 #include "dir/rewrite_draft.h"
 #include "dir/tail.h"
+#include "fs/verify.h"
 
 /* An entry of an index block. */
 struct link {
@@ -45,8 +46,12 @@ static errcode_t finish_block(const struct patcher *patcher, uint8_t *block, uin
 	const struct dir_draft *draft = patcher->draft;
 	struct object object = inode_owned_object(draft->vol, &draft->dir,
 						  index ? KIND_HTREE : KIND_LEAF, 0, block);
+	errcode_t err;
 
 	object.logical = logical;
+	err = verify_dir_write(&draft->format, &object);
+	if (err)
+		return err;
 	dir_draft_downgrade(draft, block, logical, index);
 	return draft->logicals.count > patcher->most ? E2C_STOP
 						     : csum_stamp(&draft->vol->csum, &object);

@@ -3,6 +3,7 @@
 #include "format/attributes.h"
 #include "format/format.h"
 #include "format/reader.h"
+#include "fs/verify.h"
 #include "fs/xattr.h"
 
 #define TASK_BYTES (256 * KIB)
@@ -122,7 +123,7 @@ static errcode_t put_attribute_block(struct table_writer *writer, const struct f
 	inode_set_xattr_block(inode->raw, item->attribute_block);
 	memset(object.data, 0, object.size);
 	attributes_render_block(vol, item->node, object.data);
-	err = csum_stamp(&vol->csum, &object);
+	err = verify_and_stamp(vol, &object);
 	return err ? err : batch_write(&writer->batch, object.offset, object.data, object.size);
 }
 
@@ -161,7 +162,7 @@ static errcode_t put_slot(struct table_writer *writer, const struct inode *inode
 			return 0;
 		err = put_item(writer, &plan->items.at[item_index(inode->ino)], inode);
 	}
-	return err ? err : csum_stamp(&writer->vol->csum, &object);
+	return err ? err : verify_and_stamp(writer->vol, &object);
 }
 
 struct tables {

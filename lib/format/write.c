@@ -7,6 +7,7 @@
 #include "format/null_device.h"
 #include "fs/system/mmp.h"
 #include "fs/system/resize_inode.h"
+#include "fs/verify.h"
 #include "io/file.h"
 #include "io/overlay.h"
 #include "journal/create.h"
@@ -173,6 +174,8 @@ static errcode_t write_body(struct format_plan *plan, struct volume *vol, struct
 		device_hint(dev, HINT_WRITE_BACK, 0, dev->size);
 	if (!err && volume_has(vol, FEAT_MMP))
 		err = mmp_reset(dev, &vol->super, plan->request.now);
+	if (!err)
+		err = verify_descs_write(vol, 0, vol->geo.groups, NULL);
 	if (!err)
 		err = volume_stamp_descs(vol);
 	if (!err)

@@ -3,7 +3,7 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
-#include "fs/mapping.h"
+#include "fs/verify.h"
 
 errcode_t inode_offset(const struct volume *vol, uint32_t ino, uint64_t *offset)
 {
@@ -67,6 +67,13 @@ errcode_t inode_create(const struct volume *vol, uint32_t ino, uint32_t mode, in
 }
 
 errcode_t inode_write(const struct volume *vol, const struct inode *inode)
+{
+	errcode_t err = verify_inode_write(vol, inode);
+
+	return err ? err : inode_write_unverified(vol, inode);
+}
+
+errcode_t inode_write_unverified(const struct volume *vol, const struct inode *inode)
 {
 	struct object object = inode_object(vol, inode);
 	errcode_t err = inode_offset(vol, inode->ino, &object.offset);

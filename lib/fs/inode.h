@@ -17,8 +17,10 @@ errcode_t inode_read(const struct volume *vol, uint32_t ino, struct inode *inode
  */
 errcode_t inode_create(const struct volume *vol, uint32_t ino, uint32_t mode, int64_t now,
 		       struct inode *inode);
-/* Stamps and writes. */
+/* Stamps and writes, unless verify_inode_write() refuses. */
 errcode_t inode_write(const struct volume *vol, const struct inode *inode);
+/* The same without the guard, for an inode whose bytes come from the journal. */
+errcode_t inode_write_unverified(const struct volume *vol, const struct inode *inode);
 void inode_release(struct inode *inode);
 
 /* Its offset is 0 if the group's table is misplaced. */

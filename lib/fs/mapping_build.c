@@ -3,6 +3,7 @@
 
 #include "disk/extent.h"
 #include "fs/mapping.h"
+#include "fs/verify.h"
 
 #define INDIRECT_LEVELS 3U
 
@@ -67,7 +68,7 @@ static errcode_t close_node(struct builder *builder, uint32_t level)
 	struct object object =
 		inode_owned_object(builder->vol, builder->inode, KIND_EXTENT, block, node);
 	struct disk_extent_index index = { .ei_block = *(const le32 *)(node + EXTENT_ENTRY_SIZE) };
-	errcode_t err = csum_stamp(&builder->vol->csum, &object);
+	errcode_t err = verify_and_stamp(builder->vol, &object);
 
 	put32(&index.ei_leaf_lo, (uint32_t)block);
 	put16(&index.ei_leaf_hi, (uint16_t)(block >> 32));
@@ -109,9 +110,10 @@ static errcode_t add_extents(struct builder *builder, const struct run *run)
 
 static errcode_t build_extents(struct builder *builder, const struct run *runs, size_t count)
 {
+	void *root = builder->inode->raw->i_block;
 	errcode_t err = 0;
 
-	start_node(builder->inode->raw->i_block, INODE_BLOCK_BYTES, builder->depth);
+	start_node(root, INODE_BLOCK_BYTES, builder->depth);
 	for (uint32_t level = 0; level < builder->depth; level++)
 		start_node(open_block(builder, level), builder->vol->geo.block_size, level);
 	for (size_t i = 0; !err && i < count; i++)
@@ -119,7 +121,9 @@ static errcode_t build_extents(struct builder *builder, const struct run *runs, 
 	for (uint32_t level = 0; !err && level < builder->depth; level++)
 		if (get16(((struct disk_extent_header *)open_block(builder, level))->eh_entries))
 			err = close_node(builder, level);
-	return err;
+	return err ? err
+		   : verify_refuse(KIND_INODE,
+				   verify_extent_node(&builder->vol->geo, root, INODE_BLOCK_BYTES));
 }
 
 /* The way from i_block to one logical block's pointer. */

@@ -90,6 +90,20 @@ fault_set verify_dir_block(const struct dir_format *format, const struct object 
 /* All of an index block but its keys. */
 fault_set verify_index_header(const struct dir_format *format, const uint8_t *block, bool root);
 
+/* The guards on writes. Each fails with E2C_INTERNAL; verify_write.c says when. */
+
+/* For an object that our code built. Directory blocks are stamped by their callers. */
+errcode_t verify_and_stamp(const struct volume *vol, struct object *object);
+errcode_t verify_dir_write(const struct dir_format *format, const struct object *object);
+/* The same for a part of one, such as an extent root, given its faults. */
+errcode_t verify_refuse(enum csum_kind kind, fault_set faults);
+/* For changes in place. `old` holds those descriptors as on the disk, or is NULL if they are new.
+ */
+errcode_t verify_super_write(const struct disk_super *super);
+errcode_t verify_descs_write(const struct volume *vol, uint32_t first, uint32_t count,
+			     uint8_t *old);
+errcode_t verify_inode_write(const struct volume *vol, const struct inode *inode);
+
 /* `earliest` is the logical block at which the run before it ends. */
 static inline fault_set verify_run(const struct geometry *geo, const struct run *run,
 				   uint64_t earliest)

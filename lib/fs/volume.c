@@ -1,4 +1,5 @@
 #include "fs/volume.h"
+#include "fs/verify.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
@@ -207,9 +208,11 @@ errcode_t volume_write(const struct volume *vol, uint64_t block, uint32_t count,
 
 errcode_t volume_write_super(struct volume *vol)
 {
+	errcode_t err = verify_super_write(&vol->super);
+
 	put16(&vol->super.s_block_group_nr, 0);
 	super_stamp(&vol->super);
-	return device_write(vol->dev, SUPER_OFFSET, &vol->super, SUPER_SIZE);
+	return err ? err : device_write(vol->dev, SUPER_OFFSET, &vol->super, SUPER_SIZE);
 }
 
 errcode_t volume_commit_super(struct volume *vol)
@@ -278,6 +281,9 @@ static errcode_t write_changed(const struct volume *vol, uint32_t index, uint32_
 	size_t size = vol->geo.block_size;
 	errcode_t err = volume_read(vol, place, count, old);
 
+	if (!err)
+		err = verify_descs_write(vol, index * vol->geo.descs_per_block,
+					 count * vol->geo.descs_per_block, old);
 	for (uint32_t first = 0, end; !err && first < count; first = end + 1) {
 		for (end = first; end < count; end++)
 			if (!memcmp(old + end * size, desc_block(vol, index + end), size))
@@ -305,13 +311,15 @@ errcode_t volume_write_descs(struct volume *vol)
 errcode_t volume_write_backup_super(const struct volume *vol, uint32_t group)
 {
 	struct disk_super copy = vol->super;
+	errcode_t err = verify_super_write(&copy);
 
 	/* Whoever falls back on a backup must check in full, and must not replay blindly. */
 	put16(&copy.s_state, get16(copy.s_state) & (uint16_t)~STATE_CLEAN);
 	feature_set(&copy, FEAT_NEEDS_RECOVERY, false);
 	put16(&copy.s_block_group_nr, (uint16_t)MIN(group, UINT16_MAX));
 	super_stamp(&copy);
-	return device_write(vol->dev, super_offset(&vol->geo, group), &copy, SUPER_SIZE);
+	return err ? err
+		   : device_write(vol->dev, super_offset(&vol->geo, group), &copy, SUPER_SIZE);
 }
 
 errcode_t volume_write_backups(struct volume *vol)

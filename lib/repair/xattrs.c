@@ -1,5 +1,6 @@
 /* Extended attributes: an area is written anew from the entries that can be kept. */
 #include "fs/file.h"
+#include "fs/verify.h"
 #include "repair/uncounted.h"
 
 /* An area being refilled: entries grow from its start, and values from its end. */
@@ -284,7 +285,7 @@ static errcode_t mend_block(const struct sieve *sieve, struct inode *inode, uint
 	if (users)
 		put32(&header->h_refcount, (uint32_t)users->expected);
 	put32(&header->h_hash, xattr_block_hash(block, object.size));
-	err = csum_stamp(&repair->vol->csum, &object);
+	err = verify_and_stamp(repair->vol, &object);
 	return err ? err : batch_write(&repair->batch, object.offset, block, object.size);
 }
 

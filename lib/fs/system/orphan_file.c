@@ -1,6 +1,7 @@
 /* The orphan file: blocks of inode numbers, where 0 is a free slot. */
 #include "fs/fresh.h"
 #include "fs/system/orphan.h"
+#include "fs/verify.h"
 
 #define FS_BLOCKS_PER_ORPHAN_BLOCK 4096U
 #define ORPHAN_BLOCKS_FEWEST 32U
@@ -48,7 +49,7 @@ static errcode_t fill_empty(const struct volume *vol, struct object *object, voi
 	memset(object->data, 0, object->size);
 	put32(&tail_of(object)->ob_magic, ORPHAN_MAGIC);
 	object->dirty = true;
-	return csum_stamp(&vol->csum, object);
+	return verify_and_stamp(vol, object);
 }
 
 static errcode_t read_block(const struct volume *vol, const struct object *object)

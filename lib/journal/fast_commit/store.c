@@ -196,7 +196,7 @@ static errcode_t write_inode(struct store *store, struct fc_file *file)
 		raw->i_dtime = store->vol->super.s_last_orphan;
 		put32(&store->vol->super.s_last_orphan, file->now.ino);
 	}
-	return err ? err : inode_write(store->vol, &file->now);
+	return err ? err : inode_write_unverified(store->vol, &file->now);
 }
 
 /* Runs each step, up to a NULL, on every file that has changed. */
