@@ -36,34 +36,27 @@ void check_bitmap(struct checker *checker, struct check_worker *worker, const st
 		       .expected = used_only, .other = group * geo->inodes_per_group + first + 1);
 }
 
-static struct group check_group_counts(struct checker *checker, uint32_t group)
-{
-	const struct volume *vol = checker->vol;
-	struct group stored = group_get(vol, group),
-		     right = space_group(&checker->result->space, group);
-
-	if (group_is_uninit(vol, group, GROUP_BLOCK_UNINIT) && !(right.flags & GROUP_BLOCK_UNINIT))
-		REPORT(checker, GROUP_UNINIT_USED, .group = group);
-	if (stored.free_clusters != right.free_clusters)
-		REPORT(checker, GROUP_FREE_BLOCKS, .group = group, .found = stored.free_clusters,
-		       .expected = right.free_clusters);
-	if (stored.free_inodes != right.free_inodes)
-		REPORT(checker, GROUP_FREE_INODES, .group = group, .found = stored.free_inodes,
-		       .expected = right.free_inodes);
-	if (stored.used_dirs != right.used_dirs)
-		REPORT(checker, GROUP_DIRECTORIES, .group = group, .found = stored.used_dirs,
-		       .expected = right.used_dirs);
-	return right;
-}
-
 void check_counts(struct checker *checker)
 {
 	const struct volume *vol = checker->vol;
 	uint64_t free_blocks = 0, free_inodes = 0;
 
 	for (uint32_t group = 0; group < vol->geo.groups; group++) {
-		struct group right = check_group_counts(checker, group);
+		struct group stored = group_get(vol, group);
+		struct group right = space_group(&checker->result->space, group);
 
+		if (group_is_uninit(vol, group, GROUP_BLOCK_UNINIT) &&
+		    !(right.flags & GROUP_BLOCK_UNINIT))
+			REPORT(checker, GROUP_UNINIT_USED, .group = group);
+		if (stored.free_clusters != right.free_clusters)
+			REPORT(checker, GROUP_FREE_BLOCKS, .group = group,
+			       .found = stored.free_clusters, .expected = right.free_clusters);
+		if (stored.free_inodes != right.free_inodes)
+			REPORT(checker, GROUP_FREE_INODES, .group = group,
+			       .found = stored.free_inodes, .expected = right.free_inodes);
+		if (stored.used_dirs != right.used_dirs)
+			REPORT(checker, GROUP_DIRECTORIES, .group = group,
+			       .found = stored.used_dirs, .expected = right.used_dirs);
 		free_blocks += (uint64_t)right.free_clusters << vol->geo.cluster_bits;
 		free_inodes += right.free_inodes;
 	}

@@ -44,36 +44,30 @@ static errcode_t check_object(void *context, uint32_t worker, struct object *obj
 	return 0;
 }
 
-static errcode_t gather_worker(struct checker *checker, struct check_worker *worker)
-{
-	struct check_result *result = checker->result;
-
-	note_memory(checker, claims_flush(&worker->clusters));
-	note_memory(checker, claims_flush(&worker->inodes));
-	for (size_t type = 0; type < ARRAY_SIZE(result->inodes_by_type); type++)
-		result->inodes_by_type[type] += worker->inodes_by_type[type];
-	result->inodes_by_type[TYPE_FILE] += worker->plain_files;
-	result->plain_files += worker->plain_files;
-	result->plain_names += worker->plain_names;
-	checker->dir_end = MAX(checker->dir_end, worker->dir_end);
-	result->fragmented += worker->fragmented;
-	return quota_usage_merge(&result->usage, &worker->usage);
-}
-
 /* Every block and name has been seen. The workers' records are merged before the bitmaps come. */
 static errcode_t after_dirs(void *context)
 {
 	struct checker *checker = context;
+	struct check_result *result = checker->result;
 	struct name_counts *name_counts[THREADS_MAX];
 	errcode_t err = 0;
 
 	for (uint32_t i = 0; !err && i < checker->worker_count; i++) {
-		name_counts[i] = &checker->workers[i].name_counts;
-		err = gather_worker(checker, &checker->workers[i]);
+		struct check_worker *worker = &checker->workers[i];
+
+		name_counts[i] = &worker->name_counts;
+		note_memory(checker, claims_flush(&worker->clusters));
+		note_memory(checker, claims_flush(&worker->inodes));
+		for (size_t type = 0; type < ARRAY_SIZE(result->inodes_by_type); type++)
+			result->inodes_by_type[type] += worker->inodes_by_type[type];
+		result->inodes_by_type[TYPE_FILE] += worker->plain_files;
+		result->plain_files += worker->plain_files;
+		result->plain_names += worker->plain_names;
+		result->fragmented += worker->fragmented;
+		checker->dir_end = MAX(checker->dir_end, worker->dir_end);
+		err = quota_usage_merge(&result->usage, &worker->usage);
 	}
-	return err ? err
-		   : name_counts_merge(&checker->result->summary, name_counts,
-				       checker->worker_count);
+	return err ? err : name_counts_merge(&result->summary, name_counts, checker->worker_count);
 }
 
 static errcode_t worker_init(struct checker *checker, struct check_worker *worker)

@@ -19,31 +19,25 @@ static errcode_t on_tree_block(void *context, struct tree_block *node)
 	return err;
 }
 
-static errcode_t gather_dir_run(const struct follower *follower, const struct run *run)
+static errcode_t on_run(void *context, const struct run *run)
 {
+	const struct follower *follower = context;
 	struct scan *scan = follower->scan;
 	struct scan_dir *dir = follower->dir;
 	errcode_t err = 0;
 
 	/* Runs may overlap on disk, but no real directory is larger than its file system. */
-	if (run->count > MIN(scan->vol->geo.blocks, HTREE_BLOCK_MASK) - dir->blocks)
-		return 0;
-	dir->blocks += run->count;
-	if (follower->indexed)
-		err = runs_add(&follower->indexed->runs, run);
-	if (!err && (scan->parts & SCAN_LEAVES))
-		err = pieces_add(
-			&scan->lists[follower->worker].dir_pieces, &scan->vol->geo,
-			(struct piece){ run->physical, run->count, run->logical, dir->number });
-	return err;
-}
+	if (dir && run->count <= MIN(scan->vol->geo.blocks, HTREE_BLOCK_MASK) - dir->blocks) {
+		struct piece piece = { run->physical, run->count, run->logical, dir->number };
 
-static errcode_t on_run(void *context, const struct run *run)
-{
-	const struct follower *follower = context;
-	errcode_t err = follower->dir ? gather_dir_run(follower, run) : 0;
-
-	VISIT(follower->scan, err, run, follower->worker, run);
+		dir->blocks += run->count;
+		if (follower->indexed)
+			err = runs_add(&follower->indexed->runs, run);
+		if (!err && (scan->parts & SCAN_LEAVES))
+			err = pieces_add(&scan->lists[follower->worker].dir_pieces, &scan->vol->geo,
+					 piece);
+	}
+	VISIT(scan, err, run, follower->worker, run);
 	return err;
 }
 

@@ -197,11 +197,12 @@ static void make_entries(uint8_t *block, uint32_t start, uint32_t end)
 static void change_leaf(struct object *object)
 {
 	uint32_t start = object->logical ? 0 : 2 * DIRENT_SIZE_MIN;
+	bool has_tail = vol.csum.enabled && !one_in(4);
 
 	if (start)
 		put16(&((struct disk_dirent *)(object->data + DIRENT_SIZE_MIN))->rec_len,
 		      DIRENT_SIZE_MIN);
-	make_entries(object->data, start, object->size - (vol.csum.enabled ? DIR_TAIL_SIZE : 0));
+	make_entries(object->data, start, object->size - (has_tail ? DIR_TAIL_SIZE : 0));
 	if (one_in(8))
 		flip_one_bit(object->data, object->size);
 }

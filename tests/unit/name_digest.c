@@ -7,11 +7,12 @@
 TEST(only_the_name_counts_wherever_it_lies)
 {
 	for (uint32_t length = 1; length <= 255; length++) {
-		uint8_t roomy[300] = { 0 }, *tight = malloc(length);
+		uint8_t roomy[300], *tight = malloc(length);
 		uint64_t digest;
 		bool odd;
 
 		ck_assert_ptr_nonnull(tight);
+		memset(roomy, length % 2 ? '/' : 0, sizeof(roomy));
 		memset(roomy, 'a', length);
 		memset(tight, 'a', length);
 		digest = name_digest(tight, length, tight + length, &odd);

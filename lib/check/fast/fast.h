@@ -12,10 +12,9 @@
 #include "base/wide.h"
 #include "scan/scan.h"
 
-/* Flags that a regular file seldom has, or must not have. */
-#define FAST_RARE_FLAGS                                                                      \
-	(INODE_INLINE_DATA | INODE_INDEX | INODE_IMAGIC | INODE_CASEFOLD | INODE_IMMUTABLE | \
-	 INODE_APPEND | INODE_EA_INODE)
+/* Flags that a regular file must not have, or that bring rules of their own. */
+#define FAST_RARE_FLAGS \
+	(INODE_INLINE_DATA | INODE_INDEX | INODE_IMAGIC | INODE_CASEFOLD | INODE_EA_INODE)
 
 static inline bool fast_is_on(const struct volume *vol)
 {
@@ -28,8 +27,8 @@ static inline bool fast_is_wide(const struct volume *vol)
 }
 
 /*
- * Accepts the flags of a regular file with extents. That is safe because every rule on flags is
- * about a rare flag, or about an extents flag that is missing or lacks its feature.
+ * Accepts the flags of a regular file with extents. That is safe because every rule on such a
+ * file's flags is about a rare flag, or about an extents flag that is missing or lacks its feature.
  */
 static inline bool fast_accept_flags(const struct volume *vol, enum file_type type, uint32_t flags)
 {

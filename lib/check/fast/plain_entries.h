@@ -32,7 +32,8 @@ ALWAYS_INLINE void fast_leave_target(struct reading *reading, size_t index, uint
 
 /*
  * Gathers the entries after the cursor for as long as it accepts them, and returns the last, or
- * NULL. A forbidden byte in a name only shows in `marks`.
+ * NULL. A forbidden byte in a name only shows in `marks`. It stops where a whole chunk cannot
+ * be read after an entry's header.
  */
 ALWAYS_INLINE const void *fast_accept_entries(struct reading *reading, struct dir_cursor *cursor,
 					      wide_bytes *marks)

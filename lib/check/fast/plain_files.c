@@ -95,20 +95,11 @@ ALWAYS_INLINE bool lies_within(const struct bounds *bounds, const struct run *ru
 	       run->physical + run->count <= bounds->blocks;
 }
 
-ALWAYS_INLINE bool sizes_agree(const struct bounds *bounds, const struct disk_inode *raw,
-			       uint64_t end, uint64_t blocks)
-{
-	return end <= (get32(raw->i_size_lo) >> bounds->block_bits) + 1 &&
-	       blocks << bounds->block_bits == (uint64_t)get32(raw->i_blocks_lo) << SECTOR_BITS;
-}
-
-/* Claims the blocks if it accepts them, and so does accept_one_extent(). */
+/* Claims the blocks if it accepts them. `count` is eh_entries; a constant 1 leaves no loop. */
 ALWAYS_INLINE bool accept_extents(struct check_worker *worker, const struct bounds *bounds,
-				  const struct disk_inode *raw)
+				  const struct disk_inode *raw, uint32_t count)
 {
-	const struct disk_extent_header *root = (const void *)raw->i_block;
-	const struct disk_extent *extents = (const void *)(root + 1);
-	uint32_t count = get16(root->eh_entries);
+	const struct disk_extent *extents = (const struct disk_extent *)raw->i_block + 1;
 	uint64_t end = 0, blocks = 0, physical_end = 0;
 	bool fragmented = false;
 
@@ -124,7 +115,8 @@ ALWAYS_INLINE bool accept_extents(struct check_worker *worker, const struct boun
 		physical_end = run.physical + run.count;
 		blocks += run.count;
 	}
-	if (!sizes_agree(bounds, raw, end, blocks))
+	if (end > (get32(raw->i_size_lo) >> bounds->block_bits) + 1 ||
+	    blocks << bounds->block_bits != (uint64_t)get32(raw->i_blocks_lo) << SECTOR_BITS)
 		return false;
 	for (uint32_t i = 0; i < count; i++) {
 		struct run run = extent_run(&extents[i]);
@@ -132,18 +124,6 @@ ALWAYS_INLINE bool accept_extents(struct check_worker *worker, const struct boun
 		claims_add(&worker->clusters, run.physical - bounds->first_data_block, run.count);
 	}
 	worker->fragmented += fragmented;
-	return true;
-}
-
-ALWAYS_INLINE bool accept_one_extent(struct check_worker *worker, const struct bounds *bounds,
-				     const struct disk_inode *raw)
-{
-	struct run run = extent_run((const struct disk_extent *)raw->i_block + 1);
-
-	if (!lies_within(bounds, &run) ||
-	    !sizes_agree(bounds, raw, (uint64_t)run.logical + run.count, run.count))
-		return false;
-	claims_add(&worker->clusters, run.physical - bounds->first_data_block, run.count);
 	return true;
 }
 
@@ -165,7 +145,7 @@ ALWAYS_INLINE uint64_t accept_batch(struct checker *checker, struct check_worker
 	for (size_t i = 0; i < batch.count; i++, slot += bounds.inode_size)
 		if (__builtin_expect(
 			    !matches(&simplest_file, &bounds, (const void *)slot, batch.sums[i]) ||
-				    !accept_one_extent(worker, &bounds, (const void *)slot),
+				    !accept_extents(worker, &bounds, (const void *)slot, 1),
 			    false))
 			left_over |= UINT64_C(1) << i;
 	taken = UINT64_MAX >> (64 - batch.count) ^ left_over;
@@ -173,11 +153,12 @@ ALWAYS_INLINE uint64_t accept_batch(struct checker *checker, struct check_worker
 		uint32_t i = (uint32_t)__builtin_ctzll(left_over);
 		const struct disk_inode *raw =
 			(const void *)(batch.table + (size_t)i * bounds.inode_size);
+		const struct disk_extent_header *root = (const void *)raw->i_block;
 		struct inode_summary known = { 0, get16(raw->i_links_count), TYPE_FILE,
 					       SUMMARY_IN_USE };
 
 		if (!known.links || !matches(&plain_file, &bounds, raw, batch.sums[i]) ||
-		    !accept_extents(worker, &bounds, raw))
+		    !accept_extents(worker, &bounds, raw, get16(root->eh_entries)))
 			continue;
 		taken |= UINT64_C(1) << i;
 		linked |= (uint64_t)(known.links > 1) << i;
