@@ -1,3 +1,4 @@
+/* The table of commands, and parsing and running one line. */
 #include "commands.h"
 
 #include "cli/escape.h"

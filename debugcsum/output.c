@@ -1,3 +1,4 @@
+/* Writing a row as text or as a JSON record. */
 #include "output.h"
 
 #include <inttypes.h>

@@ -1,3 +1,4 @@
+/* Reading the lines of a script. */
 #include "script.h"
 
 #define LINE_BYTES_MAX MIB

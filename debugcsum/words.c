@@ -1,3 +1,4 @@
+/* Splitting a line at blanks, with quotes. */
 #include "words.h"
 
 #include <ctype.h>
