@@ -1,8 +1,12 @@
-/* The root, lost+found, and what has to be linked into it. */
+/*
+ * The root, lost+found, and the inodes that have to be linked into it. A new inode is written and
+ * marked in use before any name leads to it, so a power cut leaves at worst an inode without a
+ * name, which the next run links.
+ */
 #include <inttypes.h>
 #include <stdio.h>
 
-#include "repair/naming.h"
+#include "repair/remedy.h"
 
 #define ROOT_MODE (MODE_DIR | 0755U)
 #define LOST_FOUND_MODE (MODE_DIR | 0700U)
@@ -36,7 +40,7 @@ static errcode_t listing_add(struct listing *listing, const char *text, uint32_t
 static errcode_t listing_close(struct repair *repair, struct listing *listing, errcode_t err)
 {
 	if (!err)
-		err = names_make_legal(repair, &listing->inode, &listing->contents);
+		err = repair_make_names_legal(repair, &listing->inode, &listing->contents);
 	if (!err)
 		err = repair_store_directory(repair, &listing->inode, &listing->contents, true);
 	if (!err)
@@ -56,7 +60,7 @@ static errcode_t make_directory(struct repair *repair, uint32_t ino, uint32_t mo
 	return listing_close(repair, &listing, err);
 }
 
-/* Gives it a number of its own, from where it is linked into lost+found with all that it holds. */
+/* Gives the old root another inode number. A later round finds it without a name and links it. */
 static errcode_t move_aside(struct repair *repair, struct inode *inode, enum file_type type)
 {
 	struct mapping mapping = { 0 };
@@ -65,7 +69,7 @@ static errcode_t move_aside(struct repair *repair, struct inode *inode, enum fil
 	put16(&inode->raw->i_links_count, 1);
 	put32(&inode->raw->i_dtime, 0);
 	if (!err)
-		err = triage_retype(repair, inode, type);
+		err = repair_retype(repair, inode, type);
 	if (!err)
 		err = mapping_load(repair->vol, inode, &mapping);
 	if (!err)
@@ -76,6 +80,10 @@ static errcode_t move_aside(struct repair *repair, struct inode *inode, enum fil
 	return err ? err : repair_store_space(repair);
 }
 
+/*
+ * Inode 2 is no directory. If it still leads to a directory's blocks, or is a linked file, it may
+ * hold somebody's data and is kept under another number. Then an empty root takes its place.
+ */
 errcode_t repair_root(struct repair *repair, struct findings findings)
 {
 	enum file_type type = TYPE_UNKNOWN;
@@ -84,31 +92,35 @@ errcode_t repair_root(struct repair *repair, struct findings findings)
 
 	(void)findings;
 	if (!err)
-		err = triage_guess_type(repair, &old, &type);
+		err = repair_guess_type(repair, &old, &type);
 	if (!err && (type == TYPE_DIR || (type == TYPE_FILE && get16(old.raw->i_links_count))))
 		err = move_aside(repair, &old, type);
 	inode_release(&old);
 	return err ? err : make_directory(repair, INO_ROOT, ROOT_MODE);
 }
 
-/* Whatever had the name loses it, and is then linked into the new directory. */
-static void remove_name(struct dir_contents *contents, const char *text)
+/*
+ * Whatever had the name loses it, and a later round links that into the new directory. The new
+ * entry goes first, so that where case is folded, a name that differs only in case gives way.
+ */
+static errcode_t name_lost_found(struct listing *root, uint32_t ino)
 {
-	for (size_t i = contents->names.count; i--;) {
-		struct name *name = &contents->names.at[i];
+	struct dir_contents *contents = &root->contents;
+	struct name *names = contents->names.at, added;
+	errcode_t err;
 
-		if (name->length == strlen(text) && !memcmp(name->bytes, text, name->length))
-			*name = contents->names.at[--contents->names.count];
-	}
-}
-
-/* Where case is folded, a name that differs only in case then gives way to this one. */
-static void put_last_first(struct dir_contents *contents)
-{
-	struct name *names = contents->names.at, last = names[contents->names.count - 1];
-
+	for (size_t i = contents->names.count; i--;)
+		if (names[i].length == strlen(LOST_FOUND_NAME) &&
+		    !memcmp(names[i].bytes, LOST_FOUND_NAME, names[i].length))
+			names[i] = names[--contents->names.count];
+	err = listing_add(root, LOST_FOUND_NAME, ino, TYPE_DIR);
+	if (err)
+		return err;
+	names = contents->names.at;
+	added = names[contents->names.count - 1];
 	memmove(names + 1, names, (contents->names.count - 1) * sizeof(*names));
-	names[0] = last;
+	names[0] = added;
+	return 0;
 }
 
 errcode_t repair_lost_found(struct repair *repair, struct findings findings)
@@ -124,12 +136,7 @@ errcode_t repair_lost_found(struct repair *repair, struct findings findings)
 		err = repair_store_space(repair);
 	if (!err)
 		err = listing_open(repair, INO_ROOT, &root);
-	remove_name(&root.contents, LOST_FOUND_NAME);
-	if (!err)
-		err = listing_add(&root, LOST_FOUND_NAME, ino, TYPE_DIR);
-	if (!err)
-		put_last_first(&root.contents);
-	return listing_close(repair, &root, err);
+	return listing_close(repair, &root, err ? err : name_lost_found(&root, ino));
 }
 
 static errcode_t set_parent(struct repair *repair, struct inode *dir, uint32_t parent)
@@ -158,7 +165,7 @@ static errcode_t attach(struct repair *repair, struct inode *inode, struct findi
 	errcode_t err;
 
 	(void)own;
-	inode_set_flag(inode->raw, INODE_EA_INODE, false); /* a value that nothing uses */
+	inode_set_flag(inode->raw, INODE_EA_INODE, false); /* an EA inode that nothing uses */
 	(void)snprintf(name, sizeof(name), "#%" PRIu32, inode->ino);
 	err = listing_add(lost_found, name, inode->ino, (uint8_t)type);
 	if (type == TYPE_DIR)
@@ -168,7 +175,7 @@ static errcode_t attach(struct repair *repair, struct inode *inode, struct findi
 }
 
 /* With no inode or block left for lost+found, the root has to do. */
-static errcode_t find_shelter(struct repair *repair, uint32_t *ino)
+static errcode_t find_home(struct repair *repair, uint32_t *ino)
 {
 	const struct space *space = repair->space;
 	bool missing = repair->check->counts[PROBLEM_LOST_FOUND] != 0;
@@ -189,7 +196,7 @@ errcode_t repair_unattached(struct repair *repair, struct findings findings)
 {
 	struct listing lost_found = { 0 };
 	uint32_t ino;
-	errcode_t err = find_shelter(repair, &ino);
+	errcode_t err = find_home(repair, &ino);
 
 	if (!err)
 		err = listing_open(repair, ino, &lost_found);

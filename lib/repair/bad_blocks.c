@@ -1,8 +1,8 @@
 /*
  * Bitmaps, inode tables and the resize inode's block that lie on listed bad blocks. Each gets a new
- * place, and the list stays whole. Only what has a fixed place, or finds no room, stays where it
- * is: its blocks then leave the list, since no checker accepts a block in both, and a caveat says
- * so.
+ * location, and the list stays whole. Only what has a fixed location, or finds no room, stays where
+ * it is: its blocks then leave the list, since no checker accepts a block in both, and a caveat
+ * says so.
  *
  * The copies are flushed first, then the backups of the descriptors, and the primary last. Until
  * then the old tables are in force and whole, so after a cut the same findings lead here again.
@@ -24,18 +24,15 @@ static errcode_t copy_table(struct repair *repair, uint32_t group, uint64_t from
 {
 	const struct geometry *geo = &repair->vol->geo;
 	uint64_t used = (uint64_t)group_used_slots(repair->vol, group) * geo->inode_size;
-	uint8_t *block = malloc(geo->block_size);
-	errcode_t err = block ? 0 : ENOMEM;
+	errcode_t err = 0;
 
 	for (uint32_t i = 0; !err && i < geo->table_blocks; i++) {
-		memset(block, 0, geo->block_size);
+		memset(repair->block, 0, geo->block_size);
 		if (block_offset(geo, i) < used)
-			err = volume_read(repair->vol, from + i, 1, block);
+			err = volume_read(repair->vol, from + i, 1, repair->block);
 		if (!err)
-			err = batch_write(&repair->batch, block_offset(geo, to + i), block,
-					  geo->block_size);
+			err = repair_hold_block(repair, to + i, repair->block);
 	}
-	free(block);
 	return err;
 }
 
@@ -50,15 +47,15 @@ static errcode_t move_group(struct repair *repair, const struct bitset *bad, uin
 
 	for (size_t i = 0; !err && i < ARRAY_SIZE(parts); i++) {
 		uint32_t count = i ? 1 : vol->geo.table_blocks;
-		uint64_t place;
+		uint64_t location;
 
 		if (!is_bad(repair, bad, *parts[i], count) ||
-		    repair_find_table_room(vol, &repair->space->clusters, group, count, &place))
+		    repair_find_table_room(vol, &repair->space->clusters, group, count, &location))
 			continue;
-		err = space_take(repair->space, place, count);
+		err = space_take(repair->space, location, count);
 		if (!err && !i)
-			err = copy_table(repair, group, *parts[i], place);
-		*parts[i] = place;
+			err = copy_table(repair, group, *parts[i], location);
+		*parts[i] = location;
 		group_put(vol, group, &fields);
 		*moved = true;
 	}
@@ -91,6 +88,7 @@ static errcode_t move_tables(struct repair *repair, const struct bitset *bad)
 	return err ? err : repair_store_space(repair);
 }
 
+/* Takes the blocks that the tables cannot leave off the list of bad blocks. */
 static errcode_t shorten_list(struct repair *repair, struct inode *inode, struct findings own,
 			      void *bad)
 {
@@ -117,7 +115,8 @@ static errcode_t shorten_list(struct repair *repair, struct inode *inode, struct
 	return err ? err : repair_caveat(repair, inode->ino, CAVEAT_BAD_BLOCKS);
 }
 
-/* A cluster may also hold something with a fixed place, and then moving the rest frees nothing. */
+/* A cluster may also hold something with a fixed location, and then moving the rest frees nothing.
+ */
 static errcode_t frees_any(const struct volume *vol, struct findings findings, bool *freed)
 {
 	struct bitset layout;
@@ -145,7 +144,7 @@ errcode_t repair_bad_blocks(struct repair *repair, struct findings findings)
 		err = move_tables(repair, &bad);
 	if (!err)
 		err = frees_any(repair->vol, findings, &freed);
-	/* If so, the next check shows what is left, and may find more room. */
+	/* If a bad block was vacated, the next round sees what is left, and may find more room. */
 	if (!err && !freed)
 		err = repair_each_inode(repair, findings, shorten_list, &bad);
 	bitset_release(&bad);

@@ -1,5 +1,24 @@
-/* Holding changes back, so that an inode never reaches the disk before the blocks that it names. */
+/*
+ * What all remedies do: go through findings, and hold changes back, so that an inode never reaches
+ * the disk before the blocks that it names.
+ */
 #include "repair/remedy.h"
+
+errcode_t repair_hold_block(struct repair *repair, uint64_t block, const uint8_t *data)
+{
+	const struct geometry *geo = &repair->vol->geo;
+
+	return batch_write(&repair->batch, block_offset(geo, block), data, geo->block_size);
+}
+
+errcode_t repair_hold_stamped(struct repair *repair, const struct inode *inode, enum csum_kind kind,
+			      uint64_t block, uint8_t *data)
+{
+	struct object object = inode_owned_object(repair->vol, inode, kind, block, data);
+	errcode_t err = csum_stamp(&repair->vol->csum, &object);
+
+	return err ? err : repair_hold_block(repair, block, data);
+}
 
 errcode_t repair_defer(struct repair *repair, struct inode *inode)
 {
@@ -11,6 +30,10 @@ errcode_t repair_defer(struct repair *repair, struct inode *inode)
 	return err;
 }
 
+/*
+ * New blocks are flushed before the inodes, so a power cut leaves each inode with its old blocks or
+ * with whole new ones. The old blocks become free only once no inode on the disk names them.
+ */
 errcode_t repair_write_held(struct repair *repair)
 {
 	struct device *dev = repair->vol->dev;
@@ -49,8 +72,8 @@ errcode_t repair_caveat(struct repair *repair, uint32_t ino, enum caveat caveat)
 	return 0;
 }
 
-errcode_t repair_each_inode(struct repair *repair, struct findings findings, inode_fix_fn *fix,
-			    void *context)
+errcode_t repair_each_inode(struct repair *repair, struct findings findings,
+			    repair_inode_fn *change, void *context)
 {
 	errcode_t err = 0;
 
@@ -64,7 +87,7 @@ errcode_t repair_each_inode(struct repair *repair, struct findings findings, ino
 		if (!err)
 			err = inode_read(repair->vol, own.at->ino, &inode);
 		if (!err)
-			err = fix(repair, &inode, own, context);
+			err = change(repair, &inode, own, context);
 		if (!err)
 			err = repair_defer(repair, &inode);
 		inode_release(&inode);

@@ -1,15 +1,5 @@
 /* Moving the contents of a small file to new blocks, out of its inode or out of damaged ones. */
-#include "fs/file.h"
 #include "repair/remedy.h"
-
-static errcode_t write_run(struct repair *repair, const struct run *run, const uint8_t *padded)
-{
-	const struct geometry *geo = &repair->vol->geo;
-
-	return batch_write(&repair->batch, block_offset(geo, run->physical),
-			   padded + block_offset(geo, run->logical),
-			   (size_t)block_offset(geo, run->count));
-}
 
 errcode_t repair_store_contents(struct repair *repair, struct inode *inode, const void *data,
 				size_t size)
@@ -26,8 +16,13 @@ errcode_t repair_store_contents(struct repair *repair, struct inode *inode, cons
 
 	if (!err)
 		memcpy(padded, data, size);
-	for (size_t i = 0; !err && i < mapping.runs.count; i++)
-		err = write_run(repair, &mapping.runs.at[i], padded);
+	for (size_t i = 0; !err && i < mapping.runs.count; i++) {
+		const struct run *run = &mapping.runs.at[i];
+
+		err = batch_write(&repair->batch, block_offset(&vol->geo, run->physical),
+				  padded + block_offset(&vol->geo, run->logical),
+				  (size_t)block_offset(&vol->geo, run->count));
+	}
 	if (!err)
 		err = repair_set_inline_marker(repair, inode, false);
 	if (!err) {
@@ -40,16 +35,5 @@ errcode_t repair_store_contents(struct repair *repair, struct inode *inode, cons
 	}
 	mapping_release(&mapping);
 	free(padded);
-	return err;
-}
-
-errcode_t repair_rewrite_contents(struct repair *repair, struct inode *inode)
-{
-	byte_vec contents = { 0 };
-	errcode_t err = file_load(repair->vol, inode, XATTR_VALUE_MAX, &contents);
-
-	if (!err)
-		err = repair_store_contents(repair, inode, contents.at, contents.count);
-	vec_release(&contents);
 	return err;
 }

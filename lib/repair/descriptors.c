@@ -1,16 +1,26 @@
-/* Group descriptors: their places from a backup, their flags and counts from the disk itself. */
+/*
+ * Group descriptors. The locations of a group's bitmaps and inode table never change, so a backup
+ * can supply them. Its flags and counts are out of date in any backup, and come from the disk
+ * itself.
+ *
+ *   1. A descriptor is doubted if it fails its checksum, or may be to blame for a wrong location.
+ *   2. The first backups that can be read confirm or replace its locations.
+ *   3. A location that stays impossible is guessed from the gaps in the layout.
+ *   4. itable_unused.c finds the inodes that wrong flags or a wrong count would hide.
+ *
+ * Writing the table stamps every descriptor, so all of them are dealt with at once.
+ */
 #include <inttypes.h>
 
 #include "repair/remedy.h"
 
 #define BACKUPS_TRIED 4U
 
-struct mending {
-	struct repair *repair;
+struct desc_repair {
 	struct volume *vol;
-	uint8_t *suspicions; /* enum suspicion, by group */
-	bool *doubted;	     /* by group: its places await a backup's word */
-	bool moved;
+	uint8_t *damage;   /* enum desc_damage, by group */
+	bool *unconfirmed; /* by group: no backup has confirmed or replaced its locations yet */
+	bool moved;	   /* some locations came from a backup */
 };
 
 static enum csum_verdict verdict_on(const struct volume *vol, uint32_t group)
@@ -20,8 +30,8 @@ static enum csum_verdict verdict_on(const struct volume *vol, uint32_t group)
 	return csum_verify(&vol->csum, &object).verdict;
 }
 
-static bool place_is_possible(const struct volume *vol, uint32_t group, uint64_t block,
-			      uint32_t count)
+static bool location_is_possible(const struct volume *vol, uint32_t group, uint64_t block,
+				 uint32_t count)
 {
 	const struct geometry *geo = &vol->geo;
 
@@ -30,36 +40,36 @@ static bool place_is_possible(const struct volume *vol, uint32_t group, uint64_t
 						  group_of_block(geo, block + count - 1) == group));
 }
 
-static bool places_are_possible(const struct volume *vol, uint32_t group)
+static bool locations_are_possible(const struct volume *vol, uint32_t group)
 {
 	struct group fields = group_get(vol, group);
 
-	return place_is_possible(vol, group, fields.block_bitmap, 1) &&
-	       place_is_possible(vol, group, fields.inode_bitmap, 1) &&
-	       place_is_possible(vol, group, fields.inode_table, vol->geo.table_blocks) &&
+	return location_is_possible(vol, group, fields.block_bitmap, 1) &&
+	       location_is_possible(vol, group, fields.inode_bitmap, 1) &&
+	       location_is_possible(vol, group, fields.inode_table, vol->geo.table_blocks) &&
 	       fields.block_bitmap != fields.inode_bitmap;
 }
 
-static void consult(struct mending *mending, const struct volume *backup, uint32_t group)
+static void consult(struct desc_repair *job, const struct volume *backup, uint32_t group)
 {
-	struct group own = group_get(mending->vol, group), copy = group_get(backup, group);
+	struct group own = group_get(job->vol, group), copy = group_get(backup, group);
 
 	/* A copy that fails its checksum too is better only than what cannot be right. */
-	if (!places_are_possible(backup, group) ||
-	    (verdict_on(backup, group) == CSUM_BAD && places_are_possible(mending->vol, group)))
+	if (!locations_are_possible(backup, group) ||
+	    (verdict_on(backup, group) == CSUM_BAD && locations_are_possible(job->vol, group)))
 		return;
-	mending->doubted[group] = false;
+	job->unconfirmed[group] = false;
 	if (own.block_bitmap == copy.block_bitmap && own.inode_bitmap == copy.inode_bitmap &&
 	    own.inode_table == copy.inode_table)
 		return;
-	memcpy(volume_desc(mending->vol, group), volume_desc(backup, group), backup->geo.desc_size);
-	mending->suspicions[group] = SUSPECT_DESCRIPTOR;
-	mending->moved = true;
+	memcpy(volume_desc(job->vol, group), volume_desc(backup, group), backup->geo.desc_size);
+	job->damage[group] = DESC_UNTRUSTED;
+	job->moved = true;
 }
 
-static void consult_backups(struct mending *mending)
+static void consult_backups(struct desc_repair *job)
 {
-	const struct volume *vol = mending->vol;
+	const struct volume *vol = job->vol;
 
 	for (uint32_t from = 1, tried = 0; from < vol->geo.groups && tried < BACKUPS_TRIED;
 	     from++) {
@@ -73,8 +83,8 @@ static void consult_backups(struct mending *mending)
 				     OPEN_BAD_CHECKSUM))
 			continue;
 		for (uint32_t group = 0; group < vol->geo.groups; group++)
-			if (mending->doubted[group])
-				consult(mending, &backup, group);
+			if (job->unconfirmed[group])
+				consult(job, &backup, group);
 		volume_release(&backup);
 	}
 }
@@ -98,32 +108,21 @@ errcode_t repair_find_table_room(const struct volume *vol, const struct bitset *
 			end = bitset_find(taken, first, MIN(first + wanted, geo->clusters), true);
 		}
 		*block = block_of_cluster(geo, first);
-		if (place_is_possible(vol, group, *block, count))
+		if (location_is_possible(vol, group, *block, count))
 			return 0;
 	}
 	return fail(E2C_NO_SPACE, _("group %" PRIu32 " has no room for its own tables"), group);
 }
 
-/* The first stretch that the layout leaves free is where a missing part most likely was. */
-static errcode_t find_gap(const struct volume *vol, uint32_t group, uint32_t count, uint64_t *block)
-{
-	struct bitset layout;
-	errcode_t err = bitset_init(&layout, vol->geo.clusters);
-
-	if (!err)
-		err = layout_mark(vol, &layout);
-	if (!err)
-		err = repair_find_table_room(vol, &layout, group, count, block);
-	bitset_release(&layout);
-	return err;
-}
-
-/* Files' data must not be taken for inodes, so a guess has to show some that are in use. */
+/*
+ * A file's data must not be taken for inodes. A guessed table is therefore accepted only if its
+ * first inode, or in group 0 the root, passes its checksum or, without checksums, is a directory.
+ */
 static errcode_t confirm_table(const struct volume *vol, uint32_t group)
 {
-	uint32_t first = group * vol->geo.inodes_per_group + 1;
 	struct inode inode;
-	errcode_t err = inode_read(vol, group ? first : INO_ROOT, &inode);
+	errcode_t err =
+		inode_read(vol, group ? group * vol->geo.inodes_per_group + 1 : INO_ROOT, &inode);
 	struct object object;
 	bool confirmed;
 
@@ -142,7 +141,8 @@ static errcode_t confirm_table(const struct volume *vol, uint32_t group)
 }
 
 /*
- * With no backup to go by. Should a bitmap land on a file's block, the file gets a copy of it
+ * With no backup to go by, the first stretch that the layout leaves free is where a misplaced part
+ * most likely was. Should a bitmap land on a file's block, the file gets a copy of that block
  * before any bitmap is written.
  */
 static errcode_t relocate(struct volume *vol, const struct finding *finding)
@@ -150,6 +150,7 @@ static errcode_t relocate(struct volume *vol, const struct finding *finding)
 	struct group fields = group_get(vol, finding->group);
 	uint64_t *parts[] = { &fields.inode_table, &fields.block_bitmap, &fields.inode_bitmap };
 	size_t which = ARRAY_SIZE(parts);
+	struct bitset layout;
 	errcode_t err;
 
 	while (which && *parts[which - 1] != finding->block)
@@ -158,59 +159,19 @@ static errcode_t relocate(struct volume *vol, const struct finding *finding)
 		return 0;
 	*parts[which] = 0;
 	group_put(vol, finding->group, &fields);
-	err = find_gap(vol, finding->group, which ? 1 : vol->geo.table_blocks, parts[which]);
+	err = bitset_init(&layout, vol->geo.clusters);
+	if (!err)
+		err = layout_mark(vol, &layout);
+	if (!err)
+		err = repair_find_table_room(vol, &layout, finding->group,
+					     which ? 1 : vol->geo.table_blocks, parts[which]);
+	bitset_release(&layout);
 	group_put(vol, finding->group, &fields);
 	return err || which ? err : confirm_table(vol, finding->group);
 }
 
-static void raise_suspicion(struct mending *mending, uint32_t group, enum suspicion suspicion)
-{
-	mending->suspicions[group] = (uint8_t)MAX(mending->suspicions[group], suspicion);
-}
-
-static void note_finding(struct mending *mending, const struct finding *finding)
-{
-	const struct geometry *geo = &mending->vol->geo;
-	uint32_t group = finding->problem == PROBLEM_UNUSED_AREA
-				 ? group_of_inode(geo, finding->other)
-				 : finding->group;
-
-	if (finding->problem == PROBLEM_DESC_OTHER_CHECKSUM) {
-		mending->suspicions[group] = SUSPECT_NOTHING;
-		mending->doubted[group] = false;
-	} else {
-		raise_suspicion(mending, group, SUSPECT_COUNT);
-		mending->doubted[group] |= finding->problem == PROBLEM_DESC_PLACEMENT;
-	}
-}
-
-/* Writing the table stamps every descriptor, so all that fail are dealt with at once. */
-static void survey(struct mending *mending)
-{
-	static const enum problem problems[] = { PROBLEM_DESC_OTHER_CHECKSUM,
-						 PROBLEM_DESC_PLACEMENT, PROBLEM_DESC_FLAGS,
-						 PROBLEM_DESC_UNUSED_COUNT, PROBLEM_UNUSED_AREA };
-	bool misplaced = mending->repair->check->counts[PROBLEM_DESC_PLACEMENT] != 0;
-
-	for (uint32_t group = 0; group < mending->vol->geo.groups; group++) {
-		enum csum_verdict verdict = verdict_on(mending->vol, group);
-
-		/* Without checksums, of two that overlap either may be the wrong one. */
-		mending->doubted[group] =
-			verdict == CSUM_BAD || (misplaced && verdict != CSUM_GOOD);
-		if (verdict == CSUM_BAD)
-			raise_suspicion(mending, group, SUSPECT_DESCRIPTOR);
-	}
-	for (size_t i = 0; i < ARRAY_SIZE(problems); i++) {
-		struct findings some = repair_findings(mending->repair, problems[i]);
-
-		for (size_t j = 0; j < some.count; j++)
-			note_finding(mending, &some.at[j]);
-	}
-}
-
 /* The bitmaps and the true counts follow later, from what the inodes own. */
-static void mend_flags(struct volume *vol, uint32_t group)
+static void correct_flags(struct volume *vol, uint32_t group)
 {
 	struct group fields = group_get(vol, group);
 
@@ -225,41 +186,66 @@ static void mend_flags(struct volume *vol, uint32_t group)
 	group_put(vol, group, &fields);
 }
 
-static errcode_t mend(struct mending *mending)
+static void assess(struct desc_repair *job, const struct check_result *check)
 {
-	struct findings misplaced = repair_findings(mending->repair, PROBLEM_DESC_PLACEMENT);
-	struct volume *vol = mending->vol;
-	errcode_t err = 0;
+	const struct geometry *geo = &job->vol->geo;
 
-	survey(mending);
-	consult_backups(mending);
-	for (size_t i = 0; !err && i < misplaced.count; i++)
-		if (!mending->moved || !places_are_possible(vol, misplaced.at[i].group))
-			err = relocate(vol, &misplaced.at[i]);
-	if (!err && volume_has_lazy_groups(vol))
-		err = repair_uncover_inodes(mending->repair, mending->suspicions);
-	for (uint32_t group = 0; !err && group < vol->geo.groups; group++)
-		if (mending->suspicions[group])
-			mend_flags(vol, group);
-	if (!err)
-		err = repair_write_held(mending->repair);
-	return err ? err : volume_write_descs(vol);
+	for (uint32_t group = 0; group < geo->groups; group++) {
+		enum csum_verdict verdict = verdict_on(job->vol, group);
+
+		/* Without checksums, of two that overlap either may be the wrong one. */
+		job->unconfirmed[group] =
+			verdict == CSUM_BAD ||
+			(check->counts[PROBLEM_DESC_PLACEMENT] && verdict != CSUM_GOOD);
+		job->damage[group] = verdict == CSUM_BAD ? DESC_UNTRUSTED : DESC_SOUND;
+	}
+	for (size_t i = 0; i < check->findings.count; i++) {
+		const struct finding *finding = &check->findings.at[i];
+		enum problem problem = finding->problem;
+		uint32_t group = problem == PROBLEM_UNUSED_AREA
+					 ? group_of_inode(geo, finding->other)
+					 : finding->group;
+
+		/* The checksum of an unfinished conversion vouches for the descriptor too. */
+		if (problem == PROBLEM_DESC_OTHER_CHECKSUM) {
+			job->damage[group] = DESC_SOUND;
+			job->unconfirmed[group] = false;
+		} else if (problem_row(problem)->subject == SUBJECT_DESC &&
+			   problem != PROBLEM_DESC_CHECKSUM) {
+			job->damage[group] = (uint8_t)MAX(job->damage[group], DESC_WRONG_COUNT);
+			job->unconfirmed[group] |= problem == PROBLEM_DESC_PLACEMENT;
+		}
+	}
 }
 
 errcode_t repair_descs(struct repair *repair, struct findings findings)
 {
-	struct mending mending = {
-		.repair = repair,
-		.vol = repair->vol,
-		.suspicions = calloc(repair->vol->geo.groups, sizeof(*mending.suspicions)),
-		.doubted = calloc(repair->vol->geo.groups, sizeof(*mending.doubted)),
-	};
-	errcode_t err = mending.suspicions && mending.doubted ? mend(&mending) : ENOMEM;
+	struct findings misplaced = repair_findings(repair, PROBLEM_DESC_PLACEMENT);
+	struct volume *vol = repair->vol;
+	struct desc_repair job = { vol, calloc(vol->geo.groups, sizeof(*job.damage)),
+				   calloc(vol->geo.groups, sizeof(*job.unconfirmed)) };
+	errcode_t err = job.damage && job.unconfirmed ? 0 : ENOMEM;
 
 	(void)findings;
-	free(mending.suspicions);
-	free(mending.doubted);
-	return err;
+	if (!err) {
+		assess(&job, repair->check);
+		consult_backups(&job);
+	}
+	for (size_t i = 0; !err && i < misplaced.count; i++)
+		if (!job.moved || !locations_are_possible(vol, misplaced.at[i].group))
+			err = relocate(vol, &misplaced.at[i]);
+	if (!err && volume_has_lazy_groups(vol))
+		err = repair_uncover_inodes(repair, job.damage);
+	for (uint32_t group = 0; !err && group < vol->geo.groups; group++)
+		if (job.damage[group])
+			correct_flags(vol, group);
+	free(job.damage);
+	free(job.unconfirmed);
+	/* Old inodes that were zeroed are flushed before a descriptor brings their slots into view.
+	 */
+	if (!err)
+		err = repair_write_held(repair);
+	return err ? err : volume_write_descs(vol);
 }
 
 /* The same work, since writing one descriptor stamps them all. It is only announced differently. */

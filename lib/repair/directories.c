@@ -1,14 +1,9 @@
 /*
- * Writing a repaired directory. One block is replaced where it is; more go to free blocks, so that
- * a power cut leaves the directory wholly old or wholly new.
+ * Writing a repaired directory. One that had one block and still needs one is replaced where it is.
+ * Any other goes to free blocks, so that a power cut leaves it wholly old or wholly new.
  */
 #include "dir/build.h"
 #include "repair/remedy.h"
-
-struct rewriting {
-	struct salvager salvager;
-	uint32_t lost_found;
-};
 
 errcode_t repair_find_lost_found(const struct repair *repair, uint32_t *ino)
 {
@@ -27,33 +22,18 @@ static uint32_t block_count(const struct mapping *mapping)
 	return count;
 }
 
-/* Slow lookups are better than lost names. */
-static errcode_t lay_out(struct dir_plan *plan)
-{
-	errcode_t err = dir_lay_out(plan);
-
-	if (err != E2C_TOO_DEEP)
-		return err;
-	plan->format.may_index = false;
-	return dir_lay_out(plan);
-}
-
 static errcode_t write_blocks(struct repair *repair, const struct dir_plan *plan,
 			      const struct mapping *mapping)
 {
-	const struct volume *vol = repair->vol;
-	uint8_t *block = malloc(vol->geo.block_size);
-	errcode_t err = block ? 0 : ENOMEM;
+	errcode_t err = 0;
 
 	for (uint32_t logical = 0; !err && logical < plan->blocks; logical++) {
-		uint64_t place = runs_block(mapping->runs.at, mapping->runs.count, logical);
-
-		err = dir_render(plan, &vol->csum, logical, block);
+		err = dir_render(plan, &repair->vol->csum, logical, repair->block);
 		if (!err)
-			err = batch_write(&repair->batch, block_offset(&vol->geo, place), block,
-					  vol->geo.block_size);
+			err = repair_hold_block(
+				repair, runs_block(mapping->runs.at, mapping->runs.count, logical),
+				repair->block);
 	}
-	free(block);
 	return err;
 }
 
@@ -67,8 +47,9 @@ static errcode_t retire(struct repair *repair, const struct mapping *mapping)
 }
 
 /*
- * When space is short, the blocks of directories already done are freed. The last resort is the
- * directory's own: should the power fail then, some of its files end up in lost+found.
+ * When space is short, the old blocks of directories that are done are freed first. The last resort
+ * is the directory's own blocks. A power cut just then can send some of its files to lost+found, so
+ * -p does not go that far.
  */
 static errcode_t allocate(struct repair *repair, const struct inode *dir, uint32_t blocks,
 			  const struct mapping *old, struct mapping *fresh)
@@ -106,13 +87,6 @@ static errcode_t move_directory(struct repair *repair, struct inode *dir,
 	return err;
 }
 
-static errcode_t leave_inode_body(struct repair *repair, struct inode *dir)
-{
-	inode_set_flag(dir->raw, INODE_INLINE_DATA, false);
-	mapping_reset(dir->raw, volume_has(repair->vol, FEAT_EXTENT));
-	return repair_set_inline_marker(repair, dir, false);
-}
-
 errcode_t repair_store_directory(struct repair *repair, struct inode *dir,
 				 struct dir_contents *contents, bool keep_room)
 {
@@ -122,50 +96,31 @@ errcode_t repair_store_directory(struct repair *repair, struct inode *dir,
 				 .names = contents->names.at,
 				 .name_count = contents->names.count };
 	struct mapping old = { 0 };
-	errcode_t err = inode_has_flag(dir->raw, INODE_INLINE_DATA)
-				? leave_inode_body(repair, dir)
-				: mapping_load(repair->vol, dir, &old);
-	bool single = block_count(&old) == 1 && !old.runs.at->logical && !old.runs.at->unwritten;
+	errcode_t err;
+	bool one_block;
 
+	if (inode_has_flag(dir->raw, INODE_INLINE_DATA)) {
+		mapping_reset(dir->raw, volume_has(repair->vol, FEAT_EXTENT));
+		err = repair_set_inline_marker(repair, dir, false);
+	} else {
+		err = mapping_load(repair->vol, dir, &old);
+	}
+	one_block = block_count(&old) == 1 && !old.runs.at->logical && !old.runs.at->unwritten;
 	dir_format_init(&plan.format, &repair->vol->super, get32(dir->raw->i_flags));
 	plan.blocks_min = keep_room ? block_count(&old) : 0;
 	if (!err)
-		err = lay_out(&plan);
+		err = dir_lay_out(&plan);
+	/* Slow lookups are better than lost names. */
+	if (err == E2C_TOO_DEEP) {
+		plan.format.may_index = false;
+		err = dir_lay_out(&plan);
+	}
 	if (!err)
-		err = single && plan.blocks == 1 ? write_blocks(repair, &plan, &old)
-						 : move_directory(repair, dir, &plan, &old);
+		err = one_block && plan.blocks == 1 ? write_blocks(repair, &plan, &old)
+						    : move_directory(repair, dir, &plan, &old);
 	inode_set_flag(dir->raw, INODE_INDEX, plan.indexed);
 	inode_set_size(dir->raw, block_offset(&repair->vol->geo, plan.blocks));
 	dir_plan_release(&plan);
 	mapping_release(&old);
-	return err;
-}
-
-static errcode_t rewrite(struct repair *repair, struct inode *dir, struct findings own,
-			 void *context)
-{
-	struct rewriting *rewriting = context;
-	struct dir_contents contents = { 0 };
-	errcode_t err = salvage_directory(&rewriting->salvager, dir, own, &contents);
-
-	if (!err)
-		err = repair_store_directory(repair, dir, &contents,
-					     dir->ino == rewriting->lost_found);
-	dir_contents_release(&contents);
-	return err;
-}
-
-errcode_t repair_directories(struct repair *repair, struct findings findings)
-{
-	struct rewriting rewriting = { salvager_init(repair) };
-	bool released;
-	errcode_t err = repair_release_misnamed_files(repair, &released);
-
-	if (err || released)
-		return err;
-	err = repair_find_lost_found(repair, &rewriting.lost_found);
-	if (!err)
-		err = repair_each_inode(repair, findings, rewrite, &rewriting);
-	map_release(&rewriting.salvager.granted);
 	return err;
 }

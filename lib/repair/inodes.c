@@ -1,5 +1,5 @@
-/* An inode's own fields. */
-#include "repair/uncounted.h"
+/* An inode's own fields: its type, flags, times, sizes, link count and checksums. */
+#include "repair/remedy.h"
 
 /* A deletion time below the number of inodes would pass for a link in the orphan list. */
 static void set_deleted(const struct repair *repair, struct disk_inode *raw)
@@ -8,28 +8,33 @@ static void set_deleted(const struct repair *repair, struct disk_inode *raw)
 	put32(&raw->i_dtime, MAX((uint32_t)repair->options->now, repair->vol->geo.inodes));
 }
 
+/*
+ * The inode's mode is impossible, or does not go with its contents. In this order, a symbolic link
+ * gets its target back; the contents give another type; or nothing of a file is left, and the inode
+ * is cleared. A reserved inode is always cleared, and what it held is made anew later.
+ */
 static errcode_t clear_or_retype(struct repair *repair, struct inode *inode, struct findings own,
 				 void *context)
 {
 	const struct geometry *geo = &repair->vol->geo;
 	bool reserved = inode->ino < geo->first_ino && inode->ino != INO_ROOT;
 	enum file_type type = TYPE_UNKNOWN;
-	bool wrong_type = findings_find(own, PROBLEM_INODE_WRONG_TYPE), mended = false;
+	bool wrong_type = findings_find(own, PROBLEM_INODE_WRONG_TYPE), restored = false;
 	errcode_t err = 0;
 
 	(void)context;
 	if (!reserved && findings_find(own, PROBLEM_SYMLINK_INVALID) && !wrong_type)
-		err = symlink_repair(repair, inode, &mended);
-	if (err || mended)
+		err = repair_restore_symlink(repair, inode, &restored);
+	if (err || restored)
 		return err;
 	if (!reserved && !findings_find(own, PROBLEM_INODE_GARBAGE))
-		err = triage_guess_type(repair, inode, &type);
+		err = repair_guess_type(repair, inode, &type);
 	/* One block is as likely to be a damaged link's target as a file's data. */
 	if (type == TYPE_FILE && inode_type(inode->raw) == TYPE_SYMLINK &&
 	    inode_size(inode->raw) <= geo->block_size && !wrong_type)
 		type = TYPE_UNKNOWN;
 	if (!err && type != TYPE_UNKNOWN && type != inode_type(inode->raw))
-		return triage_retype(repair, inode, type);
+		return repair_retype(repair, inode, type);
 	memset(inode->raw, 0, geo->inode_size);
 	return err;
 }
@@ -50,7 +55,11 @@ static errcode_t is_marked_in_use(const struct volume *vol, uint32_t ino, bool *
 	return err;
 }
 
-/* With a name or a user, its bit and no deletion time, only the link count says that it is gone. */
+/*
+ * The link count is 0, but there is no deletion time. If an entry or an attribute still refers to
+ * the inode and the bitmap marks it, only the link count says that it is gone, and the file stays.
+ * Otherwise its deletion is completed.
+ */
 static errcode_t revive_or_delete(struct repair *repair, struct inode *inode,
 				  const struct map *named)
 {
@@ -77,7 +86,7 @@ static void clear_stray_fields(const struct volume *vol, struct disk_inode *raw)
 		put16(&raw->i_file_acl_high, 0);
 }
 
-/* Linux refuses inline data that goes on in a value inode, but all of it is there. */
+/* Linux refuses inline data that goes on in an EA inode, but all of it is there. */
 static errcode_t move_inline_data(struct repair *repair, struct inode *inode, bool *moved)
 {
 	byte_vec data = { 0 }, rest = { 0 };
@@ -99,8 +108,13 @@ static errcode_t move_inline_data(struct repair *repair, struct inode *inode, bo
 	return !*moved && (err == E2C_NOT_FOUND || err == E2C_CORRUPT) ? 0 : err;
 }
 
-/* Either the flag is wrong and i_block is a block map, or the attribute is missing. */
-static errcode_t mend_inline_data(struct repair *repair, struct inode *inode)
+/*
+ * The inode has the inline flag without a usable system.data attribute. In this order: the data
+ * goes on in an EA inode, and moves to blocks; the attribute can still be recognised, and is
+ * restored; i_block is a mapping or a link's target, so the flag is wrong; or the attribute is
+ * lost, and the file keeps the 60 bytes in i_block.
+ */
+static errcode_t restore_inline_data(struct repair *repair, struct inode *inode)
 {
 	struct disk_inode *raw = inode->raw;
 	enum file_type type;
@@ -110,7 +124,7 @@ static errcode_t mend_inline_data(struct repair *repair, struct inode *inode)
 	if (err || moved || xattr_repair_inline_marker(repair->vol, raw))
 		return err;
 	inode_set_flag(raw, INODE_INLINE_DATA, false);
-	err = triage_guess_mapped_type(repair, inode, &type);
+	err = repair_guess_mapped_type(repair, inode, &type);
 	if (err || type != TYPE_UNKNOWN || inode_is_fast_symlink(raw))
 		return err;
 	if (inode_size(raw) > INODE_BLOCK_BYTES) {
@@ -124,13 +138,17 @@ static errcode_t mend_inline_data(struct repair *repair, struct inode *inode)
 		       : err;
 }
 
-/* Linux then reads the file as any other, so its Merkle tree must not pass for data. */
+/*
+ * The verity descriptor cannot be found. It may lie in extents that the tree does not count. If
+ * not, the flag goes. Linux then reads the file as any other, so the Merkle tree is cut off as
+ * well, lest it pass for data.
+ */
 static errcode_t drop_verity(struct repair *repair, struct inode *inode,
 			     const struct finding *finding)
 {
 	bool kept;
-	errcode_t err =
-		uncounted_keep(repair, inode, repair_findings(repair, PROBLEM_INODE_BLOCKS), &kept);
+	errcode_t err = repair_restore_uncounted(
+		repair, inode, repair_findings(repair, PROBLEM_INODE_BLOCKS), &kept);
 
 	if (err || kept)
 		return err;
@@ -141,8 +159,8 @@ static errcode_t drop_verity(struct repair *repair, struct inode *inode,
 		       : repair_cut_mapping(repair, inode, (uint32_t)finding->expected);
 }
 
-static errcode_t mend_field(struct repair *repair, struct inode *inode,
-			    const struct finding *finding, const struct map *named)
+static errcode_t correct_field(struct repair *repair, struct inode *inode,
+			       const struct finding *finding, const struct map *named)
 {
 	struct disk_inode *raw = inode->raw;
 
@@ -165,7 +183,7 @@ static errcode_t mend_field(struct repair *repair, struct inode *inode,
 		clear_stray_fields(repair->vol, raw);
 		return 0;
 	case PROBLEM_INODE_INLINE_DATA:
-		return mend_inline_data(repair, inode);
+		return restore_inline_data(repair, inode);
 	case PROBLEM_INODE_VERITY:
 		return drop_verity(repair, inode, finding);
 	case PROBLEM_INODE_ENCRYPTION:
@@ -179,8 +197,8 @@ static errcode_t mend_field(struct repair *repair, struct inode *inode,
 	}
 }
 
-static errcode_t mend_fields(struct repair *repair, struct inode *inode, struct findings own,
-			     void *named)
+static errcode_t correct_fields(struct repair *repair, struct inode *inode, struct findings own,
+				void *named)
 {
 	errcode_t err = 0;
 
@@ -189,25 +207,22 @@ static errcode_t mend_fields(struct repair *repair, struct inode *inode, struct 
 		return 0;
 	}
 	for (size_t i = 0; !err && i < own.count; i++)
-		err = mend_field(repair, inode, &own.at[i], named);
+		err = correct_field(repair, inode, &own.at[i], named);
 	return err;
 }
 
 errcode_t repair_inode_fields(struct repair *repair, struct findings findings)
 {
-	static const enum problem references[] = { PROBLEM_ENTRY_FREE_INODE,
-						   PROBLEM_XATTR_VALUE_INODE };
-	struct map named = { 0 };
+	const finding_vec *all = &repair->check->findings;
+	struct map named = { 0 }; /* the free inodes that something refers to */
 	errcode_t err = 0;
 
-	for (size_t kind = 0; kind < ARRAY_SIZE(references); kind++) {
-		struct findings some = repair_findings(repair, references[kind]);
-
-		for (size_t i = 0; !err && i < some.count; i++)
-			err = map_put(&named, some.at[i].other, 1);
-	}
+	for (size_t i = 0; !err && i < all->count; i++)
+		if (all->at[i].problem == PROBLEM_ENTRY_FREE_INODE ||
+		    all->at[i].problem == PROBLEM_XATTR_VALUE_INODE)
+			err = map_put(&named, all->at[i].other, 1);
 	if (!err)
-		err = repair_each_inode(repair, findings, mend_fields, &named);
+		err = repair_each_inode(repair, findings, correct_fields, &named);
 	map_release(&named);
 	return err;
 }
@@ -218,13 +233,13 @@ static errcode_t set_numbers(struct repair *repair, struct inode *inode, struct 
 {
 	const struct finding *blocks = findings_find(own, PROBLEM_INODE_BLOCKS);
 	bool kept;
-	errcode_t err = uncounted_keep(repair, inode, own, &kept);
+	errcode_t err = repair_restore_uncounted(repair, inode, own, &kept);
 
 	(void)context;
 	if (err || kept)
 		return err;
 	if (blocks && blocks->found > blocks->expected)
-		err = uncounted_give_up(repair, inode);
+		err = repair_flag_uncounted(repair, inode);
 	for (size_t i = 0; i < own.count; i++) {
 		uint64_t right = own.at[i].expected;
 
@@ -248,38 +263,31 @@ errcode_t repair_link_counts(struct repair *repair, struct findings findings)
 	return repair_each_inode(repair, findings, set_numbers, NULL);
 }
 
-static errcode_t restamp_block(struct repair *repair, const struct inode *inode,
-			       const struct finding *finding, uint8_t *block)
-{
-	const struct volume *vol = repair->vol;
-	enum csum_kind kind = finding->problem == PROBLEM_XATTR_CHECKSUM ? KIND_XATTR : KIND_EXTENT;
-	struct object object = inode_owned_object(vol, inode, kind, finding->block, block);
-	errcode_t err = volume_read(vol, finding->block, 1, block);
-
-	if (!err)
-		err = csum_stamp(&vol->csum, &object);
-	return err ? err : batch_write(&repair->batch, object.offset, block, object.size);
-}
-
+/* The inode gets its own checksum when it is written. */
 static errcode_t restamp(struct repair *repair, struct inode *inode, struct findings own,
-			 void *block)
+			 void *context)
 {
 	errcode_t err = 0;
 
+	(void)context;
 	/* Nothing in a free inode is worth vouching for. */
 	if (!get16(inode->raw->i_links_count) && inode->ino >= repair->vol->geo.first_ino)
 		memset(inode->raw, 0, repair->vol->geo.inode_size);
-	for (size_t i = 0; !err && i < own.count; i++)
-		if (own.at[i].problem != PROBLEM_INODE_CHECKSUM)
-			err = restamp_block(repair, inode, &own.at[i], block);
+	for (size_t i = 0; !err && i < own.count; i++) {
+		enum csum_kind kind =
+			own.at[i].problem == PROBLEM_XATTR_CHECKSUM ? KIND_XATTR : KIND_EXTENT;
+
+		if (own.at[i].problem == PROBLEM_INODE_CHECKSUM)
+			continue;
+		err = volume_read(repair->vol, own.at[i].block, 1, repair->block);
+		if (!err)
+			err = repair_hold_stamped(repair, inode, kind, own.at[i].block,
+						  repair->block);
+	}
 	return err;
 }
 
 errcode_t repair_checksums(struct repair *repair, struct findings findings)
 {
-	uint8_t *block = malloc(repair->vol->geo.block_size);
-	errcode_t err = block ? repair_each_inode(repair, findings, restamp, block) : ENOMEM;
-
-	free(block);
-	return err;
+	return repair_each_inode(repair, findings, restamp, NULL);
 }

@@ -1,20 +1,31 @@
 /*
- * Beyond a table's used part lie either files that a wrong count hides, or the old bytes of an
- * earlier file system. An inode there is taken as live only on two independent pieces of evidence.
- * A damaged count may as well be too low, so within the part that it claims, one piece is needed.
- * The same holds up to the last inode that its checksum proves to be of this file system.
+ * Finding the inodes that a wrong bg_itable_unused or INODE_UNINIT hides.
+ *
+ * Beyond a table's used part lie either such files, or the old bytes of an earlier file system. To
+ * leave out the first loses files. To take in the second brings back files that claim the blocks of
+ * live ones. Each of these is one piece of evidence that an inode is live:
+ *
+ *   - an entry in a live directory names it;
+ *   - the inode bitmap marks it, which counts twice for an inode that needs no name;
+ *   - it passes its checksum;
+ *   - it was changed after the file system was made, or its table was zeroed then.
+ *
+ * Two pieces are needed. One is enough within the part that a damaged descriptor calls used, and up
+ * to the last inode that a 32-bit checksum proves to be of this file system. An inode that fails
+ * its checksum gets one piece at most besides its name; see is_proven(). The used part then grows
+ * to hold the last live inode, and the other slots that come into view are zeroed.
  */
 #include "repair/remedy.h"
 
 struct search {
 	struct repair *repair;
 	struct volume *vol;
-	const uint8_t *suspicions;
-	uint32_t *trusted;    /* by group: the slots that need no evidence */
-	struct bitset likely; /* by inode number: one more witness, an entry, would be enough */
-	struct bitset named;  /* by inode number */
-	struct bitset spoilt; /* by inode number: it looks in use, but fails its checksum */
-	struct bitset live;   /* by inode number */
+	const uint8_t *damage;
+	uint32_t *trusted;     /* by group: the slots that need no evidence */
+	struct bitset likely;  /* by inode number: an entry that names it would prove it */
+	struct bitset named;   /* by inode number */
+	struct bitset failing; /* by inode number: it looks in use, but fails its checksum */
+	struct bitset live;    /* by inode number */
 	u32_vec unread; /* live inodes whose entries, if they have any, are still to be read */
 	uint8_t *table, *bitmap; /* a block each */
 	uint32_t reach;		 /* the slots of the group at hand that a checksum vouches for */
@@ -52,36 +63,37 @@ static bool is_proven(const struct volume *vol, const struct inode *inode, struc
 		      (uint64_t)get32(inode->raw->i_ctime) + named > get32(vol->super.s_mkfs_time);
 	bool needs_no_name =
 		inode_has_flag(inode->raw, INODE_EA_INODE) || inode_is_system_file(vol, inode->ino);
-	int witnesses = position.marked + recent + (verdict == CSUM_GOOD) +
-			(position.marked && needs_no_name);
+	int evidence = position.marked + recent + (verdict == CSUM_GOOD) +
+		       (position.marked && needs_no_name);
 
 	/* An earlier file system's checksums fail, and its bitmap may have survived with it. */
 	if (verdict == CSUM_BAD && position.vouched)
-		witnesses = position.marked || recent;
+		evidence = position.marked || recent;
 	else if (verdict == CSUM_BAD)
-		witnesses = position.marked && (recent || needs_no_name || !position.within);
-	return witnesses + named >= (position.within || position.vouched ? 1 : 2);
+		evidence = position.marked && (recent || needs_no_name || !position.within);
+	return evidence + named >= (position.within || position.vouched ? 1 : 2);
 }
 
-static errcode_t survey_slot(struct search *search, const struct inode *inode, uint32_t slot)
+/* The first pass over a table: how far do checksums prove that this file system has used it? */
+static errcode_t find_reach(struct search *search, const struct inode *inode, uint32_t slot)
 {
 	struct object object = inode_object(search->vol, inode);
 	const struct position position = { .marked = bitmap_test(search->bitmap, slot) };
 	enum csum_verdict verdict;
 
-	/* One old inode in 65,536 passes a 16-bit checksum, so such a one speaks only for itself.
-	 */
+	/* One old inode in 65,536 passes a 16-bit checksum, so that vouches for no other slot. */
 	if (!looks_in_use(inode->raw) || search->vol->geo.inode_size == INODE_BASE_SIZE)
 		return 0;
 	verdict = csum_verify(&search->vol->csum, &object).verdict;
 	if (verdict == CSUM_BAD)
-		return bitset_set(&search->spoilt, inode->ino, 1);
+		return bitset_set(&search->failing, inode->ino, 1);
 	if (verdict == CSUM_GOOD && INODE_HAS(inode->raw, object.size, i_checksum_hi) &&
 	    is_proven(search->vol, inode, position, false))
 		search->reach = slot + 1;
 	return 0;
 }
 
+/* The second pass: accepts the inode, or notes that an entry would be enough to. */
 static errcode_t weigh(struct search *search, const struct inode *inode, uint32_t slot)
 {
 	const struct volume *vol = search->vol;
@@ -99,16 +111,6 @@ static errcode_t weigh(struct search *search, const struct inode *inode, uint32_
 	if (is_proven(vol, inode, position, bitset_test(&search->named, inode->ino)))
 		return accept(search, inode->ino);
 	return is_proven(vol, inode, position, true) ? bitset_set(&search->likely, inode->ino, 1)
-						     : 0;
-}
-
-static errcode_t load_bitmap(struct search *search, uint32_t group)
-{
-	const struct volume *vol = search->vol;
-	uint64_t block = group_get(vol, group).inode_bitmap;
-
-	memset(search->bitmap, 0, vol->geo.block_size);
-	return blocks_are_valid(&vol->geo, block, 1) ? volume_read(vol, block, 1, search->bitmap)
 						     : 0;
 }
 
@@ -135,17 +137,32 @@ static errcode_t each_slot(struct search *search, uint32_t group, slot_fn *visit
 	return err ? err : runtime_poll(search->vol->runtime);
 }
 
+/* Sets how many of the group's slots are trusted, and weighs the rest if its descriptor is damaged.
+ */
 static errcode_t search_table(struct search *search, uint32_t group)
 {
-	errcode_t err = load_bitmap(search, group);
+	const struct volume *vol = search->vol;
+	const struct geometry *geo = &vol->geo;
+	uint32_t before = MIN(group * geo->inodes_per_group, geo->first_ino - 1);
+	uint32_t reserved = MIN(geo->first_ino - 1 - before, geo->inodes_per_group);
+	uint64_t bitmap = group_get(vol, group).inode_bitmap;
+	errcode_t err = 0;
 
+	search->trusted[group] = search->damage[group] == DESC_UNTRUSTED
+					 ? reserved
+					 : MAX(group_used_slots(vol, group), reserved);
+	if (!search->damage[group])
+		return 0;
+	memset(search->bitmap, 0, geo->block_size);
+	if (blocks_are_valid(geo, bitmap, 1))
+		err = volume_read(vol, bitmap, 1, search->bitmap);
 	search->reach = 0;
-	if (!err && search->vol->csum.enabled)
-		err = each_slot(search, group, survey_slot);
+	if (!err && vol->csum.enabled)
+		err = each_slot(search, group, find_reach);
 	return err ? err : each_slot(search, group, weigh);
 }
 
-static errcode_t witness_name(void *context, const struct name *name)
+static errcode_t accept_named(void *context, const struct name *name)
 {
 	struct search *search = context;
 
@@ -158,7 +175,7 @@ static errcode_t read_entries(struct search *search, uint32_t ino)
 	errcode_t err = inode_read(search->vol, ino, &dir);
 
 	if (!err && inode_type(dir.raw) == TYPE_DIR)
-		err = dir_list(search->vol, &dir, witness_name, search);
+		err = dir_list(search->vol, &dir, accept_named, search);
 	inode_release(&dir);
 	return err == E2C_CORRUPT ? 0 : err;
 }
@@ -172,7 +189,10 @@ static errcode_t read_uncovered(struct search *search)
 	return err;
 }
 
-/* The visible directories, which the check may not have come to, and all that they uncover. */
+/*
+ * Looks for entries that name the likely inodes: in the visible directories, which the check may
+ * not have come to, and in all that those uncover.
+ */
 static errcode_t follow_names(struct search *search)
 {
 	const struct geometry *geo = &search->vol->geo;
@@ -195,11 +215,11 @@ static errcode_t follow_names(struct search *search)
 static errcode_t accept_enclosed(struct search *search)
 {
 	const struct geometry *geo = &search->vol->geo;
-	uint64_t size = search->spoilt.size, first, end = 0;
+	uint64_t size = search->failing.size, first, end = 0;
 	errcode_t err = 0;
 
-	while (!err && (first = bitset_find(&search->spoilt, end, size, true)) < size) {
-		end = bitset_find(&search->spoilt, first, size, false);
+	while (!err && (first = bitset_find(&search->failing, end, size, true)) < size) {
+		end = bitset_find(&search->failing, first, size, false);
 		if (end == size || !bitset_test(&search->live, first - 1) ||
 		    !bitset_test(&search->live, end) ||
 		    group_of_inode(geo, (uint32_t)first - 1) != group_of_inode(geo, (uint32_t)end))
@@ -213,11 +233,9 @@ static errcode_t accept_enclosed(struct search *search)
 static errcode_t zero_slots(const struct volume *vol, uint64_t from, uint64_t end)
 {
 	uint64_t offset;
-	errcode_t err = from < end ? inode_offset(vol, (uint32_t)from, &offset) : 0;
+	errcode_t err = inode_offset(vol, (uint32_t)from, &offset);
 
-	return err || from >= end
-		       ? err
-		       : device_zero(vol->dev, offset, (end - from) * vol->geo.inode_size);
+	return err ? err : device_zero(vol->dev, offset, (end - from) * vol->geo.inode_size);
 }
 
 /*
@@ -248,26 +266,9 @@ static errcode_t widen(struct search *search, uint32_t group)
 	return err;
 }
 
-static uint32_t trusted_slots(const struct search *search, uint32_t group)
+static bool has_table(const struct volume *vol, uint32_t group)
 {
-	const struct volume *vol = search->vol;
-	const struct geometry *geo = &vol->geo;
-	uint32_t before = MIN(group * geo->inodes_per_group, geo->first_ino - 1);
-	uint32_t reserved = MIN(geo->first_ino - 1 - before, geo->inodes_per_group);
-
-	if (!blocks_are_valid(geo, group_get(vol, group).inode_table, geo->table_blocks))
-		return 0;
-	if (search->suspicions[group] == SUSPECT_DESCRIPTOR)
-		return reserved;
-	return MAX(group_used_slots(vol, group), reserved);
-}
-
-static bool is_searched(const struct search *search, uint32_t group)
-{
-	const struct volume *vol = search->vol;
-
-	return search->suspicions[group] &&
-	       blocks_are_valid(&vol->geo, group_get(vol, group).inode_table,
+	return blocks_are_valid(&vol->geo, group_get(vol, group).inode_table,
 				vol->geo.table_blocks);
 }
 
@@ -279,40 +280,37 @@ static errcode_t run_search(struct search *search)
 
 	for (size_t i = 0; !err && i < entries.count; i++)
 		err = bitset_set(&search->named, entries.at[i].other, 1);
-	for (uint32_t group = 0; !err && group < groups; group++) {
-		search->trusted[group] = trusted_slots(search, group);
-		if (is_searched(search, group))
+	for (uint32_t group = 0; !err && group < groups; group++)
+		if (has_table(search->vol, group))
 			err = search_table(search, group);
-	}
 	if (!err)
 		err = follow_names(search);
 	if (!err)
 		err = accept_enclosed(search);
 	for (uint32_t group = 0; !err && group < groups; group++)
-		if (is_searched(search, group))
+		if (search->damage[group] && has_table(search->vol, group))
 			err = widen(search, group);
 	return err;
 }
 
-errcode_t repair_uncover_inodes(struct repair *repair, const uint8_t *suspicions)
+errcode_t repair_uncover_inodes(struct repair *repair, const uint8_t *damage)
 {
 	const struct geometry *geo = &repair->vol->geo;
 	struct search search = {
 		.repair = repair,
 		.vol = repair->vol,
-		.suspicions = suspicions,
+		.damage = damage,
 		.trusted = calloc(geo->groups, sizeof(*search.trusted)),
-		.table = malloc((size_t)2 * geo->block_size),
+		.table = malloc(geo->block_size),
+		.bitmap = repair->block,
 	};
-	struct bitset *sets[] = { &search.likely, &search.named, &search.spoilt, &search.live };
+	struct bitset *sets[] = { &search.likely, &search.named, &search.failing, &search.live };
 	errcode_t err = search.trusted && search.table ? 0 : ENOMEM;
 
 	for (size_t i = 0; !err && i < ARRAY_SIZE(sets); i++)
 		err = bitset_init(sets[i], (uint64_t)geo->inodes + 1);
-	if (!err) {
-		search.bitmap = search.table + geo->block_size;
+	if (!err)
 		err = run_search(&search);
-	}
 	for (size_t i = 0; i < ARRAY_SIZE(sets); i++)
 		bitset_release(sets[i]);
 	vec_release(&search.unread);

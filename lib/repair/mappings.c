@@ -1,4 +1,9 @@
-/* Damaged extent trees and block maps: what can be trusted goes into a new tree. */
+/*
+ * Damaged extent trees and block maps. The walk corrects each node in memory where one field is
+ * wrong, and skips what it cannot read. The runs that it finds go into a new tree in free blocks,
+ * so the old tree stays whole until the inode is written. i_blocks is the evidence of whether all
+ * was found; if not, the file gets a caveat.
+ */
 #include "disk/extent.h"
 #include "fs/cow.h"
 #include "repair/remedy.h"
@@ -13,7 +18,10 @@ struct salvage {
 	uint16_t stale;	  /* how many of the last of those to leave out */
 };
 
-/* The entries in use have rising keys and lead somewhere, but so may stale ones after them. */
+/*
+ * Guesses a lost eh_entries. The entries in use have rising keys and lead somewhere, but so may
+ * stale ones after them; walk_counted() tells those apart.
+ */
 static uint16_t count_entries(struct salvage *salvage, const uint8_t *node, uint32_t size)
 {
 	const struct disk_extent_index *entries = (const void *)(node + EXTENT_ENTRY_SIZE);
@@ -26,27 +34,11 @@ static uint16_t count_entries(struct salvage *salvage, const uint8_t *node, uint
 	return count - MIN(count, salvage->stale);
 }
 
-/* A header with one wrong field still leads to its entries, and the walk bounds each of those. */
-static void mend_header(struct salvage *salvage, uint8_t *node, uint32_t size)
-{
-	struct disk_extent_header *header = (void *)node, found = *header;
-	uint32_t capacity = extent_node_capacity(size), entries = get16(header->eh_entries);
-
-	if (get16(header->eh_magic) != EXTENT_MAGIC)
-		put16(&header->eh_magic, EXTENT_MAGIC);
-	else if (entries > capacity || (!entries && size > INODE_BLOCK_BYTES))
-		put16(&header->eh_entries, count_entries(salvage, node, size));
-	else
-		put16(&header->eh_max, (uint16_t)capacity);
-	if (!extent_header_is_sound(node, size))
-		*header = found;
-}
-
 /*
  * Where no block number has a high half, one that is set is the damage. An extent must then lie
  * within the size, as noise seldom does; what an index leads to has a header to prove it.
  */
-static void mend_high_halves(const struct salvage *salvage, uint8_t *node)
+static void clear_high_halves(const struct salvage *salvage, uint8_t *node)
 {
 	const struct geometry *geo = &salvage->vol->geo;
 	struct disk_extent_header *header = (void *)node;
@@ -63,11 +55,22 @@ static void mend_high_halves(const struct salvage *salvage, uint8_t *node)
 	}
 }
 
-static void mend_node(struct salvage *salvage, uint8_t *node, uint32_t size)
+/* A header with one wrong field still leads to its entries, and the walk bounds each of those. */
+static void correct_node(struct salvage *salvage, uint8_t *node, uint32_t size)
 {
-	mend_header(salvage, node, size);
+	struct disk_extent_header *header = (void *)node, found = *header;
+	uint32_t capacity = extent_node_capacity(size), entries = get16(header->eh_entries);
+
+	if (get16(header->eh_magic) != EXTENT_MAGIC)
+		put16(&header->eh_magic, EXTENT_MAGIC);
+	else if (entries > capacity || (!entries && size > INODE_BLOCK_BYTES))
+		put16(&header->eh_entries, count_entries(salvage, node, size));
+	else
+		put16(&header->eh_max, (uint16_t)capacity);
 	if (extent_header_is_sound(node, size))
-		mend_high_halves(salvage, node);
+		clear_high_halves(salvage, node);
+	else
+		*header = found;
 }
 
 static errcode_t keep_tree_block(void *context, struct tree_block *node)
@@ -77,7 +80,7 @@ static errcode_t keep_tree_block(void *context, struct tree_block *node)
 	if (node->extents) {
 		put16(&((struct disk_extent_header *)node->object.data)->eh_depth,
 		      (uint16_t)node->depth);
-		mend_node(salvage, node->object.data, node->object.size);
+		correct_node(salvage, node->object.data, node->object.size);
 	}
 	return vec_push(&salvage->mapping.tree_blocks, node->block);
 }
@@ -89,7 +92,7 @@ static errcode_t keep_run(void *context, const struct run *run)
 	return vec_push(&salvage->mapping.runs, *run);
 }
 
-static errcode_t pass_flaw(void *context, enum mapping_flaw flaw, uint64_t block, uint32_t logical)
+static errcode_t note_flaw(void *context, enum mapping_flaw flaw, uint64_t block, uint32_t logical)
 {
 	struct salvage *salvage = context;
 
@@ -144,7 +147,7 @@ static bool is_counted(const struct salvage *salvage)
 
 static errcode_t walk_without(struct salvage *salvage, uint16_t stale)
 {
-	static const struct mapping_visitor visitor = { keep_tree_block, keep_run, pass_flaw,
+	static const struct mapping_visitor visitor = { keep_tree_block, keep_run, note_flaw,
 							keep_run };
 
 	salvage->stale = stale;
@@ -177,7 +180,7 @@ static errcode_t mapping_salvage(struct salvage *salvage)
 
 	if (!err && inode_has_flag(salvage->inode->raw, INODE_EXTENTS)) {
 		err = extent_root_guess(salvage->vol, salvage->inode, &guessed);
-		mend_node(salvage, (uint8_t *)salvage->inode->raw->i_block, INODE_BLOCK_BYTES);
+		correct_node(salvage, (uint8_t *)salvage->inode->raw->i_block, INODE_BLOCK_BYTES);
 	}
 	if (!err)
 		err = walk_counted(salvage);
@@ -240,6 +243,7 @@ static errcode_t reserve(struct repair *repair, uint32_t ino)
 	return err;
 }
 
+/* Blocks below a damaged node count as free, so a remedy might otherwise write over them. */
 errcode_t repair_reserve_mappings(struct repair *repair)
 {
 	const finding_vec *all = &repair->check->findings;

@@ -1,4 +1,9 @@
-#include "repair/naming.h"
+/*
+ * Changing the names that a directory cannot hold. A forbidden byte becomes "_". Of equal names for
+ * different inodes, the later gets "~INODE" added; a second entry for the same inode is dropped. An
+ * entry is marked for removal by setting its inode to 0, and its new name goes to the end.
+ */
+#include "repair/remedy.h"
 
 #include <inttypes.h>
 #include <stdio.h>
@@ -65,7 +70,7 @@ static errcode_t replace_bad_bytes(const struct naming *naming, size_t index)
 }
 
 /* An encrypted name cannot be changed without the key: its inode goes to lost+found instead. */
-static errcode_t rename_twin(const struct naming *naming, struct name name)
+static errcode_t rename_duplicate(const struct naming *naming, struct name name)
 {
 	uint8_t bytes[NAME_LENGTH_MAX];
 	char suffix[SUFFIX_MAX];
@@ -92,29 +97,31 @@ struct hashed {
 };
 
 /* `group` has one hash, and is in the directory's order: the earliest keeps a name. */
-static errcode_t part_twins(struct naming *naming, const struct hashed *group, size_t count)
+static errcode_t resolve_equal_hashes(struct naming *naming, const struct hashed *group,
+				      size_t count)
 {
 	errcode_t err = 0;
 
 	for (size_t later = 1; !err && later < count; later++) {
-		struct name *names = naming->contents->names.at, twin = names[group[later].index];
+		struct name *names = naming->contents->names.at,
+			    duplicate = names[group[later].index];
 		size_t earlier = 0;
 
 		while (earlier < later &&
 		       !(names[group[earlier].index].ino &&
-			 same_name(&naming->format, &names[group[earlier].index], &twin)))
+			 same_name(&naming->format, &names[group[earlier].index], &duplicate)))
 			earlier++;
 		if (earlier == later)
 			continue;
 		names[group[later].index].ino = 0;
-		if (names[group[earlier].index].ino != twin.ino)
-			err = rename_twin(naming, twin);
+		if (names[group[earlier].index].ino != duplicate.ino)
+			err = rename_duplicate(naming, duplicate);
 	}
 	return err;
 }
 
 /* Names are grouped by a hash computed here, since a stored one may be damaged. */
-static errcode_t rename_twins(struct naming *naming)
+static errcode_t rename_duplicates(struct naming *naming)
 {
 	size_t count = naming->contents->names.count;
 	struct hashed *order = calloc(count + 1, sizeof(*order));
@@ -132,14 +139,14 @@ static errcode_t rename_twins(struct naming *naming)
 	for (size_t first = 0, end; !err && first < count; first = end) {
 		for (end = first + 1; end < count && order[end].key == order[first].key;)
 			end++;
-		err = part_twins(naming, order + first, end - first);
+		err = resolve_equal_hashes(naming, order + first, end - first);
 	}
 	free(order);
 	return err;
 }
 
-errcode_t names_make_legal(struct repair *repair, const struct inode *dir,
-			   struct dir_contents *contents)
+errcode_t repair_make_names_legal(struct repair *repair, const struct inode *dir,
+				  struct dir_contents *contents)
 {
 	struct naming naming = { repair, .contents = contents };
 	size_t count = contents->names.count;
@@ -151,7 +158,7 @@ errcode_t names_make_legal(struct repair *repair, const struct inode *dir,
 	remove_marked(contents);
 	for (bool renamed = true; !err && renamed; naming.round++) {
 		count = contents->names.count;
-		err = rename_twins(&naming);
+		err = rename_duplicates(&naming);
 		renamed = contents->names.count > count;
 		remove_marked(contents);
 	}

@@ -12,6 +12,7 @@ struct repair {
 	struct space *space; /* the check's: what is really in use */
 	const struct repair_options *options;
 	struct map caveats; /* from an inode to a mask */
+	uint8_t *block;	    /* room for one, for a function whose callees do not use it too */
 
 	/* Held until repair_write_held(): blocks, then the inodes that lead to them. */
 	struct batch batch;
@@ -98,6 +99,11 @@ bool repair_leaves_unverified(enum problem problem);
 
 /* changes.c */
 
+/* Holds the new contents of a block. */
+errcode_t repair_hold_block(struct repair *repair, uint64_t block, const uint8_t *data);
+/* The same for an inode's extent or attribute block, which first gets its checksum. */
+errcode_t repair_hold_stamped(struct repair *repair, const struct inode *inode, enum csum_kind kind,
+			      uint64_t block, uint8_t *data);
 /* Takes the inode over, even on failure, and writes it at the next repair_write_held(). */
 errcode_t repair_defer(struct repair *repair, struct inode *inode);
 /* Writes the held blocks, then the held inodes, with a flush after each. */
@@ -106,11 +112,11 @@ errcode_t repair_write_held(struct repair *repair);
 void repair_abandon(struct repair *repair);
 errcode_t repair_caveat(struct repair *repair, uint32_t ino, enum caveat caveat);
 
-typedef errcode_t inode_fix_fn(struct repair *repair, struct inode *inode, struct findings own,
-			       void *context);
-/* Reads each inode that the findings name, lets `fix` change it, and defers it. */
-errcode_t repair_each_inode(struct repair *repair, struct findings findings, inode_fix_fn *fix,
-			    void *context);
+typedef errcode_t repair_inode_fn(struct repair *repair, struct inode *inode, struct findings own,
+				  void *context);
+/* Reads each inode that the findings name, calls `change` on it, and defers it. */
+errcode_t repair_each_inode(struct repair *repair, struct findings findings,
+			    repair_inode_fn *change, void *context);
 const struct finding *findings_find(struct findings findings, enum problem problem);
 /* The last check's findings of one problem, whatever their remedy. */
 struct findings repair_findings(const struct repair *repair, enum problem problem);
@@ -129,24 +135,26 @@ void repair_charge(const struct repair *repair, struct inode *inode, int64_t clu
 errcode_t repair_find_table_room(const struct volume *vol, const struct bitset *taken,
 				 uint32_t group, uint32_t count, uint64_t *block);
 
-/* hidden.c */
+/* itable_unused.c */
 
-enum suspicion {
-	SUSPECT_NOTHING,
-	SUSPECT_COUNT,	    /* the descriptor is genuine, but its never-used count is wrong */
-	SUSPECT_DESCRIPTOR, /* its flags mean nothing either */
+/* How much of a group descriptor may be wrong. */
+enum desc_damage {
+	DESC_SOUND,
+	DESC_WRONG_COUNT, /* it is genuine, but bg_itable_unused is wrong */
+	DESC_UNTRUSTED,	  /* its flags mean nothing either */
 };
 
-/* Widens the used part of the suspect groups' tables, in memory, to hold all live inodes. */
-errcode_t repair_uncover_inodes(struct repair *repair, const uint8_t *suspicions);
+/*
+ * Widens the used part of the damaged groups' inode tables to hold all live inodes. It changes the
+ * descriptors in memory only. `damage` holds an enum desc_damage for each group.
+ */
+errcode_t repair_uncover_inodes(struct repair *repair, const uint8_t *damage);
 
 /* contents.c */
 
 /* Gives the inode new blocks that hold `data`, in place of any inline data. The size stays. */
 errcode_t repair_store_contents(struct repair *repair, struct inode *inode, const void *data,
 				size_t size);
-/* The same with what it holds now. */
-errcode_t repair_rewrite_contents(struct repair *repair, struct inode *inode);
 
 /* mappings.c */
 
@@ -163,30 +171,33 @@ errcode_t repair_replace_mapping(struct repair *repair, struct inode *inode,
 /* Every symbolic link has these permissions. */
 #define LINK_MODE (MODE_SYMLINK | 0777U)
 
+enum link_target {
+	TARGET_NONE,
+	TARGET_TEXT, /* it has a line break, and so is more likely the text of a file */
+	TARGET_PATH,
+};
+
 /* Whether it is a symbolic link that leads to a target of just its size, whatever else is wrong. */
-errcode_t symlink_has_target(const struct volume *vol, const struct inode *inode, bool *found);
-/* The same, if the target also looks like a path and not like the text of a file. */
-errcode_t symlink_is_plausible(const struct volume *vol, const struct inode *inode,
-			       bool *plausible);
+errcode_t repair_find_link_target(const struct volume *vol, const struct inode *inode,
+				  enum link_target *target);
 /* Makes the inode lead to its target again, if there is one and it does not. */
-errcode_t symlink_repair(struct repair *repair, struct inode *inode, bool *mended);
+errcode_t repair_restore_symlink(struct repair *repair, struct inode *inode, bool *restored);
 
 /* triage.c */
 
-/* Adds findings for the inodes whose other findings, taken together, show garbage or a wrong mode.
- */
-errcode_t triage_inodes(const struct repair *repair, finding_vec *findings);
+/* Adds a finding for each inode whose findings, taken together, show garbage or a wrong mode. */
+errcode_t repair_triage(const struct repair *repair, finding_vec *findings);
 /* What an inode's blocks say that it is, whatever its mode; TYPE_UNKNOWN if they say nothing. */
-errcode_t triage_guess_mapped_type(const struct repair *repair, const struct inode *inode,
+errcode_t repair_guess_mapped_type(const struct repair *repair, const struct inode *inode,
 				   enum file_type *type);
 /* The same, or failing that, what the contents within the inode say. */
-errcode_t triage_guess_type(const struct repair *repair, const struct inode *inode,
+errcode_t repair_guess_type(const struct repair *repair, const struct inode *inode,
 			    enum file_type *type);
-errcode_t triage_retype(struct repair *repair, struct inode *inode, enum file_type type);
+errcode_t repair_retype(struct repair *repair, struct inode *inode, enum file_type type);
 
 /* system.c */
 
-/* Settles, then writes the bitmaps, descriptors and superblock: a new inode is then in view. */
+/* Writes what is held, then bitmaps, descriptors and superblock. A new inode is then in view. */
 errcode_t repair_store_space(struct repair *repair);
 /* Lets go of a user's file that the superblock wrongly names as one of its own. */
 errcode_t repair_release_misnamed_files(struct repair *repair, bool *released);
@@ -196,19 +207,26 @@ errcode_t repair_release_misnamed_files(struct repair *repair, bool *released);
 /* Adds the inline flag and an empty system.data, or removes both. E2C_NO_SPACE without room. */
 errcode_t repair_set_inline_marker(struct repair *repair, struct inode *inode, bool present);
 
-/* salvage.c */
+/* uncounted.c */
 
-/* What is kept from one directory to the next. Start it with salvager_init(). */
-struct salvager {
-	struct repair *repair;
-	struct findings unattached;
-	struct map granted; /* from an inode to how many names were dug up for it */
-};
+/*
+ * Raises eh_entries where the extents past it are provably the inode's, and then its other findings
+ * are void. Does nothing unless `findings` hold an INODE_BLOCKS for this inode.
+ */
+errcode_t repair_restore_uncounted(struct repair *repair, struct inode *inode,
+				   struct findings findings, bool *kept);
+/* Before i_blocks is lowered: gives the file a caveat if it may be losing data. */
+errcode_t repair_flag_uncounted(struct repair *repair, const struct inode *inode);
 
-struct salvager salvager_init(struct repair *repair);
-/* The names worth keeping, made valid and distinct, and the parent. */
-errcode_t salvage_directory(struct salvager *salvager, const struct inode *dir, struct findings own,
-			    struct dir_contents *contents);
+/* naming.c */
+
+/*
+ * Leaves names that are valid in `dir` and differ from one another, as Linux compares them. Of
+ * equal ones the earliest stays, and one that had to be changed comes last. Those whose inode is 0
+ * are removed.
+ */
+errcode_t repair_make_names_legal(struct repair *repair, const struct inode *dir,
+				  struct dir_contents *contents);
 
 /* directories.c */
 

@@ -1,3 +1,8 @@
+/*
+ * The repair loop. Most remedies change what the check would find, so each round applies the
+ * earliest one that has findings, and checks afresh. The loop ends when no remedy applies, or when
+ * a check finds just what an earlier one did, since the remedies then make no progress.
+ */
 #include "repair/repair.h"
 
 #include "crc/crc.h"
@@ -73,6 +78,7 @@ errcode_t repair_examine(struct volume *vol, const struct scan_visitor *observer
 	return err ? err : check_afresh(vol, NULL, outcome);
 }
 
+/* Equal for two checks that found the same. */
 static uint64_t fingerprint(const struct check_result *check)
 {
 	uint32_t sum = crc32c(0, check->counts, sizeof(check->counts));
@@ -87,6 +93,7 @@ static uint64_t fingerprint(const struct check_result *check)
 	return check_damage(check) << 32 | sum;
 }
 
+/* Runs after every check, because any remedy that rewrites an object hides its failed checksum. */
 static errcode_t note_unverified(struct repair *repair)
 {
 	const finding_vec *all = &repair->check->findings;
@@ -133,7 +140,7 @@ static errcode_t gather(const struct loop *loop, const struct remedy *remedy, fi
 	}
 	if (!wanted)
 		own->count = 0;
-	return !err && (remedy->flags & TRIAGES) ? triage_inodes(repair, own) : err;
+	return !err && (remedy->flags & TRIAGES) ? repair_triage(repair, own) : err;
 }
 
 static int compare_by_inode(const void *left, const void *right)
@@ -250,6 +257,7 @@ static int compare_caveats(const void *left, const void *right)
 	return a->caveat != b->caveat ? COMPARE(a->caveat, b->caveat) : COMPARE(a->ino, b->ino);
 }
 
+/* An inode that the repair has freed needs no caveat. */
 static errcode_t list_caveats(const struct repair *repair, struct repair_outcome *outcome)
 {
 	errcode_t err = 0;
@@ -274,12 +282,12 @@ errcode_t repair_volume(struct volume *vol, const struct repair_options *options
 {
 	struct loop loop = {
 		.repair = { vol, &outcome->check, &outcome->check.space, options,
-			    .batch.dev = vol->dev },
+			    .block = malloc(BLOCK_SIZE_MAX), .batch.dev = vol->dev },
 		.outcome = outcome,
 		.may_recover = true,
 		.skip_notes = options->damage_only,
 	};
-	errcode_t err = 0;
+	errcode_t err = loop.repair.block ? 0 : ENOMEM;
 
 	while (!err && !loop.done)
 		err = run_round(&loop);
@@ -295,6 +303,7 @@ errcode_t repair_volume(struct volume *vol, const struct repair_options *options
 	repair_abandon(&loop.repair);
 	map_release(&loop.repair.caveats);
 	map_release(&loop.states);
+	free(loop.repair.block);
 	return error_own_request(err);
 }
 

@@ -66,7 +66,10 @@ struct repair_outcome {
 /* Puts back flipped bits and checks, but repairs nothing. */
 errcode_t repair_examine(struct volume *vol, const struct scan_visitor *observer,
 			 struct repair_outcome *outcome);
-/* Leaves the clean flag clear if it changed anything. */
+/*
+ * Leaves the clean flag clear if it changed anything. Damage or a refusal that stops it is a
+ * verdict. It fails only if the machine does or a signal comes, or with E2C_INTERNAL.
+ */
 errcode_t repair_volume(struct volume *vol, const struct repair_options *options,
 			struct repair_outcome *outcome);
 void repair_outcome_release(struct repair_outcome *outcome);

@@ -1,26 +1,24 @@
 /*
- * Reading the names out of a damaged directory. Up to a break in a block, every entry counts.
- * After it, deleted names lie among the live ones, so one is taken only for an inode that lacks
- * one.
+ * Reading the names out of a damaged directory, which is then written anew. Up to a break in a
+ * block's chain of entries, every entry counts. After it, deleted names lie among the live ones and
+ * look the same. So a name there is taken only for an inode that has fewer names than links, and no
+ * more often than it lacks one.
  */
 #include "fs/file.h"
-#include "repair/naming.h"
-
-#define ALL_ENTRIES UINT64_MAX
+#include "repair/remedy.h"
 
 struct reading {
-	struct salvager *salvager;
+	struct repair *repair;
 	const struct check_result *check;
+	uint32_t lost_found;
+	struct findings unattached; /* the directories without a name */
+	struct map granted;	    /* from an inode to how many names past a break it was given */
+
+	/* The directory at hand. */
 	uint32_t ino;
 	struct dir_format format;
-	struct dir_contents *contents;
-	struct map unwanted; /* from an inode to how many of its entries here are to go */
+	struct dir_contents contents;
 };
-
-struct salvager salvager_init(struct repair *repair)
-{
-	return (struct salvager){ repair, repair_findings(repair, PROBLEM_DIR_UNATTACHED) };
-}
 
 static bool may_be_named(const struct reading *reading, uint32_t ino)
 {
@@ -30,16 +28,16 @@ static bool may_be_named(const struct reading *reading, uint32_t ino)
 	       ino != INO_ROOT && ino != reading->ino;
 }
 
-/* An encrypted name that is too short cannot be mended: its inode goes to lost+found. */
+/* An encrypted name that is too short cannot be repaired: its inode goes to lost+found. */
 static errcode_t keep(struct reading *reading, struct name name)
 {
-	if (name.length == 2 && name_is_dots(name.bytes, 2) && !reading->contents->parent)
-		reading->contents->parent = name.ino;
+	if (name.length == 2 && name_is_dots(name.bytes, 2) && !reading->contents.parent)
+		reading->contents.parent = name.ino;
 	if (name.length < name_length_min(&reading->format) ||
 	    name_is_dots(name.bytes, name.length) || !may_be_named(reading, name.ino))
 		return 0;
 	name.type = check_summary(reading->check, name.ino).type;
-	return dir_contents_add(reading->contents, &name);
+	return dir_contents_add(&reading->contents, &name);
 }
 
 static int compare_with_finding(const void *key, const void *finding)
@@ -47,10 +45,10 @@ static int compare_with_finding(const void *key, const void *finding)
 	return COMPARE(*(const uint32_t *)key, ((const struct finding *)finding)->ino);
 }
 
-static uint32_t names_lacking(const struct salvager *salvager, uint32_t ino)
+static uint32_t names_lacking(const struct reading *reading, uint32_t ino)
 {
-	struct inode_summary summary = check_summary(salvager->repair->check, ino);
-	struct findings unattached = salvager->unattached;
+	struct inode_summary summary = check_summary(reading->check, ino);
+	struct findings unattached = reading->unattached;
 
 	if (summary.type == TYPE_DIR)
 		return unattached.count && bsearch(&ino, unattached.at, unattached.count,
@@ -65,7 +63,7 @@ static bool looks_like_entry(const struct reading *reading, const struct disk_di
 {
 	const struct dir_format *format = &reading->format;
 	uint32_t ino = get32(entry->inode);
-	const uint64_t *granted = map_find(&reading->salvager->granted, ino);
+	const uint64_t *granted = map_find(&reading->granted, ino);
 
 	if (entry->name_len < name_length_min(format) ||
 	    dirent_size(entry->name_len, format->stores_hash) > room ||
@@ -74,10 +72,11 @@ static bool looks_like_entry(const struct reading *reading, const struct disk_di
 		return false;
 	if (has_forbidden_byte(format, entry->name, entry->name_len))
 		return false;
-	return names_lacking(reading->salvager, ino) > (granted ? *granted : 0);
+	return names_lacking(reading, ino) > (granted ? *granted : 0);
 }
 
-static errcode_t dig(struct reading *reading, uint8_t *area, uint32_t offset, uint32_t size)
+static errcode_t read_past_break(struct reading *reading, uint8_t *area, uint32_t offset,
+				 uint32_t size)
 {
 	errcode_t err = 0;
 
@@ -89,7 +88,7 @@ static errcode_t dig(struct reading *reading, uint8_t *area, uint32_t offset, ui
 			offset += 4;
 			continue;
 		}
-		granted = map_insert(&reading->salvager->granted, get32(entry->inode));
+		granted = map_insert(&reading->granted, get32(entry->inode));
 		if (!granted)
 			return ENOMEM;
 		++*granted;
@@ -112,95 +111,112 @@ static errcode_t read_area(struct reading *reading, uint8_t *area, uint32_t size
 			err = keep(reading, dirent_name(entry, cursor.stores_hash));
 	}
 	/* The length that led astray may be that of the last good entry. */
-	return !err && cursor.broken ? dig(reading, area, sound_end, size) : err;
+	return !err && cursor.broken ? read_past_break(reading, area, sound_end, size) : err;
 }
 
 static errcode_t read_run(void *context, const struct run *run)
 {
 	struct reading *reading = context;
-	const struct volume *vol = reading->salvager->repair->vol;
-	uint8_t *block = malloc(vol->geo.block_size);
-	errcode_t err = block ? 0 : ENOMEM;
+	const struct repair *repair = reading->repair;
+	errcode_t err = 0;
 
 	for (uint32_t done = 0; !err && done < run->count; done++) {
-		err = volume_read(vol, run->physical + done, 1, block);
+		err = volume_read(repair->vol, run->physical + done, 1, repair->block);
 		if (!err)
-			err = read_area(reading, block, vol->geo.block_size);
+			err = read_area(reading, repair->block, repair->vol->geo.block_size);
 	}
-	free(block);
 	return err;
 }
 
 static errcode_t read_names(struct reading *reading, const struct inode *dir)
 {
 	static const struct mapping_visitor visitor = { .run = read_run };
-	const struct volume *vol = reading->salvager->repair->vol;
+	const struct volume *vol = reading->repair->vol;
 	uint8_t *overflow;
 	uint32_t size;
 	errcode_t err;
 
 	if (!inode_has_flag(dir->raw, INODE_INLINE_DATA))
 		return mapping_walk(vol, dir, &visitor, reading);
-	reading->contents->parent = get32(dir->raw->i_block[0]);
+	reading->contents.parent = get32(dir->raw->i_block[0]);
 	err = read_area(reading, dir->raw->i_block[1].b, INODE_BLOCK_BYTES - INLINE_PARENT_SIZE);
 	if (!err && file_inline_overflow(dir->raw, vol->geo.inode_size, &overflow, &size))
 		err = read_area(reading, overflow, size);
 	return err;
 }
 
-static errcode_t list_unwanted(struct reading *reading, struct findings own)
+/*
+ * Sets the inode of the entries that must go to 0. Those are all that name an inode which this
+ * directory may not hold, and the later ones of several links to one directory.
+ */
+static errcode_t mark_unwanted(struct dir_contents *contents, struct findings own)
 {
-	for (size_t i = 0; i < own.count; i++) {
+	struct map unwanted = { 0 }; /* from an inode to how many of its entries are to go */
+	errcode_t err = 0;
+
+	for (size_t i = 0; !err && i < own.count; i++) {
 		enum problem problem = own.at[i].problem;
-		uint64_t *count;
+		const uint64_t *count = map_find(&unwanted, own.at[i].other);
 
-		if (problem != PROBLEM_ENTRY_EXTRA_LINK && problem != PROBLEM_ENTRY_BAD_INODE &&
-		    problem != PROBLEM_ENTRY_ENCRYPTION)
-			continue;
-		count = map_insert(&reading->unwanted, own.at[i].other);
-		if (!count)
-			return ENOMEM;
-		if (problem != PROBLEM_ENTRY_EXTRA_LINK)
-			*count = ALL_ENTRIES;
-		else if (*count != ALL_ENTRIES)
-			++*count;
+		if (problem == PROBLEM_ENTRY_EXTRA_LINK)
+			err = map_put(&unwanted, own.at[i].other, count ? *count + 1 : 1);
+		else if (problem == PROBLEM_ENTRY_BAD_INODE || problem == PROBLEM_ENTRY_ENCRYPTION)
+			err = map_put(&unwanted, own.at[i].other, contents->names.count);
 	}
-	return 0;
-}
-
-/* Of several links to one directory, the earliest stays. */
-static void mark_unwanted(struct reading *reading)
-{
-	for (size_t i = reading->contents->names.count; i--;) {
-		struct name *name = &reading->contents->names.at[i];
-		uint64_t *count = map_find(&reading->unwanted, name->ino);
+	for (size_t i = contents->names.count; i--;) {
+		uint64_t *count = map_find(&unwanted, contents->names.at[i].ino);
 
 		if (count && *count) {
 			--*count;
-			name->ino = 0;
+			contents->names.at[i].ino = 0;
 		}
 	}
+	map_release(&unwanted);
+	return err;
 }
 
-errcode_t salvage_directory(struct salvager *salvager, const struct inode *dir, struct findings own,
-			    struct dir_contents *contents)
+static errcode_t rewrite(struct repair *repair, struct inode *dir, struct findings own,
+			 void *context)
 {
 	const struct finding *parent = findings_find(own, PROBLEM_DIR_PARENT);
-	struct reading reading = { salvager, salvager->repair->check, dir->ino,
-				   .contents = contents };
-	errcode_t err = list_unwanted(&reading, own);
+	struct reading *reading = context;
+	struct dir_contents *contents = &reading->contents;
+	errcode_t err;
 
-	dir_format_init(&reading.format, &salvager->repair->vol->super, get32(dir->raw->i_flags));
+	reading->ino = dir->ino;
+	*contents = (struct dir_contents){ 0 };
+	dir_format_init(&reading->format, &repair->vol->super, get32(dir->raw->i_flags));
+	err = read_names(reading, dir);
 	if (!err)
-		err = read_names(&reading, dir);
-	mark_unwanted(&reading);
+		err = mark_unwanted(contents, own);
 	if (!err)
-		err = names_make_legal(salvager->repair, dir, contents);
-	map_release(&reading.unwanted);
+		err = repair_make_names_legal(repair, dir, contents);
 	if (parent)
 		contents->parent = (uint32_t)parent->expected;
 	/* If this guess is wrong, the next check knows better. */
 	if (!contents->parent)
 		contents->parent = INO_ROOT;
+	if (!err)
+		err = repair_store_directory(repair, dir, contents,
+					     dir->ino == reading->lost_found);
+	dir_contents_release(contents);
+	return err;
+}
+
+errcode_t repair_directories(struct repair *repair, struct findings findings)
+{
+	struct reading reading = { repair, repair->check,
+				   .unattached = repair_findings(repair, PROBLEM_DIR_UNATTACHED) };
+	bool released;
+	errcode_t err = repair_release_misnamed_files(repair, &released);
+
+	/* The entry of a file that the superblock has let go of is sound, as the next check sees.
+	 */
+	if (err || released)
+		return err;
+	err = repair_find_lost_found(repair, &reading.lost_found);
+	if (!err)
+		err = repair_each_inode(repair, findings, rewrite, &reading);
+	map_release(&reading.granted);
 	return err;
 }

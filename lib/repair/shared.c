@@ -1,19 +1,21 @@
 /*
- * Blocks with more than one claimant. The file system's own tables stay where they are; otherwise
- * the lowest inode keeps the block. Everyone else gets a copy, a whole cluster at a time.
+ * Blocks with more than one claimant. Nothing tells whose data such a block holds, so nobody loses
+ * it. The file system's own tables stay where they are; otherwise the lowest inode keeps the block.
+ * Everyone else gets a clone, a whole cluster at a time, and every claimant gets a caveat. The
+ * clones go to free blocks, and the shared block is never written, so a power cut loses nothing.
  */
 #include "repair/remedy.h"
 
-struct dispute {
+struct cloning {
 	struct repair *repair;
 	const struct geometry *geo;
-	struct bitset contested, awarded; /* clusters */
-	struct map xattr_homes; /* from an attribute block to where its users now have it */
+	struct bitset shared,
+		owned;		 /* clusters: with several claimants, and with one that keeps it */
+	struct map xattr_copies; /* from an attribute block to where its users now have it */
 	struct map bad_blocks;
-	uint8_t *block;
 };
 
-/* One inode's part in it. */
+/* One claimant. */
 struct claim {
 	struct inode *inode;
 	struct mapping mapping;
@@ -21,30 +23,23 @@ struct claim {
 	bool tree_moves;
 };
 
-static errcode_t award(struct dispute *dispute, uint64_t block, bool *won)
+/* The first claimant to ask for a shared cluster keeps it. */
+static errcode_t try_to_keep(struct cloning *cloning, uint64_t block, bool *keeps)
 {
-	uint64_t cluster = cluster_of_block(dispute->geo, block);
+	uint64_t cluster = cluster_of_block(cloning->geo, block);
 
-	*won = !bitset_test(&dispute->contested, cluster);
-	if (*won || bitset_test(&dispute->awarded, cluster))
+	*keeps = !bitset_test(&cloning->shared, cluster);
+	if (*keeps || bitset_test(&cloning->owned, cluster))
 		return 0;
-	*won = true;
-	return bitset_set(&dispute->awarded, cluster, 1);
-}
-
-static errcode_t mark_moving(struct claim *claim, uint32_t cluster)
-{
-	u32_vec *moving = &claim->moving;
-
-	return moving->count && moving->at[moving->count - 1] == cluster
-		       ? 0
-		       : vec_push(moving, cluster);
+	*keeps = true;
+	return bitset_set(&cloning->owned, cluster, 1);
 }
 
 /* A logical cluster also moves if it is not laid out as one physical cluster. */
-static errcode_t find_moving(struct dispute *dispute, struct claim *claim)
+static errcode_t find_moving(struct cloning *cloning, struct claim *claim)
 {
-	uint32_t bits = dispute->geo->cluster_bits;
+	uint32_t bits = cloning->geo->cluster_bits;
+	u32_vec *moving = &claim->moving;
 	uint64_t last_logical = UINT64_MAX, last_physical = 0;
 	errcode_t err = 0;
 
@@ -59,9 +54,10 @@ static errcode_t find_moving(struct dispute *dispute, struct claim *claim)
 				aligned && (logical != last_logical || physical == last_physical);
 
 			if (stays && logical != last_logical)
-				err = award(dispute, run->physical + done, &stays);
-			if (!err && !stays)
-				err = mark_moving(claim, logical);
+				err = try_to_keep(cloning, run->physical + done, &stays);
+			if (!err && !stays &&
+			    !(moving->count && moving->at[moving->count - 1] == logical))
+				err = vec_push(moving, logical);
 			last_logical = logical;
 			last_physical = physical;
 		}
@@ -69,25 +65,17 @@ static errcode_t find_moving(struct dispute *dispute, struct claim *claim)
 	return err;
 }
 
-static errcode_t copy_block(struct dispute *dispute, uint64_t from, uint64_t to)
-{
-	errcode_t err = volume_read(dispute->repair->vol, from, 1, dispute->block);
-
-	return err ? err
-		   : batch_write(&dispute->repair->batch, block_offset(dispute->geo, to),
-				 dispute->block, dispute->geo->block_size);
-}
-
 struct mover {
 	run_vec runs;
-	size_t next;	 /* within claim.moving */
-	struct run home; /* the cluster last allocated, and its logical number */
+	size_t next;	   /* within claim.moving */
+	struct run target; /* the cluster last allocated, and its logical number */
 };
 
-static errcode_t move_block(struct dispute *dispute, const struct claim *claim, struct mover *mover,
+static errcode_t move_block(struct cloning *cloning, const struct claim *claim, struct mover *mover,
 			    struct run block)
 {
-	uint32_t bits = dispute->geo->cluster_bits, cluster = block.logical >> bits;
+	struct repair *repair = cloning->repair;
+	uint32_t bits = cloning->geo->cluster_bits, cluster = block.logical >> bits;
 	uint64_t from = block.physical;
 	errcode_t err = 0;
 
@@ -95,33 +83,35 @@ static errcode_t move_block(struct dispute *dispute, const struct claim *claim, 
 		mover->next++;
 	if (mover->next == claim->moving.count || claim->moving.at[mover->next] != cluster)
 		return runs_add(&mover->runs, &block);
-	if (!mover->home.count || mover->home.logical != cluster)
-		err = space_allocate(dispute->repair->space, mover->home.physical, 1, &mover->home);
+	if (!mover->target.count || mover->target.logical != cluster)
+		err = space_allocate(repair->space, mover->target.physical, 1, &mover->target);
 	/* With no room for a copy, the data stays with the claimant that kept the block. */
 	if (err == E2C_NO_SPACE &&
-	    bitset_test(&dispute->contested, cluster_of_block(dispute->geo, from)) &&
+	    bitset_test(&cloning->shared, cluster_of_block(cloning->geo, from)) &&
 	    inode_type(claim->inode->raw) == TYPE_FILE)
-		return repair_caveat(dispute->repair, claim->inode->ino, CAVEAT_HOLES);
-	mover->home.logical = cluster;
-	block.physical = mover->home.physical + (block.logical & ((1U << bits) - 1));
+		return repair_caveat(repair, claim->inode->ino, CAVEAT_HOLES);
+	mover->target.logical = cluster;
+	block.physical = mover->target.physical + (block.logical & ((1U << bits) - 1));
 	if (!err && !block.unwritten)
-		err = copy_block(dispute, from, block.physical);
+		err = volume_read(repair->vol, from, 1, repair->block);
+	if (!err && !block.unwritten)
+		err = repair_hold_block(repair, block.physical, repair->block);
 	return err ? err : runs_add(&mover->runs, &block);
 }
 
 /* The list of bad blocks keeps each once. Files leave them now, and the tables later. */
-static errcode_t keep_bad_block(struct dispute *dispute, struct mover *mover, struct run block)
+static errcode_t keep_bad_block(struct cloning *cloning, struct mover *mover, struct run block)
 {
-	uint64_t *listed = map_insert(&dispute->bad_blocks, block.physical);
-	bool won;
-	errcode_t err = listed ? award(dispute, block.physical, &won) : ENOMEM;
+	uint64_t *listed = map_insert(&cloning->bad_blocks, block.physical);
+	bool keeps;
+	errcode_t err = listed ? try_to_keep(cloning, block.physical, &keeps) : ENOMEM;
 
 	return err || (*listed)++ ? err : runs_add(&mover->runs, &block);
 }
 
-static errcode_t move_runs(struct dispute *dispute, struct claim *claim)
+static errcode_t move_runs(struct cloning *cloning, struct claim *claim)
 {
-	struct mover mover = { .home.physical = repair_goal(dispute->repair, claim->inode->ino) };
+	struct mover mover = { .target.physical = repair_goal(cloning->repair, claim->inode->ino) };
 	errcode_t err = 0;
 
 	for (size_t i = 0; !err && i < claim->mapping.runs.count; i++) {
@@ -132,95 +122,91 @@ static errcode_t move_runs(struct dispute *dispute, struct claim *claim)
 					     run->unwritten };
 
 			err = claim->inode->ino == INO_BAD_BLOCKS
-				      ? keep_bad_block(dispute, &mover, block)
-				      : move_block(dispute, claim, &mover, block);
+				      ? keep_bad_block(cloning, &mover, block)
+				      : move_block(cloning, claim, &mover, block);
 		}
 		if (!err)
-			err = runtime_poll(dispute->repair->vol->runtime);
+			err = runtime_poll(cloning->repair->vol->runtime);
 	}
 	vec_release(&claim->mapping.runs);
 	claim->mapping.runs = mover.runs;
 	return err;
 }
 
-static errcode_t settle_mapping(struct dispute *dispute, struct claim *claim)
+static errcode_t clone_mapping(struct cloning *cloning, struct claim *claim)
 {
-	errcode_t err = mapping_load(dispute->repair->vol, claim->inode, &claim->mapping);
+	errcode_t err = mapping_load(cloning->repair->vol, claim->inode, &claim->mapping);
 
 	claim->tree_moves = claim->inode->ino == INO_BAD_BLOCKS;
 	if (!err && !claim->tree_moves)
-		err = find_moving(dispute, claim);
+		err = find_moving(cloning, claim);
 	for (size_t i = 0; !err && !claim->tree_moves && i < claim->mapping.tree_blocks.count;
 	     i++) {
-		bool won;
+		bool keeps;
 
-		err = award(dispute, claim->mapping.tree_blocks.at[i], &won);
-		claim->tree_moves = !won;
+		err = try_to_keep(cloning, claim->mapping.tree_blocks.at[i], &keeps);
+		claim->tree_moves = !keeps;
 	}
-	if (needs_extents(dispute->repair->vol, claim->inode) && claim->mapping.runs.count)
+	if (needs_extents(cloning->repair->vol, claim->inode) && claim->mapping.runs.count)
 		inode_set_flag(claim->inode->raw, INODE_EXTENTS, true);
 	else if (!claim->moving.count && !claim->tree_moves)
 		return err;
 	if (err)
 		return err;
-	err = move_runs(dispute, claim);
-	return err ? err : repair_replace_mapping(dispute->repair, claim->inode, &claim->mapping);
+	err = move_runs(cloning, claim);
+	return err ? err : repair_replace_mapping(cloning->repair, claim->inode, &claim->mapping);
 }
 
-/* Where an attribute block's users are to have it; 0 if it is really something else. */
-static errcode_t find_xattr_home(struct dispute *dispute, const struct inode *inode, uint64_t block,
-				 uint64_t *home)
+/* Where an attribute block's users are to have it. `target` stays 0 if it is really something else.
+ */
+static errcode_t clone_xattr_block(struct cloning *cloning, const struct inode *inode,
+				   uint64_t block, uint64_t *target)
 {
-	struct repair *repair = dispute->repair;
-	struct object object;
-	struct run run = { 0 };
-	bool won = false;
-	errcode_t err = volume_read(repair->vol, block, 1, dispute->block);
+	struct repair *repair = cloning->repair;
+	bool keeps;
+	errcode_t err = volume_read(repair->vol, block, 1, repair->block);
 
-	if (err || xattrs_of_block(dispute->block, dispute->geo->block_size).broken)
+	if (err || xattrs_of_block(repair->block, cloning->geo->block_size).broken)
 		return err;
-	err = award(dispute, block, &won);
-	if (!err && !won)
-		err = space_allocate(repair->space, block, 1, &run);
-	*home = won ? block : run.physical;
-	if (err || won)
+	*target = block;
+	err = try_to_keep(cloning, block, &keeps);
+	if (err || keeps)
 		return err;
-	object = inode_owned_object(repair->vol, inode, KIND_XATTR, run.physical, dispute->block);
-	err = csum_stamp(&repair->vol->csum, &object);
-	return err ? err : batch_write(&repair->batch, object.offset, object.data, object.size);
+	err = space_allocate_block(repair->space, block, target);
+	return err ? err : repair_hold_stamped(repair, inode, KIND_XATTR, *target, repair->block);
 }
 
-static errcode_t settle_xattrs(struct dispute *dispute, struct inode *inode)
+static errcode_t clone_xattrs(struct cloning *cloning, struct inode *inode)
 {
-	uint64_t block = inode_xattr_block(&dispute->repair->vol->super, inode->raw), *home;
+	uint64_t block = inode_xattr_block(&cloning->repair->vol->super, inode->raw), *target;
 	errcode_t err = 0;
 
-	if (!blocks_are_valid(dispute->geo, block, 1) ||
-	    !bitset_test(&dispute->contested, cluster_of_block(dispute->geo, block)))
+	if (!blocks_are_valid(cloning->geo, block, 1) ||
+	    !bitset_test(&cloning->shared, cluster_of_block(cloning->geo, block)))
 		return 0;
-	home = map_find(&dispute->xattr_homes, block);
-	if (!home) {
-		home = map_insert(&dispute->xattr_homes, block);
-		err = home ? find_xattr_home(dispute, inode, block, home) : ENOMEM;
+	target = map_find(&cloning->xattr_copies, block);
+	if (!target) {
+		target = map_insert(&cloning->xattr_copies, block);
+		err = target ? clone_xattr_block(cloning, inode, block, target) : ENOMEM;
 	}
 	if (err)
 		return err;
-	inode_set_xattr_block(inode->raw, *home);
-	if (*home)
+	inode_set_xattr_block(inode->raw, *target);
+	if (*target)
 		return 0;
-	repair_charge(dispute->repair, inode, -1);
-	return repair_caveat(dispute->repair, inode->ino, CAVEAT_ATTRIBUTES);
+	repair_charge(cloning->repair, inode, -1);
+	return repair_caveat(cloning->repair, inode->ino, CAVEAT_ATTRIBUTES);
 }
 
-static errcode_t settle_claim(struct repair *repair, struct inode *inode, struct findings own,
-			      void *dispute)
+static errcode_t clone_inode(struct repair *repair, struct inode *inode, struct findings own,
+			     void *cloning)
 {
 	struct claim claim = { .inode = inode };
-	errcode_t err = settle_mapping(dispute, &claim);
+	errcode_t err = clone_mapping(cloning, &claim);
 
 	(void)own;
 	if (!err)
-		err = settle_xattrs(dispute, inode);
+		err = clone_xattrs(cloning, inode);
 	if (!err && inode->ino != INO_BAD_BLOCKS)
 		err = repair_caveat(repair, inode->ino, CAVEAT_COPIED);
 	mapping_release(&claim.mapping);
@@ -228,38 +214,37 @@ static errcode_t settle_claim(struct repair *repair, struct inode *inode, struct
 	return err;
 }
 
-static errcode_t contest(struct dispute *dispute, const struct finding *finding)
+static errcode_t mark_shared(struct cloning *cloning, const struct finding *finding)
 {
-	uint64_t first = cluster_of_block(dispute->geo, finding->block), count;
+	uint64_t first = cluster_of_block(cloning->geo, finding->block);
+	uint64_t count = space_clusters_touched(cloning->geo, finding->block, finding->found);
 	errcode_t err;
 
 	if (finding->problem == PROBLEM_MAPPING_CLUSTER)
 		return 0;
-	count = cluster_of_block(dispute->geo, finding->block + finding->found - 1) + 1 - first;
-	err = bitset_set(&dispute->contested, first, count);
+	err = bitset_set(&cloning->shared, first, count);
 	/* Where files may share blocks, those that do so by right have no finding. */
 	if (!err && (finding->problem == PROBLEM_BLOCK_IS_METADATA ||
-		     volume_has(dispute->repair->vol, FEAT_SHARED_BLOCKS)))
-		err = bitset_set(&dispute->awarded, first, count);
+		     volume_has(cloning->repair->vol, FEAT_SHARED_BLOCKS)))
+		err = bitset_set(&cloning->owned, first, count);
 	return err;
 }
 
 errcode_t repair_shared_blocks(struct repair *repair, struct findings findings)
 {
 	const struct geometry *geo = &repair->vol->geo;
-	struct dispute dispute = { repair, geo, .block = malloc(geo->block_size) };
-	errcode_t err = dispute.block ? bitset_init(&dispute.contested, geo->clusters) : ENOMEM;
+	struct cloning cloning = { repair, geo };
+	errcode_t err = bitset_init(&cloning.shared, geo->clusters);
 
 	if (!err)
-		err = bitset_init(&dispute.awarded, geo->clusters);
+		err = bitset_init(&cloning.owned, geo->clusters);
 	for (size_t i = 0; !err && i < findings.count; i++)
-		err = contest(&dispute, &findings.at[i]);
+		err = mark_shared(&cloning, &findings.at[i]);
 	if (!err)
-		err = repair_each_inode(repair, findings, settle_claim, &dispute);
-	bitset_release(&dispute.contested);
-	bitset_release(&dispute.awarded);
-	map_release(&dispute.xattr_homes);
-	map_release(&dispute.bad_blocks);
-	free(dispute.block);
+		err = repair_each_inode(repair, findings, clone_inode, &cloning);
+	bitset_release(&cloning.shared);
+	bitset_release(&cloning.owned);
+	map_release(&cloning.xattr_copies);
+	map_release(&cloning.bad_blocks);
 	return err;
 }

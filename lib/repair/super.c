@@ -1,14 +1,18 @@
-/* The superblock's own fields and features. */
+/*
+ * The superblock's own fields and features. Each finding says what is to change. The volume is then
+ * read again, since its geometry and its checksum rules follow from the superblock.
+ */
 #include "journal/create.h"
 #include "journal/journal.h"
 #include "repair/remedy.h"
 
-static void mend_extra_isize(le16 *field, const struct finding *finding)
+static void correct_extra_isize(le16 *field, const struct finding *finding)
 {
 	if (get16(*field) == finding->found)
 		put16(field, (uint16_t)finding->expected);
 }
 
+/* The finding gives the field's offset, and in `other` its size, which is at most 4 bytes. */
 static void set_field(struct disk_super *super, const struct finding *finding)
 {
 	le32 value;
@@ -17,7 +21,7 @@ static void set_field(struct disk_super *super, const struct finding *finding)
 	memcpy((uint8_t *)super + finding->offset, &value, finding->other);
 }
 
-static errcode_t mend_super(struct volume *vol, const struct finding *finding)
+static errcode_t correct_super(struct volume *vol, const struct finding *finding)
 {
 	struct disk_super *super = &vol->super;
 
@@ -45,8 +49,8 @@ static errcode_t mend_super(struct volume *vol, const struct finding *finding)
 		super_set_reserved_blocks(super, finding->expected);
 		break;
 	case PROBLEM_SUPER_EXTRA_ISIZE:
-		mend_extra_isize(&super->s_min_extra_isize, finding);
-		mend_extra_isize(&super->s_want_extra_isize, finding);
+		correct_extra_isize(&super->s_min_extra_isize, finding);
+		correct_extra_isize(&super->s_want_extra_isize, finding);
 		break;
 	case PROBLEM_SUPER_DESC_SIZE:
 		put16(&super->s_desc_size, 0);
@@ -70,8 +74,7 @@ static errcode_t mend_super(struct volume *vol, const struct finding *finding)
 		super_choose_hash_sign(super);
 		break;
 	case PROBLEM_ORPHANS_PENDING:
-		/* Recovery could not release them. Off the list, they are repaired like any inode.
-		 */
+		/* They could not be released. Off the list, they are repaired like any inode. */
 		put32(&super->s_last_orphan, 0);
 		feature_set(super, FEAT_ORPHAN_PRESENT, false);
 		break;
@@ -95,7 +98,7 @@ errcode_t repair_super(struct repair *repair, struct findings findings)
 	errcode_t err = 0;
 
 	for (size_t i = 0; !err && i < findings.count; i++)
-		err = mend_super(repair->vol, &findings.at[i]);
+		err = correct_super(repair->vol, &findings.at[i]);
 	return err ? err : write_and_reload(repair->vol);
 }
 

@@ -36,6 +36,7 @@ static bool is_text(const uint8_t *bytes, size_t length)
 	return true;
 }
 
+/* Keeps the candidate if it is a possible target, and fits better than the best so far. */
 static void offer(struct search *search, enum fit fit, bool encrypted, uint64_t length,
 		  uint64_t block)
 {
@@ -70,16 +71,16 @@ static void weigh(struct search *search, uint64_t block)
 static errcode_t search_blocks(struct search *search)
 {
 	const struct disk_extent *first = (const struct disk_extent *)search->raw->i_block + 1;
-	const uint64_t places[] = { get32(search->raw->i_block[0]), extent_run(first).physical,
-				    get32(first->ee_start_lo) };
+	const uint64_t locations[] = { get32(search->raw->i_block[0]), extent_run(first).physical,
+				       get32(first->ee_start_lo) };
 	errcode_t err = 0;
 
-	for (size_t i = 0; !err && i < ARRAY_SIZE(places); i++) {
-		if (!blocks_are_valid(&search->vol->geo, places[i], 1))
+	for (size_t i = 0; !err && i < ARRAY_SIZE(locations); i++) {
+		if (!blocks_are_valid(&search->vol->geo, locations[i], 1))
 			continue;
-		err = volume_read(search->vol, places[i], 1, search->candidate);
+		err = volume_read(search->vol, locations[i], 1, search->candidate);
 		if (!err)
-			weigh(search, places[i]);
+			weigh(search, locations[i]);
 	}
 	return err;
 }
@@ -126,23 +127,17 @@ static errcode_t find_target(const struct volume *vol, const struct inode *inode
 	return err;
 }
 
-errcode_t symlink_has_target(const struct volume *vol, const struct inode *inode, bool *found)
+errcode_t repair_find_link_target(const struct volume *vol, const struct inode *inode,
+				  enum link_target *target)
 {
 	struct search search;
 	errcode_t err = find_target(vol, inode, &search);
 
-	*found = search.fit == FIT_EXACT;
-	free(search.candidate);
-	return err;
-}
-
-errcode_t symlink_is_plausible(const struct volume *vol, const struct inode *inode, bool *plausible)
-{
-	struct search search;
-	errcode_t err = find_target(vol, inode, &search);
-
-	*plausible = search.fit == FIT_EXACT &&
-		     (search.encrypted || !memchr(search.bytes, '\n', search.length));
+	*target = TARGET_NONE;
+	if (search.fit == FIT_EXACT)
+		*target = !search.encrypted && memchr(search.bytes, '\n', search.length)
+				  ? TARGET_TEXT
+				  : TARGET_PATH;
 	free(search.candidate);
 	return err;
 }
@@ -170,18 +165,18 @@ static errcode_t store_target(struct repair *repair, struct inode *inode,
 	return err ? err : mapping_build(repair->vol, inode, &run, 1, NULL, &repair->batch);
 }
 
-errcode_t symlink_repair(struct repair *repair, struct inode *inode, bool *mended)
+errcode_t repair_restore_symlink(struct repair *repair, struct inode *inode, bool *restored)
 {
 	uint8_t before[INODE_BASE_SIZE];
 	struct search search;
 	errcode_t err = find_target(repair->vol, inode, &search);
 
 	memcpy(before, inode->raw, sizeof(before));
-	*mended = !err && search.fit != FIT_EXACT &&
-		  xattr_repair_inline_marker(repair->vol, inode->raw);
-	if (!err && !*mended && search.fit != FIT_NONE) {
+	*restored = !err && search.fit != FIT_EXACT &&
+		    xattr_repair_inline_marker(repair->vol, inode->raw);
+	if (!err && !*restored && search.fit != FIT_NONE) {
 		err = store_target(repair, inode, &search);
-		*mended = memcmp(before, inode->raw, sizeof(before)) != 0;
+		*restored = memcmp(before, inode->raw, sizeof(before)) != 0;
 		if (!err && search.fit != FIT_EXACT)
 			err = repair_caveat(repair, inode->ino, CAVEAT_UNVERIFIED);
 	}

@@ -1,5 +1,6 @@
-/* What the file system keeps for itself: hidden files, the MMP block, bitmaps and backups. */
+/* What the file system keeps for itself: system files, the MMP block, bitmaps and backups. */
 #include "disk/orphan.h"
+#include "fs/cow.h"
 #include "fs/system/mmp.h"
 #include "fs/system/orphan.h"
 #include "fs/system/resize_inode.h"
@@ -8,18 +9,11 @@
 
 errcode_t repair_store_space(struct repair *repair)
 {
-	struct volume *vol = repair->vol;
 	errcode_t err = repair_write_held(repair);
 
 	if (!err)
-		err = space_store(repair->space);
-	if (!err)
-		err = device_flush(vol->dev);
-	if (!err)
-		err = volume_write_descs(vol);
-	if (!err)
-		err = device_flush(vol->dev);
-	return err ? err : volume_write_super(vol);
+		err = space_publish(repair->space);
+	return err ? err : volume_write_super(repair->vol);
 }
 
 errcode_t repair_space(struct repair *repair, struct findings findings)
@@ -34,7 +28,7 @@ errcode_t repair_backups(struct repair *repair, struct findings findings)
 	return volume_write_backups(repair->vol);
 }
 
-/* Empties a hidden inode, and frees its blocks once that is on the disk. */
+/* Empties the inode of a system file, and frees its blocks once that is on the disk. */
 static errcode_t discard_inode(struct repair *repair, uint32_t ino)
 {
 	struct mapping mapping = { 0 };
@@ -56,26 +50,24 @@ static errcode_t discard_inode(struct repair *repair, uint32_t ino)
 	return err;
 }
 
-static errcode_t write_resize_inode(struct repair *repair, struct findings findings)
-{
-	struct volume *vol = repair->vol;
-	struct run top;
-	errcode_t err;
-
-	if (findings_find(findings, PROBLEM_RESIZE_INODE_ORDER))
-		return resize_inode_write_tree(vol, findings.at->block);
-	if (!volume_has(vol, FEAT_RESIZE_INODE))
-		return discard_inode(repair, INO_RESIZE);
-	err = space_allocate(repair->space, 0, 1, &top);
-	if (!err)
-		err = resize_inode_write(vol, top.physical, repair->options->now);
-	return err ? err : volume_write_super(vol);
-}
-
+/* Its contents follow from the geometry alone, so it is made anew. */
 errcode_t repair_resize_inode(struct repair *repair, struct findings findings)
 {
-	errcode_t err = write_resize_inode(repair, findings);
+	struct volume *vol = repair->vol;
+	uint64_t top;
+	errcode_t err;
 
+	if (findings_find(findings, PROBLEM_RESIZE_INODE_ORDER)) {
+		err = resize_inode_write_tree(vol, findings.at->block);
+	} else if (!volume_has(vol, FEAT_RESIZE_INODE)) {
+		err = discard_inode(repair, INO_RESIZE);
+	} else {
+		err = space_allocate_block(repair->space, 0, &top);
+		if (!err)
+			err = resize_inode_write(vol, top, repair->options->now);
+		if (!err)
+			err = volume_write_super(vol);
+	}
 	/* Here it is the superblock, not a user, that asks for more than the inode can map. */
 	return err == E2C_INVALID ? fail(E2C_CORRUPT, "%s", error_text(err)) : err;
 }
@@ -99,7 +91,8 @@ static errcode_t replace_journal(struct repair *repair)
 	return journal_create(repair->space, &plan);
 }
 
-static errcode_t mend_journal(struct repair *repair)
+/* A journal whose inode is sound is emptied where it is. Any other is replaced. */
+errcode_t repair_journal(struct repair *repair, struct findings findings)
 {
 	struct journal journal;
 	errcode_t err = journal_open(&journal, repair->vol, NULL), closing;
@@ -109,6 +102,7 @@ static errcode_t mend_journal(struct repair *repair)
 	bool unusable = journal.flaw == JOURNAL_BAD_INODE || journal.flaw == JOURNAL_STALE_INODE ||
 			get32(repair->vol->super.s_journal_inum) != INO_JOURNAL;
 
+	(void)findings;
 	if (err == E2C_BAD_JOURNAL)
 		err = 0;
 	if (!err && external)
@@ -119,14 +113,7 @@ static errcode_t mend_journal(struct repair *repair)
 	if (err || closing)
 		return err ? err : closing;
 	feature_set(&repair->vol->super, FEAT_NEEDS_RECOVERY, false);
-	return unusable ? replace_journal(repair) : 0;
-}
-
-errcode_t repair_journal(struct repair *repair, struct findings findings)
-{
-	errcode_t err = mend_journal(repair);
-
-	(void)findings;
+	err = unusable ? replace_journal(repair) : 0;
 	return err ? err : repair_store_space(repair);
 }
 
@@ -151,12 +138,12 @@ errcode_t repair_orphan_file(struct repair *repair, struct findings findings)
 errcode_t repair_mmp(struct repair *repair, struct findings findings)
 {
 	struct volume *vol = repair->vol;
-	struct run run = { .physical = get64(vol->super.s_mmp_block) };
-	bool placed = blocks_are_valid(&vol->geo, run.physical, 1);
-	errcode_t err = placed ? 0 : space_allocate(repair->space, 0, 1, &run);
+	uint64_t block = get64(vol->super.s_mmp_block);
+	bool placed = blocks_are_valid(&vol->geo, block, 1);
+	errcode_t err = placed ? 0 : space_allocate_block(repair->space, 0, &block);
 
 	(void)findings;
-	put64(&vol->super.s_mmp_block, run.physical);
+	put64(&vol->super.s_mmp_block, block);
 	if (!err)
 		err = mmp_reset(vol->dev, &vol->super, repair->options->now);
 	return err || placed ? err : repair_store_space(repair);
@@ -232,7 +219,10 @@ errcode_t repair_stray_orphan_file(struct repair *repair, struct findings findin
 	return err ? err : volume_write_super(vol);
 }
 
-/* It has a name, and does not hold what the superblock says that it does. */
+/*
+ * An inode that has a name, and does not hold what the superblock says, is a user's file. The
+ * superblock's field is cleared, where otherwise the file would lose its name and be overwritten.
+ */
 static bool release_if_misnamed(struct repair *repair, le32 *field, enum problem one,
 				enum problem other)
 {

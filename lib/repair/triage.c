@@ -8,38 +8,31 @@
 /* Distinct problems that make garbage of an inode, if nothing speaks for it. */
 #define GARBAGE_PROBLEMS 5U
 
-static errcode_t starts_with_dots(const struct volume *vol, uint32_t ino, uint64_t block,
-				  bool *dots)
-{
-	uint8_t start[DIRENT_SIZE_MIN] = { 0 };
-	const struct disk_dirent *self = (const void *)start;
-	errcode_t err = device_read(vol->dev, block_offset(&vol->geo, block), start, sizeof(start));
-
-	*dots = !err && get32(self->inode) == ino && self->name_len == 1 && self->name[0] == '.';
-	return err;
-}
-
-errcode_t triage_guess_mapped_type(const struct repair *repair, const struct inode *inode,
+/*
+ * Reads i_block as a file's mapping, which must be sound. A first block that begins with a "."
+ * entry for this very inode makes it a directory. Otherwise it is a file if i_blocks counts exactly
+ * those blocks, or at least those and the inode has a size.
+ */
+errcode_t repair_guess_mapped_type(const struct repair *repair, const struct inode *inode,
 				   enum file_type *type)
 {
 	const struct volume *vol = repair->vol;
 	le16 mode = inode->raw->i_mode;
 	struct mapping mapping = { 0 };
 	uint64_t counted = inode_sectors(&vol->super, inode->raw), sectors, first;
-	bool dots = false;
+	uint8_t start[DIRENT_SIZE_MIN] = { 0 };
+	const struct disk_dirent *dot = (const void *)start;
 	errcode_t err;
 
 	put16(&inode->raw->i_mode, MODE_FILE);
 	err = mapping_load(vol, inode, &mapping);
 	inode->raw->i_mode = mode;
-	sectors = block_offset(&vol->geo, mapping_clusters(&vol->geo, &mapping)
-						  << vol->geo.cluster_bits) /
-		  512;
+	sectors = mapping_sectors(&vol->geo, &mapping);
 	first = runs_block(mapping.runs.at, mapping.runs.count, 0);
 	if (!err && first)
-		err = starts_with_dots(vol, inode->ino, first, &dots);
+		err = device_read(vol->dev, block_offset(&vol->geo, first), start, sizeof(start));
 	*type = TYPE_UNKNOWN;
-	if (!err && dots)
+	if (!err && get32(dot->inode) == inode->ino && dot->name_len == 1 && dot->name[0] == '.')
 		*type = TYPE_DIR;
 	else if (!err && sectors &&
 		 (counted == sectors + attribute_sectors(vol, inode->raw) ||
@@ -59,6 +52,7 @@ static bool is_inline_directory(const struct repair *repair, const struct inode 
 	       length >= DIRENT_SIZE_MIN && length <= INODE_BLOCK_BYTES - INLINE_PARENT_SIZE;
 }
 
+/* Inline data is a directory or a file. A string of just the inode's size is a link's target. */
 static enum file_type guess_embedded_type(const struct repair *repair, const struct inode *inode)
 {
 	struct disk_inode *raw = inode->raw;
@@ -78,10 +72,10 @@ static enum file_type guess_embedded_type(const struct repair *repair, const str
 	return TYPE_UNKNOWN;
 }
 
-errcode_t triage_guess_type(const struct repair *repair, const struct inode *inode,
+errcode_t repair_guess_type(const struct repair *repair, const struct inode *inode,
 			    enum file_type *type)
 {
-	errcode_t err = triage_guess_mapped_type(repair, inode, type);
+	errcode_t err = repair_guess_mapped_type(repair, inode, type);
 
 	if (!err && *type == TYPE_UNKNOWN)
 		*type = guess_embedded_type(repair, inode);
@@ -89,7 +83,7 @@ errcode_t triage_guess_type(const struct repair *repair, const struct inode *ino
 }
 
 /* The permissions shared a field with the type, so they deserve no more trust. */
-errcode_t triage_retype(struct repair *repair, struct inode *inode, enum file_type type)
+errcode_t repair_retype(struct repair *repair, struct inode *inode, enum file_type type)
 {
 	if (type == TYPE_SYMLINK) {
 		put16(&inode->raw->i_mode, LINK_MODE);
@@ -121,14 +115,14 @@ static errcode_t add_to_record(struct map *records, const struct finding *findin
 	bool entry = finding->problem == PROBLEM_ENTRY_TYPE;
 	bool bad_link = finding->problem == PROBLEM_SYMLINK_INVALID;
 	struct record record;
-	uint64_t *place;
+	uint64_t *slot;
 
 	if (!entry && !bad_link && !counts_against(finding->problem))
 		return 0;
-	place = map_insert(records, entry ? finding->other : finding->ino);
-	if (!place)
+	slot = map_insert(records, entry ? finding->other : finding->ino);
+	if (!slot)
 		return ENOMEM;
-	memcpy(&record, place, sizeof(record));
+	memcpy(&record, slot, sizeof(record));
 	if (entry) {
 		record.claimed = (uint8_t)finding->found;
 	} else if (bad_link) {
@@ -138,7 +132,7 @@ static errcode_t add_to_record(struct map *records, const struct finding *findin
 		record.last = (uint8_t)finding->problem;
 	}
 	record.odd_size |= finding->problem == PROBLEM_INODE_SIZE;
-	memcpy(place, &record, sizeof(record));
+	memcpy(slot, &record, sizeof(record));
 	return 0;
 }
 
@@ -160,25 +154,30 @@ static bool has_direct_blocks(const struct geometry *geo, const struct disk_inod
 }
 
 /* A few bytes of damage can spoil many fields at once, and leave the contents alone. */
-static errcode_t shows_contents(const struct volume *vol, const struct inode *inode, bool *shows)
+static bool shows_contents(const struct volume *vol, struct disk_inode *raw)
 {
-	struct disk_inode *raw = inode->raw;
 	uint8_t *overflow;
 	uint32_t size;
 
-	*shows = extent_header_is_sound((const uint8_t *)raw->i_block, INODE_BLOCK_BYTES) ||
-		 file_inline_overflow(raw, vol->geo.inode_size, &overflow, &size) ||
-		 has_direct_blocks(&vol->geo, raw);
-	return *shows ? 0 : symlink_has_target(vol, inode, shows);
+	return extent_header_is_sound((const uint8_t *)raw->i_block, INODE_BLOCK_BYTES) ||
+	       file_inline_overflow(raw, vol->geo.inode_size, &overflow, &size) ||
+	       has_direct_blocks(&vol->geo, raw);
 }
 
-static errcode_t judge(const struct repair *repair, uint32_t ino, struct record record,
-		       finding_vec *findings)
+/*
+ * An inode is garbage if it has GARBAGE_PROBLEMS different problems, and neither a type nor any
+ * contents can be made out. Clearing it then loses nothing.
+ * Its mode is wrong if the contents show another type, and something else agrees: an entry gives
+ * that type, or the mode is that of a device, pipe or socket and yet the inode has a size.
+ */
+static errcode_t triage_inode(const struct repair *repair, uint32_t ino, struct record record,
+			      finding_vec *findings)
 {
 	enum file_type stored = check_summary(repair->check, ino).type, guess = TYPE_UNKNOWN;
 	bool special = stored != TYPE_FILE && stored != TYPE_DIR && stored != TYPE_SYMLINK;
 	struct finding finding = { PROBLEM_INODE_WRONG_TYPE, ino };
-	bool has_contents = false, is_link = false;
+	enum link_target target = TARGET_NONE;
+	bool has_contents, may_be_link;
 	struct inode inode;
 	errcode_t err;
 
@@ -186,20 +185,22 @@ static errcode_t judge(const struct repair *repair, uint32_t ino, struct record 
 	    (record.problems < GARBAGE_PROBLEMS && !record.claimed && !record.odd_size))
 		return 0;
 	err = inode_read(repair->vol, ino, &inode);
-	if (!err) {
-		finding.found = get16(inode.raw->i_mode);
-		err = shows_contents(repair->vol, &inode, &has_contents);
-	}
+	if (err)
+		return err;
+	finding.found = get16(inode.raw->i_mode);
+	has_contents = shows_contents(repair->vol, inode.raw);
+	may_be_link = finding.found == LINK_MODE && !record.bad_link;
+	if (!has_contents || may_be_link)
+		err = repair_find_link_target(repair->vol, &inode, &target);
 	if (!err)
-		err = triage_guess_type(repair, &inode, &guess);
-	if (!err && finding.found == LINK_MODE && !record.bad_link)
-		err = symlink_is_plausible(repair->vol, &inode, &is_link);
+		err = repair_guess_type(repair, &inode, &guess);
 	inode_release(&inode);
 	/* A link's target passes for a file's data, and a device's number for a target. */
-	if ((is_link && guess == TYPE_FILE) ||
+	if ((may_be_link && target == TARGET_PATH && guess == TYPE_FILE) ||
 	    (guess == TYPE_SYMLINK && record.claimed != TYPE_SYMLINK))
 		return err;
-	if (guess == TYPE_UNKNOWN && !has_contents && record.problems >= GARBAGE_PROBLEMS)
+	if (guess == TYPE_UNKNOWN && !has_contents && target == TARGET_NONE &&
+	    record.problems >= GARBAGE_PROBLEMS)
 		finding = (struct finding){ PROBLEM_INODE_GARBAGE, ino, .found = record.problems };
 	else if (guess == TYPE_UNKNOWN || guess == stored || ino < repair->vol->geo.first_ino ||
 		 (guess != record.claimed && !(special && record.odd_size)))
@@ -207,7 +208,7 @@ static errcode_t judge(const struct repair *repair, uint32_t ino, struct record 
 	return err ? err : vec_push(findings, finding);
 }
 
-errcode_t triage_inodes(const struct repair *repair, finding_vec *findings)
+errcode_t repair_triage(const struct repair *repair, finding_vec *findings)
 {
 	const finding_vec *all = &repair->check->findings;
 	struct map records = { 0 };
@@ -220,7 +221,8 @@ errcode_t triage_inodes(const struct repair *repair, finding_vec *findings)
 
 		memcpy(&record, &records.slots[i].value, sizeof(record));
 		if (records.slots[i].used)
-			err = judge(repair, (uint32_t)records.slots[i].key, record, findings);
+			err = triage_inode(repair, (uint32_t)records.slots[i].key, record,
+					   findings);
 	}
 	map_release(&records);
 	findings_sort(findings);

@@ -1,16 +1,17 @@
 /*
+ * Blocks that i_blocks counts, but that an inode's mapping does not lead to.
+ *
  * A node whose eh_entries is too low looks sound, and only i_blocks shows that extents are missing.
  * But Linux leaves stale entries past eh_entries too, and their blocks may have served another file
  * since. So an entry is taken back only if its blocks are marked in the bitmap and nobody claims
  * them, and only if all such entries together make up just what i_blocks misses.
  */
-#include "repair/uncounted.h"
+#include "repair/remedy.h"
 
 struct recount {
 	const struct repair *repair;
 	struct mapping mapping;
-	uint8_t *bitmap;
-	uint64_t bitmap_block; /* whose bytes it holds */
+	uint64_t bitmap_block; /* the one that repair->block holds */
 	bool write;
 };
 
@@ -27,16 +28,18 @@ static errcode_t is_unclaimed_but_marked(struct recount *recount, const struct r
 		uint64_t block = group_get(vol, group).block_bitmap;
 
 		if (block != recount->bitmap_block)
-			err = volume_read(vol, block, 1, recount->bitmap);
+			err = volume_read(vol, block, 1, recount->repair->block);
 		recount->bitmap_block = block;
 		*is = !err && !group_is_uninit(vol, group, GROUP_BLOCK_UNINIT) &&
-		      bitmap_test(recount->bitmap, cluster % geo->clusters_per_group) &&
+		      bitmap_test(recount->repair->block, cluster % geo->clusters_per_group) &&
 		      !bitset_test(&recount->repair->space->clusters, cluster);
 	}
 	return err;
 }
 
-/* A merge leaves a second copy of the last entry, and a collapsed range then moves only the first.
+/*
+ * When Linux merges two extents, it leaves a stale copy of the last entry. Collapsing a range then
+ * shifts only the live one, so the copy seems to follow it, but names the same blocks.
  */
 static bool may_follow(struct run before, struct run run)
 {
@@ -108,8 +111,8 @@ static uint64_t missing_sectors(struct findings findings, uint32_t ino)
 	return 0;
 }
 
-errcode_t uncounted_keep(struct repair *repair, struct inode *inode, struct findings findings,
-			 bool *kept)
+errcode_t repair_restore_uncounted(struct repair *repair, struct inode *inode,
+				   struct findings findings, bool *kept)
 {
 	const struct geometry *geo = &repair->vol->geo;
 	struct disk_extent_header *root = (void *)inode->raw->i_block, stored = *root;
@@ -120,8 +123,7 @@ errcode_t uncounted_keep(struct repair *repair, struct inode *inode, struct find
 	*kept = false;
 	if (!sectors || !inode_has_flag(inode->raw, INODE_EXTENTS))
 		return 0;
-	recount.bitmap = malloc(geo->block_size);
-	err = recount.bitmap ? mapping_load(repair->vol, inode, &recount.mapping) : ENOMEM;
+	err = mapping_load(repair->vol, inode, &recount.mapping);
 	sectors += mapping_sectors(geo, &recount.mapping);
 	if (!err)
 		err = recount_tree(&recount, inode);
@@ -133,7 +135,6 @@ errcode_t uncounted_keep(struct repair *repair, struct inode *inode, struct find
 	if (*kept && !err)
 		err = space_take_mapping(repair->space, &recount.mapping);
 	mapping_release(&recount.mapping);
-	free(recount.bitmap);
 	return err == E2C_CORRUPT ? 0 : err;
 }
 
@@ -148,7 +149,7 @@ static bool frees_blocks(const struct repair *repair)
 }
 
 /* Lost data leaves a hole in the file, and blocks in the bitmap that nobody claims. */
-errcode_t uncounted_give_up(struct repair *repair, const struct inode *inode)
+errcode_t repair_flag_uncounted(struct repair *repair, const struct inode *inode)
 {
 	const struct volume *vol = repair->vol;
 	const uint64_t *caveats = map_find(&repair->caveats, inode->ino);

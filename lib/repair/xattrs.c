@@ -1,7 +1,12 @@
-/* Extended attributes: an area is written anew from the entries that can be kept. */
+/*
+ * Extended attributes. An area, which is the inode's body or its block, is packed anew from the
+ * entries that can be kept. In a sound area those are all that have no finding, or whose finding
+ * can be corrected. In a damaged area an entry must also prove itself: by its hash, by naming an EA
+ * inode, or, within the inode, by a value that lies where one can. Any loss gets a caveat.
+ */
 #include "fs/file.h"
 #include "fs/verify.h"
-#include "repair/uncounted.h"
+#include "repair/remedy.h"
 
 /* An area being refilled: entries grow from its start, and values from its end. */
 struct packing {
@@ -10,7 +15,7 @@ struct packing {
 	uint32_t kept, dropped;
 };
 
-struct sieve {
+struct filter {
 	struct repair *repair;
 	const struct inode *inode;
 	struct findings own;
@@ -40,21 +45,21 @@ static bool pack(struct packing *packing, const struct xattr *xattr)
 	return true;
 }
 
-static bool proves_itself(const struct sieve *sieve, const struct xattr_cursor *cursor,
+static bool proves_itself(const struct filter *filter, const struct xattr_cursor *cursor,
 			  const struct xattr *xattr)
 {
 	const struct disk_xattr_entry *entry = xattr->entry;
 
-	if ((!entry->e_name_index && (sieve->block || !entry->e_name_len)) ||
+	if ((!entry->e_name_index && (filter->block || !entry->e_name_len)) ||
 	    memchr(entry->e_name, 0, entry->e_name_len))
 		return false;
 	if (!xattr->value)
-		return check_summary(sieve->repair->check, xattr->value_ino).flags &
+		return check_summary(filter->repair->check, xattr->value_ino).flags &
 		       SUMMARY_EA_INODE;
 	if (get32(entry->e_hash))
 		return xattr_hash_matches(xattr, 0);
 	/* Within an inode there is usually no hash, and being in a possible place must do. */
-	return !sieve->block && (!xattr->size || xattr->value >= cursor->base + cursor->next + 4);
+	return !filter->block && (!xattr->size || xattr->value >= cursor->base + cursor->next + 4);
 }
 
 /* Where the entry and the inode disagree on the size, the value's hash may tell which is right. */
@@ -78,9 +83,9 @@ static errcode_t find_value_size(const struct volume *vol, const struct inode *v
 }
 
 /* A nameless file of the right size is the value, though it has lost its flag. */
-static errcode_t adopt_value(const struct sieve *sieve, struct xattr *xattr, bool *adopted)
+static errcode_t adopt_value(const struct filter *filter, struct xattr *xattr, bool *adopted)
 {
-	struct repair *repair = sieve->repair;
+	struct repair *repair = filter->repair;
 	struct inode_summary summary = check_summary(repair->check, xattr->value_ino);
 	struct inode value;
 	uint64_t size;
@@ -89,7 +94,7 @@ static errcode_t adopt_value(const struct sieve *sieve, struct xattr *xattr, boo
 	*adopted = false;
 	if (summary.type != TYPE_FILE || summary.names ||
 	    (summary.flags & ~SUMMARY_EA_INODE) != SUMMARY_IN_USE ||
-	    xattr->value_ino == sieve->inode->ino ||
+	    xattr->value_ino == filter->inode->ino ||
 	    xattr_is(xattr->entry, XATTR_INDEX_SYSTEM, XATTR_NAME_INLINE))
 		return 0;
 	err = inode_read(repair->vol, xattr->value_ino, &value);
@@ -106,7 +111,7 @@ static errcode_t adopt_value(const struct sieve *sieve, struct xattr *xattr, boo
 }
 
 /* Whether the value is in the area after all, and only the inode number is stray. */
-static bool find_plain_value(const struct sieve *sieve, const struct xattr_cursor *cursor,
+static bool find_plain_value(const struct filter *filter, const struct xattr_cursor *cursor,
 			     struct xattr *xattr)
 {
 	uint32_t offset = get16(xattr->entry->e_value_offs);
@@ -116,33 +121,33 @@ static bool find_plain_value(const struct sieve *sieve, const struct xattr_curso
 		return false;
 	put32(&xattr->entry->e_value_inum, 0);
 	xattr->value = cursor->base + offset;
-	return proves_itself(sieve, cursor, xattr);
+	return proves_itself(filter, cursor, xattr);
 }
 
-/* Another user's repair may have moved a block's entries, so the place alone does not name one. */
-static errcode_t sift(const struct sieve *sieve, const struct xattr_cursor *cursor,
-		      struct xattr *xattr, bool *keep)
+/* Another user's repair may have moved a block's entries, so the offset alone does not name one. */
+static errcode_t should_keep(const struct filter *filter, const struct xattr_cursor *cursor,
+			     struct xattr *xattr, bool *keep)
 {
 	uint32_t offset = (uint32_t)((uint8_t *)xattr->entry - cursor->base);
 	uint32_t hash = get32(xattr->entry->e_hash);
 	errcode_t err = 0;
 
-	*keep = !sieve->damaged || proves_itself(sieve, cursor, xattr) ||
-		(!xattr->value && find_plain_value(sieve, cursor, xattr));
-	for (size_t i = 0; !err && i < sieve->own.count; i++) {
-		const struct finding *finding = &sieve->own.at[i];
+	*keep = !filter->damaged || proves_itself(filter, cursor, xattr) ||
+		(!xattr->value && find_plain_value(filter, cursor, xattr));
+	for (size_t i = 0; !err && i < filter->own.count; i++) {
+		const struct finding *finding = &filter->own.at[i];
 
-		if (!finding->name || finding->block != sieve->block || finding->offset != offset ||
-		    finding->found != hash)
+		if (!finding->name || finding->block != filter->block ||
+		    finding->offset != offset || finding->found != hash)
 			continue;
 		if (finding->problem == PROBLEM_XATTR_HASH)
 			put32(&xattr->entry->e_hash, (uint32_t)finding->expected);
 		else if (finding->problem == PROBLEM_XATTR_ACL)
 			*keep = false;
 		else
-			err = adopt_value(sieve, xattr, keep);
+			err = adopt_value(filter, xattr, keep);
 		if (finding->problem == PROBLEM_XATTR_VALUE_INODE && !*keep)
-			*keep = find_plain_value(sieve, cursor, xattr);
+			*keep = find_plain_value(filter, cursor, xattr);
 	}
 	return err;
 }
@@ -162,7 +167,7 @@ static bool skip_broken(struct xattr_cursor *cursor)
 	return true;
 }
 
-static errcode_t gather(const struct sieve *sieve, struct xattr_cursor cursor, xattr_vec *kept,
+static errcode_t gather(const struct filter *filter, struct xattr_cursor cursor, xattr_vec *kept,
 			uint32_t *dropped)
 {
 	struct xattr xattr;
@@ -171,16 +176,16 @@ static errcode_t gather(const struct sieve *sieve, struct xattr_cursor cursor, x
 
 	do {
 		while (!err && xattr_next(&cursor, &xattr)) {
-			if (sieve->drop_marker &&
+			if (filter->drop_marker &&
 			    xattr_is(xattr.entry, XATTR_INDEX_SYSTEM, XATTR_NAME_INLINE))
 				continue;
-			err = sift(sieve, &cursor, &xattr, &keep);
+			err = should_keep(filter, &cursor, &xattr, &keep);
 			*dropped += !keep;
 			if (!err && keep)
 				err = vec_push(kept, xattr);
 		}
 		*dropped += cursor.broken;
-	} while (!err && sieve->damaged && skip_broken(&cursor));
+	} while (!err && filter->damaged && skip_broken(&cursor));
 	return err;
 }
 
@@ -191,7 +196,7 @@ static int compare_names(const void *left, const void *right)
 	return xattr_compare(a->entry, b->entry);
 }
 
-static errcode_t repack(const struct sieve *sieve, struct xattr_cursor cursor,
+static errcode_t repack(const struct filter *filter, struct xattr_cursor cursor,
 			struct packing *packing)
 {
 	uint8_t *area = cursor.base, *old = malloc(cursor.size);
@@ -203,15 +208,15 @@ static errcode_t repack(const struct sieve *sieve, struct xattr_cursor cursor,
 		return ENOMEM;
 	cursor.base = memcpy(old, area, cursor.size);
 	memset(area + cursor.next, 0, cursor.size - cursor.next);
-	err = gather(sieve, cursor, &kept, &packing->dropped);
-	if (sieve->block)
+	err = gather(filter, cursor, &kept, &packing->dropped);
+	if (filter->block)
 		vec_sort(&kept, compare_names);
 	for (size_t i = 0; i < kept.count; i++)
 		packing->dropped += !pack(packing, &kept.at[i]);
 	vec_release(&kept);
 	free(old);
 	if (!err && packing->dropped)
-		err = repair_caveat(sieve->repair, sieve->inode->ino, CAVEAT_ATTRIBUTES);
+		err = repair_caveat(filter->repair, filter->inode->ino, CAVEAT_ATTRIBUTES);
 	return err;
 }
 
@@ -236,7 +241,7 @@ static struct xattr_cursor open_body(const struct volume *vol, struct disk_inode
 
 errcode_t repair_set_inline_marker(struct repair *repair, struct inode *inode, bool present)
 {
-	const struct sieve sieve = { repair, inode, .drop_marker = true };
+	const struct filter filter = { repair, inode, .drop_marker = true };
 	struct xattr_cursor cursor =
 		present ? open_body(repair->vol, inode->raw)
 			: xattrs_of_inode(inode->raw, repair->vol->geo.inode_size);
@@ -248,7 +253,7 @@ errcode_t repair_set_inline_marker(struct repair *repair, struct inode *inode, b
 	inode_set_flag(inode->raw, INODE_INLINE_DATA, present);
 	if (cursor.base &&
 	    (present || xattr_find(cursor, XATTR_INDEX_SYSTEM, XATTR_NAME_INLINE, &old)))
-		err = repack(&sieve, cursor, &packing);
+		err = repack(&filter, cursor, &packing);
 	if (err || !present)
 		return err;
 	marker.entry->e_name_index = XATTR_INDEX_SYSTEM;
@@ -266,31 +271,32 @@ static errcode_t drop_block(struct repair *repair, struct inode *inode, bool cou
 }
 
 /* In place: it is one block, and by now it has no claimants but its users. */
-static errcode_t mend_block(const struct sieve *sieve, struct inode *inode, uint8_t *block)
+static errcode_t rewrite_block(const struct filter *filter, struct inode *inode)
 {
-	struct repair *repair = sieve->repair;
-	const struct finding *users = findings_find(sieve->own, PROBLEM_XATTR_USERS);
+	struct repair *repair = filter->repair;
+	const struct finding *users = findings_find(filter->own, PROBLEM_XATTR_USERS);
+	uint8_t *block = repair->block;
 	struct object object =
-		inode_owned_object(repair->vol, inode, KIND_XATTR, sieve->block, block);
+		inode_owned_object(repair->vol, inode, KIND_XATTR, filter->block, block);
 	struct disk_xattr_header *header = (void *)block;
 	struct packing packing = { 0 };
-	errcode_t err = volume_read(repair->vol, sieve->block, 1, block);
+	errcode_t err = volume_read(repair->vol, filter->block, 1, block);
 
 	put32(&header->h_magic, XATTR_MAGIC);
 	put32(&header->h_blocks, 1);
 	if (!err)
-		err = repack(sieve, xattrs_of_block(block, object.size), &packing);
+		err = repack(filter, xattrs_of_block(block, object.size), &packing);
 	if (err || !packing.kept)
 		return err ? err : drop_block(repair, inode, true);
 	if (users)
 		put32(&header->h_refcount, (uint32_t)users->expected);
 	put32(&header->h_hash, xattr_block_hash(block, object.size));
 	err = verify_and_stamp(repair->vol, &object);
-	return err ? err : batch_write(&repair->batch, object.offset, block, object.size);
+	return err ? err : repair_hold_block(repair, filter->block, block);
 }
 
 /* Where no block number needs the high half, the low half may still lead to the block. */
-static errcode_t mend_pointer(struct repair *repair, struct inode *inode, uint8_t *block)
+static errcode_t correct_pointer(struct repair *repair, struct inode *inode)
 {
 	const struct volume *vol = repair->vol;
 	uint32_t low = get32(inode->raw->i_file_acl_lo);
@@ -298,42 +304,48 @@ static errcode_t mend_pointer(struct repair *repair, struct inode *inode, uint8_
 
 	if (vol->geo.blocks > UINT32_MAX || !blocks_are_valid(&vol->geo, low, 1))
 		return drop_block(repair, inode, false);
-	err = volume_read(vol, low, 1, block);
-	if (!err && xattrs_of_block(block, vol->geo.block_size).broken)
+	err = volume_read(vol, low, 1, repair->block);
+	if (!err && xattrs_of_block(repair->block, vol->geo.block_size).broken)
 		return drop_block(repair, inode, false);
 	inode_set_xattr_block(inode->raw, low);
 	return err ? err : space_take(repair->space, low, 1);
 }
 
 /* The value goes to new blocks without holes, and the attributes of its inode are dropped. */
-static errcode_t mend_value_inode(struct repair *repair, struct inode *inode)
+static errcode_t rewrite_ea_inode(struct repair *repair, struct inode *inode)
 {
 	const struct volume *vol = repair->vol;
 	struct xattr_cursor body = xattrs_of_inode(inode->raw, vol->geo.inode_size);
+	byte_vec value = { 0 };
 	errcode_t err;
 
 	inode_set_xattr_block(inode->raw, 0);
-	err = repair_rewrite_contents(repair, inode);
+	err = file_load(vol, inode, XATTR_VALUE_MAX, &value);
+	if (!err)
+		err = repair_store_contents(repair, inode, value.at, value.count);
+	vec_release(&value);
 	if (body.base)
 		memset(body.base - sizeof(le32), 0, body.size + sizeof(le32));
 	return err;
 }
 
-static errcode_t mend_xattrs(struct repair *repair, struct inode *inode, struct findings own,
-			     void *block)
+static errcode_t correct_xattrs(struct repair *repair, struct inode *inode, struct findings own,
+				void *context)
 {
-	struct sieve sieve = { repair, inode, own, 0, findings_find(own, PROBLEM_XATTR_BODY) };
+	struct filter filter = { repair, inode, own, 0, findings_find(own, PROBLEM_XATTR_BODY) };
 	struct xattr_cursor body = xattrs_of_inode(inode->raw, repair->vol->geo.inode_size);
+	bool bad_value = findings_find(own, PROBLEM_VALUE_INODE), bad_body = false,
+	     restored = false;
 	struct packing packing;
-	uint64_t damaged_block = 0;
-	bool body_damaged = false, is_bad_value = false, is_inline_link = false;
-	bool kept = false;
+	uint64_t bad_block = 0;
 	errcode_t err = 0;
 
-	if (findings_find(own, PROBLEM_VALUE_INODE))
-		err = uncounted_keep(repair, inode, repair_findings(repair, PROBLEM_INODE_BLOCKS),
-				     &kept);
-	if (err || kept)
+	(void)context;
+	/* The hole in an EA inode may be extents that its tree does not count. */
+	if (bad_value)
+		err = repair_restore_uncounted(
+			repair, inode, repair_findings(repair, PROBLEM_INODE_BLOCKS), &restored);
+	if (err || restored)
 		return err;
 	for (size_t i = 0; i < own.count; i++) {
 		const struct finding *finding = &own.at[i];
@@ -342,37 +354,31 @@ static errcode_t mend_xattrs(struct repair *repair, struct inode *inode, struct 
 			put32(&inode->raw->i_atime, (uint32_t)finding->expected);
 		else if (finding->problem == PROBLEM_VALUE_USERS)
 			ea_inode_set_users(inode->raw, finding->expected);
-		else if (finding->problem == PROBLEM_VALUE_INODE)
-			is_bad_value = true;
-		else if (finding->problem == PROBLEM_SYMLINK_INLINE)
-			is_inline_link = true;
-		else if (finding->block)
-			damaged_block = finding->block;
-		else
-			body_damaged = true;
+		else if (finding->problem != PROBLEM_SYMLINK_INLINE && finding->block)
+			bad_block = finding->block;
+		else if (finding->problem != PROBLEM_SYMLINK_INLINE)
+			bad_body = true;
 	}
-	if (is_bad_value)
-		return mend_value_inode(repair, inode);
-	/* What a restored context leaves of the damage, the next check finds. */
-	if (body_damaged && body.base && !xattr_repair_context(repair->vol, inode->raw, false))
-		err = repack(&sieve, body, &packing);
-	if (!err && is_inline_link)
-		err = symlink_repair(repair, inode, &is_inline_link);
-	if (err || !damaged_block)
+	if (bad_value)
+		return rewrite_ea_inode(repair, inode);
+	/* If an encryption context can be restored, the next check finds what damage is left. */
+	if (bad_body && body.base && !xattr_repair_context(repair->vol, inode->raw, false))
+		err = repack(&filter, body, &packing);
+	if (!err && findings_find(own, PROBLEM_SYMLINK_INLINE))
+		err = repair_restore_symlink(repair, inode, &restored);
+	if (err || !bad_block)
 		return err;
 	if (findings_find(own, PROBLEM_XATTR_POINTER))
-		return mend_pointer(repair, inode, block);
-	sieve.block = damaged_block;
-	sieve.damaged = findings_find(own, PROBLEM_XATTR_BLOCK);
-	return mend_block(&sieve, inode, block);
+		return correct_pointer(repair, inode);
+	filter.block = bad_block;
+	filter.damaged = findings_find(own, PROBLEM_XATTR_BLOCK);
+	return rewrite_block(&filter, inode);
 }
 
 errcode_t repair_xattrs(struct repair *repair, struct findings findings)
 {
-	uint8_t *block = calloc(1, repair->vol->geo.block_size);
-	errcode_t err = block ? repair_each_inode(repair, findings, mend_xattrs, block) : ENOMEM;
+	errcode_t err = repair_each_inode(repair, findings, correct_xattrs, NULL);
 
-	free(block);
 	/* The block that a note's repair took must not turn up as damage in the next check. */
 	return err || check_damage(repair->check) ? err : repair_store_space(repair);
 }
