@@ -62,22 +62,16 @@ static errcode_t move_group(struct repair *repair, const struct bitset *bad, uin
 	return err;
 }
 
-static errcode_t move_resize_block(struct repair *repair, const struct bitset *bad, bool *moved)
-{
-	struct inode inode;
-	errcode_t err = inode_read(repair->vol, INO_RESIZE, &inode);
-
-	*moved = !err && blocks_are_valid(&repair->vol->geo, resize_inode_top(inode.raw), 1) &&
-		 is_bad(repair, bad, resize_inode_top(inode.raw), 1);
-	inode_release(&inode);
-	return *moved ? repair_resize_inode(repair, (struct findings){ 0 }) : err;
-}
-
 static errcode_t move_tables(struct repair *repair, const struct bitset *bad)
 {
-	bool moved;
-	errcode_t err = move_resize_block(repair, bad, &moved);
+	struct inode resize;
+	errcode_t err = inode_read(repair->vol, INO_RESIZE, &resize);
+	uint64_t top = err ? 0 : resize_inode_top(resize.raw);
+	bool moved = blocks_are_valid(&repair->vol->geo, top, 1) && is_bad(repair, bad, top, 1);
 
+	inode_release(&resize);
+	if (moved)
+		err = repair_resize_inode(repair, (struct findings){ 0 });
 	for (uint32_t group = 0; !err && group < repair->vol->geo.groups; group++)
 		err = move_group(repair, bad, group, &moved);
 	if (err || !moved)

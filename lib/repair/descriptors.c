@@ -12,6 +12,7 @@
  */
 #include <inttypes.h>
 
+#include "fs/verify.h"
 #include "repair/remedy.h"
 
 #define BACKUPS_TRIED 4U
@@ -30,23 +31,13 @@ static enum csum_verdict verdict_on(const struct volume *vol, uint32_t group)
 	return csum_verify(&vol->csum, &object).verdict;
 }
 
-static bool location_is_possible(const struct volume *vol, uint32_t group, uint64_t block,
-				 uint32_t count)
-{
-	const struct geometry *geo = &vol->geo;
-
-	return blocks_are_valid(geo, block, count) &&
-	       (volume_has(vol, FEAT_FLEX_BG) || (group_of_block(geo, block) == group &&
-						  group_of_block(geo, block + count - 1) == group));
-}
-
 static bool locations_are_possible(const struct volume *vol, uint32_t group)
 {
 	struct group fields = group_get(vol, group);
 
-	return location_is_possible(vol, group, fields.block_bitmap, 1) &&
-	       location_is_possible(vol, group, fields.inode_bitmap, 1) &&
-	       location_is_possible(vol, group, fields.inode_table, vol->geo.table_blocks) &&
+	return !verify_location(vol, group, fields.block_bitmap, 1) &&
+	       !verify_location(vol, group, fields.inode_bitmap, 1) &&
+	       !verify_location(vol, group, fields.inode_table, vol->geo.table_blocks) &&
 	       fields.block_bitmap != fields.inode_bitmap;
 }
 
@@ -108,7 +99,7 @@ errcode_t repair_find_table_room(const struct volume *vol, const struct bitset *
 			end = bitset_find(taken, first, MIN(first + wanted, geo->clusters), true);
 		}
 		*block = block_of_cluster(geo, first);
-		if (location_is_possible(vol, group, *block, count))
+		if (!verify_location(vol, group, *block, count))
 			return 0;
 	}
 	return fail(E2C_NO_SPACE, _("group %" PRIu32 " has no room for its own tables"), group);
@@ -206,7 +197,7 @@ static void assess(struct desc_repair *job, const struct check_result *check)
 					 ? group_of_inode(geo, finding->other)
 					 : finding->group;
 
-		/* The checksum of an unfinished conversion vouches for the descriptor too. */
+		/* The checksum of an unfinished conversion vouches too. These come first. */
 		if (problem == PROBLEM_DESC_OTHER_CHECKSUM) {
 			job->damage[group] = DESC_SOUND;
 			job->unconfirmed[group] = false;

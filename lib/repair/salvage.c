@@ -5,6 +5,7 @@
  * more often than it lacks one.
  */
 #include "fs/file.h"
+#include "fs/verify.h"
 #include "repair/remedy.h"
 
 struct reading {
@@ -65,12 +66,10 @@ static bool looks_like_entry(const struct reading *reading, const struct disk_di
 	uint32_t ino = get32(entry->inode);
 	const uint64_t *granted = map_find(&reading->granted, ino);
 
-	if (entry->name_len < name_length_min(format) ||
-	    dirent_size(entry->name_len, format->stores_hash) > room ||
-	    !may_be_named(reading, ino) || name_is_dots(entry->name, entry->name_len) ||
+	if (dirent_size(entry->name_len, format->stores_hash) > room ||
+	    verify_name(format, entry->name, entry->name_len) || !may_be_named(reading, ino) ||
+	    name_is_dots(entry->name, entry->name_len) ||
 	    entry->file_type != (format->file_types ? check_summary(reading->check, ino).type : 0))
-		return false;
-	if (has_forbidden_byte(format, entry->name, entry->name_len))
 		return false;
 	return names_lacking(reading, ino) > (granted ? *granted : 0);
 }

@@ -93,11 +93,15 @@ errcode_t repair_retype(struct repair *repair, struct inode *inode, enum file_ty
 	return repair_caveat(repair, inode->ino, CAVEAT_RETYPED);
 }
 
-/* What the findings say of one inode. */
-struct record {
-	uint32_t problems : 8, last : 8;
-	uint32_t claimed : 8; /* the type that an entry gives it, if that is another */
-	uint32_t odd_size : 1, bad_link : 1;
+/* What the findings say of one inode. It is kept as the value of a map. */
+union record {
+	uint64_t packed;
+	struct {
+		uint16_t last;	  /* the problem that was counted last */
+		uint8_t problems; /* how many different ones count against it */
+		uint8_t claimed;  /* the type that an entry gives it, if that is another */
+		bool odd_size, bad_link;
+	};
 };
 
 static bool counts_against(enum problem problem)
@@ -114,7 +118,7 @@ static errcode_t add_to_record(struct map *records, const struct finding *findin
 {
 	bool entry = finding->problem == PROBLEM_ENTRY_TYPE;
 	bool bad_link = finding->problem == PROBLEM_SYMLINK_INVALID;
-	struct record record;
+	union record record;
 	uint64_t *slot;
 
 	if (!entry && !bad_link && !counts_against(finding->problem))
@@ -122,17 +126,17 @@ static errcode_t add_to_record(struct map *records, const struct finding *findin
 	slot = map_insert(records, entry ? finding->other : finding->ino);
 	if (!slot)
 		return ENOMEM;
-	memcpy(&record, slot, sizeof(record));
+	record.packed = *slot;
 	if (entry) {
 		record.claimed = (uint8_t)finding->found;
 	} else if (bad_link) {
 		record.bad_link = true;
 	} else if (record.last != finding->problem) {
 		record.problems++;
-		record.last = (uint8_t)finding->problem;
+		record.last = (uint16_t)finding->problem;
 	}
 	record.odd_size |= finding->problem == PROBLEM_INODE_SIZE;
-	memcpy(slot, &record, sizeof(record));
+	*slot = record.packed;
 	return 0;
 }
 
@@ -170,7 +174,7 @@ static bool shows_contents(const struct volume *vol, struct disk_inode *raw)
  * Its mode is wrong if the contents show another type, and something else agrees: an entry gives
  * that type, or the mode is that of a device, pipe or socket and yet the inode has a size.
  */
-static errcode_t triage_inode(const struct repair *repair, uint32_t ino, struct record record,
+static errcode_t triage_inode(const struct repair *repair, uint32_t ino, union record record,
 			      finding_vec *findings)
 {
 	enum file_type stored = check_summary(repair->check, ino).type, guess = TYPE_UNKNOWN;
@@ -216,14 +220,10 @@ errcode_t repair_triage(const struct repair *repair, finding_vec *findings)
 
 	for (size_t i = 0; !err && i < all->count; i++)
 		err = add_to_record(&records, &all->at[i]);
-	for (size_t i = 0; !err && i < records.room; i++) {
-		struct record record;
-
-		memcpy(&record, &records.slots[i].value, sizeof(record));
+	for (size_t i = 0; !err && i < records.room; i++)
 		if (records.slots[i].used)
-			err = triage_inode(repair, (uint32_t)records.slots[i].key, record,
-					   findings);
-	}
+			err = triage_inode(repair, (uint32_t)records.slots[i].key,
+					   (union record){ records.slots[i].value }, findings);
 	map_release(&records);
 	findings_sort(findings);
 	return err;

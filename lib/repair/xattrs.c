@@ -50,8 +50,7 @@ static bool proves_itself(const struct filter *filter, const struct xattr_cursor
 {
 	const struct disk_xattr_entry *entry = xattr->entry;
 
-	if ((!entry->e_name_index && (filter->block || !entry->e_name_len)) ||
-	    memchr(entry->e_name, 0, entry->e_name_len))
+	if (verify_xattr_name(entry, filter->block || !entry->e_name_len))
 		return false;
 	if (!xattr->value)
 		return check_summary(filter->repair->check, xattr->value_ino).flags &
