@@ -57,7 +57,7 @@ void finding_text(const struct finding *finding, const char *name, char *text, s
 
 /* Copies the name. */
 errcode_t findings_add(finding_vec *findings, const struct finding *finding);
-/* By problem, then by place: the order never depends on the threads. */
+/* By problem, then by location: the order never depends on the threads. */
 void findings_sort(finding_vec *findings);
 void findings_release(finding_vec *findings);
 

@@ -201,8 +201,8 @@ static void assess(struct desc_repair *job, const struct check_result *check)
 		if (problem == PROBLEM_DESC_OTHER_CHECKSUM) {
 			job->damage[group] = DESC_SOUND;
 			job->unconfirmed[group] = false;
-		} else if (problem_row(problem)->subject == SUBJECT_DESC &&
-			   problem != PROBLEM_DESC_CHECKSUM) {
+		} else if (problem == PROBLEM_DESC_PLACEMENT || problem == PROBLEM_DESC_FLAGS ||
+			   problem == PROBLEM_DESC_UNUSED_COUNT || problem == PROBLEM_UNUSED_AREA) {
 			job->damage[group] = (uint8_t)MAX(job->damage[group], DESC_WRONG_COUNT);
 			job->unconfirmed[group] |= problem == PROBLEM_DESC_PLACEMENT;
 		}

@@ -20,7 +20,7 @@ struct repair {
 	run_vec retired; /* free once those inodes are on the disk */
 };
 
-/* Sorted by inode, then by problem and place. */
+/* Sorted by inode, then by problem and position. */
 struct findings {
 	const struct finding *at;
 	size_t count;

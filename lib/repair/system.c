@@ -95,9 +95,7 @@ static errcode_t replace_journal(struct repair *repair)
 errcode_t repair_journal(struct repair *repair, struct findings findings)
 {
 	struct journal journal;
-	errcode_t err = journal_open(&journal, repair->vol, NULL), closing;
-	bool external = !get32(repair->vol->super.s_journal_inum) &&
-			!all_zero(repair->vol->super.s_journal_uuid, UUID_SIZE);
+	errcode_t err = journal_open(&journal, repair->vol, NULL);
 	/* Any inode but the reserved one may be somebody's file, which a reset would zero. */
 	bool unusable = journal.flaw == JOURNAL_BAD_INODE || journal.flaw == JOURNAL_STALE_INODE ||
 			get32(repair->vol->super.s_journal_inum) != INO_JOURNAL;
@@ -105,13 +103,13 @@ errcode_t repair_journal(struct repair *repair, struct findings findings)
 	(void)findings;
 	if (err == E2C_BAD_JOURNAL)
 		err = 0;
-	if (!err && external)
+	if (!err && journal.external)
 		err = fail(E2C_BAD_JOURNAL, _("the external journal is damaged"));
 	if (!err && !unusable)
 		err = journal_reset(&journal);
-	closing = journal_close(&journal);
-	if (err || closing)
-		return err ? err : closing;
+	err = journal_close_after(&journal, err);
+	if (err)
+		return err;
 	feature_set(&repair->vol->super, FEAT_NEEDS_RECOVERY, false);
 	err = unusable ? replace_journal(repair) : 0;
 	return err ? err : repair_store_space(repair);

@@ -57,13 +57,10 @@ static enum file_type guess_embedded_type(const struct repair *repair, const str
 {
 	struct disk_inode *raw = inode->raw;
 	uint64_t size = inode_size(raw);
-	uint8_t *overflow;
-	uint32_t more;
 
 	if (!size)
 		return TYPE_UNKNOWN;
-	if (inode_has_flag(raw, INODE_INLINE_DATA) &&
-	    file_inline_overflow(raw, repair->vol->geo.inode_size, &overflow, &more))
+	if (inode_has_flag(raw, INODE_INLINE_DATA) && inode_has_inline_xattr(repair->vol, raw))
 		return is_inline_directory(repair, inode) ? TYPE_DIR : TYPE_FILE;
 	if (size < INODE_BLOCK_BYTES && !inode_has_flag(raw, INODE_EXTENTS) &&
 	    (!get32(raw->i_blocks_lo) || get32(raw->i_file_acl_lo)) &&
@@ -160,12 +157,8 @@ static bool has_direct_blocks(const struct geometry *geo, const struct disk_inod
 /* A few bytes of damage can spoil many fields at once, and leave the contents alone. */
 static bool shows_contents(const struct volume *vol, struct disk_inode *raw)
 {
-	uint8_t *overflow;
-	uint32_t size;
-
 	return extent_header_is_sound((const uint8_t *)raw->i_block, INODE_BLOCK_BYTES) ||
-	       file_inline_overflow(raw, vol->geo.inode_size, &overflow, &size) ||
-	       has_direct_blocks(&vol->geo, raw);
+	       inode_has_inline_xattr(vol, raw) || has_direct_blocks(&vol->geo, raw);
 }
 
 /*
