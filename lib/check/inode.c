@@ -183,9 +183,8 @@ errcode_t check_inode(void *context, uint32_t worker_number, struct scan_inode *
 		check_flags(checker, inode, type);
 		if (faults & FAULT_STRAY_FIELD)
 			REPORT(checker, INODE_STRAY_FIELD, .ino = inode->ino);
-		need_feature(checker, inode->ino,
-			     type == TYPE_FILE && inode_size(inode->raw) > INT32_MAX,
-			     FEAT_LARGE_FILE);
+		if (inode_size(inode->raw) > INT32_MAX)
+			need_feature(checker, inode->ino, type == TYPE_FILE, FEAT_LARGE_FILE);
 	}
 	worker->owner = (struct owner){ .inode = inode, .type = type, .faults = faults };
 	return err ? err : record_in_use(checker, worker, !reserved && type == TYPE_DIR);

@@ -6,9 +6,6 @@
 #include "base/map.h"
 #include "fs/verify.h"
 
-/* Linux loads an inode with this many levels, though it reads only through EXTENT_DEPTH_MAX. */
-#define WALK_DEPTH_MAX 32U
-
 struct walk {
 	const struct volume *vol;
 	const struct inode *inode;
@@ -84,17 +81,6 @@ static errcode_t enter(struct walk *walk, uint64_t block, uint64_t logical, uint
 	else
 		*data = buffer;
 	return err;
-}
-
-bool extent_header_is_sound(const uint8_t *node, uint32_t size)
-{
-	const struct disk_extent_header *header = (const void *)node;
-	uint32_t entries = get16(header->eh_entries), max = get16(header->eh_max);
-	uint32_t capacity = extent_node_capacity(size), depth = get16(header->eh_depth);
-
-	/* Old writers kept up to two slots back. */
-	return get16(header->eh_magic) == EXTENT_MAGIC && entries <= max && max <= capacity &&
-	       max + 2 >= capacity && depth <= WALK_DEPTH_MAX && (entries || !depth);
 }
 
 static uint32_t depth_of(const uint8_t *node)

@@ -7,6 +7,8 @@
 #include "fs/inode.h"
 #include "io/batch.h"
 
+/* Linux loads an inode with this many levels, though it reads only through EXTENT_DEPTH_MAX. */
+#define EXTENT_DEPTH_LOADED 32U
 #define LOGICAL_END (UINT64_C(1) << 32) /* no file has a logical block from here on */
 
 struct run {
@@ -15,6 +17,18 @@ struct run {
 	bool unwritten;
 };
 typedef VEC(struct run) run_vec;
+
+/* Whether `size` bytes start with a header by which the entries can be read. */
+static inline bool extent_header_is_sound(const uint8_t *node, uint32_t size)
+{
+	const struct disk_extent_header *header = (const void *)node;
+	uint32_t entries = get16(header->eh_entries), max = get16(header->eh_max);
+	uint32_t capacity = extent_node_capacity(size), depth = get16(header->eh_depth);
+
+	/* Old writers kept up to two slots back. */
+	return get16(header->eh_magic) == EXTENT_MAGIC && entries <= max && max <= capacity &&
+	       max + 2 >= capacity && depth <= EXTENT_DEPTH_LOADED && (entries || !depth);
+}
 
 static inline struct run extent_run(const struct disk_extent *extent)
 {
@@ -82,8 +96,6 @@ struct mapping_visitor {
 /* Verifies no checksum. Does nothing for an inode without a mapping. */
 errcode_t mapping_walk(const struct volume *vol, const struct inode *inode,
 		       const struct mapping_visitor *visitor, void *context);
-/* Whether `size` bytes start with a sound extent header. */
-bool extent_header_is_sound(const uint8_t *node, uint32_t size);
 
 struct mapping {
 	run_vec runs; /* neighbours merged, so one may be longer than an extent can be */

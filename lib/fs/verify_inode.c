@@ -71,7 +71,9 @@ uint32_t verify_right_flags(const struct volume *vol, const struct inode *inode)
 	return flags;
 }
 
-static bool reserved_is_sound(const struct volume *vol, const struct inode *inode)
+/* Kept out of line, so that ordinary inodes do not pay for the registers that it needs. */
+__attribute__((noinline)) static bool reserved_is_sound(const struct volume *vol,
+							const struct inode *inode)
 {
 	const struct disk_inode *raw = inode->raw;
 
@@ -108,20 +110,21 @@ fault_set verify_inode_fields(const struct volume *vol, const struct inode *inod
 	uint32_t extra = inode_extra_size(raw, vol->geo.inode_size);
 	uint64_t xattr_block = inode_xattr_block(&vol->super, raw);
 	enum file_type type = inode_type(raw);
-	fault_set faults =
-		FAULT_IF(EXTRA_SIZE, extra % 4 || INODE_BASE_SIZE + extra > vol->geo.inode_size) |
-		FAULT_IF(XATTR_POINTER,
-			 xattr_block && !blocks_are_valid(&vol->geo, xattr_block, 1));
+	fault_set faults = FAULT_IF(MODE, type == TYPE_UNKNOWN);
 
-	if (type == TYPE_UNKNOWN)
-		faults |= FAULT_MODE;
-	else if (type != TYPE_FILE && type != TYPE_DIR && type != TYPE_SYMLINK &&
-		 inode_has_flag(raw, INODE_IMMUTABLE | INODE_APPEND | INODE_INDEX) &&
-		 !all_zero(&raw->i_block[DEVICE_BLOCKS], INODE_BLOCK_BYTES - 4 * DEVICE_BLOCKS))
-		faults |= FAULT_SPECIAL;
+	if (extra % 4 || INODE_BASE_SIZE + extra > vol->geo.inode_size)
+		faults |= FAULT_EXTRA_SIZE;
+	if (xattr_block && !blocks_are_valid(&vol->geo, xattr_block, 1))
+		faults |= FAULT_XATTR_POINTER;
 	if (inode->ino < vol->geo.first_ino && inode->ino != INO_ROOT)
 		return faults | FAULT_IF(RESERVED, !reserved_is_sound(vol, inode));
-	return faults | FAULT_IF(STRAY_FIELD, has_stray_field(vol, raw));
+	if (has_stray_field(vol, raw))
+		faults |= FAULT_STRAY_FIELD;
+	if (inode_has_flag(raw, INODE_IMMUTABLE | INODE_APPEND | INODE_INDEX) &&
+	    type >= TYPE_CHAR && type <= TYPE_SOCKET &&
+	    !all_zero(&raw->i_block[DEVICE_BLOCKS], INODE_BLOCK_BYTES - 4 * DEVICE_BLOCKS))
+		faults |= FAULT_SPECIAL;
+	return faults;
 }
 
 fault_set verify_inode(const struct volume *vol, const struct inode *inode)
