@@ -83,7 +83,7 @@ errcode_t walk_backup_descs(const struct walk *walk, uint32_t group)
 
 	for (uint32_t i = 0; !err && i < head.desc_count; i++)
 		if (head.desc_block + i !=
-		    desc_block_place(&vol->geo, head.desc_index + i, vol->super_group))
+		    desc_block_location(&vol->geo, head.desc_index + i, vol->super_group))
 			err = walk_desc_block(walk, head.desc_block + i, head.desc_index + i);
 	return err;
 }

@@ -122,7 +122,7 @@ static uint64_t inline_capacity(const struct volume *vol, struct disk_inode *raw
 	return INODE_BLOCK_BYTES + (uint64_t)size;
 }
 
-/* Every format allows 2 GiB, which spares most files the sum. */
+/* Every format allows 2 GiB, which spares most files the calculation. */
 static bool size_is_possible(const struct disk_super *super, const struct disk_inode *raw,
 			     uint64_t size)
 {
@@ -143,6 +143,10 @@ static bool size_covers_data(const struct geometry *geo, const struct owner *own
 	return size + slack >= block_offset(geo, owner->written_end);
 }
 
+/*
+ * A size that leaves out written blocks grows to cover them, and no data is cut. If the low half
+ * alone fits those blocks, the high half is the damage.
+ */
 static uint64_t right_file_size(const struct volume *vol, const struct owner *owner)
 {
 	struct disk_inode *raw = owner->inode->raw;
@@ -303,8 +307,9 @@ static void claim_translator(struct checker *checker, struct check_worker *worke
 }
 
 /*
- * A root that has lost its depth or all its entries is sound to look at, but correcting i_blocks
- * would free the data.
+ * A root that has lost its depth or all its entries passes the verifier, and correcting i_blocks to
+ * match would free the data. So where i_blocks counts more than the root leads to, and another
+ * header would account for it, the header is reported instead.
  */
 static errcode_t check_root_entries(struct checker *checker, struct owner *owner)
 {

@@ -45,7 +45,7 @@ static void report_free_target(const struct reading *reading, const struct name 
 	const struct volume *vol = reading->checker->vol;
 	uint32_t group = group_of_inode(&vol->geo, name->ino);
 
-	if ((name->ino - 1) % vol->geo.inodes_per_group < group_used_slots(vol, group))
+	if (inode_slot_is_used(vol, name->ino))
 		check_report_name(reading, PROBLEM_ENTRY_FREE_INODE, name, 0);
 	else
 		report_at(reading,
@@ -118,7 +118,7 @@ static void check_target(const struct reading *reading, const struct name *name)
 		__atomic_fetch_add(&summary->names, 1, __ATOMIC_RELAXED);
 }
 
-static void spot_lost_found(const struct reading *reading, const struct name *name)
+static void note_lost_found(const struct reading *reading, const struct name *name)
 {
 	static const char wanted[] = "lost+found";
 	const struct inode_summary *summary;
@@ -267,7 +267,7 @@ errcode_t check_dir_block(void *context, uint32_t worker, const struct scan_dir_
 	for (size_t i = 0; i < reading.uncounted; i++)
 		check_target(&reading, &reading.worker->names[reading.worker->uncounted[i]]);
 	for (size_t i = 0; block->dir->ino == INO_ROOT && i < reading.count; i++)
-		spot_lost_found(&reading, &reading.worker->names[i]);
+		note_lost_found(&reading, &reading.worker->names[i]);
 
 	return 0;
 }

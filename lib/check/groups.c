@@ -1,4 +1,5 @@
-/* The descriptors. Nothing else can be checked while one of them misplaces a table. */
+/* The descriptors. Nothing else can be checked while one of them puts a table where it cannot be.
+ */
 #include "check/state.h"
 
 static void check_desc_checksum(struct checker *checker, uint32_t group)
@@ -53,8 +54,8 @@ static bool is_free(const struct bitset taken[TAKERS], uint64_t block, uint32_t 
 	return true;
 }
 
-static errcode_t place(struct checker *checker, struct bitset taken[TAKERS], enum taker taker,
-		       uint32_t group, uint64_t block)
+static errcode_t take_location(struct checker *checker, struct bitset taken[TAKERS],
+			       enum taker taker, uint32_t group, uint64_t block)
 {
 	uint32_t count = taker == TAKER_TABLE ? checker->vol->geo.table_blocks : 1;
 
@@ -67,12 +68,12 @@ static errcode_t place(struct checker *checker, struct bitset taken[TAKERS], enu
 static errcode_t check_group(struct checker *checker, struct bitset taken[TAKERS], uint32_t group)
 {
 	struct group fields = group_get(checker->vol, group);
-	errcode_t err = place(checker, taken, TAKER_TABLE, group, fields.inode_table);
+	errcode_t err = take_location(checker, taken, TAKER_TABLE, group, fields.inode_table);
 
 	if (!err)
-		err = place(checker, taken, TAKER_BLOCK_BITMAP, group, fields.block_bitmap);
+		err = take_location(checker, taken, TAKER_BLOCK_BITMAP, group, fields.block_bitmap);
 	if (!err)
-		err = place(checker, taken, TAKER_INODE_BITMAP, group, fields.inode_bitmap);
+		err = take_location(checker, taken, TAKER_INODE_BITMAP, group, fields.inode_bitmap);
 	check_desc_checksum(checker, group);
 	check_laziness(checker, group, &fields);
 	return err;

@@ -1,4 +1,8 @@
-/* An inode's own fields. */
+/*
+ * The first look at an inode: its checksum, the faults of its own fields, and its place in the
+ * inode summary. A wrong flag or i_extra_isize is corrected in the scan's copy, so that the rest of
+ * the check reads the inode as it will be after the repair, and one fault makes one finding.
+ */
 #include "check/state.h"
 #include "csum/inodes.h"
 
@@ -63,6 +67,7 @@ static void check_extra_size(struct checker *checker, const struct inode *inode,
 		put16(&raw->i_extra_isize, (uint16_t)found);
 }
 
+/* An orphan keeps the next one's number in i_dtime, which no real time is as small as. */
 static bool check_lost_orphan(struct checker *checker, const struct inode *inode)
 {
 	uint32_t dtime = get32(inode->raw->i_dtime);
@@ -121,7 +126,7 @@ static errcode_t check_reserved(struct checker *checker, struct check_worker *wo
 static uint8_t summary_flags(const struct volume *vol, const struct inode *inode)
 {
 	uint32_t ino = inode->ino, flags = get32(inode->raw->i_flags);
-	bool nameless = (ino < vol->geo.first_ino && ino != INO_ROOT) ||
+	bool nameless = inode_is_reserved(vol, ino) ||
 			(ino == get32(vol->super.s_orphan_file_inum) &&
 			 volume_has(vol, FEAT_ORPHAN_FILE)) ||
 			(ino == get32(vol->super.s_prj_quota_inum) && volume_has(vol, FEAT_QUOTA));
@@ -133,7 +138,7 @@ static uint8_t summary_flags(const struct volume *vol, const struct inode *inode
 			 (flags & INODE_INDEX ? SUMMARY_INDEXED : 0));
 }
 
-/* The facts of a directory that is walked wait for its number. */
+/* A directory that is walked enters the summary later, when it has its number. */
 static errcode_t record_in_use(struct checker *checker, struct check_worker *worker, bool walked)
 {
 	struct owner *owner = &worker->owner;
@@ -154,7 +159,7 @@ errcode_t check_inode(void *context, uint32_t worker_number, struct scan_inode *
 	struct checker *checker = context;
 	struct check_worker *worker = &checker->workers[worker_number];
 	const struct inode *inode = &seen->inode;
-	bool reserved = inode->ino < checker->vol->geo.first_ino && inode->ino != INO_ROOT;
+	bool reserved = inode_is_reserved(checker->vol, inode->ino);
 	enum file_type type = inode_type(inode->raw);
 	fault_set faults;
 	errcode_t err = 0;
@@ -169,12 +174,12 @@ errcode_t check_inode(void *context, uint32_t worker_number, struct scan_inode *
 	if (reserved) {
 		err = check_reserved(checker, worker, seen, !(faults & FAULT_RESERVED));
 	} else if (faults & (FAULT_MODE | FAULT_SPECIAL)) {
-		if (faults & FAULT_MODE)
-			REPORT(checker, INODE_MODE, .ino = inode->ino,
-			       .found = get16(inode->raw->i_mode));
-		else
-			REPORT(checker, SPECIAL_INVALID, .ino = inode->ino,
-			       .found = get16(inode->raw->i_mode));
+		enum problem problem =
+			faults & FAULT_MODE ? PROBLEM_INODE_MODE : PROBLEM_SPECIAL_INVALID;
+
+		check_report(checker, &(struct finding){ .problem = problem,
+							 .ino = inode->ino,
+							 .found = get16(inode->raw->i_mode) });
 		seen->follow = false;
 		type = TYPE_UNKNOWN;
 	}

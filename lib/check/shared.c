@@ -74,8 +74,8 @@ static errcode_t on_inode(void *context, uint32_t worker, struct scan_inode *see
 
 	if (ino != INO_BAD_BLOCKS) {
 		seen->follow &= check_summary(naming->checker->result, ino).type != TYPE_UNKNOWN;
-		seen->follow &= ino >= vol->geo.first_ino || ino == INO_ROOT ||
-				ino == INO_BOOT_LOADER || inode_is_system_file(vol, ino);
+		seen->follow &= !inode_is_reserved(vol, ino) || ino == INO_BOOT_LOADER ||
+				inode_is_system_file(vol, ino);
 	}
 	if (seen->follow)
 		put32(&seen->inode.raw->i_flags, verify_right_flags(vol, &seen->inode));

@@ -70,7 +70,7 @@ static errcode_t check_journal_backup(struct checker *checker, uint32_t ino)
 	return err;
 }
 
-/* An external journal is judged when it is opened for recovery, since only then is it at hand. */
+/* An external journal is checked when it is opened for recovery, since only then is it at hand. */
 static errcode_t check_journal(struct checker *checker)
 {
 	struct volume *vol = checker->vol;

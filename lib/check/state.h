@@ -24,7 +24,7 @@ struct owner {
 	uint64_t clusters, written_blocks;
 	uint64_t end, written_end; /* logical */
 	uint64_t physical_end;
-	uint64_t value_clusters, ea_inodes; /* of attribute values in inodes of their own */
+	uint64_t value_clusters, ea_inodes; /* that its attributes have in EA inodes */
 };
 
 struct ea_inode {
@@ -60,9 +60,9 @@ struct check_worker {
 	uint8_t *block;	     /* scratch */
 	struct name *names;  /* of one directory block */
 	uint64_t *name_keys; /* one for each of them */
-	uint16_t *uncounted; /* the places of those that were not ticked off */
+	uint16_t *uncounted; /* which of them are still to be counted */
 	struct key_table key_table;
-	u64_vec spread_names;	/* directory and hash of names whose twin may be in another block */
+	u64_vec spread_names;	/* directory and hash of names that another block may repeat */
 	u64_vec duplicate_dirs; /* in the high half: those that may hold a name twice */
 	VEC(struct dir_link) dir_links;
 	VEC(struct dotdot) dotdots;
@@ -161,7 +161,7 @@ errcode_t check_lost_encryption(struct checker *checker);
 errcode_t check_verity(struct checker *checker, const struct owner *owner);
 errcode_t verity_flag_is_lost(const struct volume *vol, const struct owner *owner, bool *lost);
 
-/* entries.c, twins.c, links.c */
+/* entries.c, duplicates.c, links.c */
 errcode_t check_dir_block(void *context, uint32_t worker, const struct scan_dir_block *block);
 errcode_t check_index(void *context, uint32_t worker, const struct scan_dir *dir);
 void check_seek_duplicates(struct checker *checker, struct check_worker *worker,

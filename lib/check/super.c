@@ -123,8 +123,7 @@ static bool hides_a_file(const struct volume *vol, le32 field, enum feature feat
 {
 	uint32_t ino = get32(field);
 
-	return !volume_has(vol, feature) &&
-	       (ino == INO_ROOT || (ino >= vol->geo.first_ino && ino <= vol->geo.inodes));
+	return !volume_has(vol, feature) && !inode_is_reserved(vol, ino) && ino <= vol->geo.inodes;
 }
 
 static void check_hidden_inodes(struct checker *checker)

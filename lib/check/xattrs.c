@@ -1,4 +1,4 @@
-/* Extended attributes, and the inodes that hold large values. */
+/* Extended attributes, and the EA inodes that hold large values. */
 #include "check/state.h"
 #include "crc/crc.h"
 #include "disk/acl.h"
@@ -34,7 +34,7 @@ static void report_attribute(struct checker *checker, const struct area *area,
 
 enum value_kind {
 	VALUE_INVALID,
-	VALUE_HASHED,
+	VALUE_GOOD,
 	VALUE_WRONG_HASH,
 	VALUE_LUSTRE, /* it points back at its one owner, has no hash, and is charged to nobody */
 };
@@ -50,8 +50,7 @@ static errcode_t inspect_value(const struct volume *vol, const struct area *area
 	    (!area->block && xattr_is(xattr->entry, XATTR_INDEX_SYSTEM, XATTR_NAME_INLINE)))
 		return 0;
 	if (xattr->value_ino < vol->geo.first_ino || xattr->value_ino > vol->geo.inodes ||
-	    (xattr->value_ino - 1) % vol->geo.inodes_per_group >=
-		    group_used_slots(vol, group_of_inode(&vol->geo, xattr->value_ino)))
+	    !inode_slot_is_used(vol, xattr->value_ino))
 		return 0;
 	err = inode_read(vol, xattr->value_ino, &value);
 	if (err)
@@ -61,7 +60,7 @@ static errcode_t inspect_value(const struct volume *vol, const struct area *area
 	    !get16(value.raw->i_links_count) || inode_size(value.raw) != xattr->size)
 		*kind = VALUE_INVALID;
 	else if (xattr_hash_matches(xattr, *hash))
-		*kind = VALUE_HASHED;
+		*kind = VALUE_GOOD;
 	else if (get32(value.raw->i_mtime) == area->ino &&
 		 get32(value.raw->i_generation) == area->generation)
 		*kind = VALUE_LUSTRE;
@@ -71,8 +70,8 @@ static errcode_t inspect_value(const struct volume *vol, const struct area *area
 	return 0;
 }
 
-static errcode_t check_value_use(struct checker *checker, struct check_worker *worker,
-				 const struct area *area, const struct xattr *xattr)
+static errcode_t check_ea_inode_use(struct checker *checker, struct check_worker *worker,
+				    const struct area *area, const struct xattr *xattr)
 {
 	enum value_kind kind;
 	uint32_t hash = 0;
@@ -154,7 +153,7 @@ static errcode_t check_attributes(struct checker *checker, struct check_worker *
 	for (struct xattr xattr; !err && xattr_next(&cursor, &xattr); previous = xattr.entry) {
 		/* Within an inode, the kernel leaves the hash of a plain value at 0. */
 		if (xattr.value_ino)
-			err = check_value_use(checker, worker, area, &xattr);
+			err = check_ea_inode_use(checker, worker, area, &xattr);
 		else if ((area->block || get32(xattr.entry->e_hash)) &&
 			 !xattr_hash_matches(&xattr, 0))
 			report_attribute(checker, area, &xattr, PROBLEM_XATTR_HASH,
@@ -170,7 +169,7 @@ static errcode_t check_attributes(struct checker *checker, struct check_worker *
 	return err;
 }
 
-/* Values in inodes of their own count toward the i_blocks and quota of each user. */
+/* Values in EA inodes count toward the i_blocks and quota of each user. */
 static errcode_t charge_values(const struct volume *vol, struct owner *owner,
 			       const struct area *area)
 {
@@ -184,7 +183,7 @@ static errcode_t charge_values(const struct volume *vol, struct owner *owner,
 
 		if (xattr.value_ino)
 			err = inspect_value(vol, area, &xattr, &kind, &hash);
-		if (kind == VALUE_HASHED || kind == VALUE_WRONG_HASH) {
+		if (kind == VALUE_GOOD || kind == VALUE_WRONG_HASH) {
 			owner->value_clusters += div_round_up(
 				xattr.size, (uint64_t)vol->geo.block_size << vol->geo.cluster_bits);
 			owner->ea_inodes++;
@@ -215,7 +214,7 @@ static errcode_t find_context(struct checker *checker, const struct area *body,
 	return err;
 }
 
-/* The block itself is judged later, once for all its users. It is read here only if it must be. */
+/* The block itself is checked later, once for all its users. It is read here only if it must be. */
 static errcode_t open_own_block(struct checker *checker, struct check_worker *worker,
 				struct area *area, bool needed)
 {
@@ -339,7 +338,8 @@ errcode_t check_ea_inode(struct checker *checker, struct check_worker *worker,
 	return err ? err : vec_push(&worker->values, value);
 }
 
-static void conclude_value(struct checker *checker, const struct ea_inode *value, uint64_t uses)
+static void check_ea_inode_count(struct checker *checker, const struct ea_inode *value,
+				 uint64_t uses)
 {
 	uint32_t ino = value->ino;
 	struct inode_summary summary = check_summary(checker->result, ino);
@@ -382,7 +382,7 @@ errcode_t check_ea_inode_users(struct checker *checker)
 			const struct ea_inode *value = &checker->workers[w].values.at[i];
 			const uint64_t *count = map_find(&uses, value->ino);
 
-			conclude_value(checker, value, count ? *count : 0);
+			check_ea_inode_count(checker, value, count ? *count : 0);
 		}
 	}
 	map_release(&uses);

@@ -26,7 +26,7 @@ struct extent_job {
 
 bool inode_wants_extents(const struct volume *vol, const struct inode *inode)
 {
-	bool ordinary = inode->ino >= vol->geo.first_ino || inode->ino == INO_ROOT ||
+	bool ordinary = !inode_is_reserved(vol, inode->ino) ||
 			(inode->ino == INO_JOURNAL && inode_is_system_file(vol, inode->ino));
 
 	return ordinary && !inode_has_flag(inode->raw, INODE_EXTENTS) &&

@@ -196,7 +196,7 @@ static void each_steering_bit(struct search *search, void (*visit)(struct search
 			visit(search, flip_at(fields[i].offset * 8 + bit));
 }
 
-static void search_singles(struct search *search)
+static void search_one_bit(struct search *search)
 {
 	search_syndrome(search);
 	each_steering_bit(search, propose);
@@ -208,7 +208,7 @@ static void search_behind(struct search *search, struct flip first)
 	toggle(&first, search->object);
 	if (csum_verify(search->context, search->object).bits == 32) {
 		search->made = (struct correction){ .flips = { first }, .count = 1 };
-		search_singles(search);
+		search_one_bit(search);
 		search->made.count = 0;
 	}
 	toggle(&first, search->object);
@@ -307,7 +307,7 @@ void correction_candidates(const struct csum_context *context, struct object *ob
 	candidates->count = 0;
 	if (search_uncovered(&search, result))
 		return;
-	search_singles(&search);
+	search_one_bit(&search);
 	if (object->kind == KIND_INODE && object->size <= PAIR_BYTES_MAX &&
 	    !has_wide_candidate(candidates))
 		search_pairs(&search, result);
@@ -316,7 +316,7 @@ void correction_candidates(const struct csum_context *context, struct object *ob
 }
 
 void correction_filter(struct candidates *candidates, const struct object *object,
-		       correction_test_fn *judge, void *test_context)
+		       correction_test_fn *test, void *test_context)
 {
 	size_t kept = 0;
 
@@ -324,7 +324,7 @@ void correction_filter(struct candidates *candidates, const struct object *objec
 		struct correction correction = candidates->at[i];
 
 		correction_toggle(&correction, object);
-		if (judge(test_context, object, &correction))
+		if (test(test_context, object, &correction))
 			candidates->at[kept++] = correction;
 		correction_toggle(&correction, object);
 	}
@@ -332,12 +332,12 @@ void correction_filter(struct candidates *candidates, const struct object *objec
 }
 
 bool correction_find(const struct csum_context *context, struct object *object,
-		     correction_test_fn *judge, void *test_context, struct correction *correction)
+		     correction_test_fn *test, void *test_context, struct correction *correction)
 {
 	struct candidates candidates;
 
 	correction_candidates(context, object, &candidates);
-	correction_filter(&candidates, object, judge, test_context);
+	correction_filter(&candidates, object, test, test_context);
 	if (candidates.count == 1)
 		*correction = candidates.at[0];
 	return candidates.count == 1;

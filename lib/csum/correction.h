@@ -33,7 +33,7 @@ struct candidates {
 
 /*
  * Every correction after which the object is intact. There is none if it is intact already, or if
- * more than CANDIDATES_MAX would do. A superblock is judged by `context`, not by its own flags.
+ * more than CANDIDATES_MAX would do. A superblock is verified by `context`, not by its own flags.
  */
 void correction_candidates(const struct csum_context *context, struct object *object,
 			   struct candidates *candidates);
@@ -45,13 +45,13 @@ void correction_toggle(const struct correction *correction, const struct object 
 typedef bool correction_test_fn(void *context, const struct object *object,
 				const struct correction *correction);
 
-/* Keeps the candidates that `judge` accepts. */
+/* Keeps the candidates that `test` accepts. */
 void correction_filter(struct candidates *candidates, const struct object *object,
-		       correction_test_fn *judge, void *test_context);
+		       correction_test_fn *test, void *test_context);
 
-/* True, with the correction not yet made, if `judge` accepts exactly one candidate. */
+/* True, with the correction not yet made, if `test` accepts exactly one candidate. */
 bool correction_find(const struct csum_context *context, struct object *object,
-		     correction_test_fn *judge, void *test_context, struct correction *correction);
+		     correction_test_fn *test, void *test_context, struct correction *correction);
 
 /* The chance that arbitrary damage to an object of `size` bytes looks like such a correction. */
 double correction_chance(const struct correction *correction, uint32_t size);

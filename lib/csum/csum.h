@@ -1,6 +1,6 @@
 /*
  * One table says, for each checksummed kind, what is covered, what seeds it and where the result
- * is kept. Verifying, stamping, healing and display all start from csum_locate().
+ * is kept. Verifying, stamping, recovery and display all start from csum_locate().
  */
 #ifndef CSUM_CSUM_H
 #define CSUM_CSUM_H

@@ -1,3 +1,4 @@
+/* The walk over an htree. Each block is entered once, so any walk ends. */
 #include "dir/index.h"
 
 #include "fs/verify.h"

@@ -1,3 +1,4 @@
+/* Bounding the fields of a superblock, and what follows from them. */
 #include "disk/geometry.h"
 
 #include <inttypes.h>
@@ -182,7 +183,7 @@ uint32_t group_head_blocks(const struct geometry *geo, uint32_t group)
 	return geo->meta_bg || group_has_super(geo, group) ? group_head(geo, group).blocks : 0;
 }
 
-uint64_t desc_block_place(const struct geometry *geo, uint32_t index, uint32_t super_group)
+uint64_t desc_block_location(const struct geometry *geo, uint32_t index, uint32_t super_group)
 {
 	uint32_t group = index * geo->descs_per_block;
 

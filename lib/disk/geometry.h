@@ -1,4 +1,4 @@
-/* The sizes and places that follow from a superblock, each bounded before anything uses it. */
+/* The sizes and locations that follow from a superblock, each bounded before anything uses it. */
 #ifndef DISK_GEOMETRY_H
 #define DISK_GEOMETRY_H
 
@@ -43,7 +43,7 @@ uint32_t group_head_blocks(const struct geometry *geo, uint32_t group);
 /* The byte at which a group's copy of the superblock starts. */
 uint64_t super_offset(const struct geometry *geo, uint32_t group);
 /* Where block `index` of the descriptors is, for a reader of the superblock in `super_group`. */
-uint64_t desc_block_place(const struct geometry *geo, uint32_t index, uint32_t super_group);
+uint64_t desc_block_location(const struct geometry *geo, uint32_t index, uint32_t super_group);
 
 static inline uint64_t block_offset(const struct geometry *geo, uint64_t block)
 {

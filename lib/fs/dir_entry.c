@@ -1,3 +1,4 @@
+/* Working out a directory's format, and writing an entry. */
 #include "fs/dir_entry.h"
 
 #include <limits.h>

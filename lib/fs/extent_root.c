@@ -1,4 +1,7 @@
-/* Telling the header of an extent root from the count of blocks that the inode keeps. */
+/*
+ * Guessing the header of a damaged extent root. The evidence is i_blocks: a header is taken only if
+ * the whole tree then loads without a flaw and has exactly the blocks that are counted.
+ */
 #include "fs/space.h"
 #include "fs/xattr.h"
 

@@ -1,3 +1,4 @@
+/* Reading, creating and writing single inodes. */
 #include "fs/inode.h"
 
 #include <inttypes.h>

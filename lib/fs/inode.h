@@ -32,11 +32,24 @@ struct object inode_owned_object(const struct volume *vol, const struct inode *i
 /* Whether the superblock names the inode as its journal, a quota file or the orphan file. */
 bool inode_is_system_file(const struct volume *vol, uint32_t ino);
 
+/* Below the first ordinary inode, only the root directory is a file like any other. */
+static inline bool inode_is_reserved(const struct volume *vol, uint32_t ino)
+{
+	return ino < vol->geo.first_ino && ino != INO_ROOT;
+}
+
+/* Whether the inode lies before the unused part of its table, which may hold old bytes. */
+static inline bool inode_slot_is_used(const struct volume *vol, uint32_t ino)
+{
+	return (ino - 1) % vol->geo.inodes_per_group <
+	       group_used_slots(vol, group_of_inode(&vol->geo, ino));
+}
+
 /* Whether it has a block map, which with bigalloc only the reserved inodes may. */
 static inline bool needs_extents(const struct volume *vol, const struct inode *inode)
 {
 	return vol->geo.cluster_bits && !inode_has_flag(inode->raw, INODE_EXTENTS) &&
-	       (inode->ino >= vol->geo.first_ino || inode->ino == INO_ROOT);
+	       !inode_is_reserved(vol, inode->ino);
 }
 
 /* What its attribute block, if it has one, adds to i_blocks. */

@@ -51,8 +51,7 @@ static bool is_counted(const struct volume *vol, const struct inode *inode)
 	/* Only e2fsprogs makes inline symbolic links, and its checker leaves them out. */
 	if (inode_type(inode->raw) == TYPE_SYMLINK && inode_has_flag(inode->raw, INODE_INLINE_DATA))
 		return false;
-	return (inode->ino == INO_ROOT || inode->ino >= vol->geo.first_ino) &&
-	       !inode_has_flag(inode->raw, INODE_EA_INODE) &&
+	return !inode_is_reserved(vol, inode->ino) && !inode_has_flag(inode->raw, INODE_EA_INODE) &&
 	       !inode_is_system_file(vol, inode->ino);
 }
 

@@ -1,3 +1,4 @@
+/* Loading objects only if their checksums hold. */
 #include "fs/trust.h"
 
 #include <inttypes.h>

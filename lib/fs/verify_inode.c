@@ -9,8 +9,10 @@ static bool has_extent_root(const struct disk_inode *raw)
 	return extent_header_is_sound((const uint8_t *)raw->i_block, INODE_BLOCK_BYTES);
 }
 
-/* No data block is counted, yet i_block is not empty, and the attribute of inline data fits the
- * size. */
+/*
+ * The flag of inline data is lost if i_blocks counts no data, yet i_block is not empty, and
+ * system.data is there and large enough for the size.
+ */
 static bool lost_inline_flag(const struct volume *vol, struct disk_inode *raw)
 {
 	uint8_t *data;
@@ -23,20 +25,24 @@ static bool lost_inline_flag(const struct volume *vol, struct disk_inode *raw)
 	       inode_size(raw) <= INODE_BLOCK_BYTES + (uint64_t)size;
 }
 
-/* Which of the two flags that give i_block its meaning should be set. */
+/*
+ * Which of the two flags that give i_block its meaning should be set. A wrong choice would have the
+ * repair discard the contents, so the bytes outweigh the flags: a sound extent header speaks for
+ * extents, and system.data for inline data.
+ */
 static uint32_t right_storage(const struct volume *vol, struct disk_inode *raw)
 {
 	uint32_t flags = get32(raw->i_flags) & (INODE_EXTENTS | INODE_INLINE_DATA);
 	const struct disk_extent_header *root = (const void *)raw->i_block;
 
 	if (flags & INODE_INLINE_DATA) {
-		bool plausible = inode_has_inline_xattr(vol, raw);
+		bool has_xattr = inode_has_inline_xattr(vol, raw);
 
-		if (has_extent_root(raw) && ((flags & INODE_EXTENTS) || !plausible))
+		if (has_extent_root(raw) && ((flags & INODE_EXTENTS) || !has_xattr))
 			return INODE_EXTENTS;
-		if (get16(root->eh_magic) == EXTENT_MAGIC && (flags & INODE_EXTENTS) && !plausible)
+		if (get16(root->eh_magic) == EXTENT_MAGIC && (flags & INODE_EXTENTS) && !has_xattr)
 			return INODE_EXTENTS;
-		if (plausible || volume_has(vol, FEAT_INLINE_DATA))
+		if (has_xattr || volume_has(vol, FEAT_INLINE_DATA))
 			return INODE_INLINE_DATA;
 	}
 	if (inode_is_fast_symlink(raw))
@@ -86,7 +92,7 @@ __attribute__((noinline)) static bool reserved_is_sound(const struct volume *vol
 	if (inode->ino == INO_RESIZE)
 		return !get16(raw->i_mode) || inode_type(raw) == TYPE_FILE;
 	if (inode_is_system_file(vol, inode->ino))
-		return true; /* judged by what it is for */
+		return true; /* checked as a journal or a quota file */
 	if (inode->ino == INO_JOURNAL || inode->ino == INO_USER_QUOTA ||
 	    inode->ino == INO_GROUP_QUOTA)
 		return !get16(raw->i_links_count) && !get32(raw->i_blocks_lo) &&
@@ -116,7 +122,7 @@ fault_set verify_inode_fields(const struct volume *vol, const struct inode *inod
 		faults |= FAULT_EXTRA_SIZE;
 	if (xattr_block && !blocks_are_valid(&vol->geo, xattr_block, 1))
 		faults |= FAULT_XATTR_POINTER;
-	if (inode->ino < vol->geo.first_ino && inode->ino != INO_ROOT)
+	if (inode_is_reserved(vol, inode->ino))
 		return faults | FAULT_IF(RESERVED, !reserved_is_sound(vol, inode));
 	if (has_stray_field(vol, raw))
 		faults |= FAULT_STRAY_FIELD;

@@ -61,10 +61,10 @@ static bool restore_entry(const struct body *body, enum xattr_index index, const
 {
 	struct disk_xattr_entry *entry = body->first;
 	uint8_t length = (uint8_t)strlen(name);
-	int witnesses = (entry->e_name_len == length) + (entry->e_name_index == index) +
-			!memcmp(entry->e_name, name, length) + (get32(entry->e_value_size) == size);
+	int matches = (entry->e_name_len == length) + (entry->e_name_index == index) +
+		      !memcmp(entry->e_name, name, length) + (get32(entry->e_value_size) == size);
 
-	if (witnesses < 3 || !value_fits(body, offset, size))
+	if (matches < 3 || !value_fits(body, offset, size))
 		return false;
 	put32((le32 *)entry - 1, XATTR_MAGIC);
 	memset(entry, 0, FIRST_ENTRY_SIZE);
@@ -91,7 +91,7 @@ bool xattr_repair_inline_marker(const struct volume *vol, struct disk_inode *raw
 	return restore_entry(&body, XATTR_INDEX_SYSTEM, XATTR_NAME_INLINE, offset, size);
 }
 
-/* A context's version and its size each tell the other, and the version confirms the place. */
+/* A context's version and its size each tell the other, and the version confirms the offset. */
 static void restore_context_entry(const struct body *body)
 {
 	uint32_t offset = get16(body->first->e_value_offs), size = get32(body->first->e_value_size);

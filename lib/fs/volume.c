@@ -86,8 +86,8 @@ static errcode_t read_descs(struct volume *vol)
 
 	for (uint32_t index = 0, count; !err && index < vol->geo.desc_blocks; index += count) {
 		count = adjacent_desc_blocks(&vol->geo, index);
-		err = volume_read(vol, desc_block_place(&vol->geo, index, vol->super_group), count,
-				  desc_block(vol, index));
+		err = volume_read(vol, desc_block_location(&vol->geo, index, vol->super_group),
+				  count, desc_block(vol, index));
 	}
 	return err;
 }
@@ -277,7 +277,7 @@ errcode_t volume_stamp_descs(struct volume *vol)
 static errcode_t write_changed(const struct volume *vol, uint32_t index, uint32_t count,
 			       uint8_t *old)
 {
-	uint64_t place = desc_block_place(&vol->geo, index, 0);
+	uint64_t place = desc_block_location(&vol->geo, index, 0);
 	size_t size = vol->geo.block_size;
 	errcode_t err = volume_read(vol, place, count, old);
 
@@ -332,7 +332,7 @@ errcode_t volume_write_backups(struct volume *vol)
 		if (head.has_super)
 			err = volume_write_backup_super(vol, group);
 		if (!err && head.desc_count &&
-		    head.desc_block != desc_block_place(&vol->geo, head.desc_index, 0))
+		    head.desc_block != desc_block_location(&vol->geo, head.desc_index, 0))
 			err = volume_write(vol, head.desc_block, head.desc_count,
 					   desc_block(vol, head.desc_index));
 	}
@@ -354,7 +354,7 @@ uint32_t group_used_slots(const struct volume *vol, uint32_t group)
 struct object desc_object(const struct volume *vol, uint32_t group)
 {
 	const struct geometry *geo = &vol->geo;
-	uint64_t block = desc_block_place(geo, group / geo->descs_per_block, vol->super_group);
+	uint64_t block = desc_block_location(geo, group / geo->descs_per_block, vol->super_group);
 
 	return (struct object){
 		.kind = KIND_DESC,

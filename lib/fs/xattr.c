@@ -1,3 +1,4 @@
+/* Walking, finding and hashing extended attributes. */
 #include "fs/xattr.h"
 
 #include <inttypes.h>

@@ -16,7 +16,7 @@ struct xattr_cursor {
 
 struct xattr {
 	struct disk_xattr_entry *entry;
-	uint8_t *value; /* NULL if the value is in an inode of its own */
+	uint8_t *value; /* NULL if the value is in an EA inode */
 	uint32_t size;
 	uint32_t value_ino;
 };
@@ -62,7 +62,7 @@ bool xattr_hash_matches(const struct xattr *xattr, uint32_t value_hash);
 /* The h_hash that goes with a block's entries. */
 uint32_t xattr_block_hash(uint8_t *block, uint32_t block_size);
 
-/* An inode that holds a value keeps its hash and its count of users in borrowed fields. */
+/* An EA inode keeps its hash and its count of users in borrowed fields. */
 errcode_t ea_inode_hash(const struct volume *vol, const struct inode *inode, uint32_t seed,
 			uint32_t *hash);
 

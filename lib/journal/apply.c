@@ -115,7 +115,7 @@ static errcode_t scan_data(struct log_scan *scan, const struct journal_record *r
 	if (holds_super(journal->vol, record->target))
 		return note_super(scan, record->position);
 	if (journal->checksum_version < 2 &&
-	    record->target == desc_block_place(&journal->vol->geo, 0, 0))
+	    record->target == desc_block_location(&journal->vol->geo, 0, 0))
 		return note_descriptors(scan, record->position);
 	return 0;
 }

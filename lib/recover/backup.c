@@ -1,3 +1,15 @@
+/*
+ * Finding a backup for a primary superblock that cannot be used.
+ *
+ * The geometry is unknown, so the usual locations are read at every block size, and then every
+ * block at which group 1 can start. A candidate must pass its checksum and the verifier, and lie
+ * just where its own geometry puts a copy.
+ *
+ * One with the UUID and the creation time that the damaged primary still shows ends the search.
+ * Otherwise the latest creation time wins, and then one that leads to an intact root directory. An
+ * earlier file system may have left copies behind, and a repair by their geometry would destroy the
+ * files; hence the order, and backup.confirmed for the caller to heed.
+ */
 #include "recover/backup.h"
 
 #include "check/check.h"
@@ -9,7 +21,7 @@
 /* Larger blocks are rare, and looking for them is slow: they wait until all else has failed. */
 #define COMMON_BLOCK_SIZE_MAX 4096U
 
-struct hunt {
+struct finder {
 	struct device *dev;
 	const struct runtime *runtime;
 	struct disk_super primary;
@@ -18,25 +30,26 @@ struct hunt {
 	bool certain; /* it has the UUID that the damaged primary still shows */
 };
 
-static bool is_sound(const struct hunt *hunt, struct disk_super *super, struct geometry *geo)
+static bool is_sound(const struct finder *finder, struct disk_super *super, struct geometry *geo)
 {
 	return get16(super->s_magic) == SUPER_MAGIC && !csum_failed(super_verify(super)) &&
 	       !geometry_from_super(geo, super) &&
-	       block_offset(geo, geo->blocks) <= hunt->dev->size;
+	       block_offset(geo, geo->blocks) <= finder->dev->size;
 }
 
-static int64_t birth(const struct disk_super *super)
+static int64_t creation_time(const struct disk_super *super)
 {
 	return super_time(super->s_mkfs_time, super->s_mkfs_time_hi);
 }
 
-static bool leads_to_root(const struct hunt *hunt, const struct disk_super *super, uint32_t group)
+static bool leads_to_root(const struct finder *finder, const struct disk_super *super,
+			  uint32_t group)
 {
 	struct inode root = { 0 };
 	struct volume vol;
 	uint32_t parent = 0;
 
-	if (!volume_open_from(&vol, hunt->dev, hunt->runtime, super, group,
+	if (!volume_open_from(&vol, finder->dev, finder->runtime, super, group,
 			      OPEN_UNBOUNDED | OPEN_ANY_FEATURE | OPEN_FENCED) &&
 	    !inode_read(&vol, INO_ROOT, &root)) {
 		struct object object = inode_object(&vol, &root);
@@ -51,52 +64,53 @@ static bool leads_to_root(const struct hunt *hunt, const struct disk_super *supe
 
 static bool is_better(const struct backup *candidate, const struct backup *best)
 {
-	if (birth(&candidate->super) != birth(&best->super))
-		return birth(&candidate->super) > birth(&best->super);
+	if (creation_time(&candidate->super) != creation_time(&best->super))
+		return creation_time(&candidate->super) > creation_time(&best->super);
 	return candidate->confirmed && !best->confirmed;
 }
 
 /* A superblock inside a file or a journal does not lie where its own geometry puts a copy. */
-static void consider(struct hunt *hunt, uint32_t block_size, uint64_t block)
+static void consider(struct finder *finder, uint32_t block_size, uint64_t block)
 {
 	struct backup candidate = { .block = block };
 	struct geometry geo;
 
-	/* A bad sector here is only one more place without a backup. */
-	if (hunt->certain || block >= hunt->dev->size / block_size ||
-	    device_read(hunt->dev, block * block_size, &candidate.super, SUPER_SIZE) ||
-	    !is_sound(hunt, &candidate.super, &geo) || geo.block_size != block_size ||
+	/* A bad sector here is only one more block without a backup. */
+	if (finder->certain || block >= finder->dev->size / block_size ||
+	    device_read(finder->dev, block * block_size, &candidate.super, SUPER_SIZE) ||
+	    !is_sound(finder, &candidate.super, &geo) || geo.block_size != block_size ||
 	    !blocks_are_valid(&geo, block, 1))
 		return;
 	candidate.group = group_of_block(&geo, block);
 	if (!group_has_super(&geo, candidate.group) ||
 	    block != group_first_block(&geo, candidate.group))
 		return;
-	hunt->certain = !all_zero(hunt->primary.s_uuid, UUID_SIZE) &&
-			!memcmp(candidate.super.s_uuid, hunt->primary.s_uuid, UUID_SIZE) &&
-			birth(&candidate.super) == birth(&hunt->primary);
-	if (hunt->found && hunt->best->confirmed && !hunt->certain &&
-	    birth(&candidate.super) <= birth(&hunt->best->super))
+	finder->certain = !all_zero(finder->primary.s_uuid, UUID_SIZE) &&
+			  !memcmp(candidate.super.s_uuid, finder->primary.s_uuid, UUID_SIZE) &&
+			  creation_time(&candidate.super) == creation_time(&finder->primary);
+	if (finder->found && finder->best->confirmed && !finder->certain &&
+	    creation_time(&candidate.super) <= creation_time(&finder->best->super))
 		return;
-	candidate.confirmed = hunt->certain ||
-			      leads_to_root(hunt, &candidate.super, candidate.group) ||
-			      leads_to_root(hunt, &candidate.super, 0);
-	if (hunt->certain || !hunt->found || is_better(&candidate, hunt->best))
-		*hunt->best = candidate;
-	hunt->found = true;
+	candidate.confirmed = finder->certain ||
+			      leads_to_root(finder, &candidate.super, candidate.group) ||
+			      leads_to_root(finder, &candidate.super, 0);
+	if (finder->certain || !finder->found || is_better(&candidate, finder->best))
+		*finder->best = candidate;
+	finder->found = true;
 }
 
-static void try_layout(struct hunt *hunt, uint32_t block_size, uint64_t first, uint64_t group_size)
+static void try_layout(struct finder *finder, uint32_t block_size, uint64_t first,
+		       uint64_t group_size)
 {
 	static const uint32_t groups[] = { 1, 3, 5, 7, 9, 25, 27, 49, 81, 125 };
-	uint64_t blocks = hunt->dev->size / block_size;
+	uint64_t blocks = finder->dev->size / block_size;
 
 	if (!group_size || blocks <= first + group_size)
 		return;
 	for (size_t i = 0; i < ARRAY_SIZE(groups); i++)
-		consider(hunt, block_size, first + groups[i] * group_size);
+		consider(finder, block_size, first + groups[i] * group_size);
 	/* sparse_super2 keeps its second copy in the last group. */
-	consider(hunt, block_size, first + (blocks - first - 1) / group_size * group_size);
+	consider(finder, block_size, first + (blocks - first - 1) / group_size * group_size);
 }
 
 static uint32_t usual_group_size(uint32_t block_size)
@@ -104,37 +118,37 @@ static uint32_t usual_group_size(uint32_t block_size)
 	return MIN(8 * block_size, GROUP_CLUSTERS_MAX);
 }
 
-static void try_likely_places(struct hunt *hunt, uint32_t block_size)
+static void try_likely_locations(struct finder *finder, uint32_t block_size)
 {
 	uint64_t first = block_size == BLOCK_SIZE_MIN;
 
-	try_layout(hunt, block_size, first, get32(hunt->primary.s_blocks_per_group));
+	try_layout(finder, block_size, first, get32(finder->primary.s_blocks_per_group));
 	for (uint32_t bits = 0; bits <= CLUSTER_BITS_TRIED; bits++)
-		try_layout(hunt, block_size, bits ? 0 : first,
+		try_layout(finder, block_size, bits ? 0 : first,
 			   (uint64_t)usual_group_size(block_size) << bits);
 }
 
 /* Every place where group 1 can start; with bigalloc, where it can if clusters are 16 blocks. */
-static errcode_t try_every_group_size(struct hunt *hunt, uint32_t block_size)
+static errcode_t try_every_group_size(struct finder *finder, uint32_t block_size)
 {
 	uint64_t first = block_size == BLOCK_SIZE_MIN;
 	errcode_t err = 0;
 
 	for (uint64_t size = GROUP_SIZE_STEP;
-	     !err && !hunt->certain && size <= usual_group_size(block_size);
+	     !err && !finder->certain && size <= usual_group_size(block_size);
 	     size += GROUP_SIZE_STEP) {
-		consider(hunt, block_size, first + size);
-		consider(hunt, block_size, first + 3 * size);
-		consider(hunt, block_size, size << 4);
-		err = runtime_poll(hunt->runtime);
+		consider(finder, block_size, first + size);
+		consider(finder, block_size, first + 3 * size);
+		consider(finder, block_size, size << 4);
+		err = runtime_poll(finder->runtime);
 	}
 	return err;
 }
 
 /* Without a checksum or a copy, the fields that follow from others can still be put right. */
-static void derive_from_primary(struct hunt *hunt)
+static void derive_from_primary(struct finder *finder)
 {
-	struct disk_super super = hunt->primary;
+	struct disk_super super = finder->primary;
 	uint32_t group_size = get32(super.s_blocks_per_group);
 	struct geometry geo;
 
@@ -148,33 +162,33 @@ static void derive_from_primary(struct hunt *hunt)
 	      (uint32_t)(div_round_up(super_blocks(&super) - get32(super.s_first_data_block),
 				      group_size) *
 			 get32(super.s_inodes_per_group)));
-	hunt->found =
-		memcmp(&super, &hunt->primary, SUPER_SIZE) != 0 && is_sound(hunt, &super, &geo);
-	*hunt->best = (struct backup){ .super = super, .confirmed = true };
+	finder->found =
+		memcmp(&super, &finder->primary, SUPER_SIZE) != 0 && is_sound(finder, &super, &geo);
+	*finder->best = (struct backup){ .super = super, .confirmed = true };
 }
 
 errcode_t backup_find(struct device *dev, const struct runtime *runtime,
 		      const struct backup_search *search, struct backup *backup)
 {
-	struct hunt hunt = { .dev = dev, .runtime = runtime, .best = backup };
+	struct finder finder = { .dev = dev, .runtime = runtime, .best = backup };
 	uint32_t least = search->block_size ? search->block_size : BLOCK_SIZE_MIN;
 	uint32_t most = search->block_size ? search->block_size : BLOCK_SIZE_MAX;
 	errcode_t err = 0;
 
-	if (device_read(dev, SUPER_OFFSET, &hunt.primary, SUPER_SIZE))
-		hunt.primary = (struct disk_super){ 0 };
+	if (device_read(dev, SUPER_OFFSET, &finder.primary, SUPER_SIZE))
+		finder.primary = (struct disk_super){ 0 };
 	for (uint32_t size = least; size <= most; size *= 2) {
 		if (search->block)
-			consider(&hunt, size, search->block);
+			consider(&finder, size, search->block);
 		else
-			try_likely_places(&hunt, size);
+			try_likely_locations(&finder, size);
 	}
 	for (uint32_t size = least; !err && !search->block && size <= most; size *= 2)
-		if (!hunt.found || !backup->confirmed || size <= COMMON_BLOCK_SIZE_MAX)
-			err = try_every_group_size(&hunt, size);
-	if (!hunt.found && !search->block)
-		derive_from_primary(&hunt);
-	if (err || hunt.found)
+		if (!finder.found || !backup->confirmed || size <= COMMON_BLOCK_SIZE_MAX)
+			err = try_every_group_size(&finder, size);
+	if (!finder.found && !search->block)
+		derive_from_primary(&finder);
+	if (err || finder.found)
 		return err;
 	return fail(E2C_NOT_FOUND, _("no sound backup superblock was found"));
 }
@@ -211,7 +225,7 @@ static errcode_t measure_damage(struct volume *vol, uint64_t *damage)
 
 errcode_t backup_outweighs(struct volume *vol, struct backup *backup, bool *outweighs)
 {
-	struct hunt hunt = { vol->dev, vol->runtime, vol->super, backup };
+	struct finder finder = { vol->dev, vol->runtime, vol->super, backup };
 	uint64_t own = 0, theirs = UINT64_MAX;
 	struct volume other = { 0 };
 	errcode_t err = 0;
@@ -219,9 +233,9 @@ errcode_t backup_outweighs(struct volume *vol, struct backup *backup, bool *outw
 	*outweighs = false;
 	if (vol->csum.enabled)
 		return 0;
-	try_layout(&hunt, vol->geo.block_size, vol->geo.first_data_block,
+	try_layout(&finder, vol->geo.block_size, vol->geo.first_data_block,
 		   vol->geo.blocks_per_group);
-	if (hunt.certain && !has_same_layout(&vol->super, &backup->super))
+	if (finder.certain && !has_same_layout(&vol->super, &backup->super))
 		err = measure_damage(vol, &own);
 	if (!err && own &&
 	    !volume_open_from(&other, vol->dev, vol->runtime, &backup->super, 0, OPEN_UNBOUNDED))

@@ -1,4 +1,4 @@
-/* Standing in for a primary superblock that cannot be used. */
+/* Recovering the primary superblock from a backup. */
 #ifndef RECOVER_BACKUP_H
 #define RECOVER_BACKUP_H
 

@@ -1,7 +1,14 @@
 /*
- * Evidence for a corrected value that no check can judge, such as an owner or a time. A bit that a
- * 16-bit checksum names by chance turns a right value into one that occurs nowhere else, whereas a
- * true correction does the opposite. Values are compared 16 bits at a time.
+ * Evidence for a corrected value that no check can tell right from wrong, such as an owner or a
+ * time.
+ *
+ * A bit that a 16-bit checksum names by chance turns a right value into one that occurs nowhere
+ * else, whereas a true correction does the opposite. So a correction is supported if a backup has
+ * the new value; if the inodes nearby have it and none has the old one; or, for a size or
+ * bg_itable_unused, if the data or the inodes end just there. A descriptor's field that becomes
+ * zero, or loses a flag, needs no more support. Values are compared 16 bits at a time.
+ *
+ * Only reads happen here. Without support the candidate is dropped and the bytes stay.
  */
 #include "recover/flip_parts.h"
 
@@ -31,7 +38,7 @@ static errcode_t backup_desc_agrees(const struct volume *vol, const struct objec
 		group++;
 	if (group == geo->groups)
 		return 0;
-	block = desc_block_place(geo, object->group / geo->descs_per_block, group);
+	block = desc_block_location(geo, object->group / geo->descs_per_block, group);
 	if (block >= geo->blocks || block == object->offset >> geo->block_bits)
 		return 0;
 	err = device_read(vol->dev,
@@ -104,8 +111,8 @@ static errcode_t table_end_agrees(const struct volume *vol, const struct object 
 	return err;
 }
 
-static errcode_t desc_witness(const struct volume *vol, const struct object *object,
-			      const struct flip *flip, bool *agrees)
+static errcode_t desc_value_agrees(const struct volume *vol, const struct object *object,
+				   const struct flip *flip, bool *agrees)
 {
 	if (LIES_IN(flip, disk_desc, bg_itable_unused_lo))
 		return table_end_agrees(vol, object, agrees);
@@ -138,13 +145,13 @@ static errcode_t data_end_agrees(const struct volume *vol, const struct object *
 	return err == E2C_CORRUPT ? 0 : err;
 }
 
-struct sightings {
+struct occurrences {
 	bool corrected, damaged;
 };
 
 /* One of the four times counts as seen in any of them. */
-static void look_at(const uint8_t *peer, const struct object *object, const struct flip *flip,
-		    struct sightings *seen)
+static void find_occurrences(const uint8_t *peer, const struct object *object,
+			     const struct flip *flip, struct occurrences *seen)
 {
 	const uint32_t times = offsetof(struct disk_inode, i_atime);
 	const uint32_t times_end = offsetof(struct disk_inode, i_gid);
@@ -159,25 +166,25 @@ static void look_at(const uint8_t *peer, const struct object *object, const stru
 	}
 }
 
-static errcode_t inode_witness(const struct volume *vol, const struct object *object,
-			       const struct flip *flip, bool *agrees)
+static errcode_t inode_value_agrees(const struct volume *vol, const struct object *object,
+				    const struct flip *flip, bool *agrees)
 {
 	uint32_t base = object->group * vol->geo.inodes_per_group + 1;
 	uint32_t slot = object->ino - base;
 	uint32_t end = MIN(slot + PEER_REACH, group_used_slots(vol, object->group));
-	struct sightings seen = { 0 };
+	struct occurrences seen = { 0 };
 	errcode_t err = 0;
 
 	if (LIES_IN(flip, disk_inode, i_size_lo) && inode_size((const void *)object->data))
 		return data_end_agrees(vol, object, agrees);
-	look_at(object->data, object, flip, &seen);
+	find_occurrences(object->data, object, flip, &seen);
 	for (uint32_t i = slot - MIN(slot, PEER_REACH); !err && i < end; i++) {
 		struct inode peer = { 0 };
 
 		if (i != slot)
 			err = read_intact(vol, base + i, &peer);
 		if (peer.raw)
-			look_at((const uint8_t *)peer.raw, object, flip, &seen);
+			find_occurrences((const uint8_t *)peer.raw, object, flip, &seen);
 		inode_release(&peer);
 	}
 	*agrees = seen.corrected && !seen.damaged;
@@ -194,6 +201,6 @@ errcode_t evidence_agrees(const struct volume *vol, const struct object *object,
 	if (err || *agrees)
 		return err;
 	if (object->kind == KIND_DESC)
-		return desc_witness(vol, object, flip, agrees);
-	return object->kind == KIND_INODE ? inode_witness(vol, object, flip, agrees) : 0;
+		return desc_value_agrees(vol, object, flip, agrees);
+	return object->kind == KIND_INODE ? inode_value_agrees(vol, object, flip, agrees) : 0;
 }

@@ -8,7 +8,7 @@
 #include "recover/flip_parts.h"
 
 /*
- * What makes an object impossible, as opposed to wrong. The other faults may have been there
+ * The faults that tell against a correction. Any other may have been there
  * before the bit flipped, and are left to the check that follows.
  */
 #define FAULTS_HEEDED                                                                       \

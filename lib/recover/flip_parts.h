@@ -1,4 +1,4 @@
-/* What the files of the healer share. */
+/* What the files that recover flipped bits share. */
 #ifndef RECOVER_FLIP_PARTS_H
 #define RECOVER_FLIP_PARTS_H
 
@@ -10,16 +10,16 @@
 #define LIES_IN(flip, type, member) \
 	((flip)->offset - offsetof(struct type, member) < sizeof(((struct type *)0)->member))
 
-/* An object that only a 16-bit checksum could heal. It has no data. */
+/* An object that only a 16-bit checksum could correct. It has no data. */
 typedef VEC(struct object) suspect_vec;
 
-/* heal_sound.c */
+/* flip_filter.c */
 
 /* A correction_test_fn: whether the structure is right. `volume` is a const struct volume. */
 bool correction_is_sound(void *volume, const struct object *object,
 			 const struct correction *correction);
 
-/* heal_witness.c; each sees the object with the correction made. */
+/* flip_evidence.c; each sees the object with the correction made. */
 
 /* Whether a backup has the corrected value too. */
 errcode_t evidence_in_backup(const struct volume *vol, const struct object *object,
@@ -28,16 +28,16 @@ errcode_t evidence_in_backup(const struct volume *vol, const struct object *obje
 errcode_t evidence_agrees(const struct volume *vol, const struct object *object,
 			  const struct flip *flip, bool *agrees);
 
-/* heal_trial.c */
+/* flip_trial.c */
 
-/* Tries each candidate against a whole check, and heals the suspects that it clears. */
+/* Tries each candidate against a whole check, and writes those that pass. */
 errcode_t recover_by_trial(struct volume *vol, const suspect_vec *suspects, uint32_t *checks_left,
 			   recovered_vec *recovered);
 
 /* Drops from `found` the two-bit corrections that a check of `corrected` has something against. */
 errcode_t recover_confirm_pairs(struct volume *corrected, recovered_vec *found);
 
-/* heal.c */
+/* flips.c */
 
 /* Gives the object a copy of its bytes, which the caller frees. */
 errcode_t recover_fetch(const struct volume *vol, struct object *object);

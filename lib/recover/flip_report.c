@@ -1,4 +1,6 @@
-/* Saying what a correction changes. */
+/*
+ * Saying what a correction changes: the object, the field and both values. Nothing is decided here.
+ */
 #include <inttypes.h>
 #include <stdio.h>
 

@@ -1,7 +1,16 @@
 /*
- * Healing a whole volume. A scan on an overlay corrects each object before anything is read out of
- * it, so one flip gives one finding. Only afterwards, when it is known how many objects failed
- * without explanation, are the corrections believed and written.
+ * Recovering the flipped bits of a whole volume.
+ *
+ * The evidence comes from a scan on an overlay. It corrects each object before anything is read out
+ * of it, so a flip in an inode does not hide the blocks below it. It also counts, by kind, the
+ * objects that fail their checksum and have no such correction.
+ *
+ * A correction that 32 bits vouch for is written if chance can explain at most one in a hundred of
+ * its sort, given those counts. Candidates with 16 bits go to flip_trial.c, unless too many objects
+ * of their kind fail.
+ *
+ * Nothing reaches the disk before the scan ends, so a wrong seed, under which every checksum fails
+ * and a few look like flips, changes nothing.
  */
 #include <pthread.h>
 
@@ -14,7 +23,7 @@
 /* Whole checks that 16-bit candidates may cost. */
 #define TRIAL_CHECKS_MAX 96U
 
-struct survey {
+struct flip_scan {
 	struct volume scratch;
 	pthread_mutex_t lock; /* for all below; only damaged objects take it */
 	recovered_vec found;
@@ -23,48 +32,49 @@ struct survey {
 	uint64_t corrected[KIND_COUNT][FLIPS_MAX]; /* by the number of flips, less one */
 };
 
-static errcode_t note(struct survey *survey, const struct object *object,
-		      const struct candidates *candidates, const struct recovered *recovered)
+static errcode_t record_failure(struct flip_scan *scan, const struct object *object,
+				const struct candidates *candidates,
+				const struct recovered *recovered)
 {
 	struct object suspect = *object;
 
 	if (recovered) {
-		survey->corrected[object->kind][recovered->correction.count - 1]++;
-		return vec_push(&survey->found, *recovered);
+		scan->corrected[object->kind][recovered->correction.count - 1]++;
+		return vec_push(&scan->found, *recovered);
 	}
 	suspect.data = NULL;
-	if (++survey->failed[object->kind] > SUSPECTS_MAX || !candidates->count)
+	if (++scan->failed[object->kind] > SUSPECTS_MAX || !candidates->count)
 		return 0;
-	return vec_push(&survey->suspects, suspect);
+	return vec_push(&scan->suspects, suspect);
 }
 
 static errcode_t on_object(void *context, uint32_t worker, struct object *object)
 {
-	struct survey *survey = context;
-	const struct volume *vol = &survey->scratch;
+	struct flip_scan *scan = context;
+	const struct volume *vol = &scan->scratch;
 	struct candidates candidates;
 	struct recovered recovered;
 	bool proven;
 	errcode_t err;
 
 	(void)worker;
-	/* The superblock in use was healed before it was opened. */
+	/* The superblock in use was recovered before it was opened. */
 	if ((object->kind == KIND_SUPER && object->group == vol->super_group) ||
 	    (object->kind == KIND_INODE && inode_is_blank((const void *)object->data)))
 		return 0;
 	correction_candidates(&vol->csum, object, &candidates);
 	if (!candidates.count && !csum_failed(csum_verify(&vol->csum, object)))
 		return 0;
-	correction_filter(&candidates, object, correction_is_sound, &survey->scratch);
+	correction_filter(&candidates, object, correction_is_sound, &scan->scratch);
 	proven = candidates.count == 1 && candidates.at[0].bits == 32;
 	if (proven) {
 		recovered_describe(&recovered, object, candidates.at);
 		correction_toggle(candidates.at, object);
 		object->dirty = true;
 	}
-	pthread_mutex_lock(&survey->lock);
-	err = note(survey, object, &candidates, proven ? &recovered : NULL);
-	pthread_mutex_unlock(&survey->lock);
+	pthread_mutex_lock(&scan->lock);
+	err = record_failure(scan, object, &candidates, proven ? &recovered : NULL);
+	pthread_mutex_unlock(&scan->lock);
 	return err;
 }
 
@@ -77,46 +87,46 @@ static int compare_objects(const void *left, const void *right)
 					   : COMPARE(first->offset, second->offset);
 }
 
-static errcode_t run_survey(struct survey *survey)
+static errcode_t scan_for_flips(struct flip_scan *scan)
 {
-	struct scan_visitor visitor = { .context = survey, .object = on_object };
+	struct scan_visitor visitor = { .context = scan, .object = on_object };
 	/* The MMP block is ours by now, and is being rewritten. */
-	uint32_t parts = survey->scratch.csum.enabled ? SCAN_ALL & ~SCAN_MMP : SCAN_DESCS;
-	errcode_t err = overlay_push(&survey->scratch.dev);
+	uint32_t parts = scan->scratch.csum.enabled ? SCAN_ALL & ~SCAN_MMP : SCAN_DESCS;
+	errcode_t err = overlay_push(&scan->scratch.dev);
 
 	if (err)
 		return err;
-	err = scan_volume(&survey->scratch, parts, &visitor);
+	err = scan_volume(&scan->scratch, parts, &visitor);
 	if (!err)
-		err = recover_confirm_pairs(&survey->scratch, &survey->found);
-	overlay_pop(&survey->scratch.dev);
-	vec_sort(&survey->found, compare_objects);
-	vec_sort(&survey->suspects, compare_objects);
+		err = recover_confirm_pairs(&scan->scratch, &scan->found);
+	overlay_pop(&scan->scratch.dev);
+	vec_sort(&scan->found, compare_objects);
+	vec_sort(&scan->suspects, compare_objects);
 	return err;
 }
 
 /* Among thousands of wrong checksums, as under a wrong seed, a few look like flips by chance. */
-static bool is_beyond_chance(const struct survey *survey, const struct recovered *recovered)
+static bool is_beyond_chance(const struct flip_scan *scan, const struct recovered *recovered)
 {
 	enum csum_kind kind = recovered->object.kind;
-	double by_chance = (double)survey->failed[kind] *
+	double by_chance = (double)scan->failed[kind] *
 			   correction_chance(&recovered->correction, recovered->object.size);
 
 	return by_chance <=
-	       CHANCE_SHARE_MAX * (double)survey->corrected[kind][recovered->correction.count - 1];
+	       CHANCE_SHARE_MAX * (double)scan->corrected[kind][recovered->correction.count - 1];
 }
 
-static errcode_t apply_found(struct volume *vol, const struct survey *survey,
+static errcode_t apply_found(struct volume *vol, const struct flip_scan *scan,
 			     recovered_vec *recovered)
 {
 	errcode_t err = 0;
 
-	for (size_t i = 0; !err && i < survey->found.count; i++) {
-		const struct recovered *found = &survey->found.at[i];
+	for (size_t i = 0; !err && i < scan->found.count; i++) {
+		const struct recovered *found = &scan->found.at[i];
 		struct object object = found->object;
 
 		/* A block that is mapped twice must not be flipped twice. */
-		if ((i && !compare_objects(found, found - 1)) || !is_beyond_chance(survey, found))
+		if ((i && !compare_objects(found, found - 1)) || !is_beyond_chance(scan, found))
 			continue;
 		err = recover_fetch(vol, &object);
 		if (!err)
@@ -126,33 +136,33 @@ static errcode_t apply_found(struct volume *vol, const struct survey *survey,
 	return err;
 }
 
-static void drop_crowded_suspects(struct survey *survey)
+static void drop_crowded_suspects(struct flip_scan *scan)
 {
 	size_t kept = 0;
 
-	for (size_t i = 0; i < survey->suspects.count; i++)
-		if (survey->failed[survey->suspects.at[i].kind] <= SUSPECTS_MAX)
-			survey->suspects.at[kept++] = survey->suspects.at[i];
-	survey->suspects.count = kept;
+	for (size_t i = 0; i < scan->suspects.count; i++)
+		if (scan->failed[scan->suspects.at[i].kind] <= SUSPECTS_MAX)
+			scan->suspects.at[kept++] = scan->suspects.at[i];
+	scan->suspects.count = kept;
 }
 
-/* `again` says that a suspect was healed, which may have brought more within reach. */
-static errcode_t heal_round(struct volume *vol, uint32_t *checks_left, recovered_vec *recovered,
-			    bool *again)
+/* `again` says that a suspect was recovered, which may have brought more within reach. */
+static errcode_t recover_round(struct volume *vol, uint32_t *checks_left, recovered_vec *recovered,
+			       bool *again)
 {
-	struct survey survey = { .scratch = *vol, .lock = PTHREAD_MUTEX_INITIALIZER };
-	errcode_t err = run_survey(&survey);
+	struct flip_scan scan = { .scratch = *vol, .lock = PTHREAD_MUTEX_INITIALIZER };
+	errcode_t err = scan_for_flips(&scan);
 	size_t before;
 
 	if (!err)
-		err = apply_found(vol, &survey, recovered);
+		err = apply_found(vol, &scan, recovered);
 	before = recovered->count;
-	drop_crowded_suspects(&survey);
+	drop_crowded_suspects(&scan);
 	if (!err)
-		err = recover_by_trial(vol, &survey.suspects, checks_left, recovered);
+		err = recover_by_trial(vol, &scan.suspects, checks_left, recovered);
 	*again = recovered->count > before;
-	vec_release(&survey.found);
-	vec_release(&survey.suspects);
+	vec_release(&scan.found);
+	vec_release(&scan.suspects);
 	return err;
 }
 
@@ -169,7 +179,7 @@ errcode_t recover_volume(struct volume *vol, recovered_vec *recovered)
 	errcode_t err = 0;
 
 	while (!err && again)
-		err = heal_round(vol, &checks_left, recovered, &again);
+		err = recover_round(vol, &checks_left, recovered, &again);
 	return err;
 }
 

@@ -1,8 +1,14 @@
 /*
- * Sixteen bits name a wrong bit too often to be believed, so each such candidate is tried on an
- * overlay against a whole check. It passes if the check has nothing against the corrected object,
- * and either finds less damage than with the checksum merely recomputed, or finds the same and a
- * witness agrees. Exactly one candidate must pass.
+ * Testing uncertain corrections against a whole check.
+ *
+ * Sixteen bits name a wrong bit too often to be believed, so each such candidate is written to an
+ * overlay and the volume is checked. The baseline is the same check with the checksum merely
+ * recomputed, as an ordinary repair would leave it.
+ *
+ * A candidate passes if no finding concerns the corrected object, and the check finds either less
+ * damage than the baseline, or as much while flip_evidence.c supports the value. The correction is
+ * written only if exactly one candidate passes. So it never leaves more damage than the baseline,
+ * and where there is doubt the bytes stay as they are.
  */
 #include "io/overlay.h"
 #include "recover/flip_parts.h"
@@ -16,10 +22,10 @@ struct trial {
 
 struct outcome {
 	uint64_t damage;
-	bool blamed;
+	bool has_finding;
 };
 
-static bool blames(const struct finding *finding, const struct object *object)
+static bool concerns(const struct finding *finding, const struct object *object)
 {
 	const struct problem_row *row = problem_row(finding->problem);
 	bool same_group = finding->group == object->group;
@@ -50,9 +56,9 @@ static errcode_t run_check(struct trial *trial, struct outcome *outcome)
 	if (!err)
 		err = check_volume(&trial->scratch, NULL, &result);
 	outcome->damage = result.complete ? check_damage(&result) : UINT64_MAX;
-	outcome->blamed = !result.complete;
+	outcome->has_finding = !result.complete;
 	for (size_t i = 0; i < result.findings.count; i++)
-		outcome->blamed |= blames(&result.findings.at[i], trial->object);
+		outcome->has_finding |= concerns(&result.findings.at[i], trial->object);
 	check_result_release(&result);
 	return err;
 }
@@ -86,8 +92,8 @@ static errcode_t try_candidate(struct trial *trial, const struct correction *cor
 
 	correction_toggle(correction, trial->object);
 	err = run_check(trial, &outcome);
-	*passed = !outcome.blamed && outcome.damage < baseline;
-	if (!err && !outcome.blamed && outcome.damage == baseline)
+	*passed = !outcome.has_finding && outcome.damage < baseline;
+	if (!err && !outcome.has_finding && outcome.damage == baseline)
 		err = evidence_agrees(&trial->scratch, trial->object, &correction->flips[0],
 				      passed);
 	correction_toggle(correction, trial->object);
@@ -115,8 +121,8 @@ static errcode_t try_all(struct trial *trial, struct candidates *candidates)
 	return err ? err : restored;
 }
 
-static errcode_t heal_suspect(struct volume *vol, struct object *object, uint32_t *checks_left,
-			      recovered_vec *recovered)
+static errcode_t try_suspect(struct volume *vol, struct object *object, uint32_t *checks_left,
+			     recovered_vec *recovered)
 {
 	struct trial trial = { *vol, object, *checks_left };
 	struct candidates candidates;
@@ -146,7 +152,7 @@ errcode_t recover_by_trial(struct volume *vol, const suspect_vec *suspects, uint
 
 		err = recover_fetch(vol, &object);
 		if (!err)
-			err = heal_suspect(vol, &object, checks_left, recovered);
+			err = try_suspect(vol, &object, checks_left, recovered);
 		free(object.data);
 	}
 	return err;
@@ -158,6 +164,11 @@ static bool moves_blocks(const struct correction *correction)
 	       LIES_IN(&correction->flips[1], disk_inode, i_block);
 }
 
+/*
+ * An inode has so many pairs of bits that 32 bits name one by chance now and then. A pair is
+ * dropped if the corrected inode is still damaged, or if it changes i_block while a block bitmap is
+ * wrong.
+ */
 static bool pair_is_refuted(const struct check_result *result, const struct recovered *pair)
 {
 	for (size_t i = 0; i < result->findings.count; i++) {

@@ -1,4 +1,11 @@
-/* Healing single objects, and those that must be right before a scan can start. */
+/*
+ * Recovering the objects that must be right before a scan can start: the superblock, the MMP block,
+ * the locations in the descriptors, and the journal's mapping.
+ *
+ * No check can be consulted yet, since the journal is not replayed. So a correction is made only if
+ * it is the one candidate that passes the verifier, and either a 32-bit checksum or a backup
+ * vouches for it. Anything less sure is left as it is, for recover_volume() and the repair.
+ */
 #include "disk/mmp.h"
 #include "recover/flip_parts.h"
 
@@ -86,10 +93,10 @@ errcode_t recover_super(struct device *dev, recovered_vec *recovered)
 struct early {
 	struct volume *vol;
 	recovered_vec *recovered;
-	errcode_t err; /* of a judge */
+	errcode_t err; /* of is_proven(), which cannot return one */
 };
 
-/* Only places never change, so only for them is a backup of a descriptor up to date. */
+/* Only locations never change, so only for them is a backup of a descriptor up to date. */
 static bool moves_a_table(const struct flip *flip)
 {
 	/* The upper halves repeat the layout of the lower. */
@@ -112,7 +119,7 @@ static bool is_proven(void *context, const struct object *object,
 	return agrees;
 }
 
-static errcode_t heal_early(struct early *early, struct object *object)
+static errcode_t recover_early(struct early *early, struct object *object)
 {
 	struct correction correction;
 
@@ -122,7 +129,7 @@ static errcode_t heal_early(struct early *early, struct object *object)
 	return recover_object(early->vol, object, &correction, early->recovered);
 }
 
-static errcode_t heal_mmp(struct early *early)
+static errcode_t recover_mmp(struct early *early)
 {
 	const struct volume *vol = early->vol;
 	uint64_t block = get64(vol->super.s_mmp_block);
@@ -136,10 +143,11 @@ static errcode_t heal_mmp(struct early *early)
 	if (!volume_has(vol, FEAT_MMP) || !blocks_are_valid(&vol->geo, block, 1))
 		return 0;
 	err = device_read(vol->dev, object.offset, &mmp, sizeof(mmp));
-	return err ? err : heal_early(early, &object);
+	return err ? err : recover_early(early, &object);
 }
 
-static errcode_t heal_descs(struct early *early)
+/* Where very many descriptors fail, the cause is not stray bits, and none is touched. */
+static errcode_t recover_descs(struct early *early)
 {
 	const struct volume *vol = early->vol;
 	uint32_t failed[SUSPECTS_MAX];
@@ -158,17 +166,17 @@ static errcode_t heal_descs(struct early *early)
 	for (size_t i = 0; !err && i < count; i++) {
 		struct object desc = desc_object(vol, failed[i]);
 
-		err = heal_early(early, &desc);
+		err = recover_early(early, &desc);
 	}
 	return err;
 }
 
 static errcode_t on_tree_block(void *context, struct tree_block *node)
 {
-	return node->extents ? heal_early(context, &node->object) : 0;
+	return node->extents ? recover_early(context, &node->object) : 0;
 }
 
-static errcode_t heal_journal_inode(struct early *early)
+static errcode_t recover_journal_inode(struct early *early)
 {
 	static const struct mapping_visitor visitor = { .tree_block = on_tree_block };
 	const struct volume *vol = early->vol;
@@ -181,7 +189,7 @@ static errcode_t heal_journal_inode(struct early *early)
 	err = inode_read(vol, get32(vol->super.s_journal_inum), &inode);
 	if (!err) {
 		object = inode_object(vol, &inode);
-		err = heal_early(early, &object);
+		err = recover_early(early, &object);
 	}
 	if (!err && inode_has_flag(inode.raw, INODE_EXTENTS))
 		err = mapping_walk(vol, &inode, &visitor, early);
@@ -193,9 +201,9 @@ static errcode_t heal_journal_inode(struct early *early)
 errcode_t recover_foundations(struct volume *vol, recovered_vec *recovered)
 {
 	struct early early = { vol, recovered, 0 };
-	errcode_t err = heal_mmp(&early);
+	errcode_t err = recover_mmp(&early);
 
 	if (!err)
-		err = heal_descs(&early);
-	return err ? err : heal_journal_inode(&early);
+		err = recover_descs(&early);
+	return err ? err : recover_journal_inode(&early);
 }

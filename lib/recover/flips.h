@@ -34,7 +34,7 @@ errcode_t recover_super(struct device *dev, recovered_vec *recovered);
 
 /*
  * Before the MMP block is claimed and the journal replayed, what those two need: the MMP block,
- * the places in the descriptors, and the journal's inode and extent blocks.
+ * the locations in the descriptors, and the journal's inode and extent blocks.
  */
 errcode_t recover_foundations(struct volume *vol, recovered_vec *recovered);
 
@@ -44,7 +44,7 @@ errcode_t recover_orphans(struct volume *vol, recovered_vec *recovered);
 /* Whether a check found anything that a flipped bit might explain. */
 bool recover_may_help(const struct check_result *result);
 
-/* After the replay: everything, from the top down. If it healed anything, check again. */
+/* After the replay: everything, from the top down. If it recovered anything, check again. */
 errcode_t recover_volume(struct volume *vol, recovered_vec *recovered);
 
 /* Describes a correction that is not yet made, such as one from correction_find(). */

@@ -108,8 +108,7 @@ static errcode_t follow(struct scan *scan, uint32_t worker, struct scan_inode *s
 	errcode_t err = 0;
 
 	if (inode_type(seen->inode.raw) == TYPE_DIR &&
-	    (scan->parts & (SCAN_INDEXES | SCAN_LEAVES)) &&
-	    (ino == INO_ROOT || ino >= vol->geo.first_ino))
+	    (scan->parts & (SCAN_INDEXES | SCAN_LEAVES)) && !inode_is_reserved(vol, ino))
 		err = gather_dir(&follower, seen);
 	/* The resize inode's tree is the reserved descriptor blocks, which belong to the layout. */
 	if (!err && ino != INO_RESIZE)

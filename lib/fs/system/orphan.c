@@ -58,8 +58,7 @@ static errcode_t admit(const struct volume *vol, struct orphans *orphans, uint32
 	errcode_t err;
 
 	if (ino < geo->first_ino || ino > geo->inodes || inode_is_system_file(vol, ino) ||
-	    (ino - 1) % geo->inodes_per_group >= group_used_slots(vol, group_of_inode(geo, ino)) ||
-	    map_find(&orphans->seen, ino))
+	    !inode_slot_is_used(vol, ino) || map_find(&orphans->seen, ino))
 		return E2C_CORRUPT;
 	err = inode_read_trusted(vol, ino, &inode);
 	if (err)

@@ -17,9 +17,7 @@ static bool is_allocated(const struct fc_model *model, const struct inode *inode
 
 	if (!model->bad_bitmap)
 		return bitset_test(&model->space.inodes, inode->ino - 1);
-	return (inode->ino - 1) % vol->geo.inodes_per_group <
-		       group_used_slots(vol, group_of_inode(&vol->geo, inode->ino)) &&
-	       get16(inode->raw->i_links_count);
+	return inode_slot_is_used(vol, inode->ino) && get16(inode->raw->i_links_count);
 }
 
 static errcode_t load_file(const struct fc_model *model, uint32_t ino, struct fc_file *file)
@@ -83,8 +81,7 @@ errcode_t fc_get_file(struct fc_model *model, uint32_t ino, struct fc_file **fil
 		*file = model->files.at[*known];
 		return 0;
 	}
-	if ((ino < vol->geo.first_ino && ino != INO_ROOT) || ino > vol->geo.inodes ||
-	    inode_is_system_file(vol, ino))
+	if (inode_is_reserved(vol, ino) || ino > vol->geo.inodes || inode_is_system_file(vol, ino))
 		return E2C_CORRUPT;
 	*file = vec_reserve(&model->files, 1) ? NULL : calloc(1, sizeof(**file));
 	if (!*file)
