@@ -43,7 +43,7 @@ static errcode_t find_jobs(const struct session *session, struct jobs *jobs)
 	if (volume_has(vol, FEAT_FENCE)) {
 		err = fence_read(&vol->super, &state);
 		for (enum fence_job job = 1; !err && job <= FENCE_JOBS; job <<= 1)
-			if (state.jobs & job)
+			if (get16(state.jobs) & job)
 				add_job(jobs, fence_job_name(job), fence_job_label(job));
 		return err;
 	}

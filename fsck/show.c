@@ -105,7 +105,7 @@ static void show_fence(struct fsck *fsck)
 	if (fence_read(&fsck->job.target.vol.super, &state))
 		return;
 	for (uint32_t job = 1; job & FENCE_JOBS; job <<= 1) {
-		if (!(state.jobs & job))
+		if (!(get16(state.jobs) & job))
 			continue;
 		cli_say(fsck->cli, _("An interrupted job has to be finished: %s."),
 			_(fence_job_label(job)));

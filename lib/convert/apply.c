@@ -1,4 +1,19 @@
-/* The order in which a plan reaches the disk. */
+/*
+ * The part of a conversion that follows the commit of its plan. The journal is adapted first. A
+ * change of the superblock alone then writes nothing but superblocks. A full one goes in this
+ * order:
+ * 1. The MMP block leaves the place of the wider descriptors.
+ * 2. Block maps become extent trees, unless the plan has done that.
+ * 3. Checksums go on. They precede the fence, so that whoever finishes that has done a whole
+ *    upgrade.
+ * 4. The UUID, the seed and the size of the descriptors change, if need be behind the fence.
+ * 5. Checksums go off, and MMP goes on or off.
+ * 6. The bitmaps, the descriptors and the backups are written, and last the primary superblock with
+ *    its clean flag.
+ *
+ * The plan has cleared the clean flag, so after a cut the next boot checks, and a rerun knows that
+ * it resumes. Each step leaves a file system that e2fsck -p can bring back, or a fence.
+ */
 #include "convert/commit.h"
 #include "convert/steps.h"
 #include "fs/cow.h"
@@ -38,7 +53,10 @@ static void adopt_identity(struct volume *vol, const struct fence_state *state)
 	csum_context_init(&vol->csum, &vol->super, &vol->geo);
 }
 
-/* The primary goes last, so that a rerun still finds something to do. */
+/*
+ * A new UUID or stored seed goes to the backups first, so that after a cut a rerun still finds it
+ * missing from the primary.
+ */
 static errcode_t change_superblock(struct conversion *job)
 {
 	struct volume *vol = job->vol;
@@ -46,7 +64,7 @@ static errcode_t change_superblock(struct conversion *job)
 	errcode_t err = apply_settings(job);
 
 	goal_identity(job, &state);
-	if (!err && (state.jobs || goal_differs(job, FEAT_METADATA_CSUM_SEED))) {
+	if (!err && (get16(state.jobs) || goal_differs(job, FEAT_METADATA_CSUM_SEED))) {
 		adopt_identity(vol, &state);
 		err = refresh_backup_supers(vol);
 	}
@@ -60,20 +78,19 @@ errcode_t convert_finish_fenced(struct conversion *job)
 
 	if (err)
 		return err;
-	job->report.finished_jobs = state.jobs;
+	job->report.finished_jobs = get16(state.jobs);
 	err = fence_finish(job->vol);
 	return err ? err : mmp_refresh(*job->mmp);
 }
 
-errcode_t convert_behind_fence(struct conversion *job, struct fence_state *state,
-			       const struct saved_descs *saved_descs)
+errcode_t convert_behind_fence(struct conversion *job, struct fence_state *state)
 {
 	struct volume *vol = job->vol;
 	struct space *space = &job->check.space;
 	errcode_t err = space_publish(space);
 
 	if (!err)
-		err = fence_raise(vol, state, saved_descs);
+		err = fence_raise(vol, state, &job->saved_descs);
 	if (!err)
 		err = fence_finish(vol);
 	if (!err)
@@ -91,7 +108,7 @@ static errcode_t change_identity(struct conversion *job)
 		return 0;
 	}
 	state.resize_top = job->fence.resize_top;
-	return convert_behind_fence(job, &state, &job->saved_descs);
+	return convert_behind_fence(job, &state);
 }
 
 static errcode_t conclude(struct conversion *job)
@@ -110,7 +127,6 @@ static errcode_t conclude(struct conversion *job)
 	return err ? err : volume_commit_super(vol);
 }
 
-/* Checksums come before the fence, so that whoever finishes that has done a whole upgrade. */
 static errcode_t change_in_full(struct conversion *job)
 {
 	const struct volume *vol = job->vol;
@@ -132,7 +148,7 @@ static errcode_t change_in_full(struct conversion *job)
 	    (vol->csum.enabled || resumed || goal_differs(job, FEAT_UNINIT_BG)))
 		err = checksums_disable(job);
 	if (!err && goal_differs(job, FEAT_MMP))
-		err = mmp_toggle(job);
+		err = goal_has(job, FEAT_MMP) ? mmp_enable(job) : mmp_disable(job);
 	return err ? err : conclude(job);
 }
 

@@ -1,4 +1,5 @@
-/* Turning metadata_csum on and off. Every directory has room by now, and the valid state is clear.
+/*
+ * Turning metadata_csum on and off. The clean flag is clear by now, and every directory has room.
  */
 #include "convert/commit.h"
 #include "convert/stamp.h"
@@ -43,39 +44,6 @@ static errcode_t zero_unused_slots(struct volume *vol, bool all)
 	return err;
 }
 
-/* An entry that is cut short before its tail is on the disk would lead into garbage. */
-static errcode_t plant_tails(const struct conversion *job)
-{
-	return job->request->atomic_bytes < job->vol->geo.block_size
-		       ? tails_rewrite(job->vol, TAILS_PLANT)
-		       : 0;
-}
-
-/* What must be on the disk before the main pass. */
-static errcode_t pave_the_way(const struct conversion *job)
-{
-	const struct volume *vol = job->vol;
-	errcode_t err = indexes_lower_roots(vol, &job->needs.indexed);
-
-	if (!err)
-		err = plant_tails(job);
-	return err ? err : device_flush(vol->dev);
-}
-
-static errcode_t stamp_everything(struct conversion *job, const struct disk_super *next)
-{
-	struct volume *vol = job->vol;
-	struct scan_visitor stamper = stamp_visitor(vol);
-	errcode_t err = vol->csum.enabled ? 0 : pave_the_way(job);
-
-	if (!err)
-		err = zero_unused_slots(vol, false);
-	csum_context_init(&vol->csum, next, &vol->geo);
-	if (!err)
-		err = stamp_volume(vol, &stamper);
-	return err ? err : space_publish(&job->check.space);
-}
-
 static void set_checksums(struct disk_super *super, bool on, bool uninit_bg)
 {
 	feature_set(super, FEAT_METADATA_CSUM, on);
@@ -89,7 +57,10 @@ static errcode_t add_entry_size(void *context, const struct name *name)
 	return 0;
 }
 
-/* Whether the index has nodes, or might once e2fsck has rebuilt it with slack in each leaf. */
+/*
+ * Whether the index has nodes, or might get some when e2fsck rebuilds it, which may leave a fifth
+ * of each leaf, or the room for one long name, empty.
+ */
 static errcode_t may_get_nodes(const struct volume *vol, const struct inode *dir, bool *may)
 {
 	uint32_t size = vol->geo.block_size, room = size - DIR_TAIL_SIZE;
@@ -106,8 +77,9 @@ static errcode_t may_get_nodes(const struct volume *vol, const struct inode *dir
 }
 
 /*
- * After a cut, e2fsck -p rebuilds an index that is half converted. Where entries store hashes it
- * then writes nodes that Linux rejects, and no order of writes prevents that: it must be kept out.
+ * After a cut, e2fsck -p rebuilds an index that is half converted. In a directory whose entries
+ * store hashes, it then writes nodes that Linux rejects. No order of writes prevents that, so if
+ * such an index may get nodes, the fence keeps e2fsck out.
  */
 static errcode_t needs_fence(const struct conversion *job, bool *needed)
 {
@@ -131,39 +103,52 @@ static errcode_t needs_fence(const struct conversion *job, bool *needed)
 /* Changes the flag, and all that depends on it. The unused inode slots are zero by now. */
 static errcode_t toggle_behind_fence(struct conversion *job, const struct disk_super *next)
 {
-	struct volume *vol = job->vol;
-	struct fence_state state = { .jobs = FENCE_CHECKSUMS,
-				     .checksum_seed = get32(next->s_checksum_seed) };
 	struct csum_context rules;
+	struct fence_state state;
 
-	csum_context_init(&rules, next, &vol->geo);
-	state.old_seed = rules.seed;
-	memcpy(state.features, next->s_features, sizeof(state.features));
-	memcpy(state.uuid, next->s_uuid, UUID_SIZE);
-	vol->super.s_checksum_type = CHECKSUM_TYPE_CRC32C;
-	return convert_behind_fence(job, &state, NULL);
+	csum_context_init(&rules, next, &job->vol->geo);
+	state = fence_state_for(next, FENCE_CHECKSUMS, rules.seed);
+	job->vol->super.s_checksum_type = CHECKSUM_TYPE_CRC32C;
+	return convert_behind_fence(job, &state);
 }
 
-static errcode_t enable_behind_fence(struct conversion *job, const struct disk_super *next)
-{
-	errcode_t err = plant_tails(job);
-
-	if (!err)
-		err = zero_unused_slots(job->vol, false);
-	return err ? err : toggle_behind_fence(job, next);
-}
-
+/*
+ * The order, with a flush between the steps:
+ * 1. The index roots above nodes get their lower limit. Where a block can tear, each leaf's tail is
+ *    prepared: an entry that was shortened before its tail is on the disk would lead into garbage.
+ * 2. Unused inode slots are zeroed. Tails, the other limits and all checksums are written, and the
+ *    bitmaps.
+ * 3. The descriptors, with their new checksums.
+ * 4. The superblock's checksum, and then the flag.
+ * 5. The tails of the leaves whose entries store hashes, which count as damage without the flag.
+ *
+ * Until step 4 nobody verifies the checksums, and a tail reads as an unused entry. After a cut,
+ * e2fsck -p corrects the descriptors and drops any index with the wrong limit, and loses no name.
+ * With the flag on already, as in a rerun, steps 2 and 3 suffice.
+ */
 errcode_t checksums_enable(struct conversion *job)
 {
 	struct volume *vol = job->vol;
+	struct scan_visitor stamper = stamp_visitor(vol);
 	struct disk_super next = vol->super;
 	bool was_on = vol->csum.enabled, fenced;
 	errcode_t err = needs_fence(job, &fenced);
 
 	set_checksums(&next, true, false);
+	if (!err && !was_on && !fenced)
+		err = indexes_lower_roots(vol, &job->needs.indexed);
+	if (!err && !was_on && job->request->atomic_bytes < vol->geo.block_size)
+		err = tails_rewrite(vol, TAILS_PLANT);
+	if (!err && !was_on && !fenced)
+		err = device_flush(vol->dev);
+	if (!err)
+		err = zero_unused_slots(vol, false);
 	if (err || fenced)
-		return err ? err : enable_behind_fence(job, &next);
-	err = stamp_everything(job, &next);
+		return err ? err : toggle_behind_fence(job, &next);
+	csum_context_init(&vol->csum, &next, &vol->geo);
+	err = stamp_volume(vol, &stamper);
+	if (!err)
+		err = space_publish(&job->check.space);
 	if (err || was_on)
 		return err;
 	set_checksums(&vol->super, true, false);
@@ -210,16 +195,7 @@ static void clear_checksums(const struct conversion *job, struct disk_super *sup
 	put32(&super->s_checksum, 0);
 }
 
-static errcode_t disable_behind_fence(struct conversion *job)
-{
-	struct disk_super next = job->vol->super;
-
-	clear_checksums(job, &next);
-	return toggle_behind_fence(job, &next);
-}
-
-/* Backups go first: one that has the flag when the primary lacks it makes e2fsck erase inodes. */
-static errcode_t lower_flag(struct conversion *job)
+static errcode_t clear_flag(struct conversion *job)
 {
 	struct volume *vol = job->vol;
 	bool was_lazy = volume_has_lazy_groups(vol);
@@ -228,13 +204,26 @@ static errcode_t lower_flag(struct conversion *job)
 	clear_checksums(job, &vol->super);
 	csum_context_init(&vol->csum, &vol->super, &vol->geo);
 	erase_desc_checksums(vol);
-	if (!was_lazy) /* nobody verifies them yet */
+	if (!was_lazy) /* uninit_bg goes on, and nobody verifies the descriptors yet */
 		err = volume_write_descs(vol);
 	if (!err)
 		err = commit_backups(vol);
 	return err ? err : commit_sectors(vol, FEATURES_FIRST);
 }
 
+/*
+ * The order, with a flush between the steps:
+ * 1. The leaves whose entries store hashes lose their tails, while the flag still allows one.
+ * 2. Unused inode slots are zeroed. If uninit_bg does not take over, every group is initialised.
+ * 3. The backups lose the flag. One that has it when the primary lacks it makes e2fsck erase
+ *    inodes.
+ * 4. The primary superblock loses the flag.
+ * 5. The indexes get their higher limits, the roots above nodes last.
+ *
+ * The primary descriptors follow when the conversion concludes. Until then they fail their
+ * checksums, which is harmless after step 2. The checksums of inodes and blocks stay where they
+ * are, and nobody reads them.
+ */
 errcode_t checksums_disable(struct conversion *job)
 {
 	struct volume *vol = job->vol;
@@ -248,10 +237,14 @@ errcode_t checksums_disable(struct conversion *job)
 		err = zero_unused_slots(vol, initialise);
 	if (!err)
 		err = initialise ? initialise_groups(&job->check.space) : device_flush(vol->dev);
-	if (!err && fenced)
-		err = disable_behind_fence(job);
+	if (!err && fenced) {
+		struct disk_super next = vol->super;
+
+		clear_checksums(job, &next);
+		err = toggle_behind_fence(job, &next);
+	}
 	if (!err)
-		err = lower_flag(job);
+		err = clear_flag(job);
 	if (!err)
 		err = indexes_unstamp(vol, &job->needs.indexed);
 	return !err && volume_has(vol, FEAT_ORPHAN_FILE) ? orphan_file_reset(vol) : err;

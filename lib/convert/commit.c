@@ -1,3 +1,4 @@
+/* Writes of the superblock and its backups on which the order of a conversion depends. */
 #include "convert/commit.h"
 
 #include "fs/verify.h"

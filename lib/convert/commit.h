@@ -1,12 +1,12 @@
-/* Writes of the primary superblock that something depends on. Each ends in a flush. */
+/* Writes on which the order of a conversion depends. Each ends in a flush. */
 #ifndef CONVERT_COMMIT_H
 #define CONVERT_COMMIT_H
 
 #include "fs/volume.h"
 
 /*
- * The features are in the superblock's first sector and its checksum is in the second. The one
- * that is ignored for the moment can be written alone, so no sector's loss spoils the checksum.
+ * The features are in the superblock's first sector and its checksum is in the second. The two
+ * are written in turn, so that the checksum changes only while the flag is off and nobody reads it.
  */
 enum sector_order {
 	FEATURES_FIRST, /* when metadata_csum goes */

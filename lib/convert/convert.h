@@ -36,7 +36,7 @@ struct convert_report {
 	struct disk_super before, goal; /* of the goal, only features, UUID and seed are final */
 	uint32_t finished_jobs;		/* enum fence_job: those of an interrupted run */
 	struct journal_recovery recovery;
-	bool resumed;	      /* the valid state was clear */
+	bool resumed;	      /* the clean flag was clear */
 	bool stamps;	      /* every checksum is written */
 	bool journal_missing; /* an external one, which so keeps its own flags */
 	uint64_t objects[KIND_COUNT];
@@ -70,7 +70,7 @@ struct conversion {
 	struct convert_needs needs;
 	struct fence_state fence;
 	struct saved_descs saved_descs;
-	uint64_t mmp_block; /* a new place for it, or 0 */
+	uint64_t mmp_block; /* a new location for it, or 0 */
 	bool extents_pending;
 };
 

@@ -1,3 +1,7 @@
+/*
+ * An EA inode keeps the hash of its value in i_atime. That hash goes into the e_hash of each entry
+ * that names the inode, and those go into their block's h_hash. All three are redone.
+ */
 #include "convert/ea_hashes.h"
 
 #include <pthread.h>
@@ -5,7 +9,7 @@
 #include "fs/xattr.h"
 
 struct loader {
-	struct values *values;
+	struct map *hashes;
 	const struct volume *vol;
 	uint32_t old_seed;
 	pthread_mutex_t lock;
@@ -14,13 +18,13 @@ struct loader {
 static errcode_t load_value(void *context, uint32_t worker, struct scan_inode *seen)
 {
 	struct loader *loader = context;
-	bool is_value = seen->follow && inode_has_flag(seen->inode.raw, INODE_EA_INODE);
+	bool is_ea_inode = seen->follow && inode_has_flag(seen->inode.raw, INODE_EA_INODE);
 	uint32_t stored = get32(seen->inode.raw->i_atime), old = 0, fresh = 0;
 	errcode_t err;
 
 	(void)worker;
 	seen->follow = false;
-	if (!is_value)
+	if (!is_ea_inode)
 		return 0;
 	err = ea_inode_hash(loader->vol, &seen->inode, loader->old_seed, &old);
 	if (!err)
@@ -28,14 +32,14 @@ static errcode_t load_value(void *context, uint32_t worker, struct scan_inode *s
 	if (err || (stored != old && stored != fresh))
 		return err; /* Lustre's values have no hash */
 	pthread_mutex_lock(&loader->lock);
-	err = map_put(&loader->values->hashes, seen->inode.ino, (uint64_t)old << 32 | fresh);
+	err = map_put(loader->hashes, seen->inode.ino, (uint64_t)old << 32 | fresh);
 	pthread_mutex_unlock(&loader->lock);
 	return err;
 }
 
-errcode_t values_load(struct values *values, const struct volume *vol, uint32_t old_seed)
+errcode_t ea_hashes_load(struct map *hashes, const struct volume *vol, uint32_t old_seed)
 {
-	struct loader loader = { values, vol, old_seed, PTHREAD_MUTEX_INITIALIZER };
+	struct loader loader = { hashes, vol, old_seed, PTHREAD_MUTEX_INITIALIZER };
 	struct scan_visitor visitor = { .context = &loader, .inode = load_value };
 
 	return volume_has(vol, FEAT_EA_INODE) ? scan_volume(vol, SCAN_INODES, &visitor) : 0;
@@ -48,47 +52,47 @@ static void update(struct object *object, le32 *field, uint32_t value)
 }
 
 /* Keeps the signedness that the entry's writer used. */
-static void rehash_entry(struct object *object, struct disk_xattr_entry *entry, uint64_t hashes)
+static void rehash_entry(struct object *object, struct disk_xattr_entry *entry, uint64_t pair)
 {
 	for (int signed_name = 0; signed_name <= 1; signed_name++) {
 		uint32_t name = xattr_name_hash(entry, signed_name);
 
-		if (get32(entry->e_hash) == xattr_hash_word(name, (uint32_t)(hashes >> 32))) {
-			update(object, &entry->e_hash, xattr_hash_word(name, (uint32_t)hashes));
+		if (get32(entry->e_hash) == xattr_hash_word(name, (uint32_t)(pair >> 32))) {
+			update(object, &entry->e_hash, xattr_hash_word(name, (uint32_t)pair));
 			return;
 		}
 	}
 }
 
 /* Says whether any entry has a value with a hash. */
-static bool rehash_entries(const struct values *values, struct object *object,
+static bool rehash_entries(const struct map *hashes, struct object *object,
 			   struct xattr_cursor cursor)
 {
 	struct xattr xattr;
 	bool found = false;
 
 	while (xattr_next(&cursor, &xattr)) {
-		const uint64_t *hashes = map_find(&values->hashes, xattr.value_ino);
+		const uint64_t *pair = map_find(hashes, xattr.value_ino);
 
-		if (hashes)
-			rehash_entry(object, xattr.entry, *hashes);
-		found |= hashes != NULL;
+		if (pair)
+			rehash_entry(object, xattr.entry, *pair);
+		found |= pair != NULL;
 	}
 	return found;
 }
 
 static errcode_t rehash_inode(void *context, uint32_t worker, struct scan_inode *seen)
 {
-	const struct values *values = context;
-	const uint64_t *hashes;
+	const struct map *hashes = context;
+	const uint64_t *pair;
 
 	(void)worker;
-	if (!seen->follow || !values->hashes.count)
+	if (!seen->follow || !hashes->count)
 		return 0;
-	hashes = map_find(&values->hashes, seen->inode.ino);
-	if (hashes)
-		update(&seen->object, &seen->inode.raw->i_atime, (uint32_t)*hashes);
-	rehash_entries(values, &seen->object, xattrs_of_inode(seen->inode.raw, seen->object.size));
+	pair = map_find(hashes, seen->inode.ino);
+	if (pair)
+		update(&seen->object, &seen->inode.raw->i_atime, (uint32_t)*pair);
+	rehash_entries(hashes, &seen->object, xattrs_of_inode(seen->inode.raw, seen->object.size));
 	return 0;
 }
 
@@ -105,14 +109,9 @@ static errcode_t rehash_block(void *context, uint32_t worker, struct object *obj
 	return 0;
 }
 
-struct scan_visitor values_visitor(struct values *values)
+struct scan_visitor ea_hashes_visitor(struct map *hashes)
 {
-	return (struct scan_visitor){ .context = values,
+	return (struct scan_visitor){ .context = hashes,
 				      .inode = rehash_inode,
 				      .xattr_block = rehash_block };
-}
-
-void values_release(struct values *values)
-{
-	map_release(&values->hashes);
 }

@@ -1,6 +1,12 @@
 /*
- * Most files fit their extents in the inode, and are converted as the scan passes. That frees their
- * indirect blocks for the trees of the others.
+ * Turning block maps into extent trees. The order, with a flush between the steps:
+ * 1. The superblock gets the extent feature, before any inode depends on it.
+ * 2. Small files, whose extents fit in the inode, are converted as the scan passes. Their indirect
+ *    blocks can be used again only after the flush.
+ * 3. The others get their trees copy-on-write.
+ *
+ * No data moves, and each file changes over in the one write of its inode. So a cut leaves every
+ * file whole, and at worst wrong bitmaps, counts and quota.
  */
 #include "convert/extents.h"
 
@@ -12,15 +18,25 @@
 #include "journal/journal.h"
 #include "scan/scan.h"
 
+/* A file whose extents do not fit in its inode, and the tree blocks that it takes and frees. */
+struct large_file {
+	uint64_t ino;
+	size_t taken, freed;
+};
+
 struct extent_worker {
 	struct mapping mapping;
 	struct quota_usage changes;
-	u32_vec large; /* inodes that need tree blocks */
-	uint64_t converted;
+	uint64_t small_files, freed;
 };
 
-struct extent_job {
+/* One scan of block maps. Without `space` it only counts; with it, it converts small files. */
+struct extent_scan {
+	const struct volume *vol;
 	struct space *space;
+	pthread_mutex_t lock;
+	VEC(struct large_file) large;
+	uint64_t small_files, freed;
 	struct extent_worker workers[THREADS_MAX];
 };
 
@@ -45,41 +61,33 @@ static bool has_hole(const run_vec *runs)
 	return false;
 }
 
-struct hole_search {
-	const struct volume *vol;
-	atomic_bool found;
-};
-
 static errcode_t refuse_hole(void *context, uint32_t worker, struct scan_inode *seen)
 {
-	struct hole_search *search = context;
+	const struct volume *vol = *(const struct volume **)context;
 	struct mapping mapping = { 0 };
 	bool wanted = seen->follow && inode_type(seen->inode.raw) == TYPE_DIR &&
-		      inode_wants_extents(search->vol, &seen->inode);
-	errcode_t err = wanted ? mapping_load(search->vol, &seen->inode, &mapping) : 0;
+		      inode_wants_extents(vol, &seen->inode);
+	errcode_t err = wanted ? mapping_load(vol, &seen->inode, &mapping) : 0;
 
 	(void)worker;
 	seen->follow = false;
-	if (!err && has_hole(&mapping.runs)) {
-		search->found = true;
+	if (!err && has_hole(&mapping.runs))
 		err = fail(E2C_REFUSED,
 			   _("Directory inode %" PRIu32
 			     " has a hole, which must be closed before it can have extents."),
 			   seen->inode.ino);
-	}
 	mapping_release(&mapping);
 	return err;
 }
 
 errcode_t extents_admit_holes(const struct volume *vol, bool *holes)
 {
-	struct hole_search search = { .vol = vol };
-	struct scan_visitor visitor = { .context = &search, .inode = refuse_hole };
+	struct scan_visitor visitor = { .context = &vol, .inode = refuse_hole };
 	/* Without large_dir a hole is damage, which the check has ruled out. */
 	errcode_t err =
 		volume_has(vol, FEAT_LARGE_DIR) ? scan_volume(vol, SCAN_INODES, &visitor) : 0;
 
-	*holes = search.found;
+	*holes = err == E2C_REFUSED;
 	return err;
 }
 
@@ -87,78 +95,6 @@ static errcode_t no_room(uint32_t ino)
 {
 	return fail(E2C_NO_SPACE,
 		    _("There is no free block for the extent tree of inode %" PRIu32 "."), ino);
-}
-
-struct tree_cost {
-	uint64_t ino;
-	size_t taken, freed;
-};
-
-struct budget {
-	const struct volume *vol;
-	pthread_mutex_t lock;
-	uint64_t free; /* once the files that need no tree block are converted */
-	VEC(struct tree_cost) costs;
-};
-
-static errcode_t count_cost(void *context, uint32_t worker, struct scan_inode *seen)
-{
-	struct budget *budget = context;
-	const struct volume *vol = budget->vol;
-	struct tree_cost cost = { .ino = seen->inode.ino };
-	struct mapping mapping = { 0 };
-	bool wanted = seen->follow && inode_wants_extents(vol, &seen->inode);
-	errcode_t err = wanted ? mapping_load(vol, &seen->inode, &mapping) : 0;
-
-	(void)worker;
-	seen->follow = false;
-	cost.taken =
-		mapping_tree_size(vol->geo.block_size, true, mapping.runs.at, mapping.runs.count);
-	cost.freed = mapping.tree_blocks.count;
-	mapping_release(&mapping);
-	if (err || !wanted)
-		return err;
-	pthread_mutex_lock(&budget->lock);
-	if (cost.taken)
-		err = vec_push(&budget->costs, cost);
-	else
-		budget->free += cost.freed;
-	pthread_mutex_unlock(&budget->lock);
-	return err;
-}
-
-/* Follows the order of the conversion, in which a file's new tree is made before its old one goes.
- */
-static errcode_t admit_space(const struct volume *vol)
-{
-	struct budget budget = { .vol = vol, .lock = PTHREAD_MUTEX_INITIALIZER };
-	struct scan_visitor visitor = { .context = &budget, .inode = count_cost };
-	errcode_t err;
-
-	for (uint32_t group = 0; group < vol->geo.groups; group++)
-		budget.free += group_get(vol, group).free_clusters;
-	if (budget.free > vol->geo.clusters / EXTENT_ROOT_ENTRIES)
-		return 0; /* each tree block serves more blocks than that */
-	err = scan_volume(vol, SCAN_INODES, &visitor);
-	if (!err)
-		err = vec_sort_by_key(&budget.costs);
-	for (size_t i = 0; !err && i < budget.costs.count; i++) {
-		const struct tree_cost *cost = &budget.costs.at[i];
-
-		if (cost->taken > budget.free)
-			err = no_room((uint32_t)cost->ino);
-		else
-			budget.free = budget.free - cost->taken + cost->freed;
-	}
-	vec_release(&budget.costs);
-	return err;
-}
-
-errcode_t extents_admit(const struct volume *vol, bool *holes)
-{
-	errcode_t err = extents_admit_holes(vol, holes);
-
-	return err ? err : admit_space(vol);
 }
 
 static errcode_t convert_in_place(struct space *space, struct extent_worker *self,
@@ -177,25 +113,73 @@ static errcode_t convert_in_place(struct space *space, struct extent_worker *sel
 	for (size_t i = 0; !err && i < old->tree_blocks.count; i++)
 		space_free(space, old->tree_blocks.at[i], 1);
 	seen->object.dirty = true;
-	self->converted++;
 	return err ? err : csum_stamp(&vol->csum, &seen->object);
 }
 
-static errcode_t visit_inode(void *context, uint32_t worker, struct scan_inode *seen)
+static errcode_t visit_block_map(void *context, uint32_t worker, struct scan_inode *seen)
 {
-	struct extent_job *job = context;
-	struct extent_worker *self = &job->workers[worker];
-	const struct volume *vol = job->space->vol;
-	bool wanted = seen->follow && inode_wants_extents(vol, &seen->inode);
-	errcode_t err = wanted ? mapping_load(vol, &seen->inode, &self->mapping) : 0;
+	struct extent_scan *scan = context;
+	struct extent_worker *self = &scan->workers[worker];
+	const struct mapping *old = &self->mapping;
+	bool wanted = seen->follow && inode_wants_extents(scan->vol, &seen->inode);
+	errcode_t err = wanted ? mapping_load(scan->vol, &seen->inode, &self->mapping) : 0;
+	struct large_file file = { seen->inode.ino, .freed = old->tree_blocks.count };
 
 	seen->follow = false;
 	if (err || !wanted)
 		return err;
-	if (mapping_tree_size(vol->geo.block_size, true, self->mapping.runs.at,
-			      self->mapping.runs.count))
-		return vec_push(&self->large, seen->inode.ino);
-	return convert_in_place(job->space, self, seen);
+	file.taken = mapping_tree_size(scan->vol->geo.block_size, true, old->runs.at, old->runs.count);
+	if (!file.taken) {
+		self->small_files++;
+		self->freed += file.freed;
+		return scan->space ? convert_in_place(scan->space, self, seen) : 0;
+	}
+	pthread_mutex_lock(&scan->lock);
+	err = vec_push(&scan->large, file);
+	pthread_mutex_unlock(&scan->lock);
+	return err;
+}
+
+/* Leaves the large files sorted by inode number. `usage` goes with scan->space. */
+static errcode_t scan_block_maps(struct extent_scan *scan, struct quota_usage *usage)
+{
+	struct scan_visitor visitor = { .context = scan, .inode = visit_block_map };
+	errcode_t err = scan_volume(scan->vol, SCAN_INODES, &visitor);
+
+	for (struct extent_worker *each = scan->workers; each < scan->workers + THREADS_MAX; each++) {
+		if (!err && scan->space)
+			err = quota_usage_merge(usage, &each->changes);
+		scan->small_files += each->small_files;
+		scan->freed += each->freed;
+		mapping_release(&each->mapping);
+		quota_usage_release(&each->changes);
+	}
+	return err ? err : vec_sort_by_key(&scan->large);
+}
+
+/* It follows the order of the conversion, which makes a file's new tree before the old one goes. */
+errcode_t extents_admit(const struct volume *vol, bool *holes)
+{
+	struct extent_scan scan = { vol, .lock = PTHREAD_MUTEX_INITIALIZER };
+	errcode_t err = extents_admit_holes(vol, holes);
+	uint64_t room = 0;
+
+	for (uint32_t group = 0; group < vol->geo.groups; group++)
+		room += group_get(vol, group).free_clusters;
+	if (err || room > vol->geo.clusters / EXTENT_ROOT_ENTRIES)
+		return err; /* each tree block serves more blocks than that */
+	err = scan_block_maps(&scan, NULL);
+	room += scan.freed;
+	for (size_t i = 0; !err && i < scan.large.count; i++) {
+		const struct large_file *file = &scan.large.at[i];
+
+		if (file->taken > room)
+			err = no_room((uint32_t)file->ino);
+		else
+			room = room - file->taken + file->freed;
+	}
+	vec_release(&scan.large);
+	return err;
 }
 
 static errcode_t stage_tree(struct cow *cow, const struct inode *inode, const struct mapping *old)
@@ -217,17 +201,17 @@ static errcode_t stage_tree(struct cow *cow, const struct inode *inode, const st
 	return err;
 }
 
-static errcode_t convert_large(struct space *space, struct quota_usage *usage, const u32_vec *inos)
+static errcode_t convert_large(const struct extent_scan *scan, struct quota_usage *usage)
 {
-	const struct volume *vol = space->vol;
-	struct cow cow = cow_start(space, usage);
+	const struct volume *vol = scan->vol;
+	struct cow cow = cow_start(scan->space, usage);
 	struct mapping old = { 0 };
 	errcode_t err = 0;
 
-	for (size_t i = 0; !err && i < inos->count; i++) {
+	for (size_t i = 0; !err && i < scan->large.count; i++) {
 		struct inode inode;
 
-		err = inode_read(vol, inos->at[i], &inode);
+		err = inode_read(vol, (uint32_t)scan->large.at[i].ino, &inode);
 		if (!err)
 			err = mapping_load(vol, &inode, &old);
 		if (!err) {
@@ -237,7 +221,7 @@ static errcode_t convert_large(struct space *space, struct quota_usage *usage, c
 		if (!err)
 			err = stage_tree(&cow, &inode, &old);
 		inode_release(&inode);
-		runtime_progress(vol->runtime, N_("extent trees"), i + 1, inos->count);
+		runtime_progress(vol->runtime, N_("extent trees"), i + 1, scan->large.count);
 		if (!err)
 			err = runtime_poll(vol->runtime);
 	}
@@ -248,37 +232,10 @@ static errcode_t convert_large(struct space *space, struct quota_usage *usage, c
 	return err;
 }
 
-static errcode_t convert_small(struct space *space, struct quota_usage *usage, u32_vec *large,
-			       uint64_t *converted)
-{
-	struct extent_job *job = calloc(1, sizeof(*job));
-	struct scan_visitor visitor = { .context = job, .inode = visit_inode };
-	errcode_t err;
-
-	if (!job)
-		return ENOMEM;
-	job->space = space;
-	err = scan_volume(space->vol, SCAN_INODES, &visitor);
-	for (struct extent_worker *each = job->workers; each < job->workers + THREADS_MAX; each++) {
-		if (!err)
-			err = vec_append(large, each->large.at, each->large.count);
-		if (!err)
-			err = quota_usage_merge(usage, &each->changes);
-		*converted += each->converted;
-		mapping_release(&each->mapping);
-		quota_usage_release(&each->changes);
-		vec_release(&each->large);
-	}
-	free(job);
-	vec_sort(large, compare_u32);
-	/* The freed blocks are still in use until their inodes are on the disk. */
-	return err ? err : device_flush(space->vol->dev);
-}
-
 errcode_t extents_convert(struct space *space, struct quota_usage *usage, uint64_t *converted)
 {
 	struct volume *vol = space->vol;
-	u32_vec large = { 0 };
+	struct extent_scan scan = { vol, space, PTHREAD_MUTEX_INITIALIZER };
 	errcode_t err = 0;
 
 	if (!volume_has(vol, FEAT_EXTENT)) {
@@ -287,11 +244,12 @@ errcode_t extents_convert(struct space *space, struct quota_usage *usage, uint64
 		err = volume_commit_super(vol);
 	}
 	if (!err)
-		err = convert_small(space, usage, &large, converted);
+		err = scan_block_maps(&scan, usage);
 	if (!err)
-		err = convert_large(space, usage, &large);
+		err = device_flush(vol->dev);
 	if (!err)
-		*converted += large.count;
-	vec_release(&large);
+		err = convert_large(&scan, usage);
+	*converted += scan.small_files + (err ? 0 : scan.large.count);
+	vec_release(&scan.large);
 	return err ? err : journal_backup_refresh(vol);
 }

@@ -20,7 +20,7 @@ errcode_t extents_admit(const struct volume *vol, bool *holes);
 /*
  * Converts every inode that wants it, each in one write, and counts them in `converted`. It sets
  * the extent feature first, if need be. The file system must be sound, and `space` what is really
- * in use. The caller clears the valid state first; afterwards it stores the space, the quota in
+ * in use. The caller clears the clean flag first; afterwards it stores the space, the quota in
  * `usage` and the superblock, which has a new copy of the journal's inode.
  */
 errcode_t extents_convert(struct space *space, struct quota_usage *usage, uint64_t *converted);

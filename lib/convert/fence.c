@@ -1,4 +1,4 @@
-/* The fence's state in the superblock. */
+/* The fence's state in the superblock, and raising the fence. */
 #include "convert/fence.h"
 
 #include <inttypes.h>
@@ -9,25 +9,12 @@
 
 #define FENCE_MAGIC "E2CFENCE"
 
-/* It ends where s_checksum begins, as far as can be from the fields that ext4 will add. */
-struct disk_fence {
-	uint8_t magic[8];
-	le16 version, jobs;
-	le32 features[3];
-	uint8_t uuid[UUID_SIZE];
-	le32 old_seed, checksum_seed;
-	le16 desc_size, reserved_gdt_blocks;
-	le32 first_meta_bg;
-	le64 saved_block;
-	le32 saved_checksum, move_count, resize_top;
-	le32 checksum;
-};
-SIZE_IS(disk_fence, 80);
-#define FENCE_OFFSET (offsetof(struct disk_super, s_checksum) - sizeof(struct disk_fence))
+/* The state ends where s_checksum begins, as far as can be from the fields that ext4 will add. */
+#define FENCE_OFFSET (offsetof(struct disk_super, s_checksum) - sizeof(struct fence_state))
 
 static const struct job_row {
 	const char *name, *label;
-} jobs[] = {
+} job_rows[] = {
 	{ "widen", N_("widening the group descriptors to 64bit") },
 	{ "narrow", N_("narrowing the group descriptors to 32 bits") },
 	{ "uuid", N_("changing the UUID") },
@@ -37,30 +24,33 @@ static const struct job_row {
 
 const char *fence_job_name(enum fence_job job)
 {
-	return jobs[__builtin_ctz(job)].name;
+	return job_rows[__builtin_ctz(job)].name;
 }
 
 const char *fence_job_label(enum fence_job job)
 {
-	return jobs[__builtin_ctz(job)].label;
+	return job_rows[__builtin_ctz(job)].label;
 }
 
-static const struct disk_fence *stored_in(const struct disk_super *super)
+static const struct fence_state *stored_in(const struct disk_super *super)
 {
 	return (const void *)((const uint8_t *)super + FENCE_OFFSET);
 }
 
-static bool is_ours(const struct disk_fence *fence)
+static bool is_ours(const struct fence_state *fence)
 {
 	return !memcmp(fence->magic, FENCE_MAGIC, sizeof(fence->magic));
 }
 
-static uint32_t checksum_of(const struct disk_fence *fence)
+static uint32_t checksum_of(const struct fence_state *fence)
 {
-	return crc32c(UINT32_MAX, fence, offsetof(struct disk_fence, checksum));
+	return crc32c(UINT32_MAX, fence, offsetof(struct fence_state, checksum));
 }
 
-/* The layout is the same. A release that lacks a job must know that it is too old for the state. */
+/*
+ * Both versions have the same layout. Version 2 tells a release that does not know FENCE_CHECKSUMS
+ * that it is too old for the state.
+ */
 static uint16_t version_of(uint32_t job_mask)
 {
 	return job_mask & FENCE_CHECKSUMS ? 2 : 1;
@@ -68,7 +58,7 @@ static uint16_t version_of(uint32_t job_mask)
 
 errcode_t fence_read(const struct disk_super *super, struct fence_state *state)
 {
-	const struct disk_fence *fence = stored_in(super);
+	const struct fence_state *fence = stored_in(super);
 
 	if (!is_ours(fence))
 		return fail(E2C_UNSUPPORTED,
@@ -80,54 +70,30 @@ errcode_t fence_read(const struct disk_super *super, struct fence_state *state)
 			    get16(fence->version));
 	if (get32(fence->checksum) != checksum_of(fence) || get16(fence->jobs) > FENCE_JOBS)
 		return fail(E2C_CORRUPT, _("The state that an interrupted job left is damaged."));
-	*state = (struct fence_state){
-		.jobs = get16(fence->jobs),
-		.old_seed = get32(fence->old_seed),
-		.checksum_seed = get32(fence->checksum_seed),
-		.desc_size = get16(fence->desc_size),
-		.reserved_gdt_blocks = get16(fence->reserved_gdt_blocks),
-		.first_meta_bg = get32(fence->first_meta_bg),
-		.saved_block = get64(fence->saved_block),
-		.saved_checksum = get32(fence->saved_checksum),
-		.move_count = get32(fence->move_count),
-		.resize_top = get32(fence->resize_top),
-	};
-	memcpy(state->features, fence->features, sizeof(state->features));
-	memcpy(state->uuid, fence->uuid, UUID_SIZE);
+	*state = *fence;
 	return 0;
 }
 
-static void store(struct disk_super *super, const struct fence_state *state)
+struct fence_state fence_state_for(const struct disk_super *next, uint32_t jobs, uint32_t old_seed)
 {
-	struct disk_fence fence;
+	struct fence_state state = { .checksum_seed = next->s_checksum_seed };
 
-	memcpy(fence.magic, FENCE_MAGIC, sizeof(fence.magic));
-	put16(&fence.version, version_of(state->jobs));
-	put16(&fence.jobs, (uint16_t)state->jobs);
-	memcpy(fence.features, state->features, sizeof(fence.features));
-	memcpy(fence.uuid, state->uuid, UUID_SIZE);
-	put32(&fence.old_seed, state->old_seed);
-	put32(&fence.checksum_seed, state->checksum_seed);
-	put16(&fence.desc_size, (uint16_t)state->desc_size);
-	put16(&fence.reserved_gdt_blocks, (uint16_t)state->reserved_gdt_blocks);
-	put32(&fence.first_meta_bg, state->first_meta_bg);
-	put64(&fence.saved_block, state->saved_block);
-	put32(&fence.saved_checksum, state->saved_checksum);
-	put32(&fence.move_count, state->move_count);
-	put32(&fence.resize_top, state->resize_top);
-	put32(&fence.checksum, checksum_of(&fence));
-	memcpy((uint8_t *)super + FENCE_OFFSET, &fence, sizeof(fence));
+	put16(&state.jobs, (uint16_t)jobs);
+	put32(&state.old_seed, old_seed);
+	memcpy(state.features, next->s_features, sizeof(state.features));
+	memcpy(state.uuid, next->s_uuid, UUID_SIZE);
+	return state;
 }
 
 void fence_forget(struct disk_super *super)
 {
 	if (is_ours(stored_in(super)))
-		memset((uint8_t *)super + FENCE_OFFSET, 0, sizeof(struct disk_fence));
+		memset((uint8_t *)super + FENCE_OFFSET, 0, sizeof(struct fence_state));
 }
 
 errcode_t fence_admit(const struct disk_super *super)
 {
-	const struct disk_fence *fence = stored_in(super);
+	const struct fence_state *fence = stored_in(super);
 
 	if (is_ours(fence) || all_zero(fence, sizeof(*fence)))
 		return 0;
@@ -141,28 +107,39 @@ void fence_apply(const struct fence_state *state, struct disk_super *super)
 
 	memcpy(super->s_features, state->features, sizeof(state->features));
 	memcpy(super->s_uuid, state->uuid, UUID_SIZE);
-	put32(&super->s_checksum_seed, state->checksum_seed);
+	super->s_checksum_seed = state->checksum_seed;
 	if (!fence_reshapes(state))
 		return;
 	super_set_blocks(super, blocks);
 	super_set_reserved_blocks(super, reserved);
-	put16(&super->s_desc_size, (uint16_t)state->desc_size);
-	put16(&super->s_reserved_gdt_blocks, (uint16_t)state->reserved_gdt_blocks);
-	put32(&super->s_first_meta_bg, state->first_meta_bg);
+	super->s_desc_size = state->desc_size;
+	super->s_reserved_gdt_blocks = state->reserved_gdt_blocks;
+	super->s_first_meta_bg = state->first_meta_bg;
 	put32(&super->s_overhead_clusters, 0); /* the kernel counts it again */
 }
 
+/*
+ * The order, with a flush after each step:
+ * 1. The saved descriptors, in blocks that nothing else uses.
+ * 2. The state, in a superblock that is otherwise unchanged. Without the flag it means nothing, so
+ *    a cut up to here leaves the old file system.
+ * 3. The superblock's first sector, which sets the flag and clears metadata_csum. Without a
+ *    checksum, either sector can change on its own. From here on, fence_finish() completes the
+ *    change.
+ */
 errcode_t fence_raise(struct volume *vol, struct fence_state *state,
-		      const struct saved_descs *saved_descs)
+		      const struct saved_descs *saved)
 {
-	errcode_t err = fence_reshapes(state) ? saved_descs_write(vol, state, saved_descs) : 0;
+	errcode_t err = fence_reshapes(state) ? saved_descs_write(vol, state, saved) : 0;
 
-	store(&vol->super, state);
+	memcpy(state->magic, FENCE_MAGIC, sizeof(state->magic));
+	put16(&state->version, version_of(get16(state->jobs)));
+	put32(&state->checksum, checksum_of(state));
+	memcpy((uint8_t *)&vol->super + FENCE_OFFSET, state, sizeof(*state));
 	if (!err)
 		err = volume_commit_super(vol);
 	if (err)
 		return err;
-	/* Without a checksum, either sector of the superblock can change on its own. */
 	feature_set(&vol->super, FEAT_METADATA_CSUM, false);
 	feature_set(&vol->super, FEAT_UNINIT_BG, volume_has_lazy_groups(vol));
 	feature_set(&vol->super, FEAT_FENCE, true);

@@ -18,17 +18,24 @@ enum fence_job {
 	FENCE_JOBS = 31,
 };
 
-/* The superblock's fields as they are to become, and where the rest of the plan is. */
+/*
+ * The state as it is on the disk: the superblock's fields as they are to become, and where the
+ * saved descriptors are. The magic, version and checksum are filled in when the fence is raised.
+ */
 struct fence_state {
-	uint32_t jobs; /* enum fence_job */
+	uint8_t magic[8];
+	le16 version, jobs; /* a set of enum fence_job */
 	le32 features[3];
 	uint8_t uuid[UUID_SIZE];
-	uint32_t old_seed, checksum_seed;
-	uint32_t desc_size, reserved_gdt_blocks, first_meta_bg;
-	uint64_t saved_block;
-	uint32_t saved_checksum, move_count;
-	uint32_t resize_top; /* 0 without a resize inode */
+	le32 old_seed, checksum_seed;
+	le16 desc_size, reserved_gdt_blocks;
+	le32 first_meta_bg;
+	le64 saved_block;
+	le32 saved_checksum, move_count;
+	le32 resize_top; /* 0 without a resize inode */
+	le32 checksum;
 };
+SIZE_IS(fence_state, 80);
 
 /*
  * Reads the state of a superblock with FEAT_FENCE. E2C_UNSUPPORTED if the flag is not ours or the
@@ -41,11 +48,11 @@ const char *fence_job_label(enum fence_job job);
 
 /*
  * Finishes the work on a volume that was opened with OPEN_FENCED, and leaves `vol` describing the
- * result, with the valid state clear. It may be cut and run again, and works on an overlay.
+ * result, with the clean flag clear. It may be cut and run again, and works on an overlay.
  */
 errcode_t fence_finish(struct volume *vol);
 
-/* For those who put one up. */
+/* For the conversion that raises one. */
 
 /* An attribute block that several inodes share, and its copy. */
 struct block_move {
@@ -61,16 +68,18 @@ struct saved_descs {
 
 static inline bool fence_reshapes(const struct fence_state *state)
 {
-	return state->jobs & (FENCE_WIDEN | FENCE_NARROW);
+	return get16(state->jobs) & (FENCE_WIDEN | FENCE_NARROW);
 }
 
+/* A state that leads to the features, UUID and stored seed of `next`. */
+struct fence_state fence_state_for(const struct disk_super *next, uint32_t jobs, uint32_t old_seed);
 /* Turns a superblock into the one that the state leads to. */
 void fence_apply(const struct fence_state *state, struct disk_super *super);
 /* Refuses a superblock that has something else where the state would go. */
 errcode_t fence_admit(const struct disk_super *super);
-/* The bitmaps and descriptors on the disk must be right. The stash is used only for reshaping. */
+/* The bitmaps and descriptors on the disk must be right. Only reshaping uses `saved`. */
 errcode_t fence_raise(struct volume *vol, struct fence_state *state,
-		      const struct saved_descs *saved_descs);
+		      const struct saved_descs *saved);
 /* Removes a state from the superblock in memory. */
 void fence_forget(struct disk_super *super);
 

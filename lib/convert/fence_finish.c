@@ -1,6 +1,14 @@
 /*
- * The work behind the fence. It verifies no old checksum and reads nothing that it changes the
- * meaning of, so it may be repeated from the start however far it got.
+ * The work behind the fence. The order, with a flush after each step:
+ * 1. Pointers to moved attribute blocks, EA inode hashes, tails, index limits, checksums, bitmaps,
+ *    the resize inode, the descriptors and all backups.
+ * 2. The superblock's second sector, with the final checksum and still with the state.
+ * 3. Its first sector, with the final features and without the flag. This lowers the fence.
+ * 4. The superblock without the state.
+ *
+ * Until step 3, the flag keeps other tools out and the state stays on the disk. Step 1 verifies no
+ * old checksum, and takes resized descriptors from the saved ones and not from the table that it
+ * overwrites. So after a cut it can be repeated from the start, however far it got.
  */
 #include "convert/commit.h"
 #include "convert/ea_hashes.h"
@@ -12,9 +20,9 @@
 struct finisher {
 	struct fence_state state;
 	struct volume next;
-	struct saved_descs saved_descs;
+	struct saved_descs saved;
 	struct map moves;
-	struct values values;
+	struct map ea_hashes;
 };
 
 static errcode_t repoint(void *context, uint32_t worker, struct scan_inode *seen)
@@ -34,26 +42,27 @@ static errcode_t repoint(void *context, uint32_t worker, struct scan_inode *seen
 static errcode_t restamp(struct finisher *finisher)
 {
 	const struct volume *next = &finisher->next;
-	bool reseeded = next->csum.seed != finisher->state.old_seed;
+	uint32_t old_seed = get32(finisher->state.old_seed);
+	bool reseeded = next->csum.seed != old_seed;
 	struct scan_visitor repointer = { .context = finisher, .inode = repoint };
-	struct scan_visitor rehasher = values_visitor(&finisher->values);
+	struct scan_visitor rehasher = ea_hashes_visitor(&finisher->ea_hashes);
 	struct scan_visitor stamper = stamp_visitor(&finisher->next);
 	errcode_t err = 0;
 
-	for (size_t i = 0; !err && i < finisher->saved_descs.moves.count; i++)
-		err = map_put(&finisher->moves, get64(finisher->saved_descs.moves.at[i].from),
-			      get64(finisher->saved_descs.moves.at[i].to));
+	for (size_t i = 0; !err && i < finisher->saved.moves.count; i++)
+		err = map_put(&finisher->moves, get64(finisher->saved.moves.at[i].from),
+			      get64(finisher->saved.moves.at[i].to));
 	if (!err && reseeded)
-		err = values_load(&finisher->values, next, finisher->state.old_seed);
-	if (err || !(finisher->moves.count || finisher->values.hashes.count ||
-		     (reseeded && next->csum.enabled) || (finisher->state.jobs & FENCE_CHECKSUMS)))
+		err = ea_hashes_load(&finisher->ea_hashes, next, old_seed);
+	if (err || !(finisher->moves.count || finisher->ea_hashes.count ||
+		     (reseeded && next->csum.enabled) || (get16(finisher->state.jobs) & FENCE_CHECKSUMS)))
 		return err;
 	repointer.next = &rehasher;
 	rehasher.next = &stamper;
 	return stamp_volume(next, &repointer);
 }
 
-/* Frees what the old descriptors and the stash took. */
+/* Frees what the old descriptors and the saved ones took. */
 static errcode_t rebuild_bitmaps(struct finisher *finisher, const struct geometry *old)
 {
 	struct space space;
@@ -64,8 +73,8 @@ static errcode_t rebuild_bitmaps(struct finisher *finisher, const struct geometr
 	for (uint32_t group = 0; group < old->groups; group++)
 		space_free(&space, group_first_block(old, group),
 			   MIN(group_head(old, group).blocks, group_blocks(old, group)));
-	for (size_t i = 0; i < finisher->saved_descs.blocks.count; i++)
-		space_free(&space, finisher->saved_descs.blocks.at[i], 1);
+	for (size_t i = 0; i < finisher->saved.blocks.count; i++)
+		space_free(&space, finisher->saved.blocks.at[i], 1);
 	err = layout_mark(&finisher->next, &space.clusters);
 	if (!err)
 		err = space_store(&space);
@@ -78,6 +87,7 @@ static errcode_t open_next(struct finisher *finisher, const struct volume *vol)
 	const struct fence_state *state = &finisher->state;
 	struct volume *next = &finisher->next;
 	struct disk_super super = vol->super;
+	uint32_t top = get32(state->resize_top);
 	enum feature unsupported;
 	errcode_t err;
 
@@ -88,40 +98,33 @@ static errcode_t open_next(struct finisher *finisher, const struct volume *vol)
 		return err;
 	if (feature_find_unsupported(&super, &unsupported) || next->geo.groups != vol->geo.groups ||
 	    (!fence_reshapes(state) && next->geo.desc_size != vol->geo.desc_size) ||
-	    (state->resize_top && !blocks_are_valid(&next->geo, state->resize_top, 1)))
+	    (top && !blocks_are_valid(&next->geo, top, 1)))
 		return fail(E2C_CORRUPT, _("The state that an interrupted job left is damaged."));
 	if (fence_reshapes(state))
-		return saved_descs_read(next, state, &finisher->saved_descs);
+		return saved_descs_read(next, state, &finisher->saved);
 	memcpy(next->descs, vol->descs, (size_t)block_offset(&vol->geo, vol->geo.desc_blocks));
 	return 0;
-}
-
-/* The state stays in the second sector until the first no longer calls for it. */
-static errcode_t take_down(struct volume *next, const struct disk_super *fenced)
-{
-	errcode_t err;
-
-	memcpy(next->super.s_reserved, fenced->s_reserved, sizeof(fenced->s_reserved));
-	err = commit_sectors(next, FEATURES_LAST);
-	fence_forget(&next->super);
-	return err ? err : volume_commit_super(next);
 }
 
 static errcode_t finish(struct finisher *finisher, const struct volume *vol)
 {
 	struct volume *next = &finisher->next;
+	uint32_t top = get32(finisher->state.resize_top);
 	errcode_t err = restamp(finisher);
 
 	if (!err)
 		err = rebuild_bitmaps(finisher, &vol->geo);
-	if (!err && finisher->state.resize_top)
-		err = resize_inode_write(next, finisher->state.resize_top,
-					 super_time(next->super.s_wtime, next->super.s_wtime_hi));
+	if (!err && top)
+		err = resize_inode_write(next, top, super_time(next->super.s_wtime, next->super.s_wtime_hi));
 	if (!err)
 		err = volume_write_descs(next);
 	if (!err)
 		err = commit_backups(next);
-	return err ? err : take_down(next, &vol->super);
+	memcpy(next->super.s_reserved, vol->super.s_reserved, sizeof(vol->super.s_reserved));
+	if (!err)
+		err = commit_sectors(next, FEATURES_LAST);
+	fence_forget(&next->super);
+	return err ? err : volume_commit_super(next);
 }
 
 errcode_t fence_finish(struct volume *vol)
@@ -136,8 +139,8 @@ errcode_t fence_finish(struct volume *vol)
 	if (!err)
 		volume_adopt(vol, &finisher.next);
 	volume_release(&finisher.next);
-	saved_descs_release(&finisher.saved_descs);
+	saved_descs_release(&finisher.saved);
 	map_release(&finisher.moves);
-	values_release(&finisher.values);
+	map_release(&finisher.ea_hashes);
 	return err;
 }

@@ -40,11 +40,6 @@ static errcode_t admit_directions(const struct conversion *job)
 	return 0;
 }
 
-static bool uuid_differs(const struct conversion *job)
-{
-	return memcmp(job->report.goal.s_uuid, job->vol->super.s_uuid, UUID_SIZE) != 0;
-}
-
 static errcode_t admit_creator(const struct conversion *job)
 {
 	uint32_t creator = get32(job->vol->super.s_creator_os);
@@ -78,14 +73,14 @@ static errcode_t admit_goal(const struct conversion *job)
 	    (geo->blocks > UINT32_MAX ||
 	     MAX(geo->clusters_per_group, geo->inodes_per_group) > UINT16_MAX))
 		return fail(E2C_REFUSED, _("The file system is too large to do without 64bit."));
-	if (uuid_differs(job) && volume_has(vol, FEAT_STABLE_INODES))
+	if (goal_changes_uuid(job) && volume_has(vol, FEAT_STABLE_INODES))
 		return fail(E2C_REFUSED,
 			    _("The UUID cannot change: with stable_inodes, the keys of "
 			      "encrypted files may depend on it."));
 	return admit_directions(job);
 }
 
-/* The two kinds of descriptor checksum exclude each other, and one stands in for the other. */
+/* The two kinds of descriptor checksum exclude each other, and each replaces the other. */
 static void imply_features(const struct conversion *job, struct disk_super *goal)
 {
 	const uint8_t *wishes = job->request->features.wishes;
@@ -101,6 +96,7 @@ static void imply_features(const struct conversion *job, struct disk_super *goal
 	}
 }
 
+/* The descriptors and their reserve keep the room that they have together, as far as they can. */
 static void set_table_size(const struct conversion *job, struct fence_state *state)
 {
 	const struct geometry *geo = &job->vol->geo;
@@ -109,37 +105,34 @@ static void set_table_size(const struct conversion *job, struct fence_state *sta
 	uint32_t blocks = (uint32_t)div_round_up(geo->groups, per_block);
 	uint32_t room = geo->desc_blocks + geo->reserved_gdt_blocks;
 
-	state->jobs |= wide ? FENCE_WIDEN : FENCE_NARROW;
-	state->desc_size = wide ? DESC_SIZE_64BIT : 0;
-	state->first_meta_bg = MIN(get32(job->vol->super.s_first_meta_bg), blocks);
+	put16(&state->jobs, get16(state->jobs) | (wide ? FENCE_WIDEN : FENCE_NARROW));
+	put16(&state->desc_size, wide ? DESC_SIZE_64BIT : 0);
+	put32(&state->first_meta_bg, MIN(get32(job->vol->super.s_first_meta_bg), blocks));
 	if (volume_has(job->vol, FEAT_RESIZE_INODE) && room > blocks)
-		state->reserved_gdt_blocks = MIN(room - blocks, geo->block_size / 4);
+		put16(&state->reserved_gdt_blocks, (uint16_t)MIN(room - blocks, geo->block_size / 4));
 }
 
 bool goal_identity(const struct conversion *job, struct fence_state *state)
 {
 	const struct volume *vol = job->vol;
 	const struct csum_context *rules = &vol->csum;
-	bool has_values = volume_has(vol, FEAT_EA_INODE), reseeds;
+	bool has_ea_inodes = volume_has(vol, FEAT_EA_INODE), reseeds;
 	bool stored = goal_has(job, FEAT_METADATA_CSUM_SEED);
 	struct disk_super next = vol->super;
 
-	/* A seed that is about to go with the checksums can stay until then, unless values use it.
-	 */
-	if (!goal_has(job, FEAT_METADATA_CSUM) && !has_values)
+	/* A stored seed that goes with the checksums stays until then, unless EA inodes use it. */
+	if (!goal_has(job, FEAT_METADATA_CSUM) && !has_ea_inodes)
 		stored = rules->seed_stored;
 	feature_set(&next, FEAT_METADATA_CSUM_SEED, stored);
 	feature_set(&next, FEAT_64BIT, goal_has(job, FEAT_64BIT));
-	*state = (struct fence_state){ .old_seed = rules->seed,
-				       .checksum_seed = stored ? rules->seed : 0 };
-	memcpy(state->features, next.s_features, sizeof(state->features));
-	memcpy(state->uuid, job->report.goal.s_uuid, UUID_SIZE);
-	reseeds = !stored && csum_seed_of_uuid(state->uuid) != rules->seed &&
-		  (rules->enabled || has_values);
-	state->jobs = (reseeds ? FENCE_SEED : 0) | (uuid_differs(job) ? FENCE_UUID : 0);
+	put32(&next.s_checksum_seed, stored ? rules->seed : 0);
+	memcpy(next.s_uuid, job->report.goal.s_uuid, UUID_SIZE);
+	reseeds = !stored && csum_seed_of_uuid(next.s_uuid) != rules->seed &&
+		  (rules->enabled || has_ea_inodes);
+	*state = fence_state_for(&next, (reseeds ? FENCE_SEED : 0) | (goal_changes_uuid(job) ? FENCE_UUID : 0), rules->seed);
 	if (goal_differs(job, FEAT_64BIT))
 		set_table_size(job, state);
-	return reseeds || fence_reshapes(state) || (uuid_differs(job) && rules->desc_crc16);
+	return reseeds || fence_reshapes(state) || (goal_changes_uuid(job) && rules->desc_crc16);
 }
 
 void goal_add_plain_features(const struct conversion *job)

@@ -1,4 +1,16 @@
-/* Everything that can be refused. Its writes go to an overlay, with the flushes between them. */
+/*
+ * The part of a conversion that could still be refused, mostly for lack of space. It runs on a
+ * rehearsal, whose commit repeats its writes with the flushes between them:
+ * 1. Stale inode fields are cleared, and then the superblock's clean flag, so that after a cut the
+ *    next boot checks.
+ * 2. Block maps become extent trees, if space is short.
+ * 3. Tables and files leave the place of the wider descriptors.
+ * 4. Directories that have no room for checksums are rewritten.
+ *
+ * Steps 2 to 4 change an inode or a descriptor in one write, after what it will point to is on the
+ * disk. A cut leaves each of them wholly old or wholly new, and at worst wrong bitmaps, counts and
+ * quota, which a rerun or e2fsck -p puts right.
+ */
 #include "convert/commit.h"
 #include "convert/extents.h"
 #include "convert/saved_descs.h"
@@ -50,10 +62,14 @@ static errcode_t make_room(struct conversion *job)
 		    room->missed.count);
 }
 
-static errcode_t begin(struct conversion *job)
+/*
+ * Clears the clean flag and sets the features that need no work. Then it puts right what an earlier
+ * run may have left half done, and removes the orphan file if that is to go.
+ */
+static errcode_t mark_unfinished(struct conversion *job)
 {
 	struct volume *vol = job->vol;
-	errcode_t err = job->fence.jobs ? fence_admit(&vol->super) : 0;
+	errcode_t err = get16(job->fence.jobs) ? fence_admit(&vol->super) : 0;
 
 	if (!err)
 		err = stale_fields_clear(job);
@@ -78,7 +94,7 @@ static errcode_t begin(struct conversion *job)
 static errcode_t prepare(struct conversion *job)
 {
 	const struct convert_report *report = &job->report;
-	errcode_t err = begin(job);
+	errcode_t err = mark_unfinished(job);
 
 	job->extents_pending = job->needs.block_maps;
 	job->report.block_maps = job->needs.block_maps;
@@ -90,7 +106,7 @@ static errcode_t prepare(struct conversion *job)
 		err = make_room(job);
 	if (!err && goal_differs(job, FEAT_MMP) && goal_has(job, FEAT_MMP))
 		err = mmp_block_allocate(job);
-	/* No block that was placed since the survey adds more than one tree block. */
+	/* No block that was placed since the check adds more than one tree block. */
 	if (!err)
 		err = block_maps_if_tight(job, report->blocks_moved + job->room.blocks_written);
 	if (!err)

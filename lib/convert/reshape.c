@@ -1,6 +1,14 @@
 /*
- * Clears the way for descriptors of another size while the file system stays readable: bitmaps and
- * inode tables that are in the way get a window of their own, and files leave both.
+ * Clears the way for descriptors of another size, while the file system stays readable. Each bitmap
+ * and inode table that lies where they will go gets a window: a row of clusters to move to. The
+ * order, with a flush between the steps:
+ * 1. Files leave the descriptors' clusters and the windows, copy-on-write.
+ * 2. The inode tables are copied, and the bitmaps are written at their new locations.
+ * 3. The primary descriptors point there. Each changes over in one write.
+ * 4. The backups of the descriptors follow, and only then are the old locations free.
+ *
+ * So after a cut, every descriptor leads to a whole inode table. The descriptors themselves change
+ * size later, behind the fence.
  */
 #include <inttypes.h>
 
@@ -22,7 +30,7 @@ enum part {
 struct part_move {
 	uint32_t group, blocks;
 	enum part part;
-	uint64_t from, place;
+	uint64_t from, to;
 };
 
 struct reshaper {
@@ -30,13 +38,14 @@ struct reshaper {
 	struct volume *vol;
 	struct space *space;
 	struct geometry next;
-	struct bitset doomed; /* the new descriptors' clusters, and the windows */
+	struct bitset to_vacate; /* the new descriptors' clusters, and the windows */
 	struct bitset fixed;  /* what no window may cover */
-	bool occupied;	      /* some doomed cluster was in use */
+	uint64_t resize_top; /* the resize inode's doubly indirect block, or 0 */
+	bool occupied;	      /* some cluster to vacate was in use */
 	VEC(struct part_move) moves;
 };
 
-static uint64_t *place_of(struct group *fields, enum part part)
+static uint64_t *location_of(struct group *fields, enum part part)
 {
 	if (part == PART_INODE_TABLE)
 		return &fields->inode_table;
@@ -59,7 +68,7 @@ static bool is_in_the_way(const struct geometry *next, uint64_t block, uint32_t 
 
 static errcode_t claim(struct reshaper *reshaper, uint64_t first, uint64_t count)
 {
-	errcode_t err = bitset_set(&reshaper->doomed, first, count);
+	errcode_t err = bitset_set(&reshaper->to_vacate, first, count);
 
 	reshaper->occupied |= bitset_count(&reshaper->space->clusters, first, count) >
 			      bitset_count(&reshaper->fixed, first, count);
@@ -98,7 +107,7 @@ static errcode_t pin(struct reshaper *reshaper, uint64_t block, uint64_t count)
 			  cluster_of_block(geo, block + count - 1) - first + 1);
 }
 
-/* Descriptors must not go onto one, and those that leave one would set it free. */
+/* Descriptors must not grow onto a bad block, and one that they gave up would become free. */
 static errcode_t pin_bad_blocks(struct reshaper *reshaper, const struct run *run)
 {
 	if (is_in_the_way(&reshaper->next, run->physical, run->count) ||
@@ -110,7 +119,9 @@ static errcode_t pin_bad_blocks(struct reshaper *reshaper, const struct run *run
 	return pin(reshaper, run->physical, run->count);
 }
 
-/* Bad blocks never move, and the others here move only behind the fence. */
+/*
+ * Bad blocks never move. Shared attribute blocks and the resize inode move only behind the fence.
+ */
 static errcode_t pin_unmovable(struct reshaper *reshaper)
 {
 	const struct conversion *job = reshaper->job;
@@ -124,8 +135,13 @@ static errcode_t pin_unmovable(struct reshaper *reshaper)
 		err = pin_bad_blocks(reshaper, &bad.runs.at[i]);
 	for (size_t i = 0; !err && i < job->needs.shared_xattrs.count; i++)
 		err = pin(reshaper, job->needs.shared_xattrs.at[i], 1);
-	if (!err && job->fence.resize_top)
-		err = pin(reshaper, job->fence.resize_top, 1);
+	inode_release(&inode);
+	if (!err && volume_has(reshaper->vol, FEAT_RESIZE_INODE))
+		err = inode_read(reshaper->vol, INO_RESIZE, &inode);
+	if (!err && volume_has(reshaper->vol, FEAT_RESIZE_INODE))
+		reshaper->resize_top = resize_inode_top(inode.raw);
+	if (!err && reshaper->resize_top)
+		err = pin(reshaper, reshaper->resize_top, 1);
 	mapping_release(&bad);
 	inode_release(&inode);
 	return err;
@@ -190,7 +206,7 @@ static errcode_t find_window(struct reshaper *reshaper, struct part_move *move)
 			_("The wider descriptors displace the tables of group %" PRIu32
 			  ", which fit nowhere else. With -O flex_bg they may leave their group."),
 			move->group);
-	move->place = block_of_cluster(geo, first);
+	move->to = block_of_cluster(geo, first);
 	return claim(reshaper, first, count);
 }
 
@@ -205,7 +221,7 @@ static errcode_t plan_moves(struct reshaper *reshaper, enum part part)
 					  .blocks =
 						  part == PART_INODE_TABLE ? geo->table_blocks : 1,
 					  .part = part,
-					  .from = *place_of(&fields, part) };
+					  .from = *location_of(&fields, part) };
 
 		if (!is_in_the_way(&reshaper->next, move.from, move.blocks))
 			continue;
@@ -216,19 +232,17 @@ static errcode_t plan_moves(struct reshaper *reshaper, enum part part)
 	return err;
 }
 
-/* What lies in the way stays in use until the fence is up. */
+/* Finds new blocks for the resize inode and for MMP, which move later. The old ones stay in use. */
 static errcode_t move_lone_blocks(const struct reshaper *reshaper)
 {
 	struct conversion *job = reshaper->job;
 	const struct volume *vol = reshaper->vol;
+	struct run top = { reshaper->resize_top };
 	errcode_t err = 0;
 
-	if (job->fence.resize_top && is_in_the_way(&reshaper->next, job->fence.resize_top, 1)) {
-		struct run run = { 0 };
-
-		err = space_allocate(reshaper->space, 0, 1, &run);
-		job->fence.resize_top = (uint32_t)run.physical;
-	}
+	if (top.physical && is_in_the_way(&reshaper->next, top.physical, 1))
+		err = space_allocate(reshaper->space, 0, 1, &top);
+	put32(&job->fence.resize_top, (uint32_t)top.physical);
 	if (!err && volume_has(vol, FEAT_MMP) &&
 	    is_in_the_way(&reshaper->next, get64(vol->super.s_mmp_block), 1))
 		err = mmp_block_allocate(job);
@@ -239,36 +253,38 @@ static errcode_t move_lone_blocks(const struct reshaper *reshaper)
 static errcode_t copy_table(const struct volume *vol, const struct part_move *move, uint8_t *buffer)
 {
 	const struct geometry *geo = &vol->geo;
-	uint64_t from = block_offset(geo, move->from), place = block_offset(geo, move->place);
+	uint64_t from = block_offset(geo, move->from), to = block_offset(geo, move->to);
 	uint64_t used = (uint64_t)group_used_slots(vol, move->group) * geo->inode_size;
 	uint64_t unused = block_offset(geo, move->blocks) - used;
-	errcode_t err = unused ? device_zero(vol->dev, place + used, unused) : 0;
+	errcode_t err = unused ? device_zero(vol->dev, to + used, unused) : 0;
 
 	for (uint64_t done = 0; !err && done < used; done += COPY_BYTES) {
 		size_t size = (size_t)MIN(used - done, COPY_BYTES);
 
 		err = device_read(vol->dev, from + done, buffer, size);
 		if (!err)
-			err = device_write(vol->dev, place + done, buffer, size);
+			err = device_write(vol->dev, to + done, buffer, size);
 	}
 	return err;
 }
 
+/*
+ * Moving files and tables frees their old clusters. Those that are to be vacated must stay taken.
+ */
 static errcode_t keep_claims(const struct reshaper *reshaper)
 {
-	const struct bitset *doomed = &reshaper->doomed;
+	const struct bitset *to_vacate = &reshaper->to_vacate;
 	errcode_t err = layout_mark(reshaper->vol, &reshaper->space->clusters);
 
-	for (uint64_t first = 0, end = 0; !err && end < doomed->size;) {
-		first = bitset_find(doomed, end, doomed->size, true);
-		end = bitset_find(doomed, first, doomed->size, false);
+	for (uint64_t first = 0, end = 0; !err && end < to_vacate->size;) {
+		first = bitset_find(to_vacate, end, to_vacate->size, true);
+		end = bitset_find(to_vacate, first, to_vacate->size, false);
 		if (first < end)
 			err = bitset_set(&reshaper->space->clusters, first, end - first);
 	}
 	return err;
 }
 
-/* Each descriptor changes over in one write, and the old places are free only after the backups. */
 static errcode_t move_parts(const struct reshaper *reshaper)
 {
 	struct volume *vol = reshaper->vol;
@@ -283,7 +299,7 @@ static errcode_t move_parts(const struct reshaper *reshaper)
 			err = copy_table(vol, move, buffer);
 			reshaper->job->report.tables_moved++;
 		}
-		*place_of(&fields, move->part) = move->place;
+		*location_of(&fields, move->part) = move->to;
 		group_put(vol, move->group, &fields);
 	}
 	free(buffer);
@@ -297,33 +313,19 @@ static errcode_t move_parts(const struct reshaper *reshaper)
 	return err ? err : keep_claims(reshaper);
 }
 
-static errcode_t take_stash(const struct reshaper *reshaper)
+static errcode_t allocate_saved_descs(const struct reshaper *reshaper)
 {
-	struct saved_descs *saved_descs = &reshaper->job->saved_descs;
-	uint64_t wanted = saved_descs_blocks(&reshaper->next, saved_descs->moves.count);
-	errcode_t err = saved_descs->moves.count > SAVED_MOVES_MAX ? E2C_UNSUPPORTED : 0;
+	struct saved_descs *saved = &reshaper->job->saved_descs;
+	uint64_t wanted = saved_descs_blocks(&reshaper->next, saved->moves.count);
+	errcode_t err = saved->moves.count > SAVED_MOVES_MAX ? E2C_UNSUPPORTED : 0;
 	struct run run = { 0 };
 
-	while (!err && saved_descs->blocks.count < wanted) {
+	while (!err && saved->blocks.count < wanted) {
 		err = space_allocate(reshaper->space, run.physical,
-				     (uint32_t)(wanted - saved_descs->blocks.count), &run);
+				     (uint32_t)(wanted - saved->blocks.count), &run);
 		for (uint32_t i = 0; !err && i < run.count; i++)
-			err = vec_push(&saved_descs->blocks, run.physical + i);
+			err = vec_push(&saved->blocks, run.physical + i);
 	}
-	return err;
-}
-
-static errcode_t find_resize_top(struct conversion *job)
-{
-	struct inode inode;
-	errcode_t err;
-
-	if (!volume_has(job->vol, FEAT_RESIZE_INODE))
-		return 0;
-	err = inode_read(job->vol, INO_RESIZE, &inode);
-	if (!err)
-		job->fence.resize_top = (uint32_t)resize_inode_top(inode.raw);
-	inode_release(&inode);
 	return err;
 }
 
@@ -339,8 +341,6 @@ static errcode_t plan_layout(struct reshaper *reshaper)
 	if (!err)
 		err = claim_heads(reshaper);
 	if (!err)
-		err = find_resize_top(reshaper->job);
-	if (!err)
 		err = pin_unmovable(reshaper);
 	for (enum part part = 0; !err && part < PART_COUNT; part++)
 		err = plan_moves(reshaper, part);
@@ -352,13 +352,13 @@ static errcode_t clear_the_way(struct reshaper *reshaper)
 	errcode_t err = move_lone_blocks(reshaper);
 
 	if (!err && reshaper->occupied)
-		err = convert_evacuate(reshaper->job, &reshaper->doomed);
+		err = convert_evacuate(reshaper->job, &reshaper->to_vacate);
 	if (!err)
 		err = keep_claims(reshaper);
 	if (!err && reshaper->moves.count)
 		err = move_parts(reshaper);
 	if (!err)
-		err = take_stash(reshaper);
+		err = allocate_saved_descs(reshaper);
 	if (err == E2C_NO_SPACE)
 		return fail(
 			E2C_NO_SPACE,
@@ -369,7 +369,7 @@ static errcode_t clear_the_way(struct reshaper *reshaper)
 errcode_t reshape_prepare(struct conversion *job)
 {
 	struct reshaper reshaper = { .job = job, .vol = job->vol, .space = &job->check.space };
-	errcode_t err = bitset_init(&reshaper.doomed, job->vol->geo.clusters);
+	errcode_t err = bitset_init(&reshaper.to_vacate, job->vol->geo.clusters);
 
 	if (!err)
 		err = bitset_init(&reshaper.fixed, job->vol->geo.clusters);
@@ -377,7 +377,7 @@ errcode_t reshape_prepare(struct conversion *job)
 		err = plan_layout(&reshaper);
 	if (!err)
 		err = clear_the_way(&reshaper);
-	bitset_release(&reshaper.doomed);
+	bitset_release(&reshaper.to_vacate);
 	bitset_release(&reshaper.fixed);
 	vec_release(&reshaper.moves);
 	return err;

@@ -1,3 +1,4 @@
+/* Writing and reading the chain of saved descriptors. docs/fence.md describes its format. */
 #include "convert/saved_descs.h"
 
 #include "crc/crc.h"
@@ -40,24 +41,24 @@ static errcode_t write_chain(const struct volume *vol, const u64_vec *blocks,
 }
 
 errcode_t saved_descs_write(const struct volume *vol, struct fence_state *state,
-			    const struct saved_descs *saved_descs)
+			    const struct saved_descs *saved)
 {
-	size_t size = MAX(state->desc_size, DESC_SIZE_32BIT),
+	size_t size = MAX(get16(state->desc_size), DESC_SIZE_32BIT),
 	       share = vol->geo.block_size - LINK_SIZE;
-	uint8_t *contents = calloc(saved_descs->blocks.count, share);
+	uint8_t *contents = calloc(saved->blocks.count, share);
 	errcode_t err;
 
 	if (!contents)
 		return ENOMEM;
 	for (uint32_t group = 0; group < vol->geo.groups; group++)
 		memcpy(contents + group * size, volume_desc(vol, group), DESC_SIZE_32BIT);
-	if (saved_descs->moves.count)
-		memcpy(contents + vol->geo.groups * size, saved_descs->moves.at,
-		       saved_descs->moves.count * sizeof(*saved_descs->moves.at));
-	state->saved_block = saved_descs->blocks.at[0];
-	state->saved_checksum = crc32c(UINT32_MAX, contents, saved_descs->blocks.count * share);
-	state->move_count = (uint32_t)saved_descs->moves.count;
-	err = write_chain(vol, &saved_descs->blocks, contents);
+	if (saved->moves.count)
+		memcpy(contents + vol->geo.groups * size, saved->moves.at,
+		       saved->moves.count * sizeof(*saved->moves.at));
+	put64(&state->saved_block, saved->blocks.at[0]);
+	put32(&state->saved_checksum, crc32c(UINT32_MAX, contents, saved->blocks.count * share));
+	put32(&state->move_count, (uint32_t)saved->moves.count);
+	err = write_chain(vol, &saved->blocks, contents);
 	free(contents);
 	return err;
 }
@@ -89,31 +90,32 @@ static errcode_t read_chain(const struct volume *vol, uint64_t block, uint64_t c
 }
 
 errcode_t saved_descs_read(struct volume *next, const struct fence_state *state,
-			   struct saved_descs *saved_descs)
+			   struct saved_descs *saved)
 {
 	const struct geometry *geo = &next->geo;
+	uint32_t move_count = get32(state->move_count);
 	byte_vec contents = { 0 };
 	errcode_t err;
 
-	if (state->move_count > MIN(geo->blocks, SAVED_MOVES_MAX))
+	if (move_count > MIN(geo->blocks, SAVED_MOVES_MAX))
 		return damaged();
-	err = read_chain(next, state->saved_block, saved_descs_blocks(geo, state->move_count),
-			 &saved_descs->blocks, &contents);
+	err = read_chain(next, get64(state->saved_block), saved_descs_blocks(geo, move_count),
+			 &saved->blocks, &contents);
 	if (!err && (!contents.at ||
-		     crc32c(UINT32_MAX, contents.at, contents.count) != state->saved_checksum))
+		     crc32c(UINT32_MAX, contents.at, contents.count) != get32(state->saved_checksum)))
 		err = damaged();
 	if (!err) {
 		memcpy(next->descs, contents.at, desc_bytes(geo));
-		err = vec_append(&saved_descs->moves,
+		err = vec_append(&saved->moves,
 				 (const struct block_move *)(contents.at + desc_bytes(geo)),
-				 state->move_count);
+move_count);
 	}
 	vec_release(&contents);
 	return err;
 }
 
-void saved_descs_release(struct saved_descs *saved_descs)
+void saved_descs_release(struct saved_descs *saved)
 {
-	vec_release(&saved_descs->blocks);
-	vec_release(&saved_descs->moves);
+	vec_release(&saved->blocks);
+	vec_release(&saved->moves);
 }

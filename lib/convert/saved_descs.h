@@ -13,10 +13,10 @@
 uint64_t saved_descs_blocks(const struct geometry *geo, uint64_t move_count);
 /* Writes the volume's descriptors at their new size, flushes, and says in `state` where. */
 errcode_t saved_descs_write(const struct volume *vol, struct fence_state *state,
-			    const struct saved_descs *saved_descs);
-/* Fills in the descriptors of `next`, which has the new geometry, and the empty `stash`. */
+			    const struct saved_descs *saved);
+/* Fills in the descriptors of `next`, which has the new geometry, and the empty `saved`. */
 errcode_t saved_descs_read(struct volume *next, const struct fence_state *state,
-			   struct saved_descs *saved_descs);
-void saved_descs_release(struct saved_descs *saved_descs);
+			   struct saved_descs *saved);
+void saved_descs_release(struct saved_descs *saved);
 
 #endif

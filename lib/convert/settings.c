@@ -1,3 +1,4 @@
+/* Applies the plain settings to a superblock in memory. */
 #include "convert/settings.h"
 
 #include <inttypes.h>

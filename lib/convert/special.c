@@ -1,5 +1,4 @@
 /* The orphan file, the MMP block and the journal's superblock. */
-#include "convert/commit.h"
 #include "convert/steps.h"
 #include "fs/cow.h"
 #include "fs/file.h"
@@ -22,7 +21,12 @@ static errcode_t looks_like_orphan_file(const struct volume *vol, uint32_t ino, 
 	return err == E2C_CORRUPT ? 0 : err;
 }
 
-/* Were it a file with a name after all, the check would now find that name at fault. */
+/*
+ * A number in s_orphan_file_inum without the feature is what a cut in convert_remove_orphan_file()
+ * leaves. If the inode still looks like an orphan file, the feature is set again in memory, so that
+ * the check accepts the inode and the removal starts over. Were it an ordinary file after all, the
+ * check would find fault with its name, and the conversion would be refused.
+ */
 errcode_t orphan_file_resume(struct conversion *job)
 {
 	struct volume *vol = job->vol;
@@ -40,7 +44,10 @@ errcode_t orphan_file_resume(struct conversion *job)
 	return err;
 }
 
-/* The number goes last. As long as it stays, e2fsck knows what the nameless inode is. */
+/*
+ * The feature goes first, then the inode, and its number last, with a flush after each. As long as
+ * the number stays, e2fsck knows what the nameless inode is, and so does a rerun.
+ */
 errcode_t orphan_file_remove(struct conversion *job)
 {
 	struct volume *vol = job->vol;
@@ -80,6 +87,10 @@ errcode_t mmp_block_allocate(struct conversion *job)
 	return err;
 }
 
+/*
+ * The bitmap that takes the new block, then the block, and last the superblock that points to it,
+ * with a flush after each. A cut leaves the superblock naming a whole MMP block, or none.
+ */
 errcode_t mmp_block_move(struct conversion *job)
 {
 	struct volume *vol = job->vol;
@@ -94,7 +105,7 @@ errcode_t mmp_block_move(struct conversion *job)
 	return err ? err : volume_commit_super(vol);
 }
 
-static errcode_t mmp_enable(struct conversion *job)
+errcode_t mmp_enable(struct conversion *job)
 {
 	struct disk_super *super = &job->vol->super;
 	uint16_t interval = get16(job->report.goal.s_mmp_update_interval);
@@ -104,7 +115,8 @@ static errcode_t mmp_enable(struct conversion *job)
 	return mmp_block_move(job);
 }
 
-static errcode_t mmp_disable(struct conversion *job)
+/* The superblock stops naming the block before we give up our hold and free it. */
+errcode_t mmp_disable(struct conversion *job)
 {
 	struct disk_super *super = &job->vol->super;
 	uint64_t block = get64(super->s_mmp_block);
@@ -122,15 +134,9 @@ static errcode_t mmp_disable(struct conversion *job)
 	return err;
 }
 
-errcode_t mmp_toggle(struct conversion *job)
-{
-	return goal_has(job, FEAT_MMP) ? mmp_enable(job) : mmp_disable(job);
-}
-
 static bool changes_user(const struct conversion *job)
 {
-	return !get32(job->vol->super.s_journal_inum) &&
-	       memcmp(job->report.goal.s_uuid, job->vol->super.s_uuid, UUID_SIZE) != 0;
+	return !get32(job->vol->super.s_journal_inum) && goal_changes_uuid(job);
 }
 
 static bool drops(const struct conversion *job, enum feature feature)
@@ -146,33 +152,11 @@ static bool needs_version_2(const struct conversion *job)
 	       (goal_has(job, FEAT_METADATA_CSUM) || goal_has(job, FEAT_64BIT));
 }
 
-static errcode_t raise_version(struct journal *journal)
-{
-	struct disk_jbd2_super *super = &journal->super;
-
-	if (get_be32(super->s_header.h_blocktype) != JBD2_SUPER_V1)
-		return 0;
-	put_be32(&super->s_header.h_blocktype, JBD2_SUPER_V2);
-	put_be32(&super->s_nr_users, 1);
-	memcpy(super->s_uuid, journal->vol->super.s_uuid, UUID_SIZE);
-	return journal_write_super(journal);
-}
-
 static bool concerns_journal(const struct conversion *job)
 {
 	return volume_has(job->vol, FEAT_HAS_JOURNAL) && !job->report.journal_missing &&
 	       (changes_user(job) || needs_version_2(job) || drops(job, FEAT_METADATA_CSUM) ||
 		drops(job, FEAT_64BIT));
-}
-
-static errcode_t close_journal(struct journal *journal, errcode_t err)
-{
-	struct error_detail first;
-	errcode_t closed;
-
-	error_save(&first, err);
-	closed = journal_close(journal);
-	return err ? error_restore(&first) : closed;
 }
 
 errcode_t journal_admit(struct conversion *job)
@@ -183,7 +167,7 @@ errcode_t journal_admit(struct conversion *job)
 
 	if (!concerns_journal(job))
 		return 0;
-	err = close_journal(&journal, journal_open(&journal, job->vol, &options));
+	err = journal_close_after(&journal, journal_open(&journal, job->vol, &options));
 	/* The kernel sets a journal's flags afresh at each mount. */
 	job->report.journal_missing = err == E2C_NOT_FOUND && !changes_user(job);
 	return job->report.journal_missing ? 0 : err;
@@ -199,12 +183,12 @@ errcode_t journal_adapt(struct conversion *job)
 		return 0;
 	err = journal_open(&journal, job->vol, &options);
 	if (!err && needs_version_2(job))
-		err = raise_version(&journal);
+		err = journal_raise_version(&journal);
 	if (!err && drops(job, FEAT_METADATA_CSUM))
 		err = journal_drop_checksums(&journal);
 	if (!err && drops(job, FEAT_64BIT))
 		err = journal_drop_64bit(&journal);
 	if (!err && changes_user(job))
 		err = journal_replace_user(&journal, job->report.goal.s_uuid);
-	return close_journal(&journal, err);
+	return journal_close_after(&journal, err);
 }

@@ -36,7 +36,9 @@ static bool keeps_block_maps(const struct conversion *job)
 	return goal_adds(job, FEAT_EXTENT) && !job->request->block_maps;
 }
 
-/* Given the feature, e2fsck sets the flag on no more evidence than this, and the blocks are lost.
+/*
+ * Once the file system has the extent feature, e2fsck sets an inode's extents flag on no more
+ * evidence than this, and the blocks of its block map are lost.
  */
 static bool looks_like_extent_root(const struct disk_inode *raw)
 {

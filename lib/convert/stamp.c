@@ -1,3 +1,4 @@
+/* Visitors of the scan that write checksums, directory tails and index limits. */
 #include "convert/stamp.h"
 
 #include "csum/inodes.h"
@@ -171,46 +172,42 @@ struct limit_pass {
 	const u32_vec *inos;
 	bool upper_roots; /* only the roots that have nodes below them, or else all the rest */
 	bool checksums;
-};
-
-struct limit_visit {
-	const struct limit_pass *pass;
-	struct dir_format format;
+	struct dir_format format; /* of the directory in hand, in a task's own copy */
 };
 
 static errcode_t set_limit(void *context, struct object *object)
 {
-	const struct limit_visit *visit = context;
+	const struct limit_pass *pass = context;
 	const struct disk_htree_info *info = (const void *)(object->data + HTREE_INFO_OFFSET);
 	bool root = !object->logical;
 
-	if ((root && info->indirect_levels) == visit->pass->upper_roots)
-		object->dirty = dir_index_set_limit(&visit->format, object->data, root,
-						    visit->pass->checksums);
+	if ((root && info->indirect_levels) == pass->upper_roots)
+		object->dirty = dir_index_set_limit(&pass->format, object->data, root,
+						    pass->checksums);
 	return 0;
 }
 
 static errcode_t set_limits_of_one(void *context, uint32_t worker, size_t task)
 {
-	struct limit_visit visit = { .pass = context };
-	const struct volume *vol = visit.pass->vol;
+	struct limit_pass pass = *(const struct limit_pass *)context;
+	const struct volume *vol = pass.vol;
 	struct mapping mapping = { 0 };
 	struct dir_index index = { 0 };
 	struct inode dir;
-	errcode_t err = inode_read(vol, visit.pass->inos->at[task], &dir);
+	errcode_t err = inode_read(vol, pass.inos->at[task], &dir);
 
 	(void)worker;
 	if (!err && inode_has_flag(dir.raw, INODE_INDEX))
 		err = mapping_load(vol, &dir, &mapping);
 	if (!err && mapping.runs.count) {
-		struct index_source source = { .format = &visit.format,
+		struct index_source source = { .format = &pass.format,
 					       .ino = dir.ino,
 					       .runs = mapping.runs.at,
 					       .run_count = mapping.runs.count,
 					       .visit = set_limit,
-					       .context = &visit };
+					       .context = &pass };
 
-		dir_format_init(&visit.format, &vol->super, get32(dir.raw->i_flags));
+		dir_format_init(&pass.format, &vol->super, get32(dir.raw->i_flags));
 		err = index_load(vol, &source, &index);
 	}
 	index_release(&index);

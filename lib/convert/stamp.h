@@ -1,4 +1,4 @@
-/* The passes that write checksums, and their places, into inodes and the blocks that they own. */
+/* The passes that write checksums, and make room for them, in inodes and the blocks they own. */
 #ifndef CONVERT_STAMP_H
 #define CONVERT_STAMP_H
 

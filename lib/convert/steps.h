@@ -1,5 +1,4 @@
-/* The parts of a conversion. Each leaves a file system that e2fsck -p can bring back, or a fence.
- */
+/* What the files of convert/ share. */
 #ifndef CONVERT_STEPS_H
 #define CONVERT_STEPS_H
 
@@ -19,6 +18,11 @@ static inline bool goal_differs(const struct conversion *job, enum feature featu
 static inline bool goal_adds(const struct conversion *job, enum feature feature)
 {
 	return goal_has(job, feature) && goal_differs(job, feature);
+}
+
+static inline bool goal_changes_uuid(const struct conversion *job)
+{
+	return memcmp(job->report.goal.s_uuid, job->vol->super.s_uuid, UUID_SIZE) != 0;
 }
 
 /* goal.c */
@@ -45,10 +49,10 @@ errcode_t checksums_enable(struct conversion *job);
 /* Also turns uninit_bg on or off. */
 errcode_t checksums_disable(struct conversion *job);
 
-/* reshape.c: clears the way for descriptors of another size, and takes the stash. */
+/* reshape.c: clears the way for descriptors of another size, and allocates the saved ones. */
 errcode_t reshape_prepare(struct conversion *job);
-/* evacuate.c: moves every block of a file out of the doomed clusters. */
-errcode_t convert_evacuate(struct conversion *job, const struct bitset *doomed);
+/* evacuate.c: moves every block of a file out of these clusters. */
+errcode_t convert_evacuate(struct conversion *job, const struct bitset *to_vacate);
 
 /* special.c */
 
@@ -58,7 +62,8 @@ errcode_t orphan_file_remove(struct conversion *job);
 errcode_t mmp_block_allocate(struct conversion *job);
 /* Moves the block that we hold. */
 errcode_t mmp_block_move(struct conversion *job);
-errcode_t mmp_toggle(struct conversion *job);
+errcode_t mmp_enable(struct conversion *job);
+errcode_t mmp_disable(struct conversion *job);
 /* Refuses if the journal must change and cannot be had. */
 errcode_t journal_admit(struct conversion *job);
 /* Makes its version, its flags and its list of users fit the goal. */
@@ -66,8 +71,7 @@ errcode_t journal_adapt(struct conversion *job);
 
 /* apply.c */
 
-/* Raises the fence, makes the change that `state` describes, and lowers it. `stash` may be NULL. */
-errcode_t convert_behind_fence(struct conversion *job, struct fence_state *state,
-			       const struct saved_descs *saved_descs);
+/* Raises the fence, makes the change that `state` describes, and lowers it. */
+errcode_t convert_behind_fence(struct conversion *job, struct fence_state *state);
 
 #endif

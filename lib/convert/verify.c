@@ -1,4 +1,7 @@
-/* The verify step. The checker's scan serves the plan too. */
+/*
+ * The full check that precedes a conversion, so that no damage gets a valid checksum. An observer
+ * joins its scan and gathers what the plan needs to know, which saves a second one.
+ */
 #include <inttypes.h>
 
 #include "convert/extents.h"
@@ -7,24 +10,22 @@
 #include "dir/tail.h"
 #include "disk/extent.h"
 
+/* What one worker has seen. */
 struct tally {
 	uint64_t objects[KIND_COUNT];
-	u32_vec tight, indexed;
-	bool hashed_dirs;
-	u64_vec shared_xattrs;
-	uint64_t block_maps, tree_blocks;
+	struct convert_needs needs;
 	uint64_t extents;  /* of the inode in hand */
 	uint8_t apart[64]; /* keeps workers off each other's cache lines */
 };
 
-struct surveyor {
+struct observer {
 	struct conversion *job;
 	struct tally tallies[THREADS_MAX];
 };
 
 static struct tally *tally_of(void *context, uint32_t worker)
 {
-	return &((struct surveyor *)context)->tallies[worker];
+	return &((struct observer *)context)->tallies[worker];
 }
 
 static errcode_t count_object(void *context, uint32_t worker, struct object *object)
@@ -42,15 +43,15 @@ static errcode_t count_run(void *context, uint32_t worker, const struct run *run
 
 static errcode_t count_block_map(void *context, uint32_t worker, struct scan_inode *seen)
 {
-	const struct volume *vol = ((struct surveyor *)context)->job->vol;
+	const struct volume *vol = ((struct observer *)context)->job->vol;
 	struct tally *tally = tally_of(context, worker);
 
 	if (inode_wants_extents(vol, &seen->inode)) {
-		tally->block_maps++;
+		tally->needs.block_maps++;
 		while (tally->extents > EXTENT_ROOT_ENTRIES) {
 			tally->extents = div_round_up(tally->extents,
 						      extent_node_capacity(vol->geo.block_size));
-			tally->tree_blocks += tally->extents;
+			tally->needs.tree_blocks += tally->extents;
 		}
 	}
 	tally->extents = 0;
@@ -61,20 +62,20 @@ static errcode_t note_directory(void *context, uint32_t worker, const struct sca
 {
 	struct tally *tally = tally_of(context, worker);
 
-	tally->hashed_dirs |= dir_flags_store_hash(dir->flags);
-	return dir->flags & INODE_INDEX ? vec_push(&tally->indexed, dir->ino) : 0;
+	tally->needs.hashed_dirs |= dir_flags_store_hash(dir->flags);
+	return dir->flags & INODE_INDEX ? vec_push(&tally->needs.indexed, dir->ino) : 0;
 }
 
 static errcode_t note_shared(void *context, uint32_t worker, struct object *object,
 			     const struct scan_xattr_user *users, size_t count)
 {
 	(void)object;
-	return count > 1 ? vec_push(&tally_of(context, worker)->shared_xattrs, users->block) : 0;
+	return count > 1 ? vec_push(&tally_of(context, worker)->needs.shared_xattrs, users->block) : 0;
 }
 
 static errcode_t measure_room(void *context, uint32_t worker, const struct scan_dir_block *block)
 {
-	u32_vec *tight = &tally_of(context, worker)->tight;
+	u32_vec *tight = &tally_of(context, worker)->needs.tight;
 	const struct object *object = block->object;
 
 	if (object->kind == KIND_INODE ||
@@ -90,24 +91,24 @@ static errcode_t measure_room(void *context, uint32_t worker, const struct scan_
 /* Such a node may hold too many entries for its limit to be corrected in place. */
 static errcode_t note_node_limit(void *context, uint32_t worker, const struct scan_dir *dir)
 {
-	return dir->index->node_limit ? vec_push(&tally_of(context, worker)->tight, dir->ino) : 0;
+	return dir->index->node_limit ? vec_push(&tally_of(context, worker)->needs.tight, dir->ino) : 0;
 }
 
 static errcode_t gather(struct conversion *job, const struct tally *tally)
 {
 	struct convert_needs *needs = &job->needs;
-	errcode_t err = vec_append(&needs->tight, tally->tight.at, tally->tight.count);
+	errcode_t err = vec_append(&needs->tight, tally->needs.tight.at, tally->needs.tight.count);
 
 	for (size_t kind = 0; kind < KIND_COUNT; kind++)
 		job->report.objects[kind] += tally->objects[kind];
-	needs->hashed_dirs |= tally->hashed_dirs;
-	needs->block_maps += tally->block_maps;
-	needs->tree_blocks += tally->tree_blocks;
+	needs->hashed_dirs |= tally->needs.hashed_dirs;
+	needs->block_maps += tally->needs.block_maps;
+	needs->tree_blocks += tally->needs.tree_blocks;
 	if (!err)
-		err = vec_append(&needs->indexed, tally->indexed.at, tally->indexed.count);
+		err = vec_append(&needs->indexed, tally->needs.indexed.at, tally->needs.indexed.count);
 	return err ? err
-		   : vec_append(&needs->shared_xattrs, tally->shared_xattrs.at,
-				tally->shared_xattrs.count);
+		   : vec_append(&needs->shared_xattrs, tally->needs.shared_xattrs.at,
+				tally->needs.shared_xattrs.count);
 }
 
 static void keep_distinct(u32_vec *numbers)
@@ -123,9 +124,9 @@ static void keep_distinct(u32_vec *numbers)
 
 static errcode_t observe_check(struct conversion *job)
 {
-	struct surveyor *surveyor = calloc(1, sizeof(*surveyor));
-	const struct scan_visitor observer = {
-		.context = surveyor,
+	struct observer *observer = calloc(1, sizeof(*observer));
+	const struct scan_visitor visitor = {
+		.context = observer,
 		.object = job->report.stamps ? count_object : NULL,
 		.run = job->request->block_maps ? count_run : NULL,
 		.inode_done = job->request->block_maps ? count_block_map : NULL,
@@ -136,18 +137,16 @@ static errcode_t observe_check(struct conversion *job)
 	};
 	errcode_t err;
 
-	if (!surveyor)
+	if (!observer)
 		return ENOMEM;
-	surveyor->job = job;
-	err = check_volume(job->vol, &observer, &job->check);
+	observer->job = job;
+	err = check_volume(job->vol, &visitor, &job->check);
 	for (uint32_t worker = 0; worker < THREADS_MAX; worker++) {
 		if (!err)
-			err = gather(job, &surveyor->tallies[worker]);
-		vec_release(&surveyor->tallies[worker].tight);
-		vec_release(&surveyor->tallies[worker].indexed);
-		vec_release(&surveyor->tallies[worker].shared_xattrs);
+			err = gather(job, &observer->tallies[worker]);
+		convert_needs_release(&observer->tallies[worker].needs);
 	}
-	free(surveyor);
+	free(observer);
 	if (job->report.stamps)
 		job->report.objects[KIND_INODE] += job->check.plain_files;
 	keep_distinct(&job->needs.tight);
@@ -157,7 +156,7 @@ static errcode_t observe_check(struct conversion *job)
 	return err;
 }
 
-/* What a run that was cut short can leave. Each is put right on the way. */
+/* What a run that was cut short can leave behind. A rerun puts each of these right. */
 static bool is_leftover(enum problem problem)
 {
 	return problem_row(problem)->subject == SUBJECT_SPACE || problem == PROBLEM_QUOTA_USAGE ||
@@ -173,7 +172,7 @@ static bool is_harmless(enum problem problem)
 }
 
 /* tune2fs sets the flag and leaves a full index block as it is, with no checksum to compare. */
-static uint64_t unsigned_index_blocks(const finding_vec *findings)
+static uint64_t index_blocks_without_checksum(const finding_vec *findings)
 {
 	uint64_t count = 0;
 
@@ -192,7 +191,7 @@ static errcode_t refuse_damage(struct conversion *job)
 		if (!is_harmless(problem) && !(job->report.resumed && is_leftover(problem)))
 			obstacles += job->check.counts[problem];
 	if (!err && job->report.resumed)
-		obstacles -= unsigned_index_blocks(&job->check.findings);
+		obstacles -= index_blocks_without_checksum(&job->check.findings);
 	if (!err && job->needs.hashed_dirs && goal_differs(job, FEAT_METADATA_CSUM))
 		err = fence_admit(&job->vol->super);
 	if (err || (!obstacles && job->check.complete))
@@ -222,7 +221,7 @@ errcode_t convert_verify(struct conversion *job)
 	report->stamps =
 		goal_has(job, FEAT_METADATA_CSUM) && (!vol->csum.enabled || report->resumed);
 	report->stamps |=
-		vol->csum.enabled && fenced && (report->resumed || (job->fence.jobs & FENCE_SEED));
+		vol->csum.enabled && fenced && (report->resumed || (get16(job->fence.jobs) & FENCE_SEED));
 	err = report->resumed ? orphan_file_resume(job) : 0;
 	if (!err)
 		err = refuse_damage(job);
