@@ -93,8 +93,7 @@ static errcode_t take_percentage(void *field, const char *value)
 	double percent = 0;
 	errcode_t err = number_parse_decimal(value, 50, &percent);
 
-	*(struct setting *)field =
-		(struct setting){ true, (int64_t)(percent * PERCENT_PARTS + 0.5) };
+	*(struct setting *)field = (struct setting){ true, (int64_t)(percent * PERCENT + 0.5) };
 	return err;
 }
 

@@ -44,7 +44,7 @@ static errcode_t apply_settings(const struct conversion *job)
 	/* No mount can come after this write, and e2fsck reports one that seems to. */
 	if (super_time(super->s_mtime, super->s_mtime_hi) > job->request->now)
 		super_set_time(&super->s_mtime, &super->s_mtime_hi, job->request->now);
-	return settings_apply(&job->request->settings, super);
+	return convert_settings_apply(&job->request->settings, super);
 }
 
 static void adopt_identity(struct volume *vol, const struct fence_state *state)
@@ -63,7 +63,7 @@ static errcode_t change_superblock(struct conversion *job)
 	struct fence_state state;
 	errcode_t err = apply_settings(job);
 
-	goal_identity(job, &state);
+	convert_goal_identity(job, &state);
 	if (!err && (get16(state.jobs) || goal_differs(job, FEAT_METADATA_CSUM_SEED))) {
 		adopt_identity(vol, &state);
 		err = refresh_backup_supers(vol);
@@ -103,7 +103,7 @@ static errcode_t change_identity(struct conversion *job)
 {
 	struct fence_state state;
 
-	if (!goal_identity(job, &state)) {
+	if (!convert_goal_identity(job, &state)) {
 		adopt_identity(job->vol, &state);
 		return 0;
 	}
@@ -122,7 +122,7 @@ static errcode_t conclude(struct conversion *job)
 	if (!err)
 		err = apply_settings(job);
 	if (!err)
-		err = commit_backups(vol);
+		err = convert_commit_backups(vol);
 	put16(&vol->super.s_state, get16(vol->super.s_state) | STATE_CLEAN);
 	return err ? err : volume_commit_super(vol);
 }
@@ -134,21 +134,21 @@ static errcode_t change_in_full(struct conversion *job)
 	errcode_t err = 0;
 
 	if (job->mmp_block && volume_has(vol, FEAT_MMP))
-		err = mmp_block_move(job);
+		err = convert_move_mmp(job);
 	if (!err && job->extents_pending) {
 		err = convert_block_maps(job);
 		if (!err)
 			err = convert_store_quota(job);
 	}
 	if (!err && checksums && (!vol->csum.enabled || resumed))
-		err = checksums_enable(job);
+		err = convert_enable_checksums(job);
 	if (!err)
 		err = change_identity(job);
 	if (!err && !checksums &&
 	    (vol->csum.enabled || resumed || goal_differs(job, FEAT_UNINIT_BG)))
-		err = checksums_disable(job);
+		err = convert_disable_checksums(job);
 	if (!err && goal_differs(job, FEAT_MMP))
-		err = goal_has(job, FEAT_MMP) ? mmp_enable(job) : mmp_disable(job);
+		err = goal_has(job, FEAT_MMP) ? convert_enable_mmp(job) : convert_disable_mmp(job);
 	return err ? err : conclude(job);
 }
 
@@ -158,7 +158,7 @@ errcode_t convert_apply(struct conversion *job)
 
 	if (job->report.depth == DEPTH_NOTHING)
 		return 0;
-	err = journal_adapt(job);
+	err = convert_adapt_journal(job);
 	if (err)
 		return err;
 	return job->report.depth == DEPTH_FULL ? change_in_full(job) : change_superblock(job);

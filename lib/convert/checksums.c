@@ -17,29 +17,26 @@
 static errcode_t zero_unused_slots(struct volume *vol, bool all)
 {
 	const struct geometry *geo = &vol->geo;
-	uint64_t start = 0, end = 0, size = block_offset(geo, geo->table_blocks);
+	struct zero_batch zeros = { vol->dev };
 	errcode_t err = 0;
 
 	for (uint32_t group = 0; !err && group < geo->groups; group++) {
 		struct group fields = group_get(vol, group);
-		uint64_t table = block_offset(geo, fields.inode_table);
 		uint64_t used = (uint64_t)group_used_slots(vol, group) * geo->inode_size;
+		uint64_t start = block_offset(geo, fields.inode_table) + used;
 
 		if (!all && (fields.flags & GROUP_INODE_ZEROED))
 			continue;
-		if (table + used != end) {
-			err = end > start ? device_zero(vol->dev, start, end - start) : 0;
-			start = table + used;
+		if (start != zeros.end)
 			runtime_progress(vol->runtime, STAGE_TABLES, group, geo->groups);
-		}
-		end = table + size;
+		err = zero_batch_add(&zeros, start, block_offset(geo, geo->table_blocks) - used);
 		fields.flags |= GROUP_INODE_ZEROED;
 		group_put(vol, group, &fields);
 		if (!err)
 			err = runtime_poll(vol->runtime);
 	}
-	if (!err && end > start)
-		err = device_zero(vol->dev, start, end - start);
+	if (!err)
+		err = zero_batch_add(&zeros, 0, 0);
 	runtime_progress(vol->runtime, STAGE_TABLES, geo->groups, geo->groups);
 	return err;
 }
@@ -126,7 +123,7 @@ static errcode_t toggle_behind_fence(struct conversion *job, const struct disk_s
  * e2fsck -p corrects the descriptors and drops any index with the wrong limit, and loses no name.
  * With the flag on already, as in a rerun, steps 2 and 3 suffice.
  */
-errcode_t checksums_enable(struct conversion *job)
+errcode_t convert_enable_checksums(struct conversion *job)
 {
 	struct volume *vol = job->vol;
 	struct scan_visitor stamper = stamp_visitor(vol);
@@ -136,9 +133,9 @@ errcode_t checksums_enable(struct conversion *job)
 
 	set_checksums(&next, true, false);
 	if (!err && !was_on && !fenced)
-		err = indexes_lower_roots(vol, &job->needs.indexed);
+		err = stamp_lower_root_limits(vol, &job->needs.indexed);
 	if (!err && !was_on && job->request->atomic_bytes < vol->geo.block_size)
-		err = tails_rewrite(vol, TAILS_PLANT);
+		err = stamp_tails(vol, TAILS_PREPARE);
 	if (!err && !was_on && !fenced)
 		err = device_flush(vol->dev);
 	if (!err)
@@ -152,10 +149,10 @@ errcode_t checksums_enable(struct conversion *job)
 	if (err || was_on)
 		return err;
 	set_checksums(&vol->super, true, false);
-	err = commit_sectors(vol, FEATURES_LAST);
+	err = convert_commit_sectors(vol, FEATURES_LAST);
 	if (!err)
 		err = mmp_refresh(*job->mmp);
-	return !err && job->needs.hashed_dirs ? tails_rewrite(vol, TAILS_ADD_HASHED) : err;
+	return !err && job->needs.hashed_dirs ? stamp_tails(vol, TAILS_ADD_HASHED) : err;
 }
 
 /* Without a descriptor checksum, every bitmap and table must be real. */
@@ -207,8 +204,8 @@ static errcode_t clear_flag(struct conversion *job)
 	if (!was_lazy) /* uninit_bg goes on, and nobody verifies the descriptors yet */
 		err = volume_write_descs(vol);
 	if (!err)
-		err = commit_backups(vol);
-	return err ? err : commit_sectors(vol, FEATURES_FIRST);
+		err = convert_commit_backups(vol);
+	return err ? err : convert_commit_sectors(vol, FEATURES_FIRST);
 }
 
 /*
@@ -224,7 +221,7 @@ static errcode_t clear_flag(struct conversion *job)
  * checksums, which is harmless after step 2. The checksums of inodes and blocks stay where they
  * are, and nobody reads them.
  */
-errcode_t checksums_disable(struct conversion *job)
+errcode_t convert_disable_checksums(struct conversion *job)
 {
 	struct volume *vol = job->vol;
 	bool initialise = volume_has_lazy_groups(vol) && !goal_has(job, FEAT_UNINIT_BG);
@@ -232,7 +229,7 @@ errcode_t checksums_disable(struct conversion *job)
 	errcode_t err = needs_fence(job, &fenced);
 
 	if (!err && !fenced && vol->csum.enabled && job->needs.hashed_dirs)
-		err = tails_rewrite(vol, TAILS_DROP_HASHED);
+		err = stamp_tails(vol, TAILS_DROP_HASHED);
 	if (!err && (vol->csum.enabled || initialise))
 		err = zero_unused_slots(vol, initialise);
 	if (!err)
@@ -246,6 +243,6 @@ errcode_t checksums_disable(struct conversion *job)
 	if (!err)
 		err = clear_flag(job);
 	if (!err)
-		err = indexes_unstamp(vol, &job->needs.indexed);
+		err = stamp_raise_limits(vol, &job->needs.indexed);
 	return !err && volume_has(vol, FEAT_ORPHAN_FILE) ? orphan_file_reset(vol) : err;
 }

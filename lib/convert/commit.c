@@ -13,7 +13,7 @@ static errcode_t commit_sector(const struct volume *vol, size_t offset)
 	return err ? err : device_flush(vol->dev);
 }
 
-errcode_t commit_sectors(struct volume *vol, enum sector_order order)
+errcode_t convert_commit_sectors(struct volume *vol, enum sector_order order)
 {
 	size_t first = order == FEATURES_FIRST ? 0 : SECTOR_SIZE;
 	errcode_t err = verify_super_write(&vol->super);
@@ -24,7 +24,7 @@ errcode_t commit_sectors(struct volume *vol, enum sector_order order)
 	return err ? err : commit_sector(vol, SECTOR_SIZE - first);
 }
 
-errcode_t commit_backups(struct volume *vol)
+errcode_t convert_commit_backups(struct volume *vol)
 {
 	errcode_t err = volume_write_backups(vol);
 

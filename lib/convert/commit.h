@@ -13,8 +13,8 @@ enum sector_order {
 	FEATURES_LAST,	/* when it comes */
 };
 
-errcode_t commit_sectors(struct volume *vol, enum sector_order order);
+errcode_t convert_commit_sectors(struct volume *vol, enum sector_order order);
 /* Every backup superblock and descriptor. */
-errcode_t commit_backups(struct volume *vol);
+errcode_t convert_commit_backups(struct volume *vol);
 
 #endif

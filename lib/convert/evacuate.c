@@ -11,7 +11,7 @@ struct evacuation {
 	struct conversion *job;
 	const struct bitset *to_vacate;
 	bool in_the_way[THREADS_MAX]; /* the inode that this worker scans owns a block to vacate */
-	struct bitset inos; /* those to move, by inode number less one */
+	struct bitset inos;	      /* those to move, by inode number less one */
 	struct cow cow;
 	struct map shared; /* attribute blocks with several users */
 	struct mapping old, fresh;
@@ -21,10 +21,9 @@ struct evacuation {
 static uint64_t clusters_in_the_way(const struct evacuation *work, uint64_t block, uint64_t count)
 {
 	const struct geometry *geo = &work->job->vol->geo;
-	uint64_t first = cluster_of_block(geo, block);
 
-	return bitset_count(work->to_vacate, first,
-			    cluster_of_block(geo, block + count - 1) - first + 1);
+	return bitset_count(work->to_vacate, cluster_of_block(geo, block),
+			    space_clusters_touched(geo, block, count));
 }
 
 static errcode_t note_tree_block(void *context, uint32_t worker, struct tree_block *node)
@@ -50,8 +49,9 @@ static uint64_t xattrs_in_the_way(const struct evacuation *work, const struct in
 {
 	uint64_t block = inode_xattr_block(&work->job->vol->super, inode->raw);
 
-	return block && clusters_in_the_way(work, block, 1) && !map_find(&work->shared, block) ? block
-											   : 0;
+	return block && clusters_in_the_way(work, block, 1) && !map_find(&work->shared, block)
+		       ? block
+		       : 0;
 }
 
 static errcode_t note_inode(void *context, uint32_t worker, struct scan_inode *seen)
@@ -73,11 +73,9 @@ static errcode_t copy_xattrs(struct evacuation *work, uint64_t block, uint64_t *
 	struct object object = { .kind = KIND_XATTR,
 				 .data = work->buffer,
 				 .size = vol->geo.block_size };
-	struct run run = { 0 };
-	errcode_t err = space_allocate(work->cow.space, block, 1, &run);
+	errcode_t err = space_allocate_block(work->cow.space, block, copy);
 
-	*copy = run.physical;
-	object.offset = block_offset(&vol->geo, run.physical);
+	object.offset = block_offset(&vol->geo, *copy);
 	work->job->report.blocks_moved++;
 	if (!err)
 		err = volume_read(vol, block, 1, object.data);
@@ -124,7 +122,7 @@ static errcode_t move_inode(struct evacuation *work, const struct inode *inode)
 	for (size_t i = 0; i < work->old.runs.count; i++)
 		work->job->report.blocks_moved +=
 			clusters_in_the_way(work, work->old.runs.at[i].physical,
-					work->old.runs.at[i].count)
+					    work->old.runs.at[i].count)
 			<< vol->geo.cluster_bits;
 	if (!err)
 		err = cow_relocate(&work->cow, inode, &work->old, work->to_vacate, &work->fresh);

@@ -40,7 +40,7 @@ struct extent_scan {
 	struct extent_worker workers[THREADS_MAX];
 };
 
-bool inode_wants_extents(const struct volume *vol, const struct inode *inode)
+bool extents_are_wanted(const struct volume *vol, const struct inode *inode)
 {
 	bool ordinary = !inode_is_reserved(vol, inode->ino) ||
 			(inode->ino == INO_JOURNAL && inode_is_system_file(vol, inode->ino));
@@ -66,7 +66,7 @@ static errcode_t refuse_hole(void *context, uint32_t worker, struct scan_inode *
 	const struct volume *vol = *(const struct volume **)context;
 	struct mapping mapping = { 0 };
 	bool wanted = seen->follow && inode_type(seen->inode.raw) == TYPE_DIR &&
-		      inode_wants_extents(vol, &seen->inode);
+		      extents_are_wanted(vol, &seen->inode);
 	errcode_t err = wanted ? mapping_load(vol, &seen->inode, &mapping) : 0;
 
 	(void)worker;
@@ -121,14 +121,15 @@ static errcode_t visit_block_map(void *context, uint32_t worker, struct scan_ino
 	struct extent_scan *scan = context;
 	struct extent_worker *self = &scan->workers[worker];
 	const struct mapping *old = &self->mapping;
-	bool wanted = seen->follow && inode_wants_extents(scan->vol, &seen->inode);
+	bool wanted = seen->follow && extents_are_wanted(scan->vol, &seen->inode);
 	errcode_t err = wanted ? mapping_load(scan->vol, &seen->inode, &self->mapping) : 0;
 	struct large_file file = { seen->inode.ino, .freed = old->tree_blocks.count };
 
 	seen->follow = false;
 	if (err || !wanted)
 		return err;
-	file.taken = mapping_tree_size(scan->vol->geo.block_size, true, old->runs.at, old->runs.count);
+	file.taken =
+		mapping_tree_size(scan->vol->geo.block_size, true, old->runs.at, old->runs.count);
 	if (!file.taken) {
 		self->small_files++;
 		self->freed += file.freed;
@@ -146,7 +147,8 @@ static errcode_t scan_block_maps(struct extent_scan *scan, struct quota_usage *u
 	struct scan_visitor visitor = { .context = scan, .inode = visit_block_map };
 	errcode_t err = scan_volume(scan->vol, SCAN_INODES, &visitor);
 
-	for (struct extent_worker *each = scan->workers; each < scan->workers + THREADS_MAX; each++) {
+	for (struct extent_worker *each = scan->workers; each < scan->workers + THREADS_MAX;
+	     each++) {
 		if (!err && scan->space)
 			err = quota_usage_merge(usage, &each->changes);
 		scan->small_files += each->small_files;

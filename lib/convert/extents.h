@@ -5,7 +5,7 @@
 #include "fs/system/quota.h"
 
 /* Whether the inode, which is in use, has a block map that may become an extent tree. */
-bool inode_wants_extents(const struct volume *vol, const struct inode *inode);
+bool extents_are_wanted(const struct volume *vol, const struct inode *inode);
 
 #define CLOSE_HOLES_COMMAND "fsck2csum -fD"
 

@@ -143,5 +143,5 @@ errcode_t fence_raise(struct volume *vol, struct fence_state *state,
 	feature_set(&vol->super, FEAT_METADATA_CSUM, false);
 	feature_set(&vol->super, FEAT_UNINIT_BG, volume_has_lazy_groups(vol));
 	feature_set(&vol->super, FEAT_FENCE, true);
-	return commit_sectors(vol, FEATURES_FIRST);
+	return convert_commit_sectors(vol, FEATURES_FIRST);
 }

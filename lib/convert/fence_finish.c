@@ -54,8 +54,9 @@ static errcode_t restamp(struct finisher *finisher)
 			      get64(finisher->saved.moves.at[i].to));
 	if (!err && reseeded)
 		err = ea_hashes_load(&finisher->ea_hashes, next, old_seed);
-	if (err || !(finisher->moves.count || finisher->ea_hashes.count ||
-		     (reseeded && next->csum.enabled) || (get16(finisher->state.jobs) & FENCE_CHECKSUMS)))
+	if (err ||
+	    !(finisher->moves.count || finisher->ea_hashes.count ||
+	      (reseeded && next->csum.enabled) || (get16(finisher->state.jobs) & FENCE_CHECKSUMS)))
 		return err;
 	repointer.next = &rehasher;
 	rehasher.next = &stamper;
@@ -115,14 +116,16 @@ static errcode_t finish(struct finisher *finisher, const struct volume *vol)
 	if (!err)
 		err = rebuild_bitmaps(finisher, &vol->geo);
 	if (!err && top)
-		err = resize_inode_write(next, top, super_time(next->super.s_wtime, next->super.s_wtime_hi));
+		err = resize_inode_write(next, top,
+					 super_time(next->super.s_wtime, next->super.s_wtime_hi));
 	if (!err)
 		err = volume_write_descs(next);
 	if (!err)
-		err = commit_backups(next);
+		err = convert_commit_backups(next);
+	/* The state stays in the second sector until the first no longer calls for it. */
 	memcpy(next->super.s_reserved, vol->super.s_reserved, sizeof(vol->super.s_reserved));
 	if (!err)
-		err = commit_sectors(next, FEATURES_LAST);
+		err = convert_commit_sectors(next, FEATURES_LAST);
 	fence_forget(&next->super);
 	return err ? err : volume_commit_super(next);
 }

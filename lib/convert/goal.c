@@ -1,5 +1,6 @@
 /* From a request to the superblock that it asks for. */
 #include "convert/steps.h"
+#include "disk/feature_rules.h"
 
 enum direction {
 	MAY_SET = 1,
@@ -66,7 +67,7 @@ static errcode_t admit_goal(const struct conversion *job)
 	if (job->request->features.wishes[FEAT_METADATA_CSUM_SEED] == WISH_ON &&
 	    !goal_has(job, FEAT_METADATA_CSUM))
 		return fail(E2C_INVALID, _("metadata_csum_seed needs metadata_csum."));
-	if (resizes && goal_has(job, FEAT_64BIT) && !goal_has(job, FEAT_EXTENT))
+	if (resizes && feature_broken_rule(&job->report.goal, FEAT_64BIT))
 		return fail(E2C_INVALID,
 			    _("64bit needs the extent feature. Ask for -O extent,64bit."));
 	if (resizes && !goal_has(job, FEAT_64BIT) &&
@@ -109,10 +110,11 @@ static void set_table_size(const struct conversion *job, struct fence_state *sta
 	put16(&state->desc_size, wide ? DESC_SIZE_64BIT : 0);
 	put32(&state->first_meta_bg, MIN(get32(job->vol->super.s_first_meta_bg), blocks));
 	if (volume_has(job->vol, FEAT_RESIZE_INODE) && room > blocks)
-		put16(&state->reserved_gdt_blocks, (uint16_t)MIN(room - blocks, geo->block_size / 4));
+		put16(&state->reserved_gdt_blocks,
+		      (uint16_t)MIN(room - blocks, geo->block_size / 4));
 }
 
-bool goal_identity(const struct conversion *job, struct fence_state *state)
+bool convert_goal_identity(const struct conversion *job, struct fence_state *state)
 {
 	const struct volume *vol = job->vol;
 	const struct csum_context *rules = &vol->csum;
@@ -129,13 +131,15 @@ bool goal_identity(const struct conversion *job, struct fence_state *state)
 	memcpy(next.s_uuid, job->report.goal.s_uuid, UUID_SIZE);
 	reseeds = !stored && csum_seed_of_uuid(next.s_uuid) != rules->seed &&
 		  (rules->enabled || has_ea_inodes);
-	*state = fence_state_for(&next, (reseeds ? FENCE_SEED : 0) | (goal_changes_uuid(job) ? FENCE_UUID : 0), rules->seed);
+	*state = fence_state_for(
+		&next, (reseeds ? FENCE_SEED : 0) | (goal_changes_uuid(job) ? FENCE_UUID : 0),
+		rules->seed);
 	if (goal_differs(job, FEAT_64BIT))
 		set_table_size(job, state);
 	return reseeds || fence_reshapes(state) || (goal_changes_uuid(job) && rules->desc_crc16);
 }
 
-void goal_add_plain_features(const struct conversion *job)
+void convert_add_plain_features(const struct conversion *job)
 {
 	for (enum feature bit = 0; bit < FEATURE_BITS; bit++)
 		if ((directions[bit] & PLAIN) && goal_has(job, bit))
@@ -158,13 +162,13 @@ bool convert_is_requested(const struct convert_request *request)
 	       plain->reserved_blocks.given || plain->reserved_share.given;
 }
 
-enum convert_depth goal_depth(const struct conversion *job)
+enum convert_depth convert_goal_depth(const struct conversion *job)
 {
 	const struct disk_super *super = &job->vol->super;
 	struct fence_state identity;
 
 	/* An earlier run may have set the flags and not finished the rest. */
-	if (goal_identity(job, &identity) || job->report.finished_jobs ||
+	if (convert_goal_identity(job, &identity) || job->report.finished_jobs ||
 	    (asks_for_features_or_uuid(job->request) && !(get16(super->s_state) & STATE_CLEAN)))
 		return DEPTH_FULL;
 	for (enum feature bit = 0; bit < FEATURE_BITS; bit++)
@@ -180,12 +184,12 @@ errcode_t convert_set_goal(struct conversion *job)
 	errcode_t err;
 
 	*goal = job->report.before = job->vol->super;
-	err = settings_apply(&request->settings, goal);
+	err = convert_settings_apply(&request->settings, goal);
 	feature_edits_apply(&request->features, goal);
 	if (request->set_uuid)
 		memcpy(goal->s_uuid, request->uuid, UUID_SIZE);
 	imply_features(job, goal);
-	job->report.depth = request->block_maps ? DEPTH_FULL : goal_depth(job);
+	job->report.depth = request->block_maps ? DEPTH_FULL : convert_goal_depth(job);
 	if (!err)
 		err = admit_creator(job);
 	return err ? err : admit_goal(job);

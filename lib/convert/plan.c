@@ -72,23 +72,23 @@ static errcode_t mark_unfinished(struct conversion *job)
 	errcode_t err = get16(job->fence.jobs) ? fence_admit(&vol->super) : 0;
 
 	if (!err)
-		err = stale_fields_clear(job);
+		err = convert_clear_stale_fields(job);
 	if (err)
 		return err;
 	put16(&vol->super.s_state, get16(vol->super.s_state) & (uint16_t)~STATE_CLEAN);
 	if (!all_zero(job->report.goal.s_features, sizeof(job->report.goal.s_features)))
 		super_allow_features(&vol->super);
-	goal_add_plain_features(job);
+	convert_add_plain_features(job);
 	if (volume_has(vol, FEAT_DIR_INDEX)) /* an index that is built now depends on it */
 		super_choose_hash_sign(&vol->super);
 	err = volume_commit_super(vol);
 	if (!err && job->report.resumed)
 		err = space_publish(&job->check.space);
 	if (!err && job->check.counts[PROBLEM_INDEX_OTHER_LIMIT] && !vol->csum.enabled)
-		err = indexes_unstamp(vol, &job->needs.indexed);
+		err = stamp_raise_limits(vol, &job->needs.indexed);
 	if (!err && job->check.counts[PROBLEM_ORPHAN_BLOCK])
 		err = orphan_file_reset(vol);
-	return !err && goal_differs(job, FEAT_ORPHAN_FILE) ? orphan_file_remove(job) : err;
+	return !err && goal_differs(job, FEAT_ORPHAN_FILE) ? convert_remove_orphan_file(job) : err;
 }
 
 static errcode_t prepare(struct conversion *job)
@@ -101,11 +101,11 @@ static errcode_t prepare(struct conversion *job)
 	if (!err)
 		err = block_maps_if_tight(job, MIN(job->vol->geo.clusters / 8, TIGHT_CLUSTERS));
 	if (!err && goal_differs(job, FEAT_64BIT))
-		err = reshape_prepare(job);
+		err = convert_prepare_reshape(job);
 	if (!err)
 		err = make_room(job);
-	if (!err && goal_differs(job, FEAT_MMP) && goal_has(job, FEAT_MMP))
-		err = mmp_block_allocate(job);
+	if (!err && goal_adds(job, FEAT_MMP))
+		err = space_allocate_block(&job->check.space, 0, &job->mmp_block);
 	/* No block that was placed since the check adds more than one tree block. */
 	if (!err)
 		err = block_maps_if_tight(job, report->blocks_moved + job->room.blocks_written);
@@ -140,7 +140,7 @@ errcode_t convert_plan(struct conversion *job)
 	errcode_t err = report->depth == DEPTH_FULL ? prepare(job) : 0;
 
 	if (!err)
-		err = journal_admit(job);
+		err = convert_admit_journal(job);
 	if (!err && report->depth != DEPTH_NOTHING)
 		report->bytes = estimate_bytes(job);
 	return err;

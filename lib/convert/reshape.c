@@ -15,21 +15,15 @@
 #include "convert/commit.h"
 #include "convert/saved_descs.h"
 #include "convert/steps.h"
+#include "disk/group_part.h"
 #include "fs/cow.h"
 #include "fs/system/resize_inode.h"
 
 #define COPY_BYTES MIB
 
-enum part {
-	PART_INODE_TABLE, /* the largest goes first */
-	PART_BLOCK_BITMAP,
-	PART_INODE_BITMAP,
-	PART_COUNT
-};
-
 struct part_move {
 	uint32_t group, blocks;
-	enum part part;
+	enum group_part part;
 	uint64_t from, to;
 };
 
@@ -39,18 +33,11 @@ struct reshaper {
 	struct space *space;
 	struct geometry next;
 	struct bitset to_vacate; /* the new descriptors' clusters, and the windows */
-	struct bitset fixed;  /* what no window may cover */
-	uint64_t resize_top; /* the resize inode's doubly indirect block, or 0 */
-	bool occupied;	      /* some cluster to vacate was in use */
+	struct bitset fixed;	 /* what no window may cover */
+	uint64_t resize_top;	 /* the resize inode's doubly indirect block, or 0 */
+	bool occupied;		 /* some cluster to vacate was in use */
 	VEC(struct part_move) moves;
 };
-
-static uint64_t *location_of(struct group *fields, enum part part)
-{
-	if (part == PART_INODE_TABLE)
-		return &fields->inode_table;
-	return part == PART_BLOCK_BITMAP ? &fields->block_bitmap : &fields->inode_bitmap;
-}
 
 static bool is_in_the_way(const struct geometry *next, uint64_t block, uint32_t count)
 {
@@ -58,7 +45,7 @@ static bool is_in_the_way(const struct geometry *next, uint64_t block, uint32_t 
 		 last = group_of_block(next, block + count - 1);
 
 	for (; group <= last; group++) {
-		uint32_t head = group_head(next, group).blocks;
+		uint32_t head = group_head_blocks(next, group);
 
 		if (head && block < group_first_block(next, group) + head)
 			return true;
@@ -83,7 +70,7 @@ static errcode_t claim_heads(struct reshaper *reshaper)
 	errcode_t err = 0;
 
 	for (uint32_t group = 0; !err && group < next->groups; group++) {
-		uint32_t blocks = group_head(next, group).blocks;
+		uint32_t blocks = group_head_blocks(next, group);
 
 		if (blocks > group_blocks(next, group))
 			return fail(E2C_REFUSED,
@@ -101,10 +88,9 @@ static errcode_t claim_heads(struct reshaper *reshaper)
 static errcode_t pin(struct reshaper *reshaper, uint64_t block, uint64_t count)
 {
 	const struct geometry *geo = &reshaper->vol->geo;
-	uint64_t first = cluster_of_block(geo, block);
 
-	return bitset_set(&reshaper->fixed, first,
-			  cluster_of_block(geo, block + count - 1) - first + 1);
+	return bitset_set(&reshaper->fixed, cluster_of_block(geo, block),
+			  space_clusters_touched(geo, block, count));
 }
 
 /* Descriptors must not grow onto a bad block, and one that they gave up would become free. */
@@ -188,8 +174,8 @@ static errcode_t find_window(struct reshaper *reshaper, struct part_move *move)
 	const struct geometry *geo = &reshaper->vol->geo;
 	bool anywhere = volume_has(reshaper->vol, FEAT_FLEX_BG);
 	uint64_t count = ((move->blocks - 1) >> geo->cluster_bits) + 1;
-	uint64_t whole =
-		cluster_of_block(geo, geo->blocks); /* without a last one that is cut short */
+	/* A last cluster that is cut short is left out. */
+	uint64_t whole = cluster_of_block(geo, geo->blocks);
 	uint64_t from = anywhere ? 0 : (uint64_t)move->group * geo->clusters_per_group;
 	uint64_t end = anywhere ? whole : MIN(from + geo->clusters_per_group, whole);
 	uint64_t first = find_free(&reshaper->space->clusters, from, end, count);
@@ -210,7 +196,7 @@ static errcode_t find_window(struct reshaper *reshaper, struct part_move *move)
 	return claim(reshaper, first, count);
 }
 
-static errcode_t plan_moves(struct reshaper *reshaper, enum part part)
+static errcode_t plan_moves(struct reshaper *reshaper, enum group_part part)
 {
 	const struct geometry *geo = &reshaper->vol->geo;
 	errcode_t err = 0;
@@ -221,7 +207,7 @@ static errcode_t plan_moves(struct reshaper *reshaper, enum part part)
 					  .blocks =
 						  part == PART_INODE_TABLE ? geo->table_blocks : 1,
 					  .part = part,
-					  .from = *location_of(&fields, part) };
+					  .from = *group_location(&fields, part) };
 
 		if (!is_in_the_way(&reshaper->next, move.from, move.blocks))
 			continue;
@@ -237,15 +223,15 @@ static errcode_t move_lone_blocks(const struct reshaper *reshaper)
 {
 	struct conversion *job = reshaper->job;
 	const struct volume *vol = reshaper->vol;
-	struct run top = { reshaper->resize_top };
+	uint64_t top = reshaper->resize_top;
 	errcode_t err = 0;
 
-	if (top.physical && is_in_the_way(&reshaper->next, top.physical, 1))
-		err = space_allocate(reshaper->space, 0, 1, &top);
-	put32(&job->fence.resize_top, (uint32_t)top.physical);
+	if (top && is_in_the_way(&reshaper->next, top, 1))
+		err = space_allocate_block(reshaper->space, 0, &top);
+	put32(&job->fence.resize_top, (uint32_t)top);
 	if (!err && volume_has(vol, FEAT_MMP) &&
 	    is_in_the_way(&reshaper->next, get64(vol->super.s_mmp_block), 1))
-		err = mmp_block_allocate(job);
+		err = space_allocate_block(reshaper->space, 0, &job->mmp_block);
 	return err;
 }
 
@@ -299,14 +285,14 @@ static errcode_t move_parts(const struct reshaper *reshaper)
 			err = copy_table(vol, move, buffer);
 			reshaper->job->report.tables_moved++;
 		}
-		*location_of(&fields, move->part) = move->to;
+		*group_location(&fields, move->part) = move->to;
 		group_put(vol, move->group, &fields);
 	}
 	free(buffer);
 	if (!err)
 		err = space_publish(reshaper->space);
 	if (!err)
-		err = commit_backups(vol);
+		err = convert_commit_backups(vol);
 	for (size_t i = 0; !err && i < reshaper->moves.count; i++)
 		space_free(reshaper->space, reshaper->moves.at[i].from,
 			   reshaper->moves.at[i].blocks);
@@ -342,7 +328,8 @@ static errcode_t plan_layout(struct reshaper *reshaper)
 		err = claim_heads(reshaper);
 	if (!err)
 		err = pin_unmovable(reshaper);
-	for (enum part part = 0; !err && part < PART_COUNT; part++)
+	/* Inode tables are the hardest to place, so they go first. */
+	for (enum group_part part = 0; !err && part < PART_COUNT; part++)
 		err = plan_moves(reshaper, part);
 	return err;
 }
@@ -366,7 +353,7 @@ static errcode_t clear_the_way(struct reshaper *reshaper)
 	return err;
 }
 
-errcode_t reshape_prepare(struct conversion *job)
+errcode_t convert_prepare_reshape(struct conversion *job)
 {
 	struct reshaper reshaper = { .job = job, .vol = job->vol, .space = &job->check.space };
 	errcode_t err = bitset_init(&reshaper.to_vacate, job->vol->geo.clusters);

@@ -34,9 +34,7 @@ static errcode_t write_chain(const struct volume *vol, const u64_vec *blocks,
 		if (!err)
 			err = batch_write(&batch, offset + LINK_SIZE, contents + i * share, share);
 	}
-	if (!err)
-		err = batch_submit(&batch);
-	batch_release(&batch);
+	err = batch_finish(&batch, err);
 	return err ? err : device_flush(vol->dev);
 }
 
@@ -101,14 +99,14 @@ errcode_t saved_descs_read(struct volume *next, const struct fence_state *state,
 		return damaged();
 	err = read_chain(next, get64(state->saved_block), saved_descs_blocks(geo, move_count),
 			 &saved->blocks, &contents);
-	if (!err && (!contents.at ||
-		     crc32c(UINT32_MAX, contents.at, contents.count) != get32(state->saved_checksum)))
+	if (!err && (!contents.at || crc32c(UINT32_MAX, contents.at, contents.count) !=
+					     get32(state->saved_checksum)))
 		err = damaged();
 	if (!err) {
 		memcpy(next->descs, contents.at, desc_bytes(geo));
 		err = vec_append(&saved->moves,
 				 (const struct block_move *)(contents.at + desc_bytes(geo)),
-move_count);
+				 move_count);
 	}
 	vec_release(&contents);
 	return err;

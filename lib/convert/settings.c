@@ -3,14 +3,6 @@
 
 #include <inttypes.h>
 
-static void put_text(uint8_t *field, size_t size, const char *text)
-{
-	if (!text)
-		return;
-	memset(field, 0, size);
-	memcpy(field, text, strnlen(text, size));
-}
-
 static void put_short(le16 *field, struct setting setting)
 {
 	if (setting.given)
@@ -19,9 +11,8 @@ static void put_short(le16 *field, struct setting setting)
 
 static errcode_t reserve_blocks(const struct super_settings *settings, struct disk_super *super)
 {
-	const uint64_t whole = (uint64_t)100 * PERCENT_PARTS, blocks = super_blocks(super);
-	uint64_t share = (uint64_t)settings->reserved_share.value;
-	uint64_t count = blocks / whole * share + blocks % whole * share / whole;
+	uint64_t blocks = super_blocks(super);
+	uint64_t count = percent_of(blocks, (uint32_t)settings->reserved_share.value);
 
 	if (settings->reserved_blocks.given)
 		count = (uint64_t)settings->reserved_blocks.value;
@@ -35,10 +26,11 @@ static errcode_t reserve_blocks(const struct super_settings *settings, struct di
 	return 0;
 }
 
-errcode_t settings_apply(const struct super_settings *settings, struct disk_super *super)
+errcode_t convert_settings_apply(const struct super_settings *settings, struct disk_super *super)
 {
-	put_text(super->s_volume_name, sizeof(super->s_volume_name), settings->label);
-	put_text(super->s_last_mounted, sizeof(super->s_last_mounted), settings->last_mounted);
+	super_set_text(super->s_volume_name, sizeof(super->s_volume_name), settings->label);
+	super_set_text(super->s_last_mounted, sizeof(super->s_last_mounted),
+		       settings->last_mounted);
 	put_short(&super->s_max_mnt_count, settings->max_mount_count);
 	put_short(&super->s_mnt_count, settings->mount_count);
 	put_short(&super->s_errors, settings->error_behavior);

@@ -10,8 +10,6 @@ struct setting {
 	int64_t value;
 };
 
-#define PERCENT_PARTS 1000000
-
 /* A zeroed one changes nothing. */
 struct super_settings {
 	const char *label, *last_mounted; /* cut to the field's size */
@@ -19,9 +17,9 @@ struct super_settings {
 	struct setting check_interval, last_check, mmp_interval; /* in seconds */
 	struct setting error_behavior;
 	struct setting reserved_blocks;
-	struct setting reserved_share; /* in PERCENT_PARTS of a percent */
+	struct setting reserved_share; /* in PERCENT */
 };
 
-errcode_t settings_apply(const struct super_settings *settings, struct disk_super *super);
+errcode_t convert_settings_apply(const struct super_settings *settings, struct disk_super *super);
 
 #endif

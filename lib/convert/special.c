@@ -27,7 +27,7 @@ static errcode_t looks_like_orphan_file(const struct volume *vol, uint32_t ino, 
  * the check accepts the inode and the removal starts over. Were it an ordinary file after all, the
  * check would find fault with its name, and the conversion would be refused.
  */
-errcode_t orphan_file_resume(struct conversion *job)
+errcode_t convert_resume_orphan_removal(struct conversion *job)
 {
 	struct volume *vol = job->vol;
 	uint32_t ino = get32(vol->super.s_orphan_file_inum);
@@ -48,7 +48,7 @@ errcode_t orphan_file_resume(struct conversion *job)
  * The feature goes first, then the inode, and its number last, with a flush after each. As long as
  * the number stays, e2fsck knows what the nameless inode is, and so does a rerun.
  */
-errcode_t orphan_file_remove(struct conversion *job)
+errcode_t convert_remove_orphan_file(struct conversion *job)
 {
 	struct volume *vol = job->vol;
 	struct mapping mapping = { 0 };
@@ -78,20 +78,11 @@ errcode_t orphan_file_remove(struct conversion *job)
 	return err;
 }
 
-errcode_t mmp_block_allocate(struct conversion *job)
-{
-	struct run run = { 0 };
-	errcode_t err = space_allocate(&job->check.space, 0, 1, &run);
-
-	job->mmp_block = run.physical;
-	return err;
-}
-
 /*
  * The bitmap that takes the new block, then the block, and last the superblock that points to it,
  * with a flush after each. A cut leaves the superblock naming a whole MMP block, or none.
  */
-errcode_t mmp_block_move(struct conversion *job)
+errcode_t convert_move_mmp(struct conversion *job)
 {
 	struct volume *vol = job->vol;
 	errcode_t err = space_publish(&job->check.space);
@@ -105,18 +96,18 @@ errcode_t mmp_block_move(struct conversion *job)
 	return err ? err : volume_commit_super(vol);
 }
 
-errcode_t mmp_enable(struct conversion *job)
+errcode_t convert_enable_mmp(struct conversion *job)
 {
 	struct disk_super *super = &job->vol->super;
 	uint16_t interval = get16(job->report.goal.s_mmp_update_interval);
 
 	feature_set(super, FEAT_MMP, true);
 	put16(&super->s_mmp_update_interval, interval ? interval : MMP_DEFAULT_INTERVAL);
-	return mmp_block_move(job);
+	return convert_move_mmp(job);
 }
 
 /* The superblock stops naming the block before we give up our hold and free it. */
-errcode_t mmp_disable(struct conversion *job)
+errcode_t convert_disable_mmp(struct conversion *job)
 {
 	struct disk_super *super = &job->vol->super;
 	uint64_t block = get64(super->s_mmp_block);
@@ -159,7 +150,7 @@ static bool concerns_journal(const struct conversion *job)
 		drops(job, FEAT_64BIT));
 }
 
-errcode_t journal_admit(struct conversion *job)
+errcode_t convert_admit_journal(struct conversion *job)
 {
 	struct journal_options options = { .path = job->request->journal_path };
 	struct journal journal;
@@ -173,7 +164,7 @@ errcode_t journal_admit(struct conversion *job)
 	return job->report.journal_missing ? 0 : err;
 }
 
-errcode_t journal_adapt(struct conversion *job)
+errcode_t convert_adapt_journal(struct conversion *job)
 {
 	struct journal_options options = { .path = job->request->journal_path, .write = true };
 	struct journal journal;

@@ -90,7 +90,7 @@ static errcode_t clean_reserved(struct cleaner *cleaner)
 	return err;
 }
 
-errcode_t stale_fields_clear(const struct conversion *job)
+errcode_t convert_clear_stale_fields(const struct conversion *job)
 {
 	struct cleaner cleaner = { .job = job };
 	struct scan_visitor visitor = { .context = &cleaner, .inode = clean_inode };

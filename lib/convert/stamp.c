@@ -136,7 +136,7 @@ static errcode_t choose_directory(void *context, uint32_t worker, struct scan_in
 
 	(void)worker;
 	seen->follow = seen->follow && inode_type(seen->inode.raw) == TYPE_DIR &&
-		       (hashed || writer->pass == TAILS_PLANT);
+		       (hashed || writer->pass == TAILS_PREPARE);
 	return 0;
 }
 
@@ -150,13 +150,13 @@ static errcode_t rewrite_tail(void *context, uint32_t worker, const struct scan_
 		return 0;
 	if (writer->pass == TAILS_ADD_HASHED)
 		return stamp_leaf(writer->vol, block);
-	object->dirty = writer->pass == TAILS_PLANT
+	object->dirty = writer->pass == TAILS_PREPARE
 				? dir_leaf_prepare_tail(block->format, object->data)
 				: dir_leaf_drop_tail(block->format, object->data);
 	return 0;
 }
 
-errcode_t tails_rewrite(const struct volume *vol, enum tail_pass pass)
+errcode_t stamp_tails(const struct volume *vol, enum tail_pass pass)
 {
 	struct tail_writer writer = { vol, pass };
 	struct scan_visitor visitor = { .context = &writer,
@@ -182,8 +182,8 @@ static errcode_t set_limit(void *context, struct object *object)
 	bool root = !object->logical;
 
 	if ((root && info->indirect_levels) == pass->upper_roots)
-		object->dirty = dir_index_set_limit(&pass->format, object->data, root,
-						    pass->checksums);
+		object->dirty =
+			dir_index_set_limit(&pass->format, object->data, root, pass->checksums);
 	return 0;
 }
 
@@ -222,12 +222,12 @@ static errcode_t set_limits(struct limit_pass pass)
 			    &pass);
 }
 
-errcode_t indexes_lower_roots(const struct volume *vol, const u32_vec *inos)
+errcode_t stamp_lower_root_limits(const struct volume *vol, const u32_vec *inos)
 {
 	return set_limits((struct limit_pass){ vol, inos, .upper_roots = true, .checksums = true });
 }
 
-errcode_t indexes_unstamp(const struct volume *vol, const u32_vec *inos)
+errcode_t stamp_raise_limits(const struct volume *vol, const u32_vec *inos)
 {
 	errcode_t err = set_limits((struct limit_pass){ vol, inos, .upper_roots = false });
 

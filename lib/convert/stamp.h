@@ -15,20 +15,20 @@ struct scan_visitor stamp_visitor(struct volume *vol);
 errcode_t stamp_volume(const struct volume *vol, const struct scan_visitor *visitor);
 
 enum tail_pass {
-	TAILS_PLANT,	  /* see dir_leaf_prepare_tail() */
+	TAILS_PREPARE,	  /* see dir_leaf_prepare_tail() */
 	TAILS_ADD_HASHED, /* in those leaves alone, with their checksums */
 	TAILS_DROP_HASHED,
 };
 
-errcode_t tails_rewrite(const struct volume *vol, enum tail_pass pass);
+errcode_t stamp_tails(const struct volume *vol, enum tail_pass pass);
 
 /*
  * e2fsck -p drops an index whose root has the wrong limit, but gives up on one where only a node
  * has. So a root above nodes is lowered before them, and raised after. Neither ends in a flush.
  */
-errcode_t indexes_lower_roots(const struct volume *vol, const u32_vec *inos);
+errcode_t stamp_lower_root_limits(const struct volume *vol, const u32_vec *inos);
 /* Gives the indexes of these directories the limits that go without checksums. */
-errcode_t indexes_unstamp(const struct volume *vol, const u32_vec *inos);
+errcode_t stamp_raise_limits(const struct volume *vol, const u32_vec *inos);
 
 /* A leaf that the index reaches is a leaf, whatever it looks like. */
 static inline bool is_index_block(const struct scan_dir_block *block)

@@ -46,7 +46,7 @@ static errcode_t count_block_map(void *context, uint32_t worker, struct scan_ino
 	const struct volume *vol = ((struct observer *)context)->job->vol;
 	struct tally *tally = tally_of(context, worker);
 
-	if (inode_wants_extents(vol, &seen->inode)) {
+	if (extents_are_wanted(vol, &seen->inode)) {
 		tally->needs.block_maps++;
 		while (tally->extents > EXTENT_ROOT_ENTRIES) {
 			tally->extents = div_round_up(tally->extents,
@@ -70,7 +70,8 @@ static errcode_t note_shared(void *context, uint32_t worker, struct object *obje
 			     const struct scan_xattr_user *users, size_t count)
 {
 	(void)object;
-	return count > 1 ? vec_push(&tally_of(context, worker)->needs.shared_xattrs, users->block) : 0;
+	return count > 1 ? vec_push(&tally_of(context, worker)->needs.shared_xattrs, users->block)
+			 : 0;
 }
 
 static errcode_t measure_room(void *context, uint32_t worker, const struct scan_dir_block *block)
@@ -91,7 +92,8 @@ static errcode_t measure_room(void *context, uint32_t worker, const struct scan_
 /* Such a node may hold too many entries for its limit to be corrected in place. */
 static errcode_t note_node_limit(void *context, uint32_t worker, const struct scan_dir *dir)
 {
-	return dir->index->node_limit ? vec_push(&tally_of(context, worker)->needs.tight, dir->ino) : 0;
+	return dir->index->node_limit ? vec_push(&tally_of(context, worker)->needs.tight, dir->ino)
+				      : 0;
 }
 
 static errcode_t gather(struct conversion *job, const struct tally *tally)
@@ -105,7 +107,8 @@ static errcode_t gather(struct conversion *job, const struct tally *tally)
 	needs->block_maps += tally->needs.block_maps;
 	needs->tree_blocks += tally->needs.tree_blocks;
 	if (!err)
-		err = vec_append(&needs->indexed, tally->needs.indexed.at, tally->needs.indexed.count);
+		err = vec_append(&needs->indexed, tally->needs.indexed.at,
+				 tally->needs.indexed.count);
 	return err ? err
 		   : vec_append(&needs->shared_xattrs, tally->needs.shared_xattrs.at,
 				tally->needs.shared_xattrs.count);
@@ -216,17 +219,17 @@ errcode_t convert_verify(struct conversion *job)
 		return 0;
 	if ((state & STATE_ERRORS) || report->recovery.needs_check)
 		return fail(E2C_CORRUPT, _("The file system is marked as having errors."));
-	fenced = goal_identity(job, &job->fence);
+	fenced = convert_goal_identity(job, &job->fence);
 	report->resumed = !(state & STATE_CLEAN);
 	report->stamps =
 		goal_has(job, FEAT_METADATA_CSUM) && (!vol->csum.enabled || report->resumed);
-	report->stamps |=
-		vol->csum.enabled && fenced && (report->resumed || (get16(job->fence.jobs) & FENCE_SEED));
-	err = report->resumed ? orphan_file_resume(job) : 0;
+	report->stamps |= vol->csum.enabled && fenced &&
+			  (report->resumed || (get16(job->fence.jobs) & FENCE_SEED));
+	err = report->resumed ? convert_resume_orphan_removal(job) : 0;
 	if (!err)
 		err = refuse_damage(job);
 	if (!err && !job->needs.block_maps)
-		report->depth = goal_depth(job);
+		report->depth = convert_goal_depth(job);
 	return err || !job->needs.block_maps ? err : extents_admit_holes(vol, &job->holes);
 }
 

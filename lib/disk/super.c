@@ -62,3 +62,11 @@ void super_choose_hash_sign(struct disk_super *super)
 		put32(&super->s_flags,
 		      flags | (CHAR_MIN ? SUPER_SIGNED_HASH : SUPER_UNSIGNED_HASH));
 }
+
+void super_set_text(uint8_t *field, size_t size, const char *text)
+{
+	if (!text)
+		return;
+	memset(field, 0, size);
+	memcpy(field, text, strnlen(text, size));
+}

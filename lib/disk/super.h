@@ -113,6 +113,19 @@ void super_choose_hash_sign(struct disk_super *super);
 /* 0 when the type is not in use. */
 uint32_t super_quota_inode(const struct disk_super *super, enum quota_type type);
 
+/* Fills a field such as the label, cut to its size or padded with zeros. NULL changes nothing. */
+void super_set_text(uint8_t *field, size_t size, const char *text);
+
+/* Percentages are kept in millionths, so that every machine rounds them alike. */
+#define PERCENT 1000000U
+
+static inline uint64_t percent_of(uint64_t value, uint32_t percent)
+{
+	const uint64_t whole = UINT64_C(100) * PERCENT;
+
+	return value / whole * percent + value % whole * percent / whole;
+}
+
 /* Superblock times are 40 bits in two fields. */
 static inline int64_t super_time(le32 low, uint8_t high)
 {

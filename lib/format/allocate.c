@@ -1,4 +1,4 @@
-/* Gives every block of the tree a place, in the order of the inodes and without gaps. */
+/* Allocates every block of the tree, in the order of the inodes and without gaps. */
 #include "format/format.h"
 
 struct allocator {
@@ -49,15 +49,6 @@ static errcode_t place_contents(struct allocator *allocator, struct format_item 
 				mapping->tree_blocks.count);
 }
 
-static errcode_t place_attributes(struct allocator *allocator, struct format_item *item)
-{
-	struct run run = { 0 };
-	errcode_t err = space_allocate(&allocator->plan->space, allocator->goal, 1, &run);
-
-	allocator->goal = item->attribute_block = run.physical;
-	return err;
-}
-
 errcode_t format_allocate(struct format_plan *plan)
 {
 	struct allocator allocator = { .plan = plan };
@@ -66,10 +57,13 @@ errcode_t format_allocate(struct format_plan *plan)
 	for (size_t i = 0; !err && i < plan->items.count; i++)
 		if (plan->items.at[i].run_count)
 			err = place_contents(&allocator, &plan->items.at[i]);
-	/* These come apart, because they are written with the inodes and not with the contents. */
-	for (size_t i = 0; !err && i < plan->items.count; i++)
-		if (plan->items.at[i].needs_attribute_block)
-			err = place_attributes(&allocator, &plan->items.at[i]);
+	/* Attribute blocks come last, because they are written with the inodes. */
+	for (size_t i = 0; !err && i < plan->items.count; i++) {
+		if (!plan->items.at[i].needs_attribute_block)
+			continue;
+		err = space_allocate_block(&plan->space, allocator.goal, &allocator.goal);
+		plan->items.at[i].attribute_block = allocator.goal;
+	}
 	vec_release(&plan->runs);
 	plan->runs = allocator.placed;
 	mapping_release(&allocator.mapping);

@@ -14,7 +14,7 @@
 #include <zlib.h>
 
 #include "format/archive_acl.h"
-#include "format/names.h"
+#include "format/tree_paths.h"
 #include "host/system.h"
 
 #define READ_SIZE (256 * KIB)
@@ -25,7 +25,7 @@
 struct unpacker {
 	struct tree *tree;
 	struct archive *archive;
-	struct names names;
+	struct tree_paths paths;
 	span_vec spans;
 	attribute_vec attributes;
 	locale_t bytes_locale;
@@ -193,7 +193,7 @@ static errcode_t describe(struct unpacker *unpacker, const struct member *member
 
 static errcode_t find_linked(struct unpacker *unpacker, const char *path, struct node **node)
 {
-	errcode_t err = names_find(&unpacker->names, path, node);
+	errcode_t err = tree_paths_find(&unpacker->paths, path, node);
 
 	if (!err && (!*node || node_is(*node, MODE_DIR)))
 		return fail(E2C_INVALID,
@@ -218,7 +218,7 @@ static errcode_t add_member(struct unpacker *unpacker, const struct member *memb
 		err = read_contents(unpacker, node);
 	}
 	if (!err)
-		err = names_put(&unpacker->names, member->path, node);
+		err = tree_paths_put(&unpacker->paths, member->path, node);
 	if (err && err != E2C_CANCELLED && err != ENOMEM)
 		return fail(err, _("Cannot copy %.1200s: %s"), member->path, error_text(err));
 	return err;
@@ -294,7 +294,7 @@ static errcode_t unpack(struct unpacker *unpacker, int fd, bool seekable)
 		tree->source = SOURCE_ARCHIVE;
 	while (!(err = next_member(unpacker, &member)) && member.entry) {
 		runtime_progress(tree->runtime, N_("Reading the archive"),
-				 unpacker->names.known.count, 0);
+				 unpacker->paths.known.count, 0);
 		err = runtime_poll(tree->runtime);
 		if (!err)
 			err = add_member(unpacker, &member);
@@ -309,7 +309,7 @@ static errcode_t unpack(struct unpacker *unpacker, int fd, bool seekable)
 
 errcode_t tree_read_archive(struct tree *tree, const char *path)
 {
-	struct unpacker unpacker = { .tree = tree, .names.tree = tree };
+	struct unpacker unpacker = { .tree = tree, .paths.tree = tree };
 	bool piped = !strcmp(path, "-");
 	struct stat status = { 0 };
 	errcode_t err = ENOMEM;
@@ -333,7 +333,7 @@ errcode_t tree_read_archive(struct tree *tree, const char *path)
 	free(unpacker.buffer);
 	if (unpacker.bytes_locale)
 		freelocale(unpacker.bytes_locale);
-	names_release(&unpacker.names);
+	tree_paths_release(&unpacker.paths);
 	vec_release(&unpacker.spans);
 	vec_release(&unpacker.attributes);
 	return err;

@@ -1,3 +1,4 @@
+/* Turns the ACLs that libarchive has parsed into extended attributes. */
 #include "format/archive_acl.h"
 
 #ifdef HAVE_LIBARCHIVE

@@ -1,3 +1,4 @@
+/* An arena hands out pieces of large chunks, and gives a large request a chunk of its own. */
 #include "format/arena.h"
 
 #define CHUNK_SIZE ((size_t)256 << 10)

@@ -1,39 +1,28 @@
+/*
+ * Collects a file's extended attributes, and divides them among its inode, its attribute block and
+ * EA inodes.
+ */
 #include "format/attributes.h"
 
 #include "crc/crc.h"
-#include "fs/xattr.h"
+#include "fs/xattr_area.h"
 
 #define ATTRIBUTES_MAX 8192U /* more than any inode and block can hold */
-#define LIST_END_SIZE 4U
 /* No system call hands over a longer name, with its prefix, or a larger value. */
 #define CALL_NAME_MAX 255U
 #define CALL_VALUE_MAX (64 * KIB)
 #define ACL_TAGS_NAMED (ACL_TAG_USER | ACL_TAG_GROUP)
 #define ACL_TAGS_BASIC (ACL_TAG_OWNER | ACL_TAG_OWNING_GROUP | ACL_TAG_OTHER)
 
-/* The first that matches counts. A name with none of these is kept whole, under index 0. */
-static const struct {
-	const char *text;
-	enum xattr_index index;
-} prefixes[] = {
-	{ "user.", XATTR_INDEX_USER },
-	{ "trusted.", XATTR_INDEX_TRUSTED },
-	{ "security.", XATTR_INDEX_SECURITY },
-	{ "gnu.", XATTR_INDEX_GNU },
-	{ ACL_ACCESS_NAME, XATTR_INDEX_ACL_ACCESS },
-	{ ACL_DEFAULT_NAME, XATTR_INDEX_ACL_DEFAULT },
-	{ "system.richacl", XATTR_INDEX_RICHACL },
-	{ "system.", XATTR_INDEX_SYSTEM },
-};
-
+/* A name with no known prefix is kept whole, under index 0. */
 static const char *cut_prefix(const char *name, uint8_t *index)
 {
-	for (size_t i = 0; i < ARRAY_SIZE(prefixes); i++) {
-		size_t length = strlen(prefixes[i].text);
-		bool whole_name = prefixes[i].text[length - 1] != '.';
+	for (const struct value_name *prefix = xattr_prefixes; prefix->name; prefix++) {
+		size_t length = strlen(prefix->name);
+		bool whole_name = prefix->name[length - 1] != '.';
 
-		if (!strncmp(name, prefixes[i].text, length) && whole_name == !name[length]) {
-			*index = (uint8_t)prefixes[i].index;
+		if (!strncmp(name, prefix->name, length) && whole_name == !name[length]) {
+			*index = (uint8_t)prefix->value;
 			return name + length;
 		}
 	}
@@ -41,8 +30,8 @@ static const char *cut_prefix(const char *name, uint8_t *index)
 }
 
 /*
- * The disk's form is never the longer one, so this works in place. Linux counts its entries from
- * its size and goes through them in order, so it takes only a complete, sorted list.
+ * Turns an ACL from the form of the system calls into that of the disk, which is never longer, so
+ * it works in place. It is false unless the list is complete and sorted, as Linux accepts no other.
  */
 static bool compact_acl(uint8_t *value, uint32_t *size)
 {
@@ -55,7 +44,7 @@ static bool compact_acl(uint8_t *value, uint32_t *size)
 	for (uint32_t at = kept; at < *size; at += sizeof(struct acl_entry)) {
 		const struct acl_entry *entry = (struct acl_entry *)(value + at);
 		uint32_t tag = get16(entry->tag), named = tag & ACL_TAGS_NAMED;
-		uint32_t length = named ? sizeof(*entry) : offsetof(struct acl_entry, id);
+		uint32_t length = named ? ACL_NAMED_SIZE : ACL_UNNAMED_SIZE;
 
 		/* The tags rise, and only users and groups come more than once. */
 		if (!is_power_of_two(tag) || tag > ACL_TAG_OTHER || tags >= tag + named ||
@@ -139,7 +128,7 @@ static uint32_t room_taken(const struct attribute *attribute)
 
 static uint32_t inode_room(const struct geometry *geo)
 {
-	uint32_t fixed = sizeof(struct disk_inode) + sizeof(le32) + LIST_END_SIZE;
+	uint32_t fixed = sizeof(struct disk_inode) + sizeof(le32) + XATTR_LIST_END_SIZE;
 
 	return geo->inode_size > fixed ? geo->inode_size - fixed : 0;
 }
@@ -189,11 +178,15 @@ static struct attribute *largest_value(const struct node *node)
 	return largest;
 }
 
+/*
+ * The inode is filled first, and the rest go to the block. While they do not fit there, the largest
+ * value moves to an EA inode.
+ */
 errcode_t attributes_place(const struct volume *vol, const struct node *node, uint32_t *last_ino,
 			   struct attribute_layout *layout)
 {
-	uint32_t block_room =
-		vol->geo.block_size - (uint32_t)sizeof(struct disk_xattr_header) - LIST_END_SIZE;
+	uint32_t block_room = vol->geo.block_size - (uint32_t)sizeof(struct disk_xattr_header) -
+			      XATTR_LIST_END_SIZE;
 
 	if (node->attribute_count && !volume_has(vol, FEAT_EXT_ATTR))
 		return fail(E2C_INVALID, _("Its extended attributes need the ext_attr feature; "
@@ -219,36 +212,30 @@ errcode_t attributes_place(const struct volume *vol, const struct node *node, ui
 	}
 }
 
-/* Entries grow from the front of an area, and values from its end. */
-struct area {
-	uint8_t *base;
-	uint32_t front, back;
-};
-
-static struct disk_xattr_entry *put_attribute(const struct volume *vol, struct area *area,
-					      const struct attribute *attribute)
+/* attributes_place() has made sure that it fits. */
+static void put_attribute(const struct volume *vol, struct xattr_area *area,
+			  const struct attribute *attribute, bool hashed)
 {
-	struct disk_xattr_entry *entry = (struct disk_xattr_entry *)(area->base + area->front);
+	uint8_t bytes[sizeof(struct disk_xattr_entry) + CALL_NAME_MAX + 1] = { 0 };
+	struct disk_xattr_entry *entry = (void *)bytes;
 	uint32_t hash;
 
-	area->front += xattr_entry_size(attribute->name_length);
 	entry->e_name_len = attribute->name_length;
 	entry->e_name_index = attribute->index;
-	memcpy(entry->e_name, attribute->name, attribute->name_length);
+	memcpy(bytes + sizeof(*entry), attribute->name, attribute->name_length);
 	put32(&entry->e_value_size, attribute->size);
 	put32(&entry->e_value_inum, attribute->value_ino);
+	entry = xattr_area_add(area, entry, attribute->value,
+			       attribute->value_ino ? 0 : attribute->size);
+	if (!entry || !hashed)
+		return;
 	hash = xattr_name_hash(entry, false);
-	if (attribute->value_ino) {
+	if (attribute->value_ino)
 		hash = xattr_hash_word(hash,
 				       crc32c(vol->csum.seed, attribute->value, attribute->size));
-	} else if (attribute->size) {
-		area->back -= (uint32_t)round_up(attribute->size, 4);
-		memcpy(area->base + area->back, attribute->value, attribute->size);
-		put16(&entry->e_value_offs, (uint16_t)area->back);
-		hash = xattr_hash_value(hash, area->base + area->back, attribute->size);
-	}
+	else
+		hash = xattr_hash_value(hash, area->base + area->values_start, attribute->size);
 	put32(&entry->e_hash, hash);
-	return entry;
 }
 
 void attributes_render_inode(const struct volume *vol, const struct node *node,
@@ -258,28 +245,29 @@ void attributes_render_inode(const struct volume *vol, const struct node *node,
 	const struct attribute data = { XATTR_NAME_INLINE, overflow, overflow_size,
 					XATTR_INDEX_SYSTEM, sizeof(XATTR_NAME_INLINE) - 1 };
 	le32 *magic = (le32 *)(inode + 1);
-	struct area area = { (uint8_t *)(magic + 1), 0, inode_room(&vol->geo) + LIST_END_SIZE };
+	struct xattr_area area = { (uint8_t *)(magic + 1), 0,
+				   inode_room(&vol->geo) + XATTR_LIST_END_SIZE };
 
-	/* The kernel rewrites inline data without mending its hash, so it must have none. */
+	/* The kernel rewrites inline data without updating its hash, so it must have none. */
 	if (overflow)
-		put32(&put_attribute(vol, &area, &data)->e_hash, 0);
+		put_attribute(vol, &area, &data, false);
 	for (size_t i = 0; i < node->attribute_count; i++)
 		if (node->attributes[i].in_inode)
-			put_attribute(vol, &area, &node->attributes[i]);
-	if (area.front)
+			put_attribute(vol, &area, &node->attributes[i], true);
+	if (area.entries_end)
 		put32(magic, XATTR_MAGIC);
 }
 
 void attributes_render_block(const struct volume *vol, const struct node *node, uint8_t *block)
 {
 	struct disk_xattr_header *header = (struct disk_xattr_header *)block;
-	struct area area = { block, sizeof(*header), vol->geo.block_size };
+	struct xattr_area area = { block, sizeof(*header), vol->geo.block_size };
 
 	put32(&header->h_magic, XATTR_MAGIC);
 	put32(&header->h_refcount, 1);
 	put32(&header->h_blocks, 1);
 	for (size_t i = 0; i < node->attribute_count; i++)
 		if (!node->attributes[i].in_inode)
-			put_attribute(vol, &area, &node->attributes[i]);
+			put_attribute(vol, &area, &node->attributes[i], true);
 	put32(&header->h_hash, xattr_block_hash(block, vol->geo.block_size));
 }

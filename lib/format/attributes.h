@@ -4,10 +4,9 @@
 
 #include "disk/acl.h"
 #include "disk/xattr.h"
+#include "disk/xattr_prefix.h"
 #include "format/tree.h"
 
-#define ACL_ACCESS_NAME "system.posix_acl_access"
-#define ACL_DEFAULT_NAME "system.posix_acl_default"
 #define ACL_CALL_VERSION 2U
 
 /* As getxattr() gives them, after a 32-bit version. On disk, only users and groups keep the id. */
@@ -43,7 +42,7 @@ struct attribute_layout {
 	int32_t inline_room; /* for inline data beyond i_block; negative if it can have none */
 };
 
-/* Shares them out. A value that needs an inode of its own is given the number `++*last_ino`. */
+/* Shares them out. A value that needs an EA inode is given the number `++*last_ino`. */
 errcode_t attributes_place(const struct volume *vol, const struct node *node, uint32_t *last_ino,
 			   struct attribute_layout *layout);
 

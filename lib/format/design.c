@@ -1,3 +1,4 @@
+/* Chooses the fields of the superblock, and refuses a request that cannot be met. */
 #include "format/design.h"
 
 #include <inttypes.h>
@@ -154,11 +155,10 @@ static errcode_t choose_journal(struct format_design *design, const struct forma
 	return check_journal_size(blocks < JBD2_BLOCKS_MIN ? blocks : blocks + fast);
 }
 
-errcode_t journal_device_admit(const struct disk_super *label)
+errcode_t format_admit_journal(const struct disk_super *label)
 {
 	uint32_t block = BLOCK_SIZE_MIN << get32(label->s_log_block_size);
-	/* The blocks before the journal's own superblock do not count. */
-	uint32_t least = SUPER_OFFSET / block + 1 + JBD2_BLOCKS_MIN;
+	uint32_t least = (uint32_t)journal_length_min(journal_device_super_position(block) + 1);
 
 	if (super_blocks(label) >= least)
 		return 0;
@@ -179,13 +179,7 @@ static errcode_t size_journal_device(struct format_design *design,
 	put32(&super->s_blocks_per_group, MIN(8 * block, UINT16_MAX / 8 * 8));
 	super->s_clusters_per_group = super->s_blocks_per_group;
 	/* A large device is a fine home for a journal, however little of it the kernel fills. */
-	return blocks > INT32_MAX ? check_journal_size(blocks) : journal_device_admit(super);
-}
-
-static void copy_text(uint8_t *field, size_t size, const char *text)
-{
-	if (text)
-		memcpy(field, text, strnlen(text, size));
+	return blocks > INT32_MAX ? check_journal_size(blocks) : format_admit_journal(super);
 }
 
 static void set_identity(struct disk_super *super, const struct format_request *request)
@@ -196,8 +190,8 @@ static void set_identity(struct disk_super *super, const struct format_request *
 	put16(&super->s_state, STATE_CLEAN);
 	memcpy(super->s_uuid, request->uuid, UUID_SIZE);
 	memcpy(super->s_hash_seed, request->hash_seed, UUID_SIZE);
-	copy_text(super->s_volume_name, sizeof(super->s_volume_name), request->label);
-	copy_text(super->s_last_mounted, sizeof(super->s_last_mounted), request->last_mounted);
+	super_set_text(super->s_volume_name, sizeof(super->s_volume_name), request->label);
+	super_set_text(super->s_last_mounted, sizeof(super->s_last_mounted), request->last_mounted);
 	super_set_time(&super->s_mkfs_time, &super->s_mkfs_time_hi, request->now);
 	super_set_time(&super->s_wtime, &super->s_wtime_hi, request->now);
 	super_set_time(&super->s_lastcheck, &super->s_lastcheck_hi, request->now);

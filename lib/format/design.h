@@ -20,18 +20,11 @@ errcode_t format_design(struct format_design *design, const struct format_reques
 			uint64_t inodes_min);
 
 /* Refuses an external journal that is too short for Linux. `label` is its ext4 superblock. */
-errcode_t journal_device_admit(const struct disk_super *label);
+errcode_t format_admit_journal(const struct disk_super *label);
 
 static inline uint32_t format_block_size(const struct format_design *design)
 {
 	return BLOCK_SIZE_MIN << get32(design->super.s_log_block_size);
-}
-
-static inline uint64_t percent_of(uint64_t value, uint32_t percent)
-{
-	const uint64_t whole = UINT64_C(100) * PERCENT;
-
-	return value / whole * percent + value % whole * percent / whole;
 }
 
 /* The steps of format_design(). */

@@ -1,23 +1,8 @@
-/* Which features go together. */
+/* The features of a new file system: those that options imply, and those that it cannot have. */
 #include "format/design.h"
 
+#include "disk/feature_rules.h"
 #include "disk/inode.h"
-
-/* In order: an earlier row may take away what a later one depends on. */
-static const struct rule {
-	enum feature feature, other;
-	bool needs; /* or else it excludes the other */
-} rules[] = {
-	{ FEAT_64BIT, FEAT_EXTENT, true },
-	{ FEAT_BIGALLOC, FEAT_EXTENT, true },
-	{ FEAT_VERITY, FEAT_EXTENT, true },
-	{ FEAT_RESIZE_INODE, FEAT_META_BG, false },
-	{ FEAT_RESIZE_INODE, FEAT_SPARSE_SUPER, true },
-	{ FEAT_METADATA_CSUM_SEED, FEAT_METADATA_CSUM, true },
-	{ FEAT_ORPHAN_FILE, FEAT_HAS_JOURNAL, true },
-	{ FEAT_INLINE_DATA, FEAT_EXT_ATTR, true },
-	{ FEAT_EA_INODE, FEAT_EXT_ATTR, true },
-};
 
 /* These record a state or a history, which a new file system does not have. */
 static const enum feature never_new[] = { FEAT_NEEDS_RECOVERY, FEAT_ORPHAN_PRESENT,
@@ -33,19 +18,24 @@ static bool can_create(enum feature feature)
 	return feature_is_supported(feature);
 }
 
-static errcode_t follow_rule(struct disk_super *super, const struct format_request *request,
-			     const struct rule *rule)
+/*
+ * A feature that breaks a rule is dropped if it is only a default, and refused if it was asked
+ * for. uninit_bg is always dropped, as metadata_csum does its work.
+ */
+static errcode_t follow_rules(struct disk_super *super, const struct format_request *request)
 {
 	char spare[FEATURE_NAME_MAX];
 
-	if (!has_feature(super, rule->feature) || has_feature(super, rule->other) == rule->needs)
-		return 0;
-	if (request->features.wishes[rule->feature] == WISH_ON)
-		return fail(E2C_INVALID,
-			    rule->needs ? _("The feature %s needs the feature %s.")
-					: _("The features %s and %s exclude each other."),
-			    feature_name(rule->feature, spare), feature_name(rule->other, spare));
-	feature_set(super, rule->feature, false);
+	for (const struct feature_rule *rule; (rule = feature_broken_rule(super, FEATURE_BITS));) {
+		if (request->features.wishes[rule->feature] == WISH_ON &&
+		    rule->feature != FEAT_UNINIT_BG)
+			return fail(E2C_INVALID,
+				    rule->needs ? _("The feature %s needs the feature %s.")
+						: _("The features %s and %s exclude each other."),
+				    feature_name(rule->feature, spare),
+				    feature_name(rule->other, spare));
+		feature_set(super, rule->feature, false);
+	}
 	return 0;
 }
 
@@ -58,8 +48,6 @@ static void add_implied(struct format_design *design, const struct format_reques
 		feature_set(super, FEAT_HAS_JOURNAL, true);
 	if (request->resize_bytes || request->resize_blocks)
 		feature_set(super, FEAT_RESIZE_INODE, true);
-	if (has_feature(super, FEAT_METADATA_CSUM))
-		feature_set(super, FEAT_UNINIT_BG, false);
 	if (!has_feature(super, FEAT_QUOTA))
 		return;
 	design->quota_types =
@@ -107,7 +95,7 @@ static errcode_t refuse_impossible(const struct format_design *design,
 errcode_t format_design_features(struct format_design *design, const struct format_request *request)
 {
 	struct disk_super *super = &design->super;
-	errcode_t err = 0;
+	errcode_t err;
 
 	if (has_feature(super, FEAT_JOURNAL_DEV)) {
 		memset(super->s_features, 0, sizeof(super->s_features));
@@ -117,7 +105,6 @@ errcode_t format_design_features(struct format_design *design, const struct form
 		return 0;
 	}
 	add_implied(design, request);
-	for (size_t i = 0; !err && i < ARRAY_SIZE(rules); i++)
-		err = follow_rule(super, request, &rules[i]);
+	err = follow_rules(super, request);
 	return err ? err : refuse_impossible(design, request);
 }

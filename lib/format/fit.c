@@ -10,9 +10,9 @@
 
 struct search {
 	struct format_request request;
-	uint64_t inodes;      /* at the least; the hidden ones are among them */
-	uint64_t spare;	      /* bytes that must stay free */
-	uint32_t blind_steps; /* failures that did not say how much was lacking */
+	uint64_t inodes;  /* at the least; the hidden ones are among them */
+	uint64_t spare;	  /* bytes that must stay free */
+	uint32_t guesses; /* failures that did not say how much was lacking */
 };
 
 static bool is_lack_of_room(errcode_t err)
@@ -42,14 +42,18 @@ static errcode_t skip_useless_sizes(struct search *search)
 	}
 }
 
-static void learn(struct search *search, const struct format_plan *plan, errcode_t err)
+/*
+ * Grows the request by what the failed plan lacked. Where that is not known, it grows by one
+ * cluster, and the step doubles after every eight such failures.
+ */
+static void grow_request(struct search *search, const struct format_plan *plan, errcode_t err)
 {
 	uint64_t inodes = plan->needed.inodes + plan->hidden_inodes;
 	uint64_t clusters = plan->shortfall;
 
 	if (err == E2C_NO_SPACE && !clusters) {
-		clusters = UINT64_C(1) << MIN(search->blind_steps / 8, 30);
-		search->blind_steps++;
+		clusters = UINT64_C(1) << MIN(search->guesses / 8, 30);
+		search->guesses++;
 	}
 	search->inodes = MAX(search->inodes, inodes);
 	search->request.size += clusters * cluster_size(&plan->design);
@@ -78,7 +82,7 @@ static errcode_t climb(struct search *search, struct format_plan *plan, const st
 			err = check_spare(search, plan);
 		if (!is_lack_of_room(err))
 			return err;
-		learn(search, plan, err);
+		grow_request(search, plan, err);
 	}
 }
 
@@ -101,8 +105,7 @@ static errcode_t plan_smallest(struct format_plan *plan, const struct format_req
 	}
 	if (err || (!request->room_bytes && !request->room_percent))
 		return err;
-	/* Room is of no use without inodes: as many as these files would take, or else usual ones.
-	 */
+	/* Spare room needs inodes too: at the density of these files, or else at the usual one. */
 	room = request->room_bytes + percent_of(search.request.size, request->room_percent);
 	files = percent_of(search.inodes, request->room_percent);
 	search.inodes += MAX(files, room / plan->design.tuning.inode_ratio.value);
@@ -111,6 +114,7 @@ static errcode_t plan_smallest(struct format_plan *plan, const struct format_req
 	return climb(&search, plan, tree);
 }
 
+/* Searches for a size that would do, in order to name it in the error. */
 static errcode_t explain_lack(struct format_plan *plan, errcode_t lack)
 {
 	const struct geometry geo = plan->vol.geo;
@@ -122,7 +126,7 @@ static errcode_t explain_lack(struct format_plan *plan, errcode_t lack)
 
 	search.request.tuning.block_size = (struct knob){ true, geo.block_size };
 	clusters = MAX(plan->needed.clusters, lack == E2C_NO_SPACE ? available.clusters + 1 : 0);
-	learn(&search, plan, lack);
+	grow_request(&search, plan, lack);
 	err = climb(&search, plan, tree);
 	if (err)
 		return err;

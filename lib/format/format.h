@@ -7,16 +7,16 @@
 #include "format/tree.h"
 #include "fs/space.h"
 
-/* The place of one inode's parts. */
+/* Where the parts of one inode are. */
 struct format_item {
 	const struct node *node;
 	struct dir_plan *directory; /* NULL unless it is a directory with blocks */
 	size_t first_run, first_tree_block;
 	uint32_t run_count;
-	uint32_t value_count, value_clusters; /* of attribute values in inodes of their own */
-	uint64_t clusters;		      /* all that it has itself */
+	uint32_t ea_inodes, ea_clusters; /* of attribute values in EA inodes */
+	uint64_t clusters;		 /* all that it has itself */
 	uint64_t attribute_block;
-	bool needs_attribute_block, is_inline, is_value;
+	bool needs_attribute_block, is_inline, is_ea_inode;
 };
 
 struct demand {
@@ -28,10 +28,10 @@ struct format_plan {
 	struct format_request request; /* with the size that was chosen */
 	struct format_design design;
 	const struct tree *tree;
-	struct volume vol; /* unused for an external journal */
+	struct volume vol; /* on the stage; unused for an external journal */
 	struct space space;
 	uint64_t resize_top;  /* the resize inode's first block, or 0 */
-	struct device *stage; /* holds what is written during planning: the hidden files */
+	struct device *stage; /* an overlay on the null device, which holds the hidden files */
 	struct arena arena;
 	VEC(struct format_item) items; /* the root, then every inode from INO_FIRST on */
 	run_vec runs;
@@ -64,7 +64,7 @@ static inline size_t item_index(uint32_t ino)
 /* What i_blocks and quota charge it for. */
 static inline uint64_t item_bytes(const struct geometry *geo, const struct format_item *item)
 {
-	return block_offset(geo, (item->clusters + item->value_clusters) << geo->cluster_bits);
+	return block_offset(geo, (item->clusters + item->ea_clusters) << geo->cluster_bits);
 }
 
 static inline struct name entry_name(const struct entry *entry)
@@ -78,7 +78,12 @@ static inline struct name entry_name(const struct entry *entry)
 /* Plans for request->size. E2C_NO_SPACE or E2C_NO_INODES if the tree does not fit in that. */
 errcode_t format_plan_attempt(struct format_plan *plan, const struct format_request *request,
 			      const struct tree *tree, uint64_t inodes_min);
-/* Makes the items, with the blocks that each file has but not yet their places. */
+/*
+ * Fills in the descriptors of a volume in which nothing is used yet, and marks them UNINIT.
+ * `packed` puts the tables of all groups at the start. E2C_NO_SPACE if they do not fit.
+ */
+errcode_t format_place_tables(struct volume *vol, bool packed);
+/* Makes the items, with the blocks that each file has but not yet their locations. */
 errcode_t format_measure(struct format_plan *plan);
 errcode_t format_allocate(struct format_plan *plan);
 errcode_t format_write_contents(const struct format_plan *plan, const struct volume *vol);

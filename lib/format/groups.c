@@ -16,8 +16,8 @@ struct shape {
 	struct geometry geo;
 	uint64_t inodes_wanted, inodes_min;
 	uint64_t growth_blocks; /* 0 for the usual */
-	uint64_t reserve_base;	/* the reserve's share is of this; as in mke2fs, it never grows back
-				 */
+	/* The reserved blocks are a share of this. As in mke2fs, no retry raises it again. */
+	uint64_t reserve_base;
 	uint32_t backup_supers;
 	bool resize_inode;
 };

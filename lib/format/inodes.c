@@ -135,7 +135,7 @@ static errcode_t put_item(struct table_writer *writer, const struct format_item 
 	errcode_t err;
 
 	put_basics(writer->plan, node, inode->raw);
-	if (item->is_value) {
+	if (item->is_ea_inode) {
 		inode_set_flag(inode->raw, INODE_EA_INODE, true);
 		ea_inode_set_users(inode->raw, 1);
 		put32(&inode->raw->i_atime,

@@ -40,7 +40,7 @@ static errcode_t check_limits(const struct volume *vol, const struct node *node)
 	return 0;
 }
 
-/* Holes are kept as whole clusters. The runs get their places later. */
+/* Holes are kept as whole clusters. The runs are allocated later. */
 static errcode_t add_runs(struct format_plan *plan, struct format_item *item,
 			  const struct span *spans, size_t count, uint64_t size)
 {
@@ -129,8 +129,8 @@ static errcode_t measure_contents(struct format_plan *plan, struct format_item *
 				: 0;
 }
 
-/* Adds the items of the values that were just given the inodes up to `last_ino`. */
-static errcode_t add_values(struct format_plan *plan, size_t owner, uint32_t last_ino)
+/* Adds the items of the EA inodes that were just numbered, up to `last_ino`. */
+static errcode_t add_ea_inodes(struct format_plan *plan, size_t owner, uint32_t last_ino)
 {
 	const struct node *node = plan->items.at[owner].node;
 	size_t end = item_index(last_ino) + 1;
@@ -138,7 +138,7 @@ static errcode_t add_values(struct format_plan *plan, size_t owner, uint32_t las
 	if (vec_reserve(&plan->items, end - plan->items.count))
 		return ENOMEM;
 	while (plan->items.count < end)
-		plan->items.at[plan->items.count++] = (struct format_item){ .is_value = true };
+		plan->items.at[plan->items.count++] = (struct format_item){ .is_ea_inode = true };
 	for (size_t i = 0; i < node->attribute_count; i++) {
 		const struct attribute *attribute = &node->attributes[i];
 		struct node *value;
@@ -153,8 +153,8 @@ static errcode_t add_values(struct format_plan *plan, size_t owner, uint32_t las
 		value->links = 1;
 		value->ino = attribute->value_ino;
 		plan->items.at[item_index(value->ino)].node = value;
-		plan->items.at[owner].value_count++;
-		plan->items.at[owner].value_clusters +=
+		plan->items.at[owner].ea_inodes++;
+		plan->items.at[owner].ea_clusters +=
 			(uint32_t)div_round_up(value->size, (uint64_t)plan->vol.geo.block_size
 								    << plan->vol.geo.cluster_bits);
 	}
@@ -174,7 +174,7 @@ static errcode_t measure_item(struct format_plan *plan, size_t index)
 		return err;
 	item->needs_attribute_block = layout.needs_block;
 	item->is_inline =
-		!item->is_value && fits_inline(&plan->vol, item->node, layout.inline_room);
+		!item->is_ea_inode && fits_inline(&plan->vol, item->node, layout.inline_room);
 	item->clusters = layout.needs_block;
 	err = measure_contents(plan, item);
 	plan->needed.clusters += item->clusters;
@@ -182,7 +182,7 @@ static errcode_t measure_item(struct format_plan *plan, size_t index)
 		plan->needed.clusters += mapping_tree_size(
 			plan->vol.geo.block_size, volume_has(&plan->vol, FEAT_EXTENT),
 			plan->runs.at + item->first_run, item->run_count);
-	return err || !item->node->attribute_count ? err : add_values(plan, index, last_ino);
+	return err || !item->node->attribute_count ? err : add_ea_inodes(plan, index, last_ino);
 }
 
 errcode_t format_measure(struct format_plan *plan)

@@ -1,3 +1,4 @@
+/* The null device, and its way to the disk once it is connected. */
 #include "format/null_device.h"
 
 #include <stdlib.h>

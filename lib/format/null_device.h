@@ -1,6 +1,7 @@
 /*
- * Stands in for the disk while a file system is planned, and reads as zeros: what the disk holds
- * now is of no interest. Writes are dropped until it is connected, and flushes always.
+ * The device below a new file system. It reads as zeros, as what the disk holds is of no interest.
+ * It drops writes until it is connected to the disk, and flushes always: the format flushes the
+ * disk itself.
  */
 #ifndef FORMAT_NULL_DEVICE_H
 #define FORMAT_NULL_DEVICE_H

@@ -1,9 +1,11 @@
-/* One attempt at a plan, for a given size. */
+/*
+ * One attempt at a plan, for a given size. The hidden files, such as the journal, are made at once,
+ * on an overlay. The files of the tree only get their inodes and blocks.
+ */
 #include <inttypes.h>
 
 #include "format/format.h"
 #include "format/null_device.h"
-#include "format/tables.h"
 #include "fs/system/orphan.h"
 #include "fs/system/quota.h"
 #include "fs/system/resize_inode.h"
@@ -84,18 +86,15 @@ static errcode_t take_inodes(struct format_plan *plan)
 static errcode_t add_single_blocks(struct format_plan *plan)
 {
 	struct volume *vol = &plan->vol;
-	struct run run = { 0 };
-	errcode_t err = 0;
+	uint64_t mmp_block = 0;
+	errcode_t err =
+		volume_has(vol, FEAT_MMP) ? space_allocate_block(&plan->space, 0, &mmp_block) : 0;
 
-	if (volume_has(vol, FEAT_MMP)) {
-		err = space_allocate(&plan->space, 0, 1, &run);
-		put64(&vol->super.s_mmp_block, run.physical);
-	}
+	put64(&vol->super.s_mmp_block, mmp_block);
 	if (err || !volume_has(vol, FEAT_RESIZE_INODE))
 		return err;
-	err = space_allocate(&plan->space, 0, 1, &run);
-	plan->resize_top = run.physical;
-	return err ? err : resize_inode_write_bare(vol, run.physical, plan->request.now);
+	err = space_allocate_block(&plan->space, 0, &plan->resize_top);
+	return err ? err : resize_inode_write_bare(vol, plan->resize_top, plan->request.now);
 }
 
 static errcode_t add_journal(struct format_plan *plan)
@@ -129,7 +128,7 @@ static errcode_t add_quota_file(struct format_plan *plan, enum quota_type type)
 		const struct format_item *item = &plan->items.at[i];
 		const uint32_t ids[QUOTA_TYPES] = { item->node->uid, item->node->gid, 0 };
 		struct quota_tally tally = { ids[type], (int64_t)item_bytes(&plan->vol.geo, item),
-					     1 + (int64_t)item->value_count };
+					     1 + (int64_t)item->ea_inodes };
 
 		err = quota_usage_add(&usage, type, &tally);
 	}

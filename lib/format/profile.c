@@ -1,3 +1,4 @@
+/* The built-in types and usage types, and how they combine with a request. */
 #include "format/profile.h"
 
 #include "dir/hash.h"

@@ -1,3 +1,4 @@
+/* Reads a file's contents from the source directory, the archive or the spool. */
 #include "format/reader.h"
 
 #include <fcntl.h>
@@ -97,21 +98,6 @@ static errcode_t read_file(struct reader *reader, const struct node *file, uint6
 	return err;
 }
 
-static errcode_t read_stored(const struct tree *tree, uint64_t position, uint8_t *data, size_t size)
-{
-	const struct store *spool = &tree->spool;
-	size_t spilled = (size_t)MIN(size, spool->spilled - MIN(position, spool->spilled));
-	errcode_t err = 0;
-
-	if (tree->source == SOURCE_ARCHIVE)
-		return system_read(tree->fd, &position, data, size);
-	if (spilled)
-		err = store_read(spool, position, data, spilled);
-	if (!err && spilled < size)
-		err = store_read(spool, position + spilled, data + spilled, size - spilled);
-	return err;
-}
-
 static const struct span *first_span_after(const struct node *file, uint64_t offset)
 {
 	size_t low = 0, high = file->span_count;
@@ -134,6 +120,7 @@ errcode_t reader_read(struct reader *reader, const struct node *file, uint64_t o
 
 	for (size_t part; !err && size; offset += part, data += part, size -= part) {
 		const struct span *span = first_span_after(file, offset);
+		uint64_t position = span ? span->position + offset - span->offset : 0;
 
 		if (!span || span->offset > offset) {
 			part = span ? (size_t)MIN(size, span->offset - offset) : size;
@@ -145,9 +132,10 @@ errcode_t reader_read(struct reader *reader, const struct node *file, uint64_t o
 			memcpy(data, file->bytes + offset, part);
 		else if (reader->tree->source == SOURCE_DIRECTORY)
 			err = read_file(reader, file, offset, data, part);
+		else if (reader->tree->source == SOURCE_ARCHIVE)
+			err = system_read(reader->tree->fd, &position, data, part);
 		else
-			err = read_stored(reader->tree, span->position + offset - span->offset,
-					  data, part);
+			err = store_read(&reader->tree->spool, position, data, part);
 	}
 	return err ? tree_fail(reader->tree, file, err) : 0;
 }

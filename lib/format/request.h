@@ -5,9 +5,6 @@
 #include "disk/feature_list.h"
 #include "host/probe.h"
 
-/* Percentages are kept in millionths, so that every machine rounds them alike. */
-#define PERCENT 1000000U
-
 /* Not that of this machine, which must leave no mark on the image. */
 #define USUAL_PAGE_SIZE 4096U
 
@@ -38,7 +35,7 @@ struct profile;
 struct format_request {
 	const struct profile *profile; /* NULL is the built-in one */
 	const char *type;	       /* "ext2", "ext3" or "ext4" */
-	const char *usages;	       /* parted by commas; NULL chooses by size */
+	const char *usages;	       /* separated by commas; NULL chooses by size */
 	struct feature_edits features;
 	struct tuning tuning;
 	struct topology topology;

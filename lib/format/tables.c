@@ -1,4 +1,6 @@
-#include "format/tables.h"
+/* Where each group's bitmaps and inode table go. */
+#include "disk/group_part.h"
+#include "format/format.h"
 
 #define GATHERED_BITMAPS 256U
 
@@ -21,21 +23,8 @@ static uint64_t take(const struct geometry *geo, uint64_t *cursor, uint32_t coun
 	return 0;
 }
 
-enum part {
-	PART_BLOCK_BITMAP,
-	PART_INODE_BITMAP,
-	PART_INODE_TABLE
-};
-
-static void put_place(const struct volume *vol, le32 *low, le32 *high, uint64_t block)
-{
-	put32(low, (uint32_t)block);
-	if (vol->geo.desc_size >= DESC_SIZE_64BIT)
-		put32(high, (uint32_t)(block >> 32));
-}
-
 /* Places one part of every `step`th group in a range. */
-static bool place_part(struct volume *vol, enum part part, uint64_t group, uint64_t end,
+static bool place_part(struct volume *vol, enum group_part part, uint64_t group, uint64_t end,
 		       uint32_t step, uint64_t *cursor)
 {
 	const struct geometry *geo = &vol->geo;
@@ -43,7 +32,7 @@ static bool place_part(struct volume *vol, enum part part, uint64_t group, uint6
 	uint64_t clear_end = 0; /* from the cursor to here, nothing is in the way */
 
 	for (; group < MIN(end, geo->groups); group += step) {
-		struct disk_desc *desc = volume_desc(vol, (uint32_t)group);
+		struct group fields = group_get(vol, (uint32_t)group);
 		uint64_t block = *cursor;
 
 		if (block + count > clear_end) {
@@ -54,12 +43,8 @@ static bool place_part(struct volume *vol, enum part part, uint64_t group, uint6
 					geo->blocks);
 		}
 		*cursor = block + count;
-		if (part == PART_BLOCK_BITMAP)
-			put_place(vol, &desc->bg_block_bitmap_lo, &desc->bg_block_bitmap_hi, block);
-		else if (part == PART_INODE_BITMAP)
-			put_place(vol, &desc->bg_inode_bitmap_lo, &desc->bg_inode_bitmap_hi, block);
-		else
-			put_place(vol, &desc->bg_inode_table_lo, &desc->bg_inode_table_hi, block);
+		*group_location(&fields, part) = block;
+		group_put(vol, (uint32_t)group, &fields);
 	}
 	return true;
 }
@@ -82,6 +67,9 @@ static bool place_flex_group(struct volume *vol, uint64_t first, uint32_t size, 
 	       place_part(vol, PART_INODE_TABLE, first, end, 1, cursor);
 }
 
+/*
+ * A flex group that is too short for its own tables, as the last may be, uses the room before it.
+ */
 static bool place_all(struct volume *vol, uint32_t flex_size)
 {
 	uint64_t taken = vol->geo.first_data_block;
@@ -91,8 +79,7 @@ static bool place_all(struct volume *vol, uint32_t flex_size)
 
 		if (place_flex_group(vol, first, flex_size, &cursor))
 			taken = cursor;
-		else if (!place_flex_group(vol, first, flex_size,
-					   &taken)) /* a short last one borrows */
+		else if (!place_flex_group(vol, first, flex_size, &taken))
 			return false;
 	}
 	return true;

@@ -1,3 +1,4 @@
+/* Building a tree in memory, and sealing it: sorting its names and numbering its inodes. */
 #include "format/tree.h"
 
 #include <unistd.h>
@@ -120,7 +121,7 @@ errcode_t tree_fail(const struct tree *tree, const struct node *node, errcode_t 
 struct sealer {
 	struct tree *tree;
 	VEC(struct node *) pending; /* directories whose names have no numbers yet */
-	struct map known;	    /* from a source file's identity to its place in tree->nodes */
+	struct map known;	    /* from a source file's identity to its index in tree->nodes */
 };
 
 static int compare_entries(const void *left, const void *right)
@@ -134,8 +135,8 @@ static errcode_t join_hard_link(struct sealer *sealer, struct entry *entry)
 	const struct identity *identity = entry->node->identity;
 	uint64_t key = identity->inode ^ identity->device * UINT64_C(0x9E3779B97F4A7C15);
 
-	for (const uint64_t *place; (place = map_find(&sealer->known, key)); key++) {
-		struct node *first = sealer->tree->nodes.at[*place];
+	for (const uint64_t *index; (index = map_find(&sealer->known, key)); key++) {
+		struct node *first = sealer->tree->nodes.at[*index];
 
 		if (!memcmp(first->identity, identity, sizeof(*identity))) {
 			entry->node = first;

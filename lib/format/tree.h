@@ -30,7 +30,7 @@ struct entry {
 };
 
 struct node {
-	struct node *parent; /* with `name`, one of the places where the source has it */
+	struct node *parent; /* with `name`, one of the paths that the source has for it */
 	const char *name;
 	uint32_t ino, links; /* set by tree_seal() */
 	uint32_t mode, uid, gid;

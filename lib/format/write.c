@@ -1,7 +1,13 @@
 /*
- * The order of the writes, with a flush after each step: the old signatures go; everything but
- * the superblocks is written; then their backups; and last the primary one. So an interrupted
- * format looks neither like the old file system nor like the new one.
+ * Writes a plan to the device. The order, with a flush after each step:
+ * 1. The old signatures and the old primary superblock are zeroed.
+ * 2. All of the new file system but its superblocks is written.
+ * 3. An external journal is emptied, and takes the new file system as its user.
+ * 4. The backup superblocks are written.
+ * 5. The primary superblock is written.
+ *
+ * So once step 1 is on the disk, a cut leaves a device that looks neither like the old file system
+ * nor like the new one. A new backup is found only when all that it describes is on the disk.
  */
 #include "format/format.h"
 #include "format/null_device.h"
@@ -61,46 +67,29 @@ static errcode_t clear_device(const struct format_plan *plan, struct device *dev
 	return err;
 }
 
-/* Blocks that wait to be zeroed together with their neighbours. */
-struct stretch {
-	uint64_t first, count;
-};
-
-static errcode_t zero_later(const struct volume *vol, struct stretch *held, struct stretch next)
-{
-	struct stretch due = *held;
-
-	if (next.count && held->first + held->count == next.first) {
-		held->count += next.count;
-		return 0;
-	}
-	*held = next;
-	return device_zero(vol->dev, block_offset(&vol->geo, due.first),
-			   block_offset(&vol->geo, due.count));
-}
-
 /* Bitmaps are zeroed too, because space_store() skips one that is all zeros. */
 static errcode_t zero_tables(const struct volume *vol, bool inode_tables)
 {
 	const struct geometry *geo = &vol->geo;
-	struct stretch held[3] = { { 0 } };
+	struct zero_batch held[] = { { vol->dev }, { vol->dev }, { vol->dev } };
 	errcode_t err = 0;
 
 	for (uint32_t group = 0; !err && group < geo->groups; group++) {
 		struct group fields = group_get(vol, group);
 		uint32_t bitmaps = !volume_has_lazy_groups(vol) || group == geo->groups - 1;
-		const struct stretch parts[] = { { fields.block_bitmap, bitmaps },
-						 { fields.inode_bitmap, bitmaps },
-						 { fields.inode_table,
-						   inode_tables ? geo->table_blocks : 0 } };
+		const uint64_t firsts[] = { fields.block_bitmap, fields.inode_bitmap,
+					    fields.inode_table };
+		const uint32_t counts[] = { bitmaps, bitmaps,
+					    inode_tables ? geo->table_blocks : 0 };
 
 		runtime_progress(vol->runtime, N_("Zeroing inode tables"), group, geo->groups);
 		err = runtime_poll(vol->runtime);
 		for (size_t i = 0; !err && i < ARRAY_SIZE(held); i++)
-			err = zero_later(vol, &held[i], parts[i]);
+			err = zero_batch_add(&held[i], block_offset(geo, firsts[i]),
+					     block_offset(geo, counts[i]));
 	}
 	for (size_t i = 0; !err && i < ARRAY_SIZE(held); i++)
-		err = zero_later(vol, &held[i], (struct stretch){ 0 });
+		err = zero_batch_add(&held[i], 0, 0);
 	runtime_progress(vol->runtime, N_("Zeroing inode tables"), geo->groups, geo->groups);
 	return err;
 }
@@ -138,8 +127,7 @@ static errcode_t write_descriptor_copy(void *context, uint32_t worker, size_t ta
 		if (!group_head_blocks(geo, group))
 			continue;
 		head = group_head(geo, group);
-		/* In an image this allocates the place, which spares the last two flushes a commit.
-		 */
+		/* This allocates the block in an image, so that the last flushes are quick. */
 		if (head.has_super)
 			err = device_write(vol->dev, super_offset(geo, group), no_super,
 					   SUPER_SIZE);
@@ -216,7 +204,7 @@ static errcode_t admit_journal(struct device *journal)
 	struct disk_super label;
 	errcode_t err = device_read(journal, SUPER_OFFSET, &label, sizeof(label));
 
-	return err ? err : journal_device_admit(&label);
+	return err ? err : format_admit_journal(&label);
 }
 
 errcode_t format_write(struct format_plan *plan, struct device *dev, struct device *journal)
