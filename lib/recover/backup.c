@@ -2,7 +2,7 @@
  * Finding a backup for a primary superblock that cannot be used.
  *
  * The geometry is unknown, so the usual locations are read at every block size, and then every
- * block at which group 1 can start. A candidate must pass its checksum and the verifier, and lie
+ * block at which group 1 can start. A candidate must have a good checksum and geometry, and lie
  * just where its own geometry puts a copy.
  *
  * One with the UUID and the creation time that the damaged primary still shows ends the search.
@@ -14,6 +14,7 @@
 
 #include "check/check.h"
 #include "dir/read.h"
+#include "fs/trust.h"
 
 #define GROUP_SIZE_STEP 8U
 #define GROUP_CLUSTERS_MAX 65528U
@@ -51,12 +52,8 @@ static bool leads_to_root(const struct finder *finder, const struct disk_super *
 
 	if (!volume_open_from(&vol, finder->dev, finder->runtime, super, group,
 			      OPEN_UNBOUNDED | OPEN_ANY_FEATURE | OPEN_FENCED) &&
-	    !inode_read(&vol, INO_ROOT, &root)) {
-		struct object object = inode_object(&vol, &root);
-
-		if (!csum_failed(csum_verify(&vol.csum, &object)))
-			(void)dir_lookup(&vol, INO_ROOT, (const uint8_t *)"..", 2, &parent);
-	}
+	    !inode_read_trusted(&vol, INO_ROOT, &root))
+		(void)dir_lookup(&vol, INO_ROOT, (const uint8_t *)"..", 2, &parent);
 	inode_release(&root);
 	volume_release(&vol);
 	return parent == INO_ROOT;

@@ -10,6 +10,7 @@
  *
  * Only reads happen here. Without support the candidate is dropped and the bytes stay.
  */
+#include "fs/trust.h"
 #include "recover/flip_parts.h"
 
 /* Inodes that are made together lie together. */
@@ -70,16 +71,11 @@ errcode_t evidence_in_backup(const struct volume *vol, const struct object *obje
 /* Leaves `peer->raw` NULL unless the slot holds an inode whose checksum is right. */
 static errcode_t read_intact(const struct volume *vol, uint32_t ino, struct inode *peer)
 {
-	errcode_t err = inode_read(vol, ino, peer);
-	struct object object;
+	errcode_t err = inode_read_trusted(vol, ino, peer);
 
-	if (err)
-		return err == E2C_CORRUPT ? 0 : err;
-	object = inode_object(vol, peer);
-	if (vol->csum.enabled ? csum_failed(csum_verify(&vol->csum, &object))
-			      : inode_is_blank(peer->raw))
+	if (!err && !vol->csum.enabled && inode_is_blank(peer->raw))
 		inode_release(peer);
-	return 0;
+	return err == E2C_CORRUPT ? 0 : err;
 }
 
 static errcode_t slot_is_intact(const struct volume *vol, uint32_t group, uint32_t slot,
