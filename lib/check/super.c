@@ -1,5 +1,6 @@
 /* The superblock's fields, and its copies. */
 #include "check/state.h"
+#include "disk/feature_rules.h"
 
 #define LOG_GROUPS_PER_FLEX_LIMIT 32U
 #define LOG_GROUPS_PER_FLEX_USUAL 4U
@@ -8,19 +9,20 @@ static void check_features(struct checker *checker)
 {
 	const struct volume *vol = checker->vol;
 	const struct disk_super *super = &vol->super;
+	const struct feature_rule *resize = feature_broken_rule(super, FEAT_RESIZE_INODE);
 
 	if (verify_super(super, vol->csum.enabled) & FAULT_CHECKSUM_TYPE)
 		REPORT(checker, SUPER_CHECKSUM_TYPE, .found = super->s_checksum_type);
-	if (vol->csum.enabled && volume_has(vol, FEAT_UNINIT_BG))
+	if (feature_broken_rule(super, FEAT_UNINIT_BG))
 		REPORT(checker, SUPER_BOTH_CHECKSUMS, .other = FEAT_UNINIT_BG);
-	if (!vol->csum.enabled && vol->csum.seed_stored)
+	if (feature_broken_rule(super, FEAT_METADATA_CSUM_SEED))
 		REPORT(checker, SUPER_SEED_UNUSED, .other = FEAT_METADATA_CSUM_SEED);
-	if (volume_has(vol, FEAT_64BIT) && !volume_has(vol, FEAT_EXTENT))
+	if (feature_broken_rule(super, FEAT_64BIT))
 		REPORT(checker, SUPER_64BIT_NO_EXTENTS, .other = FEAT_EXTENT);
-	if (volume_has(vol, FEAT_BIGALLOC) &&
-	    (!volume_has(vol, FEAT_EXTENT) || vol->geo.first_data_block))
+	if (feature_broken_rule(super, FEAT_BIGALLOC) ||
+	    (volume_has(vol, FEAT_BIGALLOC) && vol->geo.first_data_block))
 		REPORT(checker, SUPER_BIGALLOC, .other = FEAT_BIGALLOC);
-	if (volume_has(vol, FEAT_RESIZE_INODE) && vol->geo.meta_bg)
+	if (resize && resize->other == FEAT_META_BG)
 		REPORT(checker, SUPER_RESIZE_META_BG, .other = FEAT_RESIZE_INODE);
 	for (uint32_t bit = 0; bit < INCOMPAT_BIT(0); bit++)
 		if (volume_has(vol, (enum feature)bit) && !feature_is_supported((enum feature)bit))
@@ -133,8 +135,8 @@ static void check_hidden_inodes(struct checker *checker)
 	uint32_t project = super_quota_inode(super, QUOTA_PROJECT);
 
 	if (hides_a_file(vol, super->s_orphan_file_inum, FEAT_ORPHAN_FILE) ||
-	    (volume_has(vol, FEAT_ORPHAN_FILE) ? !volume_has(vol, FEAT_HAS_JOURNAL)
-					       : volume_has(vol, FEAT_ORPHAN_PRESENT)))
+	    feature_broken_rule(super, FEAT_ORPHAN_FILE) ||
+	    (volume_has(vol, FEAT_ORPHAN_PRESENT) && !volume_has(vol, FEAT_ORPHAN_FILE)))
 		REPORT(checker, ORPHAN_FILE_STRAY, .ino = get32(super->s_orphan_file_inum));
 	if (hides_a_file(vol, super->s_usr_quota_inum, FEAT_QUOTA))
 		REQUIRE(checker, s_usr_quota_inum, 0);
