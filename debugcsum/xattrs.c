@@ -2,22 +2,11 @@
 #include <inttypes.h>
 
 #include "commands.h"
+#include "disk/xattr_prefix.h"
 #include "fs/xattr.h"
 
 /* A longer value is not shown to people. */
 #define VALUE_SHOWN_MAX 80U
-
-static const struct value_name prefixes[] = {
-	{ XATTR_INDEX_USER, "user." },
-	{ XATTR_INDEX_ACL_ACCESS, "system.posix_acl_access" },
-	{ XATTR_INDEX_ACL_DEFAULT, "system.posix_acl_default" },
-	{ XATTR_INDEX_TRUSTED, "trusted." },
-	{ XATTR_INDEX_SECURITY, "security." },
-	{ XATTR_INDEX_SYSTEM, "system." },
-	{ XATTR_INDEX_RICHACL, "system.richacl" },
-	{ XATTR_INDEX_GNU, "gnu." },
-	{ 0 },
-};
 
 /* The inode that holds a large value keeps its crc32c, with or without metadata_csum. */
 static errcode_t verify_ea_inode(const struct volume *vol, const struct object *user, uint32_t ino,
@@ -43,7 +32,7 @@ static errcode_t verify_ea_inode(const struct volume *vol, const struct object *
 static errcode_t show_xattr(struct session *session, const struct object *object,
 			    const struct xattr *xattr)
 {
-	const char *prefix = value_name(prefixes, xattr->entry->e_name_index);
+	const char *prefix = value_name(xattr_prefixes, xattr->entry->e_name_index);
 	struct verdict verdict = { .outcome = CSUM_UNUSED };
 	char name[2 * NAME_LENGTH_MAX];
 	size_t length = (size_t)snprintf(name, sizeof(name), "%s", prefix ? prefix : "");

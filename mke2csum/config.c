@@ -117,7 +117,7 @@ static errcode_t set_key(struct parser *parser, const char *key, const char *val
 }
 
 /* A name without a value is an empty setting unless a "{" follows it. */
-static errcode_t settle_name(struct parser *parser, bool brace)
+static errcode_t resolve_name(struct parser *parser, bool brace)
 {
 	const char *name = parser->awaits_brace;
 
@@ -130,7 +130,7 @@ static errcode_t read_line(struct parser *parser, char *line)
 	char *equals = strchr(line, '='), *value;
 
 	if (parser->awaits_brace) {
-		errcode_t err = settle_name(parser, !strcmp(line, "{"));
+		errcode_t err = resolve_name(parser, !strcmp(line, "{"));
 
 		if (err || !strcmp(line, "{"))
 			return err;
@@ -172,7 +172,7 @@ static errcode_t read_lines(struct parser *parser, char *text)
 			err = read_line(parser, line);
 	}
 	if (!err && parser->awaits_brace)
-		err = settle_name(parser, false);
+		err = resolve_name(parser, false);
 	return !err && parser->depth ? fail(E2C_INVALID, _("A \"}\" is missing.")) : err;
 }
 

@@ -1,5 +1,6 @@
 /* Writes the used part of the inode tables, with the tree and attribute blocks that go with it. */
 #include "crc/crc.h"
+#include "dir/block.h"
 #include "format/attributes.h"
 #include "format/format.h"
 #include "format/reader.h"
@@ -47,23 +48,19 @@ static void put_device(const struct node *node, struct disk_inode *raw)
 	put32(&raw->i_block[number > UINT16_MAX], number);
 }
 
+/* Measuring has made sure that the names fit in i_block. */
 static void put_inline_directory(const struct volume *vol, const struct node *node,
 				 struct disk_inode *raw)
 {
-	uint8_t *bytes = (uint8_t *)raw->i_block;
-	uint32_t last = INLINE_PARENT_SIZE, used = last;
+	struct name names[INODE_BLOCK_BYTES / DIRENT_SIZE_MIN];
 	struct dir_format format;
 
 	dir_format_init(&format, &vol->super, 0);
 	put32(&raw->i_block[0], node->parent->ino);
-	for (size_t i = 0; i < node->entry_count; i++) {
-		struct name name = entry_name(&node->entries[i]);
-
-		last = used;
-		used += dirent_size(name.length, false);
-		dirent_put(&format, bytes + last, &name, used - last);
-	}
-	dirent_set_length((struct disk_dirent *)(bytes + last), INODE_BLOCK_BYTES - last);
+	for (size_t i = 0; i < node->entry_count; i++)
+		names[i] = entry_name(&node->entries[i]);
+	dir_pack_names(&format, (uint8_t *)raw->i_block + INLINE_PARENT_SIZE,
+		       INODE_BLOCK_BYTES - INLINE_PARENT_SIZE, names, node->entry_count);
 	inode_set_size(raw, INODE_BLOCK_BYTES);
 }
 

@@ -6,12 +6,12 @@
  */
 #include "fs/file.h"
 #include "fs/verify.h"
+#include "fs/xattr_area.h"
 #include "repair/remedy.h"
 
-/* An area being refilled: entries grow from its start, and values from its end. */
+/* An area that is being refilled. */
 struct packing {
-	uint8_t *base;
-	uint32_t entries_end, values_start;
+	struct xattr_area area;
 	uint32_t kept, dropped;
 };
 
@@ -28,18 +28,12 @@ typedef VEC(struct xattr) xattr_vec;
 
 static bool pack(struct packing *packing, const struct xattr *xattr)
 {
-	uint32_t entry_size = xattr_entry_size(xattr->entry->e_name_len);
-	uint32_t value_size = xattr->value ? (uint32_t)round_up(xattr->size, 4) : 0;
-	struct disk_xattr_entry *entry = (void *)(packing->base + packing->entries_end);
+	uint32_t size = xattr->value ? (uint32_t)round_up(xattr->size, 4) : 0;
+	struct disk_xattr_entry *entry =
+		xattr_area_add(&packing->area, xattr->entry, xattr->value, size);
 
-	if (entry_size + 4 + value_size > packing->values_start - packing->entries_end)
+	if (!entry)
 		return false;
-	memcpy(entry, xattr->entry, entry_size);
-	packing->entries_end += entry_size;
-	packing->values_start -= value_size;
-	if (value_size)
-		memcpy(packing->base + packing->values_start, xattr->value, value_size);
-	put16(&entry->e_value_offs, value_size ? (uint16_t)packing->values_start : 0);
 	put32(&entry->e_value_size, xattr->size);
 	packing->kept++;
 	return true;
@@ -202,7 +196,7 @@ static errcode_t repack(const struct filter *filter, struct xattr_cursor cursor,
 	xattr_vec kept = { 0 };
 	errcode_t err;
 
-	*packing = (struct packing){ area, cursor.next, cursor.size };
+	*packing = (struct packing){ { area, cursor.next, cursor.size } };
 	if (!old)
 		return ENOMEM;
 	cursor.base = memcpy(old, area, cursor.size);
