@@ -158,8 +158,10 @@ static errcode_t put_slot(struct table_writer *writer, const struct inode *inode
 		if (item_index(inode->ino) >= plan->items.count)
 			return 0;
 		err = put_item(writer, &plan->items.at[item_index(inode->ino)], inode);
+		if (!err)
+			err = verify_new_inode(writer->vol, inode);
 	}
-	return err ? err : verify_and_stamp(writer->vol, &object);
+	return err ? err : csum_stamp(&writer->vol->csum, &object);
 }
 
 struct tables {

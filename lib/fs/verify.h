@@ -95,7 +95,9 @@ fault_set verify_index_header(const struct dir_format *format, const uint8_t *bl
 /* For an object that our code built. Directory blocks are stamped by their callers. */
 errcode_t verify_and_stamp(const struct volume *vol, struct object *object);
 errcode_t verify_dir_write(const struct dir_format *format, const struct object *object);
-/* The same for a part of one, such as an extent root, given its faults. */
+/* An inode in use, all but the extent root, which mapping_build() has had verified. */
+errcode_t verify_new_inode(const struct volume *vol, const struct inode *inode);
+/* For a part of an object, such as an extent root, given its faults. */
 errcode_t verify_refuse(enum csum_kind kind, fault_set faults);
 /* For changes in place. `old` holds those descriptors as on the disk, or is NULL if they are new.
  */

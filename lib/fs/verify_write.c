@@ -36,6 +36,14 @@ errcode_t verify_and_stamp(const struct volume *vol, struct object *object)
 	return err ? err : csum_stamp(&vol->csum, object);
 }
 
+errcode_t verify_new_inode(const struct volume *vol, const struct inode *inode)
+{
+	struct xattr_cursor body = xattrs_of_inode(inode->raw, vol->geo.inode_size);
+
+	return verify_refuse(KIND_INODE, verify_inode_fields(vol, inode) |
+						 (body.base ? verify_xattrs(body, inode->raw) : 0));
+}
+
 errcode_t verify_dir_write(const struct dir_format *format, const struct object *object)
 {
 	return verify_refuse(object->kind, verify_dir_block(format, object, FAULTS_OF_LAYOUT));

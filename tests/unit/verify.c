@@ -179,7 +179,9 @@ TEST(an_inode_may_keep_a_fault_but_not_gain_one)
 
 	set_up();
 	assert_ok(inode_write(&vol, &inode));
+	assert_ok(verify_new_inode(&vol, &inode));
 	inode_set_xattr_block(inode.raw, BLOCKS);
+	assert_error(verify_new_inode(&vol, &inode), E2C_INTERNAL);
 	assert_error(inode_write(&vol, &inode), E2C_INTERNAL);
 	assert_ok(inode_read(&vol, INO, &stored));
 	ck_assert_uint_eq(verify_inode(&vol, &stored), 0);
