@@ -252,17 +252,9 @@ struct copier {
 
 static bool is_own_block(const run_vec *own, uint64_t block)
 {
-	size_t low = 0, high = own->count;
+	size_t after = vec_find_by_key(own, block + 1);
 
-	while (low < high) {
-		size_t middle = low + (high - low) / 2;
-
-		if (own->at[middle].physical <= block)
-			low = middle + 1;
-		else
-			high = middle;
-	}
-	return low && block - own->at[low - 1].physical < own->at[low - 1].count;
+	return after && block - own->at[after - 1].physical < own->at[after - 1].count;
 }
 
 /*
