@@ -17,19 +17,12 @@ static errcode_t null_read(struct device *dev, uint64_t offset, void *data, size
 	return 0;
 }
 
-static errcode_t null_write(struct device *dev, uint64_t offset, const void *data, size_t size)
-{
-	struct device *disk = ((struct null_device *)dev)->disk;
-
-	return disk ? device_write(disk, offset, data, size) : 0;
-}
-
-static errcode_t null_zero(struct device *dev, uint64_t offset, uint64_t size)
+static errcode_t null_write(struct device *dev, uint64_t offset, const void *data, uint64_t size)
 {
 	const struct null_device *null_device = (struct null_device *)dev;
 
-	return null_device->disk && !null_device->blank
-		       ? device_zero(null_device->disk, offset, size)
+	return null_device->disk && (data || !null_device->blank)
+		       ? device_change(null_device->disk, offset, data, size)
 		       : 0;
 }
 
@@ -50,7 +43,6 @@ static errcode_t null_close(struct device *dev)
 static const struct device_ops null_ops = {
 	.read = null_read,
 	.write = null_write,
-	.zero = null_zero,
 	.hint = null_hint,
 	.close = null_close,
 };

@@ -1,3 +1,4 @@
+/* What holds for every layer: bounds, lasting failures, and passing calls down. */
 #include "io/device.h"
 
 #include <inttypes.h>
@@ -28,24 +29,6 @@ errcode_t device_keep_failure(struct device *dev, errcode_t err)
 	return err;
 }
 
-static errcode_t check_write(const struct device *dev, uint64_t offset, uint64_t size)
-{
-	errcode_t err;
-
-	if (!dev->writable)
-		return fail(E2C_READ_ONLY, _("The device is open for reading only."));
-	err = device_failure(dev);
-	return err ? err : check_range(dev, offset, size);
-}
-
-/* A write that failed may still have changed a part of its range. */
-static errcode_t finish_write(struct device *dev, errcode_t err)
-{
-	dev->written = true;
-	dev->dirty = true;
-	return device_keep_failure(dev, err);
-}
-
 errcode_t device_read(struct device *dev, uint64_t offset, void *data, size_t size)
 {
 	errcode_t err = check_range(dev, offset, size);
@@ -57,18 +40,33 @@ errcode_t device_read(struct device *dev, uint64_t offset, void *data, size_t si
 	return dev->ops->read(dev, offset, data, size);
 }
 
+errcode_t device_change(struct device *dev, uint64_t offset, const void *data, uint64_t size)
+{
+	errcode_t err;
+
+	if (!dev->writable)
+		return fail(E2C_READ_ONLY, _("The device is open for reading only."));
+	err = device_failure(dev);
+	if (!err)
+		err = check_range(dev, offset, size);
+	if (err || !size)
+		return err;
+	err = dev->ops->write(dev, offset, data, size);
+	/* A write that failed may still have changed a part of its range. */
+	dev->written = true;
+	dev->dirty = true;
+	return device_keep_failure(dev, err);
+}
+
+/* A buffer that is missing by mistake must not zero the range. */
 errcode_t device_write(struct device *dev, uint64_t offset, const void *data, size_t size)
 {
-	errcode_t err = check_write(dev, offset, size);
-
-	return err || !size ? err : finish_write(dev, dev->ops->write(dev, offset, data, size));
+	return data || !size ? device_change(dev, offset, data, size) : EFAULT;
 }
 
 errcode_t device_zero(struct device *dev, uint64_t offset, uint64_t size)
 {
-	errcode_t err = check_write(dev, offset, size);
-
-	return err || !size ? err : finish_write(dev, dev->ops->zero(dev, offset, size));
+	return device_change(dev, offset, NULL, size);
 }
 
 errcode_t device_flush(struct device *dev)

@@ -19,15 +19,14 @@ enum device_hint {
 	HINT_WILL_READ,	 /* start reading in the background */
 	HINT_WRITE_BACK, /* start writing what is cached; this orders nothing */
 	HINT_FORGET,	 /* the next read must come from the disk */
-	HINT_DISCARD,	 /* the contents no longer matter */
 	HINT_WILL_WRITE, /* device_write_direct() is about to change this range */
 };
 
 /* A NULL read, flush or hint passes the call to the layer below. Close frees this layer alone. */
 struct device_ops {
 	errcode_t (*read)(struct device *dev, uint64_t offset, void *data, size_t size);
-	errcode_t (*write)(struct device *dev, uint64_t offset, const void *data, size_t size);
-	errcode_t (*zero)(struct device *dev, uint64_t offset, uint64_t size);
+	/* NULL `data` stands for zeros. */
+	errcode_t (*write)(struct device *dev, uint64_t offset, const void *data, uint64_t size);
 	errcode_t (*flush)(struct device *dev);
 	void (*hint)(struct device *dev, enum device_hint hint, uint64_t offset, uint64_t size);
 	errcode_t (*close)(struct device *dev);
@@ -46,7 +45,7 @@ struct device {
 	struct error_detail failure;
 };
 
-/* Transfers are whole or fail, with an error that names the place. */
+/* Transfers are whole or fail, with an error that names the block. */
 errcode_t device_read(struct device *dev, uint64_t offset, void *data, size_t size);
 errcode_t device_write(struct device *dev, uint64_t offset, const void *data, size_t size);
 /* Makes a range read as zeros. Holes are skipped, and the device does the work if it can. */
@@ -69,6 +68,8 @@ enum device_action {
 	ACTION_FLUSH
 };
 
+/* device_write(), or device_zero() if `data` is NULL. */
+errcode_t device_change(struct device *dev, uint64_t offset, const void *data, uint64_t size);
 /* Puts a zeroed `layer` on top of `*dev`, with the same geometry. */
 void device_push(struct device **dev, struct device *layer, const struct device_ops *ops);
 /* The topmost layer with these operations, or NULL. */

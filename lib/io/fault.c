@@ -10,7 +10,7 @@ static const struct fault_kind {
 	const char *prefix;
 	enum device_action action;
 	errcode_t cause;
-	bool by_place;
+	bool by_sector;
 } kinds[] = {
 	{ "read:", ACTION_READ, EIO, false },	  { "write:", ACTION_WRITE, EIO, false },
 	{ "full:", ACTION_WRITE, ENOSPC, false }, { "flush:", ACTION_FLUSH, EIO, false },
@@ -32,13 +32,13 @@ static struct fault *fault_of(struct device *dev)
 
 static bool is_due(struct fault *fault, enum device_action action)
 {
-	return !fault->kind->by_place && fault->kind->action == action &&
+	return !fault->kind->by_sector && fault->kind->action == action &&
 	       ++fault->calls == fault->number;
 }
 
 static bool touches_bad_sector(const struct fault *fault, uint64_t offset, uint64_t size)
 {
-	return fault->kind->by_place && offset / SECTOR <= fault->number &&
+	return fault->kind->by_sector && offset / SECTOR <= fault->number &&
 	       fault->number <= (offset + size - 1) / SECTOR;
 }
 
@@ -53,30 +53,18 @@ static errcode_t fault_read(struct device *dev, uint64_t offset, void *data, siz
 	return device_read(dev->below, offset, data, size);
 }
 
-/* NULL `data` stands for zeros. */
-static errcode_t change(struct device *dev, uint64_t offset, const void *data, uint64_t size)
+static errcode_t fault_write(struct device *dev, uint64_t offset, const void *data, uint64_t size)
 {
 	struct fault *fault = fault_of(dev);
 	uint64_t unit = MAX(dev->block_size, KIB);
 	uint64_t done = is_due(fault, ACTION_WRITE) ? size / 2 / unit * unit : size;
-	errcode_t err = data ? device_write(dev->below, offset, data, (size_t)done)
-			     : device_zero(dev->below, offset, done);
+	errcode_t err = device_change(dev->below, offset, data, done);
 
 	if (touches_bad_sector(fault, offset, size))
 		fault->remapped = true;
 	if (err || done == size)
 		return err;
 	return device_fail(dev, ACTION_WRITE, offset + done, fault->kind->cause);
-}
-
-static errcode_t fault_write(struct device *dev, uint64_t offset, const void *data, size_t size)
-{
-	return change(dev, offset, data, size);
-}
-
-static errcode_t fault_zero(struct device *dev, uint64_t offset, uint64_t size)
-{
-	return change(dev, offset, NULL, size);
 }
 
 static errcode_t fault_flush(struct device *dev)
@@ -89,7 +77,7 @@ static errcode_t fault_flush(struct device *dev)
 static errcode_t fault_close(struct device *dev)
 {
 	const struct fault *fault = fault_of(dev);
-	bool missed = !fault->kind->by_place && fault->calls < fault->number;
+	bool missed = !fault->kind->by_sector && fault->calls < fault->number;
 
 	free(dev);
 	return missed ? fail(E2C_STOP, _("The fault that E2CSUM_FAULT asks for never came.")) : 0;
@@ -98,7 +86,6 @@ static errcode_t fault_close(struct device *dev)
 static const struct device_ops fault_ops = {
 	.read = fault_read,
 	.write = fault_write,
-	.zero = fault_zero,
 	.flush = fault_flush,
 	.close = fault_close,
 };

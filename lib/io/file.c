@@ -1,3 +1,4 @@
+/* Turns the calls of a device into system calls, and checks that the disk keeps what it is sent. */
 #include "io/file.h"
 
 #include <fcntl.h>
@@ -22,14 +23,6 @@ static struct file *file_of(struct device *dev)
 	return (struct file *)dev;
 }
 
-static errcode_t read_through(struct file *file, int fd, uint64_t offset, void *data, size_t size)
-{
-	uint64_t at = file->host.offset + offset;
-	errcode_t err = system_read(fd, &at, data, size);
-
-	return err ? device_fail(&file->dev, ACTION_READ, at - file->host.offset, err) : 0;
-}
-
 static errcode_t write_through(struct file *file, int fd, uint64_t offset, const void *data,
 			       size_t size)
 {
@@ -41,18 +34,22 @@ static errcode_t write_through(struct file *file, int fd, uint64_t offset, const
 
 static errcode_t file_read(struct device *dev, uint64_t offset, void *data, size_t size)
 {
-	return read_through(file_of(dev), file_of(dev)->host.fd, offset, data, size);
+	const struct host_file *host = &file_of(dev)->host;
+	uint64_t at = host->offset + offset;
+	errcode_t err = system_read(host->fd, &at, data, size);
+
+	return err ? device_fail(dev, ACTION_READ, at - host->offset, err) : 0;
 }
 
-static errcode_t file_write(struct device *dev, uint64_t offset, const void *data, size_t size)
+static errcode_t write_data(struct file *file, uint64_t offset, const void *data, size_t size)
 {
-	errcode_t err = write_through(file_of(dev), file_of(dev)->host.fd, offset, data, size);
+	errcode_t err = write_through(file, file->host.fd, offset, data, size);
 
-	readback_note(&file_of(dev)->readback, offset, err ? NULL : data, size);
+	readback_note(&file->readback, offset, err ? NULL : data, size);
 	return err;
 }
 
-/* This and the next two take places in the whole file. */
+/* This and the next two take offsets in the whole file. */
 static errcode_t write_zeros(struct file *file, uint64_t from, uint64_t end)
 {
 	size_t piece = (size_t)MIN(end - from, MIB);
@@ -60,7 +57,7 @@ static errcode_t write_zeros(struct file *file, uint64_t from, uint64_t end)
 	errcode_t err = zeros ? 0 : ENOMEM;
 
 	for (; !err && from < end; from += piece)
-		err = file_write(&file->dev, from - file->host.offset, zeros,
+		err = write_data(file, from - file->host.offset, zeros,
 				 (size_t)MIN(end - from, piece));
 	free(zeros);
 	return err;
@@ -85,23 +82,26 @@ static errcode_t zero_data(struct file *file, uint64_t from, uint64_t end)
 	return err ? err : write_zeros(file, inner_end, end);
 }
 
-static errcode_t file_zero(struct device *dev, uint64_t offset, uint64_t size)
+/* Zeroing skips the holes of an image, which read as zeros already. */
+static errcode_t file_write(struct device *dev, uint64_t offset, const void *data, uint64_t size)
 {
 	struct file *file = file_of(dev);
 	uint64_t from = file->host.offset + offset, end = from + size;
 	errcode_t err = 0;
 
+	if (data)
+		return write_data(file, offset, data, (size_t)size);
 	readback_note(&file->readback, offset, NULL, size);
 	while (!err && from < end) {
-		off_t data = lseek(file->host.fd, (off_t)from, SEEK_DATA), hole;
+		off_t start = lseek(file->host.fd, (off_t)from, SEEK_DATA), hole;
 
-		if (data < 0 ? errno == ENXIO : (uint64_t)data >= end)
+		if (start < 0 ? errno == ENXIO : (uint64_t)start >= end)
 			break;
-		hole = data < 0 ? data : lseek(file->host.fd, data, SEEK_HOLE);
-		if (hole <= data) /* holes are not known here */
+		hole = start < 0 ? start : lseek(file->host.fd, start, SEEK_HOLE);
+		if (hole <= start) /* holes are not known here */
 			return zero_data(file, from, end);
 		from = MIN((uint64_t)hole, end);
-		err = zero_data(file, (uint64_t)data, from);
+		err = zero_data(file, (uint64_t)start, from);
 	}
 	return err;
 }
@@ -113,29 +113,10 @@ static errcode_t file_flush(struct device *dev)
 
 	if (err)
 		return device_fail(dev, ACTION_FLUSH, 0, err);
-	/* What lies under an image is the business of the file system that holds it. */
+	/* Only a block device is read past the cache: under an image is a file system of its own.
+	 */
 	return readback_verify(&file->readback, dev,
 			       file->host.is_block ? device_read_direct : file_read);
-}
-
-static bool discard(struct file *file, uint64_t from, uint64_t end)
-{
-	uint64_t inner = round_up(from, HOST_ALIGNMENT), inner_end = end - end % HOST_ALIGNMENT;
-	uint64_t range[2] = { inner, inner_end - inner };
-	bool done;
-
-	if (!file->dev.writable || file->dev.failed)
-		return false;
-	readback_note(&file->readback, from - file->host.offset, NULL, end - from);
-	if (file->host.is_block)
-		done = inner < inner_end && !ioctl(file->host.fd, BLKDISCARD, range);
-	else
-		done = change_space(file, FALLOC_FL_PUNCH_HOLE, from, end);
-	if (done) {
-		file->dev.written = true;
-		file->dev.dirty = true;
-	}
-	return done && !file->host.is_block;
 }
 
 /* Asking for what is cached costs far more than counting it, which Linux 6.5 can do. */
@@ -171,9 +152,6 @@ static void file_hint(struct device *dev, enum device_hint hint, uint64_t offset
 		posix_fadvise(file->host.fd, (off_t)from,
 			      (off_t)round_up(end - from, HOST_ALIGNMENT), POSIX_FADV_DONTNEED);
 		break;
-	case HINT_DISCARD:
-		discard(file, from, end);
-		break;
 	case HINT_WILL_WRITE:
 		break;
 	}
@@ -191,7 +169,6 @@ static errcode_t file_close(struct device *dev)
 static const struct device_ops file_ops = {
 	.read = file_read,
 	.write = file_write,
-	.zero = file_zero,
 	.flush = file_flush,
 	.hint = file_hint,
 	.close = file_close,
@@ -241,13 +218,32 @@ errcode_t device_grow(struct device *dev, uint64_t size)
 	return err;
 }
 
+/* A hole reads as zeros. What a block device returns after a discard is up to the device. */
 bool device_discard(struct device *dev, uint64_t offset, uint64_t size)
 {
 	struct file *file = find_file(dev);
+	uint64_t from, end;
+	bool done;
 
-	if (!file || dev->below || offset > dev->size || size > dev->size - offset)
+	if (!file || dev->below || offset > dev->size || size > dev->size - offset ||
+	    !dev->writable || dev->failed)
 		return false;
-	return discard(file, file->host.offset + offset, file->host.offset + offset + size);
+	from = file->host.offset + offset;
+	end = from + size;
+	readback_note(&file->readback, offset, NULL, size);
+	if (file->host.is_block) {
+		from = round_up(from, HOST_ALIGNMENT);
+		end -= end % HOST_ALIGNMENT;
+		done = from < end &&
+		       !ioctl(file->host.fd, BLKDISCARD, (uint64_t[]){ from, end - from });
+	} else {
+		done = change_space(file, FALLOC_FL_PUNCH_HOLE, from, end);
+	}
+	if (done) {
+		dev->written = true;
+		dev->dirty = true;
+	}
+	return done && !file->host.is_block;
 }
 
 /* Fails wherever the disk or the host file system does not take such a request. */
@@ -303,7 +299,7 @@ errcode_t device_write_direct(struct device *dev, uint64_t offset, const void *d
 		return device_fail(dev, ACTION_WRITE, offset, errno);
 	err = write_through(file, fd, offset, data, size);
 	close(fd);
-	/* Another host may write there too, but not the bytes that were there before. */
+	/* Other bytes than ours may be another host's. Only the old ones prove a lost write. */
 	if (!err && changes && !device_read_direct(dev, offset, after, sample) &&
 	    !memcmp(before, after, sample))
 		return readback_fail(offset);

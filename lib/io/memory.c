@@ -13,15 +13,12 @@ static errcode_t memory_read(struct device *dev, uint64_t offset, void *data, si
 	return 0;
 }
 
-static errcode_t memory_write(struct device *dev, uint64_t offset, const void *data, size_t size)
+static errcode_t memory_write(struct device *dev, uint64_t offset, const void *data, uint64_t size)
 {
-	memcpy(memory_bytes(dev) + offset, data, size);
-	return 0;
-}
-
-static errcode_t memory_zero(struct device *dev, uint64_t offset, uint64_t size)
-{
-	memset(memory_bytes(dev) + offset, 0, (size_t)size);
+	if (data)
+		memcpy(memory_bytes(dev) + offset, data, (size_t)size);
+	else
+		memset(memory_bytes(dev) + offset, 0, (size_t)size);
 	return 0;
 }
 
@@ -35,7 +32,6 @@ static errcode_t memory_close(struct device *dev)
 static const struct device_ops memory_ops = {
 	.read = memory_read,
 	.write = memory_write,
-	.zero = memory_zero,
 	.close = memory_close,
 };
 
@@ -52,9 +48,7 @@ errcode_t memory_open(const void *contents, size_t size, struct device **dev)
 	if (contents)
 		memcpy(bytes, contents, size);
 	memory->bytes = bytes;
-	memory->dev.ops = &memory_ops;
-	memory->dev.size = size;
-	memory->dev.writable = true;
+	memory->dev = (struct device){ &memory_ops, .size = size, .writable = true };
 	*dev = &memory->dev;
 	return 0;
 }

@@ -1,6 +1,10 @@
 /*
- * Changes are kept twice: in a log, in the order in which they came, for committing; and by
- * place, as sorted patches that never overlap, for reading. The bytes of both are in the store.
+ * Changes are kept twice: in a log, in the order in which they came, for committing; and by offset,
+ * as sorted patches that never overlap, for reading. The bytes of both are in the store.
+ *
+ * A commit is as safe against a power cut as the same writes made directly. The log has every
+ * flush, and no write moves across one. Between two flushes, writes are sorted and merged, which
+ * the disk would have been free to do too.
  */
 #include "io/overlay.h"
 
@@ -10,7 +14,7 @@
 #include "io/batch.h"
 #include "io/store.h"
 
-/* Patches are filed by zone, which keeps each sorted list short. None crosses into the next. */
+/* Patches are kept by zone, which keeps each sorted list short. None crosses into the next. */
 #define ZONE_BYTES (4 * MIB)
 #define ZEROS UINT64_MAX
 
@@ -30,7 +34,7 @@ struct overlay {
 	struct store store;
 	uint64_t flushed; /* the store's size at the last flush */
 	VEC(patch_vec) zones;
-	struct map zone_index; /* zone number to its place in `zones` */
+	struct map zone_index; /* zone number to its index in `zones` */
 };
 
 static struct overlay *overlay_of(struct device *dev)
@@ -104,7 +108,7 @@ static const struct patch *patch_at(const struct overlay *overlay, uint64_t offs
 }
 
 /* Replaces whatever `patch` covers, keeping the ends that stick out on either side. */
-static errcode_t file_patch(patch_vec *zone, struct patch patch)
+static errcode_t insert_patch(patch_vec *zone, struct patch patch)
 {
 	size_t first = first_ending_after(zone, patch.offset), last = first, count = 0;
 	struct patch fresh[3];
@@ -132,50 +136,44 @@ static errcode_t add_change(struct overlay *overlay, struct patch change)
 	for (uint64_t at = change.offset; !err && at < end_of(&change); at = zone_end(at)) {
 		patch_vec *zone = make_zone(overlay, at);
 
-		err = zone ? file_patch(zone, clip(&change, at, zone_end(at))) : ENOMEM;
+		err = zone ? insert_patch(zone, clip(&change, at, zone_end(at))) : ENOMEM;
 	}
 	return err;
 }
 
-/* Writing the same place again before a flush need not take more room. */
+/*
+ * Writing the same bytes again need not take more room: the stored ones are replaced. Those from
+ * before the last flush stay, or the new contents would reach the disk ahead of that flush.
+ */
 static bool rewrite(struct overlay *overlay, uint64_t offset, const void *data, size_t size)
 {
 	const struct patch *patch = patch_at(overlay, offset);
-	uint8_t *place;
+	uint8_t *bytes;
 
 	if (!patch || end_of(patch) < offset + size || patch->position == ZEROS ||
 	    patch->position < overlay->flushed)
 		return false;
-	place = store_in_memory(&overlay->store, patch->position + (offset - patch->offset));
-	if (place)
-		memcpy(place, data, size);
-	return place != NULL;
+	bytes = store_in_memory(&overlay->store, patch->position + (offset - patch->offset));
+	if (bytes)
+		memcpy(bytes, data, size);
+	return bytes != NULL;
 }
 
-static errcode_t overlay_write(struct device *dev, uint64_t offset, const void *data, size_t size)
+static errcode_t overlay_write(struct device *dev, uint64_t offset, const void *data, uint64_t size)
 {
 	struct overlay *overlay = overlay_of(dev);
 	errcode_t err = 0;
 
 	pthread_rwlock_wrlock(&overlay->lock);
-	if (!rewrite(overlay, offset, data, size)) {
+	if (!data) {
+		err = add_change(overlay, (struct patch){ offset, size, ZEROS });
+	} else if (!rewrite(overlay, offset, data, (size_t)size)) {
 		struct patch change = { offset, size, store_size(&overlay->store) };
 
-		err = store_append(&overlay->store, data, size);
+		err = store_append(&overlay->store, data, (size_t)size);
 		if (!err)
 			err = add_change(overlay, change);
 	}
-	pthread_rwlock_unlock(&overlay->lock);
-	return err;
-}
-
-static errcode_t overlay_zero(struct device *dev, uint64_t offset, uint64_t size)
-{
-	struct overlay *overlay = overlay_of(dev);
-	errcode_t err;
-
-	pthread_rwlock_wrlock(&overlay->lock);
-	err = add_change(overlay, (struct patch){ offset, size, ZEROS });
 	pthread_rwlock_unlock(&overlay->lock);
 	return err;
 }
@@ -212,12 +210,12 @@ static errcode_t apply_zone(const struct overlay *overlay, const patch_vec *zone
 	for (size_t i = first_ending_after(zone, from);
 	     !err && i < zone->count && zone->at[i].offset < end; i++) {
 		struct patch part = clip(&zone->at[i], from, end);
-		uint8_t *place = data + (part.offset - from);
+		uint8_t *bytes = data + (part.offset - from);
 
 		if (part.position == ZEROS)
-			memset(place, 0, (size_t)part.size);
+			memset(bytes, 0, (size_t)part.size);
 		else
-			err = store_read(&overlay->store, part.position, place, (size_t)part.size);
+			err = store_read(&overlay->store, part.position, bytes, (size_t)part.size);
 	}
 	return err;
 }
@@ -245,12 +243,14 @@ static errcode_t overlay_read(struct device *dev, uint64_t offset, void *data, s
 
 static void overlay_hint(struct device *dev, enum device_hint hint, uint64_t offset, uint64_t size)
 {
-	if (hint != HINT_DISCARD && hint != HINT_WRITE_BACK)
+	if (hint != HINT_WRITE_BACK)
 		device_hint(dev->below, hint, offset, size);
 }
 
-static void forget(struct overlay *overlay)
+void overlay_discard(struct device *dev)
 {
+	struct overlay *overlay = overlay_of(dev);
+
 	for (size_t i = 0; i < overlay->zones.count; i++)
 		vec_release(&overlay->zones.at[i]);
 	vec_release(&overlay->zones);
@@ -263,7 +263,7 @@ static void forget(struct overlay *overlay)
 
 static errcode_t overlay_close(struct device *dev)
 {
-	forget(overlay_of(dev));
+	overlay_discard(dev);
 	pthread_rwlock_destroy(&overlay_of(dev)->lock);
 	free(dev);
 	return 0;
@@ -272,7 +272,6 @@ static errcode_t overlay_close(struct device *dev)
 static const struct device_ops overlay_ops = {
 	.read = overlay_read,
 	.write = overlay_write,
-	.zero = overlay_zero,
 	.flush = overlay_flush,
 	.hint = overlay_hint,
 	.close = overlay_close,
@@ -346,7 +345,7 @@ errcode_t overlay_drain(struct device *dev)
 	if (!err)
 		err = batch_submit(&batch);
 	if (!err)
-		forget(overlay);
+		overlay_discard(dev);
 	pthread_rwlock_unlock(&overlay->lock);
 	batch_release(&batch);
 	vec_release(&buffer);
@@ -358,11 +357,6 @@ errcode_t overlay_commit(struct device *dev)
 	errcode_t err = overlay_drain(dev);
 
 	return err ? err : device_flush(dev->below);
-}
-
-void overlay_discard(struct device *dev)
-{
-	forget(overlay_of(dev));
 }
 
 void overlay_pop(struct device **dev)

@@ -38,18 +38,11 @@ static errcode_t note(struct device *dev, enum record_kind kind, uint64_t offset
 	return err ? cannot_record(err) : 0;
 }
 
-static errcode_t record_write(struct device *dev, uint64_t offset, const void *data, size_t size)
+static errcode_t record_write(struct device *dev, uint64_t offset, const void *data, uint64_t size)
 {
-	errcode_t err = note(dev, RECORD_WRITE, offset, size, data);
+	errcode_t err = note(dev, data ? RECORD_WRITE : RECORD_ZERO, offset, size, data);
 
-	return err ? err : device_write(dev->below, offset, data, size);
-}
-
-static errcode_t record_zero(struct device *dev, uint64_t offset, uint64_t size)
-{
-	errcode_t err = note(dev, RECORD_ZERO, offset, size, NULL);
-
-	return err ? err : device_zero(dev->below, offset, size);
+	return err ? err : device_change(dev->below, offset, data, size);
 }
 
 static errcode_t record_flush(struct device *dev)
@@ -57,13 +50,6 @@ static errcode_t record_flush(struct device *dev)
 	errcode_t err = dev->below->dirty ? note(dev, RECORD_FLUSH, 0, 0, NULL) : 0;
 
 	return err ? err : device_flush(dev->below);
-}
-
-/* A discard would change the disk behind the log's back. */
-static void record_hint(struct device *dev, enum device_hint hint, uint64_t offset, uint64_t size)
-{
-	if (hint != HINT_DISCARD)
-		device_hint(dev->below, hint, offset, size);
 }
 
 static errcode_t record_close(struct device *dev)
@@ -75,9 +61,7 @@ static errcode_t record_close(struct device *dev)
 
 static const struct device_ops record_ops = {
 	.write = record_write,
-	.zero = record_zero,
 	.flush = record_flush,
-	.hint = record_hint,
 	.close = record_close,
 };
 

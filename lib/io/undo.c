@@ -1,6 +1,13 @@
 /*
- * Writes wait in an overlay while the old contents go to the undo file. One sync of that file
- * then releases them all, at the next flush or when enough have gathered.
+ * No write may reach the device before the bytes that it replaces are safe in the undo file, and a
+ * sync of that file for each write would be slow. So writes go in rounds:
+ *
+ *   1. Each write appends the old contents to the undo file, and then waits in an overlay.
+ *   2. At the next flush, or when enough has gathered, the undo file is committed. Its header then
+ *      names the superblock that the device will have after the waiting writes.
+ *   3. The waiting writes go to the device.
+ *
+ * After a cut at any point, the undo file has the old contents of all that changed on the device.
  */
 #include "io/undo.h"
 
@@ -13,7 +20,6 @@
 #include "io/store.h"
 #include "io/undo_file.h"
 
-#define SUPER_OFFSET 1024U
 #define JOURNAL_SUFFIX ".journal"
 #define HELD_BYTES_MAX (STORE_MEMORY * 3 / 4)
 
@@ -24,7 +30,7 @@ struct undo {
 	struct device *held; /* an overlay on the layer below */
 	uint64_t held_bytes;
 	bool touched, keep_empty;
-	char *journal_file, *journal_device; /* the second once the first has something to undo */
+	char *journal_file, *journal_device; /* the device is named once it has been written */
 	struct undo *owner; /* of an external journal's layer: that of its file system */
 	uint8_t old[UNDO_KEY_BYTES];
 };
@@ -35,21 +41,20 @@ static struct undo *undo_of(struct device *dev)
 }
 
 /* A new image has no superblock yet, and may be too short for one. */
-static errcode_t read_super(struct device *dev, uint64_t size, uint8_t *super)
+static errcode_t read_super(struct device *dev, uint64_t size, struct disk_super *super)
 {
-	memset(super, 0, UNDO_SUPER_BYTES);
-	return size < SUPER_OFFSET + UNDO_SUPER_BYTES
-		       ? 0
-		       : device_read(dev, SUPER_OFFSET, super, UNDO_SUPER_BYTES);
+	memset(super, 0, SUPER_SIZE);
+	return size < SUPER_OFFSET + SUPER_SIZE ? 0
+						: device_read(dev, SUPER_OFFSET, super, SUPER_SIZE);
 }
 
-static errcode_t seal(struct undo *undo, bool finished)
+static errcode_t commit(struct undo *undo, bool finished)
 {
-	uint8_t super[UNDO_SUPER_BYTES];
-	errcode_t err = read_super(undo->held, undo->dev.size, super);
+	struct disk_super super;
+	errcode_t err = read_super(undo->held, undo->dev.size, &super);
 
 	undo->touched = true;
-	return err ? err : undo_file_seal(&undo->file, super, finished);
+	return err ? err : undo_file_commit(&undo->file, &super, finished);
 }
 
 static errcode_t release_held(struct undo *undo)
@@ -59,7 +64,7 @@ static errcode_t release_held(struct undo *undo)
 	if (!overlay_has_changes(undo->held))
 		return 0;
 	undo->held_bytes = 0;
-	err = seal(undo, false);
+	err = commit(undo, false);
 	return err ? err : overlay_drain(undo->held);
 }
 
@@ -75,13 +80,19 @@ static errcode_t save_units(struct undo *undo, uint64_t unit, uint64_t count, bo
 	return undo_file_add(&undo->file, unit, undo->old, size);
 }
 
-/* In whole blocks of the file: e2fsprogs, adding to it, takes any that it finds to be whole. */
+/*
+ * Saves what is not saved yet, in whole blocks of the undo file. When e2fsprogs adds to the file,
+ * it takes any block that it finds there to be whole.
+ */
 static errcode_t save(struct undo *undo, uint64_t offset, uint64_t size, bool zeroing)
 {
 	struct undo_file *file = &undo->file;
 	uint64_t unit, end;
-	errcode_t err = 0;
+	/* After a failure on another thread, the file may have a key without its contents. */
+	errcode_t err = device_failure(undo->held);
 
+	if (err)
+		return err;
 	undo_file_set_block_size(file, undo->dev.block_size);
 	unit = (offset - offset % file->block_size) / file->unit_size;
 	end = div_round_up(MIN(round_up(offset + size, file->block_size), undo->dev.size),
@@ -99,35 +110,21 @@ static errcode_t save(struct undo *undo, uint64_t offset, uint64_t size, bool ze
 	return err;
 }
 
-/* NULL `data` stands for zeros. */
-static errcode_t change(struct undo *undo, uint64_t offset, const void *data, uint64_t size)
+static errcode_t undo_write(struct device *dev, uint64_t offset, const void *data, uint64_t size)
 {
+	struct undo *undo = undo_of(dev);
 	errcode_t err;
 
 	pthread_mutex_lock(&undo->lock);
-	/* After a failure on another thread, the file may have a key without its contents. */
-	err = device_failure(undo->held);
+	err = save(undo, offset, size, !data);
 	if (!err)
-		err = save(undo, offset, size, !data);
-	if (!err)
-		err = data ? device_write(undo->held, offset, data, (size_t)size)
-			   : device_zero(undo->held, offset, size);
+		err = device_change(undo->held, offset, data, size);
 	undo->held_bytes += data ? size : 0;
 	if (!err && undo->held_bytes >= HELD_BYTES_MAX)
 		err = release_held(undo);
 	device_keep_failure(undo->held, err);
 	pthread_mutex_unlock(&undo->lock);
 	return err;
-}
-
-static errcode_t undo_write(struct device *dev, uint64_t offset, const void *data, size_t size)
-{
-	return change(undo_of(dev), offset, data, size);
-}
-
-static errcode_t undo_zero(struct device *dev, uint64_t offset, uint64_t size)
-{
-	return change(undo_of(dev), offset, NULL, size);
 }
 
 static errcode_t undo_read(struct device *dev, uint64_t offset, void *data, size_t size)
@@ -146,6 +143,7 @@ static errcode_t undo_flush(struct device *dev)
 	return err ? err : device_flush(dev->below);
 }
 
+/* A direct write goes past this layer, so its old contents are committed before it starts. */
 static void undo_hint(struct device *dev, enum device_hint hint, uint64_t offset, uint64_t size)
 {
 	struct undo *undo = undo_of(dev);
@@ -156,11 +154,9 @@ static void undo_hint(struct device *dev, enum device_hint hint, uint64_t offset
 		return;
 	}
 	pthread_mutex_lock(&undo->lock);
-	err = device_failure(undo->held);
-	if (!err)
-		err = save(undo, offset, size, false);
-	if (!err && undo->file.key_count > undo->file.sealed_keys)
-		err = seal(undo, false);
+	err = save(undo, offset, size, false);
+	if (!err && undo->file.key_count > undo->file.committed_keys)
+		err = commit(undo, false);
 	device_keep_failure(undo->held, device_keep_failure(dev, err));
 	pthread_mutex_unlock(&undo->lock);
 }
@@ -174,14 +170,16 @@ static void undo_release(struct undo *undo)
 	free(undo);
 }
 
-/* The superblock that was sealed may never have reached the disk, and a rerun must find the one
- * that did. */
-static void seal_after_failure(struct undo *undo)
+/*
+ * After a failed write, the superblock that the header names may never have reached the disk. The
+ * header is given the one that did, so that e2undo and a rerun accept the file.
+ */
+static void close_after_failure(struct undo *undo)
 {
-	uint8_t super[UNDO_SUPER_BYTES];
+	struct disk_super super;
 
-	if (undo->touched && !read_super(undo->dev.below, undo->dev.size, super))
-		(void)undo_file_reseal(&undo->file, super, false);
+	if (undo->touched && !read_super(undo->dev.below, undo->dev.size, &super))
+		(void)undo_file_write_header(&undo->file, &super, false);
 }
 
 static errcode_t undo_close(struct device *dev)
@@ -193,10 +191,10 @@ static errcode_t undo_close(struct device *dev)
 	if (!written && !undo->file.resumed && !undo->keep_empty && !undo->journal_device)
 		undo_file_remove(&undo->file);
 	else if (dev->failed)
-		seal_after_failure(undo);
+		close_after_failure(undo);
 	/* An unfinished file makes e2undo ask for a check afterwards. */
 	else if (written || undo->touched || !undo->file.resumed)
-		err = seal(undo, true);
+		err = commit(undo, true);
 	if (written && undo->owner && !undo->owner->journal_device) {
 		undo->owner->journal_device = strdup(device_info(dev)->path);
 		if (!err && !undo->owner->journal_device)
@@ -209,13 +207,15 @@ static errcode_t undo_close(struct device *dev)
 static const struct device_ops undo_ops = {
 	.read = undo_read,
 	.write = undo_write,
-	.zero = undo_zero,
 	.flush = undo_flush,
 	.hint = undo_hint,
 	.close = undo_close,
 };
 
-/* Nothing ties a journal's file to a state of the journal, so a stale one must not be added to. */
+/*
+ * Nothing in a journal's undo file tells which state of the journal it ends with. So one that is
+ * left over from an earlier run is added to only if the main undo file is continued too.
+ */
 static errcode_t name_journal_file(struct undo *undo)
 {
 	if (asprintf(&undo->journal_file, "%s" JOURNAL_SUFFIX, undo->file.path) < 0) {
@@ -232,7 +232,7 @@ static errcode_t name_journal_file(struct undo *undo)
 errcode_t undo_push(struct device **dev, const char *path)
 {
 	const struct host_file *info = device_info(*dev);
-	uint8_t super[UNDO_SUPER_BYTES];
+	struct disk_super super;
 	struct undo *undo = calloc(1, sizeof(*undo));
 	errcode_t err;
 
@@ -248,9 +248,9 @@ errcode_t undo_push(struct device **dev, const char *path)
 		return err;
 	}
 	undo->held->size = UINT64_MAX; /* the device may yet grow; this layer checks the bounds */
-	err = read_super(*dev, (*dev)->size, super);
+	err = read_super(*dev, (*dev)->size, &super);
 	if (!err)
-		err = undo_file_open(&undo->file, path, info ? info->offset : 0, super);
+		err = undo_file_open(&undo->file, path, info ? info->offset : 0, &super);
 	if (!err)
 		err = name_journal_file(undo);
 	if (err && undo->file.created)

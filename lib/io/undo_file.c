@@ -15,7 +15,6 @@
 #define COMPAT_FS_OFFSET 1U
 #define SUPER_BLOCK 1U
 #define FIRST_KEY_BLOCK 2U
-#define SUPER_MAGIC_AT 56U
 
 struct undo_header {
 	char magic[8];
@@ -28,11 +27,13 @@ struct undo_header {
 };
 SIZE_IS(undo_header, 512);
 
-/* What the first two blocks start with. The superblock has its magic inverted, to fool no prober.
+/*
+ * What the first two blocks start with. The superblock's magic is inverted, so that nothing takes
+ * the undo file for a file system.
  */
 struct undo_front {
 	struct undo_header header;
-	uint8_t super[UNDO_SUPER_BYTES];
+	struct disk_super super;
 };
 
 static uint32_t checksum(const void *data, size_t size)
@@ -40,7 +41,7 @@ static uint32_t checksum(const void *data, size_t size)
 	return crc32c(~0U, data, size);
 }
 
-static errcode_t trouble(const struct undo_file *file, errcode_t cause)
+static errcode_t write_error(const struct undo_file *file, errcode_t cause)
 {
 	if (!cause)
 		return 0;
@@ -50,29 +51,28 @@ static errcode_t trouble(const struct undo_file *file, errcode_t cause)
 
 static errcode_t write_at(const struct undo_file *file, uint64_t at, const void *data, size_t size)
 {
-	return trouble(file, system_write(file->fd, &at, data, size));
+	return write_error(file, system_write(file->fd, &at, data, size));
 }
 
-static void make_front(const struct undo_file *file, const uint8_t *super, bool finished,
+static void make_front(const struct undo_file *file, const struct disk_super *super, bool finished,
 		       struct undo_front *front)
 {
 	struct undo_header *header = &front->header;
 
 	*front = (struct undo_front){ 0 };
 	memcpy(header->magic, HEADER_MAGIC, sizeof(header->magic));
-	put64(&header->key_count, file->sealed_keys);
+	put64(&header->key_count, file->committed_keys);
 	put64(&header->super_block, SUPER_BLOCK);
 	put64(&header->first_key_block, FIRST_KEY_BLOCK);
 	put32(&header->block_size, file->block_size);
 	put32(&header->unit_size, file->unit_size);
-	put32(&header->super_crc, checksum(super, UNDO_SUPER_BYTES));
+	put32(&header->super_crc, checksum(super, SUPER_SIZE));
 	put32(&header->state, finished ? STATE_FINISHED : 0);
 	put32(&header->compat, file->fs_offset ? COMPAT_FS_OFFSET : 0);
 	put64(&header->fs_offset, file->fs_offset);
 	put32(&header->crc, checksum(header, offsetof(struct undo_header, crc)));
-	memcpy(front->super, super, UNDO_SUPER_BYTES);
-	front->super[SUPER_MAGIC_AT] ^= 0xFFU;
-	front->super[SUPER_MAGIC_AT + 1] ^= 0xFFU;
+	front->super = *super;
+	put16(&front->super.s_magic, (uint16_t)~get16(super->s_magic));
 }
 
 static void stamp_key_block(struct undo_file *file)
@@ -131,7 +131,7 @@ static bool extends_last_key(struct undo_file *file, uint64_t unit, size_t size)
 {
 	const struct undo_key *key = last_key(file);
 
-	return file->key_count > file->sealed_keys &&
+	return file->key_count > file->committed_keys &&
 	       get64(key->unit) * file->unit_size + get32(key->size) == unit * file->unit_size &&
 	       get32(key->size) + size <= UNDO_KEY_BYTES;
 }
@@ -170,31 +170,35 @@ errcode_t undo_file_add(struct undo_file *file, uint64_t unit, const void *old, 
 	return mark_saved(file, unit, size);
 }
 
-errcode_t undo_file_reseal(struct undo_file *file, const uint8_t *super, bool finished)
+errcode_t undo_file_write_header(struct undo_file *file, const struct disk_super *super,
+				 bool finished)
 {
 	struct undo_front front;
 	errcode_t err;
 
 	make_front(file, super, finished, &front);
-	err = write_at(file, file->block_size, front.super, sizeof(front.super));
+	err = write_at(file, file->block_size, &front.super, sizeof(front.super));
 	if (!err)
 		err = write_at(file, 0, &front.header, sizeof(front.header));
-	return err ? err : trouble(file, system_sync(file->fd));
+	return err ? err : write_error(file, system_sync(file->fd));
 }
 
-/* The header counts only keys that are on the disk already, so a cut leaves a usable file. */
-errcode_t undo_file_seal(struct undo_file *file, const uint8_t *super, bool finished)
+/*
+ * The keys and the old contents are synced first, and the header that counts them after that. A cut
+ * in between leaves the earlier header, which covers all that has reached the device.
+ */
+errcode_t undo_file_commit(struct undo_file *file, const struct disk_super *super, bool finished)
 {
-	if (file->key_count > file->sealed_keys) {
+	if (file->key_count > file->committed_keys) {
 		errcode_t err = write_key_block(file);
 
 		if (!err)
-			err = trouble(file, system_sync(file->fd));
+			err = write_error(file, system_sync(file->fd));
 		if (err)
 			return err;
 	}
-	file->sealed_keys = file->key_count;
-	return undo_file_reseal(file, super, finished);
+	file->committed_keys = file->key_count;
+	return undo_file_write_header(file, super, finished);
 }
 
 static bool load_key_block(struct undo_file *file)
@@ -232,7 +236,7 @@ static bool is_block_size(uint32_t size)
 }
 
 /* E2C_REFUSED unless it is an undo file that holds nothing, or has `super` as its last state. */
-static errcode_t resume(struct undo_file *file, uint64_t length, const uint8_t *super)
+static errcode_t resume(struct undo_file *file, uint64_t length, const struct disk_super *super)
 {
 	struct undo_front found, wanted;
 	uint64_t at = 0;
@@ -241,7 +245,7 @@ static errcode_t resume(struct undo_file *file, uint64_t length, const uint8_t *
 	    memcmp(found.header.magic, HEADER_MAGIC, sizeof(found.header.magic)) != 0 ||
 	    get32(found.header.crc) != checksum(&found.header, offsetof(struct undo_header, crc)))
 		return E2C_REFUSED;
-	file->key_count = file->sealed_keys = get64(found.header.key_count);
+	file->key_count = file->committed_keys = get64(found.header.key_count);
 	if (!file->key_count)
 		return 0;
 	file->resumed = true;
@@ -249,7 +253,7 @@ static errcode_t resume(struct undo_file *file, uint64_t length, const uint8_t *
 	file->unit_size = get32(found.header.unit_size);
 	make_front(file, super, get32(found.header.state) == STATE_FINISHED, &wanted);
 	if (!is_block_size(file->block_size) || !is_block_size(file->unit_size) ||
-	    system_read(file->fd, &at, found.super, sizeof(found.super)) ||
+	    system_read(file->fd, &at, &found.super, sizeof(found.super)) ||
 	    memcmp(&found, &wanted, sizeof(found)) != 0)
 		return E2C_REFUSED;
 	return load_keys(file, length);
@@ -273,7 +277,7 @@ static errcode_t sync_folder(const struct undo_file *file)
 }
 
 errcode_t undo_file_open(struct undo_file *file, const char *path, uint64_t fs_offset,
-			 const uint8_t *super)
+			 const struct disk_super *super)
 {
 	struct stat status;
 	errcode_t err = E2C_REFUSED;
@@ -289,7 +293,7 @@ errcode_t undo_file_open(struct undo_file *file, const char *path, uint64_t fs_o
 		file->created = file->fd >= 0;
 	}
 	if (file->fd < 0 || fstat(file->fd, &status))
-		return trouble(file, errno);
+		return write_error(file, errno);
 	/* The lock also keeps the image from serving as its own undo file. */
 	if (S_ISREG(status.st_mode) &&
 	    (!flock(file->fd, LOCK_EX | LOCK_NB) || errno != EWOULDBLOCK))
