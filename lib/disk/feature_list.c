@@ -1,3 +1,4 @@
+/* Parses lists of features. */
 #include "disk/feature_list.h"
 
 #include <strings.h>

@@ -17,8 +17,8 @@ struct feature_edits {
 };
 
 /*
- * Adds a list to `edits`. Commas or blanks part the names, and "^" or "-" turns one off; "none" and
- * "clear" turn all off. An unknown name is E2C_INVALID.
+ * Adds a list to `edits`. Names are separated by commas or blanks, and "^" or "-" turns one off;
+ * "none" and "clear" turn all off. An unknown name is E2C_INVALID.
  */
 errcode_t feature_edits_parse(struct feature_edits *edits, const char *list);
 void feature_edits_apply(const struct feature_edits *edits, struct disk_super *super);

@@ -1,3 +1,4 @@
+/* The table of features: their names, and whether we support them. */
 #include "disk/features.h"
 
 #include <stdio.h>

@@ -1,3 +1,4 @@
+/* Inode fields whose encoding has limits: sizes, block counts, owners and times. */
 #include "disk/inode.h"
 
 #define EPOCH_BITS 2U

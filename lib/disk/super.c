@@ -1,3 +1,4 @@
+/* Superblock fields that come in two halves or depend on a feature. */
 #include "disk/super.h"
 
 #include <limits.h>

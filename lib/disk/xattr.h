@@ -5,7 +5,6 @@
 #include "base/endian.h"
 
 #define XATTR_MAGIC 0xEA020000U
-#define XATTR_REFCOUNT_MAX 1024U
 #define XATTR_VALUE_MAX (16U << 20)
 
 #define XATTR_NAME_INLINE "data" /* under XATTR_INDEX_SYSTEM */

@@ -85,6 +85,7 @@ static errcode_t take_inodes(struct format_plan *plan)
 
 static errcode_t add_single_blocks(struct format_plan *plan)
 {
+	struct inode inode = { 0 };
 	struct volume *vol = &plan->vol;
 	uint64_t mmp_block = 0;
 	errcode_t err =
@@ -94,7 +95,12 @@ static errcode_t add_single_blocks(struct format_plan *plan)
 	if (err || !volume_has(vol, FEAT_RESIZE_INODE))
 		return err;
 	err = space_allocate_block(&plan->space, 0, &plan->resize_top);
-	return err ? err : resize_inode_write_bare(vol, plan->resize_top, plan->request.now);
+	if (!err)
+		err = resize_inode_build(vol, plan->resize_top, plan->request.now, &inode);
+	if (!err)
+		err = inode_write(vol, &inode);
+	inode_release(&inode);
+	return err;
 }
 
 static errcode_t add_journal(struct format_plan *plan)

@@ -145,7 +145,7 @@ static errcode_t store_groups(void *context, uint32_t first, uint32_t end)
 errcode_t space_store(struct space *space)
 {
 	struct volume *vol = space->vol;
-	errcode_t err = space->starved ? ENOMEM : volume_each_group(vol, store_groups, space);
+	errcode_t err = space->free_failed ? ENOMEM : volume_each_group(vol, store_groups, space);
 
 	if (err)
 		return err;

@@ -1,3 +1,4 @@
+/* Copy-on-write of mappings: moving clusters, staging inodes, and the commit that switches them. */
 #include "fs/cow.h"
 
 #include <inttypes.h>
@@ -12,19 +13,18 @@ struct relocation {
 	struct cow *cow;
 	const struct inode *inode;
 	struct mapping *fresh;
-	uint64_t source,
-		copy; /* the first blocks of the cluster last moved, and of its new place */
+	/* The first blocks of the cluster last moved, and of its copy. */
+	uint64_t source, copy;
 	uint8_t *buffer;
 };
 
-static errcode_t copy_block(const struct relocation *move, uint64_t from, uint64_t place)
+static errcode_t copy_block(const struct relocation *move, uint64_t from, uint64_t to)
 {
 	const struct volume *vol = move->cow->space->vol;
-	struct object object =
-		inode_owned_object(vol, move->inode, KIND_ORPHAN, place, move->buffer);
+	struct object object = inode_owned_object(vol, move->inode, KIND_ORPHAN, to, move->buffer);
 	errcode_t err = volume_read(vol, from, 1, move->buffer);
 
-	/* Of all that a mapping leads to, only these have their place in their checksum. */
+	/* Of all data blocks, only the orphan file's have their block number in their checksum. */
 	if (!err && volume_has(vol, FEAT_ORPHAN_FILE) &&
 	    move->inode->ino == get32(vol->super.s_orphan_file_inum))
 		err = csum_stamp(&vol->csum, &object);
@@ -51,7 +51,7 @@ static errcode_t move_part(struct relocation *move, struct run part)
 	return err;
 }
 
-static errcode_t relocate_run(struct relocation *move, const struct bitset *doomed, struct run rest)
+static errcode_t relocate_run(struct relocation *move, const struct bitset *moving, struct run rest)
 {
 	const struct geometry *geo = &move->cow->space->vol->geo;
 	uint64_t end = cluster_of_block(geo, rest.physical + rest.count - 1) + 1;
@@ -59,7 +59,7 @@ static errcode_t relocate_run(struct relocation *move, const struct bitset *doom
 
 	while (!err && rest.count) {
 		uint64_t first = cluster_of_block(geo, rest.physical);
-		uint64_t next = bitset_find(doomed, first, end, true);
+		uint64_t next = bitset_find(moving, first, end, true);
 		struct run part = rest;
 
 		part.count = (uint32_t)MIN(
@@ -73,7 +73,7 @@ static errcode_t relocate_run(struct relocation *move, const struct bitset *doom
 }
 
 errcode_t cow_relocate(struct cow *cow, const struct inode *inode, const struct mapping *old,
-		       const struct bitset *doomed, struct mapping *fresh)
+		       const struct bitset *moving, struct mapping *fresh)
 {
 	struct relocation move = { .cow = cow,
 				   .inode = inode,
@@ -82,7 +82,7 @@ errcode_t cow_relocate(struct cow *cow, const struct inode *inode, const struct 
 	errcode_t err = move.buffer ? 0 : ENOMEM;
 
 	for (size_t i = 0; !err && i < old->runs.count; i++)
-		err = relocate_run(&move, doomed, old->runs.at[i]);
+		err = relocate_run(&move, moving, old->runs.at[i]);
 	free(move.buffer);
 	return err;
 }
@@ -150,12 +150,7 @@ errcode_t mapping_recharge(const struct volume *vol, const struct inode *inode,
 	return usage ? quota_charge(usage, vol, inode, bytes, 0) : 0;
 }
 
-errcode_t cow_retire(struct cow *cow, uint64_t block)
-{
-	return vec_push(&cow->retired, (struct run){ .physical = block, .count = 1 });
-}
-
-/* Retires the blocks of an old run that the new mapping does not keep in their place. */
+/* Retires the blocks of an old run that the new mapping does not keep at the same logical block. */
 static errcode_t retire_run(struct cow *cow, const struct run *run, const struct mapping *fresh)
 {
 	errcode_t err = 0;
@@ -203,14 +198,15 @@ errcode_t cow_stage(struct cow *cow, const struct inode *inode, const struct map
 	for (size_t i = 0; !err && i < old->runs.count; i++)
 		err = retire_run(cow, &old->runs.at[i], fresh);
 	for (size_t i = 0; !err && i < old->tree_blocks.count; i++)
-		err = cow_retire(cow, old->tree_blocks.at[i]);
+		err = vec_push(&cow->retired, (struct run){ old->tree_blocks.at[i], .count = 1 });
 	return err ? err : note_inode(cow, inode);
 }
 
+/* Changes only the staged fields, so that whatever else was written to the inode stays. */
 static errcode_t switch_inode(const struct volume *vol, const struct cow_inode *noted,
-			      uint8_t *place)
+			      uint8_t *slot)
 {
-	struct inode inode = { noted->ino, (struct disk_inode *)place };
+	struct inode inode = { noted->ino, (struct disk_inode *)slot };
 	struct object object = inode_object(vol, &inode);
 
 	put32(&inode.raw->i_flags, noted->flags);
@@ -220,9 +216,9 @@ static errcode_t switch_inode(const struct volume *vol, const struct cow_inode *
 	if (inode_xattr_block(&vol->super, inode.raw) != noted->xattr_block)
 		inode_set_xattr_block(inode.raw, noted->xattr_block);
 	memcpy(inode.raw->i_block, noted->root, sizeof(noted->root));
+	/* This count fitted when it was staged. */
 	if (inode_sectors(&vol->super, inode.raw) != noted->sectors)
-		(void)inode_set_sectors(&vol->super, inode.raw,
-					noted->sectors); /* it fitted once */
+		(void)inode_set_sectors(&vol->super, inode.raw, noted->sectors);
 	return csum_stamp(&vol->csum, &object);
 }
 
@@ -262,6 +258,17 @@ static errcode_t switch_some(void *context, uint32_t worker, size_t task)
 	return err;
 }
 
+/*
+ * The order of a commit:
+ *
+ *   1. The new blocks and the bitmaps that mark them; a flush; the descriptors; a flush. Linux
+ *      mounts a file system that was cut short without a check, so it must find a block taken
+ *      before any inode points to it.
+ *   2. The inodes; a flush. Each is switched by one write, and until then its old blocks are
+ *      intact.
+ *   3. The old blocks become free, in memory. No inode on the disk points to them any more, so the
+ *      next batch may overwrite them.
+ */
 errcode_t cow_commit(struct cow *cow)
 {
 	const struct volume *vol = cow->space->vol;
@@ -269,8 +276,6 @@ errcode_t cow_commit(struct cow *cow)
 
 	if (err || !cow->inodes.count)
 		return err;
-	/* The kernel mounts what was cut short without a check, so it must find these blocks taken.
-	 */
 	err = space_publish(cow->space);
 	if (!err)
 		err = vec_sort_by_key(&cow->inodes);

@@ -9,7 +9,7 @@
 #include "fs/quota_usage.h"
 #include "fs/space.h"
 
-/* The fields of an inode that a swap changes. */
+/* The fields of an inode that a commit changes. */
 struct cow_inode {
 	uint64_t offset;
 	uint64_t size, sectors, xattr_block;
@@ -23,7 +23,7 @@ struct cow {
 	struct quota_usage *usage; /* is charged with the changes, unless NULL */
 	struct batch batch;	   /* for the contents of new blocks */
 	VEC(struct cow_inode) inodes;
-	run_vec retired;
+	run_vec retired; /* blocks that the next commit frees */
 };
 
 static inline struct cow cow_start(struct space *space, struct quota_usage *usage)
@@ -32,11 +32,11 @@ static inline struct cow cow_start(struct space *space, struct quota_usage *usag
 }
 
 /*
- * Fills the empty `fresh` with the runs of `old`, but with a copy in the place of each cluster that
- * is in `doomed`. It has no tree blocks yet. After a failure, call cow_abandon().
+ * Fills the empty `fresh` with the runs of `old`, but with a copy instead of each cluster that is
+ * in `moving`. It has no tree blocks yet. After a failure, call cow_abandon().
  */
 errcode_t cow_relocate(struct cow *cow, const struct inode *inode, const struct mapping *old,
-		       const struct bitset *doomed, struct mapping *fresh);
+		       const struct bitset *moving, struct mapping *fresh);
 /* Frees what only `fresh` holds, and empties it. */
 errcode_t cow_abandon(struct cow *cow, const struct mapping *old, struct mapping *fresh);
 
@@ -46,8 +46,6 @@ errcode_t cow_abandon(struct cow *cow, const struct mapping *old, struct mapping
  */
 errcode_t cow_stage(struct cow *cow, const struct inode *inode, const struct mapping *old,
 		    const struct mapping *fresh);
-/* Frees one more block at the next commit. */
-errcode_t cow_retire(struct cow *cow, uint64_t block);
 /* Flushes three times at most. The old blocks are then free in memory; the caller stores that. */
 errcode_t cow_commit(struct cow *cow);
 void cow_release(struct cow *cow);

@@ -1,3 +1,4 @@
+/* File contents from blocks, from inline data and from fast symbolic links. */
 #include "fs/file.h"
 
 #include <inttypes.h>

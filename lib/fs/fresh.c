@@ -1,3 +1,4 @@
+/* Allocates and maps a new hidden file. */
 #include "fs/fresh.h"
 
 #include <inttypes.h>

@@ -35,7 +35,7 @@ static errcode_t mark(const struct geometry *geo, struct bitset *clusters, struc
 errcode_t layout_mark(const struct volume *vol, struct bitset *clusters)
 {
 	struct part mmp = { get64(vol->super.s_mmp_block), 1 };
-	/* Marked a flex group at a time, the parts make one run, which the set keeps for free. */
+	/* Adjacent parts of a flex group are marked as one run, which the set stores cheaply. */
 	struct part held[GROUP_PARTS] = { { 0 } };
 	errcode_t err = 0;
 
@@ -76,15 +76,15 @@ static uint32_t implied_ranges(const struct volume *vol, uint32_t group,
 		uint64_t low = MAX(parts[i].block, first),
 			 high = MIN(parts[i].block + parts[i].count, end);
 		struct bit_range range;
-		uint32_t place;
+		uint32_t at;
 
 		if (low >= high)
 			continue;
 		range.from = (uint32_t)((low - first) >> vol->geo.cluster_bits);
 		range.end = (uint32_t)((high - 1 - first) >> vol->geo.cluster_bits) + 1;
-		for (place = count++; place && ranges[place - 1].from > range.from; place--)
-			ranges[place] = ranges[place - 1];
-		ranges[place] = range;
+		for (at = count++; at && ranges[at - 1].from > range.from; at--)
+			ranges[at] = ranges[at - 1];
+		ranges[at] = range;
 	}
 	return count;
 }

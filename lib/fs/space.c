@@ -37,7 +37,7 @@ void space_free(struct space *space, uint64_t block, uint64_t count)
 
 	if (bitset_clear(&space->clusters, cluster_of_block(geo, block),
 			 space_clusters_touched(geo, block, count)))
-		space->starved = true;
+		space->free_failed = true;
 }
 
 errcode_t space_take_mapping(struct space *space, const struct mapping *mapping)
@@ -198,5 +198,5 @@ void space_free_inode(struct space *space, uint32_t ino, bool directory)
 	count = &space->directories[group_of_inode(&space->vol->geo, ino)];
 	*count -= directory && *count;
 	if (bitset_clear(&space->inodes, ino - 1, 1))
-		space->starved = true;
+		space->free_failed = true;
 }

@@ -14,7 +14,7 @@ struct space {
 	struct bitset clusters; /* by cluster_of_block() */
 	struct bitset inodes;	/* by inode number less one */
 	uint32_t *directories;	/* a count for each group */
-	bool starved; /* something could not be freed for lack of memory, so storing fails */
+	bool free_failed;	/* for lack of memory; storing then fails too */
 };
 
 /* Starts with nothing in use. */

@@ -1,3 +1,6 @@
+/*
+ * Extent nodes and indirect blocks only lose entries here, so any mix of old and new is readable.
+ */
 #include "fs/truncate.h"
 
 struct cut {

@@ -1,3 +1,16 @@
+/*
+ * Taking the MMP block. Its sequence number is the evidence of who has the file system:
+ *
+ *   - "clean": nobody has it.
+ *   - "fsck": a program has it, and we refuse. The exception is a block with this host's name and
+ *     our mark, which a run of ours left when it was cut short; it is treated as in the next case.
+ *   - Any other: a kernel has it, or had it and crashed. A live one rewrites the block in every
+ *     interval, so we wait for longer than that and refuse if the block has changed.
+ *
+ * We then write a random number and wait again. Of two hosts that start together, only the one
+ * whose number is still there goes on, and writes "fsck". All of this bypasses the page cache and
+ * the device's layers, because the other host sees only the disk.
+ */
 #include "fs/system/mmp.h"
 
 #include <inttypes.h>
@@ -8,12 +21,12 @@
 #include <time.h>
 #include <uuid/uuid.h>
 
-#include "csum/csum.h"
+#include "fs/volume.h"
 #include "io/file.h"
 
 /* Starts the device name in blocks that we hold, so that a rerun knows its own. */
 #define OUR_MARK "e2csum:"
-#define NAPS_PER_SECOND 10U
+#define STEPS_PER_SECOND 10U
 
 struct mmp {
 	struct device *dev;
@@ -23,7 +36,7 @@ struct mmp {
 	uint32_t block_size, interval;
 	struct disk_mmp found; /* as it was before we came */
 	struct disk_mmp ours;
-	pthread_t keeper;
+	pthread_t updater;
 	pthread_mutex_t lock;
 	atomic_bool stop;
 	uint8_t buffer[]; /* a whole block, as uncached reads need */
@@ -97,18 +110,11 @@ static errcode_t read_block(struct mmp *mmp, struct disk_mmp *block)
 static void update_rules(struct mmp *mmp)
 {
 	struct disk_super super;
-	struct object object = { .kind = KIND_SUPER,
-				 .data = (uint8_t *)&super,
-				 .size = SUPER_SIZE };
-	struct csum_context rules;
 	struct geometry geo;
 
-	if (device_read_direct(mmp->dev, SUPER_OFFSET, &super, sizeof(super)) ||
-	    geometry_from_super(&geo, &super))
-		return;
-	csum_context_init(&rules, &super, &geo);
-	if (!csum_failed(csum_verify(&rules, &object)))
-		mmp->rules = rules;
+	if (!device_read_direct(mmp->dev, SUPER_OFFSET, &super, sizeof(super)) &&
+	    !geometry_from_super(&geo, &super) && !csum_failed(super_verify(&super)))
+		csum_context_init(&mmp->rules, &super, &geo);
 }
 
 static errcode_t write_ours(struct mmp *mmp, uint32_t sequence)
@@ -125,7 +131,7 @@ static errcode_t write_ours(struct mmp *mmp, uint32_t sequence)
 		   : device_write_direct(mmp->dev, mmp->offset, &mmp->ours, sizeof(mmp->ours));
 }
 
-static void sign(struct mmp *mmp)
+static void prepare_ours(struct mmp *mmp)
 {
 	const struct host_file *info = device_info(mmp->dev);
 	struct disk_mmp *block = &mmp->ours;
@@ -139,7 +145,7 @@ static void sign(struct mmp *mmp)
 		       info ? basename(info->path) : "");
 }
 
-static bool bears_our_name(const struct mmp *mmp, const struct disk_mmp *block)
+static bool has_our_name(const struct mmp *mmp, const struct disk_mmp *block)
 {
 	return get32(block->mmp_magic) == MMP_MAGIC &&
 	       !memcmp(block->mmp_nodename, mmp->ours.mmp_nodename, sizeof(block->mmp_nodename)) &&
@@ -161,26 +167,26 @@ static errcode_t refuse(const struct disk_mmp *block)
 		    (const char *)block->mmp_nodename);
 }
 
-static void nap(const struct mmp *mmp)
+static void sleep_step(const struct mmp *mmp)
 {
 	struct timespec length = { .tv_nsec = (long)mmp->options.second_ms *
-					      (1000000 / NAPS_PER_SECOND) };
+					      (1000000 / STEPS_PER_SECOND) };
 
 	while (nanosleep(&length, &length) && errno == EINTR)
 		;
 }
 
 /* Fails unless the block is still `expected` after any live holder would have changed it. */
-static errcode_t watch(struct mmp *mmp, const struct disk_mmp *expected)
+static errcode_t wait_for_changes(struct mmp *mmp, const struct disk_mmp *expected)
 {
-	uint32_t naps = MIN(2 * mmp->interval + 1, mmp->interval + 60) * NAPS_PER_SECOND;
+	uint32_t steps = MIN(2 * mmp->interval + 1, mmp->interval + 60) * STEPS_PER_SECOND;
 	struct disk_mmp block;
 	errcode_t err = 0;
 
-	for (uint32_t done = 1; !err && done <= naps; done++) {
-		nap(mmp);
+	for (uint32_t done = 1; !err && done <= steps; done++) {
+		sleep_step(mmp);
 		runtime_progress(mmp->options.runtime, N_("Waiting for other hosts (MMP)"), done,
-				 naps);
+				 steps);
 		err = runtime_poll(mmp->options.runtime);
 	}
 	if (!err)
@@ -191,12 +197,12 @@ static errcode_t watch(struct mmp *mmp, const struct disk_mmp *expected)
 }
 
 /* Succeeds if the block is sound and nobody holds it. */
-static errcode_t await_vacancy(struct mmp *mmp)
+static errcode_t check_vacant(struct mmp *mmp)
 {
 	struct object object = object_of(&mmp->found);
 	uint32_t sequence = get32(mmp->found.mmp_seq);
-	/* A run of ours was cut short, perhaps between a new seed and the checksum that follows. */
-	bool abandoned = sequence != MMP_SEQ_CLEAN && bears_our_name(mmp, &mmp->found);
+	/* The cut may have come just after a new seed, so such a block may fail its checksum. */
+	bool abandoned = sequence != MMP_SEQ_CLEAN && has_our_name(mmp, &mmp->found);
 	uint64_t block = mmp->offset / mmp->block_size;
 	errcode_t err = 0;
 
@@ -205,36 +211,21 @@ static errcode_t await_vacancy(struct mmp *mmp)
 	if (sequence == MMP_SEQ_FSCK && !abandoned)
 		return refuse(&mmp->found);
 	if (sequence != MMP_SEQ_CLEAN)
-		err = watch(mmp, &mmp->found);
+		err = wait_for_changes(mmp, &mmp->found);
 	if (!err && !abandoned && csum_failed(csum_verify(&mmp->rules, &object)))
 		err = fail(E2C_BAD_CHECKSUM, _("The MMP block, %" PRIu64 ", fails its checksum."),
 			   block);
 	return err;
 }
 
-/* Of two hosts that start at once, the one whose number stays in the block wins. */
-static errcode_t contend(struct mmp *mmp)
-{
-	uuid_t random;
-	le32 number;
-	errcode_t err;
-
-	uuid_generate_random(random);
-	memcpy(&number, random, sizeof(number));
-	err = write_ours(mmp, get32(number) % MMP_SEQ_MAX + 1);
-	if (!err)
-		err = watch(mmp, &mmp->ours);
-	return err ? err : write_ours(mmp, MMP_SEQ_FSCK);
-}
-
-/* If someone has overridden us, every later write to the disk fails. */
+/* If someone has taken the block from us, every later write to the disk is made to fail. */
 static errcode_t confirm_ours(struct mmp *mmp)
 {
 	struct device *bottom = mmp->dev;
 	struct disk_mmp block;
 	errcode_t err = read_block(mmp, &block);
 
-	if (err || (get32(block.mmp_seq) == MMP_SEQ_FSCK && bears_our_name(mmp, &block)))
+	if (err || (get32(block.mmp_seq) == MMP_SEQ_FSCK && has_our_name(mmp, &block)))
 		return err;
 	while (bottom->below)
 		bottom = bottom->below;
@@ -258,43 +249,53 @@ errcode_t mmp_refresh(struct mmp *mmp)
 }
 
 /* A refresh that fails on I/O is tried again: the value on the disk still keeps others out. */
-static void *keep_fresh(void *context)
+static void *update_periodically(void *context)
 {
 	struct mmp *mmp = context;
 
-	for (uint64_t naps = 1; !mmp->stop; naps++) {
-		nap(mmp);
-		if (naps % ((uint64_t)MMP_DEFAULT_INTERVAL * NAPS_PER_SECOND) == 0 &&
+	for (uint64_t steps = 1; !mmp->stop; steps++) {
+		sleep_step(mmp);
+		if (steps % ((uint64_t)MMP_DEFAULT_INTERVAL * STEPS_PER_SECOND) == 0 &&
 		    mmp_refresh(mmp) == E2C_BUSY)
 			break;
 	}
 	return NULL;
 }
 
-/* A job that wrote nothing leaves not even a trace here. */
-static errcode_t give_back(struct mmp *mmp)
+/* If the job wrote nothing, the block gets its old bytes back, so that the disk is unchanged. */
+static errcode_t write_released(struct mmp *mmp)
 {
 	if (!device_was_written(mmp->dev) && get32(mmp->found.mmp_seq) == MMP_SEQ_CLEAN)
 		return device_write_direct(mmp->dev, mmp->offset, &mmp->found, sizeof(mmp->found));
 	return write_ours(mmp, MMP_SEQ_CLEAN);
 }
 
+/* Wins the vacant block against any host that starts now, and starts the thread that keeps it. */
 static errcode_t take(struct mmp *mmp)
 {
-	errcode_t err = contend(mmp);
+	uuid_t random;
+	le32 number;
+	errcode_t err;
 
+	uuid_generate_random(random);
+	memcpy(&number, random, sizeof(number));
+	err = write_ours(mmp, get32(number) % MMP_SEQ_MAX + 1);
+	if (!err)
+		err = wait_for_changes(mmp, &mmp->ours);
+	if (!err)
+		err = write_ours(mmp, MMP_SEQ_FSCK);
 	if (err)
 		return err;
-	err = pthread_create(&mmp->keeper, NULL, keep_fresh, mmp);
+	err = pthread_create(&mmp->updater, NULL, update_periodically, mmp);
 	if (!err)
 		return 0;
-	give_back(mmp);
+	write_released(mmp);
 	return fail(err, _("Cannot start a thread: %s."), error_message(err));
 }
 
-/* Succeeds if the block is vacant. The caller frees `*made` in any case. */
-static errcode_t approach(struct device *dev, const struct disk_super *super,
-			  const struct mmp_options *options, struct mmp **made)
+/* Reads the block, and succeeds if it is vacant. The caller frees `*made` in any case. */
+static errcode_t open_block(struct device *dev, const struct disk_super *super,
+			    const struct mmp_options *options, struct mmp **made)
 {
 	struct geometry geo;
 	struct mmp *mmp;
@@ -318,8 +319,8 @@ static errcode_t approach(struct device *dev, const struct disk_super *super,
 		return err;
 	mmp->interval = bound_interval(
 		MAX(get16(super->s_mmp_update_interval), get16(mmp->found.mmp_check_interval)));
-	sign(mmp);
-	return await_vacancy(mmp);
+	prepare_ours(mmp);
+	return check_vacant(mmp);
 }
 
 errcode_t mmp_acquire(struct device *dev, const struct disk_super *super,
@@ -330,7 +331,7 @@ errcode_t mmp_acquire(struct device *dev, const struct disk_super *super,
 	*mmp = NULL;
 	if (!has_feature(super, FEAT_MMP))
 		return 0;
-	err = approach(dev, super, options, mmp);
+	err = open_block(dev, super, options, mmp);
 	if (!err)
 		err = take(*mmp);
 	if (err) {
@@ -349,7 +350,7 @@ errcode_t mmp_check_vacant(struct device *dev, const struct mmp_options *options
 	if (device_read_direct(dev, SUPER_OFFSET, &super, sizeof(super)) ||
 	    !has_feature(&super, FEAT_MMP))
 		return 0;
-	err = approach(dev, &super, options, &mmp);
+	err = open_block(dev, &super, options, &mmp);
 	free(mmp);
 	return err == E2C_BUSY || err == E2C_CANCELLED || err == ENOMEM ? err : 0;
 }
@@ -367,6 +368,7 @@ errcode_t mmp_move(struct mmp *mmp, uint64_t block)
 	return err;
 }
 
+/* The flush comes first: once the block is clean, another host may mount what is on the disk. */
 errcode_t mmp_release(struct mmp *mmp)
 {
 	struct error_detail flushed;
@@ -376,10 +378,10 @@ errcode_t mmp_release(struct mmp *mmp)
 		return 0;
 	error_save(&flushed, device_flush(mmp->dev));
 	mmp->stop = true;
-	pthread_join(mmp->keeper, NULL);
+	pthread_join(mmp->updater, NULL);
 	err = confirm_ours(mmp);
 	if (!err)
-		err = give_back(mmp);
+		err = write_released(mmp);
 	free(mmp);
 	return flushed.code ? error_restore(&flushed) : err;
 }

@@ -1,6 +1,19 @@
 /*
- * Releasing orphans. Inodes give up their blocks while they are still listed, then leave the list,
- * and only then is anything marked free: a cut leaks space, but never frees it twice.
+ * Releasing orphans: inodes that were being deleted or truncated at a crash. They are named by a
+ * list that runs from s_last_orphan through i_dtime, and by the orphan file. The steps, each
+ * flushed before the next:
+ *
+ *   1. The clean flag is cleared, so that a check follows a cut.
+ *   2. Each inode gives up its blocks while it is still listed. A rerun finds nothing more to take.
+ *   3. The list and the orphan file are emptied.
+ *   4. Shared xattr blocks and EA inodes lose a user, and quota and the bitmaps are updated.
+ *   5. The clean flag is set again, unless damage was met.
+ *
+ * Nothing is marked free, and no count of users falls, while a rerun could still find the inode. So
+ * a cut leaks space, but never frees it twice.
+ *
+ * This runs before any check. If the bitmaps cannot be trusted, the orphans are only taken off the
+ * list. An inode that cannot be trusted keeps its blocks. The check deals with the rest.
  */
 #include "fs/system/orphan.h"
 
@@ -10,25 +23,18 @@
 #include "fs/trust.h"
 #include "fs/xattr.h"
 
-struct orphans {
-	u32_vec inodes; /* the list from its head on, then the file's */
-	size_t chained;
-	struct map seen;
-	uint32_t damaged;
-};
-
 struct release {
 	struct volume *vol;
 	int64_t now;
 	struct orphan_report *report;
-	struct orphans orphans;
-	/* Without it the orphans are only taken off the list, and the check sorts out the rest. */
-	bool trusted;
+	u32_vec orphans; /* the list from its head on, then those of the file */
+	size_t chained;	 /* how many of them are on the list */
+	bool trusted;	 /* `space` and `layout` are loaded, and blocks may be freed */
 	struct space space;
 	struct bitset layout; /* the clusters that no file may own */
 	struct quota_usage usage;
 	u64_vec xattr_blocks; /* each has lost one user */
-	u32_vec values;	      /* likewise, inodes that hold an attribute's value */
+	u32_vec ea_inodes;    /* likewise */
 };
 
 /* Without the file, orphan_present is damage, and is left for the check to find. */
@@ -50,60 +56,59 @@ static void mark_none_pending(struct volume *vol)
 }
 
 /* Adds an orphan and yields its successor. E2C_CORRUPT if it cannot be one, or came before. */
-static errcode_t admit(const struct volume *vol, struct orphans *orphans, uint32_t ino,
-		       uint32_t *next)
+static errcode_t add_orphan(const struct volume *vol, u32_vec *inodes, struct map *seen,
+			    uint32_t ino, uint32_t *next)
 {
 	const struct geometry *geo = &vol->geo;
 	struct inode inode;
 	errcode_t err;
 
 	if (ino < geo->first_ino || ino > geo->inodes || inode_is_system_file(vol, ino) ||
-	    !inode_slot_is_used(vol, ino) || map_find(&orphans->seen, ino))
+	    !inode_slot_is_used(vol, ino) || map_find(seen, ino))
 		return E2C_CORRUPT;
 	err = inode_read_trusted(vol, ino, &inode);
 	if (err)
 		return err;
 	*next = get32(inode.raw->i_dtime);
 	inode_release(&inode);
-	err = map_put(&orphans->seen, ino, 1);
-	return err ? err : vec_push(&orphans->inodes, ino);
+	err = map_put(seen, ino, 1);
+	return err ? err : vec_push(inodes, ino);
 }
 
-static errcode_t forgive(errcode_t err, uint32_t *damaged)
+/* Damage is counted and left for the check. Only other errors end the work. */
+static errcode_t count_damage(errcode_t err, uint32_t *damaged)
 {
 	*damaged += err == E2C_CORRUPT;
 	return err == E2C_CORRUPT ? 0 : err;
 }
 
-static errcode_t gather(const struct volume *vol, struct orphans *orphans)
+/* The list is followed up to its first bad link. Bad entries of the file are skipped. */
+static errcode_t collect(const struct volume *vol, u32_vec *inodes, size_t *chained,
+			 uint32_t *damaged)
 {
 	uint32_t next = get32(vol->super.s_last_orphan);
+	struct map seen = { 0 };
 	u32_vec filed = { 0 };
 	errcode_t err = 0;
 
 	while (!err && next)
-		err = admit(vol, orphans, next, &next);
-	err = forgive(err, &orphans->damaged);
-	orphans->chained = orphans->inodes.count;
+		err = add_orphan(vol, inodes, &seen, next, &next);
+	err = count_damage(err, damaged);
+	*chained = inodes->count;
 	if (!err && file_is_in_use(vol))
-		err = orphan_file_list(vol, &filed, &orphans->damaged);
+		err = orphan_file_list(vol, &filed, damaged);
 	for (size_t i = 0; !err && i < filed.count; i++)
-		err = forgive(admit(vol, orphans, filed.at[i], &next), &orphans->damaged);
+		err = count_damage(add_orphan(vol, inodes, &seen, filed.at[i], &next), damaged);
 	vec_release(&filed);
-	map_release(&orphans->seen);
+	map_release(&seen);
 	return err;
 }
 
 errcode_t orphans_list(const struct volume *vol, u32_vec *inodes, uint32_t *damaged)
 {
-	struct orphans orphans = { 0 };
-	errcode_t err = gather(vol, &orphans);
+	size_t chained;
 
-	if (!err)
-		err = vec_append(inodes, orphans.inodes.at, orphans.inodes.count);
-	*damaged += orphans.damaged;
-	vec_release(&orphans.inodes);
-	return err;
+	return collect(vol, inodes, &chained, damaged);
 }
 
 errcode_t orphans_exist(const struct volume *vol, bool *exist)
@@ -117,7 +122,7 @@ errcode_t orphans_exist(const struct volume *vol, bool *exist)
 	return err;
 }
 
-static errcode_t list_values(struct xattr_cursor cursor, u32_vec *values)
+static errcode_t list_ea_inodes(struct xattr_cursor cursor, u32_vec *values)
 {
 	struct xattr xattr;
 	errcode_t err = 0;
@@ -145,7 +150,7 @@ static errcode_t read_xattr_block(const struct volume *vol, uint64_t block, stru
 	return err ? err : object_trust(vol, object);
 }
 
-errcode_t inode_count_values(const struct volume *vol, const struct inode *inode, int64_t *count)
+errcode_t inode_count_ea_inodes(const struct volume *vol, const struct inode *inode, int64_t *count)
 {
 	uint64_t block = inode_xattr_block(&vol->super, inode->raw);
 	struct object object = { 0 };
@@ -153,40 +158,33 @@ errcode_t inode_count_values(const struct volume *vol, const struct inode *inode
 	errcode_t err = block ? read_xattr_block(vol, block, &object) : 0;
 
 	if (!err && block)
-		err = list_values(xattrs_of_block(object.data, object.size), &values);
+		err = list_ea_inodes(xattrs_of_block(object.data, object.size), &values);
 	if (!err)
-		err = list_values(xattrs_of_inode(inode->raw, vol->geo.inode_size), &values);
+		err = list_ea_inodes(xattrs_of_inode(inode->raw, vol->geo.inode_size), &values);
 	*count = (int64_t)values.count;
 	vec_release(&values);
 	free(object.data);
 	return err;
 }
 
-/* Quota counts each value in an inode of its own against every user. */
-static errcode_t strip_xattrs(struct release *job, const struct inode *inode, int64_t *values)
+/*
+ * Empties a deleted inode. What it shares with others is noted, and loses a user only in step 4.
+ * Quota counted one more inode for each of its EA inodes.
+ */
+static errcode_t empty_inode(struct release *job, const struct inode *inode,
+			     const struct mapping *mapping)
 {
-	struct xattr_cursor own = xattrs_of_inode(inode->raw, job->vol->geo.inode_size);
-	uint64_t block = inode_xattr_block(&job->vol->super, inode->raw);
-	errcode_t err = inode_count_values(job->vol, inode, values);
+	struct disk_inode *raw = inode->raw;
+	uint64_t sectors = inode_sectors(&job->vol->super, raw);
+	uint64_t block = inode_xattr_block(&job->vol->super, raw);
+	struct xattr_cursor own = xattrs_of_inode(raw, job->vol->geo.inode_size);
+	int64_t values = 0;
+	errcode_t err = inode_count_ea_inodes(job->vol, inode, &values);
 
 	if (!err && block)
 		err = vec_push(&job->xattr_blocks, block);
 	if (!err)
-		err = list_values(own, &job->values);
-	if (own.base)
-		memset(own.base, 0, own.size);
-	inode_set_xattr_block(inode->raw, 0);
-	return err;
-}
-
-static errcode_t strip(struct release *job, const struct inode *inode,
-		       const struct mapping *mapping)
-{
-	struct disk_inode *raw = inode->raw;
-	uint64_t sectors = inode_sectors(&job->vol->super, raw);
-	int64_t values = 0;
-	errcode_t err = strip_xattrs(job, inode, &values);
-
+		err = list_ea_inodes(own, &job->ea_inodes);
 	if (!err)
 		err = quota_charge(&job->usage, job->vol, inode, -(int64_t)(sectors * 512),
 				   -1 - values);
@@ -194,6 +192,9 @@ static errcode_t strip(struct release *job, const struct inode *inode,
 		return err;
 	space_free_mapping(&job->space, mapping);
 	space_free_inode(&job->space, inode->ino, inode_type(raw) == TYPE_DIR);
+	if (own.base)
+		memset(own.base, 0, own.size);
+	inode_set_xattr_block(raw, 0);
 	inode_set_flag(raw, INODE_INLINE_DATA, false);
 	mapping_reset(raw, inode_has_flag(raw, INODE_EXTENTS));
 	inode_set_size(raw, 0);
@@ -215,7 +216,7 @@ static errcode_t zero_tail(const struct volume *vol, const struct inode *inode,
 			   vol->geo.block_size - used);
 }
 
-static void shorten_inline(const struct volume *vol, struct disk_inode *raw)
+static void truncate_inline(const struct volume *vol, struct disk_inode *raw)
 {
 	uint64_t size = inode_size(raw), head = MIN(size, INODE_BLOCK_BYTES);
 	struct xattr data;
@@ -232,7 +233,8 @@ static void shorten_inline(const struct volume *vol, struct disk_inode *raw)
 		put16(&data.entry->e_value_offs, 0);
 }
 
-static errcode_t shorten(struct release *job, const struct inode *inode, const struct mapping *old)
+static errcode_t truncate_file(struct release *job, const struct inode *inode,
+			       const struct mapping *old)
 {
 	const struct volume *vol = job->vol;
 	struct mapping kept = { 0 };
@@ -242,7 +244,7 @@ static errcode_t shorten(struct release *job, const struct inode *inode, const s
 	if (inode_type(inode->raw) != TYPE_FILE || inode_has_flag(inode->raw, INODE_VERITY))
 		return 0;
 	if (inode_has_flag(inode->raw, INODE_INLINE_DATA)) {
-		shorten_inline(vol, inode->raw);
+		truncate_inline(vol, inode->raw);
 		return 0;
 	}
 	err = mapping_truncate(vol, inode,
@@ -262,7 +264,7 @@ static errcode_t shorten(struct release *job, const struct inode *inode, const s
 	return err == E2C_REFUSED ? E2C_CORRUPT : err;
 }
 
-static bool claims_layout(const struct release *job, const struct mapping *mapping)
+static bool maps_metadata(const struct release *job, const struct mapping *mapping)
 {
 	const struct geometry *geo = &job->vol->geo;
 
@@ -272,29 +274,34 @@ static bool claims_layout(const struct release *job, const struct mapping *mappi
 	return runs_touch(geo, &mapping->runs, &job->layout);
 }
 
-/* Takes from an inode what it must give up. It must be as it was read, and is not written. */
-static errcode_t shrink(struct release *job, const struct inode *inode, bool doomed)
+/*
+ * Frees, in memory, all blocks of the inode or those past its size. The caller writes the inode.
+ * One that is not marked in use, fails a checksum or maps group metadata is E2C_CORRUPT, since what
+ * it names may belong to others.
+ */
+static errcode_t free_blocks(struct release *job, const struct inode *inode, bool deleted)
 {
 	struct mapping mapping = { 0 };
 	errcode_t err = bitset_test(&job->space.inodes, inode->ino - 1)
 				? mapping_load_trusted(job->vol, inode, &mapping)
 				: E2C_CORRUPT;
 
-	if (!err && claims_layout(job, &mapping))
+	if (!err && maps_metadata(job, &mapping))
 		err = E2C_CORRUPT;
 	if (!err)
-		err = doomed ? strip(job, inode, &mapping) : shorten(job, inode, &mapping);
+		err = deleted ? empty_inode(job, inode, &mapping)
+			      : truncate_file(job, inode, &mapping);
 	mapping_release(&mapping);
 	return err;
 }
 
-static errcode_t shrink_orphan(struct release *job, uint32_t ino)
+static errcode_t release_blocks(struct release *job, uint32_t ino)
 {
 	struct inode inode;
 	errcode_t err = inode_read(job->vol, ino, &inode);
 
 	if (!err && job->trusted)
-		err = shrink(job, &inode, !get16(inode.raw->i_links_count));
+		err = free_blocks(job, &inode, !get16(inode.raw->i_links_count));
 	if (!err && job->trusted)
 		err = inode_write(job->vol, &inode);
 	if (!err && !get16(inode.raw->i_links_count))
@@ -327,19 +334,22 @@ static uint32_t deletion_time(const struct release *job)
 	return MAX((uint32_t)job->now, inodes + (inodes < UINT32_MAX));
 }
 
-/* The list is taken apart from its end, since e2fsck -p stops at a link that it cannot reach. */
+/*
+ * Step 3. The list is taken apart from its end, with a flush for each link: e2fsck -p stops at an
+ * inode that holds a link but cannot be reached from the head.
+ */
 static errcode_t unlist(struct release *job)
 {
 	struct volume *vol = job->vol;
 	errcode_t err = device_flush(vol->dev);
 
-	for (size_t i = job->orphans.chained; !err && i--;) {
-		err = set_dtime(vol, job->orphans.inodes.at[i], 0);
+	for (size_t i = job->chained; !err && i--;) {
+		err = set_dtime(vol, job->orphans.at[i], 0);
 		if (!err)
 			err = device_flush(vol->dev);
 	}
 	if (!err && file_is_in_use(vol))
-		err = forgive(orphan_file_empty(vol), &job->report->damaged);
+		err = count_damage(orphan_file_empty(vol), &job->report->damaged);
 	if (!err)
 		err = device_flush(vol->dev);
 	mark_none_pending(vol);
@@ -362,13 +372,13 @@ static errcode_t drop_xattr_block(struct release *job, uint64_t block)
 		err = volume_write(job->vol, block, 1, object.data);
 	if (!err && !get32(header->h_refcount)) {
 		space_free(&job->space, block, 1);
-		err = list_values(xattrs_of_block(object.data, object.size), &job->values);
+		err = list_ea_inodes(xattrs_of_block(object.data, object.size), &job->ea_inodes);
 	}
 	free(object.data);
 	return err;
 }
 
-static errcode_t drop_value(struct release *job, uint32_t ino)
+static errcode_t drop_ea_inode(struct release *job, uint32_t ino)
 {
 	struct inode inode;
 	errcode_t err = inode_read_trusted(job->vol, ino, &inode);
@@ -378,7 +388,7 @@ static errcode_t drop_value(struct release *job, uint32_t ino)
 	    (!users || !inode_has_flag(inode.raw, INODE_EA_INODE) || ino < job->vol->geo.first_ino))
 		err = E2C_CORRUPT;
 	if (!err && users == 1)
-		err = shrink(job, &inode, true);
+		err = free_blocks(job, &inode, true);
 	if (!err)
 		ea_inode_set_users(inode.raw, users - 1);
 	if (!err && users == 1) {
@@ -391,24 +401,26 @@ static errcode_t drop_value(struct release *job, uint32_t ino)
 	return err;
 }
 
-static errcode_t settle(struct release *job)
+/* Step 4. */
+static errcode_t update_counts(struct release *job)
 {
 	uint32_t *damaged = &job->report->damaged;
 	errcode_t err = 0;
 
-	for (size_t i = 0; !err && i < job->orphans.inodes.count; i++)
-		err = set_dtime(job->vol, job->orphans.inodes.at[i], deletion_time(job));
+	for (size_t i = 0; !err && i < job->orphans.count; i++)
+		err = set_dtime(job->vol, job->orphans.at[i], deletion_time(job));
 	for (size_t i = 0; !err && i < job->xattr_blocks.count; i++)
-		err = forgive(drop_xattr_block(job, job->xattr_blocks.at[i]), damaged);
-	for (size_t i = 0; !err && i < job->values.count; i++)
-		err = forgive(drop_value(job, job->values.at[i]), damaged);
+		err = count_damage(drop_xattr_block(job, job->xattr_blocks.at[i]), damaged);
+	for (size_t i = 0; !err && i < job->ea_inodes.count; i++)
+		err = count_damage(drop_ea_inode(job, job->ea_inodes.at[i]), damaged);
 	if (!err && job->trusted)
-		err = forgive(quota_apply(job->vol, &job->usage), damaged);
+		err = count_damage(quota_apply(job->vol, &job->usage), damaged);
 	if (err)
 		return err;
 	return job->trusted ? space_publish(&job->space) : device_flush(job->vol->dev);
 }
 
+/* With recorded errors the bitmaps may be wrong, and with shared_blocks they show no owner. */
 static errcode_t load_space(struct release *job)
 {
 	struct volume *vol = job->vol;
@@ -428,25 +440,24 @@ static errcode_t release_all(struct release *job, uint16_t state)
 	errcode_t err = load_space(job);
 
 	job->trusted = !err;
-	err = forgive(err, &job->report->damaged);
+	err = count_damage(err, &job->report->damaged);
 	put16(&vol->super.s_state, state & (uint16_t)~STATE_CLEAN);
 	if (!err)
 		err = volume_commit_super(vol);
-	for (size_t i = 0; !err && i < job->orphans.inodes.count; i++)
-		err = forgive(shrink_orphan(job, job->orphans.inodes.at[i]), &job->report->damaged);
+	for (size_t i = 0; !err && i < job->orphans.count; i++)
+		err = count_damage(release_blocks(job, job->orphans.at[i]), &job->report->damaged);
 	if (!err)
 		err = unlist(job);
-	return err ? err : settle(job);
+	return err ? err : update_counts(job);
 }
 
 errcode_t orphans_release(struct volume *vol, int64_t now, struct orphan_report *report)
 {
 	struct release job = { .vol = vol, .now = now, .report = report };
 	uint16_t state = get16(vol->super.s_state) & (uint16_t)~STATE_ORPHANS;
-	errcode_t err = gather(vol, &job.orphans);
+	errcode_t err = collect(vol, &job.orphans, &job.chained, &report->damaged);
 
-	report->damaged += job.orphans.damaged;
-	if (!err && job.orphans.inodes.count)
+	if (!err && job.orphans.count)
 		err = release_all(&job, state);
 	if (!err) {
 		mark_none_pending(vol);
@@ -454,9 +465,9 @@ errcode_t orphans_release(struct volume *vol, int64_t now, struct orphan_report 
 		      report->damaged ? state & (uint16_t)~STATE_CLEAN : state);
 		err = volume_commit_super(vol);
 	}
-	vec_release(&job.orphans.inodes);
+	vec_release(&job.orphans);
 	vec_release(&job.xattr_blocks);
-	vec_release(&job.values);
+	vec_release(&job.ea_inodes);
 	quota_usage_release(&job.usage);
 	space_release(&job.space);
 	bitset_release(&job.layout);

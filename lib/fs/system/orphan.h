@@ -15,12 +15,13 @@ bool orphans_are_pending(const struct volume *vol);
 errcode_t orphans_list(const struct volume *vol, u32_vec *inodes, uint32_t *damaged);
 /*
  * Deletes those without links, cuts the others to their size, and empties the list and the file.
- * The valid state is clear on the disk meanwhile, and stays clear if anything was damaged.
+ * The clean flag is clear on the disk meanwhile, and stays clear if anything was damaged.
  */
 errcode_t orphans_release(struct volume *vol, int64_t now, struct orphan_report *report);
 
-/* How many of its attributes have their value in an inode. E2C_CORRUPT if their block is bad. */
-errcode_t inode_count_values(const struct volume *vol, const struct inode *inode, int64_t *count);
+/* How many of its attributes have an EA inode. E2C_CORRUPT if their block is bad. */
+errcode_t inode_count_ea_inodes(const struct volume *vol, const struct inode *inode,
+				int64_t *count);
 
 /* Whether releasing would change more than the superblock. */
 errcode_t orphans_exist(const struct volume *vol, bool *exist);

@@ -6,7 +6,7 @@
 #define FS_BLOCKS_PER_ORPHAN_BLOCK 4096U
 #define ORPHAN_BLOCKS_FEWEST 32U
 
-/* Sets object->dirty to have the block written. */
+/* Is given a block as read. Sets object->dirty to have an empty one written in its place. */
 typedef errcode_t block_fn(const struct volume *vol, struct object *object, void *context);
 
 static uint32_t body_size(const struct object *object)
@@ -19,6 +19,17 @@ static struct disk_orphan_tail *tail_of(const struct object *object)
 	return (struct disk_orphan_tail *)(object->data + body_size(object));
 }
 
+static errcode_t write_empty(const struct volume *vol, struct object *object, struct batch *batch)
+{
+	errcode_t err;
+
+	memset(object->data, 0, object->size);
+	put32(&tail_of(object)->ob_magic, ORPHAN_MAGIC);
+	err = verify_and_stamp(vol, object);
+	return err ? err : batch_write(batch, object->offset, object->data, object->size);
+}
+
+/* Without `visit`, nothing is read and every block is written empty. */
 static errcode_t each_block(const struct volume *vol, const struct inode *inode,
 			    const struct mapping *mapping, block_fn *visit, void *context)
 {
@@ -33,28 +44,17 @@ static errcode_t each_block(const struct volume *vol, const struct inode *inode,
 			struct object object = inode_owned_object(vol, inode, KIND_ORPHAN,
 								  run->physical + done, block);
 
-			err = visit(vol, &object, context);
-			if (!err && object.dirty)
-				err = batch_write(&batch, object.offset, block, object.size);
+			if (visit)
+				err = device_read(vol->dev, object.offset, block, object.size);
+			if (!err && visit)
+				err = visit(vol, &object, context);
+			if (!err && (!visit || object.dirty))
+				err = write_empty(vol, &object, &batch);
 		}
 	}
 	err = batch_finish(&batch, err);
 	free(block);
 	return err;
-}
-
-static errcode_t fill_empty(const struct volume *vol, struct object *object, void *context)
-{
-	(void)context;
-	memset(object->data, 0, object->size);
-	put32(&tail_of(object)->ob_magic, ORPHAN_MAGIC);
-	object->dirty = true;
-	return verify_and_stamp(vol, object);
-}
-
-static errcode_t read_block(const struct volume *vol, const struct object *object)
-{
-	return device_read(vol->dev, object->offset, object->data, object->size);
 }
 
 static bool is_intact(const struct volume *vol, const struct object *object)
@@ -65,12 +65,10 @@ static bool is_intact(const struct volume *vol, const struct object *object)
 
 static errcode_t reset_block(const struct volume *vol, struct object *object, void *context)
 {
-	errcode_t err = read_block(vol, object);
-
-	if (err || (is_intact(vol, object) && all_zero(object->data, body_size(object)) &&
-		    (vol->csum.enabled || !get32(tail_of(object)->ob_checksum))))
-		return err;
-	return fill_empty(vol, object, context);
+	(void)context;
+	object->dirty = !is_intact(vol, object) || !all_zero(object->data, body_size(object)) ||
+			(!vol->csum.enabled && get32(tail_of(object)->ob_checksum));
+	return 0;
 }
 
 static bool may_be_orphan_file(const struct volume *vol, const struct inode *inode)
@@ -105,11 +103,9 @@ errcode_t orphan_file_reset(const struct volume *vol)
 /* A damaged block is left for the check: it may turn out to be somebody's data. */
 static errcode_t empty_block(const struct volume *vol, struct object *object, void *context)
 {
-	errcode_t err = read_block(vol, object);
-
-	if (err || !is_intact(vol, object) || all_zero(object->data, body_size(object)))
-		return err;
-	return fill_empty(vol, object, context);
+	(void)context;
+	object->dirty = is_intact(vol, object) && !all_zero(object->data, body_size(object));
+	return 0;
 }
 
 errcode_t orphan_file_empty(const struct volume *vol)
@@ -126,9 +122,9 @@ static errcode_t list_block(const struct volume *vol, struct object *object, voi
 {
 	const le32 *slots = (const le32 *)object->data;
 	struct listing *listing = context;
-	errcode_t err = read_block(vol, object);
+	errcode_t err = 0;
 
-	if (!err && !is_intact(vol, object)) {
+	if (!is_intact(vol, object)) {
 		listing->damaged++;
 		return 0;
 	}
@@ -153,8 +149,8 @@ uint32_t orphan_file_default_blocks(const struct geometry *geo)
 {
 	uint64_t blocks = MIN(geo->blocks / FS_BLOCKS_PER_ORPHAN_BLOCK, ORPHAN_FILE_BLOCKS_MAX);
 
-	return (uint32_t)round_up(MAX(blocks, ORPHAN_BLOCKS_FEWEST), UINT64_C(1)
-									     << geo->cluster_bits);
+	blocks = MAX(blocks, ORPHAN_BLOCKS_FEWEST);
+	return (uint32_t)round_up(blocks, UINT64_C(1) << geo->cluster_bits);
 }
 
 errcode_t orphan_file_create(struct space *space, uint32_t ino, uint32_t blocks, int64_t now)
@@ -167,7 +163,7 @@ errcode_t orphan_file_create(struct space *space, uint32_t ino, uint32_t blocks,
 		err = fresh_file_make(space, ino, 0, MIN(blocks, ORPHAN_FILE_BLOCKS_MAX), now,
 				      &file);
 	if (!err)
-		err = each_block(vol, &file.inode, &file.mapping, fill_empty, NULL);
+		err = each_block(vol, &file.inode, &file.mapping, NULL, NULL);
 	if (!err)
 		err = inode_write(vol, &file.inode);
 	if (!err) {

@@ -29,21 +29,6 @@ static errcode_t find_missing(const struct quota_file *file, enum quota_type typ
 	return err;
 }
 
-/* True if the record changed. */
-static bool update_record(struct quota_record *record, enum quota_type type,
-			  const struct quota_usage *usage, bool relative)
-{
-	const struct quota_tally *tally = quota_usage_find(usage, type, (uint32_t)record->id);
-	uint64_t bytes = relative ? record->space.used : 0;
-	uint64_t inodes = relative ? record->inodes.used : 0;
-
-	if (tally) {
-		bytes += (uint64_t)tally->bytes;
-		inodes += (uint64_t)tally->inodes;
-	}
-	return quota_record_set_usage(record, (int64_t)bytes, (int64_t)inodes);
-}
-
 errcode_t quota_compare(const struct volume *vol, enum quota_type type,
 			const struct quota_usage *usage, u32_vec *ids)
 {
@@ -51,7 +36,7 @@ errcode_t quota_compare(const struct volume *vol, enum quota_type type,
 	errcode_t err = load_sound_file(vol, type, &file);
 
 	for (size_t i = 0; !err && i < file.records.count; i++)
-		if (update_record(&file.records.at[i], type, usage, false))
+		if (quota_record_update(&file.records.at[i], type, usage, false))
 			err = vec_push(ids, (uint32_t)file.records.at[i].id);
 	if (!err)
 		err = find_missing(&file, type, usage, ids);
@@ -65,12 +50,12 @@ static errcode_t store_record(const struct volume *vol, const struct quota_file 
 {
 	const struct geometry *geo = &vol->geo;
 	uint64_t block = runs_block(file->mapping.runs.at, file->mapping.runs.count,
-				    record->place >> geo->block_bits);
+				    record->offset >> geo->block_bits);
 	struct disk_quota_record disk;
 
 	quota_record_encode(record, &disk);
-	return batch_write(batch, block_offset(geo, block) + record->place % geo->block_size, &disk,
-			   sizeof(disk));
+	return batch_write(batch, block_offset(geo, block) + record->offset % geo->block_size,
+			   &disk, sizeof(disk));
 }
 
 static errcode_t update_file(const struct volume *vol, enum quota_type type,
@@ -88,7 +73,7 @@ static errcode_t update_file(const struct volume *vol, enum quota_type type,
 			   _("the quota file in inode %" PRIu32 " has no record of id %" PRIu32),
 			   file.inode.ino, missing.at[0]);
 	for (size_t i = 0; !err && i < file.records.count; i++)
-		if (update_record(&file.records.at[i], type, usage, relative))
+		if (quota_record_update(&file.records.at[i], type, usage, relative))
 			err = store_record(vol, &file, &file.records.at[i], &batch);
 	err = batch_finish(&batch, err);
 	vec_release(&missing);

@@ -57,9 +57,12 @@ void quota_record_encode(const struct quota_record *record, struct disk_quota_re
 		put64(&disk->dqb_itime, 1);
 }
 
-static bool set_used(struct quota_account *account, int64_t figure, uint32_t limit_unit)
+static bool set_used(struct quota_account *account, bool relative, int64_t figure,
+		     uint32_t limit_unit)
 {
-	uint64_t used = figure > 0 ? (uint64_t)figure : 0;
+	/* Unsigned, because figures from a damaged disk may overflow. */
+	uint64_t sum = (relative ? account->used : 0) + (uint64_t)figure;
+	uint64_t used = sum > INT64_MAX ? 0 : sum;
 
 	if (used == account->used)
 		return false;
@@ -70,11 +73,14 @@ static bool set_used(struct quota_account *account, int64_t figure, uint32_t lim
 	return true;
 }
 
-bool quota_record_set_usage(struct quota_record *record, int64_t bytes, int64_t inodes)
+bool quota_record_update(struct quota_record *record, enum quota_type type,
+			 const struct quota_usage *usage, bool relative)
 {
-	bool changed = set_used(&record->space, bytes, QUOTA_BLOCK_SIZE);
+	const struct quota_tally *tally = quota_usage_find(usage, type, (uint32_t)record->id);
+	bool changed =
+		set_used(&record->space, relative, tally ? tally->bytes : 0, QUOTA_BLOCK_SIZE);
 
-	return set_used(&record->inodes, inodes, 1) || changed;
+	return set_used(&record->inodes, relative, tally ? tally->inodes : 0, 1) || changed;
 }
 
 static errcode_t note_damage(const struct parser *parser)
@@ -120,7 +126,7 @@ static errcode_t parse_record(struct parser *parser, uint32_t block, uint32_t id
 	     at += size) {
 		struct quota_record record = decode(parser->leaf + at, parser->version);
 
-		record.place = (uint64_t)block * QUOTA_BLOCK_SIZE + at;
+		record.offset = (uint64_t)block * QUOTA_BLOCK_SIZE + at;
 		if (record.id == id && !all_zero(parser->leaf + at, size))
 			return vec_push(&parser->file->records, record);
 	}
@@ -186,7 +192,11 @@ static void check_totals(const struct parser *parser)
 		note_damage(parser);
 }
 
-/* The header may say version 0 by damage, so the layout that reads better is believed. */
+/*
+ * The header says version 0, whose records are narrower, but that may be the damage itself. So the
+ * tree is parsed both ways, and the one that yields more records is believed; on a tie, version 0
+ * if it parses without damage. The file counts as damaged either way, and only limits are at stake.
+ */
 static errcode_t try_version_0(struct parser *parser)
 {
 	struct quota_file *file = parser->file, narrow = { .mapping = file->mapping };

@@ -12,7 +12,7 @@ struct quota_account {
 
 struct quota_record {
 	uint64_t id;
-	uint64_t place; /* the byte in the file */
+	uint64_t offset; /* in the file */
 	struct quota_account space, inodes;
 };
 
@@ -29,8 +29,12 @@ errcode_t quota_file_load(const struct volume *vol, enum quota_type type, struct
 void quota_file_release(struct quota_file *file);
 struct quota_record *quota_file_find(const struct quota_file *file, uint32_t id);
 
-/* True if that changed the record. A figure below zero counts as zero. */
-bool quota_record_set_usage(struct quota_record *record, int64_t bytes, int64_t inodes);
+/*
+ * Sets the record's figures to those in `usage`, or if `relative` adds them. A result below zero
+ * counts as zero. True if that changed the record.
+ */
+bool quota_record_update(struct quota_record *record, enum quota_type type,
+			 const struct quota_usage *usage, bool relative);
 void quota_record_encode(const struct quota_record *record, struct disk_quota_record *disk);
 
 #endif

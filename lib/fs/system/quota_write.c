@@ -108,14 +108,9 @@ static errcode_t build_image(struct quota_file *file, enum quota_type type,
 	for (uint32_t block = 0; !err && block < QUOTA_ROOT_BLOCK;)
 		err = add_block(image, &block);
 	for (size_t i = 0; !err && i < file->records.count; i++) {
-		struct quota_record *record = &file->records.at[i];
-		const struct quota_tally *tally =
-			usage ? quota_usage_find(usage, type, (uint32_t)record->id) : NULL;
-
 		if (usage)
-			quota_record_set_usage(record, tally ? tally->bytes : 0,
-					       tally ? tally->inodes : 0);
-		err = add_record(image, record);
+			quota_record_update(&file->records.at[i], type, usage, false);
+		err = add_record(image, &file->records.at[i]);
 	}
 	if (!err)
 		put_header(image, type, &file->header);
@@ -144,6 +139,11 @@ static errcode_t write_contents(const struct volume *vol, const struct inode *in
 	return batch_finish(&batch, err);
 }
 
+/*
+ * If the old inode is in use, this is copy-on-write: the new blocks, a flush, the inode, a flush,
+ * and only then are the old blocks free. A cut leaves the old file or the new one, each with its
+ * limits. Without an old file there is nothing to lose, and nothing is flushed.
+ */
 static errcode_t replace_file(struct space *space, const struct quota_file *old,
 			      const struct inode *inode, struct image *image)
 {
@@ -157,9 +157,7 @@ static errcode_t replace_file(struct space *space, const struct quota_file *old,
 
 	inode_set_flag(inode->raw, INODE_IMMUTABLE, true);
 	inode_set_size(inode->raw, image->bytes.count);
-	(void)inode_set_sectors(&vol->super, inode->raw,
-				mapping_clusters(geo, &mapping)
-					<< (geo->cluster_bits + geo->block_bits - 9));
+	(void)inode_set_sectors(&vol->super, inode->raw, mapping_sectors(geo, &mapping));
 	if (!err)
 		err = write_contents(vol, inode, &mapping, image);
 	if (!err && ordered)
@@ -174,7 +172,11 @@ static errcode_t replace_file(struct space *space, const struct quota_file *old,
 	return err ? err : space_take_inode(space, inode->ino, false);
 }
 
-/* A damaged superblock may name any inode. */
+/*
+ * A damaged superblock may name any inode, and replacing a user's file would lose it. A reserved
+ * inode must be the one that belongs to the type. Any other must be free, start with the quota
+ * magic, or have the mode and the immutable flag that quota files are given.
+ */
 static bool may_replace(const struct volume *vol, enum quota_type type,
 			const struct quota_file *old)
 {

@@ -1,6 +1,6 @@
 /*
  * Inode 7 owns the descriptor blocks that are reserved for growing while mounted. All of it
- * follows from the geometry, except the place of its one doubly indirect block.
+ * follows from the geometry, except the location of its one doubly indirect block.
  */
 #ifndef FS_SYSTEM_RESIZE_INODE_H
 #define FS_SYSTEM_RESIZE_INODE_H
@@ -13,8 +13,11 @@
  * the inode's size needs it.
  */
 errcode_t resize_inode_write(struct volume *vol, uint64_t top, int64_t now);
-/* The same in two parts, since the tree is megabytes. Only the first can be refused. */
-errcode_t resize_inode_write_bare(struct volume *vol, uint64_t top, int64_t now);
+/*
+ * Its two parts, since the tree is megabytes and a format writes it last. The first makes the
+ * inode in memory, and refuses all that can be refused. Release the zeroed `inode` in any case.
+ */
+errcode_t resize_inode_build(struct volume *vol, uint64_t top, int64_t now, struct inode *inode);
 errcode_t resize_inode_write_tree(const struct volume *vol, uint64_t top);
 
 /* Where an existing one has that block. The value is as it stands on the disk, and may be wrong. */

@@ -154,7 +154,7 @@ static errcode_t charge(struct store *store, const struct inode *inode, uint64_t
 {
 	int64_t values = 0;
 	errcode_t err = volume_has(store->vol, FEAT_EA_INODE)
-				? inode_count_values(store->vol, inode, &values)
+				? inode_count_ea_inodes(store->vol, inode, &values)
 				: 0;
 
 	store->model->inexact |= err == E2C_CORRUPT;
