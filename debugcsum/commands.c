@@ -199,7 +199,7 @@ static errcode_t run_words(struct session *session, const struct words *words)
 	progress_start(&session->cli->progress, stderr);
 	if (!err)
 		err = command->run(session, &request);
-	arguments_release(&arguments);
+	options_release(&arguments);
 	return err;
 }
 

@@ -1,3 +1,4 @@
+/* The start and the end of every program. */
 #include "cli/cli.h"
 
 #include <fcntl.h>
@@ -137,7 +138,7 @@ static void print_lists(const struct cli_program *program)
 }
 
 /* Whether one of the options that only print was given. */
-static bool answer_question(const struct cli *cli, const struct common_settings *common)
+static bool print_if_asked(const struct cli *cli, const struct common_settings *common)
 {
 	if (common->help) {
 		print_help(cli->program);
@@ -149,7 +150,7 @@ static bool answer_question(const struct cli *cli, const struct common_settings 
 	return common->help || common->version || common->list_options;
 }
 
-/* Parsing notes --json at once, but a mistake before it has been put into words by then. */
+/* JSON messages are not translated. That must be known before parsing words its first error. */
 static bool mentions_json(int argc, char *const *argv)
 {
 	for (int i = 1; i < argc && strcmp(argv[i], "--") != 0; i++)
@@ -205,7 +206,7 @@ bool cli_start(struct cli *cli, const struct cli_program *program, int argc, cha
 	cli->json = common.json;
 	cli->runtime.threads = common.threads;
 	cli->device = cli->arguments.operands.count ? cli->arguments.operands.at[0] : NULL;
-	if ((!err || common.help) && answer_question(cli, &common))
+	if ((!err || common.help) && print_if_asked(cli, &common))
 		return false;
 	if (!err)
 		err = check_operands(cli);
@@ -228,6 +229,6 @@ int cli_finish(struct cli *cli)
 	}
 	running = NULL;
 	free(cli->partitions);
-	arguments_release(&cli->arguments);
+	options_release(&cli->arguments);
 	return cli->status;
 }

@@ -1,3 +1,4 @@
+/* Builds a suggested command from the user's own options, in the spelling of the other program. */
 #include "cli/command.h"
 
 #include <inttypes.h>
@@ -8,10 +9,10 @@
 #define COMMON [KEEP_JSON] = "--json", [KEEP_THREADS] = "--threads"
 
 /* What each program calls the options that are kept. It is not given those that it lacks. */
-static const struct dialect {
-	const char *program;
+static const struct program {
+	const char *name;
 	const char *spellings[KEEP_COUNT];
-} dialects[] = {
+} programs[] = {
 	{ "fsck2csum",
 	  { COMMON, [KEEP_UNDO] = "-z", [KEEP_JOURNAL] = "-j", [KEEP_SUPER] = "-b",
 	    [KEEP_BLOCK_SIZE] = "-B", [KEEP_VERBOSE] = "-v", [KEEP_TIMING] = "-t",
@@ -45,13 +46,13 @@ static bool has_word(const char *text, const char *word)
 }
 
 static void print_kept(FILE *out, const struct cli *cli, const struct suggestion *suggestion,
-		       const struct dialect *dialect)
+		       const struct program *program)
 {
 	enum option_keep end = suggestion->without_extras ? KEEP_EXTRAS : KEEP_COUNT;
 
 	for (enum option_keep keep = KEEP_NOT + 1; keep < end; keep++) {
 		const struct kept_option *kept = &cli->arguments.kept[keep];
-		const char *spelling = dialect->spellings[keep];
+		const char *spelling = program->spellings[keep];
 
 		if (!kept->given || !spelling || has_word(suggestion->start, spelling))
 			continue;
@@ -85,21 +86,21 @@ static char *name_at(const char *prefix, const char *path, uint64_t offset)
 static bool print_command(FILE *out, const struct cli *cli, const struct suggestion *suggestion)
 {
 	const char *start = suggestion->start, *device = cli->arguments.operands.at[0];
-	char *placed = NULL;
+	char *with_offset = NULL;
 
 	if (cli->offset && !strstr(device, HOST_OFFSET_OPTION)) {
-		device = placed = name_at("", device, cli->offset);
-		if (!placed)
+		device = with_offset = name_at("", device, cli->offset);
+		if (!with_offset)
 			return false;
 	}
 	(void)fputs(start, out);
-	for (const struct dialect *row = dialects; row < dialects + ARRAY_SIZE(dialects); row++)
-		if (!strncmp(start, row->program, strlen(row->program)))
+	for (const struct program *row = programs; row < programs + ARRAY_SIZE(programs); row++)
+		if (!strncmp(start, row->name, strlen(row->name)))
 			print_kept(out, cli, suggestion, row);
 	print_operands(out, suggestion->operands[0]
 				    ? suggestion->operands
 				    : (const char *const[COMMAND_OPERANDS_MAX]){ device });
-	free(placed);
+	free(with_offset);
 	return true;
 }
 
@@ -112,16 +113,6 @@ static void print_again(FILE *out, const struct cli *cli, const char *addition)
 		print_word(out, cli->argv[i]);
 }
 
-/* Half a command must not be run. */
-static char *finish(FILE *out, char **text, bool whole)
-{
-	whole &= !ferror(out);
-	if (!fclose(out) && whole)
-		return *text;
-	free(*text);
-	return NULL;
-}
-
 char *command_text(const struct cli *cli, const struct suggestion *suggestion)
 {
 	char *text = NULL;
@@ -132,7 +123,8 @@ char *command_text(const struct cli *cli, const struct suggestion *suggestion)
 		return NULL;
 	if (suggestion->again)
 		print_again(out, cli, suggestion->start);
-	return finish(out, &text, suggestion->again || print_command(out, cli, suggestion));
+	return escape_close_text(out, &text,
+				 suggestion->again || print_command(out, cli, suggestion));
 }
 
 char *command_device(const char *path, uint64_t offset)
@@ -144,5 +136,5 @@ char *command_device(const char *path, uint64_t offset)
 	if (out)
 		escape_print_shell_word(out, name);
 	free(name);
-	return out ? finish(out, &text, true) : NULL;
+	return out ? escape_close_text(out, &text, true) : NULL;
 }

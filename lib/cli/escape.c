@@ -1,3 +1,4 @@
+/* Decides which characters are visible, and escapes or quotes the rest. */
 #include "cli/escape.h"
 
 #include <ctype.h>
@@ -67,42 +68,25 @@ size_t escape_print(FILE *out, const void *bytes, size_t size)
 	return total;
 }
 
+char *escape_close_text(FILE *out, char **text, bool whole)
+{
+	whole &= !ferror(out);
+	if (!fclose(out) && whole)
+		return *text;
+	free(*text);
+	return NULL;
+}
+
 char *escape_bytes(const void *bytes, size_t size)
 {
 	char *text = NULL;
 	size_t length;
 	FILE *out = open_memstream(&text, &length);
-	bool failed;
 
 	if (!out)
 		return NULL;
 	escape_print(out, bytes, size);
-	failed = ferror(out);
-	if (fclose(out) || failed) {
-		free(text);
-		return NULL;
-	}
-	return text;
-}
-
-size_t unescape_bytes(char *text)
-{
-	size_t length = 0;
-
-	for (const char *at = text; *at; at++) {
-		if (at[0] == '\\' && at[1] == 'x' && isxdigit((uint8_t)at[2]) &&
-		    isxdigit((uint8_t)at[3])) {
-			const char digits[] = { at[2], at[3], '\0' };
-
-			text[length++] = (char)strtoul(digits, NULL, 16);
-			at += 3;
-			continue;
-		}
-		at += at[0] == '\\' && at[1] == '\\';
-		text[length++] = *at;
-	}
-	text[length] = '\0';
-	return length;
+	return escape_close_text(out, &text, true);
 }
 
 /* In any other encoding, a word would not survive JSON, and a trailing byte may be a quote. */

@@ -13,8 +13,8 @@
 size_t escape_print(FILE *out, const void *bytes, size_t size);
 /* The same as a string to free(), or NULL if there is no memory. */
 char *escape_bytes(const void *bytes, size_t size);
-/* Undoes the escaping in place, leaves any other backslash, and gives the new length. */
-size_t unescape_bytes(char *text);
+/* Closes a stream from open_memstream(). Gives its text, or NULL if that is not `whole`. */
+char *escape_close_text(FILE *out, char **text, bool whole);
 /* One word for a shell, quoted only if it has to be. All that it prints is visible. */
 void escape_print_shell_word(FILE *out, const char *word);
 

@@ -1,3 +1,4 @@
+/* Prints findings by problem, and looks up the paths of only those that are shown. */
 #include "cli/findings.h"
 
 #include <inttypes.h>
@@ -16,26 +17,26 @@ struct printer {
 };
 
 /* One problem's findings, of which the first `shown` are printed. */
-struct flood {
+struct series {
 	const struct finding *at;
 	size_t kept, shown;
 	uint64_t total;
 };
 
-static struct flood flood_at(const struct printer *printer, size_t first)
+static struct series series_at(const struct printer *printer, size_t first)
 {
 	const struct findings_view *view = printer->view;
-	struct flood flood = { .at = &view->at[first] };
-	enum problem problem = flood.at->problem;
+	struct series series = { .at = &view->at[first] };
+	enum problem problem = series.at->problem;
 
-	while (first + flood.kept < view->count && flood.at[flood.kept].problem == problem)
-		flood.kept++;
+	while (first + series.kept < view->count && series.at[series.kept].problem == problem)
+		series.kept++;
 	if (view->damage_only && problem_row(problem)->level == LEVEL_NOTE)
-		return flood;
-	flood.total = MAX(flood.kept, view->totals[problem]);
-	flood.shown =
-		view->all || printer->cli->json ? flood.kept : MIN(flood.kept, FINDINGS_SHOWN_MAX);
-	return flood;
+		return series;
+	series.total = MAX(series.kept, view->totals[problem]);
+	series.shown = view->all || printer->cli->json ? series.kept
+						       : MIN(series.kept, FINDINGS_SHOWN_MAX);
+	return series;
 }
 
 /* A record's message is a C string, so there a NUL reads as a question mark; `name` is exact. */
@@ -119,10 +120,10 @@ static errcode_t print_finding(struct printer *printer, const struct finding *fi
 	return 0;
 }
 
-static void print_rest(struct cli *cli, const struct flood *flood)
+static void print_rest(struct cli *cli, const struct series *series)
 {
-	const char *code = problem_row(flood->at->problem)->code;
-	uint64_t rest = flood->total - flood->shown;
+	const char *code = problem_row(series->at->problem)->code;
+	uint64_t rest = series->total - series->shown;
 	struct json json;
 
 	if (!cli->json) {
@@ -147,17 +148,18 @@ errcode_t findings_seek_paths(const struct volume *vol, const u32_vec *inos, str
 	return err == ENOMEM || err == E2C_CANCELLED ? err : 0;
 }
 
-static errcode_t find_paths(struct printer *printer, const struct volume *vol)
+static errcode_t find_paths(struct printer *printer)
 {
+	const struct volume *vol = printer->vol;
 	u32_vec inos = { 0 };
-	struct flood flood;
+	struct series series;
 	errcode_t err = 0;
 
-	for (size_t first = 0; first < printer->view->count; first += flood.kept) {
-		flood = flood_at(printer, first);
-		for (size_t i = 0; !err && i < flood.shown; i++)
-			if (flood.at[i].ino >= vol->geo.first_ino)
-				err = vec_push(&inos, flood.at[i].ino);
+	for (size_t first = 0; first < printer->view->count; first += series.kept) {
+		series = series_at(printer, first);
+		for (size_t i = 0; !err && i < series.shown; i++)
+			if (series.at[i].ino >= vol->geo.first_ino)
+				err = vec_push(&inos, series.at[i].ino);
 	}
 	if (!err)
 		err = findings_seek_paths(vol, &inos, &printer->paths);
@@ -169,16 +171,16 @@ errcode_t findings_print(struct cli *cli, const struct volume *vol,
 			 const struct findings_view *view)
 {
 	struct printer printer = { .cli = cli, .vol = vol, .view = view };
-	errcode_t err = find_paths(&printer, vol);
-	struct flood flood;
+	errcode_t err = find_paths(&printer);
+	struct series series;
 
 	progress_erase(&cli->progress);
-	for (size_t first = 0; !err && first < view->count; first += flood.kept) {
-		flood = flood_at(&printer, first);
-		for (size_t i = 0; !err && i < flood.shown; i++)
-			err = print_finding(&printer, &flood.at[i]);
-		if (!err && flood.total > flood.shown)
-			print_rest(cli, &flood);
+	for (size_t first = 0; !err && first < view->count; first += series.kept) {
+		series = series_at(&printer, first);
+		for (size_t i = 0; !err && i < series.shown; i++)
+			err = print_finding(&printer, &series.at[i]);
+		if (!err && series.total > series.shown)
+			print_rest(cli, &series);
 	}
 	paths_release(&printer.paths);
 	vec_release(&printer.path);

@@ -14,7 +14,7 @@ struct findings_view {
 	const struct finding *at; /* sorted */
 	size_t count;
 	const uint64_t *totals; /* by problem, where more were counted than kept */
-	bool all;		/* do not summarise floods */
+	bool all;		/* show more than FINDINGS_SHOWN_MAX of a problem */
 	bool damage_only;	/* leave out the notes */
 };
 

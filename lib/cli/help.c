@@ -59,31 +59,25 @@ static bool is_shown(const struct cli_option *option)
 	return option->help && option->kind != OPTION_LACKING;
 }
 
-static void print_list_help(FILE *out, const struct cli_option *item)
+/* The items of an option's list follow it, further indented. */
+static void print_table(FILE *out, const struct cli_option *option, bool is_list)
 {
-	for (; item && !option_ends_table(item); item++) {
+	for (; option && !options_at_end(option); option++) {
 		int column;
 
-		if (!is_shown(item))
+		if (!is_shown(option))
 			continue;
-		column = fprintf(out, "      %s", item->name);
-		column += print_value(out, item, "=");
-		print_description(out, (size_t)MAX(column, 0), _(item->help));
+		column =
+			is_list ? fprintf(out, "      %s", option->name) : print_names(out, option);
+		column += print_value(out, option, is_list ? "=" : " ");
+		print_description(out, (size_t)MAX(column, 0), _(option->help));
+		print_table(out, option->list, true);
 	}
 }
 
 void options_print_help(FILE *out, const struct cli_option *table)
 {
-	for (const struct cli_option *option = table; !option_ends_table(option); option++) {
-		int column;
-
-		if (!is_shown(option))
-			continue;
-		column = print_names(out, option);
-		column += print_value(out, option, " ");
-		print_description(out, (size_t)MAX(column, 0), _(option->help));
-		print_list_help(out, option->list);
-	}
+	print_table(out, table, false);
 }
 
 static void print_row(FILE *out, const char *label, const char *key, const struct cli_option *row)
@@ -97,13 +91,13 @@ static void print_row(FILE *out, const char *label, const char *key, const struc
 static void print_rows(FILE *out, const char *label, const struct cli_option *option)
 {
 	print_row(out, label, "-", option);
-	for (const struct cli_option *item = option->list; item && !option_ends_table(item); item++)
+	for (const struct cli_option *item = option->list; item && !options_at_end(item); item++)
 		print_row(out, label, item->name, item);
 }
 
 void options_print_list(FILE *out, const struct cli_option *table)
 {
-	for (const struct cli_option *option = table; !option_ends_table(option); option++) {
+	for (const struct cli_option *option = table; !options_at_end(option); option++) {
 		char label[HELP_WIDTH];
 
 		if (option->letter) {

@@ -1,3 +1,4 @@
+/* Parses and formats numbers and sizes. */
 #include "cli/numbers.h"
 
 #include <ctype.h>

@@ -1,3 +1,4 @@
+/* Parses a command line against tables of options. */
 #include "cli/options.h"
 
 #include "cli/numbers.h"
@@ -24,7 +25,7 @@ struct use {
 static const struct cli_option *find_in(const struct cli_option *option, char letter,
 					const char *name, size_t length)
 {
-	for (; !option_ends_table(option); option++) {
+	for (; !options_at_end(option); option++) {
 		if (!name && option->letter == letter)
 			return option;
 		if (name && option->name && strlen(option->name) == length &&
@@ -60,9 +61,6 @@ static errcode_t store(const struct cli_option *option, void *field, const char 
 			err = number_parse(value, 0, 1, &number);
 		*(bool *)field = number != 0;
 		return err;
-	case OPTION_CLEAR:
-		*(bool *)field = false;
-		return 0;
 	case OPTION_TEXT:
 		*(const char **)field = value ? value : "";
 		return 0;
@@ -81,9 +79,10 @@ static errcode_t store(const struct cli_option *option, void *field, const char 
 	}
 }
 
-static errcode_t check_use(const struct use *use)
+static errcode_t apply_plain(struct parser *parser, const struct use *use)
 {
 	const struct cli_option *option = use->option;
+	errcode_t err;
 
 	if (!option)
 		return fail(E2C_INVALID, _("There is no option %s."), use->label);
@@ -96,17 +95,8 @@ static errcode_t check_use(const struct use *use)
 	if (!use->value && option->value && !option->optional)
 		return fail(E2C_INVALID, _("Option %s needs a value: %s."), use->label,
 			    option->value);
-	return 0;
-}
-
-static errcode_t apply_plain(struct parser *parser, const struct use *use)
-{
-	errcode_t err = check_use(use);
-
-	if (err)
-		return err;
-	parser->arguments->kept[use->option->keep] = (struct kept_option){ true, use->value };
-	err = store(use->option, (char *)use->settings + use->option->offset, use->value);
+	parser->arguments->kept[option->keep] = (struct kept_option){ true, use->value };
+	err = store(option, (char *)use->settings + option->offset, use->value);
 	return err ? fail(err, _("Option %s: %s"), use->label, error_text(err)) : 0;
 }
 
@@ -198,7 +188,7 @@ errcode_t options_parse(const struct option_set *sets, size_t set_count, char *c
 	return error_restore(&first);
 }
 
-void arguments_release(struct arguments *arguments)
+void options_release(struct arguments *arguments)
 {
 	for (size_t i = 0; i < arguments->copies.count; i++)
 		free(arguments->copies.at[i]);

@@ -18,12 +18,11 @@
 #include "base/vec.h"
 
 enum option_kind {
-	OPTION_CALL,  /* calls `take`, reads `list`, or with neither is accepted and does nothing */
-	OPTION_SET,   /* bool: true, or the value 0 or 1 */
-	OPTION_CLEAR, /* bool: false */
-	OPTION_TEXT,  /* const char *, valid until cli_finish() */
-	OPTION_U32,   /* uint32_t within min and max */
-	OPTION_U64,   /* uint64_t within min and max */
+	OPTION_CALL, /* calls `take`, reads `list`, or with neither is accepted and does nothing */
+	OPTION_SET,  /* bool: true, or the value 0 or 1 */
+	OPTION_TEXT, /* const char *, valid until cli_finish() */
+	OPTION_U32,  /* uint32_t within min and max */
+	OPTION_U64,  /* uint64_t within min and max */
 	OPTION_LACKING, /* e2fsprogs has it and we do not: refused by name */
 };
 
@@ -75,9 +74,6 @@ struct cli_option {
 			 const char *: OPTION_TEXT,		\
 			 uint32_t: OPTION_U32,			\
 			 uint64_t: OPTION_U64)
-#define CLEAR(type, member)					\
-	.offset = offsetof(type, member),			\
-	.kind = _Generic(((type *)0)->member, bool: OPTION_CLEAR) /* NOLINT */
 /* clang-format on */
 #define TAKE(type, member, function) .offset = offsetof(type, member), .take = (function)
 /* `advice` is a sentence marked with N_(), or NULL. */
@@ -101,7 +97,7 @@ struct arguments {
 	struct kept_option kept[KEEP_COUNT];
 };
 
-static inline bool option_ends_table(const struct cli_option *option)
+static inline bool options_at_end(const struct cli_option *option)
 {
 	return !option->letter && !option->name;
 }
@@ -112,7 +108,7 @@ static inline bool option_ends_table(const struct cli_option *option)
  */
 errcode_t options_parse(const struct option_set *sets, size_t set_count, char *const *words,
 			size_t count, struct arguments *arguments);
-void arguments_release(struct arguments *arguments);
+void options_release(struct arguments *arguments);
 
 /* The lines of --help for one table. */
 void options_print_help(FILE *out, const struct cli_option *table);

@@ -1,3 +1,4 @@
+/* Draws and erases the line of progress. */
 #include "cli/progress.h"
 
 #include <inttypes.h>

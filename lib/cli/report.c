@@ -1,3 +1,4 @@
+/* Errors, warnings and plain lines, each as text or as a JSON record. */
 #include "cli/report.h"
 
 #include <stdarg.h>
@@ -50,18 +51,6 @@ static void emit_error_record(const struct cli *cli, const struct cli_failure *f
 	json_end(&json);
 }
 
-static void print_consequences(const struct cli_failure *failure, const char *command)
-{
-	if (failure->written == WRITTEN_NOTHING)
-		(void)fprintf(stderr, "%s\n", _("Nothing was written."));
-	if (failure->written == WRITTEN_SOME)
-		(void)fprintf(stderr, "%s\n", _("Some changes were already written."));
-	if (failure->advice)
-		print_message(stderr, failure->advice);
-	if (command)
-		(void)fprintf(stderr, "%s %s\n", _("Next, run:"), command);
-}
-
 static int report_failure(struct cli *cli, const struct cli_failure *failure)
 {
 	const char *partitions =
@@ -84,7 +73,14 @@ static int report_failure(struct cli *cli, const struct cli_failure *failure)
 	}
 	escape_print(stderr, detail.text, strlen(detail.text));
 	(void)fprintf(stderr, "%s\n", partitions);
-	print_consequences(failure, command);
+	if (failure->written == WRITTEN_NOTHING)
+		(void)fprintf(stderr, "%s\n", _("Nothing was written."));
+	if (failure->written == WRITTEN_SOME)
+		(void)fprintf(stderr, "%s\n", _("Some changes were already written."));
+	if (failure->advice)
+		print_message(stderr, failure->advice);
+	if (command)
+		(void)fprintf(stderr, "%s %s\n", _("Next, run:"), command);
 	free(command);
 	if (!cli->program->fsck_status)
 		return EXIT_FAILURE;

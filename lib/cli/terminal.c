@@ -1,3 +1,4 @@
+/* Detects a terminal, and asks questions on it. */
 #include "cli/terminal.h"
 
 #include <poll.h>
@@ -51,7 +52,10 @@ bool cli_can_ask(void)
 	return isatty(STDIN_FILENO) && isatty(STDERR_FILENO);
 }
 
-/* Keeps the start of a line. It polls, as a signal may come just before a read or to a thread. */
+/*
+ * Reads a line and keeps its start. A signal may come just before a read, or to another thread, and
+ * would not end the wait; so this polls and looks for a cancellation in between.
+ */
 static bool read_answer(const struct cli *cli, char *answer, size_t size)
 {
 	struct pollfd input = { .fd = STDIN_FILENO, .events = POLLIN };

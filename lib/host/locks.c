@@ -114,7 +114,7 @@ errcode_t locks_claim(struct locks *locks, const char *path, int fd, uint64_t of
 			  "has finished."));
 	if (fstat(fd, &status))
 		return errno;
-	err = loops_visit(&search);
+	err = loop_visit_all(&search);
 	return !err && search.unsure && S_ISREG(status.st_mode) ? rule_out_loops(fd, offset) : err;
 }
 

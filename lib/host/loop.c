@@ -1,6 +1,11 @@
 /*
- * A chroot or a container may lack any of /sys, /proc and /dev. Each of the three can list the
- * loop devices. What one shows is told by its driver, through /dev, or by a name in /sys.
+ * A chroot or a container may lack any of /proc, /sys and /dev. Each of the three can list the loop
+ * devices. What one of them shows is told for certain by its driver, which needs the node and the
+ * right to open it, and otherwise by a file name in /sys, which may belong to another root.
+ *
+ * A loop device is visited if its range overlaps ours in the same file. If the list is incomplete,
+ * or a device's file cannot be identified but has our base name or would have our size, the search
+ * is marked `unsure`. A writer to an image then looks for other evidence: see locks.c.
  */
 #include "host/loop.h"
 
@@ -182,7 +187,7 @@ static bool disk_of(dev_t partition, dev_t *disk)
 }
 
 /* `view` is of a device that shows `outer`. Makes it a view of the same file as that. */
-static void see_through(struct view *view, const struct view *outer)
+static void map_through(struct view *view, const struct view *outer)
 {
 	uint64_t size = outer->end - outer->from;
 	uint64_t from = MIN(view->from, size), end = MIN(view->end, size);
@@ -193,7 +198,7 @@ static void see_through(struct view *view, const struct view *outer)
 }
 
 /* A partition is a range of its disk, so that the two can be compared. */
-static void see_disk(struct view *view)
+static void map_to_disk(struct view *view)
 {
 	struct view disk = { VIEW_CERTAIN };
 	dev_t device = view->file.st_rdev;
@@ -202,7 +207,7 @@ static void see_disk(struct view *view)
 		return;
 	set_range(&disk, sysfs_number(device, "start") * SYSFS_SECTOR,
 		  sysfs_number(device, "size") * SYSFS_SECTOR);
-	see_through(view, &disk);
+	map_through(view, &disk);
 }
 
 static void find_view(const struct loop *loop, struct view *view)
@@ -210,7 +215,7 @@ static void find_view(const struct loop *loop, struct view *view)
 	ask_sysfs(loop, view);
 	if (view->state != VIEW_NONE)
 		ask_driver(loop, view);
-	see_disk(view);
+	map_to_disk(view);
 }
 
 /* A block device may have many nodes. */
@@ -289,7 +294,7 @@ static const struct loop *find_loop(const loop_vec *loops, dev_t device)
 	return NULL;
 }
 
-errcode_t loops_visit(struct loop_search *search)
+errcode_t loop_visit_all(struct loop_search *search)
 {
 	struct view view = { VIEW_CERTAIN, *search->file, search->offset, UINT64_MAX };
 	loop_vec loops = { 0 };
@@ -297,7 +302,7 @@ errcode_t loops_visit(struct loop_search *search)
 	errcode_t err = list_loops(&loops, &complete);
 
 	search->unsure = !complete;
-	see_disk(&view);
+	map_to_disk(&view);
 	if (!err)
 		err = visit_those_on(search, &loops, &view, 0);
 	for (size_t depth = 0; !err && depth < loops.count; depth++) {
@@ -307,7 +312,7 @@ errcode_t loops_visit(struct loop_search *search)
 		if (!own)
 			break;
 		find_view(own, &below);
-		see_through(&view, &below);
+		map_through(&view, &below);
 		err = visit_those_on(search, &loops, &view, own->device);
 	}
 	vec_release(&loops);

@@ -27,7 +27,7 @@ struct loop_search {
  * If the file is a partition or a loop device, those on the same bytes of what lies below count
  * too.
  */
-errcode_t loops_visit(struct loop_search *search);
+errcode_t loop_visit_all(struct loop_search *search);
 /* Whether `device` is the loop device or one of its partitions. */
 bool loop_contains(const struct loop *loop, dev_t device);
 /* Opens the node if it is that device's. Otherwise -1, with errno set. */

@@ -106,7 +106,7 @@ void mount_state_of(const char *path, const struct stat *file, uint64_t offset,
 		if (!state->mounted)
 			add_root_mount(file->st_rdev, state);
 	}
-	loops_visit(&(struct loop_search){ path, file, offset, add_mounts_of, state });
+	loop_visit_all(&(struct loop_search){ path, file, offset, add_mounts_of, state });
 }
 
 /*

@@ -1,16 +1,19 @@
 /*
  * A table counts in sectors, and an image does not say how large those are. So the table is read
- * once for each size. A GPT's checksums leave only one reading. An MBR's readings are ranked:
+ * once for each size from 512 to 4096. A GPT's checksums leave only one reading. An MBR can be read
+ * in all of them, and each reading gets points for its evidence:
  *
- *   1. the table fits the disk, and its partitions start with something that libblkid knows or
- *      with the table of a logical partition: each of these counts;
- *   2. the user's offset starts a partition; or the size is the block device's own. A reading
- *      whose first partition lies past the first MiB is unusual, and gains by the offset only if
- *      the one with 512 bytes is such a reading too.
+ *   - 2 if its partitions fit the disk;
+ *   - 2 for each partition that starts with something that libblkid knows, and for each extended
+ *     partition that starts with a table;
+ *   - 1 if the size is the block device's own, or if a partition starts at the user's offset. The
+ *     latter counts for a reading whose first partition lies past the first MiB, which is unusual,
+ *     only if the same is true of the reading with 512 bytes.
  *
- * Where the best readings tie, a size must suit them all. One that the user or a superblock gives
- * need suit only one: that in which the offset starts a partition, or else that whose first
- * partition is at 1 MiB, where partitioners put it.
+ * The most points win. Where the best readings tie, a size that we choose must fit in all of them
+ * (`sure_room`), so a wrong guess cannot overwrite a neighbour. A size that the user or a
+ * superblock gives need fit only in one (`room`): that in which the offset starts a partition, or
+ * else that whose first partition is at 1 MiB, where partitioners put it.
  */
 #include "host/partitions.h"
 
@@ -33,7 +36,7 @@
 #define GPT_MAGIC "EFI PART"
 #define GPT_HEADER_MIN 92U
 #define GPT_ENTRIES_BYTES_MAX (4 * MIB)
-#define SECTORS_MAX (UINT64_C(1) << 50) /* no sum of two places overflows */
+#define SECTORS_MAX (UINT64_C(1) << 50) /* no sum of two offsets overflows */
 
 struct mbr_entry {
 	uint8_t status, first_chs[3], type, last_chs[3];
@@ -196,7 +199,8 @@ static void add_gpt(struct reading *reading, const struct gpt_header *header,
 	add(reading, REGION_TABLE, 0, 0, 2);
 	add(reading, REGION_TABLE, 0, get64(header->self) == 1 ? get64(header->entries_at) : 2,
 	    entry_sectors);
-	/* On a disk that has grown, the old backup is out of place and awaits rewriting anyway. */
+	/* On a disk that has grown, the old backup is not at the end, and must be rewritten anyway.
+	 */
 	if (backup >= reading->disk_size / reading->sector - 1)
 		add(reading, REGION_TABLE, 0, tail, backup + 1 - tail);
 	for (uint32_t i = 0; i < get32(header->entry_count); i++) {
@@ -209,7 +213,7 @@ static void add_gpt(struct reading *reading, const struct gpt_header *header,
 	}
 }
 
-/* Sets `other` to the place of the other copy, if at least the header is sound. */
+/* Sets `other` to the sector of the other copy, if at least the header is sound. */
 static bool read_gpt(struct reading *reading, uint64_t sector, uint64_t *other)
 {
 	struct gpt_header header;
@@ -328,7 +332,7 @@ errcode_t partitions_read(const struct host_file *file, struct partition_table *
 }
 
 /* The room ends at the next edge of anything, so overlapping partitions spare each other too. */
-static struct placement place(const struct partition_table *table, uint64_t offset)
+static struct placement placement_in(const struct partition_table *table, uint64_t offset)
 {
 	struct placement placement = { table->regions.count ? PLACE_GAP : PLACE_ANYWHERE,
 				       .room = UINT64_MAX };
@@ -362,9 +366,9 @@ errcode_t partitions_place(const struct host_file *file, struct placement *place
 	errcode_t err = read_all_ways(file, 0, all, &best);
 	bool chosen = best->table.unreadable;
 
-	*placement = place(&best->table, offset);
+	*placement = placement_in(&best->table, offset);
 	for (const struct reading *tied = best; tied < all + SECTOR_SIZES; tied++) {
-		struct placement other = place(&tied->table, offset);
+		struct placement other = placement_in(&tied->table, offset);
 		bool started = placement->kind == PLACE_START;
 
 		if (tied->rank != best->rank)

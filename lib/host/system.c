@@ -1,3 +1,4 @@
+/* Loops around system calls, and parsers for what /sys and /proc hold. */
 #include "host/system.h"
 
 #include <fcntl.h>
@@ -5,7 +6,8 @@
 #include <sys/sysmacros.h>
 #include <unistd.h>
 
-/* Books the outcome of one call. No progress means that the file ended or the disk gave up. */
+/* Accounts for the outcome of one call. No progress means that the file ended or the disk gave up.
+ */
 static errcode_t advance(ssize_t moved, uint64_t *offset, size_t *done)
 {
 	if (moved < 0)

@@ -1,3 +1,4 @@
+/* Sorts and merges held writes. */
 #include "io/batch.h"
 
 static int compare_positions(const void *left, const void *right)

@@ -1,3 +1,4 @@
+/* The layer that fails on cue. */
 #include "io/fault.h"
 
 #include <stdlib.h>

@@ -1,3 +1,4 @@
+/* A device in memory. */
 #include "io/memory.h"
 
 #include <stdlib.h>

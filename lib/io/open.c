@@ -1,3 +1,4 @@
+/* Stacks the layers of a device. */
 #include "io/open.h"
 
 #include "io/fault.h"

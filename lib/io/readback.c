@@ -1,3 +1,4 @@
+/* Keeps samples of writes, and compares them with the disk. */
 #include "io/readback.h"
 
 #include <inttypes.h>

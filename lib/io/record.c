@@ -1,3 +1,4 @@
+/* The layer that logs changes. */
 #include "io/record.h"
 
 #include <fcntl.h>

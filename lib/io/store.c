@@ -1,3 +1,4 @@
+/* Bytes in memory that spill to a temporary file. */
 #include "io/store.h"
 
 #include <fcntl.h>

@@ -1,3 +1,4 @@
+/* Starts, continues and commits an undo file. */
 #include "io/undo_file.h"
 
 #include <fcntl.h>

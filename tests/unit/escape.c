@@ -1,3 +1,4 @@
+#include <ctype.h>
 #include <locale.h>
 
 #include "cli/escape.h"
@@ -20,6 +21,27 @@ TEST(the_c_locale_shows_only_ascii)
 
 	escape_print(capture_start(&shown), "ü", 2);
 	capture_expect(&shown, "\\xc3\\xbc");
+}
+
+/* What bash's printf %b does, in place. Gives the new length. */
+static size_t unescape_bytes(char *text)
+{
+	size_t length = 0;
+
+	for (const char *at = text; *at; at++) {
+		if (at[0] == '\\' && at[1] == 'x' && isxdigit((uint8_t)at[2]) &&
+		    isxdigit((uint8_t)at[3])) {
+			const char digits[] = { at[2], at[3], '\0' };
+
+			text[length++] = (char)strtoul(digits, NULL, 16);
+			at += 3;
+			continue;
+		}
+		at += at[0] == '\\' && at[1] == '\\';
+		text[length++] = *at;
+	}
+	text[length] = '\0';
+	return length;
 }
 
 TEST(escaping_is_reversible)

@@ -19,9 +19,16 @@ static errcode_t take_features(void *field, const char *value)
 	return 0;
 }
 
+static errcode_t take_false(void *field, const char *value)
+{
+	(void)value;
+	*(bool *)field = false;
+	return 0;
+}
+
 static const struct cli_option extended[] = {
 	{ .name = "discard", .help = "discard", STORE(struct settings, discard) },
-	{ .name = "nodiscard", CLEAR(struct settings, discard) },
+	{ .name = "nodiscard", TAKE(struct settings, discard, take_false) },
 	{ .name = "lazy", "0|1", "be lazy", .optional = true, STORE(struct settings, lazy) },
 	{ .name = "offset", "BYTES", STORE(struct settings, offset) },
 	{ .name = "owner", "UID", STORE(struct settings, owner) },
@@ -85,7 +92,7 @@ TEST(options_repeat_and_the_last_wins)
 	ck_assert_uint_eq(settings.offset, 4 * GIB);
 	assert_ok(parse("-Elazy=0"));
 	ck_assert(!settings.lazy);
-	arguments_release(&arguments);
+	options_release(&arguments);
 }
 
 static const struct {
