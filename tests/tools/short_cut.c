@@ -113,6 +113,13 @@ static void damage_file(struct disk_inode *raw)
 	} else if (harm == 5 && vol.geo.inode_size > INODE_BASE_SIZE) {
 		put32(attributes, XATTR_MAGIC);
 		flip_one_bit(attributes + 1, 16);
+	} else if (harm == 6) {
+		/* No rule need exist for these yet: a new one is then tested without a change here.
+		 */
+		uint32_t words = MIN(vol.geo.inode_size, sizeof(*raw)) / sizeof(le32);
+
+		put32((le32 *)raw + below(words),
+		      (uint32_t)PICK(1, INT16_MAX, UINT16_MAX, INT32_MAX, INT32_MIN, UINT32_MAX));
 	}
 }
 
