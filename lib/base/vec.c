@@ -1,4 +1,4 @@
-/* Growing a vector, and sorting and searching records by a 64-bit key. */
+/* Growing a vector, and sorting and searching records by their keys. */
 #include "base/vec.h"
 
 #define RADIX_BITS 11
@@ -113,4 +113,23 @@ int compare_u32(const void *left, const void *right)
 int compare_u64(const void *left, const void *right)
 {
 	return COMPARE(*(const uint64_t *)left, *(const uint64_t *)right);
+}
+
+static int compare_members(const void *left, const void *right, void *keys)
+{
+	int order = 0;
+
+	for (const struct sort_member *key = keys; !order && key->size; key++) {
+		const uint8_t *a = (const uint8_t *)left + key->offset;
+		const uint8_t *b = (const uint8_t *)right + key->offset;
+
+		order = key->size == sizeof(uint64_t) ? compare_u64(a, b) : compare_u32(a, b);
+	}
+	return order;
+}
+
+void sort_by_members(void *items, size_t count, size_t item_size, struct sort_member *keys)
+{
+	if (count > 1)
+		qsort_r(items, count, item_size, compare_members, keys);
 }

@@ -44,6 +44,25 @@ errcode_t vec_grow(void *items, size_t *room, size_t count, size_t extra, size_t
 #define vec_sort(vec, compare) \
 	((vec)->count > 1 ? qsort((vec)->at, (vec)->count, sizeof(*(vec)->at), compare) : (void)0)
 
+/* An unsigned or enum member of 32 or 64 bits. */
+struct sort_member {
+	size_t offset, size;
+};
+#define BY(tag, member)                                                         \
+	{                                                                       \
+		offsetof(struct tag, member), sizeof(((struct tag *)0)->member) \
+	}
+
+/* Sorts by the first BY() key, equal items by the second, and so on. */
+#define vec_sort_by(vec, ...)                                        \
+	sort_by_members((vec)->at, (vec)->count, sizeof(*(vec)->at), \
+			(struct sort_member[]){ __VA_ARGS__, { 0 } })
+void sort_by_members(void *items, size_t count, size_t item_size, struct sort_member *keys);
+
+/* In a vector that is sorted by `compare`, an item that equals `*key`, or NULL. */
+#define vec_search(vec, key, compare) \
+	((vec)->count ? bsearch(key, (vec)->at, (vec)->count, sizeof(*(vec)->at), compare) : NULL)
+
 #define vec_release(vec) \
 	(free((vec)->at), (vec)->at = NULL, (vec)->count = 0, (vec)->room = 0, (void)0)
 

@@ -92,24 +92,11 @@ errcode_t findings_add(finding_vec *findings, const struct finding *finding)
 	return 0;
 }
 
-static int compare_findings(const void *left, const void *right)
-{
-	const struct finding *a = left, *b = right;
-	const uint64_t keys[][2] = {
-		{ a->problem, b->problem }, { a->ino, b->ino },	    { a->group, b->group },
-		{ a->logical, b->logical }, { a->block, b->block }, { a->offset, b->offset },
-		{ a->other, b->other },	    { a->found, b->found }, { a->expected, b->expected },
-	};
-
-	for (size_t i = 0; i < ARRAY_SIZE(keys); i++)
-		if (keys[i][0] != keys[i][1])
-			return COMPARE(keys[i][0], keys[i][1]);
-	return 0;
-}
-
 void findings_sort(finding_vec *findings)
 {
-	vec_sort(findings, compare_findings);
+	vec_sort_by(findings, BY(finding, problem), BY(finding, ino), BY(finding, group),
+		    BY(finding, logical), BY(finding, block), BY(finding, offset),
+		    BY(finding, other), BY(finding, found), BY(finding, expected));
 }
 
 void findings_release(finding_vec *findings)

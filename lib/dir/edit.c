@@ -116,8 +116,7 @@ static errcode_t remove_from_block(struct editor *editor, uint32_t logical)
 	size_t kept = 0;
 
 	for (size_t i = 0; !err && i < names->count; i++)
-		if (!bsearch(&names->at[i], removed->names.at, removed->names.count,
-			     sizeof(struct name), compare_entries))
+		if (!vec_search(&removed->names, &names->at[i], compare_entries))
 			names->at[kept++] = names->at[i];
 	return err || kept == names->count ? err : save_leaf(editor, logical, names->at, kept);
 }

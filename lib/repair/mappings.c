@@ -103,14 +103,6 @@ static errcode_t note_flaw(void *context, enum mapping_flaw flaw, uint64_t block
 	return 0;
 }
 
-static int compare_runs(const void *left, const void *right)
-{
-	const struct run *a = left, *b = right;
-
-	return a->logical != b->logical ? COMPARE(a->logical, b->logical)
-					: COMPARE(a->count, b->count);
-}
-
 /*
  * One wrong extent must not cost those after it. If it fills the gap between its neighbours
  * exactly, it goes there. All others stay where they say, and end where the next one begins.
@@ -128,7 +120,7 @@ static void put_in_order(struct salvage *salvage)
 		    (i + 1 < runs->count ? runs->at[i + 1].logical : last))
 			runs->at[i].logical = (uint32_t)start;
 	}
-	vec_sort(runs, compare_runs);
+	vec_sort_by(runs, BY(run, logical), BY(run, count));
 	for (size_t i = 0; i < runs->count; i++) {
 		struct run run = runs->at[i];
 		uint32_t end = i + 1 < runs->count ? runs->at[i + 1].logical : UINT32_MAX;

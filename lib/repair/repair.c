@@ -143,18 +143,6 @@ static errcode_t gather(const struct loop *loop, const struct remedy *remedy, fi
 	return !err && (remedy->flags & TRIAGES) ? repair_triage(repair, own) : err;
 }
 
-static int compare_by_inode(const void *left, const void *right)
-{
-	const struct finding *a = left, *b = right;
-
-	if (a->ino != b->ino)
-		return COMPARE(a->ino, b->ino);
-	if (a->problem != b->problem)
-		return COMPARE(a->problem, b->problem);
-	return a->logical != b->logical ? COMPARE(a->logical, b->logical)
-					: COMPARE(a->offset, b->offset);
-}
-
 /* Announces a remedy, runs it, and writes what it held back. */
 static errcode_t apply(struct loop *loop, const struct remedy *remedy, finding_vec *own)
 {
@@ -179,7 +167,8 @@ static errcode_t apply(struct loop *loop, const struct remedy *remedy, finding_v
 	for (size_t i = 0; i < own->count; i++)
 		loop->outcome->repaired += is_damage(&own->at[i]);
 	loop->may_recover |= (remedy->flags & UNCOVERS) != 0;
-	vec_sort(own, compare_by_inode);
+	vec_sort_by(own, BY(finding, ino), BY(finding, problem), BY(finding, logical),
+		    BY(finding, offset));
 	/* The clean flag goes before the first change, so that a boot after a power cut checks. */
 	if (!err && !loop->begun)
 		err = volume_mark_unclean(repair->vol);
@@ -250,13 +239,6 @@ static errcode_t run_round(struct loop *loop)
 	return err;
 }
 
-static int compare_caveats(const void *left, const void *right)
-{
-	const struct file_caveat *a = left, *b = right;
-
-	return a->caveat != b->caveat ? COMPARE(a->caveat, b->caveat) : COMPARE(a->ino, b->ino);
-}
-
 /* An inode that the repair has freed needs no caveat. */
 static errcode_t list_caveats(const struct repair *repair, struct repair_outcome *outcome)
 {
@@ -273,7 +255,7 @@ static errcode_t list_caveats(const struct repair *repair, struct repair_outcome
 				err = vec_push(&outcome->caveats,
 					       (struct file_caveat){ ino, caveat });
 	}
-	vec_sort(&outcome->caveats, compare_caveats);
+	vec_sort_by(&outcome->caveats, BY(file_caveat, caveat), BY(file_caveat, ino));
 	return err;
 }
 

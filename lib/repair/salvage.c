@@ -52,8 +52,7 @@ static uint32_t names_lacking(const struct reading *reading, uint32_t ino)
 	struct findings unattached = reading->unattached;
 
 	if (summary.type == TYPE_DIR)
-		return unattached.count && bsearch(&ino, unattached.at, unattached.count,
-						   sizeof(*unattached.at), compare_with_finding);
+		return vec_search(&unattached, &ino, compare_with_finding) != NULL;
 	return summary.flags & SUMMARY_EA_INODE ? 0
 						: summary.links - MIN(summary.names, summary.links);
 }

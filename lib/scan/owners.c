@@ -104,20 +104,6 @@ static errcode_t on_run(void *context, uint32_t worker, const struct run *run)
 	return claim(search, worker, owner, run->count);
 }
 
-static int compare_owners(const void *left_owner, const void *right_owner)
-{
-	const struct block_owner *left = left_owner, *right = right_owner;
-
-	if (left->block != right->block)
-		return COMPARE(left->block, right->block);
-	if (left->use != right->use)
-		return COMPARE(left->use, right->use);
-	if (left->ino != right->ino)
-		return COMPARE(left->ino, right->ino);
-	return left->group != right->group ? COMPARE(left->group, right->group)
-					   : COMPARE(left->logical, right->logical);
-}
-
 errcode_t owners_find(const struct volume *vol, const uint64_t *blocks, size_t count,
 		      const struct scan_visitor *first, owner_vec *owners)
 {
@@ -139,7 +125,8 @@ errcode_t owners_find(const struct volume *vol, const uint64_t *blocks, size_t c
 			err = vec_move(owners, &search.workers[worker].found);
 		vec_release(&search.workers[worker].found);
 	}
-	vec_sort(owners, compare_owners);
+	vec_sort_by(owners, BY(block_owner, block), BY(block_owner, use), BY(block_owner, ino),
+		    BY(block_owner, group), BY(block_owner, logical));
 	vec_release(&search.wanted);
 	return err;
 }

@@ -252,7 +252,5 @@ struct quota_record *quota_file_find(const struct quota_file *file, uint32_t id)
 {
 	uint64_t key = id;
 
-	return file->records.count ? bsearch(&key, file->records.at, file->records.count,
-					     sizeof(*file->records.at), compare_u64)
-				   : NULL;
+	return vec_search(&file->records, &key, compare_u64);
 }

@@ -186,9 +186,7 @@ static errcode_t write_inode(struct store *store, struct fc_file *file)
 {
 	struct disk_inode *raw = file->now.raw;
 	errcode_t err = recharge(store, file);
-	bool listed = store->orphans.count &&
-		      bsearch(&file->now.ino, store->orphans.at, store->orphans.count,
-			      sizeof(uint32_t), compare_u32);
+	bool listed = vec_search(&store->orphans, &file->now.ino, compare_u32);
 
 	put16(&raw->i_links_count, (uint16_t)MIN(MAX(file->links, 0), LINKS_MAX));
 	raw->i_dtime = file->old.raw->i_dtime;
