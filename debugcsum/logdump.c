@@ -16,7 +16,7 @@ static errcode_t note_commit(void *context, const struct journal_record *record)
 {
 	struct reading *reading = context;
 
-	if (record->type == RECORD_COMMIT)
+	if (record->type == JOURNAL_RECORD_COMMIT)
 		reading->last_commit_failed = csum_failed(record->csum);
 	return 0;
 }
@@ -48,14 +48,14 @@ static void row_fast_record(struct row *row, const struct journal_record *record
 
 static void row_particulars(struct row *row, const struct journal_record *record)
 {
-	if (record->type == RECORD_DATA) {
+	if (record->type == JOURNAL_RECORD_DATA) {
 		row_number(row, "target", record->target);
 		row_flag(row, "escaped", record->flags & JBD2_TAG_ESCAPED);
-	} else if (record->type == RECORD_COMMIT) {
+	} else if (record->type == JOURNAL_RECORD_COMMIT) {
 		row_time(row, "time", (int64_t)record->time);
-	} else if (record->type == RECORD_FAST) {
+	} else if (record->type == JOURNAL_RECORD_FAST) {
 		row_fast_record(row, record);
-	} else if (record->type == RECORD_REVOKE) {
+	} else if (record->type == JOURNAL_RECORD_REVOKE) {
 		row_flag(row, "malformed", record->malformed);
 		row_open_list(row, "revoked");
 		for (size_t i = 0; i < record->revoked_count; i++)
@@ -92,7 +92,7 @@ static errcode_t on_record(void *context, const struct journal_record *record)
 {
 	struct reading *reading = context;
 	const struct volume *vol = reading->session->vol;
-	bool unfinished = record->type != RECORD_FAST &&
+	bool unfinished = record->type != JOURNAL_RECORD_FAST &&
 			  (int32_t)(record->sequence - reading->unfinished) >= 0;
 	struct csum_result result = record->csum;
 	struct object object = record->object;

@@ -46,7 +46,7 @@ static void check_dir_run(struct checker *checker, const struct owner *owner, co
 	/* e2fsck allows holes only in a block map. */
 	bool may_skip = large && !volume_has(vol, FEAT_INLINE_DATA) && owner->end &&
 			!inode_has_flag(owner->inode->raw, INODE_EXTENTS);
-	uint32_t limit = large ? HTREE_BLOCK_MASK : (uint32_t)(2 * GIB >> vol->geo.block_bits);
+	uint32_t limit = large ? HTREE_BLOCK_MASK : DIR_SIZE_LIMIT >> vol->geo.block_bits;
 	uint32_t ino = owner->inode->ino;
 
 	if ((uint64_t)run->logical + run->count > limit)
@@ -199,14 +199,6 @@ static uint64_t right_dir_size(const struct volume *vol, const struct owner *own
 	return block_offset(&vol->geo, owner->end);
 }
 
-static bool target_has_length(const struct disk_inode *raw, const uint8_t *target, size_t room)
-{
-	if (inode_has_flag(raw, INODE_ENCRYPT))
-		return inode_size(raw) > sizeof(le16) &&
-		       get16(*(const le16 *)target) + sizeof(le16) == inode_size(raw);
-	return strnlen((const char *)target, room) == inode_size(raw);
-}
-
 static bool inline_target_is_whole(const struct volume *vol, struct disk_inode *raw)
 {
 	uint8_t *rest;
@@ -229,12 +221,13 @@ static errcode_t check_symlink(struct checker *checker, struct check_worker *wor
 	if (inode_has_flag(raw, INODE_INLINE_DATA)) {
 		valid &= inline_target_is_whole(vol, raw);
 	} else if (inode_is_fast_symlink(raw)) {
-		valid &= target_has_length(raw, (const uint8_t *)raw->i_block, INODE_BLOCK_BYTES) &&
+		valid &= file_symlink_has_length(raw, (const uint8_t *)raw->i_block,
+						 INODE_BLOCK_BYTES) &&
 			 !extent_header_is_sound((const uint8_t *)raw->i_block, INODE_BLOCK_BYTES);
 	} else if (valid && owner->written_end == 1 && owner->end == 1 && owner->clusters == 1 &&
 		   !owner->flawed) {
 		err = volume_read(vol, owner->physical_end - 1, 1, worker->block);
-		valid = err || target_has_length(raw, worker->block, vol->geo.block_size);
+		valid = err || file_symlink_has_length(raw, worker->block, vol->geo.block_size);
 	} else {
 		valid = false;
 	}

@@ -238,7 +238,7 @@ static void check_encoding(const struct reading *reading)
 	for (size_t i = 0; i < reading->count; i++) {
 		const struct name *name = &reading->worker->names[i];
 
-		if (utf8_valid_length(name->bytes, name->length) != name->length)
+		if (dir_utf8_valid_length(name->bytes, name->length) != name->length)
 			check_report_name(reading, PROBLEM_ENTRY_ENCODING, name, 0);
 	}
 }

@@ -16,10 +16,10 @@ static inline uint32_t dir_leaf_room(const struct dir_format *format)
 	return format->block_size - (format->checksums ? DIR_TAIL_SIZE : 0);
 }
 
-/* Without large_dir, a directory's size must stay below 2 GiB. */
+/* The check accepts a directory that just reaches the limit, but we make none. */
 static inline bool dir_is_too_large(const struct dir_format *format, uint32_t blocks)
 {
-	return !format->large && (uint64_t)blocks * format->block_size >= 2 * GIB;
+	return !format->large && (uint64_t)blocks * format->block_size >= DIR_SIZE_LIMIT;
 }
 
 /* "." if `length` is 1, and ".." if it is 2. */

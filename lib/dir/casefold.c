@@ -95,7 +95,7 @@ static size_t decode(const uint8_t *bytes, size_t left, uint32_t *code)
 	return *code >= least_code[size] && *code <= CODE_LAST ? size : 0;
 }
 
-size_t utf8_valid_length(const uint8_t *name, size_t length)
+size_t dir_utf8_valid_length(const uint8_t *name, size_t length)
 {
 	size_t at = 0;
 	uint32_t code;

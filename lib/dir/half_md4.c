@@ -148,7 +148,7 @@ INLINED lanes load_lanes(const void *values)
 INLINED void store_hashes(struct name *const *names, const lanes state[4])
 {
 	lanes major = (lanes)_mm256_min_epu32((__m256i)(state[1] & ~1U),
-					      _mm256_set1_epi32((int)major_hash(~0U)));
+					      _mm256_set1_epi32((int)hash_to_major(~0U)));
 	uint64_t pairs[2][LANES / 2];
 
 	/* Interleaving works within each half of a vector, hence the order of the pairs. */

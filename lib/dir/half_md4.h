@@ -31,7 +31,7 @@
 	HALF_MD4_TURN(STEP, HALF_MD4_PARITY, 0x6ED9EBA1U, 1, 5, 0, 4, 3, 9, 11, 15)
 
 /* Bit 0 marks collisions, and the kernel keeps the highest value for the end of a directory. */
-static inline uint32_t major_hash(uint32_t hash)
+static inline uint32_t hash_to_major(uint32_t hash)
 {
 	return MIN(hash & ~1U, 0xFFFFFFFCU);
 }

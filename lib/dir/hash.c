@@ -103,14 +103,14 @@ static void hash_name(const struct hash_params *params, struct name *name)
 	memcpy(state, params->seed, sizeof(state));
 	if (params->version == HASH_HALF_MD4) {
 		hash_half_md4(&text, state);
-		name->major = major_hash(state[1]);
+		name->major = hash_to_major(state[1]);
 		name->minor = state[2];
 	} else if (params->version == HASH_TEA) {
 		hash_tea(&text, state);
-		name->major = major_hash(state[0]);
+		name->major = hash_to_major(state[0]);
 		name->minor = state[1];
 	} else {
-		name->major = major_hash(hash_legacy(&text));
+		name->major = hash_to_major(hash_legacy(&text));
 		name->minor = 0;
 	}
 }

@@ -8,7 +8,7 @@
 void hash_names(const struct hash_params *params, struct name *names, size_t count);
 
 /* How many leading bytes are valid UTF-8. Folding is more lenient: it passes stray bytes. */
-size_t utf8_valid_length(const uint8_t *name, size_t length);
+size_t dir_utf8_valid_length(const uint8_t *name, size_t length);
 
 #define FOLDED_NAME_MAX 4096
 

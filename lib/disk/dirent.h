@@ -8,7 +8,8 @@
 #define ENCRYPTED_NAME_MIN 16U /* one block of the cipher */
 #define DIRENT_HEADER_SIZE 8U
 #define DIRENT_SIZE_MIN 12U
-#define DIRENT_HASH_SIZE 8U /* follows the name in encrypted, casefolded directories */
+#define DIRENT_HASH_SIZE 8U	  /* follows the name in encrypted, casefolded directories */
+#define DIR_SIZE_LIMIT (1U << 31) /* 2 GiB; large_dir lifts it */
 #define DIR_TAIL_SIZE 12U
 #define DIR_TAIL_TYPE 0xDEU
 #define INLINE_PARENT_SIZE 4U /* an inline directory starts with the number of its parent */

@@ -15,4 +15,14 @@ errcode_t file_load(const struct volume *vol, const struct inode *inode, uint64_
 bool file_inline_overflow(struct disk_inode *inode, uint32_t inode_size, uint8_t **data,
 			  uint32_t *size);
 
+/* Whether the `room` bytes at `target` start with a target as long as the link's i_size says. */
+static inline bool file_symlink_has_length(const struct disk_inode *raw, const uint8_t *target,
+					   size_t room)
+{
+	if (inode_has_flag(raw, INODE_ENCRYPT))
+		return inode_size(raw) > sizeof(le16) &&
+		       get16(*(const le16 *)target) + sizeof(le16) == inode_size(raw);
+	return strnlen((const char *)target, room) == inode_size(raw);
+}
+
 #endif

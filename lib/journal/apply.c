@@ -142,13 +142,13 @@ static errcode_t scan_record(void *context, const struct journal_record *record)
 {
 	struct log_scan *scan = context;
 
-	if (record->type == RECORD_DATA)
+	if (record->type == JOURNAL_RECORD_DATA)
 		return scan_data(scan, record);
 	if ((csum_failed(record->csum) || record->malformed) && !scan->first_bad.position)
 		scan->first_bad = (struct replay_event){ .kind = record->object.kind,
 							 .position = record->position };
 	scan->begun |= record->csum.verdict == CSUM_GOOD;
-	if (record->type != RECORD_COMMIT)
+	if (record->type != JOURNAL_RECORD_COMMIT)
 		return vec_append(&scan->pending, record->revoked, record->revoked_count);
 	if (scan->foreign && is_too_old(scan, record)) {
 		scan->first_bad.position = record->position;
@@ -349,11 +349,11 @@ static errcode_t copy_record(void *context, const struct journal_record *record)
 	if (!err && record->recovered)
 		err = replay_report_recovered(journal, copier->scan->report, event, &record->object,
 					      &record->correction);
-	if (record->type == RECORD_COMMIT)
+	if (record->type == JOURNAL_RECORD_COMMIT)
 		runtime_progress(journal->vol->runtime, N_("Replaying the journal"),
 				 record->sequence + 1 - get_be32(journal->super.s_sequence),
 				 copier->scan->transactions);
-	return err || record->type != RECORD_DATA ? err : copy_data(copier, record, event);
+	return err || record->type != JOURNAL_RECORD_DATA ? err : copy_data(copier, record, event);
 }
 
 static errcode_t copy_log(const struct log_scan *scan)

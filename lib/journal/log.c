@@ -157,7 +157,7 @@ static errcode_t walk_descriptor(struct walk *walk, struct journal_record *descr
 		tags++;
 	for (uint32_t at = first; !err && at && walk->left; at = next_tag(walk, at)) {
 		struct journal_record record =
-			record_here(walk, RECORD_DATA, KIND_JOURNAL_DATA, NULL);
+			record_here(walk, JOURNAL_RECORD_DATA, KIND_JOURNAL_DATA, NULL);
 
 		record.object.holder = walk->block + at;
 		decode_tag(walk->journal, walk->block + at, &record);
@@ -191,9 +191,9 @@ static const struct block_row {
 	enum journal_record_type type;
 	enum csum_kind kind;
 } block_rows[] = {
-	{ JBD2_DESCRIPTOR, RECORD_DESCRIPTOR, KIND_JOURNAL_DESCRIPTOR },
-	{ JBD2_COMMIT, RECORD_COMMIT, KIND_JOURNAL_COMMIT },
-	{ JBD2_REVOKE, RECORD_REVOKE, KIND_JOURNAL_REVOKE },
+	{ JBD2_DESCRIPTOR, JOURNAL_RECORD_DESCRIPTOR, KIND_JOURNAL_DESCRIPTOR },
+	{ JBD2_COMMIT, JOURNAL_RECORD_COMMIT, KIND_JOURNAL_COMMIT },
+	{ JBD2_REVOKE, JOURNAL_RECORD_REVOKE, KIND_JOURNAL_REVOKE },
 };
 
 /* In how many bits a block's header differs from that of such a block. */
@@ -301,10 +301,10 @@ static errcode_t walk_block(struct walk *walk)
 	if (!identify(walk, &record))
 		return E2C_STOP;
 	step(walk);
-	if (record.type == RECORD_DESCRIPTOR)
+	if (record.type == JOURNAL_RECORD_DESCRIPTOR)
 		return walk_descriptor(walk, &record);
-	return record.type == RECORD_REVOKE ? walk_revoke(walk, &record)
-					    : walk_commit(walk, &record);
+	return record.type == JOURNAL_RECORD_REVOKE ? walk_revoke(walk, &record)
+						    : walk_commit(walk, &record);
 }
 
 static errcode_t start_at_old_blocks(struct walk *walk)

@@ -5,11 +5,11 @@
 #include "journal/journal.h"
 
 enum journal_record_type {
-	RECORD_DESCRIPTOR,
-	RECORD_DATA,
-	RECORD_REVOKE,
-	RECORD_COMMIT,
-	RECORD_FAST,
+	JOURNAL_RECORD_DESCRIPTOR,
+	JOURNAL_RECORD_DATA,
+	JOURNAL_RECORD_REVOKE,
+	JOURNAL_RECORD_COMMIT,
+	JOURNAL_RECORD_FAST,
 };
 
 /* It and all that it points to last only for the call. */

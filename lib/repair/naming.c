@@ -58,7 +58,7 @@ static errcode_t replace_bad_bytes(const struct naming *naming, size_t index)
 		if (has_forbidden_byte(format, bytes + i, 1))
 			bytes[i] = '_';
 	for (size_t at = 0; format->strict && at < name.length;) {
-		at += utf8_valid_length(bytes + at, name.length - at);
+		at += dir_utf8_valid_length(bytes + at, name.length - at);
 		if (at < name.length)
 			bytes[at] = '_';
 	}
@@ -82,8 +82,8 @@ static errcode_t rename_duplicate(const struct naming *naming, struct name name)
 		added += (size_t)snprintf(suffix + added, sizeof(suffix) - added, ".%" PRIu32,
 					  naming->round);
 	kept = MIN(name.length, NAME_LENGTH_MAX - added);
-	if (utf8_valid_length(name.bytes, name.length) == name.length)
-		kept = utf8_valid_length(name.bytes, kept); /* no character is cut in two */
+	if (dir_utf8_valid_length(name.bytes, name.length) == name.length)
+		kept = dir_utf8_valid_length(name.bytes, kept); /* no character is cut in two */
 	memcpy(bytes, name.bytes, kept);
 	memcpy(bytes + kept, suffix, added);
 	name.bytes = bytes;

@@ -85,15 +85,16 @@ static errcode_t see_record(void *context, const struct journal_record *record)
 				     .summed = record->csum.verdict != CSUM_UNUSED };
 	struct survey *survey = context;
 
-	if (record->type == RECORD_DESCRIPTOR) {
+	if (record->type == JOURNAL_RECORD_DESCRIPTOR) {
 		survey->descriptor = record->object.data;
 		survey->descriptor_offset = record->object.offset;
 	}
-	if (record->type == RECORD_DATA)
+	if (record->type == JOURNAL_RECORD_DATA)
 		entry.holder_offset = survey->descriptor_offset +
 				      (uint64_t)(record->object.holder - survey->descriptor);
-	return record->type == RECORD_FAST && record->tag == FAST_PAD ? 0
-								      : add(survey->seed, entry);
+	return record->type == JOURNAL_RECORD_FAST && record->tag == FAST_PAD
+		       ? 0
+		       : add(survey->seed, entry);
 }
 
 static errcode_t add_journal(struct survey *survey)

@@ -13,7 +13,6 @@ typedef errcode_t conclusion_fn(struct fc_model *model, struct fc_file *file);
  */
 static errcode_t verify_symlink(struct fc_model *model, struct fc_file *file)
 {
-	uint64_t size = inode_size(file->now.raw);
 	uint32_t block_size = model->vol->geo.block_size;
 	uint8_t *target;
 	errcode_t err;
@@ -23,7 +22,7 @@ static errcode_t verify_symlink(struct fc_model *model, struct fc_file *file)
 		return 0;
 	target = malloc(block_size);
 	err = target ? file_read(model->vol, &file->mapping, 0, target, block_size) : ENOMEM;
-	file->nameless |= !err && strnlen((const char *)target, block_size) != size;
+	file->nameless |= !err && !file_symlink_has_length(file->now.raw, target, block_size);
 	free(target);
 	return err;
 }

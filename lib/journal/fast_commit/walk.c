@@ -97,7 +97,7 @@ static errcode_t load_group(struct reader *reader)
 static struct journal_record record_at(const struct reader *reader, uint32_t at)
 {
 	uint32_t block_size = journal_block_size(reader->journal);
-	struct journal_record record = { .type = RECORD_FAST,
+	struct journal_record record = { .type = JOURNAL_RECORD_FAST,
 					 .position = reader->position + at / block_size,
 					 .sequence = reader->sequence,
 					 .csum.verdict = CSUM_UNUSED,
