@@ -11,7 +11,7 @@
 #include "fuzz/confine.h"
 #include "fuzz/damage.h"
 #include "fuzz/target.h"
-#include "io/memory.h"
+#include "harness/memory.h"
 
 static seed_vec seeds;
 static int image_fd;

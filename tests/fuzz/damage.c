@@ -4,7 +4,7 @@
 #include <stdio.h>
 
 #include "fs/volume.h"
-#include "io/memory.h"
+#include "harness/memory.h"
 
 enum edit_action {
 	EDIT_SET,

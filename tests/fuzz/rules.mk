@@ -6,7 +6,8 @@ FUZZ_SECONDS = 600
 FUZZ_CC = clang
 FUZZ_CFLAGS = -O1 -g -fsanitize=fuzzer-no-link,address,undefined -fno-sanitize-recover=all \
 	-fno-sanitize-coverage=trace-cmp
-FUZZ_COMMON = $(call objects,tests/fuzz/seed.c tests/fuzz/damage.c tests/fuzz/confine.c)
+FUZZ_COMMON = $(call objects,tests/fuzz/seed.c tests/fuzz/damage.c tests/fuzz/confine.c \
+	tests/harness/memory.c)
 FUZZ_LINK = $(LINK) -Wl,--wrap=device_open
 
 testbin/fuzz/images: obj/tests/fuzz/images.o $(FUZZ_COMMON) $(LIBRARY)

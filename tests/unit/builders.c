@@ -5,8 +5,8 @@
 #include "dir/index.h"
 #include "dir/read.h"
 #include "fs/space.h"
+#include "harness/memory.h"
 #include "harness/unit.h"
-#include "io/memory.h"
 
 #define BLOCKS 32768U
 

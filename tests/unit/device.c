@@ -2,12 +2,12 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "harness/memory.h"
 #include "harness/random.h"
 #include "harness/unit.h"
 #include "io/batch.h"
 #include "io/fault.h"
 #include "io/file.h"
-#include "io/memory.h"
 #include "io/open.h"
 #include "io/overlay.h"
 #include "io/store.h"

@@ -5,8 +5,8 @@
 #include "dir/build.h"
 #include "disk/mmp.h"
 #include "disk/orphan.h"
+#include "harness/memory.h"
 #include "harness/unit.h"
-#include "io/memory.h"
 
 #define BLOCK 1024U
 #define BLOCKS 8193U

@@ -1,5 +1,5 @@
 /* A device in memory. */
-#include "io/memory.h"
+#include "harness/memory.h"
 
 #include <stdlib.h>
 

@@ -1,6 +1,6 @@
 /* A writable bottom layer in memory, for tests and fuzzers. */
-#ifndef IO_MEMORY_H
-#define IO_MEMORY_H
+#ifndef HARNESS_MEMORY_H
+#define HARNESS_MEMORY_H
 
 #include "io/device.h"
 
