@@ -157,30 +157,30 @@ static errcode_t keep_to_partition(struct host_file *file, bool may_cross)
 	return 0;
 }
 
-errcode_t host_open(struct host_file *file, const char *spec, uint64_t offset, uint32_t flags)
+errcode_t host_open(struct host_file *file, const char *spec, const struct device_options *options)
 {
 	errcode_t err;
 
 	*file = (struct host_file){ .path = strdup(spec),
-				    .offset = offset,
+				    .offset = options->offset,
 				    .fd = -1,
-				    .writable = flags & HOST_WRITE,
+				    .writable = options->write,
 				    .placement = { .room = UINT64_MAX, .sure_room = UINT64_MAX } };
 	err = file->path ? split_offset(file->path, &file->offset) : ENOMEM;
 	if (!err && file->offset > INT64_MAX / 2)
 		err = fail(E2C_INVALID, _("The offset is too large."));
 	if (!err)
 		err = probe_resolve_tag(&file->path);
-	if (!err && file->writable && (flags & HOST_CREATE))
+	if (!err && file->writable && options->create)
 		err = create_if_missing(file);
 	if (!err)
 		err = examine(file);
 	if (!err)
-		err = file->writable ? open_to_write(file, flags & HOST_READ_ONLY_ROOT)
+		err = file->writable ? open_to_write(file, options->allow_read_only_root)
 				     : open_to_read(file);
 	if (!err)
-		err = measure(file, flags & HOST_CREATE);
-	return err || !file->offset ? err : keep_to_partition(file, flags & HOST_CROSS_PARTITIONS);
+		err = measure(file, options->create);
+	return err || !file->offset ? err : keep_to_partition(file, options->cross_partitions);
 }
 
 int host_reopen(const struct host_file *file, int flags)

@@ -10,11 +10,18 @@
 /* A multiple of every sector and page size: ranges aligned to it suit any disk. */
 #define HOST_ALIGNMENT (64 * KIB)
 
-enum host_flags {
-	HOST_WRITE = 1,	 /* refused while the device is mounted, busy or has another writer */
-	HOST_CREATE = 2, /* the image may be too short or, with HOST_WRITE, missing */
-	HOST_READ_ONLY_ROOT = 4,   /* write to the root file system if it is mounted read-only */
-	HOST_CROSS_PARTITIONS = 8, /* unless one starts at the offset, the table is outdated */
+struct device;
+
+struct device_options {
+	bool write;  /* refused while the device is mounted, busy or has another writer */
+	bool create; /* the image may be too short or, with `write`, missing */
+	bool allow_read_only_root; /* write to the root file system if it is mounted read-only */
+	bool cross_partitions;	   /* unless one starts at the offset, the table is outdated */
+	uint64_t offset;	   /* used when the name has no "?offset=" */
+
+	/* For the layers that device_open() adds. Both count only with `write`. */
+	const char *undo_file;		 /* keep the old contents here, for e2undo */
+	const struct device *journal_of; /* a journal gets an undo file if this device has one */
 };
 
 struct host_file {
@@ -33,10 +40,10 @@ struct host_file {
 
 /*
  * `spec` is a path, LABEL=name, UUID=uuid, PARTLABEL=name or PARTUUID=uuid. It may end in
- * "?offset=BYTES", which overrides `offset`. A guard's refusal is E2C_BUSY. Close `file` whatever
+ * "?offset=BYTES", which overrides the option. A guard's refusal is E2C_BUSY. Close `file` whatever
  * this returns.
  */
-errcode_t host_open(struct host_file *file, const char *spec, uint64_t offset, uint32_t flags);
+errcode_t host_open(struct host_file *file, const char *spec, const struct device_options *options);
 /* A descriptor of its own for the same file, or -1 with errno set. */
 int host_reopen(const struct host_file *file, int flags);
 /* Makes room for `size` bytes where there are `held`. Only an image grows; `file` may be NULL. */

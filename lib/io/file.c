@@ -174,7 +174,8 @@ static const struct device_ops file_ops = {
 	.close = file_close,
 };
 
-errcode_t device_open_file(const char *spec, uint64_t offset, uint32_t flags, struct device **dev)
+errcode_t device_open_file(const char *spec, const struct device_options *options,
+			   struct device **dev)
 {
 	struct file *file = calloc(1, sizeof(*file));
 	errcode_t err;
@@ -182,7 +183,7 @@ errcode_t device_open_file(const char *spec, uint64_t offset, uint32_t flags, st
 	*dev = NULL;
 	if (!file)
 		return ENOMEM;
-	err = host_open(&file->host, spec, offset, flags);
+	err = host_open(&file->host, spec, options);
 	file->dev.ops = &file_ops;
 	file->dev.size = file->host.size;
 	file->dev.writable = file->host.writable;

@@ -9,7 +9,8 @@
 #include "io/device.h"
 
 /* host_open() as a device; device_open() is the way in. On failure `*dev` is NULL. */
-errcode_t device_open_file(const char *spec, uint64_t offset, uint32_t flags, struct device **dev);
+errcode_t device_open_file(const char *spec, const struct device_options *options,
+			   struct device **dev);
 /* The file at the bottom, or NULL if there is none. */
 const struct host_file *device_info(const struct device *dev);
 

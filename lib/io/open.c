@@ -11,10 +11,7 @@ errcode_t device_open(const char *spec, const struct device_options *options, st
 {
 	const char *log = secure_getenv("E2CSUM_RECORD");
 	const char *fault = secure_getenv("E2CSUM_FAULT");
-	uint32_t flags = (options->write ? HOST_WRITE : 0U) | (options->create ? HOST_CREATE : 0U) |
-			 (options->allow_read_only_root ? HOST_READ_ONLY_ROOT : 0U) |
-			 (options->cross_partitions ? HOST_CROSS_PARTITIONS : 0U);
-	errcode_t err = device_open_file(spec, options->offset, flags, dev);
+	errcode_t err = device_open_file(spec, options, dev);
 
 	if (!err && log && *log && options->write)
 		err = record_push(dev, log);
