@@ -1,6 +1,6 @@
 /* The superblock's fields, and its copies. */
 #include "check/state.h"
-#include "disk/feature_rules.h"
+#include "disk/features.h"
 
 #define LOG_GROUPS_PER_FLEX_LIMIT 32U
 #define LOG_GROUPS_PER_FLEX_USUAL 4U

@@ -9,7 +9,7 @@
 #include "convert/fence.h"
 #include "convert/settings.h"
 #include "dir/rewrite.h"
-#include "disk/feature_list.h"
+#include "disk/features.h"
 #include "fs/system/mmp.h"
 #include "journal/recover.h"
 

@@ -1,6 +1,6 @@
 /* From a request to the superblock that it asks for. */
 #include "convert/steps.h"
-#include "disk/feature_rules.h"
+#include "disk/features.h"
 
 enum direction {
 	MAY_SET = 1,

@@ -15,7 +15,7 @@
 #include "convert/commit.h"
 #include "convert/saved_descs.h"
 #include "convert/steps.h"
-#include "disk/group_part.h"
+#include "disk/group.h"
 #include "fs/cow.h"
 #include "fs/system/resize_inode.h"
 

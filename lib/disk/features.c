@@ -1,10 +1,12 @@
-/* The table of features: their names, and whether we support them. */
+/* The features: their names, whether we support them, and which go together. */
 #include "disk/features.h"
 
 #include <stdio.h>
 #include <strings.h>
 
 #include "disk/inode.h"
+
+#define SEPARATORS ", \t\n"
 
 static const struct feature_row {
 	const char *name, *alias;
@@ -74,7 +76,7 @@ const char *feature_name(enum feature feature, char spare[FEATURE_NAME_MAX])
 	return features[feature].name ? features[feature].name : spell_bit(feature, spare);
 }
 
-bool feature_by_name(const char *name, enum feature *feature)
+static bool feature_by_name(const char *name, enum feature *feature)
 {
 	for (uint32_t bit = 0; bit < FEATURE_BITS; bit++) {
 		const struct feature_row *row = &features[bit];
@@ -113,4 +115,65 @@ void super_allow_features(struct disk_super *super)
 	put32(&super->s_rev_level, 1);
 	put32(&super->s_first_ino, INO_FIRST);
 	put16(&super->s_inode_size, INODE_BASE_SIZE);
+}
+
+/* The features that need or exclude another. */
+static const struct feature_rule rules[] = {
+	{ FEAT_64BIT, FEAT_EXTENT, true },
+	{ FEAT_BIGALLOC, FEAT_EXTENT, true },
+	{ FEAT_VERITY, FEAT_EXTENT, true },
+	{ FEAT_RESIZE_INODE, FEAT_META_BG, false },
+	{ FEAT_RESIZE_INODE, FEAT_SPARSE_SUPER, true },
+	{ FEAT_METADATA_CSUM_SEED, FEAT_METADATA_CSUM, true },
+	{ FEAT_ORPHAN_FILE, FEAT_HAS_JOURNAL, true },
+	{ FEAT_INLINE_DATA, FEAT_EXT_ATTR, true },
+	{ FEAT_EA_INODE, FEAT_EXT_ATTR, true },
+	{ FEAT_UNINIT_BG, FEAT_METADATA_CSUM, false },
+};
+
+const struct feature_rule *feature_broken_rule(const struct disk_super *super, enum feature feature)
+{
+	for (const struct feature_rule *rule = rules; rule < rules + ARRAY_SIZE(rules); rule++)
+		if ((feature == rule->feature || feature == FEATURE_BITS) &&
+		    has_feature(super, rule->feature) &&
+		    has_feature(super, rule->other) != rule->needs)
+			return rule;
+	return NULL;
+}
+
+static errcode_t take_word(struct feature_edits *edits, const char *word, size_t length)
+{
+	bool off = *word == '^' || *word == '-';
+	size_t sign = off || *word == '+';
+	char name[FEATURE_NAME_MAX] = "";
+	enum feature feature;
+
+	if (length - sign < sizeof(name))
+		memcpy(name, word + sign, length - sign);
+	if (!sign && (!strcasecmp(name, "none") || !strcasecmp(name, "clear")))
+		memset(edits->wishes, WISH_OFF, sizeof(edits->wishes));
+	else if (feature_by_name(name, &feature))
+		edits->wishes[feature] = off ? WISH_OFF : WISH_ON;
+	else
+		return fail(E2C_INVALID, _("There is no feature named \"%.*s\"."),
+			    (int)(length - sign), word + sign);
+	return 0;
+}
+
+errcode_t feature_edits_parse(struct feature_edits *edits, const char *list)
+{
+	errcode_t err = 0;
+
+	for (size_t length; !err && *(list += strspn(list, SEPARATORS)); list += length) {
+		length = strcspn(list, SEPARATORS);
+		err = take_word(edits, list, length);
+	}
+	return err;
+}
+
+void feature_edits_apply(const struct feature_edits *edits, struct disk_super *super)
+{
+	for (uint32_t bit = 0; bit < FEATURE_BITS; bit++)
+		if (edits->wishes[bit] != WISH_NONE)
+			feature_set(super, (enum feature)bit, edits->wishes[bit] == WISH_ON);
 }

@@ -1,7 +1,8 @@
-/* The feature flags and their names. */
+/* The feature flags, their names, and the rules between them. */
 #ifndef DISK_FEATURES_H
 #define DISK_FEATURES_H
 
+#include "base/error.h"
 #include "disk/super.h"
 
 #define COMPAT_BIT(bit) (bit)
@@ -70,9 +71,40 @@ void super_allow_features(struct disk_super *super);
 
 /* The name that e2fsprogs gives it. A bit without one is spelled in `spare`, as FEATURE_I31. */
 const char *feature_name(enum feature feature, char spare[FEATURE_NAME_MAX]);
-bool feature_by_name(const char *name, enum feature *feature);
 bool feature_is_supported(enum feature feature);
 /* Finds an incompat or ro_compat flag that is set and that we cannot handle. */
 bool feature_find_unsupported(const struct disk_super *super, enum feature *feature);
+
+/* Which features go together. A format, a conversion and the check all ask here. */
+struct feature_rule {
+	enum feature feature, other;
+	bool needs; /* or else it excludes the other */
+};
+
+/*
+ * The first rule about `feature` that the superblock breaks, or NULL. With FEATURE_BITS, it is the
+ * first about any feature.
+ */
+const struct feature_rule *feature_broken_rule(const struct disk_super *super,
+					       enum feature feature);
+
+/* Lists of features as users type them, such as "extent,^has_journal". */
+enum feature_wish {
+	WISH_NONE,
+	WISH_ON,
+	WISH_OFF
+};
+
+/* The last word on each feature. A zeroed one changes nothing. */
+struct feature_edits {
+	uint8_t wishes[FEATURE_BITS];
+};
+
+/*
+ * Adds a list to `edits`. Names are separated by commas or blanks, and "^" or "-" turns one off;
+ * "none" and "clear" turn all off. An unknown name is E2C_INVALID.
+ */
+errcode_t feature_edits_parse(struct feature_edits *edits, const char *list);
+void feature_edits_apply(const struct feature_edits *edits, struct disk_super *super);
 
 #endif

@@ -84,4 +84,19 @@ static inline void desc_encode(struct disk_desc *desc, uint32_t desc_size,
 	put16(&desc->bg_itable_unused_hi, (uint16_t)(group->itable_unused >> 16));
 }
 
+/* The three parts of a group whose locations its descriptor gives. */
+enum group_part {
+	PART_INODE_TABLE,
+	PART_BLOCK_BITMAP,
+	PART_INODE_BITMAP,
+	PART_COUNT
+};
+
+static inline uint64_t *group_location(struct group *fields, enum group_part part)
+{
+	if (part == PART_INODE_TABLE)
+		return &fields->inode_table;
+	return part == PART_BLOCK_BITMAP ? &fields->block_bitmap : &fields->inode_bitmap;
+}
+
 #endif

@@ -1,7 +1,7 @@
 /* The features of a new file system: those that options imply, and those that it cannot have. */
 #include "format/design.h"
 
-#include "disk/feature_rules.h"
+#include "disk/features.h"
 #include "disk/inode.h"
 
 /* These record a state or a history, which a new file system does not have. */

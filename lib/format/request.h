@@ -2,7 +2,7 @@
 #ifndef FORMAT_REQUEST_H
 #define FORMAT_REQUEST_H
 
-#include "disk/feature_list.h"
+#include "disk/features.h"
 #include "host/probe.h"
 
 /* Not that of this machine, which must leave no mark on the image. */

@@ -1,5 +1,5 @@
 /* Where each group's bitmaps and inode table go. */
-#include "disk/group_part.h"
+#include "disk/group.h"
 #include "format/format.h"
 
 #define GATHERED_BITMAPS 256U

@@ -1,5 +1,5 @@
 /* Allocates and maps a new hidden file. */
-#include "fs/fresh.h"
+#include "fs/space.h"
 
 #include <inttypes.h>
 

@@ -140,4 +140,10 @@ size_t mapping_tree_size(uint32_t block_size, bool extents, const struct run *ru
 errcode_t mapping_build(const struct volume *vol, const struct inode *inode, const struct run *runs,
 			size_t count, const uint64_t *tree_blocks, struct batch *batch);
 
+/*
+ * Unmaps all from logical block `end` on, in a mapping that mapping_load() accepts. Writes the
+ * tree blocks that change, each of which is sound alone, but not the inode. Frees nothing.
+ */
+errcode_t mapping_truncate(const struct volume *vol, const struct inode *inode, uint64_t end);
+
 #endif

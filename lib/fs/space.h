@@ -83,4 +83,18 @@ errcode_t space_store(struct space *space);
 /* Stores the bitmaps and then the descriptors, and flushes after each. */
 errcode_t space_publish(struct space *space);
 
+/* A new hidden file without holes, such as the journal or the orphan file. */
+struct fresh_file {
+	struct inode inode;
+	struct mapping mapping;
+};
+
+/*
+ * Takes the inode and the blocks, and writes the tree blocks. The caller writes the contents and
+ * the inode. `file` starts zeroed, and is released whatever the outcome.
+ */
+errcode_t fresh_file_make(struct space *space, uint32_t ino, uint64_t goal, uint32_t blocks,
+			  int64_t now, struct fresh_file *file);
+void fresh_file_release(struct fresh_file *file);
+
 #endif

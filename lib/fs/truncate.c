@@ -1,7 +1,7 @@
 /*
  * Extent nodes and indirect blocks only lose entries here, so any mix of old and new is readable.
  */
-#include "fs/truncate.h"
+#include "fs/mapping.h"
 
 struct cut {
 	const struct volume *vol;

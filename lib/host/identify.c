@@ -4,7 +4,6 @@
  * keeps a check from searching it for backup superblocks, so whatever shows none of these stays
  * unrecognised.
  */
-#include "host/identify.h"
 
 #include "disk/super.h"
 #include "host/probe.h"

@@ -1,4 +1,4 @@
-/* What libblkid knows of a device: its name, its topology, and the signatures on it. */
+/* What can be found out about a device: its name, its topology, and what it holds. */
 #ifndef HOST_PROBE_H
 #define HOST_PROBE_H
 
@@ -35,5 +35,14 @@ errcode_t probe_signatures(const struct host_file *file, uint64_t size, signatur
 bool probe_has_signature(int fd, uint64_t offset, uint64_t size);
 /* Appends the partitions of a table such as Sun's or BSD's, which may lie within a partition. */
 errcode_t probe_other_partitions(int fd, uint64_t base, bool nested_only, region_vec *found);
+
+/*
+ * Call when opening a volume gave E2C_NOT_EXT. Returns that code again, with a text that says what
+ * the `size` bytes at the file's offset are, and what to do. `recognised` tells whether they are
+ * known to be something else; if not, they may be ours with a destroyed superblock. For a whole
+ * disk, the text leads up to a list of `choices`, its ext partitions. `file` may be NULL.
+ */
+errcode_t host_identify(const struct host_file *file, uint64_t size, bool *recognised,
+			region_vec *choices);
 
 #endif

@@ -1,6 +1,6 @@
 #include "job/target.h"
 
-#include "host/identify.h"
+#include "host/probe.h"
 #include "io/file.h"
 #include "io/overlay.h"
 

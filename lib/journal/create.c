@@ -3,7 +3,7 @@
 
 #include <inttypes.h>
 
-#include "fs/fresh.h"
+#include "fs/space.h"
 #include "journal/internal.h"
 
 uint32_t journal_default_blocks(uint64_t fs_blocks)

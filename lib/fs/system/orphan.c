@@ -18,8 +18,8 @@
 #include "fs/system/orphan.h"
 
 #include "fs/cow.h"
+#include "fs/mapping.h"
 #include "fs/system/quota.h"
-#include "fs/truncate.h"
 #include "fs/trust.h"
 #include "fs/xattr.h"
 

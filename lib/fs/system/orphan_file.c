@@ -1,5 +1,5 @@
 /* The orphan file: blocks of inode numbers, where 0 is a free slot. */
-#include "fs/fresh.h"
+#include "fs/space.h"
 #include "fs/system/orphan.h"
 #include "fs/verify.h"
 
