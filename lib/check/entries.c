@@ -120,7 +120,7 @@ static void check_target(const struct reading *reading, const struct name *name)
 
 static void note_lost_found(const struct reading *reading, const struct name *name)
 {
-	static const char wanted[] = "lost+found";
+	static const char wanted[] = LOST_FOUND_NAME;
 	const struct inode_summary *summary;
 
 	if (name->length != sizeof(wanted) - 1 || memcmp(name->bytes, wanted, name->length) != 0)

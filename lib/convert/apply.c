@@ -38,13 +38,8 @@ static errcode_t refresh_backup_supers(const struct volume *vol)
 
 static errcode_t apply_settings(const struct conversion *job)
 {
-	struct disk_super *super = &job->vol->super;
-
-	super_set_time(&super->s_wtime, &super->s_wtime_hi, job->request->now);
-	/* No mount can come after this write, and e2fsck reports one that seems to. */
-	if (super_time(super->s_mtime, super->s_mtime_hi) > job->request->now)
-		super_set_time(&super->s_mtime, &super->s_mtime_hi, job->request->now);
-	return convert_settings_apply(&job->request->settings, super);
+	super_set_write_time(&job->vol->super, job->request->now);
+	return convert_settings_apply(&job->request->settings, &job->vol->super);
 }
 
 static void adopt_identity(struct volume *vol, const struct fence_state *state)

@@ -65,7 +65,7 @@ static errcode_t admit_goal(const struct conversion *job)
 	bool resizes = goal_differs(job, FEAT_64BIT);
 
 	if (job->request->features.wishes[FEAT_METADATA_CSUM_SEED] == WISH_ON &&
-	    !goal_has(job, FEAT_METADATA_CSUM))
+	    feature_broken_rule(&job->report.goal, FEAT_METADATA_CSUM_SEED))
 		return fail(E2C_INVALID, _("metadata_csum_seed needs metadata_csum."));
 	if (resizes && feature_broken_rule(&job->report.goal, FEAT_64BIT))
 		return fail(E2C_INVALID,
@@ -93,7 +93,9 @@ static void imply_features(const struct conversion *job, struct disk_super *goal
 			feature_set(goal, FEAT_UNINIT_BG, false);
 	} else if (job->vol->csum.enabled) {
 		feature_set(goal, FEAT_UNINIT_BG, wishes[FEAT_UNINIT_BG] != WISH_OFF);
-		feature_set(goal, FEAT_METADATA_CSUM_SEED, false);
+		/* A seed that was asked for stays, and is then refused. */
+		feature_set(goal, FEAT_METADATA_CSUM_SEED,
+			    wishes[FEAT_METADATA_CSUM_SEED] == WISH_ON);
 	}
 }
 
@@ -111,7 +113,7 @@ static void set_table_size(const struct conversion *job, struct fence_state *sta
 	put32(&state->first_meta_bg, MIN(get32(job->vol->super.s_first_meta_bg), blocks));
 	if (volume_has(job->vol, FEAT_RESIZE_INODE) && room > blocks)
 		put16(&state->reserved_gdt_blocks,
-		      (uint16_t)MIN(room - blocks, geo->block_size / 4));
+		      (uint16_t)MIN(room - blocks, geometry_reserved_gdt_max(geo)));
 }
 
 bool convert_goal_identity(const struct conversion *job, struct fence_state *state)

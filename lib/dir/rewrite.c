@@ -286,7 +286,7 @@ static errcode_t retry_missed(struct rewriter *rewriter)
 
 errcode_t dir_rewrite(struct rewrite *job)
 {
-	static const uint8_t lost_found[] = "lost+found";
+	static const uint8_t lost_found[] = LOST_FOUND_NAME;
 	struct rewriter rewriter = { .job = job,
 				     .vol = job->space->vol,
 				     .cow = cow_start(job->space, job->usage) };

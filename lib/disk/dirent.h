@@ -5,6 +5,7 @@
 #include "base/endian.h"
 
 #define NAME_LENGTH_MAX 255U
+#define LOST_FOUND_NAME "lost+found"
 #define ENCRYPTED_NAME_MIN 16U /* one block of the cipher */
 #define DIRENT_HEADER_SIZE 8U
 #define DIRENT_SIZE_MIN 12U

@@ -19,7 +19,17 @@ static errcode_t impossible(const char *field, uint64_t value)
 		    value);
 }
 
-static errcode_t read_units(struct geometry *geo, const struct disk_super *super)
+bool geometry_allows_inode_size(uint32_t size, uint32_t block_size)
+{
+	return is_power_of_two(size) && size >= INODE_BASE_SIZE && size <= block_size;
+}
+
+bool geometry_allows_desc_size(uint32_t size)
+{
+	return is_power_of_two(size) && size >= DESC_SIZE_64BIT && size <= DESC_SIZE_MAX;
+}
+
+errcode_t geometry_read_units(struct geometry *geo, const struct disk_super *super)
 {
 	uint32_t log_block = get32(super->s_log_block_size);
 	uint32_t log_cluster = get32(super->s_log_cluster_size);
@@ -35,19 +45,21 @@ static errcode_t read_units(struct geometry *geo, const struct disk_super *super
 	geo->block_bits = 10 + log_block;
 	geo->block_size = 1U << geo->block_bits;
 	geo->cluster_bits = log_cluster - log_block;
+	geo->first_data_block = get32(super->s_first_data_block);
 	geo->first_ino = dynamic ? get32(super->s_first_ino) : INO_FIRST;
 	geo->inode_size = dynamic ? get16(super->s_inode_size) : INODE_BASE_SIZE;
-	if (!is_power_of_two(geo->inode_size) || geo->inode_size < INODE_BASE_SIZE ||
-	    geo->inode_size > geo->block_size)
+	if (!geometry_allows_inode_size(geo->inode_size, geo->block_size))
 		return impossible("s_inode_size", geo->inode_size);
 	geo->desc_size = DESC_SIZE_32BIT;
 	if (has_feature(super, FEAT_64BIT)) {
 		geo->desc_size = get16(super->s_desc_size);
-		if (!is_power_of_two(geo->desc_size) || geo->desc_size < DESC_SIZE_64BIT ||
-		    geo->desc_size > DESC_SIZE_MAX)
+		if (!geometry_allows_desc_size(geo->desc_size))
 			return impossible("s_desc_size", geo->desc_size);
 	}
 	geo->descs_per_block = geo->block_size / geo->desc_size;
+	geo->meta_bg = has_feature(super, FEAT_META_BG);
+	geo->sparse_super = has_feature(super, FEAT_SPARSE_SUPER);
+	geo->sparse_super2 = has_feature(super, FEAT_SPARSE_SUPER2);
 	return 0;
 }
 
@@ -56,7 +68,6 @@ static errcode_t read_groups(struct geometry *geo, const struct disk_super *supe
 	uint64_t groups;
 
 	geo->blocks = super_blocks(super);
-	geo->first_data_block = get32(super->s_first_data_block);
 	geo->blocks_per_group = get32(super->s_blocks_per_group);
 	geo->clusters_per_group = get32(super->s_clusters_per_group);
 	if (geo->first_data_block != (geo->block_size == BLOCK_SIZE_MIN && !geo->cluster_bits))
@@ -98,9 +109,6 @@ static errcode_t read_inodes(struct geometry *geo, const struct disk_super *supe
 
 static errcode_t read_descriptor_layout(struct geometry *geo, const struct disk_super *super)
 {
-	geo->meta_bg = has_feature(super, FEAT_META_BG);
-	geo->sparse_super = has_feature(super, FEAT_SPARSE_SUPER);
-	geo->sparse_super2 = has_feature(super, FEAT_SPARSE_SUPER2);
 	geo->backup_groups[0] = get32(super->s_backup_bgs[0]);
 	geo->backup_groups[1] = get32(super->s_backup_bgs[1]);
 	geo->desc_blocks = (uint32_t)div_round_up(geo->groups, geo->descs_per_block);
@@ -109,7 +117,7 @@ static errcode_t read_descriptor_layout(struct geometry *geo, const struct disk_
 		geo->plain_desc_blocks = MIN(get32(super->s_first_meta_bg), geo->desc_blocks);
 	else
 		geo->reserved_gdt_blocks = get16(super->s_reserved_gdt_blocks);
-	if (geo->reserved_gdt_blocks > geo->block_size / 4)
+	if (geo->reserved_gdt_blocks > geometry_reserved_gdt_max(geo))
 		return impossible("s_reserved_gdt_blocks", geo->reserved_gdt_blocks);
 	if (geo->plain_desc_blocks >= geo->blocks ||
 	    group_head(geo, 0).blocks > group_blocks(geo, 0))
@@ -126,7 +134,7 @@ errcode_t geometry_from_super(struct geometry *geo, const struct disk_super *sup
 		return fail(E2C_NOT_EXT, _("no ext2, ext3 or ext4 superblock was found"));
 	if (has_feature(super, FEAT_JOURNAL_DEV))
 		return fail(E2C_UNSUPPORTED, _("this is an external journal, not a file system"));
-	err = read_units(geo, super);
+	err = geometry_read_units(geo, super);
 	if (!err)
 		err = read_groups(geo, super);
 	if (!err)

@@ -35,6 +35,11 @@ struct group_head {
 
 /* E2C_NOT_EXT without the magic; E2C_BAD_SUPER, naming the field, when a value is impossible. */
 errcode_t geometry_from_super(struct geometry *geo, const struct disk_super *super);
+/* Its first step, for a format: the sizes and layout features that do not depend on the groups. */
+errcode_t geometry_read_units(struct geometry *geo, const struct disk_super *super);
+bool geometry_allows_inode_size(uint32_t size, uint32_t block_size);
+/* With 64bit. */
+bool geometry_allows_desc_size(uint32_t size);
 
 bool group_has_super(const struct geometry *geo, uint32_t group);
 struct group_head group_head(const struct geometry *geo, uint32_t group);
@@ -44,6 +49,12 @@ uint32_t group_head_blocks(const struct geometry *geo, uint32_t group);
 uint64_t super_offset(const struct geometry *geo, uint32_t group);
 /* Where block `index` of the descriptors is, for a reader of the superblock in `super_group`. */
 uint64_t desc_block_location(const struct geometry *geo, uint32_t index, uint32_t super_group);
+
+/* The resize inode lists the reserved descriptor blocks in one block. */
+static inline uint32_t geometry_reserved_gdt_max(const struct geometry *geo)
+{
+	return geo->block_size / (uint32_t)sizeof(le32);
+}
 
 static inline uint64_t block_offset(const struct geometry *geo, uint64_t block)
 {

@@ -55,6 +55,13 @@ uint32_t super_quota_inode(const struct disk_super *super, enum quota_type type)
 	return get32(type == QUOTA_USER ? super->s_usr_quota_inum : super->s_grp_quota_inum);
 }
 
+void super_set_write_time(struct disk_super *super, int64_t now)
+{
+	super_set_time(&super->s_wtime, &super->s_wtime_hi, now);
+	if (super_time(super->s_mtime, super->s_mtime_hi) > now)
+		super_set_time(&super->s_mtime, &super->s_mtime_hi, now);
+}
+
 void super_choose_hash_sign(struct disk_super *super)
 {
 	uint32_t flags = get32(super->s_flags);

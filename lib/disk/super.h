@@ -113,6 +113,12 @@ void super_choose_hash_sign(struct disk_super *super);
 /* 0 when the type is not in use. */
 uint32_t super_quota_inode(const struct disk_super *super, enum quota_type type);
 
+/*
+ * Also takes back the time of a mount that seems to follow. e2fsck would report that mount, and
+ * resize2fs and tune2fs would demand another check.
+ */
+void super_set_write_time(struct disk_super *super, int64_t now);
+
 /* Fills a field such as the label, cut to its size or padded with zeros. NULL changes nothing. */
 void super_set_text(uint8_t *field, size_t size, const char *text);
 

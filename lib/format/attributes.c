@@ -61,35 +61,40 @@ static bool compact_acl(uint8_t *value, uint32_t *size)
 
 static int compare_attributes(const void *left, const void *right)
 {
-	const struct attribute *a = left, *b = right;
+	return xattr_compare(((const struct attribute *)left)->entry,
+			     ((const struct attribute *)right)->entry);
+}
 
-	if (a->index != b->index)
-		return COMPARE(a->index, b->index);
-	if (a->name_length != b->name_length)
-		return COMPARE(a->name_length, b->name_length);
-	return memcmp(a->name, b->name, a->name_length);
+/* `bytes` are zeros, and as many as the entry takes. */
+static const struct disk_xattr_entry *name_entry(void *bytes, uint8_t index, const char *name)
+{
+	struct disk_xattr_entry *entry = bytes;
+
+	entry->e_name_index = index;
+	entry->e_name_len = (uint8_t)strlen(name);
+	memcpy(entry + 1, name, entry->e_name_len);
+	return entry;
 }
 
 errcode_t attributes_add(attribute_vec *list, struct arena *arena, const char *name,
 			 const uint8_t *value, size_t size)
 {
 	struct attribute attribute = { .size = (uint32_t)size };
-	const char *rest = cut_prefix(name, &attribute.index);
-	uint8_t *copy;
+	uint8_t index = 0, *entry, *copy;
+	const char *rest = cut_prefix(name, &index);
 
-	if (attribute.index == XATTR_INDEX_SYSTEM && !strcmp(rest, XATTR_NAME_INLINE))
+	if (index == XATTR_INDEX_SYSTEM && !strcmp(rest, XATTR_NAME_INLINE))
 		return 0; /* that is how the source stored the file, and no part of it */
 	if (!*name || strlen(name) > CALL_NAME_MAX || size > CALL_VALUE_MAX ||
 	    list->count == ATTRIBUTES_MAX)
 		return fail(E2C_INVALID, _("Its extended attribute \"%s\" cannot be stored."),
 			    name);
-	attribute.name_length = (uint8_t)strlen(rest);
-	attribute.name = arena_copy(arena, rest, attribute.name_length);
+	entry = arena_take(arena, xattr_entry_size((uint32_t)strlen(rest)));
 	attribute.value = copy = arena_copy(arena, value, size);
-	if (!attribute.name || !copy)
+	if (!entry || !copy)
 		return ENOMEM;
-	if ((attribute.index == XATTR_INDEX_ACL_ACCESS ||
-	     attribute.index == XATTR_INDEX_ACL_DEFAULT) &&
+	attribute.entry = name_entry(entry, index, rest);
+	if ((index == XATTR_INDEX_ACL_ACCESS || index == XATTR_INDEX_ACL_DEFAULT) &&
 	    !compact_acl(copy, &attribute.size))
 		return fail(E2C_INVALID, _("Its access control list is malformed."));
 	for (size_t i = 0; i < list->count; i++) {
@@ -115,14 +120,14 @@ errcode_t attributes_attach(struct node *node, struct arena *arena, attribute_ve
 bool attributes_have(const struct attribute *attributes, size_t count, enum xattr_index index)
 {
 	for (size_t i = 0; i < count; i++)
-		if (attributes[i].index == index)
+		if (attributes[i].entry->e_name_index == index)
 			return true;
 	return false;
 }
 
 static uint32_t room_taken(const struct attribute *attribute)
 {
-	return xattr_entry_size(attribute->name_length) +
+	return xattr_entry_size(attribute->entry->e_name_len) +
 	       (attribute->value_ino ? 0 : (uint32_t)round_up(attribute->size, 4));
 }
 
@@ -216,18 +221,15 @@ errcode_t attributes_place(const struct volume *vol, const struct node *node, ui
 static void put_attribute(const struct volume *vol, struct xattr_area *area,
 			  const struct attribute *attribute, bool hashed)
 {
-	uint8_t bytes[sizeof(struct disk_xattr_entry) + CALL_NAME_MAX + 1] = { 0 };
-	struct disk_xattr_entry *entry = (void *)bytes;
+	struct disk_xattr_entry *entry = xattr_area_add(area, attribute->entry, attribute->value,
+							attribute->value_ino ? 0 : attribute->size);
 	uint32_t hash;
 
-	entry->e_name_len = attribute->name_length;
-	entry->e_name_index = attribute->index;
-	memcpy(bytes + sizeof(*entry), attribute->name, attribute->name_length);
+	if (!entry)
+		return;
 	put32(&entry->e_value_size, attribute->size);
 	put32(&entry->e_value_inum, attribute->value_ino);
-	entry = xattr_area_add(area, entry, attribute->value,
-			       attribute->value_ino ? 0 : attribute->size);
-	if (!entry || !hashed)
+	if (!hashed)
 		return;
 	hash = xattr_name_hash(entry, false);
 	if (attribute->value_ino)
@@ -242,8 +244,9 @@ void attributes_render_inode(const struct volume *vol, const struct node *node,
 			     const uint8_t *overflow, uint32_t overflow_size,
 			     struct disk_inode *inode)
 {
-	const struct attribute data = { XATTR_NAME_INLINE, overflow, overflow_size,
-					XATTR_INDEX_SYSTEM, sizeof(XATTR_NAME_INLINE) - 1 };
+	uint8_t entry[sizeof(struct disk_xattr_entry) + sizeof(XATTR_NAME_INLINE)] = { 0 };
+	const struct attribute data = { name_entry(entry, XATTR_INDEX_SYSTEM, XATTR_NAME_INLINE),
+					overflow, overflow_size };
 	le32 *magic = (le32 *)(inode + 1);
 	struct xattr_area area = { (uint8_t *)(magic + 1), 0,
 				   inode_room(&vol->geo) + XATTR_LIST_END_SIZE };

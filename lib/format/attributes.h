@@ -16,10 +16,9 @@ struct acl_entry {
 };
 
 struct attribute {
-	const char *name; /* without the prefix that `index` stands for */
+	const struct disk_xattr_entry *entry; /* only its name is filled in */
 	const uint8_t *value;
 	uint32_t size;
-	uint8_t index, name_length;
 
 	/* Set by attributes_place(). */
 	bool in_inode;	    /* where its entry is; otherwise in the block */

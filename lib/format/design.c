@@ -62,10 +62,10 @@ static errcode_t choose_units(struct format_design *design, const struct format_
 	/* Linux wants the first data block to be 0 for the feature, and 1 for this size. */
 	if (has_feature(super, FEAT_BIGALLOC) && cluster == BLOCK_SIZE_MIN)
 		return fail(E2C_INVALID, _("With bigalloc, a cluster must have 2 KiB or more."));
-	if (!is_power_of_two(inode) || inode < INODE_BASE_SIZE || inode > MIN(block, INT16_MAX + 1))
+	if (!geometry_allows_inode_size(inode, block) || inode > UINT16_MAX)
 		return fail(E2C_INVALID,
 			    _("The inode size must be a power of two from 128 to the block size."));
-	if (!is_power_of_two(desc) || desc < DESC_SIZE_64BIT || desc > DESC_SIZE_MAX)
+	if (!geometry_allows_desc_size(desc))
 		return fail(E2C_INVALID,
 			    _("The descriptor size must be a power of two from 64 to 1024."));
 	if (!is_power_of_two(tuning->flex_size.value))

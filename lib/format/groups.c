@@ -53,7 +53,7 @@ static uint32_t reserve_for(const struct shape *shape, uint64_t blocks)
 	if (!shape->resize_inode)
 		return 0;
 	return (uint32_t)MIN(div_round_up(groups, geo->descs_per_block) - geo->desc_blocks,
-			     geo->block_size / sizeof(le32));
+			     geometry_reserved_gdt_max(geo));
 }
 
 static void place_descriptors(struct shape *shape, bool meta_bg)
@@ -147,25 +147,6 @@ static errcode_t choose_groups(struct shape *shape)
 	return too_many_inodes(shape);
 }
 
-static struct geometry known_geometry(const struct disk_super *super)
-{
-	uint32_t log_block = get32(super->s_log_block_size);
-	struct geometry geo = {
-		.block_size = BLOCK_SIZE_MIN << log_block,
-		.block_bits = 10 + log_block,
-		.cluster_bits = get32(super->s_log_cluster_size) - log_block,
-		.first_data_block = get32(super->s_first_data_block),
-		.inode_size = get16(super->s_inode_size),
-		.desc_size = MAX(get16(super->s_desc_size), DESC_SIZE_32BIT),
-		.meta_bg = has_feature(super, FEAT_META_BG),
-		.sparse_super = has_feature(super, FEAT_SPARSE_SUPER),
-		.sparse_super2 = has_feature(super, FEAT_SPARSE_SUPER2),
-	};
-
-	geo.descs_per_block = geo.block_size / geo.desc_size;
-	return geo;
-}
-
 static errcode_t read_wishes(struct shape *shape, const struct format_design *design,
 			     const struct format_request *request)
 {
@@ -202,35 +183,31 @@ static errcode_t read_wishes(struct shape *shape, const struct format_design *de
 	return 0;
 }
 
-static void record(struct format_design *design, const struct shape *shape)
+errcode_t format_design_groups(struct format_design *design, const struct format_request *request,
+			       uint64_t inodes_min)
 {
-	const struct geometry *geo = &shape->geo;
+	struct shape shape = { .inodes_min = MAX(inodes_min, INO_FIRST + 1) };
+	const struct geometry *geo = &shape.geo;
 	struct disk_super *super = &design->super;
+	errcode_t err = geometry_read_units(&shape.geo, super);
 
+	if (!err)
+		err = read_wishes(&shape, design, request);
+	if (!err)
+		err = choose_groups(&shape);
+	if (err)
+		return err;
 	super_set_blocks(super, geo->blocks);
 	super_set_reserved_blocks(super,
-				  percent_of(shape->reserve_base, design->tuning.reserved.value));
+				  percent_of(shape.reserve_base, design->tuning.reserved.value));
 	put32(&super->s_blocks_per_group, geo->blocks_per_group);
 	put32(&super->s_clusters_per_group, geo->clusters_per_group);
 	put32(&super->s_inodes_per_group, geo->inodes_per_group);
 	put32(&super->s_inodes_count, geo->inodes_per_group * geo->groups);
 	put16(&super->s_reserved_gdt_blocks, (uint16_t)geo->reserved_gdt_blocks);
 	feature_set(super, FEAT_META_BG, geo->meta_bg);
-	feature_set(super, FEAT_RESIZE_INODE, shape->resize_inode && !geo->meta_bg);
+	feature_set(super, FEAT_RESIZE_INODE, shape.resize_inode && !geo->meta_bg);
 	for (size_t i = 0; geo->sparse_super2 && i < ARRAY_SIZE(geo->backup_groups); i++)
 		put32(&super->s_backup_bgs[i], geo->backup_groups[i]);
-}
-
-errcode_t format_design_groups(struct format_design *design, const struct format_request *request,
-			       uint64_t inodes_min)
-{
-	struct shape shape = { .geo = known_geometry(&design->super),
-			       .inodes_min = MAX(inodes_min, INO_FIRST + 1) };
-	errcode_t err = read_wishes(&shape, design, request);
-
-	if (!err)
-		err = choose_groups(&shape);
-	if (!err)
-		record(design, &shape);
-	return err;
+	return 0;
 }

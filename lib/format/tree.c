@@ -4,8 +4,8 @@
 #include <unistd.h>
 
 #include "base/map.h"
+#include "disk/dirent.h"
 
-#define LOST_AND_FOUND "lost+found"
 #define SHOWN_PATH_MAX 1200U
 
 struct node *tree_new_directory(struct tree *tree, uint32_t permissions)
@@ -196,14 +196,14 @@ static errcode_t number_lost_and_found(struct tree *tree)
 	struct node *root = tree->root, *node = NULL;
 
 	for (size_t i = 0; !node && i < root->entry_count; i++)
-		if (!strcmp(root->entries[i].name, LOST_AND_FOUND))
+		if (!strcmp(root->entries[i].name, LOST_FOUND_NAME))
 			node = root->entries[i].node;
 	if (node && !node_is(node, MODE_DIR))
 		return fail(E2C_INVALID, _("The source has a lost+found that is not a directory."));
 	if (!node) {
 		node = tree_new_directory(tree, 0700);
 		if (!node ||
-		    tree_add_entry(root, tree->arenas, (struct entry){ LOST_AND_FOUND, node }))
+		    tree_add_entry(root, tree->arenas, (struct entry){ LOST_FOUND_NAME, node }))
 			return ENOMEM;
 	}
 	return number(tree, node);

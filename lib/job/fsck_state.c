@@ -59,10 +59,7 @@ errcode_t job_fsck_mark_checked(struct fsck_job *job, struct volume *vol)
 	put16(&super->s_state, STATE_CLEAN);
 	put16(&super->s_mnt_count, 0);
 	super_set_time(&super->s_lastcheck, &super->s_lastcheck_hi, now);
-	super_set_time(&super->s_wtime, &super->s_wtime_hi, now);
-	/* resize2fs and tune2fs demand another check if a mount seems to follow the last. */
-	if (super_time(super->s_mtime, super->s_mtime_hi) > now)
-		super_set_time(&super->s_mtime, &super->s_mtime_hi, now);
+	super_set_write_time(super, now);
 	memset((uint8_t *)super + errors, 0, offsetof(struct disk_super, s_mount_opts) - errors);
 	super->s_first_error_time_hi = super->s_last_error_time_hi = 0;
 	super->s_first_error_errcode = super->s_last_error_errcode = 0;

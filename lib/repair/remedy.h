@@ -230,8 +230,6 @@ errcode_t repair_make_names_legal(struct repair *repair, const struct inode *dir
 
 /* directories.c */
 
-#define LOST_FOUND_NAME "lost+found"
-
 /* Gives the directory these contents. `keep_room` keeps empty blocks. The caller defers it. */
 errcode_t repair_store_directory(struct repair *repair, struct inode *dir,
 				 struct dir_contents *contents, bool keep_room);
