@@ -182,29 +182,24 @@ static const struct plan {
 };
 static_assert(ARRAY_SIZE(plans) == KIND_COUNT, "every kind needs a row");
 
-static void follow_plan(struct dissection *walk, const struct plan *plan)
-{
-	uint32_t start = plan->head == NONE ? 0 : structure_of(plan->head)->size;
-	uint32_t end =
-		walk->object->size - (plan->tail == NONE ? 0 : structure_of(plan->tail)->size);
-
-	if (plan->head != NONE)
-		show_one(walk, plan->head, 0);
-	if (plan->body)
-		show_bytes(walk, plan->body, start, end - start);
-	if (plan->tail != NONE)
-		show_one(walk, plan->tail, end);
-}
-
 void object_dissect(const struct object *object, member_fn *visit, void *context)
 {
 	struct dissection walk = { object, visit, context };
 	const struct plan *plan = &plans[object->kind];
+	uint32_t start, end;
 
-	if (plan->dissect)
+	if (plan->dissect) {
 		plan->dissect(&walk);
-	else
-		follow_plan(&walk, plan);
+		return;
+	}
+	start = plan->head == NONE ? 0 : structure_of(plan->head)->size;
+	end = object->size - (plan->tail == NONE ? 0 : structure_of(plan->tail)->size);
+	if (plan->head != NONE)
+		show_one(&walk, plan->head, 0);
+	if (plan->body)
+		show_bytes(&walk, plan->body, start, end - start);
+	if (plan->tail != NONE)
+		show_one(&walk, plan->tail, end);
 }
 
 struct field_search {

@@ -68,21 +68,10 @@ void correction_toggle(const struct correction *correction, const struct object 
 		toggle(&correction->flips[i], object);
 }
 
-static int compare_flips(const struct flip *left, const struct flip *right)
+/* Orders flips by where they are. The unused flip of a correction is all zeros. */
+static uint64_t flip_key(struct flip flip)
 {
-	if (left->in_holder != right->in_holder)
-		return COMPARE(left->in_holder, right->in_holder);
-	return left->offset != right->offset ? COMPARE(left->offset, right->offset)
-					     : COMPARE(left->mask, right->mask);
-}
-
-static bool same_flips(const struct correction *left, const struct correction *right)
-{
-	bool same = left->count == right->count;
-
-	for (uint32_t i = 0; same && i < left->count; i++)
-		same = !compare_flips(&left->flips[i], &right->flips[i]);
-	return same;
+	return (uint64_t)flip.in_holder << 40 | (uint64_t)flip.offset << 8 | flip.mask;
 }
 
 static void record(struct search *search, struct correction correction)
@@ -90,12 +79,13 @@ static void record(struct search *search, struct correction correction)
 	struct candidates *found = search->found;
 	struct flip first = correction.flips[0];
 
-	if (correction.count == 2 && compare_flips(&first, &correction.flips[1]) > 0) {
+	if (correction.count == 2 && flip_key(first) > flip_key(correction.flips[1])) {
 		correction.flips[0] = correction.flips[1];
 		correction.flips[1] = first;
 	}
 	for (size_t i = 0; i < found->count; i++)
-		if (same_flips(&found->at[i], &correction))
+		if (flip_key(found->at[i].flips[0]) == flip_key(correction.flips[0]) &&
+		    flip_key(found->at[i].flips[1]) == flip_key(correction.flips[1]))
 			return;
 	if (found->count < CANDIDATES_MAX)
 		found->at[found->count++] = correction;
@@ -146,15 +136,6 @@ static struct flip stored_flip(const struct object *object, const struct csum_si
 			      .in_holder = in_holder };
 }
 
-static uint32_t message_size(const struct csum_site *site)
-{
-	uint32_t size = 0;
-
-	for (uint32_t i = 0; i < site->part_count; i++)
-		size += site->parts[i].size;
-	return size;
-}
-
 static void propose_message_bit(struct search *search, const struct csum_site *site, uint32_t bit)
 {
 	const struct csum_part *part = site->parts;
@@ -169,7 +150,7 @@ static void search_syndrome(struct search *search)
 {
 	struct csum_result result = csum_verify(search->context, search->object);
 	uint32_t syndrome = result.stored ^ result.computed;
-	uint32_t bits[CANDIDATES_MAX];
+	uint32_t bits[CANDIDATES_MAX], size = 0;
 	struct csum_site site;
 	size_t count;
 
@@ -178,10 +159,11 @@ static void search_syndrome(struct search *search)
 	if (is_power_of_two(syndrome))
 		propose(search,
 			stored_flip(search->object, &site, (uint32_t)__builtin_ctz(syndrome)));
+	for (uint32_t i = 0; i < site.part_count; i++)
+		size += site.parts[i].size;
 	/* The one kind that uses crc32_be covers none of its own bytes: its message is empty. */
 	count = flip_find(site.algorithm == CSUM_CRC16 ? CRC16_POLY : CRC32C_POLY,
-			  UINT32_MAX >> (32 - result.bits), syndrome, message_size(&site), bits,
-			  ARRAY_SIZE(bits));
+			  UINT32_MAX >> (32 - result.bits), syndrome, size, bits, ARRAY_SIZE(bits));
 	search->overflow |= count > ARRAY_SIZE(bits);
 	for (size_t i = 0; i < MIN(count, ARRAY_SIZE(bits)); i++)
 		propose_message_bit(search, &site, bits[i]);
@@ -290,26 +272,20 @@ static bool search_uncovered(struct search *search, struct csum_result result)
 	       (object->kind == KIND_INODE && search_known(search, 0, blank, sizeof(blank)));
 }
 
-static bool has_wide_candidate(const struct candidates *candidates)
-{
-	for (size_t i = 0; i < candidates->count; i++)
-		if (candidates->at[i].bits == 32)
-			return true;
-	return false;
-}
-
 void correction_candidates(const struct csum_context *context, struct object *object,
 			   struct candidates *candidates)
 {
 	struct search search = { .context = context, .object = object, .found = candidates };
 	struct csum_result result = csum_verify(context, object);
+	bool has_32_bits = false;
 
 	candidates->count = 0;
 	if (search_uncovered(&search, result))
 		return;
 	search_one_bit(&search);
-	if (object->kind == KIND_INODE && object->size <= PAIR_BYTES_MAX &&
-	    !has_wide_candidate(candidates))
+	for (size_t i = 0; i < candidates->count; i++)
+		has_32_bits |= candidates->at[i].bits == 32;
+	if (object->kind == KIND_INODE && object->size <= PAIR_BYTES_MAX && !has_32_bits)
 		search_pairs(&search, result);
 	if (search.overflow)
 		candidates->count = 0;

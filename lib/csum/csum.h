@@ -81,6 +81,7 @@ struct csum_part {
 };
 
 struct csum_site {
+	const struct csum_context *context; /* the rules that it was located by */
 	enum csum_algorithm algorithm;
 	uint32_t seed;
 	const char *seed_origin;		/* marked with N_() */

@@ -90,57 +90,52 @@ static bool keep_be32(struct csum_site *site, uint8_t *field)
 	return true;
 }
 
-static bool locate_super(const struct csum_context *context, const struct object *object,
-			 struct csum_site *site)
+static bool locate_super(const struct object *object, struct csum_site *site)
 {
-	(void)context;
 	seed_with(site, UINT32_MAX, N_("all ones"));
 	cover(site, 0, offsetof(struct disk_super, s_checksum));
 	return keep_le32(site, object->data + offsetof(struct disk_super, s_checksum));
 }
 
-static bool locate_desc(const struct csum_context *context, const struct object *object,
-			struct csum_site *site)
+static bool locate_desc(const struct object *object, struct csum_site *site)
 {
 	uint32_t field = offsetof(struct disk_desc, bg_checksum);
 
 	site->low = object->data + field;
-	if (context->desc_crc16) {
+	if (site->context->desc_crc16) {
 		site->algorithm = CSUM_CRC16;
 		seed_with(site, UINT16_MAX, N_("all ones"));
-		mix_bytes(site, N_("UUID"), context->uuid, UUID_SIZE);
+		mix_bytes(site, N_("UUID"), site->context->uuid, UUID_SIZE);
 	}
 	mix_number(site, N_("group number"), object->group, 4);
 	cover(site, 0, field);
-	if (!context->desc_crc16)
+	if (!site->context->desc_crc16)
 		add_span(site, true, field, field + 2);
 	cover(site, field + 2, object->size);
 	return true;
 }
 
-static bool locate_bitmap(const struct csum_context *context, const struct object *object,
-			  struct csum_site *site)
+static bool locate_bitmap(const struct object *object, struct csum_site *site)
 {
 	struct disk_desc *desc = (struct disk_desc *)object->holder;
 	bool blocks = object->kind == KIND_BLOCK_BITMAP;
 
-	cover(site, 0, blocks ? context->block_bitmap_bytes : context->inode_bitmap_bytes);
+	cover(site, 0,
+	      blocks ? site->context->block_bitmap_bytes : site->context->inode_bitmap_bytes);
 	site->low = blocks ? desc->bg_block_bitmap_csum_lo.b : desc->bg_inode_bitmap_csum_lo.b;
-	if (context->desc_size >= DESC_SIZE_64BIT)
+	if (site->context->desc_size >= DESC_SIZE_64BIT)
 		site->high =
 			blocks ? desc->bg_block_bitmap_csum_hi.b : desc->bg_inode_bitmap_csum_hi.b;
 	return true;
 }
 
-static bool locate_inode(const struct csum_context *context, const struct object *object,
-			 struct csum_site *site)
+static bool locate_inode(const struct object *object, struct csum_site *site)
 {
 	struct disk_inode *inode = (struct disk_inode *)object->data;
 	uint32_t low = offsetof(struct disk_inode, i_checksum_lo);
 	uint32_t high = offsetof(struct disk_inode, i_checksum_hi);
 	bool wide = INODE_HAS(inode, object->size, i_checksum_hi);
 
-	(void)context;
 	mix_owner(site, object->ino, get32(inode->i_generation));
 	cover_around(site, 0, wide ? high : object->size, low, 2);
 	site->low = inode->i_checksum_lo.b;
@@ -151,13 +146,11 @@ static bool locate_inode(const struct csum_context *context, const struct object
 	return true;
 }
 
-static bool locate_extent(const struct csum_context *context, const struct object *object,
-			  struct csum_site *site)
+static bool locate_extent(const struct object *object, struct csum_site *site)
 {
 	const struct disk_extent_header *header = (const void *)object->data;
 	uint32_t tail = EXTENT_ENTRY_SIZE * (1U + get16(header->eh_max));
 
-	(void)context;
 	if (tail + 4 > object->size)
 		return false;
 	mix_owner(site, object->ino, object->generation);
@@ -165,10 +158,8 @@ static bool locate_extent(const struct csum_context *context, const struct objec
 	return keep_le32(site, object->data + tail);
 }
 
-static bool locate_leaf(const struct csum_context *context, const struct object *object,
-			struct csum_site *site)
+static bool locate_leaf(const struct object *object, struct csum_site *site)
 {
-	(void)context;
 	if (!leaf_has_tail(object->data, object->size))
 		return false;
 	mix_owner(site, object->ino, object->generation);
@@ -176,14 +167,12 @@ static bool locate_leaf(const struct csum_context *context, const struct object 
 	return keep_le32(site, object->data + object->size - 4);
 }
 
-static bool locate_htree(const struct csum_context *context, const struct object *object,
-			 struct csum_site *site)
+static bool locate_htree(const struct object *object, struct csum_site *site)
 {
 	uint32_t start = htree_offset(!object->logical), entry = sizeof(struct disk_htree_entry);
 	const struct disk_htree_count *head = (const void *)(object->data + start);
 	uint32_t tail = start + entry * get16(head->limit);
 
-	(void)context;
 	if (tail + sizeof(struct disk_htree_tail) > object->size ||
 	    get16(head->count) > get16(head->limit))
 		return false;
@@ -193,39 +182,31 @@ static bool locate_htree(const struct csum_context *context, const struct object
 	return keep_le32(site, object->data + tail + 4);
 }
 
-static bool locate_xattr(const struct csum_context *context, const struct object *object,
-			 struct csum_site *site)
+static bool locate_xattr(const struct object *object, struct csum_site *site)
 {
 	uint32_t field = offsetof(struct disk_xattr_header, h_checksum);
 
-	(void)context;
 	mix_block_number(site, object);
 	cover_around(site, 0, object->size, field, 4);
 	return keep_le32(site, object->data + field);
 }
 
-static bool locate_mmp(const struct csum_context *context, const struct object *object,
-		       struct csum_site *site)
+static bool locate_mmp(const struct object *object, struct csum_site *site)
 {
-	(void)context;
 	cover(site, 0, offsetof(struct disk_mmp, mmp_checksum));
 	return keep_le32(site, object->data + offsetof(struct disk_mmp, mmp_checksum));
 }
 
-static bool locate_orphan(const struct csum_context *context, const struct object *object,
-			  struct csum_site *site)
+static bool locate_orphan(const struct object *object, struct csum_site *site)
 {
-	(void)context;
 	mix_owner(site, object->ino, object->generation);
 	mix_block_number(site, object);
 	cover(site, 0, object->size - (uint32_t)sizeof(struct disk_orphan_tail));
 	return keep_le32(site, object->data + object->size - 4);
 }
 
-static bool locate_journal_super(const struct csum_context *context, const struct object *object,
-				 struct csum_site *site)
+static bool locate_journal_super(const struct object *object, struct csum_site *site)
 {
-	(void)context;
 	seed_with(site, UINT32_MAX, N_("all ones"));
 	cover_around(site, 0, JOURNAL_SUPER_SIZE, JOURNAL_SUPER_SUM_AT, 4);
 	return keep_be32(site, object->data + JOURNAL_SUPER_SUM_AT);
@@ -236,24 +217,20 @@ static void seed_with_journal(struct csum_site *site, const struct object *objec
 	seed_with(site, object->journal.seed, N_("crc32c of the journal's UUID"));
 }
 
-static bool locate_journal_block(const struct csum_context *context, const struct object *object,
-				 struct csum_site *site)
+static bool locate_journal_block(const struct object *object, struct csum_site *site)
 {
 	uint32_t field =
 		object->kind == KIND_JOURNAL_COMMIT ? JOURNAL_COMMIT_SUM_AT : object->size - 4;
 
-	(void)context;
 	seed_with_journal(site, object);
 	cover_around(site, 0, object->size, field, 4);
 	return keep_be32(site, object->data + field);
 }
 
-static bool locate_journal_data(const struct csum_context *context, const struct object *object,
-				struct csum_site *site)
+static bool locate_journal_data(const struct object *object, struct csum_site *site)
 {
 	be32 sequence;
 
-	(void)context;
 	put_be32(&sequence, object->journal.sequence);
 	seed_with_journal(site, object);
 	mix_bytes(site, N_("transaction number"), sequence.b, sizeof(sequence));
@@ -265,10 +242,8 @@ static bool locate_journal_data(const struct csum_context *context, const struct
 	return true;
 }
 
-static bool locate_journal_commit_v1(const struct csum_context *context,
-				     const struct object *object, struct csum_site *site)
+static bool locate_journal_commit_v1(const struct object *object, struct csum_site *site)
 {
-	(void)context;
 	site->algorithm = CSUM_CRC32_BE;
 	seed_with(site, object->journal.seed,
 		  N_("crc32 of the transaction's descriptor and data blocks"));
@@ -276,10 +251,8 @@ static bool locate_journal_commit_v1(const struct csum_context *context,
 }
 
 /* The object is every record since the last tail, up to and including this tail's sum. */
-static bool locate_fast_commit(const struct csum_context *context, const struct object *object,
-			       struct csum_site *site)
+static bool locate_fast_commit(const struct object *object, struct csum_site *site)
 {
-	(void)context;
 	if (object->size < 4)
 		return false;
 	seed_with(site, 0, N_("zero"));
@@ -289,7 +262,7 @@ static bool locate_fast_commit(const struct csum_context *context, const struct 
 
 static const struct kind_row {
 	const char *name, *label;
-	bool (*locate)(const struct csum_context *, const struct object *, struct csum_site *);
+	bool (*locate)(const struct object *object, struct csum_site *site);
 } kinds[] = {
 	[KIND_SUPER] = { "superblock", N_("superblock"), locate_super },
 	[KIND_DESC] = { "descriptor", N_("group descriptor"), locate_desc },
@@ -331,6 +304,7 @@ const char *csum_kind_label(enum csum_kind kind)
 bool csum_locate(const struct csum_context *context, const struct object *object,
 		 struct csum_site *site)
 {
+	site->context = context;
 	site->algorithm = CSUM_CRC32C;
 	site->part_count = 0;
 	site->low = site->high = NULL;
@@ -338,5 +312,5 @@ bool csum_locate(const struct csum_context *context, const struct object *object
 	seed_with(site, context->seed,
 		  context->seed_stored ? N_("s_checksum_seed")
 				       : N_("crc32c of the file system's UUID"));
-	return kinds[object->kind].locate(context, object, site);
+	return kinds[object->kind].locate(object, site);
 }
