@@ -59,18 +59,12 @@ static bool leads_to_root(const struct finder *finder, const struct disk_super *
 	return parent == INO_ROOT;
 }
 
-static bool is_better(const struct backup *candidate, const struct backup *best)
-{
-	if (creation_time(&candidate->super) != creation_time(&best->super))
-		return creation_time(&candidate->super) > creation_time(&best->super);
-	return candidate->confirmed && !best->confirmed;
-}
-
 /* A superblock inside a file or a journal does not lie where its own geometry puts a copy. */
 static void consider(struct finder *finder, uint32_t block_size, uint64_t block)
 {
 	struct backup candidate = { .block = block };
 	struct geometry geo;
+	int newer;
 
 	/* A bad sector here is only one more block without a backup. */
 	if (finder->certain || block >= finder->dev->size / block_size ||
@@ -85,13 +79,15 @@ static void consider(struct finder *finder, uint32_t block_size, uint64_t block)
 	finder->certain = !all_zero(finder->primary.s_uuid, UUID_SIZE) &&
 			  !memcmp(candidate.super.s_uuid, finder->primary.s_uuid, UUID_SIZE) &&
 			  creation_time(&candidate.super) == creation_time(&finder->primary);
-	if (finder->found && finder->best->confirmed && !finder->certain &&
-	    creation_time(&candidate.super) <= creation_time(&finder->best->super))
+	newer = finder->found ? COMPARE(creation_time(&candidate.super),
+					creation_time(&finder->best->super))
+			      : 1;
+	if (!finder->certain && newer <= 0 && finder->best->confirmed)
 		return;
 	candidate.confirmed = finder->certain ||
 			      leads_to_root(finder, &candidate.super, candidate.group) ||
 			      leads_to_root(finder, &candidate.super, 0);
-	if (finder->certain || !finder->found || is_better(&candidate, finder->best))
+	if (finder->certain || newer > 0 || (!newer && candidate.confirmed))
 		*finder->best = candidate;
 	finder->found = true;
 }

@@ -21,11 +21,6 @@ static uint32_t half_at(const uint8_t *data, uint32_t offset)
 	return get16(*(const le16 *)(data + (offset & ~1U)));
 }
 
-static uint32_t damaged_half(const struct object *object, const struct flip *flip)
-{
-	return half_at(object->data, flip->offset) ^ (uint32_t)flip->mask << flip->offset % 2 * 8;
-}
-
 static errcode_t backup_desc_agrees(const struct volume *vol, const struct object *object,
 				    const struct flip *flip, bool *agrees)
 {
@@ -78,44 +73,24 @@ static errcode_t read_intact(const struct volume *vol, uint32_t ino, struct inod
 	return err == E2C_CORRUPT ? 0 : err;
 }
 
-static errcode_t slot_is_intact(const struct volume *vol, uint32_t group, uint32_t slot,
-				bool *intact)
-{
-	struct inode peer = { 0 };
-	errcode_t err = 0;
-
-	if (slot < vol->geo.inodes_per_group)
-		err = read_intact(vol, group * vol->geo.inodes_per_group + slot + 1, &peer);
-	*intact = peer.raw != NULL;
-	inode_release(&peer);
-	return err;
-}
-
 /* Whether the inodes end just where bg_itable_unused says. */
 static errcode_t table_end_agrees(const struct volume *vol, const struct object *object,
 				  bool *agrees)
 {
 	struct group group = desc_decode((const void *)object->data, object->size);
 	uint32_t used = vol->geo.inodes_per_group - group.itable_unused;
-	bool last = false;
-	bool next = false;
-	errcode_t err = slot_is_intact(vol, object->group, used - 1, &last);
+	uint32_t first_ino = object->group * vol->geo.inodes_per_group + 1;
+	struct inode last = { 0 }, next = { 0 };
+	errcode_t err = 0;
 
-	if (!err)
-		err = slot_is_intact(vol, object->group, used, &next);
-	*agrees = group.itable_unused == group.free_inodes || (last && !next);
+	if (used - 1 < vol->geo.inodes_per_group)
+		err = read_intact(vol, first_ino + used - 1, &last);
+	if (!err && used < vol->geo.inodes_per_group)
+		err = read_intact(vol, first_ino + used, &next);
+	*agrees = group.itable_unused == group.free_inodes || (last.raw && !next.raw);
+	inode_release(&last);
+	inode_release(&next);
 	return err;
-}
-
-static errcode_t desc_value_agrees(const struct volume *vol, const struct object *object,
-				   const struct flip *flip, bool *agrees)
-{
-	if (LIES_IN(flip, disk_desc, bg_itable_unused_lo))
-		return table_end_agrees(vol, object, agrees);
-	/* A flag is a promise that lets work be skipped, so it is always safe to lose one. */
-	*agrees = LIES_IN(flip, disk_desc, bg_flags) ? !(object->data[flip->offset] & flip->mask)
-						     : !half_at(object->data, flip->offset);
-	return 0;
 }
 
 /* Whether the last bytes written to the file end just at its size. */
@@ -153,12 +128,14 @@ static void find_occurrences(const uint8_t *peer, const struct object *object,
 	const uint32_t times_end = offsetof(struct disk_inode, i_gid);
 	bool is_time = flip->offset >= times && flip->offset < times_end;
 	uint32_t end = is_time ? times_end : flip->offset + 1;
+	uint32_t corrected = half_at(object->data, flip->offset);
+	uint32_t damaged = corrected ^ (uint32_t)flip->mask << flip->offset % 2 * 8;
 
 	for (uint32_t at = is_time ? times + flip->offset % 4 : flip->offset; at < end; at += 4) {
 		if (peer == object->data && at == flip->offset)
 			continue;
-		seen->corrected |= half_at(peer, at) == half_at(object->data, flip->offset);
-		seen->damaged |= half_at(peer, at) == damaged_half(object, flip);
+		seen->corrected |= half_at(peer, at) == corrected;
+		seen->damaged |= half_at(peer, at) == damaged;
 	}
 }
 
@@ -196,7 +173,13 @@ errcode_t evidence_agrees(const struct volume *vol, const struct object *object,
 	*agrees |= flip->in_checksum;
 	if (err || *agrees)
 		return err;
-	if (object->kind == KIND_DESC)
-		return desc_value_agrees(vol, object, flip, agrees);
-	return object->kind == KIND_INODE ? inode_value_agrees(vol, object, flip, agrees) : 0;
+	if (object->kind != KIND_DESC)
+		return object->kind == KIND_INODE ? inode_value_agrees(vol, object, flip, agrees)
+						  : 0;
+	if (LIES_IN(flip, disk_desc, bg_itable_unused_lo))
+		return table_end_agrees(vol, object, agrees);
+	/* A flag is a promise that lets work be skipped, so it is always safe to lose one. */
+	*agrees = LIES_IN(flip, disk_desc, bg_flags) ? !(object->data[flip->offset] & flip->mask)
+						     : !half_at(object->data, flip->offset);
+	return 0;
 }

@@ -10,9 +10,6 @@
 #define LIES_IN(flip, type, member) \
 	((flip)->offset - offsetof(struct type, member) < sizeof(((struct type *)0)->member))
 
-/* An object that only a 16-bit checksum could correct. It has no data. */
-typedef VEC(struct object) suspect_vec;
-
 /* flip_filter.c */
 
 /* A correction_test_fn: whether the structure is right. `volume` is a const struct volume. */
@@ -30,8 +27,8 @@ errcode_t evidence_agrees(const struct volume *vol, const struct object *object,
 
 /* flip_trial.c */
 
-/* Tries each candidate against a whole check, and writes those that pass. */
-errcode_t recover_by_trial(struct volume *vol, const suspect_vec *suspects, uint32_t *checks_left,
+/* Tries each candidate correction against a whole check, and writes it if it alone passes. */
+errcode_t recover_by_trial(struct volume *vol, struct object *object, uint32_t *checks_left,
 			   recovered_vec *recovered);
 
 /* Drops from `found` the two-bit corrections that a check of `corrected` has something against. */

@@ -56,17 +56,6 @@ static void describe_field(struct recovered_bit *bit, const struct object *objec
 	(void)snprintf(bit->field, sizeof(bit->field), "%s", spot.name);
 }
 
-static void describe_bitmap_bit(struct recovered_bit *bit, const struct object *object,
-				const struct flip *flip)
-{
-	bool set = object->data[flip->offset] & flip->mask;
-
-	(void)snprintf(bit->field, sizeof(bit->field), "bitmap[%" PRIu32 "]",
-		       flip->offset * 8 + bit->bit);
-	bit->old_value[0] = set ? '1' : '0';
-	bit->new_value[0] = set ? '0' : '1';
-}
-
 void recovered_describe(struct recovered *recovered, const struct object *object,
 			const struct correction *correction)
 {
@@ -78,35 +67,35 @@ void recovered_describe(struct recovered *recovered, const struct object *object
 
 		bit->offset = object->offset + flip->offset;
 		bit->bit = (uint32_t)__builtin_ctz(flip->mask);
-		if (object->kind == KIND_BLOCK_BITMAP || object->kind == KIND_INODE_BITMAP)
-			describe_bitmap_bit(bit, object, flip);
-		else
+		if (object->kind == KIND_BLOCK_BITMAP || object->kind == KIND_INODE_BITMAP) {
+			bool set = object->data[flip->offset] & flip->mask;
+
+			(void)snprintf(bit->field, sizeof(bit->field), "bitmap[%" PRIu32 "]",
+				       flip->offset * 8 + bit->bit);
+			bit->old_value[0] = set ? '1' : '0';
+			bit->new_value[0] = set ? '0' : '1';
+		} else {
 			describe_field(bit, object, correction, flip);
+		}
 	}
-}
-
-static void name_place(const struct object *object, char place[PLACE_MAX])
-{
-	const char *label = _(csum_kind_label(object->kind));
-	uint64_t block = object->offset / object->size;
-
-	if (object->kind == KIND_INODE)
-		(void)snprintf(place, PLACE_MAX, _("inode %" PRIu32), object->ino);
-	else if (object->ino)
-		(void)snprintf(place, PLACE_MAX, _("%s %" PRIu64 " of inode %" PRIu32), label,
-			       block, object->ino);
-	else if (object->kind < KIND_INODE && (object->kind != KIND_SUPER || object->group))
-		(void)snprintf(place, PLACE_MAX, _("%s of group %" PRIu32), label, object->group);
-	else
-		(void)snprintf(place, PLACE_MAX, _("%s at byte %" PRIu64), label, object->offset);
 }
 
 void recovered_text(const struct recovered *recovered, uint32_t bit, char *text, size_t size)
 {
 	const struct recovered_bit *flipped = &recovered->bits[bit];
+	const struct object *object = &recovered->object;
+	const char *label = _(csum_kind_label(object->kind));
 	char place[PLACE_MAX];
 
-	name_place(&recovered->object, place);
+	if (object->kind == KIND_INODE)
+		(void)snprintf(place, PLACE_MAX, _("inode %" PRIu32), object->ino);
+	else if (object->ino)
+		(void)snprintf(place, PLACE_MAX, _("%s %" PRIu64 " of inode %" PRIu32), label,
+			       object->offset / object->size, object->ino);
+	else if (object->kind < KIND_INODE && (object->kind != KIND_SUPER || object->group))
+		(void)snprintf(place, PLACE_MAX, _("%s of group %" PRIu32), label, object->group);
+	else
+		(void)snprintf(place, PLACE_MAX, _("%s at byte %" PRIu64), label, object->offset);
 	(void)snprintf(text, size, _("%s has a flipped bit: %s is %s and should be %s"), place,
 		       flipped->field, flipped->old_value, flipped->new_value);
 }

@@ -27,26 +27,10 @@ struct flip_scan {
 	struct volume scratch;
 	pthread_mutex_t lock; /* for all below; only damaged objects take it */
 	recovered_vec found;
-	suspect_vec suspects;
-	uint64_t failed[KIND_COUNT];		   /* and not corrected by the scan */
+	VEC(struct object) suspects; /* that only 16 bits could correct; without their data */
+	uint64_t failed[KIND_COUNT]; /* and not corrected by the scan */
 	uint64_t corrected[KIND_COUNT][FLIPS_MAX]; /* by the number of flips, less one */
 };
-
-static errcode_t record_failure(struct flip_scan *scan, const struct object *object,
-				const struct candidates *candidates,
-				const struct recovered *recovered)
-{
-	struct object suspect = *object;
-
-	if (recovered) {
-		scan->corrected[object->kind][recovered->correction.count - 1]++;
-		return vec_push(&scan->found, *recovered);
-	}
-	suspect.data = NULL;
-	if (++scan->failed[object->kind] > SUSPECTS_MAX || !candidates->count)
-		return 0;
-	return vec_push(&scan->suspects, suspect);
-}
 
 static errcode_t on_object(void *context, uint32_t worker, struct object *object)
 {
@@ -54,8 +38,7 @@ static errcode_t on_object(void *context, uint32_t worker, struct object *object
 	const struct volume *vol = &scan->scratch;
 	struct candidates candidates;
 	struct recovered recovered;
-	bool proven;
-	errcode_t err;
+	errcode_t err = 0;
 
 	(void)worker;
 	/* The superblock in use was recovered before it was opened. */
@@ -66,14 +49,20 @@ static errcode_t on_object(void *context, uint32_t worker, struct object *object
 	if (!candidates.count && !csum_failed(csum_verify(&vol->csum, object)))
 		return 0;
 	correction_filter(&candidates, object, correction_is_sound, &scan->scratch);
-	proven = candidates.count == 1 && candidates.at[0].bits == 32;
-	if (proven) {
+	pthread_mutex_lock(&scan->lock);
+	if (candidates.count == 1 && candidates.at[0].bits == 32) {
 		recovered_describe(&recovered, object, candidates.at);
 		correction_toggle(candidates.at, object);
 		object->dirty = true;
+		scan->corrected[object->kind][recovered.correction.count - 1]++;
+		err = vec_push(&scan->found, recovered);
+	} else {
+		struct object suspect = *object;
+
+		suspect.data = NULL;
+		if (++scan->failed[object->kind] <= SUSPECTS_MAX && candidates.count)
+			err = vec_push(&scan->suspects, suspect);
 	}
-	pthread_mutex_lock(&scan->lock);
-	err = record_failure(scan, object, &candidates, proven ? &recovered : NULL);
 	pthread_mutex_unlock(&scan->lock);
 	return err;
 }
@@ -136,16 +125,6 @@ static errcode_t apply_found(struct volume *vol, const struct flip_scan *scan,
 	return err;
 }
 
-static void drop_crowded_suspects(struct flip_scan *scan)
-{
-	size_t kept = 0;
-
-	for (size_t i = 0; i < scan->suspects.count; i++)
-		if (scan->failed[scan->suspects.at[i].kind] <= SUSPECTS_MAX)
-			scan->suspects.at[kept++] = scan->suspects.at[i];
-	scan->suspects.count = kept;
-}
-
 /* `again` says that a suspect was recovered, which may have brought more within reach. */
 static errcode_t recover_round(struct volume *vol, uint32_t *checks_left, recovered_vec *recovered,
 			       bool *again)
@@ -157,9 +136,16 @@ static errcode_t recover_round(struct volume *vol, uint32_t *checks_left, recove
 	if (!err)
 		err = apply_found(vol, &scan, recovered);
 	before = recovered->count;
-	drop_crowded_suspects(&scan);
-	if (!err)
-		err = recover_by_trial(vol, &scan.suspects, checks_left, recovered);
+	for (size_t i = 0; !err && i < scan.suspects.count; i++) {
+		struct object object = scan.suspects.at[i];
+
+		if (scan.failed[object.kind] > SUSPECTS_MAX)
+			continue;
+		err = recover_fetch(vol, &object);
+		if (!err)
+			err = recover_by_trial(vol, &object, checks_left, recovered);
+		free(object.data);
+	}
 	*again = recovered->count > before;
 	vec_release(&scan.found);
 	vec_release(&scan.suspects);

@@ -13,13 +13,6 @@
 #include "io/overlay.h"
 #include "recover/flip_parts.h"
 
-struct trial {
-	struct volume
-		scratch; /* on an overlay; it shares the real descriptors, and restores them */
-	struct object *object;
-	uint32_t checks_left;
-};
-
 struct outcome {
 	uint64_t damage;
 	bool has_finding;
@@ -47,121 +40,81 @@ static bool concerns(const struct finding *finding, const struct object *object)
 }
 
 /* Checks the file system with the object as it now is in memory. */
-static errcode_t run_check(struct trial *trial, struct outcome *outcome)
+static errcode_t run_check(struct volume *scratch, const struct object *object,
+			   struct outcome *outcome)
 {
 	struct check_result result = { 0 };
-	errcode_t err = recover_store(&trial->scratch, trial->object);
+	errcode_t err = recover_store(scratch, object);
 
-	trial->checks_left--;
 	if (!err)
-		err = check_volume(&trial->scratch, NULL, &result);
+		err = check_volume(scratch, NULL, &result);
 	outcome->damage = result.complete ? check_damage(&result) : UINT64_MAX;
 	outcome->has_finding = !result.complete;
 	for (size_t i = 0; i < result.findings.count; i++)
-		outcome->has_finding |= concerns(&result.findings.at[i], trial->object);
+		outcome->has_finding |= concerns(&result.findings.at[i], object);
 	check_result_release(&result);
 	return err;
 }
 
 /* What ordinary repair would start from. A bitmap is rebuilt, so it is taken as it is. */
-static errcode_t run_baseline(struct trial *trial, struct outcome *outcome)
+static errcode_t run_baseline(struct volume *scratch, const struct object *object,
+			      struct outcome *outcome)
 {
-	struct object *object = trial->object;
-	uint8_t *original = object->data;
+	struct object copy = *object;
 	errcode_t err = 0;
 
-	object->data = malloc(object->size);
-	if (!object->data)
-		err = ENOMEM;
-	else
-		memcpy(object->data, original, object->size);
-	if (!err && !object->holder)
-		err = csum_stamp(&trial->scratch.csum, object);
+	copy.data = malloc(copy.size);
+	if (!copy.data)
+		return ENOMEM;
+	memcpy(copy.data, object->data, copy.size);
+	if (!copy.holder)
+		err = csum_stamp(&scratch->csum, &copy);
 	if (!err)
-		err = run_check(trial, outcome);
-	free(object->data);
-	object->data = original;
+		err = run_check(scratch, &copy, outcome);
+	free(copy.data);
 	return err;
 }
 
-static errcode_t try_candidate(struct trial *trial, const struct correction *correction,
-			       uint64_t baseline, bool *passed)
+errcode_t recover_by_trial(struct volume *vol, struct object *object, uint32_t *checks_left,
+			   recovered_vec *recovered)
 {
-	struct outcome outcome;
-	errcode_t err;
-
-	correction_toggle(correction, trial->object);
-	err = run_check(trial, &outcome);
-	*passed = !outcome.has_finding && outcome.damage < baseline;
-	if (!err && !outcome.has_finding && outcome.damage == baseline)
-		err = evidence_agrees(&trial->scratch, trial->object, &correction->flips[0],
-				      passed);
-	correction_toggle(correction, trial->object);
-	return err;
-}
-
-/* Keeps the candidates that pass. */
-static errcode_t try_all(struct trial *trial, struct candidates *candidates)
-{
-	struct outcome baseline;
-	size_t kept = 0;
-	errcode_t err = run_baseline(trial, &baseline);
-	errcode_t restored;
-
-	for (size_t i = 0; !err && i < candidates->count; i++) {
-		bool passed = candidates->at[i].bits == 32;
-
-		if (!passed)
-			err = try_candidate(trial, &candidates->at[i], baseline.damage, &passed);
-		if (passed)
-			candidates->at[kept++] = candidates->at[i];
-	}
-	candidates->count = kept;
-	restored = recover_store(&trial->scratch, trial->object);
-	return err ? err : restored;
-}
-
-static errcode_t try_suspect(struct volume *vol, struct object *object, uint32_t *checks_left,
-			     recovered_vec *recovered)
-{
-	struct trial trial = { *vol, object, *checks_left };
+	struct volume scratch =
+		*vol; /* shares the real descriptors, which are restored at the end */
+	const struct correction *winner = NULL;
+	struct outcome baseline, outcome;
 	struct candidates candidates;
-	errcode_t err;
+	size_t winners = 0;
+	errcode_t err, restored;
 
 	correction_candidates(&vol->csum, object, &candidates);
 	correction_filter(&candidates, object, correction_is_sound, vol);
 	if (!candidates.count || candidates.count >= *checks_left)
 		return 0;
-	err = overlay_push(&trial.scratch.dev);
+	err = overlay_push(&scratch.dev);
 	if (err)
 		return err;
-	err = try_all(&trial, &candidates);
-	overlay_pop(&trial.scratch.dev);
-	*checks_left = trial.checks_left;
-	return err || candidates.count != 1 ? err
-					    : recover_object(vol, object, candidates.at, recovered);
-}
+	--*checks_left;
+	err = run_baseline(&scratch, object, &baseline);
+	for (size_t i = 0; !err && i < candidates.count; i++) {
+		const struct correction *correction = &candidates.at[i];
+		bool passed = correction->bits == 32;
 
-errcode_t recover_by_trial(struct volume *vol, const suspect_vec *suspects, uint32_t *checks_left,
-			   recovered_vec *recovered)
-{
-	errcode_t err = 0;
-
-	for (size_t i = 0; !err && i < suspects->count; i++) {
-		struct object object = suspects->at[i];
-
-		err = recover_fetch(vol, &object);
-		if (!err)
-			err = try_suspect(vol, &object, checks_left, recovered);
-		free(object.data);
+		if (!passed) {
+			correction_toggle(correction, object);
+			--*checks_left;
+			err = run_check(&scratch, object, &outcome);
+			passed = !outcome.has_finding && outcome.damage < baseline.damage;
+			if (!err && !outcome.has_finding && outcome.damage == baseline.damage)
+				err = evidence_agrees(&scratch, object, correction->flips, &passed);
+			correction_toggle(correction, object);
+		}
+		winner = passed ? correction : winner;
+		winners += passed;
 	}
-	return err;
-}
-
-static bool moves_blocks(const struct correction *correction)
-{
-	return LIES_IN(&correction->flips[0], disk_inode, i_block) ||
-	       LIES_IN(&correction->flips[1], disk_inode, i_block);
+	restored = recover_store(&scratch, object);
+	overlay_pop(&scratch.dev);
+	err = err ? err : restored;
+	return err || winners != 1 ? err : recover_object(vol, object, winner, recovered);
 }
 
 /*
@@ -180,7 +133,9 @@ static bool pair_is_refuted(const struct check_result *result, const struct reco
 		    row->subject == SUBJECT_INODE)
 			return true;
 	}
-	return result->counts[PROBLEM_BLOCK_BITMAP] && moves_blocks(&pair->correction);
+	return result->counts[PROBLEM_BLOCK_BITMAP] &&
+	       (LIES_IN(&pair->correction.flips[0], disk_inode, i_block) ||
+		LIES_IN(&pair->correction.flips[1], disk_inode, i_block));
 }
 
 errcode_t recover_confirm_pairs(struct volume *corrected, recovered_vec *found)

@@ -129,23 +129,6 @@ static errcode_t recover_early(struct early *early, struct object *object)
 	return recover_object(early->vol, object, &correction, early->recovered);
 }
 
-static errcode_t recover_mmp(struct early *early)
-{
-	const struct volume *vol = early->vol;
-	uint64_t block = get64(vol->super.s_mmp_block);
-	struct disk_mmp mmp;
-	struct object object = { .kind = KIND_MMP,
-				 .data = (uint8_t *)&mmp,
-				 .size = sizeof(mmp),
-				 .offset = block_offset(&vol->geo, block) };
-	errcode_t err;
-
-	if (!volume_has(vol, FEAT_MMP) || !blocks_are_valid(&vol->geo, block, 1))
-		return 0;
-	err = device_read(vol->dev, object.offset, &mmp, sizeof(mmp));
-	return err ? err : recover_early(early, &object);
-}
-
 /* Where very many descriptors fail, the cause is not stray bits, and none is touched. */
 static errcode_t recover_descs(struct early *early)
 {
@@ -201,8 +184,17 @@ static errcode_t recover_journal_inode(struct early *early)
 errcode_t recover_foundations(struct volume *vol, recovered_vec *recovered)
 {
 	struct early early = { vol, recovered, 0 };
-	errcode_t err = recover_mmp(&early);
+	uint64_t block = get64(vol->super.s_mmp_block);
+	struct disk_mmp mmp;
+	struct object object = { KIND_MMP, (uint8_t *)&mmp, sizeof(mmp),
+				 block_offset(&vol->geo, block) };
+	errcode_t err = 0;
 
+	if (volume_has(vol, FEAT_MMP) && blocks_are_valid(&vol->geo, block, 1)) {
+		err = device_read(vol->dev, object.offset, &mmp, sizeof(mmp));
+		if (!err)
+			err = recover_early(&early, &object);
+	}
 	if (!err)
 		err = recover_descs(&early);
 	return err ? err : recover_journal_inode(&early);
