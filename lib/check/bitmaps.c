@@ -8,9 +8,9 @@ void check_bitmap(struct checker *checker, struct check_worker *worker, const st
 	bool blocks = object->kind == KIND_BLOCK_BITMAP;
 	uint32_t group = object->group, first = 0, marked_only = 0, used_only = 0;
 
-	(void)check_report_checksum(checker, object,
-				    blocks ? PROBLEM_BLOCK_BITMAP_CHECKSUM
-					   : PROBLEM_INODE_BITMAP_CHECKSUM);
+	check_report_checksum(checker, object,
+			      blocks ? PROBLEM_BLOCK_BITMAP_CHECKSUM
+				     : PROBLEM_INODE_BITMAP_CHECKSUM);
 	space_bitmap(&checker->result->space, object->kind, group, worker->block);
 	if (!memcmp(object->data, worker->block, object->size))
 		return;

@@ -16,7 +16,7 @@ errcode_t check_tree_block(void *context, uint32_t worker_number, struct tree_bl
 	worker->owner.clusters++;
 	/* A block that is no extent node at all gets its finding from the walk. */
 	if (node->extents && extent_header_is_sound(node->object.data, node->object.size))
-		(void)check_report_checksum(checker, &node->object, PROBLEM_EXTENT_CHECKSUM);
+		check_report_checksum(checker, &node->object, PROBLEM_EXTENT_CHECKSUM);
 	return 0;
 }
 
@@ -101,15 +101,12 @@ errcode_t check_flaw(void *context, uint32_t worker, enum mapping_flaw flaw, uin
 
 	owner->flawed = true;
 	if (flaw == FLAW_HEADER && !get16(root->eh_entries) && get16(root->eh_depth) &&
-	    get16(root->eh_magic) == EXTENT_MAGIC) {
+	    get16(root->eh_magic) == EXTENT_MAGIC)
 		REPORT(checker, MAPPING_DEPTH, .ino = owner->inode->ino,
 		       .found = get16(root->eh_depth));
-		return 0;
-	}
-	check_report(checker, &(struct finding){ .problem = problems[flaw],
-						 .ino = owner->inode->ino,
-						 .block = block,
-						 .logical = logical });
+	else
+		REPORT_AS(checker, problems[flaw], .ino = owner->inode->ino, .block = block,
+			  .logical = logical);
 	return 0;
 }
 
@@ -192,13 +189,6 @@ static bool check_reach(struct checker *checker, const struct owner *owner)
 	return false;
 }
 
-static uint64_t right_dir_size(const struct volume *vol, const struct owner *owner)
-{
-	if (inode_has_flag(owner->inode->raw, INODE_INLINE_DATA))
-		return inline_capacity(vol, owner->inode->raw);
-	return block_offset(&vol->geo, owner->end);
-}
-
 static bool inline_target_is_whole(const struct volume *vol, struct disk_inode *raw)
 {
 	uint8_t *rest;
@@ -259,7 +249,8 @@ static errcode_t check_size(struct checker *checker, const struct owner *owner)
 		if (size > inode_size(inode->raw))
 			err = verity_flag_is_lost(checker->vol, owner, &is_verity);
 	} else if (owner->type == TYPE_DIR) {
-		size = right_dir_size(checker->vol, owner);
+		size = flags & INODE_INLINE_DATA ? inline_capacity(checker->vol, inode->raw)
+						 : block_offset(&checker->vol->geo, owner->end);
 	}
 	if (is_verity)
 		REPORT(checker, INODE_FLAGS, .ino = inode->ino, .found = flags,

@@ -9,23 +9,17 @@ void check_report(struct checker *checker, const struct finding *finding)
 	pthread_mutex_unlock(&checker->lock);
 }
 
-bool check_report_checksum(struct checker *checker, const struct object *object,
+void check_report_checksum(struct checker *checker, const struct object *object,
 			   enum problem problem)
 {
 	struct csum_result sum = csum_verify(&checker->vol->csum, object);
 
 	if (!csum_failed(sum))
-		return true;
-	check_report(checker, &(struct finding){
-				      .problem = problem,
-				      .ino = object->ino,
-				      .group = object->group,
-				      .logical = object->logical,
-				      .block = object->offset >> checker->vol->geo.block_bits,
-				      .found = sum.stored,
-				      .expected = sum.computed,
-			      });
-	return false;
+		return;
+	REPORT_AS(checker, problem, .ino = object->ino, .group = object->group,
+		  .logical = object->logical,
+		  .block = object->offset >> checker->vol->geo.block_bits, .found = sum.stored,
+		  .expected = sum.computed);
 }
 
 /* The kinds that have no callback of their own. */
@@ -91,23 +85,6 @@ static errcode_t worker_init(struct checker *checker, struct check_worker *worke
 	return name_counts_init(&worker->name_counts, &checker->result->summary);
 }
 
-static void worker_release(struct check_worker *worker)
-{
-	free(worker->block);
-	free(worker->names);
-	free(worker->name_keys);
-	free(worker->uncounted);
-	free(worker->key_table.slots);
-	name_counts_release(&worker->name_counts);
-	vec_release(&worker->spread_names);
-	vec_release(&worker->duplicate_dirs);
-	vec_release(&worker->dir_links);
-	vec_release(&worker->dotdots);
-	vec_release(&worker->values);
-	vec_release(&worker->value_uses);
-	quota_usage_release(&worker->usage);
-}
-
 static errcode_t checker_init(struct checker *checker)
 {
 	const struct geometry *geo = &checker->vol->geo;
@@ -135,8 +112,23 @@ static errcode_t checker_init(struct checker *checker)
 
 static void checker_release(struct checker *checker)
 {
-	for (uint32_t i = 0; i < checker->worker_count; i++)
-		worker_release(&checker->workers[i]);
+	for (uint32_t i = 0; i < checker->worker_count; i++) {
+		struct check_worker *worker = &checker->workers[i];
+
+		free(worker->block);
+		free(worker->names);
+		free(worker->name_keys);
+		free(worker->uncounted);
+		free(worker->key_table.slots);
+		name_counts_release(&worker->name_counts);
+		vec_release(&worker->spread_names);
+		vec_release(&worker->duplicate_dirs);
+		vec_release(&worker->dir_links);
+		vec_release(&worker->dotdots);
+		vec_release(&worker->values);
+		vec_release(&worker->value_uses);
+		quota_usage_release(&worker->usage);
+	}
 	free(checker->workers);
 	sparse_release(&checker->dirs);
 	bitset_release(&checker->twice);

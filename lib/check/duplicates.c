@@ -35,12 +35,6 @@ static bool keys_repeat(struct key_table *table, const uint64_t *keys, uint32_t 
 	return false;
 }
 
-/* Under a sound index, equal names share a leaf unless their hash straddles two. */
-static bool straddles(const struct index_slot *slot, const struct name *name)
-{
-	return (name->major | 1) == slot->low || (name->major | 1) == slot->high;
-}
-
 void check_seek_duplicates(struct checker *checker, struct check_worker *worker,
 			   const struct scan_dir_block *block, size_t count)
 {
@@ -57,63 +51,31 @@ void check_seek_duplicates(struct checker *checker, struct check_worker *worker,
 		note_memory(checker, vec_push(&worker->duplicate_dirs, dir));
 	if (block->dir->blocks <= 1 || (slot && !((slot->low | slot->high) & 1)))
 		return;
+	/* Under a sound index, equal names share a leaf unless their hash straddles two. */
 	for (size_t i = 0; i < count; i++)
-		if (!slot || straddles(slot, &worker->names[i]))
+		if (!slot || (worker->names[i].major | 1) == slot->low ||
+		    (worker->names[i].major | 1) == slot->high)
 			note_memory(checker, vec_push(&worker->spread_names,
 						      dir | worker->name_keys[i] >> 32));
-}
-
-struct folded {
-	uint8_t bytes[FOLDED_NAME_MAX];
-	size_t length;
-};
-
-static void fold(const struct name *name, bool casefold, struct folded *folded)
-{
-	if (casefold && casefold_name(name->bytes, name->length, folded->bytes, &folded->length))
-		return;
-	memcpy(folded->bytes, name->bytes, name->length);
-	folded->length = name->length;
 }
 
 /* Hashes first: they are cheap to compare, and equal for equal names. */
 static int compare_names(const void *left, const void *right, void *casefold)
 {
-	const struct name *names[] = { left, right };
-	struct folded a, b;
+	const struct name *a = left, *b = right;
 
-	if (names[0]->major != names[1]->major)
-		return COMPARE(names[0]->major, names[1]->major);
-	fold(names[0], *(const bool *)casefold, &a);
-	fold(names[1], *(const bool *)casefold, &b);
-	return a.length != b.length ? COMPARE(a.length, b.length)
-				    : memcmp(a.bytes, b.bytes, a.length);
+	return a->major != b->major ? COMPARE(a->major, b->major)
+				    : dir_compare_names(a, b, *(const bool *)casefold);
 }
 
 /*
  * `found` is the other entry's inode, but only where e2fsck would see the pair too: in one block of
  * a directory that is not casefolded.
  */
-static void report_duplicates(struct checker *checker, const struct inode *dir, struct name *names,
-			      size_t count, bool in_one_block)
-{
-	struct dir_format format;
-
-	dir_format_init(&format, &checker->vol->super, get32(dir->raw->i_flags));
-	format.hash.version = HASH_HALF_MD4;
-	hash_names(&format.hash, names, count);
-	qsort_r(names, count, sizeof(*names), compare_names, &format.hash.casefold);
-	for (size_t i = 1; i < count; i++)
-		if (!compare_names(&names[i - 1], &names[i], &format.hash.casefold))
-			REPORT(checker, ENTRY_DUPLICATE, .ino = dir->ino, .other = names[i].ino,
-			       .found =
-				       in_one_block && !format.hash.casefold ? names[i - 1].ino : 0,
-			       .name = names[i].bytes, .name_length = names[i].length);
-}
-
 static errcode_t confirm_duplicates(struct checker *checker, uint32_t ino, bool in_one_block)
 {
 	struct dir_contents contents = { 0 };
+	struct dir_format format;
 	struct inode dir;
 	errcode_t err = inode_read(checker->vol, ino, &dir);
 
@@ -123,9 +85,20 @@ static errcode_t confirm_duplicates(struct checker *checker, uint32_t ino, bool 
 	err = dir_contents_load(checker->vol, &dir, &contents);
 	if (err == E2C_CORRUPT)
 		err = 0; /* reported already; what could be read still counts */
-	if (!err && contents.names.count)
-		report_duplicates(checker, &dir, contents.names.at, contents.names.count,
-				  in_one_block);
+	dir_format_init(&format, &checker->vol->super, get32(dir.raw->i_flags));
+	format.hash.version = HASH_HALF_MD4;
+	if (!err && contents.names.count) {
+		struct name *names = contents.names.at;
+		bool casefold = format.hash.casefold;
+
+		hash_names(&format.hash, names, contents.names.count);
+		qsort_r(names, contents.names.count, sizeof(*names), compare_names, &casefold);
+		for (size_t i = 1; i < contents.names.count; i++)
+			if (!compare_names(&names[i - 1], &names[i], &casefold))
+				REPORT(checker, ENTRY_DUPLICATE, .ino = ino, .other = names[i].ino,
+				       .found = in_one_block && !casefold ? names[i - 1].ino : 0,
+				       .name = names[i].bytes, .name_length = names[i].length);
+	}
 	dir_contents_release(&contents);
 	inode_release(&dir);
 	return err;

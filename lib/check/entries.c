@@ -1,5 +1,5 @@
 /* Directory blocks, and what their entries name. */
-#include "check/reading.h"
+#include "check/state.h"
 #include "fs/file.h"
 
 static void report_at(const struct reading *reading, struct finding finding, const void *place)
@@ -43,7 +43,6 @@ static void check_type(const struct reading *reading, const struct name *name, u
 static void report_free_target(const struct reading *reading, const struct name *name)
 {
 	const struct volume *vol = reading->checker->vol;
-	uint32_t group = group_of_inode(&vol->geo, name->ino);
 
 	if (inode_slot_is_used(vol, name->ino))
 		check_report_name(reading, PROBLEM_ENTRY_FREE_INODE, name, 0);
@@ -51,7 +50,7 @@ static void report_free_target(const struct reading *reading, const struct name 
 		report_at(reading,
 			  (struct finding){ .problem = PROBLEM_UNUSED_AREA,
 					    .other = name->ino,
-					    .group = group,
+					    .group = group_of_inode(&vol->geo, name->ino),
 					    .name = name->bytes,
 					    .name_length = name->length },
 			  name->bytes - DIRENT_HEADER_SIZE);
@@ -77,23 +76,12 @@ static void check_encryption(const struct reading *reading, const struct name *n
 		check_report_name(reading, PROBLEM_ENTRY_ENCRYPTION, name, 0);
 }
 
-static void link_dir(const struct reading *reading, const struct name *name, uint32_t child)
-{
-	uint32_t parent = reading->block->dir->number;
-
-	if (child == parent || name->ino == INO_ROOT)
-		check_report_name(reading, PROBLEM_ENTRY_EXTRA_LINK, name, 0);
-	else
-		note_memory(reading->checker, vec_push(&reading->worker->dir_links,
-						       (struct dir_link){ child, parent }));
-}
-
 static void check_target(const struct reading *reading, const struct name *name)
 {
 	struct checker *checker = reading->checker;
 	struct inode_summary single = SINGLE_LINK_SUMMARY;
 	struct inode_summary *summary = summary_packed(&checker->result->summary, name->ino);
-	uint32_t flags;
+	uint32_t flags, parent = reading->block->dir->number;
 
 	if (!summary && summary_is_single_link(&checker->result->summary, name->ino))
 		summary = &single;
@@ -110,8 +98,11 @@ static void check_target(const struct reading *reading, const struct name *name)
 	check_type(reading, name, summary->type);
 	if (reading->block->format->encrypted)
 		check_encryption(reading, name, summary);
-	if (flags & SUMMARY_WALKED)
-		link_dir(reading, name, summary->names);
+	if ((flags & SUMMARY_WALKED) && (summary->names == parent || name->ino == INO_ROOT))
+		check_report_name(reading, PROBLEM_ENTRY_EXTRA_LINK, name, 0);
+	else if (flags & SUMMARY_WALKED)
+		note_memory(checker, vec_push(&reading->worker->dir_links,
+					      (struct dir_link){ summary->names, parent }));
 	else if (summary == &single)
 		note_memory(checker, name_counts_add(&reading->worker->name_counts, name->ino));
 	else
@@ -170,16 +161,15 @@ static void check_inline(struct reading *reading)
 {
 	const struct scan_dir_block *block = reading->block;
 	struct disk_inode *raw = (struct disk_inode *)block->object->data;
-	uint8_t *overflow;
-	uint32_t size;
+	struct dir_area areas[INLINE_DIR_AREAS];
+	uint32_t count = file_inline_dir_areas(raw, block->object->size, areas);
 
 	note_dotdot(reading, get32(raw->i_block[0]));
 	if (!get32(raw->i_block[0]))
 		check_report_block(reading, PROBLEM_DIR_DOTS, raw->i_block);
-	(void)check_gather_names(reading, dir_cursor(block->format, raw->i_block[1].b,
-						     INODE_BLOCK_BYTES - INLINE_PARENT_SIZE));
-	if (file_inline_overflow(raw, block->object->size, &overflow, &size) && size)
-		(void)check_gather_names(reading, dir_cursor(block->format, overflow, size));
+	for (uint32_t i = 0; i < count && areas[i].size; i++)
+		(void)check_gather_names(reading,
+					 dir_cursor(block->format, areas[i].bytes, areas[i].size));
 }
 
 static void check_tail(const struct reading *reading, const void *last)
@@ -190,7 +180,7 @@ static void check_tail(const struct reading *reading, const void *last)
 	bool has_tail = looks_so && (!last || last == object->data + object->size - DIR_TAIL_SIZE);
 
 	if (format->checksums && has_tail)
-		(void)check_report_checksum(reading->checker, object, PROBLEM_DIR_CHECKSUM);
+		check_report_checksum(reading->checker, object, PROBLEM_DIR_CHECKSUM);
 	else if (format->checksums && last)
 		check_report_block(reading, PROBLEM_DIR_NO_TAIL, last);
 	else if (format->stores_hash && has_tail && last)
@@ -205,7 +195,7 @@ static void check_block(struct reading *reading)
 	const void *last;
 
 	if (object->kind == KIND_HTREE) {
-		(void)check_report_checksum(reading->checker, object, PROBLEM_INDEX_CHECKSUM);
+		check_report_checksum(reading->checker, object, PROBLEM_INDEX_CHECKSUM);
 		if (object->logical)
 			return;
 	}
@@ -233,20 +223,11 @@ static void check_hashes(const struct reading *reading)
 	}
 }
 
-static void check_encoding(const struct reading *reading)
-{
-	for (size_t i = 0; i < reading->count; i++) {
-		const struct name *name = &reading->worker->names[i];
-
-		if (dir_utf8_valid_length(name->bytes, name->length) != name->length)
-			check_report_name(reading, PROBLEM_ENTRY_ENCODING, name, 0);
-	}
-}
-
 errcode_t check_dir_block(void *context, uint32_t worker, const struct scan_dir_block *block)
 {
 	struct checker *checker = context;
 	struct reading reading = { checker, &checker->workers[worker], block, 0, 0 };
+	struct name *names = reading.worker->names;
 	bool ordered = block->slot && !block->dir->index->flaw;
 
 	if (block->object->kind == KIND_INODE)
@@ -254,20 +235,20 @@ errcode_t check_dir_block(void *context, uint32_t worker, const struct scan_dir_
 	else
 		check_block(&reading);
 	for (size_t i = 0; i < reading.uncounted; i++)
-		__builtin_prefetch(
-			summary_packed(&checker->result->summary,
-				       reading.worker->names[reading.worker->uncounted[i]].ino));
+		__builtin_prefetch(summary_packed(&checker->result->summary,
+						  names[reading.worker->uncounted[i]].ino));
 	if (ordered || block->format->hash.casefold)
-		hash_names(&block->format->hash, reading.worker->names, reading.count);
+		hash_names(&block->format->hash, names, reading.count);
 	if (ordered)
 		check_hashes(&reading);
-	if (block->format->strict)
-		check_encoding(&reading);
+	for (size_t i = 0; block->format->strict && i < reading.count; i++)
+		if (dir_utf8_valid_length(names[i].bytes, names[i].length) != names[i].length)
+			check_report_name(&reading, PROBLEM_ENTRY_ENCODING, &names[i], 0);
 	check_seek_duplicates(checker, reading.worker, block, reading.count);
 	for (size_t i = 0; i < reading.uncounted; i++)
-		check_target(&reading, &reading.worker->names[reading.worker->uncounted[i]]);
+		check_target(&reading, &names[reading.worker->uncounted[i]]);
 	for (size_t i = 0; block->dir->ino == INO_ROOT && i < reading.count; i++)
-		note_lost_found(&reading, &reading.worker->names[i]);
+		note_lost_found(&reading, &names[i]);
 
 	return 0;
 }

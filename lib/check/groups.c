@@ -19,73 +19,51 @@ static void check_desc_checksum(struct checker *checker, uint32_t group)
 	if (csum_verify(&other, &object).verdict == CSUM_GOOD)
 		REPORT(checker, DESC_OTHER_CHECKSUM, .group = group);
 	else
-		(void)check_report_checksum(checker, &object, PROBLEM_DESC_CHECKSUM);
-}
-
-static void check_laziness(struct checker *checker, uint32_t group, const struct group *fields)
-{
-	const struct volume *vol = checker->vol;
-	fault_set faults = verify_group_fields(vol, group, fields);
-
-	if (faults & FAULT_GROUP_FLAGS)
-		REPORT(checker, DESC_FLAGS, .group = group, .found = fields->flags,
-		       .expected = fields->flags & ~verify_forbidden_flags(vol, group));
-	else if (faults & FAULT_UNUSED_COUNT)
-		REPORT(checker, DESC_UNUSED_COUNT, .group = group, .found = fields->itable_unused,
-		       .expected = MIN(fields->free_inodes, vol->geo.inodes_per_group));
+		check_report_checksum(checker, &object, PROBLEM_DESC_CHECKSUM);
 }
 
 /*
- * The blocks that are taken; not the clusters, which tables may share. Each kind has a set of its
- * own, in which neighbours come in order and so cost no memory.
+ * `taken` holds blocks; not clusters, which tables may share. Each part has a set of its own, in
+ * which neighbours come in order and so cost no memory. Superblocks and descriptors are in the
+ * block bitmaps' set.
  */
-enum taker {
-	TAKER_TABLE,
-	TAKER_BLOCK_BITMAP, /* and the superblocks and descriptors */
-	TAKER_INODE_BITMAP,
-	TAKERS
-};
-
-static bool is_free(const struct bitset taken[TAKERS], uint64_t block, uint32_t count)
+static errcode_t check_group(struct checker *checker, struct bitset taken[PART_COUNT],
+			     uint32_t group)
 {
-	for (size_t i = 0; i < TAKERS; i++)
-		if (bitset_find(&taken[i], block, block + count, true) != block + count)
-			return false;
-	return true;
-}
+	const struct volume *vol = checker->vol;
+	struct group fields = group_get(vol, group);
+	fault_set faults = verify_group_fields(vol, group, &fields);
+	errcode_t err = 0;
 
-static errcode_t take_location(struct checker *checker, struct bitset taken[TAKERS],
-			       enum taker taker, uint32_t group, uint64_t block)
-{
-	uint32_t count = taker == TAKER_TABLE ? checker->vol->geo.table_blocks : 1;
+	for (enum group_part part = 0; !err && part < PART_COUNT; part++) {
+		uint64_t block = *group_location(&fields, part);
+		uint32_t count = group_part_blocks(&vol->geo, part);
+		bool fits = !verify_location(vol, group, block, count);
 
-	if (!verify_location(checker->vol, group, block, count) && is_free(taken, block, count))
-		return bitset_set(&taken[taker], block, count);
-	REPORT(checker, DESC_PLACEMENT, .group = group, .block = block);
-	return 0;
-}
-
-static errcode_t check_group(struct checker *checker, struct bitset taken[TAKERS], uint32_t group)
-{
-	struct group fields = group_get(checker->vol, group);
-	errcode_t err = take_location(checker, taken, TAKER_TABLE, group, fields.inode_table);
-
-	if (!err)
-		err = take_location(checker, taken, TAKER_BLOCK_BITMAP, group, fields.block_bitmap);
-	if (!err)
-		err = take_location(checker, taken, TAKER_INODE_BITMAP, group, fields.inode_bitmap);
+		for (size_t i = 0; fits && i < PART_COUNT; i++)
+			fits = bitset_find(&taken[i], block, block + count, true) == block + count;
+		if (fits)
+			err = bitset_set(&taken[part], block, count);
+		else
+			REPORT(checker, DESC_PLACEMENT, .group = group, .block = block);
+	}
 	check_desc_checksum(checker, group);
-	check_laziness(checker, group, &fields);
+	if (faults & FAULT_GROUP_FLAGS)
+		REPORT(checker, DESC_FLAGS, .group = group, .found = fields.flags,
+		       .expected = fields.flags & ~verify_forbidden_flags(vol, group));
+	else if (faults & FAULT_UNUSED_COUNT)
+		REPORT(checker, DESC_UNUSED_COUNT, .group = group, .found = fields.itable_unused,
+		       .expected = MIN(fields.free_inodes, vol->geo.inodes_per_group));
 	return err;
 }
 
 errcode_t check_groups(struct checker *checker)
 {
 	const struct geometry *geo = &checker->vol->geo;
-	struct bitset taken[TAKERS] = { { { 0 } } };
+	struct bitset taken[PART_COUNT] = { { { 0 } } };
 	errcode_t err = 0;
 
-	for (size_t i = 0; !err && i < TAKERS; i++)
+	for (size_t i = 0; !err && i < PART_COUNT; i++)
 		err = bitset_init(&taken[i], geo->blocks);
 
 	for (uint32_t group = 0; !err && group < geo->groups; group++) {
@@ -94,12 +72,12 @@ errcode_t check_groups(struct checker *checker)
 		/* Reserved blocks that no resize inode owns are a finding of their own. */
 		if (!volume_has(checker->vol, FEAT_RESIZE_INODE))
 			blocks -= group_head(geo, group).reserved_count;
-		err = bitset_set(&taken[TAKER_BLOCK_BITMAP], group_first_block(geo, group),
+		err = bitset_set(&taken[PART_BLOCK_BITMAP], group_first_block(geo, group),
 				 MIN(blocks, group_blocks(geo, group)));
 	}
 	for (uint32_t group = 0; !err && group < geo->groups; group++)
 		err = check_group(checker, taken, group);
-	for (size_t i = 0; i < TAKERS; i++)
+	for (size_t i = 0; i < PART_COUNT; i++)
 		bitset_release(&taken[i]);
 	checker->result->complete = !err && !checker->result->counts[PROBLEM_DESC_PLACEMENT];
 	return err;

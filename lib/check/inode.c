@@ -92,16 +92,6 @@ static void check_dtime(struct checker *checker, const struct inode *inode)
 		REPORT(checker, INODE_NO_DTIME, .ino = inode->ino);
 }
 
-static void check_inode_sum(struct checker *checker, const struct scan_inode *seen)
-{
-	const struct volume *vol = checker->vol;
-
-	if (vol->csum.enabled &&
-	    !inode_sum_matches(seen->inode.raw, vol->geo.inode_size, seen->sum) &&
-	    !inode_is_blank(seen->inode.raw))
-		(void)check_report_checksum(checker, &seen->object, PROBLEM_INODE_CHECKSUM);
-}
-
 static errcode_t check_reserved(struct checker *checker, struct check_worker *worker,
 				struct scan_inode *seen, bool sound)
 {
@@ -164,7 +154,10 @@ errcode_t check_inode(void *context, uint32_t worker_number, struct scan_inode *
 	fault_set faults;
 	errcode_t err = 0;
 
-	check_inode_sum(checker, seen);
+	if (checker->vol->csum.enabled &&
+	    !inode_sum_matches(inode->raw, checker->vol->geo.inode_size, seen->sum) &&
+	    !inode_is_blank(inode->raw))
+		check_report_checksum(checker, &seen->object, PROBLEM_INODE_CHECKSUM);
 	if (!reserved) {
 		check_dtime(checker, inode);
 		if (!seen->follow)
@@ -174,12 +167,9 @@ errcode_t check_inode(void *context, uint32_t worker_number, struct scan_inode *
 	if (reserved) {
 		err = check_reserved(checker, worker, seen, !(faults & FAULT_RESERVED));
 	} else if (faults & (FAULT_MODE | FAULT_SPECIAL)) {
-		enum problem problem =
-			faults & FAULT_MODE ? PROBLEM_INODE_MODE : PROBLEM_SPECIAL_INVALID;
-
-		check_report(checker, &(struct finding){ .problem = problem,
-							 .ino = inode->ino,
-							 .found = get16(inode->raw->i_mode) });
+		REPORT_AS(checker,
+			  faults & FAULT_MODE ? PROBLEM_INODE_MODE : PROBLEM_SPECIAL_INVALID,
+			  .ino = inode->ino, .found = get16(inode->raw->i_mode));
 		seen->follow = false;
 		type = TYPE_UNKNOWN;
 	}

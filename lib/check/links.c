@@ -134,21 +134,6 @@ static void check_file_links(struct checker *checker, uint32_t ino,
 		REPORT(checker, INODE_UNATTACHED, .ino = ino);
 }
 
-/* A single-link file without a packed summary has exactly one name, and needs no look. */
-static void check_link_counts(struct checker *checker, uint64_t first, uint64_t end)
-{
-	const struct summary *all = &checker->result->summary;
-
-	for (uint64_t ino = first; (ino = summary_next(all, ino, end)) < end; ino++) {
-		struct inode_summary *summary = summary_packed(all, (uint32_t)ino);
-
-		if (summary->flags & SUMMARY_WALKED)
-			check_dir_links(checker, summary);
-		else
-			check_file_links(checker, (uint32_t)ino, summary);
-	}
-}
-
 static bool is_numbered(const struct checker *checker, uint32_t number)
 {
 	return dir_node(checker, number) && dir_node(checker, number)->ino;
@@ -158,10 +143,19 @@ static bool is_numbered(const struct checker *checker, uint32_t number)
 static errcode_t check_part(void *context, uint32_t worker, size_t task)
 {
 	struct checker *checker = context;
+	const struct summary *all = &checker->result->summary;
+	uint64_t end = task * INODES_PER_TASK, ino = task ? end - INODES_PER_TASK : end;
 
 	(void)worker;
-	if (task)
-		check_link_counts(checker, (task - 1) * INODES_PER_TASK, task * INODES_PER_TASK);
+	/* A single-link file without a packed summary has exactly one name, and needs no look. */
+	for (; (ino = summary_next(all, ino, end)) < end; ino++) {
+		struct inode_summary *summary = summary_packed(all, (uint32_t)ino);
+
+		if (summary->flags & SUMMARY_WALKED)
+			check_dir_links(checker, summary);
+		else
+			check_file_links(checker, (uint32_t)ino, summary);
+	}
 	for (uint32_t i = 0; !task && i < checker->dir_end; i++)
 		if (is_numbered(checker, i))
 			check_way_up(checker, i);

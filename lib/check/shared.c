@@ -26,40 +26,31 @@ static void name_claims(struct naming *naming, uint32_t ino, const struct run *r
 		uint64_t block = MAX(block_of_cluster(geo, first), run->physical);
 
 		if (metadata || !may_share)
-			check_report(
-				checker,
-				&(struct finding){
-					.problem = metadata ? PROBLEM_BLOCK_IS_METADATA
-							    : PROBLEM_BLOCK_SHARED,
-					.ino = ino,
-					.logical = run->logical + (uint32_t)(block - run->physical),
-					.block = block,
-					.found = MIN(block_of_cluster(geo, stop),
-						     run->physical + run->count) -
-						 block,
-				});
+			REPORT_AS(checker,
+				  metadata ? PROBLEM_BLOCK_IS_METADATA : PROBLEM_BLOCK_SHARED,
+				  .ino = ino,
+				  .logical = run->logical + (uint32_t)(block - run->physical),
+				  .block = block,
+				  .found = MIN(block_of_cluster(geo, stop),
+					       run->physical + run->count) -
+					   block);
 		first = stop;
 	}
 }
 
 /* A bad block may well lie in a backup, which is then simply not used. */
-static bool is_in_backup(const struct geometry *geo, uint64_t block)
-{
-	uint32_t group = group_of_block(geo, block);
-
-	return group && block - group_first_block(geo, group) < group_head(geo, group).blocks;
-}
-
 static void name_bad_blocks(struct naming *naming, const struct run *run)
 {
 	const struct geometry *geo = &naming->checker->vol->geo;
 
 	for (uint32_t i = 0; i < run->count; i++) {
 		struct run one = { run->physical + i, run->logical + i, 1 };
+		uint32_t group = group_of_block(geo, one.physical);
 
 		if (!bitset_test(&naming->layout, cluster_of_block(geo, one.physical)))
 			name_claims(naming, INO_BAD_BLOCKS, &one, false);
-		else if (!is_in_backup(geo, one.physical))
+		else if (!group || one.physical - group_first_block(geo, group) >=
+					   group_head_blocks(geo, group))
 			REPORT(naming->checker, BAD_BLOCK_IN_USE, .ino = INO_BAD_BLOCKS,
 			       .logical = one.logical, .block = one.physical);
 	}

@@ -6,7 +6,7 @@
 void check_mmp_block(struct checker *checker, const struct object *object)
 {
 	if (!verify_object(checker->vol, object))
-		(void)check_report_checksum(checker, object, PROBLEM_MMP_INVALID);
+		check_report_checksum(checker, object, PROBLEM_MMP_INVALID);
 	else
 		REPORT(checker, MMP_INVALID,
 		       .block = object->offset >> checker->vol->geo.block_bits);
@@ -17,11 +17,11 @@ void check_orphan_block(struct checker *checker, const struct object *object)
 	const struct volume *vol = checker->vol;
 
 	/* What the slots name is left to the release of orphans. */
-	if (verify_object(vol, object) & ~(fault_set)FAULT_INODE_NUMBER)
+	if (verify_object(vol, object) & ~FAULT_INODE_NUMBER)
 		REPORT(checker, ORPHAN_BLOCK, .ino = object->ino, .logical = object->logical,
 		       .block = object->offset >> vol->geo.block_bits);
 	else
-		(void)check_report_checksum(checker, object, PROBLEM_ORPHAN_BLOCK);
+		check_report_checksum(checker, object, PROBLEM_ORPHAN_BLOCK);
 }
 
 static bool is_file(const struct checker *checker, uint32_t ino)
@@ -59,17 +59,6 @@ static errcode_t check_orphan_file(struct checker *checker)
 	return err;
 }
 
-static errcode_t check_journal_backup(struct checker *checker, uint32_t ino)
-{
-	struct inode inode;
-	errcode_t err = inode_read(checker->vol, ino, &inode);
-
-	if (!err && !journal_backup_is_current(&checker->vol->super, inode.raw))
-		REPORT(checker, JOURNAL_BACKUP, .ino = ino);
-	inode_release(&inode);
-	return err;
-}
-
 /* An external journal is checked when it is opened for recovery, since only then is it at hand. */
 static errcode_t check_journal(struct checker *checker)
 {
@@ -77,6 +66,7 @@ static errcode_t check_journal(struct checker *checker)
 	uint32_t ino = get32(vol->super.s_journal_inum);
 	bool external = !all_zero(vol->super.s_journal_uuid, UUID_SIZE);
 	enum journal_flaw flaw = JOURNAL_BAD_INODE;
+	struct inode inode;
 	errcode_t err = 0;
 
 	if (!volume_has(vol, FEAT_HAS_JOURNAL) || (external && !ino))
@@ -92,7 +82,11 @@ static errcode_t check_journal(struct checker *checker)
 	}
 	if (external || get32(vol->super.s_journal_dev))
 		REPORT(checker, SUPER_TWO_JOURNALS, .ino = ino);
-	return check_journal_backup(checker, ino);
+	err = inode_read(vol, ino, &inode);
+	if (!err && !journal_backup_is_current(&vol->super, inode.raw))
+		REPORT(checker, JOURNAL_BACKUP, .ino = ino);
+	inode_release(&inode);
+	return err;
 }
 
 static errcode_t check_quota(struct checker *checker, enum quota_type type)

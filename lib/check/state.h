@@ -17,9 +17,9 @@
 /* The inode whose mapping is being walked. */
 struct owner {
 	const struct inode *inode;
-	enum file_type type;
 	fault_set faults; /* of its own fields */
 	struct inode_summary summary;
+	enum file_type type;
 	bool flawed, fragmented;
 	uint64_t clusters, written_blocks;
 	uint64_t end, written_end; /* logical */
@@ -67,7 +67,7 @@ struct check_worker {
 	VEC(struct dir_link) dir_links;
 	VEC(struct dotdot) dotdots;
 	VEC(struct ea_inode) values;
-	u32_vec value_uses;
+	u64_vec value_uses; /* an EA inode's number for each attribute that uses it */
 	struct quota_usage usage;
 };
 
@@ -107,10 +107,11 @@ static inline struct dir_node *dir_node(const struct checker *checker, uint32_t 
 }
 
 void check_report(struct checker *checker, const struct finding *finding);
-#define REPORT(checker, name, ...) \
-	check_report(checker, &(struct finding){ .problem = PROBLEM_##name, __VA_ARGS__ })
-/* Reports `problem` if the object fails its checksum, and says whether it passed. */
-bool check_report_checksum(struct checker *checker, const struct object *object,
+#define REPORT_AS(checker, which, ...) \
+	check_report(checker, &(struct finding){ .problem = (which), __VA_ARGS__ })
+#define REPORT(checker, name, ...) REPORT_AS(checker, PROBLEM_##name, __VA_ARGS__)
+/* Reports `problem` if the object fails its checksum. */
+void check_report_checksum(struct checker *checker, const struct object *object,
 			   enum problem problem);
 
 static inline void note_memory(struct checker *checker, errcode_t err)
@@ -161,7 +162,27 @@ errcode_t check_lost_encryption(struct checker *checker);
 errcode_t check_verity(struct checker *checker, const struct owner *owner);
 errcode_t verity_flag_is_lost(const struct volume *vol, const struct owner *owner, bool *lost);
 
-/* entries.c, duplicates.c, links.c */
+/* entries.c, names.c, duplicates.c, links.c */
+
+/* One directory block being read. */
+struct reading {
+	struct checker *checker;
+	struct check_worker *worker;
+	const struct scan_dir_block *block;
+	size_t count;	  /* of worker->names */
+	size_t uncounted; /* of worker->uncounted */
+};
+
+void check_report_block(const struct reading *reading, enum problem problem, const void *place);
+void check_report_name(const struct reading *reading, enum problem problem, const struct name *name,
+		       uint32_t expected);
+
+/* 0 without an encryption context that we know. */
+uint64_t check_policy_of(const struct checker *checker, uint32_t ino);
+
+/* Adds an area's names to the worker's, and returns the last entry, or NULL if it is broken. */
+const void *check_gather_names(struct reading *reading, struct dir_cursor cursor);
+
 errcode_t check_dir_block(void *context, uint32_t worker, const struct scan_dir_block *block);
 errcode_t check_index(void *context, uint32_t worker, const struct scan_dir *dir);
 void check_seek_duplicates(struct checker *checker, struct check_worker *worker,

@@ -210,7 +210,7 @@ void check_super_copy(struct checker *checker, const struct object *object)
 	bool damaged;
 
 	if (!object->group) {
-		(void)check_report_checksum(checker, object, PROBLEM_SUPER_CHECKSUM);
+		check_report_checksum(checker, object, PROBLEM_SUPER_CHECKSUM);
 		return;
 	}
 	/* A copy from before checksums were turned on is stale, unless it only lost the flag. */

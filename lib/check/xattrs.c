@@ -290,7 +290,7 @@ errcode_t check_xattr_block(void *context, uint32_t worker_number, struct object
 
 	check_claim_block(checker, worker, area.block);
 	if (!area.cursor.broken)
-		(void)check_report_checksum(checker, object, PROBLEM_XATTR_CHECKSUM);
+		check_report_checksum(checker, object, PROBLEM_XATTR_CHECKSUM);
 	if (verify_xattrs(area.cursor, NULL)) {
 		for (size_t i = 0; i < count; i++)
 			REPORT(checker, XATTR_BLOCK, .ino = users[i].ino, .block = area.block);
@@ -316,15 +316,15 @@ errcode_t check_ea_inode(struct checker *checker, struct check_worker *worker,
 			 const struct inode *inode)
 {
 	const struct volume *vol = checker->vol;
+	uint32_t stored = get32(inode->raw->i_atime);
 	struct ea_inode value = { inode->ino, ea_inode_users(inode->raw),
-				  get32(inode->raw->i_flags) };
-	uint32_t stored = get32(inode->raw->i_atime), hash = stored;
+				  get32(inode->raw->i_flags), stored, stored };
 	errcode_t err = 0;
 
 	if (inode_type(inode->raw) == TYPE_FILE && inode_size(inode->raw) <= XATTR_VALUE_MAX)
-		err = ea_inode_hash(vol, inode, vol->csum.seed, &hash);
-	if (!err && hash != stored && is_lustre_value(vol, inode->raw)) {
-		hash = stored;
+		err = ea_inode_hash(vol, inode, vol->csum.seed, &value.hash);
+	if (!err && value.hash != stored && is_lustre_value(vol, inode->raw)) {
+		value.hash = stored;
 		value.users = 1;
 	}
 	/* Linux refuses a value with a hole, and one that has even an empty list of attributes. */
@@ -333,15 +333,15 @@ errcode_t check_ea_inode(struct checker *checker, struct check_worker *worker,
 		worker->owner.written_blocks == worker->owner.written_end &&
 		!xattrs_of_inode(inode->raw, vol->geo.inode_size).base &&
 		!inode_xattr_block(&vol->super, inode->raw);
-	value.stored_hash = stored;
-	value.hash = hash;
 	return err ? err : vec_push(&worker->values, value);
 }
 
 static void check_ea_inode_count(struct checker *checker, const struct ea_inode *value,
-				 uint64_t uses)
+				 const u64_vec *all_uses)
 {
 	uint32_t ino = value->ino;
+	uint64_t uses =
+		vec_find_by_key(all_uses, (uint64_t)ino + 1) - vec_find_by_key(all_uses, ino);
 	struct inode_summary summary = check_summary(checker->result, ino);
 
 	if (!uses && summary.names)
@@ -362,29 +362,14 @@ static void check_ea_inode_count(struct checker *checker, const struct ea_inode 
 
 errcode_t check_ea_inode_users(struct checker *checker)
 {
-	struct map uses = { 0 };
-	errcode_t err = 0;
+	u64_vec *uses = &checker->workers[0].value_uses;
 
-	for (uint32_t w = 0; w < checker->worker_count; w++) {
-		const u32_vec *list = &checker->workers[w].value_uses;
-
-		for (size_t i = 0; !err && i < list->count; i++) {
-			uint64_t *count = map_insert(&uses, list->at[i]);
-
-			if (count)
-				++*count;
-			else
-				err = ENOMEM;
-		}
-	}
-	for (uint32_t w = 0; !err && w < checker->worker_count; w++) {
-		for (size_t i = 0; i < checker->workers[w].values.count; i++) {
-			const struct ea_inode *value = &checker->workers[w].values.at[i];
-			const uint64_t *count = map_find(&uses, value->ino);
-
-			check_ea_inode_count(checker, value, count ? *count : 0);
-		}
-	}
-	map_release(&uses);
-	return err;
+	for (uint32_t w = 1; w < checker->worker_count; w++)
+		if (vec_move(uses, &checker->workers[w].value_uses))
+			return ENOMEM;
+	vec_sort(uses, compare_u64);
+	for (uint32_t w = 0; w < checker->worker_count; w++)
+		for (size_t i = 0; i < checker->workers[w].values.count; i++)
+			check_ea_inode_count(checker, &checker->workers[w].values.at[i], uses);
+	return 0;
 }

@@ -204,8 +204,7 @@ static errcode_t plan_moves(struct reshaper *reshaper, enum group_part part)
 	for (uint32_t group = 0; !err && group < geo->groups; group++) {
 		struct group fields = group_get(reshaper->vol, group);
 		struct part_move move = { .group = group,
-					  .blocks =
-						  part == PART_INODE_TABLE ? geo->table_blocks : 1,
+					  .blocks = group_part_blocks(geo, part),
 					  .part = part,
 					  .from = *group_location(&fields, part) };
 

@@ -15,7 +15,7 @@ static errcode_t looks_like_orphan_file(const struct volume *vol, uint32_t ino, 
 	if (!err)
 		err = file_read(vol, &mapping, vol->geo.block_size - sizeof(tail), (uint8_t *)&tail,
 				sizeof(tail));
-	*verdict = get32(tail.ob_magic) == ORPHAN_MAGIC;
+	*verdict = orphan_has_magic(&tail);
 	mapping_release(&mapping);
 	inode_release(&inode);
 	return err == E2C_CORRUPT ? 0 : err;

@@ -36,19 +36,6 @@ static bool keeps_block_maps(const struct conversion *job)
 	return goal_adds(job, FEAT_EXTENT) && !job->request->block_maps;
 }
 
-/*
- * Once the file system has the extent feature, e2fsck sets an inode's extents flag on no more
- * evidence than this, and the blocks of its block map are lost.
- */
-static bool looks_like_extent_root(const struct disk_inode *raw)
-{
-	const struct disk_extent_header *root = (const void *)raw->i_block;
-	uint32_t max = get16(root->eh_max);
-
-	return get16(root->eh_magic) == EXTENT_MAGIC && get16(root->eh_entries) <= max &&
-	       max <= EXTENT_ROOT_ENTRIES && max + 2 >= EXTENT_ROOT_ENTRIES;
-}
-
 static errcode_t clean_inode(void *context, uint32_t worker, struct scan_inode *seen)
 {
 	struct cleaner *cleaner = context;
@@ -60,8 +47,12 @@ static errcode_t clean_inode(void *context, uint32_t worker, struct scan_inode *
 	seen->follow = false;
 	if (!in_use)
 		return 0;
+	/*
+	 * Once the file system has the extent feature, e2fsck sets an inode's extents flag on no
+	 * more evidence than this, and the blocks of its block map are lost.
+	 */
 	if (keeps_block_maps(cleaner->job) && inode_has_mapping(raw, seen->inode.ino) &&
-	    looks_like_extent_root(raw))
+	    extent_header_fits((const void *)raw->i_block, INODE_BLOCK_BYTES))
 		return fail(E2C_REFUSED,
 			    _("The block map of inode %" PRIu32 " could be taken for an extent "
 			      "tree. Ask for -E bmap2extent too."),

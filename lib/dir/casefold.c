@@ -241,3 +241,18 @@ bool casefold_name(const uint8_t *name, size_t length, uint8_t folded[FOLDED_NAM
 	*folded_length = text.length;
 	return text.length < FOLDED_NAME_MAX;
 }
+
+/* A name that cannot be folded stands for itself. */
+int dir_compare_names(const struct name *a, const struct name *b, bool casefold)
+{
+	uint8_t folded[2][FOLDED_NAME_MAX];
+	size_t a_length, b_length;
+	bool a_folds = casefold && casefold_name(a->bytes, a->length, folded[0], &a_length);
+	bool b_folds = casefold && casefold_name(b->bytes, b->length, folded[1], &b_length);
+
+	a_length = a_folds ? a_length : a->length;
+	b_length = b_folds ? b_length : b->length;
+	if (a_length != b_length)
+		return COMPARE(a_length, b_length);
+	return memcmp(a_folds ? folded[0] : a->bytes, b_folds ? folded[1] : b->bytes, a_length);
+}

@@ -366,18 +366,17 @@ static errcode_t edit_blocks(struct editor *editor)
 static bool pack_inline(const struct editor *editor, const dir_name_vec *names)
 {
 	struct disk_inode *raw = editor->edit->dir->raw;
-	uint8_t *overflow;
-	uint32_t size;
-	size_t done;
+	struct dir_area areas[INLINE_DIR_AREAS];
+	size_t done = 0;
 
 	if (!inode_has_flag(raw, INODE_INLINE_DATA) ||
-	    !file_inline_overflow(raw, editor->vol->geo.inode_size, &overflow, &size) || size % 4)
+	    file_inline_dir_areas(raw, editor->vol->geo.inode_size, areas) < INLINE_DIR_AREAS ||
+	    areas[1].size % 4)
 		return false;
 	put32(&raw->i_block[0], editor->edit->kept->parent);
-	done = dir_pack_names(&editor->format, (uint8_t *)&raw->i_block[1],
-			      INODE_BLOCK_BYTES - INLINE_PARENT_SIZE, names->at, names->count);
-	done += dir_pack_names(&editor->format, overflow, size, names->at + done,
-			       names->count - done);
+	for (uint32_t i = 0; i < INLINE_DIR_AREAS; i++)
+		done += dir_pack_names(&editor->format, areas[i].bytes, areas[i].size,
+				       names->at + done, names->count - done);
 	return done == names->count;
 }
 

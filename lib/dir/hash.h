@@ -15,5 +15,7 @@ size_t dir_utf8_valid_length(const uint8_t *name, size_t length);
 /* Folds and normalizes as the kernel's utf8-12.1 does. False if the name is not valid there. */
 bool casefold_name(const uint8_t *name, size_t length, uint8_t folded[FOLDED_NAME_MAX],
 		   size_t *folded_length);
+/* An order in which names are equal if a directory may hold only one of them. */
+int dir_compare_names(const struct name *a, const struct name *b, bool casefold);
 
 #endif

@@ -37,16 +37,13 @@ static errcode_t list_inline(struct listing *listing, const struct inode *dir)
 	const struct name dot = dir_dots(1, dir->ino),
 			  dotdot = dir_dots(2, get32(dir->raw->i_block[0]));
 	errcode_t err = listing->visit(listing->context, &dot);
-	uint8_t *overflow;
-	uint32_t size;
+	struct dir_area areas[INLINE_DIR_AREAS];
+	uint32_t count = file_inline_dir_areas(dir->raw, listing->vol->geo.inode_size, areas);
 
 	if (!err)
 		err = listing->visit(listing->context, &dotdot);
-	if (!err)
-		err = list_area(listing, (uint8_t *)&dir->raw->i_block[1],
-				INODE_BLOCK_BYTES - INLINE_PARENT_SIZE);
-	if (!err && file_inline_overflow(dir->raw, listing->vol->geo.inode_size, &overflow, &size))
-		err = list_area(listing, overflow, size);
+	for (uint32_t i = 0; !err && i < count; i++)
+		err = list_area(listing, areas[i].bytes, areas[i].size);
 	return err;
 }
 

@@ -20,4 +20,9 @@ struct disk_mmp {
 };
 FIELD_AT(disk_mmp, mmp_checksum, 0x3FC);
 
+static inline bool mmp_has_magic(const struct disk_mmp *block)
+{
+	return get32(block->mmp_magic) == MMP_MAGIC;
+}
+
 #endif

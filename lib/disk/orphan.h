@@ -11,4 +11,9 @@ struct disk_orphan_tail {
 	le32 ob_magic, ob_checksum;
 };
 
+static inline bool orphan_has_magic(const struct disk_orphan_tail *tail)
+{
+	return get32(tail->ob_magic) == ORPHAN_MAGIC;
+}
+
 #endif

@@ -28,7 +28,7 @@ static bool place_part(struct volume *vol, enum group_part part, uint64_t group,
 		       uint32_t step, uint64_t *cursor)
 {
 	const struct geometry *geo = &vol->geo;
-	uint32_t count = part == PART_INODE_TABLE ? geo->table_blocks : 1;
+	uint32_t count = group_part_blocks(geo, part);
 	uint64_t clear_end = 0; /* from the cursor to here, nothing is in the way */
 
 	for (; group < MIN(end, geo->groups); group += step) {

@@ -3,6 +3,7 @@
 
 #include <inttypes.h>
 
+#include "disk/dirent.h"
 #include "fs/xattr.h"
 
 errcode_t file_read(const struct volume *vol, const struct mapping *mapping, uint64_t offset,
@@ -41,6 +42,14 @@ bool file_inline_overflow(struct disk_inode *inode, uint32_t inode_size, uint8_t
 	*data = found ? xattr.value : NULL;
 	*size = found ? xattr.size : 0;
 	return found;
+}
+
+uint32_t file_inline_dir_areas(struct disk_inode *inode, uint32_t inode_size,
+			       struct dir_area areas[INLINE_DIR_AREAS])
+{
+	areas[0].bytes = (uint8_t *)inode->i_block + INLINE_PARENT_SIZE;
+	areas[0].size = INODE_BLOCK_BYTES - INLINE_PARENT_SIZE;
+	return file_inline_overflow(inode, inode_size, &areas[1].bytes, &areas[1].size) ? 2 : 1;
 }
 
 static void copy_embedded(const struct volume *vol, struct disk_inode *inode, byte_vec *contents)

@@ -25,4 +25,18 @@ static inline bool file_symlink_has_length(const struct disk_inode *raw, const u
 	return strnlen((const char *)target, room) == inode_size(raw);
 }
 
+struct dir_area {
+	uint8_t *bytes;
+	uint32_t size;
+};
+
+#define INLINE_DIR_AREAS 2U
+
+/*
+ * Where an inline directory keeps its entries: in i_block after the parent's number, and in the
+ * overflow. Returns how many areas there are, which is one if the attribute is missing.
+ */
+uint32_t file_inline_dir_areas(struct disk_inode *inode, uint32_t inode_size,
+			       struct dir_area areas[INLINE_DIR_AREAS]);
+
 #endif

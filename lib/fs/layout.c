@@ -1,7 +1,7 @@
 /* The blocks that belong to no inode. */
 #include "fs/space.h"
 
-#define GROUP_PARTS 4
+#define GROUP_PARTS (1 + PART_COUNT) /* the superblock and descriptors count as one */
 
 struct part {
 	uint64_t block, count;
@@ -20,9 +20,9 @@ static inline void group_parts(const struct volume *vol, uint32_t group,
 	parts[0] = (struct part){ group_first_block(&vol->geo, group),
 				  MIN(group_head_blocks(&vol->geo, group),
 				      group_blocks(&vol->geo, group)) };
-	parts[1] = valid_part(&vol->geo, fields.block_bitmap, 1);
-	parts[2] = valid_part(&vol->geo, fields.inode_bitmap, 1);
-	parts[3] = valid_part(&vol->geo, fields.inode_table, vol->geo.table_blocks);
+	for (enum group_part part = 0; part < PART_COUNT; part++)
+		parts[1 + part] = valid_part(&vol->geo, *group_location(&fields, part),
+					     group_part_blocks(&vol->geo, part));
 }
 
 static errcode_t mark(const struct geometry *geo, struct bitset *clusters, struct part part)

@@ -18,16 +18,24 @@ struct run {
 };
 typedef VEC(struct run) run_vec;
 
+/* The magic and the counts, which is all that e2fsck asks. Old writers kept up to two slots back.
+ */
+static inline bool extent_header_fits(const struct disk_extent_header *header, uint32_t size)
+{
+	uint32_t max = get16(header->eh_max), capacity = extent_node_capacity(size);
+
+	return get16(header->eh_magic) == EXTENT_MAGIC && get16(header->eh_entries) <= max &&
+	       max <= capacity && max + 2 >= capacity;
+}
+
 /* Whether `size` bytes start with a header by which the entries can be read. */
 static inline bool extent_header_is_sound(const uint8_t *node, uint32_t size)
 {
 	const struct disk_extent_header *header = (const void *)node;
-	uint32_t entries = get16(header->eh_entries), max = get16(header->eh_max);
-	uint32_t capacity = extent_node_capacity(size), depth = get16(header->eh_depth);
+	uint32_t depth = get16(header->eh_depth);
 
-	/* Old writers kept up to two slots back. */
-	return get16(header->eh_magic) == EXTENT_MAGIC && entries <= max && max <= capacity &&
-	       max + 2 >= capacity && depth <= EXTENT_DEPTH_LOADED && (entries || !depth);
+	return extent_header_fits(header, size) && depth <= EXTENT_DEPTH_LOADED &&
+	       (get16(header->eh_entries) || !depth);
 }
 
 static inline struct run extent_run(const struct disk_extent *extent)

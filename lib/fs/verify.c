@@ -120,7 +120,7 @@ static fault_set verify_orphan_block(const struct volume *vol, const struct obje
 	uint32_t body = object->size - (uint32_t)sizeof(struct disk_orphan_tail);
 	const struct disk_orphan_tail *tail = (const void *)(object->data + body);
 	bool used = !all_zero(object->data, body);
-	fault_set faults = FAULT_IF(HEADER, get32(tail->ob_magic) != ORPHAN_MAGIC) |
+	fault_set faults = FAULT_IF(HEADER, !orphan_has_magic(tail)) |
 			   FAULT_IF(STRAY_FIELD, !vol->csum.enabled && get32(tail->ob_checksum)) |
 			   FAULT_IF(STRAY_FIELD, used && !volume_has(vol, FEAT_ORPHAN_PRESENT));
 
@@ -136,7 +136,7 @@ static fault_set verify_any_dir_block(const struct volume *vol, const struct obj
 
 	dir_format_init(&format, &vol->super,
 			object->kind == KIND_HTREE ? INODE_ENCRYPT | INODE_CASEFOLD : 0);
-	return verify_dir_block(&format, object, ~(fault_set)(FAULT_NAME | FAULT_HASH_VERSION));
+	return verify_dir_block(&format, object, ~(FAULT_NAME | FAULT_HASH_VERSION));
 }
 
 fault_set verify_object(const struct volume *vol, const struct object *object)
@@ -158,7 +158,7 @@ fault_set verify_object(const struct volume *vol, const struct object *object)
 	case KIND_XATTR:
 		return verify_xattrs(xattrs_of_block(data, object->size), NULL);
 	case KIND_MMP:
-		return FAULT_IF(HEADER, get32(((struct disk_mmp *)data)->mmp_magic) != MMP_MAGIC);
+		return FAULT_IF(HEADER, !mmp_has_magic(data));
 	case KIND_ORPHAN:
 		return verify_orphan_block(vol, object);
 	default:

@@ -13,49 +13,54 @@
 #include "fs/mapping.h"
 #include "fs/xattr.h"
 
-enum fault {
-	/* Of several kinds. */
-	FAULT_HEADER = 1 << 0,	     /* of an extent node; the magic of an MMP or orphan block */
-	FAULT_BROKEN_LIST = 1 << 1,  /* a directory entry or an attribute leaves its area */
-	FAULT_OUTSIDE = 1 << 2,	     /* a table, bitmap or extent starts outside the file system */
-	FAULT_OVERLAP = 1 << 3,	     /* of extents, or of attribute entries and values */
-	FAULT_KEY_ORDER = 1 << 4,    /* of extents or index entries, by the keys as stored */
-	FAULT_COUNT = 1 << 5,	     /* a count in a descriptor or an index block is impossible */
-	FAULT_INODE_NUMBER = 1 << 6, /* a directory or orphan entry is past the last inode */
-	FAULT_NAME = 1 << 7,	     /* a forbidden byte in a name; attribute name index 0 */
-	FAULT_STRAY_FIELD = 1 << 8,  /* of an inode or orphan block: set without its feature */
-	/* Of a superblock. */
-	FAULT_GEOMETRY = 1 << 9,
-	FAULT_CHECKSUM_TYPE = 1 << 10,
-	/* Of a descriptor. */
-	FAULT_OTHER_GROUP = 1 << 11, /* without flex_bg, a table or bitmap is not in its group */
-	FAULT_GROUP_FLAGS = 1 << 12,
-	FAULT_UNUSED_COUNT = 1 << 13, /* bg_itable_unused exceeds the free inodes */
-	/* Of an inode, besides those of its extent root and its attributes. */
-	FAULT_EXTRA_SIZE = 1 << 14,
-	FAULT_MODE = 1 << 15,
-	FAULT_SPECIAL = 1 << 16,  /* a device, FIFO or socket that looks like a file within */
-	FAULT_RESERVED = 1 << 17, /* a reserved inode that is put to another use */
-	FAULT_INODE_FLAGS = 1 << 18,
-	FAULT_XATTR_POINTER = 1 << 19,
-	/* Of an extent. */
-	FAULT_EMPTY_RUN = 1 << 20,
-	FAULT_RUN_OUTSIDE = 1 << 21, /* some block of it lies outside the file system */
-	/* Of an attribute. */
-	FAULT_VALUE_OFFSET = 1 << 22,
-	/* Of a directory entry. */
-	FAULT_EMPTY_NAME = 1 << 23,
-	FAULT_SHORT_NAME = 1 << 24, /* an encrypted name is shorter than a block of the cipher */
-	/* Of an index block. */
-	FAULT_INDEX_HEADER = 1 << 25,
-	FAULT_HASH_VERSION = 1 << 26,
-	FAULT_INDEX_DEPTH = 1 << 27,
-	FAULT_INDEX_LIMIT = 1 << 28, /* neither Linux nor e2fsprogs writes this limit */
-	FAULT_HASH_ORDER = 1 << 29,  /* as FAULT_KEY_ORDER, but without the collision bits */
-};
-typedef uint32_t fault_set;
+/* A bit for each fault. They are macros because an enum cannot hold 64 bits. */
+typedef uint64_t fault_set;
+#define FAULT_BIT(number) ((fault_set)1 << (number))
 
-#define FAULT_IF(name, condition) ((condition) ? (fault_set)FAULT_##name : 0U)
+/* Of several kinds. */
+#define FAULT_HEADER FAULT_BIT(0)      /* of an extent node; the magic of an MMP or orphan block */
+#define FAULT_BROKEN_LIST FAULT_BIT(1) /* a directory entry or an attribute leaves its area */
+#define FAULT_OUTSIDE FAULT_BIT(2)   /* a table, bitmap or extent starts outside the file system */
+#define FAULT_OVERLAP FAULT_BIT(3)   /* of extents, or of attribute entries and values */
+#define FAULT_KEY_ORDER FAULT_BIT(4) /* of extents or index entries, by the keys as stored */
+#define FAULT_COUNT FAULT_BIT(5)     /* a count in a descriptor or an index block is impossible */
+#define FAULT_INODE_NUMBER FAULT_BIT(6) /* a directory or orphan entry is past the last inode */
+#define FAULT_NAME FAULT_BIT(7)		/* a forbidden byte in a name; attribute name index 0 */
+#define FAULT_STRAY_FIELD FAULT_BIT(8)	/* of an inode or orphan block: set without its feature */
+/* Of a superblock. */
+#define FAULT_GEOMETRY FAULT_BIT(9)
+#define FAULT_CHECKSUM_TYPE FAULT_BIT(10)
+/* Of a descriptor. */
+#define FAULT_OTHER_GROUP                                                       \
+	FAULT_BIT(11) /* without flex_bg, a table or bitmap is not in its group \
+		       */
+#define FAULT_GROUP_FLAGS FAULT_BIT(12)
+#define FAULT_UNUSED_COUNT FAULT_BIT(13) /* bg_itable_unused exceeds the free inodes */
+/* Of an inode, besides those of its extent root and its attributes. */
+#define FAULT_EXTRA_SIZE FAULT_BIT(14)
+#define FAULT_MODE FAULT_BIT(15)
+#define FAULT_SPECIAL FAULT_BIT(16)  /* a device, FIFO or socket that looks like a file within */
+#define FAULT_RESERVED FAULT_BIT(17) /* a reserved inode that is put to another use */
+#define FAULT_INODE_FLAGS FAULT_BIT(18)
+#define FAULT_XATTR_POINTER FAULT_BIT(19)
+/* Of an extent. */
+#define FAULT_EMPTY_RUN FAULT_BIT(20)
+#define FAULT_RUN_OUTSIDE FAULT_BIT(21) /* some block of it lies outside the file system */
+/* Of an attribute. */
+#define FAULT_VALUE_OFFSET FAULT_BIT(22)
+/* Of a directory entry. */
+#define FAULT_EMPTY_NAME FAULT_BIT(23)
+#define FAULT_SHORT_NAME                                                         \
+	FAULT_BIT(24) /* an encrypted name is shorter than a block of the cipher \
+		       */
+/* Of an index block. */
+#define FAULT_INDEX_HEADER FAULT_BIT(25)
+#define FAULT_HASH_VERSION FAULT_BIT(26)
+#define FAULT_INDEX_DEPTH FAULT_BIT(27)
+#define FAULT_INDEX_LIMIT FAULT_BIT(28) /* neither Linux nor e2fsprogs writes this limit */
+#define FAULT_HASH_ORDER FAULT_BIT(29)	/* as FAULT_KEY_ORDER, but without the collision bits */
+
+#define FAULT_IF(name, condition) ((condition) ? FAULT_##name : 0U)
 
 /*
  * Any kind; bitmaps and journal blocks have no faults here. The flags of a directory block's

@@ -25,7 +25,7 @@ errcode_t verify_refuse(enum csum_kind kind, fault_set faults)
 	if (!(faults & FAULTS_OF_LAYOUT))
 		return 0;
 	return fail(E2C_INTERNAL,
-		    _("a malformed %s (faults 0x%" PRIx32 ") was about to be written"),
+		    _("a malformed %s (faults 0x%" PRIx64 ") was about to be written"),
 		    _(csum_kind_label(kind)), faults & FAULTS_OF_LAYOUT);
 }
 

@@ -17,15 +17,10 @@ struct body {
 /* Whatever the magic. False if there is no room for an entry. */
 static bool find_body(const struct volume *vol, struct disk_inode *raw, struct body *body)
 {
-	uint32_t extra = inode_extra_size(raw, vol->geo.inode_size);
-	uint32_t start = INODE_BASE_SIZE + extra + sizeof(le32);
+	struct xattr_cursor area = xattr_body_area(raw, vol->geo.inode_size);
 
-	if (!extra || extra % 4 || start + LIST_SIZE_MIN > vol->geo.inode_size)
-		return false;
-	body->base = (uint8_t *)raw + start;
-	body->room = vol->geo.inode_size - start;
-	body->first = (void *)body->base;
-	return true;
+	*body = (struct body){ area.base, area.size, (void *)area.base };
+	return area.size >= LIST_SIZE_MIN;
 }
 
 /* Values are packed against the end of the area, so the first entry's fills the others' gap. */

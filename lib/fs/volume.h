@@ -109,4 +109,9 @@ struct object desc_object(const struct volume *vol, uint32_t group);
 struct object bitmap_object(const struct volume *vol, enum csum_kind kind, uint32_t group,
 			    uint8_t *data);
 
+static inline uint32_t group_part_blocks(const struct geometry *geo, enum group_part part)
+{
+	return part == PART_INODE_TABLE ? geo->table_blocks : 1;
+}
+
 #endif

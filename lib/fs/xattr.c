@@ -8,14 +8,11 @@
 
 struct xattr_cursor xattrs_of_inode(struct disk_inode *inode, uint32_t inode_size)
 {
-	uint32_t start = INODE_BASE_SIZE + inode_extra_size(inode, inode_size);
-	uint8_t *bytes = (uint8_t *)inode;
+	struct xattr_cursor body = xattr_body_area(inode, inode_size);
 
-	/* An i_extra_isize of 0 means that the rest of the inode was never set up. */
-	if (start == INODE_BASE_SIZE || start % 4 || start + 8 > inode_size ||
-	    get32(*(const le32 *)(bytes + start)) != XATTR_MAGIC)
-		return (struct xattr_cursor){ 0 };
-	return (struct xattr_cursor){ .base = bytes + start + 4, .size = inode_size - start - 4 };
+	return body.base && get32(((const le32 *)body.base)[-1]) == XATTR_MAGIC
+		       ? body
+		       : (struct xattr_cursor){ 0 };
 }
 
 struct xattr_cursor xattrs_of_block(uint8_t *block, uint32_t block_size)

@@ -21,6 +21,19 @@ struct xattr {
 	uint32_t value_ino;
 };
 
+/* Where an inode's attributes go, whether or not the magic before them is there. Empty if nowhere.
+ */
+static inline struct xattr_cursor xattr_body_area(struct disk_inode *inode, uint32_t inode_size)
+{
+	uint32_t extra = inode_extra_size(inode, inode_size), start = INODE_BASE_SIZE + extra + 4;
+
+	/* An i_extra_isize of 0 means that the rest of the inode was never set up. */
+	if (!extra || extra % 4 || start + 4 > inode_size)
+		return (struct xattr_cursor){ 0 };
+	return (struct xattr_cursor){ .base = (uint8_t *)inode + start,
+				      .size = inode_size - start };
+}
+
 /* Without the magic, an inode's cursor is empty and a block's is broken. */
 struct xattr_cursor xattrs_of_inode(struct disk_inode *inode, uint32_t inode_size);
 struct xattr_cursor xattrs_of_block(uint8_t *block, uint32_t block_size);

@@ -27,19 +27,6 @@ static void remove_marked(struct dir_contents *contents)
 	contents->names.count = kept;
 }
 
-static bool same_name(const struct dir_format *format, const struct name *a, const struct name *b)
-{
-	uint8_t folded[2][FOLDED_NAME_MAX];
-	size_t lengths[2];
-
-	if (a->length == b->length && !memcmp(a->bytes, b->bytes, a->length))
-		return true;
-	return format->hash.casefold &&
-	       casefold_name(a->bytes, a->length, folded[0], &lengths[0]) &&
-	       casefold_name(b->bytes, b->length, folded[1], &lengths[1]) &&
-	       lengths[0] == lengths[1] && !memcmp(folded[0], folded[1], lengths[0]);
-}
-
 static errcode_t add_renamed(const struct naming *naming, const struct name *name)
 {
 	errcode_t err = dir_contents_add(naming->contents, name);
@@ -109,7 +96,8 @@ static errcode_t resolve_equal_hashes(struct naming *naming, const struct hashed
 
 		while (earlier < later &&
 		       !(names[group[earlier].index].ino &&
-			 same_name(&naming->format, &names[group[earlier].index], &duplicate)))
+			 !dir_compare_names(&names[group[earlier].index], &duplicate,
+					    naming->format.hash.casefold)))
 			earlier++;
 		if (earlier == later)
 			continue;

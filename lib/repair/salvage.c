@@ -130,16 +130,16 @@ static errcode_t read_names(struct reading *reading, const struct inode *dir)
 {
 	static const struct mapping_visitor visitor = { .run = read_run };
 	const struct volume *vol = reading->repair->vol;
-	uint8_t *overflow;
-	uint32_t size;
-	errcode_t err;
+	struct dir_area areas[INLINE_DIR_AREAS];
+	uint32_t count;
+	errcode_t err = 0;
 
 	if (!inode_has_flag(dir->raw, INODE_INLINE_DATA))
 		return mapping_walk(vol, dir, &visitor, reading);
 	reading->contents.parent = get32(dir->raw->i_block[0]);
-	err = read_area(reading, dir->raw->i_block[1].b, INODE_BLOCK_BYTES - INLINE_PARENT_SIZE);
-	if (!err && file_inline_overflow(dir->raw, vol->geo.inode_size, &overflow, &size))
-		err = read_area(reading, overflow, size);
+	count = file_inline_dir_areas(dir->raw, vol->geo.inode_size, areas);
+	for (uint32_t i = 0; !err && i < count; i++)
+		err = read_area(reading, areas[i].bytes, areas[i].size);
 	return err;
 }
 

@@ -189,7 +189,7 @@ static errcode_t holds_orphan_blocks(const struct repair *repair, uint32_t ino, 
 				  block_offset(&vol->geo, mapping.runs.at->physical + 1) -
 					  sizeof(tail),
 				  &tail, sizeof(tail));
-	*holds = get32(tail.ob_magic) == ORPHAN_MAGIC;
+	*holds = orphan_has_magic(&tail);
 	mapping_release(&mapping);
 	inode_release(&inode);
 	return err;

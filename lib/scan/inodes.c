@@ -1,4 +1,5 @@
 /* The first step that takes time: the inode tables, and the mappings that they lead to. */
+#include "crc/crc.h"
 #include "scan/state.h"
 
 /* The inode whose mapping a worker is in. */

@@ -33,28 +33,26 @@ static errcode_t claim(struct search *search, uint32_t worker, struct block_owne
 
 static errcode_t claim_group(struct search *search, uint32_t group)
 {
+	static const enum block_use uses[PART_COUNT] = { USE_INODE_TABLE, USE_BLOCK_BITMAP,
+							 USE_INODE_BITMAP };
 	const struct geometry *geo = &search->vol->geo;
 	struct group_head head = group_head(geo, group);
 	struct group fields = group_get(search->vol, group);
-	const struct {
-		enum block_use use;
-		uint64_t block;
-		uint32_t count, logical;
-	} parts[] = {
-		{ USE_SUPER, super_offset(geo, group) >> geo->block_bits, head.has_super },
-		{ USE_DESCS, head.desc_block, head.desc_count, head.desc_index },
-		{ USE_RESERVED_DESCS, head.desc_block + head.desc_count, head.reserved_count },
-		{ USE_BLOCK_BITMAP, fields.block_bitmap, 1 },
-		{ USE_INODE_BITMAP, fields.inode_bitmap, 1 },
-		{ USE_INODE_TABLE, fields.inode_table, geo->table_blocks },
+	const struct block_owner owners[] = {
+		{ head.super_block, USE_SUPER, 0, group },
+		{ head.desc_block, USE_DESCS, 0, group, head.desc_index },
+		{ head.desc_block + head.desc_count, USE_RESERVED_DESCS, 0, group },
 	};
+	const uint32_t counts[] = { head.has_super, head.desc_count, head.reserved_count };
 	errcode_t err = 0;
 
-	for (size_t i = 0; !err && i < ARRAY_SIZE(parts); i++)
-		err = claim(search, 0,
-			    (struct block_owner){ parts[i].block, parts[i].use, 0, group,
-						  parts[i].logical },
-			    parts[i].count);
+	for (size_t i = 0; !err && i < ARRAY_SIZE(owners); i++)
+		err = claim(search, 0, owners[i], counts[i]);
+	for (enum group_part part = 0; !err && part < PART_COUNT; part++) {
+		struct block_owner owner = { *group_location(&fields, part), uses[part], 0, group };
+
+		err = claim(search, 0, owner, group_part_blocks(geo, part));
+	}
 	return err;
 }
 

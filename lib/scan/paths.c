@@ -25,48 +25,33 @@ static errcode_t want_directory(void *context, uint32_t worker, const struct sca
 	return want(context, dir->ino);
 }
 
-static errcode_t keep(struct paths *found, uint32_t parent, const struct disk_dirent *entry)
-{
-	struct path_link link = { get32(entry->inode), found->names.count, parent,
-				  entry->name_len };
-
-	return vec_append(&found->names, entry->name, entry->name_len)
-		       ? ENOMEM
-		       : vec_push(&found->links, link);
-}
-
-static errcode_t search_area(struct search *search, uint32_t worker,
-			     const struct scan_dir_block *block, uint8_t *area, uint32_t size)
-{
-	struct dir_cursor cursor = dir_cursor(block->format, area, size);
-	const struct disk_dirent *entry;
-	errcode_t err = 0;
-
-	while (!err && (entry = dir_next(&cursor))) {
-		uint32_t ino = get32(entry->inode);
-
-		if (ino && ino != INO_ROOT && bitset_test(&search->wanted, ino) &&
-		    entry->name_len && !name_is_dots(entry->name, entry->name_len))
-			err = keep(&search->workers[worker], block->dir->ino, entry);
-	}
-	return err;
-}
-
 static errcode_t search_block(void *context, uint32_t worker, const struct scan_dir_block *block)
 {
+	struct search *search = context;
+	struct paths *found = &search->workers[worker];
 	const struct object *object = block->object;
-	struct disk_inode *inode = (struct disk_inode *)object->data;
-	uint8_t *overflow;
-	uint32_t size;
-	errcode_t err;
+	struct dir_area areas[INLINE_DIR_AREAS] = { { object->data, object->size } };
+	uint32_t count = 1;
 
-	if (object->kind != KIND_INODE)
-		return search_area(context, worker, block, object->data, object->size);
-	err = search_area(context, worker, block, (uint8_t *)&inode->i_block[1],
-			  INODE_BLOCK_BYTES - INLINE_PARENT_SIZE);
-	if (!err && file_inline_overflow(inode, object->size, &overflow, &size))
-		err = search_area(context, worker, block, overflow, size);
-	return err;
+	if (object->kind == KIND_INODE)
+		count = file_inline_dir_areas((void *)object->data, object->size, areas);
+	for (uint32_t i = 0; i < count; i++) {
+		struct dir_cursor cursor = dir_cursor(block->format, areas[i].bytes, areas[i].size);
+
+		for (const struct disk_dirent *entry; (entry = dir_next(&cursor));) {
+			struct path_link link = { get32(entry->inode), found->names.count,
+						  block->dir->ino, entry->name_len };
+
+			if (!link.ino || link.ino == INO_ROOT ||
+			    !bitset_test(&search->wanted, link.ino) || !link.length ||
+			    name_is_dots(entry->name, link.length))
+				continue;
+			if (vec_append(&found->names, entry->name, link.length) ||
+			    vec_push(&found->links, link))
+				return ENOMEM;
+		}
+	}
+	return 0;
 }
 
 static int compare_links(const void *left_link, const void *right_link, void *names)
@@ -81,14 +66,6 @@ static int compare_links(const void *left_link, const void *right_link, void *na
 	order = memcmp((uint8_t *)names + left->name, (uint8_t *)names + right->name,
 		       MIN(left->length, right->length));
 	return order ? order : COMPARE(left->length, right->length);
-}
-
-static errcode_t absorb(struct paths *paths, struct paths *part)
-{
-	for (size_t i = 0; i < part->links.count; i++)
-		part->links.at[i].name += paths->names.count;
-	return vec_move(&paths->names, &part->names) ? ENOMEM
-						     : vec_move(&paths->links, &part->links);
 }
 
 errcode_t paths_find(const struct volume *vol, const uint32_t *inos, size_t count,
@@ -109,9 +86,13 @@ errcode_t paths_find(const struct volume *vol, const uint32_t *inos, size_t coun
 		err = scan_volume(vol, SCAN_LEAVES, &chain);
 	/* What was found before a failure still gives paths. */
 	for (uint32_t worker = 0; worker < THREADS_MAX; worker++) {
-		if (absorb(paths, &search.workers[worker]))
+		struct paths *part = &search.workers[worker];
+
+		for (size_t i = 0; i < part->links.count; i++)
+			part->links.at[i].name += paths->names.count;
+		if (vec_move(&paths->names, &part->names) || vec_move(&paths->links, &part->links))
 			err = ENOMEM;
-		paths_release(&search.workers[worker]);
+		paths_release(part);
 	}
 	if (paths->links.count)
 		qsort_r(paths->links.at, paths->links.count, sizeof(*paths->links.at),
@@ -146,11 +127,6 @@ static bool chain_has(const struct path_link *const *chain, size_t depth, uint32
 	return false;
 }
 
-static errcode_t append_text(byte_vec *path, const char *text)
-{
-	return vec_append(path, text, strlen(text));
-}
-
 static errcode_t append_chain(const struct paths *paths, uint32_t ino, size_t which, byte_vec *path)
 {
 	const struct path_link *chain[DEPTH_MAX] = { link_of(paths, ino, which) };
@@ -166,9 +142,9 @@ static errcode_t append_chain(const struct paths *paths, uint32_t ino, size_t wh
 	}
 	if (top != INO_ROOT)
 		(void)snprintf(start, sizeof(start), "<%" PRIu32 ">", top);
-	err = append_text(path, start);
+	err = vec_append(path, start, strlen(start));
 	while (!err && depth--) {
-		err = append_text(path, "/");
+		err = vec_push(path, '/');
 		if (!err)
 			err = vec_append(path, paths->names.at + chain[depth]->name,
 					 chain[depth]->length);
@@ -182,8 +158,7 @@ errcode_t paths_get(const struct paths *paths, uint32_t ino, size_t which, byte_
 
 	path->count = 0;
 	if (which < paths_count(paths, ino))
-		err = ino == INO_ROOT ? append_text(path, "/")
-				      : append_chain(paths, ino, which, path);
+		err = ino == INO_ROOT ? vec_push(path, '/') : append_chain(paths, ino, which, path);
 	if (!err)
 		err = vec_reserve(path, 1);
 	if (!err)

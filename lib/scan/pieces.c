@@ -1,11 +1,13 @@
 /*
+ * Reading a list of block ranges, and writing back what changed.
+ *
  * The pieces are sorted and cut into tasks of at most PIECE_BYTES_MAX. A worker reads each stretch
  * of adjacent pieces in one call, into its one buffer. Meanwhile the kernel is asked to read ahead,
  * in disk order, so that the disk sees one stream however many threads there are.
  */
-#include "scan/pieces.h"
-
 #include <pthread.h>
+
+#include "scan/state.h"
 
 #define BLOCKS_MAX (PIECE_BYTES_MAX / BLOCK_SIZE_MIN)
 /* How far reading runs ahead of the workers, and the least that it asks for in one go. */
@@ -113,21 +115,6 @@ static void read_ahead(struct reader *reader, const struct task *task)
 	pthread_mutex_unlock(&reader->ahead_lock);
 }
 
-static errcode_t write_back(const struct volume *vol, uint64_t block, uint32_t count,
-			    const uint8_t *data, const bool *dirty)
-{
-	errcode_t err = 0;
-
-	for (uint32_t first = 0, end; !err && first < count; first = end + 1) {
-		for (end = first; end < count && dirty[end];)
-			end++;
-		if (end > first)
-			err = volume_write(vol, block + first, end - first,
-					   data + block_offset(&vol->geo, first));
-	}
-	return err;
-}
-
 /* Reads and visits pieces that touch or overlap, and says whether any was written. */
 static errcode_t read_stretch(const struct reader *reader, uint32_t worker,
 			      const struct piece *pieces, size_t count, uint32_t blocks,
@@ -149,7 +136,14 @@ static errcode_t read_stretch(const struct reader *reader, uint32_t worker,
 	if (err || all_zero(dirty, blocks))
 		return err;
 	*written = true;
-	return write_back(vol, pieces->block, blocks, buffer, dirty);
+	for (uint32_t first = 0, end; !err && first < blocks; first = end + 1) {
+		for (end = first; end < blocks && dirty[end];)
+			end++;
+		if (end > first)
+			err = volume_write(vol, pieces->block + first, end - first,
+					   buffer + block_offset(&vol->geo, first));
+	}
+	return err;
 }
 
 static errcode_t run_task(void *context, uint32_t worker, size_t number)

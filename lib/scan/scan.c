@@ -223,17 +223,6 @@ static const struct scan_step {
 	{ SCAN_BITMAPS, scan_bitmaps },
 };
 
-static void lists_release(struct worker_lists *own)
-{
-	for (size_t i = 0; i < own->indexed.count; i++) {
-		vec_release(&own->indexed.at[i].runs);
-		index_release(&own->indexed.at[i].index);
-	}
-	vec_release(&own->indexed);
-	vec_release(&own->dir_pieces);
-	vec_release(&own->xattr_users);
-}
-
 errcode_t scan_volume(const struct volume *vol, uint32_t parts, const struct scan_visitor *visitor)
 {
 	struct scan scan = { .vol = vol, .visitor = visitor, .parts = parts };
@@ -246,8 +235,17 @@ errcode_t scan_volume(const struct volume *vol, uint32_t parts, const struct sca
 	for (size_t i = 0; !err && i < ARRAY_SIZE(steps); i++)
 		if (parts & steps[i].parts)
 			err = steps[i].run(&scan);
-	for (uint32_t worker = 0; worker < THREADS_MAX; worker++)
-		lists_release(&scan.lists[worker]);
+	for (uint32_t worker = 0; worker < THREADS_MAX; worker++) {
+		struct worker_lists *own = &scan.lists[worker];
+
+		for (size_t i = 0; i < own->indexed.count; i++) {
+			vec_release(&own->indexed.at[i].runs);
+			index_release(&own->indexed.at[i].index);
+		}
+		vec_release(&own->indexed);
+		vec_release(&own->dir_pieces);
+		vec_release(&own->xattr_users);
+	}
 	sparse_release(&scan.dirs);
 	return err;
 }

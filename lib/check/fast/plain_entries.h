@@ -18,7 +18,7 @@
 
 #include "check/fast/fast.h"
 #include "check/fast/name_digest.h"
-#include "check/reading.h"
+#include "check/state.h"
 
 /*
  * Leaves the inode that a gathered name points to for the full rules. Inode numbers come in no

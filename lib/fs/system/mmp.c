@@ -147,7 +147,7 @@ static void prepare_ours(struct mmp *mmp)
 
 static bool has_our_name(const struct mmp *mmp, const struct disk_mmp *block)
 {
-	return get32(block->mmp_magic) == MMP_MAGIC &&
+	return mmp_has_magic(block) &&
 	       !memcmp(block->mmp_nodename, mmp->ours.mmp_nodename, sizeof(block->mmp_nodename)) &&
 	       !memcmp(block->mmp_bdevname, OUR_MARK, strlen(OUR_MARK));
 }
@@ -206,7 +206,7 @@ static errcode_t check_vacant(struct mmp *mmp)
 	uint64_t block = mmp->offset / mmp->block_size;
 	errcode_t err = 0;
 
-	if (get32(mmp->found.mmp_magic) != MMP_MAGIC)
+	if (!mmp_has_magic(&mmp->found))
 		return fail(E2C_CORRUPT, _("The MMP block, %" PRIu64 ", is damaged."), block);
 	if (sequence == MMP_SEQ_FSCK && !abandoned)
 		return refuse(&mmp->found);

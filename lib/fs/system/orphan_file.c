@@ -59,8 +59,7 @@ static errcode_t each_block(const struct volume *vol, const struct inode *inode,
 
 static bool is_intact(const struct volume *vol, const struct object *object)
 {
-	return get32(tail_of(object)->ob_magic) == ORPHAN_MAGIC &&
-	       !csum_failed(csum_verify(&vol->csum, object));
+	return orphan_has_magic(tail_of(object)) && !csum_failed(csum_verify(&vol->csum, object));
 }
 
 static errcode_t reset_block(const struct volume *vol, struct object *object, void *context)

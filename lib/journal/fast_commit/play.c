@@ -325,18 +325,6 @@ errcode_t fc_load_names(const struct fc_model *model, struct fc_file *dir)
 	return err;
 }
 
-static bool same_name(const struct name *left, const struct name *right, bool folded)
-{
-	uint8_t left_folded[FOLDED_NAME_MAX], right_folded[FOLDED_NAME_MAX];
-	size_t left_length, right_length;
-
-	if (left->length == right->length && !memcmp(left->bytes, right->bytes, left->length))
-		return true;
-	return folded && casefold_name(left->bytes, left->length, left_folded, &left_length) &&
-	       casefold_name(right->bytes, right->length, right_folded, &right_length) &&
-	       left_length == right_length && !memcmp(left_folded, right_folded, left_length);
-}
-
 static struct name *find_name(const struct fc_file *dir, const struct dir_contents *among,
 			      const struct name *name)
 {
@@ -345,7 +333,7 @@ static struct name *find_name(const struct fc_file *dir, const struct dir_conten
 	for (size_t i = among->names.count; i--;) {
 		struct name *entry = &among->names.at[i];
 
-		if (same_name(entry, name, casefold && entry->ino == name->ino))
+		if (!dir_compare_names(entry, name, casefold && entry->ino == name->ino))
 			return entry;
 	}
 	return NULL;
