@@ -65,8 +65,7 @@ void dir_sort_leaf(const struct dir_format *format, dir_name_vec *names)
 	vec_sort(names, compare_hashes);
 }
 
-struct disk_htree_entry *dir_index_start(const struct dir_format *format, uint8_t *block, bool root,
-					 uint32_t count)
+void dir_index_start(const struct dir_format *format, uint8_t *block, bool root)
 {
 	struct disk_htree_count *head = (struct disk_htree_count *)(block + htree_offset(root));
 
@@ -74,6 +73,17 @@ struct disk_htree_entry *dir_index_start(const struct dir_format *format, uint8_
 	if (!root)
 		dir_pack_names(format, block, format->block_size, NULL, 0);
 	put16(&head->limit, (uint16_t)dir_index_limit(format, root, format->checksums));
-	put16(&head->count, (uint16_t)count);
-	return (struct disk_htree_entry *)head;
+	put16(&head->count, 0);
+}
+
+void dir_index_insert(uint8_t *block, bool root, uint32_t slot, uint32_t key, uint32_t child)
+{
+	struct disk_htree_count *head = (struct disk_htree_count *)(block + htree_offset(root));
+	struct disk_htree_entry *entry = (struct disk_htree_entry *)head + slot;
+
+	memmove(entry + 1, entry, (get16(head->count) - slot) * sizeof(*entry));
+	if (slot)
+		put32(&entry->hash, key);
+	put32(&entry->block, child);
+	put16(&head->count, (uint16_t)(get16(head->count) + 1));
 }

@@ -57,11 +57,12 @@ static inline uint32_t dir_leaf_key(const struct name *first)
 	return first->major | (first[-1].major == first->major);
 }
 
+/* Starts an index block without entries. A node is cleared first; a root is not. */
+void dir_index_start(const struct dir_format *format, uint8_t *block, bool root);
 /*
- * Sets an index block's limit and count, and returns its entries for the caller to fill in. Those
- * two fields lie where the first entry's hash would. A node is cleared first; a root is not.
+ * Puts an entry at `slot`, at most the count, and moves the later ones up. The block must have
+ * room. The first entry's key is not stored: the limit and the count lie there.
  */
-struct disk_htree_entry *dir_index_start(const struct dir_format *format, uint8_t *block, bool root,
-					 uint32_t count);
+void dir_index_insert(uint8_t *block, bool root, uint32_t slot, uint32_t key, uint32_t child);
 
 #endif

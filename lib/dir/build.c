@@ -18,11 +18,6 @@ struct sort_key {
 	uint32_t index;
 };
 
-static uint32_t index_room(const struct dir_format *format, uint32_t level)
-{
-	return dir_index_limit(format, !level, format->checksums);
-}
-
 /* Fills each leaf in turn; the first starts with `used` bytes taken. */
 static errcode_t assign_leaves(struct dir_plan *plan, uint32_t used)
 {
@@ -48,18 +43,15 @@ static uint32_t leaf_count(const struct dir_plan *plan)
 	return (uint32_t)plan->leaf_starts.count - 1;
 }
 
-static uint64_t hash_of(const struct name *name)
-{
-	return (uint64_t)name->major << 32 | name->minor;
-}
-
 /* Equal hashes are ordered by name, so that the result does not depend on the input's order. */
 static int compare_names(const void *left, const void *right)
 {
 	const struct name *a = left, *b = right;
 
-	if (hash_of(a) != hash_of(b))
-		return COMPARE(hash_of(a), hash_of(b));
+	if (a->major != b->major)
+		return COMPARE(a->major, b->major);
+	if (a->minor != b->minor)
+		return COMPARE(a->minor, b->minor);
 	if (a->length != b->length)
 		return COMPARE(a->length, b->length);
 	return memcmp(a->bytes, b->bytes, a->length);
@@ -119,13 +111,15 @@ static errcode_t too_large(const struct dir_plan *plan)
 /* Adds levels of nodes above the leaves until the root can point to all of the highest. */
 static errcode_t shape_tree(struct dir_plan *plan)
 {
+	const struct dir_format *format = &plan->format;
 	uint32_t width = leaf_count(plan), widths[HTREE_LEVELS] = { 0 };
 
 	plan->blocks = 1 + width;
-	while (width > index_room(&plan->format, 0)) {
-		if (plan->levels == plan->format.levels_max)
+	while (width > dir_index_limit(format, true, format->checksums)) {
+		if (plan->levels == format->levels_max)
 			return too_large(plan);
-		width = (uint32_t)div_round_up(width, index_room(&plan->format, 1));
+		width = (uint32_t)div_round_up(width,
+					       dir_index_limit(format, false, format->checksums));
 		widths[plan->levels++] = width;
 		plan->blocks += width;
 	}
@@ -224,38 +218,28 @@ static uint32_t key_of(const struct dir_plan *plan, uint32_t level, uint32_t nod
 	return dir_leaf_key(&plan->names[plan->leaf_starts.at[node]]);
 }
 
-static void render_entries(const struct dir_plan *plan, uint32_t level, uint32_t node,
-			   uint8_t *block)
-{
-	uint32_t first = first_child(plan, level, node),
-		 count = first_child(plan, level, node + 1) - first;
-	struct disk_htree_entry *entries = dir_index_start(&plan->format, block, !level, count);
-
-	for (uint32_t i = 0; i < count; i++) {
-		if (i)
-			put32(&entries[i].hash, key_of(plan, level + 1, first + i));
-		put32(&entries[i].block, level_start(plan, level + 1) + first + i);
-	}
-}
-
-static void render_root(const struct dir_plan *plan, uint8_t *block)
+static void render_index(const struct dir_plan *plan, uint32_t logical, uint8_t *block)
 {
 	struct disk_htree_info *info = (struct disk_htree_info *)(block + HTREE_INFO_OFFSET);
+	uint32_t level = 0, node = 0, first, end;
 
-	put_dots(plan, block, plan->format.block_size);
-	info->hash_version = (uint8_t)plan->format.hash.version;
-	info->info_length = sizeof(*info);
-	info->indirect_levels = (uint8_t)plan->levels;
-	render_entries(plan, 0, 0, block);
-}
-
-static void render_node(const struct dir_plan *plan, uint32_t logical, uint8_t *block)
-{
-	uint32_t level = plan->levels;
-
-	while (logical < level_start(plan, level))
-		level--;
-	render_entries(plan, level, logical - level_start(plan, level), block);
+	if (logical) {
+		for (level = plan->levels; logical < level_start(plan, level);)
+			level--;
+		node = logical - level_start(plan, level);
+	} else {
+		put_dots(plan, block, plan->format.block_size);
+		info->hash_version = (uint8_t)plan->format.hash.version;
+		info->info_length = sizeof(*info);
+		info->indirect_levels = (uint8_t)plan->levels;
+	}
+	first = first_child(plan, level, node);
+	end = first_child(plan, level, node + 1);
+	dir_index_start(&plan->format, block, !level);
+	for (uint32_t child = first; child < end; child++)
+		dir_index_insert(block, !level, child - first,
+				 child > first ? key_of(plan, level + 1, child) : 0,
+				 level_start(plan, level + 1) + child);
 }
 
 errcode_t dir_render(const struct dir_plan *plan, const struct csum_context *rules,
@@ -269,10 +253,8 @@ errcode_t dir_render(const struct dir_plan *plan, const struct csum_context *rul
 				 .logical = logical };
 	errcode_t err;
 
-	if (plan->indexed && !logical) {
-		render_root(plan, block);
-	} else if (plan->indexed && logical > leaf_count(plan)) {
-		render_node(plan, logical, block);
+	if (plan->indexed && (!logical || logical > leaf_count(plan))) {
+		render_index(plan, logical, block);
 	} else {
 		render_leaf(plan, logical - plan->indexed, block);
 		object.kind = KIND_LEAF;

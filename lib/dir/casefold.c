@@ -125,20 +125,16 @@ static void append(struct folding *text, uint32_t code)
 	text->classes[text->count++] = run ? run->combining : STARTER;
 }
 
-static void append_syllable(struct folding *text, uint32_t index)
-{
-	append(text, LEADING_FIRST + index / TRAILINGS / VOWELS);
-	append(text, VOWEL_FIRST + index / TRAILINGS % VOWELS);
-	if (index % TRAILINGS)
-		append(text, TRAILING_NONE + index % TRAILINGS);
-}
-
 static void append_folded(struct folding *text, uint32_t code)
 {
 	const struct fold_run *run = find_run(fold_runs, code);
+	uint32_t syllable = code - SYLLABLE_FIRST;
 
-	if (code - SYLLABLE_FIRST < SYLLABLES) {
-		append_syllable(text, code - SYLLABLE_FIRST);
+	if (syllable < SYLLABLES) {
+		append(text, LEADING_FIRST + syllable / TRAILINGS / VOWELS);
+		append(text, VOWEL_FIRST + syllable / TRAILINGS % VOWELS);
+		if (syllable % TRAILINGS)
+			append(text, TRAILING_NONE + syllable % TRAILINGS);
 	} else if (run && (code - run->range.first) % run->stride == 0) {
 		append(text, run->result[0] + code - run->range.first);
 		for (size_t i = 1; i < EXPANSION_MAX && run->result[i]; i++)
@@ -190,11 +186,6 @@ static void emit(struct folding *text, size_t at)
 	text->length += size;
 }
 
-static bool ends_marks(uint8_t combining)
-{
-	return combining == STARTER || combining == IGNORABLE;
-}
-
 /*
  * Emits a run of marks, lowest class first, and returns its end. As in the kernel, a stray byte
  * among them comes out once more than there are classes.
@@ -206,7 +197,9 @@ static size_t emit_marks(struct folding *text, size_t first)
 	for (uint8_t current = STARTER; current != STRAY;) {
 		uint8_t next = STRAY;
 
-		for (at = first; at < text->count && !ends_marks(text->classes[at]); at++) {
+		for (at = first; at < text->count; at++) {
+			if (text->classes[at] == STARTER || text->classes[at] == IGNORABLE)
+				break;
 			if (text->classes[at] == current || text->classes[at] == STRAY)
 				emit(text, at);
 			else if (text->classes[at] > current)

@@ -5,7 +5,7 @@
  * little as it did fits the log and the disk, however large the directory and however full the
  * disk. A name goes into the first leaf with room, or into the leaf that the index names for its
  * hash, which is split if it is full. Only a directory that is inline, has outgrown its one block,
- * or has an index that cannot be followed is written anew, from the caller's list of names.
+ * or has a broken leaf or index is written anew, from the caller's lists of names.
  */
 #include "dir/edit.h"
 
@@ -108,30 +108,27 @@ static int compare_entries(const void *left, const void *right)
 }
 
 /* An index block shows no name but the dots, so it is never written here. */
-static errcode_t remove_from_block(struct editor *editor, uint32_t logical)
-{
-	const struct dir_contents *removed = editor->edit->removed;
-	dir_name_vec *names = &editor->names;
-	errcode_t err = load_leaf(editor, logical);
-	size_t kept = 0;
-
-	for (size_t i = 0; !err && i < names->count; i++)
-		if (!vec_search(&removed->names, &names->at[i], compare_entries))
-			names->at[kept++] = names->at[i];
-	return err || kept == names->count ? err : save_leaf(editor, logical, names->at, kept);
-}
-
 static errcode_t remove_names(struct editor *editor)
 {
 	const run_vec *runs = editor->edit->runs;
+	dir_name_vec *names = &editor->names, *removed = &editor->edit->removed->names;
 	errcode_t err = 0;
 
-	if (!editor->edit->removed->names.count)
-		return 0;
-	vec_sort(&editor->edit->removed->names, compare_entries);
-	for (size_t i = 0; !err && i < runs->count; i++)
-		for (uint32_t done = 0; !err && done < runs->at[i].count; done++)
-			err = remove_from_block(editor, runs->at[i].logical + done);
+	vec_sort(removed, compare_entries);
+	for (size_t i = 0; removed->count && i < runs->count; i++) {
+		for (uint32_t done = 0; !err && done < runs->at[i].count; done++) {
+			size_t kept = 0;
+
+			err = load_leaf(editor, runs->at[i].logical + done);
+			for (size_t at = 0; !err && at < names->count; at++)
+				if (!bsearch(&names->at[at], removed->at, removed->count,
+					     sizeof(struct name), compare_entries))
+					names->at[kept++] = names->at[at];
+			if (!err && kept < names->count)
+				err = save_leaf(editor, runs->at[i].logical + done, names->at,
+						kept);
+		}
+	}
 	return err;
 }
 
@@ -204,20 +201,14 @@ static errcode_t descend(const struct editor *editor, uint32_t hash, struct step
 static errcode_t add_key(const struct editor *editor, const struct step *parent, uint32_t key,
 			 uint32_t child)
 {
-	struct disk_htree_entry *entry =
-		entries_of(editor->block, parent->logical) + parent->slot + 1;
-	struct disk_htree_count *head = head_of(editor->block, parent->logical);
+	const struct disk_htree_count *head = head_of(editor->block, parent->logical);
 	errcode_t err = load_index(editor, parent->logical);
 
-	if (!err &&
-	    (parent->slot >= get16(head->count) || get16(head->count) == get16(head->limit)))
-		err = E2C_CORRUPT;
 	if (err)
 		return err;
-	memmove(entry + 1, entry, (get16(head->count) - parent->slot - 1) * sizeof(*entry));
-	put32(&entry->hash, key);
-	put32(&entry->block, child);
-	put16(&head->count, (uint16_t)(get16(head->count) + 1));
+	if (parent->slot >= get16(head->count) || get16(head->count) == get16(head->limit))
+		return E2C_CORRUPT;
+	dir_index_insert(editor->block, !parent->logical, parent->slot + 1, key, child);
 	return save(editor, KIND_HTREE, parent->logical, editor->block);
 }
 
@@ -241,58 +232,38 @@ static errcode_t split_leaf(struct editor *editor, const struct step *parent, ui
 }
 
 /*
- * Moves the entries of the index block in `block`, from `first` on, into a new node. If that is all
- * of them, one stays for the caller to point at the node.
+ * Makes room in the full index block at path[level] with a new node. A node gives it the upper half
+ * of its entries. The root gives it all of them and points to it alone, which adds a level.
  */
-static errcode_t move_to_node(const struct editor *editor, uint32_t logical, uint32_t first,
-			      uint32_t *added)
-{
-	struct disk_htree_count *head = head_of(editor->block, logical);
-	struct disk_htree_entry *from = entries_of(editor->block, logical) + first, *to;
-	uint32_t count = get16(head->count) - first;
-	errcode_t err = append_block(editor, added);
-
-	if (err)
-		return err;
-	to = dir_index_start(&editor->format, editor->other, false, count);
-	to->block = from->block;
-	memcpy(to + 1, from + 1, (count - 1) * sizeof(*to));
-	put16(&head->count, (uint16_t)MAX(first, 1));
-	return save(editor, KIND_HTREE, *added, editor->other);
-}
-
-static errcode_t split_node(const struct editor *editor, const struct step *parent,
-			    uint32_t logical)
-{
-	errcode_t err = load_index(editor, logical);
-	uint32_t half, key, added;
-
-	if (err)
-		return err;
-	half = get16(head_of(editor->block, logical)->count) / 2;
-	key = get32(entries_of(editor->block, logical)[half].hash);
-	err = move_to_node(editor, logical, half, &added);
-	if (!err)
-		err = save(editor, KIND_HTREE, logical, editor->block);
-	return err ? err : add_key(editor, parent, key, added);
-}
-
-/* Adds a level: the root's entries move to a new node, and the root points to that alone. */
-static errcode_t deepen(const struct editor *editor)
+static errcode_t split_index(const struct editor *editor, const struct step *path, uint32_t level)
 {
 	struct disk_htree_info *info = (void *)(editor->block + HTREE_INFO_OFFSET);
-	errcode_t err = load_index(editor, 0);
-	uint32_t added;
+	uint32_t logical = path[level].logical, first, added;
+	struct disk_htree_entry *entries = entries_of(editor->block, logical);
+	struct disk_htree_count *head = head_of(editor->block, logical);
+	errcode_t err = load_index(editor, logical);
 
-	if (!err && info->indirect_levels >= editor->format.levels_max)
+	if (!err && !level && info->indirect_levels >= editor->format.levels_max)
 		return E2C_TOO_DEEP;
 	if (!err)
-		err = move_to_node(editor, 0, 0, &added);
+		err = append_block(editor, &added);
 	if (err)
 		return err;
-	info->indirect_levels++;
-	put32(&entries_of(editor->block, 0)->block, added);
-	return save(editor, KIND_HTREE, 0, editor->block);
+	first = level ? get16(head->count) / 2 : 0;
+	dir_index_start(&editor->format, editor->other, false);
+	for (uint32_t i = first; i < get16(head->count); i++)
+		dir_index_insert(editor->other, false, i - first, get32(entries[i].hash),
+				 get32(entries[i].block));
+	put16(&head->count, (uint16_t)first);
+	if (!level) {
+		info->indirect_levels++;
+		dir_index_insert(editor->block, true, 0, 0, added);
+	}
+	err = save(editor, KIND_HTREE, added, editor->other);
+	if (!err)
+		err = save(editor, KIND_HTREE, logical, editor->block);
+	return err || !level ? err
+			     : add_key(editor, &path[level - 1], get32(entries[first].hash), added);
 }
 
 /* Each round that finds the leaf full splits the highest of the full blocks that lead to it. */
@@ -312,10 +283,8 @@ static errcode_t add_indexed(struct editor *editor, struct name *name)
 			break;
 		for (level = steps; level && path[level - 1].full;)
 			level--;
-		if (!level)
-			err = deepen(editor);
-		else if (level < steps)
-			err = split_node(editor, &path[level - 1], path[level].logical);
+		if (level < steps)
+			err = split_index(editor, path, level);
 		else
 			err = split_leaf(editor, &path[level - 1], leaf);
 	}
@@ -380,18 +349,29 @@ static bool pack_inline(const struct editor *editor, const dir_name_vec *names)
 	return done == names->count;
 }
 
-static errcode_t rebuild(const struct editor *editor, const dir_name_vec *names)
+/* Makes the directory from its lists of names alone, whatever its blocks hold by now. */
+static errcode_t write_anew(struct editor *editor)
 {
 	struct dir_edit *edit = editor->edit;
 	struct disk_inode *raw = edit->dir->raw;
+	dir_name_vec *names = &editor->names;
 	struct dir_plan plan = { .format = editor->format,
 				 .ino = edit->dir->ino,
 				 .generation = get32(raw->i_generation),
-				 .parent = edit->kept->parent,
-				 .names = names->at,
-				 .name_count = names->count };
-	errcode_t err = dir_lay_out(&plan);
+				 .parent = edit->kept->parent };
+	errcode_t err;
 
+	names->count = 0;
+	/* The reservation gives even an empty list an address. */
+	if (vec_reserve(names, 1) ||
+	    vec_append(names, edit->kept->names.at, edit->kept->names.count) ||
+	    vec_append(names, edit->added->names.at, edit->added->names.count))
+		return ENOMEM;
+	if (pack_inline(editor, names))
+		return 0;
+	plan.names = names->at;
+	plan.name_count = names->count;
+	err = dir_lay_out(&plan);
 	space_free_mapping(edit->space, &(struct mapping){ .runs = *edit->runs });
 	edit->runs->count = 0;
 	edit->rebuilt = true;
@@ -408,21 +388,6 @@ static errcode_t rebuild(const struct editor *editor, const dir_name_vec *names)
 	}
 	dir_plan_release(&plan);
 	return err;
-}
-
-static errcode_t write_anew(struct editor *editor)
-{
-	const struct dir_edit *edit = editor->edit;
-	dir_name_vec *names = &editor->names;
-	errcode_t err;
-
-	names->count = 0;
-	err = vec_reserve(names, 1); /* so that even an empty list has an address */
-	if (!err)
-		err = vec_append(names, edit->kept->names.at, edit->kept->names.count);
-	if (!err)
-		err = vec_append(names, edit->added->names.at, edit->added->names.count);
-	return err || pack_inline(editor, names) ? err : rebuild(editor, names);
 }
 
 errcode_t dir_edit(struct dir_edit *edit)

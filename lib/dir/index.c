@@ -154,17 +154,6 @@ static errcode_t walk_root(const struct index_walk *walk)
 	return walk_entries(walk, 0, 0, (struct index_slot){ .high = UINT32_MAX });
 }
 
-static void find_unreached(const struct index_walk *walk)
-{
-	for (size_t i = 0; i < walk->source->run_count; i++) {
-		const struct run *run = &walk->source->runs[i];
-
-		for (uint32_t at = run->logical; at - run->logical < run->count; at++)
-			if (walk->index->slots.at[at].role == ROLE_UNREACHED)
-				flaw(walk, INDEX_UNREACHED, at);
-	}
-}
-
 errcode_t index_load(const struct volume *vol, const struct index_source *source,
 		     struct dir_index *index)
 {
@@ -189,8 +178,13 @@ errcode_t index_load(const struct volume *vol, const struct index_source *source
 		index->slots.count = index->slots.room = (size_t)end;
 		err = walk_root(&walk);
 	}
-	if (!err)
-		find_unreached(&walk);
+	for (size_t i = 0; !err && i < source->run_count; i++) {
+		const struct run *run = &source->runs[i];
+
+		for (uint32_t at = run->logical; at - run->logical < run->count; at++)
+			if (index->slots.at[at].role == ROLE_UNREACHED)
+				flaw(&walk, INDEX_UNREACHED, at);
+	}
 	free(walk.buffers);
 	return err;
 }

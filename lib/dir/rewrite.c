@@ -50,17 +50,6 @@ static void slot_release(struct slot *slot)
 	*slot = (struct slot){ 0 };
 }
 
-static errcode_t open_draft(const struct rewriter *rewriter, uint32_t ino, struct dir_draft *draft)
-{
-	errcode_t err = inode_read(rewriter->vol, ino, &draft->dir);
-
-	draft->vol = rewriter->vol;
-	if (!err)
-		err = mapping_load(draft->vol, &draft->dir, &draft->old);
-	draft->old_blocks = runs_end(&draft->old.runs);
-	return err;
-}
-
 static errcode_t make_draft(const struct rewriter *rewriter, struct dir_draft *draft, bool whole,
 			    uint32_t most)
 {
@@ -97,7 +86,11 @@ static errcode_t draft_task(void *context, uint32_t worker, size_t task)
 	if (task && rewriter->window_bytes > WINDOW_BYTES)
 		return 0;
 	slot->drafted = true;
-	err = open_draft(rewriter, rewriter->window[task], draft);
+	draft->vol = rewriter->vol;
+	err = inode_read(draft->vol, rewriter->window[task], &draft->dir);
+	if (!err)
+		err = mapping_load(draft->vol, &draft->dir, &draft->old);
+	draft->old_blocks = runs_end(&draft->old.runs);
 	if (err || !draft->old_blocks)
 		return err;
 	err = make_draft(rewriter, draft, rewriter->job->goal == REWRITE_PACK,
@@ -131,14 +124,19 @@ static errcode_t extend(struct space *space, const struct dir_draft *draft, stru
 	return err;
 }
 
-/* Gives new clusters to those that the draft changes, with copies of their other blocks. */
-static errcode_t allocate_patch(struct rewriter *rewriter, const struct dir_draft *draft,
-				struct mapping *fresh)
+/* A patch gets new clusters only for those that it changes, with copies of their other blocks. */
+static errcode_t allocate(struct rewriter *rewriter, const struct dir_draft *draft,
+			  struct mapping *fresh)
 {
 	const struct geometry *geo = &rewriter->vol->geo;
 	const run_vec *old = &draft->old.runs;
+	struct space *space = rewriter->job->space;
+	bool extents = inode_has_flag(draft->dir.raw, INODE_EXTENTS);
 	errcode_t err = 0;
 
+	if (draft->whole)
+		return space_allocate_mapping(space, old->at->physical, draft->blocks, extents,
+					      fresh);
 	for (size_t i = 0; !err && i < draft->logicals.count; i++) {
 		uint64_t block = runs_block(old->at, old->count, draft->logicals.at[i]);
 
@@ -155,22 +153,9 @@ static errcode_t allocate_patch(struct rewriter *rewriter, const struct dir_draf
 			return ENOMEM;
 	}
 	if (!err)
-		err = extend(rewriter->job->space, draft, fresh);
-	return err ? err
-		   : space_allocate_tree(rewriter->job->space, old->at->physical,
-					 inode_has_flag(draft->dir.raw, INODE_EXTENTS), fresh);
-}
-
-static errcode_t allocate(struct rewriter *rewriter, const struct dir_draft *draft,
-			  struct mapping *fresh)
-{
-	errcode_t err;
-
-	if (draft->whole)
-		return space_allocate_mapping(rewriter->job->space, draft->old.runs.at->physical,
-					      draft->blocks,
-					      inode_has_flag(draft->dir.raw, INODE_EXTENTS), fresh);
-	err = allocate_patch(rewriter, draft, fresh);
+		err = extend(space, draft, fresh);
+	if (!err)
+		err = space_allocate_tree(space, old->at->physical, extents, fresh);
 	if (err == E2C_NO_SPACE && cow_abandon(&rewriter->cow, &draft->old, fresh))
 		return ENOMEM;
 	return err;
@@ -218,11 +203,6 @@ static errcode_t allocate_and_stage(struct rewriter *rewriter, const struct dir_
 	return err;
 }
 
-static bool is_miss(errcode_t err)
-{
-	return err == E2C_NO_SPACE || err == E2C_TOO_DEEP;
-}
-
 /*
  * Room can be made by a patch or by a whole copy; where one does not fit, the other may. If neither
  * does, the directory stays as it is and is listed as missed.
@@ -236,7 +216,7 @@ static errcode_t stage_or_redraft(struct rewriter *rewriter, struct slot *slot)
 	for (bool last = rewriter->job->goal == REWRITE_PACK;; last = true) {
 		if (!err)
 			err = allocate_and_stage(rewriter, draft);
-		if (!is_miss(err))
+		if (err != E2C_NO_SPACE && err != E2C_TOO_DEEP)
 			return err;
 		if (err == E2C_NO_SPACE) {
 			miss.why = err;

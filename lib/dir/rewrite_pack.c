@@ -64,25 +64,6 @@ static errcode_t drop_if_same(struct dir_draft *draft)
 	return err;
 }
 
-/*
- * A link count of 1 stands for too many subdirectories, but only in an indexed directory. One that
- * loses its index needs the true count.
- */
-static errcode_t recount_links(struct dir_draft *draft, const struct dir_plan *plan)
-{
-	errcode_t err = 0;
-
-	draft->links = 2;
-	for (size_t i = 0; !err && i < plan->name_count; i++) {
-		struct inode child;
-
-		err = inode_read(draft->vol, plan->names[i].ino, &child);
-		draft->links += !err && inode_type(child.raw) == TYPE_DIR;
-		inode_release(&child);
-	}
-	return err;
-}
-
 errcode_t dir_draft_pack(struct dir_draft *draft, bool keep_length)
 {
 	struct dir_contents contents = { 0 };
@@ -103,9 +84,18 @@ errcode_t dir_draft_pack(struct dir_draft *draft, bool keep_length)
 		err = dir_lay_out(&plan);
 	if (!err)
 		err = render(draft, &plan);
-	if (!err && draft->links == 1 && !plan.indexed &&
-	    inode_has_flag(draft->dir.raw, INODE_INDEX))
-		err = recount_links(draft, &plan);
+	/* A link count of 1 stands for too many subdirectories, but only while there is an index.
+	 */
+	if (!err && draft->links == 1 && !plan.indexed && draft->format.has_index) {
+		draft->links = 2;
+		for (size_t i = 0; !err && i < plan.name_count; i++) {
+			struct inode child;
+
+			err = inode_read(draft->vol, plan.names[i].ino, &child);
+			draft->links += !err && inode_type(child.raw) == TYPE_DIR;
+			inode_release(&child);
+		}
+	}
 	draft->blocks = plan.blocks;
 	draft->indexed = plan.indexed;
 	draft->whole = true;

@@ -68,30 +68,37 @@ static errcode_t put_leaf(const struct patcher *patcher, uint32_t logical, const
 	return finish_block(patcher, block, logical, false);
 }
 
-/* Reads a leaf, and its names if it is too `full` for a tail. */
-static errcode_t load_leaf(struct patcher *patcher, uint32_t logical, bool *full)
+/*
+ * Repacks a leaf that has no room for a tail. If its names do not fit then, an unindexed leaf, for
+ * which `links` is NULL, gives up the last ones. An indexed one is split, and adds to `links`.
+ */
+static errcode_t patch_leaf(struct patcher *patcher, uint32_t logical, link_vec *links)
 {
 	const struct dir_format *format = &patcher->draft->format;
 	uint8_t *block = buffer_of(patcher, HTREE_LEVELS);
+	dir_name_vec *names = &patcher->names;
 	errcode_t err = read_block(patcher, logical, HTREE_LEVELS);
-
-	*full = !err && !dir_leaf_has_room(format, block);
-	return *full ? dir_leaf_names(format, block, &patcher->names) : err;
-}
-
-static errcode_t patch_unindexed_leaf(struct patcher *patcher, uint32_t logical)
-{
-	bool full;
+	struct link upper;
 	size_t kept;
-	errcode_t err = load_leaf(patcher, logical, &full);
 
-	if (err || !full)
+	if (err || dir_leaf_has_room(format, block))
 		return err;
-	kept = dir_names_fitting(&patcher->draft->format, patcher->names.at, patcher->names.count,
-				 dir_leaf_room(&patcher->draft->format));
-	for (size_t i = kept; !err && i < patcher->names.count; i++)
-		err = dir_contents_add(&patcher->overflow, &patcher->names.at[i]);
-	return err ? err : put_leaf(patcher, logical, patcher->names.at, kept);
+	err = dir_leaf_names(format, block, names);
+	if (err)
+		return err;
+	kept = dir_names_fitting(format, names->at, names->count, dir_leaf_room(format));
+	if (!links || kept == names->count) {
+		for (size_t i = kept; !err && i < names->count; i++)
+			err = dir_contents_add(&patcher->overflow, &names->at[i]);
+		return err ? err : put_leaf(patcher, logical, names->at, kept);
+	}
+	dir_sort_leaf(format, names);
+	kept = dir_names_fitting(format, names->at, names->count, format->block_size / 2);
+	upper = (struct link){ dir_leaf_key(&names->at[kept]), patcher->draft->blocks++ };
+	err = put_leaf(patcher, logical, names->at, kept);
+	if (!err)
+		err = put_leaf(patcher, upper.logical, names->at + kept, names->count - kept);
+	return err ? err : vec_push(links, upper);
 }
 
 static errcode_t patch_unindexed(struct patcher *patcher)
@@ -101,60 +108,30 @@ static errcode_t patch_unindexed(struct patcher *patcher)
 
 	for (size_t i = 0; i < draft->old.runs.count; i++)
 		for (uint32_t done = 0; !err && done < draft->old.runs.at[i].count; done++)
-			err = patch_unindexed_leaf(patcher, draft->old.runs.at[i].logical + done);
+			err = patch_leaf(patcher, draft->old.runs.at[i].logical + done, NULL);
 	for (size_t done = 0, count; !err && done < patcher->overflow.names.count; done += count) {
 		const struct name *names = patcher->overflow.names.at + done;
 
 		count = dir_names_fitting(&draft->format, names,
 					  patcher->overflow.names.count - done,
-					  dir_leaf_room(&patcher->draft->format));
+					  dir_leaf_room(&draft->format));
 		err = put_leaf(patcher, draft->blocks++, names, count);
 	}
 	return err;
-}
-
-/* Adds a link to `links` if the leaf had to be split. */
-static errcode_t patch_leaf(struct patcher *patcher, uint32_t logical, link_vec *links)
-{
-	struct dir_draft *draft = patcher->draft;
-	struct name *names;
-	struct link upper;
-	size_t count, half;
-	bool full;
-	errcode_t err = load_leaf(patcher, logical, &full);
-
-	if (err || !full)
-		return err;
-	names = patcher->names.at;
-	count = patcher->names.count;
-	if (dir_names_fitting(&draft->format, names, count,
-			      dir_leaf_room(&patcher->draft->format)) == count)
-		return put_leaf(patcher, logical, names, count);
-	dir_sort_leaf(&draft->format, &patcher->names);
-	half = dir_names_fitting(&draft->format, names, count, draft->format.block_size / 2);
-	upper = (struct link){ dir_leaf_key(&names[half]), draft->blocks++ };
-	err = put_leaf(patcher, logical, names, half);
-	if (!err)
-		err = put_leaf(patcher, upper.logical, names + half, count - half);
-	return err ? err : vec_push(links, upper);
 }
 
 static errcode_t put_index(const struct patcher *patcher, uint32_t logical,
 			   const struct link *links, size_t count)
 {
 	uint8_t *block = dir_draft_add(patcher->draft, logical);
-	struct disk_htree_entry *entries;
 
 	if (!block)
 		return ENOMEM;
 	if (!logical)
 		memcpy(block, buffer_of(patcher, 0), HTREE_ROOT_OFFSET);
-	entries = dir_index_start(&patcher->draft->format, block, !logical, (uint32_t)count);
-	for (size_t i = 0; i < count; i++) {
-		if (i)
-			put32(&entries[i].hash, links[i].key);
-		put32(&entries[i].block, links[i].logical);
-	}
+	dir_index_start(&patcher->draft->format, block, !logical);
+	for (uint32_t i = 0; i < count; i++)
+		dir_index_insert(block, !logical, i, links[i].key, links[i].logical);
 	return finish_block(patcher, block, logical, true);
 }
 
