@@ -74,50 +74,37 @@ static bool holds_super(const struct volume *vol, uint64_t block)
 }
 
 /*
- * A logged superblock with another creation time is foreign. One that counts more blocks is from a
- * resize, whose new groups are logged before it, so the limit on targets is raised for all the log.
+ * Two logged blocks can show that their transaction is foreign: a superblock with another creation
+ * time, and a group descriptor that fails its checksum, which depends on the UUID.
+ *
+ * A superblock that counts more blocks is from a resize, whose new groups are logged before it, so
+ * the limit on targets is raised for all the log.
  */
-static errcode_t note_super(struct log_scan *scan, uint32_t position)
-{
-	const struct journal *journal = scan->journal;
-	uint64_t offset =
-		journal_offset(journal, position) + SUPER_OFFSET % journal_block_size(journal);
-	struct disk_super super;
-	struct geometry geo;
-	errcode_t err = device_read(journal->dev, offset, &super, sizeof(super));
-
-	if (err)
-		return err;
-	scan->foreign |= get32(super.s_mkfs_time) != get32(journal->vol->super.s_mkfs_time);
-	if (!geometry_from_super(&geo, &super))
-		scan->blocks = MAX(scan->blocks, geo.blocks);
-	return 0;
-}
-
-/* A group descriptor's checksum depends on the UUID, so a logged one that fails it is foreign. */
-static errcode_t note_descriptors(struct log_scan *scan, uint32_t position)
-{
-	const struct journal *journal = scan->journal;
-	struct object first = desc_object(journal->vol, 0);
-	errcode_t err;
-
-	first.data = malloc(journal_block_size(journal));
-	err = first.data ? journal_read(journal, position, 1, first.data) : ENOMEM;
-	scan->foreign |= !err && csum_failed(csum_verify(&journal->vol->csum, &first));
-	free(first.data);
-	return err;
-}
-
 static errcode_t scan_data(struct log_scan *scan, const struct journal_record *record)
 {
 	const struct journal *journal = scan->journal;
+	const struct volume *vol = journal->vol;
+	errcode_t err = 0;
 
-	if (holds_super(journal->vol, record->target))
-		return note_super(scan, record->position);
-	if (journal->checksum_version < 2 &&
-	    record->target == desc_block_location(&journal->vol->geo, 0, 0))
-		return note_descriptors(scan, record->position);
-	return 0;
+	if (holds_super(vol, record->target)) {
+		uint64_t offset = record->object.offset + SUPER_OFFSET % vol->geo.block_size;
+		struct disk_super super;
+		struct geometry geo;
+
+		err = device_read(journal->dev, offset, &super, sizeof(super));
+		scan->foreign |= !err && get32(super.s_mkfs_time) != get32(vol->super.s_mkfs_time);
+		if (!err && !geometry_from_super(&geo, &super))
+			scan->blocks = MAX(scan->blocks, geo.blocks);
+	} else if (journal->checksum_version < 2 &&
+		   record->target == desc_block_location(&vol->geo, 0, 0)) {
+		struct object first = desc_object(vol, 0);
+
+		first.data = malloc(vol->geo.block_size);
+		err = first.data ? journal_read(journal, record->position, 1, first.data) : ENOMEM;
+		scan->foreign |= !err && csum_failed(csum_verify(&vol->csum, &first));
+		free(first.data);
+	}
+	return err;
 }
 
 /*
@@ -250,13 +237,6 @@ struct copier {
 	uint8_t *block;
 };
 
-static bool is_own_block(const run_vec *own, uint64_t block)
-{
-	size_t after = vec_find_by_key(own, block + 1);
-
-	return after && block - own->at[after - 1].physical < own->at[after - 1].count;
-}
-
 /*
  * The kernel writes its record of errors straight to the superblock, not through the journal. A
  * logged copy may thus have an older record, which must not replace the newer.
@@ -297,17 +277,16 @@ static bool prepare_block(const struct copier *copier, uint64_t target)
 {
 	const struct volume *vol = copier->scan->journal->vol;
 	uint64_t end = MIN(copier->scan->blocks, vol->dev->size >> vol->geo.block_bits);
+	const run_vec *own = &copier->own;
+	size_t after;
 
-	if (target >= end || is_own_block(&copier->own, target))
+	if (target >= end)
+		return false;
+	after = vec_find_by_key(own, target + 1);
+	if (after && target - own->at[after - 1].physical < own->at[after - 1].count)
 		return false;
 	return !holds_super(vol, target) ||
 	       prepare_super(vol, (void *)(copier->block + SUPER_OFFSET % vol->geo.block_size));
-}
-
-/* Transaction numbers wrap. */
-static bool sequence_is_after(uint32_t later, uint32_t earlier)
-{
-	return later - earlier - 1 < UINT32_MAX / 2;
 }
 
 /*
@@ -319,7 +298,8 @@ static errcode_t copy_data(struct copier *copier, const struct journal_record *r
 {
 	const uint64_t *revoker = map_find(&copier->scan->revoked, record->target);
 
-	if (revoker && !sequence_is_after(record->sequence, (uint32_t)*revoker))
+	/* A revoke covers its own transaction and those before it. The numbers wrap. */
+	if (revoker && record->sequence - (uint32_t)*revoker - 1 >= UINT32_MAX / 2)
 		return 0;
 	memcpy(copier->block, record->object.data, record->object.size);
 	if (record->flags & JBD2_TAG_ESCAPED)

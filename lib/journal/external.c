@@ -80,27 +80,22 @@ static errcode_t map_device(struct journal *journal, struct disk_super *dev_supe
 	return vec_push(&journal->mapping.runs, whole);
 }
 
-static errcode_t open_device(struct journal *journal)
+errcode_t journal_device_open(struct journal *journal)
 {
 	struct device_options options = { .write = journal->options.write,
 					  .journal_of = journal->vol->dev };
 	char tag[sizeof(UUID_TAG) + UUID_STR_LEN] = UUID_TAG;
 	const char *name = journal->options.path ? journal->options.path : tag;
+	struct disk_super dev_super;
 	errcode_t err;
 
 	uuid_unparse_lower(journal->vol->super.s_journal_uuid, tag + strlen(UUID_TAG));
 	err = device_open(name, &options, &journal->dev);
 	if (err)
-		return fail(err == ENOENT ? E2C_NOT_FOUND : err,
-			    _("cannot open the external journal %s: %s"), name, error_text(err));
-	return options.write ? 0 : overlay_push(&journal->dev);
-}
-
-errcode_t journal_device_open(struct journal *journal)
-{
-	struct disk_super dev_super;
-	errcode_t err = open_device(journal);
-
+		err = fail(err == ENOENT ? E2C_NOT_FOUND : err,
+			   _("cannot open the external journal %s: %s"), name, error_text(err));
+	else if (!options.write)
+		err = overlay_push(&journal->dev);
 	if (!err)
 		err = map_device(journal, &dev_super);
 	if (!err && memcmp(dev_super.s_uuid, journal->vol->super.s_journal_uuid, UUID_SIZE) != 0)

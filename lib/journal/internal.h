@@ -5,9 +5,8 @@
 #include "journal/replay.h"
 
 #define JBD2_TAIL_SIZE 4U /* of descriptor and revoke blocks, with checksum version 2 or 3 */
-#define JOURNAL_FAST_SHARE                                                     \
-	64U /* the usual fast commit area has one block for so many of the log \
-	     */
+/* The usual fast commit area has one block for so many of the log. */
+#define JOURNAL_FAST_SHARE 64U
 
 static inline uint32_t journal_block_size(const struct journal *journal)
 {

@@ -117,22 +117,11 @@ static errcode_t open_inode(struct journal *journal, bool from_backup)
  * have a new owner, so it is believed only if a usable journal superblock is there. If not, the
  * inode is opened once more, so that the flaw and the error are the inode's.
  */
-static errcode_t open_internal(struct journal *journal)
-{
-	errcode_t err = open_inode(journal, false);
-
-	if (err != E2C_BAD_JOURNAL ||
-	    journal->vol->super.s_jnl_backup_type != JOURNAL_BACKUP_BLOCKS)
-		return err;
-	err = open_inode(journal, true);
-	if (!err)
-		journal->flaw = JOURNAL_STALE_INODE;
-	return err == E2C_BAD_JOURNAL ? open_inode(journal, false) : err;
-}
-
 errcode_t journal_open(struct journal *journal, struct volume *vol,
 		       const struct journal_options *options)
 {
+	errcode_t err;
+
 	*journal = (struct journal){ .vol = vol };
 	if (options)
 		journal->options = *options;
@@ -141,7 +130,13 @@ errcode_t journal_open(struct journal *journal, struct volume *vol,
 	if (journal->external)
 		return journal_device_open(journal);
 	journal->dev = vol->dev;
-	return open_internal(journal);
+	err = open_inode(journal, false);
+	if (err != E2C_BAD_JOURNAL || vol->super.s_jnl_backup_type != JOURNAL_BACKUP_BLOCKS)
+		return err;
+	err = open_inode(journal, true);
+	if (!err)
+		journal->flaw = JOURNAL_STALE_INODE;
+	return err == E2C_BAD_JOURNAL ? open_inode(journal, false) : err;
 }
 
 errcode_t journal_close(struct journal *journal)

@@ -106,33 +106,29 @@ static bool data_is_believable(void *context, const struct object *object,
 	       get_be32(*(const be32 *)object->data) != JBD2_MAGIC;
 }
 
-static void decode_tag(const struct journal *journal, const uint8_t *raw_tag,
-		       struct journal_record *record)
+/* Both forms of tag keep the fields that are read here at the same offsets. */
+static errcode_t walk_data(struct walk *walk, struct disk_jbd2_tag *tag, uint32_t ahead)
 {
-	/* Both forms keep these three at the same offsets. */
-	const struct disk_jbd2_tag *tag = (const void *)raw_tag;
-
-	record->flags = get_be16(tag->t_flags);
-	record->target = get_be32(tag->t_blocknr);
-	if (journal->incompat & JBD2_INCOMPAT_64BIT)
-		record->target |= (uint64_t)get_be32(tag->t_blocknr_high) << 32;
-}
-
-static errcode_t walk_data(struct walk *walk, struct journal_record *record, uint32_t ahead)
-{
+	struct journal_record record =
+		record_here(walk, JOURNAL_RECORD_DATA, KIND_JOURNAL_DATA, NULL);
 	uint32_t version = walk->journal->checksum_version;
 	errcode_t err = 0;
 
+	record.object.holder = (uint8_t *)tag;
+	record.flags = get_be16(tag->t_flags);
+	record.target = get_be32(tag->t_blocknr);
+	if (walk->journal->incompat & JBD2_INCOMPAT_64BIT)
+		record.target |= (uint64_t)get_be32(tag->t_blocknr_high) << 32;
 	if (version == 1 || !(walk->flags & JOURNAL_SKIP_DATA))
-		err = fetch(walk, ahead, &record->object.data);
+		err = fetch(walk, ahead, &record.object.data);
 	if (err)
 		return err;
 	if (version == 1)
-		walk->v1_sum = crc32_be(walk->v1_sum, record->object.data, record->object.size);
-	if (version > 1 && record->object.data)
-		journal_verify(walk->journal, walk->flags, record, data_is_believable, NULL);
+		walk->v1_sum = crc32_be(walk->v1_sum, record.object.data, record.object.size);
+	if (version > 1 && record.object.data)
+		journal_verify(walk->journal, walk->flags, &record, data_is_believable, NULL);
 	step(walk);
-	return walk->visit(walk->context, record);
+	return walk->visit(walk->context, &record);
 }
 
 /* The offset of the tag after the one at `at`, or 0. */
@@ -155,14 +151,8 @@ static errcode_t walk_descriptor(struct walk *walk, struct journal_record *descr
 		walk->v1_sum = crc32_be(walk->v1_sum, walk->block, descriptor->object.size);
 	for (uint32_t at = first; at; at = next_tag(walk, at))
 		tags++;
-	for (uint32_t at = first; !err && at && walk->left; at = next_tag(walk, at)) {
-		struct journal_record record =
-			record_here(walk, JOURNAL_RECORD_DATA, KIND_JOURNAL_DATA, NULL);
-
-		record.object.holder = walk->block + at;
-		decode_tag(walk->journal, walk->block + at, &record);
-		err = walk_data(walk, &record, tags--);
-	}
+	for (uint32_t at = first; !err && at && walk->left; at = next_tag(walk, at))
+		err = walk_data(walk, (struct disk_jbd2_tag *)(walk->block + at), tags--);
 	return err;
 }
 
@@ -186,14 +176,14 @@ static errcode_t walk_revoke(struct walk *walk, struct journal_record *record)
 	return err ? err : walk->visit(walk->context, record);
 }
 
-static const struct block_row {
+/* The blocks that have a header, in the order in which identify() tries them. */
+static const struct {
 	enum jbd2_block_type on_disk;
-	enum journal_record_type type;
 	enum csum_kind kind;
 } block_rows[] = {
-	{ JBD2_DESCRIPTOR, JOURNAL_RECORD_DESCRIPTOR, KIND_JOURNAL_DESCRIPTOR },
-	{ JBD2_COMMIT, JOURNAL_RECORD_COMMIT, KIND_JOURNAL_COMMIT },
-	{ JBD2_REVOKE, JOURNAL_RECORD_REVOKE, KIND_JOURNAL_REVOKE },
+	[JOURNAL_RECORD_DESCRIPTOR] = { JBD2_DESCRIPTOR, KIND_JOURNAL_DESCRIPTOR },
+	[JOURNAL_RECORD_COMMIT] = { JBD2_COMMIT, KIND_JOURNAL_COMMIT },
+	[JOURNAL_RECORD_REVOKE] = { JBD2_REVOKE, KIND_JOURNAL_REVOKE },
 };
 
 /* In how many bits a block's header differs from that of such a block. */
@@ -212,12 +202,9 @@ static bool header_is_right(void *context, const struct object *object,
 			    const struct correction *correction)
 {
 	const struct journal_record *record = context;
-	const struct block_row *row = block_rows;
 
 	(void)correction;
-	while (row->type != record->type)
-		row++;
-	return !header_distance(object->data, row->on_disk, record->sequence);
+	return !header_distance(object->data, block_rows[record->type].on_disk, record->sequence);
 }
 
 /*
@@ -231,14 +218,14 @@ static bool identify(const struct walk *walk, struct journal_record *record)
 {
 	bool summed = walk->journal->checksum_version > 1, found = false;
 
-	for (const struct block_row *row = block_rows; row < block_rows + ARRAY_SIZE(block_rows);
-	     row++) {
-		int distance = header_distance(walk->block, row->on_disk, walk->sequence);
+	for (enum journal_record_type type = 0; type < ARRAY_SIZE(block_rows); type++) {
+		int distance =
+			header_distance(walk->block, block_rows[type].on_disk, walk->sequence);
 		struct journal_record trial;
 
 		if (distance > 1)
 			continue;
-		trial = record_here(walk, row->type, row->kind, walk->block);
+		trial = record_here(walk, type, block_rows[type].kind, walk->block);
 		if (summed)
 			journal_verify(walk->journal, walk->flags, &trial, header_is_right, &trial);
 		if (distance && !trial.recovered)
@@ -251,39 +238,30 @@ static bool identify(const struct walk *walk, struct journal_record *record)
 	return found;
 }
 
-/* Version 1 sums the whole transaction. A commit block whose fields are all zero has no sum. */
-static void verify_v1(const struct walk *walk, struct journal_record *record)
+/*
+ * Version 1 sums the whole transaction, unless the commit block's fields for that are all zero.
+ *
+ * Later versions sum the commit block, which is written as its fields and then zeros. If only its
+ * first sector arrived, older bytes follow the fields, and the transaction is whole all the same.
+ */
+static errcode_t walk_commit(struct walk *walk, struct journal_record *record)
 {
 	const struct disk_jbd2_commit *commit = (const void *)walk->block;
 
-	if (!commit->h_chksum_type && !commit->h_chksum_size && !get_be32(commit->h_chksum[0]))
-		return;
-	record->object.kind = KIND_JOURNAL_COMMIT_V1;
-	record->object.journal.seed = walk->v1_sum;
-	journal_verify(walk->journal, walk->flags, record, header_is_right, record);
-}
+	if (walk->journal->checksum_version == 1 &&
+	    (commit->h_chksum_type || commit->h_chksum_size || get_be32(commit->h_chksum[0]))) {
+		record->object.kind = KIND_JOURNAL_COMMIT_V1;
+		record->object.journal.seed = walk->v1_sum;
+		journal_verify(walk->journal, walk->flags, record, header_is_right, record);
+	} else if (csum_failed(record->csum) && (walk->flags & JOURNAL_RECOVER)) {
+		struct csum_result retried;
 
-/*
- * A commit block is written as its fields and then zeros. If only its first sector arrived, older
- * bytes follow the fields, and the transaction is whole all the same.
- */
-static void retry_torn_commit(const struct walk *walk, struct journal_record *record)
-{
-	struct csum_result retried;
-
-	memset(walk->block + COMMIT_BYTES, 0, record->object.size - COMMIT_BYTES);
-	retried = csum_verify(&walk->journal->vol->csum, &record->object);
-	if (!csum_failed(retried))
-		record->csum = retried;
-}
-
-static errcode_t walk_commit(struct walk *walk, struct journal_record *record)
-{
-	if (walk->journal->checksum_version == 1)
-		verify_v1(walk, record);
-	else if (csum_failed(record->csum) && (walk->flags & JOURNAL_RECOVER))
-		retry_torn_commit(walk, record);
-	record->time = get_be64(((const struct disk_jbd2_commit *)walk->block)->h_commit_sec);
+		memset(walk->block + COMMIT_BYTES, 0, record->object.size - COMMIT_BYTES);
+		retried = csum_verify(&walk->journal->vol->csum, &record->object);
+		if (!csum_failed(retried))
+			record->csum = retried;
+	}
+	record->time = get_be64(commit->h_commit_sec);
 	walk->v1_sum = UINT32_MAX;
 	walk->sequence++;
 	return walk->visit(walk->context, record);
@@ -307,16 +285,6 @@ static errcode_t walk_block(struct walk *walk)
 						    : walk_commit(walk, &record);
 }
 
-static errcode_t start_at_old_blocks(struct walk *walk)
-{
-	uint8_t *block;
-	errcode_t err = fetch(walk, 1, &block);
-
-	if (!err)
-		walk->sequence = get_be32(((const struct disk_jbd2_header *)block)->h_sequence);
-	return err;
-}
-
 errcode_t journal_walk(const struct journal *journal, uint32_t flags, journal_visit_fn *visit,
 		       void *context, struct journal_end *end)
 {
@@ -335,8 +303,14 @@ errcode_t journal_walk(const struct journal *journal, uint32_t flags, journal_vi
 	};
 	errcode_t err = walk.block && walk.window ? 0 : ENOMEM;
 
-	if (!err && !start && walk.left)
-		err = start_at_old_blocks(&walk);
+	/* What an empty log still holds has the number of its first block. */
+	if (!err && !start && walk.left) {
+		uint8_t *block;
+
+		err = fetch(&walk, 1, &block);
+		if (!err)
+			walk.sequence = get_be32(((struct disk_jbd2_header *)block)->h_sequence);
+	}
 	while (!err && walk.left)
 		err = walk_block(&walk);
 	if (end)

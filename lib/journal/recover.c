@@ -86,36 +86,29 @@ static errcode_t restore_journal(struct recovery_run *run)
  * A release that is cut short would leave bitmaps and counts that need a full check. As one
  * transaction, behind needs_recovery, it either has not happened or is completed by any replay.
  */
-static errcode_t release_in_transaction(struct recovery_run *run)
+static errcode_t recover_orphans(struct recovery_run *run)
 {
+	const struct journal_recover_options *options = run->options;
 	struct journal *journal = &run->journal;
 	struct journal_head head = { .safe_sequence = get_be32(journal->super.s_sequence) + 1 };
 	struct volume rehearsal = { 0 };
-	errcode_t err = journal_flag_recovery(run->vol, true);
-
-	if (!err)
-		err = rehearsal_begin(&rehearsal, run->vol);
-	if (!err)
-		err = orphans_release(&rehearsal, run->options->now, &run->recovery->orphans);
-	if (!err)
-		err = journal_commit(journal, &rehearsal, &head);
-	rehearsal_end(&rehearsal);
-	return err ? err : journal_finish(journal, &head);
-}
-
-static errcode_t recover_orphans(struct recovery_run *run)
-{
 	bool exist = false;
-	const struct journal_recover_options *options = run->options;
 	errcode_t err = options->before_orphans ? options->before_orphans(options->context) : 0;
 
 	/* On a damaged file system the journal's blocks may have a second owner. */
 	if (!err && run->usable && !(get16(run->vol->super.s_state) & STATE_ERRORS))
 		err = orphans_exist(run->vol, &exist);
-	if (err)
-		return err;
-	return exist ? release_in_transaction(run)
-		     : orphans_release(run->vol, options->now, &run->recovery->orphans);
+	if (err || !exist)
+		return err ? err : orphans_release(run->vol, options->now, &run->recovery->orphans);
+	err = journal_flag_recovery(run->vol, true);
+	if (!err)
+		err = rehearsal_begin(&rehearsal, run->vol);
+	if (!err)
+		err = orphans_release(&rehearsal, options->now, &run->recovery->orphans);
+	if (!err)
+		err = journal_commit(journal, &rehearsal, &head);
+	rehearsal_end(&rehearsal);
+	return err ? err : journal_finish(journal, &head);
 }
 
 errcode_t journal_recover(struct volume *vol, const struct journal_recover_options *options,

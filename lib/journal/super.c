@@ -113,23 +113,6 @@ static bool is_sound_with_checksum(void *context, const struct object *object,
 	return classify(journal) == JOURNAL_SOUND && journal->checksum_version > 1;
 }
 
-/*
- * A flipped bit is put back only if the result is sound and has a checksum that is right. The bit
- * may be the very flag that announces the checksum, so a superblock that looks sound is searched
- * too. That is not done for an empty journal: clearing the flag on purpose leaves the old sum
- * behind, one bit away, and is no damage.
- */
-static void recover_flipped_bit(struct journal *journal)
-{
-	struct object object = journal_super_object(journal);
-
-	if (classify(journal) == JOURNAL_SOUND && !get_be32(journal->super.s_start))
-		return;
-	if (correction_find(&journal->vol->csum, &object, is_sound_with_checksum, journal,
-			    &journal->correction))
-		correction_toggle(&journal->correction, &object);
-}
-
 /* Early tools wrote the version 2 type without clearing what follows the version 1 fields. */
 static bool clear_junk(struct journal *journal)
 {
@@ -145,20 +128,6 @@ static bool clear_junk(struct journal *journal)
 	return true;
 }
 
-/* Whether the file system awaits replay, and the block at s_start has the number it should. */
-static bool leads_to_log(const struct journal *journal)
-{
-	uint32_t start = get_be32(journal->super.s_start);
-	struct disk_jbd2_header header;
-
-	return volume_has(journal->vol, FEAT_NEEDS_RECOVERY) && start > journal->super_position &&
-	       start < runs_end(&journal->mapping.runs) &&
-	       !device_read(journal->dev, journal_offset(journal, start), &header,
-			    sizeof(header)) &&
-	       get_be32(header.h_magic) == JBD2_MAGIC &&
-	       get_be32(header.h_sequence) == get_be32(journal->super.s_sequence);
-}
-
 /*
  * The superblock is damaged, but s_start and s_sequence agree with a block of the log, which chance
  * does not explain. The log holds synced files, so the fields that cannot be right get their usual
@@ -169,8 +138,15 @@ static bool repair_geometry(struct journal *journal)
 {
 	struct disk_jbd2_super *super = &journal->super;
 	uint32_t start = get_be32(super->s_start), capacity = runs_end(&journal->mapping.runs);
+	struct disk_jbd2_header header;
 
-	if (classify(journal) != JOURNAL_BAD_SUPER || !leads_to_log(journal))
+	if (classify(journal) != JOURNAL_BAD_SUPER ||
+	    !volume_has(journal->vol, FEAT_NEEDS_RECOVERY) || start <= journal->super_position ||
+	    start >= capacity)
+		return false;
+	if (device_read(journal->dev, journal_offset(journal, start), &header, sizeof(header)) ||
+	    get_be32(header.h_magic) != JBD2_MAGIC ||
+	    get_be32(header.h_sequence) != get_be32(super->s_sequence))
 		return false;
 	journal_put_header(super, type_of(super) == JBD2_SUPER_V1 ? JBD2_SUPER_V1 : JBD2_SUPER_V2,
 			   0);
@@ -276,15 +252,24 @@ static enum journal_flaw classify_contents(const struct journal *journal)
 
 errcode_t journal_load_super(struct journal *journal)
 {
-	errcode_t err = device_read(journal->dev, journal_offset(journal, journal->super_position),
-				    &journal->super, JBD2_SUPER_SIZE);
+	struct object object = journal_super_object(journal);
+	errcode_t err = device_read(journal->dev, object.offset, object.data, object.size);
 	bool repaired;
 
 	journal->flaw = JOURNAL_SOUND;
 	journal->correction.count = 0;
 	if (err)
 		return err;
-	recover_flipped_bit(journal);
+	/*
+	 * A flipped bit is put back only if the result is sound and has a checksum that is right.
+	 * The bit may be the very flag that announces the checksum, so a superblock that looks
+	 * sound is searched too. That is not done for an empty journal: clearing the flag on
+	 * purpose leaves the old sum behind, one bit away, and is no damage.
+	 */
+	if ((classify(journal) != JOURNAL_SOUND || get_be32(journal->super.s_start)) &&
+	    correction_find(&journal->vol->csum, &object, is_sound_with_checksum, journal,
+			    &journal->correction))
+		correction_toggle(&journal->correction, &object);
 	repaired = clear_junk(journal);
 	repaired |= repair_geometry(journal);
 	journal->flaw = classify(journal);
@@ -335,10 +320,15 @@ void journal_super_init(struct disk_jbd2_super *super, uint32_t block_size, uint
  * The numbers of the transactions left in the log are unknown, and one might follow on from the new
  * superblock's. So the log is zeroed, and flushed, before that superblock is written.
  */
-static errcode_t zero_log(const struct journal *journal)
+errcode_t journal_reset(struct journal *journal)
 {
+	const struct disk_super *owner = &journal->vol->super;
+	struct disk_jbd2_super *super = &journal->super;
+	uint32_t length = runs_end(&journal->mapping.runs);
 	errcode_t err = 0;
 
+	if (length < JBD2_BLOCKS_MIN)
+		return fail(E2C_BAD_JOURNAL, _("the journal has too few blocks to be reset"));
 	for (size_t i = 0; !err && i < journal->mapping.runs.count; i++) {
 		const struct run *run = &journal->mapping.runs.at[i];
 		uint32_t skip = i ? 0 : journal->super_position + 1;
@@ -346,19 +336,8 @@ static errcode_t zero_log(const struct journal *journal)
 		err = device_zero(journal->dev, journal_offset(journal, run->logical + skip),
 				  block_offset(&journal->vol->geo, run->count - skip));
 	}
-	return err ? err : device_flush(journal->dev);
-}
-
-errcode_t journal_reset(struct journal *journal)
-{
-	const struct disk_super *owner = &journal->vol->super;
-	struct disk_jbd2_super *super = &journal->super;
-	uint32_t length = runs_end(&journal->mapping.runs);
-	errcode_t err;
-
-	if (length < JBD2_BLOCKS_MIN)
-		return fail(E2C_BAD_JOURNAL, _("the journal has too few blocks to be reset"));
-	err = zero_log(journal);
+	if (!err)
+		err = device_flush(journal->dev);
 	if (err)
 		return err;
 	journal_super_init(super, journal_block_size(journal), journal->super_position, length,

@@ -77,7 +77,7 @@ static errcode_t append(struct writer *writer, const uint8_t *block)
 	return err;
 }
 
-static errcode_t fill_descriptor(const struct writer *writer, const uint64_t *targets, size_t count)
+static errcode_t write_descriptor(struct writer *writer, const uint64_t *targets, size_t count)
 {
 	const struct journal *journal = writer->journal;
 	uint8_t *at = writer->descriptor + sizeof(struct disk_jbd2_header);
@@ -100,28 +100,9 @@ static errcode_t fill_descriptor(const struct writer *writer, const uint64_t *ta
 			err = stamp(writer, KIND_JOURNAL_DATA, writer->block, at);
 		at += journal_tag_size(journal) + (i ? 0 : UUID_SIZE);
 	}
-	return err ? err : stamp(writer, KIND_JOURNAL_DESCRIPTOR, writer->descriptor, NULL);
-}
-
-static errcode_t write_blocks(struct writer *writer, const u64_vec *targets)
-{
-	size_t group = tags_per_descriptor(writer->journal);
-	errcode_t err = 0;
-	bool escaped;
-
-	for (size_t i = 0; !err && i < targets->count; i++) {
-		if (i % group == 0) {
-			err = fill_descriptor(writer, targets->at + i,
-					      MIN(group, targets->count - i));
-			if (!err)
-				err = append(writer, writer->descriptor);
-		}
-		if (!err)
-			err = load(writer, targets->at[i], &escaped);
-		if (!err)
-			err = append(writer, writer->block);
-	}
-	return err;
+	if (!err)
+		err = stamp(writer, KIND_JOURNAL_DESCRIPTOR, writer->descriptor, NULL);
+	return err ? err : append(writer, writer->descriptor);
 }
 
 static errcode_t write_commit(struct writer *writer)
@@ -152,10 +133,19 @@ static errcode_t write_log(const struct journal *journal, struct device *source,
 				 .descriptor = malloc(journal_block_size(journal)),
 				 .block = malloc(journal_block_size(journal)),
 				 .batch.dev = journal->dev };
+	size_t group = tags_per_descriptor(journal);
 	errcode_t err = writer.descriptor && writer.block ? 0 : ENOMEM;
+	bool escaped;
 
-	if (!err)
-		err = write_blocks(&writer, targets);
+	for (size_t i = 0; !err && i < targets->count; i++) {
+		if (i % group == 0)
+			err = write_descriptor(&writer, targets->at + i,
+					       MIN(group, targets->count - i));
+		if (!err)
+			err = load(&writer, targets->at[i], &escaped);
+		if (!err)
+			err = append(&writer, writer.block);
+	}
 	if (!err)
 		err = write_commit(&writer);
 	if (!err)

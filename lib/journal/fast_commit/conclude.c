@@ -117,17 +117,19 @@ static errcode_t release_ea_inodes(struct fc_model *model, struct fc_file *file)
 	return err == E2C_CORRUPT ? 0 : err;
 }
 
-/*
- * An orphan may have been closed since the last full commit, and with data=writeback its blocks
- * given out again. Once it is in the model, it gives up its blocks before their new owners take
- * them.
- */
-static errcode_t include_orphans(struct fc_model *model)
+errcode_t fc_conclude(struct fc_model *model)
 {
+	static conclusion_fn *const steps[] = { verify_symlink, set_name_types, keep_unnamed,
+						touch_directory, release_ea_inodes };
 	u32_vec orphans = { 0 };
 	uint32_t damaged = 0;
 	errcode_t err = 0;
 
+	/*
+	 * An orphan may have been closed since the last full commit, and with data=writeback its
+	 * blocks given out again. Once it is in the model, it gives up its blocks before their new
+	 * owners take them.
+	 */
 	if (!(get16(model->vol->super.s_state) & STATE_ERRORS))
 		err = orphans_list(model->vol, &orphans, &damaged);
 	for (size_t i = 0; !err && i < orphans.count; i++) {
@@ -138,15 +140,6 @@ static errcode_t include_orphans(struct fc_model *model)
 			err = 0; /* the release reports it */
 	}
 	vec_release(&orphans);
-	return err;
-}
-
-errcode_t fc_conclude(struct fc_model *model)
-{
-	static conclusion_fn *const steps[] = { verify_symlink, set_name_types, keep_unnamed,
-						touch_directory, release_ea_inodes };
-	errcode_t err = include_orphans(model);
-
 	for (size_t step = 0; !err && step < ARRAY_SIZE(steps); step++)
 		for (size_t i = 0; !err && i < model->files.count; i++)
 			err = steps[step](model, model->files.at[i]);

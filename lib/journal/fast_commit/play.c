@@ -10,16 +10,6 @@
 #include "fs/verify.h"
 #include "journal/fast_commit/model.h"
 
-/* If a bitmap is damaged, the inode table says whether an inode is in use. */
-static bool is_allocated(const struct fc_model *model, const struct inode *inode)
-{
-	const struct volume *vol = model->vol;
-
-	if (!model->bad_bitmap)
-		return bitset_test(&model->space.inodes, inode->ino - 1);
-	return inode_slot_is_used(vol, inode->ino) && get16(inode->raw->i_links_count);
-}
-
 static errcode_t load_file(const struct fc_model *model, uint32_t ino, struct fc_file *file)
 {
 	const struct volume *vol = model->vol;
@@ -29,13 +19,17 @@ static errcode_t load_file(const struct fc_model *model, uint32_t ino, struct fc
 		err = inode_read(vol, ino, &file->now);
 	if (err)
 		return err;
-	if (!is_allocated(model, &file->old)) {
+	/* If a bitmap is damaged, the inode table says whether an inode is in use. */
+	file->in_use = model->bad_bitmap
+			       ? inode_slot_is_used(vol, ino) && get16(file->old.raw->i_links_count)
+			       : bitset_test(&model->space.inodes, ino - 1);
+	if (!file->in_use) {
 		file->nameless = true;
 		memset(file->old.raw, 0, vol->geo.inode_size);
 		memset(file->now.raw, 0, vol->geo.inode_size);
 		return 0;
 	}
-	file->in_use = file->was_in_use = true;
+	file->was_in_use = true;
 	file->links = get16(file->old.raw->i_links_count);
 	file->nameless = !file->links || inode_has_flag(file->old.raw, INODE_EA_INODE);
 	err = mapping_load_trusted(vol, &file->old, &file->old_mapping);
@@ -96,9 +90,10 @@ errcode_t fc_get_file(struct fc_model *model, uint32_t ino, struct fc_file **fil
 	return err;
 }
 
-/* Makes [first, end) a hole, and puts `fill`, if there is one, in it. */
-static errcode_t splice(run_vec *runs, uint64_t first, uint64_t end, const struct run *fill)
+/* Makes the range's logical blocks a hole, and with `add` puts the range in it. */
+static errcode_t splice(run_vec *runs, const struct run *range, bool add)
 {
+	uint64_t first = range->logical, end = first + range->count;
 	run_vec result = { 0 };
 	errcode_t err = vec_reserve(&result, runs->count + 2);
 
@@ -108,8 +103,8 @@ static errcode_t splice(run_vec *runs, uint64_t first, uint64_t end, const struc
 		before.count = (uint32_t)MIN(before.count, first - before.logical);
 		err = runs_add(&result, &before);
 	}
-	if (!err && fill)
-		err = runs_add(&result, fill);
+	if (!err && add)
+		err = runs_add(&result, range);
 	for (size_t i = 0; !err && i < runs->count; i++) {
 		struct run after = runs->at[i];
 		uint64_t skip = end > after.logical ? end - after.logical : 0;
@@ -126,35 +121,15 @@ static errcode_t splice(run_vec *runs, uint64_t first, uint64_t end, const struc
 	return err;
 }
 
-/*
- * A directory's ranges are left out: its blocks follow from its names when it is stored.
- */
-static errcode_t remap(struct fc_file *file, uint64_t first, uint64_t end, const struct run *fill)
+/* A directory's ranges are left out: its blocks follow from its names when it is stored. */
+static errcode_t remap(struct fc_file *file, const struct run *range, bool add)
 {
-	errcode_t err = file->nameless ? splice(&file->recent, first, end, fill) : 0;
+	errcode_t err = file->nameless ? splice(&file->recent, range, add) : 0;
 
 	if (err || inode_type(file->now.raw) == TYPE_DIR)
 		return err;
 	file->remapped = true;
-	return splice(&file->mapping.runs, first, end, fill);
-}
-
-static errcode_t play_add_range(const struct fc_model *model, struct fc_file *file,
-				const struct disk_fast_add_range *range)
-{
-	struct run run = extent_run((const struct disk_extent *)range->fc_ex);
-	uint64_t end = (uint64_t)run.logical + run.count;
-
-	if (verify_run(&model->vol->geo, &run, 0) || end > UINT32_MAX)
-		return E2C_CORRUPT;
-	return remap(file, run.logical, end, &run);
-}
-
-static errcode_t play_delete_range(struct fc_file *file, const struct disk_fast_delete_range *range)
-{
-	uint64_t first = get32(range->fc_lblk);
-
-	return remap(file, first, first + get32(range->fc_len), NULL);
+	return splice(&file->mapping.runs, range, add);
 }
 
 void fc_drop_inline_xattr(struct disk_inode *inode, uint32_t inode_size)
@@ -267,7 +242,10 @@ static bool is_derived(const struct volume *vol, const struct journal_record *re
 static errcode_t play_file(struct fc_model *model, const struct journal_record *record)
 {
 	const struct disk_fast_inode *logged = (const void *)record->value;
+	const struct disk_fast_add_range *added = (const void *)record->value;
+	const struct disk_fast_delete_range *deleted = (const void *)record->value;
 	struct fc_file *file;
+	struct run run;
 	errcode_t err;
 
 	if (is_derived(model->vol, record, get32(logged->fc_ino)))
@@ -275,12 +253,18 @@ static errcode_t play_file(struct fc_model *model, const struct journal_record *
 	err = fc_get_file(model, get32(logged->fc_ino), &file);
 	if (err)
 		return err;
-	if (record->tag == FAST_ADD_RANGE)
-		return play_add_range(model, file, (const void *)record->value);
-	if (record->tag == FAST_DELETE_RANGE)
-		return play_delete_range(file, (const void *)record->value);
-	return play_inode(model, file, (const void *)logged->fc_raw_inode,
-			  record->value_size - (uint32_t)sizeof(*logged));
+	if (record->tag == FAST_INODE)
+		return play_inode(model, file, (const void *)logged->fc_raw_inode,
+				  record->value_size - (uint32_t)sizeof(*logged));
+	if (record->tag == FAST_DELETE_RANGE) {
+		run = (struct run){ .logical = get32(deleted->fc_lblk),
+				    .count = get32(deleted->fc_len) };
+		return remap(file, &run, false);
+	}
+	run = extent_run((const struct disk_extent *)added->fc_ex);
+	if (verify_run(&model->vol->geo, &run, 0) || (uint64_t)run.logical + run.count > UINT32_MAX)
+		return E2C_CORRUPT;
+	return remap(file, &run, true);
 }
 
 /*
@@ -389,24 +373,6 @@ static errcode_t remove_name(struct fc_file *dir, struct fc_file *file, const st
 	return err;
 }
 
-/* Leaves `dir` NULL if it is damaged. E2C_STOP if its creation was withdrawn. */
-static errcode_t open_directory(struct fc_model *model, uint32_t ino, struct fc_file **dir)
-{
-	errcode_t err = fc_get_file(model, ino, dir);
-
-	if (!err && (*dir)->nameless)
-		return E2C_STOP;
-	/* Linux makes a full commit for an encrypted name, since the record would not be. */
-	if (!err && (inode_type((*dir)->now.raw) != TYPE_DIR ||
-		     inode_has_flag((*dir)->now.raw, INODE_ENCRYPT)))
-		err = E2C_CORRUPT;
-	if (!err)
-		err = fc_load_names(model, *dir);
-	if (err)
-		*dir = NULL;
-	return err == E2C_CORRUPT ? 0 : err;
-}
-
 static errcode_t play_name(struct fc_model *model, const struct journal_record *record)
 {
 	static const struct dir_format unencrypted;
@@ -415,12 +381,22 @@ static errcode_t play_name(struct fc_model *model, const struct journal_record *
 			     .length = (uint8_t)(record->value_size - sizeof(*dentry)),
 			     .ino = get32(dentry->fc_ino) };
 	struct fc_file *dir, *file;
-	errcode_t err = open_directory(model, get32(dentry->fc_parent_ino), &dir);
+	errcode_t err = fc_get_file(model, get32(dentry->fc_parent_ino), &dir);
 
+	if (!err && dir->nameless)
+		return 0; /* the directory's creation was withdrawn */
+	/* Linux makes a full commit for an encrypted name, since the record would not be. */
+	if (!err &&
+	    (inode_type(dir->now.raw) != TYPE_DIR || inode_has_flag(dir->now.raw, INODE_ENCRYPT)))
+		err = E2C_CORRUPT;
 	if (!err)
+		err = fc_load_names(model, dir);
+	if (err == E2C_CORRUPT)
+		dir = NULL; /* the file still gains or loses its link */
+	if (!err || err == E2C_CORRUPT)
 		err = fc_get_file(model, name.ino, &file);
 	if (err)
-		return err == E2C_STOP ? 0 : err;
+		return err;
 	if (name_is_dots(name.bytes, name.length) ||
 	    verify_name(&unencrypted, name.bytes, name.length) || name.ino == INO_ROOT)
 		return E2C_CORRUPT;

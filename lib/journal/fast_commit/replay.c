@@ -141,28 +141,23 @@ static errcode_t play(struct player *player, uint32_t sequence, uint32_t count)
 /*
  * The fast commits cannot wait for the check. If they meet damage, the caller may recover the
  * volume's metadata, and they are played again from the start.
- */
-static errcode_t play_with_recovery(struct player *player, uint32_t sequence, uint32_t count)
-{
-	const struct journal_options *options = &player->journal->options;
-	errcode_t err = play(player, sequence, count);
-
-	if (!options->recover_volume || (err ? err != E2C_CORRUPT : !player->model.inexact))
-		return err;
-	err = options->recover_volume(options->context);
-	return err ? err : play(player, sequence, count);
-}
-
-/*
+ *
  * Our transaction overwrites the log, so the log first gives up its own transactions, which are in
  * their locations by now. It is left starting at its head: a replay after a power cut finds no
  * transaction there, but still finds the fast commits, which carry the head's number.
  */
-static errcode_t store(struct player *player, struct journal_head *head)
+static errcode_t play_and_store(struct player *player, struct journal_head *head, uint32_t count)
 {
 	struct journal *journal = player->journal;
-	errcode_t err = journal_start_at(journal, head->position, head->sequence);
+	errcode_t err = play(player, head->sequence, count);
 
+	if (journal->options.recover_volume && (err ? err == E2C_CORRUPT : player->model.inexact)) {
+		err = journal->options.recover_volume(journal->options.context);
+		if (!err)
+			err = play(player, head->sequence, count);
+	}
+	if (!err)
+		err = journal_start_at(journal, head->position, head->sequence);
 	if (!err)
 		err = fc_store(&player->model, journal->vol->dev);
 	return err ? err : journal_commit(journal, &player->rehearsal, head);
@@ -184,9 +179,7 @@ errcode_t fast_commit_replay(struct journal *journal, struct journal_head *head,
 	if (!err && lost)
 		err = journal_demand_check(journal->vol);
 	if (!err && count)
-		err = play_with_recovery(&player, head->sequence, count);
-	if (!err && count)
-		err = store(&player, head);
+		err = play_and_store(&player, head, count);
 	if (!err)
 		report->fast_commits += count;
 	/* After these errors nothing was committed, and the last full commit stands. */

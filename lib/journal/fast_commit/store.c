@@ -209,17 +209,6 @@ static errcode_t run_steps(struct store *store, file_fn *const *steps)
 	return err;
 }
 
-static errcode_t store_quota(struct store *store)
-{
-	errcode_t err = quota_add_ids(&store->model->space, &store->usage);
-
-	/* An id that found no room, like a damaged file, is left to the check. */
-	if (!err || err == E2C_NO_SPACE)
-		err = quota_apply(store->vol, &store->usage);
-	store->model->inexact |= err == E2C_CORRUPT;
-	return err == E2C_CORRUPT ? 0 : err;
-}
-
 /*
  * Each step runs over all files before the next, since a block or an inode may have passed from any
  * file to any other. The old blocks are freed first, so that directories can grow into them; held
@@ -241,7 +230,14 @@ static errcode_t store_files(struct store *store)
 		err = run_steps(store, finish);
 	if (!err)
 		err = batch_submit(&store->trees);
-	return err ? err : store_quota(store);
+	if (err)
+		return err;
+	/* An id that finds no room, like a damaged quota file, is left to the check. */
+	err = quota_add_ids(&store->model->space, &store->usage);
+	if (!err || err == E2C_NO_SPACE)
+		err = quota_apply(store->vol, &store->usage);
+	store->model->inexact |= err == E2C_CORRUPT;
+	return err == E2C_CORRUPT ? 0 : err;
 }
 
 /*
