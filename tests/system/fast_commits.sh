@@ -332,6 +332,23 @@ test_damage_in_the_way_costs_no_file() {
 	expect_clean disk.img
 }
 
+# The new generation calls for new blocks, so the damage is met only while the outcome is stored.
+test_an_outcome_that_cannot_be_stored_leaves_no_trace() {
+	local free
+	mkdir -p tree/d
+	start -O metadata_csum
+	later 'sif d generation 7'
+	crash "unlink 2 $(ino old) old" "file $(ino d)"
+	scribble $(($(block_offset disk.img d) + 500))
+	free=$(super_field disk.img 'Free blocks')
+	expect_status 1 fsck2csum -p -E journal_only disk.img
+	expect_output 'not be applied in full'
+	expect_equal "$(super_field disk.img 'Free blocks')" "$free"
+	expect_status 1 fsck2csum -y disk.img
+	expect_file old old
+	expect_clean disk.img
+}
+
 test_a_damaged_transaction_spares_the_fast_commits_of_its_number() {
 	start -O metadata_csum
 	later 'write new new'

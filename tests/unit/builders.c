@@ -2,6 +2,7 @@
 #include <stdio.h>
 
 #include "dir/build.h"
+#include "dir/edit.h"
 #include "dir/index.h"
 #include "dir/read.h"
 #include "fs/space.h"
@@ -203,5 +204,60 @@ TEST_LOOP(directories_are_packed_and_read_back, ARRAY_SIZE(dir_sizes))
 	dir_plan_release(&plan);
 	dir_contents_release(&names);
 	dir_contents_release(&listed);
+	tear_down();
+}
+
+/* Edits the directory in `built`, and checks that it then lists `total` names with their hashes. */
+static bool edit_and_list(struct dir_contents *kept, struct dir_contents *added, size_t total)
+{
+	struct dir_contents removed = { 0 }, listed = { 0 };
+	struct dir_edit edit = { &space, &inode, &built.runs, 0, kept, &removed, added };
+	bool hashed = inode_has_flag(inode.raw, INODE_ENCRYPT);
+	uint64_t seen = 0;
+
+	assert_ok(dir_edit(&edit));
+	assert_ok(space_allocate_tree(&space, 0, true, &built));
+	store_and_load();
+	assert_ok(dir_contents_load(&vol, &inode, &listed));
+	ck_assert_uint_eq(listed.names.count, total);
+	for (const struct name *name = listed.names.at; name < listed.names.at + total; name++) {
+		uint32_t number = (uint32_t)(name->bytes[0] - '0');
+
+		seen |= UINT64_C(1) << number;
+		ck_assert(!hashed || (name->major == number * 2 && name->minor == 7));
+	}
+	ck_assert_uint_eq(seen, (UINT64_C(1) << total) - 1);
+	dir_contents_release(&listed);
+	return edit.rebuilt;
+}
+
+/* A broken leaf costs no name, and neither does a split where entries store their hashes. */
+TEST_LOOP(an_edit_keeps_every_name, 4)
+{
+	struct dir_contents kept = { .parent = 2 }, added = { 0 }, none = { 0 };
+	bool hashed = _i & 1, broken = _i & 2;
+	uint8_t block[1024], text[100];
+
+	set_up(MODE_DIR, true);
+	feature_set(&vol.super, FEAT_CASEFOLD, hashed);
+	inode_set_flag(inode.raw, INODE_ENCRYPT | INODE_CASEFOLD, hashed);
+	for (uint8_t i = 0; i < 60; i++) {
+		struct name name = { memset(text, '0' + i, sizeof(text)), i * 2U, 7, 13,
+				     sizeof(text) };
+
+		assert_ok(dir_contents_add(i < 20 ? &kept : &added, &name));
+	}
+	ck_assert(edit_and_list(&kept, &none, 20));
+	if (broken) {
+		uint64_t last =
+			runs_block(built.runs.at, built.runs.count, runs_end(&built.runs) - 1);
+
+		assert_ok(volume_read(&vol, last, 1, block));
+		put16(&((struct disk_dirent *)block)->rec_len, 3);
+		assert_ok(volume_write(&vol, last, 1, block));
+	}
+	ck_assert(edit_and_list(&kept, &added, 60) == broken);
+	dir_contents_release(&kept);
+	dir_contents_release(&added);
 	tear_down();
 }
