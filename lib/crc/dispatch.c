@@ -76,11 +76,6 @@ __attribute__((constructor(CRC_CHOICE_PRIORITY))) static void choose_at_start(vo
 	crc32c_update = chosen.update;
 }
 
-const struct crc32c_kernel *crc32c_in_use(void)
-{
-	return &chosen;
-}
-
 void crc32c_inodes(uint32_t seed, const uint8_t *table, size_t inode_size, uint32_t first_ino,
 		   size_t count, uint32_t *sums)
 {

@@ -39,6 +39,5 @@ extern const struct crc32c_kernel *const crc32c_kernels[];
 /* The fastest of `kernels` that runs here and passes a self-test; `wanted` may name another. */
 const struct crc32c_kernel *crc32c_choose(const struct crc32c_kernel *const *kernels,
 					  const char *wanted);
-const struct crc32c_kernel *crc32c_in_use(void);
 
 #endif

@@ -140,11 +140,6 @@ const char *repair_text(enum problem problem)
 	return repair_remedy_for(problem)->text;
 }
 
-bool repair_usually_preens(enum problem problem)
-{
-	return rows[problem].preen;
-}
-
 bool repair_may_preen(const struct volume *vol, const uint64_t *counts,
 		      const struct finding *finding)
 {

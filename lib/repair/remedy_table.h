@@ -1,13 +1,15 @@
+/* clang-format off */
 /*
  * The remedy for every problem of check/problem_table.h. Each problem has exactly one row, or
  * remedy_table.c does not compile. A row takes one of three forms.
  *
  *   REMEDY(problem, phase, preen, function, flags, text)
- *	The first problem that a function repairs. The row declares the function, a remedy_fn, which
- *	may be in any file of this folder. The text announces it to the user.
+ *       The first problem that a function repairs. The row declares the function, a remedy_fn,
+ *       which may be in any file of this folder. The text announces it to the user.
  *   ALSO(problem, preen, function[, UNVERIFIED])
- *	Another problem for a function that a REMEDY row has. One call gets the findings of them
- *all. NO_REMEDY(problem) A note that is only shown.
+ *       Another problem for a function that a REMEDY row has. One call gets all their findings.
+ *   NO_REMEDY(problem)
+ *       A note that is only shown.
  *
  * Remedies run by phase, and within a phase in the order of their REMEDY rows. Each may count on
  * the earlier ones having no damage left to repair. remedy.h explains the phases and the flags.
@@ -21,7 +23,6 @@
 #define NO_REMEDY(problem)
 #endif
 
-/* clang-format off */
 NO_REMEDY(SUPER_UNKNOWN_FEATURE)
 NO_REMEDY(SUPER_CLUSTER_SIZE)
 NO_REMEDY(JOURNAL_PENDING)

@@ -79,8 +79,6 @@ const char *repair_text(enum problem problem);
 /* Whether -p may repair it unasked. `counts` are those of the check that found it. */
 bool repair_may_preen(const struct volume *vol, const uint64_t *counts,
 		      const struct finding *finding);
-/* The same for a problem, whatever exceptions its findings may be. */
-bool repair_usually_preens(enum problem problem);
 
 /* A stable name for JSON, and a clause that is marked with N_(). */
 const char *caveat_code(enum caveat caveat);

@@ -7,7 +7,9 @@ int main(int argc, char **argv)
 {
 	size_t alignments = argc > 1 ? strtoul(argv[1], NULL, 10) : 0;
 
-	printf("in use: %s\n", crc32c_in_use()->name);
+	for (const struct crc32c_kernel *const *kernel = crc32c_kernels; *kernel; kernel++)
+		if ((*kernel)->update == crc32c_update)
+			printf("in use: %s\n", (*kernel)->name);
 	for (const struct crc32c_kernel *const *kernel = crc32c_kernels; *kernel; kernel++)
 		if (alignments && (*kernel)->supported())
 			printf("%s: %s\n", (*kernel)->name,

@@ -3,6 +3,18 @@
 
 #include "repair/repair.h"
 
+#define YES true
+#define NO false
+#define UNLESS(test) true
+#define ONLY_IF(test) false
+
+static const bool usually_preens[PROBLEM_COUNT] = {
+#define REMEDY(problem, phase, preen, ...) [PROBLEM_##problem] = (preen),
+#define ALSO(problem, preen, ...) [PROBLEM_##problem] = (preen),
+#define NO_REMEDY(problem) [PROBLEM_##problem] = true,
+#include "repair/remedy_table.h"
+};
+
 /* Each placeholder becomes a word that stands for its value. */
 static void print_message(const char *text)
 {
@@ -27,7 +39,7 @@ int main(void)
 		printf("| `%s` | %s", row->code, row->level == LEVEL_NOTE ? "note: " : "");
 		print_message(row->message);
 		printf(" | %s | %s |\n", repair_text(problem) ? repair_text(problem) : "none",
-		       repair_usually_preens(problem) ? "yes" : "no");
+		       usually_preens[problem] ? "yes" : "no");
 	}
 	return fflush(stdout) != 0;
 }
