@@ -76,3 +76,9 @@ errcode_t error_restore(const struct error_detail *detail)
 	last = *detail;
 	return detail->code;
 }
+
+void error_keep_first(struct error_detail *first, errcode_t code)
+{
+	if (code && (!first->code || code == E2C_WRITES_LOST))
+		error_save(first, code);
+}

@@ -61,5 +61,11 @@ errcode_t error_own_request(errcode_t code);
 /* Carry the particulars to another thread, or past clean-up that may fail too. */
 void error_save(struct error_detail *detail, errcode_t code);
 errcode_t error_restore(const struct error_detail *detail);
+/*
+ * For steps that go on after a failure, such as closing: saves `code` unless `first` holds an error
+ * already. E2C_WRITES_LOST replaces any, since it explains whatever went wrong before it was
+ * noticed.
+ */
+void error_keep_first(struct error_detail *first, errcode_t code);
 
 #endif

@@ -182,8 +182,7 @@ errcode_t options_parse(const struct option_set *sets, size_t set_count, char *c
 			err = parse_long(&parser, word + 2);
 		else
 			only_operands = true;
-		if (err && !first.code)
-			error_save(&first, err);
+		error_keep_first(&first, err);
 	}
 	return error_restore(&first);
 }

@@ -118,13 +118,9 @@ errcode_t device_close(struct device *dev)
 
 	while (dev) {
 		struct device *below = dev->below;
-		errcode_t err = device_flush(dev);
 
-		if (err && !first.code)
-			error_save(&first, err);
-		err = dev->ops->close(dev);
-		if (err && !first.code)
-			error_save(&first, err);
+		error_keep_first(&first, device_flush(dev));
+		error_keep_first(&first, dev->ops->close(dev));
 		dev = below;
 	}
 	return first.code ? error_restore(&first) : 0;

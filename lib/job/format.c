@@ -119,17 +119,6 @@ static errcode_t confirm_and_write(struct format_job *job)
 	return err ? err : format_write(&job->plan, job->dev, job->journal);
 }
 
-/* Yields `err` and its text, or else the failure of closing. */
-static errcode_t close_after(errcode_t err, struct device *dev)
-{
-	struct error_detail first;
-	errcode_t closing;
-
-	error_save(&first, err);
-	closing = device_close(dev);
-	return err && closing != E2C_WRITES_LOST ? error_restore(&first) : closing;
-}
-
 errcode_t job_format(struct format_job *job)
 {
 	errcode_t err = open_device(job);
@@ -148,13 +137,13 @@ errcode_t job_format(struct format_job *job)
 	if (!err && !job->options.dry_run)
 		err = confirm_and_write(job);
 	job->written = job->dev && device_was_written(job->dev);
-	err = close_after(err, job->journal);
+	error_save(&outcome, err);
+	error_keep_first(&outcome, device_close(job->journal));
 	if (job->written)
 		job->callbacks->closing(job);
-	err = close_after(err, job->dev);
-	if (!err)
+	error_keep_first(&outcome, device_close(job->dev));
+	if (!outcome.code)
 		job->callbacks->summary(job);
-	error_save(&outcome, err);
 	format_plan_release(&job->plan);
 	tree_release(&job->tree);
 	return error_restore(&outcome);

@@ -51,28 +51,21 @@ bool target_was_written(const struct target *target)
 	return target->disk ? device_was_written(target->disk) : target->written;
 }
 
-/* Writes that were lost explain whatever went wrong before that was noticed. */
-static void keep_first(struct error_detail *first, errcode_t err)
-{
-	if (!first->code || err == E2C_WRITES_LOST)
-		error_save(first, err);
-}
-
 errcode_t target_close(struct target *target, errcode_t err)
 {
 	struct error_detail first;
 
 	error_save(&first, err);
 	if (target->disk)
-		keep_first(&first, device_flush(target->disk));
+		error_keep_first(&first, device_flush(target->disk));
 	target->written = target_was_written(target);
-	keep_first(&first, mmp_release(target->mmp));
+	error_keep_first(&first, mmp_release(target->mmp));
 	volume_release(&target->vol);
 	vec_release(&target->partitions);
 	if (target->dev != target->disk)
 		overlay_pop(&target->dev);
 	if (!target->borrowed)
-		keep_first(&first, device_close(target->disk));
+		error_keep_first(&first, device_close(target->disk));
 	*target = (struct target){ .written = target->written };
 	return error_restore(&first);
 }

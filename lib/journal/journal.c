@@ -151,11 +151,10 @@ errcode_t journal_close(struct journal *journal)
 errcode_t journal_close_after(struct journal *journal, errcode_t err)
 {
 	struct error_detail failure;
-	errcode_t closing;
 
 	error_save(&failure, err);
-	closing = journal_close(journal);
-	return err ? error_restore(&failure) : closing;
+	error_keep_first(&failure, journal_close(journal));
+	return error_restore(&failure);
 }
 
 errcode_t journal_examine(struct volume *vol, const char *path, enum journal_flaw *flaw)
