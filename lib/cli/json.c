@@ -5,6 +5,7 @@
 #include <math.h>
 
 #include "cli/escape.h"
+#include "dir/hash.h"
 
 static void put(struct json *json, const char *text)
 {
@@ -36,31 +37,6 @@ static void start_value(struct json *json, const char *key)
 	}
 }
 
-/* The length of the well-formed UTF-8 sequence at `bytes`, or 0. */
-static size_t decode_utf8(const uint8_t *bytes, size_t size, uint32_t *character)
-{
-	static const uint32_t smallest[] = { 0, 0, 0x80, 0x800, 0x10000 };
-	size_t length = 0;
-
-	*character = bytes[0];
-	while (length < 5 && bytes[0] & 0x80U >> length)
-		length++;
-	if (!length)
-		return 1;
-	if (length == 1 || length > 4 || length > size)
-		return 0;
-	*character &= 0x7fU >> length;
-	for (size_t i = 1; i < length; i++) {
-		if ((bytes[i] & 0xc0) != 0x80)
-			return 0;
-		*character = *character << 6 | (bytes[i] & 0x3fU);
-	}
-	if (*character < smallest[length] || *character > 0x10ffff ||
-	    (*character >= 0xd800 && *character <= 0xdfff))
-		return 0;
-	return length;
-}
-
 static void put_code_units(struct json *json, uint32_t character)
 {
 	if (character > 0xffff) {
@@ -75,8 +51,8 @@ static void put_code_units(struct json *json, uint32_t character)
 /* Gives the number of bytes that it consumed. */
 static size_t put_character(struct json *json, const uint8_t *bytes, size_t size)
 {
-	uint32_t character;
-	size_t length = decode_utf8(bytes, size, &character);
+	uint32_t character = bytes[0];
+	size_t length = character < 0x80 ? 1 : utf8_decode(bytes, size, &character);
 
 	if (!length) {
 		put(json, "\\\\x");

@@ -73,8 +73,7 @@ static bool is_continuation(uint8_t byte)
 	return (byte & 0xC0) == 0x80;
 }
 
-/* The bytes that the next character takes, or 0 if they are not UTF-8. */
-static size_t decode(const uint8_t *bytes, size_t left, uint32_t *code)
+size_t utf8_decode(const uint8_t *bytes, size_t left, uint32_t *code)
 {
 	size_t size = 0;
 
@@ -101,7 +100,7 @@ size_t dir_utf8_valid_length(const uint8_t *name, size_t length)
 	uint32_t code;
 
 	for (size_t size = 1; size && at < length; at += size)
-		size = decode(name + at, length - at, &code);
+		size = utf8_decode(name + at, length - at, &code);
 	return at;
 }
 
@@ -159,7 +158,7 @@ static bool decompose(struct folding *text, const uint8_t *name, size_t length)
 {
 	for (size_t at = 0; at < length;) {
 		uint32_t code;
-		size_t size = decode(name + at, length - at, &code);
+		size_t size = utf8_decode(name + at, length - at, &code);
 
 		if (text->count > CODES_MAX - EXPANSION_MAX)
 			return false;

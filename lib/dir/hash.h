@@ -7,6 +7,8 @@
 /* Fills in major and minor, several names at a time. HASH_SIPHASH leaves them as they are. */
 void hash_names(const struct hash_params *params, struct name *names, size_t count);
 
+/* The bytes that the next character takes, or 0 if they are not UTF-8. */
+size_t utf8_decode(const uint8_t *bytes, size_t left, uint32_t *code);
 /* How many leading bytes are valid UTF-8. Folding is more lenient: it passes stray bytes. */
 size_t dir_utf8_valid_length(const uint8_t *name, size_t length);
 
