@@ -128,8 +128,7 @@ void row_fields(struct row *row, const struct structure *structure, const uint8_
 	for (uint32_t i = 0; i < structure->count; i++) {
 		const struct field *field = &structure->fields[i];
 
-		if (field->format != FIELD_UPPER && field->format != FIELD_PADDING &&
-		    (uint32_t)field->offset + field->size <= size)
+		if (field->format != FIELD_PADDING && (uint32_t)field->offset + field->size <= size)
 			put_field(row, &(struct reading){ structure, field, data, size });
 	}
 }

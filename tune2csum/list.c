@@ -363,9 +363,8 @@ static errcode_t show_row(const struct volume *vol, const struct row *row, struc
 {
 	const struct structure *structure = structure_of(STRUCT_SUPER);
 	const uint8_t *base = (const uint8_t *)&vol->super;
-	struct cell cell = { .vol = vol,
-			     .field = structure_field_at(structure, row->offset),
-			     .bytes = base + row->offset };
+	struct field field = structure_field_at(structure, row->offset);
+	struct cell cell = { .vol = vol, .field = &field, .bytes = base + row->offset };
 	char *text = NULL;
 	size_t length;
 	errcode_t err;

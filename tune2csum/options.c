@@ -101,7 +101,7 @@ static errcode_t take_error_behavior(void *field, const char *value)
 {
 	const struct value_name *policy = structure_field_at(structure_of(STRUCT_SUPER),
 							     offsetof(struct disk_super, s_errors))
-						  ->names;
+						  .names;
 
 	while (policy->name && strcmp(policy->name, value) != 0)
 		policy++;

@@ -224,19 +224,19 @@ static bool note_holder(void *context, const struct member *member)
 static void narrow_to_field(struct field_spot *spot, const struct member *member, size_t length)
 {
 	uint32_t inner = spot->offset - member->offset;
-	const struct field *field = structure_field_at(member->structure, inner);
-	uint32_t unit = field->unit ? field->unit : field->size;
-	uint32_t element = (inner - field->offset) / unit;
-	uint32_t start = field->offset + element * unit;
+	struct field field = structure_field_at(member->structure, inner);
+	uint32_t unit = field.unit ? field.unit : field.size;
+	uint32_t element = (inner - field.offset) / unit;
+	uint32_t start = field.offset + element * unit;
 
 	(void)snprintf(spot->name + length, sizeof(spot->name) - length,
-		       field->unit ? "%s[%" PRIu32 "]" : "%s", field->name, element);
+		       field.unit ? "%s[%" PRIu32 "]" : "%s", field.name, element);
 	if (unit > sizeof(uint64_t) || start + unit > member->size)
 		return;
 	spot->offset = member->offset + start;
 	spot->size = unit;
 	spot->big_endian = member->structure->big_endian;
-	spot->format = field->format;
+	spot->format = field.format;
 }
 
 struct field_spot object_field_at(const struct object *object, uint32_t offset)

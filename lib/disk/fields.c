@@ -17,7 +17,8 @@
 #define FIELD(member, format) { #member, PLACE(member), FIELD_##format }
 #define ARRAY(member, format) \
 	{ #member, PLACE(member), FIELD_##format, sizeof(((struct TAG *)0)->member[0]) }
-#define SPLIT(member, format, upper) { #member, PLACE(member), FIELD_##format, 0, PLACE(upper) }
+#define SPLIT(member, format, upper) \
+	{ #member, PLACE(member), FIELD_##format, 0, PLACE(upper), #upper }
 #define NAMED(member, format, list) { #member, PLACE(member), FIELD_##format, .names = (list) }
 /* clang-format on */
 
@@ -126,9 +127,6 @@ static const struct field super_fields[] = {
 	FIELD(s_first_meta_bg, NUMBER),
 	SPLIT(s_mkfs_time, TIME, s_mkfs_time_hi),
 	ARRAY(s_jnl_blocks, HEX),
-	FIELD(s_blocks_count_hi, UPPER),
-	FIELD(s_r_blocks_count_hi, UPPER),
-	FIELD(s_free_blocks_count_hi, UPPER),
 	FIELD(s_min_extra_isize, NUMBER),
 	FIELD(s_want_extra_isize, NUMBER),
 	NAMED(s_flags, FLAGS, super_flags),
@@ -166,12 +164,6 @@ static const struct field super_fields[] = {
 	FIELD(s_lpf_ino, NUMBER),
 	FIELD(s_prj_quota_inum, NUMBER),
 	FIELD(s_checksum_seed, HEX),
-	FIELD(s_wtime_hi, UPPER),
-	FIELD(s_mtime_hi, UPPER),
-	FIELD(s_mkfs_time_hi, UPPER),
-	FIELD(s_lastcheck_hi, UPPER),
-	FIELD(s_first_error_time_hi, UPPER),
-	FIELD(s_last_error_time_hi, UPPER),
 	FIELD(s_first_error_errcode, NUMBER),
 	FIELD(s_last_error_errcode, NUMBER),
 	NAMED(s_encoding, CHOICE, encodings),
@@ -203,16 +195,6 @@ static const struct field desc_fields[] = {
 	SPLIT(bg_inode_bitmap_csum_lo, HEX, bg_inode_bitmap_csum_hi),
 	SPLIT(bg_itable_unused_lo, NUMBER, bg_itable_unused_hi),
 	FIELD(bg_checksum, HEX),
-	FIELD(bg_block_bitmap_hi, UPPER),
-	FIELD(bg_inode_bitmap_hi, UPPER),
-	FIELD(bg_inode_table_hi, UPPER),
-	FIELD(bg_free_blocks_count_hi, UPPER),
-	FIELD(bg_free_inodes_count_hi, UPPER),
-	FIELD(bg_used_dirs_count_hi, UPPER),
-	FIELD(bg_itable_unused_hi, UPPER),
-	FIELD(bg_exclude_bitmap_hi, UPPER),
-	FIELD(bg_block_bitmap_csum_hi, UPPER),
-	FIELD(bg_inode_bitmap_csum_hi, UPPER),
 	FIELD(bg_reserved, PADDING),
 };
 #undef TAG
@@ -261,22 +243,11 @@ static const struct field inode_fields[] = {
 	ARRAY(i_block, HEX),
 	FIELD(i_generation, NUMBER),
 	SPLIT(i_file_acl_lo, NUMBER, i_file_acl_high),
-	FIELD(i_size_high, UPPER),
 	FIELD(i_faddr, NUMBER),
-	FIELD(i_blocks_high, UPPER),
-	FIELD(i_file_acl_high, UPPER),
-	FIELD(i_uid_high, UPPER),
-	FIELD(i_gid_high, UPPER),
 	SPLIT(i_checksum_lo, HEX, i_checksum_hi),
 	FIELD(i_reserved, PADDING),
 	FIELD(i_extra_isize, NUMBER),
-	FIELD(i_checksum_hi, UPPER),
-	FIELD(i_ctime_extra, UPPER),
-	FIELD(i_mtime_extra, UPPER),
-	FIELD(i_atime_extra, UPPER),
 	SPLIT(i_crtime, FINE_TIME, i_crtime_extra),
-	FIELD(i_crtime_extra, UPPER),
-	FIELD(i_version_hi, UPPER),
 	FIELD(i_projid, NUMBER),
 };
 #undef TAG
@@ -292,7 +263,6 @@ static const struct field extent_header_fields[] = {
 static const struct field extent_fields[] = {
 	FIELD(ee_block, NUMBER),
 	FIELD(ee_len, NUMBER),
-	FIELD(ee_start_hi, UPPER),
 	SPLIT(ee_start_lo, NUMBER, ee_start_hi),
 };
 #undef TAG
@@ -301,7 +271,6 @@ static const struct field extent_fields[] = {
 static const struct field extent_index_fields[] = {
 	FIELD(ei_block, NUMBER),
 	SPLIT(ei_leaf_lo, NUMBER, ei_leaf_hi),
-	FIELD(ei_leaf_hi, UPPER),
 	FIELD(ei_unused, PADDING),
 };
 #undef TAG
@@ -512,12 +481,18 @@ const struct structure *structure_of(enum structure_type type)
 	return &structures[type];
 }
 
-const struct field *structure_field_at(const struct structure *structure, uint32_t offset)
+struct field structure_field_at(const struct structure *structure, uint32_t offset)
 {
-	for (uint32_t i = 0; i < structure->count; i++)
-		if (offset - structure->fields[i].offset < structure->fields[i].size)
-			return &structure->fields[i];
-	return NULL;
+	for (uint32_t i = 0; i < structure->count; i++) {
+		const struct field *field = &structure->fields[i];
+
+		if (offset - field->offset < field->size)
+			return *field;
+		if (offset - field->upper_offset < field->upper_size)
+			return (struct field){ field->upper_name, field->upper_offset,
+					       field->upper_size, FIELD_UPPER };
+	}
+	return (struct field){ 0 };
 }
 
 uint64_t field_load(const uint8_t *bytes, uint32_t size, bool big_endian)

@@ -42,7 +42,7 @@ enum field_format {
 	FIELD_TEXT,	 /* padded with NULs */
 	FIELD_UUID,
 	FIELD_BYTES,
-	FIELD_UPPER, /* counted with the field whose upper part it is */
+	FIELD_UPPER, /* the upper part of another field; no row has it */
 	FIELD_PADDING,
 };
 
@@ -57,19 +57,20 @@ struct field {
 	enum field_format format;
 	uint16_t unit; /* the size of one element of an array, or 0 */
 	uint16_t upper_offset, upper_size;
+	const char *upper_name;
 	const struct value_name *names;
 };
 
 struct structure {
 	const char *name;
-	const struct field *fields; /* they cover `size` bytes, in order */
+	const struct field *fields; /* in order; with their upper parts they cover `size` bytes */
 	uint32_t count, size;
 	bool big_endian;
 };
 
 const struct structure *structure_of(enum structure_type type);
-/* NULL beyond the structure. */
-const struct field *structure_field_at(const struct structure *structure, uint32_t offset);
+/* An upper part comes as a field of its own. Beyond the structure, all is zero. */
+struct field structure_field_at(const struct structure *structure, uint32_t offset);
 
 /* An integer of 1 to 8 bytes. */
 uint64_t field_load(const uint8_t *bytes, uint32_t size, bool big_endian);

@@ -10,33 +10,35 @@
 TEST_LOOP(fields_tile_their_structure, STRUCT_COUNT)
 {
 	const struct structure *structure = structure_of((enum structure_type)_i);
-	uint32_t end = 0, uppers = 0, joined = 0;
+	uint32_t end = 0, covered = 0;
 
+	while (end < structure->size) {
+		struct field field = structure_field_at(structure, end);
+
+		ck_assert_msg(field.size && field.offset == end, "no field starts at %u", end);
+		end += field.size;
+	}
 	for (uint32_t i = 0; i < structure->count; i++) {
 		const struct field *field = &structure->fields[i];
 
-		ck_assert_msg(field->offset == end, "%s is out of place", field->name);
-		end += field->size;
-		uppers += field->format == FIELD_UPPER;
-		joined += field->upper_size != 0;
-		if (field->upper_size)
-			ck_assert_int_eq(structure_field_at(structure, field->upper_offset)->format,
-					 FIELD_UPPER);
+		ck_assert_msg(!i || field[-1].offset < field->offset, "%s is out of place",
+			      field->name);
+		covered += (uint32_t)field->size + field->upper_size;
 	}
-	ck_assert_uint_eq(end, structure->size);
-	ck_assert_uint_eq(uppers, joined);
-	ck_assert_ptr_null(structure_field_at(structure, end));
+	ck_assert_uint_eq(covered, structure->size);
+	ck_assert_ptr_null(structure_field_at(structure, end).name);
 }
 
 TEST(halves_join_only_where_both_exist)
 {
 	const struct structure *desc = structure_of(STRUCT_DESC);
 	const uint8_t bytes[64] = { [8] = 5, [40] = 1 };
-	const struct field *table = structure_field_at(desc, 9);
+	struct field table = structure_field_at(desc, 9);
 
-	ck_assert_str_eq(table->name, "bg_inode_table_lo");
-	ck_assert_uint_eq(field_value(desc, table, bytes, 32), 5);
-	ck_assert_uint_eq(field_value(desc, table, bytes, 64), UINT64_C(0x100000005));
+	ck_assert_str_eq(table.name, "bg_inode_table_lo");
+	ck_assert_str_eq(structure_field_at(desc, 41).name, "bg_inode_table_hi");
+	ck_assert_uint_eq(field_value(desc, &table, bytes, 32), 5);
+	ck_assert_uint_eq(field_value(desc, &table, bytes, 64), UINT64_C(0x100000005));
 }
 
 static void assert_field(const struct object *object, uint32_t byte, const char *name,
