@@ -37,6 +37,8 @@ void row_close_list(struct row *row);
 /* Every field that lies within `size` bytes. */
 void row_fields(struct row *row, const struct structure *structure, const uint8_t *data,
 		uint32_t size);
+/* What a bit or a value of the field is called, or NULL. */
+const char *field_value_name(const struct field *field, uint64_t value);
 /* The first structure in an object, as a tall row. */
 void show_fields(struct session *session, const char *type, const struct object *object);
 /* A row for each structure whose name starts with `prefix`. */

@@ -32,7 +32,7 @@ static void put_flags(struct row *row, const char *key, const struct reading *re
 		size_t word = field->offset - offsetof(struct disk_super, s_features);
 		const char *name = field->format == FIELD_FEATURES
 					   ? feature_name((enum feature)(word * 8 + bit), spare)
-					   : value_name(field->names, UINT64_C(1) << bit);
+					   : field_value_name(field, UINT64_C(1) << bit);
 
 		if (name)
 			row_text(row, NULL, name);
@@ -58,7 +58,7 @@ static void put_integer(struct row *row, const char *key, const struct reading *
 			uint64_t value, uint32_t size)
 {
 	const struct field *field = reading->field;
-	const char *choice = field->format == FIELD_CHOICE ? value_name(field->names, value) : NULL;
+	const char *choice = field->format == FIELD_CHOICE ? field_value_name(field, value) : NULL;
 	char octal[24];
 
 	if (choice) {

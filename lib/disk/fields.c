@@ -22,13 +22,6 @@
 #define NAMED(member, format, list) { #member, PLACE(member), FIELD_##format, .names = (list) }
 /* clang-format on */
 
-static const struct value_name states[] = {
-	{ STATE_CLEAN, "clean" },
-	{ STATE_ERRORS, "errors" },
-	{ STATE_ORPHANS, "orphans" },
-	{ 0 },
-};
-
 static const struct value_name error_policies[] = {
 	{ 1, "continue" },
 	{ 2, "remount-ro" },
@@ -93,7 +86,7 @@ static const struct field super_fields[] = {
 	FIELD(s_mnt_count, NUMBER),
 	FIELD(s_max_mnt_count, NUMBER),
 	FIELD(s_magic, HEX),
-	NAMED(s_state, FLAGS, states),
+	FIELD(s_state, FLAGS),
 	NAMED(s_errors, CHOICE, error_policies),
 	FIELD(s_minor_rev_level, NUMBER),
 	SPLIT(s_lastcheck, TIME, s_lastcheck_hi),
@@ -174,13 +167,6 @@ static const struct field super_fields[] = {
 };
 #undef TAG
 
-static const struct value_name group_flags[] = {
-	{ GROUP_INODE_UNINIT, "INODE_UNINIT" },
-	{ GROUP_BLOCK_UNINIT, "BLOCK_UNINIT" },
-	{ GROUP_INODE_ZEROED, "INODE_ZEROED" },
-	{ 0 },
-};
-
 #define TAG disk_desc
 static const struct field desc_fields[] = {
 	SPLIT(bg_block_bitmap_lo, NUMBER, bg_block_bitmap_hi),
@@ -189,7 +175,7 @@ static const struct field desc_fields[] = {
 	SPLIT(bg_free_blocks_count_lo, NUMBER, bg_free_blocks_count_hi),
 	SPLIT(bg_free_inodes_count_lo, NUMBER, bg_free_inodes_count_hi),
 	SPLIT(bg_used_dirs_count_lo, NUMBER, bg_used_dirs_count_hi),
-	NAMED(bg_flags, FLAGS, group_flags),
+	FIELD(bg_flags, FLAGS),
 	SPLIT(bg_exclude_bitmap_lo, NUMBER, bg_exclude_bitmap_hi),
 	SPLIT(bg_block_bitmap_csum_lo, HEX, bg_block_bitmap_csum_hi),
 	SPLIT(bg_inode_bitmap_csum_lo, HEX, bg_inode_bitmap_csum_hi),
@@ -198,33 +184,6 @@ static const struct field desc_fields[] = {
 	FIELD(bg_reserved, PADDING),
 };
 #undef TAG
-
-static const struct value_name inode_flags[] = {
-	{ 0x1, "secure_delete" },
-	{ 0x2, "undelete" },
-	{ 0x4, "compress" },
-	{ 0x8, "sync" },
-	{ INODE_IMMUTABLE, "immutable" },
-	{ INODE_APPEND, "append" },
-	{ 0x40, "nodump" },
-	{ 0x80, "noatime" },
-	{ INODE_ENCRYPT, "encrypt" },
-	{ INODE_INDEX, "index" },
-	{ INODE_IMAGIC, "imagic" },
-	{ 0x4000, "journal_data" },
-	{ 0x8000, "notail" },
-	{ 0x10000, "dirsync" },
-	{ 0x20000, "topdir" },
-	{ INODE_HUGE_FILE, "huge_file" },
-	{ INODE_EXTENTS, "extents" },
-	{ INODE_VERITY, "verity" },
-	{ INODE_EA_INODE, "ea_inode" },
-	{ 0x2000000, "dax" },
-	{ INODE_INLINE_DATA, "inline_data" },
-	{ INODE_PROJECT_INHERIT, "project_inherit" },
-	{ INODE_CASEFOLD, "casefold" },
-	{ 0 },
-};
 
 #define TAG disk_inode
 static const struct field inode_fields[] = {
@@ -238,7 +197,7 @@ static const struct field inode_fields[] = {
 	SPLIT(i_gid, NUMBER, i_gid_high),
 	FIELD(i_links_count, NUMBER),
 	SPLIT(i_blocks_lo, NUMBER, i_blocks_high),
-	NAMED(i_flags, FLAGS, inode_flags),
+	FIELD(i_flags, FLAGS),
 	SPLIT(i_version, NUMBER, i_version_hi),
 	ARRAY(i_block, HEX),
 	FIELD(i_generation, NUMBER),
@@ -337,19 +296,11 @@ static const struct field xattr_entry_fields[] = {
 };
 #undef TAG
 
-static const struct value_name mmp_sequences[] = {
-	{ MMP_SEQ_CLEAN, "clean" },
-	{ MMP_SEQ_FSCK, "fsck" },
-	{ 0 },
-};
-
 #define TAG disk_mmp
 static const struct field mmp_fields[] = {
-	FIELD(mmp_magic, HEX),	   NAMED(mmp_seq, CHOICE, mmp_sequences),
-	FIELD(mmp_time, TIME),	   FIELD(mmp_nodename, TEXT),
-	FIELD(mmp_bdevname, TEXT), FIELD(mmp_check_interval, NUMBER),
-	FIELD(mmp_pad1, PADDING),  ARRAY(mmp_pad2, PADDING),
-	FIELD(mmp_checksum, HEX),
+	FIELD(mmp_magic, HEX),	   FIELD(mmp_seq, CHOICE),    FIELD(mmp_time, TIME),
+	FIELD(mmp_nodename, TEXT), FIELD(mmp_bdevname, TEXT), FIELD(mmp_check_interval, NUMBER),
+	FIELD(mmp_pad1, PADDING),  ARRAY(mmp_pad2, PADDING),  FIELD(mmp_checksum, HEX),
 };
 #undef TAG
 
@@ -360,38 +311,11 @@ static const struct field orphan_tail_fields[] = {
 };
 #undef TAG
 
-static const struct value_name journal_block_types[] = {
-	{ JBD2_DESCRIPTOR, "descriptor" },  { JBD2_COMMIT, "commit" },
-	{ JBD2_SUPER_V1, "superblock_v1" }, { JBD2_SUPER_V2, "superblock_v2" },
-	{ JBD2_REVOKE, "revoke" },	    { 0 },
-};
-
-static const struct value_name journal_compat[] = {
-	{ JBD2_COMPAT_CHECKSUM_V1, "checksum_v1" },
-	{ 0 },
-};
-
-static const struct value_name journal_incompat[] = {
-	{ JBD2_INCOMPAT_REVOKE, "revoke" },
-	{ JBD2_INCOMPAT_64BIT, "64bit" },
-	{ JBD2_INCOMPAT_ASYNC_COMMIT, "async_commit" },
-	{ JBD2_INCOMPAT_CHECKSUM_V2, "checksum_v2" },
-	{ JBD2_INCOMPAT_CHECKSUM_V3, "checksum_v3" },
-	{ JBD2_INCOMPAT_FAST_COMMIT, "fast_commit" },
-	{ 0 },
-};
-
-static const struct value_name journal_checksum_types[] = {
-	{ JBD2_CHECKSUM_CRC32, "crc32" },
-	{ JBD2_CHECKSUM_CRC32C, "crc32c" },
-	{ 0 },
-};
-
 /* Every journal block starts with these. */
 /* clang-format off */
 #define JOURNAL_HEADER				\
 	{ "h_magic", 0, 4, FIELD_HEX },		\
-	{ "h_blocktype", 4, 4, FIELD_CHOICE, .names = journal_block_types },	\
+	{ "h_blocktype", 4, 4, FIELD_CHOICE },	\
 	{ "h_sequence", 8, 4, FIELD_NUMBER }
 /* clang-format on */
 
@@ -406,15 +330,15 @@ static const struct field journal_super_fields[] = {
 	FIELD(s_sequence, NUMBER),
 	FIELD(s_start, NUMBER),
 	FIELD(s_errno, HEX),
-	NAMED(s_feature_compat, FLAGS, journal_compat),
-	NAMED(s_feature_incompat, FLAGS, journal_incompat),
+	FIELD(s_feature_compat, FLAGS),
+	FIELD(s_feature_incompat, FLAGS),
 	FIELD(s_feature_ro_compat, HEX),
 	FIELD(s_uuid, UUID),
 	FIELD(s_nr_users, NUMBER),
 	FIELD(s_dynsuper, NUMBER),
 	FIELD(s_max_transaction, NUMBER),
 	FIELD(s_max_trans_data, NUMBER),
-	NAMED(s_checksum_type, CHOICE, journal_checksum_types),
+	FIELD(s_checksum_type, CHOICE),
 	FIELD(s_padding2, PADDING),
 	FIELD(s_num_fc_blocks, NUMBER),
 	FIELD(s_head, NUMBER),
@@ -434,7 +358,7 @@ static const struct field journal_revoke_fields[] = {
 #define TAG disk_jbd2_commit
 static const struct field journal_commit_fields[] = {
 	JOURNAL_HEADER,
-	NAMED(h_chksum_type, CHOICE, journal_checksum_types),
+	FIELD(h_chksum_type, CHOICE),
 	FIELD(h_chksum_size, NUMBER),
 	FIELD(h_padding, PADDING),
 	ARRAY(h_chksum, HEX),

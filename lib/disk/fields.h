@@ -58,7 +58,7 @@ struct field {
 	uint16_t unit; /* the size of one element of an array, or 0 */
 	uint16_t upper_offset, upper_size;
 	const char *upper_name;
-	const struct value_name *names;
+	const struct value_name *names; /* NULL if only debugcsum prints them, and so has them */
 };
 
 struct structure {
