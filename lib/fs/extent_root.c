@@ -5,35 +5,25 @@
 #include "fs/space.h"
 #include "fs/xattr.h"
 
-static uint64_t value_sectors(const struct geometry *geo, struct xattr_cursor cursor)
-{
-	uint64_t cluster = (uint64_t)geo->block_size << geo->cluster_bits, bytes = 0;
-
-	for (struct xattr xattr; xattr_next(&cursor, &xattr);)
-		if (xattr.value_ino)
-			bytes += round_up(xattr.size, cluster);
-	return bytes / 512;
-}
-
 errcode_t mapping_counted_sectors(const struct volume *vol, const struct inode *inode,
 				  uint64_t *sectors)
 {
 	const struct geometry *geo = &vol->geo;
 	uint64_t block = inode_xattr_block(&vol->super, inode->raw);
-	uint64_t attributes = attribute_sectors(vol, inode->raw) +
-			      value_sectors(geo, xattrs_of_inode(inode->raw, geo->inode_size));
+	struct ea_charge charge = { 0 };
 	errcode_t err = 0;
 
+	xattrs_add_ea_charge(geo, xattrs_of_inode(inode->raw, geo->inode_size), &charge);
 	if (volume_has(vol, FEAT_EA_INODE) && blocks_are_valid(geo, block, 1)) {
 		uint8_t *data = malloc(geo->block_size);
 
 		err = data ? volume_read(vol, block, 1, data) : ENOMEM;
 		if (!err)
-			attributes += value_sectors(geo, xattrs_of_block(data, geo->block_size));
+			xattrs_add_ea_charge(geo, xattrs_of_block(data, geo->block_size), &charge);
 		free(data);
 	}
 	*sectors = inode_sectors(&vol->super, inode->raw);
-	*sectors -= MIN(*sectors, attributes);
+	*sectors -= MIN(*sectors, attribute_sectors(vol, inode->raw) + charge.sectors);
 	return err;
 }
 

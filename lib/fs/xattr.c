@@ -68,6 +68,18 @@ bool xattr_find(struct xattr_cursor cursor, enum xattr_index index, const char *
 	return false;
 }
 
+void xattrs_add_ea_charge(const struct geometry *geo, struct xattr_cursor cursor,
+			  struct ea_charge *charge)
+{
+	uint64_t cluster = (uint64_t)geo->block_size << geo->cluster_bits;
+
+	for (struct xattr xattr; xattr_next(&cursor, &xattr);)
+		if (xattr.value_ino) {
+			charge->inodes++;
+			charge->sectors += round_up(xattr.size, cluster) / 512;
+		}
+}
+
 bool inode_has_inline_xattr(const struct volume *vol, struct disk_inode *raw)
 {
 	uint8_t *data;

@@ -75,6 +75,14 @@ bool xattr_hash_matches(const struct xattr *xattr, uint32_t value_hash);
 /* The h_hash that goes with a block's entries. */
 uint32_t xattr_block_hash(uint8_t *block, uint32_t block_size);
 
+/* What the owner of attributes pays for their EA inodes: in quota, and in i_blocks. */
+struct ea_charge {
+	uint64_t inodes, sectors;
+};
+
+void xattrs_add_ea_charge(const struct geometry *geo, struct xattr_cursor cursor,
+			  struct ea_charge *charge);
+
 /* An EA inode keeps its hash and its count of users in borrowed fields. */
 errcode_t ea_inode_hash(const struct volume *vol, const struct inode *inode, uint32_t seed,
 			uint32_t *hash);

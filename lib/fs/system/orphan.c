@@ -152,17 +152,17 @@ static errcode_t read_xattr_block(const struct volume *vol, uint64_t block, stru
 
 errcode_t inode_count_ea_inodes(const struct volume *vol, const struct inode *inode, int64_t *count)
 {
+	const struct geometry *geo = &vol->geo;
 	uint64_t block = inode_xattr_block(&vol->super, inode->raw);
 	struct object object = { 0 };
-	u32_vec values = { 0 };
+	struct ea_charge charge = { 0 };
 	errcode_t err = block ? read_xattr_block(vol, block, &object) : 0;
 
 	if (!err && block)
-		err = list_ea_inodes(xattrs_of_block(object.data, object.size), &values);
+		xattrs_add_ea_charge(geo, xattrs_of_block(object.data, object.size), &charge);
 	if (!err)
-		err = list_ea_inodes(xattrs_of_inode(inode->raw, vol->geo.inode_size), &values);
-	*count = (int64_t)values.count;
-	vec_release(&values);
+		xattrs_add_ea_charge(geo, xattrs_of_inode(inode->raw, geo->inode_size), &charge);
+	*count = (int64_t)charge.inodes;
 	free(object.data);
 	return err;
 }
