@@ -137,9 +137,8 @@ static errcode_t store_groups(void *context, uint32_t first, uint32_t end)
 		if (!err && !(fields.flags & GROUP_INODE_UNINIT))
 			err = store_bitmap(space, KIND_INODE_BITMAP, group, buffer, &batch);
 	}
-	err = batch_finish(&batch, err);
 	free(buffer);
-	return err;
+	return batch_finish(&batch, err);
 }
 
 errcode_t space_store(struct space *space)

@@ -58,46 +58,23 @@ errcode_t layout_mark(const struct volume *vol, struct bitset *clusters)
 	return err;
 }
 
-struct bit_range {
-	uint32_t from, end;
-};
-
-/* The group's own parts that lie within it, as ranges of its bitmap in rising order. */
-static uint32_t implied_ranges(const struct volume *vol, uint32_t group,
-			       struct bit_range ranges[GROUP_PARTS])
-{
-	uint64_t first = group_first_block(&vol->geo, group),
-		 end = first + group_blocks(&vol->geo, group);
-	struct part parts[GROUP_PARTS];
-	uint32_t count = 0;
-
-	group_parts(vol, group, parts);
-	for (uint32_t i = 0; i < GROUP_PARTS; i++) {
-		uint64_t low = MAX(parts[i].block, first),
-			 high = MIN(parts[i].block + parts[i].count, end);
-		struct bit_range range;
-		uint32_t at;
-
-		if (low >= high)
-			continue;
-		range.from = (uint32_t)((low - first) >> vol->geo.cluster_bits);
-		range.end = (uint32_t)((high - 1 - first) >> vol->geo.cluster_bits) + 1;
-		for (at = count++; at && ranges[at - 1].from > range.from; at--)
-			ranges[at] = ranges[at - 1];
-		ranges[at] = range;
-	}
-	return count;
-}
-
+/* The group's own parts count, as far as they lie within it. Some may share a cluster. */
 uint32_t layout_implied_clusters(const struct volume *vol, uint32_t group)
 {
-	struct bit_range ranges[GROUP_PARTS];
-	uint32_t count = implied_ranges(vol, group, ranges), total = 0, covered = 0;
+	const struct geometry *geo = &vol->geo;
+	uint64_t next = group_first_block(geo, group), end = next + group_blocks(geo, group);
+	struct part parts[GROUP_PARTS];
+	uint32_t total = 0;
 
-	for (uint32_t i = 0; i < count; i++) {
-		if (ranges[i].end > covered) {
-			total += ranges[i].end - MAX(ranges[i].from, covered);
-			covered = ranges[i].end;
+	group_parts(vol, group, parts);
+	qsort(parts, GROUP_PARTS, sizeof(*parts), compare_u64);
+	for (uint32_t i = 0; i < GROUP_PARTS; i++) {
+		uint64_t low = MAX(parts[i].block, next);
+		uint64_t high = MIN(parts[i].block + parts[i].count, end);
+
+		if (low < high) {
+			total += (uint32_t)space_clusters_touched(geo, low, high - low);
+			next = block_of_cluster(geo, cluster_of_block(geo, high - 1) + 1);
 		}
 	}
 	return total;

@@ -5,7 +5,6 @@
 
 struct cut {
 	const struct volume *vol;
-	const struct inode *inode;
 	uint64_t end;
 };
 
@@ -42,55 +41,46 @@ static errcode_t trim_extent_block(void *context, struct tree_block *node)
 	return csum_stamp(&cut->vol->csum, &node->object);
 }
 
-/* `pointers` stand for `span` blocks each, from `logical` on. */
-static errcode_t trim_pointers(const struct cut *cut, le32 *pointers, uint32_t count,
-			       uint64_t logical, uint64_t span)
+/* `pointer` stands for `span` blocks from `logical` on. */
+static errcode_t trim_pointer(const struct cut *cut, le32 *pointer, uint64_t logical, uint64_t span)
 {
 	uint32_t fanout = cut->vol->geo.block_size / (uint32_t)sizeof(le32);
-	errcode_t err = 0;
+	le32 *below;
+	errcode_t err;
 
-	for (uint32_t i = 0; !err && i < count; i++, logical += span) {
-		le32 *below;
-
-		if (logical >= cut->end)
-			put32(&pointers[i], 0);
-		if (!get32(pointers[i]) || logical + span <= cut->end)
-			continue;
-		below = malloc(cut->vol->geo.block_size);
-		err = below ? volume_read(cut->vol, get32(pointers[i]), 1, below) : ENOMEM;
-		if (!err)
-			err = trim_pointers(cut, below, fanout, logical, span / fanout);
-		if (!err)
-			err = volume_write(cut->vol, get32(pointers[i]), 1, below);
-		free(below);
-	}
-	return err;
-}
-
-static errcode_t trim_block_map(const struct cut *cut)
-{
-	le32 *root = cut->inode->raw->i_block;
-	errcode_t err = trim_pointers(cut, root, DIRECT_BLOCKS, 0, 1);
-	uint64_t logical = DIRECT_BLOCKS, span = 1;
-
-	for (uint32_t i = DIRECT_BLOCKS; !err && i < INODE_BLOCK_BYTES / sizeof(le32); i++) {
-		span *= cut->vol->geo.block_size / sizeof(le32);
-		err = trim_pointers(cut, root + i, 1, logical, span);
-		logical += span;
-	}
+	if (logical >= cut->end)
+		put32(pointer, 0);
+	if (!get32(*pointer) || logical + span <= cut->end)
+		return 0;
+	below = malloc(cut->vol->geo.block_size);
+	err = below ? volume_read(cut->vol, get32(*pointer), 1, below) : ENOMEM;
+	span /= fanout;
+	for (uint32_t i = 0; !err && i < fanout; i++)
+		err = trim_pointer(cut, &below[i], logical + i * span, span);
+	if (!err)
+		err = volume_write(cut->vol, get32(*pointer), 1, below);
+	free(below);
 	return err;
 }
 
 errcode_t mapping_truncate(const struct volume *vol, const struct inode *inode, uint64_t end)
 {
 	static const struct mapping_visitor trimmer = { .tree_block = trim_extent_block };
-	struct disk_extent_header *root = (struct disk_extent_header *)inode->raw->i_block;
-	struct cut cut = { vol, inode, end };
+	le32 *root = inode->raw->i_block;
+	struct cut cut = { vol, end };
+	uint64_t logical = 0, span = 1;
+	errcode_t err = 0;
 
-	if (!inode_has_flag(inode->raw, INODE_EXTENTS))
-		return trim_block_map(&cut);
-	(void)trim_node((uint8_t *)root, end);
-	if (!get16(root->eh_entries))
-		mapping_reset(inode->raw, true);
-	return mapping_walk(vol, inode, &trimmer, &cut);
+	if (inode_has_flag(inode->raw, INODE_EXTENTS)) {
+		(void)trim_node((uint8_t *)root, end);
+		if (!get16(((struct disk_extent_header *)root)->eh_entries))
+			mapping_reset(inode->raw, true);
+		return mapping_walk(vol, inode, &trimmer, &cut);
+	}
+	for (uint32_t i = 0; !err && i < INODE_BLOCK_BYTES / sizeof(le32); i++, logical += span) {
+		if (i >= DIRECT_BLOCKS)
+			span *= vol->geo.block_size / sizeof(le32);
+		err = trim_pointer(&cut, &root[i], logical, span);
+	}
+	return err;
 }

@@ -63,29 +63,22 @@ static errcode_t bitmap_trust(const struct space *space, enum csum_kind kind, ui
 	return object_trust(space->vol, &object);
 }
 
-static errcode_t group_trust(const struct space *space, uint32_t group, uint8_t *bitmap)
-{
-	struct group stored = group_get(space->vol, group), counted = space_group(space, group);
-	errcode_t err = bitmap_trust(space, KIND_BLOCK_BITMAP, group, bitmap);
-
-	if (!err)
-		err = bitmap_trust(space, KIND_INODE_BITMAP, group, bitmap);
-	if (!err && (stored.free_clusters != counted.free_clusters ||
-		     stored.free_inodes != counted.free_inodes))
-		return fail(E2C_CORRUPT,
-			    _("the bitmaps of group %" PRIu32 " disagree with its counts"), group);
-	return err;
-}
-
 static errcode_t admit_group(struct space *space, uint32_t group, uint8_t *bitmap, bool *doubted)
 {
 	const struct geometry *geo = &space->vol->geo;
 	struct object desc = desc_object(space->vol, group);
+	struct group stored = group_get(space->vol, group), counted = space_group(space, group);
 	errcode_t err = object_trust(space->vol, &desc);
 
 	if (err)
 		return err;
-	err = group_trust(space, group, bitmap);
+	err = bitmap_trust(space, KIND_BLOCK_BITMAP, group, bitmap);
+	if (!err)
+		err = bitmap_trust(space, KIND_INODE_BITMAP, group, bitmap);
+	if (!err && (stored.free_clusters != counted.free_clusters ||
+		     stored.free_inodes != counted.free_inodes))
+		err = fail(E2C_CORRUPT,
+			   _("the bitmaps of group %" PRIu32 " disagree with its counts"), group);
 	if (err != E2C_CORRUPT || !doubted)
 		return err;
 	*doubted = true;
@@ -95,13 +88,11 @@ static errcode_t admit_group(struct space *space, uint32_t group, uint8_t *bitma
 
 errcode_t space_load_trusted(struct space *space, struct volume *vol, bool *doubted)
 {
+	uint8_t *bitmap = malloc(vol->geo.block_size);
 	errcode_t err = space_load(space, vol);
-	uint8_t *bitmap;
 
-	if (err)
-		return err;
-	bitmap = malloc(vol->geo.block_size);
-	err = bitmap ? 0 : ENOMEM;
+	if (!err && !bitmap)
+		err = ENOMEM;
 	for (uint32_t group = 0; !err && group < vol->geo.groups; group++)
 		err = admit_group(space, group, bitmap, doubted);
 	if (err)

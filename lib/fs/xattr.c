@@ -24,12 +24,6 @@ struct xattr_cursor xattrs_of_block(uint8_t *block, uint32_t block_size)
 	return (struct xattr_cursor){ .base = block, .size = block_size, .next = sizeof(*header) };
 }
 
-static bool stop_broken(struct xattr_cursor *cursor)
-{
-	cursor->broken = true;
-	return false;
-}
-
 bool xattr_next(struct xattr_cursor *cursor, struct xattr *xattr)
 {
 	struct disk_xattr_entry *entry;
@@ -39,14 +33,16 @@ bool xattr_next(struct xattr_cursor *cursor, struct xattr *xattr)
 		return false;
 	entry = (struct disk_xattr_entry *)(cursor->base + cursor->next);
 	/* The list ends with four zero bytes, so they must fit after every entry. */
-	if (xattr_entry_size(entry->e_name_len) + 4 > cursor->size - cursor->next)
-		return stop_broken(cursor);
+	cursor->broken = xattr_entry_size(entry->e_name_len) + 4 > cursor->size - cursor->next;
+	if (cursor->broken)
+		return false;
 	*xattr = (struct xattr){ entry, NULL, get32(entry->e_value_size),
 				 get32(entry->e_value_inum) };
 	offset = xattr->size ? get16(entry->e_value_offs) : 0;
-	if (xattr->size > XATTR_VALUE_MAX ||
-	    (!xattr->value_ino && offset + round_up(xattr->size, 4) > cursor->size))
-		return stop_broken(cursor);
+	cursor->broken = xattr->size > XATTR_VALUE_MAX ||
+			 (!xattr->value_ino && offset + round_up(xattr->size, 4) > cursor->size);
+	if (cursor->broken)
+		return false;
 	if (!xattr->value_ino)
 		xattr->value = cursor->base + offset;
 	cursor->next += xattr_entry_size(entry->e_name_len);

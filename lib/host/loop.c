@@ -230,11 +230,6 @@ static bool same_backing(const struct view *one, const struct view *other)
 			: system_same_file(&one->file, &other->file));
 }
 
-static bool overlap(const struct view *one, const struct view *other)
-{
-	return same_backing(one, other) && one->from < other->end && other->from < one->end;
-}
-
 static bool explains_size(const struct loop *loop, const struct view *view, const struct stat *file)
 {
 	uint64_t end = MIN(view->end, (uint64_t)file->st_size);
@@ -270,11 +265,12 @@ static errcode_t visit_those_on(struct loop_search *search, const loop_vec *loop
 		if (loop->device == own)
 			continue;
 		find_view(loop, &view);
-		if (!overlap(&view, wanted)) {
-			search->unsure |=
-				!same_backing(&view, wanted) && may_mean_file(loop, &view, search);
+		if (!same_backing(&view, wanted)) {
+			search->unsure |= may_mean_file(loop, &view, search);
 			continue;
 		}
+		if (view.from >= wanted->end || wanted->from >= view.end)
+			continue;
 		err = search->visit(search->context, loop);
 		view = (struct view){ VIEW_CERTAIN, { .st_rdev = loop->device }, 0, UINT64_MAX };
 		if (!err)

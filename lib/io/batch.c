@@ -8,60 +8,40 @@ static int compare_positions(const void *left, const void *right)
 	return COMPARE(one->position, other->position);
 }
 
-/* Sorted entries that leave no gap between them. */
-struct run {
-	struct batch_entry *entries;
-	size_t count, size;
-	bool overlaps, scattered;
-};
-
-static struct run find_run(struct batch_entry *entries, size_t most)
+/* Writes the first of `most` sorted entries, with all that follow it without a gap, as one. */
+static errcode_t write_run(struct batch *batch, struct batch_entry *entries, size_t most,
+			   size_t *count)
 {
-	struct run run = { .entries = entries, .count = 1, .size = entries->size };
+	uint64_t offset = entries->offset;
+	size_t size = entries->size;
+	bool overlaps = false, scattered = false;
 
-	for (; run.count < most; run.count++) {
-		const struct batch_entry *next = &entries[run.count];
-		uint64_t start = next->offset - entries->offset;
+	for (*count = 1; *count < most && entries[*count].offset - offset <= size; ++*count) {
+		const struct batch_entry *next = &entries[*count];
+		uint64_t start = next->offset - offset;
 
-		if (start > run.size)
-			break;
-		run.overlaps |= start < run.size;
-		run.scattered |= next->position != entries->position + start;
-		run.size = MAX(run.size, (size_t)start + next->size);
+		overlaps |= start < size;
+		scattered |= next->position != entries->position + start;
+		size = MAX(size, (size_t)start + next->size);
 	}
-	return run;
-}
-
-static errcode_t write_run(struct batch *batch, const struct run *run)
-{
-	uint64_t offset = run->entries->offset;
-	errcode_t err;
-
-	if (!run->scattered)
-		return device_write(batch->dev, offset, batch->bytes.at + run->entries->position,
-				    run->size);
-	err = vec_reserve(&batch->merged, run->size);
-	if (err)
-		return err;
-	if (run->overlaps) /* back into the order of arrival */
-		qsort(run->entries, run->count, sizeof(*run->entries), compare_positions);
-	for (const struct batch_entry *entry = run->entries; entry < run->entries + run->count;
-	     entry++)
+	if (!scattered)
+		return device_write(batch->dev, offset, batch->bytes.at + entries->position, size);
+	if (vec_reserve(&batch->merged, size))
+		return ENOMEM;
+	if (overlaps) /* back into the order of arrival */
+		qsort(entries, *count, sizeof(*entries), compare_positions);
+	for (const struct batch_entry *entry = entries; entry < entries + *count; entry++)
 		memcpy(batch->merged.at + (entry->offset - offset),
 		       batch->bytes.at + entry->position, entry->size);
-	return device_write(batch->dev, offset, batch->merged.at, run->size);
+	return device_write(batch->dev, offset, batch->merged.at, size);
 }
 
 errcode_t batch_submit(struct batch *batch)
 {
 	errcode_t err = vec_sort_by_key(&batch->entries);
 
-	for (size_t i = 0; !err && i < batch->entries.count;) {
-		struct run run = find_run(&batch->entries.at[i], batch->entries.count - i);
-
-		err = write_run(batch, &run);
-		i += run.count;
-	}
+	for (size_t i = 0, count; !err && i < batch->entries.count; i += count)
+		err = write_run(batch, &batch->entries.at[i], batch->entries.count - i, &count);
 	batch->entries.count = 0;
 	batch->bytes.count = 0;
 	return err;

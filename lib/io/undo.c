@@ -170,31 +170,26 @@ static void undo_release(struct undo *undo)
 	free(undo);
 }
 
-/*
- * After a failed write, the superblock that the header names may never have reached the disk. The
- * header is given the one that did, so that e2undo and a rerun accept the file.
- */
-static void close_after_failure(struct undo *undo)
-{
-	struct disk_super super;
-
-	if (undo->touched && !read_super(undo->dev.below, undo->dev.size, &super))
-		(void)undo_file_write_header(&undo->file, &super, false);
-}
-
 static errcode_t undo_close(struct device *dev)
 {
 	struct undo *undo = undo_of(dev);
 	bool written = device_was_written(dev);
+	struct disk_super super;
 	errcode_t err = 0;
 
-	if (!written && !undo->file.resumed && !undo->keep_empty && !undo->journal_device)
+	if (!written && !undo->file.resumed && !undo->keep_empty && !undo->journal_device) {
 		undo_file_remove(&undo->file);
-	else if (dev->failed)
-		close_after_failure(undo);
-	/* An unfinished file makes e2undo ask for a check afterwards. */
-	else if (written || undo->touched || !undo->file.resumed)
+	} else if (dev->failed) {
+		/*
+		 * The superblock that the header names may never have reached the disk. The header
+		 * is given the one that did, so that e2undo and a rerun accept the file.
+		 */
+		if (undo->touched && !read_super(dev->below, dev->size, &super))
+			(void)undo_file_write_header(&undo->file, &super, false);
+	} else if (written || undo->touched || !undo->file.resumed) {
+		/* An unfinished file makes e2undo ask for a check afterwards. */
 		err = commit(undo, true);
+	}
 	if (written && undo->owner && !undo->owner->journal_device) {
 		undo->owner->journal_device = strdup(device_info(dev)->path);
 		if (!err && !undo->owner->journal_device)

@@ -106,23 +106,17 @@ static errcode_t read_block(struct mmp *mmp, struct disk_mmp *block)
 	return err;
 }
 
-/* While the primary superblock is unreadable or damaged, the rules stay as they were. */
-static void update_rules(struct mmp *mmp)
-{
-	struct disk_super super;
-	struct geometry geo;
-
-	if (!device_read_direct(mmp->dev, SUPER_OFFSET, &super, sizeof(super)) &&
-	    !geometry_from_super(&geo, &super) && !csum_failed(super_verify(&super)))
-		csum_context_init(&mmp->rules, &super, &geo);
-}
-
 static errcode_t write_ours(struct mmp *mmp, uint32_t sequence)
 {
 	struct object object = object_of(&mmp->ours);
+	struct disk_super super;
+	struct geometry geo;
 	errcode_t err;
 
-	update_rules(mmp);
+	/* While the primary superblock is unreadable or damaged, the rules stay as they were. */
+	if (!device_read_direct(mmp->dev, SUPER_OFFSET, &super, sizeof(super)) &&
+	    !geometry_from_super(&geo, &super) && !csum_failed(super_verify(&super)))
+		csum_context_init(&mmp->rules, &super, &geo);
 	put32(&mmp->ours.mmp_seq, sequence);
 	put64(&mmp->ours.mmp_time, (uint64_t)time(NULL));
 	put32(&mmp->ours.mmp_checksum, 0);

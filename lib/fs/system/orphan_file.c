@@ -52,9 +52,8 @@ static errcode_t each_block(const struct volume *vol, const struct inode *inode,
 				err = write_empty(vol, &object, &batch);
 		}
 	}
-	err = batch_finish(&batch, err);
 	free(block);
-	return err;
+	return batch_finish(&batch, err);
 }
 
 static bool is_intact(const struct volume *vol, const struct object *object)

@@ -45,22 +45,10 @@ errcode_t quota_compare(const struct volume *vol, enum quota_type type,
 	return err;
 }
 
-static errcode_t store_record(const struct volume *vol, const struct quota_file *file,
-			      const struct quota_record *record, struct batch *batch)
-{
-	const struct geometry *geo = &vol->geo;
-	uint64_t block = runs_block(file->mapping.runs.at, file->mapping.runs.count,
-				    record->offset >> geo->block_bits);
-	struct disk_quota_record disk;
-
-	quota_record_encode(record, &disk);
-	return batch_write(batch, block_offset(geo, block) + record->offset % geo->block_size,
-			   &disk, sizeof(disk));
-}
-
 static errcode_t update_file(const struct volume *vol, enum quota_type type,
 			     const struct quota_usage *usage, bool relative)
 {
+	const struct geometry *geo = &vol->geo;
 	struct batch batch = { .dev = vol->dev };
 	struct quota_file file;
 	u32_vec missing = { 0 };
@@ -72,9 +60,20 @@ static errcode_t update_file(const struct volume *vol, enum quota_type type,
 		err = fail(E2C_CORRUPT,
 			   _("the quota file in inode %" PRIu32 " has no record of id %" PRIu32),
 			   file.inode.ino, missing.at[0]);
-	for (size_t i = 0; !err && i < file.records.count; i++)
-		if (quota_record_update(&file.records.at[i], type, usage, relative))
-			err = store_record(vol, &file, &file.records.at[i], &batch);
+	for (size_t i = 0; !err && i < file.records.count; i++) {
+		struct quota_record *record = &file.records.at[i];
+		struct disk_quota_record disk;
+		uint64_t block;
+
+		if (!quota_record_update(record, type, usage, relative))
+			continue;
+		block = runs_block(file.mapping.runs.at, file.mapping.runs.count,
+				   record->offset >> geo->block_bits);
+		quota_record_encode(record, &disk);
+		err = batch_write(&batch,
+				  block_offset(geo, block) + record->offset % geo->block_size,
+				  &disk, sizeof(disk));
+	}
 	err = batch_finish(&batch, err);
 	vec_release(&missing);
 	quota_file_release(&file);

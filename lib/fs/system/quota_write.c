@@ -65,23 +65,6 @@ static errcode_t add_record(struct image *image, const struct quota_record *reco
 	return 0;
 }
 
-static void put_header(struct image *image, enum quota_type type,
-		       const struct disk_quota_header *old)
-{
-	struct disk_quota_header *header = block_at(image, 0);
-
-	*header = *old;
-	if (!get32(old->dqh_magic)) {
-		put32(&header->dqi_bgrace, QUOTA_DEFAULT_GRACE);
-		put32(&header->dqi_igrace, QUOTA_DEFAULT_GRACE);
-	}
-	put32(&header->dqh_magic, quota_magic(type));
-	put32(&header->dqh_version, QUOTA_VERSION);
-	put32(&header->dqi_blocks, (uint32_t)(image->bytes.count / QUOTA_BLOCK_SIZE));
-	put32(&header->dqi_free_blk, 0);
-	put32(&header->dqi_free_entry, image->open_leaf);
-}
-
 /* Adds a record for each new id. They are sorted so that the file does not depend on threads. */
 static errcode_t add_new_ids(struct quota_file *file, enum quota_type type,
 			     const struct quota_usage *usage)
@@ -103,6 +86,7 @@ static errcode_t add_new_ids(struct quota_file *file, enum quota_type type,
 static errcode_t build_image(struct quota_file *file, enum quota_type type,
 			     const struct quota_usage *usage, struct image *image)
 {
+	struct disk_quota_header *header;
 	errcode_t err = 0;
 
 	for (uint32_t block = 0; !err && block < QUOTA_ROOT_BLOCK;)
@@ -112,9 +96,20 @@ static errcode_t build_image(struct quota_file *file, enum quota_type type,
 			quota_record_update(&file->records.at[i], type, usage, false);
 		err = add_record(image, &file->records.at[i]);
 	}
-	if (!err)
-		put_header(image, type, &file->header);
-	return err;
+	if (err)
+		return err;
+	header = block_at(image, 0);
+	*header = file->header;
+	if (!get32(header->dqh_magic)) {
+		put32(&header->dqi_bgrace, QUOTA_DEFAULT_GRACE);
+		put32(&header->dqi_igrace, QUOTA_DEFAULT_GRACE);
+	}
+	put32(&header->dqh_magic, quota_magic(type));
+	put32(&header->dqh_version, QUOTA_VERSION);
+	put32(&header->dqi_blocks, (uint32_t)(image->bytes.count / QUOTA_BLOCK_SIZE));
+	put32(&header->dqi_free_blk, 0);
+	put32(&header->dqi_free_entry, image->open_leaf);
+	return 0;
 }
 
 /* Pads the image to whole blocks, and writes it and its tree. */
