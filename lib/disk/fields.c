@@ -369,10 +369,9 @@ static const struct field journal_commit_fields[] = {
 
 static const struct field journal_tail_fields[] = { { "t_checksum", 0, 4, FIELD_HEX } };
 
-#define ROW(name, ...)                                                       \
-	{                                                                    \
-#name, name##_fields, ARRAY_SIZE(name##_fields), __VA_ARGS__ \
-	}
+/* clang-format off */
+#define ROW(name, ...) { #name, name##_fields, ARRAY_SIZE(name##_fields), __VA_ARGS__ }
+/* clang-format on */
 
 static const struct structure structures[] = {
 	[STRUCT_SUPER] = ROW(super, sizeof(struct disk_super)),

@@ -62,16 +62,6 @@ void space_bitmap(const struct space *space, enum csum_kind kind, uint32_t group
 		    (size_t)geo->block_size * 8);
 }
 
-static uint32_t slots_needed(const struct space *space, uint32_t group, uint32_t slots)
-{
-	uint64_t first = (uint64_t)group * space->vol->geo.inodes_per_group;
-	uint64_t end = first + space->vol->geo.inodes_per_group;
-
-	for (uint64_t bit; (bit = bitset_find(&space->inodes, first + slots, end, true)) < end;)
-		slots = (uint32_t)(bitset_find(&space->inodes, bit, end, false) - first);
-	return slots;
-}
-
 struct group space_group(const struct space *space, uint32_t group)
 {
 	const struct volume *vol = space->vol;
@@ -79,8 +69,9 @@ struct group space_group(const struct space *space, uint32_t group)
 	uint32_t clusters =
 		(uint32_t)bitset_count(&space->clusters, (uint64_t)group * geo->clusters_per_group,
 				       geo->clusters_per_group);
-	uint32_t inodes = (uint32_t)bitset_count(
-		&space->inodes, (uint64_t)group * geo->inodes_per_group, geo->inodes_per_group);
+	uint64_t first = (uint64_t)group * geo->inodes_per_group;
+	uint64_t end = first + geo->inodes_per_group, used_end;
+	uint32_t inodes = (uint32_t)bitset_count(&space->inodes, first, geo->inodes_per_group);
 	struct group fields = group_get(vol, group);
 
 	fields.free_clusters = group_clusters(geo, group) - clusters;
@@ -91,8 +82,11 @@ struct group space_group(const struct space *space, uint32_t group)
 		fields.itable_unused = 0;
 		return fields;
 	}
-	fields.itable_unused =
-		geo->inodes_per_group - slots_needed(space, group, group_used_slots(vol, group));
+	/* The used part of the table grows to hold every inode in use, and never shrinks. */
+	used_end = first + group_used_slots(vol, group);
+	for (uint64_t bit; (bit = bitset_find(&space->inodes, used_end, end, true)) < end;)
+		used_end = bitset_find(&space->inodes, bit, end, false);
+	fields.itable_unused = (uint32_t)(end - used_end);
 	if (inodes)
 		fields.flags &= ~GROUP_INODE_UNINIT;
 	if ((fields.flags & GROUP_BLOCK_UNINIT) &&

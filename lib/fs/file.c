@@ -52,18 +52,6 @@ uint32_t file_inline_dir_areas(struct disk_inode *inode, uint32_t inode_size,
 	return file_inline_overflow(inode, inode_size, &areas[1].bytes, &areas[1].size) ? 2 : 1;
 }
 
-static void copy_embedded(const struct volume *vol, struct disk_inode *inode, byte_vec *contents)
-{
-	size_t head = MIN(contents->count, INODE_BLOCK_BYTES);
-	uint8_t *overflow;
-	uint32_t size;
-
-	memset(contents->at, 0, contents->count);
-	memcpy(contents->at, inode->i_block, head);
-	if (file_inline_overflow(inode, vol->geo.inode_size, &overflow, &size))
-		memcpy(contents->at + head, overflow, MIN(contents->count - head, size));
-}
-
 errcode_t file_load(const struct volume *vol, const struct inode *inode, uint64_t limit,
 		    byte_vec *contents)
 {
@@ -80,7 +68,14 @@ errcode_t file_load(const struct volume *vol, const struct inode *inode, uint64_
 		return err;
 	contents->count = (size_t)size;
 	if (!inode_has_mapping(inode->raw, inode->ino)) {
-		copy_embedded(vol, inode->raw, contents);
+		size_t head = MIN(contents->count, INODE_BLOCK_BYTES);
+		uint8_t *rest;
+		uint32_t rest_size;
+
+		memset(contents->at, 0, contents->count);
+		memcpy(contents->at, inode->raw->i_block, head);
+		if (file_inline_overflow(inode->raw, vol->geo.inode_size, &rest, &rest_size))
+			memcpy(contents->at + head, rest, MIN(contents->count - head, rest_size));
 		return 0;
 	}
 	err = mapping_load(vol, inode, &mapping);

@@ -67,7 +67,15 @@ uint32_t layout_implied_clusters(const struct volume *vol, uint32_t group)
 	uint32_t total = 0;
 
 	group_parts(vol, group, parts);
-	qsort(parts, GROUP_PARTS, sizeof(*parts), compare_u64);
+	/* An insertion sort: this runs for every unused group, where qsort() would show. */
+	for (uint32_t i = 1; i < GROUP_PARTS; i++) {
+		struct part part = parts[i];
+		uint32_t at = i;
+
+		for (; at && parts[at - 1].block > part.block; at--)
+			parts[at] = parts[at - 1];
+		parts[at] = part;
+	}
 	for (uint32_t i = 0; i < GROUP_PARTS; i++) {
 		uint64_t low = MAX(parts[i].block, next);
 		uint64_t high = MIN(parts[i].block + parts[i].count, end);

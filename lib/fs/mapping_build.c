@@ -1,7 +1,6 @@
 /* Runs in, a tree out. Both builders stream: they hold one open block for each level. */
 #include <inttypes.h>
 
-#include "disk/extent.h"
 #include "fs/mapping.h"
 #include "fs/verify.h"
 
@@ -249,16 +248,12 @@ size_t mapping_tree_size(uint32_t block_size, bool extents, const struct run *ru
 errcode_t mapping_build(const struct volume *vol, const struct inode *inode, const struct run *runs,
 			size_t count, const uint64_t *tree_blocks, struct batch *batch)
 {
-	struct builder builder = {
-		.vol = vol, .inode = inode, .spare_blocks = tree_blocks, .batch = batch
-	};
+	struct builder builder = { vol, inode, tree_blocks, batch, .depth = INDIRECT_LEVELS };
 	bool extents = inode_has_flag(inode->raw, INODE_EXTENTS);
 	errcode_t err;
 
 	if (extents)
 		(void)extent_tree_size(vol->geo.block_size, runs, count, &builder.depth);
-	else
-		builder.depth = INDIRECT_LEVELS;
 	builder.open = calloc(((size_t)builder.depth << vol->geo.block_bits) + 1, 1);
 	if (!builder.open)
 		return ENOMEM;

@@ -23,22 +23,19 @@ static bool make_file(struct store *store)
 	return store->has_file;
 }
 
-static void spill(struct store *store)
+errcode_t store_append(struct store *store, const void *data, size_t size)
 {
 	uint64_t end = store->spilled;
 
-	store->cannot_spill = (!store->has_file && !make_file(store)) ||
-			      system_write(store->fd, &end, store->recent.at, store->recent.count);
-	if (store->cannot_spill)
-		return;
-	store->spilled = end;
-	store->recent.count = 0;
-}
-
-errcode_t store_append(struct store *store, const void *data, size_t size)
-{
-	if (store->recent.count + size > STORE_MEMORY && !store->cannot_spill)
-		spill(store);
+	if (store->recent.count + size > STORE_MEMORY && !store->cannot_spill) {
+		store->cannot_spill =
+			(!store->has_file && !make_file(store)) ||
+			system_write(store->fd, &end, store->recent.at, store->recent.count);
+		if (!store->cannot_spill) {
+			store->spilled = end;
+			store->recent.count = 0;
+		}
+	}
 	return vec_append(&store->recent, data, size);
 }
 

@@ -55,12 +55,12 @@ static errcode_t write_at(const struct undo_file *file, uint64_t at, const void 
 	return write_error(file, system_write(file->fd, &at, data, size));
 }
 
-static void make_front(const struct undo_file *file, const struct disk_super *super, bool finished,
-		       struct undo_front *front)
+static struct undo_front make_front(const struct undo_file *file, const struct disk_super *super,
+				    bool finished)
 {
-	struct undo_header *header = &front->header;
+	struct undo_front front = { .super = *super };
+	struct undo_header *header = &front.header;
 
-	*front = (struct undo_front){ 0 };
 	memcpy(header->magic, HEADER_MAGIC, sizeof(header->magic));
 	put64(&header->key_count, file->committed_keys);
 	put64(&header->super_block, SUPER_BLOCK);
@@ -72,8 +72,8 @@ static void make_front(const struct undo_file *file, const struct disk_super *su
 	put32(&header->compat, file->fs_offset ? COMPAT_FS_OFFSET : 0);
 	put64(&header->fs_offset, file->fs_offset);
 	put32(&header->crc, checksum(header, offsetof(struct undo_header, crc)));
-	front->super = *super;
-	put16(&front->super.s_magic, (uint16_t)~get16(super->s_magic));
+	put16(&front.super.s_magic, (uint16_t)~get16(super->s_magic));
+	return front;
 }
 
 static void stamp_key_block(struct undo_file *file)
@@ -174,11 +174,9 @@ errcode_t undo_file_add(struct undo_file *file, uint64_t unit, const void *old, 
 errcode_t undo_file_write_header(struct undo_file *file, const struct disk_super *super,
 				 bool finished)
 {
-	struct undo_front front;
-	errcode_t err;
+	struct undo_front front = make_front(file, super, finished);
+	errcode_t err = write_at(file, file->block_size, &front.super, sizeof(front.super));
 
-	make_front(file, super, finished, &front);
-	err = write_at(file, file->block_size, &front.super, sizeof(front.super));
 	if (!err)
 		err = write_at(file, 0, &front.header, sizeof(front.header));
 	return err ? err : write_error(file, system_sync(file->fd));
@@ -252,7 +250,7 @@ static errcode_t resume(struct undo_file *file, uint64_t length, const struct di
 	file->resumed = true;
 	at = file->block_size = get32(found.header.block_size);
 	file->unit_size = get32(found.header.unit_size);
-	make_front(file, super, get32(found.header.state) == STATE_FINISHED, &wanted);
+	wanted = make_front(file, super, get32(found.header.state) == STATE_FINISHED);
 	if (!is_block_size(file->block_size) || !is_block_size(file->unit_size) ||
 	    system_read(file->fd, &at, &found.super, sizeof(found.super)) ||
 	    memcmp(&found, &wanted, sizeof(found)) != 0)

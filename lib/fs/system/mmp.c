@@ -49,18 +49,14 @@ static struct object object_of(struct disk_mmp *block)
 				.size = sizeof(*block) };
 }
 
-static errcode_t locate(const struct disk_super *super, struct geometry *geo, uint64_t *offset)
+static errcode_t check_location(const struct disk_super *super, struct geometry *geo)
 {
 	uint64_t block = get64(super->s_mmp_block);
 	errcode_t err = geometry_from_super(geo, super);
 
-	if (err)
+	if (err || blocks_are_valid(geo, block, 1))
 		return err;
-	if (!blocks_are_valid(geo, block, 1))
-		return fail(E2C_CORRUPT, _("The MMP block number, %" PRIu64 ", is impossible."),
-			    block);
-	*offset = block_offset(geo, block);
-	return 0;
+	return fail(E2C_CORRUPT, _("The MMP block number, %" PRIu64 ", is impossible."), block);
 }
 
 static uint32_t bound_interval(uint32_t seconds)
@@ -86,11 +82,12 @@ errcode_t mmp_reset(struct device *dev, const struct disk_super *super, int64_t 
 	struct object object = object_of(&block);
 	struct csum_context rules;
 	struct geometry geo;
-	uint64_t offset = 0;
-	errcode_t err = locate(super, &geo, &offset);
+	uint64_t offset;
+	errcode_t err = check_location(super, &geo);
 
 	if (err)
 		return err;
+	offset = block_offset(&geo, get64(super->s_mmp_block));
 	csum_context_init(&rules, super, &geo);
 	err = csum_stamp(&rules, &object);
 	if (!err)
@@ -123,20 +120,6 @@ static errcode_t write_ours(struct mmp *mmp, uint32_t sequence)
 	err = csum_stamp(&mmp->rules, &object);
 	return err ? err
 		   : device_write_direct(mmp->dev, mmp->offset, &mmp->ours, sizeof(mmp->ours));
-}
-
-static void prepare_ours(struct mmp *mmp)
-{
-	const struct host_file *info = device_info(mmp->dev);
-	struct disk_mmp *block = &mmp->ours;
-	struct utsname host;
-
-	*block = blank_block(MMP_SEQ_CLEAN, mmp->interval, 0);
-	if (!uname(&host))
-		memcpy(block->mmp_nodename, host.nodename,
-		       strnlen(host.nodename, sizeof(block->mmp_nodename) - 1));
-	(void)snprintf((char *)block->mmp_bdevname, sizeof(block->mmp_bdevname), OUR_MARK "%.24s",
-		       info ? basename(info->path) : "");
 }
 
 static bool has_our_name(const struct mmp *mmp, const struct disk_mmp *block)
@@ -291,10 +274,11 @@ static errcode_t take(struct mmp *mmp)
 static errcode_t open_block(struct device *dev, const struct disk_super *super,
 			    const struct mmp_options *options, struct mmp **made)
 {
+	const struct host_file *info = device_info(dev);
+	struct utsname host;
 	struct geometry geo;
 	struct mmp *mmp;
-	uint64_t offset = 0;
-	errcode_t err = locate(super, &geo, &offset);
+	errcode_t err = check_location(super, &geo);
 
 	if (err)
 		return err;
@@ -304,7 +288,7 @@ static errcode_t open_block(struct device *dev, const struct disk_super *super,
 	mmp->dev = dev;
 	mmp->options = *options;
 	mmp->options.second_ms = options->second_ms ? options->second_ms : 1000;
-	mmp->offset = offset;
+	mmp->offset = block_offset(&geo, get64(super->s_mmp_block));
 	mmp->block_size = geo.block_size;
 	mmp->lock = (pthread_mutex_t)PTHREAD_MUTEX_INITIALIZER;
 	csum_context_init(&mmp->rules, super, &geo);
@@ -313,7 +297,12 @@ static errcode_t open_block(struct device *dev, const struct disk_super *super,
 		return err;
 	mmp->interval = bound_interval(
 		MAX(get16(super->s_mmp_update_interval), get16(mmp->found.mmp_check_interval)));
-	prepare_ours(mmp);
+	mmp->ours = blank_block(MMP_SEQ_CLEAN, mmp->interval, 0);
+	if (!uname(&host))
+		memcpy(mmp->ours.mmp_nodename, host.nodename,
+		       strnlen(host.nodename, sizeof(mmp->ours.mmp_nodename) - 1));
+	(void)snprintf((char *)mmp->ours.mmp_bdevname, sizeof(mmp->ours.mmp_bdevname),
+		       OUR_MARK "%.24s", info ? basename(info->path) : "");
 	return check_vacant(mmp);
 }
 

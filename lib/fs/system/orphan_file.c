@@ -69,20 +69,15 @@ static errcode_t reset_block(const struct volume *vol, struct object *object, vo
 	return 0;
 }
 
-static bool may_be_orphan_file(const struct volume *vol, const struct inode *inode)
-{
-	return inode->ino >= vol->geo.first_ino && inode_type(inode->raw) == TYPE_FILE &&
-	       get16(inode->raw->i_links_count) && inode_size(inode->raw) &&
-	       inode_size(inode->raw) % vol->geo.block_size == 0;
-}
-
 static errcode_t visit_file(const struct volume *vol, block_fn *visit, void *context)
 {
 	struct mapping mapping = { 0 };
 	struct inode inode;
 	errcode_t err = inode_read(vol, get32(vol->super.s_orphan_file_inum), &inode);
 
-	if (!err && !may_be_orphan_file(vol, &inode))
+	if (!err && (inode.ino < vol->geo.first_ino || inode_type(inode.raw) != TYPE_FILE ||
+		     !get16(inode.raw->i_links_count) || !inode_size(inode.raw) ||
+		     inode_size(inode.raw) % vol->geo.block_size))
 		err = fail(E2C_CORRUPT, _("the orphan file is missing or damaged"));
 	if (!err)
 		err = mapping_load(vol, &inode, &mapping);

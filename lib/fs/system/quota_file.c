@@ -180,18 +180,6 @@ static errcode_t parse_header(struct parser *parser, enum quota_type type)
 	return 0;
 }
 
-/* The kernel would hand out the blocks beyond the header's count again. */
-static void check_totals(const struct parser *parser)
-{
-	uint32_t claimed = get32(parser->file->header.dqi_blocks);
-
-	for (size_t i = 0; i < parser->uses.room; i++)
-		if (parser->uses.slots[i].used && parser->uses.slots[i].key >= claimed)
-			note_damage(parser);
-	if (parser->slots_taken != parser->file->records.count)
-		note_damage(parser);
-}
-
 /*
  * The header says version 0, whose records are narrower, but that may be the damage itself. So the
  * tree is parsed both ways, and the one that yields more records is believed; on a tie, version 0
@@ -234,7 +222,13 @@ errcode_t quota_file_load(const struct volume *vol, enum quota_type type, struct
 		err = parse_header(&parser, type);
 	if (!err)
 		err = parse_tree(&parser, QUOTA_ROOT_BLOCK, 0, 0);
-	check_totals(&parser);
+	/* The kernel would hand out the blocks beyond the header's count again. */
+	for (size_t i = 0; i < parser.uses.room; i++)
+		if (parser.uses.slots[i].used &&
+		    parser.uses.slots[i].key >= get32(file->header.dqi_blocks))
+			note_damage(&parser);
+	if (parser.slots_taken != file->records.count)
+		note_damage(&parser);
 	if (!err && get32(file->header.dqh_magic) && !get32(file->header.dqh_version))
 		err = try_version_0(&parser);
 	map_release(&parser.uses);
