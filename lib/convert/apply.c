@@ -14,7 +14,6 @@
  * The plan has cleared the clean flag, so after a cut the next boot checks, and a rerun knows that
  * it resumes. Each step leaves a file system that e2fsck -p can bring back, or a fence.
  */
-#include "convert/commit.h"
 #include "convert/steps.h"
 #include "fs/cow.h"
 

@@ -1,7 +1,6 @@
 /*
  * Turning metadata_csum on and off. The clean flag is clear by now, and every directory has room.
  */
-#include "convert/commit.h"
 #include "convert/stamp.h"
 #include "convert/steps.h"
 #include "dir/read.h"
@@ -170,21 +169,6 @@ static errcode_t initialise_groups(struct space *space)
 	return space_publish(space);
 }
 
-static void erase_desc_checksums(struct volume *vol)
-{
-	for (uint32_t group = 0; group < vol->geo.groups; group++) {
-		struct disk_desc *desc = volume_desc(vol, group);
-
-		put16(&desc->bg_checksum, 0);
-		put16(&desc->bg_block_bitmap_csum_lo, 0);
-		put16(&desc->bg_inode_bitmap_csum_lo, 0);
-		if (vol->geo.desc_size >= DESC_SIZE_64BIT) {
-			put16(&desc->bg_block_bitmap_csum_hi, 0);
-			put16(&desc->bg_inode_bitmap_csum_hi, 0);
-		}
-	}
-}
-
 static void clear_checksums(const struct conversion *job, struct disk_super *super)
 {
 	set_checksums(super, false, goal_has(job, FEAT_UNINIT_BG));
@@ -200,7 +184,17 @@ static errcode_t clear_flag(struct conversion *job)
 
 	clear_checksums(job, &vol->super);
 	csum_context_init(&vol->csum, &vol->super, &vol->geo);
-	erase_desc_checksums(vol);
+	for (uint32_t group = 0; group < vol->geo.groups; group++) {
+		struct disk_desc *desc = volume_desc(vol, group);
+
+		put16(&desc->bg_checksum, 0);
+		put16(&desc->bg_block_bitmap_csum_lo, 0);
+		put16(&desc->bg_inode_bitmap_csum_lo, 0);
+		if (vol->geo.desc_size >= DESC_SIZE_64BIT) {
+			put16(&desc->bg_block_bitmap_csum_hi, 0);
+			put16(&desc->bg_inode_bitmap_csum_hi, 0);
+		}
+	}
 	if (!was_lazy) /* uninit_bg goes on, and nobody verifies the descriptors yet */
 		err = volume_write_descs(vol);
 	if (!err)

@@ -1,5 +1,5 @@
 /* Writes of the superblock and its backups on which the order of a conversion depends. */
-#include "convert/commit.h"
+#include "convert/steps.h"
 
 #include "fs/verify.h"
 

@@ -7,11 +7,25 @@
 
 #include "check/check.h"
 #include "convert/fence.h"
-#include "convert/settings.h"
 #include "dir/rewrite.h"
 #include "disk/features.h"
 #include "fs/system/mmp.h"
 #include "journal/recover.h"
+
+struct setting {
+	bool given;
+	int64_t value;
+};
+
+/* Superblock fields that nothing else depends on. A zeroed one changes nothing. */
+struct super_settings {
+	const char *label, *last_mounted; /* cut to the field's size */
+	struct setting max_mount_count, mount_count;
+	struct setting check_interval, last_check, mmp_interval; /* in seconds */
+	struct setting error_behavior;
+	struct setting reserved_blocks;
+	struct setting reserved_share; /* in PERCENT */
+};
 
 struct convert_request {
 	struct feature_edits features;

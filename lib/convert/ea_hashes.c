@@ -2,7 +2,7 @@
  * An EA inode keeps the hash of its value in i_atime. That hash goes into the e_hash of each entry
  * that names the inode, and those go into their block's h_hash. All three are redone.
  */
-#include "convert/ea_hashes.h"
+#include "convert/steps.h"
 
 #include <pthread.h>
 
@@ -51,20 +51,7 @@ static void update(struct object *object, le32 *field, uint32_t value)
 	put32(field, value);
 }
 
-/* Keeps the signedness that the entry's writer used. */
-static void rehash_entry(struct object *object, struct disk_xattr_entry *entry, uint64_t pair)
-{
-	for (int signed_name = 0; signed_name <= 1; signed_name++) {
-		uint32_t name = xattr_name_hash(entry, signed_name);
-
-		if (get32(entry->e_hash) == xattr_hash_word(name, (uint32_t)(pair >> 32))) {
-			update(object, &entry->e_hash, xattr_hash_word(name, (uint32_t)pair));
-			return;
-		}
-	}
-}
-
-/* Says whether any entry has a value with a hash. */
+/* Says whether any entry has a value with a hash. Each keeps the signedness of its writer. */
 static bool rehash_entries(const struct map *hashes, struct object *object,
 			   struct xattr_cursor cursor)
 {
@@ -73,9 +60,16 @@ static bool rehash_entries(const struct map *hashes, struct object *object,
 
 	while (xattr_next(&cursor, &xattr)) {
 		const uint64_t *pair = map_find(hashes, xattr.value_ino);
+		le32 *hash = &xattr.entry->e_hash;
 
-		if (pair)
-			rehash_entry(object, xattr.entry, *pair);
+		for (int signed_name = 0; pair && signed_name <= 1; signed_name++) {
+			uint32_t name = xattr_name_hash(xattr.entry, signed_name);
+
+			if (get32(*hash) == xattr_hash_word(name, (uint32_t)(*pair >> 32))) {
+				update(object, hash, xattr_hash_word(name, (uint32_t)*pair));
+				break;
+			}
+		}
 		found |= pair != NULL;
 	}
 	return found;

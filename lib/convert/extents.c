@@ -13,7 +13,6 @@
 #include <inttypes.h>
 #include <pthread.h>
 
-#include "convert/commit.h"
 #include "fs/cow.h"
 #include "journal/journal.h"
 #include "scan/scan.h"
@@ -51,16 +50,6 @@ bool extents_are_wanted(const struct volume *vol, const struct inode *inode)
 	       inode_size(inode->raw) < block_offset(&vol->geo, UINT32_MAX);
 }
 
-static bool has_hole(const run_vec *runs)
-{
-	uint64_t end = 0;
-
-	for (size_t i = 0; i < runs->count; end += runs->at[i++].count)
-		if (runs->at[i].logical != end)
-			return true;
-	return false;
-}
-
 static errcode_t refuse_hole(void *context, uint32_t worker, struct scan_inode *seen)
 {
 	const struct volume *vol = *(const struct volume **)context;
@@ -68,14 +57,17 @@ static errcode_t refuse_hole(void *context, uint32_t worker, struct scan_inode *
 	bool wanted = seen->follow && inode_type(seen->inode.raw) == TYPE_DIR &&
 		      extents_are_wanted(vol, &seen->inode);
 	errcode_t err = wanted ? mapping_load(vol, &seen->inode, &mapping) : 0;
+	uint64_t end = 0;
 
 	(void)worker;
 	seen->follow = false;
-	if (!err && has_hole(&mapping.runs))
-		err = fail(E2C_REFUSED,
-			   _("Directory inode %" PRIu32
-			     " has a hole, which must be closed before it can have extents."),
-			   seen->inode.ino);
+	for (size_t i = 0; !err && i < mapping.runs.count; end += mapping.runs.at[i++].count)
+		if (mapping.runs.at[i].logical != end)
+			err = fail(
+				E2C_REFUSED,
+				_("Directory inode %" PRIu32
+				  " has a hole, which must be closed before it can have extents."),
+				seen->inode.ino);
 	mapping_release(&mapping);
 	return err;
 }

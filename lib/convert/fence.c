@@ -3,8 +3,7 @@
 
 #include <inttypes.h>
 
-#include "convert/commit.h"
-#include "convert/saved_descs.h"
+#include "convert/steps.h"
 #include "crc/crc.h"
 
 #define FENCE_MAGIC "E2CFENCE"

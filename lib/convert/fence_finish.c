@@ -10,10 +10,8 @@
  * old checksum, and takes resized descriptors from the saved ones and not from the table that it
  * overwrites. So after a cut it can be repeated from the start, however far it got.
  */
-#include "convert/commit.h"
-#include "convert/ea_hashes.h"
-#include "convert/saved_descs.h"
 #include "convert/stamp.h"
+#include "convert/steps.h"
 #include "fs/space.h"
 #include "fs/system/resize_inode.h"
 

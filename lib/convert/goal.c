@@ -41,12 +41,14 @@ static errcode_t admit_directions(const struct conversion *job)
 	return 0;
 }
 
-static errcode_t admit_creator(const struct conversion *job)
+static errcode_t admit_goal(const struct conversion *job)
 {
-	uint32_t creator = get32(job->vol->super.s_creator_os);
+	const struct volume *vol = job->vol;
+	const struct geometry *geo = &vol->geo;
+	bool resizes = goal_differs(job, FEAT_64BIT);
+	uint32_t creator = get32(vol->super.s_creator_os);
 
-	if (creator == CREATOR_HURD &&
-	    (goal_has(job, FEAT_METADATA_CSUM) || goal_differs(job, FEAT_64BIT)))
+	if (creator == CREATOR_HURD && (goal_has(job, FEAT_METADATA_CSUM) || resizes))
 		return fail(E2C_REFUSED, _("The Hurd keeps other data where checksums and 64-bit "
 					   "block numbers would go in an inode."));
 	if (creator != CREATOR_LINUX && goal_adds(job, FEAT_METADATA_CSUM))
@@ -55,15 +57,6 @@ static errcode_t admit_creator(const struct conversion *job)
 			_("Another system made this file system, so Linux would not keep its "
 			  "inode checksums, and e2fsck would then erase files. First make it "
 			  "Linux's own."));
-	return 0;
-}
-
-static errcode_t admit_goal(const struct conversion *job)
-{
-	const struct volume *vol = job->vol;
-	const struct geometry *geo = &vol->geo;
-	bool resizes = goal_differs(job, FEAT_64BIT);
-
 	if (job->request->features.wishes[FEAT_METADATA_CSUM_SEED] == WISH_ON &&
 	    feature_broken_rule(&job->report.goal, FEAT_METADATA_CSUM_SEED))
 		return fail(E2C_INVALID, _("metadata_csum_seed needs metadata_csum."));
@@ -192,7 +185,5 @@ errcode_t convert_set_goal(struct conversion *job)
 		memcpy(goal->s_uuid, request->uuid, UUID_SIZE);
 	imply_features(job, goal);
 	job->report.depth = request->block_maps ? DEPTH_FULL : convert_goal_depth(job);
-	if (!err)
-		err = admit_creator(job);
 	return err ? err : admit_goal(job);
 }

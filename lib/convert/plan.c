@@ -11,9 +11,7 @@
  * disk. A cut leaves each of them wholly old or wholly new, and at worst wrong bitmaps, counts and
  * quota, which a rerun or e2fsck -p puts right.
  */
-#include "convert/commit.h"
 #include "convert/extents.h"
-#include "convert/saved_descs.h"
 #include "convert/stamp.h"
 #include "convert/steps.h"
 #include "fs/cow.h"

@@ -12,8 +12,6 @@
  */
 #include <inttypes.h>
 
-#include "convert/commit.h"
-#include "convert/saved_descs.h"
 #include "convert/steps.h"
 #include "disk/group.h"
 #include "fs/cow.h"
@@ -93,18 +91,6 @@ static errcode_t pin(struct reshaper *reshaper, uint64_t block, uint64_t count)
 			  space_clusters_touched(geo, block, count));
 }
 
-/* Descriptors must not grow onto a bad block, and one that they gave up would become free. */
-static errcode_t pin_bad_blocks(struct reshaper *reshaper, const struct run *run)
-{
-	if (is_in_the_way(&reshaper->next, run->physical, run->count) ||
-	    is_in_the_way(&reshaper->vol->geo, run->physical, run->count))
-		return fail(E2C_REFUSED,
-			    _("The descriptors cannot change size: bad block %" PRIu64
-			      " lies where a copy of them is, or would go."),
-			    run->physical);
-	return pin(reshaper, run->physical, run->count);
-}
-
 /*
  * Bad blocks never move. Shared attribute blocks and the resize inode move only behind the fence.
  */
@@ -117,8 +103,19 @@ static errcode_t pin_unmovable(struct reshaper *reshaper)
 
 	if (!err)
 		err = mapping_load(reshaper->vol, &inode, &bad);
-	for (size_t i = 0; !err && i < bad.runs.count; i++)
-		err = pin_bad_blocks(reshaper, &bad.runs.at[i]);
+	for (size_t i = 0; !err && i < bad.runs.count; i++) {
+		const struct run *run = &bad.runs.at[i];
+
+		/* Descriptors must not grow onto a bad block, nor give one up as free. */
+		if (is_in_the_way(&reshaper->next, run->physical, run->count) ||
+		    is_in_the_way(&reshaper->vol->geo, run->physical, run->count))
+			err = fail(E2C_REFUSED,
+				   _("The descriptors cannot change size: bad block %" PRIu64
+				     " lies where a copy of them is, or would go."),
+				   run->physical);
+		else
+			err = pin(reshaper, run->physical, run->count);
+	}
 	for (size_t i = 0; !err && i < job->needs.shared_xattrs.count; i++)
 		err = pin(reshaper, job->needs.shared_xattrs.at[i], 1);
 	inode_release(&inode);
@@ -314,25 +311,6 @@ static errcode_t allocate_saved_descs(const struct reshaper *reshaper)
 	return err;
 }
 
-static errcode_t plan_layout(struct reshaper *reshaper)
-{
-	struct disk_super next = reshaper->vol->super;
-	errcode_t err;
-
-	fence_apply(&reshaper->job->fence, &next);
-	if (geometry_from_super(&reshaper->next, &next))
-		return fail(E2C_REFUSED, _("The wider descriptors do not fit in one block group."));
-	err = layout_mark(reshaper->vol, &reshaper->fixed);
-	if (!err)
-		err = claim_heads(reshaper);
-	if (!err)
-		err = pin_unmovable(reshaper);
-	/* Inode tables are the hardest to place, so they go first. */
-	for (enum group_part part = 0; !err && part < PART_COUNT; part++)
-		err = plan_moves(reshaper, part);
-	return err;
-}
-
 static errcode_t clear_the_way(struct reshaper *reshaper)
 {
 	errcode_t err = move_lone_blocks(reshaper);
@@ -355,12 +333,24 @@ static errcode_t clear_the_way(struct reshaper *reshaper)
 errcode_t convert_prepare_reshape(struct conversion *job)
 {
 	struct reshaper reshaper = { .job = job, .vol = job->vol, .space = &job->check.space };
-	errcode_t err = bitset_init(&reshaper.to_vacate, job->vol->geo.clusters);
+	struct disk_super next = job->vol->super;
+	errcode_t err;
 
+	fence_apply(&job->fence, &next);
+	if (geometry_from_super(&reshaper.next, &next))
+		return fail(E2C_REFUSED, _("The wider descriptors do not fit in one block group."));
+	err = bitset_init(&reshaper.to_vacate, job->vol->geo.clusters);
 	if (!err)
 		err = bitset_init(&reshaper.fixed, job->vol->geo.clusters);
 	if (!err)
-		err = plan_layout(&reshaper);
+		err = layout_mark(job->vol, &reshaper.fixed);
+	if (!err)
+		err = claim_heads(&reshaper);
+	if (!err)
+		err = pin_unmovable(&reshaper);
+	/* Inode tables are the hardest to place, so they go first. */
+	for (enum group_part part = 0; !err && part < PART_COUNT; part++)
+		err = plan_moves(&reshaper, part);
 	if (!err)
 		err = clear_the_way(&reshaper);
 	bitset_release(&reshaper.to_vacate);

@@ -1,5 +1,5 @@
 /* Writing and reading the chain of saved descriptors. docs/fence.md describes its format. */
-#include "convert/saved_descs.h"
+#include "convert/steps.h"
 
 #include "crc/crc.h"
 #include "io/batch.h"
@@ -18,33 +18,14 @@ uint64_t saved_descs_blocks(const struct geometry *geo, uint64_t move_count)
 			    geo->block_size - LINK_SIZE);
 }
 
-static errcode_t write_chain(const struct volume *vol, const u64_vec *blocks,
-			     const uint8_t *contents)
-{
-	size_t share = vol->geo.block_size - LINK_SIZE;
-	struct batch batch = { .dev = vol->dev };
-	errcode_t err = 0;
-
-	for (size_t i = 0; !err && i < blocks->count; i++) {
-		uint64_t offset = block_offset(&vol->geo, blocks->at[i]);
-		le64 link;
-
-		put64(&link, i + 1 < blocks->count ? blocks->at[i + 1] : 0);
-		err = batch_write(&batch, offset, &link, LINK_SIZE);
-		if (!err)
-			err = batch_write(&batch, offset + LINK_SIZE, contents + i * share, share);
-	}
-	err = batch_finish(&batch, err);
-	return err ? err : device_flush(vol->dev);
-}
-
 errcode_t saved_descs_write(const struct volume *vol, struct fence_state *state,
 			    const struct saved_descs *saved)
 {
 	size_t size = MAX(get16(state->desc_size), DESC_SIZE_32BIT),
 	       share = vol->geo.block_size - LINK_SIZE;
 	uint8_t *contents = calloc(saved->blocks.count, share);
-	errcode_t err;
+	struct batch batch = { .dev = vol->dev };
+	errcode_t err = 0;
 
 	if (!contents)
 		return ENOMEM;
@@ -56,9 +37,18 @@ errcode_t saved_descs_write(const struct volume *vol, struct fence_state *state,
 	put64(&state->saved_block, saved->blocks.at[0]);
 	put32(&state->saved_checksum, crc32c(UINT32_MAX, contents, saved->blocks.count * share));
 	put32(&state->move_count, (uint32_t)saved->moves.count);
-	err = write_chain(vol, &saved->blocks, contents);
+	for (size_t i = 0; !err && i < saved->blocks.count; i++) {
+		uint64_t offset = block_offset(&vol->geo, saved->blocks.at[i]);
+		le64 link;
+
+		put64(&link, i + 1 < saved->blocks.count ? saved->blocks.at[i + 1] : 0);
+		err = batch_write(&batch, offset, &link, LINK_SIZE);
+		if (!err)
+			err = batch_write(&batch, offset + LINK_SIZE, contents + i * share, share);
+	}
+	err = batch_finish(&batch, err);
 	free(contents);
-	return err;
+	return err ? err : device_flush(vol->dev);
 }
 
 static errcode_t damaged(void)

@@ -1,5 +1,5 @@
 /* Applies the plain settings to a superblock in memory. */
-#include "convert/settings.h"
+#include "convert/steps.h"
 
 #include <inttypes.h>
 
@@ -9,25 +9,11 @@ static void put_short(le16 *field, struct setting setting)
 		put16(field, (uint16_t)setting.value);
 }
 
-static errcode_t reserve_blocks(const struct super_settings *settings, struct disk_super *super)
+errcode_t convert_settings_apply(const struct super_settings *settings, struct disk_super *super)
 {
 	uint64_t blocks = super_blocks(super);
 	uint64_t count = percent_of(blocks, (uint32_t)settings->reserved_share.value);
 
-	if (settings->reserved_blocks.given)
-		count = (uint64_t)settings->reserved_blocks.value;
-	else if (!settings->reserved_share.given)
-		return 0;
-	if (count > blocks / 2)
-		return fail(E2C_INVALID,
-			    _("At most half of the blocks can be reserved, which is %" PRIu64 "."),
-			    blocks / 2);
-	super_set_reserved_blocks(super, count);
-	return 0;
-}
-
-errcode_t convert_settings_apply(const struct super_settings *settings, struct disk_super *super)
-{
 	super_set_text(super->s_volume_name, sizeof(super->s_volume_name), settings->label);
 	super_set_text(super->s_last_mounted, sizeof(super->s_last_mounted),
 		       settings->last_mounted);
@@ -40,5 +26,14 @@ errcode_t convert_settings_apply(const struct super_settings *settings, struct d
 	if (settings->last_check.given)
 		super_set_time(&super->s_lastcheck, &super->s_lastcheck_hi,
 			       settings->last_check.value);
-	return reserve_blocks(settings, super);
+	if (settings->reserved_blocks.given)
+		count = (uint64_t)settings->reserved_blocks.value;
+	else if (!settings->reserved_share.given)
+		return 0;
+	if (count > blocks / 2)
+		return fail(E2C_INVALID,
+			    _("At most half of the blocks can be reserved, which is %" PRIu64 "."),
+			    blocks / 2);
+	super_set_reserved_blocks(super, count);
+	return 0;
 }

@@ -3,24 +3,6 @@
 #include "fs/cow.h"
 #include "fs/file.h"
 
-static errcode_t looks_like_orphan_file(const struct volume *vol, uint32_t ino, bool *verdict)
-{
-	struct mapping mapping = { 0 };
-	struct disk_orphan_tail tail = { 0 };
-	struct inode inode;
-	errcode_t err = inode_read(vol, ino, &inode);
-
-	if (!err && inode_type(inode.raw) == TYPE_FILE && get16(inode.raw->i_links_count) == 1)
-		err = mapping_load(vol, &inode, &mapping);
-	if (!err)
-		err = file_read(vol, &mapping, vol->geo.block_size - sizeof(tail), (uint8_t *)&tail,
-				sizeof(tail));
-	*verdict = orphan_has_magic(&tail);
-	mapping_release(&mapping);
-	inode_release(&inode);
-	return err == E2C_CORRUPT ? 0 : err;
-}
-
 /*
  * A number in s_orphan_file_inum without the feature is what a cut in convert_remove_orphan_file()
  * leaves. If the inode still looks like an orphan file, the feature is set again in memory, so that
@@ -31,17 +13,26 @@ errcode_t convert_resume_orphan_removal(struct conversion *job)
 {
 	struct volume *vol = job->vol;
 	uint32_t ino = get32(vol->super.s_orphan_file_inum);
-	bool present = false;
+	struct disk_orphan_tail tail = { 0 };
+	struct mapping mapping = { 0 };
+	struct inode inode;
 	errcode_t err;
 
 	if (!ino || volume_has(vol, FEAT_ORPHAN_FILE))
 		return 0;
-	err = looks_like_orphan_file(vol, ino, &present);
-	if (present)
+	err = inode_read(vol, ino, &inode);
+	if (!err && inode_type(inode.raw) == TYPE_FILE && get16(inode.raw->i_links_count) == 1)
+		err = mapping_load(vol, &inode, &mapping);
+	if (!err)
+		err = file_read(vol, &mapping, vol->geo.block_size - sizeof(tail), (uint8_t *)&tail,
+				sizeof(tail));
+	if (orphan_has_magic(&tail))
 		feature_set(&vol->super, FEAT_ORPHAN_FILE, true);
 	else
 		put32(&vol->super.s_orphan_file_inum, 0);
-	return err;
+	mapping_release(&mapping);
+	inode_release(&inode);
+	return err == E2C_CORRUPT ? 0 : err;
 }
 
 /*

@@ -2,6 +2,7 @@
 #ifndef CONVERT_STEPS_H
 #define CONVERT_STEPS_H
 
+#include "base/map.h"
 #include "convert/convert.h"
 
 static inline bool goal_has(const struct conversion *job, enum feature feature)
@@ -25,6 +26,21 @@ static inline bool goal_changes_uuid(const struct conversion *job)
 	return memcmp(job->report.goal.s_uuid, job->vol->super.s_uuid, UUID_SIZE) != 0;
 }
 
+/* commit.c: writes on which the order of a conversion depends. Each ends in a flush. */
+
+/*
+ * The features are in the superblock's first sector and its checksum is in the second. The two
+ * are written in turn, so that the checksum changes only while the flag is off and nobody reads it.
+ */
+enum sector_order {
+	FEATURES_FIRST, /* when metadata_csum goes */
+	FEATURES_LAST,	/* when it comes */
+};
+
+errcode_t convert_commit_sectors(struct volume *vol, enum sector_order order);
+/* Every backup superblock and descriptor. */
+errcode_t convert_commit_backups(struct volume *vol);
+
 /* goal.c */
 
 /* How deep the change goes if no block map is left to convert. */
@@ -33,6 +49,9 @@ enum convert_depth convert_goal_depth(const struct conversion *job);
 void convert_add_plain_features(const struct conversion *job);
 /* The change of UUID, seed and descriptor size that is left. True if it needs the fence. */
 bool convert_goal_identity(const struct conversion *job, struct fence_state *state);
+
+/* settings.c */
+errcode_t convert_settings_apply(const struct super_settings *settings, struct disk_super *super);
 
 /* plan.c: what may be rehearsed, or else done directly. */
 errcode_t convert_block_maps(struct conversion *job);
@@ -53,6 +72,33 @@ errcode_t convert_disable_checksums(struct conversion *job);
 errcode_t convert_prepare_reshape(struct conversion *job);
 /* evacuate.c: moves every block of a file out of these clusters. */
 errcode_t convert_evacuate(struct conversion *job, const struct bitset *to_vacate);
+
+/*
+ * saved_descs.c: the old descriptors are overwritten in place, so the new ones wait in a chain of
+ * spare blocks, with the list of shared attribute blocks that moved.
+ */
+
+#define SAVED_MOVES_MAX (1U << 22)
+
+/* `geo` is the new geometry. */
+uint64_t saved_descs_blocks(const struct geometry *geo, uint64_t move_count);
+/* Writes the volume's descriptors at their new size, flushes, and says in `state` where. */
+errcode_t saved_descs_write(const struct volume *vol, struct fence_state *state,
+			    const struct saved_descs *saved);
+/* Fills in the descriptors of `next`, which has the new geometry, and the empty `saved`. */
+errcode_t saved_descs_read(struct volume *next, const struct fence_state *state,
+			   struct saved_descs *saved);
+void saved_descs_release(struct saved_descs *saved);
+
+/* ea_hashes.c: the hashes of the values in EA inodes, which change with the checksum seed. */
+
+/*
+ * Hashes every value under both seeds; the volume's is the new one. `hashes` then leads from an EA
+ * inode's number to the old hash in the high half and the new one in the low half.
+ */
+errcode_t ea_hashes_load(struct map *hashes, const struct volume *vol, uint32_t old_seed);
+/* Changes each hash that is still the old one, so it may be repeated. It stamps nothing. */
+struct scan_visitor ea_hashes_visitor(struct map *hashes);
 
 /* special.c */
 

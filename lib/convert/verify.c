@@ -174,27 +174,19 @@ static bool is_harmless(enum problem problem)
 	       problem == PROBLEM_INDEX_NODE_LIMIT;
 }
 
-/* tune2fs sets the flag and leaves a full index block as it is, with no checksum to compare. */
-static uint64_t index_blocks_without_checksum(const finding_vec *findings)
-{
-	uint64_t count = 0;
-
-	for (size_t i = 0; i < findings->count; i++)
-		count += findings->at[i].problem == PROBLEM_INDEX_CHECKSUM &&
-			 findings->at[i].found == findings->at[i].expected;
-	return count;
-}
-
 static errcode_t refuse_damage(struct conversion *job)
 {
+	const finding_vec *findings = &job->check.findings;
 	uint64_t obstacles = 0;
 	errcode_t err = observe_check(job);
 
 	for (enum problem problem = 0; !err && problem < PROBLEM_COUNT; problem++)
 		if (!is_harmless(problem) && !(job->report.resumed && is_leftover(problem)))
 			obstacles += job->check.counts[problem];
-	if (!err && job->report.resumed)
-		obstacles -= index_blocks_without_checksum(&job->check.findings);
+	/* tune2fs sets the flag and leaves a full index block with no checksum to compare. */
+	for (size_t i = 0; !err && job->report.resumed && i < findings->count; i++)
+		obstacles -= findings->at[i].problem == PROBLEM_INDEX_CHECKSUM &&
+			     findings->at[i].found == findings->at[i].expected;
 	if (!err && job->needs.hashed_dirs && goal_differs(job, FEAT_METADATA_CSUM))
 		err = fence_admit(&job->vol->super);
 	if (err || (!obstacles && job->check.complete))

@@ -8,23 +8,6 @@ struct allocator {
 	run_vec placed;
 };
 
-static errcode_t place_run(struct allocator *allocator, struct run wanted)
-{
-	errcode_t err = 0;
-
-	while (!err && wanted.count) {
-		struct run part = wanted;
-
-		err = space_allocate(&allocator->plan->space, allocator->goal, wanted.count, &part);
-		if (!err)
-			err = runs_add(&allocator->mapping.runs, &part);
-		allocator->goal = part.physical + part.count;
-		wanted.logical += part.count;
-		wanted.count -= part.count;
-	}
-	return err;
-}
-
 static errcode_t place_contents(struct allocator *allocator, struct format_item *item)
 {
 	struct format_plan *plan = allocator->plan;
@@ -32,8 +15,20 @@ static errcode_t place_contents(struct allocator *allocator, struct format_item 
 	errcode_t err = 0;
 
 	mapping->runs.count = 0;
-	for (size_t i = 0; !err && i < item->run_count; i++)
-		err = place_run(allocator, plan->runs.at[item->first_run + i]);
+	for (size_t i = 0; !err && i < item->run_count; i++) {
+		struct run wanted = plan->runs.at[item->first_run + i];
+
+		while (!err && wanted.count) {
+			struct run part = wanted;
+
+			err = space_allocate(&plan->space, allocator->goal, wanted.count, &part);
+			if (!err)
+				err = runs_add(&mapping->runs, &part);
+			allocator->goal = part.physical + part.count;
+			wanted.logical += part.count;
+			wanted.count -= part.count;
+		}
+	}
 	if (!err)
 		err = space_allocate_tree(&plan->space, allocator->goal,
 					  volume_has(&plan->vol, FEAT_EXTENT), mapping);

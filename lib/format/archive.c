@@ -13,7 +13,7 @@
 #include <unistd.h>
 #include <zlib.h>
 
-#include "format/archive_acl.h"
+#include "format/attributes.h"
 #include "format/tree_paths.h"
 #include "host/system.h"
 
@@ -77,15 +77,6 @@ static errcode_t next_member(struct unpacker *unpacker, struct member *member)
 	return 0;
 }
 
-static errcode_t spool(struct store *store, const void *data, size_t size)
-{
-	if (store->cannot_spill && store->recent.count > UNSPILLED_MAX)
-		return fail(E2C_REFUSED,
-			    _("There is no room to unpack it. Set TMPDIR to a directory "
-			      "with space for the archive's contents."));
-	return store_append(store, data, size);
-}
-
 static errcode_t add_span(span_vec *spans, struct span span)
 {
 	struct span *last = spans->count ? &spans->at[spans->count - 1] : NULL;
@@ -122,8 +113,12 @@ static errcode_t read_contents(struct unpacker *unpacker, struct node *node)
 		if (size)
 			err = add_span(&unpacker->spans,
 				       (struct span){ (uint64_t)offset, size, position });
+		if (!err && tree->spool.cannot_spill && tree->spool.recent.count > UNSPILLED_MAX)
+			return fail(E2C_REFUSED,
+				    _("There is no room to unpack it. Set TMPDIR to a directory "
+				      "with space for the archive's contents."));
 		if (!err && !in_place)
-			err = spool(&tree->spool, data, size);
+			err = store_append(&tree->spool, data, size);
 		position += size;
 		err = err ? err : runtime_poll(tree->runtime);
 	}
@@ -191,16 +186,6 @@ static errcode_t describe(struct unpacker *unpacker, const struct member *member
 	return err;
 }
 
-static errcode_t find_linked(struct unpacker *unpacker, const char *path, struct node **node)
-{
-	errcode_t err = tree_paths_find(&unpacker->paths, path, node);
-
-	if (!err && (!*node || node_is(*node, MODE_DIR)))
-		return fail(E2C_INVALID,
-			    _("It is a hard link to %s, which is not an earlier file."), path);
-	return err;
-}
-
 static errcode_t add_member(struct unpacker *unpacker, const struct member *member)
 {
 	uint64_t size = (uint64_t)archive_entry_size(member->entry);
@@ -208,7 +193,11 @@ static errcode_t add_member(struct unpacker *unpacker, const struct member *memb
 	errcode_t err;
 
 	if (member->link_to) {
-		err = find_linked(unpacker, member->link_to, &node);
+		err = tree_paths_find(&unpacker->paths, member->link_to, &node);
+		if (!err && (!node || node_is(node, MODE_DIR)))
+			err = fail(E2C_INVALID,
+				   _("It is a hard link to %s, which is not an earlier file."),
+				   member->link_to);
 	} else {
 		node = arena_take(unpacker->tree->arenas, sizeof(*node));
 		err = node ? describe(unpacker, member, node) : ENOMEM;

@@ -1,5 +1,5 @@
 /* Turns the ACLs that libarchive has parsed into extended attributes. */
-#include "format/archive_acl.h"
+#include "format/attributes.h"
 
 #ifdef HAVE_LIBARCHIVE
 
@@ -108,15 +108,6 @@ static errcode_t add_list(const acl_vec *acl, const char *name, attribute_vec *l
 	return err;
 }
 
-/* libarchive puts the owning group's rights in the mode, where Linux keeps the mask. */
-static void restore_mask(struct node *node, const acl_vec *acl)
-{
-	for (size_t i = 0; i < acl->count; i++)
-		if (get16(acl->at[i].tag) == ACL_TAG_MASK)
-			node->mode = (node->mode & ~070U) | (uint32_t)get16(acl->at[i].permissions)
-								    << 3;
-}
-
 errcode_t archive_acls_add(struct archive_entry *entry, struct node *node, attribute_vec *list,
 			   struct arena *arena)
 {
@@ -130,8 +121,12 @@ errcode_t archive_acls_add(struct archive_entry *entry, struct node *node, attri
 
 		acl.count = 0;
 		err = collect(entry, kind->type, missing, &acl);
-		if (!err && access)
-			restore_mask(node, &acl);
+		/* libarchive puts the owning group's rights in the mode, where Linux keeps the
+		 * mask. */
+		for (size_t i = 0; !err && access && i < acl.count; i++)
+			if (get16(acl.at[i].tag) == ACL_TAG_MASK)
+				node->mode = (node->mode & ~070U) |
+					     (uint32_t)get16(acl.at[i].permissions) << 3;
 		if (!err && missing && acl.count > (access ? BASE_ENTRIES : 0))
 			err = add_list(&acl, kind->name, list, arena);
 	}

@@ -170,19 +170,6 @@ static uint64_t fill_inode(const struct node *node, uint32_t *room)
 	return rest;
 }
 
-static struct attribute *largest_value(const struct node *node)
-{
-	struct attribute *largest = NULL;
-
-	for (size_t i = 0; i < node->attribute_count; i++) {
-		struct attribute *attribute = &node->attributes[i];
-
-		if (!attribute->value_ino && attribute->size > (largest ? largest->size : 0))
-			largest = attribute;
-	}
-	return largest;
-}
-
 /*
  * The inode is filled first, and the rest go to the block. While they do not fit there, the largest
  * value moves to an EA inode.
@@ -201,14 +188,20 @@ errcode_t attributes_place(const struct volume *vol, const struct node *node, ui
 	for (;;) {
 		uint32_t room = inode_room(&vol->geo);
 		uint64_t rest = fill_inode(node, &room);
-		struct attribute *largest;
+		struct attribute *largest = NULL;
 
 		layout->needs_block = rest;
 		layout->inline_room =
 			(int32_t)room - (int32_t)xattr_entry_size(sizeof(XATTR_NAME_INLINE) - 1);
 		if (rest <= block_room)
 			return 0;
-		largest = largest_value(node);
+		for (size_t i = 0; i < node->attribute_count; i++) {
+			struct attribute *attribute = &node->attributes[i];
+
+			if (!attribute->value_ino &&
+			    attribute->size > (largest ? largest->size : 0))
+				largest = attribute;
+		}
 		if (!largest || !volume_has(vol, FEAT_EA_INODE))
 			return fail(E2C_INVALID,
 				    _("Its extended attributes do not fit in a block. Use larger "

@@ -93,22 +93,6 @@ static errcode_t check_journal_size(uint64_t blocks)
 		JBD2_BLOCKS_MIN, JOURNAL_BLOCKS_MAX, blocks);
 }
 
-static errcode_t check_journal_wishes(const struct format_design *design,
-				      const struct format_request *request)
-{
-	uint32_t block = format_block_size(design);
-
-	if (request->external_journal && request->journal_mib)
-		return fail(E2C_INVALID, _("An external journal has its size already."));
-	if (request->journal_block_at + request->journal_bytes_at / block >=
-	    super_blocks(&design->super))
-		return fail(E2C_NO_SPACE, _("The journal's location lies beyond the file system."));
-	if (request->orphan_bytes > (uint64_t)ORPHAN_FILE_BLOCKS_MAX * block)
-		return fail(E2C_INVALID, _("The orphan file cannot have more than %u blocks."),
-			    ORPHAN_FILE_BLOCKS_MAX);
-	return 0;
-}
-
 /*
  * For each change, Linux sets aside records to revoke every block of 8 clusters, at 8 bytes each.
  * A transaction may fill a third of the log, and this keeps those to half of that.
@@ -124,10 +108,18 @@ static uint64_t least_log_for_clusters(const struct format_design *design)
 static errcode_t choose_journal(struct format_design *design, const struct format_request *request)
 {
 	struct disk_super *super = &design->super;
-	uint32_t usual = journal_default_blocks(super_blocks(super));
-	uint64_t blocks = request->journal_mib * MIB / format_block_size(design), fast = 0;
+	uint32_t block = format_block_size(design),
+		 usual = journal_default_blocks(super_blocks(super));
+	uint64_t blocks = request->journal_mib * MIB / block, fast = 0;
 	uint64_t least = least_log_for_clusters(design);
 
+	if (request->external_journal && request->journal_mib)
+		return fail(E2C_INVALID, _("An external journal has its size already."));
+	if (request->journal_block_at + request->journal_bytes_at / block >= super_blocks(super))
+		return fail(E2C_NO_SPACE, _("The journal's location lies beyond the file system."));
+	if (request->orphan_bytes > (uint64_t)ORPHAN_FILE_BLOCKS_MAX * block)
+		return fail(E2C_INVALID, _("The orphan file cannot have more than %u blocks."),
+			    ORPHAN_FILE_BLOCKS_MAX);
 	if (!has_feature(super, FEAT_HAS_JOURNAL) || request->external_journal)
 		return 0;
 	if (!blocks && !usual) {
@@ -138,8 +130,7 @@ static errcode_t choose_journal(struct format_design *design, const struct forma
 	}
 	if (has_feature(super, FEAT_FAST_COMMIT))
 		fast = request->fast_commit_kib
-			       ? div_round_up(request->fast_commit_kib * KIB,
-					      format_block_size(design))
+			       ? div_round_up(request->fast_commit_kib * KIB, block)
 			       : journal_default_fast_blocks(MAX(usual, JBD2_BLOCKS_MIN));
 	if (fast > FAST_BLOCKS_MAX)
 		return fail(E2C_INVALID, _("The fast commit area cannot have more than %u blocks."),
@@ -272,7 +263,5 @@ errcode_t format_design(struct format_design *design, const struct format_reques
 	if (has_feature(&design->super, FEAT_JOURNAL_DEV))
 		return size_journal_device(design, request);
 	err = format_design_groups(design, request, inodes_min);
-	if (!err)
-		err = check_journal_wishes(design, request);
 	return err ? err : choose_journal(design, request);
 }

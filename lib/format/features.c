@@ -5,18 +5,14 @@
 #include "disk/inode.h"
 
 /* These record a state or a history, which a new file system does not have. */
-static const enum feature never_new[] = { FEAT_NEEDS_RECOVERY, FEAT_ORPHAN_PRESENT,
-					  FEAT_SHARED_BLOCKS, FEAT_IMAGIC_INODES };
+static const bool never_new[FEATURE_BITS] = {
+	[FEAT_NEEDS_RECOVERY] = true,
+	[FEAT_ORPHAN_PRESENT] = true,
+	[FEAT_SHARED_BLOCKS] = true,
+	[FEAT_IMAGIC_INODES] = true,
+};
 
 static const enum feature need_large_inodes[] = { FEAT_INLINE_DATA, FEAT_PROJECT };
-
-static bool can_create(enum feature feature)
-{
-	for (size_t i = 0; i < ARRAY_SIZE(never_new); i++)
-		if (feature == never_new[i])
-			return false;
-	return feature_is_supported(feature);
-}
 
 /*
  * A feature that breaks a rule is dropped if it is only a default, and refused if it was asked
@@ -65,7 +61,8 @@ static errcode_t refuse_impossible(const struct format_design *design,
 	char spare[FEATURE_NAME_MAX];
 
 	for (enum feature feature = 0; feature < FEATURE_BITS; feature++)
-		if (has_feature(super, feature) && !can_create(feature))
+		if (has_feature(super, feature) &&
+		    (never_new[feature] || !feature_is_supported(feature)))
 			return fail(E2C_INVALID, _("A new file system cannot have the feature %s."),
 				    feature_name(feature, spare));
 	for (size_t i = 0; i < ARRAY_SIZE(need_large_inodes); i++)

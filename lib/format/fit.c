@@ -59,14 +59,6 @@ static void grow_request(struct search *search, const struct format_plan *plan, 
 	search->request.size += clusters * cluster_size(&plan->design);
 }
 
-static errcode_t check_spare(const struct search *search, struct format_plan *plan)
-{
-	uint64_t wanted = div_round_up(search->spare, cluster_size(&plan->design));
-
-	plan->shortfall = wanted - MIN(wanted, space_free_clusters(&plan->space));
-	return plan->shortfall ? E2C_NO_SPACE : 0;
-}
-
 static errcode_t climb(struct search *search, struct format_plan *plan, const struct tree *tree)
 {
 	for (;;) {
@@ -78,8 +70,12 @@ static errcode_t climb(struct search *search, struct format_plan *plan, const st
 		if (err)
 			return err;
 		err = format_plan_attempt(plan, &search->request, tree, search->inodes);
-		if (!err && search->spare)
-			err = check_spare(search, plan);
+		if (!err && search->spare) {
+			uint64_t wanted = div_round_up(search->spare, cluster_size(&plan->design));
+
+			plan->shortfall = wanted - MIN(wanted, space_free_clusters(&plan->space));
+			err = plan->shortfall ? E2C_NO_SPACE : 0;
+		}
 		if (!is_lack_of_room(err))
 			return err;
 		grow_request(search, plan, err);

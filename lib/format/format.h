@@ -75,6 +75,15 @@ static inline struct name entry_name(const struct entry *entry)
 			      .type = (uint8_t)type_of_mode(entry->node->mode) };
 }
 
+/*
+ * The device below a new file system. It reads as zeros, as what the disk holds is of no interest.
+ * It drops writes until it is connected to the disk. It never passes on a flush: the format flushes
+ * the disk itself.
+ */
+errcode_t null_device_open(uint64_t size, struct device **dev);
+/* `disk` stays the caller's. If it is `blank`, it needs no zeroing. */
+void null_device_connect(struct device *dev, struct device *disk, bool blank);
+
 /* Plans for request->size. E2C_NO_SPACE or E2C_NO_INODES if the tree does not fit in that. */
 errcode_t format_plan_attempt(struct format_plan *plan, const struct format_request *request,
 			      const struct tree *tree, uint64_t inodes_min);

@@ -40,14 +40,6 @@ static void put_basics(const struct format_plan *plan, const struct node *node,
 	}
 }
 
-/* Small numbers keep the 16-bit form that old readers know. */
-static void put_device(const struct node *node, struct disk_inode *raw)
-{
-	uint32_t number = (node->minor & 0xFF) | node->major << 8 | (node->minor >> 8) << 20;
-
-	put32(&raw->i_block[number > UINT16_MAX], number);
-}
-
 /* Measuring has made sure that the names fit in i_block. */
 static void put_inline_directory(const struct volume *vol, const struct node *node,
 				 struct disk_inode *raw)
@@ -97,7 +89,11 @@ static errcode_t put_contents(struct table_writer *writer, const struct format_i
 	} else if (inode_is_fast_symlink(raw)) {
 		memcpy(raw->i_block, node->bytes, (size_t)node->size);
 	} else if (node_is(node, MODE_CHAR) || node_is(node, MODE_BLOCK)) {
-		put_device(node, raw);
+		uint32_t number =
+			(node->minor & 0xFF) | node->major << 8 | (node->minor >> 8) << 20;
+
+		/* Small numbers keep the 16-bit form that old readers know. */
+		put32(&raw->i_block[number > UINT16_MAX], number);
 	}
 	if (inode_has_mapping(raw, inode->ino))
 		mapping_reset(raw, volume_has(writer->vol, FEAT_EXTENT));

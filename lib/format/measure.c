@@ -68,23 +68,18 @@ static errcode_t add_runs(struct format_plan *plan, struct format_item *item,
 	return 0;
 }
 
-static bool directory_fits_inline(const struct node *node)
+static bool fits_inline(const struct volume *vol, const struct node *node, int32_t room)
 {
 	uint32_t used = INLINE_PARENT_SIZE;
 
-	for (size_t i = 0; used <= INODE_BLOCK_BYTES && i < node->entry_count; i++)
-		used += dirent_size((uint32_t)strlen(node->entries[i].name), false);
-	return used <= INODE_BLOCK_BYTES && node->ino > INO_FIRST;
-}
-
-static bool fits_inline(const struct volume *vol, const struct node *node, int32_t room)
-{
 	if (!volume_has(vol, FEAT_INLINE_DATA) || room < 0)
 		return false;
-	if (node_is(node, MODE_DIR))
-		return directory_fits_inline(node);
-	return node_is(node, MODE_FILE) && node->size &&
-	       node->size <= MIN(INODE_BLOCK_BYTES + (uint32_t)room, vol->geo.block_size - 1);
+	if (node_is(node, MODE_FILE))
+		return node->size && node->size <= MIN(INODE_BLOCK_BYTES + (uint32_t)room,
+						       vol->geo.block_size - 1);
+	for (size_t i = 0; used <= INODE_BLOCK_BYTES && i < node->entry_count; i++)
+		used += dirent_size((uint32_t)strlen(node->entries[i].name), false);
+	return node_is(node, MODE_DIR) && used <= INODE_BLOCK_BYTES && node->ino > INO_FIRST;
 }
 
 static errcode_t lay_out_directory(struct format_plan *plan, struct format_item *item)

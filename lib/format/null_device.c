@@ -1,5 +1,5 @@
 /* The null device, and its way to the disk once it is connected. */
-#include "format/null_device.h"
+#include "format/format.h"
 
 #include <stdlib.h>
 

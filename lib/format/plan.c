@@ -5,7 +5,6 @@
 #include <inttypes.h>
 
 #include "format/format.h"
-#include "format/null_device.h"
 #include "fs/system/orphan.h"
 #include "fs/system/quota.h"
 #include "fs/system/resize_inode.h"
@@ -144,24 +143,6 @@ static errcode_t add_quota_file(struct format_plan *plan, enum quota_type type)
 	return err;
 }
 
-static errcode_t fill(struct format_plan *plan)
-{
-	errcode_t err = take_inodes(plan);
-
-	if (!err)
-		err = add_single_blocks(plan);
-	if (!err)
-		err = add_journal(plan);
-	if (!err && orphan_blocks(plan))
-		err = orphan_file_create(&plan->space, 0, orphan_blocks(plan), plan->request.now);
-	if (!err)
-		err = format_allocate(plan);
-	for (enum quota_type type = 0; !err && type < QUOTA_TYPES; type++)
-		if (plan->design.quota_types >> type & 1)
-			err = add_quota_file(plan, type);
-	return err;
-}
-
 errcode_t format_plan_attempt(struct format_plan *plan, const struct format_request *request,
 			      const struct tree *tree, uint64_t inodes_min)
 {
@@ -176,7 +157,20 @@ errcode_t format_plan_attempt(struct format_plan *plan, const struct format_requ
 		err = format_measure(plan);
 	if (!err)
 		err = compare_with_room(plan);
-	return err ? err : fill(plan);
+	if (!err)
+		err = take_inodes(plan);
+	if (!err)
+		err = add_single_blocks(plan);
+	if (!err)
+		err = add_journal(plan);
+	if (!err && orphan_blocks(plan))
+		err = orphan_file_create(&plan->space, 0, orphan_blocks(plan), plan->request.now);
+	if (!err)
+		err = format_allocate(plan);
+	for (enum quota_type type = 0; !err && type < QUOTA_TYPES; type++)
+		if (plan->design.quota_types >> type & 1)
+			err = add_quota_file(plan, type);
+	return err;
 }
 
 void format_plan_release(struct format_plan *plan)

@@ -67,24 +67,6 @@ static bool place_flex_group(struct volume *vol, uint64_t first, uint32_t size, 
 	       place_part(vol, PART_INODE_TABLE, first, end, 1, cursor);
 }
 
-/*
- * A flex group that is too short for its own tables, as the last may be, uses the room before it.
- */
-static bool place_all(struct volume *vol, uint32_t flex_size)
-{
-	uint64_t taken = vol->geo.first_data_block;
-
-	for (uint64_t first = 0; first < vol->geo.groups; first += flex_size) {
-		uint64_t cursor = MAX(taken, group_first_block(&vol->geo, (uint32_t)first));
-
-		if (place_flex_group(vol, first, flex_size, &cursor))
-			taken = cursor;
-		else if (!place_flex_group(vol, first, flex_size, &taken))
-			return false;
-	}
-	return true;
-}
-
 /* Moves the bitmaps one stride further in each group, so that they fall on all disks of a RAID. */
 static void stagger_bitmaps(struct volume *vol, uint32_t group, uint32_t stride)
 {
@@ -104,13 +86,22 @@ errcode_t format_place_tables(struct volume *vol, bool packed)
 	struct group empty = { .flags = GROUP_BLOCK_UNINIT | GROUP_INODE_UNINIT };
 	bool flex = volume_has(vol, FEAT_FLEX_BG);
 	uint32_t stride = get16(vol->super.s_raid_stride);
+	uint32_t flex_size = flex && packed ? UINT32_MAX : 1U << vol->super.s_log_groups_per_flex;
+	uint64_t taken = vol->geo.first_data_block;
 
 	for (uint32_t group = 0; group < vol->geo.groups; group++)
 		group_put(vol, group, &empty);
-	if (!place_all(vol, flex && packed ? UINT32_MAX : 1U << vol->super.s_log_groups_per_flex))
-		return fail(E2C_NO_SPACE,
-			    _("The inode tables do not fit. Ask for fewer inodes with "
-			      "-N or -i, or for a larger size."));
+	for (uint64_t first = 0; first < vol->geo.groups; first += flex_size) {
+		uint64_t cursor = MAX(taken, group_first_block(&vol->geo, (uint32_t)first));
+
+		/* One too short for its own tables, as the last may be, uses the room before it. */
+		if (place_flex_group(vol, first, flex_size, &cursor))
+			taken = cursor;
+		else if (!place_flex_group(vol, first, flex_size, &taken))
+			return fail(E2C_NO_SPACE,
+				    _("The inode tables do not fit. Ask for fewer inodes with "
+				      "-N or -i, or for a larger size."));
+	}
 	for (uint32_t group = 0; !flex && stride && group < vol->geo.groups; group++)
 		stagger_bitmaps(vol, group, stride);
 	return 0;

@@ -162,18 +162,6 @@ static errcode_t number(struct tree *tree, struct node *node)
 	return vec_push(&tree->nodes, node);
 }
 
-static errcode_t seal_entry(struct sealer *sealer, struct node *directory, struct entry *entry)
-{
-	errcode_t err = entry->node->identity ? join_hard_link(sealer, entry) : 0;
-	struct node *node = entry->node;
-
-	if (!err && !node->ino)
-		err = number(sealer->tree, node);
-	node->links++;
-	directory->links += node_is(node, MODE_DIR);
-	return err;
-}
-
 /* The files of a directory get adjacent inodes, and so adjacent blocks. */
 static errcode_t seal_directory(struct sealer *sealer, struct node *directory)
 {
@@ -183,8 +171,15 @@ static errcode_t seal_directory(struct sealer *sealer, struct node *directory)
 	directory->links++; /* for "." */
 	if (directory->entry_count > 1)
 		qsort(entries, directory->entry_count, sizeof(*entries), compare_entries);
-	for (size_t i = 0; !err && i < directory->entry_count; i++)
-		err = seal_entry(sealer, directory, &entries[i]);
+	for (size_t i = 0; !err && i < directory->entry_count; i++) {
+		struct entry *entry = &entries[i];
+
+		err = entry->node->identity ? join_hard_link(sealer, entry) : 0;
+		if (!err && !entry->node->ino)
+			err = number(sealer->tree, entry->node);
+		entry->node->links++;
+		directory->links += node_is(entry->node, MODE_DIR);
+	}
 	for (size_t i = directory->entry_count; !err && i--;)
 		if (node_is(entries[i].node, MODE_DIR))
 			err = vec_push(&sealer->pending, entries[i].node);

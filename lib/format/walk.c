@@ -87,25 +87,6 @@ static errcode_t read_attributes(struct walker *walker, struct node *node, const
 	return err ? err : attributes_attach(node, walker->arena, &walker->attributes);
 }
 
-static errcode_t find_spans(struct walker *walker, const struct node *node)
-{
-	int fd = walker->reader.file_fd;
-	errcode_t err = 0;
-
-	for (uint64_t at = 0, end; !err && at < node->size; at = end) {
-		off_t data = lseek(fd, (off_t)at, SEEK_DATA), hole;
-
-		if (data < 0 ? errno == ENXIO : (uint64_t)data >= node->size)
-			break;
-		hole = data < 0 ? data : lseek(fd, data, SEEK_HOLE);
-		/* Where holes are not known, all the rest is data. */
-		end = hole > data ? MIN((uint64_t)hole, node->size) : node->size;
-		at = hole > data ? (uint64_t)data : at;
-		err = vec_push(&walker->spans, (struct span){ at, end - at });
-	}
-	return err;
-}
-
 /* Most files are plainly readable and without holes, and need not be opened before the copy. */
 static errcode_t examine_file(struct walker *walker, struct node *node, const struct stat *status)
 {
@@ -120,8 +101,17 @@ static errcode_t examine_file(struct walker *walker, struct node *node, const st
 		return tree_set_spans(node, walker->arena, &whole, node->size > 0);
 	walker->spans.count = 0;
 	err = reader_open(&walker->reader, node);
-	if (!err)
-		err = find_spans(walker, node);
+	for (uint64_t at = 0, end; !err && at < node->size; at = end) {
+		off_t data = lseek(walker->reader.file_fd, (off_t)at, SEEK_DATA), hole;
+
+		if (data < 0 ? errno == ENXIO : (uint64_t)data >= node->size)
+			break;
+		hole = data < 0 ? data : lseek(walker->reader.file_fd, data, SEEK_HOLE);
+		/* Where holes are not known, all the rest is data. */
+		end = hole > data ? MIN((uint64_t)hole, node->size) : node->size;
+		at = hole > data ? (uint64_t)data : at;
+		err = vec_push(&walker->spans, (struct span){ at, end - at });
+	}
 	return err ? err
 		   : tree_set_spans(node, walker->arena, walker->spans.at, walker->spans.count);
 }
@@ -256,24 +246,6 @@ static errcode_t run_task(void *context, uint32_t worker, size_t index)
 	return 0;
 }
 
-static errcode_t run_rounds(struct walk *walk, uint32_t threads)
-{
-	errcode_t err = vec_push(&walk->tasks, (struct task){ walk->tree->root, 0 });
-
-	while (!err && walk->tasks.count) {
-		err = parallel_for(walk->tree->runtime, N_("Listing files"), walk->tasks.count,
-				   run_task, walk);
-		walk->tasks.count = 0;
-		for (uint32_t i = 0; !err && i < threads; i++) {
-			task_vec *found = &walk->walkers[i].found;
-
-			err = vec_append(&walk->tasks, found->at, found->count);
-			found->count = 0;
-		}
-	}
-	return err;
-}
-
 static errcode_t walk_all(struct tree *tree)
 {
 	uint32_t threads = runtime_threads(tree->runtime);
@@ -286,7 +258,18 @@ static errcode_t walk_all(struct tree *tree)
 		walk.walkers[i].reader.tree = tree;
 		walk.walkers[i].arena = &tree->arenas[i];
 	}
-	err = run_rounds(&walk, threads);
+	err = vec_push(&walk.tasks, (struct task){ tree->root, 0 });
+	while (!err && walk.tasks.count) {
+		err = parallel_for(tree->runtime, N_("Listing files"), walk.tasks.count, run_task,
+				   &walk);
+		walk.tasks.count = 0;
+		for (uint32_t i = 0; !err && i < threads; i++) {
+			task_vec *found = &walk.walkers[i].found;
+
+			err = vec_append(&walk.tasks, found->at, found->count);
+			found->count = 0;
+		}
+	}
 	for (struct walker *walker = walk.walkers; walker < walk.walkers + threads; walker++) {
 		reader_release(&walker->reader);
 		vec_release(&walker->found);

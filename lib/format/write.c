@@ -10,7 +10,6 @@
  * nor like the new one. A new backup is found only when all that it describes is on the disk.
  */
 #include "format/format.h"
-#include "format/null_device.h"
 #include "fs/system/mmp.h"
 #include "fs/system/resize_inode.h"
 #include "fs/verify.h"
@@ -35,29 +34,21 @@ static bool discard(struct device *dev, const struct runtime *runtime)
 	return zeros;
 }
 
-/* Zeroes the magic bytes of all that libblkid finds on the device. */
-static errcode_t wipe_signatures(struct device *dev)
-{
-	signature_vec found = { 0 };
-	errcode_t err = probe_signatures(device_info(dev), dev->size, &found);
-
-	for (size_t i = 0; !err && i < found.count; i++)
-		err = device_zero(dev, found.at[i].offset, found.at[i].size);
-	vec_release(&found);
-	return err;
-}
-
 /* Sets `blank` if the device now reads as zeros throughout. */
 static errcode_t clear_device(const struct format_plan *plan, struct device *dev, bool *blank)
 {
 	uint64_t head = MAX(format_block_size(&plan->design), SUPER_OFFSET + SUPER_SIZE);
+	signature_vec signatures = { 0 };
 	bool was_empty = !dev->size;
 	errcode_t err = device_grow(dev, plan->request.size);
 
 	*blank = was_empty || plan->request.prezeroed;
 	if (err || was_empty)
 		return err;
-	err = wipe_signatures(dev);
+	err = probe_signatures(device_info(dev), dev->size, &signatures);
+	for (size_t i = 0; !err && i < signatures.count; i++)
+		err = device_zero(dev, signatures.at[i].offset, signatures.at[i].size);
+	vec_release(&signatures);
 	if (!err)
 		err = device_zero(dev, 0, head);
 	if (!err)
@@ -199,23 +190,18 @@ static errcode_t write_file_system(struct format_plan *plan, struct device *dev,
 	return err;
 }
 
-static errcode_t admit_journal(struct device *journal)
-{
-	struct disk_super label;
-	errcode_t err = device_read(journal, SUPER_OFFSET, &label, sizeof(label));
-
-	return err ? err : format_admit_journal(&label);
-}
-
 errcode_t format_write(struct format_plan *plan, struct device *dev, struct device *journal)
 {
 	struct volume primary = { .dev = dev, .super = plan->design.super };
+	struct disk_super label;
 	bool blank = false;
 	errcode_t err = runtime_poll(plan->tree->runtime);
 
 	device_set_geometry(dev, format_block_size(&plan->design), dev->size);
 	if (!err && journal)
-		err = admit_journal(journal);
+		err = device_read(journal, SUPER_OFFSET, &label, sizeof(label));
+	if (!err && journal)
+		err = format_admit_journal(&label);
 	if (!err)
 		err = clear_device(plan, dev, &blank);
 	if (err)

@@ -41,16 +41,6 @@ struct scan_visitor job_fsck_dir_lister(struct fsck_job *job)
 	return (struct scan_visitor){ .context = job, .dir_block = list_directory };
 }
 
-/* The list is that of the first check, so a repair outdates it. */
-static errcode_t list_again(struct fsck_job *job, const struct volume *vol)
-{
-	const struct scan_visitor lister = job_fsck_dir_lister(job);
-
-	for (size_t i = 0; i < ARRAY_SIZE(job->to_rebuild); i++)
-		job->to_rebuild[i].count = 0;
-	return scan_volume(vol, SCAN_INDEXES | SCAN_LEAVES, &lister);
-}
-
 /*
  * A count that once overflowed to 1 is legal with an index, yet e2fsck -fy corrects it. A rewrite
  * recounts only where it drops the index.
@@ -74,9 +64,16 @@ static errcode_t make_links_exact(const struct check_result *check, uint32_t ino
 
 static errcode_t rebuild_directories(struct fsck_job *job, struct check_result *check)
 {
-	errcode_t err = job->outcome.checks > 1 ? list_again(job, check->space.vol) : 0;
+	const struct scan_visitor lister = job_fsck_dir_lister(job);
 	u32_vec inos = { 0 };
+	errcode_t err = 0;
 
+	/* The list is that of the first check, so a repair outdates it. */
+	if (job->outcome.checks > 1) {
+		for (size_t i = 0; i < ARRAY_SIZE(job->to_rebuild); i++)
+			job->to_rebuild[i].count = 0;
+		err = scan_volume(check->space.vol, SCAN_INDEXES | SCAN_LEAVES, &lister);
+	}
 	for (size_t i = 0; !err && i < ARRAY_SIZE(job->to_rebuild); i++)
 		err = vec_append(&inos, job->to_rebuild[i].at, job->to_rebuild[i].count);
 	vec_sort(&inos, compare_u32);

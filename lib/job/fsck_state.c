@@ -66,12 +66,17 @@ errcode_t job_fsck_mark_checked(struct fsck_job *job, struct volume *vol)
 	return write_in_order(vol);
 }
 
-/* The kernel updates the superblock's free counts only when it unmounts. */
-static errcode_t refresh_counts(struct volume *vol)
+/* If the replay met damage, the clean flag is cleared, so that the next boot checks. */
+errcode_t job_fsck_mark_unchecked(struct fsck_job *job, struct volume *vol)
 {
 	uint64_t blocks = 0;
 	uint32_t inodes = 0;
 
+	if (job_fsck_found_damage(job))
+		return volume_mark_unclean(vol);
+	if (job_fsck_due(vol, job->request->now))
+		return 0;
+	/* The kernel updates the superblock's free counts only when it unmounts. */
 	for (uint32_t group = 0; group < vol->geo.groups; group++) {
 		struct group fields = group_get(vol, group);
 
@@ -84,12 +89,4 @@ static errcode_t refresh_counts(struct volume *vol)
 	super_set_free_blocks(&vol->super, blocks);
 	put32(&vol->super.s_free_inodes_count, inodes);
 	return write_in_order(vol);
-}
-
-/* If the replay met damage, the clean flag is cleared, so that the next boot checks. */
-errcode_t job_fsck_mark_unchecked(struct fsck_job *job, struct volume *vol)
-{
-	if (job_fsck_found_damage(job))
-		return volume_mark_unclean(vol);
-	return job_fsck_due(vol, job->request->now) ? 0 : refresh_counts(vol);
 }

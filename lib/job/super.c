@@ -82,6 +82,7 @@ errcode_t job_super_for_repair(struct target *target, struct super_choice *choic
 	errcode_t err;
 
 	choice->source = SOURCE_PRIMARY;
+	choice->damaged = false;
 	if (choice->search.block) {
 		err = find_backup(target, choice);
 		return err ? err : restore_backup(target, choice);

@@ -1,6 +1,6 @@
 /*
  * Choosing the superblock to work with. How far a job may guess depends on what a wrong guess
- *costs.
+ * would cost.
  *
  *	The primary		A repair			A reader
  *	has a flipped bit	puts it back			reads it as it should be
