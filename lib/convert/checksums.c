@@ -1,7 +1,6 @@
 /*
  * Turning metadata_csum on and off. The clean flag is clear by now, and every directory has room.
  */
-#include "convert/stamp.h"
 #include "convert/steps.h"
 #include "dir/read.h"
 #include "dir/tail.h"

@@ -2,8 +2,6 @@
  * Moves the blocks of files out of the clusters that are to be vacated. It works copy-on-write, so
  * a cut leaves each file wholly in its old blocks or wholly in its new ones.
  */
-#include <inttypes.h>
-
 #include "convert/steps.h"
 #include "fs/cow.h"
 

@@ -10,7 +10,6 @@
  * old checksum, and takes resized descriptors from the saved ones and not from the table that it
  * overwrites. So after a cut it can be repeated from the start, however far it got.
  */
-#include "convert/stamp.h"
 #include "convert/steps.h"
 #include "fs/space.h"
 #include "fs/system/resize_inode.h"
@@ -105,14 +104,19 @@ static errcode_t open_next(struct finisher *finisher, const struct volume *vol)
 	return 0;
 }
 
-static errcode_t finish(struct finisher *finisher, const struct volume *vol)
+errcode_t fence_finish(struct volume *vol)
 {
-	struct volume *next = &finisher->next;
-	uint32_t top = get32(finisher->state.resize_top);
-	errcode_t err = restamp(finisher);
+	struct finisher finisher = { 0 };
+	struct volume *next = &finisher.next;
+	errcode_t err = fence_read(&vol->super, &finisher.state);
+	uint32_t top = get32(finisher.state.resize_top);
 
 	if (!err)
-		err = rebuild_bitmaps(finisher, &vol->geo);
+		err = open_next(&finisher, vol);
+	if (!err)
+		err = restamp(&finisher);
+	if (!err)
+		err = rebuild_bitmaps(&finisher, &vol->geo);
 	if (!err && top)
 		err = resize_inode_write(next, top,
 					 super_time(next->super.s_wtime, next->super.s_wtime_hi));
@@ -125,21 +129,11 @@ static errcode_t finish(struct finisher *finisher, const struct volume *vol)
 	if (!err)
 		err = convert_commit_sectors(next, FEATURES_LAST);
 	fence_forget(&next->super);
-	return err ? err : volume_commit_super(next);
-}
-
-errcode_t fence_finish(struct volume *vol)
-{
-	struct finisher finisher = { 0 };
-	errcode_t err = fence_read(&vol->super, &finisher.state);
-
 	if (!err)
-		err = open_next(&finisher, vol);
+		err = volume_commit_super(next);
 	if (!err)
-		err = finish(&finisher, vol);
-	if (!err)
-		volume_adopt(vol, &finisher.next);
-	volume_release(&finisher.next);
+		volume_adopt(vol, next);
+	volume_release(next);
 	saved_descs_release(&finisher.saved);
 	map_release(&finisher.moves);
 	map_release(&finisher.ea_hashes);

@@ -30,13 +30,11 @@ static errcode_t admit_directions(const struct conversion *job)
 		char spare[FEATURE_NAME_MAX];
 		bool on = goal_has(job, bit);
 
-		if (!goal_differs(job, bit) || (directions[bit] & (on ? MAY_SET : MAY_CLEAR)))
-			continue;
-		if (on)
-			return fail(E2C_INVALID, _("The feature %s cannot be turned on."),
+		if (goal_differs(job, bit) && !(directions[bit] & (on ? MAY_SET : MAY_CLEAR)))
+			return fail(E2C_INVALID,
+				    on ? _("The feature %s cannot be turned on.")
+				       : _("The feature %s cannot be turned off."),
 				    feature_name(bit, spare));
-		return fail(E2C_INVALID, _("The feature %s cannot be turned off."),
-			    feature_name(bit, spare));
 	}
 	return 0;
 }
@@ -72,24 +70,6 @@ static errcode_t admit_goal(const struct conversion *job)
 			    _("The UUID cannot change: with stable_inodes, the keys of "
 			      "encrypted files may depend on it."));
 	return admit_directions(job);
-}
-
-/* The two kinds of descriptor checksum exclude each other, and each replaces the other. */
-static void imply_features(const struct conversion *job, struct disk_super *goal)
-{
-	const uint8_t *wishes = job->request->features.wishes;
-
-	if (job->request->block_maps)
-		feature_set(goal, FEAT_EXTENT, true);
-	if (has_feature(goal, FEAT_METADATA_CSUM)) {
-		if (goal_differs(job, FEAT_METADATA_CSUM) || wishes[FEAT_UNINIT_BG])
-			feature_set(goal, FEAT_UNINIT_BG, false);
-	} else if (job->vol->csum.enabled) {
-		feature_set(goal, FEAT_UNINIT_BG, wishes[FEAT_UNINIT_BG] != WISH_OFF);
-		/* A seed that was asked for stays, and is then refused. */
-		feature_set(goal, FEAT_METADATA_CSUM_SEED,
-			    wishes[FEAT_METADATA_CSUM_SEED] == WISH_ON);
-	}
 }
 
 /* The descriptors and their reserve keep the room that they have together, as far as they can. */
@@ -175,6 +155,7 @@ enum convert_depth convert_goal_depth(const struct conversion *job)
 errcode_t convert_set_goal(struct conversion *job)
 {
 	const struct convert_request *request = job->request;
+	const uint8_t *wishes = request->features.wishes;
 	struct disk_super *goal = &job->report.goal;
 	errcode_t err;
 
@@ -183,7 +164,18 @@ errcode_t convert_set_goal(struct conversion *job)
 	feature_edits_apply(&request->features, goal);
 	if (request->set_uuid)
 		memcpy(goal->s_uuid, request->uuid, UUID_SIZE);
-	imply_features(job, goal);
+	if (request->block_maps)
+		feature_set(goal, FEAT_EXTENT, true);
+	/* The two kinds of descriptor checksum exclude each other, and each replaces the other. */
+	if (has_feature(goal, FEAT_METADATA_CSUM)) {
+		if (goal_differs(job, FEAT_METADATA_CSUM) || wishes[FEAT_UNINIT_BG])
+			feature_set(goal, FEAT_UNINIT_BG, false);
+	} else if (job->vol->csum.enabled) {
+		feature_set(goal, FEAT_UNINIT_BG, wishes[FEAT_UNINIT_BG] != WISH_OFF);
+		/* A seed that was asked for stays, and is then refused. */
+		feature_set(goal, FEAT_METADATA_CSUM_SEED,
+			    wishes[FEAT_METADATA_CSUM_SEED] == WISH_ON);
+	}
 	job->report.depth = request->block_maps ? DEPTH_FULL : convert_goal_depth(job);
 	return err ? err : admit_goal(job);
 }

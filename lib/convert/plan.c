@@ -12,7 +12,6 @@
  * quota, which a rerun or e2fsck -p puts right.
  */
 #include "convert/extents.h"
-#include "convert/stamp.h"
 #include "convert/steps.h"
 #include "fs/cow.h"
 

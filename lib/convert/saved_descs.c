@@ -57,38 +57,28 @@ static errcode_t damaged(void)
 		    _("The descriptors that an interrupted job set aside are damaged."));
 }
 
-static errcode_t read_chain(const struct volume *vol, uint64_t block, uint64_t count,
-			    u64_vec *blocks, byte_vec *contents)
-{
-	size_t share = vol->geo.block_size - LINK_SIZE;
-	uint8_t *data = malloc(vol->geo.block_size);
-	errcode_t err = data ? 0 : ENOMEM;
-
-	while (!err && blocks->count < count) {
-		err = blocks_are_valid(&vol->geo, block, 1) ? vec_push(blocks, block) : damaged();
-		if (!err)
-			err = volume_read(vol, block, 1, data);
-		if (err)
-			break;
-		err = vec_append(contents, data + LINK_SIZE, share);
-		block = get64(*(const le64 *)data);
-	}
-	free(data);
-	return err;
-}
-
 errcode_t saved_descs_read(struct volume *next, const struct fence_state *state,
 			   struct saved_descs *saved)
 {
 	const struct geometry *geo = &next->geo;
 	uint32_t move_count = get32(state->move_count);
+	uint64_t block = get64(state->saved_block), count = saved_descs_blocks(geo, move_count);
+	uint8_t *data = malloc(geo->block_size);
 	byte_vec contents = { 0 };
-	errcode_t err;
+	errcode_t err = data ? 0 : ENOMEM;
 
 	if (move_count > MIN(geo->blocks, SAVED_MOVES_MAX))
-		return damaged();
-	err = read_chain(next, get64(state->saved_block), saved_descs_blocks(geo, move_count),
-			 &saved->blocks, &contents);
+		err = damaged();
+	while (!err && saved->blocks.count < count) {
+		err = blocks_are_valid(geo, block, 1) ? vec_push(&saved->blocks, block) : damaged();
+		if (!err)
+			err = volume_read(next, block, 1, data);
+		if (err)
+			break;
+		err = vec_append(&contents, data + LINK_SIZE, geo->block_size - LINK_SIZE);
+		block = get64(*(const le64 *)data);
+	}
+	free(data);
 	if (!err && (!contents.at || crc32c(UINT32_MAX, contents.at, contents.count) !=
 					     get32(state->saved_checksum)))
 		err = damaged();

@@ -1,5 +1,5 @@
 /* Visitors of the scan that write checksums, directory tails and index limits. */
-#include "convert/stamp.h"
+#include "convert/steps.h"
 
 #include "csum/inodes.h"
 #include "dir/tail.h"

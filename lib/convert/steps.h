@@ -63,6 +63,40 @@ void convert_needs_release(struct convert_needs *needs);
 /* stale.c: clears what a new feature would give a meaning to, or refuses. Flushes what it wrote. */
 errcode_t convert_clear_stale_fields(const struct conversion *job);
 
+/* stamp.c: the passes that write checksums, and make room for them. */
+
+/*
+ * Stamps by vol->csum, which may be ahead of the flag in vol->super. Until the flag follows, it
+ * leaves out the leaves whose entries store hashes: there a tail counts as damage. Without
+ * checksums, it takes those tails away and raises the limits of indexes. A visitor before it may
+ * change an object, if it marks it dirty.
+ */
+struct scan_visitor stamp_visitor(struct volume *vol);
+/* Runs a chain of visitors that ends in that one, and stamps the orphan file. Does not flush. */
+errcode_t stamp_volume(const struct volume *vol, const struct scan_visitor *visitor);
+
+enum tail_pass {
+	TAILS_PREPARE,	  /* see dir_leaf_prepare_tail() */
+	TAILS_ADD_HASHED, /* in those leaves alone, with their checksums */
+	TAILS_DROP_HASHED,
+};
+
+errcode_t stamp_tails(const struct volume *vol, enum tail_pass pass);
+
+/*
+ * e2fsck -p drops an index whose root has the wrong limit, but gives up on one where only a node
+ * has. So a root above nodes is lowered before them, and raised after. Neither ends in a flush.
+ */
+errcode_t stamp_lower_root_limits(const struct volume *vol, const u32_vec *inos);
+/* Gives the indexes of these directories the limits that go without checksums. */
+errcode_t stamp_raise_limits(const struct volume *vol, const u32_vec *inos);
+
+/* A leaf that the index reaches is a leaf, whatever it looks like. */
+static inline bool is_index_block(const struct scan_dir_block *block)
+{
+	return block->object->kind == KIND_HTREE && !block->slot;
+}
+
 /* checksums.c */
 errcode_t convert_enable_checksums(struct conversion *job);
 /* Also turns uninit_bg on or off. */

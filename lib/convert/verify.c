@@ -5,7 +5,6 @@
 #include <inttypes.h>
 
 #include "convert/extents.h"
-#include "convert/stamp.h"
 #include "convert/steps.h"
 #include "dir/tail.h"
 #include "disk/extent.h"
@@ -96,10 +95,10 @@ static errcode_t note_node_limit(void *context, uint32_t worker, const struct sc
 				      : 0;
 }
 
-static errcode_t gather(struct conversion *job, const struct tally *tally)
+static errcode_t gather(struct conversion *job, struct tally *tally)
 {
 	struct convert_needs *needs = &job->needs;
-	errcode_t err = vec_append(&needs->tight, tally->needs.tight.at, tally->needs.tight.count);
+	errcode_t err = vec_move(&needs->tight, &tally->needs.tight);
 
 	for (size_t kind = 0; kind < KIND_COUNT; kind++)
 		job->report.objects[kind] += tally->objects[kind];
@@ -107,11 +106,8 @@ static errcode_t gather(struct conversion *job, const struct tally *tally)
 	needs->block_maps += tally->needs.block_maps;
 	needs->tree_blocks += tally->needs.tree_blocks;
 	if (!err)
-		err = vec_append(&needs->indexed, tally->needs.indexed.at,
-				 tally->needs.indexed.count);
-	return err ? err
-		   : vec_append(&needs->shared_xattrs, tally->needs.shared_xattrs.at,
-				tally->needs.shared_xattrs.count);
+		err = vec_move(&needs->indexed, &tally->needs.indexed);
+	return err ? err : vec_move(&needs->shared_xattrs, &tally->needs.shared_xattrs);
 }
 
 static void keep_distinct(u32_vec *numbers)

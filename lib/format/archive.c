@@ -14,7 +14,6 @@
 #include <zlib.h>
 
 #include "format/attributes.h"
-#include "format/tree_paths.h"
 #include "host/system.h"
 
 #define READ_SIZE (256 * KIB)

@@ -3,7 +3,6 @@
  * many small files side by side into its buffer, and writes them as one.
  */
 #include "format/format.h"
-#include "format/reader.h"
 
 #define BUFFER_BYTES (512 * KIB) /* small enough to stay in the processor's cache */
 #define TASK_BYTES (4 * MIB)
@@ -108,10 +107,10 @@ static errcode_t run_task(void *context, uint32_t worker, size_t task)
 	return err;
 }
 
-static errcode_t cut_into_tasks(struct copy *copy)
+errcode_t format_write_contents(const struct format_plan *plan, const struct volume *vol)
 {
-	const struct format_plan *plan = copy->plan;
-	uint32_t per_task = (uint32_t)(TASK_BYTES >> copy->vol->geo.block_bits);
+	struct copy copy = { .plan = plan, .vol = vol };
+	uint32_t per_task = (uint32_t)(TASK_BYTES >> vol->geo.block_bits);
 	uint64_t next = 0; /* how many blocks on the next task starts */
 	errcode_t err = 0;
 
@@ -120,19 +119,13 @@ static errcode_t cut_into_tasks(struct copy *copy)
 
 		for (size_t run = item->first_run; run < item->first_run + item->run_count; run++) {
 			for (; !err && next < plan->runs.at[run].count; next += per_task)
-				err = vec_push(&copy->starts,
+				err = vec_push(&copy.starts,
 					       (struct mark){ i, run, (uint32_t)next });
 			next -= plan->runs.at[run].count;
 		}
 	}
-	return err ? err : vec_push(&copy->starts, (struct mark){ .run = plan->runs.count });
-}
-
-errcode_t format_write_contents(const struct format_plan *plan, const struct volume *vol)
-{
-	struct copy copy = { .plan = plan, .vol = vol };
-	errcode_t err = cut_into_tasks(&copy);
-
+	if (!err)
+		err = vec_push(&copy.starts, (struct mark){ .run = plan->runs.count });
 	if (!err)
 		err = parallel_for(vol->runtime, N_("Copying files"), copy.starts.count - 1,
 				   run_task, &copy);

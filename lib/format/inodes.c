@@ -3,7 +3,6 @@
 #include "dir/block.h"
 #include "format/attributes.h"
 #include "format/format.h"
-#include "format/reader.h"
 #include "fs/verify.h"
 #include "fs/xattr.h"
 

@@ -125,41 +125,32 @@ static void override(struct tuning *tuning, const struct tuning *stronger)
 	}
 }
 
-static errcode_t resolve_features(const struct format_request *request, const struct layers *layers,
-				  struct disk_super *super)
-{
-	const char *base = "", *extra = "";
-	struct feature_edits edits = { 0 };
-	errcode_t err;
-
-	for (size_t i = 0; i < layers->count; i++) {
-		if (layers->at[i]->base_features)
-			base = layers->at[i]->base_features;
-		if (layers->at[i]->default_features)
-			extra = layers->at[i]->default_features;
-	}
-	err = feature_edits_parse(&edits, base);
-	for (size_t i = 0; !err && i < layers->count; i++)
-		if (layers->at[i]->features)
-			err = feature_edits_parse(&edits, layers->at[i]->features);
-	if (!err && all_zero(&request->features, sizeof(request->features)))
-		err = feature_edits_parse(&edits, extra);
-	feature_edits_apply(&edits, super);
-	feature_edits_apply(&request->features, super);
-	return err;
-}
-
 errcode_t profile_resolve(const struct format_request *request, struct tuning *tuning,
 			  struct disk_super *super)
 {
+	const char *base = "", *extra = "";
+	struct feature_edits edits = { 0 };
 	struct layers layers = { 0 };
 	errcode_t err = stack_layers(request, &layers);
 
 	if (err)
 		return err;
 	*tuning = (struct tuning){ 0 };
-	for (size_t i = 0; i < layers.count; i++)
+	for (size_t i = 0; i < layers.count; i++) {
 		override(tuning, &layers.at[i]->tuning);
+		if (layers.at[i]->base_features)
+			base = layers.at[i]->base_features;
+		if (layers.at[i]->default_features)
+			extra = layers.at[i]->default_features;
+	}
 	override(tuning, &request->tuning);
-	return resolve_features(request, &layers, super);
+	err = feature_edits_parse(&edits, base);
+	for (size_t i = 0; !err && i < layers.count; i++)
+		if (layers.at[i]->features)
+			err = feature_edits_parse(&edits, layers.at[i]->features);
+	if (!err && all_zero(&request->features, sizeof(request->features)))
+		err = feature_edits_parse(&edits, extra);
+	feature_edits_apply(&edits, super);
+	feature_edits_apply(&request->features, super);
+	return err;
 }

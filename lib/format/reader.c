@@ -1,5 +1,5 @@
 /* Reads a file's contents from the source directory, the archive or the spool. */
-#include "format/reader.h"
+#include "format/tree.h"
 
 #include <fcntl.h>
 #include <limits.h>

@@ -3,7 +3,6 @@
 
 #include <unistd.h>
 
-#include "base/map.h"
 #include "disk/dirent.h"
 
 #define SHOWN_PATH_MAX 1200U

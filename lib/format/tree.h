@@ -7,6 +7,7 @@
 
 #include <sys/stat.h>
 
+#include "base/map.h"
 #include "base/runtime.h"
 #include "disk/inode.h"
 #include "format/arena.h"
@@ -91,7 +92,7 @@ errcode_t tree_read_archive(struct tree *tree, const char *path);
 errcode_t tree_seal(struct tree *tree);
 void tree_release(struct tree *tree);
 
-/* For the readers. */
+/* For filling a tree. */
 
 static inline bool node_is(const struct node *node, uint32_t type)
 {
@@ -109,5 +110,42 @@ errcode_t tree_set_bytes(struct node *node, struct arena *arena, const void *byt
 errcode_t tree_node_path(const struct node *node, byte_vec *path);
 /* Yields `code`, with the node's path put before the text that fail() or errno left for it. */
 errcode_t tree_fail(const struct tree *tree, const struct node *node, errcode_t code);
+
+/* tree_paths.c: placing an archive's members by their paths, which never lead out of the root. */
+
+/* Start one as `struct tree_paths paths = { .tree = tree };`. */
+struct tree_paths {
+	struct tree *tree;
+	VEC(struct known_name) known;
+	struct map by_hash; /* from a hash of directory and name to its index in `known` */
+};
+
+/* A last name that is a symbolic link is not followed. `*node` is NULL if there is no such path. */
+errcode_t tree_paths_find(struct tree_paths *paths, const char *path, struct node **node);
+/*
+ * Puts `node` at `path`, in place of what is there, and makes missing parents. A directory that
+ * replaces a directory keeps its names.
+ */
+errcode_t tree_paths_put(struct tree_paths *paths, const char *path, struct node *node);
+void tree_paths_release(struct tree_paths *paths);
+
+/* reader.c: what the source holds. A reader serves one thread, and keeps its last file open. */
+
+/* Start one as `struct reader reader = { .tree = tree };`. */
+struct reader {
+	const struct tree *tree;
+	const struct node *directory, *file; /* whose descriptors are open, or NULL */
+	int directory_fd, file_fd;
+	byte_vec path;
+};
+
+/* These two are for a directory as the source, and fail with a bare errno value. */
+errcode_t reader_enter(struct reader *reader, const struct node *directory);
+errcode_t reader_open(struct reader *reader, const struct node *file);
+
+/* Holes, and whatever lies beyond the file's size, read as zeros. A failure names the file. */
+errcode_t reader_read(struct reader *reader, const struct node *file, uint64_t offset,
+		      uint8_t *data, size_t size);
+void reader_release(struct reader *reader);
 
 #endif

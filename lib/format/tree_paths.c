@@ -2,7 +2,7 @@
  * Follows paths through a tree as the kernel would under chroot, with a hash table of all its
  * names.
  */
-#include "format/tree_paths.h"
+#include "format/tree.h"
 
 #include "disk/dirent.h"
 

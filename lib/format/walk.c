@@ -11,7 +11,6 @@
 #include <unistd.h>
 
 #include "format/attributes.h"
-#include "format/reader.h"
 #include "fs/dir_entry.h"
 #include "host/system.h"
 
@@ -116,16 +115,6 @@ static errcode_t examine_file(struct walker *walker, struct node *node, const st
 		   : tree_set_spans(node, walker->arena, walker->spans.at, walker->spans.count);
 }
 
-static errcode_t examine_symlink(struct walker *walker, struct node *node)
-{
-	ssize_t length =
-		readlinkat(walker->reader.directory_fd, node->name, walker->names, SCRATCH_SIZE);
-
-	if (length < 0)
-		return errno;
-	return tree_set_bytes(node, walker->arena, walker->names, (size_t)length);
-}
-
 static struct moment moment_of(struct timespec time)
 {
 	return (struct moment){ time.tv_sec, (uint32_t)time.tv_nsec };
@@ -162,8 +151,14 @@ static errcode_t examine(struct walker *walker, struct node *node)
 		if (!node->identity)
 			return ENOMEM;
 	}
-	if (node_is(node, MODE_SYMLINK))
-		return examine_symlink(walker, node);
+	if (node_is(node, MODE_SYMLINK)) {
+		ssize_t length = readlinkat(walker->reader.directory_fd, node->name, walker->names,
+					    SCRATCH_SIZE);
+
+		return length < 0
+			       ? errno
+			       : tree_set_bytes(node, walker->arena, walker->names, (size_t)length);
+	}
 	if (!node_is(node, MODE_FILE))
 		return 0;
 	node->size = (uint64_t)status.st_size;

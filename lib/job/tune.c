@@ -17,7 +17,6 @@ struct tune {
 	struct target *target;
 	struct volume rehearsal;
 	struct conversion conversion; /* runs on the target's volume, or on the rehearsal */
-	bool dry_run;
 };
 
 /* What the check found in use carries over from the rehearsal to the real volume. */
@@ -104,27 +103,13 @@ static errcode_t apply(struct tune *job)
 	return err ? err : convert_apply(conversion);
 }
 
-/* A change that was cut short behind the fence is finished first, whatever is asked for now. */
-static errcode_t run_steps(struct tune *job)
-{
-	errcode_t err = job->dry_run ? rehearse(job) : 0;
-
-	if (!err && volume_has(job->conversion.vol, FEAT_FENCE))
-		err = convert_finish_fenced(&job->conversion);
-	if (!err)
-		err = plan(job);
-	if (!err && !job->dry_run)
-		err = apply(job);
-	return err ? err : device_flush(job->target->disk);
-}
-
 static errcode_t convert(struct target *target, const struct tune_options *options,
 			 const struct tune_callbacks *callbacks)
 {
 	struct convert_request request = options->request;
-	struct tune job = { target, .conversion = { &target->vol, &target->mmp, &request },
-			    .dry_run = options->dry_run };
+	struct tune job = { target, .conversion = { &target->vol, &target->mmp, &request } };
 	struct error_detail outcome;
+	errcode_t err;
 
 	if (!request.atomic_bytes)
 		request.atomic_bytes = probe_topology(device_info(target->disk)).physical_sector;
@@ -132,7 +117,15 @@ static errcode_t convert(struct target *target, const struct tune_options *optio
 		request.atomic_bytes = IMAGE_ATOMIC_BYTES;
 	if (callbacks->starting)
 		callbacks->starting(callbacks->context, target);
-	error_save(&outcome, run_steps(&job));
+	err = options->dry_run ? rehearse(&job) : 0;
+	/* A change that was cut short behind the fence is finished first, whatever is asked for. */
+	if (!err && volume_has(job.conversion.vol, FEAT_FENCE))
+		err = convert_finish_fenced(&job.conversion);
+	if (!err)
+		err = plan(&job);
+	if (!err && !options->dry_run)
+		err = apply(&job);
+	error_save(&outcome, err ? err : device_flush(target->disk));
 	if (callbacks->ended)
 		callbacks->ended(callbacks->context, target, &job.conversion, outcome.code);
 	convert_release(&job.conversion);
