@@ -22,6 +22,8 @@ void check_report_checksum(struct checker *checker, const struct object *object,
 		  .expected = sum.computed);
 }
 
+static_assert(KIND_COUNT == 18, "a new kind needs a callback, or a branch in check_object()");
+
 /* The kinds that have no callback of their own. */
 static errcode_t check_object(void *context, uint32_t worker, struct object *object)
 {

@@ -161,7 +161,17 @@ fault_set verify_object(const struct volume *vol, const struct object *object)
 		return FAULT_IF(HEADER, !mmp_has_magic(data));
 	case KIND_ORPHAN:
 		return verify_orphan_block(vol, object);
-	default:
-		return 0;
+	case KIND_BLOCK_BITMAP:
+	case KIND_INODE_BITMAP:
+	case KIND_JOURNAL_SUPER:
+	case KIND_JOURNAL_DESCRIPTOR:
+	case KIND_JOURNAL_REVOKE:
+	case KIND_JOURNAL_COMMIT:
+	case KIND_JOURNAL_DATA:
+	case KIND_JOURNAL_COMMIT_V1:
+	case KIND_JOURNAL_FAST_COMMIT:
+	case KIND_COUNT:
+		break; /* no default, so that the compiler asks about a new kind */
 	}
+	return 0;
 }
