@@ -12,9 +12,10 @@ errcode_t dir_leaf_names(const struct dir_format *format, uint8_t *block, dir_na
 	return cursor.broken ? E2C_CORRUPT : 0;
 }
 
-static uint32_t size_of(const struct dir_format *format, const struct name *name)
+/* An empty name, which only damage leaves, still needs an entry of the least size. */
+uint32_t dir_name_size(const struct dir_format *format, const struct name *name)
 {
-	return dirent_size(name->length,
+	return dirent_size(MAX(name->length, 1),
 			   format->stores_hash && !name_is_dots(name->bytes, name->length));
 }
 
@@ -23,8 +24,8 @@ size_t dir_names_fitting(const struct dir_format *format, const struct name *nam
 {
 	size_t taken = 0;
 
-	while (taken < count && size_of(format, &names[taken]) <= room)
-		room -= size_of(format, &names[taken++]);
+	while (taken < count && dir_name_size(format, &names[taken]) <= room)
+		room -= dir_name_size(format, &names[taken++]);
 	return taken;
 }
 
@@ -39,7 +40,7 @@ size_t dir_pack_names(const struct dir_format *format, uint8_t *area, uint32_t s
 	count = dir_names_fitting(format, names, count, size);
 	for (size_t i = 0; i < count; i++) {
 		last = used;
-		used += size_of(format, &names[i]);
+		used += dir_name_size(format, &names[i]);
 		dirent_put(format, area + last, &names[i], used - last);
 	}
 	dirent_set_length((struct disk_dirent *)(area + last), size - last);

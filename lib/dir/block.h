@@ -32,6 +32,8 @@ static inline struct name dir_dots(uint8_t length, uint32_t ino)
 
 /* Replaces `names` with those in a leaf, into which they point. E2C_CORRUPT if it is broken. */
 errcode_t dir_leaf_names(const struct dir_format *format, uint8_t *block, dir_name_vec *names);
+/* The bytes that its entry takes. */
+uint32_t dir_name_size(const struct dir_format *format, const struct name *name);
 /* How many of the names, from the first on, fit in `room` bytes. */
 size_t dir_names_fitting(const struct dir_format *format, const struct name *names, size_t count,
 			 uint32_t room);

@@ -27,7 +27,7 @@ static errcode_t assign_leaves(struct dir_plan *plan, uint32_t used)
 	plan->leaf_starts.count = 0;
 	err = vec_push(&plan->leaf_starts, 0);
 	for (uint32_t i = 0; !err && i < plan->name_count; i++) {
-		uint32_t size = dirent_size(plan->names[i].length, plan->format.stores_hash);
+		uint32_t size = dir_name_size(&plan->format, &plan->names[i]);
 
 		if (used + size > room) {
 			err = vec_push(&plan->leaf_starts, i);

@@ -46,10 +46,12 @@ static errcode_t save(const struct editor *editor, enum csum_kind kind, uint32_t
 	uint64_t physical = physical_of(editor, logical);
 	struct object object =
 		inode_owned_object(editor->vol, editor->edit->dir, kind, physical, block);
-	errcode_t err;
+	/* Not an index: splitting a damaged leaf may rightly give it a key that is out of order. */
+	errcode_t err = kind == KIND_LEAF ? verify_dir_write(&editor->format, &object) : 0;
 
 	object.logical = logical;
-	err = editor->format.checksums ? csum_stamp(&editor->vol->csum, &object) : 0;
+	if (!err && editor->format.checksums)
+		err = csum_stamp(&editor->vol->csum, &object);
 	return err ? err : volume_write(editor->vol, physical, 1, block);
 }
 

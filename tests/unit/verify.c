@@ -173,6 +173,22 @@ TEST_LOOP(one_wrong_field_gives_its_fault, ARRAY_SIZE(damages))
 	tear_down();
 }
 
+/* A replay packs the names that it finds, before any check has removed an empty one. */
+TEST_LOOP(an_empty_name_is_packed_into_a_sound_leaf, 2)
+{
+	struct name names[] = { { (const uint8_t *)"", .ino = INO },
+				{ (const uint8_t *)"a", .ino = INO, 1 } };
+	uint8_t data[BLOCK];
+	struct dir_format format;
+
+	set_up();
+	dir_format_init(&format, &vol.super, 0);
+	format.stores_hash = _i;
+	ck_assert_uint_eq(dir_pack_leaf(&format, data, 0, names, 2), 2);
+	assert_ok(verify_dir_write(&format, &(struct object){ KIND_LEAF, data, BLOCK }));
+	tear_down();
+}
+
 TEST(an_inode_may_keep_a_fault_but_not_gain_one)
 {
 	struct inode stored;
