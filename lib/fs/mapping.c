@@ -207,9 +207,13 @@ static errcode_t walk_block_map(struct walk *walk)
 {
 	const le32 *pointers = walk->inode->raw->i_block;
 	uint64_t logical = 0, span = 1;
+	uint32_t count = INODE_BLOCK_BYTES / 4;
 	errcode_t err = 0;
 
-	for (uint32_t i = 0; !err && i < INODE_BLOCK_BYTES / 4; i++, logical += span) {
+	/* Most files are small, and this loop is cheaper than the next. */
+	while (count && !get32(pointers[count - 1]))
+		count--;
+	for (uint32_t i = 0; !err && i < count; i++, logical += span) {
 		if (i >= DIRECT_BLOCKS)
 			span *= walk->vol->geo.block_size / 4;
 		if (get32(pointers[i]))
