@@ -35,7 +35,8 @@ DISK_INTEGER(be64, 64, get_be64, put_be64, !HOST_IS_BIG_ENDIAN)
 /* Initialisers, for constants. */
 /* clang-format off */
 #define LE16(value) { { (value) & 0xFF, (value) >> 8 & 0xFF } }
-#define LE32(value) { { (value) & 0xFF, (value) >> 8 & 0xFF, (value) >> 16 & 0xFF, (value) >> 24 } }
+#define LE32(value) \
+	{ { (uint8_t)(value), (uint8_t)((value) >> 8), (uint8_t)((value) >> 16), (value) >> 24 } }
 /* clang-format on */
 
 #define FIELD_AT(tag, member, offset) \
