@@ -46,17 +46,6 @@ errcode_t runtime_poll(const struct runtime *runtime)
 	return runtime->cancelled ? E2C_CANCELLED : 0;
 }
 
-static void record_failure(struct pool *pool, size_t task, errcode_t err)
-{
-	pthread_mutex_lock(&pool->lock);
-	if (!pool->stopped || task < pool->failed_task) {
-		pool->failed_task = task;
-		error_save(&pool->failure, err);
-	}
-	pool->stopped = true;
-	pthread_mutex_unlock(&pool->lock);
-}
-
 static void *work(void *argument)
 {
 	const struct pool_worker *worker = argument;
@@ -73,8 +62,15 @@ static void *work(void *argument)
 		err = runtime_poll(pool->runtime);
 		if (!err)
 			err = pool->task(pool->context, worker->index, task);
-		if (err)
-			record_failure(pool, task, err);
+		if (!err)
+			continue;
+		pthread_mutex_lock(&pool->lock);
+		if (!pool->stopped || task < pool->failed_task) {
+			pool->failed_task = task;
+			error_save(&pool->failure, err);
+		}
+		pool->stopped = true;
+		pthread_mutex_unlock(&pool->lock);
 	}
 	return NULL;
 }
@@ -82,12 +78,9 @@ static void *work(void *argument)
 errcode_t parallel_for(const struct runtime *runtime, const char *stage, size_t count,
 		       task_fn *task, void *context)
 {
-	struct pool pool = { .runtime = runtime,
-			     .stage = stage,
-			     .task = task,
-			     .context = context,
-			     .count = count,
-			     .lock = PTHREAD_MUTEX_INITIALIZER };
+	struct pool pool = {
+		runtime, stage, task, context, count, .lock = PTHREAD_MUTEX_INITIALIZER
+	};
 	struct pool_worker workers[THREADS_MAX] = { { .pool = &pool } };
 	uint32_t threads = runtime_threads(runtime), started = 1;
 

@@ -77,16 +77,6 @@ static bool occupy_standard_streams(void)
 	return true;
 }
 
-static void set_up_locale(void)
-{
-	const char *folder = secure_getenv("TEXTDOMAINDIR");
-
-	/* Numbers keep the C form, in options and in JSON alike. */
-	(void)setlocale(LC_CTYPE, "");
-	(void)setlocale(LC_MESSAGES, "");
-	(void)bindtextdomain(TEXT_DOMAIN, folder && *folder ? folder : LOCALEDIR);
-}
-
 static void show_progress(void *context, const char *stage, uint64_t done, uint64_t total)
 {
 	struct cli *cli = context;
@@ -137,26 +127,18 @@ static void print_lists(const struct cli_program *program)
 	}
 }
 
-/* Whether one of the options that only print was given. */
-static bool print_if_asked(const struct cli *cli, const struct common_settings *common)
+static void set_up_locale(int argc, char *const *argv)
 {
-	if (common->help) {
-		print_help(cli->program);
-	} else if (common->version) {
-		print_version(cli);
-	} else if (common->list_options) {
-		print_lists(cli->program);
-	}
-	return common->help || common->version || common->list_options;
-}
+	const char *folder = secure_getenv("TEXTDOMAINDIR");
 
-/* JSON messages are not translated. That must be known before parsing words its first error. */
-static bool mentions_json(int argc, char *const *argv)
-{
+	/* Numbers keep the C form, in options and in JSON alike. */
+	(void)setlocale(LC_CTYPE, "");
+	(void)setlocale(LC_MESSAGES, "");
+	(void)bindtextdomain(TEXT_DOMAIN, folder && *folder ? folder : LOCALEDIR);
+	/* JSON messages are not translated. That must hold before parsing words its first error. */
 	for (int i = 1; i < argc && strcmp(argv[i], "--") != 0; i++)
 		if (!strcmp(argv[i], "--json"))
-			return true;
-	return false;
+			(void)setlocale(LC_MESSAGES, "C");
 }
 
 static errcode_t check_operands(const struct cli *cli)
@@ -196,9 +178,7 @@ bool cli_start(struct cli *cli, const struct cli_program *program, int argc, cha
 		return false;
 	}
 	catch_signals(cli);
-	set_up_locale();
-	if (mentions_json(argc, argv))
-		(void)setlocale(LC_MESSAGES, "C");
+	set_up_locale(argc, argv);
 	progress_start(&cli->progress, stderr);
 
 	err = options_parse(sets, ARRAY_SIZE(sets), argv + 1, argc > 1 ? (size_t)argc - 1 : 0,
@@ -206,13 +186,19 @@ bool cli_start(struct cli *cli, const struct cli_program *program, int argc, cha
 	cli->json = common.json;
 	cli->runtime.threads = common.threads;
 	cli->device = cli->arguments.operands.count ? cli->arguments.operands.at[0] : NULL;
-	if ((!err || common.help) && print_if_asked(cli, &common))
-		return false;
-	if (!err)
+	if (!err && !common.version && !common.list_options)
 		err = check_operands(cli);
-	if (err)
+	if (common.help)
+		print_help(program);
+	else if (err)
 		cli->status = cli_usage_error(cli, "%s", error_text(err));
-	return !err;
+	else if (common.version)
+		print_version(cli);
+	else if (common.list_options)
+		print_lists(program);
+	else
+		return true;
+	return false;
 }
 
 int cli_finish(struct cli *cli)

@@ -62,18 +62,6 @@ static void print_kept(FILE *out, const struct cli *cli, const struct suggestion
 	}
 }
 
-static void print_operands(FILE *out, const char *const operands[COMMAND_OPERANDS_MAX])
-{
-	bool dashed = false;
-
-	for (size_t i = 0; i < COMMAND_OPERANDS_MAX && operands[i]; i++)
-		dashed |= operands[i][0] == '-';
-	if (dashed)
-		print_word(out, "--");
-	for (size_t i = 0; i < COMMAND_OPERANDS_MAX && operands[i]; i++)
-		print_word(out, operands[i]);
-}
-
 static char *name_at(const char *prefix, const char *path, uint64_t offset)
 {
 	char *name;
@@ -85,11 +73,14 @@ static char *name_at(const char *prefix, const char *path, uint64_t offset)
 
 static bool print_command(FILE *out, const struct cli *cli, const struct suggestion *suggestion)
 {
-	const char *start = suggestion->start, *device = cli->arguments.operands.at[0];
+	const char *start = suggestion->start;
+	const char *device[COMMAND_OPERANDS_MAX] = { cli->arguments.operands.at[0] };
+	const char *const *operands = suggestion->operands[0] ? suggestion->operands : device;
 	char *with_offset = NULL;
+	bool dashed = false;
 
-	if (cli->offset && !strstr(device, HOST_OFFSET_OPTION)) {
-		device = with_offset = name_at("", device, cli->offset);
+	if (cli->offset && !strstr(device[0], HOST_OFFSET_OPTION)) {
+		device[0] = with_offset = name_at("", device[0], cli->offset);
 		if (!with_offset)
 			return false;
 	}
@@ -97,20 +88,14 @@ static bool print_command(FILE *out, const struct cli *cli, const struct suggest
 	for (const struct program *row = programs; row < programs + ARRAY_SIZE(programs); row++)
 		if (!strncmp(start, row->name, strlen(row->name)))
 			print_kept(out, cli, suggestion, row);
-	print_operands(out, suggestion->operands[0]
-				    ? suggestion->operands
-				    : (const char *const[COMMAND_OPERANDS_MAX]){ device });
+	for (size_t i = 0; i < COMMAND_OPERANDS_MAX && operands[i]; i++)
+		dashed |= operands[i][0] == '-';
+	if (dashed)
+		print_word(out, "--");
+	for (size_t i = 0; i < COMMAND_OPERANDS_MAX && operands[i]; i++)
+		print_word(out, operands[i]);
 	free(with_offset);
 	return true;
-}
-
-static void print_again(FILE *out, const struct cli *cli, const char *addition)
-{
-	escape_print_shell_word(out, cli->argv[0]);
-	if (addition)
-		(void)fprintf(out, " %s", addition);
-	for (int i = 1; i < cli->argc; i++)
-		print_word(out, cli->argv[i]);
 }
 
 char *command_text(const struct cli *cli, const struct suggestion *suggestion)
@@ -121,10 +106,14 @@ char *command_text(const struct cli *cli, const struct suggestion *suggestion)
 
 	if (!out)
 		return NULL;
-	if (suggestion->again)
-		print_again(out, cli, suggestion->start);
-	return escape_close_text(out, &text,
-				 suggestion->again || print_command(out, cli, suggestion));
+	if (!suggestion->again)
+		return escape_close_text(out, &text, print_command(out, cli, suggestion));
+	escape_print_shell_word(out, cli->argv[0]);
+	if (suggestion->start)
+		(void)fprintf(out, " %s", suggestion->start);
+	for (int i = 1; i < cli->argc; i++)
+		print_word(out, cli->argv[i]);
+	return escape_close_text(out, &text, true);
 }
 
 char *command_device(const char *path, uint64_t offset)

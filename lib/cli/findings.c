@@ -148,32 +148,23 @@ errcode_t findings_seek_paths(const struct volume *vol, const u32_vec *inos, str
 	return err == ENOMEM || err == E2C_CANCELLED ? err : 0;
 }
 
-static errcode_t find_paths(struct printer *printer)
+errcode_t findings_print(struct cli *cli, const struct volume *vol,
+			 const struct findings_view *view)
 {
-	const struct volume *vol = printer->vol;
+	struct printer printer = { .cli = cli, .vol = vol, .view = view };
 	u32_vec inos = { 0 };
 	struct series series;
 	errcode_t err = 0;
 
-	for (size_t first = 0; first < printer->view->count; first += series.kept) {
-		series = series_at(printer, first);
+	for (size_t first = 0; first < view->count; first += series.kept) {
+		series = series_at(&printer, first);
 		for (size_t i = 0; !err && i < series.shown; i++)
 			if (series.at[i].ino >= vol->geo.first_ino)
 				err = vec_push(&inos, series.at[i].ino);
 	}
 	if (!err)
-		err = findings_seek_paths(vol, &inos, &printer->paths);
+		err = findings_seek_paths(vol, &inos, &printer.paths);
 	vec_release(&inos);
-	return err;
-}
-
-errcode_t findings_print(struct cli *cli, const struct volume *vol,
-			 const struct findings_view *view)
-{
-	struct printer printer = { .cli = cli, .vol = vol, .view = view };
-	errcode_t err = find_paths(&printer);
-	struct series series;
-
 	progress_erase(&cli->progress);
 	for (size_t first = 0; !err && first < view->count; first += series.kept) {
 		series = series_at(&printer, first);

@@ -36,24 +36,6 @@ static void print_description(FILE *out, size_t column, const char *text)
 	(void)fputc('\n', out);
 }
 
-static int print_value(FILE *out, const struct cli_option *option, const char *separator)
-{
-	if (!option->value)
-		return 0;
-	if (option->optional)
-		return fprintf(out, "[%s%s]", option->name ? "=" : "", option->value);
-	return fprintf(out, "%s%s", separator, option->value);
-}
-
-static int print_names(FILE *out, const struct cli_option *option)
-{
-	if (!option->name)
-		return fprintf(out, "  -%c", option->letter);
-	if (!option->letter)
-		return fprintf(out, "  --%s", option->name);
-	return fprintf(out, "  -%c, --%s", option->letter, option->name);
-}
-
 static bool is_shown(const struct cli_option *option)
 {
 	return option->help && option->kind != OPTION_LACKING;
@@ -67,9 +49,18 @@ static void print_table(FILE *out, const struct cli_option *option, bool is_list
 
 		if (!is_shown(option))
 			continue;
-		column =
-			is_list ? fprintf(out, "      %s", option->name) : print_names(out, option);
-		column += print_value(out, option, is_list ? "=" : " ");
+		if (is_list)
+			column = fprintf(out, "      %s", option->name);
+		else if (!option->name)
+			column = fprintf(out, "  -%c", option->letter);
+		else if (!option->letter)
+			column = fprintf(out, "  --%s", option->name);
+		else
+			column = fprintf(out, "  -%c, --%s", option->letter, option->name);
+		if (option->value && option->optional)
+			column += fprintf(out, "[%s%s]", option->name ? "=" : "", option->value);
+		else if (option->value)
+			column += fprintf(out, "%s%s", is_list ? "=" : " ", option->value);
 		print_description(out, (size_t)MAX(column, 0), _(option->help));
 		print_table(out, option->list, true);
 	}
@@ -86,12 +77,7 @@ static void print_row(FILE *out, const char *label, const char *key, const struc
 
 	(void)fprintf(out, "%s\t%s\t%s\t%s\n", row->kind == OPTION_LACKING ? "lacking" : state,
 		      label, key, row->value ? row->value : "-");
-}
-
-static void print_rows(FILE *out, const char *label, const struct cli_option *option)
-{
-	print_row(out, label, "-", option);
-	for (const struct cli_option *item = option->list; item && !options_at_end(item); item++)
+	for (const struct cli_option *item = row->list; item && !options_at_end(item); item++)
 		print_row(out, label, item->name, item);
 }
 
@@ -102,11 +88,11 @@ void options_print_list(FILE *out, const struct cli_option *table)
 
 		if (option->letter) {
 			(void)snprintf(label, sizeof(label), "-%c", option->letter);
-			print_rows(out, label, option);
+			print_row(out, label, "-", option);
 		}
 		if (option->name) {
 			(void)snprintf(label, sizeof(label), "--%s", option->name);
-			print_rows(out, label, option);
+			print_row(out, label, "-", option);
 		}
 	}
 }

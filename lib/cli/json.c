@@ -152,12 +152,6 @@ static void open_container(struct json *json, const char *key, const char *brack
 	json->needs_comma = false;
 }
 
-static void close_container(struct json *json, const char *bracket)
-{
-	put(json, bracket);
-	json->needs_comma = true;
-}
-
 void json_open_array(struct json *json, const char *key)
 {
 	open_container(json, key, "[");
@@ -165,7 +159,8 @@ void json_open_array(struct json *json, const char *key)
 
 void json_close_array(struct json *json)
 {
-	close_container(json, "]");
+	put(json, "]");
+	json->needs_comma = true;
 }
 
 void json_open_object(struct json *json, const char *key)
@@ -175,7 +170,8 @@ void json_open_object(struct json *json, const char *key)
 
 void json_close_object(struct json *json)
 {
-	close_container(json, "}");
+	put(json, "}");
+	json->needs_comma = true;
 }
 
 void json_begin(struct json *json, FILE *out, const char *record)

@@ -100,22 +100,16 @@ static errcode_t apply_plain(struct parser *parser, const struct use *use)
 	return err ? fail(err, _("Option %s: %s"), use->label, error_text(err)) : 0;
 }
 
-static errcode_t apply_item(struct parser *parser, const struct use *list, const char *item)
+/* An option that needs a value and has none yet takes the next word. */
+static errcode_t apply(struct parser *parser, struct use *use)
 {
-	size_t length = strcspn(item, "=");
-	struct use use = { .option = find_in(list->option->list, 0, item, length),
-			   .settings = list->settings,
-			   .value = item[length] ? item + length + 1 : NULL };
-
-	(void)snprintf(use.label, sizeof(use.label), "%.24s %.*s", list->label, (int)length, item);
-	return apply_plain(parser, &use);
-}
-
-static errcode_t apply(struct parser *parser, const struct use *use)
-{
-	errcode_t err = apply_plain(parser, use);
 	char *copy, *rest = NULL;
+	errcode_t err;
 
+	if (!use->value && use->option && use->option->value && !use->option->optional &&
+	    parser->next < parser->count)
+		use->value = parser->words[parser->next++];
+	err = apply_plain(parser, use);
 	if (err || !use->option->list || !use->value)
 		return err;
 	copy = strdup(use->value);
@@ -123,17 +117,17 @@ static errcode_t apply(struct parser *parser, const struct use *use)
 		free(copy);
 		return ENOMEM;
 	}
-	for (const char *item = strtok_r(copy, ",", &rest); item && !err;
-	     item = strtok_r(NULL, ",", &rest))
-		err = apply_item(parser, use, item + strspn(item, " "));
-	return err;
-}
+	for (char *at = strtok_r(copy, ",", &rest); at && !err; at = strtok_r(NULL, ",", &rest)) {
+		const char *key = at + strspn(at, " ");
+		size_t length = strcspn(key, "=");
+		struct use item = { find_in(use->option->list, 0, key, length), use->settings,
+				    key[length] ? key + length + 1 : NULL };
 
-static void take_next_word(struct parser *parser, struct use *use)
-{
-	if (!use->value && use->option && use->option->value && !use->option->optional &&
-	    parser->next < parser->count)
-		use->value = parser->words[parser->next++];
+		(void)snprintf(item.label, sizeof(item.label), "%.24s %.*s", use->label,
+			       (int)length, key);
+		err = apply_plain(parser, &item);
+	}
+	return err;
 }
 
 static errcode_t parse_long(struct parser *parser, const char *text)
@@ -143,7 +137,6 @@ static errcode_t parse_long(struct parser *parser, const char *text)
 
 	if (text[length])
 		use.value = text + length + 1;
-	take_next_word(parser, &use);
 	return apply(parser, &use);
 }
 
@@ -155,7 +148,6 @@ static errcode_t parse_letters(struct parser *parser, const char *letters)
 
 		if (use.option && use.option->value && letters[1])
 			use.value = letters + 1;
-		take_next_word(parser, &use);
 		err = apply(parser, &use);
 		if (err || use.value)
 			return err;

@@ -79,29 +79,11 @@ static bool read_answer(const struct cli *cli, char *answer, size_t size)
 	return false;
 }
 
-static bool ask_until_answered(const struct cli *cli, const char *question, bool suggested)
-{
-	for (;;) {
-		char answer[16];
-		int meaning;
-
-		escape_print(stderr, question, strlen(question));
-		(void)fputs(suggested ? " [Y/n] " : " [y/N] ", stderr);
-		(void)fflush(stderr);
-		if (!read_answer(cli, answer, sizeof(answer)))
-			return false;
-		/* Every locale's rpmatch() also takes y and n. */
-		meaning = answer[0] ? rpmatch(answer) : suggested;
-		if (meaning >= 0)
-			return meaning;
-	}
-}
-
 bool cli_ask(struct cli *cli, bool suggested, const char *format, ...)
 {
-	char question[2 * ERROR_TEXT_MAX];
+	char question[2 * ERROR_TEXT_MAX], answer[16];
 	va_list args;
-	bool yes;
+	int meaning = -1;
 
 	if (!cli_can_ask())
 		return false;
@@ -110,7 +92,15 @@ bool cli_ask(struct cli *cli, bool suggested, const char *format, ...)
 	va_end(args);
 	progress_erase(&cli->progress);
 	(void)fflush(stdout);
-	yes = ask_until_answered(cli, question, suggested);
+	while (meaning < 0) {
+		escape_print(stderr, question, strlen(question));
+		(void)fputs(suggested ? " [Y/n] " : " [y/N] ", stderr);
+		(void)fflush(stderr);
+		if (!read_answer(cli, answer, sizeof(answer)))
+			break;
+		/* Every locale's rpmatch() also takes y and n. */
+		meaning = answer[0] ? rpmatch(answer) : suggested;
+	}
 	progress_start(&cli->progress, stderr);
-	return yes;
+	return meaning > 0;
 }
