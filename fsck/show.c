@@ -244,12 +244,12 @@ static void show_caveat(struct fsck *fsck, const void *items, size_t i, byte_vec
 	struct json json;
 
 	if (!begin_record(fsck, &json, "caveat")) {
-		say_of_file(fsck, file->ino, path, _(caveat_text(file->caveat)),
-			    caveat_code(file->caveat));
+		say_of_file(fsck, file->ino, path, _(caveat_row(file->caveat)->text),
+			    caveat_row(file->caveat)->code);
 		return;
 	}
-	json_text(&json, "code", caveat_code(file->caveat));
-	json_text(&json, "message", caveat_text(file->caveat));
+	json_text(&json, "code", caveat_row(file->caveat)->code);
+	json_text(&json, "message", caveat_row(file->caveat)->text);
 	findings_json_path(&json, path);
 	json_number(&json, "inode", file->ino);
 	json_end(&json);

@@ -174,30 +174,25 @@ static errcode_t attach(struct repair *repair, struct inode *inode, struct findi
 	return err;
 }
 
-/* With no inode or block left for lost+found, the root has to do. */
-static errcode_t find_home(struct repair *repair, uint32_t *ino)
+errcode_t repair_unattached(struct repair *repair, struct findings findings)
 {
 	const struct space *space = repair->space;
 	bool missing = repair->check->counts[PROBLEM_LOST_FOUND] != 0;
+	struct listing lost_found = { 0 };
+	uint32_t ino = INO_ROOT;
 	errcode_t err = 0;
 
-	*ino = INO_ROOT;
-	if (missing && (!space_free_clusters(space) ||
-			bitset_count(&space->inodes, 0, space->inodes.size) == space->inodes.size))
-		return 0;
-	if (missing)
-		err = repair_lost_found(repair, (struct findings){ 0 });
-	if (!err)
-		err = repair_write_held(repair);
-	return err ? err : repair_find_lost_found(repair, ino);
-}
-
-errcode_t repair_unattached(struct repair *repair, struct findings findings)
-{
-	struct listing lost_found = { 0 };
-	uint32_t ino;
-	errcode_t err = find_home(repair, &ino);
-
+	/* With no inode or block left for lost+found, the root has to do. */
+	if (!missing ||
+	    (space_free_clusters(space) &&
+	     bitset_count(&space->inodes, 0, space->inodes.size) < space->inodes.size)) {
+		if (missing)
+			err = repair_lost_found(repair, findings);
+		if (!err)
+			err = repair_write_held(repair);
+		if (!err)
+			err = repair_find_lost_found(repair, &ino);
+	}
 	if (!err)
 		err = listing_open(repair, ino, &lost_found);
 	if (!err)

@@ -109,26 +109,10 @@ static errcode_t shorten_list(struct repair *repair, struct inode *inode, struct
 	return err ? err : repair_caveat(repair, inode->ino, CAVEAT_BAD_BLOCKS);
 }
 
-/* A cluster may also hold something with a fixed location, and then moving the rest frees nothing.
- */
-static errcode_t frees_any(const struct volume *vol, struct findings findings, bool *freed)
-{
-	struct bitset layout;
-	errcode_t err = bitset_init(&layout, vol->geo.clusters);
-
-	if (!err)
-		err = layout_mark(vol, &layout);
-	*freed = false;
-	for (size_t i = 0; !err && i < findings.count; i++)
-		*freed |= !bitset_test(&layout, cluster_of_block(&vol->geo, findings.at[i].block));
-	bitset_release(&layout);
-	return err;
-}
-
 errcode_t repair_bad_blocks(struct repair *repair, struct findings findings)
 {
 	const struct geometry *geo = &repair->vol->geo;
-	struct bitset bad; /* clusters */
+	struct bitset bad, layout = { 0 }; /* clusters */
 	bool freed = false;
 	errcode_t err = bitset_init(&bad, geo->clusters);
 
@@ -136,11 +120,18 @@ errcode_t repair_bad_blocks(struct repair *repair, struct findings findings)
 		err = bitset_set(&bad, cluster_of_block(geo, findings.at[i].block), 1);
 	if (!err)
 		err = move_tables(repair, &bad);
+	/* Moving a table frees nothing if its cluster also holds something with a fixed location.
+	 */
 	if (!err)
-		err = frees_any(repair->vol, findings, &freed);
+		err = bitset_init(&layout, geo->clusters);
+	if (!err)
+		err = layout_mark(repair->vol, &layout);
+	for (size_t i = 0; !err && i < findings.count; i++)
+		freed |= !bitset_test(&layout, cluster_of_block(geo, findings.at[i].block));
 	/* If a bad block was vacated, the next round sees what is left, and may find more room. */
 	if (!err && !freed)
 		err = repair_each_inode(repair, findings, shorten_list, &bad);
+	bitset_release(&layout);
 	bitset_release(&bad);
 	return err;
 }

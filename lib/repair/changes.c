@@ -46,10 +46,9 @@ errcode_t repair_write_held(struct repair *repair)
 			err = inode_write(repair->vol, &repair->inodes.at[i]);
 		inode_release(&repair->inodes.at[i]);
 	}
-	for (size_t i = 0; i < repair->retired.count; i++)
-		space_free(repair->space, repair->retired.at[i].physical,
-			   repair->retired.at[i].count);
-	repair->inodes.count = repair->retired.count = 0;
+	repair->inodes.count = 0;
+	space_free_mapping(repair->space, &repair->retired);
+	mapping_release(&repair->retired);
 	return err ? err : device_flush(dev);
 }
 
@@ -58,7 +57,7 @@ void repair_abandon(struct repair *repair)
 	for (size_t i = 0; i < repair->inodes.count; i++)
 		inode_release(&repair->inodes.at[i]);
 	vec_release(&repair->inodes);
-	vec_release(&repair->retired);
+	mapping_release(&repair->retired);
 	batch_release(&repair->batch);
 }
 

@@ -232,8 +232,7 @@ errcode_t repair_descs(struct repair *repair, struct findings findings)
 			correct_flags(vol, group);
 	free(job.damage);
 	free(job.unconfirmed);
-	/* Old inodes that were zeroed are flushed before a descriptor brings their slots into view.
-	 */
+	/* Zeroed old inodes are flushed before a descriptor brings their slots into view. */
 	if (!err)
 		err = repair_write_held(repair);
 	return err ? err : volume_write_descs(vol);

@@ -13,15 +13,6 @@ errcode_t repair_find_lost_found(const struct repair *repair, uint32_t *ino)
 	return err == E2C_NOT_FOUND || err == E2C_CORRUPT ? 0 : err;
 }
 
-static uint32_t block_count(const struct mapping *mapping)
-{
-	uint32_t count = 0;
-
-	for (size_t i = 0; i < mapping->runs.count; i++)
-		count += mapping->runs.at[i].count;
-	return count;
-}
-
 static errcode_t write_blocks(struct repair *repair, const struct dir_plan *plan,
 			      const struct mapping *mapping)
 {
@@ -37,15 +28,6 @@ static errcode_t write_blocks(struct repair *repair, const struct dir_plan *plan
 	return err;
 }
 
-static errcode_t retire(struct repair *repair, const struct mapping *mapping)
-{
-	errcode_t err = vec_append(&repair->retired, mapping->runs.at, mapping->runs.count);
-
-	for (size_t i = 0; !err && i < mapping->tree_blocks.count; i++)
-		err = vec_push(&repair->retired, (struct run){ mapping->tree_blocks.at[i], 0, 1 });
-	return err;
-}
-
 /*
  * When space is short, the old blocks of directories that are done are freed first. The last resort
  * is the directory's own blocks. A power cut just then can send some of its files to lost+found, so
@@ -58,15 +40,21 @@ static errcode_t allocate(struct repair *repair, const struct inode *dir, uint32
 	bool extents = inode_has_flag(dir->raw, INODE_EXTENTS);
 	errcode_t err = space_allocate_mapping(repair->space, goal, blocks, extents, fresh);
 
-	if (err == E2C_NO_SPACE && repair->retired.count) {
+	if (err == E2C_NO_SPACE &&
+	    (repair->retired.runs.count || repair->retired.tree_blocks.count)) {
 		err = repair_write_held(repair);
 		if (!err)
 			err = space_allocate_mapping(repair->space, goal, blocks, extents, fresh);
 	}
-	if (err != E2C_NO_SPACE || repair->options->preen)
-		return err ? err : retire(repair, old);
-	space_free_mapping(repair->space, old);
-	return space_allocate_mapping(repair->space, goal, blocks, extents, fresh);
+	if (err == E2C_NO_SPACE && !repair->options->preen) {
+		space_free_mapping(repair->space, old);
+		return space_allocate_mapping(repair->space, goal, blocks, extents, fresh);
+	}
+	if (!err)
+		err = vec_append(&repair->retired.runs, old->runs.at, old->runs.count);
+	return err ? err
+		   : vec_append(&repair->retired.tree_blocks, old->tree_blocks.at,
+				old->tree_blocks.count);
 }
 
 static errcode_t move_directory(struct repair *repair, struct inode *dir,
@@ -96,6 +84,7 @@ errcode_t repair_store_directory(struct repair *repair, struct inode *dir,
 				 .names = contents->names.at,
 				 .name_count = contents->names.count };
 	struct mapping old = { 0 };
+	uint32_t had = 0;
 	errcode_t err;
 	bool one_block;
 
@@ -105,9 +94,11 @@ errcode_t repair_store_directory(struct repair *repair, struct inode *dir,
 	} else {
 		err = mapping_load(repair->vol, dir, &old);
 	}
-	one_block = block_count(&old) == 1 && !old.runs.at->logical && !old.runs.at->unwritten;
+	for (size_t i = 0; i < old.runs.count; i++)
+		had += old.runs.at[i].count;
+	one_block = had == 1 && !old.runs.at->logical && !old.runs.at->unwritten;
 	dir_format_init(&plan.format, &repair->vol->super, get32(dir->raw->i_flags));
-	plan.blocks_min = keep_room ? block_count(&old) : 0;
+	plan.blocks_min = keep_room ? had : 0;
 	if (!err)
 		err = dir_lay_out(&plan);
 	/* Slow lookups are better than lost names. */

@@ -17,7 +17,7 @@ static errcode_t clear_or_retype(struct repair *repair, struct inode *inode, str
 				 void *context)
 {
 	const struct geometry *geo = &repair->vol->geo;
-	bool reserved = inode->ino < geo->first_ino && inode->ino != INO_ROOT;
+	bool reserved = inode_is_reserved(repair->vol, inode->ino);
 	enum file_type type = TYPE_UNKNOWN;
 	bool wrong_type = findings_find(own, PROBLEM_INODE_WRONG_TYPE), restored = false;
 	errcode_t err = 0;
@@ -44,17 +44,6 @@ errcode_t repair_inode_type(struct repair *repair, struct findings findings)
 	return repair_each_inode(repair, findings, clear_or_retype, NULL);
 }
 
-static errcode_t is_marked_in_use(const struct volume *vol, uint32_t ino, bool *marked)
-{
-	uint32_t bit = (ino - 1) % vol->geo.inodes_per_group;
-	uint64_t bitmap = group_get(vol, group_of_inode(&vol->geo, ino)).inode_bitmap;
-	uint8_t byte = 0;
-	errcode_t err = device_read(vol->dev, block_offset(&vol->geo, bitmap) + bit / 8, &byte, 1);
-
-	*marked = bitmap_test(&byte, bit % 8);
-	return err;
-}
-
 /*
  * The link count is 0, but there is no deletion time. If an entry or an attribute still refers to
  * the inode and the bitmap marks it, only the link count says that it is gone, and the file stays.
@@ -63,12 +52,17 @@ static errcode_t is_marked_in_use(const struct volume *vol, uint32_t ino, bool *
 static errcode_t revive_or_delete(struct repair *repair, struct inode *inode,
 				  const struct map *named)
 {
-	bool alive = (inode->ino == INO_ROOT || map_find(named, inode->ino)) &&
-		     inode_type(inode->raw) != TYPE_UNKNOWN &&
-		     (inode_type(inode->raw) != TYPE_DIR || inode_size(inode->raw));
-	errcode_t err = alive ? is_marked_in_use(repair->vol, inode->ino, &alive) : 0;
+	const struct volume *vol = repair->vol;
+	uint32_t bit = (inode->ino - 1) % vol->geo.inodes_per_group;
+	uint64_t bitmap = group_get(vol, group_of_inode(&vol->geo, inode->ino)).inode_bitmap;
+	uint8_t byte = 0;
+	errcode_t err = 0;
 
-	if (alive)
+	if ((inode->ino == INO_ROOT || map_find(named, inode->ino)) &&
+	    inode_type(inode->raw) != TYPE_UNKNOWN &&
+	    (inode_type(inode->raw) != TYPE_DIR || inode_size(inode->raw)))
+		err = device_read(vol->dev, block_offset(&vol->geo, bitmap) + bit / 8, &byte, 1);
+	if (bitmap_test(&byte, bit % 8))
 		put16(&inode->raw->i_links_count, 1);
 	else
 		set_deleted(repair, inode->raw);

@@ -18,7 +18,7 @@
 #include "repair/remedy.h"
 
 struct search {
-	struct repair *repair;
+	const struct check_result *check;
 	struct volume *vol;
 	const uint8_t *damage;
 	uint32_t *trusted;     /* by group: the slots that need no evidence */
@@ -98,15 +98,11 @@ static errcode_t weigh(struct search *search, const struct inode *inode, uint32_
 {
 	const struct volume *vol = search->vol;
 	bool marked = bitmap_test(search->bitmap, slot);
-	const struct position position = {
-		slot < group_used_slots(vol, group_of_inode(&vol->geo, inode->ino)),
-		marked,
-		/* The next slot counts too, or the newest file would never be vouched for. */
-		search->reach && slot < search->reach + marked,
-	};
+	/* The next slot counts too, or the newest file would never be vouched for. */
+	bool vouched = search->reach && slot < search->reach + marked;
+	const struct position position = { inode_slot_is_used(vol, inode->ino), marked, vouched };
 
-	if (!looks_in_use(inode->raw) &&
-	    !((position.within || position.vouched) && position.marked))
+	if (!looks_in_use(inode->raw) && !((position.within || vouched) && marked))
 		return 0;
 	if (is_proven(vol, inode, position, bitset_test(&search->named, inode->ino)))
 		return accept(search, inode->ino);
@@ -137,8 +133,7 @@ static errcode_t each_slot(struct search *search, uint32_t group, slot_fn *visit
 	return err ? err : runtime_poll(search->vol->runtime);
 }
 
-/* Sets how many of the group's slots are trusted, and weighs the rest if its descriptor is damaged.
- */
+/* Sets how many of a group's slots are trusted. With a damaged descriptor, weighs the rest. */
 static errcode_t search_table(struct search *search, uint32_t group)
 {
 	const struct volume *vol = search->vol;
@@ -204,8 +199,8 @@ static errcode_t follow_names(struct search *search)
 		uint32_t first = group * geo->inodes_per_group + 1;
 
 		for (uint32_t slot = 0; !err && slot < search->trusted[group]; slot++)
-			if (!search->repair->check->complete ||
-			    check_summary(search->repair->check, first + slot).type == TYPE_DIR)
+			if (!search->check->complete ||
+			    check_summary(search->check, first + slot).type == TYPE_DIR)
 				err = read_entries(search, first + slot);
 	}
 	return err ? err : read_uncovered(search);
@@ -272,32 +267,12 @@ static bool has_table(const struct volume *vol, uint32_t group)
 				vol->geo.table_blocks);
 }
 
-static errcode_t run_search(struct search *search)
-{
-	struct findings entries = repair_findings(search->repair, PROBLEM_UNUSED_AREA);
-	uint32_t groups = search->vol->geo.groups;
-	errcode_t err = 0;
-
-	for (size_t i = 0; !err && i < entries.count; i++)
-		err = bitset_set(&search->named, entries.at[i].other, 1);
-	for (uint32_t group = 0; !err && group < groups; group++)
-		if (has_table(search->vol, group))
-			err = search_table(search, group);
-	if (!err)
-		err = follow_names(search);
-	if (!err)
-		err = accept_enclosed(search);
-	for (uint32_t group = 0; !err && group < groups; group++)
-		if (search->damage[group] && has_table(search->vol, group))
-			err = widen(search, group);
-	return err;
-}
-
 errcode_t repair_uncover_inodes(struct repair *repair, const uint8_t *damage)
 {
 	const struct geometry *geo = &repair->vol->geo;
+	struct findings entries = repair_findings(repair, PROBLEM_UNUSED_AREA);
 	struct search search = {
-		.repair = repair,
+		.check = repair->check,
 		.vol = repair->vol,
 		.damage = damage,
 		.trusted = calloc(geo->groups, sizeof(*search.trusted)),
@@ -309,8 +284,18 @@ errcode_t repair_uncover_inodes(struct repair *repair, const uint8_t *damage)
 
 	for (size_t i = 0; !err && i < ARRAY_SIZE(sets); i++)
 		err = bitset_init(sets[i], (uint64_t)geo->inodes + 1);
+	for (size_t i = 0; !err && i < entries.count; i++)
+		err = bitset_set(&search.named, entries.at[i].other, 1);
+	for (uint32_t group = 0; !err && group < geo->groups; group++)
+		if (has_table(repair->vol, group))
+			err = search_table(&search, group);
 	if (!err)
-		err = run_search(&search);
+		err = follow_names(&search);
+	if (!err)
+		err = accept_enclosed(&search);
+	for (uint32_t group = 0; !err && group < geo->groups; group++)
+		if (damage[group] && has_table(repair->vol, group))
+			err = widen(&search, group);
 	for (size_t i = 0; i < ARRAY_SIZE(sets); i++)
 		bitset_release(sets[i]);
 	vec_release(&search.unread);

@@ -220,32 +220,29 @@ errcode_t repair_cut_mapping(struct repair *repair, struct inode *inode, uint32_
 	return err;
 }
 
-static errcode_t reserve(struct repair *repair, uint32_t ino)
-{
-	struct inode inode;
-	struct salvage salvage = { repair->vol, &inode };
-	errcode_t err = inode_read(repair->vol, ino, &inode);
-
-	if (!err)
-		err = mapping_salvage(&salvage);
-	if (!err)
-		err = space_take_mapping(repair->space, &salvage.mapping);
-	mapping_release(&salvage.mapping);
-	inode_release(&inode);
-	return err;
-}
-
 /* Blocks below a damaged node count as free, so a remedy might otherwise write over them. */
 errcode_t repair_reserve_mappings(struct repair *repair)
 {
 	const finding_vec *all = &repair->check->findings;
 	errcode_t err = 0;
 
-	for (size_t i = 0; !err && i < all->count; i++)
-		if (repair_remedy_for(all->at[i].problem)->apply == repair_mappings &&
-		    (!i || all->at[i].ino != all->at[i - 1].ino ||
-		     all->at[i].problem != all->at[i - 1].problem))
-			err = reserve(repair, all->at[i].ino);
+	for (size_t i = 0; !err && i < all->count; i++) {
+		const struct finding *finding = &all->at[i];
+		struct inode inode;
+		struct salvage salvage = { repair->vol, &inode };
+
+		if (repair_remedy_for(finding->problem)->apply != repair_mappings ||
+		    (i && finding->ino == finding[-1].ino &&
+		     finding->problem == finding[-1].problem))
+			continue;
+		err = inode_read(repair->vol, finding->ino, &inode);
+		if (!err)
+			err = mapping_salvage(&salvage);
+		if (!err)
+			err = space_take_mapping(repair->space, &salvage.mapping);
+		mapping_release(&salvage.mapping);
+		inode_release(&inode);
+	}
 	return err;
 }
 

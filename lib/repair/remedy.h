@@ -17,7 +17,7 @@ struct repair {
 	/* Held until repair_write_held(): blocks, then the inodes that lead to them. */
 	struct batch batch;
 	VEC(struct inode) inodes;
-	run_vec retired; /* free once those inodes are on the disk */
+	struct mapping retired; /* free once those inodes are on the disk */
 };
 
 /* Sorted by inode, then by problem and position. */

@@ -11,9 +11,7 @@
 /* Each round repairs up to FINDINGS_KEPT_MAX of a problem. */
 #define ROUNDS_MAX 400U
 
-static const struct {
-	const char *code, *text;
-} caveats[] = {
+static const struct caveat_row caveats[] = {
 	[CAVEAT_UNVERIFIED] = { "unverified",
 				N_("its checksum or length was wrong and was recomputed, so its content is "
 				   "unverified") },
@@ -45,14 +43,9 @@ struct loop {
 	bool skip_notes, begun, done;
 };
 
-const char *caveat_code(enum caveat caveat)
+const struct caveat_row *caveat_row(enum caveat caveat)
 {
-	return caveats[caveat].code;
-}
-
-const char *caveat_text(enum caveat caveat)
-{
-	return caveats[caveat].text;
+	return &caveats[caveat];
 }
 
 static errcode_t check_afresh(struct volume *vol, const struct scan_visitor *observer,
@@ -91,18 +84,6 @@ static uint64_t fingerprint(const struct check_result *check)
 		sum = crc32c(sum, fields, sizeof(fields));
 	}
 	return check_damage(check) << 32 | sum;
-}
-
-/* Runs after every check, because any remedy that rewrites an object hides its failed checksum. */
-static errcode_t note_unverified(struct repair *repair)
-{
-	const finding_vec *all = &repair->check->findings;
-	errcode_t err = 0;
-
-	for (size_t i = 0; !err && i < all->count; i++)
-		if (repair_leaves_unverified(all->at[i].problem))
-			err = repair_caveat(repair, all->at[i].ino, CAVEAT_UNVERIFIED);
-	return err;
 }
 
 static bool is_damage(const struct finding *finding)
@@ -200,8 +181,7 @@ static errcode_t apply_remedies(struct loop *loop, bool *applied)
 	return err;
 }
 
-/* Only what is on the disk makes a file system beyond repair: never the machine, and never a bug.
- */
+/* Only what is on the disk makes a file system beyond repair: never the machine, nor a bug. */
 static bool is_obstacle(errcode_t err)
 {
 	return error_class(err) == ERROR_DAMAGE || error_class(err) == ERROR_REFUSAL;
@@ -214,12 +194,15 @@ static errcode_t run_round(struct loop *loop)
 	const struct scan_visitor *observer = outcome->checks ? NULL : repair->options->observer;
 	errcode_t err = loop->may_recover ? repair_examine(repair->vol, observer, outcome)
 					  : check_afresh(repair->vol, NULL, outcome);
+	const finding_vec *all = &outcome->check.findings;
 	bool applied = false;
 	uint64_t *visits;
 
 	loop->may_recover = false;
-	if (!err)
-		err = note_unverified(repair);
+	/* Noted at once, because any remedy that rewrites an object hides its failed checksum. */
+	for (size_t i = 0; !err && i < all->count; i++)
+		if (repair_leaves_unverified(all->at[i].problem))
+			err = repair_caveat(repair, all->at[i].ino, CAVEAT_UNVERIFIED);
 	if (err)
 		return err;
 	visits = map_insert(&loop->states, fingerprint(&outcome->check));

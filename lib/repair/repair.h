@@ -80,8 +80,11 @@ const char *repair_text(enum problem problem);
 bool repair_may_preen(const struct volume *vol, const uint64_t *counts,
 		      const struct finding *finding);
 
-/* A stable name for JSON, and a clause that is marked with N_(). */
-const char *caveat_code(enum caveat caveat);
-const char *caveat_text(enum caveat caveat);
+struct caveat_row {
+	const char *code; /* a stable name for JSON */
+	const char *text; /* a clause, marked with N_() */
+};
+
+const struct caveat_row *caveat_row(enum caveat caveat);
 
 #endif

@@ -49,10 +49,9 @@ static int compare_with_finding(const void *key, const void *finding)
 static uint32_t names_lacking(const struct reading *reading, uint32_t ino)
 {
 	struct inode_summary summary = check_summary(reading->check, ino);
-	struct findings unattached = reading->unattached;
 
 	if (summary.type == TYPE_DIR)
-		return vec_search(&unattached, &ino, compare_with_finding) != NULL;
+		return vec_search(&reading->unattached, &ino, compare_with_finding) != NULL;
 	return summary.flags & SUMMARY_EA_INODE ? 0
 						: summary.links - MIN(summary.names, summary.links);
 }
@@ -208,8 +207,7 @@ errcode_t repair_directories(struct repair *repair, struct findings findings)
 	bool released;
 	errcode_t err = repair_release_misnamed_files(repair, &released);
 
-	/* The entry of a file that the superblock has let go of is sound, as the next check sees.
-	 */
+	/* The next check finds that the entry of a file which the superblock let go is sound. */
 	if (err || released)
 		return err;
 	err = repair_find_lost_found(repair, &reading.lost_found);

@@ -9,8 +9,8 @@
 struct cloning {
 	struct repair *repair;
 	const struct geometry *geo;
-	struct bitset shared,
-		owned;		 /* clusters: with several claimants, and with one that keeps it */
+	struct bitset shared;	 /* clusters with several claimants */
+	struct bitset owned;	 /* those of them that one claimant keeps */
 	struct map xattr_copies; /* from an attribute block to where its users now have it */
 	struct map bad_blocks;
 };
@@ -19,8 +19,9 @@ struct cloning {
 struct claim {
 	struct inode *inode;
 	struct mapping mapping;
-	u32_vec moving; /* logical clusters, in rising order */
-	bool tree_moves;
+	u32_vec moving;	   /* logical clusters, in rising order */
+	size_t next;	   /* within `moving` */
+	struct run target; /* the cluster last allocated, and its logical number */
 };
 
 /* The first claimant to ask for a shared cluster keeps it. */
@@ -65,100 +66,86 @@ static errcode_t find_moving(struct cloning *cloning, struct claim *claim)
 	return err;
 }
 
-struct mover {
-	run_vec runs;
-	size_t next;	   /* within claim.moving */
-	struct run target; /* the cluster last allocated, and its logical number */
-};
-
-static errcode_t move_block(struct cloning *cloning, const struct claim *claim, struct mover *mover,
-			    struct run block)
+static errcode_t move_block(struct cloning *cloning, struct claim *claim, struct run block)
 {
 	struct repair *repair = cloning->repair;
 	uint32_t bits = cloning->geo->cluster_bits, cluster = block.logical >> bits;
 	uint64_t from = block.physical;
 	errcode_t err = 0;
 
-	while (mover->next < claim->moving.count && claim->moving.at[mover->next] < cluster)
-		mover->next++;
-	if (mover->next == claim->moving.count || claim->moving.at[mover->next] != cluster)
-		return runs_add(&mover->runs, &block);
-	if (!mover->target.count || mover->target.logical != cluster)
-		err = space_allocate(repair->space, mover->target.physical, 1, &mover->target);
+	while (claim->next < claim->moving.count && claim->moving.at[claim->next] < cluster)
+		claim->next++;
+	if (claim->next == claim->moving.count || claim->moving.at[claim->next] != cluster)
+		return runs_add(&claim->mapping.runs, &block);
+	if (!claim->target.count || claim->target.logical != cluster)
+		err = space_allocate(repair->space, claim->target.physical, 1, &claim->target);
 	/* With no room for a copy, the data stays with the claimant that kept the block. */
 	if (err == E2C_NO_SPACE &&
 	    bitset_test(&cloning->shared, cluster_of_block(cloning->geo, from)) &&
 	    inode_type(claim->inode->raw) == TYPE_FILE)
 		return repair_caveat(repair, claim->inode->ino, CAVEAT_HOLES);
-	mover->target.logical = cluster;
-	block.physical = mover->target.physical + (block.logical & ((1U << bits) - 1));
+	claim->target.logical = cluster;
+	block.physical = claim->target.physical + (block.logical & ((1U << bits) - 1));
 	if (!err && !block.unwritten)
 		err = volume_read(repair->vol, from, 1, repair->block);
 	if (!err && !block.unwritten)
 		err = repair_hold_block(repair, block.physical, repair->block);
-	return err ? err : runs_add(&mover->runs, &block);
+	return err ? err : runs_add(&claim->mapping.runs, &block);
 }
 
 /* The list of bad blocks keeps each once. Files leave them now, and the tables later. */
-static errcode_t keep_bad_block(struct cloning *cloning, struct mover *mover, struct run block)
+static errcode_t keep_bad_block(struct cloning *cloning, struct claim *claim, struct run block)
 {
 	uint64_t *listed = map_insert(&cloning->bad_blocks, block.physical);
 	bool keeps;
 	errcode_t err = listed ? try_to_keep(cloning, block.physical, &keeps) : ENOMEM;
 
-	return err || (*listed)++ ? err : runs_add(&mover->runs, &block);
+	return err || (*listed)++ ? err : runs_add(&claim->mapping.runs, &block);
 }
 
 static errcode_t move_runs(struct cloning *cloning, struct claim *claim)
 {
-	struct mover mover = { .target.physical = repair_goal(cloning->repair, claim->inode->ino) };
+	run_vec old = claim->mapping.runs;
 	errcode_t err = 0;
 
-	for (size_t i = 0; !err && i < claim->mapping.runs.count; i++) {
-		const struct run *run = &claim->mapping.runs.at[i];
+	claim->mapping.runs = (run_vec){ 0 };
+	for (size_t i = 0; !err && i < old.count; i++) {
+		const struct run *run = &old.at[i];
 
 		for (uint32_t done = 0; !err && done < run->count; done++) {
 			struct run block = { run->physical + done, run->logical + done, 1,
 					     run->unwritten };
 
 			err = claim->inode->ino == INO_BAD_BLOCKS
-				      ? keep_bad_block(cloning, &mover, block)
-				      : move_block(cloning, claim, &mover, block);
+				      ? keep_bad_block(cloning, claim, block)
+				      : move_block(cloning, claim, block);
 		}
 		if (!err)
 			err = runtime_poll(cloning->repair->vol->runtime);
 	}
-	vec_release(&claim->mapping.runs);
-	claim->mapping.runs = mover.runs;
+	vec_release(&old);
 	return err;
 }
 
 static errcode_t clone_mapping(struct cloning *cloning, struct claim *claim)
 {
+	bool tree_stays = claim->inode->ino != INO_BAD_BLOCKS;
 	errcode_t err = mapping_load(cloning->repair->vol, claim->inode, &claim->mapping);
 
-	claim->tree_moves = claim->inode->ino == INO_BAD_BLOCKS;
-	if (!err && !claim->tree_moves)
+	if (!err && tree_stays)
 		err = find_moving(cloning, claim);
-	for (size_t i = 0; !err && !claim->tree_moves && i < claim->mapping.tree_blocks.count;
-	     i++) {
-		bool keeps;
-
-		err = try_to_keep(cloning, claim->mapping.tree_blocks.at[i], &keeps);
-		claim->tree_moves = !keeps;
-	}
+	for (size_t i = 0; !err && tree_stays && i < claim->mapping.tree_blocks.count; i++)
+		err = try_to_keep(cloning, claim->mapping.tree_blocks.at[i], &tree_stays);
 	if (needs_extents(cloning->repair->vol, claim->inode) && claim->mapping.runs.count)
 		inode_set_flag(claim->inode->raw, INODE_EXTENTS, true);
-	else if (!claim->moving.count && !claim->tree_moves)
+	else if (!claim->moving.count && tree_stays)
 		return err;
-	if (err)
-		return err;
-	err = move_runs(cloning, claim);
+	if (!err)
+		err = move_runs(cloning, claim);
 	return err ? err : repair_replace_mapping(cloning->repair, claim->inode, &claim->mapping);
 }
 
-/* Where an attribute block's users are to have it. `target` stays 0 if it is really something else.
- */
+/* Where an attribute block's users are to have it. `target` stays 0 if it is something else. */
 static errcode_t clone_xattr_block(struct cloning *cloning, const struct inode *inode,
 				   uint64_t block, uint64_t *target)
 {
@@ -201,7 +188,7 @@ static errcode_t clone_xattrs(struct cloning *cloning, struct inode *inode)
 static errcode_t clone_inode(struct repair *repair, struct inode *inode, struct findings own,
 			     void *cloning)
 {
-	struct claim claim = { .inode = inode };
+	struct claim claim = { inode, .target.physical = repair_goal(repair, inode->ino) };
 	errcode_t err = clone_mapping(cloning, &claim);
 
 	(void)own;
@@ -214,22 +201,6 @@ static errcode_t clone_inode(struct repair *repair, struct inode *inode, struct 
 	return err;
 }
 
-static errcode_t mark_shared(struct cloning *cloning, const struct finding *finding)
-{
-	uint64_t first = cluster_of_block(cloning->geo, finding->block);
-	uint64_t count = space_clusters_touched(cloning->geo, finding->block, finding->found);
-	errcode_t err;
-
-	if (finding->problem == PROBLEM_MAPPING_CLUSTER)
-		return 0;
-	err = bitset_set(&cloning->shared, first, count);
-	/* Where files may share blocks, those that do so by right have no finding. */
-	if (!err && (finding->problem == PROBLEM_BLOCK_IS_METADATA ||
-		     volume_has(cloning->repair->vol, FEAT_SHARED_BLOCKS)))
-		err = bitset_set(&cloning->owned, first, count);
-	return err;
-}
-
 errcode_t repair_shared_blocks(struct repair *repair, struct findings findings)
 {
 	const struct geometry *geo = &repair->vol->geo;
@@ -238,8 +209,19 @@ errcode_t repair_shared_blocks(struct repair *repair, struct findings findings)
 
 	if (!err)
 		err = bitset_init(&cloning.owned, geo->clusters);
-	for (size_t i = 0; !err && i < findings.count; i++)
-		err = mark_shared(&cloning, &findings.at[i]);
+	for (size_t i = 0; !err && i < findings.count; i++) {
+		const struct finding *finding = &findings.at[i];
+		uint64_t first = cluster_of_block(geo, finding->block);
+		uint64_t count = space_clusters_touched(geo, finding->block, finding->found);
+
+		if (finding->problem == PROBLEM_MAPPING_CLUSTER)
+			continue;
+		err = bitset_set(&cloning.shared, first, count);
+		/* Where files may share blocks, those that do so by right have no finding. */
+		if (!err && (finding->problem == PROBLEM_BLOCK_IS_METADATA ||
+			     volume_has(repair->vol, FEAT_SHARED_BLOCKS)))
+			err = bitset_set(&cloning.owned, first, count);
+	}
 	if (!err)
 		err = repair_each_inode(repair, findings, clone_inode, &cloning);
 	bitset_release(&cloning.shared);

@@ -6,24 +6,10 @@
 #include "journal/journal.h"
 #include "repair/remedy.h"
 
-static void correct_extra_isize(le16 *field, const struct finding *finding)
-{
-	if (get16(*field) == finding->found)
-		put16(field, (uint16_t)finding->expected);
-}
-
-/* The finding gives the field's offset, and in `other` its size, which is at most 4 bytes. */
-static void set_field(struct disk_super *super, const struct finding *finding)
-{
-	le32 value;
-
-	put32(&value, (uint32_t)finding->expected);
-	memcpy((uint8_t *)super + finding->offset, &value, finding->other);
-}
-
 static errcode_t correct_super(struct volume *vol, const struct finding *finding)
 {
 	struct disk_super *super = &vol->super;
+	le32 value;
 
 	switch (finding->problem) {
 	case PROBLEM_SUPER_CHECKSUM_TYPE:
@@ -49,14 +35,19 @@ static errcode_t correct_super(struct volume *vol, const struct finding *finding
 		super_set_reserved_blocks(super, finding->expected);
 		break;
 	case PROBLEM_SUPER_EXTRA_ISIZE:
-		correct_extra_isize(&super->s_min_extra_isize, finding);
-		correct_extra_isize(&super->s_want_extra_isize, finding);
+		if (get16(super->s_min_extra_isize) == finding->found)
+			put16(&super->s_min_extra_isize, (uint16_t)finding->expected);
+		if (get16(super->s_want_extra_isize) == finding->found)
+			put16(&super->s_want_extra_isize, (uint16_t)finding->expected);
 		break;
 	case PROBLEM_SUPER_DESC_SIZE:
 		put16(&super->s_desc_size, 0);
 		break;
 	case PROBLEM_SUPER_FIELD:
-		set_field(super, finding);
+		/* The finding gives the field's offset, and in `other` its size, at most 4 bytes.
+		 */
+		put32(&value, (uint32_t)finding->expected);
+		memcpy((uint8_t *)super + finding->offset, &value, finding->other);
 		break;
 	case PROBLEM_SUPER_BIGALLOC:
 		/* Where a cluster is one block, the layout is the same without the feature. */

@@ -78,12 +78,11 @@ static errcode_t replace_journal(struct repair *repair)
 	struct journal_plan plan = { .blocks = journal_default_blocks(vol->geo.blocks),
 				     .now = repair->options->now };
 	bool fast = volume_has(vol, FEAT_FAST_COMMIT);
-	errcode_t err = get32(vol->super.s_journal_inum) == INO_JOURNAL
-				? discard_inode(repair, INO_JOURNAL)
-				: 0;
+	errcode_t err = 0;
 
+	if (get32(vol->super.s_journal_inum) == INO_JOURNAL)
+		err = discard_inode(repair, INO_JOURNAL);
 	journal_forget(&vol->super);
-	feature_set(&vol->super, FEAT_NEEDS_RECOVERY, false);
 	if (err || !plan.blocks)
 		return err;
 	feature_set(&vol->super, FEAT_FAST_COMMIT, fast);

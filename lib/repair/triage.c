@@ -53,30 +53,22 @@ static bool is_inline_directory(const struct repair *repair, const struct inode 
 }
 
 /* Inline data is a directory or a file. A string of just the inode's size is a link's target. */
-static enum file_type guess_embedded_type(const struct repair *repair, const struct inode *inode)
-{
-	struct disk_inode *raw = inode->raw;
-	uint64_t size = inode_size(raw);
-
-	if (!size)
-		return TYPE_UNKNOWN;
-	if (inode_has_flag(raw, INODE_INLINE_DATA) && inode_has_inline_xattr(repair->vol, raw))
-		return is_inline_directory(repair, inode) ? TYPE_DIR : TYPE_FILE;
-	if (size < INODE_BLOCK_BYTES && !inode_has_flag(raw, INODE_EXTENTS) &&
-	    (!get32(raw->i_blocks_lo) || get32(raw->i_file_acl_lo)) &&
-	    strnlen((const char *)raw->i_block, INODE_BLOCK_BYTES) == size)
-		return TYPE_SYMLINK;
-	return TYPE_UNKNOWN;
-}
-
 errcode_t repair_guess_type(const struct repair *repair, const struct inode *inode,
 			    enum file_type *type)
 {
+	struct disk_inode *raw = inode->raw;
+	uint64_t size = inode_size(raw);
 	errcode_t err = repair_guess_mapped_type(repair, inode, type);
 
-	if (!err && *type == TYPE_UNKNOWN)
-		*type = guess_embedded_type(repair, inode);
-	return err;
+	if (err || *type != TYPE_UNKNOWN || !size)
+		return err;
+	if (inode_has_flag(raw, INODE_INLINE_DATA) && inode_has_inline_xattr(repair->vol, raw))
+		*type = is_inline_directory(repair, inode) ? TYPE_DIR : TYPE_FILE;
+	else if (size < INODE_BLOCK_BYTES && !inode_has_flag(raw, INODE_EXTENTS) &&
+		 (!get32(raw->i_blocks_lo) || get32(raw->i_file_acl_lo)) &&
+		 strnlen((const char *)raw->i_block, INODE_BLOCK_BYTES) == size)
+		*type = TYPE_SYMLINK;
+	return 0;
 }
 
 /* The permissions shared a field with the type, so they deserve no more trust. */
@@ -154,13 +146,6 @@ static bool has_direct_blocks(const struct geometry *geo, const struct disk_inod
 	return false;
 }
 
-/* A few bytes of damage can spoil many fields at once, and leave the contents alone. */
-static bool shows_contents(const struct volume *vol, struct disk_inode *raw)
-{
-	return extent_header_is_sound((const uint8_t *)raw->i_block, INODE_BLOCK_BYTES) ||
-	       inode_has_inline_xattr(vol, raw) || has_direct_blocks(&vol->geo, raw);
-}
-
 /*
  * An inode is garbage if it has GARBAGE_PROBLEMS different problems, and neither a type nor any
  * contents can be made out. Clearing it then loses nothing.
@@ -185,7 +170,10 @@ static errcode_t triage_inode(const struct repair *repair, uint32_t ino, union r
 	if (err)
 		return err;
 	finding.found = get16(inode.raw->i_mode);
-	has_contents = shows_contents(repair->vol, inode.raw);
+	/* A few bytes of damage can spoil many fields at once, and leave the contents alone. */
+	has_contents = extent_header_is_sound((uint8_t *)inode.raw->i_block, INODE_BLOCK_BYTES) ||
+		       inode_has_inline_xattr(repair->vol, inode.raw) ||
+		       has_direct_blocks(&repair->vol->geo, inode.raw);
 	may_be_link = finding.found == LINK_MODE && !record.bad_link;
 	if (!has_contents || may_be_link)
 		err = repair_find_link_target(repair->vol, &inode, &target);

@@ -99,28 +99,23 @@ static errcode_t recount_tree(struct recount *recount, struct inode *inode)
 	return err ? err : mapping_walk(recount->repair->vol, inode, &visitor, recount);
 }
 
-static uint64_t missing_sectors(struct findings findings, uint32_t ino)
-{
-	for (size_t i = 0; i < findings.count; i++) {
-		const struct finding *finding = &findings.at[i];
-
-		if (finding->problem == PROBLEM_INODE_BLOCKS && finding->ino == ino &&
-		    finding->found > finding->expected)
-			return finding->found - finding->expected;
-	}
-	return 0;
-}
-
 errcode_t repair_restore_uncounted(struct repair *repair, struct inode *inode,
 				   struct findings findings, bool *kept)
 {
 	const struct geometry *geo = &repair->vol->geo;
 	struct disk_extent_header *root = (void *)inode->raw->i_block, stored = *root;
-	uint64_t sectors = missing_sectors(findings, inode->ino);
+	uint64_t sectors = 0;
 	struct recount recount = { repair };
 	errcode_t err;
 
 	*kept = false;
+	for (size_t i = 0; !sectors && i < findings.count; i++) {
+		const struct finding *finding = &findings.at[i];
+
+		if (finding->problem == PROBLEM_INODE_BLOCKS && finding->ino == inode->ino &&
+		    finding->found > finding->expected)
+			sectors = finding->found - finding->expected;
+	}
 	if (!sectors || !inode_has_flag(inode->raw, INODE_EXTENTS))
 		return 0;
 	err = mapping_load(repair->vol, inode, &recount.mapping);
@@ -138,22 +133,13 @@ errcode_t repair_restore_uncounted(struct repair *repair, struct inode *inode,
 	return err == E2C_CORRUPT ? 0 : err;
 }
 
-static bool frees_blocks(const struct repair *repair)
-{
-	struct findings bitmaps = repair_findings(repair, PROBLEM_BLOCK_BITMAP);
-
-	for (size_t i = 0; i < bitmaps.count; i++)
-		if (bitmaps.at[i].found)
-			return true;
-	return false;
-}
-
 /* Lost data leaves a hole in the file, and blocks in the bitmap that nobody claims. */
 errcode_t repair_flag_uncounted(struct repair *repair, const struct inode *inode)
 {
 	const struct volume *vol = repair->vol;
 	const uint64_t *caveats = map_find(&repair->caveats, inode->ino);
 	struct mapping mapping = { 0 };
+	struct findings bitmaps;
 	uint64_t hole = 0;
 	errcode_t err;
 
@@ -165,8 +151,11 @@ errcode_t repair_flag_uncounted(struct repair *repair, const struct inode *inode
 	for (size_t i = 0; i < mapping.runs.count && mapping.runs.at[i].logical == hole; i++)
 		hole += mapping.runs.at[i].count;
 	mapping_release(&mapping);
-	return !err && block_offset(&vol->geo, hole) < inode_size(inode->raw) &&
-			       frees_blocks(repair)
-		       ? repair_caveat(repair, inode->ino, CAVEAT_HOLES)
-		       : err;
+	if (err || block_offset(&vol->geo, hole) >= inode_size(inode->raw))
+		return err;
+	bitmaps = repair_findings(repair, PROBLEM_BLOCK_BITMAP);
+	for (size_t i = 0; i < bitmaps.count; i++)
+		if (bitmaps.at[i].found)
+			return repair_caveat(repair, inode->ino, CAVEAT_HOLES);
+	return 0;
 }

@@ -24,8 +24,6 @@ struct filter {
 	bool drop_marker;
 };
 
-typedef VEC(struct xattr) xattr_vec;
-
 static bool pack(struct packing *packing, const struct xattr *xattr)
 {
 	uint32_t size = xattr->value ? (uint32_t)round_up(xattr->size, 4) : 0;
@@ -160,28 +158,6 @@ static bool skip_broken(struct xattr_cursor *cursor)
 	return true;
 }
 
-static errcode_t gather(const struct filter *filter, struct xattr_cursor cursor, xattr_vec *kept,
-			uint32_t *dropped)
-{
-	struct xattr xattr;
-	errcode_t err = 0;
-	bool keep;
-
-	do {
-		while (!err && xattr_next(&cursor, &xattr)) {
-			if (filter->drop_marker &&
-			    xattr_is(xattr.entry, XATTR_INDEX_SYSTEM, XATTR_NAME_INLINE))
-				continue;
-			err = should_keep(filter, &cursor, &xattr, &keep);
-			*dropped += !keep;
-			if (!err && keep)
-				err = vec_push(kept, xattr);
-		}
-		*dropped += cursor.broken;
-	} while (!err && filter->damaged && skip_broken(&cursor));
-	return err;
-}
-
 static int compare_names(const void *left, const void *right)
 {
 	const struct xattr *a = left, *b = right;
@@ -193,15 +169,28 @@ static errcode_t repack(const struct filter *filter, struct xattr_cursor cursor,
 			struct packing *packing)
 {
 	uint8_t *area = cursor.base, *old = malloc(cursor.size);
-	xattr_vec kept = { 0 };
-	errcode_t err;
+	VEC(struct xattr) kept = { 0 };
+	struct xattr xattr;
+	errcode_t err = 0;
+	bool keep;
 
 	*packing = (struct packing){ { area, cursor.next, cursor.size } };
 	if (!old)
 		return ENOMEM;
 	cursor.base = memcpy(old, area, cursor.size);
 	memset(area + cursor.next, 0, cursor.size - cursor.next);
-	err = gather(filter, cursor, &kept, &packing->dropped);
+	do {
+		while (!err && xattr_next(&cursor, &xattr)) {
+			if (filter->drop_marker &&
+			    xattr_is(xattr.entry, XATTR_INDEX_SYSTEM, XATTR_NAME_INLINE))
+				continue;
+			err = should_keep(filter, &cursor, &xattr, &keep);
+			packing->dropped += !keep;
+			if (!err && keep)
+				err = vec_push(&kept, xattr);
+		}
+		packing->dropped += cursor.broken;
+	} while (!err && filter->damaged && skip_broken(&cursor));
 	if (filter->block)
 		vec_sort(&kept, compare_names);
 	for (size_t i = 0; i < kept.count; i++)
