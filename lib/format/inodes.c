@@ -1,5 +1,5 @@
 /* Writes the used part of the inode tables, with the tree and attribute blocks that go with it. */
-#include "crc/crc.h"
+#include "csum/inodes.h"
 #include "dir/block.h"
 #include "format/attributes.h"
 #include "format/format.h"
@@ -140,23 +140,30 @@ static errcode_t put_item(struct table_writer *writer, const struct format_item 
 }
 
 /* The slots of the hidden files stay empty here, and are written over later. */
-static errcode_t put_slot(struct table_writer *writer, const struct inode *inode)
+static errcode_t put_slots(struct table_writer *writer, uint32_t first, uint32_t count)
 {
 	const struct format_plan *plan = writer->plan;
-	struct object object = { .kind = KIND_INODE,
-				 .data = (uint8_t *)inode->raw,
-				 .size = writer->vol->geo.inode_size,
-				 .ino = inode->ino };
+	const struct volume *vol = writer->vol;
+	uint32_t size = vol->geo.inode_size, filled = 0, sums[TASK_BYTES / INODE_BASE_SIZE];
 	errcode_t err = 0;
 
-	if (inode->ino == INO_ROOT || inode->ino >= INO_FIRST) {
-		if (item_index(inode->ino) >= plan->items.count)
-			return 0;
-		err = put_item(writer, &plan->items.at[item_index(inode->ino)], inode);
+	for (; !err && filled < count; filled++) {
+		struct inode inode = { first + filled, (void *)(writer->table + filled * size) };
+
+		if (inode.ino != INO_ROOT && inode.ino < INO_FIRST)
+			continue;
+		if (item_index(inode.ino) >= plan->items.count)
+			break;
+		err = put_item(writer, &plan->items.at[item_index(inode.ino)], &inode);
 		if (!err)
-			err = verify_new_inode(writer->vol, inode);
+			err = verify_new_inode(vol, &inode);
 	}
-	return err ? err : csum_stamp(&writer->vol->csum, &object);
+	if (err || !vol->csum.enabled)
+		return err;
+	crc32c_inodes(vol->csum.seed, writer->table, size, first, filled, sums);
+	for (uint32_t i = 0; i < filled; i++)
+		inode_sum_store((void *)(writer->table + i * size), size, sums[i]);
+	return 0;
 }
 
 struct tables {
@@ -193,12 +200,8 @@ static errcode_t run_task(void *context, uint32_t worker, size_t task)
 	size = (size_t)round_up((uint64_t)count * geo->inode_size, geo->block_size);
 	memset(writer->table, 0, size);
 	err = inode_offset(vol, (uint32_t)first, &offset);
-	for (uint32_t i = 0; !err && i < count; i++) {
-		struct inode inode = { (uint32_t)first + i,
-				       (struct disk_inode *)(writer->table + i * geo->inode_size) };
-
-		err = put_slot(writer, &inode);
-	}
+	if (!err)
+		err = put_slots(writer, (uint32_t)first, count);
 	if (!err)
 		err = batch_submit(&writer->batch);
 	return err ? err : device_write(vol->dev, offset, writer->table, size);
