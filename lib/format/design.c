@@ -93,25 +93,18 @@ static errcode_t check_journal_size(uint64_t blocks)
 		JBD2_BLOCKS_MIN, JOURNAL_BLOCKS_MAX, blocks);
 }
 
-/*
- * For each change, Linux sets aside records to revoke every block of 8 clusters, at 8 bytes each.
- * A transaction may fill a third of the log, and this keeps those to half of that.
- */
-static uint64_t least_log_for_clusters(const struct format_design *design)
-{
-	const struct disk_super *super = &design->super;
-	uint32_t bits = get32(super->s_log_cluster_size) - get32(super->s_log_block_size);
-
-	return (UINT64_C(8) * 8 * 3 * 2 << bits) / format_block_size(design);
-}
-
 static errcode_t choose_journal(struct format_design *design, const struct format_request *request)
 {
 	struct disk_super *super = &design->super;
 	uint32_t block = format_block_size(design),
 		 usual = journal_default_blocks(super_blocks(super));
 	uint64_t blocks = request->journal_mib * MIB / block, fast = 0;
-	uint64_t least = least_log_for_clusters(design);
+	uint32_t bits = get32(super->s_log_cluster_size) - get32(super->s_log_block_size);
+	/*
+	 * For each change, Linux sets aside records to revoke every block of 8 clusters, at 8 bytes
+	 * each. A transaction may fill a third of the log, and this keeps those to half of that.
+	 */
+	uint64_t least = (UINT64_C(8) * 8 * 3 * 2 << bits) / block;
 
 	if (request->external_journal && request->journal_mib)
 		return fail(E2C_INVALID, _("An external journal has its size already."));
