@@ -1,10 +1,12 @@
 /* Decides which characters are visible, and escapes or quotes the rest. */
 #include "cli/escape.h"
 
-#include <ctype.h>
 #include <langinfo.h>
 #include <stdlib.h>
 #include <wchar.h>
+
+/* A word of only these needs no quotes. */
+#define SHELL_PLAIN "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789%+,-./:=@_"
 
 static const struct {
 	uint32_t first, last;
@@ -103,14 +105,6 @@ static bool can_stand_in_quotes(const char *text, size_t size)
 	return true;
 }
 
-static bool needs_quotes(const char *word)
-{
-	for (const char *at = word; *at; at++)
-		if ((uint8_t)*at >= 0x80 || (!isalnum((uint8_t)*at) && !strchr("%+,-./:=@_", *at)))
-			return true;
-	return !*word;
-}
-
 /* Not every sh knows $'...', so that is left for final newlines, which $(...) would drop. */
 static void print_through_printf(FILE *out, const char *word, size_t size)
 {
@@ -134,7 +128,7 @@ static void print_through_printf(FILE *out, const char *word, size_t size)
 
 void escape_print_shell_word(FILE *out, const char *word)
 {
-	if (!needs_quotes(word)) {
+	if (*word && !word[strspn(word, SHELL_PLAIN)]) {
 		(void)fputs(word, out);
 	} else if (!can_stand_in_quotes(word, strlen(word))) {
 		print_through_printf(out, word, strlen(word));

@@ -139,28 +139,12 @@ errcode_t repair_lost_found(struct repair *repair, struct findings findings)
 	return listing_close(repair, &root, err ? err : name_lost_found(&root, ino));
 }
 
-static errcode_t set_parent(struct repair *repair, struct inode *dir, uint32_t parent)
-{
-	struct dir_contents contents = { 0 };
-	errcode_t err;
-
-	if (inode_has_flag(dir->raw, INODE_INLINE_DATA)) {
-		put32(&dir->raw->i_block[0], parent);
-		return 0;
-	}
-	err = dir_contents_load(repair->vol, dir, &contents);
-	contents.parent = parent;
-	if (!err)
-		err = repair_store_directory(repair, dir, &contents, false);
-	dir_contents_release(&contents);
-	return err;
-}
-
 static errcode_t attach(struct repair *repair, struct inode *inode, struct findings own,
 			void *context)
 {
 	struct listing *lost_found = context;
 	enum file_type type = inode_type(inode->raw);
+	struct dir_contents contents = { 0 };
 	char name[NUMBER_NAME_MAX];
 	errcode_t err;
 
@@ -168,9 +152,17 @@ static errcode_t attach(struct repair *repair, struct inode *inode, struct findi
 	inode_set_flag(inode->raw, INODE_EA_INODE, false); /* an EA inode that nothing uses */
 	(void)snprintf(name, sizeof(name), "#%" PRIu32, inode->ino);
 	err = listing_add(lost_found, name, inode->ino, (uint8_t)type);
-	if (type == TYPE_DIR)
-		return err ? err : set_parent(repair, inode, lost_found->inode.ino);
-	put16(&inode->raw->i_links_count, 1);
+	if (type != TYPE_DIR) {
+		put16(&inode->raw->i_links_count, 1);
+	} else if (inode_has_flag(inode->raw, INODE_INLINE_DATA)) {
+		put32(&inode->raw->i_block[0], lost_found->inode.ino); /* its parent */
+	} else if (!err) {
+		err = dir_contents_load(repair->vol, inode, &contents);
+		contents.parent = lost_found->inode.ino;
+		if (!err)
+			err = repair_store_directory(repair, inode, &contents, false);
+		dir_contents_release(&contents);
+	}
 	return err;
 }
 
