@@ -36,9 +36,9 @@ static void check_features(struct checker *checker)
 
 static void check_extra_isize(struct checker *checker, le16 field)
 {
-	uint32_t room = checker->vol->geo.inode_size - INODE_BASE_SIZE, size = get16(field);
+	uint32_t inode_size = checker->vol->geo.inode_size, size = get16(field);
 
-	if (room && (size > room || size % 4))
+	if (inode_size > INODE_BASE_SIZE && !inode_extra_size_fits(size, inode_size))
 		REPORT(checker, SUPER_EXTRA_ISIZE, .found = size, .expected = INODE_EXTRA_SIZE);
 }
 

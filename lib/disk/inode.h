@@ -76,6 +76,11 @@ static inline uint32_t inode_extra_size(const struct disk_inode *inode, uint32_t
 	return inode_size > INODE_BASE_SIZE ? get16(inode->i_extra_isize) : 0;
 }
 
+static inline bool inode_extra_size_fits(uint32_t extra, uint32_t inode_size)
+{
+	return extra % 4 == 0 && INODE_BASE_SIZE + extra <= inode_size;
+}
+
 #define INODE_HAS(inode, inode_size, field)                             \
 	(offsetof(struct disk_inode, field) + sizeof((inode)->field) <= \
 	 INODE_BASE_SIZE + inode_extra_size(inode, inode_size))

@@ -118,7 +118,7 @@ fault_set verify_inode_fields(const struct volume *vol, const struct inode *inod
 	enum file_type type = inode_type(raw);
 	fault_set faults = FAULT_IF(MODE, type == TYPE_UNKNOWN);
 
-	if (extra % 4 || INODE_BASE_SIZE + extra > vol->geo.inode_size)
+	if (!inode_extra_size_fits(extra, vol->geo.inode_size))
 		faults |= FAULT_EXTRA_SIZE;
 	if (xattr_block && !blocks_are_valid(&vol->geo, xattr_block, 1))
 		faults |= FAULT_XATTR_POINTER;

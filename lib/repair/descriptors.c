@@ -139,26 +139,27 @@ static errcode_t confirm_table(const struct volume *vol, uint32_t group)
 static errcode_t relocate(struct volume *vol, const struct finding *finding)
 {
 	struct group fields = group_get(vol, finding->group);
-	uint64_t *parts[] = { &fields.inode_table, &fields.block_bitmap, &fields.inode_bitmap };
-	size_t which = ARRAY_SIZE(parts);
+	enum group_part part = PART_COUNT;
 	struct bitset layout;
 	errcode_t err;
 
-	while (which && *parts[which - 1] != finding->block)
-		which--;
-	if (!which--)
+	for (enum group_part each = 0; each < PART_COUNT; each++)
+		if (*group_location(&fields, each) == finding->block)
+			part = each;
+	if (part == PART_COUNT)
 		return 0;
-	*parts[which] = 0;
+	*group_location(&fields, part) = 0;
 	group_put(vol, finding->group, &fields);
 	err = bitset_init(&layout, vol->geo.clusters);
 	if (!err)
 		err = layout_mark(vol, &layout);
 	if (!err)
 		err = repair_find_table_room(vol, &layout, finding->group,
-					     which ? 1 : vol->geo.table_blocks, parts[which]);
+					     group_part_blocks(&vol->geo, part),
+					     group_location(&fields, part));
 	bitset_release(&layout);
 	group_put(vol, finding->group, &fields);
-	return err || which ? err : confirm_table(vol, finding->group);
+	return err || part != PART_INODE_TABLE ? err : confirm_table(vol, finding->group);
 }
 
 /* The bitmaps and the true counts follow later, from what the inodes own. */
