@@ -120,9 +120,11 @@ errcode_t job_super_adopt(struct target *target, const struct disk_super *super,
 	errcode_t err = volume_open_from(&fresh, target->dev, target->runtime, super, group,
 					 target->options.flags);
 
-	if (!err)
-		volume_adopt(&target->vol, &fresh);
-	return err;
+	if (err)
+		return err;
+	volume_release(&target->vol); /* which may never have been open */
+	target->vol = fresh;
+	return 0;
 }
 
 /* The bit is put back on an overlay that is thrown away: a reader shows the disk as it is. */
