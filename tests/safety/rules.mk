@@ -14,3 +14,10 @@ tools: $(FRAIL_PROGRAMS)
 check-safety: all tools ## run the long power-cut, failure and random-tree sweeps; takes SEED=N
 	@THOROUGH=1 TEST_TIMEOUT=7200 BUILD=. $(srcdir)/tests/run system/power_cuts \
 		system/failures system/properties system/hashed_dirs
+
+TRIALS = 100
+.PHONY: check-recovery
+check-recovery: all tools ## destroy random sectors TRIALS times for each kind, beside e2fsck; takes SEED=N
+	@rm -f recovery.txt; TRIALS=$(TRIALS) RESULTS=$(CURDIR)/recovery.txt TEST_TIMEOUT=7200 BUILD=. \
+		$(srcdir)/tests/run system/destroyed_sectors; status=$$?; \
+		awk -f $(srcdir)/tests/safety/recovery_table.awk recovery.txt && exit $$status
