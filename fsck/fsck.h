@@ -10,7 +10,7 @@ struct fsck {
 	const struct settings *settings;
 	uint64_t started; /* by progress_clock_ms() */
 	struct fsck_job job;
-	size_t recovered_shown;
+	size_t recovered_shown, restored_shown;
 };
 
 /* For fsck_job.report. */

@@ -191,7 +191,7 @@ static void show_recovered_object(struct fsck *fsck, const void *items, size_t i
 	}
 }
 
-static errcode_t show_recovered(struct fsck *fsck)
+static errcode_t show_flips(struct fsck *fsck)
 {
 	const recovered_vec *recovered = &fsck->job.outcome.recovered;
 	size_t first = fsck->recovered_shown;
@@ -202,6 +202,55 @@ static errcode_t show_recovered(struct fsck *fsck)
 	return show_files(fsck,
 			  &(struct file_list){ recovered->count - first, recovered_ino,
 					       show_recovered_object, recovered->at + first });
+}
+
+static uint32_t restored_ino(const void *items, size_t i)
+{
+	return ((const struct restored *)items)[i].ino;
+}
+
+static void show_restored(struct fsck *fsck, const void *items, size_t i, byte_vec *path)
+{
+	const struct restored *restored = (const struct restored *)items + i;
+	char text[TEXT_MAX];
+	struct json json;
+
+	restored_text(restored, text, sizeof(text));
+	if (!begin_record(fsck, &json, "restored")) {
+		say_of_file(fsck, restored->ino, path, text,
+			    fsck->settings->request.no ? "restorable" : "restored");
+		return;
+	}
+	json_text(&json, "kind", restored_kind_name(restored->kind));
+	json_text(&json, "source", restored_source_name(restored->source));
+	json_text(&json, "certainty", restored->proven ? "proven" : "confirmed");
+	json_text(&json, "message", text);
+	findings_json_path(&json, path);
+	json_number(&json, "inode", restored->ino);
+	json_number(&json, "block", restored->block);
+	json_number(&json, "from", restored->from);
+	json_number(&json, "transaction", restored->transaction);
+	json_signed(&json, "as_of", restored->as_of);
+	json_open_array(&json, "unknown");
+	for (uint32_t unknown = 1; unknown < UNKNOWN_END; unknown <<= 1)
+		if (restored->unknown & unknown)
+			json_text(&json, NULL, restored_unknown_name(unknown));
+	json_close_array(&json);
+	json_end(&json);
+}
+
+/* What has come back since the last call. */
+static errcode_t show_recovered(struct fsck *fsck)
+{
+	const restored_vec *restored = &fsck->job.outcome.restored;
+	size_t first = fsck->restored_shown;
+	errcode_t err = show_flips(fsck);
+
+	if (err || first == restored->count)
+		return err;
+	fsck->restored_shown = restored->count;
+	return show_files(fsck, &(struct file_list){ restored->count - first, restored_ino,
+						     show_restored, restored->at + first });
 }
 
 static errcode_t show_findings(struct fsck *fsck)

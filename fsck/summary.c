@@ -81,6 +81,7 @@ static void emit_summary(struct fsck *fsck, const struct totals *totals, int sta
 	json_number(&json, "repaired",
 		    fsck->job.result == RESULT_REPAIRED ? fsck->job.outcome.repaired : 0);
 	json_number(&json, "flipped_bits", totals->bits);
+	json_number(&json, "restored", fsck->job.outcome.restored.count);
 	json_number(&json, "inodes_used", totals->inodes);
 	json_number(&json, "inodes", fsck->job.target.vol.geo.inodes);
 	json_number(&json, "blocks_used", totals->blocks);

@@ -11,8 +11,7 @@ static bool from_backup(const struct fsck_job *job)
 
 bool job_fsck_found_damage(const struct fsck_job *job)
 {
-	return from_backup(job) || job->early_repairs || job->outcome.recovered.count ||
-	       job->outcome.repaired;
+	return from_backup(job) || job->early_repairs || repair_found_damage(&job->outcome);
 }
 
 /* Why the file system cannot be taken as clean, marked with N_(); or NULL. */

@@ -39,7 +39,7 @@ struct loop {
 	struct repair repair;
 	struct repair_outcome *outcome;
 	struct map states; /* the fingerprints of all checks so far */
-	bool may_recover;  /* the next check looks for flipped bits too */
+	bool may_recover;  /* the next check is followed by recovery */
 	bool skip_notes, begun, done;
 };
 
@@ -59,16 +59,21 @@ static errcode_t check_afresh(struct volume *vol, const struct scan_visitor *obs
 errcode_t repair_examine(struct volume *vol, const struct scan_visitor *observer,
 			 struct repair_outcome *outcome)
 {
-	size_t before = outcome->recovered.count;
-	errcode_t err = check_afresh(vol, observer, outcome);
+	struct recovery recovery = { vol, &outcome->check, &outcome->checks, &outcome->recovered,
+				     &outcome->restored };
 
-	if (err || !recover_may_help(&outcome->check))
-		return err;
-	err = recover_volume(vol, &outcome->recovered);
-	if (err || outcome->recovered.count == before)
-		return err;
-	err = device_flush(vol->dev);
-	return err ? err : check_afresh(vol, NULL, outcome);
+	return recovery_run(&recovery, observer);
+}
+
+/* -p writes no recovery that is unproven, and must not repair over what one would save. */
+static bool recovery_needs_consent(const struct loop *loop)
+{
+	const restored_vec *restored = &loop->outcome->restored;
+
+	for (size_t i = 0; loop->repair.options->preen && i < restored->count; i++)
+		if (!restored_is_exact(&restored->at[i]))
+			return true;
+	return false;
 }
 
 /* Equal for two checks that found the same. */
@@ -205,6 +210,11 @@ static errcode_t run_round(struct loop *loop)
 			err = repair_caveat(repair, all->at[i].ino, CAVEAT_UNVERIFIED);
 	if (err)
 		return err;
+	if (recovery_needs_consent(loop)) {
+		outcome->verdict = VERDICT_NEEDS_CONSENT;
+		loop->done = true;
+		return 0;
+	}
 	visits = map_insert(&loop->states, fingerprint(&outcome->check));
 	if (!visits)
 		return ENOMEM;
@@ -261,8 +271,7 @@ errcode_t repair_volume(struct volume *vol, const struct repair_options *options
 		error_save(&outcome->obstacle, err);
 		err = 0;
 	} else if (!err && outcome->verdict != VERDICT_NEEDS_CONSENT) {
-		outcome->verdict = outcome->repaired || outcome->recovered.count ? VERDICT_REPAIRED
-										 : VERDICT_CLEAN;
+		outcome->verdict = repair_found_damage(outcome) ? VERDICT_REPAIRED : VERDICT_CLEAN;
 		err = list_caveats(&loop.repair, outcome);
 	}
 	repair_abandon(&loop.repair);
@@ -276,5 +285,6 @@ void repair_outcome_release(struct repair_outcome *outcome)
 {
 	check_result_release(&outcome->check);
 	vec_release(&outcome->recovered);
+	vec_release(&outcome->restored);
 	vec_release(&outcome->caveats);
 }

@@ -6,7 +6,7 @@
 #ifndef REPAIR_REPAIR_H
 #define REPAIR_REPAIR_H
 
-#include "recover/flips.h"
+#include "recover/sources.h"
 
 /* What the owner of a file should know about it afterwards. */
 enum caveat {
@@ -58,12 +58,18 @@ struct repair_outcome {
 	struct error_detail obstacle; /* why it is beyond repair */
 	struct check_result check;    /* the last one */
 	uint32_t checks;
-	uint64_t repaired; /* findings of damage */
-	recovered_vec recovered;
+	uint64_t repaired;	 /* findings of damage */
+	recovered_vec recovered; /* flipped bits */
+	restored_vec restored;
 	VEC(struct file_caveat) caveats; /* by caveat, then by inode */
 };
 
-/* Puts back flipped bits and checks, but repairs nothing. */
+static inline bool repair_found_damage(const struct repair_outcome *outcome)
+{
+	return outcome->repaired || outcome->recovered.count || outcome->restored.count;
+}
+
+/* Checks and recovers, but repairs nothing. */
 errcode_t repair_examine(struct volume *vol, const struct scan_visitor *observer,
 			 struct repair_outcome *outcome);
 /*

@@ -1,0 +1,84 @@
+/* The order of the sources, and their turns. */
+#include "recover/sources.h"
+
+#include "fs/rehearsal.h"
+
+/* Each round can uncover one more level: a table, an inode, the levels of a tree, a directory. */
+#define ROUNDS_MAX 32U
+
+/* Best first. Flipped bits come before them all. */
+static recovery_source_fn *const sources[] = {
+	NULL,
+};
+
+static errcode_t check_afresh(struct recovery *recovery, const struct scan_visitor *observer)
+{
+	check_result_release(recovery->check);
+	++*recovery->checks;
+	return check_volume(recovery->vol, observer, recovery->check);
+}
+
+/* The clean flag goes first, so that a boot after a power cut checks, and recovers the rest. */
+static errcode_t keep_turn(struct volume *rehearsal, struct volume *vol)
+{
+	errcode_t err = volume_mark_unclean(vol);
+
+	rehearsal->super.s_state = vol->super.s_state;
+	super_stamp(&rehearsal->super);
+	return err ? err : rehearsal_commit(rehearsal, vol);
+}
+
+static errcode_t take_turn(struct recovery *recovery, recovery_source_fn *source)
+{
+	struct volume *vol = recovery->vol;
+	size_t before = recovery->restored->count;
+	struct volume rehearsal;
+	errcode_t err = rehearsal_begin(&rehearsal, vol);
+
+	recovery->vol = &rehearsal;
+	if (!err)
+		err = source(recovery);
+	recovery->vol = vol;
+	if (error_class(err) == ERROR_DAMAGE || error_class(err) == ERROR_REFUSAL) {
+		recovery->restored->count = before;
+		err = 0;
+	}
+	if (!err && recovery->restored->count > before)
+		err = keep_turn(&rehearsal, vol);
+	rehearsal_end(&rehearsal);
+	return err;
+}
+
+static errcode_t recheck(struct recovery *recovery)
+{
+	errcode_t err = device_flush(recovery->vol->dev);
+
+	return err ? err : check_afresh(recovery, NULL);
+}
+
+/* `again` says that something came back, and may have brought more within reach. */
+static errcode_t run_round(struct recovery *recovery, bool *again)
+{
+	size_t flips = recovery->flips->count, restored = recovery->restored->count;
+	errcode_t err = recover_volume(recovery->vol, recovery->flips);
+
+	if (!err && recovery->flips->count > flips)
+		err = recheck(recovery);
+	*again = false;
+	for (size_t i = 0; !err && !*again && sources[i] && check_damage(recovery->check); i++) {
+		err = take_turn(recovery, sources[i]);
+		*again = recovery->restored->count > restored;
+	}
+	return err || !*again ? err : recheck(recovery);
+}
+
+errcode_t recovery_run(struct recovery *recovery, const struct scan_visitor *observer)
+{
+	errcode_t err = check_afresh(recovery, observer);
+	bool again = true;
+
+	for (uint32_t round = 0;
+	     !err && again && round < ROUNDS_MAX && recover_may_help(recovery->check); round++)
+		err = run_round(recovery, &again);
+	return err;
+}

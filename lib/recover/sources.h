@@ -1,0 +1,36 @@
+/*
+ * Recovery ahead of any repair. The sources of evidence get their turns, best first. Whenever one
+ * brings something back, the volume is checked afresh and the turns start again from the best.
+ */
+#ifndef RECOVER_SOURCES_H
+#define RECOVER_SOURCES_H
+
+#include "recover/flips.h"
+#include "recover/restored.h"
+
+struct recovery {
+	/* In a source's turn, a rehearsal. It is kept only if the source records something. */
+	struct volume *vol;
+	/* Of `vol` as the turn began. It has damage, and may be incomplete. */
+	struct check_result *check;
+	uint32_t *checks; /* counts them */
+	recovered_vec *flips;
+	restored_vec *restored;
+};
+
+/*
+ * A source. It writes to recovery->vol, with a flush wherever the order matters, and records what
+ * it brought back. It leaves bitmaps and counts alone: they are the evidence of later sources.
+ * Given its own result it must find nothing to do. An error that means damage only ends its turn.
+ */
+typedef errcode_t recovery_source_fn(struct recovery *recovery);
+
+static inline errcode_t recovery_record(struct recovery *recovery, const struct restored *restored)
+{
+	return vec_push(recovery->restored, *restored);
+}
+
+/* Checks, recovers what it can, and leaves a check of the result. `observer` joins the first. */
+errcode_t recovery_run(struct recovery *recovery, const struct scan_visitor *observer);
+
+#endif
