@@ -34,17 +34,18 @@ static errcode_t set_word(struct knob *knob, const struct word *words, const cha
 }
 
 /* A "^" before a word takes its bits away again. */
-static errcode_t set_bits(uint32_t *bits, const struct word *words, const char *text)
+static errcode_t set_bits(struct knob *knob, const struct word *words, const char *text)
 {
 	errcode_t err = 0;
 
+	knob->given = true;
 	for (size_t length; !err && *(text += strspn(text, ",: ")); text += length) {
 		size_t off = *text == '^';
 		uint32_t value = 0;
 
 		length = strcspn(text, ",: ");
 		err = look_up(words, text + off, length - off, &value);
-		*bits = off ? *bits & ~value : *bits | value;
+		knob->value = off ? knob->value & ~value : knob->value | value;
 	}
 	return err;
 }
@@ -159,10 +160,8 @@ errcode_t take_mount_options(void *field, const char *value)
 		{ "nodelalloc", 0x800 },
 		{ 0 },
 	};
-	struct knob *knob = field;
 
-	knob->given = true;
-	return set_bits(&knob->value, words, value);
+	return set_bits(field, words, value);
 }
 
 errcode_t take_quota_types(void *field, const char *value)
@@ -257,9 +256,8 @@ errcode_t take_hash_seed(void *field, const char *value)
 	return read_uuid(value, settings->job.request.hash_seed);
 }
 
-errcode_t take_root_owner(void *field, const char *value)
+errcode_t take_owner(void *field, const char *value)
 {
-	struct tree_options *tree = &((struct settings *)field)->job.tree;
 	uint64_t uid = getuid(), gid = getgid();
 	const char *colon = value ? strchr(value, ':') : NULL;
 	char user[32] = "";
@@ -269,13 +267,11 @@ errcode_t take_root_owner(void *field, const char *value)
 		return fail(E2C_INVALID, _("Give the owner as UID:GID, in numbers."));
 	if (value) {
 		memcpy(user, value, (size_t)(colon - value));
-		err = number_parse(user, 0, UINT32_MAX, &uid);
+		err = number_parse(user, 0, UINT32_MAX - 1, &uid);
 		if (!err)
-			err = number_parse(colon + 1, 0, UINT32_MAX, &gid);
+			err = number_parse(colon + 1, 0, UINT32_MAX - 1, &gid);
 	}
-	tree->set_root_owner = true;
-	tree->root_uid = (uint32_t)uid;
-	tree->root_gid = (uint32_t)gid;
+	*(struct owner *)field = (struct owner){ true, (uint32_t)uid, (uint32_t)gid };
 	return err;
 }
 

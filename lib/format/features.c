@@ -46,8 +46,8 @@ static void add_implied(struct format_design *design, const struct format_reques
 		feature_set(super, FEAT_RESIZE_INODE, true);
 	if (!has_feature(super, FEAT_QUOTA))
 		return;
-	design->quota_types =
-		request->quota_types ? request->quota_types : 1U << QUOTA_USER | 1U << QUOTA_GROUP;
+	design->quota_types = request->quota_types.given ? request->quota_types.value
+							 : 1U << QUOTA_USER | 1U << QUOTA_GROUP;
 	if (has_feature(super, FEAT_PROJECT) || design->quota_types >> QUOTA_PROJECT) {
 		feature_set(super, FEAT_PROJECT, true);
 		design->quota_types |= 1U << QUOTA_PROJECT;

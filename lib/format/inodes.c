@@ -1,4 +1,6 @@
 /* Writes the used part of the inode tables, with the tree and attribute blocks that go with it. */
+#include <linux/fs.h>
+
 #include "csum/inodes.h"
 #include "dir/block.h"
 #include "format/attributes.h"
@@ -7,6 +9,11 @@
 #include "fs/xattr.h"
 
 #define TASK_BYTES (256 * KIB)
+/* What chattr sets and any ext4 can hold. The other flags tell how the source stored the file. */
+#define FILE_FLAGS                                                                               \
+	(FS_SECRM_FL | FS_UNRM_FL | FS_SYNC_FL | FS_IMMUTABLE_FL | FS_APPEND_FL | FS_NODUMP_FL | \
+	 FS_NOATIME_FL | FS_JOURNAL_DATA_FL | FS_NOTAIL_FL)
+#define DIRECTORY_FLAGS (FILE_FLAGS | FS_DIRSYNC_FL | FS_TOPDIR_FL)
 
 struct table_writer {
 	const struct format_plan *plan;
@@ -136,6 +143,12 @@ static errcode_t put_item(struct table_writer *writer, const struct format_item 
 	if (!inode_set_sectors(&vol->super, inode->raw, item_bytes(&vol->geo, item) / 512))
 		return tree_fail(writer->plan->tree, node, EFBIG);
 	err = put_contents(writer, item, inode);
+	if (!err && node_is(node, MODE_FILE) && !node->span_count)
+		err = reader_visit(&writer->reader, node);
+	if (node_is(node, MODE_FILE))
+		inode_set_flag(inode->raw, node->flags & FILE_FLAGS, true);
+	else if (node_is(node, MODE_DIR))
+		inode_set_flag(inode->raw, node->flags & DIRECTORY_FLAGS, true);
 	return err || !item->needs_attribute_block ? err : put_attribute_block(writer, item, inode);
 }
 

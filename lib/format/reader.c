@@ -1,10 +1,11 @@
 /* Reads a file's contents from the source directory, the archive or the spool. */
-#include "format/tree.h"
-
 #include <fcntl.h>
 #include <limits.h>
+#include <linux/fs.h>
+#include <sys/ioctl.h>
 #include <unistd.h>
 
+#include "format/format.h"
 #include "host/system.h"
 
 /* Leaves the access time alone where that is allowed, and never waits on a pipe. */
@@ -84,18 +85,68 @@ errcode_t reader_open(struct reader *reader, const struct node *file)
 	return 0;
 }
 
+/* The inode number is left out, as some network file systems do not keep it steady. */
+uint64_t source_stamp(const struct stat *status)
+{
+	const int64_t facts[] = { status->st_size, status->st_mtim.tv_sec, status->st_mtim.tv_nsec,
+				  status->st_ctim.tv_sec, status->st_ctim.tv_nsec };
+	uint64_t stamp = 0;
+
+	for (size_t i = 0; i < ARRAY_SIZE(facts); i++)
+		stamp = (stamp ^ stamp >> 32 ^ (uint64_t)facts[i]) * UINT64_C(0x9E3779B97F4A7C15);
+	return stamp;
+}
+
+uint32_t source_flags(int fd)
+{
+	/* The kernel stores an int, but the call's number promises a long, and FUSE believes it. */
+	unsigned flags[sizeof(long) / sizeof(int)] = { 0 };
+
+	return ioctl(fd, FS_IOC_GETFLAGS, flags) ? 0 : flags[0];
+}
+
+/*
+ * Follows each read of the open file, so the bytes read were those of the listed file. The flags
+ * are taken now, because asking for them in the listing would open every file twice.
+ */
+static errcode_t inspect(const struct reader *reader, bool take_flags)
+{
+	const struct node *file = reader->file;
+	struct stat status;
+
+	if (take_flags)
+		reader->tree->nodes.at[item_index(file->ino)]->flags =
+			source_flags(reader->file_fd);
+	if (fstat(reader->file_fd, &status))
+		return errno;
+	if (source_stamp(&status) != file->stamp)
+		return fail(E2C_INVALID, _("It changed while it was being copied."));
+	return 0;
+}
+
 static errcode_t read_file(struct reader *reader, const struct node *file, uint64_t offset,
 			   uint8_t *data, size_t size)
 {
-	errcode_t err = reader_open(reader, file);
-	struct stat status;
+	bool is_first = offset == file->spans[0].offset;
+	errcode_t err = reader_open(reader, file), change;
 
+	if (err)
+		return err;
+	err = system_read(reader->file_fd, &offset, data, size);
+	change = inspect(reader, is_first);
+	return change ? change : err;
+}
+
+errcode_t reader_visit(struct reader *reader, const struct node *file)
+{
+	errcode_t err;
+
+	if (reader->tree->source != SOURCE_DIRECTORY || file->bytes)
+		return 0;
+	err = reader_open(reader, file);
 	if (!err)
-		err = system_read(reader->file_fd, &offset, data, size);
-	if (err && reader->file && !fstat(reader->file_fd, &status) &&
-	    (uint64_t)status.st_size != file->size)
-		return fail(E2C_INVALID, _("It changed while it was being copied."));
-	return err;
+		err = inspect(reader, true);
+	return err ? tree_fail(reader->tree, file, err) : 0;
 }
 
 static const struct span *first_span_after(const struct node *file, uint64_t offset)

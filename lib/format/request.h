@@ -53,7 +53,7 @@ struct format_request {
 	uint64_t journal_bytes_at, journal_block_at; /* where it is to start, either way */
 	bool external_journal;
 	uint64_t orphan_bytes;
-	uint32_t quota_types; /* a bit for each; 0 is user and group */
+	struct knob quota_types; /* a bit for each; by default user and group */
 	uint32_t mmp_interval;
 	bool strict_names, test_fs, prezeroed;
 

@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include "disk/dirent.h"
+#include "format/attributes.h"
 
 #define SHOWN_PATH_MAX 1200U
 
@@ -145,6 +146,14 @@ static errcode_t join_hard_link(struct sealer *sealer, struct entry *entry)
 	return map_put(&sealer->known, key, sealer->tree->nodes.count);
 }
 
+static void set_owner(struct node *node, const struct owner *owner)
+{
+	if (owner->given) {
+		node->uid = owner->uid;
+		node->gid = owner->gid;
+	}
+}
+
 static errcode_t number(struct tree *tree, struct node *node)
 {
 	const struct tree_options *options = &tree->options;
@@ -152,6 +161,7 @@ static errcode_t number(struct tree *tree, struct node *node)
 	if (tree->nodes.count > INT32_MAX)
 		return fail(E2C_NO_INODES, _("There are too many files."));
 	node->ino = tree->nodes.count ? INO_FIRST - 1 + (uint32_t)tree->nodes.count : INO_ROOT;
+	set_owner(node, &options->owner);
 	if (options->clamp_times) {
 		if (node->mtime.seconds >= options->now)
 			node->mtime = (struct moment){ options->now, 0 };
@@ -161,6 +171,16 @@ static errcode_t number(struct tree *tree, struct node *node)
 	return vec_push(&tree->nodes, node);
 }
 
+static void drop_left_out(struct node *directory)
+{
+	size_t kept = 0;
+
+	for (size_t i = 0; i < directory->entry_count; i++)
+		if (!directory->entries[i].node->left_out)
+			directory->entries[kept++] = directory->entries[i];
+	directory->entry_count = kept;
+}
+
 /* The files of a directory get adjacent inodes, and so adjacent blocks. */
 static errcode_t seal_directory(struct sealer *sealer, struct node *directory)
 {
@@ -168,6 +188,7 @@ static errcode_t seal_directory(struct sealer *sealer, struct node *directory)
 	errcode_t err = runtime_poll(sealer->tree->runtime);
 
 	directory->links++; /* for "." */
+	drop_left_out(directory);
 	if (directory->entry_count > 1)
 		qsort(entries, directory->entry_count, sizeof(*entries), compare_entries);
 	for (size_t i = 0; !err && i < directory->entry_count; i++) {
@@ -203,19 +224,34 @@ static errcode_t number_lost_and_found(struct tree *tree)
 	return number(tree, node);
 }
 
+/* The kernel stores a label with its zero byte. */
+static errcode_t label_root(struct tree *tree, const char *label)
+{
+	struct node *root = tree->root;
+	attribute_vec list = { 0 };
+	errcode_t err = vec_append(&list, root->attributes, root->attribute_count);
+
+	if (!err)
+		err = attributes_add(&list, tree->arenas, "security.selinux",
+				     (const uint8_t *)label, strlen(label) + 1);
+	if (!err)
+		err = attributes_attach(root, tree->arenas, &list);
+	vec_release(&list);
+	return err;
+}
+
 errcode_t tree_seal(struct tree *tree)
 {
 	struct sealer sealer = { .tree = tree };
 	struct node *root = tree->root;
 	errcode_t err = number(tree, root);
 
-	if (tree->options.set_root_owner) {
-		root->uid = tree->options.root_uid;
-		root->gid = tree->options.root_gid;
-	}
+	set_owner(root, &tree->options.root_owner);
 	if (tree->options.set_root_mode)
 		root->mode = MODE_DIR | tree->options.root_mode;
 	root->links = 1; /* it is its own parent */
+	if (!err && tree->options.root_label)
+		err = label_root(tree, tree->options.root_label);
 	if (!err)
 		err = number_lost_and_found(tree);
 	if (!err)

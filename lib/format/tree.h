@@ -36,6 +36,9 @@ struct node {
 	uint32_t ino, links; /* set by tree_seal() */
 	uint32_t mode, uid, gid;
 	uint32_t major, minor;
+	uint32_t flags; /* as chattr sets them; a file in a directory has them once it was read */
+	bool left_out;	/* tree_seal() drops its name */
+	uint64_t stamp; /* of a file in a source directory, when it was listed */
 	struct moment atime, mtime, ctime;
 	uint64_t size;
 	const uint8_t *bytes; /* the contents, if they are in memory, as a symlink's target is */
@@ -52,13 +55,20 @@ struct identity {
 	uint64_t device, inode;
 };
 
+struct owner {
+	bool given;
+	uint32_t uid, gid;
+};
+
 struct tree_options {
 	int64_t now;
 	bool clamp_times; /* no time is later than `now`, and all of a file's are its mtime */
 	bool skip_attributes;
 	const struct stat *image; /* a file to leave out, or NULL */
-	bool set_root_owner, set_root_mode;
-	uint32_t root_uid, root_gid, root_mode;
+	struct owner owner, root_owner;
+	bool set_root_mode;
+	uint32_t root_mode;
+	const char *root_label; /* for SELinux, or NULL */
 };
 
 enum tree_source {
@@ -143,6 +153,13 @@ struct reader {
 errcode_t reader_enter(struct reader *reader, const struct node *directory);
 errcode_t reader_open(struct reader *reader, const struct node *file);
 
+/* Differs once a file has been written or replaced. */
+uint64_t source_stamp(const struct stat *status);
+/* The chattr flags of an open file; none where the host has no such thing. */
+uint32_t source_flags(int fd);
+
+/* For a file that has no data to read: gets its flags, and fails if it has changed. */
+errcode_t reader_visit(struct reader *reader, const struct node *file);
 /* Holes, and whatever lies beyond the file's size, read as zeros. A failure names the file. */
 errcode_t reader_read(struct reader *reader, const struct node *file, uint64_t offset,
 		      uint8_t *data, size_t size);

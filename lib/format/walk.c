@@ -135,6 +135,11 @@ static errcode_t examine(struct walker *walker, struct node *node)
 
 	if (fstatat(walker->reader.directory_fd, node->name, &status, AT_SYMLINK_NOFOLLOW))
 		return errno;
+	/* Only stat() knows the image: for a mount point, a listing has the covered inode. */
+	node->left_out = S_ISREG(status.st_mode) && options->image &&
+			 system_same_file(&status, options->image);
+	if (node->left_out)
+		return 0;
 	node->mode = status.st_mode;
 	node->uid = status.st_uid;
 	node->gid = status.st_gid;
@@ -162,17 +167,8 @@ static errcode_t examine(struct walker *walker, struct node *node)
 	if (!node_is(node, MODE_FILE))
 		return 0;
 	node->size = (uint64_t)status.st_size;
+	node->stamp = source_stamp(&status);
 	return examine_file(walker, node, &status);
-}
-
-static bool is_the_image(const struct walker *walker, const struct dirent *entry)
-{
-	const struct stat *image = walker->reader.tree->options.image;
-	struct stat status;
-
-	return image && entry->d_ino == image->st_ino &&
-	       !fstatat(walker->reader.directory_fd, entry->d_name, &status, AT_SYMLINK_NOFOLLOW) &&
-	       system_same_file(&status, image);
 }
 
 static errcode_t add_name(struct walker *walker, struct node *directory, const char *name)
@@ -202,9 +198,7 @@ static errcode_t list(struct walker *walker, struct node *directory)
 			err = errno;
 			break;
 		}
-		if (!name_is_dots((const uint8_t *)entry->d_name,
-				  (uint32_t)strlen(entry->d_name)) &&
-		    !is_the_image(walker, entry))
+		if (!name_is_dots((const uint8_t *)entry->d_name, (uint32_t)strlen(entry->d_name)))
 			err = add_name(walker, directory, entry->d_name);
 	}
 	if (stream)
@@ -224,8 +218,10 @@ static errcode_t run_task(void *context, uint32_t worker, size_t index)
 	struct node *directory = task.directory;
 	errcode_t err = reader_enter(&walker->reader, directory);
 
-	if (!err && !task.first)
+	if (!err && !task.first) {
+		directory->flags = source_flags(walker->reader.directory_fd);
 		err = list(walker, directory);
+	}
 	if (!err)
 		err = start_path(walker, directory);
 	if (!err && !directory->parent && !task.first && !walk->tree->options.skip_attributes)
