@@ -117,7 +117,7 @@ static void show_totals(struct session *session, const struct totals *totals)
 	cli_say(session->cli, "%-20s %12s %8s", _("kind"), _("checksums"), _("bad"));
 	for (enum csum_kind kind = 0; kind < KIND_COUNT; kind++) {
 		const struct tally *tally = &totals->kinds[kind];
-		uint64_t count = tally->wide + tally->narrow + tally->no_room;
+		uint64_t count = tally->wide + tally->narrow + tally->no_room + tally->zeroed;
 
 		if (count)
 			show_total(session, csum_kind_name(kind), count, tally->bad);

@@ -5,6 +5,7 @@
 #include "commands.h"
 #include "disk/extent.h"
 #include "fs/file.h"
+#include "zeros.h"
 
 errcode_t open_file(struct session *session, const char *path, struct inode *inode)
 {
@@ -15,7 +16,14 @@ errcode_t open_file(struct session *session, const char *path, struct inode *ino
 	if (!err)
 		err = inode_read(session->vol, ino, inode);
 	if (!err && (!slot_is_used(session->vol, ino) || inode_is_blank(inode->raw))) {
+		struct object object = inode_object(session->vol, inode);
+		bool zeroed = zeros_are_damage(session, &object);
+
 		inode_release(inode);
+		if (zeroed)
+			return fail(E2C_CORRUPT,
+				    _("Inode %" PRIu32 " should be in use, but is all zeros."),
+				    ino);
 		return fail(E2C_NOT_FOUND,
 			    _("Inode %" PRIu32 " is not in use, and has no checksum."), ino);
 	}

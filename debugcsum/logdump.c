@@ -148,6 +148,8 @@ static struct object super_as_on_disk(struct journal *journal, struct disk_jbd2_
 /* In one too damaged to lead anywhere, the flags may be lost as well. */
 static bool super_has_checksum(const struct journal *journal)
 {
+	if (journal->flaw == JOURNAL_BAD_SUPER && all_zero(&journal->super, sizeof(journal->super)))
+		return true;
 	if (journal->flaw == JOURNAL_BAD_SUPER || journal->flaw == JOURNAL_UNSUPPORTED)
 		return get_be32(journal->super.s_checksum);
 	return journal->checksum_version > 1;

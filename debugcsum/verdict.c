@@ -6,6 +6,7 @@
 #include "disk/extent.h"
 #include "io/file.h"
 #include "scan/scan.h"
+#include "zeros.h"
 
 #define REREADS_MAX 8
 
@@ -122,10 +123,14 @@ static struct csum_result look_again(const struct volume *vol, const struct obje
 struct verdict verdict_verify(const struct session *session, struct object *object)
 {
 	struct csum_result result = verify(session->vol, object);
+	struct verdict verdict;
 
 	if (csum_failed(result) && session->mounted && object->kind < KIND_JOURNAL_SUPER)
 		result = look_again(session->vol, object, result);
-	return verdict_of(object, result);
+	verdict = verdict_of(object, result);
+	if (result.verdict != CSUM_GOOD && zeros_are_damage(session, object))
+		verdict_set_zeroed(&verdict);
+	return verdict;
 }
 
 bool lies_within(void *context, const struct object *object, const struct correction *correction)
@@ -140,7 +145,8 @@ bool recover_copy(const struct csum_context *rules, struct object *object)
 {
 	struct correction correction;
 
-	if (!correction_find(rules, object, lies_within, NULL, &correction))
+	if ((object->kind == KIND_INODE && inode_is_blank((const void *)object->data)) ||
+	    !correction_find(rules, object, lies_within, NULL, &correction))
 		return false;
 	correction_toggle(&correction, object);
 	return true;
@@ -164,8 +170,10 @@ void row_verdict(struct row *row, const struct verdict *verdict)
 		json_null(&row->json, "stored");
 		json_null(&row->json, "computed");
 	} else {
-		printf("  %s", _("no place for its checksum"));
+		printf("  %s", verdict->zeroed ? _("no checksum") : _("no place for its checksum"));
 	}
+	if (verdict->zeroed)
+		row_flag(row, "zeroed", true);
 	if (session->cli->json) {
 		json_bool(&row->json, "ok", !bad);
 		return;
@@ -219,11 +227,13 @@ errcode_t heed_object(void *context, struct object *object)
 
 	if (verdict_is_bad(&verdict)) {
 		session->saw_damage = true;
-		session_warn(
-			session,
-			_("A checksum of inode %" PRIu32 " does not match: %s, block %" PRIu64 "."),
-			object->ino, _(csum_kind_label(object->kind)),
-			object->offset >> session->vol->geo.block_bits);
+		session_warn(session,
+			     verdict.zeroed ? _("A part of inode %" PRIu32
+						" is all zeros: %s, block %" PRIu64 ".")
+					    : _("A checksum of inode %" PRIu32
+						" does not match: %s, block %" PRIu64 "."),
+			     object->ino, _(csum_kind_label(object->kind)),
+			     object->offset >> session->vol->geo.block_bits);
 		recover_copy(&session->vol->csum, object);
 	}
 	return runtime_poll(session->vol->runtime);

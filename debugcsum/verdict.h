@@ -26,12 +26,21 @@ struct verdict {
 	uint8_t outcome; /* enum csum_verdict */
 	bool recovered;	 /* flipped bits explain it, so what it points to is known */
 	bool plausible;	 /* it has the looks of its kind */
+	bool zeroed;	 /* it is all zeros, and should not be */
 	bool external;	 /* the offset is within a journal's own device */
 };
 
 static inline bool verdict_is_bad(const struct verdict *verdict)
 {
 	return verdict->outcome == CSUM_BAD || verdict->outcome == CSUM_NO_PLACE;
+}
+
+/* That is bad with or without a checksum. */
+static inline void verdict_set_zeroed(struct verdict *verdict)
+{
+	verdict->zeroed = true;
+	if (verdict->outcome == CSUM_UNUSED)
+		verdict->outcome = CSUM_NO_PLACE;
 }
 
 struct verdict verdict_of(const struct object *object, struct csum_result result);

@@ -9,6 +9,7 @@
 #include "base/map.h"
 #include "csum/inodes.h"
 #include "names.h"
+#include "zeros.h"
 
 /* From this many files on, reading whole inode tables beats seeking each inode. */
 #define FILES_WORTH_A_SCAN 2048U
@@ -16,6 +17,7 @@
 struct worker_verdicts {
 	_Alignas(64) verdict_vec verdicts;
 	struct totals totals;
+	struct bitmap_cache bitmap;
 };
 
 struct collector {
@@ -23,6 +25,7 @@ struct collector {
 	kind_set noting;	    /* other kinds were noted before, and are only recovered */
 	kind_set keeping;	    /* good verdicts too */
 	const struct bitset *files; /* the scan's inodes; NULL for all */
+	bool named;		    /* a name leads to each inode, so none may be blank */
 	struct worker_verdicts parts[THREADS_MAX];
 };
 
@@ -32,7 +35,8 @@ static void count(struct totals *totals, const struct verdict *verdict)
 
 	tally->wide += verdict->bits == 32;
 	tally->narrow += verdict->bits == 16;
-	tally->no_room += verdict->outcome == CSUM_NO_PLACE;
+	tally->no_room += verdict->outcome == CSUM_NO_PLACE && !verdict->zeroed;
+	tally->zeroed += verdict->outcome == CSUM_NO_PLACE && verdict->zeroed;
 	tally->bare += verdict->outcome == CSUM_UNUSED;
 	tally->bad += verdict_is_bad(verdict);
 }
@@ -60,6 +64,9 @@ static errcode_t examine(struct collector *collector, uint32_t worker, struct ob
 	if (!(collector->noting & KIND_BIT(object->kind)))
 		return recover_quietly(session, object);
 	verdict = verdict_verify(session, object);
+	if (collector->named && !session->mounted && object->kind == KIND_INODE &&
+	    inode_is_blank((const void *)object->data))
+		verdict_set_zeroed(&verdict);
 	if (verdict_is_bad(&verdict))
 		verdict.recovered = recover_copy(&session->vol->csum, object);
 	verdict.external =
@@ -96,12 +103,16 @@ static errcode_t on_inode(void *context, uint32_t worker, struct scan_inode *see
 	const struct volume *vol = collector->list->session->vol;
 	errcode_t err;
 
-	if (inode_is_blank(raw) ||
-	    (collector->files && !bitset_test(collector->files, seen->inode.ino))) {
+	if (collector->files
+		    ? !bitset_test(collector->files, seen->inode.ino)
+		    : inode_is_blank(raw) &&
+			      !zeros_slot_is_taken(collector->list->session, seen->inode.ino,
+						   &collector->parts[worker].bitmap)) {
 		seen->follow = false;
 		return 0;
 	}
-	if (vol->csum.enabled && inode_sum_matches(raw, seen->object.size, seen->sum)) {
+	if (vol->csum.enabled && !inode_is_blank(raw) &&
+	    inode_sum_matches(raw, seen->object.size, seen->sum)) {
 		uint32_t bits = INODE_HAS(raw, seen->object.size, i_checksum_hi) ? 32 : 16;
 		uint32_t sum = seen->sum & UINT32_MAX >> (32 - bits);
 		struct verdict verdict = verdict_of(
@@ -123,17 +134,6 @@ static errcode_t on_tree_block(void *context, uint32_t worker, struct tree_block
 
 	collector->parts[worker].totals.indirect_blocks += !node->extents;
 	return 0;
-}
-
-/* The kinds that are worth reading. */
-static kind_set kinds_to_read(const struct verdict_list *list)
-{
-	kind_set kinds = list->kinds;
-
-	for (enum csum_kind kind = 0; kind < KIND_COUNT && !list->count_bare; kind++)
-		if (!csum_applies(&list->session->vol->csum, kind))
-			kinds &= ~KIND_BIT(kind);
-	return kinds;
 }
 
 static errcode_t scan(struct collector *collector, kind_set kinds)
@@ -277,6 +277,8 @@ static errcode_t finish(struct collector *collector, errcode_t cause)
 	errcode_t err = 0;
 
 	error_save(&detail, cause);
+	for (size_t i = 0; i < THREADS_MAX; i++)
+		vec_release(&collector->parts[i].bitmap.bits);
 	list->verdicts = collector->parts[0].verdicts;
 	add_totals(&list->totals, &collector->parts[0].totals);
 	for (struct worker_verdicts *part = collector->parts + 1;
@@ -297,7 +299,7 @@ errcode_t verdict_list_volume(struct verdict_list *list)
 {
 	const struct volume *vol = list->session->vol;
 	struct collector collector = { list, ALL_KINDS, list->keep_good ? ALL_KINDS : 0 };
-	kind_set kinds = kinds_to_read(list);
+	kind_set kinds = list->kinds;
 	struct walk walk = { list->session, (kinds & KIND_BIT(KIND_SUPER)) | KIND_BIT(KIND_DESC),
 			     on_walked, &collector };
 	errcode_t err = 0;
@@ -367,7 +369,7 @@ static void drop_repeats(struct verdict_list *list)
 		const struct verdict verdict = list->verdicts.at[i];
 
 		if (verdict.kind == KIND_XATTR && verdict.offset == previous) {
-			tally->wide--;
+			*(verdict.bits ? &tally->wide : &tally->zeroed) -= 1;
 			tally->bad -= verdict_is_bad(&verdict);
 		} else if (list->keep_good || verdict_is_bad(&verdict)) {
 			list->verdicts.at[kept++] = verdict;
@@ -380,7 +382,8 @@ static void drop_repeats(struct verdict_list *list)
 errcode_t verdict_list_tree(struct verdict_list *list, uint32_t ino)
 {
 	struct collector collector = { list, ALL_KINDS,
-				       list->keep_good ? ALL_KINDS : KIND_BIT(KIND_XATTR) };
+				       list->keep_good ? ALL_KINDS : KIND_BIT(KIND_XATTR),
+				       .named = true };
 	struct tree tree = { list->session->vol };
 	uint64_t size = (uint64_t)tree.vol->geo.inodes + 1;
 	errcode_t err = bitset_init(&tree.seen, size);

@@ -9,8 +9,9 @@ typedef VEC(struct verdict) verdict_vec;
 struct tally {
 	uint64_t wide, narrow; /* checksums of 32 and of 16 bits, good or bad */
 	uint64_t no_room;      /* objects that should have one, and have no room for it */
+	uint64_t zeroed;       /* objects that are all zeros, and so have none */
 	uint64_t bare;	       /* objects for which none is kept */
-	uint64_t bad;	       /* `no_room` included */
+	uint64_t bad;	       /* `no_room` and `zeroed` included */
 };
 
 struct totals {
@@ -23,7 +24,7 @@ struct verdict_list {
 	struct session *session;
 	kind_set kinds;
 	bool keep_good;
-	bool count_bare; /* read even what has no checksum */
+	bool count_bare; /* count the files and blocks that no checksum can cover */
 	bool backup_descs;
 
 	verdict_vec verdicts;
