@@ -53,7 +53,7 @@ static void warn_of_plan(const struct format_job *job)
 			   ". An offset counts bytes, not sectors."),
 			 info->offset);
 	if (info && request->size < job->dev->size && job->options.request.fit && !info->is_block &&
-	    !info->offset)
+	    !info->offset && !job->options.android_sparse)
 		cli_warn(cli_of(job),
 			 _("%s is longer than the file system, and stays so. Remove it "
 			   "first to get the smallest image."),

@@ -8,6 +8,9 @@
 #define USUAL(member, function) TAKE(struct usage, tuning.member, function)
 
 static const struct cli_option extended_options[] = {
+	{ .name = "android_sparse",
+	  .help = N_("write an Android sparse image, for fastboot"),
+	  SET(job.android_sparse) },
 	{ .name = "assume_storage_prezeroed",
 	  .value = "0|1",
 	  .optional = true,
@@ -109,7 +112,6 @@ static const struct cli_option extended_options[] = {
 	  .help = N_("mark it as fit for experimental kernel code"),
 	  SET(job.request.test_fs) },
 	{ .name = "revision", .value = "1", .take = take_revision },
-	{ .name = "android_sparse", LACKING(N_("Convert the image with img2simg.")) },
 	{ 0 }
 };
 

@@ -75,6 +75,12 @@ errcode_t settings_complete(struct settings *settings, const struct cli *cli)
 	if (!err && settings->job.has_size && read_size(request, cli->arguments.operands.at[1]))
 		return fail(E2C_INVALID, _("Cannot understand the size: %s"),
 			    error_text(E2C_INVALID));
+	if (!err && settings->job.android_sparse && !settings->job.has_size)
+		return fail(
+			E2C_INVALID,
+			_("Give the size of the file system after the name of the Android sparse image."));
+	if (!err && settings->job.android_sparse && settings->job.device.undo_file)
+		return fail(E2C_INVALID, _("An Android sparse image cannot have an undo file."));
 	request->external_journal = settings->job.journal_device != NULL;
 	if (!settings->has_uuid)
 		uuid_generate_random(request->uuid);

@@ -7,6 +7,9 @@
 #include "format/tree.h"
 #include "fs/space.h"
 
+/* At either end of a disk: where the marks of partition tables, RAIDs and file systems lie. */
+#define SIGNATURE_ZONE_BYTES MIB
+
 /* Where the parts of one inode are. */
 struct format_item {
 	const struct node *node;
@@ -52,6 +55,9 @@ errcode_t format_plan(struct format_plan *plan, const struct format_request *req
  * external one, or NULL. Until the last write, the device has no valid superblock.
  */
 errcode_t format_write(struct format_plan *plan, struct device *dev, struct device *journal);
+/* The same as an Android sparse image, which becomes all of the file `out`. */
+errcode_t format_write_android_sparse(struct format_plan *plan, struct device *out,
+				      struct device *journal);
 void format_plan_release(struct format_plan *plan);
 
 /* The steps of those two. */
@@ -81,8 +87,15 @@ static inline struct name entry_name(const struct entry *entry)
  * the disk itself.
  */
 errcode_t null_device_open(uint64_t size, struct device **dev);
-/* `disk` stays the caller's. If it is `blank`, it needs no zeroing. */
-void null_device_connect(struct device *dev, struct device *disk, bool blank);
+
+struct format_disk {
+	struct device *dev;
+	bool blank;	  /* it reads as zeros already */
+	bool fills_holes; /* what is zeroed in an image must not stay a hole */
+};
+
+/* The disk stays the caller's. */
+void null_device_connect(struct device *dev, const struct format_disk *disk);
 
 /* Plans for request->size. E2C_NO_SPACE or E2C_NO_INODES if the tree does not fit in that. */
 errcode_t format_plan_attempt(struct format_plan *plan, const struct format_request *request,

@@ -3,10 +3,12 @@
 
 #include <stdlib.h>
 
+#include "host/holes.h"
+#include "io/file.h"
+
 struct null_device {
 	struct device dev;
-	struct device *disk;
-	bool blank;
+	struct format_disk disk;
 };
 
 static errcode_t null_read(struct device *dev, uint64_t offset, void *data, size_t size)
@@ -19,16 +21,19 @@ static errcode_t null_read(struct device *dev, uint64_t offset, void *data, size
 
 static errcode_t null_write(struct device *dev, uint64_t offset, const void *data, uint64_t size)
 {
-	const struct null_device *null_device = (struct null_device *)dev;
+	const struct format_disk *disk = &((struct null_device *)dev)->disk;
+	errcode_t err = 0;
 
-	return null_device->disk && (data || !null_device->blank)
-		       ? device_change(null_device->disk, offset, data, size)
-		       : 0;
+	if (disk->dev && (data || !disk->blank))
+		err = device_change(disk->dev, offset, data, size);
+	if (!err && !data && disk->fills_holes)
+		err = host_fill_holes(device_info(disk->dev), offset, size);
+	return err;
 }
 
 static void null_hint(struct device *dev, enum device_hint hint, uint64_t offset, uint64_t size)
 {
-	struct device *disk = ((struct null_device *)dev)->disk;
+	struct device *disk = ((struct null_device *)dev)->disk.dev;
 
 	if (disk)
 		device_hint(disk, hint, offset, size);
@@ -60,10 +65,7 @@ errcode_t null_device_open(uint64_t size, struct device **dev)
 	return 0;
 }
 
-void null_device_connect(struct device *dev, struct device *disk, bool blank)
+void null_device_connect(struct device *dev, const struct format_disk *disk)
 {
-	struct null_device *null_device = (struct null_device *)dev;
-
-	null_device->disk = disk;
-	null_device->blank = blank;
+	((struct null_device *)dev)->disk = *disk;
 }

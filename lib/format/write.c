@@ -8,16 +8,21 @@
  *
  * So once step 1 is on the disk, a cut leaves a device that looks neither like the old file system
  * nor like the new one. A new backup is found only when all that it describes is on the disk.
+ *
+ * In an image, whatever must read as zeros is mapped even if it does so already, as a flasher would
+ * leave the card's old bytes under a hole.
  */
 #include "format/format.h"
 #include "fs/system/mmp.h"
 #include "fs/system/resize_inode.h"
 #include "fs/verify.h"
+#include "host/holes.h"
 #include "io/file.h"
 #include "io/overlay.h"
 #include "journal/create.h"
 
 #define DISCARD_STEP (64 * GIB)
+#define CHEAP_TABLES_BYTES (256 * MIB) /* those of 16 GiB, at the usual ratio */
 
 /* In steps, because a disk may take minutes. True if all now reads as zeros. */
 static bool discard(struct device *dev, const struct runtime *runtime)
@@ -34,27 +39,47 @@ static bool discard(struct device *dev, const struct runtime *runtime)
 	return zeros;
 }
 
-/* Sets `blank` if the device now reads as zeros throughout. */
-static errcode_t clear_device(const struct format_plan *plan, struct device *dev, bool *blank)
+static errcode_t wipe_signatures(const struct format_plan *plan, struct device *dev,
+				 signature_vec *signatures)
 {
 	uint64_t head = MAX(format_block_size(&plan->design), SUPER_OFFSET + SUPER_SIZE);
+	errcode_t err = probe_signatures(device_info(dev), dev->size, signatures);
+
+	for (size_t i = 0; !err && i < signatures->count; i++)
+		err = device_zero(dev, signatures->at[i].offset, signatures->at[i].size);
+	if (!err)
+		err = device_zero(dev, 0, head);
+	return err ? err : device_flush(dev);
+}
+
+/* The card may hold the same signatures as the image did, or others, which lie at its ends. */
+static errcode_t fill_signature_holes(const struct device *dev, const signature_vec *signatures)
+{
+	const struct host_file *info = device_info(dev);
+	uint64_t edge = MIN(dev->size, SIGNATURE_ZONE_BYTES);
+	errcode_t err = host_fill_holes(info, 0, edge);
+
+	for (size_t i = 0; !err && i < signatures->count; i++)
+		err = host_fill_holes(info, signatures->at[i].offset, signatures->at[i].size);
+	return err ? err : host_fill_holes(info, dev->size - edge, edge);
+}
+
+static errcode_t clear_disk(const struct format_plan *plan, struct format_disk *disk)
+{
+	struct device *dev = disk->dev;
 	signature_vec signatures = { 0 };
 	bool was_empty = !dev->size;
 	errcode_t err = device_grow(dev, plan->request.size);
 
-	*blank = was_empty || plan->request.prezeroed;
-	if (err || was_empty)
-		return err;
-	err = probe_signatures(device_info(dev), dev->size, &signatures);
-	for (size_t i = 0; !err && i < signatures.count; i++)
-		err = device_zero(dev, signatures.at[i].offset, signatures.at[i].size);
+	disk->blank = was_empty || plan->request.prezeroed;
+	disk->fills_holes = !plan->request.prezeroed;
+	if (!err && !was_empty)
+		err = wipe_signatures(plan, dev, &signatures);
+	if (!err && !was_empty && plan->design.tuning.discard.value)
+		disk->blank |= discard(dev, plan->tree->runtime);
+	if (!err && disk->fills_holes)
+		err = fill_signature_holes(dev, &signatures);
 	vec_release(&signatures);
-	if (!err)
-		err = device_zero(dev, 0, head);
-	if (!err)
-		err = device_flush(dev);
-	if (!err && plan->design.tuning.discard.value)
-		*blank |= discard(dev, plan->tree->runtime);
 	return err;
 }
 
@@ -85,21 +110,26 @@ static errcode_t zero_tables(const struct volume *vol, bool inode_tables)
 	return err;
 }
 
-/* The flags follow from the request alone, so the image does not depend on what the host can do. */
+/*
+ * The flags follow from the request alone, so the image does not depend on what the host can do.
+ * Zeroed tables take room in an image and time in flashing, so large ones are left to the kernel.
+ */
 static errcode_t prepare_tables(const struct format_plan *plan, struct volume *vol,
-				const struct device *dev, bool blank)
+				const struct device *dev)
 {
 	const struct host_file *info = device_info(dev);
 	const struct tuning *tuning = &plan->design.tuning;
+	bool cheap = tuning->discard.value && !(info && info->is_block) &&
+		     (uint64_t)vol->geo.inodes * vol->geo.inode_size <= CHEAP_TABLES_BYTES;
 	bool zeroed = !volume_has_lazy_groups(vol) || !tuning->lazy_tables.value ||
-		      plan->request.prezeroed || (tuning->discard.value && info && !info->is_block);
+		      plan->request.prezeroed || cheap;
 
 	for (uint32_t group = 0; zeroed && group < vol->geo.groups; group++) {
 		le16 *flags = &volume_desc(vol, group)->bg_flags;
 
 		put16(flags, get16(*flags) | GROUP_INODE_ZEROED);
 	}
-	return blank ? 0 : zero_tables(vol, zeroed);
+	return zero_tables(vol, zeroed);
 }
 
 static errcode_t write_descriptor_copy(void *context, uint32_t worker, size_t task)
@@ -134,10 +164,9 @@ static errcode_t write_descriptor_copy(void *context, uint32_t worker, size_t ta
 }
 
 /* The hidden files come after the inode tables, in which their slots are left empty. */
-static errcode_t write_body(struct format_plan *plan, struct volume *vol, struct device *dev,
-			    bool blank)
+static errcode_t write_body(struct format_plan *plan, struct volume *vol, struct device *dev)
 {
-	errcode_t err = prepare_tables(plan, vol, dev, blank);
+	errcode_t err = prepare_tables(plan, vol, dev);
 
 	if (!err && plan->resize_top)
 		err = resize_inode_write_tree(vol, plan->resize_top);
@@ -167,17 +196,17 @@ static errcode_t write_body(struct format_plan *plan, struct volume *vol, struct
  * The plan's volume is a rehearsal on an overlay. A second one writes to the disk through the null
  * device below that, which spares it reading what is about to be replaced.
  */
-static errcode_t write_file_system(struct format_plan *plan, struct device *dev,
-				   struct device *journal, bool blank)
+static errcode_t write_file_system(struct format_plan *plan, const struct format_disk *disk,
+				   struct device *journal)
 {
 	struct volume vol;
 	errcode_t err = volume_clone(&vol, &plan->vol, plan->stage->below);
 
 	if (err)
 		return err;
-	null_device_connect(vol.dev, dev, blank);
+	null_device_connect(vol.dev, disk);
 	plan->space.vol = &vol;
-	err = write_body(plan, &vol, dev, blank);
+	err = write_body(plan, &vol, disk->dev);
 	if (!err && journal)
 		err = journal_attach(&vol, journal);
 	if (!err && journal)
@@ -194,7 +223,7 @@ errcode_t format_write(struct format_plan *plan, struct device *dev, struct devi
 {
 	struct volume primary = { .dev = dev, .super = plan->design.super };
 	struct disk_super label;
-	bool blank = false;
+	struct format_disk disk = { dev };
 	errcode_t err = runtime_poll(plan->tree->runtime);
 
 	device_set_geometry(dev, format_block_size(&plan->design), dev->size);
@@ -203,14 +232,17 @@ errcode_t format_write(struct format_plan *plan, struct device *dev, struct devi
 	if (!err && journal)
 		err = format_admit_journal(&label);
 	if (!err)
-		err = clear_device(plan, dev, &blank);
+		err = clear_disk(plan, &disk);
 	if (err)
 		return err;
 	if (has_feature(&plan->design.super, FEAT_JOURNAL_DEV)) {
-		err = journal_format_device(dev, &primary.super,
-					    blank || plan->design.tuning.lazy_journal.value);
+		bool lazy = plan->design.tuning.lazy_journal.value;
+
+		err = journal_format_device(dev, &primary.super, disk.blank || lazy);
+		if (!err && !lazy && disk.fills_holes)
+			err = host_fill_holes(device_info(dev), 0, dev->size);
 	} else {
-		err = write_file_system(plan, dev, journal, blank);
+		err = write_file_system(plan, &disk, journal);
 		primary.super = plan->vol.super;
 	}
 	if (!err)

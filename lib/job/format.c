@@ -30,6 +30,15 @@ static errcode_t take_all_room(struct format_job *job)
 	return 0;
 }
 
+static errcode_t admit_android_sparse(const struct format_job *job)
+{
+	const struct host_file *info = device_info(job->dev);
+
+	if (info->is_block || info->offset)
+		return fail(E2C_INVALID, _("An Android sparse image must be a file of its own."));
+	return 0;
+}
+
 static errcode_t open_device(struct format_job *job)
 {
 	struct format_options *options = &job->options;
@@ -47,6 +56,8 @@ static errcode_t open_device(struct format_job *job)
 	options->request.topology = probe_topology(device_info(job->dev));
 	if (!stat(device_info(job->dev)->path, &job->image))
 		options->tree.image = &job->image;
+	if (options->android_sparse)
+		return admit_android_sparse(job);
 	return options->has_size ? 0 : take_all_room(job);
 }
 
@@ -114,6 +125,8 @@ static errcode_t confirm_and_write(struct format_job *job)
 	err = job->options.force ? 0 : job->callbacks->confirm(job);
 	if (!err)
 		err = mmp_check_vacant(job->dev, &(struct mmp_options){ job->runtime });
+	if (!err && job->options.android_sparse)
+		return format_write_android_sparse(&job->plan, job->dev, job->journal);
 	if (job->options.has_size)
 		device_set_geometry(job->dev, 0, job->plan.request.size);
 	return err ? err : format_write(&job->plan, job->dev, job->journal);

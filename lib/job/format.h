@@ -12,7 +12,7 @@ struct format_options {
 	const char *source;	      /* a directory or an archive, or NULL */
 	const char *journal_device;   /* or NULL */
 	bool has_size;		      /* otherwise all the room on the device is taken */
-	bool force, dry_run;
+	bool force, dry_run, android_sparse;
 };
 
 /* Start one zeroed but for its first members. The callbacks read the rest. */

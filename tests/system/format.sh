@@ -98,7 +98,7 @@ test_sizes_and_fields() {
 	expect_status 0 mke2csum disk.img 600M -vL data -M /srv -U $UUID -e panic -r 1 \
 		-E stride=4,stripe_width=16 -E hash_seed=$UUID,root_owner=7:70000,root_perms=1777
 	expect_output "UUID: $UUID"
-	(($(stat -c %b disk.img) < 4096)) || fail 'the image is not sparse'
+	(($(stat -c %b disk.img) < 65536)) || fail 'the image is not sparse'
 	expect_clean disk.img
 	run dumpe2fs -h disk.img
 	expect_output 'volume name: +data$'

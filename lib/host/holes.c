@@ -1,0 +1,60 @@
+/*
+ * bmaptool asks FIEMAP what an image has mapped, and that lists space which is only allocated.
+ * Where there is no FIEMAP, as on tmpfs and NFS, it asks SEEK_DATA, to which such space is still a
+ * hole. So allocating, which takes no time, is enough in the first case, and zeros are written
+ * otherwise.
+ */
+#include "host/holes.h"
+
+#include <fcntl.h>
+#include <linux/fiemap.h>
+#include <linux/fs.h>
+#include <sys/ioctl.h>
+#include <unistd.h>
+
+#include "host/system.h"
+
+#define ZEROS_BYTES (256 * KIB)
+
+static bool allocate_visibly(int fd, uint64_t from, uint64_t size)
+{
+	struct fiemap count = { .fm_start = from, .fm_length = 1 };
+
+	return !ioctl(fd, FS_IOC_FIEMAP, &count) && !fallocate(fd, 0, (off_t)from, (off_t)size);
+}
+
+static errcode_t write_into_holes(int fd, uint64_t at, uint64_t end)
+{
+	void *zeros = calloc(1, ZEROS_BYTES);
+	errcode_t err = zeros ? 0 : ENOMEM;
+
+	while (!err && at < end) {
+		off_t hole = lseek(fd, (off_t)at, SEEK_HOLE), data;
+		uint64_t stop;
+
+		if (hole < 0) /* a host that does not tell of holes has none to skip */
+			break;
+		data = lseek(fd, hole, SEEK_DATA);
+		if (data < 0 ? errno != ENXIO : data == hole)
+			break;
+		stop = data < 0 ? end : MIN((uint64_t)data, end);
+		for (at = (uint64_t)hole; !err && at < stop;)
+			err = system_write(fd, &at, zeros, (size_t)MIN(stop - at, ZEROS_BYTES));
+	}
+	free(zeros);
+	return err;
+}
+
+errcode_t host_fill_holes(const struct host_file *file, uint64_t offset, uint64_t size)
+{
+	errcode_t err;
+
+	if (!file || file->is_block || !size)
+		return 0;
+	offset += file->offset;
+	if (allocate_visibly(file->fd, offset, size))
+		return 0;
+	err = write_into_holes(file->fd, offset, offset + size);
+	return err ? fail(err, _("Cannot store the zeros of the image: %s."), error_message(err))
+		   : 0;
+}
