@@ -37,7 +37,7 @@ errcode_t journal_backup_refresh(struct volume *vol)
 	return err;
 }
 
-static errcode_t inode_from_backup(const struct volume *vol, struct inode *inode)
+errcode_t journal_inode_from_backup(const struct volume *vol, struct inode *inode)
 {
 	const struct disk_super *super = &vol->super;
 	errcode_t err = inode_create(vol, INO_JOURNAL, MODE_FILE | 0600,
@@ -97,7 +97,7 @@ static errcode_t open_inode(struct journal *journal, bool from_backup)
 	errcode_t err = E2C_CORRUPT;
 
 	if (from_backup)
-		err = inode_from_backup(vol, &inode);
+		err = journal_inode_from_backup(vol, &inode);
 	else if (ino == INO_JOURNAL || (ino >= vol->geo.first_ino && ino <= vol->geo.inodes))
 		err = inode_read(vol, ino, &inode);
 	if (!err)

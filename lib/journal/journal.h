@@ -71,6 +71,8 @@ bool journal_backup_is_current(const struct disk_super *super, const struct disk
 void journal_backup_update(struct disk_super *super, const struct disk_inode *inode);
 /* The same from the inode on the disk. It does nothing without an internal journal. */
 errcode_t journal_backup_refresh(struct volume *vol);
+/* An inode in memory with the root and the size that s_jnl_blocks gives, and no i_blocks. */
+errcode_t journal_inode_from_backup(const struct volume *vol, struct inode *inode);
 
 /* The block of an external journal's device that holds the journal's superblock. */
 static inline uint32_t journal_device_super_position(uint32_t block_size)

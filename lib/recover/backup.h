@@ -2,19 +2,24 @@
 #ifndef RECOVER_BACKUP_H
 #define RECOVER_BACKUP_H
 
-#include "fs/volume.h"
+#include "recover/witness.h"
 
 struct backup_search {
 	uint64_t block;	     /* look only here; 0 looks everywhere */
 	uint32_t block_size; /* 0 tries each */
+	/* Or NULL. Copies of this one are passed over, since it is what is doubted. */
+	const struct disk_super *other_than;
+	bool quick; /* only the usual locations */
 };
 
 struct backup {
 	struct disk_super super;
 	uint32_t group; /* 0 if it is the primary, with a field worked out from the others */
 	uint64_t block;
-	/* The primary's remains or the root directory show that it is of this file system. */
+	/* The primary's remains or the witnesses show that it is of the present file system. */
 	bool confirmed;
+	struct witnesses witnesses; /* none are sought if the primary's remains confirm it */
+	bool own_descs;		    /* the backups' descriptors have more than the primary ones */
 };
 
 /*
@@ -30,8 +35,19 @@ errcode_t backup_find(struct device *dev, const struct runtime *runtime,
 errcode_t backup_outweighs(struct volume *vol, struct backup *backup, bool *outweighs);
 /*
  * Writes it as the primary, marked as not checked. The primary descriptors stay: they are newer
- * than any copy, and the repair replaces those that are damaged.
+ * than any copy, and the repair replaces those that are damaged. Only where no checksum would show
+ * that they are another file system's do the backups' take their place at once.
  */
 errcode_t backup_restore(struct device *dev, const struct backup *backup);
+
+/* backup_descs.c */
+
+/*
+ * A second volume on the same device, with each descriptor from the best of its backups. One
+ * without a usable backup is zeros. Only the locations are up to date.
+ */
+errcode_t backup_descs_open(struct volume *copy, const struct volume *vol);
+/* Whether the group's descriptor puts its bitmaps and its table where they can be. */
+bool backup_locations_are_possible(const struct volume *vol, uint32_t group);
 
 #endif

@@ -8,6 +8,7 @@
 
 /* Best first. Flipped bits come before them all. */
 static recovery_source_fn *const sources[] = {
+	recover_journal_inode, /* before any search for ownerless blocks */
 	NULL,
 };
 

@@ -25,6 +25,8 @@ struct recovery {
  */
 typedef errcode_t recovery_source_fn(struct recovery *recovery);
 
+recovery_source_fn recover_journal_inode;
+
 static inline errcode_t recovery_record(struct recovery *recovery, const struct restored *restored)
 {
 	return vec_push(recovery->restored, *restored);

@@ -4,7 +4,7 @@
  * itself.
  *
  *   1. A descriptor is doubted if it fails its checksum, or may be to blame for a wrong location.
- *   2. The first backups that can be read confirm or replace its locations.
+ *   2. The best of its backups confirms or replaces its locations.
  *   3. A location that stays impossible is guessed from the gaps in the layout.
  *   4. itable_unused.c finds the inodes that wrong flags or a wrong count would hide.
  *
@@ -13,9 +13,8 @@
 #include <inttypes.h>
 
 #include "fs/verify.h"
+#include "recover/backup.h"
 #include "repair/remedy.h"
-
-#define BACKUPS_TRIED 4U
 
 struct desc_repair {
 	struct volume *vol;
@@ -31,23 +30,14 @@ static enum csum_verdict verdict_on(const struct volume *vol, uint32_t group)
 	return csum_verify(&vol->csum, &object).verdict;
 }
 
-static bool locations_are_possible(const struct volume *vol, uint32_t group)
-{
-	struct group fields = group_get(vol, group);
-
-	return !verify_location(vol, group, fields.block_bitmap, 1) &&
-	       !verify_location(vol, group, fields.inode_bitmap, 1) &&
-	       !verify_location(vol, group, fields.inode_table, vol->geo.table_blocks) &&
-	       fields.block_bitmap != fields.inode_bitmap;
-}
-
 static void consult(struct desc_repair *job, const struct volume *backup, uint32_t group)
 {
 	struct group own = group_get(job->vol, group), copy = group_get(backup, group);
 
 	/* A copy that fails its checksum too is better only than what cannot be right. */
-	if (!locations_are_possible(backup, group) ||
-	    (verdict_on(backup, group) == CSUM_BAD && locations_are_possible(job->vol, group)))
+	if (!backup_locations_are_possible(backup, group) ||
+	    (verdict_on(backup, group) == CSUM_BAD &&
+	     backup_locations_are_possible(job->vol, group)))
 		return;
 	job->unconfirmed[group] = false;
 	if (own.block_bitmap == copy.block_bitmap && own.inode_bitmap == copy.inode_bitmap &&
@@ -58,26 +48,16 @@ static void consult(struct desc_repair *job, const struct volume *backup, uint32
 	job->moved = true;
 }
 
-static void consult_backups(struct desc_repair *job)
+static errcode_t consult_backups(struct desc_repair *job)
 {
-	const struct volume *vol = job->vol;
+	struct volume backup;
+	errcode_t err = backup_descs_open(&backup, job->vol);
 
-	for (uint32_t from = 1, tried = 0; from < vol->geo.groups && tried < BACKUPS_TRIED;
-	     from++) {
-		struct volume backup;
-
-		if (!group_has_super(&vol->geo, from))
-			continue;
-		tried++;
-		/* One that cannot be read is as good as none. */
-		if (volume_open_from(&backup, vol->dev, vol->runtime, &vol->super, from,
-				     OPEN_BAD_CHECKSUM))
-			continue;
-		for (uint32_t group = 0; group < vol->geo.groups; group++)
-			if (job->unconfirmed[group])
-				consult(job, &backup, group);
-		volume_release(&backup);
-	}
+	for (uint32_t group = 0; !err && group < job->vol->geo.groups; group++)
+		if (job->unconfirmed[group])
+			consult(job, &backup, group);
+	volume_release(&backup);
+	return err;
 }
 
 errcode_t repair_find_table_room(const struct volume *vol, const struct bitset *taken,
@@ -221,10 +201,10 @@ errcode_t repair_descs(struct repair *repair, struct findings findings)
 	(void)findings;
 	if (!err) {
 		assess(&job, repair->check);
-		consult_backups(&job);
+		err = consult_backups(&job);
 	}
 	for (size_t i = 0; !err && i < misplaced.count; i++)
-		if (!job.moved || !locations_are_possible(vol, misplaced.at[i].group))
+		if (!job.moved || !backup_locations_are_possible(vol, misplaced.at[i].group))
 			err = relocate(vol, &misplaced.at[i]);
 	if (!err && volume_has_lazy_groups(vol))
 		err = repair_uncover_inodes(repair, job.damage);
