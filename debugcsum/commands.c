@@ -25,6 +25,13 @@ static const struct cli_option dump_options[] = {
 	{ 0 },
 };
 
+static const struct cli_option rdump_options[] = {
+	{ .name = "as-is",
+	  .help = N_("do not replay, check or repair in memory first"),
+	  OPTION(as_is) },
+	{ 0 },
+};
+
 static const struct cli_option logdump_options[] = {
 	{ 'O', .help = N_("show what is left of old transactions"), OPTION(old) },
 	{ 'S', .help = N_("show the fields of the journal's superblock"), OPTION(long_form) },
@@ -75,6 +82,8 @@ const struct command commands[] = {
 	{ "cat", "", "PATH", N_("print a file"), do_cat, 1, 1, COMPLETE_PATHS, no_options },
 	{ "dump", "dump_inode", "[-p] PATH OUTPUT", N_("copy a file out"), do_dump, 2, 2,
 	  COMPLETE_PATHS, dump_options },
+	{ "rdump", "", "[--as-is] PATH... DIR", N_("copy trees out, also from a damaged disk"),
+	  do_rdump, 2, ANY, COMPLETE_PATHS, rdump_options },
 	{ "imap", "", "PATH", N_("show where an inode is"), do_imap, 1, 1, COMPLETE_PATHS,
 	  no_options },
 	{ "bmap", "", "PATH LOGICAL", N_("show where a block of a file is"), do_bmap, 2, 2,

@@ -9,7 +9,7 @@
 struct request {
 	const char *const *operands;
 	size_t count;
-	bool bad_only, backups, brief, long_form, old, preserve, as_xattrs;
+	bool bad_only, backups, brief, long_form, old, preserve, as_xattrs, as_is;
 	const char *file;
 };
 
@@ -54,7 +54,7 @@ bool run_prompt(struct session *session);
 command_fn do_stats, do_groups, do_dump_mmp;
 command_fn do_stat, do_imap, do_bmap, do_ex, do_ea_list;
 command_fn do_ls, do_cd, do_pwd, do_htree;
-command_fn do_cat, do_dump;
+command_fn do_cat, do_dump, do_rdump;
 command_fn do_icheck, do_ncheck, do_block_dump;
 command_fn do_logdump;
 command_fn do_checksums, do_verify, do_explain, do_coverage, do_map;

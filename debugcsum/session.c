@@ -146,8 +146,16 @@ errcode_t session_open(struct session *session, struct cli *cli,
 	return err;
 }
 
+bool session_is_changing(const struct session *session)
+{
+	return session->mounted && !device_info(session->target.disk)->mount.read_only;
+}
+
 void session_close(struct session *session)
 {
+	if (session->view)
+		job_view_close(session->view);
+	free(session->view);
 	vec_release(&session->disk_descs);
 	(void)target_close(&session->target, 0);
 }

@@ -3,7 +3,7 @@
 #define DEBUGCSUM_SESSION_H
 
 #include "cli/target.h"
-#include "job/super.h"
+#include "job/view.h"
 
 struct session_options {
 	struct backup_search backup; /* to start from, if it names a block */
@@ -18,6 +18,7 @@ struct session {
 	 * spread. */
 	struct volume *vol;
 	byte_vec disk_descs; /* as they were read; empty unless one had a flipped bit */
+	struct view *view;   /* NULL until rdump has needed it */
 	bool mounted, colour;
 	bool saw_damage;
 	bool quit;
@@ -30,6 +31,9 @@ errcode_t session_open(struct session *session, struct cli *cli,
 /* Before each command: a mounted file system has moved on. */
 errcode_t session_refresh(struct session *session);
 void session_close(struct session *session);
+
+/* Whether it is mounted for writing. */
+bool session_is_changing(const struct session *session);
 
 /* A descriptor as it is on the disk. */
 struct object session_desc(const struct session *session, uint32_t group);

@@ -1,14 +1,7 @@
 #include "zeros.h"
 
-#include "io/file.h"
 #include "scan/scan.h"
 #include "verdict.h"
-
-/* Linux writes a new object, and what points to it, in any order. */
-static bool is_changing(const struct session *session)
-{
-	return session->mounted && !device_info(session->vol->dev)->mount.read_only;
-}
 
 /* A damaged bitmap gets a verdict of its own, and must not condemn slots that are really free. */
 static void load_bitmap(const struct volume *vol, uint32_t group, struct bitmap_cache *cache)
@@ -42,7 +35,7 @@ bool zeros_slot_is_taken(const struct session *session, uint32_t ino, struct bit
 		load_bitmap(vol, group, cache);
 	return cache->bits.count &&
 	       bitmap_test(cache->bits.at, (ino - 1) % vol->geo.inodes_per_group) &&
-	       !is_changing(session);
+	       !session_is_changing(session);
 }
 
 static bool inode_was_zeroed(const struct session *session, const struct object *object)
@@ -69,7 +62,7 @@ bool zeros_are_damage(const struct session *session, const struct object *object
 	if (object->kind == KIND_INODE)
 		return inode_was_zeroed(session, object);
 	if (object->kind > KIND_JOURNAL_SUPER || !all_zero(object->data, object->size) ||
-	    is_changing(session))
+	    session_is_changing(session))
 		return false;
 	if (object->kind == KIND_BLOCK_BITMAP || object->kind == KIND_INODE_BITMAP)
 		return has_any_in_use(session->vol, object);

@@ -1,7 +1,7 @@
 /*
  * Zeros where metadata should be, as ddrescue leaves them for what it could not read. No checksum
  * tells of these in an inode, since a slot that was never used is zeros too, nor on a file system
- * without checksums.
+ * without checksums. While it is mounted for writing, zeros may just be what is not written yet.
  */
 #ifndef DEBUGCSUM_ZEROS_H
 #define DEBUGCSUM_ZEROS_H

@@ -7,14 +7,6 @@
 #include "disk/xattr_prefix.h"
 #include "format/tree.h"
 
-#define ACL_CALL_VERSION 2U
-
-/* As getxattr() gives them, after a 32-bit version. On disk, only users and groups keep the id. */
-struct acl_entry {
-	le16 tag, permissions;
-	le32 id;
-};
-
 struct attribute {
 	const struct disk_xattr_entry *entry; /* only its name is filled in */
 	const uint8_t *value;

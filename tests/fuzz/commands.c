@@ -17,13 +17,20 @@ static seed_vec seeds;
 static int image_fd;
 static char image_path[32];
 
-/* It would write wherever the input says. cat copies by the same code. */
-command_fn __wrap_do_dump; /* NOLINT(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp) */
+/* These two would write wherever the input says. cat copies by the same code as dump. */
+/* NOLINTNEXTLINE(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp) */
+command_fn __wrap_do_dump, __wrap_do_rdump;
+
 errcode_t __wrap_do_dump(struct session *session, const struct request *request)
 {
 	(void)session;
 	(void)request;
 	return E2C_REFUSED;
+}
+
+errcode_t __wrap_do_rdump(struct session *session, const struct request *request)
+{
+	return __wrap_do_dump(session, request);
 }
 
 int LLVMFuzzerInitialize(int *argc, char ***argv) /* NOLINT(readability-non-const-parameter) */

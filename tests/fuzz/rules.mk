@@ -15,7 +15,8 @@ testbin/fuzz/images: obj/tests/fuzz/images.o $(FUZZ_COMMON) $(LIBRARY)
 
 testbin/fuzz/commands: obj/tests/fuzz/commands.o $(FUZZ_COMMON) \
 		$(filter-out %/main.o %/prompt.o,$(call objects,debugcsum/*.c)) $(LIBRARY)
-	$(call step,LINK) $(FUZZ_LINK) -fsanitize=fuzzer -Wl,--wrap=do_dump -o $@ $^ $(LIBS)
+	$(call step,LINK) $(FUZZ_LINK) -fsanitize=fuzzer -Wl,--wrap=do_dump,--wrap=do_rdump \
+		-o $@ $^ $(LIBS)
 
 testbin/tools/fuzz_sample: obj/tests/fuzz/sample.o obj/tests/fuzz/images.o $(FUZZ_COMMON) $(LIBRARY)
 	$(call step,LINK) $(FUZZ_LINK) -o $@ $^ $(LIBS)
