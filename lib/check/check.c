@@ -1,8 +1,28 @@
 /* The order of a check, and the state that it needs. */
 #include "check/state.h"
 
+static void mark(struct checker *checker, struct bitset *inodes, uint32_t ino)
+{
+	if (ino && ino < inodes->size)
+		note_memory(checker, bitset_set(inodes, ino, 1));
+}
+
+static void mark_inodes(struct checker *checker, const struct finding *finding)
+{
+	const struct problem_row *row = problem_row(finding->problem);
+	struct check_result *result = checker->result;
+
+	if (finding->problem == PROBLEM_DIR_UNATTACHED)
+		mark(checker, &result->unattached_dirs, finding->ino);
+	if (finding->problem == PROBLEM_ENTRY_FREE_INODE)
+		mark(checker, &result->flawed, finding->other);
+	if (row->level == LEVEL_DAMAGE && row->subject != SUBJECT_LINKS)
+		mark(checker, &result->flawed, finding->ino);
+}
+
 void check_report(struct checker *checker, const struct finding *finding)
 {
+	mark_inodes(checker, finding);
 	pthread_mutex_lock(&checker->lock);
 	if (checker->result->counts[finding->problem]++ < FINDINGS_KEPT_MAX)
 		note_memory(checker, findings_add(&checker->result->findings, finding));
@@ -78,7 +98,7 @@ static errcode_t worker_init(struct checker *checker, struct check_worker *worke
 	worker->key_table.bits = checker->vol->geo.block_bits; /* 12 slots a name, or more */
 	worker->key_table.slots = calloc(block_size, sizeof(*worker->key_table.slots));
 	worker->clusters.set = &checker->result->space.clusters;
-	worker->clusters.twice = &checker->twice;
+	worker->clusters.twice = &checker->result->twice;
 	worker->inodes.set = &checker->result->space.inodes;
 
 	if (!worker->block || !worker->names || !worker->name_keys || !worker->uncounted ||
@@ -107,7 +127,9 @@ static errcode_t checker_init(struct checker *checker)
 	    sparse_init(&checker->policies, inodes) ||
 	    sparse_init(&checker->dirs, scan_dir_numbers(geo) * NODE_CELLS) ||
 	    bitset_init(&checker->used_values, inodes) ||
-	    bitset_init(&checker->twice, geo->clusters))
+	    bitset_init(&checker->result->flawed, inodes) ||
+	    bitset_init(&checker->result->unattached_dirs, inodes) ||
+	    bitset_init(&checker->result->twice, geo->clusters))
 		return ENOMEM;
 	return 0;
 }
@@ -133,7 +155,6 @@ static void checker_release(struct checker *checker)
 	}
 	free(checker->workers);
 	sparse_release(&checker->dirs);
-	bitset_release(&checker->twice);
 	bitset_release(&checker->used_values);
 	sparse_release(&checker->policies);
 }
@@ -213,6 +234,9 @@ void check_result_release(struct check_result *result)
 {
 	findings_release(&result->findings);
 	space_release(&result->space);
+	bitset_release(&result->twice);
+	bitset_release(&result->flawed);
+	bitset_release(&result->unattached_dirs);
 	summary_release(&result->summary);
 	quota_usage_release(&result->usage);
 }

@@ -18,6 +18,10 @@ struct check_result {
 	bool complete;
 	struct space space;	/* what is really in use */
 	struct summary summary; /* see check_summary() */
+	struct bitset twice;	/* the clusters that are claimed more than once */
+	/* By inode number, however few findings are kept. */
+	struct bitset flawed; /* it has damage other than to its links, or is free and named */
+	struct bitset unattached_dirs;
 	struct quota_usage usage;
 	uint64_t inodes_by_type[TYPE_SYMLINK + 1];
 	uint64_t fragmented;  /* files and directories that are not in one piece */

@@ -18,11 +18,11 @@ static void name_claims(struct naming *naming, uint32_t ino, const struct run *r
 	uint64_t end = cluster_of_block(geo, run->physical + run->count - 1) + 1;
 	uint64_t first = cluster_of_block(geo, run->physical);
 
-	while ((first = bitset_find(&checker->twice, first, end, true)) < end) {
+	while ((first = bitset_find(&checker->result->twice, first, end, true)) < end) {
 		bool metadata = bitset_test(&naming->layout, first);
-		uint64_t stop =
-			bitset_find(&naming->layout, first,
-				    bitset_find(&checker->twice, first, end, false), !metadata);
+		uint64_t stop = bitset_find(&naming->layout, first,
+					    bitset_find(&checker->result->twice, first, end, false),
+					    !metadata);
 		uint64_t block = MAX(block_of_cluster(geo, first), run->physical);
 
 		if (metadata || !may_share)
@@ -134,10 +134,10 @@ errcode_t check_shared_blocks(struct checker *checker)
 					.tree_block = on_tree_block,
 					.run = on_run,
 					.xattr_block = on_xattr_block };
-	uint64_t clusters = checker->twice.size;
+	uint64_t clusters = checker->result->twice.size;
 	errcode_t err;
 
-	if (bitset_find(&checker->twice, 0, clusters, true) == clusters)
+	if (bitset_find(&checker->result->twice, 0, clusters, true) == clusters)
 		return 0;
 	err = bitset_init(&naming.layout, clusters);
 	if (!err)

@@ -91,7 +91,6 @@ struct checker {
 	uint32_t worker_count;
 	pthread_mutex_t lock; /* guards the findings */
 	atomic_bool starved;  /* memory ran out where no error could be returned */
-	struct bitset twice;  /* clusters claimed more than once */
 
 	uint32_t dir_end; /* the highest of the workers' */
 	struct bitset used_values;
