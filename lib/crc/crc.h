@@ -12,6 +12,9 @@ static inline uint32_t crc32c(uint32_t crc, const void *data, size_t size)
 	return crc32c_update(crc, data, size);
 }
 
+/* The register as it was before it was fed so many zero bytes. */
+uint32_t crc32c_rewind(uint32_t crc, size_t zeros);
+
 uint16_t crc16(uint16_t crc, const void *data, size_t size);
 uint32_t crc32_be(uint32_t crc, const void *data, size_t size);
 

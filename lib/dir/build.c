@@ -166,6 +166,16 @@ errcode_t dir_lay_out(struct dir_plan *plan)
 	return !err && dir_is_too_large(&plan->format, plan->blocks) ? too_large(plan) : err;
 }
 
+errcode_t dir_lay_out_somehow(struct dir_plan *plan)
+{
+	errcode_t err = dir_lay_out(plan);
+
+	if (err != E2C_TOO_DEEP)
+		return err;
+	plan->format.may_index = false;
+	return dir_lay_out(plan);
+}
+
 /* ".." takes all of the `size` bytes that "." leaves. */
 static void put_dots(const struct dir_plan *plan, uint8_t *block, uint32_t size)
 {

@@ -27,6 +27,8 @@ struct dir_plan {
  * allows. E2C_TOO_DEEP if the tree would need more levels than it may have.
  */
 errcode_t dir_lay_out(struct dir_plan *plan);
+/* The same, but without an index if that would be too deep: slow lookups are better than none. */
+errcode_t dir_lay_out_somehow(struct dir_plan *plan);
 /* Fills in one block, stamped by `rules`. Blocks may be made in any order, on any thread. */
 errcode_t dir_render(const struct dir_plan *plan, const struct csum_context *rules,
 		     uint32_t logical, uint8_t *block);

@@ -39,6 +39,9 @@ static const struct wording unknowns[] = {
 	{ "times", N_("times") },
 	{ "attributes", N_("extended attributes") },
 	{ "contents", N_("whether its contents are still its own") },
+	{ "name", N_("name") },
+	{ "size", N_("size") },
+	{ "blocks", N_("some of its blocks") },
 };
 static_assert(1U << ARRAY_SIZE(unknowns) == UNKNOWN_END, "every unknown needs a row");
 

@@ -33,7 +33,10 @@ enum restored_unknown {
 	UNKNOWN_TIMES = 4,
 	UNKNOWN_XATTRS = 8,
 	UNKNOWN_CONTENTS = 16, /* they may have changed since, or hold another file's data */
-	UNKNOWN_END = 32
+	UNKNOWN_NAME = 32,
+	UNKNOWN_SIZE = 64,
+	UNKNOWN_BLOCKS = 128, /* some are missing, and are now holes */
+	UNKNOWN_END = 256
 };
 
 /* Fields that do not apply are 0. */

@@ -9,6 +9,7 @@
 /* Best first. Flipped bits come before them all. */
 static recovery_source_fn *const sources[] = {
 	recover_journal_inode, /* before any search for ownerless blocks */
+	recover_from_strays,
 	NULL,
 };
 
@@ -81,5 +82,6 @@ errcode_t recovery_run(struct recovery *recovery, const struct scan_visitor *obs
 	for (uint32_t round = 0;
 	     !err && again && round < ROUNDS_MAX && recover_may_help(recovery->check); round++)
 		err = run_round(recovery, &again);
+	bitset_release(&recovery->barren);
 	return err;
 }

@@ -16,6 +16,8 @@ struct recovery {
 	uint32_t *checks; /* counts them */
 	recovered_vec *flips;
 	restored_vec *restored;
+	bool search_all;      /* look for strays in free blocks too */
+	struct bitset barren; /* the clusters in which none were found */
 };
 
 /*
@@ -26,6 +28,7 @@ struct recovery {
 typedef errcode_t recovery_source_fn(struct recovery *recovery);
 
 recovery_source_fn recover_journal_inode;
+recovery_source_fn recover_from_strays;
 
 static inline errcode_t recovery_record(struct recovery *recovery, const struct restored *restored)
 {

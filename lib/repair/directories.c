@@ -100,12 +100,7 @@ errcode_t repair_store_directory(struct repair *repair, struct inode *dir,
 	dir_format_init(&plan.format, &repair->vol->super, get32(dir->raw->i_flags));
 	plan.blocks_min = keep_room ? had : 0;
 	if (!err)
-		err = dir_lay_out(&plan);
-	/* Slow lookups are better than lost names. */
-	if (err == E2C_TOO_DEEP) {
-		plan.format.may_index = false;
-		err = dir_lay_out(&plan);
-	}
+		err = dir_lay_out_somehow(&plan);
 	if (!err)
 		err = one_block && plan.blocks == 1 ? write_blocks(repair, &plan, &old)
 						    : move_directory(repair, dir, &plan, &old);
