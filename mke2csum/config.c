@@ -1,198 +1,289 @@
-/* Reads a file in the form of mke2fs.conf: [defaults], and a block for each name in [fs_types]. */
-#include <ctype.h>
+/*
+ * What mke2fs.conf means. As in mke2fs, the first of two blocks or keys with one name counts, and
+ * only the blocks that this run needs are looked at, so a mistake in another does no harm.
+ */
+#include "config.h"
 
+#include "cli/numbers.h"
 #include "cli/report.h"
-#include "settings.h"
+#include "values.h"
 
-#define CONFIG_BYTES_MAX MIB
-#define BYTE_ORDER_MARK "\xEF\xBB\xBF"
+#define USUAL(member, function) TAKE(struct stanza, usage.tuning.member, function)
+#define TEXT(member) TAKE(struct stanza, member, take_text)
+#define FEATURES(member) TAKE(struct stanza, usage.member, take_feature_text)
 
-enum section {
-	SECTION_NONE,
-	SECTION_DEFAULTS,
-	SECTION_TYPES,
-	SECTION_OTHER
+/* The keys of [defaults], or of one block. */
+struct stanza {
+	struct usage usage;
+	const char *options, *journal_location, *type, *usages;
 };
 
-struct parser {
-	struct config *config;
-	struct cli *cli;
-	const char *path;
-	unsigned line, depth;
-	enum section section;
-	size_t usage;	    /* whose block is open */
-	char *awaits_brace; /* a name whose "{" may stand on the next line */
+enum place {
+	IN_DEFAULTS = 1,
+	IN_TYPE = 2,
+	IN_DEVICE = 4,
+	IN_EITHER = IN_DEFAULTS | IN_TYPE,
 };
 
-static errcode_t load(byte_vec *text, const char *path)
-{
-	FILE *file = fopen(path, "re");
-	errcode_t err = file ? vec_reserve(text, CONFIG_BYTES_MAX + 1) : errno;
+enum demand_on_value {
+	LAX,	/* a bad value is passed over */
+	NUMBER, /* likewise, and it may have no unit */
+	STRICT, /* a bad value is an error */
+};
 
-	if (file && !err) {
-		text->count = fread(text->at, 1, CONFIG_BYTES_MAX, file);
-		text->at[text->count] = '\0';
-		err = ferror(file) ? errno : 0;
-	}
-	if (file)
-		(void)fclose(file);
-	if (err)
-		return fail(err, _("Cannot read %s, which MKE2FS_CONFIG names: %s."), path,
-			    error_message(err));
-	if (text->count == CONFIG_BYTES_MAX || memchr(text->at, '\0', text->count))
-		return fail(
-			E2C_INVALID,
-			_("%s, which MKE2FS_CONFIG names, is not a short text in ASCII or UTF-8."),
-			path);
+static errcode_t take_text(void *field, const char *value)
+{
+	*(const char **)field = value;
 	return 0;
 }
 
-static char *trim(char *text)
+static errcode_t take_positive(void *field, const char *value)
 {
-	size_t length;
+	uint64_t number;
+	errcode_t err = number_parse(value, 1, UINT32_MAX, &number);
 
-	while (isspace((unsigned char)*text))
-		text++;
-	for (length = strlen(text); length && isspace((unsigned char)text[length - 1]);)
-		text[--length] = '\0';
-	return text;
+	return err ? err : take_count(field, value);
 }
 
-static char *unquote(char *text)
+/* No fewer bytes than a block are given to an inode anyway. */
+static errcode_t take_usual_ratio(void *field, const char *value)
 {
-	size_t length = strlen(text);
+	struct knob *knob = field;
+	errcode_t err = take_count(field, value);
 
-	if (length < 2 || (*text != '"' && *text != '\'') || text[length - 1] != *text)
-		return text;
-	text[length - 1] = '\0';
-	return text + 1;
+	knob->value = MAX(knob->value, BLOCK_SIZE_MIN);
+	return err;
 }
 
-static errcode_t start_section(struct parser *parser, char *line)
-{
-	char *end = strchr(line, ']');
+static const struct config_key {
+	const char *name;
+	enum place places;
+	enum demand_on_value demand;
+	size_t offset;
+	option_fn *take;
+} keys[] = {
+	{ "auto_64-bit_support", IN_EITHER, LAX, USUAL(auto_64bit, take_switch) },
+	{ "base_features", IN_EITHER, STRICT, FEATURES(base_features) },
+	{ "blocksize", IN_EITHER, NUMBER, USUAL(block_size, take_usual_block_size) },
+	{ "cluster_size", IN_EITHER, NUMBER, USUAL(cluster_size, take_positive) },
+	{ "creator_os", IN_DEFAULTS, LAX, .take = take_creator },
+	{ "default_features", IN_EITHER, STRICT, FEATURES(default_features) },
+	{ "default_mntopts", IN_EITHER, STRICT, USUAL(mount_options, take_mount_options) },
+	{ "discard", IN_EITHER, LAX, USUAL(discard, take_switch) },
+	{ "enable_periodic_fsck", IN_EITHER, LAX, USUAL(periodic_check, take_switch) },
+	{ "encoding", IN_EITHER, LAX, .take = take_encoding_name },
+	{ "encoding_flags", IN_EITHER, LAX, USUAL(strict_names, take_encoding_flags) },
+	{ "errors", IN_EITHER, STRICT, USUAL(errors, take_errors) },
+	{ "features", IN_TYPE, STRICT, FEATURES(features) },
+	{ "flex_bg_size", IN_EITHER, NUMBER, USUAL(flex_size, take_positive) },
+	{ "fs_type", IN_DEFAULTS | IN_DEVICE, LAX, TEXT(type) },
+	{ "hash_alg", IN_EITHER, LAX, USUAL(hash, take_hash) },
+	{ "inode_ratio", IN_EITHER, NUMBER, USUAL(inode_ratio, take_usual_ratio) },
+	{ "inode_size", IN_EITHER, NUMBER, USUAL(inode_size, take_positive) },
+	{ "journal_location", IN_EITHER, LAX, TEXT(journal_location) },
+	{ "lazy_itable_init", IN_EITHER, LAX, USUAL(lazy_tables, take_switch) },
+	{ "lazy_journal_init", IN_EITHER, LAX, USUAL(lazy_journal, take_switch) },
+	{ "num_backup_sb", IN_EITHER, NUMBER, USUAL(backup_supers, take_backup_count) },
+	{ "options", IN_TYPE, LAX, TEXT(options) },
+	{ "packed_meta_blocks", IN_EITHER, LAX, USUAL(packed, take_switch) },
+	{ "reserved_ratio", IN_EITHER, LAX, USUAL(reserved, take_percent) },
+	{ "usage_types", IN_DEVICE, LAX, TEXT(usages) },
+	{ "warn_y2038_dates", IN_EITHER, LAX, USUAL(warn_of_2038, take_switch) },
+};
 
-	if (!end || parser->depth)
-		return fail(E2C_INVALID, _("A \"]\" or an earlier \"}\" is missing."));
-	*end = '\0';
-	line = trim(line + 1);
-	parser->section = SECTION_OTHER;
-	if (!strcmp(line, "defaults"))
-		parser->section = SECTION_DEFAULTS;
-	else if (!strcmp(line, "fs_types"))
-		parser->section = SECTION_TYPES;
-	else if (strcmp(line, "options") != 0)
-		cli_warn(parser->cli, _("%s, line %u: the section [%s] is ignored."), parser->path,
-			 parser->line, line);
+/* What mke2fs assumes where its file is silent, as far as that is not built in here. */
+static const struct usage fallbacks = {
+	.base_features = "sparse_super,large_file,filetype,resize_inode,dir_index",
+	.tuning = { .inode_size = { true, 128 }, .inode_ratio = { true, 8192 } },
+};
+
+static errcode_t take_value(const struct config_key *key, const char *value, struct stanza *stanza)
+{
+	struct stanza changed = *stanza;
+	int64_t number;
+	errcode_t err = key->demand == NUMBER
+				? number_parse_signed(value, INT32_MIN, UINT32_MAX, &number)
+				: 0;
+
+	if (!err)
+		err = key->take((char *)&changed + key->offset, value);
+	if (!err)
+		*stanza = changed;
+	return err;
+}
+
+static errcode_t take_relation(const struct config *config, const struct relation *relation,
+			       enum place place, bool *seen, struct stanza *stanza)
+{
+	const char *path = config->file.path;
+
+	for (size_t i = 0; i < ARRAY_SIZE(keys); i++) {
+		errcode_t err;
+
+		if (strcmp(keys[i].name, relation->key) != 0 || !(keys[i].places & place) ||
+		    seen[i])
+			continue;
+		seen[i] = true;
+		err = take_value(&keys[i], relation->value, stanza);
+		if (err && keys[i].demand == STRICT)
+			return fail(err, _("%s, line %u: %s"), path, relation->line,
+				    error_text(err));
+		if (err)
+			cli_warn(config->cli, _("%s, line %u: %s is ignored. %s"), path,
+				 relation->line, relation->key, error_text(err));
+		return 0;
+	}
+	cli_warn(config->cli, _("%s, line %u: %s is ignored."), path, relation->line,
+		 relation->key);
 	return 0;
 }
 
-static errcode_t open_block(struct parser *parser, const char *name)
+/* Names the stanza if the file has such a block. */
+static errcode_t read_stanza(const struct config *config, enum place place, const char *name,
+			     size_t length, struct stanza *stanza)
 {
-	struct config *config = parser->config;
+	static const char *const sections[] = {
+		[IN_DEFAULTS] = "defaults", [IN_TYPE] = "fs_types", [IN_DEVICE] = "devices"
+	};
+	bool seen[ARRAY_SIZE(keys)] = { 0 };
+	errcode_t err = 0;
 
-	if (parser->depth++ || parser->section != SECTION_TYPES)
-		return 0;
-	for (parser->usage = 0; parser->usage < config->usages.count; parser->usage++)
-		if (!strcmp(config->usages.at[parser->usage].name, name))
-			return 0;
-	return vec_push(&config->usages, (struct usage){ .name = name });
-}
+	for (size_t i = 0; !err && i < config->file.relations.count; i++) {
+		const struct relation *relation = &config->file.relations.at[i];
 
-static errcode_t set_key(struct parser *parser, const char *key, const char *value)
-{
-	struct usage *usage = NULL;
-
-	if (parser->section == SECTION_OTHER)
-		return 0;
-	if (parser->section == SECTION_DEFAULTS && !parser->depth)
-		usage = &parser->config->profile.defaults;
-	if (parser->section == SECTION_TYPES && parser->depth == 1)
-		usage = &parser->config->usages.at[parser->usage];
-	for (const struct cli_option *row = config_keys; usage && row->name; row++)
-		if (!strcmp(row->name, key))
-			return row->take((char *)usage + row->offset, value);
-	cli_warn(parser->cli, _("%s, line %u: %s is ignored."), parser->path, parser->line, key);
-	return 0;
-}
-
-/* A name without a value is an empty setting unless a "{" follows it. */
-static errcode_t resolve_name(struct parser *parser, bool brace)
-{
-	const char *name = parser->awaits_brace;
-
-	parser->awaits_brace = NULL;
-	return brace ? open_block(parser, name) : set_key(parser, name, "");
-}
-
-static errcode_t read_line(struct parser *parser, char *line)
-{
-	char *equals = strchr(line, '='), *value;
-
-	if (parser->awaits_brace) {
-		errcode_t err = resolve_name(parser, !strcmp(line, "{"));
-
-		if (err || !strcmp(line, "{"))
-			return err;
+		if (strcmp(relation->section, sections[place]) != 0 ||
+		    strncmp(relation->block, name, length) != 0 || relation->block[length])
+			continue;
+		if (relation->key) {
+			err = take_relation(config, relation, place, seen, stanza);
+		} else if (stanza->usage.name) {
+			cli_warn(config->cli, _("%s, line %u: the second block %s is ignored."),
+				 config->file.path, relation->line, relation->block);
+			break;
+		} else {
+			stanza->usage.name = relation->block;
+		}
 	}
-	if (*line == '[')
-		return start_section(parser, line);
-	if (!strcmp(line, "}") && parser->depth) {
-		parser->depth--;
-		return 0;
-	}
-	if (!equals || parser->section == SECTION_NONE)
-		return fail(E2C_INVALID, _("Expected [section], name = value, name = { or }."));
-	*equals = '\0';
-	line = unquote(trim(line));
-	value = trim(equals + 1);
-	if (!*value) {
-		parser->awaits_brace = line;
-		return 0;
-	}
-	return strcmp(value, "{") ? set_key(parser, line, unquote(value))
-				  : open_block(parser, line);
+	return err;
 }
 
-static errcode_t read_lines(struct parser *parser, char *text)
+static errcode_t apply_extended(struct config *config, const char *list)
+{
+	const struct option_set set = { mkfs_options, config->settings };
+	char *word = NULL;
+	errcode_t err;
+
+	if (!*list)
+		return 0;
+	if (asprintf(&word, "-E%s", list) < 0)
+		return ENOMEM;
+	err = options_parse(&set, 1, &word, 1, &config->arguments);
+	free(word);
+	return err ? fail(err, _("%s: %s"), config->file.path, error_text(err)) : 0;
+}
+
+/* Adds the blocks to the profile. Unless they are `chosen`, their options are left aside. */
+static errcode_t add_types(struct config *config, const char *names, bool chosen)
 {
 	errcode_t err = 0;
 
-	if (!strncmp(text, BYTE_ORDER_MARK, strlen(BYTE_ORDER_MARK)))
-		text += strlen(BYTE_ORDER_MARK);
-	while (!err && *text) {
-		char *line = text;
+	for (size_t length; !err && *names; names += length + (names[length] == ',')) {
+		struct stanza stanza = { 0 };
 
-		text += strcspn(text, "\r\n");
-		text += strncmp(text, "\r\n", 2) ? *text != '\0' : 2;
-		line[strcspn(line, "#;\r\n")] = '\0';
-		line = trim(line);
-		parser->line++;
-		if (*line)
-			err = read_line(parser, line);
+		length = strcspn(names, ",");
+		err = length ? read_stanza(config, IN_TYPE, names, length, &stanza) : 0;
+		if (!err && stanza.usage.name)
+			err = vec_push(&config->usages, stanza.usage);
+		if (!err && chosen && stanza.options)
+			err = apply_extended(config, stanza.options);
+		if (chosen && stanza.journal_location)
+			config->journal_location = stanza.journal_location;
 	}
-	if (!err && parser->awaits_brace)
-		err = resolve_name(parser, false);
-	return !err && parser->depth ? fail(E2C_INVALID, _("A \"}\" is missing.")) : err;
+	return err;
 }
 
-errcode_t config_read(struct config *config, struct cli *cli, const char *path)
+/* 0 if it is not known yet. */
+static uint64_t expected_size(const struct config *config)
 {
-	struct parser parser = { .config = config, .cli = cli, .path = path };
-	errcode_t err = load(&config->text, path);
+	const struct format_options *job = &config->settings->job;
+	const struct device_options reading = { .offset = job->device.offset };
+	struct host_file file;
+	uint64_t size;
 
-	if (err)
+	if (job->has_size)
+		return job->request.size;
+	size = host_open(&file, config->cli->device, &reading) ? 0 : file.size;
+	(void)host_close(&file, false); /* the job opens it again, and reports what is wrong */
+	return size;
+}
+
+/* The search for the size auto passes through all the classes. */
+static errcode_t add_size_classes(struct config *config)
+{
+	uint64_t size = expected_size(config);
+	errcode_t err = 0;
+
+	for (const struct size_class *rank = profile_size_classes; !err && rank->name; rank++)
+		err = add_types(config, rank->name, size && rank == profile_size_class(size));
+	return err;
+}
+
+/* The user's -E lists are read once more, since they override the file's. */
+static errcode_t add_chosen_types(struct config *config)
+{
+	struct settings *settings = config->settings;
+	const struct format_request *request = &settings->job.request;
+	size_t given = settings->extended.count;
+	errcode_t err = add_types(config, request->type ? request->type : "ext4", true);
+
+	if (!err)
+		err = request->usages ? add_types(config, request->usages, true)
+				      : add_size_classes(config);
+	if (settings->extended.count > given)
+		for (size_t i = 0; !err && i < given; i++)
+			err = apply_extended(config, settings->extended.at[i]);
+	if (err || !config->journal_location || request->journal_bytes_at ||
+	    request->journal_block_at)
 		return err;
-	err = read_lines(&parser, (char *)config->text.at);
-	if (err)
-		return fail(err, _("%s, line %u: %s"), path, parser.line, error_text(err));
-	config->profile.usages = config->usages.at;
-	config->profile.count = config->usages.count;
-	return 0;
+	err = take_journal_place(settings, config->journal_location);
+	return err ? fail(err, _("%s: %s"), config->file.path, error_text(err)) : 0;
+}
+
+static const char *first_given(const char *one, const char *other)
+{
+	return one ? one : other;
+}
+
+errcode_t config_apply(struct config *config, const char *program_type)
+{
+	struct format_request *request = &config->settings->job.request;
+	struct stanza defaults = { fallbacks }, device = { 0 };
+	const char *path = getenv("MKE2FS_CONFIG"), *name = config->cli->device;
+	errcode_t err;
+
+	config->file.path = path;
+	err = path && *path ? config_file_read(&config->file, config->cli) : 0;
+	if (!err)
+		err = read_stanza(config, IN_DEFAULTS, "", 0, &defaults);
+	if (!err)
+		err = read_stanza(config, IN_DEVICE, name, strlen(name), &device);
+	request->type = first_given(first_given(request->type, device.type),
+				    first_given(program_type, defaults.type));
+	request->usages = first_given(request->usages, device.usages);
+	/* An empty file, such as /dev/null, is how scripts ask for no configuration. */
+	if (err || !config->file.text.count)
+		return err;
+	config->journal_location = defaults.journal_location;
+	err = add_chosen_types(config);
+	config->profile =
+		(struct profile){ defaults.usage, config->usages.at, config->usages.count };
+	request->profile = &config->profile;
+	return err;
 }
 
 void config_release(struct config *config)
 {
+	options_release(&config->arguments);
 	vec_release(&config->usages);
-	vec_release(&config->text);
+	config_file_release(&config->file);
 }

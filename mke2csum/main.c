@@ -2,8 +2,8 @@
 #include <inttypes.h>
 
 #include "cli/target.h"
+#include "config.h"
 #include "io/file.h"
-#include "settings.h"
 
 static const struct cli_program program = {
 	.name = "mke2csum",
@@ -44,6 +44,7 @@ static void warn_of_reduced_room(const struct format_job *job, uint64_t size)
 
 static void warn_of_plan(const struct format_job *job)
 {
+	const struct invocation *call = job->context;
 	const struct host_file *info = job->dev ? device_info(job->dev) : NULL;
 	const struct format_request *request = &job->plan.request;
 
@@ -58,7 +59,7 @@ static void warn_of_plan(const struct format_job *job)
 			 _("%s is longer than the file system, and stays so. Remove it "
 			   "first to get the smallest image."),
 			 job->name);
-	warn_of_choices(cli_of(job), &job->options.request, &job->plan.design);
+	warn_of_choices(cli_of(job), call->settings, &job->plan);
 }
 
 static errcode_t confirm(const struct format_job *job)
@@ -99,16 +100,8 @@ static int make(struct cli *cli, const struct settings *settings)
 	struct invocation call = { cli, settings };
 	struct format_job job = { cli->device, &cli->runtime, settings->job, &callbacks, &call };
 	struct cli_failure failure = { .written = WRITTEN_NOTHING };
-	const char *path = getenv("MKE2FS_CONFIG");
-	struct config config = { 0 };
 
-	failure.code = path && *path ? config_read(&config, cli, path) : 0;
-	/* An empty file, such as /dev/null, is how scripts ask for no configuration. */
-	if (config.text.count)
-		job.options.request.profile = &config.profile;
-	if (!failure.code)
-		failure.code = job_format(&job);
-	config_release(&config);
+	failure.code = job_format(&job);
 	if (job.written) {
 		failure.written = WRITTEN_SOME;
 		failure.advice = _("The device now holds no usable file system.");
@@ -125,18 +118,31 @@ static const char *type_from_name(const char *name)
 	return type ? type + strlen("mkfs.") : NULL;
 }
 
+static int configure_and_make(struct cli *cli, struct settings *settings, const char *program_name)
+{
+	struct config config = { cli, settings };
+	struct cli_failure failure = { .written = WRITTEN_NOTHING };
+	int status;
+
+	failure.code = config_apply(&config, type_from_name(program_name));
+	cli->offset = settings->job.device.offset;
+	status = failure.code ? cli_fail(cli, &failure) : make(cli, settings);
+	config_release(&config);
+	return status;
+}
+
 int main(int argc, char **argv)
 {
-	struct settings settings = { .job.request.type = type_from_name(argv[0]) };
+	struct settings settings = { 0 };
 	struct cli cli;
 
 	if (cli_start(&cli, &program, argc, argv, &settings)) {
 		errcode_t err = settings_complete(&settings, &cli);
 
 		cli.quiet = settings.quiet;
-		cli.offset = settings.job.device.offset;
-		cli.status =
-			err ? cli_usage_error(&cli, "%s", error_text(err)) : make(&cli, &settings);
+		cli.status = err ? cli_usage_error(&cli, "%s", error_text(err))
+				 : configure_and_make(&cli, &settings, argv[0]);
 	}
+	vec_release(&settings.extended);
 	return cli_finish(&cli);
 }

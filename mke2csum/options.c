@@ -1,11 +1,10 @@
-/* The options, and the keys of a configuration file. */
+/* The options. */
 #include "fs/system/mmp.h"
 #include "settings.h"
 #include "values.h"
 
 #define SET(member) STORE(struct settings, member)
 #define TUNE(member, function) TAKE(struct settings, job.request.tuning.member, function)
-#define USUAL(member, function) TAKE(struct usage, tuning.member, function)
 
 static const struct cli_option extended_options[] = {
 	{ .name = "android_sparse",
@@ -32,7 +31,7 @@ static const struct cli_option extended_options[] = {
 	{ .name = "encoding_flags",
 	  .value = "strict",
 	  .help = N_("refuse names in them that are not UTF-8"),
-	  .take = take_encoding_flags },
+	  TUNE(strict_names, take_encoding_flags) },
 	{ .name = "hash_seed",
 	  .value = "UUID",
 	  .help = N_("seed of the directory hash"),
@@ -146,7 +145,8 @@ const struct cli_option mkfs_options[] = {
 	  SET(job.source) },
 	{ 'e', .value = "continue|remount-ro|panic",
 	  .help = N_("what the kernel does on finding damage"), TUNE(errors, take_errors) },
-	{ 'E', .value = "LIST", .help = N_("extended options:"), .list = extended_options },
+	{ 'E', .value = "LIST", .help = N_("extended options:"), .list = extended_options,
+	  .take = take_extended },
 	{ 'F', .help = N_("overwrite a file system or partition table without asking"),
 	  SET(job.force) },
 	{ 'g', .value = "BLOCKS", .help = N_("blocks in a group"), SET(job.request.group_size),
@@ -167,7 +167,7 @@ const struct cli_option mkfs_options[] = {
 	{ 'N', .value = "COUNT", .help = N_("number of inodes"), SET(job.request.inodes),
 	  .max = UINT32_MAX },
 	{ 'O', .value = "FEATURES", .help = N_("features to add, or after ^ to leave out"),
-	  TAKE(struct settings, job.request.features, take_features) },
+	  .take = take_features },
 	{ 'q', .help = N_("print only warnings and errors"), SET(quiet) },
 	{ 'r', .value = "1", .help = N_("revision of the format"), .take = take_revision },
 	{ 't', .value = "ext2|ext3|ext4", .help = N_("file system type (default ext4)"),
@@ -185,35 +185,11 @@ const struct cli_option mkfs_options[] = {
 	  TAKE(struct settings, job.tree.owner, take_owner) },
 	{ 'K', TUNE(discard, take_off) },
 	{ 'o', .value = "linux", .take = take_creator },
-	{ 'R', .value = "LIST", .list = extended_options },
+	{ 'R', .value = "LIST", .list = extended_options, .take = take_extended },
 	{ 'c',
 	  LACKING(N_("Test the disk with badblocks or smartctl, and replace one that fails.")) },
 	{ 'l', LACKING(NULL) },
 	{ 'D', LACKING(NULL) },
 	{ 'S', LACKING(N_("fsck2csum finds backup superblocks by itself.")) },
-	{ 0 }
-};
-
-const struct cli_option config_keys[] = {
-	{ .name = "base_features", TAKE(struct usage, base_features, take_feature_text) },
-	{ .name = "features", TAKE(struct usage, features, take_feature_text) },
-	{ .name = "default_features", TAKE(struct usage, default_features, take_feature_text) },
-	{ .name = "blocksize", USUAL(block_size, take_usual_block_size) },
-	{ .name = "cluster_size", USUAL(cluster_size, take_bytes) },
-	{ .name = "default_mntopts", USUAL(mount_options, take_mount_options) },
-	{ .name = "discard", USUAL(discard, take_switch) },
-	{ .name = "enable_periodic_fsck", USUAL(periodic_check, take_switch) },
-	{ .name = "errors", USUAL(errors, take_errors) },
-	{ .name = "flex_bg_size", USUAL(flex_size, take_count) },
-	{ .name = "hash_alg", USUAL(hash, take_hash) },
-	{ .name = "inode_ratio", USUAL(inode_ratio, take_ratio) },
-	{ .name = "inode_size", USUAL(inode_size, take_bytes) },
-	{ .name = "lazy_itable_init", USUAL(lazy_tables, take_switch) },
-	{ .name = "lazy_journal_init", USUAL(lazy_journal, take_switch) },
-	{ .name = "num_backup_sb", USUAL(backup_supers, take_backup_count) },
-	{ .name = "packed_meta_blocks", USUAL(packed, take_switch) },
-	{ .name = "reserved_ratio", USUAL(reserved, take_percent) },
-	{ .name = "auto_64-bit_support", USUAL(auto_64bit, take_switch) },
-	{ .name = "warn_y2038_dates", USUAL(warn_of_2038, take_switch) },
 	{ 0 }
 };

@@ -63,6 +63,18 @@ static errcode_t read_clock(struct settings *settings, bool *fixed)
 	return 0;
 }
 
+static errcode_t read_sector(const char *name, uint32_t *size)
+{
+	const char *text = getenv(name);
+	uint64_t bytes = 0;
+
+	if (text && *text &&
+	    (number_parse(text, 0, BLOCK_SIZE_MAX, &bytes) || (bytes && !is_power_of_two(bytes))))
+		return fail(E2C_INVALID, _("%s must be a power of two, up to 65536."), name);
+	*size = (uint32_t)bytes;
+	return 0;
+}
+
 errcode_t settings_complete(struct settings *settings, const struct cli *cli)
 {
 	static const char seed_name[] = "hash_seed";
@@ -75,12 +87,10 @@ errcode_t settings_complete(struct settings *settings, const struct cli *cli)
 	if (!err && settings->job.has_size && read_size(request, cli->arguments.operands.at[1]))
 		return fail(E2C_INVALID, _("Cannot understand the size: %s"),
 			    error_text(E2C_INVALID));
-	if (!err && settings->job.android_sparse && !settings->job.has_size)
-		return fail(
-			E2C_INVALID,
-			_("Give the size of the file system after the name of the Android sparse image."));
-	if (!err && settings->job.android_sparse && settings->job.device.undo_file)
-		return fail(E2C_INVALID, _("An Android sparse image cannot have an undo file."));
+	if (!err)
+		err = read_sector("MKE2FS_DEVICE_SECTSIZE", &settings->job.logical_sector);
+	if (!err)
+		err = read_sector("MKE2FS_DEVICE_PHYS_SECTSIZE", &settings->physical_sector);
 	request->external_journal = settings->job.journal_device != NULL;
 	if (!settings->has_uuid)
 		uuid_generate_random(request->uuid);

@@ -21,10 +21,14 @@ static void warn_of_usages(struct cli *cli, const struct format_request *request
 	}
 }
 
-void warn_of_choices(struct cli *cli, const struct format_request *request,
-		     const struct format_design *design)
+void warn_of_choices(struct cli *cli, const struct settings *settings,
+		     const struct format_plan *plan)
 {
+	const struct format_request *request = &plan->request;
+	const struct format_design *design = &plan->design;
 	const struct disk_super *super = &design->super;
+	uint32_t sector = settings->physical_sector ? settings->physical_sector
+						    : request->topology.physical_sector;
 
 	warn_of_usages(cli, request);
 	if (request->label && strlen(request->label) > sizeof(super->s_volume_name))
@@ -34,6 +38,11 @@ void warn_of_choices(struct cli *cli, const struct format_request *request,
 			 _("The device starts %" PRIu32 " bytes off a physical sector, which "
 			   "makes it slow. Consider moving the partition."),
 			 request->topology.alignment_offset);
+	if (format_block_size(design) < sector)
+		cli_warn(cli,
+			 _("The blocks are smaller than the device's physical sectors of %" PRIu32
+			   " bytes, which makes it slow."),
+			 sector);
 	if (has_feature(super, FEAT_JOURNAL_DEV))
 		return;
 	if (design->too_small_for_journal)

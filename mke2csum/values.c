@@ -38,7 +38,7 @@ static errcode_t set_bits(struct knob *knob, const struct word *words, const cha
 {
 	errcode_t err = 0;
 
-	knob->given = true;
+	*knob = (struct knob){ true, 0 };
 	for (size_t length; !err && *(text += strspn(text, ",: ")); text += length) {
 		size_t off = *text == '^';
 		uint32_t value = 0;
@@ -64,7 +64,8 @@ errcode_t take_switch(void *field, const char *value)
 	static const struct word words[] = { { "1", 1 },     { "true", 1 }, { "yes", 1 },
 					     { "on", 1 },    { "y", 1 },    { "0", 0 },
 					     { "false", 0 }, { "no", 0 },   { "off", 0 },
-					     { "n", 0 },     { 0 } };
+					     { "n", 0 },     { "t", 1 },    { "nil", 0 },
+					     { 0 } };
 
 	return set_word(field, words, value ? value : "1");
 }
@@ -208,7 +209,10 @@ errcode_t take_block_size(void *field, const char *value)
 
 errcode_t take_features(void *field, const char *value)
 {
-	return feature_edits_parse(field, value);
+	struct format_request *request = &((struct settings *)field)->job.request;
+
+	request->lists_features = true;
+	return feature_edits_parse(&request->features, value);
 }
 
 errcode_t take_feature_text(void *field, const char *value)
@@ -314,23 +318,31 @@ errcode_t take_journal_place(void *field, const char *value)
 	return read_place(value, &request->journal_bytes_at, &request->journal_block_at);
 }
 
-errcode_t take_encoding(void *field, const char *value)
+errcode_t take_encoding_name(void *field, const char *value)
 {
 	static const struct word words[] = { { "utf8" }, { "utf8-12.1" }, { 0 } };
 	struct knob encoding;
 
-	((struct settings *)field)->job.request.features.wishes[FEAT_CASEFOLD] = WISH_ON;
+	(void)field;
 	return set_word(&encoding, words, value);
+}
+
+errcode_t take_encoding(void *field, const char *value)
+{
+	((struct settings *)field)->job.request.features.wishes[FEAT_CASEFOLD] = WISH_ON;
+	return take_encoding_name(NULL, value);
 }
 
 errcode_t take_encoding_flags(void *field, const char *value)
 {
 	static const struct word words[] = { { "strict", 1 }, { "nostrict", 0 }, { 0 } };
-	struct knob strict = { 0 };
-	errcode_t err = set_word(&strict, words, value);
 
-	((struct settings *)field)->job.request.strict_names = strict.value;
-	return err;
+	return set_word(field, words, value);
+}
+
+errcode_t take_extended(void *field, const char *value)
+{
+	return vec_push(&((struct settings *)field)->extended, value);
 }
 
 errcode_t take_revision(void *field, const char *value)

@@ -211,8 +211,10 @@ static void set_policies(struct format_design *design, const struct format_reque
 	      raid_blocks(request->stripe_width, disk->optimal_io, design, disk));
 }
 
-static void set_feature_fields(struct disk_super *super, const struct format_request *request)
+static void set_feature_fields(struct format_design *design, const struct format_request *request)
 {
+	struct disk_super *super = &design->super;
+
 	if (get16(super->s_inode_size) > INODE_BASE_SIZE) {
 		put16(&super->s_min_extra_isize, INODE_EXTRA_SIZE);
 		put16(&super->s_want_extra_isize, INODE_EXTRA_SIZE);
@@ -227,7 +229,8 @@ static void set_feature_fields(struct disk_super *super, const struct format_req
 						       : MMP_DEFAULT_INTERVAL));
 	if (has_feature(super, FEAT_CASEFOLD)) {
 		put16(&super->s_encoding, ENCODING_UTF8_12_1);
-		put16(&super->s_encoding_flags, request->strict_names ? ENCODING_STRICT : 0);
+		put16(&super->s_encoding_flags,
+		      design->tuning.strict_names.value ? ENCODING_STRICT : 0);
 	}
 	if (has_feature(super, FEAT_ENCRYPT)) {
 		super->s_encrypt_algos[0] = ENCRYPTION_AES_256_XTS;
@@ -252,7 +255,7 @@ errcode_t format_design(struct format_design *design, const struct format_reques
 		return err;
 	set_identity(&design->super, request);
 	set_policies(design, request);
-	set_feature_fields(&design->super, request);
+	set_feature_fields(design, request);
 	if (has_feature(&design->super, FEAT_JOURNAL_DEV))
 		return size_journal_device(design, request);
 	err = format_design_groups(design, request, inodes_min);

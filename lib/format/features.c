@@ -79,7 +79,7 @@ static errcode_t refuse_impossible(const struct format_design *design,
 		{ request->tuning.cluster_size.given, "-C", FEAT_BIGALLOC },
 		{ request->tuning.flex_size.given, "-G", FEAT_FLEX_BG },
 		{ request->desc_size, "-E desc_size", FEAT_64BIT },
-		{ request->strict_names, "-E encoding_flags", FEAT_CASEFOLD },
+		{ request->tuning.strict_names.value, "-E encoding_flags", FEAT_CASEFOLD },
 	};
 
 	for (size_t i = 0; i < ARRAY_SIZE(options); i++)

@@ -68,22 +68,22 @@ const struct usage *profile_find(const struct profile *profile, const char *name
 	return usage ? usage : find_in(built_in_types, ARRAY_SIZE(built_in_types), name, length);
 }
 
-static const char *usage_for_size(uint64_t size)
-{
-	static const struct {
-		uint64_t below;
-		const char *name;
-	} classes[] = {
-		{ 3 * MIB, "floppy" },
-		{ 512 * MIB, "small" },
-		{ 4 * TIB, "default" },
-		{ 16 * TIB, "big" },
-	};
+const struct size_class profile_size_classes[] = {
+	{ "floppy", 3 * MIB },
+	{ "small", 512 * MIB },
+	{ "default", 4 * TIB },
+	{ "big", 16 * TIB },
+	{ "huge" },
+	{ 0 },
+};
 
-	for (size_t i = 0; i < ARRAY_SIZE(classes); i++)
-		if (size < classes[i].below)
-			return classes[i].name;
-	return "huge";
+const struct size_class *profile_size_class(uint64_t size)
+{
+	const struct size_class *rank = profile_size_classes;
+
+	while (rank->below && size >= rank->below)
+		rank++;
+	return rank;
 }
 
 /* Weakest first. */
@@ -95,7 +95,8 @@ struct layers {
 static errcode_t stack_layers(const struct format_request *request, struct layers *layers)
 {
 	const char *type = request->type ? request->type : "ext4";
-	const char *names = request->usages ? request->usages : usage_for_size(request->size);
+	const char *names =
+		request->usages ? request->usages : profile_size_class(request->size)->name;
 
 	layers->at[layers->count++] = &built_in.defaults;
 	if (request->profile)
@@ -148,7 +149,7 @@ errcode_t profile_resolve(const struct format_request *request, struct tuning *t
 	for (size_t i = 0; !err && i < layers.count; i++)
 		if (layers.at[i]->features)
 			err = feature_edits_parse(&edits, layers.at[i]->features);
-	if (!err && all_zero(&request->features, sizeof(request->features)))
+	if (!err && !request->lists_features)
 		err = feature_edits_parse(&edits, extra);
 	feature_edits_apply(&edits, super);
 	feature_edits_apply(&request->features, super);

@@ -18,6 +18,14 @@ struct profile {
 	size_t count;
 };
 
+/* The usage types that a size implies, smallest first. The list ends with a NULL name. */
+struct size_class {
+	const char *name;
+	uint64_t below; /* 0 for the largest */
+};
+extern const struct size_class profile_size_classes[];
+const struct size_class *profile_size_class(uint64_t size);
+
 /* NULL if there is none. A profile that lacks ext2, ext3 or ext4 gets the built-in one. */
 const struct usage *profile_find(const struct profile *profile, const char *name, size_t length);
 

@@ -27,7 +27,7 @@ struct tuning {
 	struct knob errors, hash, mount_options, backup_supers, periodic_check;
 	struct knob lazy_tables, lazy_journal, discard, packed;
 	struct knob auto_64bit; /* add the feature if there are too many blocks without it */
-	struct knob warn_of_2038;
+	struct knob warn_of_2038, strict_names;
 };
 
 struct profile;
@@ -37,6 +37,7 @@ struct format_request {
 	const char *type;	       /* "ext2", "ext3" or "ext4" */
 	const char *usages;	       /* separated by commas; NULL chooses by size */
 	struct feature_edits features;
+	bool lists_features; /* as -O does, which sets a profile's default_features aside */
 	struct tuning tuning;
 	struct topology topology;
 
@@ -55,7 +56,7 @@ struct format_request {
 	uint64_t orphan_bytes;
 	struct knob quota_types; /* a bit for each; by default user and group */
 	uint32_t mmp_interval;
-	bool strict_names, test_fs, prezeroed;
+	bool test_fs, prezeroed;
 
 	const char *label, *last_mounted;
 	uint8_t uuid[UUID_SIZE], hash_seed[UUID_SIZE];

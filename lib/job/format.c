@@ -44,6 +44,12 @@ static errcode_t open_device(struct format_job *job)
 	struct format_options *options = &job->options;
 	errcode_t err;
 
+	if (options->android_sparse && !options->has_size)
+		return fail(
+			E2C_INVALID,
+			_("Give the size of the file system after the name of the Android sparse image."));
+	if (options->android_sparse && options->device.undo_file)
+		return fail(E2C_INVALID, _("An Android sparse image cannot have an undo file."));
 	options->device.write = !options->dry_run;
 	options->device.create = options->has_size;
 	options->device.cross_partitions = options->has_size && options->force;
@@ -137,6 +143,8 @@ errcode_t job_format(struct format_job *job)
 	errcode_t err = open_device(job);
 	struct error_detail outcome;
 
+	if (job->options.logical_sector)
+		job->options.request.topology.logical_sector = job->options.logical_sector;
 	if (!err && job->options.journal_device)
 		err = open_journal(job);
 	if (!err)

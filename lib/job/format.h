@@ -11,6 +11,7 @@ struct format_options {
 	struct device_options device; /* only its offset and undo file count */
 	const char *source;	      /* a directory or an archive, or NULL */
 	const char *journal_device;   /* or NULL */
+	uint32_t logical_sector;      /* unless 0, it replaces what the device says */
 	bool has_size;		      /* otherwise all the room on the device is taken */
 	bool force, dry_run, android_sparse;
 };

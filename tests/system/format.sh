@@ -335,9 +335,51 @@ test_configuration_file() {
 	expect_output '4096 blocks of 2 KiB, 128 inodes'
 	MKE2FS_CONFIG=/dev/null expect_status 0 mke2csum -n disk.img
 	expect_output '8192 blocks of 1 KiB'
-	MKE2FS_CONFIG=missing expect_refusal disk.img 'Cannot read missing' mke2csum -F disk.img
+	MKE2FS_CONFIG=missing expect_status 0 mke2csum -n disk.img
+	expect_output 'Cannot read missing.*built-in defaults'
 	printf '[defaults]\ninode_size = big\n' >conf
+	MKE2FS_CONFIG=conf expect_status 0 mke2csum -n disk.img
+	expect_output 'conf, line 2: inode_size is ignored'
+	printf '[defaults]\nbase_features = fast\n' >conf
 	MKE2FS_CONFIG=conf expect_refusal disk.img 'conf, line 2' mke2csum -F disk.img
-	printf '[fs_types]\next4 = {\n' >conf
-	MKE2FS_CONFIG=conf expect_refusal disk.img 'is missing' mke2csum -F disk.img
+	printf '[fs_types]\next4 = {\n[defaults]\n' >conf
+	MKE2FS_CONFIG=conf expect_refusal disk.img 'line 3.*is missing' mke2csum -F disk.img
+}
+
+# Each line is the options, a "|", and what follows a common start of the file.
+test_configuration_means_what_it_does_to_mke2fs() {
+	local options text program
+	export MKE2FS_CONFIG=conf
+	while IFS='|' read -r options text; do
+		read -ra options <<<"$options"
+		printf 'preamble\n[fs_types]\next4 = {\nfeatures = has_journal,extent\nfeatures = quota\n}*\n%b\n' "$text" >conf
+		for program in mke2fs mke2csum; do
+			rm -f disk.img
+			truncate -s 32M disk.img
+			$program -qF "${options[@]}" disk.img >&2
+			geometry_of disk.img >$program
+			dumpe2fs -h disk.img | grep -E '^(Default|Errors|RAID|Check interval)' >>$program
+			debugfs -R 'stat /' disk.img | grep -oE 'User: +[0-9]+' >>$program
+			[[ $text != *location* ]] || debugfs -R 'bmap <8> 0' disk.img >>$program
+		done
+		diff mke2fs mke2csum >&2 || fail "the results differ for: $text"
+	done <<-'END'
+		-t ext4|ext4 = {\ninode_size = 512\n}\nunused = {\nfeatures = nonesuch\n}
+		-t ext4|[defaults]\nblocksize* = 0x800#\nblocksize = 1024\n[ defaults ]\n"inode_size" = 01000
+		-t ext4|[defaults]\nbase_features = "filetype\\tsparse_super" x\nfeatures = quota\nblocksize = 2k
+		-t ext4 -j|[defaults]\ndefault_features = quota\nenable_periodic_fsck = T\ninode_ratio = 512
+		-t ext4 -E stride=2|small = ;\n{\noptions = stride=4,stripe_width=8,root_owner=3:4\njournal_location = 20M
+		-F|mine = {\nfeatures = flex_bg\n}\n[defaults]\nfs_type = mine\nflex_bg_size = 4\nerrors = panic
+		-F|wide = {\ninode_size = 512\n}\n[devices]\ndisk.img = {\nfs_type = ext4\nusage_types = wide\n}
+	END
+}
+
+test_sector_sizes_from_the_environment() {
+	MKE2FS_DEVICE_SECTSIZE=2048 same_as_mke2fs 8M -t ext4
+	expect_equal "$(super_field ours.img 'Block size')" 2048
+	MKE2FS_DEVICE_PHYS_SECTSIZE=4096 same_as_mke2fs 8M -t ext4
+	MKE2FS_DEVICE_PHYS_SECTSIZE=4096 expect_status 0 mke2csum -n ours.img
+	expect_output 'physical sectors of 4096'
+	MKE2FS_DEVICE_SECTSIZE=4096 expect_refusal ours.img 'sectors of 4096' mke2csum -F -b 1024 ours.img
+	MKE2FS_DEVICE_SECTSIZE=large expect_refusal ours.img 'power of two' mke2csum -F ours.img
 }
