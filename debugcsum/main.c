@@ -3,8 +3,8 @@
 #include <signal.h>
 #include <unistd.h>
 
+#include "cli/script.h"
 #include "commands.h"
-#include "script.h"
 
 struct settings {
 	struct session_options session;

@@ -7,7 +7,7 @@
 #include <unistd.h>
 
 #include "../../debugcsum/commands.h"
-#include "../../debugcsum/script.h"
+#include "cli/script.h"
 #include "fuzz/confine.h"
 #include "fuzz/damage.h"
 #include "fuzz/target.h"

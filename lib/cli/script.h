@@ -1,6 +1,6 @@
 /* Lines from a file or a pipe, however an editor saved them. */
-#ifndef DEBUGCSUM_SCRIPT_H
-#define DEBUGCSUM_SCRIPT_H
+#ifndef CLI_SCRIPT_H
+#define CLI_SCRIPT_H
 
 #include <stdio.h>
 

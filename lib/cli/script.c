@@ -1,5 +1,5 @@
 /* Reading the lines of a script. */
-#include "script.h"
+#include "cli/script.h"
 
 #define LINE_BYTES_MAX MIB
 #define DOS_END_OF_FILE 0x1A
@@ -58,10 +58,9 @@ errcode_t script_read_line(struct script *script)
 		unit = read_unit(script);
 	for (; !err && unit != EOF && unit != '\n' && unit != '\r'; unit = read_unit(script)) {
 		if (!unit)
-			return fail(E2C_INVALID,
-				    _("This is not text. Save the commands as UTF-8."));
+			return fail(E2C_INVALID, _("This is not text. Save the file as UTF-8."));
 		if (script->line.count >= LINE_BYTES_MAX)
-			return fail(E2C_INVALID, _("The line is too long to be a command."));
+			return fail(E2C_INVALID, _("The line is too long."));
 		if (unit != DOS_END_OF_FILE)
 			err = add_character(script, (uint32_t)unit);
 		drop_byte_order_mark(script);
@@ -69,7 +68,7 @@ errcode_t script_read_line(struct script *script)
 	script->after_return = unit == '\r';
 	if (!err && ferror(script->in)) {
 		err = errno == EINTR ? E2C_CANCELLED : errno;
-		return fail(err, _("The commands could not be read: %s."), error_message(err));
+		return fail(err, _("The file could not be read: %s."), error_message(err));
 	}
 	return !err && unit == EOF && !script->line.count ? E2C_STOP : err;
 }
