@@ -104,6 +104,7 @@ static int tune(struct cli *cli, struct settings *settings)
 	if (!err)
 		return EXIT_SUCCESS;
 	failure = explain(err, cli_target_written(&target), &call);
+	cli_advise_copy(&target, &failure);
 	return cli_fail(cli, &failure);
 }
 

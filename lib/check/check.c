@@ -162,8 +162,8 @@ static void checker_release(struct checker *checker)
 static errcode_t check_contents(struct checker *checker, const struct scan_visitor *observer)
 {
 	static errcode_t (*const conclusions[])(struct checker *) = {
-		check_shared_blocks, check_ea_inode_users, check_duplicates,
-		check_links,	     check_system_files,   check_lost_encryption,
+		check_shared_blocks, check_ea_inode_users,  check_duplicates, check_links,
+		check_system_files,  check_lost_encryption, check_unreadable,
 	};
 	struct scan_visitor visitor = {
 		.context = checker,
@@ -213,9 +213,11 @@ errcode_t check_volume(struct volume *vol, const struct scan_visitor *observer,
 	struct checker checker = { .vol = vol,
 				   .result = result,
 				   .lock = PTHREAD_MUTEX_INITIALIZER };
+	bool filled = vol->dev->fills_unreadable;
 	errcode_t err;
 
 	*result = (struct check_result){ 0 };
+	vol->dev->fills_unreadable = true;
 	err = checker_init(&checker);
 	if (!err) {
 		check_super(&checker);
@@ -223,6 +225,7 @@ errcode_t check_volume(struct volume *vol, const struct scan_visitor *observer,
 	}
 	if (!err && result->complete)
 		err = check_contents(&checker, observer);
+	vol->dev->fills_unreadable = filled;
 	if (!err && checker.starved)
 		err = ENOMEM;
 	findings_sort(&result->findings);

@@ -18,6 +18,7 @@ enum problem_level {
 
 /* What a problem is about, for those who weigh findings without knowing each problem. */
 enum problem_subject {
+	SUBJECT_DISK,	  /* sectors that cannot be read, whatever they hold */
 	SUBJECT_SUPER,	  /* the superblock or a backup of it */
 	SUBJECT_DESC,	  /* a group descriptor, apart from its counts */
 	SUBJECT_SPACE,	  /* a bitmap, or a count that follows from the bitmaps */

@@ -5,6 +5,26 @@
  * Each problem also needs a row in repair/remedy_table.h, or that does not compile.
  */
 /* clang-format off */
+ROW(UNREADABLE_SUPER, "unreadable_super", DAMAGE, DISK,
+    N_("the superblock of group {group}, at block {block}, cannot be read"))
+ROW(UNREADABLE_DESCS, "unreadable_descriptors", DAMAGE, DISK,
+    N_("descriptors in group {group} cannot be read (blocks: {found}, from {block} on)"))
+ROW(UNREADABLE_BITMAP, "unreadable_bitmap", DAMAGE, DISK,
+    N_("a bitmap of group {group}, at block {block}, cannot be read"))
+ROW(UNREADABLE_INODES, "unreadable_inodes", DAMAGE, DISK,
+    N_("inodes {other} to {expected} cannot be read (blocks: {found}, from {block} on)"))
+ROW(UNREADABLE_MAPPING, "unreadable_mapping", DAMAGE, DISK,
+    N_("block {block}, which locates the blocks of inode {ino}, cannot be read"))
+ROW(UNREADABLE_XATTRS, "unreadable_attributes", DAMAGE, DISK,
+    N_("attributes of inode {ino} cannot be read (blocks: {found}, from {block} on)"))
+ROW(UNREADABLE_DIRECTORY, "unreadable_directory", DAMAGE, DISK,
+    N_("directory {ino} cannot be read at its block {logical} (blocks: {found}, from {block} on)"))
+ROW(UNREADABLE_JOURNAL, "unreadable_journal", DAMAGE, DISK,
+    N_("the journal cannot be read at its block {logical} (blocks: {found}, from {block} on)"))
+ROW(UNREADABLE_OTHER, "unreadable_metadata", DAMAGE, DISK,
+    N_("other metadata cannot be read (blocks: {found}, from {block} on)"))
+ROW(UNREADABLE_DATA, "unreadable_data", DAMAGE, DISK,
+    N_("{expected} bytes of the data of inode {ino} cannot be read, at its block {logical} (blocks: {found}, from {block} on)"))
 ROW(SUPER_CHECKSUM, "super_checksum", DAMAGE, SUPER,
     N_("the superblock's checksum is {found:x}, not {expected:x}"))
 ROW(SUPER_CHECKSUM_TYPE, "super_checksum_type", DAMAGE, SUPER,

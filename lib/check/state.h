@@ -196,6 +196,9 @@ void check_bitmap(struct checker *checker, struct check_worker *worker,
 		  const struct object *object);
 void check_counts(struct checker *checker);
 
+/* unreadable.c; it comes last, since any rule may meet a bad sector */
+errcode_t check_unreadable(struct checker *checker);
+
 /* special.c, resize.c */
 void check_mmp_block(struct checker *checker, const struct object *object);
 void check_orphan_block(struct checker *checker, const struct object *object);

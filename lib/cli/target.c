@@ -24,6 +24,17 @@ void cli_note_partitions(struct cli *cli, const struct target *target)
 		(void)fclose(out);
 }
 
+void cli_advise_copy(const struct target *target, struct cli_failure *failure)
+{
+	if (!target_is_failing(target))
+		return;
+	failure->next = (struct suggestion){ 0 };
+	failure->advice = _(
+		"The disk has unreadable sectors, and using it can add to them. First copy it to a "
+		"sound disk with GNU ddrescue, then check the copy with fsck2csum --mapfile. To "
+		"repair it in place instead, use fsck2csum -fy.");
+}
+
 void cli_report_journal_undo(struct cli *cli, const struct device *dev)
 {
 	struct suggestion undo = { "e2undo" };

@@ -18,6 +18,8 @@ static inline enum cli_written cli_target_written(const struct target *target)
 
 /* Call it before closing the target. If that is a whole disk, cli_fail() lists its partitions. */
 void cli_note_partitions(struct cli *cli, const struct target *target);
+/* If the disk has bad sectors, makes copying it the advice, in place of any command to run next. */
+void cli_advise_copy(const struct target *target, struct cli_failure *failure);
 /* Says so if the job changed an external journal, which the undo file of `dev` cannot cover. */
 void cli_report_journal_undo(struct cli *cli, const struct device *dev);
 

@@ -29,15 +29,46 @@ errcode_t device_keep_failure(struct device *dev, errcode_t err)
 	return err;
 }
 
+uint64_t device_find_unreadable(struct device *dev, uint64_t from, uint64_t end)
+{
+	while (dev && !dev->ops->find_unreadable)
+		dev = dev->below;
+	return dev ? dev->ops->find_unreadable(dev, from, end) : end;
+}
+
+errcode_t device_expect_readable(struct device *dev, uint64_t offset, uint64_t size)
+{
+	uint64_t at = device_find_unreadable(dev, offset, offset + size);
+
+	return at < offset + size ? device_fail(dev, ACTION_READ, at, EIO) : 0;
+}
+
+bool device_was_filled(struct device *dev, errcode_t err, uint64_t offset, uint64_t size)
+{
+	return err == EIO && device_find_unreadable(dev, offset, offset + size) < offset + size;
+}
+
 errcode_t device_read(struct device *dev, uint64_t offset, void *data, size_t size)
 {
+	struct device *reader = dev;
 	errcode_t err = check_range(dev, offset, size);
 
 	if (err || !size)
 		return err;
-	while (!dev->ops->read)
-		dev = dev->below;
-	return dev->ops->read(dev, offset, data, size);
+	while (!reader->ops->read)
+		reader = reader->below;
+	err = reader->ops->read(reader, offset, data, size);
+	return dev->fills_unreadable && device_was_filled(dev, err, offset, size) ? 0 : err;
+}
+
+errcode_t device_try_write(struct device *dev, uint64_t offset, const void *data, uint64_t size)
+{
+	errcode_t err = dev->ops->write(dev, offset, data, size);
+
+	/* A write that failed may still have changed a part of its range. */
+	dev->written = true;
+	dev->dirty = true;
+	return err;
 }
 
 errcode_t device_change(struct device *dev, uint64_t offset, const void *data, uint64_t size)
@@ -51,11 +82,7 @@ errcode_t device_change(struct device *dev, uint64_t offset, const void *data, u
 		err = check_range(dev, offset, size);
 	if (err || !size)
 		return err;
-	err = dev->ops->write(dev, offset, data, size);
-	/* A write that failed may still have changed a part of its range. */
-	dev->written = true;
-	dev->dirty = true;
-	return device_keep_failure(dev, err);
+	return device_keep_failure(dev, device_try_write(dev, offset, data, size));
 }
 
 /* A buffer that is missing by mistake must not zero the range. */

@@ -15,20 +15,26 @@
 
 struct device;
 
+struct byte_range {
+	uint64_t from, end;
+};
+
 enum device_hint {
 	HINT_WILL_READ,	 /* start reading in the background */
 	HINT_WRITE_BACK, /* start writing what is cached; this orders nothing */
 	HINT_FORGET,	 /* the next read must come from the disk */
 	HINT_WILL_WRITE, /* device_write_direct() is about to change this range */
+	HINT_SUSPECT, /* the disk may fail here: transfers of just this range go past the cache */
 };
 
-/* A NULL read, flush or hint passes the call to the layer below. Close frees this layer alone. */
+/* Any but write and close may be NULL, which passes the call down. Close frees this layer alone. */
 struct device_ops {
 	errcode_t (*read)(struct device *dev, uint64_t offset, void *data, size_t size);
 	/* NULL `data` stands for zeros. */
 	errcode_t (*write)(struct device *dev, uint64_t offset, const void *data, uint64_t size);
 	errcode_t (*flush)(struct device *dev);
 	void (*hint)(struct device *dev, enum device_hint hint, uint64_t offset, uint64_t size);
+	uint64_t (*find_unreadable)(struct device *dev, uint64_t from, uint64_t end);
 	errcode_t (*close)(struct device *dev);
 };
 
@@ -38,7 +44,13 @@ struct device {
 	uint64_t size;	      /* no access goes beyond it; opening a volume narrows it */
 	uint32_t block_size;  /* lets an error name the block; 0 while unknown */
 	bool writable;
-	bool delays_writes; /* it passes them on by the next flush, or on closing */
+	bool delays_writes;  /* it passes them on by the next flush, or on closing */
+	bool allows_discard; /* it need not see a range that is given back to the disk */
+	/*
+	 * A read of unreadable sectors succeeds, with zeros for them. Whoever sets this must make
+	 * sure that those are reported, and pass for nobody's data.
+	 */
+	bool fills_unreadable;
 
 	/* Kept by device.c; they start as zeros. */
 	atomic_bool written, dirty, failing, failed;
@@ -48,6 +60,11 @@ struct device {
 /* Transfers are whole or fail, with an error that names the block. */
 errcode_t device_read(struct device *dev, uint64_t offset, void *data, size_t size);
 errcode_t device_write(struct device *dev, uint64_t offset, const void *data, size_t size);
+/* The first byte in [from, end) that is known to be unreadable and is not written since, or `end`.
+ */
+uint64_t device_find_unreadable(struct device *dev, uint64_t from, uint64_t end);
+/* Fails with EIO, naming the block, if there is such a byte. It reads nothing. */
+errcode_t device_expect_readable(struct device *dev, uint64_t offset, uint64_t size);
 /* Makes a range read as zeros. Holes are skipped, and the device does the work if it can. */
 errcode_t device_zero(struct device *dev, uint64_t offset, uint64_t size);
 /* Everything written before is on the disk before anything written after. Free if nothing was. */
@@ -70,6 +87,10 @@ enum device_action {
 
 /* device_write(), or device_zero() if `data` is NULL. */
 errcode_t device_change(struct device *dev, uint64_t offset, const void *data, uint64_t size);
+/* device_write() of a range within the device, whose failure does not last. */
+errcode_t device_try_write(struct device *dev, uint64_t offset, const void *data, uint64_t size);
+/* Whether `err`, from a read of this range, only says that zeros stand for unreadable sectors. */
+bool device_was_filled(struct device *dev, errcode_t err, uint64_t offset, uint64_t size);
 /* Puts a zeroed `layer` on top of `*dev`, with the same geometry. */
 void device_push(struct device **dev, struct device *layer, const struct device_ops *ops);
 /* The topmost layer with these operations, or NULL. */

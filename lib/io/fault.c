@@ -3,19 +3,31 @@
 
 #include <stdlib.h>
 
+#include "base/bitset.h"
 #include "host/system.h"
 
 #define SECTOR 512U
+
+enum bad_sectors {
+	SECTORS_NONE,
+	SECTORS_CURABLE,
+	SECTORS_STUCK,
+	SECTORS_DEAD
+};
 
 static const struct fault_kind {
 	const char *prefix;
 	enum device_action action;
 	errcode_t cause;
-	bool by_sector;
+	enum bad_sectors sectors;
 } kinds[] = {
-	{ "read:", ACTION_READ, EIO, false },	  { "write:", ACTION_WRITE, EIO, false },
-	{ "full:", ACTION_WRITE, ENOSPC, false }, { "flush:", ACTION_FLUSH, EIO, false },
-	{ "sector:", ACTION_READ, EIO, true },
+	{ "read:", ACTION_READ, EIO, SECTORS_NONE },
+	{ "write:", ACTION_WRITE, EIO, SECTORS_NONE },
+	{ "full:", ACTION_WRITE, ENOSPC, SECTORS_NONE },
+	{ "flush:", ACTION_FLUSH, EIO, SECTORS_NONE },
+	{ "sector:", ACTION_READ, EIO, SECTORS_CURABLE },
+	{ "stuck:", ACTION_READ, EIO, SECTORS_STUCK },
+	{ "dead:", ACTION_READ, EIO, SECTORS_DEAD },
 };
 
 struct fault {
@@ -23,7 +35,7 @@ struct fault {
 	const struct fault_kind *kind;
 	uint64_t number;
 	atomic_size_t calls;
-	atomic_bool remapped;
+	struct bitset sectors;
 };
 
 static struct fault *fault_of(struct device *dev)
@@ -33,22 +45,26 @@ static struct fault *fault_of(struct device *dev)
 
 static bool is_due(struct fault *fault, enum device_action action)
 {
-	return !fault->kind->by_sector && fault->kind->action == action &&
+	return !fault->kind->sectors && fault->kind->action == action &&
 	       ++fault->calls == fault->number;
 }
 
-static bool touches_bad_sector(const struct fault *fault, uint64_t offset, uint64_t size)
+/* The first bad byte of a range, or its end. */
+static uint64_t first_bad(const struct fault *fault, uint64_t offset, uint64_t size)
 {
-	return fault->kind->by_sector && offset / SECTOR <= fault->number &&
-	       fault->number <= (offset + size - 1) / SECTOR;
+	uint64_t end = div_round_up(offset + size, SECTOR);
+	uint64_t sector = bitset_find(&fault->sectors, offset / SECTOR, end, true);
+
+	return sector < end ? MAX(sector * SECTOR, offset) : offset + size;
 }
 
 static errcode_t fault_read(struct device *dev, uint64_t offset, void *data, size_t size)
 {
 	struct fault *fault = fault_of(dev);
+	uint64_t bad = first_bad(fault, offset, size);
 
-	if (touches_bad_sector(fault, offset, size) && !fault->remapped)
-		return device_fail(dev, ACTION_READ, fault->number * SECTOR, EIO);
+	if (bad < offset + size)
+		return device_fail(dev, ACTION_READ, bad, EIO);
 	if (is_due(fault, ACTION_READ))
 		return device_fail(dev, ACTION_READ, offset, EIO);
 	return device_read(dev->below, offset, data, size);
@@ -59,10 +75,14 @@ static errcode_t fault_write(struct device *dev, uint64_t offset, const void *da
 	struct fault *fault = fault_of(dev);
 	uint64_t unit = MAX(dev->block_size, KIB);
 	uint64_t done = is_due(fault, ACTION_WRITE) ? size / 2 / unit * unit : size;
-	errcode_t err = device_change(dev->below, offset, data, done);
+	uint64_t first = div_round_up(offset, SECTOR), end = (offset + size) / SECTOR;
+	errcode_t err;
 
-	if (touches_bad_sector(fault, offset, size))
-		fault->remapped = true;
+	if (fault->kind->sectors == SECTORS_DEAD)
+		done = first_bad(fault, offset, size) - offset;
+	err = device_change(dev->below, offset, data, done);
+	if (!err && fault->kind->sectors == SECTORS_CURABLE && first < end)
+		err = bitset_clear(&fault->sectors, first, end - first);
 	if (err || done == size)
 		return err;
 	return device_fail(dev, ACTION_WRITE, offset + done, fault->kind->cause);
@@ -77,9 +97,10 @@ static errcode_t fault_flush(struct device *dev)
 
 static errcode_t fault_close(struct device *dev)
 {
-	const struct fault *fault = fault_of(dev);
-	bool missed = !fault->kind->by_sector && fault->calls < fault->number;
+	struct fault *fault = fault_of(dev);
+	bool missed = fault->calls < fault->number;
 
+	bitset_release(&fault->sectors);
 	free(dev);
 	return missed ? fail(E2C_STOP, _("The fault that E2CSUM_FAULT asks for never came.")) : 0;
 }
@@ -91,23 +112,45 @@ static const struct device_ops fault_ops = {
 	.close = fault_close,
 };
 
-errcode_t fault_push(struct device **dev, const char *cue)
+static bool parse_sectors(struct bitset *sectors, char *list)
+{
+	for (char *item; (item = strsep(&list, ","));) {
+		const char *start = strsep(&item, "-");
+		uint64_t first, last;
+
+		if (!system_parse_number(start, &first) ||
+		    !system_parse_number(item ? item : start, &last) || last < first ||
+		    last >= sectors->size || bitset_set(sectors, first, last - first + 1))
+			return false;
+	}
+	return true;
+}
+
+static errcode_t parse_cue(struct fault *fault, const char *cue)
 {
 	for (const struct fault_kind *kind = kinds; kind < kinds + ARRAY_SIZE(kinds); kind++) {
 		size_t length = strlen(kind->prefix);
-		struct fault *fault;
-		uint64_t number;
+		char *rest = strncmp(cue, kind->prefix, length) ? NULL : strdup(cue + length);
+		bool understood =
+			rest && (kind->sectors ? parse_sectors(&fault->sectors, rest)
+					       : system_parse_number(rest, &fault->number));
 
-		if (strncmp(cue, kind->prefix, length) != 0 ||
-		    !system_parse_number(cue + length, &number))
-			continue;
-		fault = calloc(1, sizeof(*fault));
-		if (!fault)
-			return ENOMEM;
+		free(rest);
 		fault->kind = kind;
-		fault->number = number;
-		device_push(dev, &fault->dev, &fault_ops);
-		return 0;
+		if (understood)
+			return 0;
 	}
 	return fail(E2C_INVALID, _("Cannot understand E2CSUM_FAULT=%s."), cue);
+}
+
+errcode_t fault_push(struct device **dev, const char *cue)
+{
+	struct fault *fault = calloc(1, sizeof(*fault));
+	errcode_t err;
+
+	if (!fault)
+		return ENOMEM;
+	device_push(dev, &fault->dev, &fault_ops);
+	err = bitset_init(&fault->sectors, div_round_up(fault->dev.size, SECTOR));
+	return err ? err : parse_cue(fault, cue);
 }

@@ -16,6 +16,7 @@ struct file {
 	struct device dev;
 	struct host_file host;
 	struct readback readback;
+	_Atomic uint64_t suspect_offset, suspect_size; /* of the last HINT_SUSPECT */
 };
 
 static struct file *file_of(struct device *dev)
@@ -32,12 +33,42 @@ static errcode_t write_through(struct file *file, int fd, uint64_t offset, const
 	return err ? device_fail(&file->dev, ACTION_WRITE, at - file->host.offset, err) : 0;
 }
 
+/* Reads into `in` or writes `out`, past the cache. EINVAL if the host takes no such request. */
+static errcode_t transfer_direct(struct file *file, uint64_t offset, void *in, const void *out,
+				 size_t size)
+{
+	_Alignas(LARGEST_SECTOR) uint8_t aligned[LARGEST_SECTOR];
+	uint64_t at = file->host.offset + offset;
+	errcode_t err;
+	int fd = host_reopen(&file->host, O_DIRECT | (out ? O_WRONLY | O_DSYNC : O_RDONLY));
+
+	if (fd < 0)
+		return EINVAL;
+	err = out ? system_write(fd, &at, memcpy(aligned, out, size), size)
+		  : system_read(fd, &at, aligned, size);
+	if (!err && in)
+		memcpy(in, aligned, size);
+	close(fd);
+	return err;
+}
+
+static bool is_suspect(const struct file *file, uint64_t offset, uint64_t size)
+{
+	return size == file->suspect_size && offset == file->suspect_offset &&
+	       size <= LARGEST_SECTOR;
+}
+
 static errcode_t file_read(struct device *dev, uint64_t offset, void *data, size_t size)
 {
-	const struct host_file *host = &file_of(dev)->host;
+	struct file *file = file_of(dev);
+	const struct host_file *host = &file->host;
 	uint64_t at = host->offset + offset;
-	errcode_t err = system_read(host->fd, &at, data, size);
+	errcode_t err = EINVAL;
 
+	if (is_suspect(file, offset, size))
+		err = transfer_direct(file, offset, data, NULL, size);
+	if (err == EINVAL)
+		err = system_read(host->fd, &at, data, size);
 	return err ? device_fail(dev, ACTION_READ, at - host->offset, err) : 0;
 }
 
@@ -47,6 +78,17 @@ static errcode_t write_data(struct file *file, uint64_t offset, const void *data
 
 	readback_note(&file->readback, offset, err ? NULL : data, size);
 	return err;
+}
+
+/* The caller reads it back. */
+static errcode_t write_suspect(struct file *file, uint64_t offset, const void *data, size_t size)
+{
+	errcode_t err = transfer_direct(file, offset, NULL, data, size);
+
+	readback_note(&file->readback, offset, NULL, size);
+	if (err == EINVAL)
+		return write_through(file, file->host.fd, offset, data, size);
+	return err ? device_fail(&file->dev, ACTION_WRITE, offset, err) : 0;
 }
 
 /* This and the next two take offsets in the whole file. */
@@ -89,6 +131,8 @@ static errcode_t file_write(struct device *dev, uint64_t offset, const void *dat
 	uint64_t from = file->host.offset + offset, end = from + size;
 	errcode_t err = 0;
 
+	if (data && is_suspect(file, offset, size))
+		return write_suspect(file, offset, data, (size_t)size);
 	if (data)
 		return write_data(file, offset, data, (size_t)size);
 	readback_note(&file->readback, offset, NULL, size);
@@ -151,6 +195,12 @@ static void file_hint(struct device *dev, enum device_hint hint, uint64_t offset
 		from -= from % HOST_ALIGNMENT;
 		posix_fadvise(file->host.fd, (off_t)from,
 			      (off_t)round_up(end - from, HOST_ALIGNMENT), POSIX_FADV_DONTNEED);
+		break;
+	case HINT_SUSPECT: /* the kernel's own reading ahead would run into bad sectors too */
+		if (!file->suspect_size)
+			posix_fadvise(file->host.fd, 0, 0, POSIX_FADV_RANDOM);
+		file->suspect_offset = offset;
+		file->suspect_size = size;
 		break;
 	case HINT_WILL_WRITE:
 		break;
@@ -226,6 +276,8 @@ bool device_discard(struct device *dev, uint64_t offset, uint64_t size)
 	uint64_t from, end;
 	bool done;
 
+	while (dev->allows_discard && !dev->failed)
+		dev = dev->below;
 	if (!file || dev->below || offset > dev->size || size > dev->size - offset ||
 	    !dev->writable || dev->failed)
 		return false;

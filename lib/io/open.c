@@ -1,6 +1,7 @@
 /* Stacks the layers of a device. */
 #include "io/open.h"
 
+#include "io/bad_ranges.h"
 #include "io/fault.h"
 #include "io/file.h"
 #include "io/record.h"
@@ -17,6 +18,8 @@ errcode_t device_open(const char *spec, const struct device_options *options, st
 		err = record_push(dev, log);
 	if (!err && fault && *fault)
 		err = fault_push(dev, fault);
+	if (!err)
+		err = bad_ranges_push(dev);
 	if (!err && options->undo_file && options->write)
 		err = undo_push(dev, options->undo_file);
 	if (!err && options->journal_of && options->write)

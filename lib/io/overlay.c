@@ -220,17 +220,41 @@ static errcode_t apply_zone(const struct overlay *overlay, const patch_vec *zone
 	return err;
 }
 
+static uint64_t first_uncovered(const struct overlay *overlay, uint64_t from, uint64_t end)
+{
+	const struct patch *patch;
+
+	while ((from = device_find_unreadable(overlay->dev.below, from, end)) < end &&
+	       (patch = patch_at(overlay, from)))
+		from = MIN(end_of(patch), end);
+	return from;
+}
+
+static uint64_t overlay_find_unreadable(struct device *dev, uint64_t from, uint64_t end)
+{
+	struct overlay *overlay = overlay_of(dev);
+
+	pthread_rwlock_rdlock(&overlay->lock);
+	from = first_uncovered(overlay, from, end);
+	pthread_rwlock_unlock(&overlay->lock);
+	return from;
+}
+
 static errcode_t overlay_read(struct device *dev, uint64_t offset, void *data, size_t size)
 {
 	struct overlay *overlay = overlay_of(dev);
 	uint64_t end = offset + size;
 	errcode_t err = 0;
+	bool filled;
 
 	if (!overlay->has_changes)
 		return device_read(dev->below, offset, data, size);
 	pthread_rwlock_rdlock(&overlay->lock);
 	if (!is_covered(overlay, offset, end))
 		err = device_read(dev->below, offset, data, size);
+	filled = device_was_filled(dev->below, err, offset, size);
+	if (filled)
+		err = 0;
 	for (uint64_t at = offset; !err && at < end; at = zone_end(at)) {
 		const patch_vec *zone = find_zone(overlay, at);
 
@@ -238,7 +262,7 @@ static errcode_t overlay_read(struct device *dev, uint64_t offset, void *data, s
 			err = apply_zone(overlay, zone, offset, end, data);
 	}
 	pthread_rwlock_unlock(&overlay->lock);
-	return err;
+	return !err && filled ? device_expect_readable(dev, offset, size) : err;
 }
 
 static void overlay_hint(struct device *dev, enum device_hint hint, uint64_t offset, uint64_t size)
@@ -274,6 +298,7 @@ static const struct device_ops overlay_ops = {
 	.write = overlay_write,
 	.flush = overlay_flush,
 	.hint = overlay_hint,
+	.find_unreadable = overlay_find_unreadable,
 	.close = overlay_close,
 };
 

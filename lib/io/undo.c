@@ -15,6 +15,7 @@
 #include <stdio.h>
 #include <unistd.h>
 
+#include "io/bad_ranges.h"
 #include "io/file.h"
 #include "io/overlay.h"
 #include "io/store.h"
@@ -43,9 +44,12 @@ static struct undo *undo_of(struct device *dev)
 /* A new image has no superblock yet, and may be too short for one. */
 static errcode_t read_super(struct device *dev, uint64_t size, struct disk_super *super)
 {
+	errcode_t err = 0;
+
 	memset(super, 0, SUPER_SIZE);
-	return size < SUPER_OFFSET + SUPER_SIZE ? 0
-						: device_read(dev, SUPER_OFFSET, super, SUPER_SIZE);
+	if (size >= SUPER_OFFSET + SUPER_SIZE)
+		err = device_read(dev, SUPER_OFFSET, super, SUPER_SIZE);
+	return device_was_filled(dev, err, SUPER_OFFSET, SUPER_SIZE) ? 0 : err;
 }
 
 static errcode_t commit(struct undo *undo, bool finished)
@@ -68,12 +72,12 @@ static errcode_t release_held(struct undo *undo)
 	return err ? err : overlay_drain(undo->held);
 }
 
-/* Zeros that are about to be zeroed need no saving. */
+/* Zeros that are about to be zeroed need no saving. What is unreadable is saved as zeros. */
 static errcode_t save_units(struct undo *undo, uint64_t unit, uint64_t count, bool zeroing)
 {
 	uint64_t offset = unit * undo->file.unit_size;
 	size_t size = (size_t)MIN(count * undo->file.unit_size, undo->dev.size - offset);
-	errcode_t err = device_read(undo->dev.below, offset, undo->old, size);
+	errcode_t err = bad_ranges_read_raw(undo->dev.below, offset, undo->old, size);
 
 	if (err || (zeroing && all_zero(undo->old, size)))
 		return err;
@@ -130,6 +134,11 @@ static errcode_t undo_write(struct device *dev, uint64_t offset, const void *dat
 static errcode_t undo_read(struct device *dev, uint64_t offset, void *data, size_t size)
 {
 	return device_read(undo_of(dev)->held, offset, data, size);
+}
+
+static uint64_t undo_find_unreadable(struct device *dev, uint64_t from, uint64_t end)
+{
+	return device_find_unreadable(undo_of(dev)->held, from, end);
 }
 
 static errcode_t undo_flush(struct device *dev)
@@ -204,6 +213,7 @@ static const struct device_ops undo_ops = {
 	.write = undo_write,
 	.flush = undo_flush,
 	.hint = undo_hint,
+	.find_unreadable = undo_find_unreadable,
 	.close = undo_close,
 };
 

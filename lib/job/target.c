@@ -1,6 +1,7 @@
 #include "job/target.h"
 
 #include "host/probe.h"
+#include "io/bad_ranges.h"
 #include "io/file.h"
 #include "io/overlay.h"
 
@@ -37,6 +38,8 @@ errcode_t target_open(struct target *target, const struct target_options *option
 		err = overlay_push(&target->dev);
 	if (err)
 		return err;
+	if (options->overlay)
+		target->dev->fills_unreadable = true;
 	err = volume_open(&target->vol, target->dev, target->runtime, options->flags);
 	if (err == E2C_NOT_EXT)
 		return target_identify(target);
@@ -51,6 +54,11 @@ bool target_was_written(const struct target *target)
 	return target->disk ? device_was_written(target->disk) : target->written;
 }
 
+bool target_is_failing(const struct target *target)
+{
+	return target->disk ? bad_ranges_exist(target->disk, BAD_FAILED) : target->failing;
+}
+
 errcode_t target_close(struct target *target, errcode_t err)
 {
 	struct error_detail first;
@@ -59,6 +67,7 @@ errcode_t target_close(struct target *target, errcode_t err)
 	if (target->disk)
 		error_keep_first(&first, device_flush(target->disk));
 	target->written = target_was_written(target);
+	target->failing = target_is_failing(target);
 	error_keep_first(&first, mmp_release(target->mmp));
 	volume_release(&target->vol);
 	vec_release(&target->partitions);
@@ -66,6 +75,6 @@ errcode_t target_close(struct target *target, errcode_t err)
 		overlay_pop(&target->dev);
 	if (!target->borrowed)
 		error_keep_first(&first, device_close(target->disk));
-	*target = (struct target){ .written = target->written };
+	*target = (struct target){ .written = target->written, .failing = target->failing };
 	return error_restore(&first);
 }

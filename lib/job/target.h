@@ -10,8 +10,10 @@
 struct target_options {
 	struct device_options device;
 	uint32_t flags; /* enum open_flags */
-	bool overlay;	/* open the volume on an overlay, so that its writes stay in memory */
-	bool skip_mmp;	/* for clear_mmp, and to call target_protect() later */
+	/* Open the volume on an overlay: writes stay in memory, and unreadable sectors are zeros.
+	 */
+	bool overlay;
+	bool skip_mmp; /* for clear_mmp, and to call target_protect() later */
 	/* For the checker: go on unprotected if the MMP block is damaged and nobody holds it. */
 	bool allow_damaged_mmp;
 };
@@ -30,7 +32,7 @@ struct target {
 	struct target_options options;
 	bool foreign;	       /* after E2C_NOT_EXT: it is known to be something else */
 	region_vec partitions; /* if that is a whole disk: those that hold an ext file system */
-	bool written;	       /* set on closing */
+	bool written, failing; /* set on closing */
 };
 
 /*
@@ -48,6 +50,8 @@ errcode_t target_protect(struct target *target);
 errcode_t target_identify(struct target *target);
 /* Whether any write has reached the disk. It still answers after closing. */
 bool target_was_written(const struct target *target);
+/* Whether the disk has failed to read a sector. It answers after closing too. */
+bool target_is_failing(const struct target *target);
 /* Flushes, gives the MMP block back and closes. Yields `err` and its text, or else its own. */
 errcode_t target_close(struct target *target, errcode_t err);
 

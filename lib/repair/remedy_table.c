@@ -147,6 +147,9 @@ bool repair_may_preen(const struct volume *vol, const uint64_t *counts,
 	struct inode inode = { 0 };
 	bool exception;
 
+	/* Somebody must decide whether a failing disk is copied first. */
+	if (problem_row(finding->problem)->subject == SUBJECT_DISK)
+		return false;
 	/* A reserved inode is nobody's file. Any other may be one that the superblock misnames. */
 	if (!row->preen && finding->ino > INO_ROOT && finding->ino < INO_FIRST &&
 	    finding->ino != INO_BOOT_LOADER)

@@ -60,6 +60,19 @@ ALSO(DESC_FLAGS, YES, repair_descs)
 ALSO(DESC_UNUSED_COUNT, YES, repair_descs)
 ALSO(UNUSED_AREA, YES, repair_descs)
 
+/* It changes no byte that the check saw. */
+REMEDY(UNREADABLE_SUPER, INODES, NO, repair_unreadable, KEEPS_CHECK,
+       N_("rewrite the unreadable metadata, and list the files that miss something"))
+ALSO(UNREADABLE_DESCS, NO, repair_unreadable)
+ALSO(UNREADABLE_BITMAP, NO, repair_unreadable)
+ALSO(UNREADABLE_INODES, NO, repair_unreadable)
+ALSO(UNREADABLE_MAPPING, NO, repair_unreadable)
+ALSO(UNREADABLE_XATTRS, NO, repair_unreadable)
+ALSO(UNREADABLE_DIRECTORY, NO, repair_unreadable)
+ALSO(UNREADABLE_JOURNAL, NO, repair_unreadable)
+ALSO(UNREADABLE_OTHER, NO, repair_unreadable)
+ALSO(UNREADABLE_DATA, NO, repair_unreadable)
+
 /* First, because to correct other fields to suit a wrong mode would destroy the file. */
 REMEDY(INODE_MODE, INODES, NO, repair_inode_type, ALLOCATES | SPARES_MAPPINGS | TRIAGES,
        N_("tell the type or link target from the contents, or else clear the inode"))
