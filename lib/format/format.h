@@ -5,7 +5,7 @@
 #include "dir/build.h"
 #include "format/design.h"
 #include "format/tree.h"
-#include "fs/space.h"
+#include "fs/system/bad_blocks.h"
 
 /* At either end of a disk: where the marks of partition tables, RAIDs and file systems lie. */
 #define SIGNATURE_ZONE_BYTES MIB
@@ -42,6 +42,7 @@ struct format_plan {
 	struct demand needed, available; /* for the tree alone */
 	uint64_t shortfall; /* clusters that are lacking at the least; 0 if that is not known */
 	uint32_t hidden_inodes;
+	struct bad_blocks_change bad_blocks;
 };
 
 /*
@@ -100,11 +101,13 @@ void null_device_connect(struct device *dev, const struct format_disk *disk);
 /* Plans for request->size. E2C_NO_SPACE or E2C_NO_INODES if the tree does not fit in that. */
 errcode_t format_plan_attempt(struct format_plan *plan, const struct format_request *request,
 			      const struct tree *tree, uint64_t inodes_min);
+/* Takes the request's bad blocks in plan->space. Refuses those that have to be used. */
+errcode_t format_avoid_bad_blocks(struct format_plan *plan);
 /*
- * Fills in the descriptors of a volume in which nothing is used yet, and marks them UNINIT.
- * `packed` puts the tables of all groups at the start. E2C_NO_SPACE if they do not fit.
+ * Fills in the descriptors of a volume in which only the bad blocks are taken yet, and marks them
+ * UNINIT. `packed` puts the tables of all groups at the start. E2C_NO_SPACE if they do not fit.
  */
-errcode_t format_place_tables(struct volume *vol, bool packed);
+errcode_t format_place_tables(const struct space *bad, bool packed);
 /* Makes the items, with the blocks that each file has but not yet their locations. */
 errcode_t format_measure(struct format_plan *plan);
 errcode_t format_allocate(struct format_plan *plan);

@@ -26,10 +26,17 @@ static errcode_t start_volume(struct format_plan *plan)
 	if (!err)
 		err = volume_create(&plan->vol, plan->stage, plan->tree->runtime, &design->super);
 	if (!err)
-		err = format_place_tables(&plan->vol, design->tuning.packed.value);
-	if (!err)
 		err = space_init(&plan->space, &plan->vol);
-	return err ? err : layout_mark(&plan->vol, &plan->space.clusters);
+	if (!err)
+		err = format_avoid_bad_blocks(plan);
+	if (!err)
+		err = format_place_tables(&plan->space, design->tuning.packed.value);
+	if (!err)
+		err = layout_mark(&plan->vol, &plan->space.clusters);
+	if (!err && plan->request.bad_blocks.count)
+		err = bad_blocks_update(&plan->space, &plan->request.bad_blocks, true,
+					plan->request.now, &plan->bad_blocks);
+	return err;
 }
 
 static uint32_t orphan_blocks(const struct format_plan *plan)
@@ -150,8 +157,13 @@ errcode_t format_plan_attempt(struct format_plan *plan, const struct format_requ
 
 	*plan = (struct format_plan){ .request = *request, .tree = tree };
 	err = format_design(&plan->design, request, inodes_min);
-	if (err || has_feature(&plan->design.super, FEAT_JOURNAL_DEV))
+	if (err)
 		return err;
+	if (has_feature(&plan->design.super, FEAT_JOURNAL_DEV))
+		return request->bad_blocks.count
+			       ? fail(E2C_REFUSED,
+				      _("An external journal cannot leave out bad blocks."))
+			       : 0;
 	err = start_volume(plan);
 	if (!err)
 		err = format_measure(plan);

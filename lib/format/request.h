@@ -2,6 +2,7 @@
 #ifndef FORMAT_REQUEST_H
 #define FORMAT_REQUEST_H
 
+#include "base/vec.h"
 #include "disk/features.h"
 #include "host/probe.h"
 
@@ -57,6 +58,8 @@ struct format_request {
 	struct knob quota_types; /* a bit for each; by default user and group */
 	uint32_t mmp_interval;
 	bool test_fs, prezeroed;
+
+	u64_vec bad_blocks; /* borrowed */
 
 	const char *label, *last_mounted;
 	uint8_t uuid[UUID_SIZE], hash_seed[UUID_SIZE];

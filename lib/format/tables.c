@@ -1,4 +1,6 @@
 /* Where each group's bitmaps and inode table go. */
+#include <inttypes.h>
+
 #include "disk/group.h"
 #include "format/format.h"
 
@@ -23,10 +25,31 @@ static uint64_t take(const struct geometry *geo, uint64_t *cursor, uint32_t coun
 	return 0;
 }
 
+/* The first block in [from, end) that lies in a bad cluster, or `end`. */
+static uint64_t first_bad(const struct space *bad, uint64_t from, uint64_t end)
+{
+	const struct geometry *geo = &bad->vol->geo;
+	uint64_t cluster = bitset_find(&bad->clusters, cluster_of_block(geo, from),
+				       cluster_of_block(geo, end - 1) + 1, true);
+
+	return MIN(MAX(block_of_cluster(geo, cluster), from), end);
+}
+
+static uint64_t take_sound(const struct space *bad, uint64_t *cursor, uint32_t count)
+{
+	uint64_t block, flaw;
+
+	while ((block = take(&bad->vol->geo, cursor, count)) &&
+	       (flaw = first_bad(bad, block, block + count)) < block + count)
+		*cursor = flaw + 1;
+	return block;
+}
+
 /* Places one part of every `step`th group in a range. */
-static bool place_part(struct volume *vol, enum group_part part, uint64_t group, uint64_t end,
+static bool place_part(const struct space *bad, enum group_part part, uint64_t group, uint64_t end,
 		       uint32_t step, uint64_t *cursor)
 {
+	struct volume *vol = bad->vol;
 	const struct geometry *geo = &vol->geo;
 	uint32_t count = group_part_blocks(geo, part);
 	uint64_t clear_end = 0; /* from the cursor to here, nothing is in the way */
@@ -36,11 +59,12 @@ static bool place_part(struct volume *vol, enum group_part part, uint64_t group,
 		uint64_t block = *cursor;
 
 		if (block + count > clear_end) {
-			block = take(geo, cursor, count);
+			block = take_sound(bad, cursor, count);
 			if (!block)
 				return false;
 			clear_end = MIN(group_first_block(geo, group_of_block(geo, block) + 1),
 					geo->blocks);
+			clear_end = first_bad(bad, block, clear_end);
 		}
 		*cursor = block + count;
 		*group_location(&fields, part) = block;
@@ -54,17 +78,18 @@ static bool place_part(struct volume *vol, enum group_part part, uint64_t group,
  * be written now, and read at every mount. A large file system keeps those side by side, which
  * saves thousands of seeks each time.
  */
-static bool place_flex_group(struct volume *vol, uint64_t first, uint32_t size, uint64_t *cursor)
+static bool place_flex_group(const struct space *bad, uint64_t first, uint32_t size,
+			     uint64_t *cursor)
 {
 	uint64_t reach = (uint64_t)size * GATHERED_BITMAPS, end = first + size;
-	bool gather = size > 1 && vol->geo.groups > reach;
+	bool gather = size > 1 && bad->vol->geo.groups > reach;
 
 	if (gather && first % reach == 0 &&
-	    !place_part(vol, PART_BLOCK_BITMAP, first, first + reach, size, cursor))
+	    !place_part(bad, PART_BLOCK_BITMAP, first, first + reach, size, cursor))
 		return false;
-	return place_part(vol, PART_BLOCK_BITMAP, first + gather, end, 1, cursor) &&
-	       place_part(vol, PART_INODE_BITMAP, first, end, 1, cursor) &&
-	       place_part(vol, PART_INODE_TABLE, first, end, 1, cursor);
+	return place_part(bad, PART_BLOCK_BITMAP, first + gather, end, 1, cursor) &&
+	       place_part(bad, PART_INODE_BITMAP, first, end, 1, cursor) &&
+	       place_part(bad, PART_INODE_TABLE, first, end, 1, cursor);
 }
 
 /* Moves the bitmaps one stride further in each group, so that they fall on all disks of a RAID. */
@@ -81,13 +106,32 @@ static void stagger_bitmaps(struct volume *vol, uint32_t group, uint32_t stride)
 	group_put(vol, group, &fields);
 }
 
-errcode_t format_place_tables(struct volume *vol, bool packed)
+/* Without flex_bg a group must hold its own tables, and bad blocks may have pushed them out. */
+static errcode_t require_own_tables(const struct volume *vol, uint32_t group)
 {
+	const struct geometry *geo = &vol->geo;
+	struct group fields = group_get(vol, group);
+
+	if (group_of_block(geo, fields.block_bitmap) == group &&
+	    group_of_block(geo, fields.inode_table + geo->table_blocks - 1) == group)
+		return 0;
+	return fail(
+		E2C_REFUSED,
+		_("Bad blocks leave group %" PRIu32
+		  " no room for its inode table. Add the feature flex_bg, or ask for fewer inodes."),
+		group);
+}
+
+errcode_t format_place_tables(const struct space *bad, bool packed)
+{
+	struct volume *vol = bad->vol;
+	bool flawless = !bitset_count(&bad->clusters, 0, bad->clusters.size);
 	struct group empty = { .flags = GROUP_BLOCK_UNINIT | GROUP_INODE_UNINIT };
 	bool flex = volume_has(vol, FEAT_FLEX_BG);
 	uint32_t stride = get16(vol->super.s_raid_stride);
 	uint32_t flex_size = flex && packed ? UINT32_MAX : 1U << vol->super.s_log_groups_per_flex;
 	uint64_t taken = vol->geo.first_data_block;
+	errcode_t err = 0;
 
 	for (uint32_t group = 0; group < vol->geo.groups; group++)
 		group_put(vol, group, &empty);
@@ -95,14 +139,18 @@ errcode_t format_place_tables(struct volume *vol, bool packed)
 		uint64_t cursor = MAX(taken, group_first_block(&vol->geo, (uint32_t)first));
 
 		/* One too short for its own tables, as the last may be, uses the room before it. */
-		if (place_flex_group(vol, first, flex_size, &cursor))
+		if (place_flex_group(bad, first, flex_size, &cursor))
 			taken = cursor;
-		else if (!place_flex_group(vol, first, flex_size, &taken))
+		else if (!place_flex_group(bad, first, flex_size, &taken))
 			return fail(E2C_NO_SPACE,
 				    _("The inode tables do not fit. Ask for fewer inodes with "
 				      "-N or -i, or for a larger size."));
 	}
-	for (uint32_t group = 0; !flex && stride && group < vol->geo.groups; group++)
-		stagger_bitmaps(vol, group, stride);
-	return 0;
+	for (uint32_t group = 0; !err && !flex && group < vol->geo.groups; group++) {
+		if (!flawless)
+			err = require_own_tables(vol, group);
+		else if (stride)
+			stagger_bitmaps(vol, group, stride);
+	}
+	return err;
 }
