@@ -59,6 +59,9 @@ static void warn_of_plan(const struct format_job *job)
 			 _("%s is longer than the file system, and stays so. Remove it "
 			   "first to get the smallest image."),
 			 job->name);
+	for (size_t i = 0; i < TREE_WARNINGS; i++)
+		if (job->tree.warnings[i])
+			cli_warn(cli_of(job), "%s", job->tree.warnings[i]);
 	warn_of_choices(cli_of(job), call->settings, &job->plan);
 }
 
@@ -144,5 +147,6 @@ int main(int argc, char **argv)
 				 : configure_and_make(&cli, &settings, argv[0]);
 	}
 	vec_release(&settings.extended);
+	vec_release(&settings.job.layers);
 	return cli_finish(&cli);
 }

@@ -6,6 +6,11 @@
 #define SET(member) STORE(struct settings, member)
 #define TUNE(member, function) TAKE(struct settings, job.request.tuning.member, function)
 
+static errcode_t take_layer(void *field, const char *value)
+{
+	return vec_push((path_vec *)field, value);
+}
+
 static const struct cli_option extended_options[] = {
 	{ .name = "android_sparse",
 	  .help = N_("write an Android sparse image, for fastboot"),
@@ -141,7 +146,7 @@ const struct cli_option mkfs_options[] = {
 	{ 'C', .value = "BYTES", .help = N_("cluster size, with -O bigalloc"),
 	  TUNE(cluster_size, take_bytes) },
 	{ 'd', .value = "FILE",
-	  .help = N_("fill it from a directory or a tar archive; - is standard input"),
+	  .help = N_("fill it from a directory, or a tar or cpio archive; - is standard input"),
 	  SET(job.source) },
 	{ 'e', .value = "continue|remount-ro|panic",
 	  .help = N_("what the kernel does on finding damage"), TUNE(errors, take_errors) },
@@ -159,6 +164,10 @@ const struct cli_option mkfs_options[] = {
 	{ 'j', .help = N_("make a journal, whatever the type"), .take = take_journal },
 	{ 'J', .value = "LIST", .help = N_("journal options:"), .list = journal_options },
 	{ 'L', .value = "LABEL", .help = N_("label, of up to 16 bytes"), SET(job.request.label) },
+	{ .name = "layer",
+	  .value = "FILE",
+	  .help = N_("fill it from a container's layers, lowest first; repeat this"),
+	  TAKE(struct settings, job.layers, take_layer) },
 	{ 'm', .value = "PERCENT", .help = N_("space reserved for root (default 5)"),
 	  TUNE(reserved, take_percent) },
 	{ 'M', .value = "DIR", .help = N_("record this as the last mount point"),

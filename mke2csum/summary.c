@@ -179,7 +179,7 @@ static void say_outcome(struct cli *cli, const struct settings *settings,
 						  " blocks of %s, %" PRIu32 " inodes."),
 			size.text, cli->device, super_blocks(super), number_format_size(block).text,
 			plan->vol.geo.inodes);
-	if (settings->job.source)
+	if (plan->tree->source != SOURCE_NONE)
 		cli_say(cli, _("The files take %s and %" PRIu64 " inodes."),
 			number_format_size(
 				block_offset(&plan->vol.geo,

@@ -7,8 +7,10 @@ static uint8_t *add_chunk(struct arena *arena, size_t size)
 {
 	uint8_t *chunk = vec_reserve(&arena->chunks, 1) ? NULL : calloc(1, size);
 
-	if (chunk)
+	if (chunk) {
 		arena->chunks.at[arena->chunks.count++] = chunk;
+		arena->taken += size;
+	}
 	return chunk;
 }
 

@@ -8,6 +8,7 @@ struct arena {
 	VEC(void *) chunks;
 	uint8_t *next;
 	size_t left;
+	uint64_t taken; /* the size of all its chunks */
 };
 
 /* Zeroed, and aligned for any integer or pointer. NULL means no memory. */

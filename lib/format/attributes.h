@@ -26,15 +26,6 @@ errcode_t attributes_attach(struct node *node, struct arena *arena, attribute_ve
 
 bool attributes_have(const struct attribute *attributes, size_t count, enum xattr_index index);
 
-struct archive_entry;
-
-/*
- * Adds the access control lists that an archive gives as text, unless `list` has them as attributes
- * already, and makes the node's mode agree.
- */
-errcode_t archive_acls_add(struct archive_entry *entry, struct node *node, attribute_vec *list,
-			   struct arena *arena);
-
 struct volume;
 
 struct attribute_layout {

@@ -149,6 +149,16 @@ errcode_t reader_visit(struct reader *reader, const struct node *file)
 	return err ? tree_fail(reader->tree, file, err) : 0;
 }
 
+static errcode_t read_archive(const struct tree *tree, const struct node *file, uint64_t position,
+			      uint8_t *data, size_t size)
+{
+	errcode_t err = system_read(tree->archives.at[file->arrival.in_archive - 1].fd, &position,
+				    data, size);
+	errcode_t change = err ? tree_check_archives(tree) : 0;
+
+	return change ? change : err;
+}
+
 static const struct span *first_span_after(const struct node *file, uint64_t offset)
 {
 	size_t low = 0, high = file->span_count;
@@ -183,8 +193,10 @@ errcode_t reader_read(struct reader *reader, const struct node *file, uint64_t o
 			memcpy(data, file->bytes + offset, part);
 		else if (reader->tree->source == SOURCE_DIRECTORY)
 			err = read_file(reader, file, offset, data, part);
-		else if (reader->tree->source == SOURCE_ARCHIVE)
-			err = system_read(reader->tree->fd, &position, data, part);
+		else if (span->position == SPAN_ZEROS)
+			memset(data, 0, part);
+		else if (file->arrival.in_archive)
+			err = read_archive(reader->tree, file, position, data, part);
 		else
 			err = store_read(&reader->tree->spool, position, data, part);
 	}

@@ -32,6 +32,9 @@ void tree_release(struct tree *tree)
 {
 	if (tree->source != SOURCE_NONE && tree->fd >= 0)
 		close(tree->fd);
+	for (size_t i = 0; i < tree->archives.count; i++)
+		close(tree->archives.at[i].fd);
+	vec_release(&tree->archives);
 	store_release(&tree->spool);
 	for (size_t i = 0; i < ARRAY_SIZE(tree->arenas); i++)
 		arena_release(&tree->arenas[i]);

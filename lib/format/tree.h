@@ -21,13 +21,26 @@ struct moment {
 /* A part of a file that is not a hole. */
 struct span {
 	uint64_t offset, size;
-	uint64_t position; /* of its bytes in the archive or the spool */
+	uint64_t position; /* of its bytes in the archive or the spool, or SPAN_ZEROS */
 };
+#define SPAN_ZEROS UINT64_MAX /* written zeros, which are kept nowhere */
 typedef VEC(struct span) span_vec;
 
 struct entry {
 	const char *name;
 	struct node *node;
+};
+
+#define TREE_DEPTH_MAX 2048U /* names in a path */
+
+/* How a node came out of archives. Members are numbered from 1, through all of them. */
+struct arrival {
+	uint64_t described_by, filled_by; /* the members that gave its facts and its contents */
+	uint64_t bytes;			  /* that it has in the spool, or will have */
+	uint32_t names;			  /* that it has so far; with none, it was deleted */
+	uint32_t emptied_by; /* the last layer that hid all that lower ones put in it */
+	uint32_t in_archive; /* 1 + the index of the archive that its spans lead into; 0 is the
+				spool */
 };
 
 struct node {
@@ -49,6 +62,7 @@ struct node {
 	struct entry *entries;
 	size_t entry_count;
 	const struct identity *identity; /* if the source has more names for this file */
+	struct arrival arrival;
 };
 
 struct identity {
@@ -60,7 +74,14 @@ struct owner {
 	uint32_t uid, gid;
 };
 
+/* What the file system could hold at the most, for refusing an archive early. */
+struct tree_room {
+	uint64_t bytes, inodes; /* 0 if the size is yet to be chosen */
+	uint64_t file_size;
+};
+
 struct tree_options {
+	struct tree_room room;
 	int64_t now;
 	bool clamp_times; /* no time is later than `now`, and all of a file's are its mtime */
 	bool skip_attributes;
@@ -74,16 +95,34 @@ struct tree_options {
 enum tree_source {
 	SOURCE_NONE,
 	SOURCE_DIRECTORY,
-	SOURCE_ARCHIVE, /* the spans lead into the archive itself */
-	SOURCE_SPOOL,
+	SOURCE_ARCHIVES,
+};
+
+struct archive_file {
+	const char *path; /* borrowed; "-" is standard input */
+	int fd;
+	bool seekable; /* it is a regular file, so its size and stamp count */
+	uint64_t size, stamp;
+	uint64_t members_before;
+};
+
+enum tree_warning {
+	WARN_NO_END_MARKER,
+	WARN_GLOBAL_HEADER,
+	WARN_FOREIGN_ATTRIBUTE,
+	WARN_FOREIGN_ACL,
+	WARN_APPLE_DOUBLE,
+	TREE_WARNINGS
 };
 
 struct tree {
 	struct tree_options options;
 	const struct runtime *runtime;
 	enum tree_source source;
-	const char *path; /* of the source; borrowed */
-	int fd;		  /* the directory or the archive, or -1 */
+	const char *path; /* of the source directory; borrowed */
+	int fd;		  /* that directory, or -1 */
+	VEC(struct archive_file) archives;
+	const char *warnings[TREE_WARNINGS]; /* translated sentences, or NULL */
 	struct store spool;
 	struct arena arenas[THREADS_MAX];
 	struct node *root;
@@ -97,8 +136,11 @@ struct tree {
 errcode_t tree_init(struct tree *tree, const struct runtime *runtime,
 		    const struct tree_options *options);
 errcode_t tree_read_directory(struct tree *tree, const char *path);
-/* "-" is standard input. It is apart from the rest, so that only its user needs libarchive. */
-errcode_t tree_read_archive(struct tree *tree, const char *path);
+/* Later ones replace what earlier ones hold. As the `layers` of a container, they also delete. */
+errcode_t tree_read_archives(struct tree *tree, const char *const *paths, size_t count,
+			     bool layers);
+/* Fails if one has changed since it was opened. */
+errcode_t tree_check_archives(const struct tree *tree);
 errcode_t tree_seal(struct tree *tree);
 void tree_release(struct tree *tree);
 
@@ -127,17 +169,24 @@ errcode_t tree_fail(const struct tree *tree, const struct node *node, errcode_t 
 struct tree_paths {
 	struct tree *tree;
 	VEC(struct known_name) known;
-	struct map by_hash; /* from a hash of directory and name to its index in `known` */
+	struct map by_hash;    /* from a hash of directory and name to its index in `known` */
+	uint32_t layer;	       /* set by the caller: the one that is being added */
+	uint64_t files, bytes; /* the nodes that have a name, and the sum of their arrival.bytes */
 };
 
-/* A last name that is a symbolic link is not followed. `*node` is NULL if there is no such path. */
-errcode_t tree_paths_find(struct tree_paths *paths, const char *path, struct node **node);
+/* `follow_last` is for a last name that is a symbolic link. `*node` is NULL if there is no such
+ * path. */
+errcode_t tree_paths_find(struct tree_paths *paths, const char *path, bool follow_last,
+			  struct node **node);
 /*
- * Puts `node` at `path`, in place of what is there, and makes missing parents. A directory that
- * replaces a directory keeps its names.
+ * Puts `*node` at `path`, in place of what is there, and makes missing parents. A directory that is
+ * there already takes a new one's facts and keeps its names; `*node` then becomes the old one.
  */
-errcode_t tree_paths_put(struct tree_paths *paths, const char *path, struct node *node);
-void tree_paths_release(struct tree_paths *paths);
+errcode_t tree_paths_put(struct tree_paths *paths, const char *path, struct node **node);
+/* Deletes what lower layers have put at `name` in `directory` or, if that is NULL, at any name. */
+errcode_t tree_paths_hide(struct tree_paths *paths, const char *directory, const char *name);
+/* Closes the gaps that deleted names have left in the tree, and releases the table. */
+void tree_paths_finish(struct tree_paths *paths);
 
 /* reader.c: what the source holds. A reader serves one thread, and keeps its last file open. */
 

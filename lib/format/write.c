@@ -173,6 +173,8 @@ static errcode_t write_body(struct format_plan *plan, struct volume *vol, struct
 	if (!err)
 		err = format_write_contents(plan, vol);
 	if (!err)
+		err = tree_check_archives(plan->tree);
+	if (!err)
 		err = format_write_inodes(plan, vol);
 	if (!err)
 		err = overlay_drain(plan->stage);
@@ -231,6 +233,8 @@ errcode_t format_write(struct format_plan *plan, struct device *dev, struct devi
 		err = device_read(journal, SUPER_OFFSET, &label, sizeof(label));
 	if (!err && journal)
 		err = format_admit_journal(&label);
+	if (!err)
+		err = tree_check_archives(plan->tree);
 	if (!err)
 		err = clear_disk(plan, &disk);
 	if (err)

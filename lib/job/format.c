@@ -86,16 +86,41 @@ static errcode_t open_journal(struct format_job *job)
 	return err;
 }
 
+/* A request that cannot be designed is refused by the plan, which can say more about it. */
+static struct tree_room room_for(const struct format_request *request)
+{
+	const struct knob *block_size = &request->tuning.block_size;
+	struct tree_room room = { request->fit ? 0 : request->size };
+	struct format_design design;
+
+	room.file_size =
+		(uint64_t)UINT32_MAX * (block_size->given ? block_size->value : USUAL_PAGE_SIZE);
+	if (!request->fit && !format_design(&design, request, 0)) {
+		room.inodes = get32(design.super.s_inodes_count);
+		room.file_size = (uint64_t)UINT32_MAX * format_block_size(&design);
+	}
+	return room;
+}
+
 static errcode_t read_source(struct format_job *job)
 {
+	const path_vec *layers = &job->options.layers;
 	const char *path = job->options.source;
-	errcode_t err = tree_init(&job->tree, job->runtime, &job->options.tree);
 	struct stat status;
+	errcode_t err;
 
-	if (!err && path)
+	if (path && layers->count)
+		return fail(
+			E2C_INVALID,
+			_("-d and --layer exclude each other. Give the archive as the first layer."));
+	job->options.tree.room = room_for(&job->options.request);
+	err = tree_init(&job->tree, job->runtime, &job->options.tree);
+	if (!err && layers->count)
+		err = tree_read_archives(&job->tree, layers->at, layers->count, true);
+	else if (!err && path)
 		err = strcmp(path, "-") && !stat(path, &status) && S_ISDIR(status.st_mode)
 			      ? tree_read_directory(&job->tree, path)
-			      : tree_read_archive(&job->tree, path);
+			      : tree_read_archives(&job->tree, &path, 1, false);
 	return err ? err : tree_seal(&job->tree);
 }
 

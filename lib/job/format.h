@@ -5,11 +5,14 @@
 #include "format/format.h"
 #include "io/open.h"
 
+typedef VEC(const char *) path_vec;
+
 struct format_options {
 	struct format_request request;
 	struct tree_options tree;
 	struct device_options device; /* only its offset and undo file count */
 	const char *source;	      /* a directory or an archive, or NULL */
+	path_vec layers;	      /* of a container, from the lowest; in place of `source` */
 	const char *journal_device;   /* or NULL */
 	uint32_t logical_sector;      /* unless 0, it replaces what the device says */
 	bool has_size;		      /* otherwise all the room on the device is taken */
