@@ -93,6 +93,7 @@ static errcode_t choose_view(struct rdump *dump, bool as_is)
 		return err;
 	dump->view = session->view;
 	session->vol = &dump->view->job.target.vol;
+	session->vol->dev->fills_unreadable = false;
 	return rdump_gather_remarks(dump);
 }
 

@@ -36,7 +36,8 @@ errcode_t rdump_refused(struct copy_item *item, enum arrival arrival, errcode_t 
 
 errcode_t rdump_unread(struct copy_item *item, enum arrival arrival, errcode_t cause)
 {
-	if (cause == E2C_CANCELLED || cause == ENOMEM) {
+	/* ENXIO is a device that has stopped answering. */
+	if (cause == E2C_CANCELLED || cause == ENOMEM || cause == ENXIO) {
 		rdump_report(item, arrival, "interrupted", _("the copy was interrupted"));
 		return cause;
 	}
@@ -45,22 +46,21 @@ errcode_t rdump_unread(struct copy_item *item, enum arrival arrival, errcode_t c
 	return 0;
 }
 
-/* Gives the number of bytes that could not be read, and are zeros in `data`. */
-static uint64_t read_what_is_left(struct device *dev, uint64_t offset, uint8_t *data, size_t size)
+/* What cannot be read, or lies past the end of a short image, is zeros and adds to `missing`. */
+static errcode_t read_what_is_left(struct device *dev, uint64_t offset, uint8_t *data, size_t size,
+				   uint64_t *missing)
 {
-	uint64_t missing = 0;
+	size_t held = (size_t)MIN(size, dev->size - MIN(offset, dev->size));
+	uint64_t end = offset + held;
+	errcode_t err = held ? device_read(dev, offset, data, held) : 0;
 
-	if (!device_read(dev, offset, data, size))
-		return 0;
-	for (size_t at = 0; at < size; at += SECTOR) {
-		size_t part = MIN(size - at, SECTOR);
-
-		if (device_read(dev, offset + at, data + at, part)) {
-			memset(data + at, 0, part);
-			missing += part;
-		}
-	}
-	return missing;
+	memset(data + held, 0, size - held);
+	*missing += size - held;
+	if (!device_was_filled(dev, err, offset, held))
+		return err;
+	for (uint64_t at = offset; (at = device_find_unreadable(dev, at, end)) < end; at += SECTOR)
+		*missing += MIN(end - at, SECTOR);
+	return 0;
 }
 
 struct transfer {
@@ -85,18 +85,20 @@ static errcode_t copy_run(struct transfer *transfer, const struct run *run)
 	const struct volume *vol = dump->session->vol;
 	uint64_t start = block_offset(&vol->geo, run->logical);
 	uint64_t end = MIN(transfer->size, start + block_offset(&vol->geo, run->count));
-	errcode_t err = 0;
 
-	for (uint64_t at = start; !err && !transfer->refusal && at < end; at += RDUMP_CHUNK) {
+	for (uint64_t at = start; !transfer->refusal && at < end; at += RDUMP_CHUNK) {
 		size_t size = (size_t)MIN(end - at, RDUMP_CHUNK);
-
-		transfer->missing += read_what_is_left(
+		errcode_t err = read_what_is_left(
 			vol->dev, block_offset(&vol->geo, run->physical) + at - start, dump->buffer,
-			size);
+			size, &transfer->missing);
+
+		if (err)
+			return rdump_unread(transfer->item, ARRIVED_DAMAGED, err);
 		put_bytes(transfer, at, dump->buffer, size);
-		err = runtime_poll(vol->runtime);
+		if (runtime_poll(vol->runtime))
+			return rdump_unread(transfer->item, ARRIVED_DAMAGED, E2C_CANCELLED);
 	}
-	return err;
+	return 0;
 }
 
 /* Holes and unwritten extents are not written, and so stay holes. */
@@ -114,8 +116,8 @@ static errcode_t copy_mapped(struct transfer *transfer)
 		rdump_report(item, ARRIVED_DAMAGED, "holes",
 			     _("some of its blocks could not be found, and are now holes"));
 	for (size_t i = 0; !err && !transfer->refusal && i < mapping.runs.count; i++)
-		if (!mapping.runs.at[i].unwritten && copy_run(transfer, &mapping.runs.at[i]))
-			err = rdump_unread(item, ARRIVED_DAMAGED, E2C_CANCELLED);
+		if (!mapping.runs.at[i].unwritten)
+			err = copy_run(transfer, &mapping.runs.at[i]);
 	mapping_release(&mapping);
 	return err;
 }

@@ -92,12 +92,6 @@ static struct byte_range around(const struct bad_ranges *bad, uint64_t at, uint3
 	return (struct byte_range){ at - MIN(at, into), MIN(at - into + unit, bad->dev.size) };
 }
 
-/* Direct reads tell a fault of the medium from one of the path to it. */
-static bool is_medium_error(errcode_t err)
-{
-	return err == EIO || err == ENODATA || err == EILSEQ || err == EBADMSG;
-}
-
 static errcode_t read_past_cache(struct bad_ranges *bad, struct byte_range range, uint8_t *data)
 {
 	device_hint(bad->dev.below, HINT_SUSPECT, range.from, range.end - range.from);

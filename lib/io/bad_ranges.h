@@ -21,6 +21,12 @@ enum bad_kind {
 	BAD_KINDS
 };
 
+/* Direct reads tell a fault of the medium from one of the path to it. */
+static inline bool is_medium_error(errcode_t err)
+{
+	return err == EIO || err == ENODATA || err == EILSEQ || err == EBADMSG;
+}
+
 errcode_t bad_ranges_push(struct device **dev);
 
 /* The first range of a kind within [from, end). Writes that an overlay holds make no difference. */

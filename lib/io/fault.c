@@ -12,7 +12,8 @@ enum bad_sectors {
 	SECTORS_NONE,
 	SECTORS_CURABLE,
 	SECTORS_STUCK,
-	SECTORS_DEAD
+	SECTORS_DEAD,
+	SECTORS_WORN
 };
 
 static const struct fault_kind {
@@ -28,6 +29,7 @@ static const struct fault_kind {
 	{ "sector:", ACTION_READ, EIO, SECTORS_CURABLE },
 	{ "stuck:", ACTION_READ, EIO, SECTORS_STUCK },
 	{ "dead:", ACTION_READ, EIO, SECTORS_DEAD },
+	{ "worn:", ACTION_WRITE, EIO, SECTORS_WORN },
 };
 
 struct fault {
@@ -63,7 +65,7 @@ static errcode_t fault_read(struct device *dev, uint64_t offset, void *data, siz
 	struct fault *fault = fault_of(dev);
 	uint64_t bad = first_bad(fault, offset, size);
 
-	if (bad < offset + size)
+	if (bad < offset + size && fault->kind->sectors != SECTORS_WORN)
 		return device_fail(dev, ACTION_READ, bad, EIO);
 	if (is_due(fault, ACTION_READ))
 		return device_fail(dev, ACTION_READ, offset, EIO);
@@ -78,7 +80,7 @@ static errcode_t fault_write(struct device *dev, uint64_t offset, const void *da
 	uint64_t first = div_round_up(offset, SECTOR), end = (offset + size) / SECTOR;
 	errcode_t err;
 
-	if (fault->kind->sectors == SECTORS_DEAD)
+	if (fault->kind->sectors >= SECTORS_DEAD)
 		done = first_bad(fault, offset, size) - offset;
 	err = device_change(dev->below, offset, data, done);
 	if (!err && fault->kind->sectors == SECTORS_CURABLE && first < end)

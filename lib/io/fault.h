@@ -13,7 +13,8 @@
  *   sector:N  every read of this 512-byte sector fails, until all of it is written
  *   stuck:N   the same, but writing does not help
  *   dead:N    the same, and writing fails
- * For the last three, N may be a list such as 8-15,40.
+ *   worn:N    it can be read, but writing fails
+ * For the last four, N may be a list such as 8-15,40.
  * If there is no Nth call, closing fails: success then always means that a fault was ignored.
  */
 errcode_t fault_push(struct device **dev, const char *cue);

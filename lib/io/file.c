@@ -37,25 +37,25 @@ static errcode_t write_through(struct file *file, int fd, uint64_t offset, const
 static errcode_t transfer_direct(struct file *file, uint64_t offset, void *in, const void *out,
 				 size_t size)
 {
-	_Alignas(LARGEST_SECTOR) uint8_t aligned[LARGEST_SECTOR];
+	uint8_t *aligned = aligned_alloc(LARGEST_SECTOR, (size_t)round_up(size, LARGEST_SECTOR));
 	uint64_t at = file->host.offset + offset;
-	errcode_t err;
+	errcode_t err = aligned ? EINVAL : ENOMEM;
 	int fd = host_reopen(&file->host, O_DIRECT | (out ? O_WRONLY | O_DSYNC : O_RDONLY));
 
-	if (fd < 0)
-		return EINVAL;
-	err = out ? system_write(fd, &at, memcpy(aligned, out, size), size)
-		  : system_read(fd, &at, aligned, size);
+	if (aligned && fd >= 0)
+		err = out ? system_write(fd, &at, memcpy(aligned, out, size), size)
+			  : system_read(fd, &at, aligned, size);
 	if (!err && in)
 		memcpy(in, aligned, size);
-	close(fd);
+	if (fd >= 0)
+		close(fd);
+	free(aligned);
 	return err;
 }
 
 static bool is_suspect(const struct file *file, uint64_t offset, uint64_t size)
 {
-	return size == file->suspect_size && offset == file->suspect_offset &&
-	       size <= LARGEST_SECTOR;
+	return size == file->suspect_size && offset == file->suspect_offset;
 }
 
 static errcode_t file_read(struct device *dev, uint64_t offset, void *data, size_t size)
