@@ -21,6 +21,29 @@ static void warn_of_usages(struct cli *cli, const struct format_request *request
 	}
 }
 
+static void warn_of_squeezing(struct cli *cli, const struct format_plan *plan)
+{
+	const struct hole_tally *holes = &plan->holes;
+
+	if (plan->unindexed)
+		cli_warn(cli,
+			 P_("To make the files fit, %" PRIu64 " directory has no index.",
+			    "To make the files fit, %" PRIu64 " directories have no index.",
+			    plan->unindexed),
+			 plan->unindexed);
+	if (holes->files)
+		cli_warn(cli,
+			 P_("To make the files fit, %s of zeros in %" PRIu64
+			    " file are stored as holes.",
+			    "To make the files fit, %s of zeros in %" PRIu64
+			    " files are stored as holes.",
+			    holes->files),
+			 number_format_size(holes->bytes).text, holes->files);
+	if (holes->swap_files)
+		cli_warn(cli,
+			 _("A swap file is among those, and Linux will not use it with holes."));
+}
+
 void warn_of_choices(struct cli *cli, const struct settings *settings,
 		     const struct format_plan *plan)
 {
@@ -31,6 +54,7 @@ void warn_of_choices(struct cli *cli, const struct settings *settings,
 						    : request->topology.physical_sector;
 
 	warn_of_usages(cli, request);
+	warn_of_squeezing(cli, plan);
 	if (request->label && strlen(request->label) > sizeof(super->s_volume_name))
 		cli_warn(cli, _("The label is cut to its first 16 bytes."));
 	if (request->topology.alignment_offset)
@@ -119,6 +143,8 @@ static void print_json(const struct cli *cli, const struct settings *settings,
 		   strnlen((const char *)super->s_volume_name, sizeof(super->s_volume_name)));
 	for (size_t i = 0; i < FIGURES; i++)
 		json_number(&json, figures[i].key, figures[i].value);
+	json_number(&json, "zeros_as_holes", plan->holes.bytes);
+	json_number(&json, "unindexed_directories", plan->unindexed);
 	json_open_array(&json, "features");
 	for (enum feature feature = 0; feature < FEATURE_BITS; feature++)
 		if (has_feature(super, feature))

@@ -186,13 +186,14 @@ errcode_t attributes_place(const struct volume *vol, const struct node *node, ui
 	for (size_t i = 0; i < node->attribute_count; i++)
 		node->attributes[i].value_ino = 0;
 	for (;;) {
-		uint32_t room = inode_room(&vol->geo);
+		uint32_t reserved = MIN(layout->reserved, inode_room(&vol->geo));
+		uint32_t room = inode_room(&vol->geo) - reserved;
 		uint64_t rest = fill_inode(node, &room);
 		struct attribute *largest = NULL;
 
 		layout->needs_block = rest;
-		layout->inline_room =
-			(int32_t)room - (int32_t)xattr_entry_size(sizeof(XATTR_NAME_INLINE) - 1);
+		layout->inline_room = (int32_t)(room + reserved) -
+				      (int32_t)xattr_entry_size(sizeof(XATTR_NAME_INLINE) - 1);
 		if (rest <= block_room)
 			return 0;
 		for (size_t i = 0; i < node->attribute_count; i++) {

@@ -29,6 +29,7 @@ bool attributes_have(const struct attribute *attributes, size_t count, enum xatt
 struct volume;
 
 struct attribute_layout {
+	uint32_t reserved; /* set by the caller: bytes of the inode to leave to inline data */
 	bool needs_block;
 	int32_t inline_room; /* for inline data beyond i_block; negative if it can have none */
 };

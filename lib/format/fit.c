@@ -137,7 +137,7 @@ static errcode_t explain_lack(struct format_plan *plan, errcode_t lack)
 }
 
 errcode_t format_plan(struct format_plan *plan, const struct format_request *request,
-		      const struct tree *tree)
+		      struct tree *tree)
 {
 	errcode_t err;
 
@@ -147,7 +147,15 @@ errcode_t format_plan(struct format_plan *plan, const struct format_request *req
 	if (request->fit)
 		return plan_smallest(plan, request, tree);
 	err = format_plan_attempt(plan, request, tree, 0);
-	if (is_lack_of_room(err) && plan->hidden_inodes && tree->source != SOURCE_NONE)
+	if (!is_lack_of_room(err) || !plan->hidden_inodes || tree->source == SOURCE_NONE)
+		return err;
+	if (plan->needed.inodes > plan->available.inodes)
 		return explain_lack(plan, err);
-	return err;
+	err = format_squeeze(plan, tree);
+	if (!is_lack_of_room(err))
+		return err;
+	/* The advice is for the usual layout. */
+	format_plan_release(plan);
+	err = format_plan_attempt(plan, request, tree, 0);
+	return is_lack_of_room(err) ? explain_lack(plan, err) : err;
 }

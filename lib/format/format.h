@@ -4,7 +4,7 @@
 
 #include "dir/build.h"
 #include "format/design.h"
-#include "format/tree.h"
+#include "format/holes.h"
 #include "fs/system/bad_blocks.h"
 
 /* At either end of a disk: where the marks of partition tables, RAIDs and file systems lie. */
@@ -42,6 +42,8 @@ struct format_plan {
 	struct demand needed, available; /* for the tree alone */
 	uint64_t shortfall; /* clusters that are lacking at the least; 0 if that is not known */
 	uint32_t hidden_inodes;
+	uint64_t unindexed;	 /* directories that lack their index to save room */
+	struct hole_tally holes; /* made of zeros, for the same reason */
 	struct bad_blocks_change bad_blocks;
 };
 
@@ -50,7 +52,7 @@ struct format_plan {
  * whatever this returns.
  */
 errcode_t format_plan(struct format_plan *plan, const struct format_request *request,
-		      const struct tree *tree);
+		      struct tree *tree);
 /*
  * `dev` ends where we may no longer write, and grows if it is a short image. `journal` is the
  * external one, or NULL. Until the last write, the device has no valid superblock.
@@ -103,6 +105,10 @@ errcode_t format_plan_attempt(struct format_plan *plan, const struct format_requ
 			      const struct tree *tree, uint64_t inodes_min);
 /* Takes the request's bad blocks in plan->space. Refuses those that have to be used. */
 errcode_t format_avoid_bad_blocks(struct format_plan *plan);
+/* Plans again after E2C_NO_SPACE, in ways that take less room. They may put holes in the tree. */
+errcode_t format_squeeze(struct format_plan *plan, struct tree *tree);
+/* Reorders the names so that they leave little slack in a directory without an index. */
+errcode_t format_fill_leaves(struct dir_plan *directory);
 /*
  * Fills in the descriptors of a volume in which only the bad blocks are taken yet, and marks them
  * UNINIT. `packed` puts the tables of all groups at the start. E2C_NO_SPACE if they do not fit.

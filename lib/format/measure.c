@@ -68,13 +68,21 @@ static errcode_t add_runs(struct format_plan *plan, struct format_item *item,
 	return 0;
 }
 
-static bool fits_inline(const struct volume *vol, const struct node *node, int32_t room)
+static bool fits_inline(const struct format_plan *plan, const struct node *node,
+			const struct attribute_layout *layout)
 {
+	const struct volume *vol = &plan->vol;
+	int32_t room = layout->inline_room;
 	uint32_t used = INLINE_PARENT_SIZE;
+	/* Linux only reads such links. e2fsck miscounts them in quotas, and with an attribute
+	 * block. */
+	bool is_long_link = plan->request.tight && node_is(node, MODE_SYMLINK) &&
+			    node->size >= INODE_BLOCK_BYTES && !layout->needs_block &&
+			    !volume_has(vol, FEAT_QUOTA);
 
 	if (!volume_has(vol, FEAT_INLINE_DATA) || room < 0)
 		return false;
-	if (node_is(node, MODE_FILE))
+	if (node_is(node, MODE_FILE) || is_long_link)
 		return node->size && node->size <= MIN(INODE_BLOCK_BYTES + (uint32_t)room,
 						       vol->geo.block_size - 1);
 	for (size_t i = 0; used <= INODE_BLOCK_BYTES && i < node->entry_count; i++)
@@ -89,6 +97,7 @@ static errcode_t lay_out_directory(struct format_plan *plan, struct format_item 
 	struct dir_plan *directory = arena_take(&plan->arena, sizeof(*directory));
 	struct name *names = arena_take(&plan->arena, node->entry_count * sizeof(*names));
 	struct span whole = { 0 };
+	bool unindexed;
 	errcode_t err;
 
 	if (!directory || !names)
@@ -103,8 +112,18 @@ static errcode_t lay_out_directory(struct format_plan *plan, struct format_item 
 	if (node->ino == INO_FIRST)
 		directory->blocks_min =
 			MAX(MIN(LOST_AND_FOUND_BYTES / block_size, DIRECT_BLOCKS), 2);
+	/* With inline_data, mke2fs makes it a block shorter. */
+	if (directory->blocks_min && plan->request.tight &&
+	    volume_has(&plan->vol, FEAT_INLINE_DATA))
+		directory->blocks_min--;
 	item->directory = directory;
-	err = dir_lay_out(directory);
+	/* A count of links that has overflowed is valid only with an index. */
+	unindexed = plan->request.tight && directory->format.may_index && node->links <= LINKS_MAX;
+	directory->format.may_index &= !unindexed;
+	err = plan->request.tight ? format_fill_leaves(directory) : 0;
+	if (!err)
+		err = dir_lay_out(directory);
+	plan->unindexed += unindexed && directory->blocks > MAX(directory->blocks_min, 1);
 	whole.size = (uint64_t)directory->blocks * block_size;
 	return err ? err : add_runs(plan, item, &whole, 1, whole.size);
 }
@@ -156,20 +175,40 @@ static errcode_t add_ea_inodes(struct format_plan *plan, size_t owner, uint32_t 
 	return 0;
 }
 
+/* If the attributes need a block anyway, that may take more of them, and the inode the data. */
+static errcode_t favour_inline_data(const struct format_plan *plan, const struct node *node,
+				    uint32_t last_ino, struct attribute_layout *layout)
+{
+	uint32_t overflow = (uint32_t)(MIN(MAX(node->size, INODE_BLOCK_BYTES), BLOCK_SIZE_MAX) -
+				       INODE_BLOCK_BYTES);
+	struct attribute_layout other = { .reserved = xattr_entry_size(strlen(XATTR_NAME_INLINE)) +
+						      (uint32_t)round_up(overflow, 4) };
+	uint32_t other_ino = last_ino;
+
+	if (!attributes_place(&plan->vol, node, &other_ino, &other) && other_ino == last_ino &&
+	    fits_inline(plan, node, &other)) {
+		*layout = other;
+		return 0;
+	}
+	return attributes_place(&plan->vol, node, &last_ino, layout);
+}
+
 static errcode_t measure_item(struct format_plan *plan, size_t index)
 {
 	struct format_item *item = &plan->items.at[index];
-	uint32_t last_ino = INO_FIRST - 2 + (uint32_t)plan->items.count;
+	const uint32_t ino_before = INO_FIRST - 2 + (uint32_t)plan->items.count;
+	uint32_t last_ino = ino_before;
 	struct attribute_layout layout = { 0 };
 	errcode_t err = check_limits(&plan->vol, item->node);
 
 	if (!err)
 		err = attributes_place(&plan->vol, item->node, &last_ino, &layout);
+	if (!err && plan->request.tight && layout.needs_block && last_ino == ino_before)
+		err = favour_inline_data(plan, item->node, last_ino, &layout);
 	if (err)
 		return err;
 	item->needs_attribute_block = layout.needs_block;
-	item->is_inline =
-		!item->is_ea_inode && fits_inline(&plan->vol, item->node, layout.inline_room);
+	item->is_inline = !item->is_ea_inode && fits_inline(plan, item->node, &layout);
 	item->clusters = layout.needs_block;
 	err = measure_contents(plan, item);
 	plan->needed.clusters += item->clusters;

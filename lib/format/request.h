@@ -44,6 +44,7 @@ struct format_request {
 
 	uint64_t size; /* in bytes; with `fit`, it is chosen */
 	bool fit;
+	bool tight;	       /* save blocks where a file or a directory can do without */
 	uint64_t room_bytes;   /* with `fit`: what to add to the smallest size */
 	uint32_t room_percent; /* likewise, in PERCENT */
 
