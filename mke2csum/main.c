@@ -1,6 +1,7 @@
 /* mke2csum: makes a file system, and fills it. */
 #include <inttypes.h>
 
+#include "cli/bad_blocks.h"
 #include "cli/target.h"
 #include "config.h"
 #include "io/file.h"
@@ -93,6 +94,8 @@ static void summarise(const struct format_job *job)
 {
 	const struct invocation *call = job->context;
 
+	if (job->options.search || job->options.request.bad_blocks.count)
+		bad_blocks_show(call->cli, &job->plan.bad_blocks);
 	print_summary(call->cli, call->settings, &job->plan);
 }
 
@@ -107,8 +110,11 @@ static int make(struct cli *cli, const struct settings *settings)
 	failure.code = job_format(&job);
 	if (job.written) {
 		failure.written = WRITTEN_SOME;
-		failure.advice = _("The device now holds no usable file system.");
-		failure.next.again = true;
+		failure.advice =
+			job.begun
+				? _("The device now holds no usable file system.")
+				: _("That was the search for bad blocks, which put back what it overwrote.");
+		failure.next.again = job.begun;
 	}
 	return failure.code ? cli_fail(cli, &failure) : EXIT_SUCCESS;
 }
@@ -147,6 +153,7 @@ int main(int argc, char **argv)
 				 : configure_and_make(&cli, &settings, argv[0]);
 	}
 	vec_release(&settings.extended);
+	vec_release(&settings.job.request.bad_blocks);
 	vec_release(&settings.job.layers);
 	return cli_finish(&cli);
 }

@@ -1,4 +1,5 @@
 /* The options. */
+#include "cli/bad_blocks.h"
 #include "fs/system/mmp.h"
 #include "settings.h"
 #include "values.h"
@@ -143,6 +144,8 @@ static const struct cli_option journal_options[] = {
 const struct cli_option mkfs_options[] = {
 	{ 'b', .value = "BYTES", .help = N_("block size, from 1024 to 65536"),
 	  .take = take_block_size },
+	{ 'c', .help = N_("search for bad blocks first; twice, also by writing"),
+	  TAKE(struct settings, job.search, bad_blocks_take_depth) },
 	{ 'C', .value = "BYTES", .help = N_("cluster size, with -O bigalloc"),
 	  TUNE(cluster_size, take_bytes) },
 	{ 'd', .value = "FILE",
@@ -163,6 +166,8 @@ const struct cli_option mkfs_options[] = {
 	{ 'I', .value = "BYTES", .help = N_("inode size"), TUNE(inode_size, take_bytes) },
 	{ 'j', .help = N_("make a journal, whatever the type"), .take = take_journal },
 	{ 'J', .value = "LIST", .help = N_("journal options:"), .list = journal_options },
+	{ 'l', .value = "FILE", .help = N_("leave out the bad blocks that FILE lists"),
+	  TAKE(struct settings, job.request.bad_blocks, bad_blocks_take_file) },
 	{ 'L', .value = "LABEL", .help = N_("label, of up to 16 bytes"), SET(job.request.label) },
 	{ .name = "layer",
 	  .value = "FILE",
@@ -195,9 +200,6 @@ const struct cli_option mkfs_options[] = {
 	{ 'K', TUNE(discard, take_off) },
 	{ 'o', .value = "linux", .take = take_creator },
 	{ 'R', .value = "LIST", .list = extended_options, .take = take_extended },
-	{ 'c',
-	  LACKING(N_("Test the disk with badblocks or smartctl, and replace one that fails.")) },
-	{ 'l', LACKING(NULL) },
 	{ 'D', LACKING(NULL) },
 	{ 'S', LACKING(N_("fsck2csum finds backup superblocks by itself.")) },
 	{ 0 }

@@ -1,6 +1,7 @@
 #include "io/surface.h"
 
 #include "io/bad_ranges.h"
+#include "io/file.h"
 
 #define CHUNK_BYTES MIB
 #define PAGE_BYTES 4096U
@@ -13,8 +14,14 @@ struct chunk {
 
 static errcode_t note_bad(const struct surface *surface, uint64_t from, uint64_t end)
 {
+	uint64_t skew = device_info(surface->disk)->offset % PAGE_BYTES;
 	errcode_t err = 0;
 
+	if (surface->whole_pages) {
+		from -= MIN(from, (from + skew) % PAGE_BYTES);
+		end = MIN(round_up(end + skew, PAGE_BYTES) - skew,
+			  surface->blocks * surface->block_size);
+	}
 	for (uint64_t block = from / surface->block_size; !err && block * surface->block_size < end;
 	     block++)
 		err = vec_push(surface->bad, block);

@@ -19,6 +19,7 @@ struct surface {
 	uint32_t block_size;
 	uint64_t blocks;
 	u64_vec *bad;	      /* gets the blocks that fail, in no order and with repeats */
+	bool whole_pages;     /* small blocks fail together with their neighbours in a page */
 	struct device *spare; /* or NULL: gets the contents that a block lost when it was written */
 };
 

@@ -7,6 +7,7 @@
 #include <inttypes.h>
 
 #include "fs/system/mmp.h"
+#include "io/bad_ranges.h"
 #include "io/file.h"
 #include "journal/create.h"
 
@@ -142,6 +143,55 @@ static errcode_t check_room(const struct format_job *job)
 	return 0;
 }
 
+static errcode_t admit_search(const struct format_options *options)
+{
+	if (options->search && (options->request.fit || options->android_sparse))
+		return fail(
+			E2C_INVALID,
+			_("-c tests a device, and cannot go with the size auto or with android_sparse."));
+	if (options->search == SURFACE_WRITE && options->device.undo_file)
+		return fail(E2C_INVALID,
+			    _("-c -c writes every block, which no undo file can hold."));
+	return 0;
+}
+
+static errcode_t plan_again(struct format_job *job)
+{
+	struct format_request request = job->options.request;
+	errcode_t err;
+
+	if (!job->bad_blocks.count)
+		return 0;
+	err = vec_append(&job->bad_blocks, request.bad_blocks.at, request.bad_blocks.count);
+	request.bad_blocks = job->bad_blocks;
+	format_plan_release(&job->plan);
+	return err ? err : format_plan(&job->plan, &request, &job->tree);
+}
+
+/*
+ * It may take hours, so it waits for consent. Whole pages are listed, so nothing but a backup is
+ * ever written to one that stays bad, and that write may go unkept.
+ */
+static errcode_t search_disk(struct format_job *job)
+{
+	uint32_t block_size = format_block_size(&job->plan.design);
+	uint64_t blocks = MIN(job->dev->size, job->plan.request.size) / block_size;
+	const struct surface surface = { job->dev, job->runtime,     block_size,
+					 blocks,   &job->bad_blocks, .whole_pages = true };
+	errcode_t err = surface_read(&surface);
+
+	if (!err)
+		err = plan_again(job);
+	if (!err && job->options.search == SURFACE_WRITE) {
+		err = surface_write(&surface, 0, blocks, true);
+		if (!err)
+			err = plan_again(job);
+	}
+	if (job->bad_blocks.count)
+		bad_ranges_hold_stuck(job->dev);
+	return err;
+}
+
 /*
  * With a size or an offset, what follows the file system is somebody else's, so the device is
  * narrowed. Without an offset that waits until after the question, as a RAID member is marked at
@@ -156,6 +206,9 @@ static errcode_t confirm_and_write(struct format_job *job)
 	err = job->options.force ? 0 : job->callbacks->confirm(job);
 	if (!err)
 		err = mmp_check_vacant(job->dev, &(struct mmp_options){ job->runtime });
+	if (!err && job->options.search)
+		err = search_disk(job);
+	job->begun = !err;
 	if (!err && job->options.android_sparse)
 		return format_write_android_sparse(&job->plan, job->dev, job->journal);
 	if (job->options.has_size)
@@ -165,9 +218,11 @@ static errcode_t confirm_and_write(struct format_job *job)
 
 errcode_t job_format(struct format_job *job)
 {
-	errcode_t err = open_device(job);
+	errcode_t err = admit_search(&job->options);
 	struct error_detail outcome;
 
+	if (!err)
+		err = open_device(job);
 	if (job->options.logical_sector)
 		job->options.request.topology.logical_sector = job->options.logical_sector;
 	if (!err && job->options.journal_device)
@@ -192,5 +247,6 @@ errcode_t job_format(struct format_job *job)
 		job->callbacks->summary(job);
 	format_plan_release(&job->plan);
 	tree_release(&job->tree);
+	vec_release(&job->bad_blocks);
 	return error_restore(&outcome);
 }

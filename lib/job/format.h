@@ -4,6 +4,7 @@
 
 #include "format/format.h"
 #include "io/open.h"
+#include "io/surface.h"
 
 typedef VEC(const char *) path_vec;
 
@@ -15,6 +16,7 @@ struct format_options {
 	path_vec layers;	      /* of a container, from the lowest; in place of `source` */
 	const char *journal_device;   /* or NULL */
 	uint32_t logical_sector;      /* unless 0, it replaces what the device says */
+	enum surface_depth search;    /* for bad blocks */
 	bool has_size;		      /* otherwise all the room on the device is taken */
 	bool force, dry_run, android_sparse;
 };
@@ -32,7 +34,9 @@ struct format_job {
 	struct stat image; /* as it was before the job */
 	struct tree tree;
 	struct format_plan plan;
-	bool written; /* stays valid after the job */
+	u64_vec bad_blocks; /* the request's, and those that the search found */
+	bool begun;	    /* to replace what the device held, which a search leaves as it was */
+	bool written;	    /* stays valid after the job */
 };
 
 /* Called in this order, each at most once. None may be NULL. */
