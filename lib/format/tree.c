@@ -1,12 +1,15 @@
 /* Building a tree in memory, and sealing it: sorting its names and numbering its inodes. */
 #include "format/tree.h"
 
+#include <inttypes.h>
 #include <unistd.h>
 
 #include "disk/dirent.h"
 #include "format/attributes.h"
 
 #define SHOWN_PATH_MAX 1200U
+#define SPARE_FILES \
+	200000U /* within this margin the plan is made, and names a size that would do */
 
 struct node *tree_new_directory(struct tree *tree, uint32_t permissions)
 {
@@ -79,6 +82,25 @@ errcode_t tree_set_bytes(struct node *node, struct arena *arena, const void *byt
 	node->size = size;
 	node->bytes = arena_copy(arena, bytes, size);
 	return node->bytes ? tree_set_spans(node, arena, &whole, size > 0) : ENOMEM;
+}
+
+errcode_t tree_check_depth(size_t names)
+{
+	if (names > TREE_DEPTH_MAX)
+		return fail(E2C_INVALID, _("Its path has more than %u levels."), TREE_DEPTH_MAX);
+	return 0;
+}
+
+errcode_t tree_check_count(const struct tree *tree, uint64_t files)
+{
+	uint64_t inodes = tree->options.room.inodes;
+
+	if (inodes && files > inodes + SPARE_FILES)
+		return fail(E2C_NO_INODES,
+			    _("The files do not fit: they need far more than the %" PRIu64
+			      " inodes of the file system. The size auto would hold them."),
+			    inodes);
+	return 0;
 }
 
 errcode_t tree_node_path(const struct node *node, byte_vec *path)

@@ -74,7 +74,7 @@ struct owner {
 	uint32_t uid, gid;
 };
 
-/* What the file system could hold at the most, for refusing an archive early. */
+/* What the file system could hold at the most, for refusing a source early. */
 struct tree_room {
 	uint64_t bytes, inodes; /* 0 if the size is yet to be chosen */
 	uint64_t file_size;
@@ -158,6 +158,9 @@ errcode_t tree_add_entry(struct node *directory, struct arena *arena, struct ent
 errcode_t tree_set_spans(struct node *node, struct arena *arena, const struct span *spans,
 			 size_t count);
 errcode_t tree_set_bytes(struct node *node, struct arena *arena, const void *bytes, size_t size);
+/* These two refuse a source as it is read: by the names in a path, and by the files so far. */
+errcode_t tree_check_depth(size_t names);
+errcode_t tree_check_count(const struct tree *tree, uint64_t files);
 /* Appends the path below the root, with a "/" before each name and a zero byte beyond `count`. */
 errcode_t tree_node_path(const struct node *node, byte_vec *path);
 /* Yields `code`, with the node's path put before the text that fail() or errno left for it. */

@@ -147,8 +147,8 @@ static errcode_t put(struct resolver *resolver, struct component component, stru
 	struct entry *entry = known ? entry_of(known) : NULL;
 	errcode_t err;
 
-	if (resolver->depth == TREE_DEPTH_MAX)
-		return fail(E2C_INVALID, _("Its path has more than %u levels."), TREE_DEPTH_MAX);
+	if (tree_check_depth(resolver->depth + 1))
+		return E2C_INVALID;
 	if (entry && entry->node && node_is(entry->node, MODE_DIR) && node_is(*node, MODE_DIR)) {
 		update_directory(entry->node, *node);
 		*node = entry->node;

@@ -22,6 +22,7 @@
 struct task {
 	struct node *directory;
 	size_t first; /* 0 lists it */
+	size_t depth; /* how many names its path has */
 };
 typedef VEC(struct task) task_vec;
 
@@ -40,6 +41,7 @@ struct walk {
 	struct tree *tree;
 	task_vec tasks;
 	struct walker *walkers;
+	atomic_size_t files; /* that have one name, and so surely need an inode each */
 };
 
 /* Attributes can be read only by path. One that is too long goes through the open directory. */
@@ -127,12 +129,14 @@ static void take_times(struct node *node, const struct stat *status)
 	node->ctime = moment_of(status->st_ctim);
 }
 
-static errcode_t examine(struct walker *walker, struct node *node)
+static errcode_t examine(struct walker *walker, struct node *node, size_t depth)
 {
 	const struct tree_options *options = &walker->reader.tree->options;
 	struct stat status;
-	errcode_t err;
+	errcode_t err = tree_check_depth(depth);
 
+	if (err)
+		return err;
 	if (fstatat(walker->reader.directory_fd, node->name, &status, AT_SYMLINK_NOFOLLOW))
 		return errno;
 	/* Only stat() knows the image: for a mount point, a listing has the covered inode. */
@@ -148,7 +152,7 @@ static errcode_t examine(struct walker *walker, struct node *node)
 	take_times(node, &status);
 	err = options->skip_attributes ? 0 : read_attributes(walker, node, node->name);
 	if (err || node_is(node, MODE_DIR))
-		return err ? err : vec_push(&walker->found, (struct task){ node, 0 });
+		return err ? err : vec_push(&walker->found, (struct task){ node, 0, depth });
 	if (status.st_nlink > 1) {
 		struct identity identity = { status.st_dev, status.st_ino };
 
@@ -182,7 +186,7 @@ static errcode_t add_name(struct walker *walker, struct node *directory, const c
 	return entry.name && entry.node ? tree_add_entry(directory, walker->arena, entry) : ENOMEM;
 }
 
-static errcode_t list(struct walker *walker, struct node *directory)
+static errcode_t list(struct walker *walker, struct node *directory, size_t depth)
 {
 	int fd = fcntl(walker->reader.directory_fd, F_DUPFD_CLOEXEC, 0);
 	DIR *stream = fd < 0 ? NULL : fdopendir(fd);
@@ -206,21 +210,22 @@ static errcode_t list(struct walker *walker, struct node *directory)
 	else if (fd >= 0)
 		close(fd);
 	for (size_t i = NAMES_PER_TASK; !err && i < directory->entry_count; i += NAMES_PER_TASK)
-		err = vec_push(&walker->found, (struct task){ directory, i });
+		err = vec_push(&walker->found, (struct task){ directory, i, depth });
 	return err;
 }
 
 static errcode_t run_task(void *context, uint32_t worker, size_t index)
 {
-	const struct walk *walk = context;
+	struct walk *walk = context;
 	struct walker *walker = &walk->walkers[worker];
 	struct task task = walk->tasks.at[index];
 	struct node *directory = task.directory;
+	size_t files = 0;
 	errcode_t err = reader_enter(&walker->reader, directory);
 
 	if (!err && !task.first) {
 		directory->flags = source_flags(walker->reader.directory_fd);
-		err = list(walker, directory);
+		err = list(walker, directory, task.depth);
 	}
 	if (!err)
 		err = start_path(walker, directory);
@@ -230,11 +235,14 @@ static errcode_t run_task(void *context, uint32_t worker, size_t index)
 		return tree_fail(walk->tree, directory, err);
 	for (size_t i = task.first; i < MIN(task.first + NAMES_PER_TASK, directory->entry_count);
 	     i++) {
-		err = examine(walker, directory->entries[i].node);
+		struct node *node = directory->entries[i].node;
+
+		err = examine(walker, node, task.depth + 1);
 		if (err)
-			return tree_fail(walk->tree, directory->entries[i].node, err);
+			return tree_fail(walk->tree, node, err);
+		files += !node->identity;
 	}
-	return 0;
+	return tree_check_count(walk->tree, atomic_fetch_add(&walk->files, files) + files);
 }
 
 static errcode_t walk_all(struct tree *tree)

@@ -15,9 +15,8 @@
 #define ZEROS_UNIT 1024U  /* the smallest block, and so the smallest hole */
 #define UNSPILLED_MAX GIB /* without a temporary file, the spool is in memory */
 
-/* Within these margins the plan is still made, and names the size that would do. */
+/* Within this margin the plan is still made, and names the size that would do. */
 #define SPARE_BYTES (16 * MIB)
-#define SPARE_FILES 200000U
 /* What the layers may hold in all, deleted files included: so much, and so many times the size. */
 #define UNPACKED_BASE (4 * GIB)
 #define UNPACKED_TIMES 16U
@@ -69,17 +68,13 @@ static errcode_t check_limits(const struct unpacker *unpacker)
 {
 	const struct tree *tree = unpacker->tree;
 	const struct tree_paths *paths = &unpacker->paths;
-	uint64_t inodes = tree->options.room.inodes;
 	uint64_t memory =
 		tree->arenas->taken + (uint64_t)paths->known.count * MEMORY_PER_NAME +
 		(unpacker->acls.count + unpacker->contents.count) * sizeof(struct postponed) +
 		unpacker->spans.count * sizeof(struct span);
 
-	if (inodes && paths->files > inodes + SPARE_FILES)
-		return fail(E2C_NO_INODES,
-			    _("The files do not fit: they need far more than the %" PRIu64
-			      " inodes of the file system. The size auto would hold them."),
-			    inodes);
+	if (tree_check_count(tree, paths->files))
+		return E2C_NO_INODES;
 	if (exceeds(unpacker, memory, MEMORY_BASE, MEMORY_TIMES) ||
 	    exceeds(unpacker, unpacker->unpacked, UNPACKED_BASE, UNPACKED_TIMES))
 		return too_large(unpacker);
