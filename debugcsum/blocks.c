@@ -18,25 +18,23 @@ static const char *const use_names[] = {
 };
 static_assert(ARRAY_SIZE(use_names) == USE_COUNT, "every use needs a name");
 
-static errcode_t show_owner(struct session *session, const struct block_owner *owner,
-			    const struct paths *paths)
+errcode_t row_end_with_owner(struct row *row, const struct block_owner *owner,
+			     const struct paths *paths)
 {
 	byte_vec path = { 0 };
 	errcode_t err = paths_get(paths, owner->ino, 0, &path);
-	struct row row;
 
-	row_begin(&row, session, "owner");
-	row_number(&row, "block", owner->block);
-	row_text(&row, "use", use_names[owner->use]);
+	row_number(row, "block", owner->block);
+	row_text(row, "use", use_names[owner->use]);
 	if (owner->ino)
-		row_number(&row, "inode", owner->ino);
+		row_number(row, "inode", owner->ino);
 	else if (owner->use != USE_BOOT && owner->use != USE_MMP)
-		row_number(&row, "group", owner->group);
+		row_number(row, "group", owner->group);
 	if (owner->use == USE_DATA)
-		row_number(&row, "logical", owner->logical);
+		row_number(row, "logical", owner->logical);
 	if (path.count)
-		row_bytes(&row, "path", path.at, path.count);
-	row_end(&row);
+		row_bytes(row, "path", path.at, path.count);
+	row_end(row);
 	vec_release(&path);
 	return err;
 }
@@ -51,7 +49,8 @@ static errcode_t show_owners(struct session *session, uint64_t block, const owne
 	for (size_t i = 0; !err && i < owners->count; i++) {
 		if (owners->at[i].block == block) {
 			owned = true;
-			err = show_owner(session, &owners->at[i], paths);
+			row_begin(&row, session, "owner");
+			err = row_end_with_owner(&row, &owners->at[i], paths);
 		}
 	}
 	if (!owned) {

@@ -52,6 +52,12 @@ static const struct cli_option checksums_options[] = {
 	{ 0 },
 };
 
+static const struct cli_option domain_options[] = {
+	{ 'm', .help = N_("list only metadata"), OPTION(metadata) },
+	{ 'a', .help = N_("list metadata and data at once"), OPTION(all) },
+	{ 0 },
+};
+
 static command_fn do_help, do_quit;
 
 const struct command commands[] = {
@@ -92,6 +98,10 @@ const struct command commands[] = {
 	  no_options },
 	{ "ncheck", "", "INODE...", N_("find the paths of inodes"), do_ncheck, 1, ANY, 0,
 	  no_options },
+	{ "unreadable", "", "", N_("list what cannot be read, with its owners"), do_unreadable, 0,
+	  0, 0, no_options },
+	{ "domain", "", "[-m | -a] OUTPUT", N_("write a map of what ddrescue should read next"),
+	  do_domain, 1, 1, 0, domain_options },
 	{ "ex", "dump_extents extents", "PATH", N_("show an extent tree or a block map"), do_ex, 1,
 	  1, COMPLETE_PATHS, no_options },
 	{ "htree", "htree_dump", "PATH", N_("show a directory's index"), do_htree, 1, 1,
@@ -248,6 +258,7 @@ void run_line(struct session *session, const char *line, size_t length, enum ori
 			echo(session, &words);
 		err = run_words(session, &words);
 	}
+	session_heed_unreadable(session);
 	if (err)
 		report_failure(session, err, place);
 	progress_erase(&session->cli->progress);

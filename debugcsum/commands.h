@@ -9,6 +9,7 @@
 struct request {
 	const char *const *operands;
 	size_t count;
+	bool all, metadata;
 	bool bad_only, backups, brief, long_form, old, preserve, as_xattrs, as_is;
 	const char *file;
 };
@@ -57,6 +58,7 @@ command_fn do_ls, do_cd, do_pwd, do_htree;
 command_fn do_cat, do_dump, do_rdump;
 command_fn do_icheck, do_ncheck, do_block_dump;
 command_fn do_logdump;
+command_fn do_unreadable, do_domain;
 command_fn do_checksums, do_verify, do_explain, do_coverage, do_map;
 
 /* Reads the inode at a path, as it is on the disk. On failure there is nothing to release. */
@@ -69,6 +71,14 @@ errcode_t require_sound_mapping(const struct inode *inode, uint32_t flaws);
 /* Leaves the object as it is. */
 object_fn pass_object;
 
+/* Refuses to let a command write over the file system or its map. */
+errcode_t check_output(const struct session *session, const char *name);
+/* After a call on the file has set errno. */
+errcode_t output_failed(const char *name);
+
+/* Adds the block, its use and whose it is. */
+errcode_t row_end_with_owner(struct row *row, const struct block_owner *owner,
+			     const struct paths *paths);
 /* Finds and shows the owners of one block. */
 errcode_t identify_block(struct session *session, uint64_t block, owner_vec *owners);
 /* Visits the objects that lie in the block, each once. */

@@ -18,7 +18,7 @@ struct copy {
 	bool sparse;	  /* holes can be left in it */
 };
 
-static errcode_t output_failed(const char *name)
+errcode_t output_failed(const char *name)
 {
 	errcode_t err = errno ? errno : EIO;
 
@@ -81,6 +81,23 @@ static errcode_t copy_runs(const struct copy *copy, const struct mapping *mappin
 	return err;
 }
 
+static errcode_t require_readable(const struct volume *vol, const struct mapping *mapping,
+				  uint64_t size)
+{
+	errcode_t err = 0;
+
+	for (size_t i = 0; !err && i < mapping->runs.count; i++) {
+		const struct run *run = &mapping->runs.at[i];
+		uint64_t left = size - MIN(size, block_offset(&vol->geo, run->logical));
+
+		if (!run->unwritten)
+			err = device_expect_readable(
+				vol->dev, block_offset(&vol->geo, run->physical),
+				MIN(left, block_offset(&vol->geo, run->count)));
+	}
+	return err;
+}
+
 /* What is out of reach reads as zeros, so that the rest can still be saved. */
 static errcode_t copy_mapped(const struct copy *copy)
 {
@@ -97,6 +114,8 @@ static errcode_t copy_mapped(const struct copy *copy)
 	if (!err)
 		err = copy->sparse ? copy_runs(copy, &mapping, size)
 				   : copy_range(copy, &mapping, 0, size);
+	if (!err)
+		err = require_readable(copy->session->vol, &mapping, size);
 	mapping_release(&mapping);
 	return err ? err : require_sound_mapping(copy->inode, flaws);
 }
@@ -133,12 +152,17 @@ errcode_t do_cat(struct session *session, const struct request *request)
 }
 
 /* Any disk might hold the file system, or be a view of it. */
-static errcode_t check_output(const struct session *session, const char *name)
+errcode_t check_output(const struct session *session, const char *name)
 {
+	const struct stat *map = &session->target.map.status;
 	struct stat output, image;
 
 	if (stat(name, &output))
 		return 0;
+	if (session->options.mapfile && map->st_dev == output.st_dev &&
+	    map->st_ino == output.st_ino)
+		return fail(E2C_REFUSED, _("%s is the map of the rescue, and was left alone."),
+			    name);
 	if (S_ISBLK(output.st_mode) ||
 	    (!stat(device_info(session->target.dev)->path, &image) &&
 	     image.st_dev == output.st_dev && image.st_ino == output.st_ino))

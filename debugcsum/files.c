@@ -15,6 +15,13 @@ errcode_t open_file(struct session *session, const char *path, struct inode *ino
 	*inode = (struct inode){ 0 };
 	if (!err)
 		err = inode_read(session->vol, ino, inode);
+	if (!err) {
+		struct object object = inode_object(session->vol, inode);
+
+		err = device_expect_readable(session->vol->dev, object.offset, object.size);
+		if (err)
+			inode_release(inode);
+	}
 	if (!err && (!slot_is_used(session->vol, ino) || inode_is_blank(inode->raw))) {
 		struct object object = inode_object(session->vol, inode);
 		bool zeroed = zeros_are_damage(session, &object);

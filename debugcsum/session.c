@@ -50,11 +50,43 @@ static errcode_t choose_super(struct session *session, errcode_t opened)
 	return err;
 }
 
+/* A backup knows where the tables are, though not how much of them has come into use since. */
+static errcode_t replace_unreadable_descs(struct session *session)
+{
+	struct volume *vol = session->vol, backup = { 0 };
+	uint32_t from = 1;
+	errcode_t err = 0;
+
+	while (from < vol->geo.groups && !group_has_super(&vol->geo, from))
+		from++;
+	for (uint32_t group = 0; !err && group < vol->geo.groups && from < vol->geo.groups;
+	     group++) {
+		struct object desc = desc_object(vol, group);
+
+		if (!device_expect_readable(vol->dev, desc.offset, desc.size))
+			continue;
+		if (!backup.descs) {
+			session_warn(session,
+				     _("Group descriptors in block %" PRIu64
+				       " cannot be read. Their "
+				       "backup stands in for them, and may hide newer inodes."),
+				     desc.offset >> vol->geo.block_bits);
+			session->saw_damage = true;
+			err = volume_open_from(&backup, vol->dev, vol->runtime, &vol->super, from,
+					       OPEN_ANYTHING);
+		}
+		if (!err)
+			memcpy(desc.data, volume_desc(&backup, group), desc.size);
+	}
+	volume_release(&backup);
+	return err;
+}
+
 static errcode_t recover_descs(struct session *session)
 {
 	const struct volume *vol = session->vol;
 	size_t size = (size_t)vol->geo.groups * vol->geo.desc_size;
-	errcode_t err = 0;
+	errcode_t err = replace_unreadable_descs(session);
 
 	session->disk_descs.count = 0;
 	for (uint32_t group = 0; !err && group < vol->geo.groups; group++) {
@@ -115,6 +147,10 @@ static void warn_of_state(struct session *session)
 		session_warn(session,
 			     _("The journal has not been replayed. Until it is, a bitmap and "
 			       "its checksum may be of different ages."));
+	if (session->target.map.stale)
+		session_warn(session,
+			     _("The file system was checked or mounted after the map was written, "
+			       "so what the map calls missing may have been written since."));
 	if (feature_find_unsupported(&unfenced, &feature))
 		session_warn(session,
 			     _("The feature %s is not known, and may change what is shown."),
@@ -126,12 +162,15 @@ static void warn_of_state(struct session *session)
 errcode_t session_open(struct session *session, struct cli *cli,
 		       const struct session_options *options)
 {
+	const struct target_options opening = { .mapfile = options->mapfile,
+						.flags = OPEN_ANYTHING,
+						.overlay = true };
 	errcode_t err;
 
 	*session = (struct session){ cli, *options, cli_target(cli), .vol = &session->target.vol,
 				     .cwd = INO_ROOT };
 	session->colour = !cli->json && terminal_wants_colour(stdout);
-	err = target_open(&session->target, &(struct target_options){ .flags = OPEN_ANYTHING });
+	err = target_open(&session->target, &opening);
 	if (!session->target.dev)
 		return err;
 	cli_note_partitions(cli, &session->target);
@@ -143,7 +182,20 @@ errcode_t session_open(struct session *session, struct cli *cli,
 		err = recover_descs(session);
 	if (!err)
 		warn_of_state(session);
+	session->target.dev->filled = false;
 	return err;
+}
+
+void session_heed_unreadable(struct session *session)
+{
+	if (!atomic_exchange(&session->target.dev->filled, false))
+		return;
+	session->saw_damage = true;
+	session_warn(session,
+		     _("Some sectors cannot be read. Zeros stood in for them, so this may be "
+		       "incomplete. To see whose they are, enter: unreadable"));
+	if (target_is_failing(&session->target))
+		session_warn(session, _("Copy the disk with GNU ddrescue before you use it more."));
 }
 
 bool session_is_changing(const struct session *session)

@@ -7,6 +7,7 @@
 
 struct session_options {
 	struct backup_search backup; /* to start from, if it names a block */
+	const char *mapfile;	     /* or NULL */
 	const char *journal;	     /* an external one, or NULL to find it by its UUID */
 };
 
@@ -30,6 +31,8 @@ errcode_t session_open(struct session *session, struct cli *cli,
 		       const struct session_options *options);
 /* Before each command: a mounted file system has moved on. */
 errcode_t session_refresh(struct session *session);
+/* After each command: warns if it has met an unreadable sector. */
+void session_heed_unreadable(struct session *session);
 void session_close(struct session *session);
 
 /* Whether it is mounted for writing. */

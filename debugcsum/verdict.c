@@ -130,6 +130,14 @@ struct verdict verdict_verify(const struct session *session, struct object *obje
 	verdict = verdict_of(object, result);
 	if (result.verdict != CSUM_GOOD && zeros_are_damage(session, object))
 		verdict_set_zeroed(&verdict);
+	/* The journal may be on another device, and a descriptor may be its backup's. */
+	verdict.unreadable =
+		object->kind != KIND_DESC && (object->kind < KIND_JOURNAL_SUPER || object->ino) &&
+		device_expect_readable(session->vol->dev, object->offset, object->size);
+	if (verdict.unreadable && !verdict_is_bad(&verdict)) {
+		verdict.outcome = verdict.bits ? CSUM_BAD : CSUM_NO_PLACE;
+		verdict.zeroed = !verdict.bits;
+	}
 	return verdict;
 }
 
@@ -172,7 +180,9 @@ void row_verdict(struct row *row, const struct verdict *verdict)
 	} else {
 		printf("  %s", verdict->zeroed ? _("no checksum") : _("no place for its checksum"));
 	}
-	if (verdict->zeroed)
+	if (verdict->unreadable)
+		row_flag(row, "unreadable", true);
+	else if (verdict->zeroed)
 		row_flag(row, "zeroed", true);
 	if (session->cli->json) {
 		json_bool(&row->json, "ok", !bad);

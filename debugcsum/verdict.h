@@ -27,6 +27,7 @@ struct verdict {
 	bool recovered;	 /* flipped bits explain it, so what it points to is known */
 	bool plausible;	 /* it has the looks of its kind */
 	bool zeroed;	 /* it is all zeros, and should not be */
+	bool unreadable; /* and so it is bad, whatever the zeros in its place give */
 	bool external;	 /* the offset is within a journal's own device */
 };
 

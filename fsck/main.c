@@ -2,6 +2,7 @@
 #include <inttypes.h>
 #include <time.h>
 
+#include "cli/json.h"
 #include "cli/numbers.h"
 #include "cli/terminal.h"
 #include "convert/extents.h"
@@ -40,7 +41,23 @@ static void explain_damage(struct fsck *fsck)
 	if (failure.written == WRITTEN_SOME)
 		failure.advice =
 			_("Those were the recovery; none of the repairs above was written.");
+	cli_advise_copy(&fsck->job.target, &failure);
 	(void)cli_fail(fsck->cli, &failure);
+}
+
+static void show_stuck(struct fsck *fsck)
+{
+	struct json json;
+
+	cli_say(fsck->cli,
+		_("Blocks that stayed unreadable after they were rewritten: %" PRIu64
+		  ". They are now on the list of bad blocks. Replace the disk."),
+		fsck->job.stuck_blocks);
+	if (!fsck->cli->json)
+		return;
+	json_begin(&json, stdout, "stuck");
+	json_number(&json, "blocks", fsck->job.stuck_blocks);
+	json_end(&json);
 }
 
 static int status_of(const struct fsck *fsck)
@@ -83,6 +100,7 @@ static int report_failure(struct fsck *fsck, errcode_t err)
 		failure.advice = _("No file is lost by that, but the work has to be finished.");
 		failure.next.again = true;
 	}
+	cli_advise_copy(&fsck->job.target, &failure);
 	status = cli_fail(fsck->cli, &failure);
 	return damage ? FSCK_DAMAGED : status;
 }
@@ -115,6 +133,8 @@ static int run_fsck(struct cli *cli, const struct settings *settings)
 	int status = err ? FSCK_FAILED : status_of(&fsck);
 
 	cli_report_journal_undo(cli, fsck.job.target.disk);
+	if (!err && fsck.job.stuck_blocks)
+		show_stuck(&fsck);
 	if (!err)
 		show_summary(&fsck, status);
 	if (!err && fsck.job.result == RESULT_DAMAGED)

@@ -26,13 +26,19 @@ void cli_note_partitions(struct cli *cli, const struct target *target)
 
 void cli_advise_copy(const struct target *target, struct cli_failure *failure)
 {
+	bool repairable = failure->next.start &&
+			  !strncmp(failure->next.start, "fsck2csum", strlen("fsck2csum"));
+
 	if (!target_is_failing(target))
 		return;
 	failure->next = (struct suggestion){ 0 };
-	failure->advice = _(
-		"The disk has unreadable sectors, and using it can add to them. First copy it to a "
-		"sound disk with GNU ddrescue, then check the copy with fsck2csum --mapfile. To "
-		"repair it in place instead, use fsck2csum -fy.");
+	failure->advice =
+		repairable
+			? _("The disk has unreadable sectors, and using it can add to them. First copy it to a "
+			    "sound disk with GNU ddrescue, then check the copy with fsck2csum --mapfile."
+			    " To repair it in place instead, use fsck2csum -fy.")
+			: _("The disk has unreadable sectors, and using it can add to them. First copy it to a "
+			    "sound disk with GNU ddrescue, then check the copy with fsck2csum --mapfile.");
 }
 
 void cli_report_journal_undo(struct cli *cli, const struct device *dev)

@@ -89,7 +89,7 @@ static errcode_t read_descs(struct volume *vol)
 		err = volume_read(vol, desc_block_location(&vol->geo, index, vol->super_group),
 				  count, desc_block(vol, index));
 	}
-	return err;
+	return err == EIO ? fail(err, _("%s It holds group descriptors."), error_text(err)) : err;
 }
 
 errcode_t volume_create(struct volume *vol, struct device *dev, const struct runtime *runtime,
@@ -139,6 +139,11 @@ errcode_t volume_open(struct volume *vol, struct device *dev, const struct runti
 	*vol = (struct volume){ 0 };
 	if (dev->size >= SUPER_OFFSET + SUPER_SIZE)
 		err = device_read(dev, SUPER_OFFSET, &super, sizeof(super));
+	/* Without a checksum, zeros in place of its second half could pass. */
+	if (!err)
+		err = device_expect_readable(dev, SUPER_OFFSET, SUPER_SIZE);
+	if (err == EIO)
+		return fail(err, _("%s That is the superblock."), error_text(err));
 	return err ? err : volume_open_from(vol, dev, runtime, &super, 0, flags);
 }
 

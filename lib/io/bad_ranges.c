@@ -89,7 +89,8 @@ static struct byte_range around(const struct bad_ranges *bad, uint64_t at, uint3
 {
 	uint64_t into = (at + bad->skew) % unit;
 
-	return (struct byte_range){ at - MIN(at, into), MIN(at - into + unit, bad->dev.size) };
+	return (struct byte_range){ at - MIN(at, into),
+				    MIN(at - into + unit, bad->dev.below->size) };
 }
 
 static errcode_t read_past_cache(struct bad_ranges *bad, struct byte_range range, uint8_t *data)
@@ -123,6 +124,10 @@ static errcode_t read_by_sector(struct bad_ranges *bad, uint64_t from, uint64_t 
 		struct byte_range unit = around(bad, at, bad->unit);
 
 		stop = MIN(unit.end, end);
+		if (bitset_test(&bad->sets[NOW_FAILING], at / SECTOR)) {
+			memset(data + (at - from), 0, (size_t)(stop - at));
+			continue;
+		}
 		err = read_past_cache(bad, unit, sector);
 		if (is_medium_error(err)) {
 			memset(sector, 0, sizeof(sector));
@@ -136,6 +141,19 @@ static errcode_t read_by_sector(struct bad_ranges *bad, uint64_t from, uint64_t 
 			memcpy(data + (at - from), sector + (at - unit.from), (size_t)(stop - at));
 	}
 	return err;
+}
+
+/* The rest of the first and last page is tried too, since a write to them would replace it. */
+static errcode_t split_read(struct bad_ranges *bad, uint64_t from, uint64_t end, uint8_t *data)
+{
+	uint64_t first = around(bad, from, bad->unit).from,
+		 last = around(bad, end - 1, bad->unit).end;
+	uint8_t rest[PAGE];
+	errcode_t err = read_by_sector(bad, around(bad, from, PAGE).from, first, rest);
+
+	if (!err)
+		err = read_by_sector(bad, from, end, data);
+	return err ? err : read_by_sector(bad, last, around(bad, end - 1, PAGE).end, rest);
 }
 
 static uint8_t *held_page(const struct bad_ranges *bad, struct byte_range page)
@@ -159,19 +177,11 @@ static errcode_t read_bad_page(struct bad_ranges *bad, struct byte_range page, u
 			       uint64_t end, uint8_t *data)
 {
 	const uint8_t *held = held_page(bad, page);
-	errcode_t err = 0;
 
-	if (held) {
-		memcpy(data, held + (from - page.from), (size_t)(end - from));
-		return 0;
-	}
-	memset(data, 0, (size_t)(end - from));
-	for (uint64_t at = from, stop; !err && (at = find(bad, NOW_FAILING, at, end, false)) < end;
-	     at = stop) {
-		stop = find(bad, NOW_FAILING, at, end, true);
-		err = read_by_sector(bad, at, stop, data + (at - from));
-	}
-	return err;
+	if (!held)
+		return read_by_sector(bad, from, end, data);
+	memcpy(data, held + (from - page.from), (size_t)(end - from));
+	return 0;
 }
 
 static errcode_t read_around(struct bad_ranges *bad, uint64_t from, uint64_t end, uint8_t *data)
@@ -189,7 +199,7 @@ static errcode_t read_around(struct bad_ranges *bad, uint64_t from, uint64_t end
 		}
 		err = device_read(bad->dev.below, at, part, (size_t)(stop - at));
 		if (is_medium_error(err))
-			err = read_by_sector(bad, at, stop, part);
+			err = split_read(bad, at, stop, part);
 	}
 	return err;
 }
@@ -208,8 +218,7 @@ static errcode_t read_raw(struct bad_ranges *bad, uint64_t offset, void *data, s
 	first_failure &= !bad->active;
 	err = activate(bad);
 	if (!err)
-		err = (first_failure ? read_by_sector : read_around)(bad, offset, offset + size,
-								     data);
+		err = (first_failure ? split_read : read_around)(bad, offset, offset + size, data);
 	if (!err && bad->good == NOWHERE &&
 	    find(bad, NOW_FAILING, offset, offset + size, true) > offset)
 		bad->good = offset;
@@ -405,12 +414,12 @@ errcode_t bad_ranges_set_settled(struct device *dev, struct byte_range range, bo
 	return bad && bad->active ? mark(bad, BAD_UNSETTLED, range, !settled) : 0;
 }
 
-void bad_ranges_hold_stuck(struct device *dev)
+void bad_ranges_hold_stuck(struct device *dev, bool hold)
 {
 	struct bad_ranges *bad = layer_of(dev);
 
 	if (bad)
-		bad->hold_stuck = true;
+		bad->hold_stuck = hold;
 }
 
 errcode_t bad_ranges_read_raw(struct device *dev, uint64_t offset, void *data, size_t size)

@@ -41,10 +41,10 @@ void bad_ranges_extend(struct device *dev, uint64_t size);
 errcode_t bad_ranges_set_settled(struct device *dev, struct byte_range range, bool settled);
 
 /*
- * A write to a failed sector is read back, and fails if the sector is still bad. After this call it
+ * A write to a failed sector is read back, and fails if the sector is still bad. With `hold` it
  * succeeds instead: the contents stay in memory, and the caller must move them off BAD_STUCK.
  */
-void bad_ranges_hold_stuck(struct device *dev);
+void bad_ranges_hold_stuck(struct device *dev, bool hold);
 
 /* For an undo file: what this layer's disk holds, whatever a map says, with zeros where it fails.
  */

@@ -58,7 +58,10 @@ errcode_t device_read(struct device *dev, uint64_t offset, void *data, size_t si
 	while (!reader->ops->read)
 		reader = reader->below;
 	err = reader->ops->read(reader, offset, data, size);
-	return dev->fills_unreadable && device_was_filled(dev, err, offset, size) ? 0 : err;
+	if (!dev->fills_unreadable || !device_was_filled(dev, err, offset, size))
+		return err;
+	dev->filled = true;
+	return 0;
 }
 
 errcode_t device_try_write(struct device *dev, uint64_t offset, const void *data, uint64_t size)

@@ -54,6 +54,7 @@ struct device {
 
 	/* Kept by device.c; they start as zeros. */
 	atomic_bool written, dirty, failing, failed;
+	atomic_bool filled; /* fills_unreadable has had an effect; the user may clear it */
 	struct error_detail failure;
 };
 

@@ -188,7 +188,7 @@ static errcode_t search_disk(struct format_job *job)
 			err = plan_again(job);
 	}
 	if (job->bad_blocks.count)
-		bad_ranges_hold_stuck(job->dev);
+		bad_ranges_hold_stuck(job->dev, true);
 	return err;
 }
 

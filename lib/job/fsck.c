@@ -1,5 +1,6 @@
 /* The order of the fsck job. run() has the whole of it. */
 #include "convert/extents.h"
+#include "io/bad_ranges.h"
 #include "io/overlay.h"
 #include "io/undo.h"
 #include "job/fsck_steps.h"
@@ -21,6 +22,8 @@ static const char *reason_to_check(struct fsck_job *job)
 
 	if (job_fsck_found_damage(job))
 		return N_("it has been damaged");
+	if (bad_ranges_exist(vol->dev, BAD_UNSETTLED))
+		return N_("some of its sectors cannot be read");
 	if (job->journal_flaw != JOURNAL_SOUND || volume_has(vol, FEAT_NEEDS_RECOVERY))
 		return N_("its journal needs attention");
 	return job_fsck_due(vol, job->request->now);
@@ -48,14 +51,22 @@ static errcode_t open_target(struct fsck_job *job)
 			    .allow_read_only_root = true,
 			    .undo_file = request->no ? NULL : request->undo_file },
 		.flags = OPEN_FENCED | OPEN_UNBOUNDED,
+		.mapfile = request->mapfile,
 		.overlay = true,
 		.skip_mmp = true,
 		.allow_damaged_mmp = true,
 	};
 	errcode_t err = target_open(&job->target, &options);
 
-	if (job->target.dev == job->target.disk || (err == EIO && !request->backup.block))
+	if (!job->target.dev || job->target.dev == job->target.disk ||
+	    (err == EIO && !request->backup.block))
 		return err;
+	if (job->target.map.stale)
+		return fail(
+			E2C_REFUSED,
+			_("The file system was checked or mounted after the map was written, so "
+			  "what the map calls missing may hold new files by now. Leave --mapfile "
+			  "out. If only a clock is wrong, touch the map."));
 	job->super.search = request->backup;
 	err = job->report(job->context, FSCK_OPENED);
 	if (!err)
@@ -86,6 +97,10 @@ static errcode_t leave_unchecked(struct fsck_job *job)
 		job->result = job_fsck_found_damage(job) ? RESULT_DAMAGED : RESULT_NOT_CHECKED;
 		return err;
 	}
+	if (!err && bad_ranges_exist(job->target.disk, BAD_UNSETTLED))
+		return fail(E2C_REFUSED,
+			    _("Some sectors cannot be read, so the journal is replayed "
+			      "only together with a full check."));
 	if (!err)
 		err = job_fsck_commit(job);
 	return err ? err : job_fsck_on_disk(job, job_fsck_mark_unchecked);
@@ -152,7 +167,7 @@ static errcode_t check_and_repair(struct fsck_job *job)
 		err = job->report(job->context, FSCK_REHEARSED);
 	if (err || !has_consent(job))
 		return err ? err : runtime_poll(job->target.runtime);
-	err = job_fsck_commit(job);
+	err = job_fsck_commit_repair(job, options);
 	if (!err && (request->rebuild || request->bmap2extent))
 		err = job_fsck_on_disk(job, job_fsck_optimise);
 	if (!err && request->rebuild)

@@ -17,7 +17,7 @@ struct fsck_request {
 	bool force, rebuild;
 	bool journal_only, bmap2extent, fixes_only;
 	struct backup_search backup;
-	const char *journal, *undo_file;
+	const char *journal, *undo_file, *mapfile;
 	int64_t now;
 };
 
@@ -62,7 +62,7 @@ struct fsck_job {
 	const char *reason; /* why a check is due: a clause marked with N_() */
 	const struct repair_step *step;
 	struct repair_outcome outcome;
-	uint64_t block_maps;
+	uint64_t stuck_blocks, block_maps;
 	struct rewrite rebuild;
 	enum fsck_result result;
 

@@ -21,6 +21,11 @@ errcode_t job_fsck_replay(struct fsck_job *job);
 /* After a check: turns the verdict to "beyond repair" if the journal is still of no use. */
 void job_fsck_require_journal(struct fsck_job *job);
 
+/* fsck_stuck.c */
+
+/* job_fsck_commit() after a repair with these options. It moves what stays unreadable. */
+errcode_t job_fsck_commit_repair(struct fsck_job *job, struct repair_options options);
+
 /* fsck_optimise.c */
 
 /* Fills to_rebuild when it joins a scan of the indexes and leaves, such as a check. */

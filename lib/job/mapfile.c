@@ -23,13 +23,11 @@ struct fitting {
 	char *path;
 	bool placed; /* by the user */
 	struct mapfile map;
-	int64_t written;
 };
 
 static errcode_t load(struct fitting *job)
 {
 	char *option = strstr(job->path, HOST_OFFSET_OPTION);
-	struct stat status;
 	errcode_t err;
 	FILE *in;
 
@@ -43,8 +41,7 @@ static errcode_t load(struct fitting *job)
 	if (!in)
 		return fail(err, _("The map %s cannot be read: %s."), job->path,
 			    error_message(err));
-	job->written = fstat(fileno(in), &status) ? INT64_MAX : status.st_mtime;
-	err = mapfile_read(in, job->path, &job->map);
+	err = fstat(fileno(in), &job->fit->status) ? errno : mapfile_read(in, job->path, &job->map);
 	(void)fclose(in);
 	return err;
 }
@@ -115,8 +112,9 @@ static errcode_t compare_with_super(const struct fitting *job)
 	if (device_read(job->disk, SUPER_OFFSET, &super, SUPER_SIZE) ||
 	    geometry_from_super(&geo, &super))
 		return 0;
-	job->fit->stale = MAX(super_time(super.s_lastcheck, super.s_lastcheck_hi),
-			      super_time(super.s_mtime, super.s_mtime_hi)) > job->written;
+	job->fit->stale =
+		MAX(super_time(super.s_lastcheck, super.s_lastcheck_hi),
+		    super_time(super.s_mtime, super.s_mtime_hi)) > job->fit->status.st_mtime;
 	if (!super_is_rescued(job))
 		return 0;
 	size = block_offset(&geo, geo.blocks);

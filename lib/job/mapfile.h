@@ -2,11 +2,14 @@
 #ifndef JOB_MAPFILE_H
 #define JOB_MAPFILE_H
 
+#include <sys/stat.h>
+
 #include "io/device.h"
 
 struct mapfile_fit {
-	uint64_t start; /* of the file system, by the map's count */
-	bool stale;	/* the file system was checked or mounted after the map was last written */
+	uint64_t start;	    /* of the file system, by the map's count */
+	struct stat status; /* of the map */
+	bool stale; /* the file system was checked or mounted after the map was last written */
 };
 
 /*

@@ -33,8 +33,12 @@ errcode_t target_open(struct target *target, const struct target_options *option
 	target->disk = target->borrowed;
 	if (!target->disk)
 		err = device_open(target->name, &options->device, &target->disk);
+	if (!err && options->mapfile)
+		err = job_mapfile_apply(target->disk, options->mapfile, &target->map);
+	if (err)
+		return err;
 	target->dev = target->disk;
-	if (!err && options->overlay)
+	if (options->overlay)
 		err = overlay_push(&target->dev);
 	if (err)
 		return err;
@@ -71,7 +75,7 @@ errcode_t target_close(struct target *target, errcode_t err)
 	error_keep_first(&first, mmp_release(target->mmp));
 	volume_release(&target->vol);
 	vec_release(&target->partitions);
-	if (target->dev != target->disk)
+	if (target->dev && target->dev != target->disk)
 		overlay_pop(&target->dev);
 	if (!target->borrowed)
 		error_keep_first(&first, device_close(target->disk));

@@ -6,10 +6,12 @@
 #include "fs/volume.h"
 #include "host/partitions.h"
 #include "io/open.h"
+#include "job/mapfile.h"
 
 struct target_options {
 	struct device_options device;
-	uint32_t flags; /* enum open_flags */
+	const char *mapfile; /* or NULL; see job_mapfile_apply() */
+	uint32_t flags;	     /* enum open_flags */
 	/* Open the volume on an overlay: writes stay in memory, and unreadable sectors are zeros.
 	 */
 	bool overlay;
@@ -30,6 +32,7 @@ struct target {
 	struct volume vol;
 	struct mmp *mmp; /* NULL unless held */
 	struct target_options options;
+	struct mapfile_fit map;
 	bool foreign;	       /* after E2C_NOT_EXT: it is known to be something else */
 	region_vec partitions; /* if that is a whole disk: those that hold an ext file system */
 	bool written, failing; /* set on closing */

@@ -125,13 +125,21 @@ static bool commit_shows_damage(const struct log_scan *scan, const struct journa
 	return scan->begun || commit->time >= scan->last_time;
 }
 
+/* Zeros stand for an unreadable sector, and only a checksum can show that they are right. */
+static bool is_bad(const struct journal *journal, const struct journal_record *record)
+{
+	return csum_failed(record->csum) ||
+	       (record->csum.verdict != CSUM_GOOD && record->type != JOURNAL_RECORD_COMMIT &&
+		device_expect_readable(journal->dev, record->object.offset, record->object.size));
+}
+
 static errcode_t scan_record(void *context, const struct journal_record *record)
 {
 	struct log_scan *scan = context;
 
 	if (record->type == JOURNAL_RECORD_DATA)
 		return scan_data(scan, record);
-	if ((csum_failed(record->csum) || record->malformed) && !scan->first_bad.position)
+	if ((is_bad(scan->journal, record) || record->malformed) && !scan->first_bad.position)
 		scan->first_bad = (struct replay_event){ .kind = record->object.kind,
 							 .position = record->position };
 	scan->begun |= record->csum.verdict == CSUM_GOOD;
@@ -297,6 +305,7 @@ static errcode_t copy_data(struct copier *copier, const struct journal_record *r
 			   struct replay_event event)
 {
 	const uint64_t *revoker = map_find(&copier->scan->revoked, record->target);
+	bool bad = is_bad(copier->scan->journal, record);
 
 	/* A revoke covers its own transaction and those before it. The numbers wrap. */
 	if (revoker && record->sequence - (uint32_t)*revoker - 1 >= UINT32_MAX / 2)
@@ -304,8 +313,8 @@ static errcode_t copy_data(struct copier *copier, const struct journal_record *r
 	memcpy(copier->block, record->object.data, record->object.size);
 	if (record->flags & JBD2_TAG_ESCAPED)
 		put_be32((be32 *)copier->block, JBD2_MAGIC);
-	if (csum_failed(record->csum) || !prepare_block(copier, record->target)) {
-		event.type = csum_failed(record->csum) ? REPLAY_BAD_DATA : REPLAY_BAD_TARGET;
+	if (bad || !prepare_block(copier, record->target)) {
+		event.type = bad ? REPLAY_BAD_DATA : REPLAY_BAD_TARGET;
 		copier->scan->report->skipped++;
 		return replay_report_event(copier->scan->report, &event);
 	}

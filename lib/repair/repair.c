@@ -32,6 +32,8 @@ static const struct caveat_row caveats[] = {
 	[CAVEAT_BAD_BLOCKS] = { "bad_blocks",
 				N_("blocks that hold the file system's own tables were taken off "
 				   "the list of bad blocks; test the disk") },
+	[CAVEAT_UNREADABLE] = { "unreadable",
+				N_("a part of it could not be read, and is missing") },
 };
 static_assert(ARRAY_SIZE(caveats) == CAVEAT_COUNT, "every caveat needs a row");
 

@@ -32,7 +32,7 @@ static errcode_t see_to_block(struct repair *repair, const struct finding *findi
 	    device_find_unreadable(vol->dev, from, end) == end)
 		return 0;
 	if (finding->ino >= vol->geo.first_ino && !inode_is_system_file(vol, finding->ino))
-		err = repair_caveat(repair, finding->ino, CAVEAT_HOLES);
+		err = repair_caveat(repair, finding->ino, CAVEAT_UNREADABLE);
 	return err || finding->problem == PROBLEM_UNREADABLE_DATA ? err
 								  : rewrite(repair, finding, block);
 }
