@@ -198,3 +198,11 @@ test_a_full_destination_ends_the_copy() {
 	expect_status 8 debugcsum -R 'rdump / out/again' small.img
 	expect_output 'lies on the file system'
 }
+
+test_what_the_kernel_wrote_arrives_as_it_reads_it() {
+	need_kernel -O inline_data
+	filled_image hurt.img 16M -O metadata_csum,inline_data
+	list_files hurt.img >wanted
+	rdump 0 /
+	manifest out | diff wanted - >&2
+}
