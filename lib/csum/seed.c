@@ -27,21 +27,33 @@ uint32_t csum_seed_inode(const struct csum_context *context, uint32_t seed, uint
 	       context->seed;
 }
 
-/* Two sums of the same bytes differ by the difference of their seeds, carried over as many zeros.
- */
-bool csum_block_seed(const struct csum_context *context, const struct object *object,
-		     uint32_t *seed)
+/* A change to the register at byte `offset` reaches the checksum as if only zeros followed. */
+uint32_t csum_solve_word(const struct csum_context *context, const struct object *object,
+			 uint32_t offset)
 {
 	struct csum_result sum = csum_verify(context, object);
 	struct csum_site site;
-	size_t covered = 0;
+	size_t following = 0;
 
-	if (!sum.bits || !csum_locate(context, object, &site))
+	if (!csum_locate(context, object, &site))
+		return 0;
+	for (uint32_t i = 0; i < site.part_count; i++) {
+		const struct csum_part *part = &site.parts[i];
+
+		if (part->role != PART_OUTSIDE && part->offset + part->size > offset)
+			following += part->offset + part->size - MAX(part->offset, offset);
+	}
+	return crc32c_rewind(sum.stored ^ sum.computed, following);
+}
+
+bool csum_block_seed(const struct csum_context *context, const struct object *object,
+		     uint32_t *seed)
+{
+	struct csum_site site;
+
+	if (!csum_applies(context, object->kind) || !csum_locate(context, object, &site))
 		return false;
-	for (uint32_t i = 0; i < site.part_count; i++)
-		if (site.parts[i].role != PART_OUTSIDE)
-			covered += site.parts[i].size;
 	*seed = csum_inode_seed(context, object->ino, object->generation) ^
-		crc32c_rewind(sum.stored ^ sum.computed, covered);
+		csum_solve_word(context, object, 0);
 	return true;
 }

@@ -18,4 +18,11 @@ uint32_t csum_seed_inode(const struct csum_context *context, uint32_t seed, uint
 bool csum_block_seed(const struct csum_context *context, const struct object *object,
 		     uint32_t *seed);
 
+/*
+ * What to xor into the four bytes at `offset`, as a le32, for the checksum to hold. It must have 32
+ * bits, and cover them. As above, there always is an answer.
+ */
+uint32_t csum_solve_word(const struct csum_context *context, const struct object *object,
+			 uint32_t offset);
+
 #endif

@@ -242,6 +242,16 @@ errcode_t mapping_walk(const struct volume *vol, const struct inode *inode,
 	return err;
 }
 
+errcode_t mapping_ignore_flaw(void *context, enum mapping_flaw flaw, uint64_t block,
+			      uint32_t logical)
+{
+	(void)context;
+	(void)flaw;
+	(void)block;
+	(void)logical;
+	return 0;
+}
+
 static errcode_t load_tree_block(void *context, struct tree_block *node)
 {
 	struct mapping *mapping = context;

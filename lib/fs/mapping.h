@@ -104,6 +104,9 @@ struct mapping_visitor {
 /* Verifies no checksum. Does nothing for an inode without a mapping. */
 errcode_t mapping_walk(const struct volume *vol, const struct inode *inode,
 		       const struct mapping_visitor *visitor, void *context);
+/* For a walk that is to go as far as it can. */
+errcode_t mapping_ignore_flaw(void *context, enum mapping_flaw flaw, uint64_t block,
+			      uint32_t logical);
 
 struct mapping {
 	run_vec runs; /* neighbours merged, so one may be longer than an extent can be */

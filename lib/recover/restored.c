@@ -21,6 +21,7 @@ static const struct wording kinds[] = {
 	[RESTORED_NAME] = { "name", N_("its name") },
 	[RESTORED_XATTR_BLOCK] = { "attribute_block", N_("its attribute block") },
 	[RESTORED_LINK_TARGET] = { "link_target", N_("its link target") },
+	[RESTORED_EXTENT] = { "extent", N_("a garbled extent") },
 };
 static_assert(ARRAY_SIZE(kinds) == RESTORED_KIND_COUNT, "every kind needs a row");
 
@@ -29,6 +30,8 @@ static const struct wording sources[] = {
 	[FROM_JOURNAL] = { "journal", N_("the journal") },
 	[FROM_MISDIRECTED] = { "misdirected", N_("a write that went astray") },
 	[FROM_STRAYS] = { "strays", N_("blocks that nobody owned") },
+	[FROM_CHECKSUM] = { "checksum", N_("its checksum") },
+	[FROM_INODE] = { "inode", N_("the file's size and block count") },
 };
 static_assert(ARRAY_SIZE(sources) == FROM_COUNT, "every source needs a row");
 

@@ -15,6 +15,7 @@ enum restored_kind {
 	RESTORED_NAME, /* of `ino` */
 	RESTORED_XATTR_BLOCK,
 	RESTORED_LINK_TARGET,
+	RESTORED_EXTENT, /* one field of an extent node */
 	RESTORED_KIND_COUNT
 };
 
@@ -23,6 +24,8 @@ enum restored_source {
 	FROM_JOURNAL,
 	FROM_MISDIRECTED, /* the same block, at a wrong place */
 	FROM_STRAYS,	  /* blocks that nobody owned */
+	FROM_CHECKSUM,
+	FROM_INODE, /* its size or i_blocks */
 	FROM_COUNT
 };
 

@@ -9,6 +9,7 @@
 /* Best first. Flipped bits come before them all. */
 static recovery_source_fn *const sources[] = {
 	recover_journal_inode, /* before any search for ownerless blocks */
+	recover_garbled_extents,
 	recover_from_strays,
 	NULL,
 };

@@ -28,6 +28,7 @@ struct recovery {
 typedef errcode_t recovery_source_fn(struct recovery *recovery);
 
 recovery_source_fn recover_journal_inode;
+recovery_source_fn recover_garbled_extents;
 recovery_source_fn recover_from_strays;
 
 static inline errcode_t recovery_record(struct recovery *recovery, const struct restored *restored)

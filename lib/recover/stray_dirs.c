@@ -97,7 +97,7 @@ static errcode_t follow(struct lost_dirs *dirs, struct inode *inode, struct reac
 			bool *is_itself)
 {
 	static const struct mapping_visitor visitor = { .run = note_reach,
-							.flaw = strays_ignore_flaw };
+							.flaw = mapping_ignore_flaw };
 	const struct volume *vol = dirs->strays->vol;
 	struct stray_block first = { 0 };
 	bool guessed;
@@ -121,8 +121,10 @@ static bool is_cut_off(const struct strays *strays, const struct lost_dir *dir,
 {
 	const struct stray_block *is = &dir->blocks.at->is;
 	const struct disk_inode *raw = inode->raw;
+	bool has_dots = dir->first && dir->first->mark == MARK_USED;
 
-	return (strays_suspicion(strays, inode->ino) & SUSPECT_CUT_OFF) &&
+	return (strays_suspicion(strays, inode->ino) &
+		(SUSPECT_CUT_OFF | (has_dots ? SUSPECT_NO_DOTS : 0))) &&
 	       inode_type(raw) == TYPE_DIR && get16(raw->i_links_count) &&
 	       !inode_has_flag(raw, INODE_INLINE_DATA) &&
 	       (!is->has_seed || is->seed == csum_inode_seed(&strays->vol->csum, inode->ino,

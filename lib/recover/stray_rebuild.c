@@ -44,7 +44,7 @@ static errcode_t keep_run(void *context, const struct run *run)
 	for (uint32_t i = 0; !err && i < run->count; i++) {
 		err = lost_dirs_read(dirs, &rebuild->format, run->physical + i);
 		if (err || !stray_identify(dirs->strays->vol, dirs->block, &is))
-			break;
+			continue;
 		if (is.dot == rebuild->inode.ino)
 			rebuild->contents.parent = is.dotdot;
 		for (size_t j = 0; !err && j < dirs->names.count; j++)
@@ -196,7 +196,7 @@ static errcode_t install(struct rebuild *rebuild, struct restored restored)
 static errcode_t gather(struct rebuild *rebuild, const struct lost_dir *dir)
 {
 	static const struct mapping_visitor visitor = { .run = keep_run,
-							.flaw = strays_ignore_flaw };
+							.flaw = mapping_ignore_flaw };
 	const struct strays *strays = rebuild->dirs->strays;
 	const struct stray *sample = dir ? dir->blocks.at : rebuild->blocks.at;
 	uint32_t ino = rebuild->blocks.at->owner, mode = ino == INO_ROOT ? 0755U : 0700U;

@@ -55,16 +55,6 @@ static errcode_t enter_node(void *context, struct tree_block *node)
 	return 0;
 }
 
-errcode_t strays_ignore_flaw(void *context, enum mapping_flaw flaw, uint64_t block,
-			     uint32_t logical)
-{
-	(void)context;
-	(void)flaw;
-	(void)block;
-	(void)logical;
-	return 0;
-}
-
 static bool is_unowned(const struct strays *strays, const struct run *run)
 {
 	const struct geometry *geo = &strays->vol->geo;
@@ -177,7 +167,8 @@ static errcode_t install(struct tree *tree, struct inode *inode, struct mapping 
 /* A root whose header alone is wrong is left to repair, which keeps the tree. */
 static errcode_t reconnect(struct tree *tree, struct inode *inode, struct mapping *mapping)
 {
-	static const struct mapping_visitor visitor = { enter_node, add_piece, strays_ignore_flaw };
+	static const struct mapping_visitor visitor = { enter_node, add_piece,
+							mapping_ignore_flaw };
 	const struct volume *vol = tree->strays->vol;
 	struct restored restored = { RESTORED_MAPPING };
 	bool damaged = strays_inode_is_doubtful(vol, inode), guessed;

@@ -42,12 +42,15 @@ static uint32_t suspicion_of(enum problem problem)
 	case PROBLEM_EXTENT_CHECKSUM:
 	case PROBLEM_MAPPING_HEADER:
 	case PROBLEM_MAPPING_OUTSIDE:
+	case PROBLEM_MAPPING_EMPTY_RUN:
 	case PROBLEM_MAPPING_LOOP:
 	case PROBLEM_MAPPING_KEY:
 	case PROBLEM_DIR_EMPTY:
 		return SUSPECT_CUT_OFF;
 	case PROBLEM_BLOCK_SHARED:
 		return SUSPECT_SHARES;
+	case PROBLEM_DIR_DOTS:
+		return SUSPECT_NO_DOTS;
 	default:
 		return 0;
 	}
@@ -91,6 +94,23 @@ static errcode_t suspect(struct strays *strays, uint32_t ino, uint32_t flags)
 	return first ? note_claims(strays, ino) : 0;
 }
 
+/* Where findings were only counted, any flawed inode may have them. */
+static errcode_t suspect_unlisted(struct strays *strays)
+{
+	const struct bitset *flawed = &strays->check->flawed;
+	uint32_t flags = 0;
+	errcode_t err = 0;
+
+	for (enum problem problem = 0; problem < PROBLEM_COUNT; problem++)
+		if (strays->check->counts[problem] > FINDINGS_KEPT_MAX)
+			flags |= SUSPECT_MENTIONED | suspicion_of(problem);
+	for (uint64_t ino = 1;
+	     !err && flags && (ino = bitset_find(flawed, ino, flawed->size, true)) < flawed->size;
+	     ino++)
+		err = suspect(strays, (uint32_t)ino, flags);
+	return err;
+}
+
 /* Until the descriptors are right, whole tables may be out of view, and their blocks ownerless. */
 static errcode_t read_findings(struct strays *strays, bool *wanted)
 {
@@ -107,7 +127,7 @@ static errcode_t read_findings(struct strays *strays, bool *wanted)
 		enum problem_subject subject = problem_row(problem)->subject;
 
 		if (subject == SUBJECT_INODE || subject == SUBJECT_CHECKSUM ||
-		    problem == PROBLEM_ROOT_INVALID)
+		    problem == PROBLEM_ROOT_INVALID || problem == PROBLEM_DIR_DOTS)
 			err = suspect(strays, finding->ino, suspicion_of(problem));
 		if (!err &&
 		    (problem == PROBLEM_ENTRY_FREE_INODE || problem == PROBLEM_XATTR_VALUE_INODE))
@@ -115,6 +135,8 @@ static errcode_t read_findings(struct strays *strays, bool *wanted)
 		strays->inodes_lost |= problem == PROBLEM_INODE_BITMAP && finding->found;
 		*wanted |= suspicion_of(problem) != 0;
 	}
+	if (!err)
+		err = suspect_unlisted(strays);
 	*wanted |= strays->inodes_lost;
 	return err;
 }
@@ -155,8 +177,6 @@ uint32_t strays_spare_inode(struct strays *strays)
 	const struct geometry *geo = &vol->geo;
 	uint64_t bit = MAX(strays->spare_ino, geo->first_ino - 1);
 
-	if (strays->check->counts[PROBLEM_ENTRY_FREE_INODE] > FINDINGS_KEPT_MAX)
-		return 0;
 	for (; (bit = bitset_find(&strays->check->space.inodes, bit, geo->inodes, false)) <
 	       geo->inodes;
 	     bit++) {

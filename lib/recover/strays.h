@@ -34,6 +34,7 @@ struct stray_span {
 #define SUSPECT_MENTIONED 1U
 #define SUSPECT_CUT_OFF 2U /* its mapping may not lead to all of its blocks */
 #define SUSPECT_SHARES 4U
+#define SUSPECT_NO_DOTS 8U /* its first block is destroyed, or its mapping leads astray */
 
 struct strays {
 	struct recovery *recovery;
@@ -94,9 +95,6 @@ errcode_t strays_allocate(struct strays *strays, const struct inode *inode, stru
 /* stray_trees.c; `nameless` allows a new inode for a family whose own is not known. */
 
 errcode_t strays_recover_trees(struct strays *strays, bool nameless);
-/* For a walk that is to go as far as it can. */
-errcode_t strays_ignore_flaw(void *context, enum mapping_flaw flaw, uint64_t block,
-			     uint32_t logical);
 
 /* stray_dirs.c */
 

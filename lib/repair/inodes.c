@@ -270,11 +270,14 @@ static errcode_t restamp(struct repair *repair, struct inode *inode, struct find
 	for (size_t i = 0; !err && i < own.count; i++) {
 		enum csum_kind kind =
 			own.at[i].problem == PROBLEM_XATTR_CHECKSUM ? KIND_XATTR : KIND_EXTENT;
+		bool rewritten = false;
 
 		if (own.at[i].problem == PROBLEM_INODE_CHECKSUM)
 			continue;
 		err = volume_read(repair->vol, own.at[i].block, 1, repair->block);
-		if (!err)
+		if (!err && kind == KIND_XATTR)
+			err = repair_uncover_xattrs(repair, inode, own.at[i].block, &rewritten);
+		if (!err && !rewritten)
 			err = repair_hold_stamped(repair, inode, kind, own.at[i].block,
 						  repair->block);
 	}

@@ -103,9 +103,39 @@ static errcode_t note_flaw(void *context, enum mapping_flaw flaw, uint64_t block
 	return 0;
 }
 
+static uint64_t run_end(const struct run *run)
+{
+	return (uint64_t)run->logical + run->count;
+}
+
 /*
- * One wrong extent must not cost those after it. If it fills the gap between its neighbours
- * exactly, it goes there. All others stay where they say, and end where the next one begins.
+ * Whether the run is out of sequence between neighbours that are not, and would either take the
+ * place of another run or lie past `last`, the end of the file.
+ */
+static bool has_jumped(const run_vec *runs, size_t index, uint64_t last)
+{
+	const struct run *run = &runs->at[index];
+	uint64_t start = index ? run_end(run - 1) : 0;
+	bool is_last = index + 1 == runs->count;
+
+	if (!is_last && start > run[1].logical)
+		return false;
+	if (!is_last && run->logical >= run[1].logical && run->logical >= last)
+		return true;
+	if (!(index > 1 && run->logical < run_end(run - 2)) &&
+	    !(index + 2 < runs->count && run->logical >= run[2].logical))
+		return false;
+	for (size_t i = 0; i < runs->count; i++)
+		if (i != index && run->logical < run_end(&runs->at[i]) &&
+		    runs->at[i].logical < run_end(run))
+			return true;
+	return false;
+}
+
+/*
+ * One wrong extent must not cost the others. If it fills the gap between its neighbours exactly, it
+ * goes there, and if it has jumped, it is dropped. All others stay where they say, and end where
+ * the next one begins.
  */
 static void put_in_order(struct salvage *salvage)
 {
@@ -114,11 +144,13 @@ static void put_in_order(struct salvage *salvage)
 	size_t kept = 0;
 
 	for (size_t i = 0; i < runs->count; i++) {
-		uint64_t start = i ? (uint64_t)runs->at[i - 1].logical + runs->at[i - 1].count : 0;
+		uint64_t start = i ? run_end(&runs->at[i - 1]) : 0;
 
 		if (start + runs->at[i].count ==
 		    (i + 1 < runs->count ? runs->at[i + 1].logical : last))
 			runs->at[i].logical = (uint32_t)start;
+		else if (has_jumped(runs, i, last))
+			runs->at[i] = (struct run){ .logical = (uint32_t)start };
 	}
 	vec_sort_by(runs, BY(run, logical), BY(run, count));
 	for (size_t i = 0; i < runs->count; i++) {

@@ -207,6 +207,10 @@ errcode_t repair_release_misnamed_files(struct repair *repair, bool *released);
 /* Adds the inline flag and an empty system.data, or removes both. E2C_NO_SPACE without room. */
 errcode_t repair_set_inline_marker(struct repair *repair, struct inode *inode, bool present);
 
+/* Rewrites the block, which repair->block holds, if entries lie past the end of its list. */
+errcode_t repair_uncover_xattrs(struct repair *repair, struct inode *inode, uint64_t block,
+				bool *uncovered);
+
 /* uncounted.c */
 
 /*

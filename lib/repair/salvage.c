@@ -4,6 +4,7 @@
  * look the same. So a name there is taken only for an inode that has fewer names than links, and no
  * more often than it lacks one.
  */
+#include "csum/seed.h"
 #include "fs/file.h"
 #include "fs/verify.h"
 #include "repair/remedy.h"
@@ -16,7 +17,7 @@ struct reading {
 	struct map granted;	    /* from an inode to how many names past a break it was given */
 
 	/* The directory at hand. */
-	uint32_t ino;
+	const struct inode *dir;
 	struct dir_format format;
 	struct dir_contents contents;
 };
@@ -26,7 +27,7 @@ static bool may_be_named(const struct reading *reading, uint32_t ino)
 	struct inode_summary summary = check_summary(reading->check, ino);
 
 	return summary.type != TYPE_UNKNOWN && !(summary.flags & SUMMARY_NAMELESS) &&
-	       ino != INO_ROOT && ino != reading->ino;
+	       ino != INO_ROOT && ino != reading->dir->ino;
 }
 
 /* An encrypted name that is too short cannot be repaired: its inode goes to lost+found. */
@@ -111,6 +112,33 @@ static errcode_t read_area(struct reading *reading, uint8_t *area, uint32_t size
 	return !err && cursor.broken ? read_past_break(reading, area, sound_end, size) : err;
 }
 
+/*
+ * A garbled rec_len may still be possible, and hide the entries that it leaps over as if they were
+ * deleted. The checksum tells the right one, and then the block is as it was.
+ */
+static void restore_rec_len(const struct reading *reading, struct object *leaf)
+{
+	const struct csum_context *rules = &reading->repair->vol->csum;
+	struct dir_cursor cursor = dir_cursor(&reading->format, leaf->data, leaf->size);
+
+	if (csum_verify(rules, leaf).verdict != CSUM_BAD)
+		return;
+	for (struct disk_dirent *entry; (entry = dir_next(&cursor));) {
+		uint32_t used = dirent_used(entry, cursor.stores_hash), length;
+
+		if (cursor.length - used < DIRENT_SIZE_MIN)
+			continue;
+		length = get16(entry->rec_len) ^
+			 csum_solve_word(rules, leaf,
+					 cursor.offset + (uint32_t)sizeof(entry->inode));
+		if (length >= MAX(used, DIRENT_SIZE_MIN) && length < cursor.length &&
+		    !(length % 4)) {
+			put16(&entry->rec_len, (uint16_t)length);
+			return;
+		}
+	}
+}
+
 static errcode_t read_run(void *context, const struct run *run)
 {
 	struct reading *reading = context;
@@ -118,9 +146,14 @@ static errcode_t read_run(void *context, const struct run *run)
 	errcode_t err = 0;
 
 	for (uint32_t done = 0; !err && done < run->count; done++) {
-		err = volume_read(repair->vol, run->physical + done, 1, repair->block);
-		if (!err)
-			err = read_area(reading, repair->block, repair->vol->geo.block_size);
+		struct object leaf = inode_owned_object(repair->vol, reading->dir, KIND_LEAF,
+							run->physical + done, repair->block);
+
+		err = volume_read(repair->vol, run->physical + done, 1, leaf.data);
+		if (err)
+			break;
+		restore_rec_len(reading, &leaf);
+		err = read_area(reading, leaf.data, leaf.size);
 	}
 	return err;
 }
@@ -180,7 +213,7 @@ static errcode_t rewrite(struct repair *repair, struct inode *dir, struct findin
 	struct dir_contents *contents = &reading->contents;
 	errcode_t err;
 
-	reading->ino = dir->ino;
+	reading->dir = dir;
 	*contents = (struct dir_contents){ 0 };
 	dir_format_init(&reading->format, &repair->vol->super, get32(dir->raw->i_flags));
 	err = read_names(reading, dir);

@@ -13,6 +13,7 @@ struct recount {
 	struct mapping mapping;
 	uint64_t bitmap_block; /* the one that repair->block holds */
 	bool write;
+	bool unproven; /* an entry adds no cluster, so i_blocks does not vouch for it */
 };
 
 static errcode_t is_unclaimed_but_marked(struct recount *recount, const struct run *run, bool *is)
@@ -21,7 +22,7 @@ static errcode_t is_unclaimed_but_marked(struct recount *recount, const struct r
 	const struct geometry *geo = &vol->geo;
 	errcode_t err = 0;
 
-	*is = run->count && blocks_are_valid(geo, run->physical, run->count);
+	*is = !run->count || blocks_are_valid(geo, run->physical, run->count);
 	for (uint32_t i = 0; *is && i < run->count; i++) {
 		uint64_t cluster = cluster_of_block(geo, run->physical + i);
 		uint32_t group = (uint32_t)(cluster / geo->clusters_per_group);
@@ -46,6 +47,19 @@ static bool may_follow(struct run before, struct run run)
 	return run.logical > before.logical && run.physical - before.physical >= before.count;
 }
 
+/* With bigalloc, a run may begin in the cluster that the one before it ends in. */
+static struct run own_clusters(const struct geometry *geo, struct run before, struct run run)
+{
+	uint64_t last = before.physical + before.count - 1;
+	uint32_t bits = geo->cluster_bits, shared;
+
+	if (!bits || last >> bits != run.physical >> bits ||
+	    run.physical - before.physical != run.logical - before.logical)
+		return run;
+	shared = (uint32_t)MIN((last | ((1U << bits) - 1)) + 1 - run.physical, run.count);
+	return (struct run){ run.physical + shared, .count = run.count - shared };
+}
+
 static errcode_t raise_entries(struct recount *recount, uint8_t *node, uint32_t size, bool *raised)
 {
 	struct disk_extent_header *header = (void *)node;
@@ -55,9 +69,13 @@ static errcode_t raise_entries(struct recount *recount, uint8_t *node, uint32_t 
 
 	while (!err && owned && count < get16(header->eh_max)) {
 		struct run run = extent_node_run(header, count);
+		struct run before = count ? extent_node_run(header, count - 1U) : (struct run){ 0 };
 
-		if (count && !may_follow(extent_node_run(header, count - 1U), run))
+		if (!run.count || (count && !may_follow(before, run)))
 			break;
+		if (count && !get16(header->eh_depth))
+			run = own_clusters(&recount->repair->vol->geo, before, run);
+		recount->unproven |= !run.count;
 		err = is_unclaimed_but_marked(recount, &run, &owned);
 		count += owned;
 	}
@@ -129,6 +147,8 @@ errcode_t repair_restore_uncounted(struct repair *repair, struct inode *inode,
 		*root = stored;
 	if (*kept && !err)
 		err = space_take_mapping(repair->space, &recount.mapping);
+	if (*kept && !err && recount.unproven)
+		err = repair_caveat(repair, inode->ino, CAVEAT_UNVERIFIED);
 	mapping_release(&recount.mapping);
 	return err == E2C_CORRUPT ? 0 : err;
 }

@@ -143,19 +143,33 @@ static errcode_t should_keep(const struct filter *filter, const struct xattr_cur
 	return err;
 }
 
-/* An entry whose value is out of bounds need not take those after it along. */
-static bool skip_broken(struct xattr_cursor *cursor)
+/* Among garbage, an entry without a hash must also have a known prefix, and a name or a value. */
+static bool starts_entry(const struct filter *filter, struct xattr_cursor cursor)
 {
-	uint32_t size;
+	struct xattr xattr;
 
-	if (!cursor->broken || !cursor->base)
-		return false;
-	size = xattr_entry_size(cursor->base[cursor->next]);
-	if (size + 4 > cursor->size - cursor->next)
-		return false;
-	cursor->next += size;
-	cursor->broken = false;
-	return true;
+	return xattr_next(&cursor, &xattr) && proves_itself(filter, &cursor, &xattr) &&
+	       xattr.entry->e_name_index && xattr.entry->e_name_index <= XATTR_INDEX_VERITY &&
+	       (xattr.entry->e_name_len || xattr.size) && !(get16(xattr.entry->e_value_offs) % 4);
+}
+
+/*
+ * A bad entry need not take those after it along, though its length may be wrong, or zeros may end
+ * the list there. Moves the cursor to the next entry that proves itself, short of `end`.
+ */
+static bool find_next_entry(const struct filter *filter, struct xattr_cursor *cursor, uint32_t end)
+{
+	struct xattr_cursor ahead = *cursor;
+
+	ahead.broken = false;
+	for (ahead.next += sizeof(struct disk_xattr_entry);
+	     ahead.next + sizeof(struct disk_xattr_entry) <= end; ahead.next += 4) {
+		if (starts_entry(filter, ahead)) {
+			*cursor = ahead;
+			return true;
+		}
+	}
+	return false;
 }
 
 static int compare_names(const void *left, const void *right)
@@ -171,26 +185,35 @@ static errcode_t repack(const struct filter *filter, struct xattr_cursor cursor,
 	uint8_t *area = cursor.base, *old = malloc(cursor.size);
 	VEC(struct xattr) kept = { 0 };
 	struct xattr xattr;
+	uint32_t values = cursor.size; /* where those that are kept begin */
 	errcode_t err = 0;
-	bool keep;
 
 	*packing = (struct packing){ { area, cursor.next, cursor.size } };
 	if (!old)
 		return ENOMEM;
 	cursor.base = memcpy(old, area, cursor.size);
 	memset(area + cursor.next, 0, cursor.size - cursor.next);
-	do {
-		while (!err && xattr_next(&cursor, &xattr)) {
-			if (filter->drop_marker &&
-			    xattr_is(xattr.entry, XATTR_INDEX_SYSTEM, XATTR_NAME_INLINE))
-				continue;
+	for (bool more = true; !err && more;) {
+		struct xattr_cursor start = cursor;
+		bool listed = xattr_next(&cursor, &xattr), keep = false;
+
+		if (listed && filter->drop_marker &&
+		    xattr_is(xattr.entry, XATTR_INDEX_SYSTEM, XATTR_NAME_INLINE))
+			continue;
+		if (listed)
 			err = should_keep(filter, &cursor, &xattr, &keep);
-			packing->dropped += !keep;
-			if (!err && keep)
-				err = vec_push(&kept, xattr);
+		if (keep && xattr.value && xattr.size)
+			values = MIN(values, (uint32_t)(xattr.value - cursor.base));
+		if (!err && keep) {
+			err = vec_push(&kept, xattr);
+		} else if (filter->damaged && find_next_entry(filter, &start, values)) {
+			cursor = start;
+			packing->dropped++;
+		} else {
+			more = listed;
+			packing->dropped += listed || cursor.broken;
 		}
-		packing->dropped += cursor.broken;
-	} while (!err && filter->damaged && skip_broken(&cursor));
+	}
 	if (filter->block)
 		vec_sort(&kept, compare_names);
 	for (size_t i = 0; i < kept.count; i++)
@@ -275,6 +298,20 @@ static errcode_t rewrite_block(const struct filter *filter, struct inode *inode)
 	put32(&header->h_hash, xattr_block_hash(block, object.size));
 	err = verify_and_stamp(repair->vol, &object);
 	return err ? err : repair_hold_block(repair, filter->block, block);
+}
+
+errcode_t repair_uncover_xattrs(struct repair *repair, struct inode *inode, uint64_t block,
+				bool *uncovered)
+{
+	const struct filter filter = { repair, inode, .block = block, .damaged = true };
+	struct xattr_cursor cursor = xattrs_of_block(repair->block, repair->vol->geo.block_size);
+	uint32_t values = cursor.size;
+
+	for (struct xattr xattr; xattr_next(&cursor, &xattr);)
+		if (xattr.value && xattr.size)
+			values = MIN(values, (uint32_t)(xattr.value - cursor.base));
+	*uncovered = find_next_entry(&filter, &cursor, values);
+	return *uncovered ? rewrite_block(&filter, inode) : 0;
 }
 
 /* Where no block number needs the high half, the low half may still lead to the block. */

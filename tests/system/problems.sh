@@ -224,7 +224,7 @@ test_mappings() {
 	problem mapping_header '' 'sif /file block[0] 0x10000'
 	problem mapping_header '/scattered:data=* !holes:/scattered' "zap_block $((leaf / 1024))"
 	problem mapping_outside '/file:data=* !holes:/file' 'sif /file block[5] 90000'
-	problem mapping_empty_run '/file:data=* !holes:/file' 'sif /file block[4] 0'
+	problem mapping_empty_run '/file:data=* !holes:/file' 'sif /file block[4] 0' 'sif /file block[5] 4000'
 	poke $((leaf + 6)) '\x08'
 	ONLY_WE=1 problem mapping_key ''
 	problem mapping_key '' 'sif /scattered block[3] 1'

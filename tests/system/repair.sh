@@ -37,7 +37,7 @@ test_block_map_with_a_bad_pointer_is_not_garbage() {
 test_extents_keep_what_can_be_trusted() {
 	start -O metadata_csum
 	cp sound.img hurt.img
-	overwrite $(($(extent_block) * 1024 + 12 + 3 * 12 + 8)) '\xff\xff\xff\x7f'
+	overwrite $(($(extent_block) * 1024 + 12 + 3 * 12 + 6)) '\x12\x34\xff\xff\xff\x7f'
 	is_repaired mapping_outside
 	expect_caveat holes /scattered
 	expect_equal "$(debugfs -R 'cat /scattered' hurt.img 2>/dev/null | tr -d '\0')" xxxxxxxxx
