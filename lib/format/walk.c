@@ -6,6 +6,7 @@
 #include <fcntl.h>
 #include <limits.h>
 #include <stdio.h>
+#include <sys/syscall.h>
 #include <sys/sysmacros.h>
 #include <sys/xattr.h>
 #include <unistd.h>
@@ -33,6 +34,7 @@ struct walker {
 	span_vec spans;
 	attribute_vec attributes;
 	byte_vec path;
+	bool lists_by_path;
 	char names[SCRATCH_SIZE];
 	uint8_t value[SCRATCH_SIZE];
 };
@@ -44,7 +46,7 @@ struct walk {
 	atomic_size_t files; /* that have one name, and so surely need an inode each */
 };
 
-/* Attributes can be read only by path. One that is too long goes through the open directory. */
+/* Attributes are read by path. One that is too long goes through the open directory. */
 static errcode_t start_path(struct walker *walker, const struct node *directory)
 {
 	const char *top = walker->reader.tree->path;
@@ -61,6 +63,25 @@ static errcode_t start_path(struct walker *walker, const struct node *directory)
 	return 0;
 }
 
+/*
+ * Linux 6.13 can list them from the open directory, which spares it the walk along the whole path.
+ * That goes past the C library, where fakeroot would not see it, so not if anything is preloaded.
+ */
+static ssize_t list_attributes(struct walker *walker, const char *name, size_t room)
+{
+	const long listxattrat = SYS_pidfd_open + 31; /* the same distance on every architecture */
+
+	if (!walker->lists_by_path) {
+		long length = syscall(listxattrat, walker->reader.directory_fd, name,
+				      AT_SYMLINK_NOFOLLOW, walker->names, room);
+
+		if (length >= 0 || errno == ERANGE)
+			return length;
+		walker->lists_by_path = true;
+	}
+	return llistxattr((const char *)walker->path.at, walker->names, room);
+}
+
 static errcode_t read_attributes(struct walker *walker, struct node *node, const char *name)
 {
 	const char *path = (const char *)walker->path.at;
@@ -68,9 +89,9 @@ static errcode_t read_attributes(struct walker *walker, struct node *node, const
 	ssize_t length;
 
 	memcpy(walker->path.at + walker->path.count, name, strlen(name) + 1);
-	length = llistxattr(path, walker->names, FIRST_TRY_SIZE);
+	length = list_attributes(walker, name, FIRST_TRY_SIZE);
 	if (length < 0 && errno == ERANGE)
-		length = llistxattr(path, walker->names, SCRATCH_SIZE);
+		length = list_attributes(walker, name, SCRATCH_SIZE);
 	if (length < 0)
 		return errno == ENOTSUP ? 0 : errno;
 	for (const char *key = walker->names; !err && key < walker->names + length;
@@ -255,6 +276,7 @@ static errcode_t walk_all(struct tree *tree)
 		return ENOMEM;
 	for (uint32_t i = 0; i < threads; i++) {
 		walk.walkers[i].reader.tree = tree;
+		walk.walkers[i].lists_by_path = getenv("LD_PRELOAD") != NULL;
 		walk.walkers[i].arena = &tree->arenas[i];
 	}
 	err = vec_push(&walk.tasks, (struct task){ tree->root, 0 });
