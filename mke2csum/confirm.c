@@ -4,6 +4,7 @@
 #include "journal/create.h"
 #include "settings.h"
 
+#define SIGNATURE_BYTES (128 * KIB)
 #define SENTENCE_MAX (ERROR_TEXT_MAX / 2)
 
 static errcode_t ask(struct cli *cli, const char *name, const char *sentence)
@@ -41,12 +42,30 @@ static errcode_t ask_about_partition(struct cli *cli, unsigned number)
 	return ask(cli, cli->device, sentence);
 }
 
-errcode_t confirm_device(struct cli *cli, const struct device *dev)
+/* libblkid does not say where it fails, and may take an unreadable signature for none. */
+static errcode_t read_start(struct device *dev)
+{
+	size_t size = (size_t)MIN(dev->size, SIGNATURE_BYTES);
+	uint8_t *start = malloc(SIGNATURE_BYTES);
+	errcode_t err = start ? device_read(dev, 0, start, size) : ENOMEM;
+
+	free(start);
+	if (err != EIO)
+		return err;
+	return fail(err,
+		    _("%s So it is not known what the device holds. Add -F to overwrite it, and -c "
+		      "to keep off its bad blocks."),
+		    error_text(err));
+}
+
+errcode_t confirm_device(struct cli *cli, struct device *dev)
 {
 	const struct placement *placement = &device_info(dev)->placement;
 	signature_vec found = { 0 };
-	errcode_t err = probe_signatures(device_info(dev), dev->size, &found);
+	errcode_t err = read_start(dev);
 
+	if (!err)
+		err = probe_signatures(device_info(dev), dev->size, &found);
 	if (!err && found.count)
 		err = ask_about_signature(cli, found.at);
 	else if (!err && placement->kind == PLACE_INSIDE && placement->occupied)

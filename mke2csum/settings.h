@@ -19,7 +19,7 @@ extern const struct cli_option mkfs_options[];
 errcode_t settings_complete(struct settings *settings, const struct cli *cli);
 
 /* Both ask on a terminal, and without one refuse, if the device holds something. */
-errcode_t confirm_device(struct cli *cli, const struct device *dev);
+errcode_t confirm_device(struct cli *cli, struct device *dev);
 errcode_t confirm_journal(struct cli *cli, struct device *dev);
 
 void warn_of_choices(struct cli *cli, const struct settings *settings,

@@ -126,6 +126,8 @@ static errcode_t convert(struct target *target, const struct tune_options *optio
 	if (!err && !options->dry_run)
 		err = apply(&job);
 	error_save(&outcome, err ? err : device_flush(target->disk));
+	/* All that is left is to name the damaged files, past the sectors that cannot be read. */
+	job.conversion.vol->dev->fills_unreadable = job.conversion.damaged;
 	if (callbacks->ended)
 		callbacks->ended(callbacks->context, target, &job.conversion, outcome.code);
 	convert_release(&job.conversion);

@@ -22,17 +22,37 @@ static errcode_t rewrite(struct repair *repair, const struct finding *finding, u
 	return err ? err : repair_hold_block(repair, block, repair->block);
 }
 
+/* Where a checksum covers the block, it shows whether anything but zeros was lost. */
+static errcode_t warn_owner(struct repair *repair, const struct finding *finding)
+{
+	const struct volume *vol = repair->vol;
+	bool summed = finding->problem == PROBLEM_UNREADABLE_DIRECTORY ||
+		      finding->problem == PROBLEM_UNREADABLE_XATTRS;
+	struct inode inode = { 0 };
+	errcode_t err = 0;
+
+	if (finding->ino < vol->geo.first_ino || inode_is_system_file(vol, finding->ino))
+		return 0;
+	if (finding->problem == PROBLEM_UNREADABLE_MAPPING) {
+		err = inode_read(vol, finding->ino, &inode);
+		summed = !err && inode_has_flag(inode.raw, INODE_EXTENTS);
+		inode_release(&inode);
+	}
+	return err || (summed && vol->csum.enabled)
+		       ? err
+		       : repair_caveat(repair, finding->ino, CAVEAT_UNREADABLE);
+}
+
 static errcode_t see_to_block(struct repair *repair, const struct finding *finding, uint64_t block)
 {
 	const struct volume *vol = repair->vol;
 	uint64_t from = block_offset(&vol->geo, block), end = from + vol->geo.block_size;
-	errcode_t err = 0;
+	errcode_t err;
 
 	if (finding->problem == PROBLEM_UNREADABLE_SUPER ||
 	    device_find_unreadable(vol->dev, from, end) == end)
 		return 0;
-	if (finding->ino >= vol->geo.first_ino && !inode_is_system_file(vol, finding->ino))
-		err = repair_caveat(repair, finding->ino, CAVEAT_UNREADABLE);
+	err = warn_owner(repair, finding);
 	return err || finding->problem == PROBLEM_UNREADABLE_DATA ? err
 								  : rewrite(repair, finding, block);
 }

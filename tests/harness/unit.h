@@ -42,4 +42,11 @@ void unit_register(const TTest *test, int count);
 void unit_assert_code(errcode_t got, errcode_t wanted, const char *call, const char *file,
 		      int line);
 
+/* The failure's text must hold `text` too. */
+static inline void assert_fails(errcode_t err, errcode_t code, const char *text)
+{
+	assert_error(err, code);
+	ck_assert_msg(strstr(error_text(err), text), "got: %s", error_text(err));
+}
+
 #endif

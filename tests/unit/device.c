@@ -50,12 +50,6 @@ static void assert_holds(struct device *dev, const uint8_t *expected, size_t siz
 	free(found);
 }
 
-static void assert_fails(errcode_t err, errcode_t code, const char *text)
-{
-	assert_error(err, code);
-	ck_assert_msg(strstr(error_text(err), text), "got: %s", error_text(err));
-}
-
 struct range {
 	size_t offset, size;
 };
