@@ -18,11 +18,31 @@ static bool ask_consent(void *context)
 		       _("These repairs leave the file system clean. Write them?"));
 }
 
+/* An undo file is named after its file system, since it fits no other. */
+static void advise_copy(const struct fsck *fsck, struct cli_failure *failure, char *command,
+			size_t size)
+{
+	const struct losses *losses = &fsck->job.losses;
+	const uint8_t *uuid = fsck->job.target.vol.super.s_uuid;
+
+	error_record(E2C_CORRUPT,
+		     _("A repair would remove, cut short or move to lost+found %" PRIu64
+		       " of the %" PRIu64 " files, which is a large share."),
+		     losses->dropped, losses->files);
+	failure->advice = _("Make a copy of the device first, and repair the copy. Failing that, "
+			    "keep an undo file on another disk, with -z.");
+	(void)snprintf(command, size, "fsck2csum -fy -z %02x%02x%02x%02x.undo", uuid[0], uuid[1],
+		       uuid[2], uuid[3]);
+	if (!fsck->settings->request.undo_file)
+		failure->next.start = command;
+}
+
 /* Says why the damage is still there, and what to do about it. */
 static void explain_damage(struct fsck *fsck)
 {
 	struct cli_failure failure = { E2C_CORRUPT, cli_target_written(&fsck->job.target),
 				       .next.start = "fsck2csum -fy" };
+	char command[64];
 
 	if (fsck->job.outcome.verdict == VERDICT_BEYOND_REPAIR) {
 		error_record(E2C_CORRUPT, _("This damage cannot be repaired: %s"),
@@ -32,13 +52,15 @@ static void explain_damage(struct fsck *fsck)
 		error_record(E2C_CORRUPT,
 			     _("The file system is not consistent until it is recovered."));
 		failure.next.start = "fsck2csum -p";
+	} else if (losses_are_large(&fsck->job.losses)) {
+		advise_copy(fsck, &failure, command, sizeof(command));
 	} else if (fsck->settings->request.no) {
 		error_record(E2C_CORRUPT, _("The file system is damaged."));
 	} else {
 		error_record(E2C_CORRUPT,
 			     _("The file system needs repairs that were not agreed to."));
 	}
-	if (failure.written == WRITTEN_SOME)
+	if (failure.written == WRITTEN_SOME && !failure.advice)
 		failure.advice =
 			_("Those were the recovery; none of the repairs above was written.");
 	cli_advise_copy(&fsck->job.target, &failure);
@@ -128,6 +150,7 @@ static int run_fsck(struct cli *cli, const struct settings *settings)
 		settings,
 		progress_clock_ms(),
 		.job = { cli_target(cli), &settings->request, show_event, ask_consent, &fsck },
+		.paths.outcome = &fsck.job.outcome,
 	};
 	errcode_t err = job_fsck(&fsck.job);
 	int status = err ? FSCK_FAILED : status_of(&fsck);
@@ -139,6 +162,8 @@ static int run_fsck(struct cli *cli, const struct settings *settings)
 		show_summary(&fsck, status);
 	if (!err && fsck.job.result == RESULT_DAMAGED)
 		explain_damage(&fsck);
+	logs_sync(&fsck);
+	path_cache_release(&fsck.paths);
 	job_fsck_release(&fsck.job);
 	cli_note_partitions(cli, &fsck.job.target);
 	err = target_close(&fsck.job.target, err);
@@ -159,6 +184,7 @@ int main(int argc, char **argv)
 		settings.request.now = present_time();
 		cli.status = run_fsck(&cli, &settings);
 		meter_finish(&meter);
+		logs_close(&cli);
 	}
 	return cli_finish(&cli);
 }

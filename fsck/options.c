@@ -27,6 +27,16 @@ static const struct cli_option extended_options[] = {
 	  .help = N_("repair damage, but leave what is merely noted"),
 	  SET(request.fixes_only),
 	  .keep = KEEP_FIXES_ONLY },
+	{ .name = "log_filename",
+	  .value = "FILE",
+	  .help = N_("add the output to FILE, with every file listed"),
+	  SET(log_filename),
+	  .keep = KEEP_LOG },
+	{ .name = "problem_log",
+	  .value = "FILE",
+	  .help = N_("add every finding and file to FILE, as JSON Lines"),
+	  SET(problem_log),
+	  .keep = KEEP_PROBLEM_LOG },
 	/* These ask for what is done anyway. */
 	{ .name = "nodiscard" },
 	{ .name = "no_optimize_extents" },
@@ -39,8 +49,6 @@ static const struct cli_option extended_options[] = {
 	{ .name = "readahead_kb", USE_E2FSCK },
 	{ .name = "unshare_blocks", USE_E2FSCK },
 	{ .name = "check_encoding", USE_E2FSCK },
-	{ .name = "log_filename", LACKING(N_("Redirect the output instead.")) },
-	{ .name = "problem_log", LACKING(N_("Use --json instead.")) },
 	{ 0 }
 };
 
@@ -64,7 +72,7 @@ static const struct cli_option options[] = {
 	  SET(request.undo_file), .keep = KEEP_UNDO },
 	{ 'C', .value = "FD", .help = N_("report progress on FD; if negative, only after SIGUSR1"),
 	  .take = take_progress_fd },
-	{ 'v', .help = N_("show every finding, and statistics"), SET(verbose),
+	{ 'v', .help = N_("show every finding and file, and statistics"), SET(verbose),
 	  .keep = KEEP_VERBOSE },
 	{ 't', .help = N_("show the time and memory used"), SET(timing), .keep = KEEP_TIMING },
 	{ 'E', .value = "LIST", .help = N_("extended options"), .list = extended_options },

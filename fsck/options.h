@@ -9,6 +9,7 @@ struct settings {
 	struct fsck_request request;
 	bool verbose, timing;
 	int64_t progress_fd;
+	const char *log_filename, *problem_log;
 };
 
 extern const struct cli_program fsck_program;

@@ -126,22 +126,26 @@ struct file_list {
 
 static errcode_t show_files(struct fsck *fsck, const struct file_list *list)
 {
-	struct paths paths = { 0 };
+	const struct paths *known = &fsck->job.losses.paths;
 	byte_vec path = { 0 };
 	u32_vec inos = { 0 };
 	errcode_t err = 0;
 
+	/* The list of losses has found the paths of all that a repair reports at its end. */
 	for (size_t i = 0; !err && i < list->count; i++)
-		if (list->ino(list->items, i) >= fsck->job.target.vol.geo.first_ino)
+		if (list->ino(list->items, i) >= fsck->job.target.vol.geo.first_ino &&
+		    !paths_count(known, list->ino(list->items, i)))
 			err = vec_push(&inos, list->ino(list->items, i));
 	if (!err)
-		err = findings_seek_paths(&fsck->job.target.vol, &inos, &paths);
+		err = findings_seek_paths(&fsck->job.target.vol, &inos, &fsck->paths);
 	for (size_t i = 0; !err && i < list->count; i++) {
-		err = paths_get(&paths, list->ino(list->items, i), 0, &path);
+		uint32_t ino = list->ino(list->items, i);
+
+		err = paths_get(paths_count(known, ino) ? known : &fsck->paths.paths, ino, 0,
+				&path);
 		if (!err)
 			list->show(fsck, list->items, i, &path);
 	}
-	paths_release(&paths);
 	vec_release(&path);
 	vec_release(&inos);
 	return err;
@@ -244,8 +248,12 @@ static errcode_t show_recovered(struct fsck *fsck)
 {
 	const restored_vec *restored = &fsck->job.outcome.restored;
 	size_t first = fsck->restored_shown;
-	errcode_t err = show_flips(fsck);
+	errcode_t err;
 
+	/* Names may have come back. */
+	if (first < restored->count || fsck->recovered_shown < fsck->job.outcome.recovered.count)
+		path_cache_release(&fsck->paths);
+	err = show_flips(fsck);
 	if (err || first == restored->count)
 		return err;
 	fsck->restored_shown = restored->count;
@@ -259,13 +267,14 @@ static errcode_t show_findings(struct fsck *fsck)
 	errcode_t err = show_recovered(fsck);
 
 	view.all = fsck->settings->verbose;
+	view.cache = &fsck->paths;
 	return err ? err : findings_print(fsck->cli, &fsck->job.target.vol, &view);
 }
 
 static errcode_t show_step(struct fsck *fsck, const struct repair_step *step)
 {
 	const struct findings_view view = { step->findings, step->count, step->totals,
-					    fsck->settings->verbose };
+					    fsck->settings->verbose, .cache = &fsck->paths };
 	errcode_t err = show_recovered(fsck);
 	struct json json;
 
@@ -273,6 +282,7 @@ static errcode_t show_step(struct fsck *fsck, const struct repair_step *step)
 		err = findings_print(fsck->cli, &fsck->job.target.vol, &view);
 	if (err)
 		return err;
+	path_cache_expect(&fsck->paths, step);
 	cli_say(fsck->cli, _("  Repair: %s."), _(step->text));
 	if (begin_record(fsck, &json, "repair")) {
 		json_text(&json, "repair", step->text);
@@ -313,6 +323,19 @@ static errcode_t show_caveats(struct fsck *fsck)
 	if (list.count)
 		cli_say(fsck->cli, _("Look at these files, or restore them from a backup:"));
 	return show_files(fsck, &list);
+}
+
+static errcode_t show_cost(struct fsck *fsck, bool preview)
+{
+	errcode_t err = show_recovered(fsck);
+
+	if (fsck->job.preview_failure.code)
+		cli_warn(fsck->cli, _("What a repair would cost cannot be told: %s"),
+			 fsck->job.preview_failure.text);
+	if (err || !fsck->job.losses_known)
+		return err;
+	show_losses(fsck, preview);
+	return preview && !fsck->cli->json ? 0 : show_caveats(fsck);
 }
 
 static uint32_t miss_ino(const void *items, size_t i)
@@ -385,10 +408,10 @@ errcode_t show_event(void *context, enum fsck_event event)
 {
 	struct fsck *fsck = context;
 	const struct fsck_job *job = &fsck->job;
-	errcode_t err;
 
 	switch (event) {
 	case FSCK_OPENED:
+		logs_open(fsck);
 		warn_if_mounted(fsck);
 		break;
 	case FSCK_BACKUP:
@@ -414,15 +437,17 @@ errcode_t show_event(void *context, enum fsck_event event)
 	case FSCK_UNCHECKED:
 		return show_recovered(fsck);
 	case FSCK_CHECKED:
+		take_census(fsck);
 		return show_findings(fsck);
 	case FSCK_STEP:
 		return show_step(fsck, job->step);
 	case FSCK_STOPPED:
+		take_census(fsck);
 		cli_say(fsck->cli, _("The repair stopped with these findings left:"));
 		return show_findings(fsck);
+	case FSCK_PREVIEWED:
 	case FSCK_REHEARSED:
-		err = show_recovered(fsck);
-		return err ? err : show_caveats(fsck);
+		return show_cost(fsck, event == FSCK_PREVIEWED);
 	case FSCK_CONVERTED:
 		show_extents(fsck, job->block_maps);
 		break;

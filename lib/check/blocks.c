@@ -1,5 +1,7 @@
 /* What an inode owns: its blocks are claimed, and its size and i_blocks are held against them. */
 #include "check/state.h"
+
+#define FLAWS_REPORTED_MAX 256U /* of one kind in one inode */
 #include "fs/file.h"
 
 void check_claim_block(struct checker *checker, struct check_worker *worker, uint64_t block)
@@ -100,6 +102,9 @@ errcode_t check_flaw(void *context, uint32_t worker, enum mapping_flaw flaw, uin
 	const struct disk_extent_header *root = (const void *)owner->inode->raw->i_block;
 
 	owner->flawed = true;
+	/* Noise in a block map has millions of these, and one is enough to have it repaired. */
+	if (flaw != FLAW_HEADER && owner->flaws[flaw]++ >= FLAWS_REPORTED_MAX)
+		return 0;
 	if (flaw == FLAW_HEADER && !get16(root->eh_entries) && get16(root->eh_depth) &&
 	    get16(root->eh_magic) == EXTENT_MAGIC)
 		REPORT(checker, MAPPING_DEPTH, .ino = owner->inode->ino,

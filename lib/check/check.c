@@ -24,8 +24,8 @@ void check_report(struct checker *checker, const struct finding *finding)
 {
 	mark_inodes(checker, finding);
 	pthread_mutex_lock(&checker->lock);
-	if (checker->result->counts[finding->problem]++ < FINDINGS_KEPT_MAX)
-		note_memory(checker, findings_add(&checker->result->findings, finding));
+	checker->result->counts[finding->problem]++;
+	note_memory(checker, findings_add(&checker->result->findings, finding));
 	pthread_mutex_unlock(&checker->lock);
 }
 

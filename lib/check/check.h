@@ -8,18 +8,16 @@
 #include "fs/system/quota.h"
 #include "scan/scan.h"
 
-/* Beyond this many of one problem, findings are only counted. Repair those, and check again. */
-#define FINDINGS_KEPT_MAX 50000U
-
 struct check_result {
-	finding_vec findings; /* sorted */
+	finding_vec
+		findings; /* sorted; all of them, since a remedy weighs those of other problems */
 	uint64_t counts[PROBLEM_COUNT];
 	/* False if the descriptors were too wrong to go on; nothing below is then filled in. */
 	bool complete;
 	struct space space;	/* what is really in use */
 	struct summary summary; /* see check_summary() */
 	struct bitset twice;	/* the clusters that are claimed more than once */
-	/* By inode number, however few findings are kept. */
+	/* By inode number. */
 	struct bitset flawed; /* it has damage other than to its links, or is free and named */
 	struct bitset unattached_dirs;
 	struct quota_usage usage;

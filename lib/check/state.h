@@ -21,6 +21,7 @@ struct owner {
 	struct inode_summary summary;
 	enum file_type type;
 	bool flawed, fragmented;
+	uint32_t flaws[FLAW_KEY + 1]; /* of each kind */
 	uint64_t clusters, written_blocks;
 	uint64_t end, written_end; /* logical */
 	uint64_t physical_end;

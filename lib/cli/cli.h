@@ -48,6 +48,8 @@ struct cli {
 	bool quiet;		    /* the program may set it: no cli_say(), no progress */
 	uint64_t offset;	    /* the program may set it, if an option gave one */
 	char *partitions; /* lines that follow the message, if the device is a whole disk */
+	/* The program may open these: for a copy of its words, and for records as with --json. */
+	FILE *log, *record_log;
 	int status;
 	int argc;
 	char *const *argv;

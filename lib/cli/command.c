@@ -16,6 +16,7 @@ static const struct program {
 	{ "fsck2csum",
 	  { COMMON, [KEEP_UNDO] = "-z", [KEEP_JOURNAL] = "-j", [KEEP_SUPER] = "-b",
 	    [KEEP_BLOCK_SIZE] = "-B", [KEEP_VERBOSE] = "-v", [KEEP_TIMING] = "-t",
+	    [KEEP_LOG] = "-E log_filename=", [KEEP_PROBLEM_LOG] = "-E problem_log=",
 	    [KEEP_REBUILD] = "-D", [KEEP_EXTENTS] = "-E bmap2extent",
 	    [KEEP_FIXES_ONLY] = "-E fixes_only" } },
 	{ "tune2csum", { COMMON, [KEEP_UNDO] = "-z", [KEEP_JOURNAL] = "--journal" } },
@@ -57,7 +58,9 @@ static void print_kept(FILE *out, const struct cli *cli, const struct suggestion
 		if (!kept->given || !spelling || has_word(suggestion->start, spelling))
 			continue;
 		(void)fprintf(out, " %s", spelling);
-		if (kept->value)
+		if (kept->value && spelling[strlen(spelling) - 1] == '=')
+			escape_print_shell_word(out, kept->value);
+		else if (kept->value)
 			print_word(out, kept->value);
 	}
 }

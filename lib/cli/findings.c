@@ -4,7 +4,6 @@
 #include <inttypes.h>
 
 #include "cli/escape.h"
-#include "repair/repair.h"
 
 #define TEXT_MAX 2048 /* an escaped name takes up to half */
 
@@ -12,20 +11,21 @@ struct printer {
 	struct cli *cli;
 	const struct volume *vol;
 	const struct findings_view *view;
-	struct paths paths;
+	struct path_cache *cache;
 	byte_vec path;
 };
 
-/* One problem's findings, of which the first `shown` are printed. */
+/* One problem's findings, of which the first `shown` are printed and `listed` are logged. */
 struct series {
 	const struct finding *at;
-	size_t kept, shown;
+	size_t kept, shown, listed;
 	uint64_t total;
 };
 
 static struct series series_at(const struct printer *printer, size_t first)
 {
 	const struct findings_view *view = printer->view;
+	const struct cli *cli = printer->cli;
 	struct series series = { .at = &view->at[first] };
 	enum problem problem = series.at->problem;
 
@@ -34,8 +34,10 @@ static struct series series_at(const struct printer *printer, size_t first)
 	if (view->damage_only && problem_row(problem)->level == LEVEL_NOTE)
 		return series;
 	series.total = MAX(series.kept, view->totals[problem]);
-	series.shown = view->all || printer->cli->json ? series.kept
-						       : MIN(series.kept, FINDINGS_SHOWN_MAX);
+	series.shown =
+		MIN(series.kept, view->all || cli->json ? FINDINGS_LISTED_MAX : FINDINGS_SHOWN_MAX);
+	series.listed =
+		cli->log || cli->record_log ? MIN(series.kept, FINDINGS_LISTED_MAX) : series.shown;
 	return series;
 }
 
@@ -74,17 +76,18 @@ void findings_json_path(struct json *json, const byte_vec *path)
 		json_null(json, "path");
 }
 
-static void print_record(const struct printer *printer, const struct finding *finding,
-			 const byte_vec *path, const char *text)
+static void print_record(FILE *out, const struct printer *printer, const struct finding *finding)
 {
 	const struct problem_row *row = problem_row(finding->problem);
+	char text[TEXT_MAX];
 	struct json json;
 
-	json_begin(&json, stdout, "finding");
+	(void)describe(finding, true, text);
+	json_begin(&json, out, "finding");
 	json_text(&json, "code", row->code);
 	json_text(&json, "level", row->level == LEVEL_NOTE ? "note" : "damage");
 	json_text(&json, "message", text);
-	findings_json_path(&json, path);
+	findings_json_path(&json, &printer->path);
 	json_number(&json, "inode", finding->ino);
 	json_number(&json, "other", finding->other);
 	json_number(&json, "group", finding->group);
@@ -102,21 +105,26 @@ static void print_record(const struct printer *printer, const struct finding *fi
 	json_end(&json);
 }
 
-static errcode_t print_finding(struct printer *printer, const struct finding *finding)
+static errcode_t print_finding(struct printer *printer, const struct finding *finding, bool shown)
 {
 	const struct problem_row *row = problem_row(finding->problem);
-	errcode_t err = paths_get(&printer->paths, finding->ino, 0, &printer->path);
+	errcode_t err = paths_get(&printer->cache->paths, finding->ino, 0, &printer->path);
+	const char *prefix = row->level == LEVEL_NOTE ? _("note: ") : "";
+	struct cli *cli = printer->cli;
 	char text[TEXT_MAX];
 
 	if (!err)
-		err = describe(finding, printer->cli->json, text);
+		err = describe(finding, false, text);
 	if (err)
 		return err;
-	if (printer->cli->json)
-		print_record(printer, finding, &printer->path, text);
-	else
-		cli_say_of_path(printer->cli, row->level == LEVEL_NOTE ? _("note: ") : "",
-				&printer->path, text, row->code);
+	if (cli->json)
+		print_record(stdout, printer, finding);
+	if (cli->record_log)
+		print_record(cli->record_log, printer, finding);
+	if (shown)
+		cli_say_of_path(cli, prefix, &printer->path, text, row->code);
+	else if (cli->log)
+		cli_print_of_path(cli->log, prefix, &printer->path, text, row->code);
 	return 0;
 }
 
@@ -139,41 +147,36 @@ static void print_rest(struct cli *cli, const struct series *series)
 	json_end(&json);
 }
 
-errcode_t findings_seek_paths(const struct volume *vol, const u32_vec *inos, struct paths *paths)
-{
-	errcode_t err = inos->count ? paths_find(vol, inos->at, inos->count, NULL, paths) : 0;
-
-	if (err)
-		paths_release(paths);
-	return err == ENOMEM || err == E2C_CANCELLED ? err : 0;
-}
-
 errcode_t findings_print(struct cli *cli, const struct volume *vol,
 			 const struct findings_view *view)
 {
-	struct printer printer = { .cli = cli, .vol = vol, .view = view };
+	struct path_cache own = { 0 };
+	struct printer printer = { cli, vol, view, view->cache ? view->cache : &own };
 	u32_vec inos = { 0 };
 	struct series series;
 	errcode_t err = 0;
 
 	for (size_t first = 0; first < view->count; first += series.kept) {
 		series = series_at(&printer, first);
-		for (size_t i = 0; !err && i < series.shown; i++)
-			if (series.at[i].ino >= vol->geo.first_ino)
+		for (size_t i = 0; !err && i < series.listed; i++)
+			if (series.at[i].ino >= vol->geo.first_ino &&
+			    series.at[i].problem != PROBLEM_INODE_UNATTACHED)
 				err = vec_push(&inos, series.at[i].ino);
 	}
 	if (!err)
-		err = findings_seek_paths(vol, &inos, &printer.paths);
+		err = findings_seek_paths(vol, &inos, printer.cache);
 	vec_release(&inos);
 	progress_erase(&cli->progress);
 	for (size_t first = 0; !err && first < view->count; first += series.kept) {
 		series = series_at(&printer, first);
 		for (size_t i = 0; !err && i < series.shown; i++)
-			err = print_finding(&printer, &series.at[i]);
+			err = print_finding(&printer, &series.at[i], true);
 		if (!err && series.total > series.shown)
 			print_rest(cli, &series);
+		for (size_t i = series.shown; !err && i < series.listed; i++)
+			err = print_finding(&printer, &series.at[i], false);
 	}
-	paths_release(&printer.paths);
+	path_cache_release(&own);
 	vec_release(&printer.path);
 	return err;
 }

@@ -37,6 +37,8 @@ enum option_keep {
 	KEEP_TIMING,
 	KEEP_JSON,
 	KEEP_THREADS,
+	KEEP_LOG,
+	KEEP_PROBLEM_LOG,
 	KEEP_EXTRAS, /* from here on, they change what a check does */
 	KEEP_REBUILD = KEEP_EXTRAS,
 	KEEP_EXTENTS,

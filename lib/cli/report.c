@@ -24,6 +24,12 @@ static void print_message(FILE *out, const char *text)
 	(void)fputc('\n', out);
 }
 
+static void log_message(const struct cli *cli, const char *text)
+{
+	if (cli->log && text)
+		print_message(cli->log, text);
+}
+
 static void start_diagnostic(struct cli *cli, enum colour colour)
 {
 	bool coloured = terminal_wants_colour(stderr);
@@ -66,6 +72,7 @@ static int report_failure(struct cli *cli, const struct cli_failure *failure)
 	progress_erase(&cli->progress);
 	if (cli->json)
 		emit_error_record(cli, failure, error_name(failure->code), message, command);
+	log_message(cli, detail.text);
 	start_diagnostic(cli, COLOUR_RED);
 	if (cli->device) {
 		escape_print(stderr, cli->device, strlen(cli->device));
@@ -116,6 +123,7 @@ static void warn(struct cli *cli, const char *message, const char *command)
 {
 	struct json json;
 
+	log_message(cli, message);
 	if (cli->json) {
 		progress_erase(&cli->progress);
 		json_begin(&json, stdout, "warning");
@@ -160,10 +168,10 @@ void cli_say(struct cli *cli, const char *format, ...)
 {
 	char message[MESSAGE_MAX];
 
-	if (!begin_line(cli))
-		return;
 	FORMAT_MESSAGE(message, format);
-	print_message(stdout, message);
+	log_message(cli, message);
+	if (begin_line(cli))
+		print_message(stdout, message);
 }
 
 void cli_say_command(struct cli *cli, const char *start)
@@ -175,12 +183,19 @@ void cli_say_command(struct cli *cli, const char *start)
 	free(command);
 }
 
+void cli_print_of_path(FILE *out, const char *prefix, const byte_vec *path, const char *text,
+		       const char *code)
+{
+	(void)fputs(prefix, out);
+	escape_print(out, path->at, path->count);
+	(void)fprintf(out, "%s%s [%s]\n", path->count ? ": " : "", text, code);
+}
+
 void cli_say_of_path(struct cli *cli, const char *prefix, const byte_vec *path, const char *text,
 		     const char *code)
 {
-	if (!begin_line(cli))
-		return;
-	(void)fputs(prefix, stdout);
-	escape_print(stdout, path->at, path->count);
-	printf("%s%s [%s]\n", path->count ? ": " : "", text, code);
+	if (cli->log)
+		cli_print_of_path(cli->log, prefix, path, text, code);
+	if (begin_line(cli))
+		cli_print_of_path(stdout, prefix, path, text, code);
 }

@@ -35,5 +35,8 @@ void cli_say_command(struct cli *cli, const char *start);
 /* The same for a line about a file, whose path may hold any byte. `text` is escaped already. */
 void cli_say_of_path(struct cli *cli, const char *prefix, const byte_vec *path, const char *text,
 		     const char *code);
+/* Such a line on one stream alone. */
+void cli_print_of_path(FILE *out, const char *prefix, const byte_vec *path, const char *text,
+		       const char *code);
 
 #endif

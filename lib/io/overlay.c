@@ -356,24 +356,68 @@ static errcode_t replay(const struct overlay *overlay, const struct patch *chang
 	return err ? err : batch_write(batch, change->offset, buffer->at, (size_t)change->size);
 }
 
+size_t overlay_now(struct device *dev)
+{
+	struct overlay *overlay = overlay_of(dev);
+
+	overlay->flushed = store_size(&overlay->store); /* so that no stored byte is replaced */
+	return overlay->log.count;
+}
+
+errcode_t overlay_mark_written(const struct device *dev, size_t since, uint32_t block_bits,
+			       struct bitset *blocks)
+{
+	const patch_vec *log = &((const struct overlay *)dev)->log;
+	errcode_t err = 0;
+
+	for (size_t i = since; !err && i < log->count; i++) {
+		uint64_t first = log->at[i].offset >> block_bits;
+		uint64_t end = div_round_up(end_of(&log->at[i]), UINT64_C(1) << block_bits);
+
+		end = MIN(end, blocks->size);
+		if (first < end)
+			err = bitset_set(blocks, first, end - first);
+	}
+	return err;
+}
+
+/* Makes the first `count` changes on another device. */
+static errcode_t replay_log(const struct overlay *overlay, size_t count, struct device *to)
+{
+	struct batch batch = { .dev = to };
+	byte_vec buffer = { 0 };
+	errcode_t err = 0;
+
+	for (size_t i = 0; !err && i < count; i++)
+		err = replay(overlay, &overlay->log.at[i], &batch, &buffer);
+	if (!err)
+		err = batch_submit(&batch);
+	batch_release(&batch);
+	vec_release(&buffer);
+	return err;
+}
+
+errcode_t overlay_open_past(const struct device *dev, size_t when, struct device **past)
+{
+	struct device *top = dev->below;
+	errcode_t err = overlay_push(&top);
+
+	*past = err ? NULL : top;
+	return err ? err : replay_log((const struct overlay *)dev, when, top);
+}
+
 errcode_t overlay_drain(struct device *dev)
 {
 	struct overlay *overlay = overlay_of(dev);
-	struct batch batch = { .dev = dev->below };
-	byte_vec buffer = { 0 };
 	/* A log that lacks a change must not be committed. */
 	errcode_t err = device_failure(dev);
 
 	pthread_rwlock_wrlock(&overlay->lock);
-	for (size_t i = 0; !err && i < overlay->log.count; i++)
-		err = replay(overlay, &overlay->log.at[i], &batch, &buffer);
 	if (!err)
-		err = batch_submit(&batch);
+		err = replay_log(overlay, overlay->log.count, dev->below);
 	if (!err)
 		overlay_discard(dev);
 	pthread_rwlock_unlock(&overlay->lock);
-	batch_release(&batch);
-	vec_release(&buffer);
 	return err;
 }
 

@@ -6,6 +6,7 @@
 #ifndef IO_OVERLAY_H
 #define IO_OVERLAY_H
 
+#include "base/bitset.h"
 #include "base/vec.h"
 #include "io/device.h"
 
@@ -17,6 +18,13 @@ errcode_t overlay_push(struct device **dev);
 bool overlay_has_changes(const struct device *dev);
 /* Fills the empty `blocks` with each block that the changes touch, in rising order. */
 errcode_t overlay_list_blocks(const struct device *dev, uint32_t block_bits, u64_vec *blocks);
+/* Names the present state for the next two calls, until the changes are forgotten. */
+size_t overlay_now(struct device *dev);
+/* Adds each block that was written since then. */
+errcode_t overlay_mark_written(const struct device *dev, size_t since, uint32_t block_bits,
+			       struct bitset *blocks);
+/* A second overlay on the layer below, which shows that state. Pop it unless it is NULL. */
+errcode_t overlay_open_past(const struct device *dev, size_t when, struct device **past);
 /* Writes the changes to the layer below, in order and with their flushes, and forgets them. */
 errcode_t overlay_commit(struct device *dev);
 /* The same without a flush at the end, unless the last thing asked of the overlay was one. */

@@ -120,7 +120,9 @@ static errcode_t check_only(struct fsck_job *job)
 		job->result = RESULT_UNRECOVERED;
 	else
 		job->result = RESULT_CLEAN;
-	return err ? err : job->report(job->context, FSCK_CHECKED);
+	if (!err)
+		err = job->report(job->context, FSCK_CHECKED);
+	return err ? err : job_fsck_preview(job);
 }
 
 static errcode_t announce(void *context, const struct repair_step *step)
@@ -131,13 +133,17 @@ static errcode_t announce(void *context, const struct repair_step *step)
 	return job->report(job->context, FSCK_STEP);
 }
 
-/* -p takes a backup superblock only where the disk itself has shown it to be the better one. */
+/*
+ * -p takes a backup superblock only where the disk itself has shown it to be the better one, and
+ * drops no large share of the files.
+ */
 static bool has_consent(struct fsck_job *job)
 {
 	if (job->request->yes || !job_fsck_found_damage(job))
 		return true;
 	if (job->request->preen)
-		return !from_backup(job) || job->super.outweighed;
+		return (!from_backup(job) || job->super.outweighed) &&
+		       !losses_are_large(&job->losses);
 	return job->consent(job->context);
 }
 
@@ -159,10 +165,14 @@ static errcode_t check_and_repair(struct fsck_job *job)
 	if (err)
 		return err;
 	job_fsck_require_journal(job);
-	if (job->outcome.verdict > VERDICT_REPAIRED)
-		return job->report(job->context, FSCK_STOPPED);
+	if (job->outcome.verdict > VERDICT_REPAIRED) {
+		err = job->report(job->context, FSCK_STOPPED);
+		return err ? err : job_fsck_preview(job);
+	}
 	if (request->bmap2extent)
 		err = extents_admit(&job->target.vol, &job->holes);
+	if (!err)
+		err = job_fsck_list_losses(job);
 	if (!err)
 		err = job->report(job->context, FSCK_REHEARSED);
 	if (err || !has_consent(job))
@@ -209,6 +219,7 @@ static errcode_t run(struct fsck_job *job)
 		err = job->report(job->context, FSCK_CHECK_DUE);
 	if (err)
 		return err;
+	job_fsck_begin_repair(job);
 	return request->no ? check_only(job) : check_and_repair(job);
 }
 
@@ -227,6 +238,7 @@ void job_fsck_release(struct fsck_job *job)
 {
 	journal_recovery_release(&job->recovery);
 	repair_outcome_release(&job->outcome);
+	losses_release(&job->losses);
 	for (size_t i = 0; i < ARRAY_SIZE(job->to_rebuild); i++)
 		vec_release(&job->to_rebuild[i]);
 	vec_release(&job->rebuild.missed);

@@ -9,7 +9,7 @@
 #include "dir/rewrite.h"
 #include "job/super.h"
 #include "journal/recover.h"
-#include "repair/repair.h"
+#include "repair/losses.h"
 
 /* The names are those of e2fsck's options. */
 struct fsck_request {
@@ -33,7 +33,8 @@ enum fsck_event {
 	FSCK_CHECKED,	/* outcome; no repair follows */
 	FSCK_STEP,	/* step, before it is applied */
 	FSCK_STOPPED,	/* outcome; the repair has given up */
-	FSCK_REHEARSED, /* outcome; the repair has succeeded, but is not yet written */
+	FSCK_PREVIEWED, /* outcome and losses, as -y would leave them; see job_fsck() */
+	FSCK_REHEARSED, /* outcome and losses; the repair has succeeded, but is not yet written */
 	FSCK_CONVERTED, /* block_maps */
 	FSCK_REBUILT,	/* rebuild */
 };
@@ -63,6 +64,10 @@ struct fsck_job {
 	const struct repair_step *step;
 	struct repair_outcome outcome;
 	uint64_t stuck_blocks, block_maps;
+	struct losses losses;
+	bool losses_known;
+	bool log_is_lost; /* changes in the journal were not replayed */
+	struct error_detail preview_failure;
 	struct rewrite rebuild;
 	enum fsck_result result;
 
@@ -71,13 +76,18 @@ struct fsck_job {
 	bool holes;	       /* bmap2extent was refused for a hole in a directory */
 
 	/* The job's own. */
+	struct losses_start start;
 	enum journal_flaw journal_flaw;
 	bool log_is_spent;  /* an external journal was replayed, but emptied only in memory */
 	bool early_repairs; /* were made before the check, and count as damage found */
 	u32_vec to_rebuild[THREADS_MAX]; /* directories that may not be in their best form */
 };
 
-/* On success, the disk has kept every write. Release the job whatever this returns. */
+/*
+ * On success, the disk has kept every write. Release the job whatever this returns. With -n, and
+ * where -p stops, the repair of -y is then previewed: the job's volume and outcome are left as that
+ * leaves them, and only `result` still describes the disk.
+ */
 errcode_t job_fsck(struct fsck_job *job);
 /* Whether anything was wrong, be it repaired or not. What the last check left is not counted. */
 bool job_fsck_found_damage(const struct fsck_job *job);

@@ -26,6 +26,15 @@ void job_fsck_require_journal(struct fsck_job *job);
 /* job_fsck_commit() after a repair with these options. It moves what stays unreadable. */
 errcode_t job_fsck_commit_repair(struct fsck_job *job, struct repair_options options);
 
+/* fsck_preview.c */
+
+/* Before the first check: what follows is what the losses are listed of. */
+void job_fsck_begin_repair(struct fsck_job *job);
+/* After a repair that succeeded, and before its commit. */
+errcode_t job_fsck_list_losses(struct fsck_job *job);
+/* After FSCK_CHECKED or FSCK_STOPPED, with `result` set. Nothing may be committed afterwards. */
+errcode_t job_fsck_preview(struct fsck_job *job);
+
 /* fsck_optimise.c */
 
 /* Fills to_rebuild when it joins a scan of the indexes and leaves, such as a check. */

@@ -94,23 +94,6 @@ static errcode_t suspect(struct strays *strays, uint32_t ino, uint32_t flags)
 	return first ? note_claims(strays, ino) : 0;
 }
 
-/* Where findings were only counted, any flawed inode may have them. */
-static errcode_t suspect_unlisted(struct strays *strays)
-{
-	const struct bitset *flawed = &strays->check->flawed;
-	uint32_t flags = 0;
-	errcode_t err = 0;
-
-	for (enum problem problem = 0; problem < PROBLEM_COUNT; problem++)
-		if (strays->check->counts[problem] > FINDINGS_KEPT_MAX)
-			flags |= SUSPECT_MENTIONED | suspicion_of(problem);
-	for (uint64_t ino = 1;
-	     !err && flags && (ino = bitset_find(flawed, ino, flawed->size, true)) < flawed->size;
-	     ino++)
-		err = suspect(strays, (uint32_t)ino, flags);
-	return err;
-}
-
 /* Until the descriptors are right, whole tables may be out of view, and their blocks ownerless. */
 static errcode_t read_findings(struct strays *strays, bool *wanted)
 {
@@ -135,8 +118,6 @@ static errcode_t read_findings(struct strays *strays, bool *wanted)
 		strays->inodes_lost |= problem == PROBLEM_INODE_BITMAP && finding->found;
 		*wanted |= suspicion_of(problem) != 0;
 	}
-	if (!err)
-		err = suspect_unlisted(strays);
 	*wanted |= strays->inodes_lost;
 	return err;
 }

@@ -104,15 +104,27 @@ const struct finding *findings_find(struct findings findings, enum problem probl
 	return NULL;
 }
 
+static size_t count_before(const finding_vec *all, enum problem problem)
+{
+	size_t low = 0, high = all->count;
+
+	while (low < high) {
+		size_t middle = low + (high - low) / 2;
+
+		if (all->at[middle].problem < problem)
+			low = middle + 1;
+		else
+			high = middle;
+	}
+	return low;
+}
+
 struct findings repair_findings(const struct repair *repair, enum problem problem)
 {
 	const finding_vec *all = &repair->check->findings;
-	struct findings some = { findings_find((struct findings){ all->at, all->count }, problem) };
+	size_t first = count_before(all, problem), end = count_before(all, problem + 1);
 
-	while (some.at && some.at + some.count < all->at + all->count &&
-	       some.at[some.count].problem == problem)
-		some.count++;
-	return some;
+	return (struct findings){ first < end ? &all->at[first] : NULL, end - first };
 }
 
 uint64_t repair_goal(const struct repair *repair, uint32_t ino)

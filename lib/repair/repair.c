@@ -8,7 +8,6 @@
 #include "crc/crc.h"
 #include "repair/remedy.h"
 
-/* Each round repairs up to FINDINGS_KEPT_MAX of a problem. */
 #define ROUNDS_MAX 400U
 
 static const struct caveat_row caveats[] = {
@@ -42,6 +41,7 @@ struct loop {
 	struct repair_outcome *outcome;
 	struct map states; /* the fingerprints of all checks so far */
 	bool may_recover;  /* the next check is followed by recovery */
+	bool examined;	   /* the next round has its check already */
 	bool skip_notes, begun, done;
 };
 
@@ -194,18 +194,28 @@ static bool is_obstacle(errcode_t err)
 	return error_class(err) == ERROR_DAMAGE || error_class(err) == ERROR_REFUSAL;
 }
 
-static errcode_t run_round(struct loop *loop)
+static errcode_t begin_round(struct loop *loop)
 {
 	struct repair *repair = &loop->repair;
 	struct repair_outcome *outcome = loop->outcome;
 	const struct scan_visitor *observer = outcome->checks ? NULL : repair->options->observer;
-	errcode_t err = loop->may_recover ? repair_examine(repair->vol, observer, outcome)
-					  : check_afresh(repair->vol, NULL, outcome);
+
+	if (loop->examined)
+		return 0;
+	return loop->may_recover ? repair_examine(repair->vol, observer, outcome)
+				 : check_afresh(repair->vol, NULL, outcome);
+}
+
+static errcode_t run_round(struct loop *loop)
+{
+	struct repair *repair = &loop->repair;
+	struct repair_outcome *outcome = loop->outcome;
+	errcode_t err = begin_round(loop);
 	const finding_vec *all = &outcome->check.findings;
 	bool applied = false;
 	uint64_t *visits;
 
-	loop->may_recover = false;
+	loop->may_recover = loop->examined = false;
 	/* Noted at once, because any remedy that rewrites an object hides its failed checksum. */
 	for (size_t i = 0; !err && i < all->count; i++)
 		if (repair_leaves_unverified(all->at[i].problem))
@@ -258,10 +268,11 @@ errcode_t repair_volume(struct volume *vol, const struct repair_options *options
 			struct repair_outcome *outcome)
 {
 	struct loop loop = {
-		.repair = { vol, &outcome->check, &outcome->check.space, options,
+		.repair = { vol, &outcome->check, &outcome->check.space, options, outcome->noted,
 			    .block = malloc(BLOCK_SIZE_MAX), .batch.dev = vol->dev },
 		.outcome = outcome,
 		.may_recover = true,
+		.examined = options->examined,
 		.skip_notes = options->damage_only,
 	};
 	errcode_t err = loop.repair.block ? 0 : ENOMEM;
@@ -277,7 +288,7 @@ errcode_t repair_volume(struct volume *vol, const struct repair_options *options
 		err = list_caveats(&loop.repair, outcome);
 	}
 	repair_abandon(&loop.repair);
-	map_release(&loop.repair.caveats);
+	outcome->noted = loop.repair.caveats;
 	map_release(&loop.states);
 	free(loop.repair.block);
 	return error_own_request(err);
@@ -289,4 +300,5 @@ void repair_outcome_release(struct repair_outcome *outcome)
 	vec_release(&outcome->recovered);
 	vec_release(&outcome->restored);
 	vec_release(&outcome->caveats);
+	map_release(&outcome->noted);
 }

@@ -39,6 +39,7 @@ struct repair_step {
 struct repair_options {
 	bool preen;	  /* give up at a problem that needs somebody's consent */
 	bool damage_only; /* leave the notes */
+	bool examined;	  /* the outcome holds what repair_examine() has just found */
 	int64_t now;
 	const struct scan_visitor *observer; /* joins the first check; may be NULL */
 	/* Called before each step, while the findings still describe the volume. May be NULL. */
@@ -63,6 +64,7 @@ struct repair_outcome {
 	recovered_vec recovered; /* flipped bits */
 	restored_vec restored;
 	VEC(struct file_caveat) caveats; /* by caveat, then by inode */
+	struct map noted;		 /* the same as masks, kept for a repair that goes on */
 };
 
 static inline bool repair_found_damage(const struct repair_outcome *outcome)
@@ -75,7 +77,8 @@ errcode_t repair_examine(struct volume *vol, const struct scan_visitor *observer
 			 struct repair_outcome *outcome);
 /*
  * Leaves the clean flag clear if it changed anything. Damage or a refusal that stops it is a
- * verdict. It fails only if the machine does or a signal comes, or with E2C_INTERNAL.
+ * verdict. One that needs consent may be called again with the same outcome. It fails only if the
+ * machine does or a signal comes, or with E2C_INTERNAL.
  */
 errcode_t repair_volume(struct volume *vol, const struct repair_options *options,
 			struct repair_outcome *outcome);

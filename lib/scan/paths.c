@@ -4,25 +4,30 @@
 #include <inttypes.h>
 #include <stdio.h>
 
-#include "base/bitset.h"
 #include "fs/file.h"
 
 #define DEPTH_MAX 2048U /* as many as a path of PATH_MAX bytes can have */
 
 struct search {
-	struct bitset wanted;
+	const struct bitset *wanted;
+	struct bitset dirs;
 	struct paths workers[THREADS_MAX];
 };
 
-static errcode_t want(struct search *search, uint32_t ino)
-{
-	return ino < search->wanted.size ? bitset_set(&search->wanted, ino, 1) : 0;
-}
-
 static errcode_t want_directory(void *context, uint32_t worker, const struct scan_dir *dir)
 {
+	struct search *search = context;
+
 	(void)worker;
-	return want(context, dir->ino);
+	return bitset_set(&search->dirs, dir->ino, 1);
+}
+
+errcode_t paths_add(struct paths *paths, uint32_t parent, uint32_t ino, const uint8_t *name,
+		    uint8_t length)
+{
+	struct path_link link = { ino, paths->names.count, parent, length };
+
+	return vec_append(&paths->names, name, length) ? ENOMEM : vec_push(&paths->links, link);
 }
 
 static errcode_t search_block(void *context, uint32_t worker, const struct scan_dir_block *block)
@@ -39,50 +44,75 @@ static errcode_t search_block(void *context, uint32_t worker, const struct scan_
 		struct dir_cursor cursor = dir_cursor(block->format, areas[i].bytes, areas[i].size);
 
 		for (const struct disk_dirent *entry; (entry = dir_next(&cursor));) {
-			struct path_link link = { get32(entry->inode), found->names.count,
-						  block->dir->ino, entry->name_len };
+			uint32_t ino = get32(entry->inode);
 
-			if (!link.ino || link.ino == INO_ROOT ||
-			    !bitset_test(&search->wanted, link.ino) || !link.length ||
-			    name_is_dots(entry->name, link.length))
+			if (!ino || ino == INO_ROOT ||
+			    !(bitset_test(search->wanted, ino) ||
+			      bitset_test(&search->dirs, ino)) ||
+			    !entry->name_len || name_is_dots(entry->name, entry->name_len))
 				continue;
-			if (vec_append(&found->names, entry->name, link.length) ||
-			    vec_push(&found->links, link))
+			if (paths_add(found, block->dir->ino, ino, entry->name, entry->name_len))
 				return ENOMEM;
 		}
 	}
 	return 0;
 }
 
-static int compare_links(const void *left_link, const void *right_link, void *names)
+static int compare_entries(const struct paths *left_paths, const struct path_link *left,
+			   const struct paths *right_paths, const struct path_link *right)
 {
-	const struct path_link *left = left_link, *right = right_link;
 	int order;
 
 	if (left->ino != right->ino)
 		return COMPARE(left->ino, right->ino);
 	if (left->parent != right->parent)
 		return COMPARE(left->parent, right->parent);
-	order = memcmp((uint8_t *)names + left->name, (uint8_t *)names + right->name,
+	order = memcmp(left_paths->names.at + left->name, right_paths->names.at + right->name,
 		       MIN(left->length, right->length));
 	return order ? order : COMPARE(left->length, right->length);
 }
 
-errcode_t paths_find(const struct volume *vol, const uint32_t *inos, size_t count,
-		     const struct scan_visitor *first, struct paths *paths)
+static int compare_links(const void *left, const void *right, void *paths)
 {
-	struct search search = { 0 };
+	return compare_entries(paths, left, paths, right);
+}
+
+void paths_sort(struct paths *paths)
+{
+	if (paths->links.count)
+		qsort_r(paths->links.at, paths->links.count, sizeof(*paths->links.at),
+			compare_links, paths);
+}
+
+bool paths_has(const struct paths *paths, const struct paths *other, const struct path_link *link)
+{
+	for (size_t low = 0, high = paths->links.count; low < high;) {
+		size_t middle = low + (high - low) / 2;
+		int order = compare_entries(paths, &paths->links.at[middle], other, link);
+
+		if (!order)
+			return true;
+		if (order < 0)
+			low = middle + 1;
+		else
+			high = middle;
+	}
+	return false;
+}
+
+errcode_t paths_find_set(const struct volume *vol, const struct bitset *wanted,
+			 const struct scan_visitor *first, struct paths *paths)
+{
+	struct search search = { wanted };
 	const struct scan_visitor searcher = { .context = &search,
 					       .directory = want_directory,
 					       .dir_block = search_block };
 	struct scan_visitor chain = first ? *first : (struct scan_visitor){ 0 };
-	errcode_t err = bitset_init(&search.wanted, (uint64_t)vol->geo.inodes + 1);
+	errcode_t err = bitset_init(&search.dirs, (uint64_t)vol->geo.inodes + 1);
 
 	*paths = (struct paths){ 0 };
 	chain.next = &searcher;
-	for (size_t i = 0; !err && i < count; i++)
-		err = want(&search, inos[i]);
-	if (!err && count)
+	if (!err)
 		err = scan_volume(vol, SCAN_LEAVES, &chain);
 	/* What was found before a failure still gives paths. */
 	for (uint32_t worker = 0; worker < THREADS_MAX; worker++) {
@@ -94,10 +124,24 @@ errcode_t paths_find(const struct volume *vol, const uint32_t *inos, size_t coun
 			err = ENOMEM;
 		paths_release(part);
 	}
-	if (paths->links.count)
-		qsort_r(paths->links.at, paths->links.count, sizeof(*paths->links.at),
-			compare_links, paths->names.at);
-	bitset_release(&search.wanted);
+	paths_sort(paths);
+	bitset_release(&search.dirs);
+	return err;
+}
+
+errcode_t paths_find(const struct volume *vol, const uint32_t *inos, size_t count,
+		     const struct scan_visitor *first, struct paths *paths)
+{
+	struct bitset wanted;
+	errcode_t err = bitset_init(&wanted, (uint64_t)vol->geo.inodes + 1);
+
+	*paths = (struct paths){ 0 };
+	for (size_t i = 0; !err && i < count; i++)
+		if (inos[i] < wanted.size)
+			err = bitset_set(&wanted, inos[i], 1);
+	if (!err && count)
+		err = paths_find_set(vol, &wanted, first, paths);
+	bitset_release(&wanted);
 	return err;
 }
 

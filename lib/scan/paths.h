@@ -2,6 +2,7 @@
 #ifndef SCAN_PATHS_H
 #define SCAN_PATHS_H
 
+#include "base/bitset.h"
 #include "scan/scan.h"
 
 /* One directory entry. */
@@ -25,7 +26,17 @@ struct paths {
  */
 errcode_t paths_find(const struct volume *vol, const uint32_t *inos, size_t count,
 		     const struct scan_visitor *first, struct paths *paths);
+/* The same for a set of inodes, to which `first` may add while the inodes are scanned. */
+errcode_t paths_find_set(const struct volume *vol, const struct bitset *wanted,
+			 const struct scan_visitor *first, struct paths *paths);
 void paths_release(struct paths *paths);
+
+/* For entries that come from elsewhere. Sort them before any of the calls below. */
+errcode_t paths_add(struct paths *paths, uint32_t parent, uint32_t ino, const uint8_t *name,
+		    uint8_t length);
+void paths_sort(struct paths *paths);
+/* Whether `paths` holds the same entry as `link`, which is one of `other`. */
+bool paths_has(const struct paths *paths, const struct paths *other, const struct path_link *link);
 
 /* How many paths are known for the inode. */
 size_t paths_count(const struct paths *paths, uint32_t ino);

@@ -3,6 +3,7 @@
 #include <stdio.h>
 
 #include "fuzz/damage.h"
+#include "fuzz/losses.h"
 #include "fuzz/target.h"
 #include "job/fsck.h"
 #include "job/tune.h"
@@ -126,6 +127,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 	/* The size chooses the options, so that every byte of the input is left for damage. */
 	size_t choice = size % 8;
 
+	if (choice % 2)
+		(void)judge_losses(dev, (struct fsck_request){ .now = NOW });
 	if (choice == 1)
 		(void)fsck(dev, (struct fsck_request){ .no = true });
 	if (choice == 2 && fsck(dev, (struct fsck_request){ .preen = true }))

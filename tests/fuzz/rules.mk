@@ -8,9 +8,10 @@ FUZZ_CFLAGS = -O1 -g -fsanitize=fuzzer-no-link,address,undefined -fno-sanitize-r
 	-fno-sanitize-coverage=trace-cmp
 FUZZ_COMMON = $(call objects,tests/fuzz/seed.c tests/fuzz/damage.c tests/fuzz/confine.c \
 	tests/harness/memory.c)
+FUZZ_JUDGE = $(call objects,tests/fuzz/losses.c tests/fuzz/tree.c)
 FUZZ_LINK = $(LINK) -Wl,--wrap=device_open
 
-testbin/fuzz/images: obj/tests/fuzz/images.o $(FUZZ_COMMON) $(LIBRARY)
+testbin/fuzz/images: obj/tests/fuzz/images.o $(FUZZ_JUDGE) $(FUZZ_COMMON) $(LIBRARY)
 	$(call step,LINK) $(FUZZ_LINK) -fsanitize=fuzzer -o $@ $^ $(LIBS)
 
 testbin/fuzz/commands: obj/tests/fuzz/commands.o $(FUZZ_COMMON) \
@@ -18,9 +19,13 @@ testbin/fuzz/commands: obj/tests/fuzz/commands.o $(FUZZ_COMMON) \
 	$(call step,LINK) $(FUZZ_LINK) -fsanitize=fuzzer -Wl,--wrap=do_dump,--wrap=do_rdump \
 		-o $@ $^ $(LIBS)
 
-testbin/tools/fuzz_sample: obj/tests/fuzz/sample.o obj/tests/fuzz/images.o $(FUZZ_COMMON) $(LIBRARY)
+testbin/tools/fuzz_sample: obj/tests/fuzz/sample.o obj/tests/fuzz/images.o $(FUZZ_JUDGE) \
+		$(FUZZ_COMMON) $(LIBRARY)
 	$(call step,LINK) $(FUZZ_LINK) -o $@ $^ $(LIBS)
-tools: testbin/tools/fuzz_sample
+
+testbin/tools/judge_losses: obj/tests/fuzz/judge.o $(FUZZ_JUDGE) $(LIBRARY)
+	$(call step,LINK) $(LINK) -o $@ $^ $(LIBS)
+tools: testbin/tools/fuzz_sample testbin/tools/judge_losses
 
 fuzz/Makefile:
 	mkdir -p fuzz && cd fuzz && $(abs_srcdir)/configure -q CC='$(FUZZ_CC)' CFLAGS='$(FUZZ_CFLAGS)'

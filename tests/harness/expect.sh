@@ -39,10 +39,19 @@ need() {
 	done
 }
 
+# judge_repair COMMAND...: if that is a forced check or a repair, the preview of its image must equal
+# the repair, and their list the difference between the trees. NO_JUDGE=1 saves the time.
+judge_repair() {
+	[[ $1 == fsck2csum && " $* " =~ \ -[a-zA-Z]*[fyp] && -z ${NO_JUDGE-} ]] || return 0
+	[[ ${E2CSUM_FAULT:-sector:} == sector:* ]] || return 0
+	judge_losses "${@:2}" >/dev/null || fail "the list of losses is wrong for: $*"
+}
+
 # run COMMAND...: sets $status, and keeps the output in the files $STDOUT and $STDERR.
 STDOUT=$SCRATCH/stdout STDERR=$SCRATCH/stderr
 run() {
 	echo "\$ $*" >&2
+	judge_repair "$@"
 	status=0
 	"$@" >"$STDOUT" 2>"$STDERR" || status=$?
 	tail -qn 15 "$STDOUT" "$STDERR" >&2

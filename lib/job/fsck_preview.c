@@ -1,0 +1,62 @@
+/*
+ * What a repair costs. The preview is the real repair, on the job's overlay, which nothing commits
+ * afterwards. So it cannot differ from what -y does.
+ */
+#include "job/fsck_steps.h"
+
+static bool replay_dropped_changes(const struct replay_report *replay)
+{
+	for (size_t i = 0; i < replay->events.count; i++)
+		if (replay->events.at[i].type == REPLAY_BAD_TRANSACTION ||
+		    replay->events.at[i].type == REPLAY_BAD_FAST_COMMIT)
+			return true;
+	return replay->skipped != 0;
+}
+
+void job_fsck_begin_repair(struct fsck_job *job)
+{
+	job->start = losses_begin(&job->target.vol, &job->outcome);
+	job->log_is_lost = volume_has(&job->target.vol, FEAT_NEEDS_RECOVERY) ||
+			   replay_dropped_changes(&job->recovery.replay);
+}
+
+errcode_t job_fsck_list_losses(struct fsck_job *job)
+{
+	errcode_t err = losses_list(&job->target.vol, job->start, &job->outcome, &job->losses);
+
+	job->losses_known = !err;
+	return err;
+}
+
+/* Of the notes, few have a remedy that touches a file. A healthy file system has none of those. */
+static bool may_touch_files(const struct fsck_job *job)
+{
+	for (enum problem problem = 0; problem < PROBLEM_COUNT; problem++)
+		if (job->outcome.check.counts[problem] &&
+		    problem_row(problem)->subject >= SUBJECT_INODE)
+			return true;
+	return job->result == RESULT_DAMAGED;
+}
+
+errcode_t job_fsck_preview(struct fsck_job *job)
+{
+	const struct fsck_request *request = job->request;
+	const struct repair_options options = { .damage_only = request->fixes_only,
+						.examined = request->no,
+						.now = request->now };
+	errcode_t err;
+
+	/* -y would first replay the log that -p has left alone. */
+	if (job->outcome.verdict == VERDICT_BEYOND_REPAIR || !may_touch_files(job) ||
+	    (request->preen && job->journal_flaw == JOURNAL_NOT_EMPTY))
+		return 0;
+	job->outcome.verdict = VERDICT_CLEAN;
+	err = repair_volume(&job->target.vol, &options, &job->outcome);
+	if (!err && job->outcome.verdict <= VERDICT_REPAIRED)
+		err = job_fsck_list_losses(job);
+	if (err == E2C_CANCELLED)
+		return err;
+	/* The check's own result stands, even if its preview cannot be had. */
+	error_save(&job->preview_failure, err);
+	return job->report(job->context, FSCK_PREVIEWED);
+}

@@ -1,0 +1,275 @@
+/*
+ * Comparing names. An entry that has gone and one that has come for the same file are a move. What
+ * lies below a directory that has come has moved with it, or was out of reach before.
+ */
+#include "dir/read.h"
+#include "fs/file.h"
+#include "repair/losses/compare.h"
+
+struct reading {
+	const struct volume *vol;
+	const struct map *skipped; /* blocks; may be NULL */
+	struct dir_format format;
+	uint32_t ino;
+	struct paths *entries;
+};
+
+static errcode_t copy_link(struct paths *to, const struct paths *from, const struct path_link *link)
+{
+	return paths_add(to, link->parent, (uint32_t)link->ino, from->names.at + link->name,
+			 link->length);
+}
+
+/* As far as Linux would list it. */
+static errcode_t read_area(struct reading *reading, uint8_t *area, uint32_t size)
+{
+	struct dir_cursor cursor = dir_cursor(&reading->format, area, size);
+	errcode_t err = 0;
+
+	for (const struct disk_dirent *entry; !err && (entry = dir_next(&cursor));)
+		if (get32(entry->inode) && entry->name_len &&
+		    !name_is_dots(entry->name, entry->name_len))
+			err = paths_add(reading->entries, reading->ino, get32(entry->inode),
+					entry->name, entry->name_len);
+	return err;
+}
+
+static errcode_t read_blocks(struct reading *reading, const struct inode *dir)
+{
+	const struct volume *vol = reading->vol;
+	uint8_t *buffer = malloc(vol->geo.block_size);
+	uint64_t left = vol->geo.blocks; /* damaged runs may overlap */
+	run_vec runs = { 0 };
+	errcode_t err = buffer ? comparison_runs(vol, dir, &runs) : ENOMEM;
+
+	for (size_t i = 0; !err && i < runs.count; i++) {
+		uint64_t block = runs.at[i].physical, end = block + runs.at[i].count;
+
+		for (; !err && block < end && left; block++, left--)
+			if (!(reading->skipped && map_find(reading->skipped, block)) &&
+			    !volume_read(vol, block, 1, buffer))
+				err = read_area(reading, buffer, vol->geo.block_size);
+	}
+	vec_release(&runs);
+	free(buffer);
+	return err;
+}
+
+static errcode_t read_entries(const struct volume *vol, const struct inode *dir,
+			      const struct map *skipped, struct paths *entries)
+{
+	struct reading reading = { vol, skipped, .ino = dir->ino, .entries = entries };
+	struct dir_area areas[INLINE_DIR_AREAS];
+	uint32_t count = 0;
+	errcode_t err = 0;
+
+	if (!dir->raw || inode_type(dir->raw) != TYPE_DIR)
+		return 0;
+	dir_format_init(&reading.format, &vol->super, get32(dir->raw->i_flags));
+	if (inode_has_flag(dir->raw, INODE_INLINE_DATA))
+		count = file_inline_dir_areas(dir->raw, vol->geo.inode_size, areas);
+	else
+		err = read_blocks(&reading, dir);
+	for (uint32_t i = 0; !err && i < count; i++)
+		err = read_area(&reading, areas[i].bytes, areas[i].size);
+	paths_sort(entries);
+	return err;
+}
+
+static errcode_t add_missing(struct paths *to, const struct paths *from, const struct paths *other)
+{
+	errcode_t err = 0;
+
+	for (size_t i = 0; !err && i < from->links.count; i++)
+		if (!paths_has(other, from, &from->links.at[i]))
+			err = copy_link(to, from, &from->links.at[i]);
+	return err;
+}
+
+errcode_t compare_directory(struct comparison *comparison, const struct inode *old,
+			    const struct inode *now)
+{
+	struct paths had = { 0 }, has = { 0 };
+	errcode_t err = read_entries(&comparison->before, old, &comparison->void_blocks, &had);
+
+	if (!err)
+		err = read_entries(comparison->after, now, NULL, &has);
+	if (!err)
+		err = add_missing(&comparison->gone, &had, &has);
+	if (!err)
+		err = add_missing(&comparison->come, &has, &had);
+	paths_release(&had);
+	paths_release(&has);
+	return err;
+}
+
+struct naming {
+	struct comparison *comparison;
+	struct paths old;   /* leads from the root to each directory, as it was */
+	struct map claimed; /* from an inode to how many of its entries in `gone` were moved */
+	u32_vec below;	    /* directories whose entries have yet to be listed */
+	byte_vec path, old_path;
+};
+
+/* A name that stays comes before one that has gone, and the sort keeps it so. */
+static errcode_t find_old_links(struct naming *naming)
+{
+	const struct comparison *comparison = naming->comparison;
+	errcode_t err = add_missing(&naming->old, &comparison->losses->paths, &comparison->come);
+
+	for (size_t i = 0; !err && i < comparison->gone.links.count; i++)
+		err = copy_link(&naming->old, &comparison->gone, &comparison->gone.links.at[i]);
+	return err ? err : vec_sort_by_key(&naming->old.links);
+}
+
+/* Leaves `path` empty unless the way to the entry's directory leads from the root. */
+static errcode_t path_of(const struct paths *dirs, const struct paths *entries,
+			 const struct path_link *link, byte_vec *path)
+{
+	errcode_t err = paths_get(dirs, link->parent, 0, path);
+
+	if (err || !path->count || path->at[0] != '/') {
+		path->count = 0;
+		return err;
+	}
+	if (link->parent != INO_ROOT)
+		err = vec_push(path, '/');
+	return err ? err : vec_append(path, entries->names.at + link->name, link->length);
+}
+
+static bool starts_with(const byte_vec *path, const char *start)
+{
+	return path->count >= strlen(start) && !memcmp(path->at, start, strlen(start));
+}
+
+/* The root stands in for a lost+found that cannot be made. */
+static enum fate fate_of_move(const struct naming *naming)
+{
+	const byte_vec *path = &naming->path, *old = &naming->old_path;
+
+	if (starts_with(path, "/" LOST_FOUND_NAME "/#") ||
+	    (!naming->comparison->lost_found && starts_with(path, "/#")))
+		return FATE_LOST_FOUND;
+	return old->count ? FATE_RENAMED : FATE_RECOVERED;
+}
+
+/* Lists an entry that has naming->path now, and had naming->old_path if that is not empty. */
+static errcode_t list_move(struct naming *naming, uint32_t ino)
+{
+	struct comparison *comparison = naming->comparison;
+	const byte_vec *path = &naming->path, *old = &naming->old_path;
+	errcode_t err = 0;
+
+	if (check_summary(&comparison->outcome->check, ino).type == TYPE_DIR)
+		err = vec_push(&naming->below, ino);
+	if (err || (path->count == old->count && !memcmp(path->at, old->at, path->count)))
+		return err;
+	return comparison_add(comparison, fate_of_move(naming), ino, path, old);
+}
+
+/* The next entry in `gone` for the same file, or NULL. An inode that was free is another file. */
+static errcode_t claim_old_name(struct naming *naming, uint32_t ino, const struct path_link **link)
+{
+	const struct paths *gone = &naming->comparison->gone;
+	size_t first = vec_find_by_key(&gone->links, ino);
+	uint64_t *claimed = map_insert(&naming->claimed, ino);
+	struct inode old = { 0 };
+	errcode_t err = claimed ? 0 : ENOMEM;
+
+	*link = NULL;
+	if (err || first + *claimed >= gone->links.count ||
+	    gone->links.at[first + *claimed].ino != ino)
+		return err;
+	err = comparison_old_inode(naming->comparison, ino, &old);
+	if (old.raw)
+		*link = &gone->links.at[first + (*claimed)++];
+	inode_release(&old);
+	return err;
+}
+
+static errcode_t list_come(struct naming *naming, const struct path_link *link)
+{
+	const struct comparison *comparison = naming->comparison;
+	const struct path_link *old;
+	errcode_t err = claim_old_name(naming, (uint32_t)link->ino, &old);
+
+	naming->old_path.count = 0;
+	if (!err && old)
+		err = path_of(&naming->old, &comparison->gone, old, &naming->old_path);
+	if (!err)
+		err = path_of(&comparison->losses->paths, &comparison->come, link, &naming->path);
+	return err ? err : list_move(naming, (uint32_t)link->ino);
+}
+
+static errcode_t list_below(struct naming *naming, uint32_t ino)
+{
+	const struct comparison *comparison = naming->comparison;
+	struct paths entries = { 0 };
+	struct inode dir;
+	errcode_t err = inode_read(comparison->after, ino, &dir);
+
+	if (!err)
+		err = read_entries(comparison->after, &dir, NULL, &entries);
+	for (size_t i = 0; !err && i < entries.links.count; i++) {
+		const struct path_link *link = &entries.links.at[i];
+
+		if (paths_has(&comparison->come, &entries, link))
+			continue;
+		err = path_of(&naming->old, &entries, link, &naming->old_path);
+		if (!err)
+			err = path_of(&comparison->losses->paths, &entries, link, &naming->path);
+		if (!err)
+			err = list_move(naming, (uint32_t)link->ino);
+	}
+	inode_release(&dir);
+	paths_release(&entries);
+	return err ? err : runtime_poll(comparison->after->runtime);
+}
+
+/* If its directory was out of reach, the path is the one that the directory has now. */
+static errcode_t list_gone(struct naming *naming, size_t index)
+{
+	struct comparison *comparison = naming->comparison;
+	const struct paths *gone = &comparison->gone;
+	const struct path_link *link = &gone->links.at[index];
+	const uint64_t *claimed = map_find(&naming->claimed, link->ino);
+	errcode_t err;
+
+	if (claimed && index - vec_find_by_key(&gone->links, link->ino) < *claimed)
+		return 0;
+	err = path_of(&naming->old, gone, link, &naming->path);
+	if (!err && !naming->path.count)
+		err = path_of(&comparison->losses->paths, gone, link, &naming->path);
+	if (!err && !naming->path.count)
+		err = vec_append(&naming->path, gone->names.at + link->name, link->length);
+	return err ? err
+		   : comparison_add(comparison, FATE_REMOVED, (uint32_t)link->ino, &naming->path,
+				    NULL);
+}
+
+errcode_t compare_names(struct comparison *comparison)
+{
+	struct naming naming = { comparison };
+	const struct paths *come = &comparison->come;
+	errcode_t err = 0;
+
+	paths_sort(&comparison->gone);
+	paths_sort(&comparison->come);
+	if (come->links.count || comparison->gone.links.count)
+		err = find_old_links(&naming);
+	/* A lost+found that is made anew is nobody's file, whichever inode it took. */
+	for (size_t i = 0; !err && i < come->links.count; i++)
+		if (come->links.at[i].ino != comparison->lost_found)
+			err = list_come(&naming, &come->links.at[i]);
+	/* The repaired tree has one way to each directory, so this ends. */
+	while (!err && naming.below.count)
+		err = list_below(&naming, naming.below.at[--naming.below.count]);
+	for (size_t i = 0; !err && i < comparison->gone.links.count; i++)
+		err = list_gone(&naming, i);
+	paths_release(&naming.old);
+	map_release(&naming.claimed);
+	vec_release(&naming.below);
+	vec_release(&naming.path);
+	vec_release(&naming.old_path);
+	return err;
+}
