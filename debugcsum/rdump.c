@@ -93,7 +93,6 @@ static errcode_t choose_view(struct rdump *dump, bool as_is)
 		return err;
 	dump->view = session->view;
 	session->vol = &dump->view->job.target.vol;
-	session->vol->dev->fills_unreadable = false;
 	return rdump_gather_remarks(dump);
 }
 
@@ -110,6 +109,7 @@ static errcode_t copy_path(struct rdump *dump, const char *path)
 		start--;
 	name = (struct name){ (const uint8_t *)path + start,
 			      .length = (uint8_t)MIN(end - start, NAME_LENGTH_MAX) };
+	dump->session->vol->dev->filled = false;
 	dump->path.count = 0;
 	if (vec_append(&dump->path, path, strlen(path)))
 		return ENOMEM;

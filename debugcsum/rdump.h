@@ -83,6 +83,8 @@ errcode_t rdump_tree(struct rdump *dump, uint32_t ino, const struct name *name);
 
 /* Verifies and recovers an object of a file, and lists a failure. The context is the item. */
 object_fn rdump_judge;
+/* Lists the file if any metadata that was read since the last call was unreadable. */
+void rdump_heed_unreadable(struct copy_item *item);
 /* These list what is wrong with the file, and fail only if no other could be copied either. */
 errcode_t rdump_contents(struct copy_item *item);
 errcode_t rdump_refused(struct copy_item *item, enum arrival arrival, errcode_t cause);

@@ -46,18 +46,32 @@ errcode_t rdump_unread(struct copy_item *item, enum arrival arrival, errcode_t c
 	return 0;
 }
 
+/* Zeros stand in for such sectors, and in an indirect block they pass for holes. */
+void rdump_heed_unreadable(struct copy_item *item)
+{
+	struct session *session = item->dump->session;
+
+	if (!atomic_exchange(&session->vol->dev->filled, false))
+		return;
+	session->saw_damage = true;
+	rdump_report(item, ARRIVED_DAMAGED, "unreadable",
+		     _("a part of it could not be read, and is missing"));
+}
+
 /* What cannot be read, or lies past the end of a short image, is zeros and adds to `missing`. */
 static errcode_t read_what_is_left(struct device *dev, uint64_t offset, uint8_t *data, size_t size,
 				   uint64_t *missing)
 {
 	size_t held = (size_t)MIN(size, dev->size - MIN(offset, dev->size));
 	uint64_t end = offset + held;
+	bool filled = dev->filled; /* tells of metadata alone; see rdump_heed_unreadable() */
 	errcode_t err = held ? device_read(dev, offset, data, held) : 0;
 
+	if (err)
+		return err;
+	dev->filled = filled;
 	memset(data + held, 0, size - held);
 	*missing += size - held;
-	if (!device_was_filled(dev, err, offset, held))
-		return err;
 	for (uint64_t at = offset; (at = device_find_unreadable(dev, at, end)) < end; at += SECTOR)
 		*missing += MIN(end - at, SECTOR);
 	return 0;

@@ -215,6 +215,7 @@ static errcode_t copy_file(struct copy_item *item, const struct name *name)
 	if (item->fd >= 0 && close(item->fd) && !err)
 		err = rdump_refused(item, ARRIVED_DAMAGED, errno);
 	item->fd = -1;
+	rdump_heed_unreadable(item);
 	if (!err && item->arrival != ARRIVED_NOT && get16(item->inode.raw->i_links_count) > 1)
 		err = keep_for_linking(item);
 	return err;
@@ -255,6 +256,7 @@ static errcode_t list_children(struct level *level)
 	else if (reader.broken || level->dots_seen != 3)
 		rdump_report(item, ARRIVED_DAMAGED, "names_lost",
 			     _("the directory is damaged, and names in it may be missing"));
+	rdump_heed_unreadable(item);
 	if (!err)
 		err = vec_reserve(&level->names, 1);
 	return err ? err : vec_sort_by_key(&level->children);
@@ -282,6 +284,7 @@ static errcode_t enter(struct tree_copy *tree, struct copy_item *item, bool owne
 static void finish(struct copy_item *item)
 {
 	if (item->dump) {
+		rdump_heed_unreadable(item);
 		item->dump->names[item->arrival]++;
 		rdump_progress(item->dump);
 	}

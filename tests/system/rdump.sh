@@ -139,6 +139,17 @@ test_an_unreadable_sector_costs_only_itself() {
 	done
 }
 
+test_an_unreadable_indirect_block_is_no_hole() {
+	local block how
+	start -t ext2
+	block=$(debugfs -R 'stat /file' sound.img 2>/dev/null | grep -oP '\(IND\):\K\d+')
+	for how in / '--as-is /'; do
+		E2CSUM_FAULT=sector:$((block * 2)) rdump 12 "$how"
+		expect_json '.path == "/file" and .arrived == "damaged"'
+		cmp -n 12288 tree/file out/file
+	done
+}
+
 test_names_from_the_disk_stay_inside() {
 	mkdir -p tree/twin-2 tree/Q1 tree/loop outside
 	ln -s "$PWD/outside" tree/twin-1
