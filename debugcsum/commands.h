@@ -84,6 +84,8 @@ errcode_t identify_block(struct session *session, uint64_t block, owner_vec *own
 /* Visits the objects that lie in the block, each once. */
 errcode_t walk_owners(const struct walk *walk, uint64_t block, const owner_vec *owners);
 
+/* For a block without an owner. `found` says whether it looks like one that had one. */
+errcode_t explain_stray(struct session *session, uint64_t block, bool *found);
 /* How the object's checksum is made, and which flipped bits would explain a failure. */
 errcode_t show_recipe(struct session *session, struct object *object, const byte_vec *path);
 

@@ -15,7 +15,7 @@ struct choice {
 	kind_set kinds;
 	uint64_t byte; /* one that the object must hold, or ANYWHERE */
 	uint64_t matches;
-	bool bad;
+	bool bad, stray;
 	VEC(struct object) copies; /* each owns its data, which its holder follows */
 };
 
@@ -76,7 +76,8 @@ static errcode_t choose_in_block(struct choice *choice, uint64_t block)
 	errcode_t err = identify_block(choice->session, block, &owners);
 
 	if (!err)
-		err = walk_owners(&walk, block, &owners);
+		err = owners.count ? walk_owners(&walk, block, &owners)
+				   : explain_stray(choice->session, block, &choice->stray);
 	vec_release(&owners);
 	return err;
 }
@@ -169,7 +170,7 @@ errcode_t do_explain(struct session *session, const struct request *request)
 	errcode_t err = choose(&choice, request->operands[0],
 			       request->count > 1 ? request->operands[1] : NULL);
 
-	if (!err && !choice.matches)
+	if (!err && !choice.stray && !choice.matches)
 		err = fail(
 			E2C_NOT_FOUND,
 			session->vol->csum.enabled

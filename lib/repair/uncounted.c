@@ -11,10 +11,26 @@
 struct recount {
 	const struct repair *repair;
 	struct mapping mapping;
+	run_vec listed;	       /* what the tree led to at first */
 	uint64_t bitmap_block; /* the one that repair->block holds */
 	bool write;
-	bool unproven; /* an entry adds no cluster, so i_blocks does not vouch for it */
 };
+
+/* With bigalloc, the file may have other blocks in the cluster of the run's block `index`. */
+static bool is_in_own_cluster(const struct recount *recount, const struct run *run, uint32_t index)
+{
+	const run_vec *listed = &recount->listed;
+	uint32_t size = 1U << recount->repair->vol->geo.cluster_bits;
+	uint64_t first = ((uint64_t)run->logical + index) & ~(uint64_t)(size - 1);
+
+	for (uint64_t logical = first; size > 1 && logical < first + size; logical++) {
+		const struct run *other = runs_find(listed->at, listed->count, logical);
+
+		if (other)
+			return other->physical - other->logical == run->physical - run->logical;
+	}
+	return false;
+}
 
 static errcode_t is_unclaimed_but_marked(struct recount *recount, const struct run *run, bool *is)
 {
@@ -22,7 +38,7 @@ static errcode_t is_unclaimed_but_marked(struct recount *recount, const struct r
 	const struct geometry *geo = &vol->geo;
 	errcode_t err = 0;
 
-	*is = !run->count || blocks_are_valid(geo, run->physical, run->count);
+	*is = run->count && blocks_are_valid(geo, run->physical, run->count);
 	for (uint32_t i = 0; *is && i < run->count; i++) {
 		uint64_t cluster = cluster_of_block(geo, run->physical + i);
 		uint32_t group = (uint32_t)(cluster / geo->clusters_per_group);
@@ -33,7 +49,8 @@ static errcode_t is_unclaimed_but_marked(struct recount *recount, const struct r
 		recount->bitmap_block = block;
 		*is = !err && !group_is_uninit(vol, group, GROUP_BLOCK_UNINIT) &&
 		      bitmap_test(recount->repair->block, cluster % geo->clusters_per_group) &&
-		      !bitset_test(&recount->repair->space->clusters, cluster);
+		      (!bitset_test(&recount->repair->space->clusters, cluster) ||
+		       is_in_own_cluster(recount, run, i));
 	}
 	return err;
 }
@@ -47,19 +64,6 @@ static bool may_follow(struct run before, struct run run)
 	return run.logical > before.logical && run.physical - before.physical >= before.count;
 }
 
-/* With bigalloc, a run may begin in the cluster that the one before it ends in. */
-static struct run own_clusters(const struct geometry *geo, struct run before, struct run run)
-{
-	uint64_t last = before.physical + before.count - 1;
-	uint32_t bits = geo->cluster_bits, shared;
-
-	if (!bits || last >> bits != run.physical >> bits ||
-	    run.physical - before.physical != run.logical - before.logical)
-		return run;
-	shared = (uint32_t)MIN((last | ((1U << bits) - 1)) + 1 - run.physical, run.count);
-	return (struct run){ run.physical + shared, .count = run.count - shared };
-}
-
 static errcode_t raise_entries(struct recount *recount, uint8_t *node, uint32_t size, bool *raised)
 {
 	struct disk_extent_header *header = (void *)node;
@@ -69,13 +73,9 @@ static errcode_t raise_entries(struct recount *recount, uint8_t *node, uint32_t 
 
 	while (!err && owned && count < get16(header->eh_max)) {
 		struct run run = extent_node_run(header, count);
-		struct run before = count ? extent_node_run(header, count - 1U) : (struct run){ 0 };
 
-		if (!run.count || (count && !may_follow(before, run)))
+		if (count && !may_follow(extent_node_run(header, count - 1U), run))
 			break;
-		if (count && !get16(header->eh_depth))
-			run = own_clusters(&recount->repair->vol->geo, before, run);
-		recount->unproven |= !run.count;
 		err = is_unclaimed_but_marked(recount, &run, &owned);
 		count += owned;
 	}
@@ -138,6 +138,8 @@ errcode_t repair_restore_uncounted(struct repair *repair, struct inode *inode,
 		return 0;
 	err = mapping_load(repair->vol, inode, &recount.mapping);
 	sectors += mapping_sectors(geo, &recount.mapping);
+	recount.listed = recount.mapping.runs;
+	recount.mapping.runs = (run_vec){ 0 };
 	if (!err)
 		err = recount_tree(&recount, inode);
 	*kept = recount.write = !err && mapping_sectors(geo, &recount.mapping) == sectors;
@@ -147,8 +149,10 @@ errcode_t repair_restore_uncounted(struct repair *repair, struct inode *inode,
 		*root = stored;
 	if (*kept && !err)
 		err = space_take_mapping(repair->space, &recount.mapping);
-	if (*kept && !err && recount.unproven)
+	/* i_blocks does not vouch for an entry that adds no cluster. */
+	if (*kept && !err && geo->cluster_bits)
 		err = repair_caveat(repair, inode->ino, CAVEAT_UNVERIFIED);
+	vec_release(&recount.listed);
 	mapping_release(&recount.mapping);
 	return err == E2C_CORRUPT ? 0 : err;
 }

@@ -61,3 +61,12 @@ TEST(a_wrong_kernel_is_never_chosen)
 	ck_assert_ptr_eq(crc32c_choose(kernels, NULL), &crc32c_portable);
 	ck_assert_ptr_eq(crc32c_choose(kernels, "wrong"), &crc32c_portable);
 }
+
+TEST(rewinding_takes_back_zeros)
+{
+	static const uint8_t zeros[65536];
+	uint32_t crc = 1;
+
+	for (size_t size = 0; size <= sizeof(zeros); size += size / 3 + 1, crc = crc * 69069 + 1)
+		ck_assert_uint_eq(crc32c_rewind(crc32c(crc, zeros, size), size), crc);
+}
