@@ -28,11 +28,22 @@ static errcode_t drop_external_log(struct fsck_job *job, struct volume *vol)
 	return journal_drop_external_log(vol, job->request->journal);
 }
 
+static errcode_t guard_view(struct fsck_job *job)
+{
+	errcode_t err = job_super_survey(&job->target, &job->super, true);
+
+	job->failed_on_damage |= err == E2C_REFUSED;
+	return err;
+}
+
 /* An external log is emptied last: until the commit is flushed, it holds the only copy. */
 errcode_t job_fsck_commit(struct fsck_job *job)
 {
 	errcode_t err = runtime_poll(job->target.runtime);
 
+	/* A replay follows a commit, and writes by block number with no check before it. */
+	if (!err && (job_fsck_found_damage(job) || journal_recovery_is_pending(&job->target.vol)))
+		err = guard_view(job);
 	if (!err)
 		err = overlay_commit(job->target.dev);
 	return !err && job->log_is_spent ? job_fsck_on_disk(job, drop_external_log) : err;
@@ -161,7 +172,7 @@ errcode_t job_fsck_replay(struct fsck_job *job)
 	/* The check finds it again, and the repair replaces it. */
 	if (err == E2C_BAD_JOURNAL && !job->request->journal_only)
 		return 0;
-	job->failed_on_damage = error_class(err) == ERROR_DAMAGE || err == E2C_UNSUPPORTED;
+	job->failed_on_damage |= error_class(err) == ERROR_DAMAGE || err == E2C_UNSUPPORTED;
 	return err ? err : job_fsck_examine_journal(job);
 }
 

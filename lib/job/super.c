@@ -2,6 +2,8 @@
 
 #include <inttypes.h>
 
+#include "host/probe.h"
+#include "io/file.h"
 #include "io/overlay.h"
 
 static errcode_t find_backup(const struct target *target, struct super_choice *choice)
@@ -30,6 +32,15 @@ static bool is_same_file_system(const struct disk_super *a, const struct disk_su
 	       (get32(a->s_mkfs_time) && get32(a->s_mkfs_time) == get32(b->s_mkfs_time));
 }
 
+/* The program words the view itself. */
+static errcode_t refuse_view(struct super_choice *choice)
+{
+	choice->damaged = true;
+	return fail(
+		E2C_REFUSED,
+		_("A repair of the disk as it appears now would destroy files that can be saved."));
+}
+
 /*
  * A backup may be left from an earlier file system, and repairing by that would destroy the present
  * one. So a primary with a possible geometry gives way only to a backup with its UUID or its time
@@ -52,6 +63,13 @@ static errcode_t replace_primary(struct target *target, struct super_choice *cho
 	if (fault == E2C_TRUNCATED && super_verify(&primary).verdict == CSUM_GOOD)
 		return error_restore(&choice->primary_fault);
 	err = find_backup(target, choice);
+	if (!plausible && (err == E2C_NOT_FOUND || (!err && !backup->confirmed))) {
+		errcode_t search =
+			wrong_view_find_elsewhere(target->disk, target->runtime, &choice->view);
+
+		if (search || choice->view.kind)
+			return search ? search : refuse_view(choice);
+	}
 	if (!err && (!plausible || is_same_file_system(&primary, &backup->super))) {
 		choice->damaged = true;
 		choice->unconfirmed = !backup->confirmed;
@@ -60,7 +78,7 @@ static errcode_t replace_primary(struct target *target, struct super_choice *cho
 		return fail(
 			E2C_BAD_SUPER,
 			_("The superblock is destroyed. The backup at block %" PRIu64
-			  " leads to no root directory, so it may be left from an earlier file system. "
+			  " does not fit what is on the disk, so it may be left from an earlier file system. "
 			  "It is used only if -b names it."),
 			backup->block);
 	}
@@ -76,6 +94,111 @@ static errcode_t replace_primary(struct target *target, struct super_choice *cho
 	return 0;
 }
 
+/* `opened` is 0 or E2C_TRUNCATED, and is passed on unless the superblock is another's. */
+static errcode_t doubt_primary(struct target *target, struct super_choice *choice, errcode_t opened)
+{
+	struct error_detail fault;
+	struct volume vol = { 0 };
+	bool foreign = false;
+	errcode_t err = 0;
+
+	error_save(&fault, opened);
+	if (!opened || !volume_open(&vol, target->dev, target->runtime, BACKUP_OPEN_FLAGS))
+		err = wrong_view_doubt_super(opened ? &vol : &target->vol, &choice->backup,
+					     &foreign, &choice->view);
+	volume_release(&vol);
+	if (err || (choice->view.kind && !choice->insist))
+		return err ? err : refuse_view(choice);
+	if (!foreign)
+		return error_restore(&fault);
+	error_save(&choice->primary_fault,
+		   fail(E2C_BAD_SUPER, _("the superblock is that of another file system")));
+	return restore_backup(target, choice);
+}
+
+/* What now starts the device may be in use, so the backups below it are only pointed out. */
+static errcode_t look_beneath(struct target *target, struct super_choice *choice)
+{
+	struct backup_search search = choice->search;
+	struct error_detail identity;
+
+	error_save(&identity, E2C_NOT_EXT);
+	search.quick = target->partitions.count;
+	if (!backup_find(target->dev, target->runtime, &search, &choice->backup) &&
+	    choice->backup.confirmed && choice->backup.group)
+		choice->view.kind = VIEW_COVERED;
+	return error_restore(&identity);
+}
+
+/*
+ * With two signatures on it, blkid and mount would refuse the device. Only those in the first block
+ * go, which the file system does not use but for its superblock: others lie in its blocks.
+ */
+static errcode_t wipe_signatures(struct target *target, const struct backup *backup)
+{
+	uint64_t end = BLOCK_SIZE_MIN << get32(backup->super.s_log_block_size);
+	signature_vec found = { 0 };
+	errcode_t err = probe_signatures(device_info(target->dev), target->dev->size, &found);
+
+	for (size_t i = 0; !err && i < found.count; i++)
+		if (found.at[i].size && found.at[i].offset + found.at[i].size <= end)
+			err = device_zero(target->dev, found.at[i].offset, found.at[i].size);
+	vec_release(&found);
+	return err;
+}
+
+static errcode_t take_named_backup(struct target *target, struct super_choice *choice)
+{
+	errcode_t err = find_backup(target, choice);
+
+	if (!err && target->foreign)
+		err = wipe_signatures(target, &choice->backup);
+	return err ? err : restore_backup(target, choice);
+}
+
+static errcode_t choose_for_repair(struct target *target, struct super_choice *choice,
+				   recovered_vec *recovered)
+{
+	errcode_t err = recover_super(target->dev, recovered);
+
+	if (!err)
+		err = reopen(target, 0);
+	if (!err || err == E2C_TRUNCATED)
+		err = doubt_primary(target, choice, err);
+	if (err == E2C_NOT_EXT)
+		err = target_identify(target);
+	if (err == E2C_NOT_EXT && target->foreign)
+		return look_beneath(target, choice);
+	if (err == E2C_NOT_EXT)
+		return replace_primary(target, choice,
+				       fail(err, _("the primary superblock is missing")));
+	if (err == E2C_BAD_SUPER || err == E2C_BAD_CHECKSUM || err == E2C_TRUNCATED)
+		return replace_primary(target, choice, err);
+	return err;
+}
+
+static errcode_t measure_short(struct target *target, struct super_choice *choice)
+{
+	struct disk_super super;
+	struct error_detail fault;
+	struct volume vol = { 0 };
+	errcode_t err = 0;
+
+	error_save(&fault, E2C_TRUNCATED);
+	if (!device_read(target->dev, SUPER_OFFSET, &super, SUPER_SIZE) &&
+	    !geometry_from_super(&vol.geo, &super))
+		choice->view =
+			(struct wrong_view){ VIEW_SHORT,
+					     .size = block_offset(&vol.geo, vol.geo.blocks) };
+	/* A backup's descriptors do not tell what is in use. */
+	if (choice->view.kind && choice->source == SOURCE_PRIMARY &&
+	    !volume_open(&vol, target->dev, target->runtime, BACKUP_OPEN_FLAGS))
+		err = wrong_view_measure_short(&vol, &choice->view);
+	volume_release(&vol);
+	choice->damaged = true;
+	return err ? err : error_restore(&fault);
+}
+
 errcode_t job_super_for_repair(struct target *target, struct super_choice *choice,
 			       recovered_vec *recovered)
 {
@@ -83,21 +206,24 @@ errcode_t job_super_for_repair(struct target *target, struct super_choice *choic
 
 	choice->source = SOURCE_PRIMARY;
 	choice->damaged = false;
-	if (choice->search.block) {
-		err = find_backup(target, choice);
-		return err ? err : restore_backup(target, choice);
-	}
-	err = recover_super(target->dev, recovered);
-	if (!err)
-		err = reopen(target, 0);
-	if (err == E2C_NOT_EXT)
-		err = target_identify(target);
-	if (err == E2C_NOT_EXT && !target->foreign)
-		return replace_primary(target, choice,
-				       fail(err, _("the primary superblock is missing")));
-	if (err == E2C_BAD_SUPER || err == E2C_BAD_CHECKSUM || err == E2C_TRUNCATED)
-		return replace_primary(target, choice, err);
-	return err;
+	err = choice->search.block ? take_named_backup(target, choice)
+				   : choose_for_repair(target, choice, recovered);
+	return err == E2C_TRUNCATED ? measure_short(target, choice) : err;
+}
+
+errcode_t job_super_survey(struct target *target, struct super_choice *choice, bool writing)
+{
+	errcode_t err = 0;
+
+	if (!choice->surveyed && !choice->view.kind && !volume_has(&target->vol, FEAT_FENCE))
+		err = wrong_view_survey(target->disk, target->runtime, &target->vol.super,
+					&choice->view);
+	choice->surveyed = true;
+	/* What is blank cannot be made worse. */
+	if (err || !writing || choice->insist || !choice->view.kind ||
+	    choice->view.kind == VIEW_BLANK)
+		return err;
+	return refuse_view(choice);
 }
 
 errcode_t job_super_reconsider(struct target *target, struct super_choice *choice)

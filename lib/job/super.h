@@ -7,6 +7,7 @@
  *	cannot be opened	takes a confirmed backup	takes any backup
  *	fails its checksum	the same, or else keeps it	keeps it if the descriptors fit it
  *	fits the disk badly	takes a backup that fits better	keeps it
+ *	is another's		takes the backup, or refuses	keeps it
  *
  * Any other job that writes refuses a bad primary in target_open(): that is a repair's work.
  */
@@ -14,8 +15,8 @@
 #define JOB_SUPER_H
 
 #include "job/target.h"
-#include "recover/backup.h"
 #include "recover/flips.h"
+#include "recover/wrong_view.h"
 
 enum super_source {
 	SOURCE_PRIMARY,
@@ -24,9 +25,10 @@ enum super_source {
 	SOURCE_BACKUP,
 };
 
-/* Start one zeroed but for its first member. */
+/* Start one zeroed but for its first members. */
 struct super_choice {
 	struct backup_search search; /* if it names a block, that backup is taken */
+	bool insist; /* go on despite a wrong view, as far as there is a superblock to go by */
 
 	enum super_source source;
 	struct backup backup;
@@ -35,6 +37,9 @@ struct super_choice {
 	/* After a failure: whether the cause is damage, and whether `backup` was found but doubted.
 	 */
 	bool damaged, unconfirmed;
+	struct wrong_view
+		view; /* for VIEW_RIVAL and VIEW_COVERED, `backup` is the hidden file system's */
+	bool surveyed;
 };
 
 /* Each leaves target->vol open with the chosen superblock. */
@@ -44,6 +49,11 @@ errcode_t job_super_for_repair(struct target *target, struct super_choice *choic
 			       recovered_vec *recovered);
 /* Before a repair's check, which takes as long: looks for a backup that outweighs the primary. */
 errcode_t job_super_reconsider(struct target *target, struct super_choice *choice);
+/*
+ * Looks, once, whether the view of the disk is wrong. `writing` refuses if it is so wrong that a
+ * write would destroy what the right view still shows.
+ */
+errcode_t job_super_survey(struct target *target, struct super_choice *choice, bool writing);
 /* Writes nothing. `opened` is what target_open() gave. */
 errcode_t job_super_for_reading(struct target *target, struct super_choice *choice,
 				errcode_t opened);

@@ -24,8 +24,6 @@
 /* Larger blocks are rare, and looking for them is slow: they wait until all else has failed. */
 #define COMMON_BLOCK_SIZE_MAX 4096U
 
-#define ANY_VOLUME (OPEN_UNBOUNDED | OPEN_ANY_FEATURE | OPEN_FENCED | OPEN_TRUNCATED)
-
 struct finder {
 	struct device *dev;
 	const struct runtime *runtime;
@@ -61,7 +59,7 @@ static errcode_t weigh(const struct finder *finder, struct backup *candidate, bo
 	struct witnesses *witnesses = &candidate->witnesses, theirs = { 0 };
 	struct volume vol, copy = { 0 };
 	errcode_t err = volume_open_from(&vol, finder->dev, finder->runtime, &candidate->super, 0,
-					 ANY_VOLUME);
+					 BACKUP_OPEN_FLAGS);
 
 	/* The primary descriptors may be unreadable. */
 	if (err && err != ENOMEM)
@@ -329,21 +327,29 @@ errcode_t backup_outweighs(struct volume *vol, struct backup *backup, bool *outw
 	return err;
 }
 
-/* They go first: after a cut, the missing superblock leads here again. */
-static errcode_t restore_descs(struct device *dev, const struct backup *backup)
+/*
+ * The primary descriptors are another file system's, or noise, and nothing may be read or written
+ * through them. Without checksums the backups' lack only the counts, and take their place. With
+ * checksums the backups' would hide inodes, so those that fail are cleared for the repair to fill.
+ * This goes first: after a cut, the superblock leads here again.
+ */
+static errcode_t disown_descs(struct device *dev, const struct backup *backup)
 {
 	struct volume vol, copy = { 0 };
-	errcode_t err = volume_open_from(&vol, dev, NULL, &backup->super, 0, ANY_VOLUME);
+	errcode_t err = volume_open_from(&vol, dev, NULL, &backup->super, 0, BACKUP_OPEN_FLAGS);
 
-	if (!err && !volume_has_lazy_groups(&vol)) {
+	if (!err)
 		err = backup_descs_open(&copy, &vol);
-		for (uint32_t group = 0; !err && group < vol.geo.groups; group++)
-			if (backup_locations_are_possible(&copy, group))
-				memcpy(volume_desc(&vol, group), volume_desc(&copy, group),
-				       vol.geo.desc_size);
-		for (uint32_t i = 0; !err && i < vol.geo.desc_blocks; i++)
-			err = volume_write(&vol, desc_block_location(&vol.geo, i, 0), 1,
-					   vol.descs + ((size_t)i << vol.geo.block_bits));
+	for (uint32_t group = 0; !err && group < vol.geo.groups; group++) {
+		struct object desc = desc_object(&vol, group);
+
+		if (!backup_locations_are_possible(&copy, group) ||
+		    !backup_locations_are_possible(&vol, group))
+			continue;
+		if (!volume_has_lazy_groups(&vol))
+			err = device_write(dev, desc.offset, volume_desc(&copy, group), desc.size);
+		else if (csum_failed(csum_verify(&vol.csum, &desc)))
+			err = device_zero(dev, desc.offset, desc.size);
 	}
 	volume_release(&copy);
 	volume_release(&vol);
@@ -353,7 +359,7 @@ static errcode_t restore_descs(struct device *dev, const struct backup *backup)
 errcode_t backup_restore(struct device *dev, const struct backup *backup)
 {
 	struct disk_super super = backup->super;
-	errcode_t err = backup->own_descs ? restore_descs(dev, backup) : 0;
+	errcode_t err = backup->own_descs ? disown_descs(dev, backup) : 0;
 
 	put16(&super.s_state, get16(super.s_state) & (uint16_t)~STATE_CLEAN);
 	put16(&super.s_block_group_nr, 0);

@@ -4,6 +4,10 @@
 
 #include "recover/witness.h"
 
+/* For a volume that is opened only to see how well it fits the disk. */
+#define BACKUP_OPEN_FLAGS \
+	(OPEN_BAD_CHECKSUM | OPEN_ANY_FEATURE | OPEN_FENCED | OPEN_TRUNCATED | OPEN_UNBOUNDED)
+
 struct backup_search {
 	uint64_t block;	     /* look only here; 0 looks everywhere */
 	uint32_t block_size; /* 0 tries each */
@@ -35,8 +39,8 @@ errcode_t backup_find(struct device *dev, const struct runtime *runtime,
 errcode_t backup_outweighs(struct volume *vol, struct backup *backup, bool *outweighs);
 /*
  * Writes it as the primary, marked as not checked. The primary descriptors stay: they are newer
- * than any copy, and the repair replaces those that are damaged. Only where no checksum would show
- * that they are another file system's do the backups' take their place at once.
+ * than any copy, and the repair replaces those that are damaged. The exception is for
+ * descriptors that the witnesses show to be another file system's.
  */
 errcode_t backup_restore(struct device *dev, const struct backup *backup);
 

@@ -59,7 +59,9 @@ errcode_t recover_journal_inode(struct recovery *recovery)
 	bool destroyed = false;
 	errcode_t err;
 
-	if (!recovery->check->complete || !recovery->check->counts[PROBLEM_JOURNAL_INVALID] ||
+	/* A descriptor that is in doubt may put the inode on top of another. */
+	if (!recovery->check->complete || recovery->check->counts[PROBLEM_DESC_CHECKSUM] ||
+	    !recovery->check->counts[PROBLEM_JOURNAL_INVALID] ||
 	    get32(vol->super.s_journal_inum) != INO_JOURNAL)
 		return 0;
 	err = is_destroyed(vol, &destroyed);

@@ -31,10 +31,10 @@ bool witness_same_origin(const struct disk_super *a, const struct disk_super *b)
 		!memcmp(a->s_hash_seed, b->s_hash_seed, sizeof(a->s_hash_seed)));
 }
 
-static bool read_at(const struct volume *vol, uint64_t offset, void *data, size_t size)
+bool witness_read(struct device *dev, uint64_t offset, void *data, size_t size)
 {
-	return offset < vol->dev->size && size <= vol->dev->size - offset &&
-	       !device_read(vol->dev, offset, data, size);
+	return offset < dev->size && size <= dev->size - offset &&
+	       !device_read(dev, offset, data, size);
 }
 
 /* An online resize by older kernels leaves the group's number 0 in every copy. */
@@ -42,10 +42,10 @@ bool witness_has_super(const struct volume *vol, uint32_t group, uint64_t offset
 {
 	struct disk_super copy;
 
-	return read_at(vol, offset, &copy, sizeof(copy)) && get16(copy.s_magic) == SUPER_MAGIC &&
-	       witness_same_origin(&vol->super, &copy) &&
-	       (!get16(copy.s_block_group_nr) ||
-		get16(copy.s_block_group_nr) == MIN(group, UINT16_MAX));
+	return witness_read(vol->dev, offset, &copy, sizeof(copy)) &&
+	       get16(copy.s_magic) == SUPER_MAGIC && witness_same_origin(&vol->super, &copy) &&
+	       (get16(copy.s_block_group_nr) == MIN(group, UINT16_MAX) ||
+		(!get16(copy.s_block_group_nr) && offset == super_offset(&vol->geo, group)));
 }
 
 static bool looks_in_use(const struct disk_inode *raw)
@@ -95,7 +95,7 @@ bool witness_has_dots(const struct volume *vol, uint32_t ino, uint64_t offset)
 	uint8_t bytes[2 * DIRENT_SIZE_MIN];
 	const struct disk_dirent *dot = (void *)bytes, *parent = (void *)(bytes + DIRENT_SIZE_MIN);
 
-	return read_at(vol, offset, bytes, sizeof(bytes)) && get32(dot->inode) == ino &&
+	return witness_read(vol->dev, offset, bytes, sizeof(bytes)) && get32(dot->inode) == ino &&
 	       dot->name_len == 1 && dot->name[0] == '.' && parent->name_len == 2 &&
 	       !memcmp(parent->name, "..", 2);
 }
@@ -115,7 +115,7 @@ uint64_t witness_journal_offset(const struct volume *vol)
 		uint64_t leaf = extent_node_run(header, 0).physical;
 
 		if (!blocks_are_valid(&vol->geo, leaf, 1) ||
-		    !read_at(vol, block_offset(&vol->geo, leaf), node, sizeof(node)))
+		    !witness_read(vol->dev, block_offset(&vol->geo, leaf), node, sizeof(node)))
 			return 0;
 		root = node;
 	}
@@ -126,7 +126,7 @@ bool witness_has_journal(const struct volume *vol, uint64_t offset)
 {
 	struct disk_jbd2_super super;
 
-	return offset && read_at(vol, offset, &super, sizeof(super)) &&
+	return offset && witness_read(vol->dev, offset, &super, sizeof(super)) &&
 	       get_be32(super.s_header.h_magic) == JBD2_MAGIC &&
 	       get_be32(super.s_header.h_blocktype) == JBD2_SUPER_V2 &&
 	       !memcmp(super.s_uuid, vol->super.s_uuid, UUID_SIZE);
@@ -170,7 +170,7 @@ static void hear_table(const struct volume *vol, uint32_t group, uint32_t blocks
 		uint64_t offset = block_offset(geo, table + i);
 		uint32_t slots = MIN(per_block, geo->inodes_per_group - i * per_block);
 
-		if (!read_at(vol, offset, block, geo->block_size))
+		if (!witness_read(vol->dev, offset, block, geo->block_size))
 			continue;
 		for (uint32_t slot = 0; slot < slots; slot++) {
 			const struct inode inode = {
@@ -254,7 +254,7 @@ errcode_t witnesses_find_successor(const struct volume *vol, const struct witnes
 		uint64_t since = at < head ? 0 : (uint64_t)get32(vol->super.s_mkfs_time) + 1;
 
 		*found = bitset_test(&layout, cluster_of_block(geo, at)) &&
-			 read_at(vol, block_offset(geo, at), block, geo->block_size) &&
+			 witness_read(vol->dev, block_offset(geo, at), block, geo->block_size) &&
 			 holds_inode_since(block, geo->block_size, since);
 	}
 	bitset_release(&layout);

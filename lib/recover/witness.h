@@ -16,6 +16,8 @@ struct witnesses {
 
 /* These only read, and take what cannot be read as absent. */
 
+/* False also if the range is not within the device. */
+bool witness_read(struct device *dev, uint64_t offset, void *data, size_t size);
 errcode_t witnesses_gather(const struct volume *vol, struct witnesses *witnesses);
 /* Whether a later file system has left inodes in this one's tables, before its first witness. */
 errcode_t witnesses_find_successor(const struct volume *vol, const struct witnesses *witnesses,
