@@ -68,6 +68,8 @@ static struct cli_failure explain(errcode_t err, enum cli_written written,
 
 	if (error_class(err) == ERROR_DAMAGE) {
 		failure.next.start = "fsck2csum -f";
+	} else if (err == E2C_TRUNCATED) {
+		failure.next.start = "fsck2csum -fn";
 	} else if (call->holes) {
 		failure.next.start = CLOSE_HOLES_COMMAND;
 	} else if (err == E2C_NO_SPACE && converting) {

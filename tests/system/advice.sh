@@ -56,8 +56,7 @@ test_from_a_lost_superblock() {
 	overwrite 1100 garbled
 	leads_to clean "$CONVERT"
 	scribble "$(inode_offset sound.img '<13>')"
-	leads_to clean "$CONVERT" 'debugcsum -R verify' 'fsck2csum -n -b 2049' \
-		'fsck2csum -y -E journal_only'
+	leads_to clean "$CONVERT" 'fsck2csum -n -b 2049' 'fsck2csum -y -E journal_only'
 	wipe_blocks 1 2
 	wipe_blocks 2049 1
 	leads_to dead "$CONVERT" 'debugcsum -R verify'
@@ -73,7 +72,7 @@ test_from_a_log_to_replay() {
 	start -O metadata_csum
 	head -c 1024 /dev/zero >block
 	hurt 'jo -c' 'jw -b 5000 block' jc
-	leads_to clean
+	follow clean "$CONVERT"
 	cp hurt.img logged.img
 	wipe_blocks 1 2
 	leads_to clean "$CONVERT"
