@@ -101,7 +101,7 @@ static void word_shuffled(const struct fsck *fsck, const struct wrong_view *view
 {
 	(void)fsck;
 	SAY(words->cause,
-	    _("The metadata is intact, but pieces of %s have changed places. This looks like a "
+	    _("The metadata is intact, but has moved by multiples of %s. This looks like a "
 	      "RAID array that was assembled with its members in the wrong order, or with the "
 	      "wrong chunk size or layout."),
 	    number_format_size(view->size).text);

@@ -9,8 +9,8 @@
  *order all in place up to a point, and then blanks	a card is smaller than it says, or a copy is
  *cut
  *
- * Damage destroys landmarks but does not move them. A misdirected write moves one stretch one way,
- * and the journal's copies are not counted, so neither is taken for a wrong view.
+ * Damage destroys landmarks but does not move them. A misdirected write seldom goes such a
+ *distance, and then one way only. The journal's copies are not counted.
  */
 #include "recover/wrong_view.h"
 
@@ -20,7 +20,8 @@
 #define RESERVED_SAMPLED 32U
 #define TABLES_SAMPLED 16U
 #define BLOCKS_PER_TABLE 16U
-#define DIRS_SAMPLED 64U
+#define DIRS_SAMPLED 128U
+#define DIRS_PER_BLOCK 4U
 
 #define CHUNK_MIN (4 * KIB)
 #define CHUNK_MAX (4 * MIB)
@@ -28,6 +29,8 @@
 /* A search takes a hundred reads, and ordinary damage makes every one fail. */
 #define FAILED_SEARCHES_MAX 8U
 #define MOVED_MIN 4U
+/* Chance seldom moves anything by a few times this, so two landmarks are then enough. */
+#define USUAL_CHUNK_MIN (64 * KIB)
 
 #define BLANK_BLOCKS 3U
 #define WRAP_MIN MIB
@@ -177,21 +180,22 @@ static errcode_t seek_inodes(struct landmarks *marks, uint32_t first, uint64_t o
 	const struct volume *vol = marks->vol;
 	errcode_t err = vol->csum.enabled ? seek(marks, LANDMARK_INODES, first, offset) : 0;
 
-	if (err || marks->dirs == DIRS_SAMPLED ||
+	if (err || marks->dirs >= DIRS_SAMPLED ||
 	    !(vol->csum.enabled
 		      ? marks->all.at[marks->all.count - 1].found
 		      : witness_read(vol->dev, offset, marks->block, vol->geo.block_size)))
 		return err;
-	for (uint32_t slot = 0; slot < slots_in_block(&vol->geo, first); slot++) {
+	for (uint32_t slot = 0, end = marks->dirs + DIRS_PER_BLOCK;
+	     !err && marks->dirs < end && slot < slots_in_block(&vol->geo, first); slot++) {
 		const struct inode inode = inode_in_block(marks, first, slot);
 		uint64_t dots = witness_dot_block(vol, &inode);
 
 		if (dots && witness_weigh_inode(vol, &inode)) {
 			marks->dirs++;
-			return seek(marks, LANDMARK_DOTS, inode.ino, block_offset(&vol->geo, dots));
+			err = seek(marks, LANDMARK_DOTS, inode.ino, block_offset(&vol->geo, dots));
 		}
 	}
-	return 0;
+	return err;
 }
 
 static errcode_t seek_table(struct landmarks *marks, uint32_t group)
@@ -261,7 +265,7 @@ static void judge_end(const struct landmarks *marks, struct wrong_view *view)
 static void judge(const struct landmarks *marks, struct wrong_view *view)
 {
 	uint32_t found = 0, forwards = 0, backwards = 0, stretches = 0;
-	uint64_t distances = 0;
+	uint64_t distances = 0, chunk;
 	int64_t last = 0;
 
 	for (size_t i = 0; i < marks->all.count; i++) {
@@ -276,10 +280,13 @@ static void judge(const struct landmarks *marks, struct wrong_view *view)
 		last = mark->distance;
 		distances |= (uint64_t)last;
 	}
+	chunk = distances & -distances;
 	if (found > 1 && stretches == 1 && found == forwards + backwards)
 		*view = (struct wrong_view){ VIEW_SHIFTED, .shift = last };
-	else if (forwards + backwards >= MOVED_MIN && ((forwards && backwards) || stretches > 2))
-		*view = (struct wrong_view){ VIEW_SHUFFLED, .size = distances & -distances };
+	else if ((forwards + backwards >= MOVED_MIN &&
+		  ((forwards && backwards) || stretches > 2)) ||
+		 (MAX(forwards, backwards) > 1 && chunk >= USUAL_CHUNK_MIN))
+		*view = (struct wrong_view){ VIEW_SHUFFLED, .size = chunk };
 	else if (!stretches)
 		judge_end(marks, view);
 }

@@ -12,7 +12,7 @@ enum wrong_view_kind {
 	VIEW_RIVAL,    /* the start is one file system's, and the rest another's */
 	VIEW_COVERED,  /* something that is no ext file system now starts the device */
 	VIEW_SHIFTED,  /* the file system starts `shift` bytes after the device does */
-	VIEW_SHUFFLED, /* pieces of `size` bytes have changed places */
+	VIEW_SHUFFLED, /* pieces have moved by multiples of `size` bytes */
 	VIEW_SHORT,    /* the file system has `size` bytes, and the device fewer */
 	VIEW_BLANK,    /* nothing of it is left from byte `size` on */
 	VIEW_WRAPPED,  /* the device repeats itself after `size` bytes */
