@@ -87,7 +87,7 @@ test_from_a_wrong_view() {
 	make_image other.img 9M -O metadata_csum
 	dd if=other.img of=hurt.img bs=1K count=3 conv=notrunc status=none
 	leads_to clean "$CONVERT"
-	cp sound.img hurt.img
+	cp other.img hurt.img
 	mkswap -q hurt.img
 	leads_to clean "$CONVERT" 'debugcsum -R verify'
 	cat <(head -c 32256 /dev/zero) sound.img >hurt.img
