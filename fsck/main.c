@@ -9,6 +9,7 @@
 #include "fsck.h"
 #include "io/file.h"
 #include "meter.h"
+#include "wrong_view.h"
 
 static bool ask_consent(void *context)
 {
@@ -106,10 +107,7 @@ static int report_failure(struct fsck *fsck, errcode_t err)
 	char try_backup[64];
 	int status;
 
-	if (err == E2C_TRUNCATED) {
-		failure.advice =
-			_("Enlarge the partition or the image again, or find a whole copy.");
-	} else if (damage && fsck->job.super.unconfirmed) {
+	if (damage && fsck->job.super.unconfirmed) {
 		(void)snprintf(try_backup, sizeof(try_backup), "fsck2csum -n -b %" PRIu64 " -B %u",
 			       backup->block,
 			       BLOCK_SIZE_MIN << get32(backup->super.s_log_block_size));
@@ -154,19 +152,23 @@ static int run_fsck(struct cli *cli, const struct settings *settings)
 	};
 	errcode_t err = job_fsck(&fsck.job);
 	int status = err ? FSCK_FAILED : status_of(&fsck);
+	bool explained;
 
 	cli_report_journal_undo(cli, fsck.job.target.disk);
 	if (!err && fsck.job.stuck_blocks)
 		show_stuck(&fsck);
 	if (!err)
 		show_summary(&fsck, status);
-	if (!err && fsck.job.result == RESULT_DAMAGED)
+	cli_note_partitions(cli, &fsck.job.target);
+	explained = wrong_view_explain(&fsck, err);
+	if (!err && !explained && fsck.job.result == RESULT_DAMAGED)
 		explain_damage(&fsck);
 	logs_sync(&fsck);
 	path_cache_release(&fsck.paths);
 	job_fsck_release(&fsck.job);
-	cli_note_partitions(cli, &fsck.job.target);
 	err = target_close(&fsck.job.target, err);
+	if (explained)
+		return fsck.job.super.view.kind == VIEW_COVERED ? FSCK_FAILED : FSCK_DAMAGED;
 	return err ? report_failure(&fsck, err) : status;
 }
 

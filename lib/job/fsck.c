@@ -68,6 +68,7 @@ static errcode_t open_target(struct fsck_job *job)
 			  "what the map calls missing may hold new files by now. Leave --mapfile "
 			  "out. If only a clock is wrong, touch the map."));
 	job->super.search = request->backup;
+	job->super.insist = request->undo_file && !request->no;
 	err = job->report(job->context, FSCK_OPENED);
 	if (!err)
 		err = open_foundations(job);
@@ -186,6 +187,23 @@ static errcode_t check_and_repair(struct fsck_job *job)
 	return err ? err : job_fsck_on_disk(job, job_fsck_mark_checked);
 }
 
+/* A backup that outweighs the primary is a repair of one field, which -p may make. */
+static errcode_t report_backup(struct fsck_job *job)
+{
+	const struct backup *backup = &job->super.backup;
+	const struct restored record = {
+		RESTORED_SUPER,
+		FROM_BACKUP,
+		.from = backup->block,
+		.as_of = super_time(backup->super.s_wtime, backup->super.s_wtime_hi),
+	};
+
+	if (backup->group && backup->confirmed && !job->super.outweighed &&
+	    vec_push(&job->outcome.restored, record))
+		return ENOMEM;
+	return job->report(job->context, FSCK_BACKUP);
+}
+
 static errcode_t run(struct fsck_job *job)
 {
 	const struct fsck_request *request = job->request;
@@ -203,7 +221,7 @@ static errcode_t run(struct fsck_job *job)
 	if (!err && (forced || job_fsck_due(vol, request->now)))
 		err = job_super_reconsider(&job->target, &job->super);
 	if (!err && from_backup(job))
-		err = job->report(job->context, FSCK_BACKUP);
+		err = report_backup(job);
 	if (!err && volume_has(vol, FEAT_FENCE))
 		err = job_fsck_finish_fence(job);
 	if (!err)
@@ -227,6 +245,8 @@ errcode_t job_fsck(struct fsck_job *job)
 {
 	errcode_t err = run(job);
 
+	if (!err && job->result == RESULT_DAMAGED)
+		err = job_super_survey(&job->target, &job->super, false);
 	if (!err)
 		err = device_flush(job->target.disk);
 	if (!err && job->result < RESULT_UNRECOVERED)

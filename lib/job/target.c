@@ -4,6 +4,7 @@
 #include "io/bad_ranges.h"
 #include "io/file.h"
 #include "io/overlay.h"
+#include "recover/backup.h"
 
 errcode_t target_protect(struct target *target)
 {
@@ -23,6 +24,22 @@ errcode_t target_identify(struct target *target)
 	target->partitions.count = 0;
 	return host_identify(device_info(target->dev), target->dev->size, &target->foreign,
 			     &target->partitions);
+}
+
+/* Only the usual locations are read: the checker looks further, and says what it finds. */
+static errcode_t identify_and_glance(struct target *target)
+{
+	struct error_detail identity;
+	struct backup backup;
+
+	error_save(&identity, target_identify(target));
+	if (!target->foreign || target->options.overlay || target->partitions.count ||
+	    backup_find(target->dev, target->runtime, &(struct backup_search){ .quick = true },
+			&backup) ||
+	    !backup.confirmed)
+		return error_restore(&identity);
+	return fail_next(E2C_NOT_EXT, "fsck2csum -fn",
+			 _("%s Backups of an ext file system lie beneath it."), identity.text);
 }
 
 errcode_t target_open(struct target *target, const struct target_options *options)
@@ -46,7 +63,7 @@ errcode_t target_open(struct target *target, const struct target_options *option
 		target->dev->fills_unreadable = true;
 	err = volume_open(&target->vol, target->dev, target->runtime, options->flags);
 	if (err == E2C_NOT_EXT)
-		return target_identify(target);
+		return identify_and_glance(target);
 	if (!err && !options->skip_mmp)
 		err = target_protect(target);
 	/* Another host may have had the file system until just now. */
