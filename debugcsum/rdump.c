@@ -120,8 +120,9 @@ static errcode_t copy_path(struct rdump *dump, const char *path)
 		rdump_report(&item, ARRIVED_NOT, "not_found", "%s", error_text(err));
 		return runtime_poll(dump->session->vol->runtime);
 	}
-	return rdump_tree(dump, ino,
-			  name.length && !name_is_dots(name.bytes, name.length) ? &name : NULL);
+	err = rdump_tree(dump, ino,
+			 name.length && !name_is_dots(name.bytes, name.length) ? &name : NULL);
+	return err || !dump->view ? err : rdump_report_losses(dump, ino);
 }
 
 static errcode_t judge_copy(const struct rdump *dump, bool as_is)
@@ -130,7 +131,8 @@ static errcode_t judge_copy(const struct rdump *dump, bool as_is)
 
 	if (dump->names[ARRIVED_NOT] || dump->names[ARRIVED_DAMAGED])
 		return fail(E2C_INCOMPLETE, _("Some files are missing or damaged in the copy."));
-	if (volume_has(session->vol, FEAT_NEEDS_RECOVERY) && !as_is && !session->mounted)
+	if ((dump->view && dump->view->job.log_is_lost) ||
+	    (volume_has(session->vol, FEAT_NEEDS_RECOVERY) && !as_is && !session->mounted))
 		return fail(
 			E2C_INCOMPLETE,
 			_("The journal could not be replayed, so the copy lacks the last changes."));

@@ -24,8 +24,10 @@ enum arrival {
 /* What the repair or the recovery has to say of a file. */
 struct remark {
 	uint64_t ino;
-	enum caveat caveat;
-	const struct restored *restored; /* or NULL; it takes the caveat's place */
+	/* Just one of these is set. */
+	const struct file_caveat *caveat;
+	const struct restored *restored;
+	const struct fated_name *fated;
 };
 
 struct rdump {
@@ -69,10 +71,15 @@ struct copy_item {
 /* Lists dump->path, with a translated clause. The item's arrival becomes no better than this. */
 void rdump_report(struct copy_item *item, enum arrival arrival, const char *code,
 		  const char *format, ...) PRINTF_LIKE(4, 5);
-errcode_t rdump_gather_remarks(struct rdump *dump);
-void rdump_report_remarks(struct copy_item *item);
 void rdump_progress(const struct rdump *dump);
 void rdump_show_summary(struct rdump *dump);
+
+/* rdump_repair.c */
+
+errcode_t rdump_gather_remarks(struct rdump *dump);
+void rdump_report_remarks(struct copy_item *item);
+/* Lists the names that the repair has taken out of the tree at this directory. */
+errcode_t rdump_report_losses(struct rdump *dump, uint32_t top);
 
 /* rdump_tree.c */
 

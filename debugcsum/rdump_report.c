@@ -49,56 +49,6 @@ void rdump_report(struct copy_item *item, enum arrival arrival, const char *code
 	show_entry(item, arrival, code, text);
 }
 
-static enum arrival arrival_with(enum caveat caveat)
-{
-	if (caveat == CAVEAT_RENAMED)
-		return ARRIVED_WHOLE;
-	return caveat == CAVEAT_ATTRIBUTES ? ARRIVED_BARE : ARRIVED_DAMAGED;
-}
-
-errcode_t rdump_gather_remarks(struct rdump *dump)
-{
-	const struct repair_outcome *outcome = &dump->view->job.outcome;
-	errcode_t err = 0;
-
-	for (size_t i = 0; !err && i < outcome->caveats.count; i++)
-		err = vec_push(&dump->remarks, (struct remark){ outcome->caveats.at[i].ino,
-								outcome->caveats.at[i].caveat });
-	for (size_t i = 0; !err && i < outcome->restored.count; i++)
-		if (!restored_is_exact(&outcome->restored.at[i]))
-			err = vec_push(&dump->remarks,
-				       (struct remark){ outcome->restored.at[i].ino,
-							.restored = &outcome->restored.at[i] });
-	return err ? err : vec_sort_by_key(&dump->remarks);
-}
-
-static void report_restored(struct copy_item *item, const struct restored *restored)
-{
-	enum arrival arrival = restored->unknown ? ARRIVED_BARE : ARRIVED_WHOLE;
-	char text[ERROR_TEXT_MAX];
-
-	restored_text(restored, text, sizeof(text));
-	rdump_report(item, restored->unknown & UNKNOWN_CONTENTS ? ARRIVED_DAMAGED : arrival,
-		     "restored", "%s", text);
-}
-
-void rdump_report_remarks(struct copy_item *item)
-{
-	const struct rdump *dump = item->dump;
-
-	for (size_t i = vec_find_by_key(&dump->remarks, item->inode.ino);
-	     i < dump->remarks.count && dump->remarks.at[i].ino == item->inode.ino; i++) {
-		const struct remark *remark = &dump->remarks.at[i];
-		const struct caveat_row *row = caveat_row(remark->caveat);
-
-		if (remark->restored)
-			report_restored(item, remark->restored);
-		else
-			rdump_report(item, arrival_with(remark->caveat), row->code, "%s",
-				     _(row->text));
-	}
-}
-
 static uint64_t names_copied(const struct rdump *dump)
 {
 	return dump->names[ARRIVED_WHOLE] + dump->names[ARRIVED_BARE] +

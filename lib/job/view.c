@@ -22,13 +22,17 @@ errcode_t job_view_open(struct view *view, const struct target *lender)
 	struct fsck_job *job = &view->job;
 	errcode_t err = rehearse(view, lender, false);
 
-	if (!err && job->outcome.verdict <= VERDICT_REPAIRED) {
+	if (!err)
+		err = error_restore(job->outcome.verdict > VERDICT_REPAIRED
+					    ? &job->outcome.obstacle
+					    : &job->preview_failure);
+	if (!err) {
 		view->level = VIEW_REPAIRED;
 		return 0;
 	}
 	if (err == E2C_CANCELLED)
 		return err;
-	error_save(&view->obstacle, err ? err : error_restore(&job->outcome.obstacle));
+	error_save(&view->obstacle, err);
 	job_view_close(view);
 	/* Whatever of this fails, the result is no worse than the disk as it is. */
 	(void)rehearse(view, lender, true);

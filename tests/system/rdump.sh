@@ -97,6 +97,29 @@ test_large_blocks() {
 	expect_tree
 }
 
+test_a_lost_superblock_and_descriptors() {
+	start -O metadata_csum
+	wipe_blocks 0 3
+	rdump 4 /
+	expect_tree
+}
+
+test_what_a_repair_would_drop_is_listed() {
+	start -O metadata_csum
+	hurt 'clri /dir/sub' 'clri /file' 'unlink /scattered' 'sif /dir/small block[4] 0'
+	wipe_blocks "$(block_of /dir/sub)" 1
+	rdump 12 /
+	expect_listed /file missing removed
+	expect_listed /dir/sub missing removed
+	expect_json '.path == "/dir/small" and .arrived == "damaged"'
+	cmp tree/scattered "out/lost+found/#$(number_of /scattered)"
+	rdump 12 /dir
+	expect_listed /dir/sub missing removed
+	expect_no_output '"/file"'
+	expect_output 'copy that too'
+	rdump 4 /fast
+}
+
 test_a_journal_is_replayed_in_memory() {
 	local block
 	start
@@ -165,7 +188,7 @@ test_names_from_the_disk_stay_inside() {
 	expect_listed /loop/back missing directory_again
 	expect_listed /../outside/evil whole renamed
 	expect_equal "$(find out -type f -size 2c | wc -l)" 4
-	rdump '4|8|12' /
+	rdump '4|12' /
 	expect_equal "$(find out -type f -size 2c | wc -l)" 4
 	rmdir outside
 	[[ ! -e b ]]
