@@ -51,7 +51,9 @@ errcode_t job_fsck_preview(struct fsck_job *job)
 	    (request->preen && job->journal_flaw == JOURNAL_NOT_EMPTY))
 		return 0;
 	job->outcome.verdict = VERDICT_CLEAN;
-	err = repair_volume(&job->target.vol, &options, &job->outcome);
+	err = job_super_survey(&job->target, &job->super, true);
+	if (!err)
+		err = repair_volume(&job->target.vol, &options, &job->outcome);
 	if (!err && job->outcome.verdict <= VERDICT_REPAIRED)
 		err = job_fsck_list_losses(job);
 	if (err == E2C_CANCELLED)

@@ -33,7 +33,7 @@ static errcode_t identify_and_glance(struct target *target)
 	struct backup backup;
 
 	error_save(&identity, target_identify(target));
-	if (!target->foreign || target->options.overlay || target->partitions.count ||
+	if (!target->foreign || target->partitions.count ||
 	    backup_find(target->dev, target->runtime, &(struct backup_search){ .quick = true },
 			&backup) ||
 	    !backup.confirmed)

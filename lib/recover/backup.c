@@ -263,10 +263,9 @@ errcode_t backup_find(struct device *dev, const struct runtime *runtime,
 	for (uint32_t size = least; everywhere && size <= most; size *= 2)
 		if (!finder.found || !backup->confirmed || size <= COMMON_BLOCK_SIZE_MAX)
 			try_every_group_size(&finder, size, false);
-	/* While the root is missing, what was found may be older than what was not. */
 	for (uint32_t size = least; everywhere && size <= MIN(most, COMMON_BLOCK_SIZE_MAX);
 	     size *= 2)
-		if (!finder.found || !backup->witnesses.root)
+		if (!finder.found || !backup->confirmed)
 			try_every_group_size(&finder, size, true);
 	if (!finder.found && everywhere && !search->other_than)
 		derive_from_primary(&finder);

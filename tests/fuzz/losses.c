@@ -284,8 +284,9 @@ size_t judge_losses(struct device *dev, struct fsck_request request)
 
 	request.force = request.no = true;
 	attempt_run(&preview, dev, request);
-	require(!preview.job.preview_failure.code, "no preview", preview.job.preview_failure.text,
-		0);
+	/* A repair that is refused for a wrong view has none. */
+	require(!preview.job.preview_failure.code || preview.job.super.view.kind, "no preview",
+		preview.job.preview_failure.text, 0);
 	if (!preview.err && !has_external_journal(&preview.job.target.vol) &&
 	    (preview.job.result == RESULT_DAMAGED || preview.job.outcome.checks > 1 ||
 	     preview.job.outcome.check.findings.count)) {
