@@ -106,7 +106,7 @@ void describe_losses(const struct fsck_job *job, char *text, size_t size)
 			used += (size_t)snprintf(text + used, size - used, "%s%" PRIu64 " %s",
 						 used ? ", " : "", job->losses.counts[fate],
 						 _(fate_row(fate)->label));
-	if (job->log_is_lost && used < size)
+	if (job->log_is_lost && job->losses_known && used < size)
 		(void)snprintf(text + used, size - used, "%s%s", used ? ", " : "",
 			       _("changes in the journal lost"));
 }

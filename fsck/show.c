@@ -327,6 +327,7 @@ static errcode_t show_caveats(struct fsck *fsck)
 
 static errcode_t show_cost(struct fsck *fsck, bool preview)
 {
+	const struct fsck_request *request = &fsck->settings->request;
 	errcode_t err = show_recovered(fsck);
 
 	if (fsck->job.preview_failure.code)
@@ -334,7 +335,8 @@ static errcode_t show_cost(struct fsck *fsck, bool preview)
 			 fsck->job.preview_failure.text);
 	if (err || !fsck->job.losses_known)
 		return err;
-	show_losses(fsck, preview);
+	show_losses(fsck, preview || !(request->yes ||
+				       (request->preen && !losses_are_large(&fsck->job.losses))));
 	return preview && !fsck->cli->json ? 0 : show_caveats(fsck);
 }
 

@@ -147,7 +147,7 @@ static bool differs(const struct trial *trial, uint32_t ino)
 	const struct node *old = tree_find_inode(&trial->before, ino);
 	const struct node *now = tree_find_inode(&trial->after, ino);
 
-	return !old || old->digest != now->digest;
+	return !old || old->digest != now->digest || old->links != now->links;
 }
 
 /* Such a directory was out of reach, so the tree before cannot tell what it held. */
@@ -233,6 +233,8 @@ static void require_list_whole(const struct trial *trial)
 				 has_fate(trial, now->ino,
 					  grave | 1U << FATE_CHANGED | 1U << FATE_RECOVERED)),
 			"changed without a word", now->path, now->ino);
+		require(!old || old->links == now->links || has_fate(trial, now->ino, UINT32_MAX),
+			"recounted without a word", now->path, now->ino);
 		require(!old || old->data <= now->data || old->type != now->type ||
 				has_fate(trial, now->ino, grave),
 			"lost data without a word", now->path, now->ino);

@@ -144,6 +144,7 @@ static void read_file(struct walk *walk)
 
 	node->live = true;
 	node->type = (uint8_t)type;
+	node->links = type == TYPE_DIR ? 0 : get16(raw->i_links_count);
 	node->digest = crc32c(0, fields, sizeof(fields));
 	add_attributes(node, xattrs_of_inode(raw, vol->geo.inode_size));
 	if (xattrs && !volume_read(vol, xattrs, 1, walk->block))
@@ -196,9 +197,10 @@ void tree_sort(struct tree *tree)
 		struct node *node = &tree->nodes.at[i];
 		const struct node *first = tree_find_inode(tree, node->ino);
 
-		node->digest = first ? first->digest : 0;
-		node->data = first ? first->data : 0;
-		node->type = first ? first->type : 0;
+		if (first)
+			*node = (struct node){ node->path,    node->ino,    node->live,
+					       first->type,   first->links, node->excused,
+					       first->digest, first->data };
 	}
 	vec_sort(&tree->nodes, compare_nodes);
 	for (size_t i = 0; i < tree->nodes.count; i++)

@@ -11,6 +11,7 @@ struct node {
 	uint32_t ino;
 	bool live;
 	uint8_t type;
+	uint16_t links;	 /* 0 for a directory */
 	bool excused;	 /* it is at or below one of the inodes that the caller excuses */
 	uint32_t digest; /* of all that a user can see of the file */
 	uint64_t data;	 /* how many of its bytes are not 0 */

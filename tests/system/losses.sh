@@ -40,6 +40,8 @@ test_each_fate() {
 	costs cut_short:/file
 	hurt 'sif /file size 10'
 	costs changed:/file
+	hurt 'sif /file links_count 2'
+	costs changed:/file
 	hurt 'unlink /file'
 	costs "lost_found:/lost+found/#$(number_of /file)"
 	cp sound.img hurt.img
@@ -148,6 +150,26 @@ test_small_share_is_preened() {
 	expect_status 1 fsck2csum -fp hurt.img
 	expect_output '^  /many/f00005$'
 	expect_output '; 5 removed$'
+}
+
+test_leavings_of_a_crash_are_no_large_share() {
+	local -a edits=()
+	local i
+	many_files 60 60
+	for i in {10..29}; do
+		edits+=("unlink /many/f000$i" "sif /many/f000$((i + 20)) dtime @1700000000" "sif /many/f000$((i + 20)) links_count 0")
+	done
+	hurt "${edits[@]}"
+	expect_status 1 fsck2csum -fp hurt.img
+	expect_output '; 20 removed, 20 moved to lost\+found$'
+}
+
+test_journal_that_is_dropped() {
+	start
+	edit_image hurt.img 'feature needs_recovery'
+	wipe_blocks "$(block_of '<8>')" 1
+	expect_status 1 fsck2csum -fy hurt.img
+	expect_output '^hurt.img: repaired with losses, .*; changes in the journal lost$'
 }
 
 # The entry for the last file is what saves it, and is found after more than 50,000 like it.

@@ -23,6 +23,7 @@ struct comparison {
 	/* From an inode to the gravest fate that the outcome gives it, counted down from none. */
 	struct map told;
 
+	u32_vec recounted;	 /* files of which only the link count has changed */
 	struct paths gone, come; /* directory entries */
 	uint32_t lost_found;	 /* its inode afterwards, or 0 */
 };

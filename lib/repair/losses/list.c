@@ -257,9 +257,26 @@ static errcode_t compare_inode(struct comparison *comparison, uint32_t ino)
 		fate = MIN(fate, (enum fate)(FATE_NONE - *told));
 	if (!err && fate != FATE_NONE)
 		err = list_each_name(comparison, ino, fate);
+	else if (!err && old.raw && now.raw && inode_type(now.raw) != TYPE_DIR &&
+		 get16(old.raw->i_links_count) != get16(now.raw->i_links_count))
+		err = vec_push(&comparison->recounted, ino);
 	inode_release(&old);
 	inode_release(&now);
 	return err ? err : runtime_poll(comparison->after->runtime);
+}
+
+/* Where no listed name explains it, a link count is the only trace of a name that was destroyed. */
+static errcode_t list_recounted(struct comparison *comparison)
+{
+	errcode_t err = 0;
+
+	for (size_t i = 0; !err && i < comparison->recounted.count; i++) {
+		uint32_t ino = comparison->recounted.at[i];
+
+		if (!paths_count(&comparison->gone, ino) && !paths_count(&comparison->come, ino))
+			err = list_each_name(comparison, ino, FATE_CHANGED);
+	}
+	return err;
 }
 
 static int compare_losses(const void *left_loss, const void *right_loss, void *text)
@@ -275,6 +292,26 @@ static int compare_losses(const void *left_loss, const void *right_loss, void *t
 	if (!order)
 		order = COMPARE(left->path.length - 1, right->path.length - 1);
 	return order ? order : COMPARE(left->ino, right->ino);
+}
+
+/*
+ * A crash without a journal leaves names of deleted files, and empty files without a name. Neither
+ * holds anything, so no number of them should stop a boot.
+ */
+static bool is_dropped(const struct comparison *comparison, const struct fated_name *loss)
+{
+	bool is_freed = !comparison_is_file(comparison, loss->ino), worthless = false;
+	struct inode old;
+
+	if (!is_freed && loss->fate != FATE_LOST_FOUND)
+		return loss->fate == FATE_CUT_SHORT;
+	if (!inode_read(&comparison->before, loss->ino, &old) &&
+	    inode_type(old.raw) != TYPE_UNKNOWN)
+		worthless = is_freed ? !get16(old.raw->i_links_count) && get32(old.raw->i_dtime)
+				     : !inode_size(old.raw) && !loss->old_path.length &&
+					       paths_count(&comparison->come, loss->ino);
+	inode_release(&old);
+	return !worthless;
 }
 
 /* A name can be recovered both as an entry and as an inode, and is listed once. */
@@ -293,16 +330,14 @@ static errcode_t sum_up(const struct comparison *comparison)
 		losses->files += check->inodes_by_type[type];
 	for (size_t i = 0; !err && i < losses->list.count; i++) {
 		struct fated_name loss = losses->list.at[i];
-		bool is_freed = !comparison_is_file(comparison, loss.ino);
 
 		if (kept && !compare_losses(&losses->list.at[kept - 1], &loss, losses->text.at))
 			continue;
 		losses->list.at[kept++] = loss;
 		losses->counts[loss.fate]++;
-		if (!(is_freed || loss.fate == FATE_CUT_SHORT || loss.fate == FATE_LOST_FOUND) ||
-		    map_find(&dropped, loss.ino))
+		if (map_find(&dropped, loss.ino) || !is_dropped(comparison, &loss))
 			continue;
-		losses->files += is_freed;
+		losses->files += !comparison_is_file(comparison, loss.ino);
 		err = map_put(&dropped, loss.ino, 1);
 	}
 	losses->list.count = kept;
@@ -335,6 +370,8 @@ static errcode_t compare(struct comparison *comparison, struct losses_start star
 		err = compare_names(comparison);
 	if (!err)
 		err = compare_nameless(comparison);
+	if (!err)
+		err = list_recounted(comparison);
 	return err ? err : sum_up(comparison);
 }
 
@@ -363,6 +400,7 @@ errcode_t losses_list(const struct volume *vol, struct losses_start start,
 	map_release(&comparison.void_inodes);
 	map_release(&comparison.void_blocks);
 	map_release(&comparison.told);
+	vec_release(&comparison.recounted);
 	paths_release(&comparison.gone);
 	paths_release(&comparison.come);
 	return err;
