@@ -162,8 +162,8 @@ static void checker_release(struct checker *checker)
 static errcode_t check_contents(struct checker *checker, const struct scan_visitor *observer)
 {
 	static errcode_t (*const conclusions[])(struct checker *) = {
-		check_shared_blocks, check_ea_inode_users,  check_duplicates, check_links,
-		check_system_files,  check_lost_encryption, check_unreadable,
+		check_shared_blocks, check_ea_inode_users, check_duplicates,
+		check_links,	     check_system_files,   check_lost_encryption,
 	};
 	struct scan_visitor visitor = {
 		.context = checker,
@@ -225,6 +225,8 @@ errcode_t check_volume(struct volume *vol, const struct scan_visitor *observer,
 	}
 	if (!err && result->complete)
 		err = check_contents(&checker, observer);
+	if (!err)
+		err = check_unreadable(&checker);
 	vol->dev->fills_unreadable = filled;
 	if (!err && checker.starved)
 		err = ENOMEM;

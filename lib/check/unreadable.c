@@ -76,6 +76,9 @@ static errcode_t report_claim(void *context, uint32_t worker, const struct block
 	uint64_t start = block_offset(geo, owner->block);
 
 	(void)worker;
+	/* Without the descriptors, only what has a fixed place is known. */
+	if (!naming->checker->result->complete && owner->use > USE_DESCS)
+		return 0;
 	for (; bad_ranges_next(vol->dev, BAD_UNSETTLED, used.from, used.end, &bad);
 	     used.from = bad.end) {
 		uint64_t first = bad.from >> geo->block_bits;
@@ -125,7 +128,8 @@ errcode_t check_unreadable(struct checker *checker)
 	struct inode list = { 0 };
 	errcode_t err;
 
-	if (!touches_used_blocks(checker))
+	if (checker->result->complete ? !touches_used_blocks(checker)
+				      : !bad_ranges_exist(checker->vol->dev, BAD_UNSETTLED))
 		return 0;
 	err = inode_read(checker->vol, INO_BAD_BLOCKS, &list);
 	if (!err)

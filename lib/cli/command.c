@@ -14,11 +14,11 @@ static const struct program {
 	const char *spellings[KEEP_COUNT];
 } programs[] = {
 	{ "fsck2csum",
-	  { COMMON, [KEEP_UNDO] = "-z", [KEEP_JOURNAL] = "-j", [KEEP_SUPER] = "-b",
-	    [KEEP_BLOCK_SIZE] = "-B", [KEEP_VERBOSE] = "-v", [KEEP_TIMING] = "-t",
-	    [KEEP_LOG] = "-E log_filename=", [KEEP_PROBLEM_LOG] = "-E problem_log=",
-	    [KEEP_REBUILD] = "-D", [KEEP_EXTENTS] = "-E bmap2extent",
-	    [KEEP_FIXES_ONLY] = "-E fixes_only" } },
+	  { COMMON, [KEEP_UNDO] = "-z", [KEEP_JOURNAL] = "-j", [KEEP_MAPFILE] = "--mapfile",
+	    [KEEP_SUPER] = "-b", [KEEP_BLOCK_SIZE] = "-B", [KEEP_VERBOSE] = "-v",
+	    [KEEP_TIMING] = "-t", [KEEP_LOG] = "-E log_filename=",
+	    [KEEP_PROBLEM_LOG] = "-E problem_log=", [KEEP_REBUILD] = "-D",
+	    [KEEP_EXTENTS] = "-E bmap2extent", [KEEP_FIXES_ONLY] = "-E fixes_only" } },
 	{ "tune2csum", { COMMON, [KEEP_UNDO] = "-z", [KEEP_JOURNAL] = "--journal" } },
 	{ "e2fsck",
 	  { [KEEP_UNDO] = "-z",

@@ -407,11 +407,28 @@ void bad_ranges_extend(struct device *dev, uint64_t size)
 		dev->size = MAX(dev->size, size);
 }
 
-errcode_t bad_ranges_set_settled(struct device *dev, struct byte_range range, bool settled)
+errcode_t bad_ranges_settle(struct device *dev, struct byte_range range)
 {
 	struct bad_ranges *bad = layer_of(dev);
 
-	return bad && bad->active ? mark(bad, BAD_UNSETTLED, range, !settled) : 0;
+	return bad && bad->active ? mark(bad, BAD_UNSETTLED, range, false) : 0;
+}
+
+errcode_t bad_ranges_unsettle(struct device *dev)
+{
+	struct bad_ranges *bad = layer_of(dev);
+	errcode_t err = 0;
+
+	for (size_t set = NOW_FAILING; bad && bad->active && set <= NOW_MISSING; set++) {
+		struct byte_range range = { 0 };
+
+		while (!err &&
+		       (range.from = find(bad, set, range.end, dev->size, true)) < dev->size) {
+			range.end = find(bad, set, range.from, dev->size, false);
+			err = mark(bad, BAD_UNSETTLED, range, true);
+		}
+	}
+	return err;
 }
 
 void bad_ranges_hold_stuck(struct device *dev, bool hold)

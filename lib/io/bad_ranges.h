@@ -38,7 +38,9 @@ bool bad_ranges_exist(const struct device *dev, enum bad_kind kind);
 errcode_t bad_ranges_add_unrescued(struct device *dev, struct byte_range range, bool tried);
 /* Before that: makes a short image seem `size` bytes long. The first write makes it so. */
 void bad_ranges_extend(struct device *dev, uint64_t size);
-errcode_t bad_ranges_set_settled(struct device *dev, struct byte_range range, bool settled);
+errcode_t bad_ranges_settle(struct device *dev, struct byte_range range);
+/* For a second job on the device: what a repair saw to only in an overlay is unsettled again. */
+errcode_t bad_ranges_unsettle(struct device *dev);
 
 /*
  * A write to a failed sector is read back, and fails if the sector is still bad. With `hold` it

@@ -22,7 +22,7 @@ static const struct fault_kind {
 	errcode_t cause;
 	enum bad_sectors sectors;
 } kinds[] = {
-	{ "read:", ACTION_READ, EIO, SECTORS_NONE },
+	{ "read:", ACTION_READ, ETIMEDOUT, SECTORS_NONE },
 	{ "write:", ACTION_WRITE, EIO, SECTORS_NONE },
 	{ "full:", ACTION_WRITE, ENOSPC, SECTORS_NONE },
 	{ "flush:", ACTION_FLUSH, EIO, SECTORS_NONE },
@@ -68,7 +68,7 @@ static errcode_t fault_read(struct device *dev, uint64_t offset, void *data, siz
 	if (bad < offset + size && fault->kind->sectors != SECTORS_WORN)
 		return device_fail(dev, ACTION_READ, bad, EIO);
 	if (is_due(fault, ACTION_READ))
-		return device_fail(dev, ACTION_READ, offset, EIO);
+		return device_fail(dev, ACTION_READ, offset, fault->kind->cause);
 	return device_read(dev->below, offset, data, size);
 }
 

@@ -6,7 +6,7 @@
 
 /*
  * `cue` is one of:
- *   read:N    the Nth read fails, counting from 1
+ *   read:N    the Nth read times out, counting from 1
  *   write:N   the Nth write or zeroing fails halfway
  *   full:N    the same, for lack of space under a sparse image
  *   flush:N   the Nth flush fails

@@ -58,8 +58,7 @@ static errcode_t open_target(struct fsck_job *job)
 	};
 	errcode_t err = target_open(&job->target, &options);
 
-	if (!job->target.dev || job->target.dev == job->target.disk ||
-	    (err == EIO && !request->backup.block))
+	if (!job->target.dev || job->target.dev == job->target.disk)
 		return err;
 	if (job->target.map.stale)
 		return fail(

@@ -2,9 +2,10 @@
  * Finishing what was interrupted: a fenced job, the journal and the orphans. These steps go
  * straight to the disk, since each can be cut anywhere and run again, and the kernel would replay
  * unasked too. They are only rehearsed with -n, and after a backup superblock was taken, which
- * needs consent.
+ * needs consent, or once a sector has proved unreadable.
  */
 #include "convert/fence.h"
+#include "io/bad_ranges.h"
 #include "io/overlay.h"
 #include "job/fsck_steps.h"
 
@@ -51,7 +52,8 @@ errcode_t job_fsck_commit(struct fsck_job *job)
 
 static bool may_write_unasked(const struct fsck_job *job)
 {
-	return !job->request->no && job->super.source != SOURCE_BACKUP;
+	return !job->request->no && job->super.source != SOURCE_BACKUP &&
+	       !bad_ranges_exist(job->target.disk, BAD_UNSETTLED);
 }
 
 static errcode_t run_step(struct fsck_job *job, fsck_step_fn *step, bool on_disk)
@@ -161,6 +163,13 @@ errcode_t job_fsck_replay(struct fsck_job *job)
 		       (!unflagged || (job->request->yes && has_external_journal(vol)));
 	errcode_t err = run_step(job, replay, on_disk);
 
+	/* A bad sector stops it as a power cut would. In the overlay it can be worked round. */
+	if (err == EIO && on_disk && !may_write_unasked(job) && !device_failure(job->target.disk)) {
+		journal_recovery_release(&job->recovery);
+		job->recovery = (struct journal_recovery){ 0 };
+		on_disk = false;
+		err = run_step(job, replay, on_disk);
+	}
 	(void)job->report(job->context, FSCK_REPLAYED); /* the replay's own failure matters more */
 	if (!err && recovery->flaw == JOURNAL_UNFIT)
 		err = job->report(job->context, FSCK_REFITTED);

@@ -11,6 +11,16 @@
 #include "io/bad_ranges.h"
 #include "job/fsck_steps.h"
 
+/* Nothing reads a backup of the reserved descriptor blocks, and e2fsck objects to one on the list.
+ */
+static bool is_idle(const struct geometry *geo, uint64_t block)
+{
+	uint32_t group = block < geo->first_data_block ? 0 : group_of_block(geo, block);
+	struct group_head head = group_head(geo, group);
+
+	return group && block - (head.desc_block + head.desc_count) < head.reserved_count;
+}
+
 static errcode_t list_stuck(const struct volume *vol, u64_vec *blocks)
 {
 	const struct geometry *geo = &vol->geo;
@@ -23,7 +33,7 @@ static errcode_t list_stuck(const struct volume *vol, u64_vec *blocks)
 		stuck.end = round_up(stuck.end, geo->block_size);
 		for (uint64_t block = stuck.from >> geo->block_bits;
 		     !err && block < stuck.end >> geo->block_bits; block++)
-			err = vec_push(blocks, block);
+			err = is_idle(geo, block) ? 0 : vec_push(blocks, block);
 	}
 	return err;
 }

@@ -172,7 +172,8 @@ static errcode_t choose_for_repair(struct target *target, struct super_choice *c
 	if (err == E2C_NOT_EXT)
 		return replace_primary(target, choice,
 				       fail(err, _("the primary superblock is missing")));
-	if (err == E2C_BAD_SUPER || err == E2C_BAD_CHECKSUM || err == E2C_TRUNCATED)
+	if (err == E2C_BAD_SUPER || err == E2C_BAD_CHECKSUM || err == E2C_TRUNCATED ||
+	    device_was_filled(target->dev, err, SUPER_OFFSET, SUPER_SIZE))
 		return replace_primary(target, choice, err);
 	return err;
 }

@@ -44,12 +44,12 @@ static errcode_t identify_and_glance(struct target *target)
 
 errcode_t target_open(struct target *target, const struct target_options *options)
 {
-	errcode_t err = 0;
+	errcode_t err;
 
 	target->options = *options;
 	target->disk = target->borrowed;
-	if (!target->disk)
-		err = device_open(target->name, &options->device, &target->disk);
+	err = target->disk ? bad_ranges_unsettle(target->disk)
+			   : device_open(target->name, &options->device, &target->disk);
 	if (!err && options->mapfile)
 		err = job_mapfile_apply(target->disk, options->mapfile, &target->map);
 	if (err)

@@ -126,6 +126,11 @@ uint64_t repair_goal(const struct repair *repair, uint32_t ino);
 /* Adds to i_blocks. */
 void repair_charge(const struct repair *repair, struct inode *inode, int64_t clusters);
 
+/* unreadable.c */
+
+/* Free blocks that could not be read, and that a remedy has since filled, need no finding. */
+errcode_t repair_settle_written(const struct repair *repair);
+
 /* descriptors.c */
 
 /*

@@ -165,7 +165,10 @@ static errcode_t apply(struct loop *loop, const struct remedy *remedy, finding_v
 		err = repair_reserve_mappings(repair);
 	if (!err)
 		err = remedy->apply(repair, (struct findings){ own->at, own->count });
-	return err ? err : repair_write_held(repair);
+	if (!err)
+		err = repair_write_held(repair);
+	/* Until that phase, what recovery has put back is still to be reported. */
+	return err || remedy->phase < PHASE_INODES ? err : repair_settle_written(repair);
 }
 
 /* Applies the remedies that have findings, in order, until one of them outdates the check. */

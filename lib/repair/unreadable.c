@@ -7,6 +7,7 @@
  * for the real thing.
  */
 #include "io/bad_ranges.h"
+#include "io/overlay.h"
 #include "repair/remedy.h"
 
 static errcode_t rewrite(struct repair *repair, const struct finding *finding, uint64_t block)
@@ -57,6 +58,25 @@ static errcode_t see_to_block(struct repair *repair, const struct finding *findi
 								  : rewrite(repair, finding, block);
 }
 
+errcode_t repair_settle_written(const struct repair *repair)
+{
+	const struct volume *vol = repair->vol;
+	u64_vec blocks = { 0 };
+	errcode_t err = 0;
+
+	if (bad_ranges_exist(vol->dev, BAD_UNSETTLED))
+		err = overlay_list_blocks(vol->dev, vol->geo.block_bits, &blocks);
+	for (size_t i = 0; !err && i < blocks.count; i++) {
+		const struct byte_range range = { block_offset(&vol->geo, blocks.at[i]),
+						  block_offset(&vol->geo, blocks.at[i] + 1) };
+
+		if (device_find_unreadable(vol->dev, range.from, range.end) == range.end)
+			err = bad_ranges_settle(vol->dev, range);
+	}
+	vec_release(&blocks);
+	return err;
+}
+
 errcode_t repair_unreadable(struct repair *repair, struct findings findings)
 {
 	struct volume *vol = repair->vol;
@@ -74,7 +94,7 @@ errcode_t repair_unreadable(struct repair *repair, struct findings findings)
 		for (uint64_t block = finding->block; !err && block < end; block++)
 			err = see_to_block(repair, finding, block);
 		if (!err)
-			err = bad_ranges_set_settled(vol->dev, range, true);
+			err = bad_ranges_settle(vol->dev, range);
 	}
 	if (!err)
 		err = repair_write_held(repair);

@@ -19,7 +19,7 @@ static char image_path[32];
 
 /* These two would write wherever the input says. cat copies by the same code as dump. */
 /* NOLINTNEXTLINE(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp) */
-command_fn __wrap_do_dump, __wrap_do_rdump;
+command_fn __wrap_do_dump, __wrap_do_rdump, __wrap_do_domain;
 
 errcode_t __wrap_do_dump(struct session *session, const struct request *request)
 {
@@ -29,6 +29,11 @@ errcode_t __wrap_do_dump(struct session *session, const struct request *request)
 }
 
 errcode_t __wrap_do_rdump(struct session *session, const struct request *request)
+{
+	return __wrap_do_dump(session, request);
+}
+
+errcode_t __wrap_do_domain(struct session *session, const struct request *request)
 {
 	return __wrap_do_dump(session, request);
 }

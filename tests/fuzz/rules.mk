@@ -1,7 +1,7 @@
 # The fuzzers need clang, and are built in fuzz/ with flags of their own. The same targets run
 # in the tests on a few random inputs, with sample.c in the place of libFuzzer.
 
-FUZZ_TARGETS = super inodes directories xattrs journal commands
+FUZZ_TARGETS = mapfile super inodes directories xattrs journal commands
 FUZZ_SECONDS = 600
 FUZZ_CC = clang
 FUZZ_CFLAGS = -O1 -g -fsanitize=fuzzer-no-link,address,undefined -fno-sanitize-recover=all \
@@ -16,8 +16,11 @@ testbin/fuzz/images: obj/tests/fuzz/images.o $(FUZZ_JUDGE) $(FUZZ_COMMON) $(LIBR
 
 testbin/fuzz/commands: obj/tests/fuzz/commands.o $(FUZZ_COMMON) \
 		$(filter-out %/main.o %/prompt.o,$(call objects,debugcsum/*.c)) $(LIBRARY)
-	$(call step,LINK) $(FUZZ_LINK) -fsanitize=fuzzer -Wl,--wrap=do_dump,--wrap=do_rdump \
+	$(call step,LINK) $(FUZZ_LINK) -fsanitize=fuzzer -Wl,--wrap=do_dump,--wrap=do_rdump,--wrap=do_domain \
 		-o $@ $^ $(LIBS)
+
+testbin/fuzz/mapfile: obj/tests/fuzz/mapfile.o $(LIBRARY)
+	$(call step,LINK) $(LINK) -fsanitize=fuzzer -o $@ $^ $(LIBS)
 
 testbin/tools/fuzz_sample: obj/tests/fuzz/sample.o obj/tests/fuzz/images.o $(FUZZ_JUDGE) \
 		$(FUZZ_COMMON) $(LIBRARY)
@@ -37,6 +40,6 @@ fuzz/seeds: | tools
 
 .PHONY: fuzzers fuzz
 fuzzers: fuzz/Makefile fuzz/seeds
-	$(MAKE) -C fuzz testbin/fuzz/images testbin/fuzz/commands
+	$(MAKE) -C fuzz testbin/fuzz/images testbin/fuzz/commands testbin/fuzz/mapfile
 fuzz: fuzzers ## run each of FUZZ_TARGETS for FUZZ_SECONDS under ASan and UBSan
 	cd fuzz && $(abs_srcdir)/tests/fuzz/run $(FUZZ_SECONDS) $(FUZZ_TARGETS)
