@@ -27,6 +27,20 @@ static inline uint32_t journal_tag_size(const struct journal *journal)
 	       (journal->checksum_version == 2 ? 2U : 0U);
 }
 
+static inline uint64_t journal_tag_target(const struct journal *journal,
+					  const struct disk_jbd2_tag *tag)
+{
+	uint64_t high = journal->incompat & JBD2_INCOMPAT_64BIT ? get_be32(tag->t_blocknr_high) : 0;
+
+	return high << 32 | get_be32(tag->t_blocknr);
+}
+
+/* The offset of the tag after the one at `at`, or 0. */
+uint32_t journal_next_tag(const struct journal *journal, const uint8_t *descriptor, uint32_t at);
+/* Replaces `revoked` with what a revoke block lists. That is nothing if its count cannot be. */
+errcode_t journal_revoked_blocks(const struct journal *journal, const uint8_t *block,
+				 u64_vec *revoked);
+
 static inline void journal_put_header(void *block, enum jbd2_block_type type, uint32_t sequence)
 {
 	struct disk_jbd2_header *header = block;
@@ -45,6 +59,8 @@ void journal_verify(const struct journal *journal, uint32_t flags, struct journa
 
 /* Reads the superblock through the mapping, and sets the flaw and all that follows from it. */
 errcode_t journal_load_super(struct journal *journal);
+/* Gives a destroyed superblock, in memory, what Linux would have. False if the log is too short. */
+bool journal_guess_super(struct journal *journal);
 /* An empty journal of `length` blocks, whose superblock is at `position`. */
 void journal_super_init(struct disk_jbd2_super *super, uint32_t block_size, uint32_t position,
 			uint32_t length, const uint8_t uuid[UUID_SIZE]);

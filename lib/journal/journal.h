@@ -46,6 +46,7 @@ struct journal {
 	struct correction correction; /* made to `super` in memory, unless its count is 0 */
 	enum journal_flaw flaw;
 	bool from_backup; /* the mapping came from s_jnl_blocks */
+	bool guessed;	  /* `super` is not from the disk, and its s_sequence means nothing */
 
 	/* What the superblock says, bounded. The log is [first, end), and fast commits follow. */
 	uint32_t first, end, length;

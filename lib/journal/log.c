@@ -116,9 +116,7 @@ static errcode_t walk_data(struct walk *walk, struct disk_jbd2_tag *tag, uint32_
 
 	record.object.holder = (uint8_t *)tag;
 	record.flags = get_be16(tag->t_flags);
-	record.target = get_be32(tag->t_blocknr);
-	if (walk->journal->incompat & JBD2_INCOMPAT_64BIT)
-		record.target |= (uint64_t)get_be32(tag->t_blocknr_high) << 32;
+	record.target = journal_tag_target(walk->journal, tag);
 	if (version == 1 || !(walk->flags & JOURNAL_SKIP_DATA))
 		err = fetch(walk, ahead, &record.object.data);
 	if (err)
@@ -131,14 +129,13 @@ static errcode_t walk_data(struct walk *walk, struct disk_jbd2_tag *tag, uint32_
 	return walk->visit(walk->context, &record);
 }
 
-/* The offset of the tag after the one at `at`, or 0. */
-static uint32_t next_tag(const struct walk *walk, uint32_t at)
+uint32_t journal_next_tag(const struct journal *journal, const uint8_t *descriptor, uint32_t at)
 {
-	uint32_t flags = get_be16(((const struct disk_jbd2_tag *)(walk->block + at))->t_flags);
-	uint32_t size = journal_tag_size(walk->journal);
+	uint32_t flags = get_be16(((const struct disk_jbd2_tag *)(descriptor + at))->t_flags);
+	uint32_t size = journal_tag_size(journal);
 
 	at += size + (flags & JBD2_TAG_SAME_UUID ? 0 : UUID_SIZE);
-	return (flags & JBD2_TAG_LAST) || at + size > journal_payload(walk->journal) ? 0 : at;
+	return (flags & JBD2_TAG_LAST) || at + size > journal_payload(journal) ? 0 : at;
 }
 
 static errcode_t walk_descriptor(struct walk *walk, struct journal_record *descriptor)
@@ -149,28 +146,44 @@ static errcode_t walk_descriptor(struct walk *walk, struct journal_record *descr
 
 	if (walk->journal->checksum_version == 1)
 		walk->v1_sum = crc32_be(walk->v1_sum, walk->block, descriptor->object.size);
-	for (uint32_t at = first; at; at = next_tag(walk, at))
+	for (uint32_t at = first; at; at = journal_next_tag(walk->journal, walk->block, at))
 		tags++;
-	for (uint32_t at = first; !err && at && walk->left; at = next_tag(walk, at))
+	for (uint32_t at = first; !err && at && walk->left;
+	     at = journal_next_tag(walk->journal, walk->block, at))
 		err = walk_data(walk, (struct disk_jbd2_tag *)(walk->block + at), tags--);
+	return err;
+}
+
+static bool revoke_is_malformed(const struct journal *journal, const uint8_t *block)
+{
+	return get_be32(((const struct disk_jbd2_revoke *)block)->r_count) >
+	       journal_payload(journal);
+}
+
+errcode_t journal_revoked_blocks(const struct journal *journal, const uint8_t *block,
+				 u64_vec *revoked)
+{
+	uint32_t end = get_be32(((const struct disk_jbd2_revoke *)block)->r_count);
+	uint32_t size = journal->incompat & JBD2_INCOMPAT_64BIT ? 8 : 4;
+	errcode_t err = 0;
+
+	revoked->count = 0;
+	if (revoke_is_malformed(journal, block))
+		return 0;
+	for (uint32_t at = sizeof(struct disk_jbd2_revoke); !err && at + size <= end; at += size) {
+		const void *entry = block + at;
+
+		err = vec_push(revoked, size == 8 ? get_be64(*(const be64 *)entry)
+						  : get_be32(*(const be32 *)entry));
+	}
 	return err;
 }
 
 static errcode_t walk_revoke(struct walk *walk, struct journal_record *record)
 {
-	uint32_t end = get_be32(((const struct disk_jbd2_revoke *)walk->block)->r_count);
-	uint32_t size = walk->journal->incompat & JBD2_INCOMPAT_64BIT ? 8 : 4;
-	errcode_t err = 0;
+	errcode_t err = journal_revoked_blocks(walk->journal, walk->block, &walk->revoked);
 
-	record->malformed = end > journal_payload(walk->journal);
-	walk->revoked.count = 0;
-	for (uint32_t at = sizeof(struct disk_jbd2_revoke);
-	     !err && !record->malformed && at + size <= end; at += size) {
-		const void *entry = walk->block + at;
-
-		err = vec_push(&walk->revoked, size == 8 ? get_be64(*(const be64 *)entry)
-							 : get_be32(*(const be32 *)entry));
-	}
+	record->malformed = revoke_is_malformed(walk->journal, walk->block);
 	record->revoked = walk->revoked.at;
 	record->revoked_count = walk->revoked.count;
 	return err ? err : walk->visit(walk->context, record);

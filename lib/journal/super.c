@@ -316,6 +316,25 @@ void journal_super_init(struct disk_jbd2_super *super, uint32_t block_size, uint
 	memcpy(super->s_uuid, uuid, UUID_SIZE);
 }
 
+bool journal_guess_super(struct journal *journal)
+{
+	const struct volume *vol = journal->vol;
+	struct disk_jbd2_super *super = &journal->super;
+	uint32_t length = runs_end(&journal->mapping.runs);
+
+	if (length < journal_length_min(journal->super_position + 1))
+		return false;
+	journal_super_init(super, journal_block_size(journal), journal->super_position, length,
+			   journal->external ? vol->super.s_journal_uuid : vol->super.s_uuid);
+	put_be32(&super->s_feature_incompat,
+		 (volume_has(vol, FEAT_64BIT) ? JBD2_INCOMPAT_64BIT : 0) |
+			 (vol->csum.enabled ? JBD2_INCOMPAT_CHECKSUM_V3 : 0));
+	put_be32(&super->s_num_fc_blocks, usual_fast_blocks(length));
+	decode(journal);
+	journal->guessed = true;
+	return true;
+}
+
 /*
  * The numbers of the transactions left in the log are unknown, and one might follow on from the new
  * superblock's. So the log is zeroed, and flushed, before that superblock is written.

@@ -22,6 +22,9 @@ static const struct wording kinds[] = {
 	[RESTORED_XATTR_BLOCK] = { "attribute_block", N_("its attribute block") },
 	[RESTORED_LINK_TARGET] = { "link_target", N_("its link target") },
 	[RESTORED_EXTENT] = { "extent", N_("a garbled extent") },
+	[RESTORED_UNUSED_INODES] = { "unused_inodes", N_("unused inodes") },
+	[RESTORED_OWNER] = { "owner", N_("its owner, mode and times") },
+	[RESTORED_MISDIRECTED] = { "misdirected_write" },
 };
 static_assert(ARRAY_SIZE(kinds) == RESTORED_KIND_COUNT, "every kind needs a row");
 
@@ -93,6 +96,18 @@ void restored_text(const struct restored *restored, char *text, size_t size)
 {
 	const char *joint = _("; unknown: ");
 
+	if (restored->kind == RESTORED_MISDIRECTED) {
+		(void)snprintf(
+			text, size,
+			restored->from
+				? _("block %" PRIu64
+				    " held a write that was meant for block %" PRIu64
+				    ", and counts as destroyed")
+				: _("block %" PRIu64
+				    " held a write that was meant for another block, and counts as destroyed"),
+			restored->block, restored->from);
+		return;
+	}
 	(void)snprintf(text, size, "%s", _(kinds[restored->kind].text));
 	if (restored->block)
 		append(text, size, _(" (block %" PRIu64 ")"), restored->block);

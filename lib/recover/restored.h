@@ -16,6 +16,9 @@ enum restored_kind {
 	RESTORED_XATTR_BLOCK,
 	RESTORED_LINK_TARGET,
 	RESTORED_EXTENT, /* one field of an extent node */
+	RESTORED_UNUSED_INODES,
+	RESTORED_OWNER,	      /* with the mode and the times */
+	RESTORED_MISDIRECTED, /* nothing came back: `block` held what belongs at `from` */
 	RESTORED_KIND_COUNT
 };
 

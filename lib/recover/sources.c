@@ -8,11 +8,21 @@
 
 /* Best first. Flipped bits come before them all. */
 static recovery_source_fn *const sources[] = {
+	recover_from_journal,
 	recover_journal_inode, /* before any search for ownerless blocks */
 	recover_garbled_extents,
 	recover_from_strays,
-	NULL,
+	recover_owners_from_journal, /* of the inodes that were made anew */
 };
+
+bool recovery_sees_all_tables(const struct recovery *recovery)
+{
+	for (enum problem problem = 0; problem < PROBLEM_COUNT; problem++)
+		if (problem_row(problem)->subject == SUBJECT_DESC &&
+		    recovery->check->counts[problem])
+			return false;
+	return recovery->check->complete;
+}
 
 static errcode_t check_afresh(struct recovery *recovery, const struct scan_visitor *observer)
 {
@@ -38,6 +48,7 @@ static errcode_t take_turn(struct recovery *recovery, recovery_source_fn *source
 	struct volume rehearsal;
 	errcode_t err = rehearsal_begin(&rehearsal, vol);
 
+	recovery->base = vol;
 	recovery->vol = &rehearsal;
 	if (!err)
 		err = source(recovery);
@@ -68,7 +79,8 @@ static errcode_t run_round(struct recovery *recovery, bool *again)
 	if (!err && recovery->flips->count > flips)
 		err = recheck(recovery);
 	*again = false;
-	for (size_t i = 0; !err && !*again && sources[i] && check_damage(recovery->check); i++) {
+	for (size_t i = 0;
+	     !err && !*again && i < ARRAY_SIZE(sources) && check_damage(recovery->check); i++) {
 		err = take_turn(recovery, sources[i]);
 		*again = recovery->restored->count > restored;
 	}
@@ -84,5 +96,6 @@ errcode_t recovery_run(struct recovery *recovery, const struct scan_visitor *obs
 	     !err && again && round < ROUNDS_MAX && recover_may_help(recovery->check); round++)
 		err = run_round(recovery, &again);
 	bitset_release(&recovery->barren);
+	old_log_release(&recovery->log);
 	return err;
 }

@@ -6,6 +6,7 @@
 #define RECOVER_SOURCES_H
 
 #include "recover/flips.h"
+#include "recover/old_log.h"
 #include "recover/restored.h"
 
 struct recovery {
@@ -18,6 +19,9 @@ struct recovery {
 	restored_vec *restored;
 	bool search_all;      /* look for strays in free blocks too */
 	struct bitset barren; /* the clusters in which none were found */
+	const char *journal;  /* the path of an external one; NULL finds it by its UUID */
+	struct old_log log;
+	struct volume *base; /* what `vol` is a rehearsal of */
 };
 
 /*
@@ -27,9 +31,14 @@ struct recovery {
  */
 typedef errcode_t recovery_source_fn(struct recovery *recovery);
 
+recovery_source_fn recover_from_journal;
 recovery_source_fn recover_journal_inode;
 recovery_source_fn recover_garbled_extents;
 recovery_source_fn recover_from_strays;
+recovery_source_fn recover_owners_from_journal;
+
+/* Until the descriptors are right, whole tables may be out of view, and their blocks ownerless. */
+bool recovery_sees_all_tables(const struct recovery *recovery);
 
 static inline errcode_t recovery_record(struct recovery *recovery, const struct restored *restored)
 {

@@ -1,0 +1,204 @@
+/*
+ * A copy with a good checksum may still be outdated. It is the latest if
+ *
+ *   - no later copy or revoke of its block is in the log;
+ *   - every transaction from its own to the last is there, and no fast commit follows; and
+ *   - no check has been made since, which might have repaired or rebuilt anything.
+ *
+ * Other tools change blocks too, and a later mount hides their traces. So it is proven only if
+ *
+ *   - it was logged during the last mount, and the count of mounts shows no check since;
+ *   - the superblock was last written when that mount ended; and
+ *   - the descriptors are as the log has them, so nothing was allocated or freed since.
+ *
+ * debugfs can still change a block without a trace. Therefore even a proven copy is held against
+ * the surviving metadata before it is used.
+ */
+#include "recover/old_log.h"
+
+/* In seconds: the longest that a commit takes, and that an unmount follows the last one. */
+#define COMMIT_SLACK 60
+/* Damaged copies that are passed over for an older one. */
+#define TRIES_MAX 4U
+
+static int64_t seconds_of(const struct logged_transaction *transaction)
+{
+	return transaction->time / NS_PER_SECOND;
+}
+
+static enum copy_standing standing_of(const struct old_log *log, const struct logged_copy *copy)
+{
+	const struct journal_index *index = &log->index;
+	const struct logged_transaction *own = &index->transactions.at[copy->transaction];
+	const struct disk_super *super = &log->journal.vol->super;
+	int64_t made = super_time(super->s_mkfs_time, super->s_mkfs_time_hi);
+
+	if (!index->complete || copy->before_hole ||
+	    own->through != index->transactions.count - 1 ||
+	    super_time(super->s_lastcheck, super->s_lastcheck_hi) > MAX(seconds_of(own), made))
+		return COPY_OUTDATED;
+	return log->undisturbed && !own->remounted ? COPY_PROVEN : COPY_LATEST;
+}
+
+errcode_t old_log_read(const struct old_log *log, uint64_t block, uint32_t up_to, uint8_t *data,
+		       struct old_copy *copy)
+{
+	size_t count;
+	const struct logged_copy *all = journal_index_find(&log->index, block, &count);
+	size_t left = count;
+	bool intact = false;
+	errcode_t err = 0;
+
+	*copy = (struct old_copy){ COPY_NONE };
+	while (left && all[left - 1].transaction > up_to)
+		left--;
+	for (uint32_t tries = 0; !err && !intact && left && tries < TRIES_MAX; tries++) {
+		if (all[--left].revoked)
+			return 0;
+		err = journal_index_read(&log->index, &all[left], data, &intact);
+	}
+	if (!intact)
+		return err;
+	*copy = (struct old_copy){ COPY_OUTDATED, all[left].transaction,
+				   logged_copy_through(&log->index, &all[left]) };
+	if (left + 1 == count)
+		copy->standing = standing_of(log, &all[left]);
+	else if (all[left + 1].transaction <= copy->through)
+		copy->through = MAX(all[left + 1].transaction, copy->transaction + 1) - 1;
+	return 0;
+}
+
+/* A descriptor that is damaged says nothing either way. */
+static errcode_t compare_descs(struct old_log *log, uint8_t *block)
+{
+	const struct volume *vol = log->journal.vol;
+	const struct geometry *geo = &vol->geo;
+	struct old_copy copy = { COPY_NONE };
+	errcode_t err = 0;
+
+	for (uint32_t group = 0; !err && log->undisturbed && group < geo->groups; group++) {
+		uint32_t slot = group % geo->descs_per_block;
+		struct object desc = desc_object(vol, group);
+
+		if (!slot)
+			err = old_log_read(
+				log, desc_block_location(geo, group / geo->descs_per_block, 0),
+				TRANSACTION_LAST, block, &copy);
+		if (copy.standing >= COPY_LATEST && !csum_failed(csum_verify(&vol->csum, &desc)) &&
+		    blocks_are_valid(geo, group_get(vol, group).inode_table, geo->table_blocks))
+			log->undisturbed =
+				!memcmp(desc.data, block + (size_t)slot * desc.size, desc.size);
+	}
+	return err;
+}
+
+static errcode_t look_for_disturbance(struct old_log *log)
+{
+	const struct volume *vol = log->journal.vol;
+	const struct disk_super *super = &vol->super;
+	int64_t last = seconds_of(&log->index.transactions.at[log->index.transactions.count - 1]);
+	uint8_t *block = malloc(vol->geo.block_size);
+	errcode_t err;
+
+	log->undisturbed = get16(super->s_mnt_count) && !get_be32(log->journal.super.s_start) &&
+			   super_time(super->s_mtime, super->s_mtime_hi) <= last &&
+			   super_time(super->s_wtime, super->s_wtime_hi) <= last + COMMIT_SLACK;
+	err = block ? compare_descs(log, block) : ENOMEM;
+	free(block);
+	return err;
+}
+
+errcode_t old_log_open(struct old_log *log, struct volume *vol, const char *path)
+{
+	errcode_t err;
+
+	if (log->is_open || !volume_has(vol, FEAT_HAS_JOURNAL))
+		return 0;
+	err = journal_open_for_index(&log->journal, vol, path);
+	if (!err)
+		err = journal_index_build(&log->index, &log->journal);
+	if (!err && log->index.transactions.count)
+		err = look_for_disturbance(log);
+	log->is_open = !err;
+	if (err)
+		old_log_release(log);
+	return err == ENOMEM || err == E2C_CANCELLED ? err : 0;
+}
+
+void old_log_release(struct old_log *log)
+{
+	journal_index_release(&log->index);
+	(void)journal_close(&log->journal); /* nothing was written */
+	log->is_open = false;
+}
+
+int64_t inode_change_time(const struct disk_inode *inode, uint32_t inode_size)
+{
+	const le32 *extra =
+		INODE_HAS(inode, inode_size, i_ctime_extra) ? &inode->i_ctime_extra : NULL;
+	int64_t seconds = MIN(inode_time(&inode->i_ctime, extra), INT64_MAX / NS_PER_SECOND - 2);
+
+	return seconds * NS_PER_SECOND + (extra ? get32(*extra) >> 2 : 0);
+}
+
+/*
+ * A change goes into a transaction until its commit begins, which is after the one before it has
+ * ended. An inode that recovery made has the superblock's time, which may be a backup's.
+ */
+static bool changed_before(const struct old_log *log, int64_t changed, uint32_t transaction)
+{
+	const struct logged_transaction *all = log->index.transactions.at;
+	const struct disk_super *super = &log->journal.vol->super;
+	int64_t before = transaction ? MIN(all[transaction - 1].time, all[transaction].time) : 0;
+
+	return changed < MAX(before, all[transaction].time - COMMIT_SLACK * NS_PER_SECOND) &&
+	       (changed % NS_PER_SECOND ||
+		changed / NS_PER_SECOND != super_time(super->s_wtime, super->s_wtime_hi));
+}
+
+/*
+ * Linking, unlinking and renaming all set i_ctime. But the clock moves in ticks, so the same time
+ * as in a copy proves nothing if that is also the time of the commit, unless no transaction
+ * follows.
+ */
+static enum inode_history compare_inodes(const struct old_log *log, const struct disk_inode *now,
+					 const struct disk_inode *then, uint32_t since)
+{
+	const struct journal_index *index = &log->index;
+	uint32_t size = log->journal.vol->geo.inode_size;
+	int64_t changed = inode_change_time(now, size);
+	int64_t tick = INODE_HAS(now, size, i_ctime_extra) ? 1 : NS_PER_SECOND;
+
+	if (!get16(then->i_links_count) || get32(then->i_generation) != get32(now->i_generation) ||
+	    inode_type(then) != inode_type(now))
+		return INODE_REUSED;
+	if (changed != inode_change_time(then, size) ||
+	    get16(then->i_links_count) != get16(now->i_links_count))
+		return INODE_MAY_HAVE_CHANGED;
+	return (index->complete && since == index->transactions.count - 1) ||
+			       changed + tick <= index->transactions.at[since].time
+		       ? INODE_UNCHANGED
+		       : INODE_MAY_HAVE_CHANGED;
+}
+
+errcode_t old_log_history(const struct old_log *log, const struct inode *inode, uint32_t since,
+			  enum inode_history *history)
+{
+	const struct volume *vol = log->journal.vol;
+	uint8_t *block = calloc(1, vol->geo.block_size + sizeof(struct disk_inode));
+	struct old_copy copy = { COPY_NONE };
+	uint64_t offset = 0;
+	errcode_t err = block ? inode_offset(vol, inode->ino, &offset) : ENOMEM;
+
+	if (!err)
+		err = old_log_read(log, offset >> vol->geo.block_bits, since, block, &copy);
+	*history = INODE_MAY_HAVE_CHANGED;
+	if (copy.standing && copy.through >= since)
+		*history =
+			compare_inodes(log, inode->raw,
+				       (const void *)(block + offset % vol->geo.block_size), since);
+	else if (changed_before(log, inode_change_time(inode->raw, vol->geo.inode_size), since))
+		*history = INODE_UNCHANGED;
+	free(block);
+	return err;
+}
