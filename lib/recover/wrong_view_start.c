@@ -51,7 +51,8 @@ errcode_t wrong_view_doubt_super(const struct volume *vol, struct backup *backup
 		return err;
 	err = backup_find(vol->dev, vol->runtime, &search, backup);
 	if (err == E2C_NOT_FOUND || (!err && backup->witnesses.weight < WITNESS_PROOF))
-		return proven ? 0 : wrong_view_find_elsewhere(vol->dev, vol->runtime, view);
+		return proven || !places ? 0
+					 : wrong_view_find_elsewhere(vol->dev, vol->runtime, view);
 	if (err)
 		return err;
 	if (vol->csum.enabled)

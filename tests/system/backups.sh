@@ -97,3 +97,32 @@ test_a_pending_log_is_replayed() {
 		expect_equal "$(files_in hurt.img)" 159
 	done
 }
+
+# survives_cuts: after a cut in any phase of the repair, a rerun saves the same files in the same places.
+survives_cuts() {
+	local phase NO_JUDGE=1
+	cp hurt.img finished.img
+	rm -f log
+	E2CSUM_RECORD=log expect_status 1 fsck2csum -fy finished.img
+	files_in finished.img >/dev/null
+	rm -rf wanted
+	mv dumped wanted
+	for phase in $(power_cut log 1024 | awk '{ print NR - 1 }'); do
+		cp hurt.img cut.img
+		power_cut log 1024 cut.img "$phase" random "${SEED:-1}"
+		expect_status '0|1' fsck2csum -fy cut.img
+		expect_clean cut.img
+		files_in cut.img >/dev/null
+		diff -r wanted dumped >&2
+	done
+}
+
+test_power_cuts() {
+	spread_sample 4M -O metadata_csum -g 1536
+	destroy_through_the_root
+	survives_cuts
+	cp sound.img hurt.img
+	make_image other.img 3M -O metadata_csum
+	dd if=other.img of=hurt.img bs=1K count=3 conv=notrunc status=none
+	survives_cuts
+}
