@@ -213,6 +213,9 @@ void check_super_copy(struct checker *checker, const struct object *object)
 		check_report_checksum(checker, object, PROBLEM_SUPER_CHECKSUM);
 		return;
 	}
+	/* It has a finding of its own, unless it is given up as a bad block. */
+	if (device_expect_readable(vol->dev, object->offset, object->size))
+		return;
 	/* A copy from before checksums were turned on is stale, unless it only lost the flag. */
 	feature_set(&flagged, FEAT_METADATA_CSUM, true);
 	if (has_feature(copy, FEAT_METADATA_CSUM) || get16(copy->s_magic) != SUPER_MAGIC)

@@ -38,16 +38,18 @@ static errcode_t list_stuck(const struct volume *vol, u64_vec *blocks)
 	return err;
 }
 
-/* Nothing that the user was not told of may be lost by the move. */
-static bool all_was_moved(const struct repair_outcome *outcome)
+static bool has_caveat(const struct repair_outcome *outcome, enum caveat caveat)
 {
 	for (size_t i = 0; i < outcome->caveats.count; i++)
-		if (outcome->caveats.at[i].caveat == CAVEAT_HOLES ||
-		    outcome->caveats.at[i].caveat == CAVEAT_BAD_BLOCKS)
-			return false;
-	return outcome->verdict <= VERDICT_REPAIRED;
+		if (outcome->caveats.at[i].caveat == caveat)
+			return true;
+	return false;
 }
 
+/*
+ * The user was told of no loss by the move, so one that would cut a file short is not written. What
+ * can move does so even if something else has a fixed place.
+ */
 static errcode_t move_off(struct fsck_job *job, const struct repair_options *options,
 			  const u64_vec *blocks)
 {
@@ -55,26 +57,29 @@ static errcode_t move_off(struct fsck_job *job, const struct repair_options *opt
 	struct repair_outcome outcome = { 0 };
 	struct bad_blocks_change change = { 0 };
 	errcode_t err = volume_mark_unclean(vol);
+	bool moved, all;
 
 	if (!err)
 		err = bad_blocks_update(&job->outcome.check.space, blocks, false, options->now,
 					&change);
-	if (!err && !change.ignored)
+	if (!err)
 		err = repair_volume(vol, options, &outcome);
-	if (!err && (change.ignored || !all_was_moved(&outcome))) {
-		job->failed_on_damage = true;
-		err = fail(E2C_REFUSED,
-			   _("Block %" PRIu64 " stays unreadable after it is rewritten, and what "
-			     "lies on the bad blocks cannot all be moved."),
-			   blocks->at[0]);
-	}
-	if (!err) {
+	moved = outcome.verdict <= VERDICT_REPAIRED && !has_caveat(&outcome, CAVEAT_HOLES);
+	all = moved && !change.ignored && !has_caveat(&outcome, CAVEAT_BAD_BLOCKS);
+	if (!err && moved) {
 		check_result_release(&job->outcome.check);
 		job->outcome.check = outcome.check;
 		outcome.check = (struct check_result){ 0 };
+		err = job_fsck_commit(job);
 	}
 	repair_outcome_release(&outcome);
-	return err ? err : job_fsck_commit(job);
+	if (err || all)
+		return err;
+	job->failed_on_damage = true;
+	return fail(E2C_REFUSED,
+		    _("Blocks from %" PRIu64 " on stay unreadable after they are rewritten, and "
+		      "what lies on them cannot all be moved."),
+		    blocks->at[0]);
 }
 
 errcode_t job_fsck_commit_repair(struct fsck_job *job, struct repair_options options)

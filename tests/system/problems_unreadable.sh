@@ -88,10 +88,14 @@ test_what_stays_bad_is_moved() {
 	done
 }
 
-test_the_journal_moves_too() {
+test_the_journal_moves_and_a_backup_is_given_up() {
 	start -O metadata_csum
 	spoil stuck "$(block_offset sound.img '<8>')"
-	E2CSUM_FAULT=$fault is_restored stuck
+	fault+=,$(($(place_of 'Backup superblock') / 512))
+	E2CSUM_FAULT=$fault expect_status 1 fsck2csum -fy hurt.img
+	expect_status 0 e2fsck -fn hurt.img
+	expect_output "superblock .2049. is bad"
+	expect_changes ''
 	expect_feature hurt.img has_journal
 	E2CSUM_FAULT=$fault expect_status 0 fsck2csum -fn hurt.img
 }
@@ -99,7 +103,8 @@ test_the_journal_moves_too() {
 test_a_superblock_that_stays_bad_is_not_called_repaired() {
 	start -O metadata_csum
 	spoil stuck 1024
-	E2CSUM_FAULT=$fault expect_status 4 fsck2csum -fy hurt.img
+	E2CSUM_FAULT=$fault,$(($(block_offset sound.img /dir) / 512 + 1)) expect_status 4 fsck2csum -fy hurt.img
+	dumpe2fs -b hurt.img | grep -x "$(block_of /dir)"
 	expect_output 'cannot all be moved'
 	expect_no_output ': repaired|Next, run'
 }
