@@ -36,7 +36,7 @@ AC_DEFUN([OPTIONAL_LIBRARY], [
 		], [AS_IF([test "$with_$2" = yes], [AC_MSG_ERROR([$2 is missing])])])
 	])
 ])
-OPTIONAL_LIBRARY([LIBARCHIVE], [libarchive], [tar input to mke2csum -d], [zlib])
+OPTIONAL_LIBRARY([LIBARCHIVE], [libarchive], [archives as input to mke2csum], [zlib])
 OPTIONAL_LIBRARY([LIBEDIT], [libedit], [line editing at the debugcsum prompt])
 
 PKG_CHECK_MODULES([CHECK], [check], [have_check=yes], [have_check=no])

@@ -1,6 +1,9 @@
 # shellcheck shell=bash
 # The images that the fuzzers start from: as small as can be, with one of everything.
 
+# shellcheck source=tests/harness/archives.sh
+source "$SOURCE/tests/harness/archives.sh"
+
 seed_tree() {
 	local number
 	mkdir -p tree/{indexed,empty,one/two}
@@ -76,4 +79,35 @@ make_seeds() {
 	logged log-v3 -c
 	crashed_seed fast -O metadata_csum,orphan_file
 	crashed_seed fast-inline -O inline_data,ea_inode
+}
+
+# A folder of small archives for each of the targets tar, cpio and layers.
+make_archive_seeds() {
+	local kind acl='user::rw-|user:me:r--|group::r--|group:7:r--:7|mask::r--|other::---'
+	need cpio zstd xz
+	mkdir -p "$FUZZ_SEEDS"/{tar,cpio,layers} source/folder
+	echo data | dd of=source/holes bs=8k seek=1 status=none
+	echo text >source/file
+	ln source/file source/folder/"$(printf %0120d 0)"
+	ln -s folder source/link
+	for kind in gnu posix; do
+		tar -b 1 -S --format=$kind -cf "$FUZZ_SEEDS/tar/$kind" source
+	done
+	members "x SCHILY.acl.access $acl,x SCHILY.xattr.user.a%3D b,x LIBARCHIVE.xattr.user.c ZA,f file x,\
+x RHT.security.selinux a:b,x mtime 1.5,f etc/passwd me:x:5:5,x uid 9,h link file y" >"$FUZZ_SEEDS/tar/attributes"
+	rm source/holes
+	for kind in bin odc newc crc; do
+		find source | cpio --quiet -o -H $kind >"$FUZZ_SEEDS/cpio/$kind" 2>/dev/null
+	done
+	for kind in cat zstd xz gzip; do
+		$kind <"$FUZZ_SEEDS/cpio/newc"
+	done >"$FUZZ_SEEDS/cpio/initramfs"
+	truncate -s %2 "$FUZZ_SEEDS/cpio/initramfs"
+	{
+		members 'f a/b/c 1,s l a/b,f d 2,s m /l/..'
+		printf '<next layer>'
+		members 'h a/e d,f l/f 3,f m/.wh..wh..opq,f .wh.d'
+		printf '<next layer>'
+		members 'd l,f a 4,f l/../.wh.m'
+	} >"$FUZZ_SEEDS/layers/three"
 }

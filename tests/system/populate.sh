@@ -1,6 +1,9 @@
 # shellcheck shell=bash
 # mke2csum -d.
 
+# shellcheck source=tests/harness/archives.sh
+source "$SOURCE/tests/harness/archives.sh"
+
 readonly UUID=11111111-2222-3333-4444-555555555555
 
 # A source with the shapes of tests/tools/fill.c, and with all that an inode can record.
@@ -34,15 +37,6 @@ expect_copy() {
 		manifest --contents source | grep -E ' mode=(4|10|12)0000' >wanted
 	fi
 	ONLY_CONTENTS=1 expect_files "$1" wanted
-}
-
-need_archives() {
-	run mke2csum -n -d /dev/null none.img 4M
-	! grep -q libarchive "$STDERR" || skip 'needs a build with libarchive'
-}
-
-contents() {
-	debugfs -R "cat $1" disk.img 2>/dev/null
 }
 
 test_directory_keeps_everything() {

@@ -209,6 +209,20 @@ static errcode_t fetch_postponed(struct unpacker *unpacker)
 	return err;
 }
 
+/* What `docker save` writes is an archive of layers, and is easily taken for one. */
+static errcode_t note_whole_container(struct unpacker *unpacker)
+{
+	struct node *mark = NULL;
+	errcode_t err = tree_paths_find(&unpacker->paths, "oci-layout", false, &mark);
+
+	if (err || !mark)
+		return err;
+	return unpacker_warn(
+		unpacker, WARN_WHOLE_CONTAINER, "%s",
+		_("The source is a container image, and its layers are copied as files. To get "
+		  "what they hold, unpack it and give each with --layer."));
+}
+
 errcode_t tree_read_archives(struct tree *tree, const char *const *paths, size_t count, bool layers)
 {
 	struct unpacker unpacker = { tree, { tree }, layers };
@@ -228,6 +242,8 @@ errcode_t tree_read_archives(struct tree *tree, const char *const *paths, size_t
 		err = fetch_postponed(&unpacker);
 	if (!err)
 		err = acl_add_postponed(&unpacker);
+	if (!err)
+		err = note_whole_container(&unpacker);
 	runtime_progress(tree->runtime, N_("Reading the archive"), 1, 1);
 	tree_paths_finish(&unpacker.paths);
 	vec_release(&unpacker.acls);

@@ -152,10 +152,13 @@ static errcode_t read_span(struct unpacker *unpacker, struct stream *stream, str
 		err = add_span(&unpacker->spans, span);
 	if (!err && !spooled && !sum)
 		return stream_skip(stream, span.size);
-	while (!err && span.size && !(err = stream_need(stream, 1))) {
+	while (!err && span.size &&
+	       !(err = stream_need(stream, (size_t)MIN(span.size, ZEROS_UNIT)))) {
 		struct span run = { span.offset, MIN(span.size, stream_held(stream)) };
 		const uint8_t *data = stream_data(stream);
 
+		if (run.size < span.size) /* whole units, however a pipe delivers them */
+			run.size -= (run.offset + run.size) % ZEROS_UNIT;
 		if (spooled)
 			err = spool_run(unpacker, node, data, &run);
 		for (size_t i = 0; sum && i < run.size; i++)
@@ -278,8 +281,10 @@ static errcode_t place(struct unpacker *unpacker, struct member *member, const c
 	*member->node = member->facts;
 	member->node->size = 0;
 	member->node->arrival.described_by = unpacker->member;
-	if (node_is(member->node, MODE_SYMLINK))
+	if (node_is(member->node, MODE_SYMLINK)) {
+		member->node->mode = MODE_SYMLINK | 0777; /* Linux has no other, unlike macOS */
 		err = tree_set_bytes(member->node, arena, target, strlen(target));
+	}
 	if (!err)
 		err = tree_paths_put(&unpacker->paths, path, &member->node);
 	if (err || !member->pax || unpacker->tree->options.skip_attributes)

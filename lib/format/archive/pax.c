@@ -217,7 +217,7 @@ errcode_t pax_apply(struct unpacker *unpacker, const struct member *member)
 	const byte_vec *pax = member->pax;
 	bool has_acl[ACL_KINDS] = { 0 }, from_bsdtar = false;
 	byte_vec *name = &unpacker->text, *value = &unpacker->value;
-	struct record record;
+	struct record record = { 0 };
 	errcode_t err = 0;
 
 	for (record.start = NULL; !err && next_record(pax->at, pax->count, &record);) {

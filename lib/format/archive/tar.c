@@ -239,15 +239,17 @@ static errcode_t map_contents(struct tar *tar, struct archive_entry *entry, stru
 			      uint64_t stored, size_t *padding)
 {
 	uint64_t size = member->facts.size, total = 0, end = 0;
+	/* A map that has no hole is freed here, and the iterator is left pointing at it. */
+	bool is_sparse = archive_entry_sparse_reset(entry) > 0;
 	la_int64_t offset, length;
 
 	tar->spans.count = 0;
-	if (!archive_entry_sparse_reset(entry) && stored) {
+	if (!is_sparse && stored) {
 		total = size;
 		if (vec_push(&tar->spans, (struct span){ 0, size }))
 			return ENOMEM;
 	}
-	while (archive_entry_sparse_next(entry, &offset, &length) == ARCHIVE_OK) {
+	while (is_sparse && archive_entry_sparse_next(entry, &offset, &length) == ARCHIVE_OK) {
 		if ((uint64_t)offset < end || (uint64_t)offset > size ||
 		    (uint64_t)length > size - (uint64_t)offset)
 			return damaged(tar);
@@ -260,6 +262,20 @@ static errcode_t map_contents(struct tar *tar, struct archive_entry *entry, stru
 	member->span_count = tar->spans.count;
 	*padding = (size_t)(stored - total);
 	return total <= stored && stored - total < TAR_BLOCK ? 0 : damaged(tar);
+}
+
+static errcode_t skip_padding(const struct tar *tar, const struct member *member, size_t size)
+{
+	struct stream *stream = tar->stream;
+	bool has_holes = member->span_count && member->spans->size != member->facts.size;
+	errcode_t err = stream_peek(stream, size);
+
+	if (err || !stream_held(stream)) /* umoci ends some layers at the last byte of contents */
+		return err;
+	/* libarchive drops a part of the map that is out of order, so its bytes are left over. */
+	if (has_holes && !all_zero(stream_data(stream), MIN(size, stream_held(stream))))
+		return damaged(tar);
+	return stream_skip(stream, size);
 }
 
 static errcode_t open_interpreter(struct tar *tar)
@@ -305,10 +321,7 @@ static errcode_t read_member(struct tar *tar)
 		archive_read_free(tar->archive);
 		tar->archive = NULL;
 	}
-	/* umoci ends some layers at the last byte of contents. */
-	if (!err)
-		err = stream_peek(stream, MIN(padding, 1));
-	return err || !stream_held(stream) ? err : stream_skip(stream, padding);
+	return err ? err : skip_padding(tar, &member, padding);
 }
 
 errcode_t tar_read(struct unpacker *unpacker, struct stream *stream)
