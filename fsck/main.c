@@ -178,8 +178,10 @@ int main(int argc, char **argv)
 	struct meter meter;
 	struct cli cli;
 
-	if (!cli_start(&cli, &fsck_program, argc, argv, &settings))
+	if (!cli_start(&cli, &fsck_program, argc, argv, &settings)) {
+		vec_release(&settings.request.bad_blocks);
 		return cli_finish(&cli);
+	}
 	if (settings_check(&settings) || meter_start(&meter, &cli, &settings)) {
 		cli.status = cli_usage_error(&cli, "%s", error_text(E2C_INVALID));
 	} else {
@@ -188,5 +190,6 @@ int main(int argc, char **argv)
 		meter_finish(&meter);
 		logs_close(&cli);
 	}
+	vec_release(&settings.request.bad_blocks);
 	return cli_finish(&cli);
 }

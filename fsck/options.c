@@ -2,6 +2,7 @@
 
 #include <limits.h>
 
+#include "cli/bad_blocks.h"
 #include "cli/numbers.h"
 #include "disk/super.h"
 
@@ -13,6 +14,22 @@ static errcode_t take_progress_fd(void *field, const char *value)
 	struct settings *settings = field;
 
 	return number_parse_signed(value, -INT_MAX, INT_MAX, &settings->progress_fd);
+}
+
+static errcode_t take_more_bad_blocks(void *field, const char *value)
+{
+	struct settings *settings = field;
+
+	settings->request.extend_list = true;
+	return bad_blocks_take_file(&settings->request.bad_blocks, value);
+}
+
+static errcode_t take_all_bad_blocks(void *field, const char *value)
+{
+	struct settings *settings = field;
+
+	settings->request.replace_list = true;
+	return bad_blocks_take_file(&settings->request.bad_blocks, value);
 }
 
 static const struct cli_option extended_options[] = {
@@ -75,6 +92,14 @@ static const struct cli_option options[] = {
 	  .keep = KEEP_MAPFILE },
 	{ 'z', .value = "FILE", .help = N_("keep what is overwritten in FILE, for e2undo"),
 	  SET(request.undo_file), .keep = KEEP_UNDO },
+	{ 'c', .help = N_("search for bad blocks, and list them; twice, also by writing"),
+	  TAKE(struct settings, request.search, bad_blocks_take_depth), .keep = KEEP_SEARCH },
+	{ 'k', .help = N_("with -c, keep the blocks that are listed already"),
+	  SET(request.keep_list), .keep = KEEP_OLD_LIST },
+	{ 'l', .value = "FILE", .help = N_("add the blocks in FILE to the list of bad blocks"),
+	  .take = take_more_bad_blocks, .keep = KEEP_LIST },
+	{ 'L', .value = "FILE", .help = N_("make them the whole list"), .take = take_all_bad_blocks,
+	  .keep = KEEP_NEW_LIST },
 	{ 'C', .value = "FD", .help = N_("report progress on FD; if negative, only after SIGUSR1"),
 	  .take = take_progress_fd },
 	{ 'v', .help = N_("show every finding and file, and statistics"), SET(verbose),
@@ -82,12 +107,8 @@ static const struct cli_option options[] = {
 	{ 't', .help = N_("show the time and memory used"), SET(timing), .keep = KEEP_TIMING },
 	{ 'E', .value = "LIST", .help = N_("extended options"), .list = extended_options },
 	{ .letter = 'r' }, /* fsck(8) may pass it, and e2fsck gives it no meaning */
-	{ 'c', LACKING(N_("Run e2fsck -c to search for bad blocks.")) },
 	{ 'd', LACKING(N_("Use -v or --json instead.")) },
 	{ 'F', USE_E2FSCK },
-	{ 'k', USE_E2FSCK },
-	{ 'l', USE_E2FSCK },
-	{ 'L', USE_E2FSCK },
 	{ 0 }
 };
 
@@ -118,6 +139,15 @@ errcode_t settings_check(const struct settings *settings)
 		return fail(E2C_INVALID, _("-D and -E bmap2extent write, which -n forbids."));
 	if (request->fixes_only && (request->rebuild || request->bmap2extent))
 		return fail(E2C_INVALID, _("-E fixes_only forbids -D and -E bmap2extent."));
+	if (fsck_changes_list(request) && (request->no || request->journal_only))
+		return fail(
+			E2C_INVALID,
+			_("-c, -l and -L check and write, which -n and -E journal_only forbid."));
+	if (request->search && (request->extend_list || request->replace_list))
+		return fail(E2C_INVALID, _("Give either -c or a list of bad blocks."));
+	if (request->search == SURFACE_WRITE && request->undo_file)
+		return fail(E2C_INVALID,
+			    _("-c -c writes every block, which no undo file can hold."));
 	if (request->backup.block_size && !is_power_of_two(request->backup.block_size))
 		return fail(E2C_INVALID, _("A block size is a power of two."));
 	return 0;

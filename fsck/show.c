@@ -1,6 +1,7 @@
 /* What the steps report, in words or as JSON records. */
 #include <inttypes.h>
 
+#include "cli/bad_blocks.h"
 #include "cli/findings.h"
 #include "convert/fence.h"
 #include "fsck.h"
@@ -441,6 +442,9 @@ errcode_t show_event(void *context, enum fsck_event event)
 	case FSCK_CHECKED:
 		take_census(fsck);
 		return show_findings(fsck);
+	case FSCK_LISTED:
+		bad_blocks_show(fsck->cli, &job->bad_blocks);
+		break;
 	case FSCK_STEP:
 		return show_step(fsck, job->step);
 	case FSCK_STOPPED:

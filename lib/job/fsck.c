@@ -162,6 +162,8 @@ static errcode_t check_and_repair(struct fsck_job *job)
 	errcode_t err = repair_volume(&job->target.vol, &options, &job->outcome);
 
 	job->result = RESULT_DAMAGED;
+	if (!err && fsck_changes_list(request) && job->outcome.verdict <= VERDICT_REPAIRED)
+		err = job_fsck_list_bad_blocks(job, options);
 	if (err)
 		return err;
 	job_fsck_require_journal(job);
@@ -206,7 +208,8 @@ static errcode_t report_backup(struct fsck_job *job)
 static errcode_t run(struct fsck_job *job)
 {
 	const struct fsck_request *request = job->request;
-	bool forced = request->force || request->rebuild || request->bmap2extent;
+	bool forced = request->force || request->rebuild || request->bmap2extent ||
+		      fsck_changes_list(request);
 	struct volume *vol = &job->target.vol;
 	errcode_t err = open_target(job);
 	bool fenced = !err && volume_has(vol, FEAT_FENCE);
@@ -234,6 +237,8 @@ static errcode_t run(struct fsck_job *job)
 		return leave_unchecked(job);
 	if (job->reason)
 		err = job->report(job->context, FSCK_CHECK_DUE);
+	if (!err)
+		err = job_fsck_read_surface(job);
 	if (err)
 		return err;
 	job_fsck_begin_repair(job);
@@ -261,4 +266,5 @@ void job_fsck_release(struct fsck_job *job)
 	for (size_t i = 0; i < ARRAY_SIZE(job->to_rebuild); i++)
 		vec_release(&job->to_rebuild[i]);
 	vec_release(&job->rebuild.missed);
+	vec_release(&job->found_bad);
 }

@@ -7,6 +7,8 @@
 #define JOB_FSCK_H
 
 #include "dir/rewrite.h"
+#include "fs/system/bad_blocks.h"
+#include "io/surface.h"
 #include "job/super.h"
 #include "journal/recover.h"
 #include "repair/losses.h"
@@ -19,7 +21,16 @@ struct fsck_request {
 	struct backup_search backup;
 	const char *journal, *undo_file, *mapfile;
 	int64_t now;
+
+	enum surface_depth search; /* -c; without `keep_list`, what it finds replaces the list */
+	bool keep_list, extend_list, replace_list;
+	u64_vec bad_blocks; /* of -l and -L */
 };
+
+static inline bool fsck_changes_list(const struct fsck_request *request)
+{
+	return request->search || request->extend_list || request->replace_list;
+}
 
 /* What the job reports, in this order. The comments name the members of the job to look at. */
 enum fsck_event {
@@ -31,6 +42,7 @@ enum fsck_event {
 	FSCK_CHECK_DUE, /* reason */
 	FSCK_UNCHECKED, /* outcome.recovered; no check follows */
 	FSCK_CHECKED,	/* outcome; no repair follows */
+	FSCK_LISTED,	/* bad_blocks; steps come before it and after it */
 	FSCK_STEP,	/* step, before it is applied */
 	FSCK_STOPPED,	/* outcome; the repair has given up */
 	FSCK_PREVIEWED, /* outcome and losses, as -y would leave them; see job_fsck() */
@@ -68,6 +80,7 @@ struct fsck_job {
 	bool losses_known;
 	bool log_is_lost; /* changes in the journal were not replayed */
 	struct error_detail preview_failure;
+	struct bad_blocks_change bad_blocks;
 	struct rewrite rebuild;
 	enum fsck_result result;
 
@@ -80,6 +93,7 @@ struct fsck_job {
 	enum journal_flaw journal_flaw;
 	bool log_is_spent;  /* an external journal was replayed, but emptied only in memory */
 	bool early_repairs; /* were made before the check, and count as damage found */
+	u64_vec found_bad;
 	u32_vec to_rebuild[THREADS_MAX]; /* directories that may not be in their best form */
 };
 

@@ -35,6 +35,13 @@ errcode_t job_fsck_list_losses(struct fsck_job *job);
 /* After FSCK_CHECKED or FSCK_STOPPED, with `result` set. Nothing may be committed afterwards. */
 errcode_t job_fsck_preview(struct fsck_job *job);
 
+/* fsck_bad_blocks.c */
+
+/* Before the repair, which then knows of every unreadable sector. */
+errcode_t job_fsck_read_surface(struct fsck_job *job);
+/* After a repair with these options has succeeded. It leaves a new verdict. */
+errcode_t job_fsck_list_bad_blocks(struct fsck_job *job, struct repair_options options);
+
 /* fsck_optimise.c */
 
 /* Fills to_rebuild when it joins a scan of the indexes and leaves, such as a check. */

@@ -33,6 +33,8 @@ static const struct caveat_row caveats[] = {
 				   "the list of bad blocks; test the disk") },
 	[CAVEAT_UNREADABLE] = { "unreadable",
 				N_("a part of it could not be read, and is missing") },
+	[CAVEAT_MOVED] = { "moved",
+			   N_("it lay on a bad block, and was moved with what could be read there") },
 };
 static_assert(ARRAY_SIZE(caveats) == CAVEAT_COUNT, "every caveat needs a row");
 
@@ -250,6 +252,7 @@ static errcode_t run_round(struct loop *loop)
 /* An inode that the repair has freed needs no caveat. */
 static errcode_t list_caveats(const struct repair *repair, struct repair_outcome *outcome)
 {
+	size_t kept = 0;
 	errcode_t err = 0;
 
 	for (size_t i = 0; i < repair->caveats.room; i++) {
@@ -264,6 +267,12 @@ static errcode_t list_caveats(const struct repair *repair, struct repair_outcome
 					       (struct file_caveat){ ino, caveat });
 	}
 	vec_sort_by(&outcome->caveats, BY(file_caveat, caveat), BY(file_caveat, ino));
+	/* An earlier repair may have left the same one. */
+	for (size_t i = 0; i < outcome->caveats.count; i++)
+		if (!kept || memcmp(&outcome->caveats.at[kept - 1], &outcome->caveats.at[i],
+				    sizeof(struct file_caveat)))
+			outcome->caveats.at[kept++] = outcome->caveats.at[i];
+	outcome->caveats.count = kept;
 	return err;
 }
 

@@ -20,6 +20,7 @@ enum caveat {
 	CAVEAT_VERITY,
 	CAVEAT_BAD_BLOCKS,
 	CAVEAT_UNREADABLE,
+	CAVEAT_MOVED,
 	CAVEAT_COUNT
 };
 
@@ -37,9 +38,10 @@ struct repair_step {
 };
 
 struct repair_options {
-	bool preen;	  /* give up at a problem that needs somebody's consent */
-	bool damage_only; /* leave the notes */
-	bool examined;	  /* the outcome holds what repair_examine() has just found */
+	bool preen;	       /* give up at a problem that needs somebody's consent */
+	bool damage_only;      /* leave the notes */
+	bool examined;	       /* the outcome holds what repair_examine() has just found */
+	bool blocks_newly_bad; /* it was clean until its list of bad blocks grew */
 	int64_t now;
 	const struct scan_visitor *observer; /* joins the first check; may be NULL */
 	/* Called before each step, while the findings still describe the volume. May be NULL. */

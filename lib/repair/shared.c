@@ -88,6 +88,10 @@ static errcode_t move_block(struct cloning *cloning, struct claim *claim, struct
 	block.physical = claim->target.physical + (block.logical & ((1U << bits) - 1));
 	if (!err && !block.unwritten)
 		err = volume_read(repair->vol, from, 1, repair->block);
+	if (!err && !block.unwritten &&
+	    device_expect_readable(repair->vol->dev, block_offset(cloning->geo, from),
+				   cloning->geo->block_size))
+		err = repair_caveat(repair, claim->inode->ino, CAVEAT_UNREADABLE);
 	if (!err && !block.unwritten)
 		err = repair_hold_block(repair, block.physical, repair->block);
 	return err ? err : runs_add(&claim->mapping.runs, &block);
@@ -195,7 +199,9 @@ static errcode_t clone_inode(struct repair *repair, struct inode *inode, struct 
 	if (!err)
 		err = clone_xattrs(cloning, inode);
 	if (!err && inode->ino != INO_BAD_BLOCKS)
-		err = repair_caveat(repair, inode->ino, CAVEAT_COPIED);
+		err = repair_caveat(repair, inode->ino,
+				    repair->options->blocks_newly_bad ? CAVEAT_MOVED
+								      : CAVEAT_COPIED);
 	mapping_release(&claim.mapping);
 	vec_release(&claim.moving);
 	return err;

@@ -74,3 +74,88 @@ test_a_list_as_people_save_it() {
 	expect_refusal hurt.img 'Line 2 of list' mke2csum -F -l list hurt.img
 	expect_refusal hurt.img 'No such file' mke2csum -F -l missing hurt.img
 }
+
+test_lists_are_extended_and_replaced() {
+	start -O metadata_csum
+	seq 4200 4600 >long
+	echo 5000 >short
+	expect_status 1 fsck2csum -p -l long hurt.img
+	expect_list {4200..4600}
+	expect_status 0 fsck2csum -p -l long hurt.img
+	expect_status 1 fsck2csum --json -y -l short hurt.img
+	expect_json '.record == "bad_blocks" and .listed == 402 and .added == 1'
+	expect_list {4200..4600} 5000
+	expect_status 1 fsck2csum -y -L short hurt.img
+	expect_list 5000
+	expect_status 1 fsck2csum -y -L /dev/null hurt.img
+	expect_list
+	expect_equal "$(super_field hurt.img 'Free blocks')" "$(super_field sound.img 'Free blocks')"
+	expect_changes
+	expect_refusal hurt.img 'forbid' fsck2csum -n -l short hurt.img
+	expect_refusal hurt.img 'either -c or' fsck2csum -y -c -L short hurt.img
+}
+
+test_what_lies_on_a_listed_block_is_moved_and_named() {
+	local block
+	local -a blocks
+	start -O metadata_csum
+	blocks=("$(block_of /file 20)" "$(block_of /dir)" "$(extent_block)" "$(block_of '<8>' 5)"
+		$(($(inode_offset sound.img /file) / 1024)))
+	printf '%s\n' "${blocks[@]}" >list
+	expect_unchanged hurt.img expect_status 4 fsck2csum -p -l list hurt.img
+	expect_output 'Next, run: fsck2csum -fy -l list hurt.img'
+	expect_status 1 fsck2csum --json -y -l list hurt.img
+	expect_caveat moved /file
+	expect_caveat moved /dir
+	for block in "${blocks[@]}"; do wipe_blocks "$block" 1; done
+	expect_list "${blocks[@]}"
+	expect_changes
+}
+
+test_a_listed_block_that_really_fails() {
+	local block
+	start -O metadata_csum
+	block=$(block_of /file 20)
+	echo "$block" >list
+	E2CSUM_FAULT=dead:$((block * 2)) expect_status 1 fsck2csum --json -y -l list hurt.img
+	expect_caveat unreadable /file
+	expect_list "$block"
+	dd if=/dev/zero of=tree/file bs=512 seek=40 count=1 conv=notrunc status=none
+	debugfs -R 'cat /file' hurt.img 2>/dev/null | cmp - tree/file
+}
+
+test_the_search_replaces_the_list_unless_it_is_kept() {
+	local block
+	start -O metadata_csum
+	block=$(block_of /file 20)
+	E2CSUM_FAULT=dead:$((block * 2)),9000 expect_status 1 fsck2csum --json -yc hurt.img
+	expect_caveat unreadable /file
+	expect_list "$block" 4500
+	E2CSUM_FAULT=dead:9100 expect_status 1 fsck2csum -yck hurt.img
+	expect_list "$block" 4500 4550
+	E2CSUM_FAULT=dead:9100 expect_status 1 fsck2csum -yc hurt.img
+	expect_list 4550
+	E2CSUM_FAULT=dead:9100 expect_status 0 fsck2csum -pc hurt.img
+}
+
+test_the_search_by_writing_harms_nothing() {
+	local phase phases
+	start -O metadata_csum
+	head -c 100K /dev/urandom | dd of=hurt.img bs=1K seek=4800 conv=notrunc status=none
+	cp hurt.img start.img
+	E2CSUM_RECORD=log expect_status 0 fsck2csum -ycc hurt.img
+	cmp -i 2048 start.img hurt.img
+	phases=$(power_cut log 1024 | wc -l)
+	for ((phase = 0; phase < phases; phase++)); do
+		cp start.img hurt.img
+		power_cut log 1024 hurt.img "$phase" random "$phase"
+		expect_clean hurt.img
+		expect_changes
+	done
+	cp start.img hurt.img
+	E2CSUM_FAULT=worn:9001,$(($(block_of /file 20) * 2)) expect_status 1 fsck2csum --json -ycc hurt.img
+	expect_caveat moved /file
+	dumpe2fs -b hurt.img 2>/dev/null | grep -x 4500
+	expect_clean hurt.img
+	expect_changes
+}
