@@ -60,11 +60,16 @@ run_page() (
 test_console_blocks() {
 	local page pages
 	export LC_ALL=C.UTF-8
-	pages=${PAGES:-$(cd "$SOURCE" && grep -l '```console' README.md docs/*.md)}
+	pages=${PAGES:-$(cd "$SOURCE" && grep -l '```console' README.md docs/*.md | grep -v damaged-disk)}
 	for page in $pages; do
 		run_page "$page"
 		rm -rf steps folder
 	done
+}
+
+test_the_page_for_a_damaged_disk() {
+	need ddrescue ddrescuelog
+	run_page docs/damaged-disk.md
 }
 
 test_links_lead_somewhere() {

@@ -240,3 +240,26 @@ test_what_the_kernel_wrote_arrives_as_it_reads_it() {
 	rdump 0 /
 	manifest out | diff wanted - >&2
 }
+
+# Whatever metadata is destroyed, a status without 8 means that every file's contents are there.
+test_success_is_never_claimed_over_a_loss() {
+	local block fill how whole=0 lacking=0
+	start -O metadata_csum
+	find tree -type f -exec md5sum {} + | cut -c 1-32 | sort -u >wanted
+	seq 7 977 999999 | gzip -n >noise
+	for block in 1 2 "$(block_of /)" "$(block_of /dir)" "$(block_of /big)" "$(extent_block)" \
+		$(($(inode_offset sound.img /) / 1024)) $(($(inode_offset sound.img /file) / 1024)); do
+		for fill in /dev/zero noise; do
+			cp sound.img hurt.img
+			dd if="$fill" of=hurt.img bs=1024 seek="$block" count=1 conv=notrunc status=none
+			for how in / '--as-is /'; do
+				rm -rf out
+				expect_status '0|4|8|12' debugcsum -R "rdump $how out" hurt.img
+				((status & 8)) && lacking=$((lacking + 1)) && continue
+				whole=$((whole + 1))
+				find out -type f -exec md5sum {} + | cut -c 1-32 | sort -u | diff wanted - >&2
+			done
+		done
+	done
+	((whole && lacking))
+}
