@@ -261,7 +261,7 @@ static errcode_t write_and_read_back(struct bad_ranges *bad, struct byte_range p
 {
 	struct device *below = bad->dev.below;
 	size_t size = (size_t)(page.end - page.from);
-	uint8_t found[PAGE];
+	uint8_t found[PAGE] = { 0 };
 	errcode_t err;
 
 	device_hint(below, HINT_SUSPECT, page.from, size);

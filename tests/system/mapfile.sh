@@ -23,7 +23,7 @@ rescue() {
 
 begin() {
 	need ddrescue
-	start -O metadata_csum "$@"
+	start -O metadata_csum
 	rm hurt.img
 }
 
