@@ -148,12 +148,6 @@ static errcode_t copy_paths(struct rdump *dump, const struct request *request)
 
 	for (size_t i = 0; !err && i + 1 < request->count; i++)
 		err = copy_path(dump, request->operands[i]);
-	/* The user may give up the old disk on our word, so the new one must have it all. */
-	if (!err && syncfs(dump->top)) {
-		err = errno;
-		err = fail(err, _("%s could not be written: %s."), dump->destination,
-			   error_message(err));
-	}
 	rdump_show_summary(dump);
 	return err ? err : judge_copy(dump, request->as_is);
 }
