@@ -43,13 +43,15 @@ static errcode_t ask_about_partition(struct cli *cli, unsigned number)
 }
 
 /* libblkid does not say where it fails, and may take an unreadable signature for none. */
-static errcode_t read_start(struct device *dev)
+static errcode_t read_ends(struct device *dev)
 {
 	size_t size = (size_t)MIN(dev->size, SIGNATURE_BYTES);
-	uint8_t *start = malloc(SIGNATURE_BYTES);
-	errcode_t err = start ? device_read(dev, 0, start, size) : ENOMEM;
+	uint8_t *bytes = malloc(SIGNATURE_BYTES);
+	errcode_t err = bytes ? device_read(dev, 0, bytes, size) : ENOMEM;
 
-	free(start);
+	if (!err)
+		err = device_read(dev, dev->size - size, bytes, size);
+	free(bytes);
 	if (err != EIO)
 		return err;
 	return fail(err,
@@ -62,7 +64,7 @@ errcode_t confirm_device(struct cli *cli, struct device *dev)
 {
 	const struct placement *placement = &device_info(dev)->placement;
 	signature_vec found = { 0 };
-	errcode_t err = read_start(dev);
+	errcode_t err = read_ends(dev);
 
 	if (!err)
 		err = probe_signatures(device_info(dev), dev->size, &found);

@@ -45,6 +45,13 @@ static errcode_t wipe_signatures(const struct format_plan *plan, struct device *
 	uint64_t head = MAX(format_block_size(&plan->design), SUPER_OFFSET + SUPER_SIZE);
 	errcode_t err = probe_signatures(device_info(dev), dev->size, signatures);
 
+	/* Past a bad sector not all of them are known, so both ends go, where they would lie. */
+	if (err == EIO) {
+		uint64_t edge = MIN(dev->size, SIGNATURE_ZONE_BYTES);
+
+		err = device_zero(dev, dev->size - edge, edge);
+		head = MAX(head, edge);
+	}
 	for (size_t i = 0; !err && i < signatures->count; i++)
 		err = device_zero(dev, signatures->at[i].offset, signatures->at[i].size);
 	if (!err)

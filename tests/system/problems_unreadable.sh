@@ -162,6 +162,7 @@ test_a_conversion_is_refused() {
 test_a_format_says_where() {
 	truncate -s 4M disk.img
 	E2CSUM_FAULT=sector:3 expect_refusal disk.img 'byte 1536' mke2csum disk.img
+	E2CSUM_FAULT=sector:8191 expect_refusal disk.img 'byte 4193792' mke2csum disk.img
 	E2CSUM_FAULT=sector:3 expect_status 0 mke2csum -F -z undo disk.img
 	expect_clean disk.img
 	E2CSUM_FAULT=dead:3 expect_status 1 mke2csum -F disk.img
