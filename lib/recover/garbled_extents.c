@@ -220,6 +220,26 @@ static errcode_t solve_node(struct garbled *garbled, struct node *node, bool *so
 	return err || !*solved ? err : put_back(garbled, node, 0);
 }
 
+static struct node *node_of(const struct garbled *garbled, size_t index)
+{
+	struct node *node = garbled->nodes.at;
+
+	while (!holds(node, garbled->extents.at[index]))
+		node++;
+	return node;
+}
+
+/* Whether an entry past its node's count goes on from the extent. Repair raises such a count. */
+static bool is_continued(const struct garbled *garbled, size_t index)
+{
+	const struct disk_extent_header *header = node_of(garbled, index)->header;
+	const struct disk_extent *next = garbled->extents.at[index] + 1;
+	uint32_t count = get16(header->eh_entries);
+
+	return count < get16(header->eh_max) && (const void *)next == header + 1 + count &&
+	       get16(next->ee_len) && get32(next->ee_block) == start_of_gap(garbled, index + 1);
+}
+
 /* Gives the extent the length that i_blocks leaves for it. With clusters, that is the most. */
 static bool fit_length(struct garbled *garbled, size_t index)
 {
@@ -260,7 +280,8 @@ static bool length_is_wrong(struct garbled *garbled, size_t index, struct disk_e
 			  touches(garbled, &garbled->disk.clusters, rest, false))) ||
 	    garbled->trials++ >= TRIALS_MAX)
 		return false;
-	wrong = fit_length(garbled, index) && get16(extent->ee_len) != get16(stored.ee_len);
+	wrong = !(sensible && is_continued(garbled, index)) && fit_length(garbled, index) &&
+		get16(extent->ee_len) != get16(stored.ee_len);
 	if (wrong && get16(extent->ee_len) > run.count) {
 		rest.count = (uint32_t)(MAX(run.physical + get16(extent->ee_len), rest.physical) -
 					rest.physical);
@@ -294,7 +315,7 @@ static errcode_t deduce(struct garbled *garbled)
 {
 	size_t index = garbled->extents.count - 1, matches = 0;
 	struct disk_extent right;
-	struct node *node = garbled->nodes.at;
+	const struct node *node;
 	bool doubtful;
 
 	garbled->trials = 0;
@@ -307,8 +328,7 @@ static errcode_t deduce(struct garbled *garbled)
 	}
 	if (matches != 1 || garbled->trials > TRIALS_MAX)
 		return 0;
-	while (!holds(node, garbled->extents.at[index]))
-		node++;
+	node = node_of(garbled, index);
 	/* A node that passes a checksum of its own is not garbled. */
 	if (csum_verify(&garbled->vol->csum, &node->object).verdict == CSUM_GOOD)
 		return 0;

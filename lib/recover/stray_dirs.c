@@ -68,9 +68,6 @@ static errcode_t weigh_family(struct lost_dirs *dirs, struct lost_dir *dir)
 	dir->eligible = (dir->named || names[NAME_CONFIRMED] ||
 			 (dir->mark == MARK_USED && names[NAME_UNTESTED])) &&
 			names[NAME_REFUTED] <= names[NAME_CONFIRMED];
-	for (size_t i = 0; !err && dir->eligible && i < dir->blocks.count; i++)
-		if (dir->blocks.at[i].believed)
-			err = lost_dirs_count_claims(dirs, &dir->blocks.at[i]);
 	return err;
 }
 
@@ -209,19 +206,38 @@ static uint32_t owner_of(struct lost_dirs *dirs, const struct lost_dir *dir, boo
 	return strays_spare_inode(dirs->strays);
 }
 
+/*
+ * A name is in doubt if another that is as good leads to its inode. So those of a family count if
+ * it is to be rebuilt, or has lost only by a tie.
+ */
+static errcode_t count_claims(struct lost_dirs *dirs, const struct lost_dir *dir)
+{
+	const uint64_t *chosen = map_find(&dirs->chosen, dir->ino);
+	const struct lost_dir *best = chosen ? &dirs->all.at[*chosen] : NULL;
+	bool tied = best && dir->eligible && dir->mark == best->mark &&
+		    dir->names.of[NAME_CONFIRMED] == best->names.of[NAME_CONFIRMED];
+	errcode_t err = 0;
+
+	for (size_t i = 0; !err && (dir->owner || tied) && i < dir->blocks.count; i++)
+		if (dir->blocks.at[i].believed)
+			err = lost_dirs_count_claims(dirs, &dir->blocks.at[i]);
+	return err;
+}
+
 static errcode_t rebuild_all(struct lost_dirs *dirs, bool nameless)
 {
 	VEC(struct stray) owned = { 0 };
 	errcode_t err = 0;
 
 	for (size_t i = 0; !err && i < dirs->all.count; i++) {
-		struct stray_span blocks = dirs->all.at[i].blocks;
-		uint32_t owner = owner_of(dirs, &dirs->all.at[i], nameless);
+		struct lost_dir *dir = &dirs->all.at[i];
 
-		for (size_t j = 0; !err && owner && j < blocks.count; j++) {
-			struct stray stray = blocks.at[j];
+		dir->owner = owner_of(dirs, dir, nameless);
+		err = count_claims(dirs, dir);
+		for (size_t j = 0; !err && dir->owner && j < dir->blocks.count; j++) {
+			struct stray stray = dir->blocks.at[j];
 
-			stray.owner = owner;
+			stray.owner = dir->owner;
 			if (stray.believed)
 				err = vec_push(&owned, stray);
 		}

@@ -19,6 +19,7 @@ struct lost_dir {
 	struct stray_span blocks;
 	const struct stray *first; /* the best block with "." and "..", or NULL */
 	uint32_t ino;		   /* 0 if it is not known */
+	uint32_t owner;		   /* the inode that its names go to, or 0 */
 	enum stray_mark mark;	   /* the best among its blocks */
 	struct name_tally names;
 	bool named;    /* the directory that ".." names has an entry for it */

@@ -98,6 +98,8 @@ static errcode_t suspect(struct strays *strays, uint32_t ino, uint32_t flags)
 static errcode_t read_findings(struct strays *strays, bool *wanted)
 {
 	const finding_vec *all = &strays->check->findings;
+	const uint64_t *counts = strays->check->counts;
+	bool unattached = counts[PROBLEM_INODE_UNATTACHED] || counts[PROBLEM_DIR_UNATTACHED];
 	errcode_t err = 0;
 
 	*wanted = false;
@@ -115,7 +117,10 @@ static errcode_t read_findings(struct strays *strays, bool *wanted)
 		if (!err &&
 		    (problem == PROBLEM_ENTRY_FREE_INODE || problem == PROBLEM_XATTR_VALUE_INODE))
 			err = suspect(strays, finding->other, 0);
-		strays->inodes_lost |= problem == PROBLEM_INODE_BITMAP && finding->found;
+		/* The bitmap alone may only be late: a deleted inode is zeroed before it is freed.
+		 */
+		strays->inodes_lost |=
+			problem == PROBLEM_INODE_BITMAP && finding->found && unattached;
 		*wanted |= suspicion_of(problem) != 0;
 	}
 	*wanted |= strays->inodes_lost;

@@ -23,6 +23,8 @@ static bool is_in_own_cluster(const struct recount *recount, const struct run *r
 	uint32_t size = 1U << recount->repair->vol->geo.cluster_bits;
 	uint64_t first = ((uint64_t)run->logical + index) & ~(uint64_t)(size - 1);
 
+	if (runs_find(listed->at, listed->count, (uint64_t)run->logical + index))
+		return false; /* a stale copy of a live entry */
 	for (uint64_t logical = first; size > 1 && logical < first + size; logical++) {
 		const struct run *other = runs_find(listed->at, listed->count, logical);
 

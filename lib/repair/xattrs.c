@@ -143,14 +143,16 @@ static errcode_t should_keep(const struct filter *filter, const struct xattr_cur
 	return err;
 }
 
-/* Among garbage, an entry without a hash must also have a known prefix, and a name or a value. */
-static bool starts_entry(const struct filter *filter, struct xattr_cursor cursor)
+/* Where none is expected, an entry must also have a known prefix, and a name or a value. */
+static bool starts_entry(const struct filter *filter, struct xattr_cursor cursor, bool expected)
 {
 	struct xattr xattr;
 
-	return xattr_next(&cursor, &xattr) && proves_itself(filter, &cursor, &xattr) &&
-	       xattr.entry->e_name_index && xattr.entry->e_name_index <= XATTR_INDEX_VERITY &&
-	       (xattr.entry->e_name_len || xattr.size) && !(get16(xattr.entry->e_value_offs) % 4);
+	if (!xattr_next(&cursor, &xattr) || !proves_itself(filter, &cursor, &xattr))
+		return false;
+	return expected ||
+	       (xattr.entry->e_name_index && xattr.entry->e_name_index <= XATTR_INDEX_VERITY &&
+		(xattr.entry->e_name_len || xattr.size) && !(get16(xattr.entry->e_value_offs) % 4));
 }
 
 /*
@@ -159,12 +161,14 @@ static bool starts_entry(const struct filter *filter, struct xattr_cursor cursor
  */
 static bool find_next_entry(const struct filter *filter, struct xattr_cursor *cursor, uint32_t end)
 {
+	uint32_t length = cursor->base ? cursor->base[cursor->next] : 0;
 	struct xattr_cursor ahead = *cursor;
 
 	ahead.broken = false;
 	for (ahead.next += sizeof(struct disk_xattr_entry);
 	     ahead.next + sizeof(struct disk_xattr_entry) <= end; ahead.next += 4) {
-		if (starts_entry(filter, ahead)) {
+		if (starts_entry(filter, ahead,
+				 length && ahead.next == cursor->next + xattr_entry_size(length))) {
 			*cursor = ahead;
 			return true;
 		}

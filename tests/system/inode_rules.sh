@@ -47,8 +47,8 @@ test_data_beyond_the_limit_is_kept() {
 
 test_no_extent_reaches_the_last_logical_block() {
 	start
-	restores mapping_too_long "sif /file block[3] $((0x100000000 - 30))"
-	restores mapping_too_long 'sif /dir block[3] 0x10000000'
+	restores restored "sif /file block[3] $((0x100000000 - 30))"
+	restores restored 'sif /dir block[3] 0x10000000'
 	hurt "sif /file block[3] $((0x100000000 - 30))" 'sif /file size 0'
 	is_repaired mapping_too_long
 	expect_caveat holes /file

@@ -45,7 +45,9 @@ static enum fate fate_of_caveat(enum caveat caveat)
 
 static enum fate fate_of_restored(const struct restored *restored)
 {
-	if (restored->unknown & UNKNOWN_CONTENTS)
+	if (restored->unknown & UNKNOWN_BLOCKS)
+		return FATE_CUT_SHORT;
+	if (restored->unknown & (UNKNOWN_CONTENTS | UNKNOWN_SIZE))
 		return FATE_UNVERIFIED;
 	return restored->unknown ? FATE_CHANGED : FATE_RECOVERED;
 }
