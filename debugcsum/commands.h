@@ -86,6 +86,8 @@ errcode_t walk_owners(const struct walk *walk, uint64_t block, const owner_vec *
 
 /* For a block without an owner. `found` says whether it looks like one that had one. */
 errcode_t explain_stray(struct session *session, uint64_t block, bool *found);
+/* Shows the journal's copies of the blocks, which are sorted, and sets `found` if there are any. */
+errcode_t explain_logged(struct session *session, const u64_vec *blocks, bool *found);
 /* How the object's checksum is made, and which flipped bits would explain a failure. */
 errcode_t show_recipe(struct session *session, struct object *object, const byte_vec *path);
 

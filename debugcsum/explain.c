@@ -16,6 +16,7 @@ struct choice {
 	uint64_t byte; /* one that the object must hold, or ANYWHERE */
 	uint64_t matches;
 	bool bad, stray;
+	u64_vec blocks;		   /* whose copies in the journal are shown */
 	VEC(struct object) copies; /* each owns its data, which its holder follows */
 };
 
@@ -73,8 +74,10 @@ static errcode_t choose_in_block(struct choice *choice, uint64_t block)
 {
 	struct walk walk = walk_for(choice);
 	owner_vec owners = { 0 };
-	errcode_t err = identify_block(choice->session, block, &owners);
+	errcode_t err = vec_push(&choice->blocks, block);
 
+	if (!err)
+		err = identify_block(choice->session, block, &owners);
 	if (!err)
 		err = owners.count ? walk_owners(&walk, block, &owners)
 				   : explain_stray(choice->session, block, &choice->stray);
@@ -164,18 +167,26 @@ static errcode_t explain_copies(struct choice *choice)
 	return err;
 }
 
+static errcode_t explain_journal(struct choice *choice, bool *logged)
+{
+	errcode_t err = 0;
+
+	for (size_t i = 0; !err && i < choice->copies.count; i++)
+		if (choice->copies.at[i].kind < KIND_JOURNAL_SUPER)
+			err = vec_push(&choice->blocks,
+				       choice->copies.at[i].offset >>
+					       choice->session->vol->geo.block_bits);
+	vec_sort(&choice->blocks, compare_u64);
+	return err ? err : explain_logged(choice->session, &choice->blocks, logged);
+}
+
 errcode_t do_explain(struct session *session, const struct request *request)
 {
 	struct choice choice = { session, .byte = ANYWHERE };
+	bool logged = false;
 	errcode_t err = choose(&choice, request->operands[0],
 			       request->count > 1 ? request->operands[1] : NULL);
 
-	if (!err && !choice.stray && !choice.matches)
-		err = fail(
-			E2C_NOT_FOUND,
-			session->vol->csum.enabled
-				? _("No checksum covers that.")
-				: _("No checksum covers that: this file system lacks metadata_csum."));
 	if (!err && choice.matches > 1)
 		cli_say(session->cli,
 			choice.bad ? _("Of %" PRIu64 " checksums there, these fail:")
@@ -183,7 +194,16 @@ errcode_t do_explain(struct session *session, const struct request *request)
 			choice.matches);
 	if (!err)
 		err = explain_copies(&choice);
+	if (!err)
+		err = explain_journal(&choice, &logged);
+	if (!err && !choice.stray && !logged && !choice.matches)
+		err = fail(
+			E2C_NOT_FOUND,
+			session->vol->csum.enabled
+				? _("No checksum covers that.")
+				: _("No checksum covers that: this file system lacks metadata_csum."));
 	drop_copies(&choice);
+	vec_release(&choice.blocks);
 	vec_release(&choice.copies);
 	return err;
 }

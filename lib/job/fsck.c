@@ -67,6 +67,7 @@ static errcode_t open_target(struct fsck_job *job)
 			  "what the map calls missing may hold new files by now. Leave --mapfile "
 			  "out. If only a clock is wrong, touch the map."));
 	job->super.search = request->backup;
+	job->outcome.journal = request->journal;
 	job->super.insist = request->undo_file && !request->no;
 	err = job->report(job->context, FSCK_OPENED);
 	if (!err)

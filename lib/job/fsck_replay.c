@@ -137,6 +137,8 @@ static errcode_t replay(struct fsck_job *job, struct volume *vol)
 		.now = request->now,
 		.replay_unflagged = !request->preen,
 		.reset_external = on_disk && request->yes,
+		.spare_log = !request->journal_only &&
+			     (request->force || job_fsck_due(vol, request->now)),
 		.before_orphans = before_orphans,
 		.context = &replaying,
 	};

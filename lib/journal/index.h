@@ -65,4 +65,12 @@ static inline uint32_t logged_copy_through(const struct journal_index *index,
 				 : index->transactions.at[copy->transaction].through;
 }
 
+/* Whether the log shows that Linux has changed nothing since, but what later copies hold. */
+static inline bool logged_copy_reaches_end(const struct journal_index *index,
+					   const struct logged_copy *copy)
+{
+	return index->complete && !copy->before_hole &&
+	       logged_copy_through(index, copy) == index->transactions.count - 1;
+}
+
 #endif

@@ -82,6 +82,13 @@ errcode_t replay_report_recovered(const struct journal *journal, struct replay_r
 				  struct replay_event event, const struct object *object,
 				  const struct correction *correction);
 
+bool journal_is_sound_but_for_start(struct journal *journal);
+/*
+ * For a journal that needs replay, whatever journal_open() found. Corrects a wrong s_start or
+ * s_sequence in memory, if the log shows what it should be, and sets the flaw to match.
+ */
+errcode_t journal_find_start(struct journal *journal, struct replay_report *report);
+
 /* What follows the last whole transaction. */
 struct journal_head {
 	uint32_t position, sequence;

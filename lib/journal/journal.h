@@ -50,6 +50,7 @@ struct journal {
 
 	/* What the superblock says, bounded. The log is [first, end), and fast commits follow. */
 	uint32_t first, end, length;
+	uint32_t head;		   /* where the last replay ended, or else s_head; not bounded */
 	uint32_t checksum_version; /* 0 to 3 */
 	uint32_t incompat, seed;
 };

@@ -9,7 +9,7 @@ struct recovery_run {
 	const struct journal_recover_options *options;
 	struct journal_recovery *recovery;
 	struct journal journal;
-	bool usable; /* the journal is open, and its log is empty */
+	bool usable; /* the journal is open, and its log is empty and may be written */
 };
 
 bool journal_recovery_is_pending(const struct volume *vol)
@@ -38,7 +38,12 @@ static errcode_t recover_journal(struct recovery_run *run)
 	struct journal *journal = &run->journal;
 	bool flagged = volume_has(run->vol, FEAT_NEEDS_RECOVERY), has_log;
 	errcode_t err = journal_open(journal, run->vol, &run->options->journal);
+	errcode_t search = flagged ? journal_find_start(journal, &run->recovery->replay) : 0;
 
+	if (search)
+		return search;
+	if (journal->flaw == JOURNAL_BAD_CHECKSUM)
+		err = 0;
 	run->recovery->flaw = journal->flaw;
 	if (journal->flaw == JOURNAL_BAD_SUPER && journal->external && run->options->reset_external)
 		return reset_external(run);
@@ -47,7 +52,7 @@ static errcode_t recover_journal(struct recovery_run *run)
 	has_log = get_be32(journal->super.s_start);
 	if (has_log && !flagged && !run->options->replay_unflagged)
 		return 0;
-	run->usable = !journal->from_backup;
+	run->usable = !journal->from_backup && !run->options->spare_log;
 	run->recovery->replayed = flagged || has_log;
 	if (!run->recovery->replayed && journal->flaw != JOURNAL_BAD_CHECKSUM &&
 	    journal->flaw != JOURNAL_UNFIT && !get_be32(journal->super.s_errno))
@@ -90,7 +95,8 @@ static errcode_t recover_orphans(struct recovery_run *run)
 {
 	const struct journal_recover_options *options = run->options;
 	struct journal *journal = &run->journal;
-	struct journal_head head = { .safe_sequence = get_be32(journal->super.s_sequence) + 1 };
+	struct journal_head head = { .position = journal->head,
+				     .safe_sequence = get_be32(journal->super.s_sequence) + 1 };
 	struct volume rehearsal = { 0 };
 	bool exist = false;
 	errcode_t err = options->before_orphans ? options->before_orphans(options->context) : 0;

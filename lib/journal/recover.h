@@ -13,6 +13,8 @@ struct journal_recover_options {
 	bool replay_unflagged;
 	/* Give an external journal whose superblock is destroyed a new one, and drop its log. */
 	bool reset_external;
+	/* Release the orphans in place, since a check follows that may need the old copies. */
+	bool spare_log;
 	/* May be NULL. Called after the replay, if there are orphans to release. */
 	errcode_t (*before_orphans)(void *context);
 	void *context;

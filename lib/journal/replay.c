@@ -40,6 +40,8 @@ errcode_t journal_finish(struct journal *journal, const struct journal_head *hea
 {
 	errcode_t err;
 
+	if (head->position)
+		journal->head = head->position;
 	journal_make_fit(journal);
 	put_be32(&journal->super.s_errno, 0);
 	err = journal_start_at(journal, 0, head->safe_sequence);

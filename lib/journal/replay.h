@@ -14,6 +14,7 @@ enum replay_event_type {
 	REPLAY_BAD_FAST_COMMIT, /* a record that could not be applied */
 	REPLAY_KERNEL_ERROR,	/* the kernel had recorded an error in the journal */
 	REPLAY_OLD_TRANSACTION, /* it was applied, but may be an earlier file system's */
+	REPLAY_LOST_START,	/* the superblock did not lead to the log */
 };
 
 struct replay_event {

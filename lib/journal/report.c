@@ -39,6 +39,7 @@ const char *replay_event_code(enum replay_event_type type)
 		[REPLAY_BAD_FAST_COMMIT] = "journal_bad_fast_commit",
 		[REPLAY_KERNEL_ERROR] = "journal_kernel_error",
 		[REPLAY_OLD_TRANSACTION] = "journal_old_transaction",
+		[REPLAY_LOST_START] = "journal_lost_start",
 	};
 
 	return codes[type];
@@ -83,6 +84,13 @@ void replay_event_text(const struct replay_event *event, char *text, size_t size
 			_("transaction %" PRIu32
 			  " is older than the file system, so it may be left from an earlier one"),
 			event->sequence);
+		break;
+	case REPLAY_LOST_START:
+		(void)snprintf(
+			text, size,
+			_("the journal's superblock does not lead to the log, which starts with transaction %" PRIu32
+			  " at journal block %" PRIu32),
+			event->sequence, event->position);
 		break;
 	case REPLAY_KERNEL_ERROR:
 		(void)snprintf(text, size, "%s", _("the kernel recorded an error in the journal"));

@@ -128,6 +128,17 @@ static bool clear_junk(struct journal *journal)
 	return true;
 }
 
+bool journal_is_sound_but_for_start(struct journal *journal)
+{
+	be32 start = journal->super.s_start;
+	enum journal_flaw flaw;
+
+	put_be32(&journal->super.s_start, 0);
+	flaw = classify(journal);
+	journal->super.s_start = start;
+	return flaw == JOURNAL_SOUND || flaw == JOURNAL_BAD_CHECKSUM;
+}
+
 /*
  * The superblock is damaged, but s_start and s_sequence agree with a block of the log, which chance
  * does not explain. The log holds synced files, so the fields that cannot be right get their usual
@@ -272,6 +283,7 @@ errcode_t journal_load_super(struct journal *journal)
 		correction_toggle(&journal->correction, &object);
 	repaired = clear_junk(journal);
 	repaired |= repair_geometry(journal);
+	journal->head = get_be32(journal->super.s_head);
 	journal->flaw = classify(journal);
 	if (journal->flaw == JOURNAL_BAD_SUPER)
 		return fail(E2C_BAD_JOURNAL, _("the journal's superblock is damaged"));

@@ -11,8 +11,8 @@
  *   3. The log is replayed like any other, which puts the blocks in their locations.
  *
  * Step 2 also clears the flag for fast commits, because e2fsck drops a log that has spent ones
- * beside it. Without the flag the log wraps elsewhere, so the transaction starts at the log's first
- * block and never wraps.
+ * beside it. Without the flag the log wraps elsewhere, so the transaction never wraps. Where it
+ * fits, it follows the last one, and so overwrites only the oldest of the log's old copies.
  */
 #include "crc/crc.h"
 #include "io/overlay.h"
@@ -33,12 +33,12 @@ static uint32_t tags_per_descriptor(const struct journal *journal)
 }
 
 /* The log must hold the blocks, their descriptors, the commit block and a block of zeros. */
-static bool fits(const struct journal *journal, const u64_vec *blocks)
+static bool fits(const struct journal *journal, const u64_vec *blocks, uint32_t start)
 {
 	uint64_t room =
 		blocks->count + div_round_up(blocks->count, tags_per_descriptor(journal)) + 2;
 
-	return room <= journal->end - journal->first &&
+	return start >= journal->first && start < journal->end && room <= journal->end - start &&
 	       ((journal->incompat & JBD2_INCOMPAT_64BIT) ||
 		blocks->at[blocks->count - 1] <= UINT32_MAX);
 }
@@ -123,11 +123,11 @@ static errcode_t write_commit(struct writer *writer)
 
 /* The zeros after the commit block end the log, whatever older blocks lie behind them. */
 static errcode_t write_log(const struct journal *journal, struct device *source,
-			   const u64_vec *targets, uint32_t sequence)
+			   const u64_vec *targets, uint32_t start, uint32_t sequence)
 {
 	struct writer writer = { .journal = journal,
 				 .source = source,
-				 .position = journal->first,
+				 .position = start,
 				 .sequence = sequence,
 				 .v1_sum = UINT32_MAX,
 				 .descriptor = malloc(journal_block_size(journal)),
@@ -165,13 +165,14 @@ static errcode_t transact(struct journal *journal, struct device *source, const 
 {
 	struct replay_report report = { 0 };
 	uint32_t sequence = head->safe_sequence + journal->length;
-	errcode_t err = write_log(journal, source, targets, sequence);
+	uint32_t start = fits(journal, targets, head->position) ? head->position : journal->first;
+	errcode_t err = write_log(journal, source, targets, start, sequence);
 
 	if (err)
 		return err;
 	put_be32(&journal->super.s_feature_incompat,
 		 journal->incompat & ~JBD2_INCOMPAT_FAST_COMMIT);
-	err = journal_start_at(journal, journal->first, sequence);
+	err = journal_start_at(journal, start, sequence);
 	if (!err)
 		err = journal_apply(journal, &report, head);
 	if (!err && report.blocks != targets->count)
@@ -193,8 +194,9 @@ errcode_t journal_commit(struct journal *journal, struct volume *rehearsal,
 	if (!err)
 		err = device_flush(journal->vol->dev);
 	if (!err && targets.count)
-		err = fits(journal, &targets) ? transact(journal, overlay, &targets, head)
-					      : overlay_commit(overlay);
+		err = fits(journal, &targets, journal->first)
+			      ? transact(journal, overlay, &targets, head)
+			      : overlay_commit(overlay);
 	vec_release(&targets);
 	return err;
 }

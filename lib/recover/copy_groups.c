@@ -19,14 +19,17 @@ static errcode_t restore_desc(struct copies *copies, uint32_t group, uint8_t *bl
 	uint64_t location = desc_block_location(&vol->geo, group / vol->geo.descs_per_block, 0);
 	struct old_copy copy;
 	errcode_t err = copies_read(copies, location, block, &copy);
+	size_t at, size;
 
 	old.data = block + (size_t)(group % vol->geo.descs_per_block) * desc.size;
 	if (err || copy.standing < (copies->check->complete ? COPY_PROVEN : COPY_LATEST) ||
 	    !desc_is_sound(vol, &old))
 		return err;
-	memcpy(desc.data, old.data, desc.size);
-	err = device_write(vol->dev, block_offset(&vol->geo, location) + (size_t)(old.data - block),
-			   old.data, desc.size);
+	at = (size_t)(old.data - block);
+	size = group + 1 < vol->geo.groups ? desc.size
+					   : vol->geo.block_size - at; /* with the padding */
+	memcpy(desc.data, old.data, size);
+	err = device_write(vol->dev, block_offset(&vol->geo, location) + at, old.data, size);
 	if (err || *recorded == location)
 		return err;
 	*recorded = location;

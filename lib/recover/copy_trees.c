@@ -176,15 +176,16 @@ static bool object_is_sound(const struct volume *vol, const struct object *objec
 
 /* Reads the copy of a damaged block that has a checksum, and keeps it only if it is sound. */
 static errcode_t read_sound_copy(struct copies *copies, const struct object *damaged,
-				 struct old_block *old)
+				 bool misplaced, struct old_block *old)
 {
 	const struct volume *vol = copies->vol;
 	struct object object = *damaged;
 	errcode_t err = 0;
 
-	if (csum_verify(&vol->csum, damaged).verdict != CSUM_GOOD && !object_is_sound(vol, damaged))
+	if (misplaced || (csum_verify(&vol->csum, damaged).verdict != CSUM_GOOD &&
+			  !object_is_sound(vol, damaged)))
 		err = copies_read(copies, old->block, old->data, &old->copy);
-	if (!err && old->copy.standing)
+	if (!err && old->copy.standing && csum_failed(csum_verify(&vol->csum, damaged)))
 		err = copies_prove_by_sum(vol, damaged, old->data, &old->proven);
 	object.data = old->data;
 	if (old->copy.standing && !object_is_sound(vol, &object))
@@ -192,13 +193,22 @@ static errcode_t read_sound_copy(struct copies *copies, const struct object *dam
 	return err;
 }
 
+/* As when the write of one node has landed on its sibling. */
+static bool has_other_key(const struct tree_block *node, const uint8_t *data)
+{
+	return extent_node_run((const void *)data, 0).logical != node->object.logical;
+}
+
 /* The strays below an index are more recent than an outdated copy of it. */
 static errcode_t mend_extent_node(struct attempt *attempt, struct tree_block *node,
 				  struct old_block *old)
 {
 	const struct disk_extent_header *header = (const void *)old->data;
-	errcode_t err = read_sound_copy(attempt->copies, &node->object, old);
+	errcode_t err = read_sound_copy(attempt->copies, &node->object,
+					has_other_key(node, node->object.data), old);
 
+	if (old->copy.standing && has_other_key(node, old->data))
+		old->copy.standing = COPY_NONE;
 	if (old->copy.standing && get16(header->eh_depth) != node->depth)
 		old->copy.standing = COPY_NONE;
 	if (old->copy.standing != COPY_OUTDATED || old->proven)
@@ -373,7 +383,7 @@ static errcode_t restore_xattr_block(struct copies *copies, const struct inode *
 	bool wanted;
 
 	if (!err)
-		err = read_sound_copy(copies, &object, old);
+		err = read_sound_copy(copies, &object, false, old);
 	wanted = !err && old->copy.standing &&
 		 (old->proven || old->copy.standing == COPY_PROVEN ||
 		  verify_object(copies->vol, &object));

@@ -33,8 +33,7 @@ static enum copy_standing standing_of(const struct old_log *log, const struct lo
 	const struct disk_super *super = &log->journal.vol->super;
 	int64_t made = super_time(super->s_mkfs_time, super->s_mkfs_time_hi);
 
-	if (!index->complete || copy->before_hole ||
-	    own->through != index->transactions.count - 1 ||
+	if (!logged_copy_reaches_end(index, copy) ||
 	    super_time(super->s_lastcheck, super->s_lastcheck_hi) > MAX(seconds_of(own), made))
 		return COPY_OUTDATED;
 	return log->undisturbed && !own->remounted ? COPY_PROVEN : COPY_LATEST;

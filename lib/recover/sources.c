@@ -8,6 +8,7 @@
 
 /* Best first. Flipped bits come before them all. */
 static recovery_source_fn *const sources[] = {
+	recover_misdirected, /* before anything is put back over such a write */
 	recover_from_journal,
 	recover_journal_inode, /* before any search for ownerless blocks */
 	recover_garbled_extents,
@@ -70,15 +71,42 @@ static errcode_t recheck(struct recovery *recovery)
 	return err ? err : check_afresh(recovery, NULL);
 }
 
+/* Whether there is damage beyond bitmaps, counts and unreadable sectors, which can cost no file. */
+static bool files_are_at_stake(const struct check_result *check)
+{
+	for (enum problem problem = 0; problem < PROBLEM_COUNT; problem++) {
+		const struct problem_row *row = problem_row(problem);
+
+		if (check->counts[problem] && row->level == LEVEL_DAMAGE &&
+		    row->subject != SUBJECT_SPACE && row->subject != SUBJECT_DISK)
+			return true;
+	}
+	return false;
+}
+
+/* What came back can lead to flipped bits only through objects that were out of reach. */
+static bool may_have_new_flips(const struct check_result *check)
+{
+	return check->counts[PROBLEM_DESC_CHECKSUM] ||
+	       check->counts[PROBLEM_BLOCK_BITMAP_CHECKSUM] ||
+	       check->counts[PROBLEM_INODE_BITMAP_CHECKSUM] ||
+	       check->counts[PROBLEM_BACKUP_DAMAGED] || files_are_at_stake(check);
+}
+
 /* `again` says that something came back, and may have brought more within reach. */
-static errcode_t run_round(struct recovery *recovery, bool *again)
+static errcode_t run_round(struct recovery *recovery, bool first, bool *again)
 {
 	size_t flips = recovery->flips->count, restored = recovery->restored->count;
-	errcode_t err = recover_volume(recovery->vol, recovery->flips);
+	errcode_t err = first || may_have_new_flips(recovery->check)
+				? recover_volume(recovery->vol, recovery->flips)
+				: 0;
 
 	if (!err && recovery->flips->count > flips)
 		err = recheck(recovery);
 	*again = false;
+	/* Clearing the clean flag would give a damaged superblock a good checksum. */
+	if (recovery->check->counts[PROBLEM_SUPER_CHECKSUM])
+		return err;
 	for (size_t i = 0;
 	     !err && !*again && i < ARRAY_SIZE(sources) && check_damage(recovery->check); i++) {
 		err = take_turn(recovery, sources[i]);
@@ -94,7 +122,11 @@ errcode_t recovery_run(struct recovery *recovery, const struct scan_visitor *obs
 
 	for (uint32_t round = 0;
 	     !err && again && round < ROUNDS_MAX && recover_may_help(recovery->check); round++)
-		err = run_round(recovery, &again);
+		err = run_round(recovery, !round, &again);
+	/* -p must not go on to repair what a misdirected write has destroyed for good. */
+	for (size_t i = 0; !err && i < recovery->restored->count; i++)
+		if (recovery->restored->at[i].kind == RESTORED_MISDIRECTED)
+			recovery->restored->at[i].proven = !files_are_at_stake(recovery->check);
 	bitset_release(&recovery->barren);
 	old_log_release(&recovery->log);
 	return err;

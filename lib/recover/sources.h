@@ -31,6 +31,7 @@ struct recovery {
  */
 typedef errcode_t recovery_source_fn(struct recovery *recovery);
 
+recovery_source_fn recover_misdirected;
 recovery_source_fn recover_from_journal;
 recovery_source_fn recover_journal_inode;
 recovery_source_fn recover_garbled_extents;

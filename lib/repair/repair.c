@@ -63,8 +63,12 @@ static errcode_t check_afresh(struct volume *vol, const struct scan_visitor *obs
 errcode_t repair_examine(struct volume *vol, const struct scan_visitor *observer,
 			 struct repair_outcome *outcome)
 {
-	struct recovery recovery = { vol, &outcome->check, &outcome->checks, &outcome->recovered,
-				     &outcome->restored };
+	struct recovery recovery = { vol,
+				     &outcome->check,
+				     &outcome->checks,
+				     &outcome->recovered,
+				     &outcome->restored,
+				     .journal = outcome->journal };
 
 	return recovery_run(&recovery, observer);
 }

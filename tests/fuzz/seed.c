@@ -108,7 +108,7 @@ static errcode_t add_journal(struct survey *survey)
 			  (struct seed_object){ .object = journal_super_object(&journal),
 						.summed = journal.checksum_version > 1 });
 	if (!err)
-		err = journal_walk(&journal, 0, see_record, survey, &end);
+		err = journal_walk(&journal, JOURNAL_OLD_LOG, see_record, survey, &end);
 	if (!err)
 		err = fast_commit_walk(&journal, 0, end.sequence, see_record, survey);
 	(void)journal_close(&journal);

@@ -63,6 +63,24 @@ crashed_seed() {
 	umount root
 }
 
+# old_log_seeds NAME [MKE2FS_OPTION]...: a clean journal with copies of all metadata. In the second
+# image some of that is destroyed, so that every edit of the log is read.
+old_log_seeds() {
+	local image=$FUZZ_SEEDS/$1.img offset
+	kernel_takes || return 0
+	make_image "$image" 2304K -N 96 -O has_journal -J size=1 "${@:2}"
+	mount_image "$image" root
+	cp -a tree/. root
+	sync -f root
+	rm root/plain
+	umount root
+	cp "$image" "${image%.img}-destroyed.img"
+	for offset in "$(inode_offset "$image" sparse)" "$(block_offset "$image" indexed 1)"; do
+		dd if=/dev/zero of="${image%.img}-destroyed.img" bs=512 seek=$((offset / 512)) count=1 \
+			conv=notrunc status=none
+	done
+}
+
 make_seeds() {
 	mkdir -p "$FUZZ_SEEDS"
 	seed_tree
@@ -77,6 +95,8 @@ make_seeds() {
 	logged log-v2 '-c -v 2'
 	seed log-v3 2M -O has_journal,metadata_csum,orphan_file,quota
 	logged log-v3 -c
+	old_log_seeds old-log -O metadata_csum,inline_data
+	old_log_seeds old-log-plain -t ext3
 	crashed_seed fast -O metadata_csum,orphan_file
 	crashed_seed fast-inline -O inline_data,ea_inode
 }

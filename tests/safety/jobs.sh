@@ -3,6 +3,9 @@
 # which one was stopped. `prepare JOB [MKE2FS_OPTION]...` leaves start.img, the list `files` of
 # what must survive, and the command in $job. THOROUGH=1 lengthens the sweeps, SEED varies them.
 
+# shellcheck source=tests/harness/old_copies.sh
+source "$SOURCE/tests/harness/old_copies.sh"
+
 status=0 # of the last `run`
 NEW_UUID=01234567-89ab-cdef-0123-456789abcdef
 RANDOM=${SEED:-1}
@@ -90,6 +93,29 @@ damage_heavily() {
 	dd if=/dev/zero of=start.img bs=1k seek=1 count=2 conv=notrunc status=none
 }
 
+# Destroys what the journal has copies of, one write of which went astray.
+destroy_logged() {
+	logged_image start.img "$@"
+	cp start.img sound.img
+	copy_block sound.img "$(inode_offset sound.img other/file-1)" start.img "$(inode_offset sound.img plain/file-9)"
+	wreck start.img "$(inode_offset sound.img sparse)" 512
+	wreck start.img "$(pointed_offset sound.img sparse ETB0)"
+	wreck start.img "$(block_offset sound.img other)" 1024 zeros
+	wreck start.img 2048 512
+}
+
+# Destroys what only the blocks below can bring back. The files are what an undisturbed run saves.
+destroy_unlogged() {
+	logged_image start.img -O ^has_journal "$@"
+	cp start.img sound.img
+	wreck start.img "$(inode_offset sound.img indexed)" 256
+	wreck start.img "$(inode_offset sound.img plain)" 256 zeros
+	cp start.img finished.img
+	expect_status 1 fsck2csum -fy finished.img
+	expect_output 'blocks that nobody owned'
+	list_files finished.img >files
+}
+
 # $boot says what e2fsck -p must do with a stopped job: "recovers", "may be fenced" or "anything".
 prepare() {
 	local -a summed=(-O metadata_csum "${@:2}")
@@ -132,6 +158,14 @@ prepare() {
 	rescue)
 		start_with "${summed[@]}"
 		damage_heavily
+		job=(fsck2csum -fy) success='0|1' boot=anything
+		;;
+	copies)
+		destroy_logged "${summed[@]}"
+		job=(fsck2csum -fy) success='0|1' boot=anything
+		;;
+	strays)
+		destroy_unlogged "${summed[@]}"
 		job=(fsck2csum -fy) success='0|1' boot=anything
 		;;
 	*) fail "no such job: $1" ;;

@@ -96,6 +96,16 @@ test_journal_replay() { sweep replay; }
 test_repair() { sweep repair; }
 test_repair_from_a_backup() { sweep rescue; }
 
+# The rerun must save the same files, from whatever evidence the cut has left.
+test_recovery() {
+	local name unit=512
+	for name in copies strays; do
+		start "$name"
+		"$(by_effort cut_at_every_flush cut_at_every_write)"
+		at_random "$(by_effort 3 40)" expect_recoverable
+	done
+}
+
 test_every_write_of_enable() {
 	tiny=1 start enable
 	cut_at_every_write
