@@ -46,7 +46,9 @@ static const struct logged_transaction *choose(const struct journal_index *index
 		bool whole = all[i].start == journal->first ||
 			     (i && all[i].start == journal_advance(journal, all[i - 1].commit, 1));
 
-		if (!whole ||
+		/* One without a time may be ours, which counts only once the superblock names it.
+		 */
+		if (!whole || !all[i].time ||
 		    all[i].time / NS_PER_SECOND < super_time(super->s_mtime, super->s_mtime_hi))
 			break;
 		if (all[i].start == start || all[i].sequence == sequence)
