@@ -54,6 +54,10 @@ errcode_t job_fsck_preview(struct fsck_job *job)
 	err = job_super_survey(&job->target, &job->super, true);
 	if (!err)
 		err = repair_volume(&job->target.vol, &options, &job->outcome);
+	/* An external journal that is still destroyed here is one that -y would have made anew. */
+	if (!err &&
+	    (job->journal_flaw != JOURNAL_BAD_SUPER || get32(job->target.vol.super.s_journal_inum)))
+		job_fsck_require_journal(job);
 	if (!err && job->outcome.verdict <= VERDICT_REPAIRED)
 		err = job_fsck_list_losses(job);
 	if (err == E2C_CANCELLED)

@@ -51,6 +51,7 @@ repair_with() {
 	local -i runs=$2
 	cp harmed.img repaired.img
 	: >report
+	judge_repair "$1" -fy repaired.img
 	while ((runs--)); do
 		"$1" -fy repaired.img >>report 2>&1 || true
 		e2fsck -fn repaired.img >verdict 2>&1 || continue
