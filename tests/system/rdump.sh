@@ -243,7 +243,7 @@ test_what_the_kernel_wrote_arrives_as_it_reads_it() {
 
 # Whatever metadata is destroyed, a status without 8 means that every file's contents are there.
 test_success_is_never_claimed_over_a_loss() {
-	local block fill how whole=0 lacking=0
+	local block fill how status=0 whole=0 lacking=0
 	start -O metadata_csum
 	find tree -type f -exec md5sum {} + | cut -c 1-32 | sort -u >wanted
 	seq 7 977 999999 | gzip -n >noise
