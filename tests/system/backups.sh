@@ -126,3 +126,22 @@ test_power_cuts() {
 	dd if=other.img of=hurt.img bs=1K count=3 conv=notrunc status=none
 	survives_cuts
 }
+
+# With one table for each group, later files have their inodes beyond the damage and their data in it.
+test_files_with_overwritten_data_are_named() {
+	local block
+	spread_sample 8M -O metadata_csum,^flex_bg -g 1024
+	block=$(block_of /1/1)
+	edit_image sound.img 'write spread/1/1 /early'
+	cp sound.img hurt.img
+	(($(number_of /early) > 32)) || fail 'its inode is in the first group'
+	edit_image hurt.img "sif /early block[5] $block"
+	wipe_blocks 0 $((block + 1))
+	expect_status 1 fsck2csum --json -fy hurt.img
+	expect_json ".code == \"overwritten\" and .inode == $(number_of /early)"
+	expect_no_output "\"overwritten\".*\"inode\":$(number_of /8/20)[,}]"
+	cp sound.img hurt.img
+	destroy_through_the_root
+	expect_status 1 fsck2csum -fy hurt.img
+	expect_no_output 'start of the disk was overwritten'
+}
