@@ -3,6 +3,7 @@
  * afterwards. So it cannot differ from what -y does.
  */
 #include "job/fsck_steps.h"
+#include "recover/overwritten.h"
 
 static bool replay_dropped_changes(const struct replay_report *replay)
 {
@@ -20,10 +21,25 @@ void job_fsck_begin_repair(struct fsck_job *job)
 			   replay_dropped_changes(&job->recovery.replay);
 }
 
+static errcode_t note_overwritten(struct fsck_job *job)
+{
+	u32_vec inos = { 0 };
+	errcode_t err =
+		overwritten_list(&job->target.vol, job->target.disk, &job->super.backup, &inos);
+
+	for (size_t i = 0; !err && i < inos.count; i++)
+		err = vec_push(&job->outcome.caveats,
+			       (struct file_caveat){ inos.at[i], CAVEAT_OVERWRITTEN });
+	vec_release(&inos);
+	return err;
+}
+
 errcode_t job_fsck_list_losses(struct fsck_job *job)
 {
-	errcode_t err = losses_list(&job->target.vol, job->start, &job->outcome, &job->losses);
+	errcode_t err = job->super.source == SOURCE_BACKUP ? note_overwritten(job) : 0;
 
+	if (!err)
+		err = losses_list(&job->target.vol, job->start, &job->outcome, &job->losses);
 	job->losses_known = !err;
 	return err;
 }

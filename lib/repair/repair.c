@@ -35,6 +35,8 @@ static const struct caveat_row caveats[] = {
 				N_("a part of it could not be read, and is missing") },
 	[CAVEAT_MOVED] = { "moved",
 			   N_("it lay on a bad block, and was moved with what could be read there") },
+	[CAVEAT_OVERWRITTEN] = { "overwritten",
+				 N_("it has blocks where the start of the disk was overwritten, so its content is probably lost") },
 };
 static_assert(ARRAY_SIZE(caveats) == CAVEAT_COUNT, "every caveat needs a row");
 
