@@ -34,7 +34,7 @@ static void try_block(struct piecing *piecing, uint32_t index, uint64_t block, b
 	uint32_t first = index * geo->descs_per_block;
 	uint32_t count = MIN(geo->descs_per_block, geo->groups - first);
 
-	if (!memchr(piecing->settled + first, false, count) ||
+	if (!memchr(piecing->settled + first, 0, count) ||
 	    volume_read(trial, block, 1, volume_desc(trial, first)))
 		return;
 	for (uint32_t group = first; group < first + count; group++) {

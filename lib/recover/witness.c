@@ -92,7 +92,7 @@ uint64_t witness_dot_block(const struct volume *vol, const struct inode *inode)
 
 bool witness_has_dots(const struct volume *vol, uint32_t ino, uint64_t offset)
 {
-	uint8_t bytes[2 * DIRENT_SIZE_MIN];
+	uint8_t bytes[2 * DIRENT_SIZE_MIN] = { 0 };
 	const struct disk_dirent *dot = (void *)bytes, *parent = (void *)(bytes + DIRENT_SIZE_MIN);
 
 	return witness_read(vol->dev, offset, bytes, sizeof(bytes)) && get32(dot->inode) == ino &&

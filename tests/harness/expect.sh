@@ -112,3 +112,8 @@ expect_refusal() {
 	expect_unchanged "$1" expect_status '1|4|8|12|16' "${@:3}"
 	expect_output "$2"
 }
+
+# suggested: the command that the last run named as the next, if any.
+suggested() {
+	sed -n 's/^Next, run: //p' "$STDERR"
+}

@@ -1,5 +1,5 @@
 # shellcheck shell=bash
-# Harm to whole stretches of hurt.img, a copy of sound.img, and following the advice about it.
+# Harm to whole stretches of hurt.img, a copy of sound.img.
 
 # shellcheck source=tests/harness/repairs.sh
 source "$SOURCE/tests/harness/repairs.sh"
@@ -44,8 +44,4 @@ swap_members() {
 		done
 	done | xargs cat >hurt.img
 	rm chunk*
-}
-
-suggested() {
-	sed -n 's/^Next, run: //p' "$STDERR"
 }

@@ -36,7 +36,8 @@ test_without_checksums() {
 
 # Without flex_bg, the later groups' inodes lie beyond the damage.
 test_the_first_backups_are_gone_too() {
-	local features NO_JUDGE=1
+	local features
+	export NO_JUDGE=1
 	for features in metadata_csum metadata_csum,meta_bg ^uninit_bg,^64bit; do
 		spread_sample 10M -O "^has_journal,^flex_bg,^resize_inode,$features" -g 512 -N 320
 		scribble $((8 * 512 * 1024))
@@ -100,7 +101,8 @@ test_a_pending_log_is_replayed() {
 
 # survives_cuts: after a cut in any phase of the repair, a rerun saves the same files in the same places.
 survives_cuts() {
-	local phase NO_JUDGE=1
+	local phase
+	export NO_JUDGE=1
 	cp hurt.img finished.img
 	rm -f log
 	E2CSUM_RECORD=log expect_status 1 fsck2csum -fy finished.img

@@ -6,10 +6,6 @@ miscounted_image() {
 	edit_image "$1" 'sif <11> links_count 7'
 }
 
-suggested() {
-	sed -n 's/^Next, run: //p' "$STDERR"
-}
-
 test_any_name_survives_the_shell_and_json() {
 	local name shell
 	miscounted_image start.img

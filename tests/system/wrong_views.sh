@@ -20,7 +20,8 @@ other_start() {
 }
 
 test_a_foreign_superblock_gives_way() {
-	local features size NO_JUDGE=1
+	local features size
+	export NO_JUDGE=1
 	for features in metadata_csum uninit_bg ^uninit_bg; do
 		spread_sample 8M -O "$features" -g 2048
 		for size in 2M 8M 40M; do
@@ -63,7 +64,8 @@ test_backups_beneath_another_signature() {
 }
 
 test_members_in_the_wrong_order() {
-	local features order NO_JUDGE=1
+	local features order
+	export NO_JUDGE=1
 	for features in metadata_csum ^uninit_bg; do
 		spread_sample 6M -O "$features" -g 2048
 		for order in '32 3 1 2' '16 4 1 3' '32 3 0 1' '64 2 0 1'; do
@@ -124,7 +126,8 @@ test_cards_that_are_smaller_than_they_claim() {
 
 # Stretches of metadata are zeroed, or overwritten with other stretches, as by a misdirected write.
 test_ordinary_damage_raises_no_alarm() {
-	local trial size from NO_JUDGE=1
+	local trial size from
+	export NO_JUDGE=1
 	spread_sample 6M -O metadata_csum -g 2048
 	RANDOM=${SEED:-1}
 	for ((trial = 0; trial < ${TRIALS:-20}; trial++)); do
