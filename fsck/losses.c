@@ -34,6 +34,7 @@ static void emit_losses(FILE *out, const struct losses *losses)
 		json_text(&json, "fate", fate_row(loss->fate)->code);
 		put_path(&json, "path", losses, loss->path);
 		put_path(&json, "old_path", losses, loss->old_path);
+		put_path(&json, "old_parent", losses, loss->old_parent);
 		json_number(&json, "inode", loss->ino);
 		json_end(&json);
 	}
@@ -50,6 +51,11 @@ static void print_loss(FILE *out, const struct losses *losses, const struct fate
 		escape_print(out, losses->text.at + loss->path.start, loss->path.length);
 	else
 		(void)fprintf(out, _("inode %" PRIu32 ", whose name is lost too"), loss->ino);
+	if (loss->old_parent.length) {
+		(void)fputs(_(", from the directory "), out);
+		escape_print(out, losses->text.at + loss->old_parent.start,
+			     loss->old_parent.length);
+	}
 	(void)fputc('\n', out);
 }
 

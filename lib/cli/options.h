@@ -40,6 +40,7 @@ enum option_keep {
 	KEEP_THREADS,
 	KEEP_LOG,
 	KEEP_PROBLEM_LOG,
+	KEEP_SEARCH_DISK,
 	KEEP_EXTRAS, /* from here on, they change what a check does */
 	KEEP_REBUILD = KEEP_EXTRAS,
 	KEEP_EXTENTS,

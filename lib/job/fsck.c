@@ -68,6 +68,7 @@ static errcode_t open_target(struct fsck_job *job)
 			  "out. If only a clock is wrong, touch the map."));
 	job->super.search = request->backup;
 	job->outcome.journal = request->journal;
+	job->outcome.search_disk = request->search_disk;
 	job->super.insist = request->undo_file && !request->no;
 	err = job->report(job->context, FSCK_OPENED);
 	if (!err)

@@ -16,7 +16,7 @@
 /* The names are those of e2fsck's options. */
 struct fsck_request {
 	bool no, yes, preen; /* with none of these, fsck_job.consent decides */
-	bool force, rebuild;
+	bool force, rebuild, search_disk;
 	bool journal_only, bmap2extent, fixes_only;
 	struct backup_search backup;
 	const char *journal, *undo_file, *mapfile;

@@ -17,7 +17,7 @@ struct recovery {
 	uint32_t *checks; /* counts them */
 	recovered_vec *flips;
 	restored_vec *restored;
-	bool search_all;      /* look for strays in free blocks too */
+	bool search_disk;     /* look for strays in free blocks too */
 	struct bitset barren; /* the clusters in which none were found */
 	const char *journal;  /* the path of an external one; NULL finds it by its UUID */
 	struct old_log log;

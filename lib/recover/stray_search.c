@@ -155,7 +155,7 @@ static errcode_t search_ownerless(struct search *search, uint64_t first, uint64_
 	errcode_t err = 0;
 
 	for (uint64_t end = stop; !err && first < stop; first = end, end = stop) {
-		if (!strays->recovery->search_all)
+		if (!strays->recovery->search_disk)
 			narrow(&strays->taken.clusters, true, &first, &end);
 		narrow(&strays->recovery->barren, false, &first, &end);
 		if (first < end)

@@ -94,6 +94,22 @@ static errcode_t suspect(struct strays *strays, uint32_t ino, uint32_t flags)
 	return first ? note_claims(strays, ino) : 0;
 }
 
+/* An inode whose deletion was cut short is still marked, as are its blocks, which stay deleted. */
+static errcode_t note_half_deleted(struct strays *strays, uint32_t group)
+{
+	const struct volume *vol = strays->vol;
+	uint32_t first = group * vol->geo.inodes_per_group;
+	bool lost = strays->inodes_lost;
+	errcode_t err = volume_read(vol, group_get(vol, group).inode_bitmap, 1, strays->block);
+
+	for (uint32_t slot = 0; !err && slot < group_used_slots(vol, group); slot++)
+		if (bitmap_test(strays->block, slot) &&
+		    !bitset_test(&strays->check->space.inodes, first + slot))
+			err = note_claims(strays, first + slot + 1);
+	strays->inodes_lost = lost;
+	return err;
+}
+
 /* Until the descriptors are right, whole tables may be out of view, and their blocks ownerless. */
 static errcode_t read_findings(struct strays *strays, bool *wanted)
 {
@@ -117,6 +133,8 @@ static errcode_t read_findings(struct strays *strays, bool *wanted)
 		if (!err &&
 		    (problem == PROBLEM_ENTRY_FREE_INODE || problem == PROBLEM_XATTR_VALUE_INODE))
 			err = suspect(strays, finding->other, 0);
+		if (!err && problem == PROBLEM_INODE_BITMAP && finding->found)
+			err = note_half_deleted(strays, finding->group);
 		/* The bitmap alone may only be late: a deleted inode is zeroed before it is freed.
 		 */
 		strays->inodes_lost |=
@@ -239,17 +257,20 @@ static errcode_t write_held(struct strays *strays)
 	return err ? err : volume_write_descs(vol);
 }
 
+static errcode_t recover_both_kinds(struct strays *strays, bool nameless)
+{
+	errcode_t err = strays_recover_dirs(strays, nameless);
+
+	return err ? err : strays_recover_trees(strays, nameless);
+}
+
 /* A spare inode is taken last, when no name that could still come back may lead to it. */
 static errcode_t recover_families(struct strays *strays)
 {
-	errcode_t err = 0;
+	errcode_t err = recover_both_kinds(strays, false);
 
-	for (int nameless = 0; !err && nameless <= strays->inodes_lost && !strays->inodes.count;
-	     nameless++) {
-		err = strays_recover_dirs(strays, nameless);
-		if (!err)
-			err = strays_recover_trees(strays, nameless);
-	}
+	if (!err && !strays->inodes.count && strays->inodes_lost)
+		err = recover_both_kinds(strays, true);
 	return err || !strays->inodes.count ? err : write_held(strays);
 }
 

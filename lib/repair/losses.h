@@ -30,8 +30,9 @@ struct loss_path {
 struct fated_name {
 	enum fate fate;
 	uint32_t ino;
-	struct loss_path path;	   /* after the repair, or before it if the name is removed */
-	struct loss_path old_path; /* of one that has moved */
+	struct loss_path path;	     /* after the repair, or before it if the name is removed */
+	struct loss_path old_path;   /* of one that has moved */
+	struct loss_path old_parent; /* of a directory whose name is lost, by its ".." */
 };
 
 /* Starts zeroed. */

@@ -70,6 +70,7 @@ errcode_t repair_examine(struct volume *vol, const struct scan_visitor *observer
 				     &outcome->checks,
 				     &outcome->recovered,
 				     &outcome->restored,
+				     .search_disk = outcome->search_disk,
 				     .journal = outcome->journal };
 
 	return recovery_run(&recovery, observer);

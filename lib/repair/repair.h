@@ -60,6 +60,7 @@ enum repair_verdict {
 /* Starts zeroed. */
 struct repair_outcome {
 	const char *journal; /* set by the caller: the path of an external one, or NULL */
+	bool search_disk;    /* likewise: look for strays in free blocks too */
 	enum repair_verdict verdict;
 	struct error_detail obstacle; /* why it is beyond repair */
 	struct check_result check;    /* the last one */

@@ -14,6 +14,7 @@ enum edit_action {
 	EDIT_BORROW, /* what another object of the kind has there */
 	EDIT_POINT,  /* at the block of any object, which makes loops and shared blocks */
 	EDIT_SMALL,  /* a number that might be an inode's, a block's or a count */
+	EDIT_WIPE,   /* all of the object, which cuts off what it led to */
 	EDIT_ACTIONS
 };
 
@@ -123,6 +124,11 @@ static void make_edit(const struct victim *victim, uint32_t kinds, const struct 
 		get16(edit->offset) %
 		((edit->flags & EDIT_ANYWHERE) == EDIT_ANYWHERE ? entry->object.size : entry->busy);
 
+	if (edit->action % EDIT_ACTIONS == EDIT_WIPE && kind != KIND_SUPER) {
+		memset(victim->image + entry->object.offset, edit->flags & 1 ? 0 : edit->flags,
+		       entry->object.size);
+		return;
+	}
 	apply(victim, entry, edit, at);
 	if ((edit->flags & EDIT_UNSTAMPED) != EDIT_UNSTAMPED)
 		stamp_around(victim, entry->object.offset + at);

@@ -19,6 +19,8 @@ static const struct fuzz_target {
 	{ "inodes", FUZZ_KIND(KIND_INODE) | FUZZ_KIND(KIND_EXTENT) },
 	{ "directories", FUZZ_KIND(KIND_LEAF) | FUZZ_KIND(KIND_HTREE) },
 	{ "xattrs", FUZZ_KIND(KIND_XATTR) | FUZZ_KIND(KIND_INODE) },
+	{ "strays", FUZZ_KIND(KIND_INODE) | FUZZ_KIND(KIND_EXTENT) | FUZZ_KIND(KIND_LEAF) |
+			    FUZZ_KIND(KIND_HTREE) | FUZZ_KIND(KIND_BLOCK_BITMAP) },
 	{ "journal", FUZZ_JOURNAL_KINDS | FUZZ_KIND(KIND_ORPHAN) },
 };
 
@@ -133,7 +135,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 		(void)fsck(dev, (struct fsck_request){ .no = true });
 	if (choice == 2 && fsck(dev, (struct fsck_request){ .preen = true }))
 		require_clean(dev, "-p");
-	if (fsck(dev, (struct fsck_request){ .yes = true, .rebuild = choice == 3 })) {
+	if (fsck(dev, (struct fsck_request){
+			      .yes = true, .rebuild = choice == 3, .search_disk = choice == 6 })) {
 		require_clean(dev, "repair");
 		fuzz_clean_images++;
 		if (choice % 4 == 0 && !volume_open(&vol, dev, &runtime, 0) && convert(&vol))

@@ -1,7 +1,7 @@
 # The fuzzers need clang, and are built in fuzz/ with flags of their own. The same targets run
 # in the tests on a few random inputs, with sample.c in the place of libFuzzer.
 
-FUZZ_TARGETS = mapfile super inodes directories xattrs journal commands tar cpio layers
+FUZZ_TARGETS = mapfile super inodes directories xattrs strays journal commands tar cpio layers
 FUZZ_SECONDS = 600
 FUZZ_CC = clang
 FUZZ_CFLAGS = -O1 -g -fsanitize=fuzzer-no-link,address,undefined -fno-sanitize-recover=all \

@@ -8,7 +8,7 @@ test_random_damage_is_mostly_repaired() {
 	local target
 	export FUZZ_SEEDS=$PWD/seeds
 	make_seeds
-	for target in super inodes directories xattrs journal; do
+	for target in super inodes directories xattrs strays journal; do
 		FUZZ_TARGET=$target expect_status 0 fuzz_sample 1 100
 		(($(<"$STDOUT") >= 75)) || fail "only $(<"$STDOUT") of 100 were repaired"
 	done

@@ -187,6 +187,24 @@ static errcode_t claim_old_name(struct naming *naming, uint32_t ino, const struc
 	return err;
 }
 
+/* A directory that has lost its name still tells where it was. It is the last loss in the list. */
+static errcode_t add_old_parent(struct naming *naming, uint32_t ino)
+{
+	struct comparison *comparison = naming->comparison;
+	struct losses *losses = comparison->losses;
+	byte_vec *path = &naming->old_path;
+	uint32_t parent = 0;
+	errcode_t err = dir_lookup(&comparison->before, ino, (const uint8_t *)"..", 2, &parent);
+
+	if (err || parent == comparison->lost_found ||
+	    check_summary(&comparison->outcome->check, parent).type != TYPE_DIR)
+		return unless_damage(err);
+	err = paths_get(&losses->paths, parent, 0, path);
+	losses->list.at[losses->list.count - 1].old_parent =
+		(struct loss_path){ losses->text.count, path->count };
+	return err ? err : vec_append(&losses->text, path->at, path->count);
+}
+
 static errcode_t list_come(struct naming *naming, const struct path_link *link)
 {
 	const struct comparison *comparison = naming->comparison;
@@ -198,7 +216,11 @@ static errcode_t list_come(struct naming *naming, const struct path_link *link)
 		err = path_of(&naming->old, &comparison->gone, old, &naming->old_path);
 	if (!err)
 		err = path_of(&comparison->losses->paths, &comparison->come, link, &naming->path);
-	return err ? err : list_move(naming, (uint32_t)link->ino);
+	if (!err)
+		err = list_move(naming, (uint32_t)link->ino);
+	return err || old || fate_of_move(naming) != FATE_LOST_FOUND
+		       ? err
+		       : add_old_parent(naming, (uint32_t)link->ino);
 }
 
 static errcode_t list_below(struct naming *naming, uint32_t ino)
