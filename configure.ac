@@ -23,7 +23,9 @@ AS_IF([test "$enable_static" = yes], [
 	: "${with_libarchive=no}" "${with_libedit=no}"
 ])
 
-PKG_CHECK_MODULES([REQUIRED], [com_err uuid blkid])
+dnl Distributions ship no static libmount.
+AS_IF([test "$enable_static" != yes], [libmount=mount])
+PKG_CHECK_MODULES([REQUIRED], [com_err uuid blkid $libmount])
 
 dnl OPTIONAL_LIBRARY(PREFIX, package, purpose, companions) defines HAVE_PREFIX when the package is used.
 AC_DEFUN([OPTIONAL_LIBRARY], [

@@ -10,78 +10,42 @@
 #include "host/mounts.h"
 
 #include <stdio.h>
-#include <stdlib.h>
 #include <sys/sysmacros.h>
 #include <unistd.h>
 
 #include "disk/features.h"
 #include "host/loop.h"
+#include "host/mount_table.h"
 #include "host/system.h"
 
-struct mount {
-	dev_t device;
-	const char *where, *options;
+struct mount_search {
+	struct mount_state *state;
+	const struct loop *disk;
 };
 
-/* The kernel writes blanks and backslashes as \ooo. */
-static const char *without_escapes(char *text)
+static void add_mount(struct mount_state *state, const char *where, bool read_only)
 {
-	char *to = text;
+	bool is_root = !strcmp(where, "/");
 
-	for (const char *at = text; *at; at++) {
-		if (*at == '\\' && strspn(at + 1, "01234567") >= 3) {
-			*to++ = (char)((at[1] - '0') * 64 + (at[2] - '0') * 8 + (at[3] - '0'));
-			at += 3;
-		} else {
-			*to++ = *at;
-		}
-	}
-	*to = '\0';
-	return text;
-}
-
-/* A line of mountinfo: the device is third, the mount point fifth, the options last. */
-static bool parse_mount(char *line, struct mount *mount)
-{
-	char *words[5], *rest = NULL;
-
-	for (size_t i = 0; i < ARRAY_SIZE(words); i++) {
-		words[i] = strtok_r(i ? NULL : line, " ", &rest);
-		if (!words[i])
-			return false;
-	}
-	mount->where = without_escapes(words[4]);
-	mount->options = strrchr(rest, ' ');
-	return mount->options && system_parse_device(words[2], &mount->device);
-}
-
-static void add_mount(struct mount_state *state, const struct mount *mount)
-{
-	bool is_root = !strcmp(mount->where, "/");
-
-	state->read_only =
-		!strncmp(mount->options, " ro", 3) && (!state->mounted || state->read_only);
+	state->read_only = read_only && (!state->mounted || state->read_only);
 	if (!state->mounted || is_root)
-		(void)snprintf(state->where, sizeof(state->where), "%s", mount->where);
+		(void)snprintf(state->where, sizeof(state->where), "%s", where);
 	state->is_root |= is_root;
 	state->mounted = true;
 }
 
+static errcode_t add_if_on_disk(void *context, const struct mount_entry *entry)
+{
+	const struct mount_search *search = context;
+
+	if (major(entry->device) && loop_contains(search->disk, entry->device))
+		add_mount(search->state, entry->where, entry->read_only);
+	return 0;
+}
+
 static errcode_t add_mounts_of(void *context, const struct loop *disk)
 {
-	FILE *list = fopen("/proc/self/mountinfo", "re");
-	struct mount mount;
-	char *line = NULL;
-	size_t room = 0;
-
-	if (!list)
-		return 0;
-	while (getline(&line, &room, list) > 0)
-		if (parse_mount(line, &mount) && major(mount.device) &&
-		    loop_contains(disk, mount.device))
-			add_mount(context, &mount);
-	free(line);
-	(void)fclose(list);
+	(void)mount_table_visit(add_if_on_disk, &(struct mount_search){ context, disk });
 	return 0;
 }
 
@@ -92,8 +56,7 @@ static void add_root_mount(dev_t device, struct mount_state *state)
 
 	if (stat("/", &root) || root.st_dev != device)
 		return;
-	add_mount(state, &(struct mount){ device, "/",
-					  access("/", W_OK) && errno == EROFS ? " ro" : " rw" });
+	add_mount(state, "/", access("/", W_OK) && errno == EROFS);
 	state->unlisted = true;
 }
 
