@@ -140,6 +140,18 @@ static errcode_t gather(const struct loop *loop, const struct remedy *remedy, fi
 	return !err && (remedy->flags & TRIAGES) ? repair_triage(repair, own) : err;
 }
 
+static errcode_t note_dangling(const finding_vec *own, struct paths *dangling)
+{
+	errcode_t err = 0;
+
+	for (const struct finding *at = own->at; !err && at < own->at + own->count; at++)
+		if ((at->problem == PROBLEM_ENTRY_FREE_INODE ||
+		     at->problem == PROBLEM_ENTRY_BAD_INODE) &&
+		    at->name_length)
+			err = paths_add(dangling, at->ino, at->other, at->name, at->name_length);
+	return err;
+}
+
 /* Announces a remedy, runs it, and writes what it held back. */
 static errcode_t apply(struct loop *loop, const struct remedy *remedy, finding_vec *own)
 {
@@ -161,6 +173,8 @@ static errcode_t apply(struct loop *loop, const struct remedy *remedy, finding_v
 			    _("a feature that is not known may own blocks that look free"));
 	if (options->announce)
 		err = options->announce(options->context, &step);
+	if (!err)
+		err = note_dangling(own, &loop->outcome->dangling);
 	for (size_t i = 0; i < own->count; i++)
 		loop->outcome->repaired += is_damage(&own->at[i]);
 	loop->may_recover |= (remedy->flags & UNCOVERS) != 0;
@@ -319,5 +333,6 @@ void repair_outcome_release(struct repair_outcome *outcome)
 	vec_release(&outcome->recovered);
 	vec_release(&outcome->restored);
 	vec_release(&outcome->caveats);
+	paths_release(&outcome->dangling);
 	map_release(&outcome->noted);
 }

@@ -7,6 +7,7 @@
 #define REPAIR_REPAIR_H
 
 #include "recover/sources.h"
+#include "scan/paths.h"
 
 /* What the owner of a file should know about it afterwards. */
 enum caveat {
@@ -69,7 +70,8 @@ struct repair_outcome {
 	recovered_vec recovered; /* flipped bits */
 	restored_vec restored;
 	VEC(struct file_caveat) caveats; /* by caveat, then by inode */
-	struct map noted;		 /* the same as masks, kept for a repair that goes on */
+	struct paths dangling; /* entries that led to no file, some of which only recovery showed */
+	struct map noted;      /* the same as masks, kept for a repair that goes on */
 };
 
 static inline bool repair_found_damage(const struct repair_outcome *outcome)

@@ -160,7 +160,7 @@ static bool lies_in_new_place(const struct trial *trial, const char *path)
 		const struct node *node = &trial->before.nodes.at[i];
 
 		if (strlen(node->path) == length && !strncmp(node->path, path, length))
-			return node->excused || !node->live;
+			return node->excused || !node->live || node->type != TYPE_DIR;
 	}
 	return true;
 }

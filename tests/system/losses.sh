@@ -62,6 +62,17 @@ test_names_below_a_directory() {
 	costs "removed:${moved#*:}/pipe $moved $moved/small $moved/sub"
 }
 
+test_names_in_a_directory_that_comes_back() {
+	local path
+	start -O metadata_csum
+	hurt 'ln /pipe /dir/pipe' 'unlink /pipe'
+	for path in /pipe /dir; do
+		overwrite "$(inode_offset sound.img $path)" "$(printf '\\0%.0s' {1..256})"
+	done
+	expect_status 1 fsck2csum --json -fy hurt.img
+	expect_equal "$(listed | grep -o 'removed:[^ ]*')" removed:/dir/pipe
+}
+
 test_name_that_changes() {
 	start
 	overwrite "$(grep -abo scattered hurt.img | sed -n '1s/:.*//p')" 'sc/'

@@ -91,6 +91,8 @@ static errcode_t hear_outcome(struct comparison *comparison)
 	for (size_t i = 0; !err && i < outcome->caveats.count; i++)
 		err = tell(comparison, outcome->caveats.at[i].ino,
 			   fate_of_caveat(outcome->caveats.at[i].caveat));
+	for (size_t i = 0; !err && i < outcome->dangling.links.count; i++)
+		err = tell(comparison, (uint32_t)outcome->dangling.links.at[i].ino, FATE_NONE);
 	for (size_t i = 0; !err && i < outcome->recovered.count; i++)
 		err = tell(comparison, outcome->recovered.at[i].object.ino, FATE_RECOVERED);
 	for (size_t i = 0; !err && i < outcome->restored.count; i++)

@@ -269,15 +269,39 @@ static errcode_t list_gone(struct naming *naming, size_t index)
 				    NULL);
 }
 
+/*
+ * A directory that was itself destroyed shows its names only between its recovery and their
+ * removal. A name that has come to lead to a file after all is not removed.
+ */
+static errcode_t add_dangling(struct comparison *comparison)
+{
+	const struct paths *dangling = &comparison->outcome->dangling;
+	struct paths unseen = { 0 };
+	errcode_t err = add_missing(&unseen, dangling, &comparison->gone);
+
+	for (size_t i = 0; !err && i < unseen.links.count; i++) {
+		const struct path_link *link = &unseen.links.at[i];
+
+		if (!name_is_dots(unseen.names.at + link->name, link->length) &&
+		    !paths_has(&comparison->losses->paths, &unseen, link) &&
+		    !paths_has(&comparison->come, &unseen, link))
+			err = copy_link(&comparison->gone, &unseen, link);
+	}
+	paths_release(&unseen);
+	paths_sort(&comparison->gone);
+	return err;
+}
+
 errcode_t compare_names(struct comparison *comparison)
 {
 	struct naming naming = { comparison };
 	const struct paths *come = &comparison->come;
-	errcode_t err = 0;
+	errcode_t err;
 
 	paths_sort(&comparison->gone);
 	paths_sort(&comparison->come);
-	if (come->links.count || comparison->gone.links.count)
+	err = add_dangling(comparison);
+	if (!err && (come->links.count || comparison->gone.links.count))
 		err = find_old_links(&naming);
 	/* A lost+found that is made anew is nobody's file, whichever inode it took. */
 	for (size_t i = 0; !err && i < come->links.count; i++)
