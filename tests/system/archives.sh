@@ -247,7 +247,7 @@ test_cpio_gives_the_same_image_as_its_directory() {
 
 # Each part has a file with the same inode number, which is no link to the others.
 test_initramfs_of_several_parts() {
-	local -a parts=(cat zstd gzip xz bzip2 lz4 zstd cat)
+	local -a parts=(cat zstd gzip xz bzip2 'lz4 -l' zstd lz4)
 	local number
 	need_archives
 	need cpio zstd xz bzip2 lz4

@@ -42,7 +42,8 @@ static const struct compression {
 	{ "xz", MAGIC("\3757zXZ\0"), archive_read_support_filter_xz, true, frame_walk_xz },
 	{ "bzip2", MAGIC("BZh"), archive_read_support_filter_bzip2, true },
 	{ "lz4", MAGIC("\004\042\115\030"), archive_read_support_filter_lz4, true },
-	{ "lz4", MAGIC("\002\041\114\030"), archive_read_support_filter_lz4, false }, /* lz4 -l */
+	{ "lz4", MAGIC("\002\041\114\030"), archive_read_support_filter_lz4, false,
+	  frame_walk_legacy_lz4 },
 	{ "lzip", MAGIC("LZIP"), archive_read_support_filter_lzip, true },
 	{ "lzma", MAGIC("\135\0\0"), archive_read_support_filter_lzma, true },
 	{ "lzop", MAGIC("\211LZO\0\r\n\032\n"), archive_read_support_filter_lzop, true },

@@ -11,6 +11,9 @@
 #define ZSTD_HAS_CHECKSUM 0x04U
 #define ZSTD_RUN_BLOCK 1U
 
+#define LZ4_LEGACY_MAGIC 0x184C2102U
+#define LZ4_LEGACY_BLOCK_MAX (8 * MIB + 8 * MIB / 255 + 16)
+
 #define XZ_MAGIC "\3757zXZ"
 #define XZ_EDGE_SIZE 12U /* a stream's header, and its footer */
 #define XZ_INDEX_MAX (16 * MIB)
@@ -52,6 +55,21 @@ errcode_t frame_walk_zstd(struct frame_walk *walk, struct stream *stream, size_t
 	} else if ((word & ~0xFU) == ZSTD_SKIPPABLE_MAGIC) {
 		*size = HEAD_SIZE + (uint64_t)get32(*(le32 *)(head + 4));
 	}
+	return err;
+}
+
+/* It has no end mark, so it ends where no block's length could be. */
+errcode_t frame_walk_legacy_lz4(struct frame_walk *walk, struct stream *stream, size_t at,
+				uint64_t *size)
+{
+	uint8_t head[HEAD_SIZE];
+	errcode_t err = read_head(stream, at, head);
+	uint32_t word = get32(*(le32 *)head);
+
+	(void)walk;
+	*size = word == LZ4_LEGACY_MAGIC ? sizeof(word) : 0;
+	if (word && word <= LZ4_LEGACY_BLOCK_MAX)
+		*size = sizeof(word) + word;
 	return err;
 }
 

@@ -72,7 +72,7 @@ errcode_t compression_open(const struct compression *compression, struct stream 
 			   struct stream **plain);
 void compression_close(struct stream *plain);
 
-/* frames.c: where xz and zstd end, since their decoders fail on whatever follows. */
+/* frames.c: where xz, zstd and `lz4 -l` end, since their decoders fail on whatever follows. */
 
 /* A zeroed one is at the start. */
 struct frame_walk {
@@ -88,6 +88,6 @@ struct frame_walk {
 /* Measures the piece that starts `at` bytes beyond the position. Its size is 0 at the end. */
 typedef errcode_t frame_walk_fn(struct frame_walk *walk, struct stream *stream, size_t at,
 				uint64_t *size);
-frame_walk_fn frame_walk_xz, frame_walk_zstd;
+frame_walk_fn frame_walk_xz, frame_walk_zstd, frame_walk_legacy_lz4;
 
 #endif
