@@ -112,7 +112,7 @@ static errcode_t take_name(struct mending *mending, const struct name *old, bool
 {
 	struct copies *copies = mending->copies;
 	struct name *survivor = find_garbled(mending, old);
-	enum name_target target;
+	enum name_target target = TARGET_NONE;
 	uint64_t *given;
 	bool holds;
 	errcode_t err;

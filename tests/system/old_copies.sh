@@ -4,7 +4,7 @@
 # shellcheck source=tests/harness/old_copies.sh
 source "$SOURCE/tests/harness/old_copies.sh"
 
-SUMMED=(-O metadata_csum,64bit)
+SUMMED=(-O 'metadata_csum,64bit')
 
 # comes_back KIND OFFSET [BYTES] [zeros]: -p brings the very bytes back.
 comes_back() {
