@@ -275,6 +275,11 @@ errcode_t strays_recover_dirs(struct strays *strays, bool nameless)
 	}
 	if (!err && !dirs.format.checksums)
 		err = lost_dirs_place_leaves(&dirs);
+	/* A leaf may have been placed in a directory that had no family yet. */
+	for (size_t i = 0; !err && i < dirs.all.count; i++)
+		if (dirs.all.at[i].eligible && dirs.all.at[i].ino &&
+		    !map_find(&dirs.chosen, dirs.all.at[i].ino))
+			err = choose(&dirs, i);
 	if (!err)
 		err = rebuild_all(&dirs, nameless);
 	map_release(&dirs.links);

@@ -3,7 +3,7 @@
  * to the one directory that suits it best, and to none if two suit it equally:
  *   - best, an index that has the hash of one of its names as a key, as a split leaves it;
  *   - next, an index that has room for all its hashes in one leaf; or a directory without an index
- *     that may have had more than one block.
+ *     that may have had more than one block; or a live one that is cut off from some of its own.
  */
 #include "recover/stray_dirs.h"
 
@@ -94,6 +94,7 @@ static uint32_t best_suitor(const suitor_vec *suitors, dir_name_vec *names)
 
 errcode_t lost_dirs_place_leaves(struct lost_dirs *dirs)
 {
+	const struct map *suspects = &dirs->strays->suspects;
 	suitor_vec suitors = { 0 };
 	errcode_t err = 0;
 
@@ -101,6 +102,14 @@ errcode_t lost_dirs_place_leaves(struct lost_dirs *dirs)
 		if (dirs->chosen.slots[i].used)
 			err = add_suitor(dirs, &dirs->all.at[dirs->chosen.slots[i].value],
 					 &suitors);
+	for (size_t i = 0; !err && i < suspects->room; i++) {
+		uint32_t ino = (uint32_t)suspects->slots[i].key;
+
+		if (suspects->slots[i].used && (suspects->slots[i].value & SUSPECT_CUT_OFF) &&
+		    !map_find(&dirs->chosen, ino) &&
+		    check_summary(dirs->strays->check, ino).type == TYPE_DIR)
+			err = vec_push(&suitors, (struct suitor){ ino });
+	}
 	for (size_t i = 0; !err && suitors.count && i < dirs->all.count; i++) {
 		struct lost_dir *leaf = &dirs->all.at[i];
 

@@ -36,9 +36,15 @@ bool strays_inode_is_doubtful(const struct volume *vol, const struct inode *inod
 	return strays_inode_is_void(vol, inode) || csum_failed(csum_verify(&vol->csum, &object));
 }
 
-static uint32_t suspicion_of(enum problem problem)
+static uint32_t suspicion_of(const struct strays *strays, const struct finding *finding)
 {
-	switch (problem) {
+	switch (finding->problem) {
+	case PROBLEM_INODE_BLOCKS: /* an indirect block of zeros breaks no other rule */
+		return finding->found > finding->expected &&
+				       !volume_has(strays->vol, FEAT_EXTENT) &&
+				       check_summary(strays->check, finding->ino).type == TYPE_DIR
+			       ? SUSPECT_CUT_OFF
+			       : 0;
 	case PROBLEM_EXTENT_CHECKSUM:
 	case PROBLEM_MAPPING_HEADER:
 	case PROBLEM_MAPPING_OUTSIDE:
@@ -129,7 +135,7 @@ static errcode_t read_findings(struct strays *strays, bool *wanted)
 
 		if (subject == SUBJECT_INODE || subject == SUBJECT_CHECKSUM ||
 		    problem == PROBLEM_ROOT_INVALID || problem == PROBLEM_DIR_DOTS)
-			err = suspect(strays, finding->ino, suspicion_of(problem));
+			err = suspect(strays, finding->ino, suspicion_of(strays, finding));
 		if (!err &&
 		    (problem == PROBLEM_ENTRY_FREE_INODE || problem == PROBLEM_XATTR_VALUE_INODE))
 			err = suspect(strays, finding->other, 0);
@@ -139,7 +145,7 @@ static errcode_t read_findings(struct strays *strays, bool *wanted)
 		 */
 		strays->inodes_lost |=
 			problem == PROBLEM_INODE_BITMAP && finding->found && unattached;
-		*wanted |= suspicion_of(problem) != 0;
+		*wanted |= suspicion_of(strays, finding) != 0;
 	}
 	*wanted |= strays->inodes_lost;
 	return err;

@@ -198,6 +198,17 @@ test_a_directory_outlives_its_extents() {
 	done
 }
 
+test_a_directory_outlives_its_indirect_block() {
+	local number
+	stray_tree
+	for number in {1..45}; do
+		ln tree/plain "tree/big/$(printf %0250d "$number")"
+	done
+	PLAIN=1 sample -t ext2
+	wipe_blocks "$(debugfs -R 'stat /big' sound.img 2>/dev/null | grep -oP 'IND\):\K\d+')" 1
+	all_is_back
+}
+
 test_a_nameless_directory_tells_where_it_was() {
 	sample
 	wipe_blocks "$(block_of /top/small)" 1
