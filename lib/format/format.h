@@ -93,12 +93,12 @@ errcode_t null_device_open(uint64_t size, struct device **dev);
 
 struct format_disk {
 	struct device *dev;
-	bool blank;	  /* it reads as zeros already */
-	bool fills_holes; /* what is zeroed in an image must not stay a hole */
+	bool blank;	 /* it reads as zeros already */
+	span_vec zeroed; /* what has to read as zeros, whether or not it had to be written */
 };
 
-/* The disk stays the caller's. */
-void null_device_connect(struct device *dev, const struct format_disk *disk);
+/* The disk stays the caller's; NULL disconnects it. Zeroing must come from one thread at a time. */
+void null_device_connect(struct device *dev, struct format_disk *disk);
 
 /* Plans for request->size. E2C_NO_SPACE or E2C_NO_INODES if the tree does not fit in that. */
 errcode_t format_plan_attempt(struct format_plan *plan, const struct format_request *request,

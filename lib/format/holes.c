@@ -35,13 +35,16 @@ struct search {
 /* Keeps a part of `span`, as an extension of the last part if it continues that. */
 static errcode_t keep(span_vec *kept, const struct span *span, uint64_t offset, uint64_t size)
 {
-	struct span *last = kept->count ? &kept->at[kept->count - 1] : NULL;
+	if (offset > span->offset && kept->count) {
+		struct span *last = &kept->at[kept->count - 1];
 
-	if (!last || offset == span->offset || last->offset + last->size != offset)
-		return vec_push(kept, (struct span){ offset, size,
-						     span->position + offset - span->offset });
-	last->size += size;
-	return 0;
+		if (last->offset + last->size == offset) {
+			last->size += size;
+			return 0;
+		}
+	}
+	return vec_push(kept,
+			(struct span){ offset, size, span->position + offset - span->offset });
 }
 
 /* Sifts the `size` bytes at `from`, a block at a time. */

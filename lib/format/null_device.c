@@ -3,12 +3,9 @@
 
 #include <stdlib.h>
 
-#include "host/holes.h"
-#include "io/file.h"
-
 struct null_device {
 	struct device dev;
-	struct format_disk disk;
+	struct format_disk *disk;
 };
 
 static errcode_t null_read(struct device *dev, uint64_t offset, void *data, size_t size)
@@ -21,22 +18,21 @@ static errcode_t null_read(struct device *dev, uint64_t offset, void *data, size
 
 static errcode_t null_write(struct device *dev, uint64_t offset, const void *data, uint64_t size)
 {
-	const struct format_disk *disk = &((struct null_device *)dev)->disk;
-	errcode_t err = 0;
+	struct format_disk *disk = ((struct null_device *)dev)->disk;
 
-	if (disk->dev && (data || !disk->blank))
-		err = device_change(disk->dev, offset, data, size);
-	if (!err && !data && disk->fills_holes)
-		err = host_fill_holes(device_info(disk->dev), offset, size);
-	return err;
+	if (!disk)
+		return 0;
+	if (!data && vec_push(&disk->zeroed, (struct span){ offset, size }))
+		return ENOMEM;
+	return data || !disk->blank ? device_change(disk->dev, offset, data, size) : 0;
 }
 
 static void null_hint(struct device *dev, enum device_hint hint, uint64_t offset, uint64_t size)
 {
-	struct device *disk = ((struct null_device *)dev)->disk.dev;
+	const struct format_disk *disk = ((struct null_device *)dev)->disk;
 
 	if (disk)
-		device_hint(disk, hint, offset, size);
+		device_hint(disk->dev, hint, offset, size);
 }
 
 static errcode_t null_close(struct device *dev)
@@ -65,7 +61,7 @@ errcode_t null_device_open(uint64_t size, struct device **dev)
 	return 0;
 }
 
-void null_device_connect(struct device *dev, const struct format_disk *disk)
+void null_device_connect(struct device *dev, struct format_disk *disk)
 {
-	((struct null_device *)dev)->disk = *disk;
+	((struct null_device *)dev)->disk = disk;
 }

@@ -39,55 +39,58 @@ static bool discard(struct device *dev, const struct runtime *runtime)
 	return zeros;
 }
 
-static errcode_t wipe_signatures(const struct format_plan *plan, struct device *dev,
-				 signature_vec *signatures)
+static errcode_t wipe_signatures(const struct format_plan *plan, struct format_disk *disk)
 {
 	uint64_t head = MAX(format_block_size(&plan->design), SUPER_OFFSET + SUPER_SIZE);
-	errcode_t err = probe_signatures(device_info(dev), dev->size, signatures);
+	struct device *dev = disk->dev;
+	signature_vec signatures = { 0 };
+	errcode_t err = probe_signatures(device_info(dev), dev->size, &signatures);
 
-	/* Past a bad sector not all of them are known, so both ends go, where they would lie. */
-	if (err == EIO) {
-		uint64_t edge = MIN(dev->size, SIGNATURE_ZONE_BYTES);
+	for (size_t i = 0; !err && i < signatures.count; i++) {
+		struct span magic = { signatures.at[i].offset, signatures.at[i].size };
 
-		err = device_zero(dev, dev->size - edge, edge);
-		head = MAX(head, edge);
+		err = vec_push(&disk->zeroed, magic);
+		if (!err)
+			err = device_zero(dev, magic.offset, magic.size);
 	}
-	for (size_t i = 0; !err && i < signatures->count; i++)
-		err = device_zero(dev, signatures->at[i].offset, signatures->at[i].size);
+	vec_release(&signatures);
 	if (!err)
 		err = device_zero(dev, 0, head);
 	return err ? err : device_flush(dev);
 }
 
-/* The card may hold the same signatures as the image did, or others, which lie at its ends. */
-static errcode_t fill_signature_holes(const struct device *dev, const signature_vec *signatures)
-{
-	const struct host_file *info = device_info(dev);
-	uint64_t edge = MIN(dev->size, SIGNATURE_ZONE_BYTES);
-	errcode_t err = host_fill_holes(info, 0, edge);
-
-	for (size_t i = 0; !err && i < signatures->count; i++)
-		err = host_fill_holes(info, signatures->at[i].offset, signatures->at[i].size);
-	return err ? err : host_fill_holes(info, dev->size - edge, edge);
-}
-
 static errcode_t clear_disk(const struct format_plan *plan, struct format_disk *disk)
 {
-	struct device *dev = disk->dev;
-	signature_vec signatures = { 0 };
-	bool was_empty = !dev->size;
-	errcode_t err = device_grow(dev, plan->request.size);
+	bool was_empty = !disk->dev->size;
+	errcode_t err = device_grow(disk->dev, plan->request.size);
 
 	disk->blank = was_empty || plan->request.prezeroed;
-	disk->fills_holes = !plan->request.prezeroed;
-	if (!err && !was_empty)
-		err = wipe_signatures(plan, dev, &signatures);
-	if (!err && !was_empty && plan->design.tuning.discard.value)
-		disk->blank |= discard(dev, plan->tree->runtime);
-	if (!err && disk->fills_holes)
-		err = fill_signature_holes(dev, &signatures);
-	vec_release(&signatures);
+	if (err || was_empty)
+		return err;
+	err = wipe_signatures(plan, disk);
+	if (!err && plan->design.tuning.discard.value)
+		disk->blank |= discard(disk->dev, plan->tree->runtime);
 	return err;
+}
+
+/*
+ * The ends are included, since the card may hold other signatures than the image did. This has to
+ * wait until the body is flushed: a host's ext4 was seen to fail with ENOSPC, on a disk with room,
+ * when 100,000 scattered blocks were placed ahead of a range that was allocated already.
+ */
+static errcode_t fill_holes(const struct format_plan *plan, const struct format_disk *disk)
+{
+	const struct host_file *info = plan->request.prezeroed ? NULL : device_info(disk->dev);
+	uint64_t edge = MIN(disk->dev->size, SIGNATURE_ZONE_BYTES);
+	errcode_t err = host_fill_holes(info, 0, edge);
+
+	for (size_t i = 0; !err && i < disk->zeroed.count; i++) {
+		err = runtime_poll(plan->tree->runtime);
+		if (!err)
+			err = host_fill_holes(info, disk->zeroed.at[i].offset,
+					      disk->zeroed.at[i].size);
+	}
+	return err ? err : host_fill_holes(info, disk->dev->size - edge, edge);
 }
 
 /* Bitmaps are zeroed too, because space_store() skips one that is all zeros. */
@@ -205,7 +208,7 @@ static errcode_t write_body(struct format_plan *plan, struct volume *vol, struct
  * The plan's volume is a rehearsal on an overlay. A second one writes to the disk through the null
  * device below that, which spares it reading what is about to be replaced.
  */
-static errcode_t write_file_system(struct format_plan *plan, const struct format_disk *disk,
+static errcode_t write_file_system(struct format_plan *plan, struct format_disk *disk,
 				   struct device *journal)
 {
 	struct volume vol;
@@ -216,6 +219,8 @@ static errcode_t write_file_system(struct format_plan *plan, const struct format
 	null_device_connect(vol.dev, disk);
 	plan->space.vol = &vol;
 	err = write_body(plan, &vol, disk->dev);
+	if (!err)
+		err = fill_holes(plan, disk);
 	if (!err && journal)
 		err = journal_attach(&vol, journal);
 	if (!err && journal)
@@ -223,6 +228,7 @@ static errcode_t write_file_system(struct format_plan *plan, const struct format
 	for (uint32_t group = 1; !err && group < vol.geo.groups; group++)
 		if (group_has_super(&vol.geo, group))
 			err = volume_write_backup_super(&vol, group);
+	null_device_connect(vol.dev, NULL);
 	plan->space.vol = &plan->vol;
 	volume_adopt(&plan->vol, &vol);
 	return err;
@@ -244,18 +250,19 @@ errcode_t format_write(struct format_plan *plan, struct device *dev, struct devi
 		err = tree_check_archives(plan->tree);
 	if (!err)
 		err = clear_disk(plan, &disk);
-	if (err)
-		return err;
-	if (has_feature(&plan->design.super, FEAT_JOURNAL_DEV)) {
+	if (!err && has_feature(&plan->design.super, FEAT_JOURNAL_DEV)) {
 		bool lazy = plan->design.tuning.lazy_journal.value;
 
 		err = journal_format_device(dev, &primary.super, disk.blank || lazy);
-		if (!err && !lazy && disk.fills_holes)
-			err = host_fill_holes(device_info(dev), 0, dev->size);
-	} else {
+		if (!err && !lazy)
+			err = vec_push(&disk.zeroed, (struct span){ 0, dev->size });
+		if (!err)
+			err = fill_holes(plan, &disk);
+	} else if (!err) {
 		err = write_file_system(plan, &disk, journal);
 		primary.super = plan->vol.super;
 	}
+	vec_release(&disk.zeroed);
 	if (!err)
 		err = device_flush(dev);
 	return err ? err : volume_commit_super(&primary);
