@@ -175,6 +175,9 @@ static errcode_t check_and_repair(struct fsck_job *job)
 	}
 	if (request->bmap2extent)
 		err = extents_admit(&job->target.vol, &job->holes);
+	/* A repair that is going to be refused loses nothing, so it gets no list. */
+	if (!err && job_fsck_found_damage(job))
+		err = job_fsck_guard_view(job);
 	if (!err)
 		err = job_fsck_list_losses(job);
 	if (!err)

@@ -29,7 +29,7 @@ static errcode_t drop_external_log(struct fsck_job *job, struct volume *vol)
 	return journal_drop_external_log(vol, job->request->journal);
 }
 
-static errcode_t guard_view(struct fsck_job *job)
+errcode_t job_fsck_guard_view(struct fsck_job *job)
 {
 	errcode_t err = job_super_survey(&job->target, &job->super, true);
 
@@ -44,7 +44,7 @@ errcode_t job_fsck_commit(struct fsck_job *job)
 
 	/* A replay follows a commit, and writes by block number with no check before it. */
 	if (!err && (job_fsck_found_damage(job) || journal_recovery_is_pending(&job->target.vol)))
-		err = guard_view(job);
+		err = job_fsck_guard_view(job);
 	if (!err)
 		err = overlay_commit(job->target.dev);
 	return !err && job->log_is_spent ? job_fsck_on_disk(job, drop_external_log) : err;

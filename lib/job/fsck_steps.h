@@ -9,6 +9,8 @@ typedef errcode_t fsck_step_fn(struct fsck_job *job, struct volume *vol);
 
 /* fsck_replay.c */
 
+/* Refuses if the disk only looks damaged. Each commit of a repair asks this first. */
+errcode_t job_fsck_guard_view(struct fsck_job *job);
 /* Writes what has been rehearsed so far. */
 errcode_t job_fsck_commit(struct fsck_job *job);
 /* After a commit: runs a step on the disk itself. The job's volume then shows the result. */
