@@ -36,8 +36,12 @@ static errcode_t note_overwritten(struct fsck_job *job)
 
 errcode_t job_fsck_list_losses(struct fsck_job *job)
 {
-	errcode_t err = job->super.source == SOURCE_BACKUP ? note_overwritten(job) : 0;
+	/* A repair that will be refused is neither priced nor offered. */
+	errcode_t err =
+		job_fsck_found_damage(job) ? job_super_survey(&job->target, &job->super, true) : 0;
 
+	if (!err && job->super.source == SOURCE_BACKUP)
+		err = note_overwritten(job);
 	if (!err)
 		err = losses_list(&job->target.vol, job->start, &job->outcome, &job->losses);
 	job->losses_known = !err;
