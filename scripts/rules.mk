@@ -25,7 +25,7 @@ uninstall: ## remove what install put there
 
 RELEASE = $(PACKAGE)-$(VERSION)
 RELEASE_FILES = $(call sources,README.md LICENSE configure configure.ac config.h.in Makefile.in \
-	quickstart .ci .clang-format .clang-tidy .gitignore docs lib po scripts tests \
+	quickstart .ci .clang-format .clang-tidy .gitignore boot docs lib po scripts tests \
 	$(foreach name,$(PROGRAMS),$(call folder_of,$(name))) \
 	$(addprefix debian/,changelog control copyright rules source *.lintian-overrides))
 

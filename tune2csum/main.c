@@ -4,6 +4,7 @@
 #include "cli/target.h"
 #include "convert/extents.h"
 #include "io/file.h"
+#include "next_boot.h"
 #include "options.h"
 #include "show.h"
 
@@ -100,6 +101,10 @@ static int tune(struct cli *cli, struct settings *settings)
 		return cli_usage_error(cli, "%s", error_text(err));
 	cli->quiet = settings->quiet;
 	settings->job.request.now = time(NULL);
+	if (settings->next_boot)
+		return next_boot_run(cli, settings);
+	if (settings->log_fd)
+		cli->log = fdopen((int)settings->log_fd, "a");
 	err = job_tune(&target, &settings->job, &callbacks);
 	cli_note_partitions(cli, &target);
 	err = target_close(&target, err);

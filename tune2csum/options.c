@@ -42,6 +42,22 @@ static errcode_t take_uuid(void *field, const char *value)
 	return 0;
 }
 
+static errcode_t take_next_boot(void *field, const char *value)
+{
+	static const char *const words[] = {
+		[NEXT_BOOT_LIST] = "list", [NEXT_BOOT_CANCEL] = "cancel", [NEXT_BOOT_DUE] = "due"
+	};
+	enum next_boot_action *action = field;
+
+	*action = NEXT_BOOT_SCHEDULE;
+	for (size_t i = NEXT_BOOT_LIST; value && i < ARRAY_SIZE(words); i++)
+		if (!strcmp(value, words[i]))
+			*action = (enum next_boot_action)i;
+	return value && *action == NEXT_BOOT_SCHEDULE
+		       ? fail(E2C_INVALID, _("'%s' is neither list nor cancel."), value)
+		       : 0;
+}
+
 static errcode_t take_within(void *field, const char *value, int64_t min, int64_t max)
 {
 	struct setting *setting = field;
@@ -191,10 +207,20 @@ static const struct cli_option options[] = {
 	  TAKE(struct settings, job.request, take_uuid) },
 	{ 'E', .value = "LIST", .help = N_("extended options"), .list = extended_options },
 	{ 'n', .help = N_("show the plan and write nothing"), STORE(struct settings, job.dry_run) },
+	{ .name = "at-next-boot",
+	  .value = "list|cancel",
+	  .optional = true,
+	  .help = N_("have the next boot convert the mounted root; or list or cancel that"),
+	  TAKE(struct settings, next_boot, take_next_boot) },
+	{ .name = "no-fence",
+	  .help = N_("refuse a job that Linux and GRUB could not read midway"),
+	  REQUEST(no_fence) },
+	{ .name = "log-fd", .value = "N", STORE(struct settings, log_fd), .min = 3, .max = 9 },
 	{ 'l', .help = N_("list the superblock"), STORE(struct settings, list) },
 	{ 'z', .value = "FILE", .help = N_("keep the old blocks in FILE, for e2undo"),
 	  STORE(struct settings, job.undo_file), .keep = KEEP_UNDO },
-	{ 'f', .help = N_("allow clear_mmp; it overrides nothing else"),
+	{ 'f',
+	  .help = N_("allow clear_mmp, or a fenced job at the next boot with /boot on the root"),
 	  STORE(struct settings, force) },
 	{ 'L', .value = "LABEL", .help = N_("set the label"), REQUEST(settings.label) },
 	{ 'M', .value = "DIR", .help = N_("set the directory last mounted on"),
@@ -243,6 +269,8 @@ const struct cli_program tune_program = {
 	.epilogue = N_("Examples:\n"
 		       "  tune2csum -n --upgrade /dev/sdb1       show what full protection takes\n"
 		       "  tune2csum -O metadata_csum /dev/sdb1   add checksums\n"
+		       "  tune2csum --at-next-boot -O metadata_csum /\n"
+		       "                                         the same for the running root\n"
 		       "\n"
 		       "The exit status is 0 if all that was asked for is done, and otherwise 1."),
 	.options = options,
@@ -250,8 +278,27 @@ const struct cli_program tune_program = {
 	.max_operands = 1,
 };
 
+static errcode_t check_next_boot(const struct settings *settings)
+{
+	const struct tune_options *job = &settings->job;
+
+	if (settings->list || job->clear_mmp || job->undo_file || job->request.journal_path ||
+	    convert_has_settings(&job->request))
+		return fail(
+			E2C_INVALID,
+			_("Only -O, -U, -E bmap2extent and --upgrade can wait for the next boot."));
+	if (settings->next_boot != NEXT_BOOT_SCHEDULE &&
+	    (job->dry_run || convert_is_requested(&job->request)))
+		return fail(E2C_INVALID, _("Listing and cancelling take neither a job nor -n."));
+	return 0;
+}
+
 errcode_t settings_check(const struct settings *settings)
 {
+	errcode_t err = settings->next_boot ? check_next_boot(settings) : 0;
+
+	if (err || settings->next_boot > NEXT_BOOT_SCHEDULE)
+		return err;
 	if (settings->job.clear_mmp && !settings->force)
 		return fail(E2C_INVALID,
 			    _("clear_mmp needs -f. Make sure first that no other host uses "

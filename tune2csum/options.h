@@ -5,8 +5,18 @@
 #include "cli/cli.h"
 #include "job/tune.h"
 
+enum next_boot_action {
+	NEXT_BOOT_NONE,
+	NEXT_BOOT_SCHEDULE,
+	NEXT_BOOT_LIST,
+	NEXT_BOOT_CANCEL,
+	NEXT_BOOT_DUE, /* the boot script's question */
+};
+
 struct settings {
 	struct tune_options job;
+	enum next_boot_action next_boot;
+	uint32_t log_fd; /* the boot script's log, or 0 */
 	bool list, force, quiet;
 };
 

@@ -68,6 +68,7 @@ static void emit_report(const struct convert_report *report, bool dry_run)
 	json_begin(&json, stdout, dry_run ? "plan" : "summary");
 	json_bool(&json, "changed", report->depth != DEPTH_NOTHING);
 	json_bool(&json, "resumed", report->resumed);
+	json_bool(&json, "fenced", report->fenced);
 	json_open_array(&json, "finished");
 	for (enum fence_job job = 1; job < FENCE_JOBS; job <<= 1)
 		if (report->finished_jobs & job)
@@ -168,6 +169,28 @@ void show_report(struct cli *cli, const struct convert_report *report, bool dry_
 		emit_report(report, dry_run);
 	else
 		say_report(cli, report, dry_run);
+}
+
+void show_scheduled_plan(struct cli *cli, const struct convert_report *report, bool counted)
+{
+	if (cli->json || report->depth == DEPTH_NOTHING) {
+		show_report(cli, report, true);
+		return;
+	}
+	warn_of_limits(cli, report);
+	say_changes(cli, report);
+	say_amounts(cli, report, true);
+	if (counted)
+		cli_say(cli, _("It would write about %s."), number_format_size(report->bytes).text);
+	else
+		cli_say(cli,
+			_("The work cannot be counted while the file system is in use. The boot "
+			  "checks it before it writes."));
+	if (get16(report->before.s_state) & STATE_ERRORS)
+		cli_say(cli, _("The error flag is set, so the boot first runs fsck2csum -p."));
+	if (report->fenced)
+		cli_say(cli, _("A part of the job fences the file system. After a power cut then, "
+			       "only tune2csum and fsck2csum can finish it."));
 }
 
 static void show_miss(struct cli *cli, const struct rewrite_miss *miss, const char *path)

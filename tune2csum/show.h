@@ -9,6 +9,8 @@
 errcode_t show_superblock(struct cli *cli, const struct volume *vol);
 /* What a dry run would do, or what was done. */
 void show_report(struct cli *cli, const struct convert_report *report, bool dry_run);
+/* What the next boot would do. Unless `counted`, the report has no amounts. */
+void show_scheduled_plan(struct cli *cli, const struct convert_report *report, bool counted);
 /* The findings or the directories for which the job was refused. */
 errcode_t show_obstacles(struct cli *cli, const struct conversion *job);
 

@@ -76,7 +76,7 @@ static errcode_t may_get_nodes(const struct volume *vol, const struct inode *dir
  * store hashes, it then writes nodes that Linux rejects. No order of writes prevents that, so if
  * such an index may get nodes, the fence keeps e2fsck out.
  */
-static errcode_t needs_fence(const struct conversion *job, bool *needed)
+errcode_t convert_checksums_need_fence(const struct conversion *job, bool *needed)
 {
 	const u32_vec *inos = &job->needs.indexed;
 	errcode_t err = 0;
@@ -127,7 +127,7 @@ errcode_t convert_enable_checksums(struct conversion *job)
 	struct scan_visitor stamper = stamp_visitor(vol);
 	struct disk_super next = vol->super;
 	bool was_on = vol->csum.enabled, fenced;
-	errcode_t err = needs_fence(job, &fenced);
+	errcode_t err = convert_checksums_need_fence(job, &fenced);
 
 	set_checksums(&next, true, false);
 	if (!err && !was_on && !fenced)
@@ -219,7 +219,7 @@ errcode_t convert_disable_checksums(struct conversion *job)
 	struct volume *vol = job->vol;
 	bool initialise = volume_has_lazy_groups(vol) && !goal_has(job, FEAT_UNINIT_BG);
 	bool fenced;
-	errcode_t err = needs_fence(job, &fenced);
+	errcode_t err = convert_checksums_need_fence(job, &fenced);
 
 	if (!err && !fenced && vol->csum.enabled && job->needs.hashed_dirs)
 		err = stamp_tails(vol, TAILS_DROP_HASHED);

@@ -30,6 +30,7 @@ struct super_settings {
 struct convert_request {
 	struct feature_edits features;
 	bool block_maps; /* turn them into extent trees */
+	bool no_fence;	 /* refuse a job that needs the fence */
 	bool set_uuid;
 	uint8_t uuid[UUID_SIZE];
 	struct super_settings settings;
@@ -51,6 +52,7 @@ struct convert_report {
 	uint32_t finished_jobs;		/* enum fence_job: those of an interrupted run */
 	struct journal_recovery recovery;
 	bool resumed;	      /* the clean flag was clear */
+	bool fenced;	      /* a part of it goes behind the fence */
 	bool stamps;	      /* every checksum is written */
 	bool journal_missing; /* an external one, which so keeps its own flags */
 	uint64_t objects[KIND_COUNT];
@@ -90,6 +92,9 @@ struct conversion {
 
 /* Whether the request asks for any change. */
 bool convert_is_requested(const struct convert_request *request);
+
+/* Whether it asks for a change of any plain setting. */
+bool convert_has_settings(const struct convert_request *request);
 
 /* The steps, in the order in which job/tune.c runs them. */
 

@@ -126,15 +126,38 @@ static bool asks_for_features_or_uuid(const struct convert_request *request)
 	return request->set_uuid || !all_zero(&request->features, sizeof(request->features));
 }
 
-bool convert_is_requested(const struct convert_request *request)
+bool convert_has_settings(const struct convert_request *request)
 {
 	const struct super_settings *plain = &request->settings;
 
-	return request->block_maps || asks_for_features_or_uuid(request) || plain->label ||
-	       plain->last_mounted || plain->max_mount_count.given || plain->mount_count.given ||
-	       plain->check_interval.given || plain->last_check.given ||
+	return plain->label || plain->last_mounted || plain->max_mount_count.given ||
+	       plain->mount_count.given || plain->check_interval.given || plain->last_check.given ||
 	       plain->mmp_interval.given || plain->error_behavior.given ||
 	       plain->reserved_blocks.given || plain->reserved_share.given;
+}
+
+bool convert_is_requested(const struct convert_request *request)
+{
+	return request->block_maps || asks_for_features_or_uuid(request) ||
+	       convert_has_settings(request);
+}
+
+errcode_t convert_note_fence(struct conversion *job, bool needed)
+{
+	job->report.fenced |= needed;
+	if (!needed || !job->request->no_fence)
+		return 0;
+	return fail(E2C_REFUSED, _("The job needs the fence, which --no-fence forbids."));
+}
+
+/* New checksums go on under the old seed, so a new seed then takes the fence as well. */
+static bool goal_needs_fence(const struct conversion *job)
+{
+	struct fence_state identity;
+
+	return convert_goal_identity(job, &identity) ||
+	       (goal_adds(job, FEAT_METADATA_CSUM) && !goal_has(job, FEAT_METADATA_CSUM_SEED) &&
+		csum_seed_of_uuid(job->report.goal.s_uuid) != job->vol->csum.seed);
 }
 
 enum convert_depth convert_goal_depth(const struct conversion *job)
@@ -177,5 +200,7 @@ errcode_t convert_set_goal(struct conversion *job)
 			    wishes[FEAT_METADATA_CSUM_SEED] == WISH_ON);
 	}
 	job->report.depth = request->block_maps ? DEPTH_FULL : convert_goal_depth(job);
-	return err ? err : admit_goal(job);
+	if (!err)
+		err = admit_goal(job);
+	return err ? err : convert_note_fence(job, goal_needs_fence(job));
 }

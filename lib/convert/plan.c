@@ -135,7 +135,12 @@ errcode_t convert_plan(struct conversion *job)
 {
 	struct convert_report *report = &job->report;
 	errcode_t err = report->depth == DEPTH_FULL ? prepare(job) : 0;
+	bool fenced = false;
 
+	if (!err)
+		err = convert_checksums_need_fence(job, &fenced);
+	if (!err)
+		err = convert_note_fence(job, fenced);
 	if (!err)
 		err = convert_admit_journal(job);
 	if (!err && report->depth != DEPTH_NOTHING)

@@ -49,6 +49,8 @@ enum convert_depth convert_goal_depth(const struct conversion *job);
 void convert_add_plain_features(const struct conversion *job);
 /* The change of UUID, seed and descriptor size that is left. True if it needs the fence. */
 bool convert_goal_identity(const struct conversion *job, struct fence_state *state);
+/* Tells the report if the fence is needed, and refuses if the request forbids it. */
+errcode_t convert_note_fence(struct conversion *job, bool needed);
 
 /* settings.c */
 errcode_t convert_settings_apply(const struct super_settings *settings, struct disk_super *super);
@@ -98,6 +100,7 @@ static inline bool is_index_block(const struct scan_dir_block *block)
 }
 
 /* checksums.c */
+errcode_t convert_checksums_need_fence(const struct conversion *job, bool *needed);
 errcode_t convert_enable_checksums(struct conversion *job);
 /* Also turns uninit_bg on or off. */
 errcode_t convert_disable_checksums(struct conversion *job);

@@ -122,7 +122,7 @@ static errcode_t convert(struct target *target, const struct tune_options *optio
 	if (!err && volume_has(job.conversion.vol, FEAT_FENCE))
 		err = convert_finish_fenced(&job.conversion);
 	if (!err)
-		err = plan(&job);
+		err = options->goal_only ? convert_set_goal(&job.conversion) : plan(&job);
 	if (!err && !options->dry_run)
 		err = apply(&job);
 	error_save(&outcome, err ? err : device_flush(target->disk));

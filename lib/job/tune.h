@@ -9,6 +9,7 @@ struct tune_options {
 	struct convert_request request; /* an `atomic_bytes` of 0 is taken from the device */
 	const char *undo_file;
 	bool dry_run;
+	bool goal_only; /* with dry_run: plan from the superblock alone, and check nothing */
 	bool clear_mmp; /* first mark the MMP block free, whoever holds it */
 };
 
