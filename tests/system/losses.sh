@@ -73,6 +73,14 @@ test_names_in_a_directory_that_comes_back() {
 	expect_equal "$(listed | grep -o 'removed:[^ ]*')" removed:/dir/pipe
 }
 
+# The directory keeps the name that its ".." gives, which is itself out of reach.
+test_old_path_is_one_that_could_be_reached() {
+	start
+	hurt 'mkdir /dir/sub/deep' 'ln /dir/sub /second' 'unlink /dir'
+	expect_status 1 fsck2csum --json -fy hurt.img
+	expect_json '.old_path == "/second/deep" and (.path | endswith("/sub/deep"))'
+}
+
 test_name_that_changes() {
 	start
 	overwrite "$(grep -abo scattered hurt.img | sed -n '1s/:.*//p')" 'sc/'

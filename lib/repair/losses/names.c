@@ -111,6 +111,30 @@ struct naming {
 	byte_vec path, old_path;
 };
 
+/* Of a directory's several old names, one that could be reached from the root goes first. */
+static errcode_t prefer_reachable(struct naming *naming)
+{
+	struct path_link *links = naming->old.links.at;
+	errcode_t err = 0;
+
+	for (size_t first = 0, i = 1; !err && i < naming->old.links.count; i++) {
+		struct path_link other = links[i];
+		uint32_t ino = (uint32_t)other.ino;
+
+		if (ino != links[first].ino)
+			first = i;
+		if (first == i ||
+		    check_summary(&naming->comparison->outcome->check, ino).type != TYPE_DIR)
+			continue;
+		err = paths_get(&naming->old, ino, 0, &naming->old_path);
+		if (!err && naming->old_path.at[0] != '/') {
+			links[i] = links[first];
+			links[first] = other;
+		}
+	}
+	return err;
+}
+
 /* A name that stays comes before one that has gone, and the sort keeps it so. */
 static errcode_t find_old_links(struct naming *naming)
 {
@@ -119,7 +143,9 @@ static errcode_t find_old_links(struct naming *naming)
 
 	for (size_t i = 0; !err && i < comparison->gone.links.count; i++)
 		err = copy_link(&naming->old, &comparison->gone, &comparison->gone.links.at[i]);
-	return err ? err : vec_sort_by_key(&naming->old.links);
+	if (!err)
+		err = vec_sort_by_key(&naming->old.links);
+	return err ? err : prefer_reachable(naming);
 }
 
 /* Leaves `path` empty unless the way to the entry's directory leads from the root. */
