@@ -15,13 +15,13 @@ check-safety: all tools ## run the long power-cut, failure and random-tree sweep
 	@THOROUGH=1 TEST_TIMEOUT=7200 BUILD=. $(srcdir)/tests/run system/power_cuts \
 		system/failures system/properties system/hashed_dirs
 
-STACKS = 100
+STACKS ?= 100
 .PHONY: check-archives
 check-archives: all tools ## compare STACKS stacks of layers with umoci, and damage more archives; takes SEED=N
 	@STACKS=$(STACKS) THOROUGH=1 TEST_TIMEOUT=7200 BUILD=. $(srcdir)/tests/run system/archives \
 		system/containers
 
-TRIALS = 100
+TRIALS ?= 100
 .PHONY: check-recovery
 check-recovery: all tools ## destroy random sectors TRIALS times for each kind, beside e2fsck; takes SEED=N
 	@rm -f recovery.txt; TRIALS=$(TRIALS) RESULTS=$(CURDIR)/recovery.txt TEST_TIMEOUT=7200 BUILD=. \

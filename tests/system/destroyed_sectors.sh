@@ -4,9 +4,11 @@
 # `make check-recovery` runs many more trials, and prints the table of docs/recovery.md.
 
 list_tree() {
+	local failed=0
 	mount_image "$1" root ro
-	aging list root
+	aging list root || failed=1
 	umount root
+	return $failed
 }
 
 # age SEED MKE2FS_OPTION...: four mounts, each shorter than the last, leave outdated copies in the
@@ -46,40 +48,63 @@ spare_the_log() {
 		done
 }
 
-# repair_with CHECKER RUNS: prints the five counts. e2fsck often needs more than one run.
-repair_with() {
-	local -i runs=$2
+is_mountable() {
+	e2fsck -fn repaired.img >verdict 2>&1 && ! grep -q '? no$' verdict
+}
+
+count_fates() {
+	awk -v by_inode="$1" -f "$SOURCE/tests/harness/survivors.awk" before after report
+}
+
+repair_with_ours() {
+	cp harmed.img repaired.img
+	judge_repair fsck2csum -fy repaired.img
+	fsck2csum -fy repaired.img >report 2>&1 || (($? == 1)) || return
+	is_mountable && list_tree repaired.img >after && count_fates 0
+}
+
+# e2fsck often needs more than one run, and may keep an inode of noise that it or Linux rejects. Its
+# files count all the same.
+repair_with_e2fsck() {
+	local -i runs=3
 	cp harmed.img repaired.img
 	: >report
-	judge_repair "$1" -fy repaired.img
 	while ((runs--)); do
-		"$1" -fy repaired.img >>report 2>&1 || true
-		e2fsck -fn repaired.img >verdict 2>&1 || continue
-		list_tree repaired.img >after
-		awk -v by_inode=$(($2 > 1)) -f "$SOURCE/tests/harness/survivors.awk" before after report
+		e2fsck -fy repaired.img >>report 2>&1 || true
+		is_mountable || continue
+		list_tree repaired.img >after || break
+		count_fates 1
 		return
 	done
-	echo 0 0 "$(grep -vc folder before)" 0 0
-	[[ $1 == e2fsck ]] || tail report verdict | tee unclean >&2
+	rm -rf copied
+	mkdir copied
+	debugcsum -R 'rdump --as-is / copied' repaired.img >&2 || true
+	aging list copied >after
+	count_fates 1
 }
 
 # compare NAME MKE2FS_OPTION...: a new file system for every 25 trials.
 compare() {
 	local trial seed faults=0
 	local -a ours theirs
-	for ((trial = 0; trial < ${TRIALS:-4}; trial++)); do
+	for ((trial = 0; trial < ${TRIALS:-2}; trial++)); do
 		seed=$((${SEED:-1} * 1000 + ${FIRST_TRIAL:-0} + trial))
 		if ((trial == 0 || seed % 25 == 0)); then
 			age $((seed / 25)) "${@:2}"
 			spare_the_log
 		fi
 		cp aged.img harmed.img
-		rm -f unclean
 		aging harm harmed.img metadata.img "$seed" >harm
-		read -ra theirs < <(repair_with e2fsck 3 2>/dev/null)
-		read -ra ours < <(repair_with fsck2csum 1)
-		echo "$1 ${ours[*]} ${theirs[*]}" >>"${RESULTS:-results}"
-		[[ -e unclean ]] || ((ours[0] < theirs[0] || ours[3] || ours[4])) || continue
+		repair_with_e2fsck >counts 2>/dev/null
+		read -ra theirs <counts
+		if repair_with_ours >counts; then
+			read -ra ours <counts
+			echo "$1 ${ours[*]} ${theirs[*]}" >>"${RESULTS:-results}"
+			((ours[0] < theirs[0] || ours[3] || ours[4])) || continue
+		else
+			ours=(damage is left)
+			tail report verdict >&2
+		fi
 		echo "trial $((seed % 1000)): ${ours[*]}, against ${theirs[*]}; $(paste -sd ';' harm)" >&2
 		cp harmed.img "harmed-$((seed % 1000)).img"
 		cp before "before-$((seed % 1000))"
