@@ -287,6 +287,9 @@ static errcode_t restore_inode(struct copies *copies, struct old_inode *old)
 	if (!old->same_sum && inode_type(old->inode.raw) == TYPE_DIR &&
 	    inode_has_flag(old->inode.raw, INODE_INLINE_DATA))
 		err = sift_inline_names(copies, old, &changed);
+	if (copies->recovery->log.edited && !old->same_sum &&
+	    inode_type(old->inode.raw) != TYPE_DIR && !inode_is_system_file(vol, old->inode.ino))
+		restored.unknown = UNKNOWN_CONTENTS;
 	if (changed)
 		old->copy.standing = COPY_OUTDATED;
 	if (!err && !old->same_sum && old->copy.standing == COPY_OUTDATED)
@@ -334,13 +337,12 @@ errcode_t copies_restore_inodes(struct copies *copies)
 	return err;
 }
 
-/* The generation shows that it is the same file. Without checksums that is lost, but its place is
- * not. */
+/* The generation shows that it is the same file. Without checksums, its first block has to. */
 static errcode_t is_same_file(const struct volume *vol, const struct inode *now,
-			      const struct inode *then, bool *same)
+			      uint64_t first_block, const struct inode *then, bool *same)
 {
-	struct mapping old = { 0 }, new = { 0 };
-	errcode_t err = 0;
+	struct mapping old = { 0 };
+	errcode_t err;
 
 	*same = copy_is_sound(vol, then) && get16(then->raw->i_links_count) &&
 		inode_type(then->raw) == inode_type(now->raw);
@@ -349,12 +351,8 @@ static errcode_t is_same_file(const struct volume *vol, const struct inode *now,
 		return 0;
 	}
 	err = mapping_load(vol, then, &old);
-	if (!err)
-		err = mapping_load(vol, now, &new);
-	*same = !err && old.runs.count &&
-		new.runs.count &&old.runs.at->physical == new.runs.at->physical;
+	*same = !err && old.runs.count && old.runs.at->physical == first_block;
 	mapping_release(&old);
-	mapping_release(&new);
 	return err == E2C_CORRUPT ? 0 : err;
 }
 
@@ -373,42 +371,31 @@ static void take_owner(struct disk_inode *now, const struct disk_inode *then, ui
 	now->i_projid = then->i_projid;
 }
 
-static errcode_t restore_owner(struct copies *copies, size_t record, uint8_t *block)
+errcode_t recovery_take_old_owner(struct recovery *recovery, struct inode *inode,
+				  struct restored *rebuilt)
 {
-	const struct volume *vol = copies->vol;
-	struct restored *rebuilt = &copies->recovery->restored->at[record];
-	struct inode now, then = { rebuilt->ino };
-	struct old_copy copy = { COPY_NONE };
-	errcode_t err = inode_read(vol, rebuilt->ino, &now);
-	uint64_t offset = err ? 0 : inode_object(vol, &now).offset;
+	const struct volume *vol = recovery->vol;
+	struct copies copies = { recovery };
+	uint64_t offset = inode_object(vol, inode).offset;
+	uint8_t *block = calloc(1, vol->geo.block_size + sizeof(struct disk_inode));
+	struct inode then = { inode->ino };
+	struct old_copy copy;
 	bool same = false;
+	errcode_t err;
 
+	if (!block)
+		return ENOMEM;
 	then.raw = (void *)(block + offset % vol->geo.block_size);
-	if (!err)
-		err = copies_read(copies, offset >> vol->geo.block_bits, block, &copy);
+	err = copies_read(&copies, offset >> vol->geo.block_bits, block, &copy);
 	if (!err && copy.standing)
-		err = is_same_file(vol, &now, &then, &same);
+		err = is_same_file(vol, inode, rebuilt->from, &then, &same);
 	if (!err && same) {
-		take_owner(now.raw, then.raw, vol->geo.inode_size);
+		take_owner(inode->raw, then.raw, vol->geo.inode_size);
 		rebuilt->unknown &= ~(uint32_t)(UNKNOWN_OWNER | UNKNOWN_MODE | UNKNOWN_TIMES);
-		err = inode_write(vol, &now);
+		copy.standing = COPY_OUTDATED; /* or the inode itself would have come back */
+		err = copies_record(&copies, &copy,
+				    (struct restored){ RESTORED_OWNER, .ino = inode->ino });
 	}
-	inode_release(&now);
-	copy.standing = COPY_OUTDATED; /* or the inode itself would have come back */
-	return err || !same ? err
-			    : copies_record(copies, &copy,
-					    (struct restored){ RESTORED_OWNER, .ino = then.ino });
-}
-
-errcode_t recover_owners_from_journal(struct recovery *recovery)
-{
-	struct copies copies = { recovery, recovery->vol, recovery->check };
-	uint8_t *block = calloc(1, recovery->vol->geo.block_size + sizeof(struct disk_inode));
-	errcode_t err = block ? 0 : ENOMEM;
-
-	for (size_t i = 0; !err && i < recovery->restored->count; i++)
-		if (recovery->restored->at[i].unknown & UNKNOWN_OWNER)
-			err = restore_owner(&copies, i, block);
 	free(block);
 	return err;
 }

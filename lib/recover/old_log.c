@@ -8,13 +8,19 @@
  * Other tools change blocks too, and a later mount hides their traces. So it is proven only if
  *
  *   - it was logged during the last mount, and the count of mounts shows no check since;
- *   - the superblock was last written when that mount ended; and
- *   - the descriptors are as the log has them, so nothing was allocated or freed since.
+ *   - the superblock was last written when that mount ended;
+ *   - the descriptors are as the log has them, so nothing was allocated or freed since; and
+ *   - no sound inode or block differs from its latest copy, as it would after an edit by debugfs.
  *
- * debugfs can still change a block without a trace. Therefore even a proven copy is held against
- * the surviving metadata before it is used.
+ * An edit leaves no trace if all that it changed is destroyed. Therefore even a proven copy is held
+ * against the surviving metadata before it is used.
  */
 #include "recover/old_log.h"
+
+#include "base/map.h"
+#include "dir/stray.h"
+#include "fs/verify.h"
+#include "scan/scan.h"
 
 /* In seconds: the longest that a commit takes, and that an unmount follows the last one. */
 #define COMMIT_SLACK 60
@@ -91,18 +97,108 @@ static errcode_t compare_descs(struct old_log *log, uint8_t *block)
 	return err;
 }
 
+/*
+ * The release of an orphan does not count. Without checksums, another generation is more likely a
+ * misdirected write, unless it is 0, as tools leave it.
+ */
+static bool inodes_were_edited(const struct volume *vol, uint32_t first_ino, uint8_t *now,
+			       const uint8_t *then)
+{
+	uint32_t size = vol->geo.inode_size;
+
+	for (uint32_t at = 0; at < vol->geo.block_size; at += size) {
+		const struct inode inode = { first_ino + at / size, (void *)(now + at) };
+		const struct disk_inode *old = (const void *)(then + at);
+		struct object object = inode_object(vol, &inode);
+		uint32_t generation = get32(inode.raw->i_generation);
+
+		if (!memcmp(inode.raw, old, size) || inode_is_blank(inode.raw) ||
+		    !(get16(old->i_links_count) || get16(inode.raw->i_links_count)))
+			continue;
+		if (vol->csum.enabled ? csum_verify(&vol->csum, &object).verdict == CSUM_GOOD
+				      : (!generation || generation == get32(old->i_generation)) &&
+						!verify_inode(vol, &inode))
+			return true;
+	}
+	return false;
+}
+
+/* A sound block of another inode is a misdirected write, and no edit. */
+static bool block_was_edited(const struct volume *vol, uint64_t block, uint8_t *now, uint8_t *then)
+{
+	const struct object xattrs = { KIND_XATTR, now, vol->geo.block_size,
+				       .offset = block_offset(&vol->geo, block) };
+	struct stray_block is, was;
+
+	if (!verify_object(vol, &xattrs))
+		return !csum_failed(csum_verify(&vol->csum, &xattrs));
+	return stray_identify(vol, now, &is) && stray_identify(vol, then, &was) && !is.broken &&
+	       is.seed == was.seed && is.dot == was.dot;
+}
+
+/* Maps each logged block of an inode table to its first inode. */
+static errcode_t map_logged_tables(const struct old_log *log, struct map *first_inos)
+{
+	const struct geometry *geo = &log->journal.vol->geo;
+	const struct logged_copy *all = log->index.copies.at;
+	errcode_t err = 0;
+
+	for (uint32_t group = 0; !err && group < geo->groups; group++) {
+		uint64_t table = group_get(log->journal.vol, group).inode_table;
+
+		for (size_t i = vec_find_by_key(&log->index.copies, table);
+		     !err && i < log->index.copies.count &&
+		     all[i].target - table < geo->table_blocks;
+		     i++)
+			err = map_put(first_inos, all[i].target,
+				      (uint64_t)group * geo->inodes_per_group + 1 +
+					      block_offset(geo, all[i].target - table) /
+						      geo->inode_size);
+	}
+	return err;
+}
+
+static errcode_t compare_blocks(struct old_log *log, uint8_t *now, uint8_t *then)
+{
+	const struct volume *vol = log->journal.vol;
+	const struct logged_copy *all = log->index.copies.at;
+	struct map first_inos = { 0 };
+	errcode_t err = map_logged_tables(log, &first_inos);
+
+	for (size_t i = 0; !err && !log->edited && i < log->index.copies.count; i++) {
+		uint64_t block = all[i].target;
+		const uint64_t *first_ino = map_find(&first_inos, block);
+		struct old_copy copy;
+
+		if (i && all[i - 1].target == block)
+			continue;
+		err = old_log_read(log, block, TRANSACTION_LAST, then, &copy);
+		if (err || copy.standing < COPY_LATEST || volume_read(vol, block, 1, now) ||
+		    !memcmp(now, then, vol->geo.block_size))
+			continue;
+		log->edited = first_ino ? inodes_were_edited(vol, (uint32_t)*first_ino, now, then)
+					: block_was_edited(vol, block, now, then);
+	}
+	map_release(&first_inos);
+	return err;
+}
+
 static errcode_t look_for_disturbance(struct old_log *log)
 {
 	const struct volume *vol = log->journal.vol;
 	const struct disk_super *super = &vol->super;
 	int64_t last = seconds_of(&log->index.transactions.at[log->index.transactions.count - 1]);
-	uint8_t *block = malloc(vol->geo.block_size);
+	size_t room = vol->geo.block_size + sizeof(struct disk_inode);
+	uint8_t *block = calloc(2, room);
 	errcode_t err;
 
 	log->undisturbed = get16(super->s_mnt_count) && !get_be32(log->journal.super.s_start) &&
 			   super_time(super->s_mtime, super->s_mtime_hi) <= last &&
 			   super_time(super->s_wtime, super->s_wtime_hi) <= last + COMMIT_SLACK;
 	err = block ? compare_descs(log, block) : ENOMEM;
+	if (!err)
+		err = compare_blocks(log, block, block + room);
+	log->undisturbed &= !log->edited;
 	free(block);
 	return err;
 }
@@ -128,7 +224,7 @@ void old_log_release(struct old_log *log)
 {
 	journal_index_release(&log->index);
 	(void)journal_close(&log->journal); /* nothing was written */
-	log->is_open = false;
+	log->is_open = log->edited = false;
 }
 
 int64_t inode_change_time(const struct disk_inode *inode, uint32_t inode_size)
@@ -138,6 +234,31 @@ int64_t inode_change_time(const struct disk_inode *inode, uint32_t inode_size)
 	int64_t seconds = MIN(inode_time(&inode->i_ctime, extra), INT64_MAX / NS_PER_SECOND - 2);
 
 	return seconds * NS_PER_SECOND + (extra ? get32(*extra) >> 2 : 0);
+}
+
+/* In seconds; 0 if it is not known. */
+static int64_t birth_time(const struct disk_inode *inode, uint32_t inode_size)
+{
+	return INODE_HAS(inode, inode_size, i_crtime_extra)
+		       ? inode_time(&inode->i_crtime, &inode->i_crtime_extra)
+		       : 0;
+}
+
+/*
+ * Tools leave the generation 0 and the directory's times as they were, so only the inode's own
+ * times show that one has reused it. Without a time of birth, any change to such a file may be
+ * that.
+ */
+static bool born_after(const struct old_log *log, const struct disk_inode *inode,
+		       uint32_t transaction)
+{
+	uint32_t size = log->journal.vol->geo.inode_size;
+	int64_t committed = seconds_of(&log->index.transactions.at[transaction]);
+	int64_t born = birth_time(inode, size);
+
+	if (!born && !get32(inode->i_generation) && inode_type(inode) != TYPE_DIR)
+		born = inode_change_time(inode, size) / NS_PER_SECOND;
+	return committed && born > committed;
 }
 
 /*
@@ -169,7 +290,8 @@ static enum inode_history compare_inodes(const struct old_log *log, const struct
 	int64_t tick = INODE_HAS(now, size, i_ctime_extra) ? 1 : NS_PER_SECOND;
 
 	if (!get16(then->i_links_count) || get32(then->i_generation) != get32(now->i_generation) ||
-	    inode_type(then) != inode_type(now))
+	    inode_type(then) != inode_type(now) ||
+	    (birth_time(now, size) && birth_time(now, size) != birth_time(then, size)))
 		return INODE_REUSED;
 	if (changed != inode_change_time(then, size) ||
 	    get16(then->i_links_count) != get16(now->i_links_count))
@@ -198,6 +320,8 @@ errcode_t old_log_history(const struct old_log *log, const struct inode *inode, 
 				       (const void *)(block + offset % vol->geo.block_size), since);
 	else if (changed_before(log, inode_change_time(inode->raw, vol->geo.inode_size), since))
 		*history = INODE_UNCHANGED;
+	if (*history == INODE_MAY_HAVE_CHANGED && born_after(log, inode->raw, since))
+		*history = INODE_REUSED;
 	free(block);
 	return err;
 }

@@ -10,6 +10,7 @@ struct old_log {
 	struct journal journal;
 	struct journal_index index;
 	bool undisturbed; /* nothing shows a write since its last transaction */
+	bool edited;	  /* something was written past the journal, and has survived */
 };
 
 enum copy_standing {

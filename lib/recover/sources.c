@@ -9,11 +9,8 @@
 /* Best first. Flipped bits come before them all. */
 static recovery_source_fn *const sources[] = {
 	recover_misdirected, /* before anything is put back over such a write */
-	recover_from_journal,
-	recover_journal_inode, /* before any search for ownerless blocks */
-	recover_garbled_extents,
-	recover_from_strays,
-	recover_owners_from_journal, /* of the inodes that were made anew */
+	recover_from_journal,	 recover_journal_inode, /* before any search for ownerless blocks */
+	recover_garbled_extents, recover_from_strays,
 };
 
 bool recovery_sees_all_tables(const struct recovery *recovery)

@@ -36,7 +36,13 @@ recovery_source_fn recover_from_journal;
 recovery_source_fn recover_journal_inode;
 recovery_source_fn recover_garbled_extents;
 recovery_source_fn recover_from_strays;
-recovery_source_fn recover_owners_from_journal;
+
+/*
+ * Gives an inode that is being made anew the owner, mode and times of its copy in the journal, and
+ * records that. It comes before the inode is written, since a rerun would find nothing amiss.
+ */
+errcode_t recovery_take_old_owner(struct recovery *recovery, struct inode *inode,
+				  struct restored *rebuilt);
 
 /* Until the descriptors are right, whole tables may be out of view, and their blocks ownerless. */
 bool recovery_sees_all_tables(const struct recovery *recovery);

@@ -207,7 +207,7 @@ uint32_t strays_spare_inode(struct strays *strays)
 	return 0;
 }
 
-/* It belongs to root. Its times are those of the file system's last write. */
+/* It belongs to root. Its times are those of the file system's last write, but it has no birth. */
 errcode_t strays_new_inode(const struct strays *strays, uint32_t ino, uint32_t mode,
 			   const struct stray *stray, struct inode *inode)
 {
@@ -215,6 +215,8 @@ errcode_t strays_new_inode(const struct strays *strays, uint32_t ino, uint32_t m
 	int64_t written = (int64_t)vol->super.s_wtime_hi << 32 | get32(vol->super.s_wtime);
 	errcode_t err = inode_create(vol, ino, mode, written, inode);
 
+	if (!err && INODE_HAS(inode->raw, vol->geo.inode_size, i_crtime_extra))
+		inode_set_time(&inode->raw->i_crtime, &inode->raw->i_crtime_extra, 0, 0);
 	if (!err && stray->is.has_seed)
 		put32(&inode->raw->i_generation,
 		      csum_seed_generation(&vol->csum, stray->is.seed, ino));
@@ -239,6 +241,8 @@ errcode_t strays_install(struct strays *strays, struct inode *inode, const struc
 	if (!err)
 		err = mapping_build(vol, inode, mapping->runs.at, mapping->runs.count,
 				    mapping->tree_blocks.at, &strays->batch);
+	if (!err && restored.kind == RESTORED_INODE)
+		err = recovery_take_old_owner(strays->recovery, inode, &restored);
 	if (!err)
 		err = recovery_record(strays->recovery, &restored);
 	if (!err)

@@ -146,6 +146,64 @@ test_what_a_tool_changed_is_not_undone() {
 	is_gone other/new
 }
 
+# Both files have generation 0, and debugfs leaves the directory's times alone.
+test_a_deleted_name_does_not_lead_to_a_tools_new_file() {
+	local size
+	need_kernel
+	mkdir -p tree/plain
+	echo old | tee tree/plain/{deleted,kept}
+	echo new >text
+	for size in 128 256; do
+		make_image disk.img 8M -N 256 -I "$size" -d tree "${SUMMED[@]}"
+		mount_image disk.img root
+		touch root/plain/logged
+		umount root
+		edit_image disk.img "set_current_time @$(($(date +%s) + 5))" 'rm plain/deleted' 'cd plain' 'write text new'
+		wreck disk.img "$(block_offset disk.img plain)"
+		expect_status 1 fsck2csum -fy disk.img
+		holds plain/kept old
+		is_gone plain/deleted
+	done
+}
+
+# None of these edits allocates anything, or moves the superblock's time.
+test_any_surviving_edit_ends_the_proof() {
+	local features edit
+	for features in metadata_csum ^metadata_csum; do
+		logged_image sound.img -O "$features"
+		for edit in 'sif other/file-1 mode 0100600' 'ln other/file-1 other/moved;unlink other/file-1' \
+			"ea_set holey user.long $(printf %0300d 3)"; do
+			cp sound.img disk.img
+			edit_image disk.img 'sif plain/file-7 mode 0100600' "${edit%;*}" "${edit#*;}"
+			wreck disk.img "$(inode_offset sound.img plain/file-7)" 256 zeros
+			expect_unchanged disk.img expect_status 4 fsck2csum -fp disk.img
+			expect_output '/plain/file-7: its inode came back from the journal .*confirmed.*unknown: whether its contents'
+		done
+	done
+}
+
+# Without checksums too, and in the very write that makes the inode.
+test_a_rebuilt_directory_keeps_its_owner_through_a_power_cut() {
+	local phase phases
+	logged_image start.img -t ext3
+	mount_image start.img root
+	chown 7:8 root/indexed
+	umount root
+	edit_image start.img "ssv lastcheck @$(($(date +%s) + 5))"
+	wreck start.img "$(inode_offset start.img indexed)" 256 zeros
+	cp start.img disk.img
+	E2CSUM_RECORD=log expect_status 1 fsck2csum -fy disk.img
+	expect_output '/indexed: its inode came back from blocks that nobody owned'
+	phases=$(power_cut log 1024 | wc -l)
+	for ((phase = 0; phase < phases - 1; phase++)); do
+		cp start.img disk.img
+		power_cut log 1024 disk.img "$phase" random "$phase"
+		expect_status '0|1' fsck2csum -fy disk.img
+		debugfs -R 'stat indexed' disk.img 2>/dev/null | grep -q 'User: *7 *Group: *8' ||
+			fail "a cut in phase $phase loses the owner"
+	done
+}
+
 test_a_check_since_ends_the_proof() {
 	logged_image disk.img "${SUMMED[@]}"
 	expect_status 0 fsck2csum -fy disk.img
