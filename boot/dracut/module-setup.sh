@@ -19,7 +19,7 @@ install() {
 	inst_binary '@sbindir@/tune2csum' /usr/sbin/tune2csum
 	inst_binary '@sbindir@/fsck2csum' /usr/sbin/fsck2csum
 	inst_script '@bootdir@/tune2csum-boot' /usr/sbin/tune2csum-boot
-	inst_multiple cat mkdir mount rm sync
+	inst_multiple cat mkdir mount readlink rm sync
 	inst_multiple -o fsck.ext4
 	inst_hook pre-mount 90 "$moddir/tune2csum-run.sh"
 	inst_hook pre-pivot 10 "$moddir/tune2csum-retire.sh"

@@ -29,3 +29,18 @@ check-vm: all tools vm ## let Debian's kernel, under qemu, judge quota, casefold
 	@THOROUGH=1 $(srcdir)/tests/vm/run $(KINDS)
 check-vm-short: all tools vm ## the part of check-vm that CI runs
 	@$(srcdir)/tests/vm/run $(KINDS)
+
+# A Debian root, converted by the packaged boot hooks.
+gen/vm/debian.tar: $(srcdir)/tests/vm/debian | vm-boot-packages
+	$(call step,GEN) $< $@
+
+gen/vm/package.deb: $(PROGRAMS:%=bin/%) $(addprefix $(srcdir)/,$(call sources,boot/* boot/*/* \
+		debian/control debian/rules)) | vm-boot-packages dist
+	$(call step,GEN) $(srcdir)/tests/vm/package $(PACKAGE)-$(VERSION).tar.gz $@
+
+.PHONY: vm-boot-packages check-vm-boot
+vm-boot-packages:
+	@$(srcdir)/scripts/install-packages vm package boot
+check-vm: check-vm-boot
+check-vm-boot: tools gen/vm/kernel gen/vm/debian.tar gen/vm/package.deb ## boot a Debian root through the hooks
+	@$(srcdir)/tests/vm/next-boot $(BOOTS)
