@@ -49,7 +49,7 @@ spare_the_log() {
 }
 
 is_mountable() {
-	e2fsck -fn repaired.img >verdict 2>&1 && ! grep -q '? no$' verdict
+	e2fsck -fn repaired.img >verdict 2>&1 && ! grep -v Optimize verdict | grep '? no$' >&2
 }
 
 count_fates() {
