@@ -108,6 +108,9 @@ static errcode_t on_record(void *context, const struct journal_record *record)
 		correction_toggle(&record->correction, &object);
 		result = csum_verify(&vol->csum, &object);
 	}
+	/* The kernel writes its log past the cache, and over what it has just written. */
+	if (csum_failed(result) && session_is_changing(reading->session))
+		result = (struct csum_result){ .verdict = CSUM_UNUSED };
 	if (!reading->walk)
 		show_record(reading->session, record, result, unfinished);
 	else if (result.verdict == CSUM_GOOD || (csum_failed(result) && !unfinished))

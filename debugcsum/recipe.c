@@ -201,7 +201,10 @@ static void show_candidates(const struct recipe *recipe)
 errcode_t show_recipe(struct session *session, struct object *object, const byte_vec *path)
 {
 	struct recipe recipe = { session, object, .marks = malloc(object->size) };
-	struct verdict verdict = verdict_of(object, csum_verify(&session->vol->csum, object));
+	struct verdict verdict =
+		session_is_changing(session)
+			? verdict_verify(session, object)
+			: verdict_of(object, csum_verify(&session->vol->csum, object));
 
 	if (!recipe.marks)
 		return ENOMEM;

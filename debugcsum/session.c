@@ -4,6 +4,7 @@
 #include <stdarg.h>
 
 #include "io/file.h"
+#include "scan/reread.h"
 #include "verdict.h"
 
 #define OPEN_ANYTHING \
@@ -119,6 +120,7 @@ errcode_t session_refresh(struct session *session)
 	struct verdict verdict;
 	errcode_t err;
 
+	session->patience_ms = REREAD_PATIENCE_MS;
 	if (!session->mounted || session->options.backup.block)
 		return 0;
 	super.data = (uint8_t *)&fresh;

@@ -21,6 +21,7 @@ struct session {
 	byte_vec disk_descs; /* as they were read; empty unless one had a flipped bit */
 	struct view *view;   /* NULL until rdump has needed it */
 	bool mounted, colour;
+	atomic_int patience_ms; /* of this command; see reread_patiently() */
 	bool saw_damage;
 	bool quit;
 	uint32_t cwd;

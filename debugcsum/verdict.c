@@ -5,6 +5,7 @@
 
 #include "disk/extent.h"
 #include "io/file.h"
+#include "scan/reread.h"
 #include "scan/scan.h"
 #include "zeros.h"
 
@@ -81,21 +82,6 @@ static bool reread(const struct volume *vol, uint64_t offset, uint8_t *data, uin
 	return done;
 }
 
-/* The file may have been deleted, and its blocks given to another, since its inode was read. */
-static bool owner_is_gone(const struct volume *vol, const struct object *object)
-{
-	struct disk_inode owner;
-	uint64_t offset;
-
-	if (object->kind == KIND_INODE || !object->ino || inode_offset(vol, object->ino, &offset) ||
-	    !reread(vol, offset, (uint8_t *)&owner, INODE_BASE_SIZE))
-		return false;
-	if (object->kind == KIND_XATTR)
-		return block_offset(&vol->geo, inode_xattr_block(&vol->super, &owner)) !=
-		       object->offset;
-	return !get16(owner.i_links_count) || get32(owner.i_generation) != object->generation;
-}
-
 /* Reads until the checksum holds, or two reads agree that it does not. */
 static struct csum_result look_again(const struct volume *vol, const struct object *object,
 				     struct csum_result result)
@@ -115,9 +101,20 @@ static struct csum_result look_again(const struct volume *vol, const struct obje
 		if (attempt && result.stored == before.stored && result.computed == before.computed)
 			break;
 	}
-	if (csum_failed(result) && owner_is_gone(vol, object))
-		return (struct csum_result){ .verdict = CSUM_UNUSED };
 	return result;
+}
+
+/* What fails on the disk may just not be written yet. An external journal cannot be read again. */
+static struct csum_result rule_out_race(const struct session *session, const struct object *object,
+					struct csum_result result)
+{
+	struct csum_result settled = { .verdict = CSUM_UNUSED };
+
+	if (object->kind >= KIND_JOURNAL_SUPER && !object->ino)
+		return settled;
+	return reread_patiently(session->vol, object, (atomic_int *)&session->patience_ms, &settled)
+		       ? result
+		       : settled;
 }
 
 struct verdict verdict_verify(const struct session *session, struct object *object)
@@ -127,6 +124,8 @@ struct verdict verdict_verify(const struct session *session, struct object *obje
 
 	if (csum_failed(result) && session->mounted && object->kind < KIND_JOURNAL_SUPER)
 		result = look_again(session->vol, object, result);
+	if (csum_failed(result) && session_is_changing(session))
+		result = rule_out_race(session, object, result);
 	verdict = verdict_of(object, result);
 	if (result.verdict != CSUM_GOOD && zeros_are_damage(session, object))
 		verdict_set_zeroed(&verdict);

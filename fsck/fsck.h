@@ -21,11 +21,15 @@ struct fsck {
 	const struct settings *settings;
 	uint64_t started; /* by progress_clock_ms() */
 	struct fsck_job job;
+	FILE *table; /* with --all: takes a row in place of the summary */
 	struct path_cache paths;
 	struct census census;
 	bool log_failed;
 	size_t recovered_shown, restored_shown;
 };
+
+/* Checks cli->device, and gives the exit status. */
+int run_fsck(struct cli *cli, const struct settings *settings, FILE *table);
 
 /* For fsck_job.report. */
 errcode_t show_event(void *context, enum fsck_event event);
@@ -40,5 +44,21 @@ void logs_close(struct cli *cli);
 void show_losses(struct fsck *fsck, bool preview);
 /* Their counts as one clause, which is empty if there are none. */
 void describe_losses(const struct fsck_job *job, char *text, size_t size);
+
+/* Whether the job treated the file system as mounted. */
+static inline bool online_applies(const struct fsck *fsck)
+{
+	return fsck->settings->request.online || fsck->job.online.unfrozen;
+}
+
+/* Adds to the "summary" record. */
+void online_emit(struct json *json, const struct fsck *fsck);
+void online_say_pause(struct fsck *fsck);
+void online_warn_of_errors(struct fsck *fsck);
+void online_advise_repair(const struct fsck *fsck, struct cli_failure *failure);
+/* Says why the result is not "clean", and what to do. */
+void online_explain(struct fsck *fsck);
+void online_add_row(struct fsck *fsck, const char *result);
+int online_check_all(struct cli *cli, const struct settings *settings);
 
 #endif

@@ -93,6 +93,8 @@ static int status_of(const struct fsck *fsck)
 
 	if (fsck->job.result >= RESULT_UNRECOVERED)
 		return FSCK_DAMAGED;
+	if (fsck->job.result == RESULT_UNSURE)
+		return FSCK_FAILED;
 	if (in_use &&
 	    (repaired || fsck->settings->request.rebuild || fsck->settings->request.bmap2extent))
 		return FSCK_REPAIRED | FSCK_REBOOT;
@@ -107,7 +109,9 @@ static int report_failure(struct fsck *fsck, errcode_t err)
 	char try_backup[64];
 	int status;
 
-	if (damage && fsck->job.super.unconfirmed) {
+	if (damage && fsck->settings->request.online) {
+		online_advise_repair(fsck, &failure);
+	} else if (damage && fsck->job.super.unconfirmed) {
 		(void)snprintf(try_backup, sizeof(try_backup), "fsck2csum -n -b %" PRIu64 " -B %u",
 			       backup->block,
 			       BLOCK_SIZE_MIN << get32(backup->super.s_log_block_size));
@@ -141,13 +145,14 @@ static int64_t present_time(void)
 	return time(NULL);
 }
 
-static int run_fsck(struct cli *cli, const struct settings *settings)
+int run_fsck(struct cli *cli, const struct settings *settings, FILE *table)
 {
 	struct fsck fsck = {
 		cli,
 		settings,
 		progress_clock_ms(),
 		.job = { cli_target(cli), &settings->request, show_event, ask_consent, &fsck },
+		.table = table,
 		.paths.outcome = &fsck.job.outcome,
 	};
 	errcode_t err = job_fsck(&fsck.job);
@@ -157,19 +162,28 @@ static int run_fsck(struct cli *cli, const struct settings *settings)
 	cli_report_journal_undo(cli, fsck.job.target.disk);
 	if (!err && fsck.job.stuck_blocks)
 		show_stuck(&fsck);
+	if (settings->request.online && fsck.job.target.vol.descs)
+		online_warn_of_errors(&fsck);
 	if (!err)
 		show_summary(&fsck, status);
+	else if (table)
+		online_add_row(&fsck, fsck.job.failed_on_damage ? _("damaged") : _("not checked"));
 	cli_note_partitions(cli, &fsck.job.target);
 	explained = wrong_view_explain(&fsck, err);
-	if (!err && !explained && fsck.job.result == RESULT_DAMAGED)
+	if (!err && online_applies(&fsck))
+		online_explain(&fsck);
+	else if (!err && !explained && fsck.job.result == RESULT_DAMAGED)
 		explain_damage(&fsck);
 	logs_sync(&fsck);
 	path_cache_release(&fsck.paths);
-	job_fsck_release(&fsck.job);
 	err = target_close(&fsck.job.target, err);
 	if (explained)
-		return fsck.job.super.view.kind == VIEW_COVERED ? FSCK_FAILED : FSCK_DAMAGED;
-	return err ? report_failure(&fsck, err) : status;
+		status = fsck.job.super.view.kind == VIEW_COVERED ? FSCK_FAILED : FSCK_DAMAGED;
+	else if (err)
+		status = report_failure(&fsck, err);
+	job_fsck_release(&fsck.job);
+	logs_close(cli);
+	return status;
 }
 
 int main(int argc, char **argv)
@@ -182,13 +196,13 @@ int main(int argc, char **argv)
 		vec_release(&settings.request.bad_blocks);
 		return cli_finish(&cli);
 	}
-	if (settings_check(&settings) || meter_start(&meter, &cli, &settings)) {
+	if (settings_check(&settings, cli.device) || meter_start(&meter, &cli, &settings)) {
 		cli.status = cli_usage_error(&cli, "%s", error_text(E2C_INVALID));
 	} else {
 		settings.request.now = present_time();
-		cli.status = run_fsck(&cli, &settings);
+		cli.status = settings.all ? online_check_all(&cli, &settings)
+					  : run_fsck(&cli, &settings, NULL);
 		meter_finish(&meter);
-		logs_close(&cli);
 	}
 	vec_release(&settings.request.bad_blocks);
 	return cli_finish(&cli);

@@ -7,6 +7,7 @@
 #include "disk/super.h"
 
 #define SET(member) STORE(struct settings, member)
+#define PAUSE_SECONDS_MAX 86400
 #define USE_E2FSCK LACKING(N_("Use e2fsck for that."))
 
 static errcode_t take_progress_fd(void *field, const char *value)
@@ -14,6 +15,18 @@ static errcode_t take_progress_fd(void *field, const char *value)
 	struct settings *settings = field;
 
 	return number_parse_signed(value, -INT_MAX, INT_MAX, &settings->progress_fd);
+}
+
+static errcode_t take_max_pause(void *field, const char *value)
+{
+	uint64_t *microseconds = field;
+	double seconds;
+	errcode_t err = number_parse_decimal(value, PAUSE_SECONDS_MAX, &seconds);
+
+	if (err)
+		return err;
+	*microseconds = (uint64_t)(seconds * 1e6 + 0.5);
+	return *microseconds ? 0 : fail(E2C_INVALID, _("A pause must be longer than 0 seconds."));
 }
 
 static errcode_t take_more_bad_blocks(void *field, const char *value)
@@ -76,6 +89,17 @@ static const struct cli_option options[] = {
 	{ 'a', .help = N_("the same as -p"), SET(request.preen) },
 	{ 'y', .help = N_("make every repair"), SET(request.yes) },
 	{ 'f', .help = N_("check even if the file system is marked clean"), SET(request.force) },
+	{ .name = "online",
+	  .help = N_("check a mounted file system, frozen for a moment"),
+	  SET(request.online) },
+	{ .name = "all", .help = N_("with --online, check each one that is mounted"), SET(all) },
+	{ .name = "max-pause",
+	  .value = "SECONDS",
+	  .help = N_("with --online, thaw after so long (default: 3)"),
+	  TAKE(struct settings, request.max_pause, take_max_pause) },
+	{ .name = "checksums-only",
+	  .help = N_("with --online, freeze only to read a bad checksum again"),
+	  SET(request.checksums_only) },
 	{ 'D', .help = N_("rebuild directories: pack, index and balance them"),
 	  SET(request.rebuild), .keep = KEEP_REBUILD },
 	{ 'b', .value = "BLOCK", .help = N_("start from the backup superblock at BLOCK"),
@@ -124,19 +148,44 @@ const struct cli_program fsck_program = {
 		       "  fsck2csum -fn disk.img    check everything, write nothing\n"
 		       "  fsck2csum -fy disk.img    repair\n"
 		       "  fsck2csum -fyD disk.img   repair, then rebuild the directories\n"
+		       "  fsck2csum --online /home  check it while it is mounted\n"
 		       "\n"
 		       "Exit status: 0 clean, 1 repaired, 2 reboot, 4 damage is left,\n"
 		       "8 could not run, 16 usage, 32 cancelled."),
 	.options = options,
-	.min_operands = 1,
 	.max_operands = 1,
 	.fsck_status = true,
 };
 
-errcode_t settings_check(const struct settings *settings)
+static errcode_t settle_online(struct settings *settings)
+{
+	struct fsck_request *request = &settings->request;
+
+	if (request->yes || request->preen || request->rebuild || request->bmap2extent ||
+	    request->journal_only || request->undo_file || fsck_changes_list(request))
+		return fail(E2C_INVALID,
+			    _("--online never writes, so it takes no option that does."));
+	if (request->backup.block || request->backup.block_size || request->mapfile)
+		return fail(E2C_INVALID, _("--online forbids -b, -B and --mapfile."));
+	request->no = true;
+	if (!request->max_pause)
+		request->max_pause = FSCK_MAX_PAUSE_USUAL;
+	return 0;
+}
+
+errcode_t settings_check(struct settings *settings, const char *device)
 {
 	const struct fsck_request *request = &settings->request;
 
+	if (!request->online && (settings->all || request->max_pause || request->checksums_only))
+		return fail(E2C_INVALID,
+			    _("--all, --max-pause and --checksums-only need --online."));
+	if (!device && !settings->all)
+		return fail(E2C_INVALID, _("Name the device or image file to work on."));
+	if (device && settings->all)
+		return fail(E2C_INVALID, _("'%s' is one argument too many."), device);
+	if (request->online)
+		return settle_online(settings);
 	if (request->no + request->yes + request->preen > 1)
 		return fail(E2C_INVALID, _("Give only one of -n, -p (or -a) and -y."));
 	if (request->no && (request->rebuild || request->bmap2extent))

@@ -7,14 +7,14 @@
 
 struct settings {
 	struct fsck_request request;
-	bool verbose, timing;
+	bool verbose, timing, all;
 	int64_t progress_fd;
 	const char *log_filename, *problem_log;
 };
 
 extern const struct cli_program fsck_program;
 
-/* E2C_INVALID, with a sentence, if options contradict one another. */
-errcode_t settings_check(const struct settings *settings);
+/* E2C_INVALID, with a sentence, if options contradict one another. Fills in what they imply. */
+errcode_t settings_check(struct settings *settings, const char *device);
 
 #endif

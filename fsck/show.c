@@ -5,7 +5,6 @@
 #include "cli/findings.h"
 #include "convert/fence.h"
 #include "fsck.h"
-#include "io/file.h"
 
 #define TEXT_MAX 1024
 
@@ -269,6 +268,9 @@ static errcode_t show_findings(struct fsck *fsck)
 
 	view.all = fsck->settings->verbose;
 	view.cache = &fsck->paths;
+	view.damage_only = fsck->table && !view.all;
+	if (fsck->table && view.count && (view.all || fsck->job.result == RESULT_DAMAGED))
+		cli_say(fsck->cli, _("In %s:"), fsck->cli->device);
 	return err ? err : findings_print(fsck->cli, &fsck->job.target.vol, &view);
 }
 
@@ -397,16 +399,6 @@ static void show_extents(struct fsck *fsck, uint64_t converted)
 	}
 }
 
-static void warn_if_mounted(struct fsck *fsck)
-{
-	const struct mount_state *mount = &device_info(fsck->job.target.disk)->mount;
-
-	if (fsck->settings->request.no && mount->mounted && !mount->read_only)
-		cli_warn(fsck->cli,
-			 _("The file system is mounted, so what looks like damage may be "
-			   "a change in progress."));
-}
-
 errcode_t show_event(void *context, enum fsck_event event)
 {
 	struct fsck *fsck = context;
@@ -415,7 +407,9 @@ errcode_t show_event(void *context, enum fsck_event event)
 	switch (event) {
 	case FSCK_OPENED:
 		logs_open(fsck);
-		warn_if_mounted(fsck);
+		if (job->online.unfrozen)
+			cli_warn(fsck->cli,
+				 _("The file system is mounted, and is read while it may change."));
 		break;
 	case FSCK_BACKUP:
 		show_backup(fsck);

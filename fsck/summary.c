@@ -24,6 +24,8 @@ static const struct {
 	[RESULT_NOT_CHECKED] = { "not_checked", N_("clean") },
 	[RESULT_CLEAN] = { "clean", N_("checked and clean") },
 	[RESULT_REPAIRED] = { "repaired", N_("repaired") },
+	[RESULT_CHECKSUMS_GOOD] = { "checksums_good", N_("checksums match") },
+	[RESULT_UNSURE] = { "unsure", N_("not fully checked") },
 	[RESULT_UNRECOVERED] = { "needs_recovery", N_("clean after recovery") },
 	[RESULT_DAMAGED] = { "damaged", N_("damaged") },
 };
@@ -119,6 +121,8 @@ static void emit_summary(struct fsck *fsck, const struct usage *usage, int statu
 	if (fsck->job.losses_known)
 		emit_fates(&json, fsck);
 	json_bool(&json, "journal_lost", fsck->job.log_is_lost);
+	if (fsck->settings->request.online)
+		online_emit(&json, fsck);
 	if (fsck->settings->timing) {
 		json_decimal(&json, "seconds", usage->seconds);
 		json_number(&json, "memory", usage->memory);
@@ -141,7 +145,8 @@ static const char *verdict(const struct fsck *fsck)
 	const struct fsck_job *job = &fsck->job;
 	bool lost = job->log_is_lost;
 
-	if (job->result == RESULT_NOT_CHECKED && fsck->settings->request.journal_only)
+	if (job->result == RESULT_NOT_CHECKED &&
+	    (fsck->settings->request.journal_only || job->online.unfrozen))
 		return _("not checked");
 	for (enum fate fate = 0; fate <= FATE_LOST_FOUND; fate++)
 		lost |= job->losses.counts[fate] != 0;
@@ -184,9 +189,15 @@ void show_summary(struct fsck *fsck, int status)
 		emit_summary(fsck, &usage, status);
 		return;
 	}
+	if (fsck->table) {
+		online_add_row(fsck, verdict(fsck));
+		return;
+	}
 	if (fsck->settings->verbose && fsck->census.complete)
 		say_statistics(fsck);
 	say_closing_line(fsck);
+	if (fsck->settings->request.online)
+		online_say_pause(fsck);
 	if (fsck->settings->timing)
 		cli_say(fsck->cli, _("Time: %.2f s (user %.2f s, system %.2f s). Memory: %s."),
 			usage.seconds, usage.user, usage.system,

@@ -337,7 +337,7 @@ errcode_t check_inode_done(void *context, uint32_t worker_number, struct scan_in
 		err = check_symlink(checker, worker);
 	else
 		err = check_root_entries(checker, &worker->owner);
-	if (!err && owner->type != TYPE_SYMLINK && !owner->flawed)
+	if (!err && owner->type != TYPE_SYMLINK && !owner->flawed && !owner->deleted)
 		err = check_size(checker, owner);
 	if (owner->end && extent_tree_depth(seen->inode.raw) > EXTENT_DEPTH_MAX)
 		REPORT(checker, MAPPING_DEPTH, .ino = seen->inode.ino,

@@ -22,6 +22,8 @@ static void mark_inodes(struct checker *checker, const struct finding *finding)
 
 void check_report(struct checker *checker, const struct finding *finding)
 {
+	if (checker->state != UNMOUNTED && check_is_kernels_business(finding->problem))
+		return;
 	mark_inodes(checker, finding);
 	pthread_mutex_lock(&checker->lock);
 	checker->result->counts[finding->problem]++;
@@ -154,6 +156,7 @@ static void checker_release(struct checker *checker)
 		quota_usage_release(&worker->usage);
 	}
 	free(checker->workers);
+	vec_release(&checker->orphans);
 	sparse_release(&checker->dirs);
 	bitset_release(&checker->used_values);
 	sparse_release(&checker->policies);
@@ -184,6 +187,8 @@ static errcode_t check_contents(struct checker *checker, const struct scan_visit
 	};
 	errcode_t err = layout_mark(checker->vol, &checker->result->space.clusters);
 
+	if (!err && checker->state != UNMOUNTED)
+		err = check_list_orphans(checker);
 	if (!err)
 		err = scan_volume(checker->vol, SCAN_ALL, &visitor);
 	for (size_t i = 0; !err && i < ARRAY_SIZE(conclusions); i++)
@@ -210,9 +215,15 @@ bool check_foundations(struct volume *vol)
 errcode_t check_volume(struct volume *vol, const struct scan_visitor *observer,
 		       struct check_result *result)
 {
-	struct checker checker = { .vol = vol,
-				   .result = result,
-				   .lock = PTHREAD_MUTEX_INITIALIZER };
+	return check_mounted(vol, UNMOUNTED, observer, result);
+}
+
+errcode_t check_mounted(struct volume *vol, enum volume_state state,
+			const struct scan_visitor *observer, struct check_result *result)
+{
+	struct checker checker = {
+		.vol = vol, .state = state, .result = result, .lock = PTHREAD_MUTEX_INITIALIZER
+	};
 	bool filled = vol->dev->fills_unreadable;
 	errcode_t err;
 

@@ -33,6 +33,16 @@ struct check_result {
  */
 errcode_t check_volume(struct volume *vol, const struct scan_visitor *observer,
 		       struct check_result *result);
+
+enum volume_state {
+	UNMOUNTED,
+	MOUNTED,
+	MOUNTED_WITHOUT_JOURNAL,
+};
+
+/* The same, for a file system in which deleted files may still be open. */
+errcode_t check_mounted(struct volume *vol, enum volume_state state,
+			const struct scan_visitor *observer, struct check_result *result);
 void check_result_release(struct check_result *result);
 /* Whether the superblock and the descriptors, as held in memory, are sound. It reads nothing. */
 bool check_foundations(struct volume *vol);

@@ -158,7 +158,12 @@ errcode_t check_inode(void *context, uint32_t worker_number, struct scan_inode *
 	    !inode_sum_matches(inode->raw, checker->vol->geo.inode_size, seen->sum) &&
 	    !inode_is_blank(inode->raw))
 		check_report_checksum(checker, &seen->object, PROBLEM_INODE_CHECKSUM);
-	if (!reserved) {
+	if (!reserved && checker->state != UNMOUNTED && check_is_orphan(checker, inode)) {
+		if (!seen->follow) {
+			check_deleted_file(checker, worker, seen);
+			return 0;
+		}
+	} else if (!reserved) {
 		check_dtime(checker, inode);
 		if (!seen->follow)
 			return 0;

@@ -21,6 +21,7 @@ struct owner {
 	struct inode_summary summary;
 	enum file_type type;
 	bool flawed, fragmented;
+	bool deleted;		      /* but open */
 	uint32_t flaws[FLAW_KEY + 1]; /* of each kind */
 	uint64_t clusters, written_blocks;
 	uint64_t end, written_end; /* logical */
@@ -88,6 +89,8 @@ struct dir_node {
 struct checker {
 	struct volume *vol;
 	struct check_result *result;
+	enum volume_state state;
+	u32_vec orphans; /* sorted; empty unless it is mounted */
 	struct check_worker *workers;
 	uint32_t worker_count;
 	pthread_mutex_t lock; /* guards the findings */
@@ -134,6 +137,13 @@ errcode_t check_groups(struct checker *checker);
 
 /* inode.c */
 errcode_t check_inode(void *context, uint32_t worker, struct scan_inode *seen);
+
+/* live.c */
+errcode_t check_list_orphans(struct checker *checker);
+bool check_is_orphan(const struct checker *checker, const struct inode *inode);
+void check_deleted_file(struct checker *checker, struct check_worker *worker,
+			struct scan_inode *seen);
+bool check_is_kernels_business(enum problem problem);
 
 /* blocks.c, shared.c */
 void check_claim_block(struct checker *checker, struct check_worker *worker, uint64_t block);

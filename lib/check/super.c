@@ -178,7 +178,8 @@ void check_super(struct checker *checker)
 		REPORT(checker, ORPHANS_PENDING, .other = get32(super->s_last_orphan));
 	if (volume_has(vol, FEAT_MMP) && !blocks_are_valid(&vol->geo, mmp_block, 1))
 		REPORT(checker, MMP_INVALID, .block = mmp_block);
-	checker->trust_dtime = !orphans && !predates_inodes(vol, super->s_wtime) &&
+	checker->trust_dtime = (!orphans || checker->state != UNMOUNTED) &&
+			       !predates_inodes(vol, super->s_wtime) &&
 			       !predates_inodes(vol, super->s_mtime) &&
 			       !predates_inodes(vol, super->s_mkfs_time);
 }

@@ -47,6 +47,7 @@ struct cli {
 	bool json;		    /* also turns translation off */
 	bool quiet;		    /* the program may set it: no cli_say(), no progress */
 	uint64_t offset;	    /* the program may set it, if an option gave one */
+	bool mounted;	  /* and not being repaired, so only an online check may be suggested */
 	char *partitions; /* lines that follow the message, if the device is a whole disk */
 	/* The program may open these: for a copy of its words, and for records as with --json. */
 	FILE *log, *record_log;

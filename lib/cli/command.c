@@ -6,6 +6,7 @@
 #include "cli/escape.h"
 #include "host/file.h"
 
+#define ONLINE "fsck2csum --online"
 #define COMMON [KEEP_JSON] = "--json", [KEEP_THREADS] = "--threads"
 
 /* What each program calls the options that are kept. It is not given those that it lacks. */
@@ -13,6 +14,9 @@ static const struct program {
 	const char *name;
 	const char *spellings[KEEP_COUNT];
 } programs[] = {
+	{ ONLINE,
+	  { COMMON, [KEEP_VERBOSE] = "-v", [KEEP_TIMING] = "-t", [KEEP_LOG] = "-E log_filename=",
+	    [KEEP_PROBLEM_LOG] = "-E problem_log=" } },
 	{ "fsck2csum",
 	  { COMMON, [KEEP_UNDO] = "-z", [KEEP_JOURNAL] = "-j", [KEEP_MAPFILE] = "--mapfile",
 	    [KEEP_SUPER] = "-b", [KEEP_BLOCK_SIZE] = "-B", [KEEP_VERBOSE] = "-v",
@@ -76,9 +80,22 @@ static char *name_at(const char *prefix, const char *path, uint64_t offset)
 		       : name;
 }
 
+static bool starts_with(const char *text, const char *start)
+{
+	return !strncmp(text, start, strlen(start));
+}
+
+/* Any other check of a mounted file system is unsure, and a repair would harm it. */
+static const char *fit_start(const struct cli *cli, const char *start)
+{
+	bool checks = starts_with(start, "fsck2csum") || starts_with(start, "e2fsck");
+
+	return cli->mounted && checks && !starts_with(start, ONLINE) ? ONLINE : start;
+}
+
 static bool print_command(FILE *out, const struct cli *cli, const struct suggestion *suggestion)
 {
-	const char *start = suggestion->start;
+	const char *start = fit_start(cli, suggestion->start);
 	const char *device[COMMAND_OPERANDS_MAX] = { cli->arguments.operands.at[0] };
 	const char *const *operands = suggestion->operands[0] ? suggestion->operands : device;
 	char *with_offset = NULL;
@@ -90,9 +107,12 @@ static bool print_command(FILE *out, const struct cli *cli, const struct suggest
 			return false;
 	}
 	(void)fputs(start, out);
-	for (const struct program *row = programs; row < programs + ARRAY_SIZE(programs); row++)
-		if (!strncmp(start, row->name, strlen(row->name)))
+	for (const struct program *row = programs; row < programs + ARRAY_SIZE(programs); row++) {
+		if (starts_with(start, row->name)) {
 			print_kept(out, cli, suggestion, row);
+			break;
+		}
+	}
 	for (size_t i = 0; i < COMMAND_OPERANDS_MAX && operands[i]; i++)
 		dashed |= operands[i][0] == '-';
 	if (dashed)

@@ -10,6 +10,8 @@ void cli_note_partitions(struct cli *cli, const struct target *target)
 	size_t length;
 	FILE *out = target->partitions.count ? open_memstream(&cli->partitions, &length) : NULL;
 
+	cli->mounted = target->disk && !target->disk->writable &&
+		       device_info(target->disk)->mount.mounted && !target->foreign;
 	for (size_t i = 0; out && i < target->partitions.count; i++) {
 		const struct host_file *info = device_info(target->dev);
 		const struct region *part = &target->partitions.at[i];

@@ -16,7 +16,10 @@ static inline enum cli_written cli_target_written(const struct target *target)
 	return target_was_written(target) ? WRITTEN_SOME : WRITTEN_NOTHING;
 }
 
-/* Call it before closing the target. If that is a whole disk, cli_fail() lists its partitions. */
+/*
+ * Call it before closing the target. If that is a whole disk, cli_fail() lists its partitions, and
+ * if it is mounted, no repair is suggested.
+ */
 void cli_note_partitions(struct cli *cli, const struct target *target);
 /* If the disk has bad sectors, makes copying it the advice, in place of any command to run next. */
 void cli_advise_copy(const struct target *target, struct cli_failure *failure);

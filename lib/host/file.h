@@ -19,7 +19,8 @@ struct device_options {
 	bool cross_partitions;	   /* unless one starts at the offset, the table is outdated */
 	uint64_t offset;	   /* used when the name has no "?offset=" */
 
-	/* For the layers that device_open() adds. Both count only with `write`. */
+	/* For the layers that device_open() adds. The last two count only with `write`. */
+	bool direct;			 /* read a block device past its cache */
 	const char *undo_file;		 /* keep the old contents here, for e2undo */
 	const struct device *journal_of; /* a journal gets an undo file if this device has one */
 };

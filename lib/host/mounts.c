@@ -23,10 +23,11 @@ struct mount_search {
 	const struct loop *disk;
 };
 
-static void add_mount(struct mount_state *state, const char *where, bool read_only)
+static void add_mount(struct mount_state *state, dev_t device, const char *where, bool read_only)
 {
 	bool is_root = !strcmp(where, "/");
 
+	state->device = !state->mounted || state->device == device ? device : 0;
 	state->read_only = read_only && (!state->mounted || state->read_only);
 	if (!state->mounted || is_root)
 		(void)snprintf(state->where, sizeof(state->where), "%s", where);
@@ -39,7 +40,7 @@ static errcode_t add_if_on_disk(void *context, const struct mount_entry *entry)
 	const struct mount_search *search = context;
 
 	if (major(entry->device) && loop_contains(search->disk, entry->device))
-		add_mount(search->state, entry->where, entry->read_only);
+		add_mount(search->state, entry->device, entry->where, entry->read_only);
 	return 0;
 }
 
@@ -56,7 +57,7 @@ static void add_root_mount(dev_t device, struct mount_state *state)
 
 	if (stat("/", &root) || root.st_dev != device)
 		return;
-	add_mount(state, "/", access("/", W_OK) && errno == EROFS);
+	add_mount(state, device, "/", access("/", W_OK) && errno == EROFS);
 	state->unlisted = true;
 }
 

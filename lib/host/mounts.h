@@ -14,6 +14,7 @@ struct mount_state {
 	bool read_only; /* the file system itself, not just one mount of it */
 	bool is_root;
 	bool unlisted; /* mountinfo lacks it, so `read_only` may be true of just this mount */
+	dev_t device;  /* that is mounted; 0 if several are */
 	char where[MOUNT_POINT_MAX];
 };
 

@@ -60,6 +60,8 @@ static errcode_t open_target(struct fsck_job *job)
 
 	if (!job->target.dev || job->target.dev == job->target.disk)
 		return err;
+	if (job_fsck_is_changing(job))
+		return job_fsck_while_changing(job, err);
 	if (job->target.map.stale)
 		return fail(
 			E2C_REFUSED,
@@ -219,6 +221,8 @@ static errcode_t run(struct fsck_job *job)
 	errcode_t err = open_target(job);
 	bool fenced = !err && volume_has(vol, FEAT_FENCE);
 
+	if (job->online.unfrozen)
+		return err;
 	if (!err && !fenced)
 		err = job_fsck_examine_journal(job);
 	/* Most boots end here, before the wait for the MMP block. */
@@ -252,8 +256,10 @@ static errcode_t run(struct fsck_job *job)
 
 errcode_t job_fsck(struct fsck_job *job)
 {
-	errcode_t err = run(job);
+	errcode_t err = job->request->online ? job_fsck_online(job) : run(job);
 
+	if (job->request->online || job->online.unfrozen)
+		return err;
 	if (!err && job->result == RESULT_DAMAGED)
 		err = job_super_survey(&job->target, &job->super, false);
 	if (!err)
@@ -265,6 +271,7 @@ errcode_t job_fsck(struct fsck_job *job)
 
 void job_fsck_release(struct fsck_job *job)
 {
+	live_close(&job->online.mount);
 	journal_recovery_release(&job->recovery);
 	repair_outcome_release(&job->outcome);
 	losses_release(&job->losses);

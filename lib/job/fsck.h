@@ -8,10 +8,13 @@
 
 #include "dir/rewrite.h"
 #include "fs/system/bad_blocks.h"
+#include "host/live.h"
 #include "io/surface.h"
 #include "job/super.h"
 #include "journal/recover.h"
 #include "repair/losses.h"
+
+#define FSCK_MAX_PAUSE_USUAL UINT64_C(3000000)
 
 /* The names are those of e2fsck's options. */
 struct fsck_request {
@@ -25,6 +28,9 @@ struct fsck_request {
 	enum surface_depth search; /* -c; without `keep_list`, what it finds replaces the list */
 	bool keep_list, extend_list, replace_list;
 	u64_vec bad_blocks; /* of -l and -L */
+
+	bool online, checksums_only; /* `online` goes with `no` */
+	uint64_t max_pause;	     /* in microseconds */
 };
 
 static inline bool fsck_changes_list(const struct fsck_request *request)
@@ -56,8 +62,20 @@ enum fsck_result {
 	RESULT_NOT_CHECKED,
 	RESULT_CLEAN,
 	RESULT_REPAIRED,
+	RESULT_CHECKSUMS_GOOD, /* and nothing else was to be checked */
+	RESULT_UNSURE,	       /* it is mounted, and was not held still for a whole check */
 	RESULT_UNRECOVERED, /* clean in memory, once the journal and the orphans are dealt with */
 	RESULT_DAMAGED,
+};
+
+/* Of a file system that is mounted. Times are in microseconds. */
+struct online_report {
+	struct live_mount mount;
+	bool unfrozen; /* -n met a file system that is mounted for writing */
+	bool out_of_time, left_suspects;
+	uint32_t freezes;
+	uint64_t pause;	     /* the longest */
+	uint64_t check_time; /* of a check without a freeze */
 };
 
 /* Start one zeroed but for its first members. */
@@ -82,6 +100,7 @@ struct fsck_job {
 	struct error_detail preview_failure;
 	struct bad_blocks_change bad_blocks;
 	struct rewrite rebuild;
+	struct online_report online;
 	enum fsck_result result;
 
 	/* After a failure. */

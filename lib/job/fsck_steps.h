@@ -44,6 +44,14 @@ errcode_t job_fsck_read_surface(struct fsck_job *job);
 /* After a repair with these options has succeeded. It leaves a new verdict. */
 errcode_t job_fsck_list_bad_blocks(struct fsck_job *job, struct repair_options options);
 
+/* fsck_mounted.c */
+
+errcode_t job_fsck_online(struct fsck_job *job);
+/* Once the device is open: whether the job is -n on a file system that is mounted for writing. */
+bool job_fsck_is_changing(const struct fsck_job *job);
+/* The whole of that job. `opened` is what target_open() gave. */
+errcode_t job_fsck_while_changing(struct fsck_job *job, errcode_t opened);
+
 /* fsck_optimise.c */
 
 /* Fills to_rebuild when it joins a scan of the indexes and leaves, such as a check. */
