@@ -166,7 +166,8 @@ errcode_t job_fsck_replay(struct fsck_job *job)
 	errcode_t err = run_step(job, replay, on_disk);
 
 	/* A bad sector stops it as a power cut would. In the overlay it can be worked round. */
-	if (err == EIO && on_disk && !may_write_unasked(job) && !device_failure(job->target.disk)) {
+	if (err == EIO && on_disk && !device_failure(job->target.disk) &&
+	    (!may_write_unasked(job) || (job->request->yes && has_external_journal(vol)))) {
 		journal_recovery_release(&job->recovery);
 		job->recovery = (struct journal_recovery){ 0 };
 		on_disk = false;

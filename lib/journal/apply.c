@@ -130,7 +130,7 @@ static bool is_bad(const struct journal *journal, const struct journal_record *r
 {
 	return csum_failed(record->csum) ||
 	       (record->csum.verdict != CSUM_GOOD && record->type != JOURNAL_RECORD_COMMIT &&
-		device_expect_readable(journal->dev, record->object.offset, record->object.size));
+		!journal_is_readable(journal, record->position));
 }
 
 static errcode_t scan_record(void *context, const struct journal_record *record)
@@ -229,6 +229,9 @@ static errcode_t scan_log(struct log_scan *scan)
 	if (!flawed)
 		scan->first_bad = (struct replay_event){ .kind = KIND_JOURNAL_DESCRIPTOR,
 							 .position = end.position };
+	/* Where the log seems to end in a bad sector, that may have been a commit block. */
+	if (!err && head->position && !flawed)
+		scan->damaged = !journal_is_readable(journal, end.position);
 	if (!err && head->position && !scan->damaged)
 		err = look_ahead(scan, scan->first_bad.position);
 	/* What was dropped stays in the log, so later numbers must be beyond any that it has. */

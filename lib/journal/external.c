@@ -106,6 +106,9 @@ errcode_t journal_device_open(struct journal *journal)
 		journal->flaw = JOURNAL_NOT_FOUND;
 	if (!err)
 		err = journal_load_super(journal);
+	/* A replay in memory reports what it drops for a bad sector of the log. */
+	if (!err && !options.write)
+		journal->dev->fills_unreadable = true;
 	if (!err && get_be32(journal->super.s_nr_users) > 1) {
 		journal->flaw = JOURNAL_UNSUPPORTED;
 		return fail(E2C_UNSUPPORTED, _("the external journal serves several file systems"));

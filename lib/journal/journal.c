@@ -179,6 +179,13 @@ uint64_t journal_offset(const struct journal *journal, uint32_t position)
 							   journal->mapping.runs.count, position));
 }
 
+bool journal_is_readable(const struct journal *journal, uint32_t position)
+{
+	return !run_at(journal, position) ||
+	       !device_expect_readable(journal->dev, journal_offset(journal, position),
+				       journal_block_size(journal));
+}
+
 static errcode_t beyond_end(uint32_t position)
 {
 	return fail(E2C_BAD_JOURNAL, _("the journal has no block %" PRIu32), position);

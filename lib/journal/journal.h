@@ -90,6 +90,8 @@ static inline uint64_t journal_length_min(uint32_t first)
 
 /* The byte of `dev` at which a log position starts. */
 uint64_t journal_offset(const struct journal *journal, uint32_t position);
+/* False if a sector of the block is known to be bad. It reads nothing. */
+bool journal_is_readable(const struct journal *journal, uint32_t position);
 errcode_t journal_read(const struct journal *journal, uint32_t position, uint32_t count,
 		       uint8_t *data);
 errcode_t journal_write(const struct journal *journal, uint32_t position, const uint8_t *block,

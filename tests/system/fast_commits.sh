@@ -375,6 +375,8 @@ test_a_lost_fast_commit_is_reported() {
 		expect_equal "$(names / | wc -l)" $((block - 1023))
 		expect_clean disk.img
 	done
+	E2CSUM_FAULT=sector:$(($(block_offset crashed.img '<8>' 1027) / 512)) expect_status 1 fsck2csum --json -y crashed.img
+	expect_json '.journal_lost'
 }
 
 # A thaw leaves the journal's superblock without a start, and without the flag.

@@ -134,6 +134,38 @@ test_a_logged_block_is_not_replayed_with_a_hole() {
 	debugfs -R 'cat /file' hurt.img | cmp - tree/file
 }
 
+# Zeros in its place look like a crash before the commit, which would lose nothing.
+test_a_lost_commit_block_is_a_loss() {
+	start
+	head -c 1024 /dev/urandom >block
+	edit_image sound.img jo "jw -b $(block_of /file) block" jc
+	spoil sector "$(block_offset sound.img '<8>' 3)"
+	E2CSUM_FAULT=$fault expect_status 12 debugcsum -R 'rdump / out' hurt.img
+	E2CSUM_FAULT=$fault is_repaired unreadable_journal
+	expect_json '.journal_lost'
+}
+
+# The fault strikes both devices. On the file system's, nothing reads that sector.
+test_a_bad_sector_in_an_external_log() {
+	make_image journal.img 2M -O journal_dev
+	start -O ^has_journal
+	head -c 40K /dev/urandom >blocks
+	hurt 'feature has_journal' "ssv journal_uuid $(super_field journal.img 'Filesystem UUID')"
+	edit_image hurt.img 'jo -f journal.img' 'jw -b 4000-4039 blocks' jc
+	export E2CSUM_FAULT=sector:$(((4 + 39) * 2))
+	expect_unchanged journal.img expect_status 4 fsck2csum --json -fn -j journal.img hurt.img
+	expect_json '.code == "journal_bad_data"'
+	expect_status 1 fsck2csum --json -y -j journal.img hurt.img
+	expect_json '.journal_lost'
+	cmp -n $((39 * 1024)) -i 0:4000K blocks hurt.img
+	expect_status 0 e2fsck -fn -j journal.img hurt.img
+}
+
+test_the_mmp_block() {
+	make_image sound.img 4M -O metadata_csum,mmp
+	problem unreadable_metadata $(($(super_field sound.img 'MMP block number') * 1024)) null ''
+}
+
 test_a_power_cut_costs_nothing_more() {
 	local phase pieces
 	start -O metadata_csum -b 4096

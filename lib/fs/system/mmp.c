@@ -292,7 +292,13 @@ static errcode_t open_block(struct device *dev, const struct disk_super *super,
 	mmp->block_size = geo.block_size;
 	mmp->lock = (pthread_mutex_t)PTHREAD_MUTEX_INITIALIZER;
 	csum_context_init(&mmp->rules, super, &geo);
-	err = read_block(mmp, &mmp->found);
+	/* Linux mounts nothing whose block is unreadable, and a holder's updates would cure it. */
+	err = device_read(dev, mmp->offset, mmp->buffer, mmp->block_size);
+	if (device_was_filled(dev, err, mmp->offset, mmp->block_size))
+		return fail(E2C_CORRUPT, _("The MMP block, %" PRIu64 ", cannot be read."),
+			    get64(super->s_mmp_block));
+	if (!err)
+		err = read_block(mmp, &mmp->found);
 	if (err)
 		return err;
 	mmp->interval = bound_interval(

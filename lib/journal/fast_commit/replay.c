@@ -7,9 +7,10 @@ struct counter {
 	const struct journal *journal;
 	struct replay_report *report; /* is told of flipped bits, unless NULL */
 	uint32_t whole, features;
-	bool begun;	    /* a tail was met that is not known to be another file system's */
-	bool since_mount;   /* an inode was changed after the last mount */
-	bool ours, foreign; /* what the inodes of the fast commit in hand look like */
+	uint32_t last_whole; /* the position of its tail */
+	bool begun;	     /* a tail was met that is not known to be another file system's */
+	bool since_mount;    /* an inode was changed after the last mount */
+	bool ours, foreign;  /* what the inodes of the fast commit in hand look like */
 };
 
 struct player {
@@ -74,6 +75,7 @@ static errcode_t count_record(void *context, const struct journal_record *record
 		return fail(E2C_UNSUPPORTED,
 			    _("the journal has an unsupported version or feature"));
 	counter->whole++;
+	counter->last_whole = record->position;
 	return record->recovered && counter->report
 		       ? replay_report_recovered(counter->journal, counter->report, event,
 						 &record->object, &record->correction)
@@ -83,7 +85,8 @@ static errcode_t count_record(void *context, const struct journal_record *record
 /*
  * Counts the fast commits that can be played: those before the first that is not whole. A crash
  * leaves the last one torn, which loses nothing that was synced. It is `lost` data if a whole one
- * follows the gap, or if the first is bad, for which Linux refuses to mount.
+ * follows the gap, or if the first is bad, for which Linux refuses to mount. So it is if a later
+ * block cannot be read, since that may hold a whole one.
  *
  * Fast commits beside an empty log keep their number when Linux mounts without replaying them, and
  * would then undo newer changes. They are all of one mount, so they count only if one of their
@@ -92,7 +95,9 @@ static errcode_t count_record(void *context, const struct journal_record *record
 static errcode_t count_commits(const struct journal *journal, uint32_t sequence,
 			       struct replay_report *report, uint32_t *count, bool *lost)
 {
-	struct counter leading = { .journal = journal, .report = report };
+	struct counter leading = { .journal = journal,
+				   .report = report,
+				   .last_whole = journal->end };
 	struct counter all = { .journal = journal };
 	errcode_t err = fast_commit_walk(journal, JOURNAL_RECOVER | JOURNAL_PAST_GAPS, sequence,
 					 count_record, &all);
@@ -103,6 +108,8 @@ static errcode_t count_commits(const struct journal *journal, uint32_t sequence,
 		err = fast_commit_walk(journal, JOURNAL_RECOVER, sequence, count_record, &leading);
 	*count = leading.whole;
 	*lost = all.whole > leading.whole || (leading.begun && !leading.whole);
+	for (uint32_t at = leading.last_whole + 1; !*lost && at < journal->length; at++)
+		*lost = !journal_is_readable(journal, at);
 	return err;
 }
 
