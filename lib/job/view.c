@@ -1,5 +1,7 @@
 #include "job/view.h"
 
+#include "io/bad_ranges.h"
+
 static errcode_t ignore_event(void *context, enum fsck_event event)
 {
 	(void)context;
@@ -17,11 +19,30 @@ static errcode_t rehearse(struct view *view, const struct target *lender, bool j
 	return job_fsck(&view->job);
 }
 
+/*
+ * A journal is replayed only on a whole device, so a lost end is taken for unreadable. That is not
+ * done where most is lost, since the work would be out of proportion to what the disk holds.
+ */
+static errcode_t stand_in_for_end(const struct target *lender)
+{
+	const struct volume *vol = &lender->vol;
+	const struct byte_range end = { lender->disk->size,
+					block_offset(&vol->geo, vol->geo.blocks) };
+
+	if (!volume_has(vol, FEAT_NEEDS_RECOVERY) || end.from >= end.end ||
+	    end.from < end.end / 2 || lender->options.mapfile || target_is_failing(lender))
+		return 0;
+	bad_ranges_extend(lender->disk, end.end);
+	return bad_ranges_add_unrescued(lender->disk, end, true);
+}
+
 errcode_t job_view_open(struct view *view, const struct target *lender)
 {
 	struct fsck_job *job = &view->job;
-	errcode_t err = rehearse(view, lender, false);
+	errcode_t err = stand_in_for_end(lender);
 
+	if (!err)
+		err = rehearse(view, lender, false);
 	if (!err)
 		err = error_restore(job->outcome.verdict > VERDICT_REPAIRED
 					    ? &job->outcome.obstacle

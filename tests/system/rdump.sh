@@ -143,6 +143,26 @@ test_it_goes_on_when_a_repair_would_fail() {
 	cmp tree/scattered out/scattered
 }
 
+test_a_truncated_image_is_replayed() {
+	start
+	head -c 1024 /dev/urandom >block
+	hurt jo "jw -b $(block_of /file) block" jc
+	truncate -s -100K hurt.img
+	rdump '0|4' /
+	cmp -n 1024 block out/file
+	cmp -i 1024 tree/file out/file
+}
+
+# The repair has cleared /slow by the time that the unknown feature forbids it to copy a block.
+test_a_repair_that_gives_up_leaves_no_trace() {
+	start
+	hurt "sif /dir/sub block[5] $(block_of /file)" 'sif /slow mode 0' 'feature FEATURE_C30'
+	rdump 12 /
+	expect_output 'copied unrepaired'
+	expect_listed /slow missing no_inode
+	cmp tree/file out/file
+}
+
 test_a_truncated_image_gives_what_it_has() {
 	start
 	truncate -s $(($(block_offset sound.img /file 20))) hurt.img
