@@ -33,17 +33,22 @@ static errcode_t write_range(const struct surface *surface, const struct volume 
 
 /*
  * A power cut may leave a pattern behind. So only free blocks get one, by the disk's own bitmaps,
- * and only if nothing was wrong: on a damaged file system, any block may hold a file.
+ * and only if nothing was wrong: on a damaged file system, any block may hold a file. Nor do
+ * those bitmaps know the newest files while a replay is only in memory.
  */
 static errcode_t write_surface(struct fsck_job *job)
 {
 	const struct surface surface = surface_of(job);
 	const struct geometry *geo = &job->target.vol.geo;
 	struct space space = { 0 };
+	struct disk_super super;
 	struct volume disk;
 	errcode_t err;
 
-	if (job_fsck_found_damage(job) || job->outcome.check.counts[PROBLEM_SUPER_UNKNOWN_FEATURE])
+	if (job_fsck_found_damage(job) ||
+	    job->outcome.check.counts[PROBLEM_SUPER_UNKNOWN_FEATURE] ||
+	    device_read(job->target.disk, SUPER_OFFSET, &super, SUPER_SIZE) ||
+	    has_feature(&super, FEAT_NEEDS_RECOVERY))
 		return write_range(&surface, &job->target.vol, 0, geo->blocks, false);
 	err = volume_clone(&disk, &job->target.vol, job->target.disk);
 	if (err)

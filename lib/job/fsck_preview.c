@@ -44,6 +44,9 @@ errcode_t job_fsck_list_losses(struct fsck_job *job)
 		err = note_overwritten(job);
 	if (!err)
 		err = losses_list(&job->target.vol, job->start, &job->outcome, &job->losses);
+	if (!err && job->request->mapfile &&
+	    (job->log_is_lost || job->losses.list.count > job->losses.counts[FATE_RECOVERED]))
+		err = job_mapfile_refute(job->target.disk, &job->target.vol);
 	job->losses_known = !err;
 	return err;
 }

@@ -4,7 +4,7 @@
 
 #include <sys/stat.h>
 
-#include "io/device.h"
+#include "fs/volume.h"
 
 struct mapfile_fit {
 	uint64_t start;	    /* of the file system, by the map's count */
@@ -17,5 +17,10 @@ struct mapfile_fit {
  * "?offset=BYTES" to give `start`. An image that ends early is taken to go on, unrescued.
  */
 errcode_t job_mapfile_apply(struct device *disk, const char *spec, struct mapfile_fit *fit);
+/*
+ * Refuses if what the map calls missing holds sound metadata. It costs a scan, and takes only the
+ * superblock and descriptors from `repaired`.
+ */
+errcode_t job_mapfile_refute(struct device *disk, const struct volume *repaired);
 
 #endif

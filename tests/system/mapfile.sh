@@ -55,6 +55,29 @@ test_a_map_is_refused_once_it_is_stale() {
 	expect_output 'after the map was written'
 }
 
+# The map is newer than the image here, as after cp. Noise in the same places proves nothing.
+test_a_map_is_refused_if_it_hides_metadata() {
+	local place
+	start -O metadata_csum
+	for place in "$(inode_offset sound.img /slow)" "$(block_offset sound.img /dir)" $(($(extent_block) * 1024)); do
+		cp sound.img hurt.img
+		map_with_holes $((5 << 20)) "$place" >map
+		expect_refusal hurt.img "block $((place / 1024)) missing, but" fsck2csum --mapfile map -fy hurt.img
+		dd if=tree/file of=hurt.img bs=512 seek=$((place / 512)) count=1 conv=notrunc status=none
+		expect_status 1 fsck2csum --mapfile map -fy hurt.img
+	done
+}
+
+# The disk's bitmaps may lack a new file's blocks, and the hole keeps the replay in memory.
+test_no_pattern_is_written_before_a_replay() {
+	start
+	head -c 1024 /dev/urandom >block
+	hurt jo "jw -b $(block_of /file) block" jc
+	map_with_holes $((5 << 20)) $(((5 << 20) - 512)) >map
+	E2CSUM_RECORD=log expect_status 0 fsck2csum --mapfile map -ycc hurt.img
+	(($(stat -c %s log) < 6 << 20)) || fail "blocks were written twice"
+}
+
 test_a_map_of_the_whole_disk() {
 	local start=$((63 * 512))
 	begin
