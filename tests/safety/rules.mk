@@ -27,3 +27,8 @@ check-recovery: all tools ## destroy random sectors TRIALS times for each kind, 
 	@rm -f recovery.txt; TRIALS=$(TRIALS) RESULTS=$(CURDIR)/recovery.txt TEST_TIMEOUT=7200 BUILD=. \
 		$(srcdir)/tests/run system/destroyed_sectors; status=$$?; \
 		awk -f $(srcdir)/tests/safety/recovery_table.awk recovery.txt && exit $$status
+
+CHECKS = 1000
+.PHONY: check-online
+check-online: all tools ## check mounted file systems CHECKS times under load; takes SEED=N
+	@CHECKS=$(CHECKS) TEST_TIMEOUT=7200 BUILD=. $(srcdir)/tests/run system/online
