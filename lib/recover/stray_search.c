@@ -219,6 +219,19 @@ static errcode_t give_up_expendable(struct strays *strays)
 	return err ? err : bitset_clear(expendable, 0, expendable->size);
 }
 
+/* A directory needs its old extent blocks too, or a fragmented one would not fit. */
+static void give_up_own(struct strays *strays, struct stray_span own)
+{
+	struct stray_span family =
+		strays_family(strays, vec_find_by_key(&strays->found, own.at->family));
+
+	for (size_t i = 0; i < own.count; i++)
+		space_free(&strays->taken, own.at[i].block, 1);
+	for (size_t i = 0; i < family.count; i++)
+		if (family.at[i].is.kind == KIND_EXTENT)
+			space_free(&strays->taken, family.at[i].block, 1);
+}
+
 errcode_t strays_allocate(struct strays *strays, const struct inode *inode, struct stray_span own,
 			  uint32_t blocks, struct mapping *mapping)
 {
@@ -231,7 +244,6 @@ errcode_t strays_allocate(struct strays *strays, const struct inode *inode, stru
 		err = try_allocate(strays, inode, own.at->block, blocks, mapping);
 	if (err != E2C_NO_SPACE)
 		return err;
-	for (size_t i = 0; i < own.count; i++)
-		space_free(&strays->taken, own.at[i].block, 1);
+	give_up_own(strays, own);
 	return try_allocate(strays, inode, own.at->block, blocks, mapping);
 }

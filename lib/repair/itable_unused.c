@@ -7,7 +7,7 @@
  *
  *   - an entry in a live directory names it;
  *   - the inode bitmap marks it, which counts twice for an inode that needs no name;
- *   - it passes its checksum;
+ *   - it passes its checksum or, where there are none, lies among the live ones;
  *   - it was changed after the file system was made, or its table was zeroed then.
  *
  * Two pieces are needed. One is enough within the part that a damaged descriptor calls used, and up
@@ -25,6 +25,7 @@ struct search {
 	struct bitset likely;  /* by inode number: an entry that names it would prove it */
 	struct bitset named;   /* by inode number */
 	struct bitset failing; /* by inode number: it looks in use, but fails its checksum */
+	struct bitset marked;  /* by inode number: likely, in the bitmap, and has no checksum */
 	struct bitset live;    /* by inode number */
 	u32_vec unread; /* live inodes whose entries, if they have any, are still to be read */
 	uint8_t *table, *bitmap; /* a block each */
@@ -106,8 +107,11 @@ static errcode_t weigh(struct search *search, const struct inode *inode, uint32_
 		return 0;
 	if (is_proven(vol, inode, position, bitset_test(&search->named, inode->ino)))
 		return accept(search, inode->ino);
-	return is_proven(vol, inode, position, true) ? bitset_set(&search->likely, inode->ino, 1)
-						     : 0;
+	if (!is_proven(vol, inode, position, true))
+		return 0;
+	if (marked && !vol->csum.enabled && bitset_set(&search->marked, inode->ino, 1))
+		return ENOMEM;
+	return bitset_set(&search->likely, inode->ino, 1);
 }
 
 typedef errcode_t slot_fn(struct search *search, const struct inode *inode, uint32_t slot);
@@ -225,6 +229,28 @@ static errcode_t accept_enclosed(struct search *search)
 	return err || !bitset_count(&search->likely, 0, size) ? err : read_uncovered(search);
 }
 
+/*
+ * The names of these may be in a destroyed directory. Slots are handed out in order, so a marked
+ * one counts if it lies before a live inode of its group. So does a run that goes on from the last,
+ * unless it reaches the end of the table, as it would by a bitmap that is all ones.
+ */
+static errcode_t accept_marked(struct search *search, uint32_t group)
+{
+	uint32_t slots = search->vol->geo.inodes_per_group;
+	uint64_t first = (uint64_t)group * slots + 1, end = first + slots;
+	uint64_t used = first + search->trusted[group], next;
+	errcode_t err = 0;
+
+	while ((next = bitset_find(&search->live, used, end, true)) < end)
+		used = bitset_find(&search->live, next, end, false);
+	next = bitset_find(&search->marked, used, end, false);
+	if (used > first && next < end)
+		used = next;
+	while (!err && (first = bitset_find(&search->marked, first, used, true)) < used)
+		err = accept(search, (uint32_t)first++);
+	return err ? err : read_uncovered(search);
+}
+
 static errcode_t zero_slots(const struct volume *vol, uint64_t from, uint64_t end)
 {
 	uint64_t offset;
@@ -279,7 +305,8 @@ errcode_t repair_uncover_inodes(struct repair *repair, const uint8_t *damage)
 		.table = malloc(geo->block_size),
 		.bitmap = repair->block,
 	};
-	struct bitset *sets[] = { &search.likely, &search.named, &search.failing, &search.live };
+	struct bitset *sets[] = { &search.likely, &search.named, &search.failing, &search.marked,
+				  &search.live };
 	errcode_t err = search.trusted && search.table ? 0 : ENOMEM;
 
 	for (size_t i = 0; !err && i < ARRAY_SIZE(sets); i++)
@@ -293,6 +320,9 @@ errcode_t repair_uncover_inodes(struct repair *repair, const uint8_t *damage)
 		err = follow_names(&search);
 	if (!err)
 		err = accept_enclosed(&search);
+	for (uint32_t group = 0; !err && !repair->vol->csum.enabled && group < geo->groups; group++)
+		if (damage[group])
+			err = accept_marked(&search, group);
 	for (uint32_t group = 0; !err && group < geo->groups; group++)
 		if (damage[group] && has_table(repair->vol, group))
 			err = widen(&search, group);

@@ -104,6 +104,44 @@ test_destroyed_bitmap_and_first_block() {
 	all_is_back
 }
 
+# With the descriptors go the counts of used slots, and no name that can be read leads to these files.
+test_destroyed_descriptors_cost_no_file_of_a_lost_directory() {
+	local plain
+	for plain in '' 1; do
+		PLAIN=$plain sample -O uninit_bg -g 2048
+		edit_image hurt.img "ssv mkfs_time @$(($(date +%s) + 100))"
+		destroy /big /top
+		wipe_blocks 2 1
+		all_is_back
+	done
+}
+
+# No block is free, so the new directory goes where the old one was. A cut may cost names, but no file.
+test_a_directory_returns_on_a_full_disk() {
+	local free phase phases
+	sample -m 0
+	free=$(super_field sound.img 'Free blocks')
+	head -c "${free}K" /dev/zero | tr '\0' x >tree/filler
+	edit_image sound.img 'write tree/filler filler'
+	expect_status '0|1' e2fsck -fy sound.img
+	debugfs -R 'cat filler' sound.img 2>/dev/null >tree/filler
+	(($(super_field sound.img 'Free blocks') < 2)) || fail "the disk is not full"
+	cp sound.img hurt.img
+	destroy /big
+	cp hurt.img start.img
+	E2CSUM_RECORD=log all_is_back
+	phases=$(power_cut log 1024 | wc -l)
+	for ((phase = 0; phase < phases - 1; phase++)); do
+		cp start.img hurt.img
+		power_cut log 1024 hurt.img "$phase" random "$phase"
+		expect_status '0|1' fsck2csum -fy hurt.img
+		expect_clean hurt.img
+		rm -r out/*
+		debugfs -R 'rdump / out' hurt.img 2>/dev/null
+		expect_equal "$(find out/big out/lost+found -type f -exec cat {} + | sort -n)" "$(seq 30)"
+	done
+}
+
 test_free_blocks_are_searched_on_request() {
 	sample
 	edit_image hurt.img "freeb $(block_of /top/small)"
