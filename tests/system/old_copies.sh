@@ -263,6 +263,20 @@ test_a_wrong_start_of_the_log_is_found_again() {
 	done
 }
 
+test_a_log_is_replayed_without_its_superblock() {
+	local zeros
+	crashed_image "${SUMMED[@]}"
+	for zeros in '' zeros; do
+		cp crashed.img disk.img
+		wreck disk.img "$(block_offset disk.img '<8>')" 1024 "$zeros"
+		NO_JUDGE=1 expect_status 1 fsck2csum -p disk.img
+		expect_output journal_lost_start
+		holds late late
+		holds plain/file-7 'plain 7'
+		expect_clean disk.img
+	done
+}
+
 # misdirect FROM TO: the journal is of no help.
 misdirect() {
 	cp sound.img disk.img
