@@ -26,6 +26,8 @@ struct fsck {
 	struct census census;
 	bool log_failed;
 	size_t recovered_shown, restored_shown;
+	uint64_t restored_lines[2]; /* by whether they are proven */
+	uint64_t restored_left_out; /* of the screen, from the list in hand */
 };
 
 /* Checks cli->device, and gives the exit status. */

@@ -7,6 +7,9 @@
 #include "fsck.h"
 
 #define TEXT_MAX 1024
+/* How many recoveries the screen shows. */
+#define PROVEN_SHOWN_MAX 20U
+#define CONFIRMED_SHOWN_MAX 100U
 
 static bool begin_record(struct fsck *fsck, struct json *json, const char *record)
 {
@@ -213,18 +216,12 @@ static uint32_t restored_ino(const void *items, size_t i)
 	return ((const struct restored *)items)[i].ino;
 }
 
-static void show_restored(struct fsck *fsck, const void *items, size_t i, byte_vec *path)
+static void emit_restored(FILE *out, const struct restored *restored, const char *text,
+			  byte_vec *path)
 {
-	const struct restored *restored = (const struct restored *)items + i;
-	char text[TEXT_MAX];
 	struct json json;
 
-	restored_text(restored, text, sizeof(text));
-	if (!begin_record(fsck, &json, "restored")) {
-		say_of_file(fsck, restored->ino, path, text,
-			    fsck->settings->request.no ? "restorable" : "restored");
-		return;
-	}
+	json_begin(&json, out, "restored");
 	json_text(&json, "kind", restored_kind_name(restored->kind));
 	json_text(&json, "source", restored_source_name(restored->source));
 	json_text(&json, "certainty", restored->proven ? "proven" : "confirmed");
@@ -243,6 +240,36 @@ static void show_restored(struct fsck *fsck, const void *items, size_t i, byte_v
 	json_end(&json);
 }
 
+/* The screen leaves out none of which something is unknown: no later check can tell those. */
+static bool fits_on_screen(struct fsck *fsck, const struct restored *restored)
+{
+	if (restored->unknown || !restored->ino || fsck->settings->verbose || fsck->log_failed)
+		return true;
+	return fsck->restored_lines[restored->proven]++ <
+	       (restored->proven ? PROVEN_SHOWN_MAX : CONFIRMED_SHOWN_MAX);
+}
+
+static void show_restored(struct fsck *fsck, const void *items, size_t i, byte_vec *path)
+{
+	const struct restored *restored = (const struct restored *)items + i;
+	const char *code = fsck->settings->request.no ? "restorable" : "restored";
+	struct cli *cli = fsck->cli;
+	bool quiet = cli->quiet, fits = fits_on_screen(fsck, restored);
+	char text[TEXT_MAX];
+
+	restored_text(restored, text, sizeof(text));
+	if (cli->record_log)
+		emit_restored(cli->record_log, restored, text, path);
+	if (cli->json) {
+		progress_erase(&cli->progress);
+		emit_restored(stdout, restored, text, path);
+	}
+	fsck->restored_left_out += !fits;
+	cli->quiet |= !fits; /* the log still gets it */
+	say_of_file(fsck, restored->ino, path, text, code);
+	cli->quiet = quiet;
+}
+
 /* What has come back since the last call. */
 static errcode_t show_recovered(struct fsck *fsck)
 {
@@ -257,8 +284,17 @@ static errcode_t show_recovered(struct fsck *fsck)
 	if (err || first == restored->count)
 		return err;
 	fsck->restored_shown = restored->count;
-	return show_files(fsck, &(struct file_list){ restored->count - first, restored_ino,
-						     show_restored, restored->at + first });
+	fsck->restored_left_out = 0;
+	err = show_files(fsck, &(struct file_list){ restored->count - first, restored_ino,
+						    show_restored, restored->at + first });
+	if (fsck->restored_left_out && !fsck->cli->json && !fsck->cli->quiet)
+		printf(P_("... and %" PRIu64
+			  " more recovery with nothing unknown; -v, --json and -E log_filename=FILE list all\n",
+			  "... and %" PRIu64
+			  " more recoveries with nothing unknown; -v, --json and -E log_filename=FILE list all\n",
+			  fsck->restored_left_out),
+		       fsck->restored_left_out);
+	return err;
 }
 
 static errcode_t show_findings(struct fsck *fsck)

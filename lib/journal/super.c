@@ -341,6 +341,8 @@ bool journal_guess_super(struct journal *journal)
 	put_be32(&super->s_feature_incompat,
 		 (volume_has(vol, FEAT_64BIT) ? JBD2_INCOMPAT_64BIT : 0) |
 			 (vol->csum.enabled ? JBD2_INCOMPAT_CHECKSUM_V3 : 0));
+	super->s_checksum_type = vol->csum.enabled ? JBD2_CHECKSUM_CRC32C : 0;
+	put_be32(&super->s_nr_users, 1);
 	put_be32(&super->s_num_fc_blocks, usual_fast_blocks(length));
 	decode(journal);
 	journal->guessed = true;

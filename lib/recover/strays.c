@@ -21,10 +21,20 @@ uint32_t strays_suspicion(const struct strays *strays, uint32_t ino)
 	return flags ? (uint32_t)*flags : 0;
 }
 
+/* Zeros under a checksum, as debugfs's clri leaves them. A deletion leaves a time. */
+static bool is_cleared(const struct inode *inode)
+{
+	struct disk_inode base = { 0 };
+
+	memcpy(&base, inode->raw, INODE_BASE_SIZE);
+	put16(&base.i_checksum_lo, 0);
+	return inode_is_blank(&base);
+}
+
 /* Noise breaks several rules at once, and is never an extent root. */
 bool strays_inode_is_void(const struct volume *vol, const struct inode *inode)
 {
-	return inode_is_blank(inode->raw) ||
+	return is_cleared(inode) ||
 	       (__builtin_popcountll(verify_inode_fields(vol, inode)) > 1 &&
 		!extent_header_is_sound((const uint8_t *)inode->raw->i_block, INODE_BLOCK_BYTES));
 }

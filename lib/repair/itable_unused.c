@@ -17,16 +17,21 @@
  */
 #include "repair/remedy.h"
 
+/* A sound bitmap marks at least this many inodes for each that it leaves out; noise, about one. */
+#define NOISE_RATIO 8U
+
 struct search {
 	const struct check_result *check;
 	struct volume *vol;
 	const uint8_t *damage;
-	uint32_t *trusted;     /* by group: the slots that need no evidence */
-	struct bitset likely;  /* by inode number: an entry that names it would prove it */
-	struct bitset named;   /* by inode number */
-	struct bitset failing; /* by inode number: it looks in use, but fails its checksum */
-	struct bitset marked;  /* by inode number: likely, in the bitmap, and has no checksum */
-	struct bitset live;    /* by inode number */
+	uint32_t *trusted;	/* by group: the slots that need no evidence */
+	struct bitset likely;	/* by inode number: an entry that names it would prove it */
+	struct bitset named;	/* by inode number */
+	struct bitset failing;	/* by inode number: it looks in use, but fails its checksum */
+	struct bitset marked;	/* by inode number: likely, in the bitmap, and has no checksum */
+	struct bitset unmarked; /* by inode number: it looks in use, but is not in the bitmap */
+	struct bitset full;	/* by group: its bitmap marks the last slot */
+	struct bitset live;	/* by inode number */
 	u32_vec unread; /* live inodes whose entries, if they have any, are still to be read */
 	uint8_t *table, *bitmap; /* a block each */
 	uint32_t reach;		 /* the slots of the group at hand that a checksum vouches for */
@@ -105,6 +110,8 @@ static errcode_t weigh(struct search *search, const struct inode *inode, uint32_
 
 	if (!looks_in_use(inode->raw) && !((position.within || vouched) && marked))
 		return 0;
+	if (!marked && bitset_set(&search->unmarked, inode->ino, 1))
+		return ENOMEM;
 	if (is_proven(vol, inode, position, bitset_test(&search->named, inode->ino)))
 		return accept(search, inode->ino);
 	if (!is_proven(vol, inode, position, true))
@@ -155,6 +162,8 @@ static errcode_t search_table(struct search *search, uint32_t group)
 	memset(search->bitmap, 0, geo->block_size);
 	if (blocks_are_valid(geo, bitmap, 1))
 		err = volume_read(vol, bitmap, 1, search->bitmap);
+	if (!err && bitmap_test(search->bitmap, geo->inodes_per_group - 1))
+		err = bitset_set(&search->full, group, 1);
 	search->reach = 0;
 	if (!err && vol->csum.enabled)
 		err = each_slot(search, group, find_reach);
@@ -231,21 +240,24 @@ static errcode_t accept_enclosed(struct search *search)
 
 /*
  * The names of these may be in a destroyed directory. Slots are handed out in order, so a marked
- * one counts if it lies before a live inode of its group. So does a run that goes on from the last,
- * unless it reaches the end of the table, as it would by a bitmap that is all ones.
+ * one counts if it lies before a live inode of its group. The later ones count too, unless the
+ * bitmap is all ones, or is noise that marks only some of the old inodes there.
  */
 static errcode_t accept_marked(struct search *search, uint32_t group)
 {
 	uint32_t slots = search->vol->geo.inodes_per_group;
 	uint64_t first = (uint64_t)group * slots + 1, end = first + slots;
-	uint64_t used = first + search->trusted[group], next;
+	uint64_t used = first + search->trusted[group], last, next;
 	errcode_t err = 0;
 
 	while ((next = bitset_find(&search->live, used, end, true)) < end)
 		used = bitset_find(&search->live, next, end, false);
-	next = bitset_find(&search->marked, used, end, false);
-	if (used > first && next < end)
-		used = next;
+	for (last = used; (next = bitset_find(&search->marked, last, end, true)) < end;)
+		last = next + 1;
+	if (used > first && !bitset_test(&search->full, group) &&
+	    bitset_count(&search->unmarked, used, last - used) * NOISE_RATIO <=
+		    bitset_count(&search->marked, used, last - used))
+		used = last;
 	while (!err && (first = bitset_find(&search->marked, first, used, true)) < used)
 		err = accept(search, (uint32_t)first++);
 	return err ? err : read_uncovered(search);
@@ -305,8 +317,8 @@ errcode_t repair_uncover_inodes(struct repair *repair, const uint8_t *damage)
 		.table = malloc(geo->block_size),
 		.bitmap = repair->block,
 	};
-	struct bitset *sets[] = { &search.likely, &search.named, &search.failing, &search.marked,
-				  &search.live };
+	struct bitset *sets[] = { &search.likely,   &search.named, &search.failing, &search.marked,
+				  &search.unmarked, &search.full,  &search.live };
 	errcode_t err = search.trusted && search.table ? 0 : ENOMEM;
 
 	for (size_t i = 0; !err && i < ARRAY_SIZE(sets); i++)

@@ -62,6 +62,20 @@ test_preview_and_undo() {
 	cmp before.img disk.img
 }
 
+test_the_screen_gets_a_summary_and_the_logs_get_all() {
+	local block count
+	logged_image disk.img "${SUMMED[@]}"
+	block=$(($(inode_offset disk.img '<13>') / 1024))
+	dd if=/dev/zero of=disk.img bs=1k seek="$block" count=11 conv=notrunc status=none
+	expect_status 4 fsck2csum -fnv disk.img
+	count=$(grep -c 'came back' "$STDOUT")
+	expect_status 1 fsck2csum -fy -E log_filename=text,problem_log=records disk.img
+	expect_equal "$(grep -c 'came back' "$STDOUT")" 20
+	expect_output "and $((count - 20)) more recoveries"
+	expect_equal "$(grep -c 'came back' text) $(grep -c '"record":"restored"' records)" "$count $count"
+	expect_files disk.img files
+}
+
 test_external_journal() {
 	local journal
 	need_kernel

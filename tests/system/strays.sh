@@ -88,6 +88,16 @@ test_directories_return_to_their_places() {
 	PLAIN=1 directories_return -O ^filetype
 }
 
+test_a_cleared_inode_counts_as_destroyed_but_a_deleted_one_does_not() {
+	sample
+	edit_image hurt.img 'clri /big'
+	all_is_back
+	cp sound.img hurt.img
+	edit_image hurt.img 'sif /big links_count 0' 'sif /big dtime now'
+	repaired
+	[[ ! -e out/big ]] || fail "a deleted directory has come back"
+}
+
 test_only_y_writes_a_rebuilt_directory() {
 	sample
 	destroy /big
@@ -110,7 +120,7 @@ test_destroyed_descriptors_cost_no_file_of_a_lost_directory() {
 	for plain in '' 1; do
 		PLAIN=$plain sample -O uninit_bg -g 2048
 		edit_image hurt.img "ssv mkfs_time @$(($(date +%s) + 100))"
-		destroy /big /top
+		destroy / /lost+found /big /top
 		wipe_blocks 2 1
 		all_is_back
 	done
