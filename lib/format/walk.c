@@ -13,6 +13,7 @@
 
 #include "format/attributes.h"
 #include "fs/dir_entry.h"
+#include "host/holes.h"
 #include "host/system.h"
 
 #define NAMES_PER_TASK 256U
@@ -109,6 +110,21 @@ static errcode_t read_attributes(struct walker *walker, struct node *node, const
 	return err ? err : attributes_attach(node, walker->arena, &walker->attributes);
 }
 
+/*
+ * Space that is allocated but not written passes for a hole until it is in the page cache. It is
+ * always taken as data: the image must not depend on the cache, and swap files are made that way.
+ */
+static errcode_t add_allocated(struct walker *walker, const struct stat *status, uint64_t at,
+			       uint64_t hole_end)
+{
+	for (uint64_t end = hole_end;
+	     at < end && host_find_allocated(walker->reader.file_fd, status, &at, &end);
+	     at = end, end = hole_end)
+		if (vec_push(&walker->spans, (struct span){ at, end - at }))
+			return ENOMEM;
+	return 0;
+}
+
 /* Most files are plainly readable and without holes, and need not be opened before the copy. */
 static errcode_t examine_file(struct walker *walker, struct node *node, const struct stat *status)
 {
@@ -125,8 +141,11 @@ static errcode_t examine_file(struct walker *walker, struct node *node, const st
 	err = reader_open(&walker->reader, node);
 	for (uint64_t at = 0, end; !err && at < node->size; at = end) {
 		off_t data = lseek(walker->reader.file_fd, (off_t)at, SEEK_DATA), hole;
+		bool is_last = data < 0 ? errno == ENXIO : (uint64_t)data >= node->size;
 
-		if (data < 0 ? errno == ENXIO : (uint64_t)data >= node->size)
+		err = add_allocated(walker, status, at,
+				    is_last ? node->size : (uint64_t)MAX(data, 0));
+		if (err || is_last)
 			break;
 		hole = data < 0 ? data : lseek(walker->reader.file_fd, data, SEEK_HOLE);
 		/* Where holes are not known, all the rest is data. */

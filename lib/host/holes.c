@@ -45,6 +45,34 @@ static errcode_t write_into_holes(int fd, uint64_t at, uint64_t end)
 	return err;
 }
 
+bool host_find_allocated(int fd, const struct stat *status, uint64_t *from, uint64_t *end)
+{
+	union {
+		uint8_t room[sizeof(struct fiemap) + sizeof(struct fiemap_extent)];
+		struct fiemap map;
+	} call = { { 0 } };
+	const struct fiemap_extent *extent = call.map.fm_extents;
+
+	call.map.fm_start = *from;
+	call.map.fm_length = *end - *from;
+	call.map.fm_extent_count = 1;
+	if (ioctl(fd, FS_IOC_FIEMAP, &call))
+		return status->st_blocks * 512 >= status->st_size;
+	if (!call.map.fm_mapped_extents || !(extent->fe_flags & FIEMAP_EXTENT_UNWRITTEN))
+		return false;
+	*from = MAX(*from, extent->fe_logical);
+	*end = MIN(*end, extent->fe_logical + extent->fe_length);
+	return *from < *end;
+}
+
+bool host_has_hole(const struct host_file *file, uint64_t offset, uint64_t size)
+{
+	off_t hole =
+		file->is_block ? -1 : lseek(file->fd, (off_t)(file->offset + offset), SEEK_HOLE);
+
+	return hole >= 0 && (uint64_t)hole < file->offset + offset + size;
+}
+
 errcode_t host_fill_holes(const struct host_file *file, uint64_t offset, uint64_t size)
 {
 	errcode_t err;

@@ -5,6 +5,13 @@
 #include "host/file.h"
 
 /*
+ * Narrows a range that SEEK_DATA calls a hole to its first part that is allocated all the same, as
+ * by fallocate(1). False if there is none. `status` is that of `fd`.
+ */
+bool host_find_allocated(int fd, const struct stat *status, uint64_t *from, uint64_t *end);
+/* Space that is only allocated may count as one. A block device has none. */
+bool host_has_hole(const struct host_file *file, uint64_t offset, uint64_t size);
+/*
  * Leaves no hole in a range of an image, and changes none of its bytes. Nothing else may write to
  * the range meanwhile. It does nothing for a block device, or if `file` is NULL.
  */

@@ -91,6 +91,19 @@ test_one_owner_and_a_label() {
 	expect_no_output 'quota inode'
 }
 
+test_allocated_space_is_data_whatever_is_cached() {
+	mkdir source
+	fallocate -l 2M source/swap || skip 'needs a host that can allocate space'
+	truncate -s 3M source/part
+	fallocate -o 1M -l 1M source/part
+	export SOURCE_DATE_EPOCH=1700000000
+	mke2csum -q -U clear -d source disk.img 8M
+	expect_equal "$(inode_field swap Blockcount)" 4096
+	cmp source/part <(debugfs -R 'cat part' disk.img)
+	mke2csum -q -U clear -d source cached.img 8M
+	cmp disk.img cached.img
+}
+
 test_zeros_become_holes_only_to_fit() {
 	local source name
 	mkdir source
