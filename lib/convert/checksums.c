@@ -15,7 +15,7 @@
 static errcode_t zero_unused_slots(struct volume *vol, bool all)
 {
 	const struct geometry *geo = &vol->geo;
-	struct zero_batch zeros = { vol->dev };
+	struct zero_batch zeros = { vol->dev, geometry_tables_are_large(geo) };
 	errcode_t err = 0;
 
 	for (uint32_t group = 0; !err && group < geo->groups; group++) {

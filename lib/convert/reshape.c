@@ -238,8 +238,10 @@ static errcode_t copy_table(const struct volume *vol, const struct part_move *mo
 	uint64_t from = block_offset(geo, move->from), to = block_offset(geo, move->to);
 	uint64_t used = (uint64_t)group_used_slots(vol, move->group) * geo->inode_size;
 	uint64_t unused = block_offset(geo, move->blocks) - used;
-	errcode_t err = unused ? device_zero(vol->dev, to + used, unused) : 0;
+	errcode_t err = unused ? device_change(vol->dev, to + used, NULL, unused) : 0;
 
+	if (!geometry_tables_are_large(geo))
+		device_hint(vol->dev, HINT_MAP, to + used, unused);
 	for (uint64_t done = 0; !err && done < used; done += COPY_BYTES) {
 		size_t size = (size_t)MIN(used - done, COPY_BYTES);
 

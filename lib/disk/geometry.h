@@ -56,6 +56,15 @@ static inline uint32_t geometry_reserved_gdt_max(const struct geometry *geo)
 	return geo->block_size / (uint32_t)sizeof(le32);
 }
 
+/*
+ * Zeroed inode tables take room in an image and time in flashing, so large ones stay holes. The
+ * limit is that of 16 GiB at the usual ratio.
+ */
+static inline bool geometry_tables_are_large(const struct geometry *geo)
+{
+	return (uint64_t)geo->inodes * geo->inode_size > 256 * MIB;
+}
+
 static inline uint64_t block_offset(const struct geometry *geo, uint64_t block)
 {
 	return block << geo->block_bits;

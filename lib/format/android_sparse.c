@@ -133,7 +133,7 @@ static errcode_t encode(struct device *image, uint32_t bits, struct device *out,
 	if (!err)
 		err = device_grow(out, encoder.length);
 	if (!err)
-		err = device_zero(out, 0, encoder.length);
+		err = device_change(out, 0, NULL, encoder.length);
 	if (!err)
 		err = device_flush(out);
 	for (size_t i = 0; !err && i < used.count; next = used.at[i++] + 1) {

@@ -22,7 +22,6 @@
 #include "journal/create.h"
 
 #define DISCARD_STEP (64 * GIB)
-#define CHEAP_TABLES_BYTES (256 * MIB) /* those of 16 GiB, at the usual ratio */
 
 /* In steps, because a disk may take minutes. True if all now reads as zeros. */
 static bool discard(struct device *dev, const struct runtime *runtime)
@@ -55,7 +54,7 @@ static errcode_t wipe_signatures(const struct format_plan *plan, struct format_d
 	}
 	vec_release(&signatures);
 	if (!err)
-		err = device_zero(dev, 0, head);
+		err = device_change(dev, 0, NULL, head); /* fill_holes() maps it */
 	return err ? err : device_flush(dev);
 }
 
@@ -93,11 +92,11 @@ static errcode_t fill_holes(const struct format_plan *plan, const struct format_
 	return err ? err : host_fill_holes(info, disk->dev->size - edge, edge);
 }
 
-/* Bitmaps are zeroed too, because space_store() skips one that is all zeros. */
+/* Bitmaps are zeroed too, as space_store() skips an empty one. fill_holes() maps them all. */
 static errcode_t zero_tables(const struct volume *vol, bool inode_tables)
 {
 	const struct geometry *geo = &vol->geo;
-	struct zero_batch held[] = { { vol->dev }, { vol->dev }, { vol->dev } };
+	struct zero_batch held[] = { { vol->dev, true }, { vol->dev, true }, { vol->dev, true } };
 	errcode_t err = 0;
 
 	for (uint32_t group = 0; !err && group < geo->groups; group++) {
@@ -122,7 +121,7 @@ static errcode_t zero_tables(const struct volume *vol, bool inode_tables)
 
 /*
  * The flags follow from the request alone, so the image does not depend on what the host can do.
- * Zeroed tables take room in an image and time in flashing, so large ones are left to the kernel.
+ * Large tables are left to the kernel.
  */
 static errcode_t prepare_tables(const struct format_plan *plan, struct volume *vol,
 				const struct device *dev)
@@ -130,7 +129,7 @@ static errcode_t prepare_tables(const struct format_plan *plan, struct volume *v
 	const struct host_file *info = device_info(dev);
 	const struct tuning *tuning = &plan->design.tuning;
 	bool cheap = tuning->discard.value && !(info && info->is_block) &&
-		     (uint64_t)vol->geo.inodes * vol->geo.inode_size <= CHEAP_TABLES_BYTES;
+		     !geometry_tables_are_large(&vol->geo);
 	bool zeroed = !volume_has_lazy_groups(vol) || !tuning->lazy_tables.value ||
 		      plan->request.prezeroed || cheap;
 

@@ -89,5 +89,7 @@ errcode_t zero_batch_add(struct zero_batch *batch, uint64_t offset, uint64_t siz
 	if (size && offset == due.end)
 		return 0;
 	batch->start = offset;
+	if (due.keeps_holes)
+		return device_change(due.dev, due.start, NULL, due.end - due.start);
 	return device_zero(due.dev, due.start, due.end - due.start);
 }

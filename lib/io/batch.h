@@ -33,9 +33,10 @@ void batch_release(struct batch *batch);
 /* Submits unless `err`, releases, and yields the first error. */
 errcode_t batch_finish(struct batch *batch, errcode_t err);
 
-/* Merges adjacent ranges that are to be zeroed. Start one with only `dev` set. */
+/* Merges adjacent ranges that are to be zeroed. Start one with `start` and `end` at 0. */
 struct zero_batch {
 	struct device *dev;
+	bool keeps_holes;
 	uint64_t start, end;
 };
 

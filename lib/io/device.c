@@ -96,7 +96,11 @@ errcode_t device_write(struct device *dev, uint64_t offset, const void *data, si
 
 errcode_t device_zero(struct device *dev, uint64_t offset, uint64_t size)
 {
-	return device_change(dev, offset, NULL, size);
+	errcode_t err = device_change(dev, offset, NULL, size);
+
+	if (!err)
+		device_hint(dev, HINT_MAP, offset, size);
+	return err;
 }
 
 errcode_t device_flush(struct device *dev)

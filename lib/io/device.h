@@ -25,6 +25,7 @@ enum device_hint {
 	HINT_FORGET,	 /* the next read must come from the disk */
 	HINT_WILL_WRITE, /* device_write_direct() is about to change this range */
 	HINT_SUSPECT, /* the disk may fail here: transfers of just this range go past the cache */
+	HINT_MAP,     /* an image that is written must end up with no hole here */
 };
 
 /* Any but write and close may be NULL, which passes the call down. Close frees this layer alone. */
@@ -66,7 +67,10 @@ errcode_t device_write(struct device *dev, uint64_t offset, const void *data, si
 uint64_t device_find_unreadable(struct device *dev, uint64_t from, uint64_t end);
 /* Fails with EIO, naming the block, if there is such a byte. It reads nothing. */
 errcode_t device_expect_readable(struct device *dev, uint64_t offset, uint64_t size);
-/* Makes a range read as zeros. Holes are skipped, and the device does the work if it can. */
+/*
+ * Makes a range read as zeros; the device does the work if it can. In an image it is mapped on
+ * closing, since a flasher would leave the card's old bytes under a hole.
+ */
 errcode_t device_zero(struct device *dev, uint64_t offset, uint64_t size);
 /* Everything written before is on the disk before anything written after. Free if nothing was. */
 errcode_t device_flush(struct device *dev);
@@ -86,7 +90,7 @@ enum device_action {
 	ACTION_FLUSH
 };
 
-/* device_write(), or device_zero() if `data` is NULL. */
+/* device_write(), or if `data` is NULL a device_zero() that leaves holes as they are. */
 errcode_t device_change(struct device *dev, uint64_t offset, const void *data, uint64_t size);
 /* device_write() of a range within the device, whose failure does not last. */
 errcode_t device_try_write(struct device *dev, uint64_t offset, const void *data, uint64_t size);

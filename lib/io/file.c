@@ -7,6 +7,8 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
+#include "base/vec.h"
+#include "host/holes.h"
 #include "host/system.h"
 #include "io/readback.h"
 
@@ -17,6 +19,10 @@ struct file {
 	struct host_file host;
 	struct readback readback;
 	_Atomic uint64_t suspect_offset, suspect_size; /* of the last HINT_SUSPECT */
+
+	pthread_mutex_t lock; /* for the next two */
+	VEC(struct byte_range) to_map;
+	errcode_t map_error;
 };
 
 static struct file *file_of(struct device *dev)
@@ -174,6 +180,31 @@ static bool is_cached(const struct file *file, uint64_t from, uint64_t size)
 	       pages[0] * (uint64_t)getpagesize() >= size;
 }
 
+static void remember_hole(struct file *file, uint64_t offset, uint64_t size)
+{
+	if (!file->host.writable || !host_has_hole(&file->host, offset, size))
+		return;
+	pthread_mutex_lock(&file->lock);
+	if (vec_push(&file->to_map, (struct byte_range){ offset, offset + size }))
+		file->map_error = ENOMEM;
+	pthread_mutex_unlock(&file->lock);
+}
+
+/* This comes last, so that it takes no room on the host that a write may need. */
+static errcode_t map_holes(struct file *file)
+{
+	errcode_t err = file->map_error;
+
+	if (!file->dev.written || file->dev.failed || !file->to_map.count)
+		return err;
+	for (size_t i = 0; !err && i < file->to_map.count; i++) {
+		struct byte_range range = file->to_map.at[i];
+
+		err = host_fill_holes(&file->host, range.from, range.end - range.from);
+	}
+	return err ? err : file_flush(&file->dev);
+}
+
 static void file_hint(struct device *dev, enum device_hint hint, uint64_t offset, uint64_t size)
 {
 	struct file *file = file_of(dev);
@@ -202,6 +233,9 @@ static void file_hint(struct device *dev, enum device_hint hint, uint64_t offset
 		file->suspect_offset = offset;
 		file->suspect_size = size;
 		break;
+	case HINT_MAP:
+		remember_hole(file, offset, size);
+		break;
 	case HINT_WILL_WRITE:
 		break;
 	}
@@ -209,9 +243,12 @@ static void file_hint(struct device *dev, enum device_hint hint, uint64_t offset
 
 static errcode_t file_close(struct device *dev)
 {
-	errcode_t cause = host_close(&file_of(dev)->host, dev->written);
-	errcode_t err = cause ? device_fail(dev, ACTION_FLUSH, 0, cause) : 0;
+	struct file *file = file_of(dev);
+	errcode_t err = map_holes(file), cause = host_close(&file->host, dev->written);
 
+	if (!err && cause)
+		err = device_fail(dev, ACTION_FLUSH, 0, cause);
+	vec_release(&file->to_map);
 	free(dev);
 	return err;
 }
@@ -237,6 +274,7 @@ errcode_t device_open_file(const char *spec, const struct device_options *option
 	file->dev.ops = &file_ops;
 	file->dev.size = file->host.size;
 	file->dev.writable = file->host.writable;
+	file->lock = (pthread_mutex_t)PTHREAD_MUTEX_INITIALIZER;
 	file->readback.lock = (pthread_mutex_t)PTHREAD_MUTEX_INITIALIZER;
 	if (err)
 		file_close(&file->dev);

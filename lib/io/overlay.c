@@ -346,7 +346,7 @@ static errcode_t replay(const struct overlay *overlay, const struct patch *chang
 		err = batch_submit(batch);
 		if (err)
 			return err;
-		return change->size ? device_zero(batch->dev, change->offset, change->size)
+		return change->size ? device_change(batch->dev, change->offset, NULL, change->size)
 				    : device_flush(batch->dev);
 	}
 	err = vec_reserve(buffer, (size_t)change->size);

@@ -35,6 +35,16 @@ expect_flashed() {
 	grep -qa $'\345\345\345\345\345\345\345\345' card || fail 'free space was flashed too'
 }
 
+# flash IMAGE: bmaptool would empty a target that is a plain file, so its ranges are copied here.
+flash() {
+	used_card 20M
+	bmaptool -q create -o disk.bmap "$1"
+	bmap_ranges | while read -r skip count; do
+		dd if="$1" of=card bs=1M skip="$skip" seek="$skip" count="$count" status=none \
+			iflag=skip_bytes,count_bytes oflag=seek_bytes conv=notrunc
+	done
+}
+
 # flash_all_kinds FOLDER: builds the images there.
 flash_all_kinds() {
 	local image=$1/disk.img options
@@ -43,13 +53,7 @@ flash_all_kinds() {
 	while read -ra options; do
 		[[ ${options[0]} == -F ]] || rm -f "$image"
 		mke2csum -q -d source "${options[@]}" "$image" 20M
-		used_card 20M
-		bmaptool -q create -o disk.bmap "$image"
-		# bmaptool would empty a target that is a plain file, so its ranges are copied here.
-		bmap_ranges | while read -r skip count; do
-			dd if="$image" of=card bs=1M skip="$skip" seek="$skip" count="$count" status=none \
-				iflag=skip_bytes,count_bytes oflag=seek_bytes conv=notrunc
-		done
+		flash "$image"
 		expect_flashed "$image"
 	done <<-'END'
 		-t ext3 -E nodiscard
@@ -77,6 +81,20 @@ test_bmaptool_sees_the_zeros_on_tmpfs() {
 	)
 }
 
+test_bmaptool_sees_the_zeros_of_a_conversion_and_a_repair() {
+	need bmaptool
+	make_source
+	mke2csum -q -b 4096 -O ^metadata_csum,uninit_bg -E nodiscard -d source disk.img 20M
+	expect_status 0 tune2csum -O metadata_csum -z undo disk.img
+	flash disk.img
+	expect_flashed disk.img
+	mke2csum -qF -b 4096 -E lazy_journal_init -d source disk.img 20M
+	debugfs -w -R 'zap_block -f <8> 0' disk.img
+	expect_status 1 fsck2csum -fy disk.img
+	flash disk.img
+	expect_flashed disk.img
+}
+
 test_bmaptool_flashes_a_device() {
 	local device
 	need bmaptool
@@ -95,6 +113,8 @@ test_large_tables_are_left_to_the_kernel() {
 	(($(stat -c %b disk.img) < 65536)) || fail 'the image is not sparse'
 	run dumpe2fs disk.img
 	expect_no_output ITABLE_ZEROED
+	expect_status 0 tune2csum -O ^metadata_csum disk.img
+	(($(stat -c %b disk.img) < 65536)) || fail 'the image is no longer sparse'
 	mke2csum -qF disk.img 20M
 	run dumpe2fs disk.img
 	expect_output ITABLE_ZEROED
