@@ -76,8 +76,10 @@ struct owner {
 
 /* What the file system could hold at the most, for refusing a source early. */
 struct tree_room {
-	uint64_t bytes, inodes; /* 0 if the size is yet to be chosen */
+	uint64_t bytes, inodes; /* 0 if there is no telling */
 	uint64_t file_size;
+	uint64_t memory; /* that the tree may take */
+	bool is_auto; /* the size is yet to be chosen, and `bytes` is what the device could take */
 };
 
 struct tree_options {

@@ -3,6 +3,8 @@
 
 #include <fcntl.h>
 #include <stdio.h>
+#include <sys/resource.h>
+#include <sys/statvfs.h>
 #include <sys/sysmacros.h>
 #include <unistd.h>
 
@@ -43,6 +45,33 @@ errcode_t system_sync(int fd)
 		if (errno != EINTR)
 			return errno;
 	return 0;
+}
+
+static uint64_t within_limit(int resource, uint64_t amount)
+{
+	struct rlimit limit;
+
+	return getrlimit(resource, &limit) ? amount : MIN(amount, limit.rlim_cur);
+}
+
+uint64_t system_memory(void)
+{
+	long pages = sysconf(_SC_PHYS_PAGES);
+	uint64_t bytes = pages > 0 ? (uint64_t)pages * (uint64_t)getpagesize() : UINT64_MAX;
+
+	return within_limit(RLIMIT_AS, within_limit(RLIMIT_DATA, bytes));
+}
+
+uint64_t system_file_room(int fd)
+{
+	uint64_t room = INT64_MAX;
+	struct statvfs space;
+	struct stat status;
+
+	/* Some file systems keep no count, and report zeros. */
+	if (!fstatvfs(fd, &space) && space.f_blocks && !fstat(fd, &status))
+		room = (uint64_t)space.f_bfree * space.f_frsize + (uint64_t)status.st_size;
+	return within_limit(RLIMIT_FSIZE, room);
 }
 
 bool system_first_line(int folder, const char *path, char *text, size_t room)

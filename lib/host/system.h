@@ -11,6 +11,11 @@ errcode_t system_read(int fd, uint64_t *offset, void *data, size_t size);
 errcode_t system_write(int fd, uint64_t *offset, const void *data, size_t size);
 errcode_t system_sync(int fd);
 
+/* The most memory that this process could have, by its limits and the machine's size. */
+uint64_t system_memory(void);
+/* The most bytes that an open regular file could hold, by its limit and the free space. */
+uint64_t system_file_room(int fd);
+
 static inline bool system_same_file(const struct stat *one, const struct stat *other)
 {
 	return one->st_dev == other->st_dev && one->st_ino == other->st_ino;

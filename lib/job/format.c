@@ -7,6 +7,7 @@
 #include <inttypes.h>
 
 #include "fs/system/mmp.h"
+#include "host/system.h"
 #include "io/bad_ranges.h"
 #include "io/file.h"
 #include "journal/create.h"
@@ -88,12 +89,18 @@ static errcode_t open_journal(struct format_job *job)
 }
 
 /* A request that cannot be designed is refused by the plan, which can say more about it. */
-static struct tree_room room_for(const struct format_request *request)
+static struct tree_room room_for(const struct format_job *job)
 {
+	const struct format_request *request = &job->options.request;
 	const struct knob *block_size = &request->tuning.block_size;
-	struct tree_room room = { request->fit ? 0 : request->size };
+	struct tree_room room = { request->fit ? 0 : request->size, .is_auto = request->fit };
+	const struct host_file *info = job->dev ? device_info(job->dev) : NULL;
 	struct format_design design;
 
+	room.memory = system_memory() / 2; /* the plan needs the rest */
+	/* A sparse image for Android keeps no zeros, and a dry run may only ask for the size. */
+	if (request->fit && info && !job->options.android_sparse && !job->options.dry_run)
+		room.bytes = info->is_block ? job->dev->size : MAX(system_file_room(info->fd), 1);
 	room.file_size =
 		(uint64_t)UINT32_MAX * (block_size->given ? block_size->value : USUAL_PAGE_SIZE);
 	if (!request->fit && !format_design(&design, request, 0)) {
@@ -114,7 +121,7 @@ static errcode_t read_source(struct format_job *job)
 		return fail(
 			E2C_INVALID,
 			_("-d and --layer exclude each other. Give the archive as the first layer."));
-	job->options.tree.room = room_for(&job->options.request);
+	job->options.tree.room = room_for(job);
 	err = tree_init(&job->tree, job->runtime, &job->options.tree);
 	if (!err && layers->count)
 		err = tree_read_archives(&job->tree, layers->at, layers->count, true);

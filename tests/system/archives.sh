@@ -169,6 +169,9 @@ test_attributes_from_each_tar() {
 		bsdtar --format=pax
 		bsdtar --format=pax --options=xattrheader=LIBARCHIVE
 	END
+	fill_from -d <(members 'x LIBARCHIVE.xattr.system.posix_acl_default AgAAAA,d folder')
+	run debugfs -R 'stat folder' disk.img
+	expect_no_output posix_acl
 	members 'x RHT.security.selinux a:b,x SCHILY.fflags nodump|schg,f file' >labelled.tar
 	fill_from -d labelled.tar
 	expect_equal "$(attribute file security.selinux)" 613a6200
@@ -263,11 +266,16 @@ test_initramfs_of_several_parts() {
 	expect_equal "$(for number in name{0..7} last; do contents "$number"; done | xargs)" '0 1 2 3 4 5 6 7 7'
 }
 
+# A sanitizer cannot start under a cap on address space.
+is_sanitized() {
+	grep -qa '__[at]san_init' "$(command -v mke2csum)"
+}
+
 # capped ARGUMENT...: mke2csum with little memory, temporary space and time.
 capped() (
 	ulimit -f 40000 -t 20
-	grep -qa __asan_init "$(command -v mke2csum)" || grep -qa __tsan_init "$(command -v mke2csum)" || ulimit -v 300000
-	TMPDIR=$PWD exec mke2csum "$@" none.img 4M
+	is_sanitized || ulimit -v 300000
+	TMPDIR=$PWD exec mke2csum "$@" none.img "${SIZE:-4M}"
 )
 
 # These inputs never end, so only a limit can stop the reading.
@@ -275,6 +283,8 @@ test_limits_apply_while_reading() {
 	need_archives
 	trap - ERR # their writers end with SIGPIPE
 	expect_status 1 capped -d <(members 'x size 1000000000000,f a' | head -c 1536 && yes)
+	expect_output 'do not fit: .* 4194304 bytes'
+	expect_status 1 capped -d <(members 'x size 1000000000000,f a' | head -c 1536 && cat /dev/zero)
 	expect_output 'do not fit: .* 4194304 bytes'
 	expect_status 1 capped -d <(members 'x size 9000000000000,f a' | head -c 1536 && cat /dev/zero)
 	expect_output 'cannot hold a file of more than'
@@ -290,4 +300,16 @@ test_limits_apply_while_reading() {
 	tar -cf deep.tar --transform "s|^|$(printf 'a/%.0s' {1..2048})|" file
 	expect_status 1 capped -d deep.tar
 	expect_output 'more than 2048 levels'
+}
+
+test_limits_apply_to_the_size_auto() {
+	need_archives
+	trap - ERR
+	SIZE=auto expect_status 1 capped -d <(members 'x size 3000000000,f a' | head -c 1536 && cat /dev/zero)
+	expect_output 'do not fit: .* room for on the disk'
+	SIZE=auto expect_status 1 capped -d <(members 'x size 3000000000,f a' | head -c 1536 && yes)
+	expect_output 'do not fit: .* room for on the disk'
+	! is_sanitized || return 0
+	SIZE=auto expect_status 1 capped -d <(seq -f "d %.0f$(printf '/a%.0s' {1..40})" inf | archive_of)
+	expect_output 'need more than 153600000 bytes of memory'
 }

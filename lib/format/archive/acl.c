@@ -45,10 +45,12 @@ errcode_t acl_add_value(struct unpacker *unpacker, struct node *node, enum acl_k
 {
 	attribute_vec *list = &unpacker->attributes;
 	size_t earlier = list->count, count = size / sizeof(struct acl_entry);
-	errcode_t err = attributes_add(list, unpacker->tree->arenas,
-				       kind == ACL_ACCESS ? ACL_ACCESS_NAME : ACL_DEFAULT_NAME,
-				       value, size);
+	errcode_t err;
 
+	if (size <= sizeof(le32)) /* to Linux, a list of no entries is no list */
+		return 0;
+	err = attributes_add(list, unpacker->tree->arenas,
+			     kind == ACL_ACCESS ? ACL_ACCESS_NAME : ACL_DEFAULT_NAME, value, size);
 	if (err || kind != ACL_ACCESS)
 		return err;
 	/* The list is sorted, so a mask comes after the owning group, and takes its place. */

@@ -38,8 +38,8 @@ errcode_t tree_check_archives(const struct tree *tree)
 
 #define NESTING_MAX 4U
 #define PADDING_MAX (256 * MIB)
-#define EMPTY_TAR_MAX \
-	(64 * KIB) /* more zeros than that are a blank disk rather than a tar's padding */
+/* More zeros than this are a blank disk rather than a tar's padding. */
+#define EMPTY_TAR_MAX (64 * KIB)
 
 enum seen {
 	SEEN_NOTHING,
@@ -72,7 +72,9 @@ static errcode_t excuse_missing_marker(struct unpacker *unpacker, const struct s
 	if (stream->has_end_mark)
 		return 0;
 	if (!unpacker->layers)
-		return stream_fail(stream, _("It has no end marker, so members may be missing."));
+		return stream_fail(
+			stream,
+			_("It has no end marker, so members may be missing. If it is a whole layer of a container, give it with --layer."));
 	return unpacker_warn(unpacker, WARN_NO_END_MARKER,
 			     _("%s has no end marker and no checksum, so members may be missing."),
 			     stream->name);
@@ -183,8 +185,7 @@ static errcode_t open_file(struct tree *tree, const char *path)
 	return 0;
 }
 
-/* Reads those archives again whose contents did not all go to the spool, for what is left of them.
- */
+/* Reads archives again, for the contents that did not go to the spool and are still wanted. */
 static errcode_t fetch_postponed(struct unpacker *unpacker)
 {
 	const struct tree *tree = unpacker->tree;

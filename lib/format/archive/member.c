@@ -20,7 +20,10 @@
 /* What the layers may hold in all, deleted files included: so much, and so many times the size. */
 #define UNPACKED_BASE (4 * GIB)
 #define UNPACKED_TIMES 16U
-/* Likewise for the memory that describes them. */
+/* Likewise for one archive with its zeros, which cost only time: a lastlog may be mostly those. */
+#define STREAM_BASE (64 * GIB)
+#define STREAM_TIMES 1024U
+/* And for the memory that describes them. */
 #define MEMORY_BASE (96 * MIB)
 #define MEMORY_TIMES 4U
 #define MEMORY_PER_NAME 128U /* in the table of paths, while it is being doubled */
@@ -53,10 +56,17 @@ static bool exceeds(const struct unpacker *unpacker, uint64_t amount, uint64_t b
 
 static errcode_t too_large(const struct unpacker *unpacker)
 {
+	const struct tree_room *room = &unpacker->tree->options.room;
+
+	if (room->is_auto)
+		return fail(E2C_NO_SPACE,
+			    _("The files do not fit: they need much more than the %" PRIu64
+			      " bytes that there is room for on the disk."),
+			    room->bytes);
 	return fail(E2C_NO_SPACE,
 		    _("The files do not fit: they need much more than the %" PRIu64
 		      " bytes of the file system. The size auto would hold them."),
-		    unpacker->tree->options.room.bytes);
+		    room->bytes);
 }
 
 errcode_t member_check_room(const struct unpacker *unpacker, uint64_t bytes)
@@ -78,11 +88,33 @@ static errcode_t check_limits(const struct unpacker *unpacker)
 	if (exceeds(unpacker, memory, MEMORY_BASE, MEMORY_TIMES) ||
 	    exceeds(unpacker, unpacker->unpacked, UNPACKED_BASE, UNPACKED_TIMES))
 		return too_large(unpacker);
-	if (tree->spool.cannot_spill && tree->spool.recent.count > UNSPILLED_MAX)
+	if (memory > tree->options.room.memory)
+		return fail(E2C_REFUSED,
+			    _("The names and attributes need more than %" PRIu64
+			      " bytes of memory, which is half of what there is."),
+			    tree->options.room.memory);
+	if (tree->spool.cannot_spill &&
+	    tree->spool.recent.count > MIN(UNSPILLED_MAX, tree->options.room.memory / 2))
 		return fail(E2C_REFUSED,
 			    _("There is no room to unpack it. Set TMPDIR to a directory "
 			      "with space for the archive's contents."));
 	return member_check_room(unpacker, paths->bytes - MIN(paths->bytes, unpacker->below));
+}
+
+/* A header says how much follows, so what cannot fit whatever it holds is not unpacked. */
+static errcode_t check_announced(const struct unpacker *unpacker, const struct stream *stream,
+				 const struct member *member)
+{
+	/* The size auto makes no holes of zeros. Only a later layer could delete them. */
+	bool all_count = unpacker->tree->options.room.is_auto && unpacker->below != UINT64_MAX;
+	uint64_t stored = 0;
+
+	for (size_t i = 0; i < member->span_count; i++)
+		stored += member->spans[i].size;
+	if (!stream->seekable &&
+	    exceeds(unpacker, stream->position + stored, STREAM_BASE, STREAM_TIMES))
+		return too_large(unpacker);
+	return all_count ? member_check_room(unpacker, stored) : 0;
 }
 
 static errcode_t add_span(span_vec *spans, struct span span)
@@ -305,6 +337,8 @@ static errcode_t add(struct unpacker *unpacker, struct stream *stream, struct me
 			E2C_INVALID,
 			_("This file system cannot hold a file of more than %" PRIu64 " bytes."),
 			size_max);
+	if (!err)
+		err = check_announced(unpacker, stream, member);
 	if (!err)
 		err = note_apple_double(unpacker, stream, member, slash ? slash + 1 : path);
 	if (err)

@@ -1,11 +1,10 @@
 /*
  * The pax records that carry attributes, each "LENGTH KEY=VALUE\n":
  *
- *	SCHILY.xattr.NAME	GNU tar, Go and bsdtar. GNU writes "=" and "%" in NAME as %3D and
- *%25. LIBARCHIVE.xattr.NAME	bsdtar, beside the former. NAME is escaped as in a URL, the value is
- *base64. RHT.security.selinux	GNU tar's --selinux, without the label's final zero byte.
- *	SCHILY.acl.KIND		An ACL as text. The same list as an attribute is preferred: it has
- *numbers.
+ * - SCHILY.xattr.NAME, from GNU tar, Go and bsdtar. GNU writes "=" and "%" in NAME as %3D and %25.
+ * - LIBARCHIVE.xattr.NAME, from bsdtar. NAME is escaped as in a URL, and the value is base64.
+ * - RHT.security.selinux, from GNU tar's --selinux, without the label's final zero byte.
+ * - SCHILY.acl.KIND, an ACL as text. The same list as an attribute is preferred: it has numbers.
  */
 #include "format/archive/unpacker.h"
 

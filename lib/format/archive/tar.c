@@ -4,8 +4,8 @@
  *
  * - It takes any block of zeros for the end, and offers to retry after a bad header. So each
  *   header's checksum is verified here, and the caller judges what follows the last member.
- * - It keeps an ACL's ids in an int, and leaves GNU's escapes in an attribute's name. So pax.c
- * takes those records out first.
+ * - It keeps an ACL's ids in an int, and leaves GNU's escapes in an attribute's name. So
+ *   pax.c takes those records out first.
  * - It is told that the contents were skipped, and member.c reads them, or leaves them in place.
  */
 #include "format/archive/unpacker.h"
