@@ -5,6 +5,7 @@
 #include <uuid/uuid.h>
 
 #include "cli/numbers.h"
+#include "disk/mount_options.h"
 #include "settings.h"
 
 #define RATIO_MIN KIB
@@ -146,23 +147,11 @@ errcode_t take_hash(void *field, const char *value)
 
 errcode_t take_mount_options(void *field, const char *value)
 {
-	static const struct word words[] = {
-		{ "debug", 0x1 },
-		{ "bsdgroups", 0x2 },
-		{ "user_xattr", MOUNT_USER_XATTR },
-		{ "acl", MOUNT_ACL },
-		{ "uid16", 0x10 },
-		{ "journal_data", 0x20 },
-		{ "journal_data_ordered", 0x40 },
-		{ "journal_data_writeback", 0x60 },
-		{ "nobarrier", 0x100 },
-		{ "block_validity", 0x200 },
-		{ "discard", 0x400 },
-		{ "nodelalloc", 0x800 },
-		{ 0 },
-	};
+	struct mount_option_edits edits = { 0 };
+	errcode_t err = mount_option_edits_parse(&edits, value);
 
-	return set_bits(field, words, value);
+	*(struct knob *)field = (struct knob){ true, edits.set };
+	return err;
 }
 
 errcode_t take_quota_types(void *field, const char *value)

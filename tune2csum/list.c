@@ -6,6 +6,7 @@
 #include "cli/escape.h"
 #include "cli/json.h"
 #include "disk/fields.h"
+#include "disk/mount_options.h"
 #include "owners.h"
 #include "show.h"
 
@@ -97,9 +98,7 @@ static void print_features(const struct cell *cell)
 
 static void print_flags(const struct cell *cell)
 {
-	static const char *const journal_modes[] = { NULL, "journal_data", "journal_data_ordered",
-						     "journal_data_writeback" };
-	const char *mode = journal_modes[cell->value >> 5 & 3];
+	const char *mode = mount_option_journal_mode((uint32_t)cell->value);
 
 	if (mode && cell->bytes == cell->vol->super.s_default_mount_opts.b)
 		add_word(cell, mode);

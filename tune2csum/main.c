@@ -40,6 +40,16 @@ static void warn_at_start(void *context, const struct target *target)
 			 sizeof(super->s_last_mounted));
 }
 
+static void warn_of_boot(void *context, const struct target *target,
+			 const struct conversion *conversion)
+{
+	const struct invocation *call = context;
+	const struct host_file *file = device_info(target->disk);
+
+	show_boot_hazards(call->cli, &conversion->report, &(struct system_files){ conversion->vol },
+			  file->offset ? NULL : file->path);
+}
+
 static void show_end(void *context, const struct target *target,
 		     const struct conversion *conversion, errcode_t err)
 {
@@ -91,8 +101,9 @@ static struct cli_failure explain(errcode_t err, enum cli_written written,
 static int tune(struct cli *cli, struct settings *settings)
 {
 	struct invocation call = { cli, &settings->job };
-	const struct tune_callbacks callbacks = { &call, say_mmp_cleared, warn_at_start, show_end,
-						  settings->list ? list : NULL };
+	const struct tune_callbacks callbacks = { &call,	 say_mmp_cleared,
+						  warn_at_start, warn_of_boot,
+						  show_end,	 settings->list ? list : NULL };
 	errcode_t err = settings_check(settings);
 	struct target target = cli_target(cli);
 	struct cli_failure failure;

@@ -7,6 +7,7 @@
 
 #include "cli/numbers.h"
 #include "disk/fields.h"
+#include "owners.h"
 
 #define MOUNT_COUNT_MAX 16000
 #define DAY_SECONDS (24 * 60 * 60)
@@ -92,6 +93,46 @@ static errcode_t take_max_mount_count(void *field, const char *value)
 static errcode_t take_reserved_blocks(void *field, const char *value)
 {
 	return take_within(field, value, 0, INT64_MAX);
+}
+
+/* Before 6.18, Linux reads 16 bits of the number, and would give the reserve to somebody else. */
+static errcode_t take_owner(void *field, const char *value, bool (*find)(const char *, uint32_t *))
+{
+	uint32_t number;
+
+	if (!value[strspn(value, "0123456789")])
+		return take_within(field, value, 0, UINT16_MAX);
+	if (!find(value, &number))
+		return fail(E2C_INVALID, _("The name '%s' is not known here. Give its number."),
+			    value);
+	*(struct setting *)field = (struct setting){ true, number };
+	return number > UINT16_MAX
+		       ? fail(E2C_INVALID, _("The number of '%s' is above 65535."), value)
+		       : 0;
+}
+
+static errcode_t take_user(void *field, const char *value)
+{
+	return take_owner(field, value, user_find);
+}
+
+static errcode_t take_group(void *field, const char *value)
+{
+	return take_owner(field, value, group_find);
+}
+
+static errcode_t take_mount_flags(void *field, const char *value)
+{
+	return mount_option_edits_parse(field, value);
+}
+
+/* Linux mounts nothing whose text fills the field. */
+static errcode_t take_mount_text(void *field, const char *value)
+{
+	const size_t most = sizeof(((struct disk_super *)0)->s_mount_opts) - 1;
+
+	*(const char **)field = value;
+	return strlen(value) > most ? fail(E2C_INVALID, _("At most %zu bytes fit."), most) : 0;
 }
 
 static errcode_t take_mmp_interval(void *field, const char *value)
@@ -180,15 +221,20 @@ static const struct cli_option extended_options[] = {
 	{ .name = "clear_mmp",
 	  .help = N_("with -f, free an MMP block that a crash left taken"),
 	  STORE(struct settings, job.clear_mmp) },
+	{ .name = "force_fsck",
+	  .help = N_("have the next boot check the file system"),
+	  REQUEST(settings.force_check) },
+	{ .name = "mount_opts",
+	  .value = "OPTION",
+	  .help = N_("a default mount option that -o has no name for"),
+	  SETTING(mount_options, take_mount_text) },
 	{ .name = "mmp_update_interval",
 	  .value = "SECONDS",
 	  .help = N_("how often the MMP block is rewritten"),
 	  SETTING(mmp_interval, take_mmp_interval) },
 	{ .name = "encoding", USE_TUNE2FS },
 	{ .name = "encoding_flags", USE_TUNE2FS },
-	{ .name = "force_fsck", USE_TUNE2FS },
 	{ .name = "hash_alg", USE_TUNE2FS },
-	{ .name = "mount_opts", USE_TUNE2FS },
 	{ .name = "orphan_file_size", USE_TUNE2FS },
 	{ .name = "stride", USE_TUNE2FS },
 	{ .name = "stripe_width", USE_TUNE2FS },
@@ -239,6 +285,12 @@ static const struct cli_option options[] = {
 	  SETTING(reserved_share, take_percentage) },
 	{ 'r', .value = "COUNT", .help = N_("reserve so many blocks"),
 	  SETTING(reserved_blocks, take_reserved_blocks) },
+	{ 'u', .value = "USER", .help = N_("the user who may take the reserved blocks"),
+	  SETTING(reserved_user, take_user) },
+	{ 'g', .value = "GROUP", .help = N_("the group that may take them"),
+	  SETTING(reserved_group, take_group) },
+	{ 'o', .value = "OPTIONS", .help = N_("turn default mount options on, or with ^ off"),
+	  SETTING(mount_flags, take_mount_flags) },
 	{ .name = "journal",
 	  .value = "DEVICE",
 	  .help = N_("the external journal, if its UUID does not find it"),
@@ -250,14 +302,11 @@ static const struct cli_option options[] = {
 	  REQUEST(atomic_bytes),
 	  .min = 512 },
 	{ .name = "quiet", .help = N_("print no summary"), STORE(struct settings, quiet) },
-	{ 'g', USE_TUNE2FS },
 	{ 'I', USE_TUNE2FS },
 	{ 'j', USE_TUNE2FS },
 	{ 'J', USE_TUNE2FS },
-	{ 'o', USE_TUNE2FS },
 	{ 'Q', USE_TUNE2FS },
 	{ 's', USE_TUNE2FS },
-	{ 'u', USE_TUNE2FS },
 	{ 0 },
 };
 

@@ -3,10 +3,14 @@
 #ifndef TUNE2CSUM_OWNERS_H
 #define TUNE2CSUM_OWNERS_H
 
+#include <stdbool.h>
 #include <stdint.h>
 
 /* Each result lasts until the next call. */
 const char *user_name(uint32_t uid);
 const char *group_name(uint32_t gid);
+/* False if there is no such name. */
+bool user_find(const char *name, uint32_t *uid);
+bool group_find(const char *name, uint32_t *gid);
 
 #endif

@@ -62,7 +62,7 @@ static void emit_features(struct json *json, const struct convert_report *report
 static void emit_report(const struct convert_report *report, bool dry_run)
 {
 	struct amount amounts[AMOUNTS];
-	char uuid[UUID_STR_LEN];
+	char uuid[UUID_STR_LEN], old_uuid[UUID_STR_LEN];
 	struct json json;
 
 	json_begin(&json, stdout, dry_run ? "plan" : "summary");
@@ -77,6 +77,8 @@ static void emit_report(const struct convert_report *report, bool dry_run)
 	emit_features(&json, report, true);
 	emit_features(&json, report, false);
 	json_text(&json, "uuid", uuid_changes(report, uuid) ? uuid : NULL);
+	uuid_unparse_lower(report->before.s_uuid, old_uuid);
+	json_text(&json, "old_uuid", uuid_changes(report, uuid) ? old_uuid : NULL);
 	json_open_object(&json, "checksums");
 	for (enum csum_kind kind = 0; kind <= KIND_ORPHAN; kind++)
 		json_number(&json, csum_kind_name(kind), report->objects[kind]);
@@ -100,7 +102,7 @@ static bool list_features(const struct convert_report *report, bool on, char lis
 
 static void say_changes(struct cli *cli, const struct convert_report *report)
 {
-	char text[FEATURE_LIST_MAX];
+	char text[FEATURE_LIST_MAX], old_uuid[UUID_STR_LEN];
 
 	for (enum fence_job job = 1; job < FENCE_JOBS; job <<= 1)
 		if (report->finished_jobs & job)
@@ -109,8 +111,11 @@ static void say_changes(struct cli *cli, const struct convert_report *report)
 		cli_say(cli, _("Features on: %s"), text);
 	if (list_features(report, false, text))
 		cli_say(cli, _("Features off: %s"), text);
-	if (uuid_changes(report, text))
-		cli_say(cli, _("New UUID: %s"), text);
+	if (!uuid_changes(report, text))
+		return;
+	uuid_unparse_lower(report->before.s_uuid, old_uuid);
+	cli_say(cli, _("Old UUID: %s"), old_uuid);
+	cli_say(cli, _("New UUID: %s"), text);
 }
 
 static void say_amounts(struct cli *cli, const struct convert_report *report, bool by_kind)

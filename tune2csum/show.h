@@ -4,6 +4,7 @@
 
 #include "cli/report.h"
 #include "convert/convert.h"
+#include "job/system_files.h"
 
 /* With the field names of tune2fs -l. */
 errcode_t show_superblock(struct cli *cli, const struct volume *vol);
@@ -11,6 +12,9 @@ errcode_t show_superblock(struct cli *cli, const struct volume *vol);
 void show_report(struct cli *cli, const struct convert_report *report, bool dry_run);
 /* What the next boot would do. Unless `counted`, the report has no amounts. */
 void show_scheduled_plan(struct cli *cli, const struct convert_report *report, bool counted);
+/* What would stop the next boot. The last two are those of struct boot_change. */
+void show_boot_hazards(struct cli *cli, const struct convert_report *report,
+		       const struct system_files *own, const char *device);
 /* The findings or the directories for which the job was refused. */
 errcode_t show_obstacles(struct cli *cli, const struct conversion *job);
 

@@ -9,6 +9,7 @@
 #include "convert/fence.h"
 #include "dir/rewrite.h"
 #include "disk/features.h"
+#include "disk/mount_options.h"
 #include "fs/system/mmp.h"
 #include "journal/recover.h"
 
@@ -25,6 +26,10 @@ struct super_settings {
 	struct setting error_behavior;
 	struct setting reserved_blocks;
 	struct setting reserved_share; /* in PERCENT */
+	struct setting reserved_user, reserved_group;
+	struct mount_option_edits mount_flags;
+	const char *mount_options; /* shorter than its field */
+	bool force_check;
 };
 
 struct convert_request {

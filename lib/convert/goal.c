@@ -133,7 +133,9 @@ bool convert_has_settings(const struct convert_request *request)
 	return plain->label || plain->last_mounted || plain->max_mount_count.given ||
 	       plain->mount_count.given || plain->check_interval.given || plain->last_check.given ||
 	       plain->mmp_interval.given || plain->error_behavior.given ||
-	       plain->reserved_blocks.given || plain->reserved_share.given;
+	       plain->reserved_blocks.given || plain->reserved_share.given ||
+	       plain->reserved_user.given || plain->reserved_group.given ||
+	       plain->mount_flags.clear || plain->mount_options || plain->force_check;
 }
 
 bool convert_is_requested(const struct convert_request *request)

@@ -9,6 +9,13 @@ static void put_short(le16 *field, struct setting setting)
 		put16(field, (uint16_t)setting.value);
 }
 
+static void put_owner(le16 *low, le16 *high, struct setting setting)
+{
+	put_short(low, setting);
+	if (setting.given)
+		put16(high, 0);
+}
+
 errcode_t convert_settings_apply(const struct super_settings *settings, struct disk_super *super)
 {
 	uint64_t blocks = super_blocks(super);
@@ -21,6 +28,14 @@ errcode_t convert_settings_apply(const struct super_settings *settings, struct d
 	put_short(&super->s_mnt_count, settings->mount_count);
 	put_short(&super->s_errors, settings->error_behavior);
 	put_short(&super->s_mmp_update_interval, settings->mmp_interval);
+	put_owner(&super->s_def_resuid, &super->s_def_resuid_hi, settings->reserved_user);
+	put_owner(&super->s_def_resgid, &super->s_def_resgid_hi, settings->reserved_group);
+	put32(&super->s_default_mount_opts,
+	      (get32(super->s_default_mount_opts) & ~settings->mount_flags.clear) |
+		      settings->mount_flags.set);
+	super_set_text(super->s_mount_opts, sizeof(super->s_mount_opts), settings->mount_options);
+	if (settings->force_check)
+		put16(&super->s_state, get16(super->s_state) | STATE_ERRORS);
 	if (settings->check_interval.given)
 		put32(&super->s_checkinterval, (uint32_t)settings->check_interval.value);
 	if (settings->last_check.given)

@@ -87,7 +87,8 @@ struct disk_super {
 	uint8_t s_first_error_errcode, s_last_error_errcode;
 	le16 s_encoding, s_encoding_flags;
 	le32 s_orphan_file_inum;
-	le32 s_reserved[94];
+	le16 s_def_resuid_hi, s_def_resgid_hi; /* since Linux 6.18 */
+	le32 s_reserved[93];
 	le32 s_checksum;
 };
 FIELD_AT(disk_super, s_magic, 0x38);

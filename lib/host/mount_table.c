@@ -21,13 +21,20 @@ static const char *or_empty(const char *text)
 	return text ? text : "";
 }
 
-static errcode_t visit_table(const char *path, bool mounts, mount_entry_fn *visit, void *context)
+/* It closes the file, which is NULL if it could not be opened. */
+static errcode_t visit_table(FILE *file, bool mounts, mount_entry_fn *visit, void *context)
 {
+	errcode_t err = file ? 0 : errno;
 	struct libmnt_table *table = mnt_new_table();
 	struct libmnt_iter *place = mnt_new_iter(MNT_ITER_FORWARD);
-	errcode_t err = table && place ? -mnt_table_parse_file(table, path) : ENOMEM;
 	struct libmnt_fs *line;
 
+	if (file) {
+		err = table && place
+			      ? -mnt_table_parse_stream(table, file, mounts ? MOUNT_TABLE : "fstab")
+			      : ENOMEM;
+		(void)fclose(file);
+	}
 	while (!err && !mnt_table_next_fs(table, place, &line)) {
 		const char *options =
 			or_empty(mounts ? mnt_fs_get_fs_options(line) : mnt_fs_get_options(line));
@@ -45,12 +52,12 @@ static errcode_t visit_table(const char *path, bool mounts, mount_entry_fn *visi
 
 errcode_t mount_table_visit(mount_entry_fn *visit, void *context)
 {
-	return visit_table(MOUNT_TABLE, true, visit, context);
+	return visit_table(fopen(MOUNT_TABLE, "re"), true, visit, context);
 }
 
-errcode_t fstab_visit(const char *path, mount_entry_fn *visit, void *context)
+errcode_t fstab_visit(char *text, mount_entry_fn *visit, void *context)
 {
-	return visit_table(path, false, visit, context);
+	return visit_table(fmemopen(text, strlen(text), "r"), false, visit, context);
 }
 
 #else
@@ -111,9 +118,9 @@ errcode_t mount_table_visit(mount_entry_fn *visit, void *context)
 	return err;
 }
 
-errcode_t fstab_visit(const char *path, mount_entry_fn *visit, void *context)
+errcode_t fstab_visit(char *text, mount_entry_fn *visit, void *context)
 {
-	FILE *table = setmntent(path, "re");
+	FILE *table = fmemopen(text, strlen(text), "r");
 	const struct mntent *line;
 	errcode_t err = 0;
 
@@ -124,7 +131,7 @@ errcode_t fstab_visit(const char *path, mount_entry_fn *visit, void *context)
 			err = visit(context,
 				    &(struct mount_entry){ line->mnt_fsname, line->mnt_dir,
 							   line->mnt_type, line->mnt_opts });
-	endmntent(table);
+	(void)fclose(table);
 	return err;
 }
 

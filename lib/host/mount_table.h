@@ -23,6 +23,6 @@ typedef errcode_t mount_entry_fn(void *context, const struct mount_entry *entry)
  * cannot be opened gives a bare errno value.
  */
 errcode_t mount_table_visit(mount_entry_fn *visit, void *context);
-errcode_t fstab_visit(const char *path, mount_entry_fn *visit, void *context);
+errcode_t fstab_visit(char *text, mount_entry_fn *visit, void *context);
 
 #endif

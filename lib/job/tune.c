@@ -123,11 +123,14 @@ static errcode_t convert(struct target *target, const struct tune_options *optio
 		err = convert_finish_fenced(&job.conversion);
 	if (!err)
 		err = options->goal_only ? convert_set_goal(&job.conversion) : plan(&job);
+	if (!err && callbacks->planned)
+		callbacks->planned(callbacks->context, target, &job.conversion);
 	if (!err && !options->dry_run)
 		err = apply(&job);
 	error_save(&outcome, err ? err : device_flush(target->disk));
 	/* All that is left is to name the damaged files, past the sectors that cannot be read. */
-	job.conversion.vol->dev->fills_unreadable = job.conversion.damaged;
+	if (job.conversion.damaged)
+		job.conversion.vol->dev->fills_unreadable = true;
 	if (callbacks->ended)
 		callbacks->ended(callbacks->context, target, &job.conversion, outcome.code);
 	convert_release(&job.conversion);

@@ -19,6 +19,15 @@ attach_loop() {
 	echo "$device"
 }
 
+# in_root FOLDER COMMAND...: runs it with that root, to which the host's programs are lent.
+in_root() {
+	# shellcheck disable=SC2016
+	unshare --mount sh -ec 'for folder in /dev /proc /sys /usr /lib* "$BUILD"; do
+		mkdir -p "$0$folder"
+		mount --rbind "$folder" "$0$folder"
+	done; exec chroot "$0" "$@"' "$@"
+}
+
 # kernel_uses FOLDER OPTIONS: Linux also mounts these features when it cannot use them.
 kernel_uses() {
 	[[ $2 != *fast_commit* || -e /sys/fs/ext4/features/fast_commit ]] &&

@@ -23,7 +23,9 @@ test_settings_mean_what_they_mean_to_tune2fs() {
 	make_image disk.img 4M -O metadata_csum
 	cp disk.img stock.img
 	for options in '-L data -M /srv -c 20 -C 3 -i 10w -e panic -m 0.5 -T 20200102030405' \
-		'-f -c 0 -i 100000s -e remount-ro -r 77 -T 20210101 -L a-label-that-is-too-long'; do
+		'-f -c 0 -i 100000s -e remount-ro -r 77 -T 20210101 -L a-label-that-is-too-long' \
+		'-u 1 -g root -o discard,^acl,journal_data_writeback -E mount_opts=commit=30' \
+		'-u root -g 65535 -o journal_data,nodelalloc' '-o ^journal_data_ordered -E mount_opts='; do
 		# shellcheck disable=SC2086
 		TZ=UTC tune2fs $options stock.img
 		# shellcheck disable=SC2086
@@ -42,11 +44,21 @@ test_settings_go_along_with_a_conversion() {
 	expect_clean disk.img
 }
 
+test_force_fsck_makes_a_check_due() {
+	make_image disk.img 4M
+	expect_status 0 tune2csum -O metadata_csum -E force_fsck disk.img
+	expect_equal "$(super_field disk.img 'Filesystem state')" 'clean with errors'
+	expect_status '0|1' e2fsck -p disk.img
+	expect_output 'check forced'
+	expect_feature disk.img metadata_csum
+}
+
 test_bad_values_are_refused() {
 	local options
 	make_image disk.img 4M
 	for options in '-m 51' '-r 3000' '-c 16001' '-i 3y' '-T 2020' '-e stop' '-U 12' '-O nonsense' \
-		'-E clear_mmp'; do
+		'-E clear_mmp' '-u 65536' '-g no-such-group' '-o noatime' '-o ^' \
+		"-E mount_opts=$(printf %064d 0)"; do
 		# shellcheck disable=SC2086
 		expect_refusal disk.img . tune2csum $options disk.img
 	done

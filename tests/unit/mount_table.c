@@ -15,16 +15,12 @@ static errcode_t print_entry(void *out, const struct mount_entry *entry)
 
 TEST(reads_fstab)
 {
-	FILE *table = fopen("fstab", "we");
+	char table[] = "# comment\n\nUUID=12 / ext3 errors=remount-ro 0 1\nnonsense\n"
+		       "  /dev/b\t/with\\040blank ext4 ro,noatime\n";
 	char text[256] = "";
 	FILE *out = fmemopen(text, sizeof(text), "w");
 
-	(void)fputs("# comment\n\nUUID=12 / ext3 errors=remount-ro 0 1\nnonsense\n"
-		    "  /dev/b\t/with\\040blank ext4 ro,noatime\n",
-		    table);
-	ck_assert_int_eq(fclose(table), 0);
-	assert_ok(fstab_visit("fstab", print_entry, out));
-	assert_error(fstab_visit("missing", print_entry, out), ENOENT);
+	assert_ok(fstab_visit(table, print_entry, out));
 	ck_assert_int_eq(fclose(out), 0);
 	ck_assert_str_eq(text, "UUID=12|/|ext3|errors=remount-ro\n"
 			       "/dev/b|/with blank|ext4|ro,noatime\n");
