@@ -17,7 +17,7 @@ test_programs_run_no_step_themselves() {
 	symbols --defined-only "$SOURCE"/lib/{check,check/fast,recover,repair}/*.c >steps
 	comm -12 used steps >called
 	grep -qx finding_text called
-	expect_status 1 grep -vEx '.*_(text|row|describe)|check_damage|repair_may_preen' called
+	expect_status 1 grep -vEx '.*_(text|row|describe)|restored_.*_name|check_damage|repair_may_preen' called
 }
 
 test_layer_check_objects() {
