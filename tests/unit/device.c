@@ -198,14 +198,16 @@ TEST(an_image_at_an_odd_offset_behaves_like_memory)
 	free(model);
 }
 
-TEST(zeroing_leaves_holes_alone)
+TEST(only_device_zero_maps_holes)
 {
 	struct device *dev = first_image("image", GIB);
 	struct stat status;
 
-	ck_assert(!device_write(dev, MIB, "x", 1) && !device_zero(dev, 0, GIB));
+	ck_assert(!device_write(dev, MIB, "x", 1) && !device_change(dev, 0, NULL, GIB));
+	ck_assert(!device_zero(dev, 8 * MIB, MIB));
 	ck_assert(!device_close(dev) && !stat("image", &status));
-	ck_assert_int_lt(status.st_blocks, 1024);
+	ck_assert_int_ge(status.st_blocks, 2048);
+	ck_assert_int_lt(status.st_blocks, 3072);
 }
 
 TEST(a_new_image_that_stays_unwritten_is_removed)
