@@ -14,7 +14,7 @@ make_root() {
 
 mounted_root() {
 	need_kernel
-	make_root "$@"
+	make_root
 	mount_image disk.img root
 }
 
