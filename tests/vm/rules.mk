@@ -40,7 +40,7 @@ gen/vm/package.deb: $(PROGRAMS:%=bin/%) $(addprefix $(srcdir)/,$(call sources,bo
 
 .PHONY: vm-boot-packages check-vm-boot
 vm-boot-packages:
-	@$(srcdir)/scripts/install-packages vm package boot
+	@$(srcdir)/scripts/install-packages vm boot
 check-vm: check-vm-boot
 check-vm-boot: tools gen/vm/kernel gen/vm/debian.tar gen/vm/package.deb ## boot a Debian root through the hooks
 	@$(srcdir)/tests/vm/next-boot $(BOOTS)
