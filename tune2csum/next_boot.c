@@ -24,7 +24,7 @@ struct scheduling {
 	struct system_root root;
 	struct tune_options options;
 	struct convert_report plan;
-	bool counted; /* the plan has its amounts */
+	bool counted; /* the plan's amounts are complete */
 	bool fenced;  /* the last trial needed the fence */
 };
 
@@ -61,9 +61,12 @@ static void keep_plan(void *context, const struct target *target,
 
 	(void)target;
 	call->fenced = conversion->report.fenced;
-	if (err)
+	/* A check that objects has counted all the same. */
+	if (err && !(conversion->damaged && conversion->check.complete))
 		return;
 	call->plan = conversion->report;
+	if (err)
+		call->plan.block_maps = conversion->needs.block_maps;
 	/* It belongs to the conversion, and says nothing about the next boot. */
 	call->plan.recovery = (struct journal_recovery){ 0 };
 }
@@ -90,7 +93,7 @@ static errcode_t plan_goal(struct scheduling *call, const struct convert_request
 
 /*
  * The amounts take the whole check, of a file system that changes under it. What looks like damage
- * may be a race, so it only costs the amounts. The boot checks again, unmounted, before it writes.
+ * may be a race, so it only costs some amounts. The boot checks again, unmounted, before it writes.
  */
 static errcode_t plan_amounts(struct scheduling *call)
 {

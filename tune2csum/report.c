@@ -189,8 +189,7 @@ void show_scheduled_plan(struct cli *cli, const struct convert_report *report, b
 		cli_say(cli, _("It would write about %s."), number_format_size(report->bytes).text);
 	else
 		cli_say(cli,
-			_("The work cannot be counted while the file system is in use. The boot "
-			  "checks it before it writes."));
+			_("The work cannot be counted exactly while the file system is in use. The boot checks it before it writes."));
 	if (get16(report->before.s_state) & STATE_ERRORS)
 		cli_say(cli, _("The error flag is set, so the boot first runs fsck2csum -p."));
 	if (report->fenced)

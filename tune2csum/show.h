@@ -10,7 +10,7 @@
 errcode_t show_superblock(struct cli *cli, const struct volume *vol);
 /* What a dry run would do, or what was done. */
 void show_report(struct cli *cli, const struct convert_report *report, bool dry_run);
-/* What the next boot would do. Unless `counted`, the report has no amounts. */
+/* What the next boot would do. Unless `counted`, its amounts are rough or missing. */
 void show_scheduled_plan(struct cli *cli, const struct convert_report *report, bool counted);
 /* What would stop the next boot. The last two are those of struct boot_change. */
 void show_boot_hazards(struct cli *cli, const struct convert_report *report,

@@ -115,6 +115,17 @@ test_a_mounted_root_is_never_called_damaged() {
 	expect_no_output 'damage|problem|fsck2csum -f'
 }
 
+test_a_check_that_objects_still_gives_amounts() {
+	need_kernel
+	make_root -O ^has_journal
+	edit_image disk.img 'sif etc/hostname links_count 2'
+	mount_image disk.img root ro
+	expect_status 0 tune2csum -n --at-next-boot -E bmap2extent root
+	expect_output '[1-9][0-9]* +block maps turned'
+	expect_output 'cannot be counted exactly'
+	expect_no_output 'damage|problem|fsck2csum -f'
+}
+
 # The plan's word is held to the disk, on which a job is stopped at each flush in turn.
 test_the_plan_knows_which_jobs_are_fenced() {
 	local features job flush seen
