@@ -64,6 +64,9 @@ static void print_kept(FILE *out, const struct cli *cli, const struct suggestion
 		if (!kept->given || !spelling || has_word(suggestion->start, spelling))
 			continue;
 		(void)fprintf(out, " %s", spelling);
+		/* -cc goes with no undo file. */
+		if (keep == KEEP_SEARCH && kept->given > 1 && !has_word(suggestion->start, "-z"))
+			(void)fputc('c', out);
 		if (kept->value && spelling[strlen(spelling) - 1] == '=')
 			escape_print_shell_word(out, kept->value);
 		else if (kept->value)

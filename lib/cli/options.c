@@ -95,7 +95,8 @@ static errcode_t apply_plain(struct parser *parser, const struct use *use)
 	if (!use->value && option->value && !option->optional)
 		return fail(E2C_INVALID, _("Option %s needs a value: %s."), use->label,
 			    option->value);
-	parser->arguments->kept[option->keep] = (struct kept_option){ true, use->value };
+	parser->arguments->kept[option->keep].given++;
+	parser->arguments->kept[option->keep].value = use->value;
 	err = store(option, (char *)use->settings + option->offset, use->value);
 	return err ? fail(err, _("Option %s: %s"), use->label, error_text(err)) : 0;
 }

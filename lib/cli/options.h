@@ -94,7 +94,7 @@ struct option_set {
 };
 
 struct kept_option {
-	bool given;
+	unsigned given;	   /* how often */
 	const char *value; /* NULL if it takes none */
 };
 

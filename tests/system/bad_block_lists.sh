@@ -138,6 +138,13 @@ test_the_search_replaces_the_list_unless_it_is_kept() {
 	E2CSUM_FAULT=dead:9100 expect_status 0 fsck2csum -pc hurt.img
 }
 
+test_advice_keeps_the_depth_of_the_search() {
+	start
+	hurt 'unlink /file'
+	expect_status 4 fsck2csum -pcc hurt.img
+	expect_output 'Next, run: fsck2csum -fy -cc hurt.img'
+}
+
 test_the_search_by_writing_harms_nothing() {
 	local phase phases
 	start -O metadata_csum
