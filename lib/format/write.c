@@ -45,6 +45,13 @@ static errcode_t wipe_signatures(const struct format_plan *plan, struct format_d
 	signature_vec signatures = { 0 };
 	errcode_t err = probe_signatures(device_info(dev), dev->size, &signatures);
 
+	/* Past a bad sector not all of them are known, so both ends go, where they would lie. */
+	if (err == EIO) {
+		uint64_t edge = MIN(dev->size, SIGNATURE_ZONE_BYTES);
+
+		err = device_change(dev, dev->size - edge, NULL, edge);
+		head = MAX(head, edge);
+	}
 	for (size_t i = 0; !err && i < signatures.count; i++) {
 		struct span magic = { signatures.at[i].offset, signatures.at[i].size };
 

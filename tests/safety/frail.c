@@ -6,7 +6,9 @@
  *	FRAIL_TRANSFERS=N	each read or write moves N bytes at most, or is interrupted
  *	FRAIL_SIGINT=N		SIGINT arrives just before the Nth read or write
  *	FRAIL_DROP=N		from the Nth on, writes succeed and change nothing
+ *	FRAIL_PROBE=1		libblkid cannot read the device
  */
+#include <blkid/blkid.h>
 #include <errno.h>
 #include <pthread.h>
 #include <signal.h>
@@ -101,4 +103,5 @@ WRAP(ssize_t, pread64, (int fd, void *data, size_t size, off_t at), (fd, data, s
      transfer_fails(&size), -1)
 WRAP(ssize_t, pwrite64, (int fd, const void *data, size_t size, off_t at), (fd, data, size, at),
      write_is_dropped() || transfer_fails(&size), first_dropped ? (ssize_t)size : -1)
+WRAP(int, blkid_do_probe, (blkid_probe probe), (probe), setting("FRAIL_PROBE"), -1)
 /* NOLINTEND(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp,bugprone-macro-*) */

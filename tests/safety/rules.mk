@@ -1,7 +1,7 @@
 # NAME-frail is the program NAME, linked so that frail.c stands between it and libc.
 
 FRAIL_CALLS = malloc calloc realloc reallocarray aligned_alloc strdup strndup pthread_create \
-	pread64 pwrite64
+	pread64 pwrite64 blkid_do_probe
 FRAIL_PROGRAMS := $(PROGRAMS:%=testbin/tools/%-frail)
 
 $(FRAIL_PROGRAMS): testbin/tools/%-frail: $$(call objects,$$(call folder_of,$$*)/*.c) \

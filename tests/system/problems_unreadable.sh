@@ -201,6 +201,15 @@ test_a_format_says_where() {
 	expect_output 'Cannot write (block [01]|at byte 1536)'
 }
 
+test_a_forced_format_wipes_what_it_cannot_probe() {
+	truncate -s 8M disk.img
+	printf signature | dd of=disk.img bs=1K seek=8128 conv=notrunc status=none
+	FRAIL_PROBE=1 expect_refusal disk.img 'Cannot read the device' mke2csum-frail disk.img
+	FRAIL_PROBE=1 expect_status 0 mke2csum-frail -F -E nodiscard disk.img
+	expect_clean disk.img
+	cmp -n 1K -i 8128K:0 disk.img /dev/zero
+}
+
 test_the_inspector_goes_on() {
 	local block
 	start -O metadata_csum
