@@ -17,11 +17,21 @@ static uint32_t next_dots(const struct dir_format *format, struct dir_cursor *cu
 	return get32(entry->inode);
 }
 
+/* When Linux turns a leaf into a root, it leaves the tail, but ".." then covers that. */
+static bool ends_as_leaf(const struct dir_format *format, const uint8_t *data, bool first)
+{
+	const struct disk_dirent *dotdot = (const void *)(data + DIRENT_SIZE_MIN);
+	uint32_t size = format->block_size;
+
+	return format->checksums && leaf_has_tail(data, size) &&
+	       !(first && dirent_length(dotdot, size) == size - DIRENT_SIZE_MIN);
+}
+
 static enum csum_kind guess_kind(const struct dir_format *format, const uint8_t *data, bool first)
 {
 	if (!first && extent_header_is_sound(data, format->block_size))
 		return KIND_EXTENT;
-	if (format->checksums && leaf_has_tail(data, format->block_size))
+	if (ends_as_leaf(format, data, first))
 		return KIND_LEAF;
 	if (first ? verify_index_header(format, data, true) & FAULT_INDEX_HEADER
 		  : !index_looks_like_node(format, data))

@@ -90,6 +90,7 @@ static errcode_t restore_journal(struct recovery_run *run)
 /*
  * A release that is cut short would leave bitmaps and counts that need a full check. As one
  * transaction, behind needs_recovery, it either has not happened or is completed by any replay.
+ * But if it meets damage, a check follows anyway, and will want the log's old copies as they are.
  */
 static errcode_t recover_orphans(struct recovery_run *run)
 {
@@ -111,10 +112,14 @@ static errcode_t recover_orphans(struct recovery_run *run)
 		err = rehearsal_begin(&rehearsal, run->vol);
 	if (!err)
 		err = orphans_release(&rehearsal, options->now, &run->recovery->orphans);
-	if (!err)
+	if (!err && !run->recovery->orphans.damaged)
 		err = journal_commit(journal, &rehearsal, &head);
 	rehearsal_end(&rehearsal);
-	return err ? err : journal_finish(journal, &head);
+	if (err || !run->recovery->orphans.damaged)
+		return err ? err : journal_finish(journal, &head);
+	run->recovery->orphans = (struct orphan_report){ 0 };
+	err = journal_flag_recovery(run->vol, false);
+	return err ? err : orphans_release(run->vol, options->now, &run->recovery->orphans);
 }
 
 errcode_t journal_recover(struct volume *vol, const struct journal_recover_options *options,

@@ -196,6 +196,15 @@ test_any_surviving_edit_ends_the_proof() {
 	done
 }
 
+# Linux leaves a leaf's tail in the root of an index. No subdirectory ties these leaves to it.
+test_a_directory_that_linux_indexed_keeps_its_names() {
+	logged_image disk.img "${SUMMED[@]}" -O ^has_journal
+	wreck disk.img "$(inode_offset disk.img indexed)" 256
+	expect_status 1 fsck2csum -fy disk.img
+	holds "indexed/$(printf %0200d 7)" 7
+	expect_no_output lost.found
+}
+
 # Without checksums too, and in the very write that makes the inode.
 test_a_rebuilt_directory_keeps_its_owner_through_a_power_cut() {
 	local phase phases
@@ -261,6 +270,26 @@ test_orphans_are_not_logged_over_the_copies() {
 	expect_output 'deleted: 1'
 	expect_output '/sparse: a block of its tree .* from the journal'
 	cmp -i "$log" -n $((1023 * 1024)) crashed.img disk.img
+}
+
+# A snapshot has orphans and an empty log. It is their release that meets the damage.
+test_a_release_that_meets_damage_is_not_logged() {
+	local held
+	need fsfreeze
+	logged_image sound.img "${SUMMED[@]}"
+	mount_image sound.img root
+	exec {held}>root/orphan
+	rm root/orphan
+	fsfreeze -f root
+	cp sound.img disk.img || true # it must be thawed
+	fsfreeze -u root
+	exec {held}>&-
+	umount root
+	wreck disk.img "$(inode_offset disk.img indexed)" 256
+	wreck disk.img $(($(dumpe2fs disk.img 2>/dev/null | grep -oP -m 1 'Block bitmap at \K\d+') * 1024))
+	expect_status 1 fsck2csum -y disk.img
+	expect_output '/indexed: its inode came back from the journal'
+	expect_files disk.img files
 }
 
 test_a_wrong_start_of_the_log_is_found_again() {
