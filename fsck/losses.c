@@ -112,6 +112,13 @@ void describe_losses(const struct fsck_job *job, char *text, size_t size)
 			used += (size_t)snprintf(text + used, size - used, "%s%" PRIu64 " %s",
 						 used ? ", " : "", job->losses.counts[fate],
 						 _(fate_row(fate)->label));
+	if (job->losses.untraced && used < size)
+		used += (size_t)snprintf(text + used, size - used,
+					 _("%s%" PRIu64 " gone without a trace"), used ? ", " : "",
+					 job->losses.untraced);
+	if (job->losses.uncounted && used < size)
+		used += (size_t)snprintf(text + used, size - used, "%s%s", used ? ", " : "",
+					 _("an unknown number gone without a trace"));
 	if (job->log_is_lost && job->losses_known && used < size)
 		(void)snprintf(text + used, size - used, "%s%s", used ? ", " : "",
 			       _("changes in the journal lost"));

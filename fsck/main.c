@@ -26,16 +26,29 @@ static void advise_copy(const struct fsck *fsck, struct cli_failure *failure, ch
 	const struct losses *losses = &fsck->job.losses;
 	const uint8_t *uuid = fsck->job.target.vol.super.s_uuid;
 
-	error_record(E2C_CORRUPT,
-		     _("A repair would remove, cut short or move to lost+found %" PRIu64
-		       " of the %" PRIu64 " files, which is a large share."),
-		     losses->dropped, losses->files);
+	if (losses->uncounted)
+		error_record(
+			E2C_CORRUPT,
+			_("The root directory is destroyed, with all that counted the files, so a repair may drop any share of them."));
+	else
+		error_record(E2C_CORRUPT,
+			     _("A repair would remove, cut short or move to lost+found %" PRIu64
+			       " of the %" PRIu64 " files, which is a large share."),
+			     losses->dropped, losses->files);
 	failure->advice = _("Make a copy of the device first, and repair the copy. Failing that, "
 			    "keep an undo file on another disk, with -z.");
 	(void)snprintf(command, size, "fsck2csum -fy -z %02x%02x%02x%02x.undo", uuid[0], uuid[1],
 		       uuid[2], uuid[3]);
 	if (!fsck->settings->request.undo_file)
 		failure->next.start = command;
+}
+
+/* The journal of a mounted file system is the kernel's to deal with. */
+static bool needs_advice(const struct fsck *fsck)
+{
+	return fsck->job.result == RESULT_DAMAGED ||
+	       (fsck->job.result == RESULT_UNRECOVERED &&
+		!device_info(fsck->job.target.disk)->mount.mounted);
 }
 
 /* Says why the damage is still there, and what to do about it. */
@@ -172,7 +185,7 @@ int run_fsck(struct cli *cli, const struct settings *settings, FILE *table)
 	explained = wrong_view_explain(&fsck, err);
 	if (!err && online_applies(&fsck))
 		online_explain(&fsck);
-	else if (!err && !explained && fsck.job.result == RESULT_DAMAGED)
+	else if (!err && !explained && needs_advice(&fsck))
 		explain_damage(&fsck);
 	logs_sync(&fsck);
 	path_cache_release(&fsck.paths);

@@ -90,6 +90,10 @@ static void emit_fates(struct json *json, const struct fsck *fsck)
 	for (enum fate fate = 0; fate < FATE_COUNT; fate++)
 		json_number(json, fate_row(fate)->code, fsck->job.losses.counts[fate]);
 	json_close_object(json);
+	if (fsck->job.losses.uncounted)
+		json_null(json, "untraced");
+	else
+		json_number(json, "untraced", fsck->job.losses.untraced);
 	json_bool(json, "preview", is_preview(fsck));
 	json_bool(json, "large_loss", losses_are_large(&fsck->job.losses));
 }
@@ -140,10 +144,15 @@ static void say_statistics(struct fsck *fsck)
 	cli_say(fsck->cli, "%12" PRIu64 " %s", census->fragmented, _("not in one piece"));
 }
 
+static bool has_unlisted_losses(const struct fsck_job *job)
+{
+	return job->log_is_lost || job->losses.untraced || job->losses.uncounted;
+}
+
 static const char *verdict(const struct fsck *fsck)
 {
 	const struct fsck_job *job = &fsck->job;
-	bool lost = job->log_is_lost;
+	bool lost = has_unlisted_losses(job);
 
 	if (job->result == RESULT_NOT_CHECKED &&
 	    (fsck->settings->request.journal_only || job->online.unfrozen))
@@ -162,7 +171,7 @@ static void say_closing_line(struct fsck *fsck)
 
 	describe_losses(job, losses, sizeof(losses));
 	/* "Repaired" says all if every file is as it was before the damage. */
-	if (!is_preview(fsck) && !job->log_is_lost &&
+	if (!is_preview(fsck) && !has_unlisted_losses(job) &&
 	    job->losses.counts[FATE_RECOVERED] == job->losses.list.count)
 		*losses = '\0';
 	cli_say(fsck->cli,

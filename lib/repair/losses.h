@@ -42,6 +42,9 @@ struct losses {
 	uint64_t counts[FATE_COUNT];
 	uint64_t dropped; /* files that are removed, cut short or moved to lost+found */
 	uint64_t files;	  /* how many there were */
+	/* Files that are gone with their inode bitmap, and so are not in the list. */
+	uint64_t untraced;
+	bool uncounted; /* the root and the counts are gone too, so there may be any number */
 	/* After the repair, of the files that are listed or that have a caveat. */
 	struct paths paths;
 };

@@ -11,6 +11,8 @@ follow() {
 	cp --sparse=always hurt.img disk.img
 	for step in 0 1 2 3 4; do
 		trail+="$command > "
+		# shellcheck disable=SC2086
+		((step)) || [[ $2 != 'fsck2csum -fy' ]] || judge_repair $command
 		run sh -c "$command" </dev/null
 		device=$(grep -o "disk.img[^ ']*" <<<"$command")
 		command=$(suggested)
@@ -72,7 +74,9 @@ test_from_a_log_to_replay() {
 	start -O metadata_csum
 	head -c 1024 /dev/zero >block
 	hurt 'jo -c' 'jw -b 5000 block' jc
-	follow clean "$CONVERT"
+	leads_to clean "$CONVERT"
+	expect_status 4 fsck2csum -fn hurt.img
+	expect_equal "$(suggested)" 'fsck2csum -p hurt.img'
 	cp hurt.img logged.img
 	wipe_blocks 1 2
 	leads_to clean "$CONVERT"

@@ -2,8 +2,8 @@
 # What a repair costs: its preview, its list, its logs and its closing line. `run` has every
 # damaged image of the other tests judged too.
 
-# shellcheck source=tests/harness/repairs.sh
-source "$SOURCE/tests/harness/repairs.sh"
+# shellcheck source=tests/harness/wrong_views.sh
+source "$SOURCE/tests/harness/wrong_views.sh"
 
 # listed: the last run's list, as FATE:[OLD>]PATH on one line.
 listed() {
@@ -212,4 +212,18 @@ test_judge_sees_the_list() {
 	start
 	hurt 'unlink /dir'
 	expect_equal "$(judge_losses -fy hurt.img)" 3
+}
+
+test_files_that_left_no_trace() {
+	many_files 200 100
+	wipe_blocks "$(dumpe2fs sound.img 2>/dev/null | awk '/Inode bitmap at/ { print $4; exit }')" 2000
+	expect_status 4 fsck2csum -fn hurt.img
+	expect_output '20[0-9] gone without a trace'
+	expect_output 'Next, run: fsck2csum -fy -z'
+	make_image hurt.img 5M -O metadata_csum -g 2048 -N 1024 -d tree
+	scribble $((2000 * 1024))
+	expect_status 4 fsck2csum --json -fn -b 2049 hurt.img
+	expect_json '.record == "summary" and .large_loss and has("untraced") and .untraced == null'
+	expect_status 1 fsck2csum -fy -b 2049 hurt.img
+	expect_output 'repaired with losses.*an unknown number gone'
 }

@@ -345,7 +345,8 @@ static errcode_t sum_up(const struct comparison *comparison)
 		err = map_put(&dropped, loss.ino, 1);
 	}
 	losses->list.count = kept;
-	losses->dropped = dropped.count;
+	losses->dropped = dropped.count + losses->untraced;
+	losses->files += losses->untraced;
 	map_release(&dropped);
 	return err;
 }
@@ -412,7 +413,8 @@ errcode_t losses_list(const struct volume *vol, struct losses_start start,
 
 bool losses_are_large(const struct losses *losses)
 {
-	return (losses->dropped >= LARGE_COUNT && losses->dropped * LARGE_SHARE >= losses->files) ||
+	return losses->uncounted ||
+	       (losses->dropped >= LARGE_COUNT && losses->dropped * LARGE_SHARE >= losses->files) ||
 	       (losses->dropped >= LARGE_COUNT_OF_FEW && losses->dropped * 2 >= losses->files);
 }
 
