@@ -152,6 +152,30 @@ static bool has_external_journal(const struct volume *vol)
 }
 
 /*
+ * A repair must not come before the replay. So where only the first descriptor hides the journal's
+ * inode, a backup locates the table. That is not written, and the replay is then only rehearsed.
+ */
+static errcode_t borrow_first_table(struct fsck_job *job, bool *borrowed)
+{
+	struct volume *vol = &job->target.vol, copy;
+	struct group fields = group_get(vol, 0);
+	errcode_t err;
+
+	if (job->journal_flaw != JOURNAL_BAD_INODE || !volume_has(vol, FEAT_NEEDS_RECOVERY) ||
+	    backup_locations_are_possible(vol, 0))
+		return 0;
+	err = backup_descs_open(&copy, vol);
+	*borrowed = !err && backup_locations_are_possible(&copy, 0);
+	if (*borrowed) {
+		fields.inode_table = group_get(&copy, 0).inode_table;
+		group_put(vol, 0, &fields);
+		job->early_repairs = true;
+	}
+	volume_release(&copy);
+	return err;
+}
+
+/*
  * The kernel would not replay a log while needs_recovery is clear, and it may be outdated. So that
  * replay is rehearsed, and written only if the file system is clean afterwards. An external log
  * is the exception with -y, since an overlay holds none of the journal device's writes.
@@ -160,11 +184,14 @@ errcode_t job_fsck_replay(struct fsck_job *job)
 {
 	const struct journal_recovery *recovery = &job->recovery;
 	const struct volume *vol = &job->target.vol;
-	bool unflagged = job->journal_flaw == JOURNAL_NOT_EMPTY;
-	bool on_disk = may_write_unasked(job) &&
+	bool unflagged = job->journal_flaw == JOURNAL_NOT_EMPTY, borrowed = false;
+	errcode_t err = borrow_first_table(job, &borrowed);
+	bool on_disk = may_write_unasked(job) && !borrowed &&
 		       (!unflagged || (job->request->yes && has_external_journal(vol)));
-	errcode_t err = run_step(job, replay, on_disk);
 
+	if (err)
+		return err;
+	err = run_step(job, replay, on_disk);
 	/* A bad sector stops it as a power cut would. In the overlay it can be worked round. */
 	if (err == EIO && on_disk && !device_failure(job->target.disk) &&
 	    (!may_write_unasked(job) || (job->request->yes && has_external_journal(vol)))) {
