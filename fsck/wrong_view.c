@@ -70,6 +70,19 @@ static void word_covered(const struct fsck *fsck, const struct wrong_view *view,
 	      "device holds now."));
 }
 
+/* The run succeeds, so this is only a warning, and the command is part of it. */
+static void word_remade(const struct fsck *fsck, const struct wrong_view *view, struct words *words)
+{
+	const struct backup *backup = &fsck->job.super.backup;
+
+	(void)view;
+	word_hidden(fsck, _("This file system is empty, and was made over another."), words);
+	SAY(words->cure,
+	    _("If that was a mistake, do not mount it. Check it with -fn -b %" PRIu64 " -B %" PRIu32
+	      " to see what can be saved. With -y in place of -n, that brings those files back."),
+	    backup->block, block_size_of(backup));
+}
+
 static void word_shifted(const struct fsck *fsck, const struct wrong_view *view,
 			 struct words *words)
 {
@@ -173,12 +186,14 @@ static const struct {
 	[VIEW_SHORT] = { "too_short", word_short },
 	[VIEW_BLANK] = { "blank_end", word_blank },
 	[VIEW_WRAPPED] = { "wraps_around", word_wrapped },
+	[VIEW_REMADE] = { "made_over", word_remade },
 };
 static_assert(ARRAY_SIZE(kinds) == VIEW_KIND_COUNT, "every kind needs a row");
 
 static void emit_record(struct fsck *fsck, const struct wrong_view *view, const struct words *words)
 {
-	bool hides = view->kind == VIEW_RIVAL || view->kind == VIEW_COVERED;
+	bool hides =
+		view->kind == VIEW_RIVAL || view->kind == VIEW_COVERED || view->kind == VIEW_REMADE;
 	struct json json;
 
 	progress_erase(&fsck->cli->progress);
@@ -218,7 +233,7 @@ bool wrong_view_explain(struct fsck *fsck, errcode_t err)
 	if (stopped)
 		(void)cli_fail(fsck->cli, &failure);
 	else
-		cli_warn(fsck->cli, "%s", words.cause);
+		cli_warn(fsck->cli, "%s", view->kind == VIEW_REMADE ? advice : words.cause);
 	free(words.operand);
 	return stopped;
 }

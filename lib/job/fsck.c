@@ -254,6 +254,13 @@ static errcode_t run(struct fsck_job *job)
 	return request->no ? check_only(job) : check_and_repair(job);
 }
 
+/* As a format leaves it, with the root and lost+found. */
+static bool is_empty(const struct check_result *check)
+{
+	return check->complete && !check->inodes_by_type[TYPE_FILE] &&
+	       check->inodes_by_type[TYPE_DIR] <= 2;
+}
+
 errcode_t job_fsck(struct fsck_job *job)
 {
 	errcode_t err = job->request->online ? job_fsck_online(job) : run(job);
@@ -262,6 +269,10 @@ errcode_t job_fsck(struct fsck_job *job)
 		return err;
 	if (!err && job->result == RESULT_DAMAGED)
 		err = job_super_survey(&job->target, &job->super, false);
+	if (!err && job->result == RESULT_CLEAN && !job->request->preen &&
+	    is_empty(&job->outcome.check))
+		err = wrong_view_find_earlier(&job->target.vol, &job->super.backup,
+					      &job->super.view);
 	if (!err)
 		err = device_flush(job->target.disk);
 	if (!err && job->result < RESULT_UNRECOVERED)

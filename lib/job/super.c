@@ -42,6 +42,27 @@ static errcode_t refuse_view(struct super_choice *choice)
 }
 
 /*
+ * Where the backup's root is gone, a later file system may start further in, as in a partition
+ * whose table is lost. One that starts beyond a witness is an image in a file.
+ */
+static errcode_t look_for_successor(struct target *target, struct super_choice *choice)
+{
+	const struct backup *backup = &choice->backup;
+	struct wrong_view view = { 0 };
+	struct disk_super later;
+	errcode_t err = 0;
+
+	if (backup->witnesses.weight && !backup->witnesses.root)
+		err = wrong_view_find_elsewhere(target->disk, target->runtime, &view);
+	if (view.kind == VIEW_SHIFTED && (uint64_t)view.shift < backup->witnesses.first &&
+	    witness_read(target->disk, (uint64_t)view.shift + SUPER_OFFSET, &later, SUPER_SIZE) &&
+	    get16(later.s_magic) == SUPER_MAGIC &&
+	    get32(later.s_mkfs_time) >= get32(backup->super.s_mkfs_time))
+		choice->view = view;
+	return err;
+}
+
+/*
  * A backup may be left from an earlier file system, and repairing by that would destroy the present
  * one. So a primary with a possible geometry gives way only to a backup with its UUID or its time
  * of making, and no backup is taken unless the disk confirms it. A primary with a good checksum
@@ -63,9 +84,11 @@ static errcode_t replace_primary(struct target *target, struct super_choice *cho
 	if (fault == E2C_TRUNCATED && super_verify(&primary).verdict == CSUM_GOOD)
 		return error_restore(&choice->primary_fault);
 	err = find_backup(target, choice);
-	if (!plausible && (err == E2C_NOT_FOUND || (!err && !backup->confirmed))) {
-		errcode_t search =
-			wrong_view_find_elsewhere(target->disk, target->runtime, &choice->view);
+	if (!plausible && (!err || err == E2C_NOT_FOUND)) {
+		errcode_t search = !err && backup->confirmed
+					   ? look_for_successor(target, choice)
+					   : wrong_view_find_elsewhere(
+						     target->disk, target->runtime, &choice->view);
 
 		if (search || choice->view.kind)
 			return search ? search : refuse_view(choice);
@@ -271,14 +294,28 @@ static bool adopt_recovered(struct target *target)
 	return found && !job_super_adopt(target, &super, 0);
 }
 
-/* The primary descriptors are the newest, so a backup's own are read only if it was named. */
+/* The primary descriptors are the newest, so a backup's own need a reason. */
+static errcode_t adopt_found(struct target *target, const struct super_choice *choice)
+{
+	const struct backup *backup = &choice->backup;
+
+	return job_super_adopt(target, &backup->super,
+			       choice->search.block || backup->own_descs ? backup->group : 0);
+}
+
 static errcode_t adopt_backup(struct target *target, struct super_choice *choice)
 {
 	errcode_t err = find_backup(target, choice);
 
-	return err ? err
-		   : job_super_adopt(target, &choice->backup.super,
-				     choice->search.block ? choice->backup.group : 0);
+	return err ? err : adopt_found(target, choice);
+}
+
+static bool adopt_over_foreign(struct target *target, struct super_choice *choice)
+{
+	bool foreign = false;
+
+	return !wrong_view_doubt_super(&target->vol, &choice->backup, &foreign, &choice->view) &&
+	       foreign && !adopt_found(target, choice);
 }
 
 /* A superblock that gives the right seed and geometry is newer than any backup. */
@@ -301,7 +338,8 @@ errcode_t job_super_for_reading(struct target *target, struct super_choice *choi
 	if (adopt_recovered(target))
 		choice->source = SOURCE_FLIPPED_BIT;
 	else if (!opened && !csum_failed(super_verify(&target->vol.super)))
-		choice->source = SOURCE_PRIMARY;
+		choice->source =
+			adopt_over_foreign(target, choice) ? SOURCE_BACKUP : SOURCE_PRIMARY;
 	else if ((opened || !fits_descriptors(&target->vol)) && !adopt_backup(target, choice))
 		choice->source = SOURCE_BACKUP;
 	else if (!opened)

@@ -7,7 +7,7 @@
  *	cannot be opened	takes a confirmed backup	takes any backup
  *	fails its checksum	the same, or else keeps it	keeps it if the descriptors fit it
  *	fits the disk badly	takes a backup that fits better	keeps it
- *	is another's		takes the backup, or refuses	keeps it
+ *	is another's		takes the backup, or refuses	takes the backup, or keeps it
  *
  * Any other job that writes refuses a bad primary in target_open(): that is a repair's work.
  */
@@ -37,8 +37,7 @@ struct super_choice {
 	/* After a failure: whether the cause is damage, and whether `backup` was found but doubted.
 	 */
 	bool damaged, unconfirmed;
-	struct wrong_view
-		view; /* for VIEW_RIVAL and VIEW_COVERED, `backup` is the hidden file system's */
+	struct wrong_view view; /* where one file system hides another, `backup` is that one's */
 	bool surveyed;
 };
 

@@ -4,7 +4,7 @@
 #include "io/bad_ranges.h"
 #include "io/file.h"
 #include "io/overlay.h"
-#include "recover/backup.h"
+#include "recover/wrong_view.h"
 
 errcode_t target_protect(struct target *target)
 {
@@ -42,6 +42,20 @@ static errcode_t identify_and_glance(struct target *target)
 			 _("%s Backups of an ext file system lie beneath it."), identity.text);
 }
 
+/* A write would put this superblock over the backups, which are all that leads to the files. */
+static errcode_t refuse_foreign_super(const struct target *target)
+{
+	struct wrong_view view = { 0 };
+	struct backup backup;
+	bool foreign;
+	errcode_t err = wrong_view_doubt_super(&target->vol, &backup, &foreign, &view);
+
+	if (err || !(foreign || view.kind))
+		return err;
+	return fail_next(E2C_BAD_SUPER, "fsck2csum -fn",
+			 _("The superblock does not belong to the rest of the device."));
+}
+
 errcode_t target_open(struct target *target, const struct target_options *options)
 {
 	errcode_t err;
@@ -64,6 +78,8 @@ errcode_t target_open(struct target *target, const struct target_options *option
 	err = volume_open(&target->vol, target->dev, target->runtime, options->flags);
 	if (err == E2C_NOT_EXT)
 		return identify_and_glance(target);
+	if (!err && target->disk->writable && !options->overlay)
+		err = refuse_foreign_super(target);
 	if (!err && !options->skip_mmp)
 		err = target_protect(target);
 	/* Another host may have had the file system until just now. */

@@ -44,6 +44,7 @@ bool witness_has_super(const struct volume *vol, uint32_t group, uint64_t offset
 
 	return witness_read(vol->dev, offset, &copy, sizeof(copy)) &&
 	       get16(copy.s_magic) == SUPER_MAGIC && witness_same_origin(&vol->super, &copy) &&
+	       get32(copy.s_blocks_per_group) == vol->geo.blocks_per_group &&
 	       (get16(copy.s_block_group_nr) == MIN(group, UINT16_MAX) ||
 		(!get16(copy.s_block_group_nr) && offset == super_offset(&vol->geo, group)));
 }

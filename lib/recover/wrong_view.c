@@ -4,13 +4,13 @@
  * backups, blocks of inodes with checksums, and the first blocks of directories. A sample is looked
  * up, and those that are missing are sought at the distances that RAID chunks can have moved.
  *
- *	all at one distance				the device starts in the wrong place
- *	several moved forwards and others back		the members of an array are in the wrong
- *order all in place up to a point, and then blanks	a card is smaller than it says, or a copy is
- *cut
+ *	all at one distance		the device starts in the wrong place
+ *	some forwards and others back	the members of an array are in the wrong order
+ *	in place, and then only blanks	a card is smaller than it says, or a copy is cut
  *
  * Damage destroys landmarks but does not move them. A misdirected write seldom goes such a
- *distance, and then one way only. The journal's copies are not counted.
+ * distance, and then one way only. The journal's copies are not counted. A wrong field in a
+ * descriptor or the superblock does seem to move them, so those need a checksum or a backup.
  */
 #include "recover/wrong_view.h"
 
@@ -149,6 +149,7 @@ static errcode_t seek_heads(struct landmarks *marks)
 	const struct geometry *geo = &vol->geo;
 	struct group_head head = group_head(geo, 0);
 	uint32_t stride = (uint32_t)div_round_up(head.reserved_count, RESERVED_SAMPLED), backup = 0;
+	bool has_backup = false;
 	errcode_t err = 0;
 
 	for (uint32_t group = 0; !err && group < geo->groups && marks->all.count < SUPERS_SAMPLED;
@@ -157,13 +158,14 @@ static errcode_t seek_heads(struct landmarks *marks)
 			continue;
 		backup = backup ? backup : group;
 		err = seek(marks, LANDMARK_SUPER, group, super_offset(geo, group));
+		has_backup |= !err && group && marks->all.at[marks->all.count - 1].found;
 	}
 	if (!err && marks->log_start)
 		err = seek(marks, LANDMARK_JOURNAL, 0, marks->log_start);
 	/* A copy without backups must leave the other landmarks their searches. */
 	marks->failed_searches = 0;
 	for (uint32_t i = 0;
-	     !err && backup && volume_has(vol, FEAT_RESIZE_INODE) && i < head.reserved_count;
+	     !err && has_backup && volume_has(vol, FEAT_RESIZE_INODE) && i < head.reserved_count;
 	     i += stride) {
 		uint64_t block = head.desc_block + head.desc_count + i;
 
@@ -213,9 +215,17 @@ static errcode_t seek_table(struct landmarks *marks, uint32_t group)
 	return err;
 }
 
+static bool is_vouched_for(const struct volume *vol, uint32_t group)
+{
+	struct object desc = desc_object(vol, group);
+
+	return backup_locations_are_possible(vol, group) &&
+	       !csum_failed(csum_verify(&vol->csum, &desc));
+}
+
 static bool has_files(const struct volume *vol, uint32_t group)
 {
-	return backup_locations_are_possible(vol, group) && group_used_slots(vol, group) &&
+	return is_vouched_for(vol, group) && group_used_slots(vol, group) &&
 	       group_get(vol, group).free_inodes < vol->geo.inodes_per_group;
 }
 
@@ -340,6 +350,21 @@ static errcode_t survey(const struct volume *vol, int64_t shift, struct wrong_vi
 	return err;
 }
 
+/* Whether the backups put any inode table elsewhere. `vol` then has it there too. */
+static bool take_tables(struct volume *vol, const struct volume *copy)
+{
+	bool differ = false;
+
+	for (uint32_t group = 0; group < vol->geo.groups; group++) {
+		if (!is_vouched_for(copy, group) ||
+		    group_get(vol, group).inode_table == group_get(copy, group).inode_table)
+			continue;
+		memcpy(volume_desc(vol, group), volume_desc(copy, group), vol->geo.desc_size);
+		differ = true;
+	}
+	return differ;
+}
+
 errcode_t wrong_view_survey(struct device *dev, const struct runtime *runtime,
 			    const struct disk_super *super, struct wrong_view *view)
 {
@@ -347,10 +372,14 @@ errcode_t wrong_view_survey(struct device *dev, const struct runtime *runtime,
 	errcode_t err = volume_open_from(&vol, dev, runtime, super, 0, BACKUP_OPEN_FLAGS);
 	bool usable = !err && backup_locations_are_possible(&vol, 0);
 
-	if (!err && !usable)
+	if (usable)
+		err = survey(&vol, 0, view);
+	if (!err && (!usable || view->kind == VIEW_SHUFFLED))
 		err = backup_descs_open(&copy, &vol);
-	if (!err)
+	if (!err && copy.descs && (!usable || take_tables(&vol, &copy))) {
+		*view = (struct wrong_view){ 0 };
 		err = survey(usable ? &vol : &copy, 0, view);
+	}
 	volume_release(&copy);
 	volume_release(&vol);
 	return err == ENOMEM || err == E2C_CANCELLED ? err : 0;

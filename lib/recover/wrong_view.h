@@ -16,6 +16,7 @@ enum wrong_view_kind {
 	VIEW_SHORT,    /* the file system has `size` bytes, and the device fewer */
 	VIEW_BLANK,    /* nothing of it is left from byte `size` on */
 	VIEW_WRAPPED,  /* the device repeats itself after `size` bytes */
+	VIEW_REMADE,   /* the file system is sound but empty, and lies over an earlier one */
 	VIEW_KIND_COUNT
 };
 
@@ -43,6 +44,9 @@ errcode_t wrong_view_find_elsewhere(struct device *dev, const struct runtime *ru
  */
 errcode_t wrong_view_doubt_super(const struct volume *vol, struct backup *backup, bool *foreign,
 				 struct wrong_view *view);
+/* For an empty file system. `backup` becomes that of an earlier one, if any is left. */
+errcode_t wrong_view_find_earlier(const struct volume *vol, struct backup *backup,
+				  struct wrong_view *view);
 /* For a volume that is larger than its device. */
 errcode_t wrong_view_measure_short(const struct volume *vol, struct wrong_view *view);
 

@@ -67,6 +67,30 @@ errcode_t wrong_view_doubt_super(const struct volume *vol, struct backup *backup
 	return 0;
 }
 
+/* Nothing is damaged, so only a few blocks are read: where the usual geometries have backups. */
+errcode_t wrong_view_find_earlier(const struct volume *vol, struct backup *backup,
+				  struct wrong_view *view)
+{
+	static const uint32_t groups[] = { 1, 3, 5, 7, 9, 25, 27 };
+
+	for (uint32_t size = 4 * KIB; size >= BLOCK_SIZE_MIN; size /= 2) {
+		for (size_t i = 0; i < ARRAY_SIZE(groups); i++) {
+			const struct backup_search search = { (uint64_t)groups[i] * 8 * size +
+								      (size == BLOCK_SIZE_MIN),
+							      size, &vol->super };
+			errcode_t err = backup_find(vol->dev, vol->runtime, &search, backup);
+
+			if (err == ENOMEM || err == E2C_CANCELLED)
+				return err;
+			if (!err && backup->witnesses.weight >= WITNESS_PROOF) {
+				view->kind = VIEW_REMADE;
+				return 0;
+			}
+		}
+	}
+	return 0;
+}
+
 /* Whether files have inodes of the group, or clusters of it, from block `end` on. */
 static bool is_used_beyond(const struct volume *vol, const struct bitset *layout, uint32_t group,
 			   uint64_t end, uint8_t *bitmap)

@@ -73,6 +73,15 @@ test_a_later_file_system_without_backups_is_not_overwritten() {
 	expect_output 'earlier file system'
 }
 
+test_a_later_file_system_further_in_is_not_overwritten() {
+	E2FSPROGS_FAKE_TIME=1500000000 spread_sample 12M -O metadata_csum -g 4096
+	wipe_blocks 0 2048
+	make_image later.img 2M -O metadata_csum,^has_journal -N 256 -d spread
+	dd if=later.img of=hurt.img bs=1M seek=2 conv=notrunc status=none
+	expect_unchanged hurt.img expect_status 4 fsck2csum -fy hurt.img
+	expect_output 'offset=2097152'
+}
+
 # The image's first backup lies just where its geometry puts the second.
 test_an_image_inside_is_not_taken() {
 	spread_sample 16M -O metadata_csum,^flex_bg,^has_journal -g 3000 -L outer
@@ -97,6 +106,13 @@ test_a_pending_log_is_replayed() {
 		expect_equal "$(debugfs -R 'cat /8/20' hurt.img 2>/dev/null | tr -d '\0')" replayed
 		expect_equal "$(files_in hurt.img)" 159
 	done
+	cp sound.img hurt.img
+	edit_image hurt.img 'ssv jnl_blocks[0] 0' 'ssv jnl_backup_type 0'
+	wipe_blocks 2 1
+	expect_unchanged hurt.img expect_status 4 fsck2csum -p hurt.img
+	expect_status 1 fsck2csum -fy hurt.img
+	expect_clean hurt.img
+	expect_equal "$(debugfs -R 'cat /8/20' hurt.img 2>/dev/null | tr -d '\0')" replayed
 }
 
 # survives_cuts: after a cut in any phase of the repair, a rerun saves the same files in the same places.

@@ -141,3 +141,38 @@ test_ordinary_damage_raises_no_alarm() {
 		expect_no_output wrong_view
 	done
 }
+
+# Each makes metadata seem to lie a RAID chunk away from its place.
+test_a_wrong_field_raises_no_alarm() {
+	local table
+	spread_sample 6M -O metadata_csum -g 2048
+	table=$(($(inode_offset sound.img '<1>') / 1024))
+	edit_image hurt.img "set_bg 0 inode_table $((table ^ 64))"
+	expect_status 1 fsck2csum -fp hurt.img
+	expect_changes
+	edit_image hurt.img "set_bg 0 inode_table $((table + 64))" 'set_bg 0 checksum calc'
+	expect_status 4 fsck2csum --json -fn hurt.img
+	expect_no_output wrong_view
+	cp sound.img hurt.img
+	edit_image hurt.img 'ssv blocks_per_group 2112' 'ssv clusters_per_group 2112'
+	expect_status 4 fsck2csum --json -fn hurt.img
+	expect_no_output wrong_order
+}
+
+test_the_other_programs_doubt_a_foreign_superblock() {
+	spread_sample 8M -O metadata_csum -g 2048
+	other_start 3 8M -O metadata_csum -g 2048 -N 64
+	expect_refusal hurt.img 'does not belong' tune2csum -L label hurt.img
+	expect_status '0|4' debugcsum -R 'cat /8/20' hurt.img
+	expect_output 'file 20 of 8'
+}
+
+test_backups_beneath_another_format() {
+	spread_sample 40M -O metadata_csum -b 2048 -L earlier
+	mke2fs -qF -t ext2 -b 4096 -N 16 -E nodiscard hurt.img
+	expect_status 0 fsck2csum -fn hurt.img
+	expect_output 'made over another.*earlier.*-b 16384 -B 2048'
+	expect_status 1 fsck2csum -fy -b 16384 -B 2048 hurt.img
+	expect_clean hurt.img
+	(($(files_in hurt.img) >= 156)) || fail "only $(files_in hurt.img) files are left"
+}
