@@ -57,7 +57,7 @@ void replay_event_text(const struct replay_event *event, char *text, size_t size
 	case REPLAY_BAD_DATA:
 		(void)snprintf(text, size,
 			       _("the copy of block %" PRIu64 " in transaction %" PRIu32
-				 " is damaged, and was skipped"),
+				 " fails its checksum or is unreadable, and was skipped"),
 			       event->target, event->sequence);
 		break;
 	case REPLAY_BAD_TARGET:
