@@ -37,7 +37,6 @@ test_without_checksums() {
 # Without flex_bg, the later groups' inodes lie beyond the damage.
 test_the_first_backups_are_gone_too() {
 	local features
-	export NO_JUDGE=1
 	for features in metadata_csum metadata_csum,meta_bg ^uninit_bg,^64bit; do
 		spread_sample 10M -O "^has_journal,^flex_bg,^resize_inode,$features" -g 512 -N 320
 		scribble $((8 * 512 * 1024))

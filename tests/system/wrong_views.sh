@@ -21,7 +21,6 @@ other_start() {
 
 test_a_foreign_superblock_gives_way() {
 	local features size
-	export NO_JUDGE=1
 	for features in metadata_csum uninit_bg ^uninit_bg; do
 		spread_sample 8M -O "$features" -g 2048
 		for size in 2M 8M 40M; do
@@ -127,7 +126,6 @@ test_cards_that_are_smaller_than_they_claim() {
 # Stretches of metadata are zeroed, or overwritten with other stretches, as by a misdirected write.
 test_ordinary_damage_raises_no_alarm() {
 	local trial size from
-	export NO_JUDGE=1
 	spread_sample 6M -O metadata_csum -g 2048
 	RANDOM=${SEED:-1}
 	for ((trial = 0; trial < ${TRIALS:-20}; trial++)); do
