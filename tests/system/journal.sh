@@ -130,7 +130,7 @@ test_damage_stops_or_skips() {
 		start -O metadata_csum
 		log_the_usual -c -v "$version"
 		cp disk.img logged.img
-		damaged 2 500 oMod "copy of block $first in transaction 1 fails"
+		damaged 2 500 oMod "copy of block $first in transaction 1 is damaged"
 		damaged 1 500 oooo 'transaction 1 is damaged'
 		damaged 5 20 oooo 'transaction 1 is damaged'
 		damaged 6 12 aMco 'transaction 2 is damaged'
