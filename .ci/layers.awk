@@ -2,7 +2,7 @@
 # - A layer of lib/ includes only from itself and from layers of a lower rank, never by way of "..".
 #   A folder within a layer is part of it, unless it has a rank of its own.
 # - A program runs steps only through job/, so it includes no header of the layers in `steps`.
-# - Only cli prints or exits.
+# - Only cli prints or exits, apart from the process that host/freeze.c starts.
 # - A volume keeps the device that it was opened on.
 BEGIN {
 	ranks = split("base crc disk host io csum fs fs/system dir journal scan check recover " \
@@ -45,7 +45,7 @@ FNR == 1 {
 	next
 }
 
-layer && layer != "cli" &&
+layer && layer != "cli" && !(FILENAME == "lib/host/freeze.c" && /_exit\(/) &&
 /(^|[^_a-zA-Z0-9.>])((printf|puts|putchar|perror|exit|_exit|abort)\(|stdout|stderr)/ {
 	object("only cli may print or exit")
 }

@@ -62,6 +62,10 @@ void online_warn_of_errors(struct fsck *fsck)
 	char date[32] = "";
 	struct tm parts;
 
+	if (fsck->job.online.stopped)
+		cli_warn(fsck->cli,
+			 _("The kernel has stopped writing to %s, until it is mounted anew."),
+			 fsck->cli->device);
 	if (count && localtime_r(&last, &parts))
 		(void)strftime(date, sizeof(date), "%F %T", &parts);
 	if (count)
@@ -93,11 +97,11 @@ static uint64_t pause_that_would_do(const struct fsck *fsck)
 static void explain_time(struct fsck *fsck)
 {
 	const struct online_report *online = &fsck->job.online;
-	struct cli_failure failure = { ETIMEDOUT };
+	struct cli_failure failure = { ETIME };
 	char command[64];
 
 	error_record(
-		ETIMEDOUT,
+		ETIME,
 		_("The check did not fit into a pause of %g s, so the file system was thawed."),
 		(double)fsck->settings->request.max_pause / MILLION);
 	if (!online->left_suspects && fsck->job.target.vol.csum.enabled)

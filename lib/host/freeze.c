@@ -88,7 +88,7 @@ static void guard(int mount_fd, int line)
 		put(line, &reply, sizeof(reply));
 		if (reply.error)
 			continue;
-		reply.error = hears_in_time(line, start + limit) ? 0 : ETIMEDOUT;
+		reply.error = hears_in_time(line, start + limit) ? 0 : ETIME;
 		if (ioctl(mount_fd, FITHAW, 0))
 			reply.error = errno;
 		reply.time = freezer_clock() - start;
@@ -174,7 +174,7 @@ errcode_t freezer_thaw(struct freezer *freezer)
 	if (err == EINVAL)
 		return fail(E2C_BUSY,
 			    _("Another program thawed the file system in mid-check. Try again."));
-	if (err && err != ETIMEDOUT)
+	if (err && err != ETIME)
 		return fail(err, _("The kernel cannot thaw the file system: %s. Try fsfreeze -u."),
 			    error_message(err));
 	return err;

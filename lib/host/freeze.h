@@ -27,7 +27,7 @@ errcode_t freezer_start(struct freezer *freezer, int mount_fd);
 errcode_t freezer_freeze(struct freezer *freezer, uint64_t limit);
 /*
  * Call it after each freeze that succeeded. It is thawed whatever this returns, but what was read
- * meanwhile counts only after success. ETIMEDOUT if the limit came first.
+ * meanwhile counts only after success. ETIME if the limit came first.
  */
 errcode_t freezer_thaw(struct freezer *freezer);
 void freezer_stop(struct freezer *freezer);

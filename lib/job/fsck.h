@@ -72,6 +72,7 @@ enum fsck_result {
 struct online_report {
 	struct live_mount mount;
 	bool unfrozen; /* -n met a file system that is mounted for writing */
+	bool stopped;  /* the kernel has given up writing to it, after an error */
 	bool out_of_time, left_suspects;
 	uint32_t freezes;
 	uint64_t pause;	     /* the longest */

@@ -83,7 +83,7 @@ static errcode_t thaw(struct watch *watch, errcode_t err)
 	watch->vol->runtime = runtime;
 	if (held)
 		return held;
-	return err == E2C_CANCELLED && !runtime_poll(runtime) ? ETIMEDOUT : error_restore(&work);
+	return err == E2C_CANCELLED && !runtime_poll(runtime) ? ETIME : error_restore(&work);
 }
 
 static errcode_t check(struct watch *watch, const struct scan_visitor *observer)
@@ -97,7 +97,6 @@ static errcode_t check(struct watch *watch, const struct scan_visitor *observer)
 			     result);
 }
 
-/* A freeze empties the journal, unless the mount is read-only: with noload, or after an error. */
 static errcode_t replay_in_memory(struct watch *watch)
 {
 	struct journal journal;
@@ -109,19 +108,41 @@ static errcode_t replay_in_memory(struct watch *watch)
 	return journal_close_after(&journal, err);
 }
 
-static errcode_t check_frozen(struct watch *watch)
+/* A freeze empties the journal, unless the kernel writes nothing: with noload, or after an error.
+ */
+static errcode_t check_still(struct watch *watch)
+{
+	const struct online_report *online = &watch->job->online;
+	errcode_t err = volume_reload(watch->vol, OPEN_FLAGS);
+
+	if (!err && (online->mount.read_only || online->stopped) &&
+	    volume_has(watch->vol, FEAT_NEEDS_RECOVERY))
+		err = replay_in_memory(watch);
+	return err ? err : check(watch, NULL);
+}
+
+/*
+ * With errors=remount-ro, an error makes the kernel abort the journal for good. It then cannot
+ * freeze, and need not. The evidence is the error flag, and a sync that keeps failing: a failed
+ * write is reported only once.
+ */
+static bool has_stopped(const struct watch *watch)
+{
+	int failures = 0;
+
+	while ((get16(watch->vol->super.s_state) & STATE_ERRORS) && failures < 2 &&
+	       fsync(watch->job->online.mount.fd) && (errno == EIO || errno == EROFS))
+		failures++;
+	return failures == 2;
+}
+
+static errcode_t check_whole(struct watch *watch)
 {
 	struct fsck_job *job = watch->job;
-	errcode_t err = freeze(watch);
+	errcode_t err = job->online.stopped ? check_still(watch) : freeze(watch);
 
-	if (err)
-		return err;
-	err = volume_reload(watch->vol, OPEN_FLAGS);
-	if (!err && job->online.mount.read_only && volume_has(watch->vol, FEAT_NEEDS_RECOVERY))
-		err = replay_in_memory(watch);
-	if (!err)
-		err = check(watch, NULL);
-	err = thaw(watch, err);
+	if (!err && !job->online.stopped)
+		err = thaw(watch, check_still(watch));
 	job->failed_on_damage = error_class(err) == ERROR_DAMAGE;
 	job->result = check_damage(&job->outcome.check) ? RESULT_DAMAGED : RESULT_CLEAN;
 	return err;
@@ -196,30 +217,39 @@ static errcode_t keep_failure(struct watch *watch, const struct object *object,
 	return csum_failed(sum) ? keep_finding(&watch->job->outcome.check, &finding) : 0;
 }
 
+/* Fills `sums` from `*next` on, for as long as one freeze may last. */
+static errcode_t reread_some(struct watch *watch, struct csum_result *sums, size_t *next)
+{
+	const object_vec *suspects = &watch->suspects[0];
+	uint64_t end = MIN(freezer_clock() + SHORT_FREEZE,
+			   watch->freezer.deadline - watch->job->request->max_pause / 2);
+	errcode_t err;
+
+	do
+		err = reread_once(watch->vol, &suspects->at[*next], &sums[*next]);
+	while (!err && ++*next < suspects->count && freezer_clock() < end);
+	return err;
+}
+
 static errcode_t reread_in_short_freezes(struct watch *watch)
 {
 	const object_vec *suspects = &watch->suspects[0];
-	uint64_t limit = watch->job->request->max_pause;
-	struct csum_result sum;
-	errcode_t err = 0;
+	struct csum_result *sums = calloc(suspects->count + 1, sizeof(*sums));
+	errcode_t err = sums ? 0 : ENOMEM;
 
-	for (size_t next = 0; !err && next < suspects->count;) {
-		uint64_t end;
-
+	for (size_t kept = 0, next = 0; !err && next < suspects->count;) {
 		if (watch->freezer.freezes)
 			rest();
 		err = freeze(watch);
-		if (err)
-			break;
-		end = MIN(freezer_clock() + SHORT_FREEZE, watch->freezer.deadline - limit / 2);
-		do {
-			err = reread_once(watch->vol, &suspects->at[next], &sum);
-			if (!err)
-				err = keep_failure(watch, &suspects->at[next++], sum);
-		} while (!err && next < suspects->count && freezer_clock() < end);
-		err = thaw(watch, err);
+		if (!err)
+			err = thaw(watch, reread_some(watch, sums, &next));
+		for (; !err && kept < next; kept++)
+			err = keep_failure(watch, &suspects->at[kept], sums[kept]);
 	}
-	return err;
+	free(sums);
+	watch->job->online.left_suspects = err == ETIME;
+	watch->job->online.out_of_time |= err == ETIME;
+	return err == ETIME ? 0 : err;
 }
 
 static errcode_t reread_unfrozen(struct watch *watch)
@@ -259,9 +289,12 @@ static errcode_t check_unfrozen(struct watch *watch)
 		err = job->request->online ? reread_in_short_freezes(watch)
 					   : reread_unfrozen(watch);
 	findings_sort(&result->findings);
-	job->result = check_damage(result)				 ? RESULT_DAMAGED
-		      : job->request->checksums_only && result->complete ? RESULT_CHECKSUMS_GOOD
-									 : RESULT_UNSURE;
+	if (check_damage(result))
+		job->result = RESULT_DAMAGED;
+	else if (job->request->checksums_only && result->complete && !job->online.out_of_time)
+		job->result = RESULT_CHECKSUMS_GOOD;
+	else
+		job->result = RESULT_UNSURE;
 	return err;
 }
 
@@ -270,21 +303,15 @@ static errcode_t check_online(struct watch *watch)
 	struct fsck_job *job = watch->job;
 	errcode_t err;
 
-	if (job->request->checksums_only && !watch->vol->csum.enabled)
-		return fail(E2C_REFUSED, _("It has no checksums to verify: metadata_csum is off."));
-	if (!job->request->checksums_only) {
-		err = check_frozen(watch);
-		job->online.out_of_time = err == ETIMEDOUT;
-		if (!job->online.out_of_time)
-			return err;
-	}
-	err = check_unfrozen(watch);
-	if (err != ETIMEDOUT)
-		return err;
-	/* What the last freeze read may be wrong. */
-	job->online.out_of_time = job->online.left_suspects = true;
-	job->result = RESULT_UNSURE;
-	return sift(watch);
+	job->online.stopped = has_stopped(watch);
+	if (job->request->checksums_only && !job->online.stopped)
+		return watch->vol->csum.enabled
+			       ? check_unfrozen(watch)
+			       : fail(E2C_REFUSED,
+				      _("It has no checksums to verify: metadata_csum is off."));
+	err = check_whole(watch);
+	job->online.out_of_time = err == ETIME;
+	return job->online.out_of_time ? check_unfrozen(watch) : err;
 }
 
 static errcode_t run(struct watch *watch)

@@ -171,20 +171,31 @@ test_a_read_only_mount_with_a_log() {
 	expect_equal "$(cut -d , -f 2 "$STDOUT" | head -n 1)" "$(fsck2csum --online root | cut -d , -f 2 | head -n 1)"
 }
 
+test_a_file_system_that_the_kernel_has_stopped() {
+	prepare
+	edit_image disk.img 'sif /far/victim links_count 5'
+	start commit=600
+	exec 9>root/deleted
+	rm root/deleted
+	churn root 1 30
+	echo test >"/sys/fs/ext4/${device##*/}/trigger_fs_error" || skip 'needs a writable /sys'
+	expect_status 4 fsck2csum --online --json root
+	expect_equal "$(jq -r 'select(.record == "finding") | .code + .path' "$STDOUT")" link_count/far/victim
+	expect_json '.kernel_errors > 0 and .error_flag'
+}
+
 # The hook's write blocks until the thaw, so these would hang without one.
 test_a_killed_group_leaves_nothing_frozen() {
 	prepare
 	start
-	run hooked WHILE_FROZEN='kill -9 0' --max-pause 9999 root
-	((status != 0))
-	expect_no_output clean
+	expect_status '9|137' hooked WHILE_FROZEN='kill -9 0' --max-pause 9999 root
 	touch root/new
 }
 
 test_a_hang_ends_with_the_time() {
 	prepare
 	start
-	expect_status 8 hooked WHILE_FROZEN='touch root/new' --max-pause 0.2 root
+	expect_status 8 hooked WHILE_FROZEN='touch root' --max-pause 0.2 root
 	expect_output 'did not fit into a pause of 0.2 s'
 	expect_output 'checksums were verified'
 	expect_output 'Next, run: fsck2csum --online --max-pause [1-9][0-9]* root'
