@@ -4,6 +4,7 @@
 #include "cli/target.h"
 #include "convert/extents.h"
 #include "io/file.h"
+#include "mounted.h"
 #include "next_boot.h"
 #include "options.h"
 #include "show.h"
@@ -11,7 +12,8 @@
 struct invocation {
 	struct cli *cli;
 	const struct tune_options *options;
-	bool holes; /* the job was refused for a hole in a directory */
+	bool mounted; /* under another name, as an image is */
+	bool holes;   /* the job was refused for a hole in a directory */
 };
 
 static void say_mmp_cleared(void *context)
@@ -21,16 +23,10 @@ static void say_mmp_cleared(void *context)
 	cli_say(call->cli, _("The MMP block is free."));
 }
 
-static void warn_at_start(void *context, const struct target *target)
+static void warn_of_cuts(const struct invocation *call, const struct disk_super *super)
 {
-	const struct invocation *call = context;
 	const struct super_settings *settings = &call->options->request.settings;
-	const struct disk_super *super = &target->vol.super;
 
-	if (device_info(target->disk)->mount.mounted)
-		cli_warn(
-			call->cli,
-			_("It is mounted, so the plan may be wrong, and a real run would refuse."));
 	if (settings->label && strlen(settings->label) > sizeof(super->s_volume_name))
 		cli_warn(call->cli, _("The label is cut to %zu bytes."),
 			 sizeof(super->s_volume_name));
@@ -38,6 +34,17 @@ static void warn_at_start(void *context, const struct target *target)
 	    strlen(settings->last_mounted) > sizeof(super->s_last_mounted))
 		cli_warn(call->cli, _("The directory's name is cut to %zu bytes."),
 			 sizeof(super->s_last_mounted));
+}
+
+static void warn_at_start(void *context, const struct target *target)
+{
+	const struct invocation *call = context;
+
+	if (device_info(target->disk)->mount.mounted)
+		cli_warn(
+			call->cli,
+			_("It is mounted, so the plan may be wrong, and a real run would refuse."));
+	warn_of_cuts(call, &target->vol.super);
 }
 
 static void warn_of_boot(void *context, const struct target *target,
@@ -81,6 +88,9 @@ static struct cli_failure explain(errcode_t err, enum cli_written written,
 		failure.next.start = "fsck2csum -f";
 	} else if (err == E2C_TRUNCATED) {
 		failure.next.start = "fsck2csum -fn";
+	} else if (err == E2C_BUSY && call->mounted &&
+		   convert_has_settings(&call->options->request)) {
+		failure.advice = _("Or name its mount point: settings can be changed there.");
 	} else if (call->holes) {
 		failure.next.start = CLOSE_HOLES_COMMAND;
 	} else if (err == E2C_NO_SPACE && converting) {
@@ -98,15 +108,63 @@ static struct cli_failure explain(errcode_t err, enum cli_written written,
 	return failure;
 }
 
-static int tune(struct cli *cli, struct settings *settings)
+/* The last failure keeps its text. */
+static bool shows_a_mount(const char *device)
+{
+	struct error_detail busy;
+	struct live_mount mount;
+	bool found;
+
+	error_save(&busy, E2C_BUSY);
+	found = !live_open(&mount, device);
+	live_close(&mount);
+	(void)error_restore(&busy);
+	return found;
+}
+
+static int run_job(struct cli *cli, const struct settings *settings, const char *device)
 {
 	struct invocation call = { cli, &settings->job };
 	const struct tune_callbacks callbacks = { &call,	 say_mmp_cleared,
 						  warn_at_start, warn_of_boot,
 						  show_end,	 settings->list ? list : NULL };
-	errcode_t err = settings_check(settings);
-	struct target target = cli_target(cli);
+	struct target target = { device, &cli->runtime };
+	errcode_t err = job_tune(&target, &settings->job, &callbacks);
 	struct cli_failure failure;
+
+	call.mounted = err == E2C_BUSY && shows_a_mount(device);
+	cli_note_partitions(cli, &target);
+	err = target_close(&target, err);
+	if (!err)
+		return EXIT_SUCCESS;
+	failure = explain(err, cli_target_written(&target), &call);
+	cli_advise_copy(&target, &failure);
+	return cli_fail(cli, &failure);
+}
+
+static int run_mounted(struct cli *cli, const struct settings *settings, struct mounted_tune *job)
+{
+	const struct tune_options *options = &settings->job;
+	errcode_t err;
+	int status;
+
+	if (!convert_is_requested(&options->request) && !options->clear_mmp)
+		return run_job(cli, settings, job->mount.node);
+	err = job_tune_mounted_plan(job, options, &cli->runtime);
+	if (job->needs_unmount && options->dry_run)
+		return run_job(cli, settings, job->mount.node);
+	warn_of_cuts(&(struct invocation){ cli, options }, &job->report.before);
+	status = mounted_run(cli, options, job, err);
+	return status || !settings->list
+		       ? status
+		       : run_job(cli, &(struct settings){ .list = true }, job->mount.node);
+}
+
+static int tune(struct cli *cli, struct settings *settings)
+{
+	struct mounted_tune mounted = { 0 };
+	errcode_t err = settings_check(settings);
+	int status;
 
 	if (err)
 		return cli_usage_error(cli, "%s", error_text(err));
@@ -116,14 +174,10 @@ static int tune(struct cli *cli, struct settings *settings)
 		return next_boot_run(cli, settings);
 	if (settings->log_fd)
 		cli->log = fdopen((int)settings->log_fd, "a");
-	err = job_tune(&target, &settings->job, &callbacks);
-	cli_note_partitions(cli, &target);
-	err = target_close(&target, err);
-	if (!err)
-		return EXIT_SUCCESS;
-	failure = explain(err, cli_target_written(&target), &call);
-	cli_advise_copy(&target, &failure);
-	return cli_fail(cli, &failure);
+	status = job_tune_mounted_find(&mounted, cli->device) ? run_mounted(cli, settings, &mounted)
+							      : run_job(cli, settings, cli->device);
+	live_close(&mounted.mount);
+	return status;
 }
 
 int main(int argc, char **argv)

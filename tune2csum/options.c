@@ -327,12 +327,17 @@ const struct cli_program tune_program = {
 	.max_operands = 1,
 };
 
+bool settings_can_wait_for_boot(const struct tune_options *job)
+{
+	return !job->clear_mmp && !job->undo_file && !job->request.journal_path &&
+	       !convert_has_settings(&job->request);
+}
+
 static errcode_t check_next_boot(const struct settings *settings)
 {
 	const struct tune_options *job = &settings->job;
 
-	if (settings->list || job->clear_mmp || job->undo_file || job->request.journal_path ||
-	    convert_has_settings(&job->request))
+	if (settings->list || !settings_can_wait_for_boot(job))
 		return fail(
 			E2C_INVALID,
 			_("Only -O, -U, -E bmap2extent and --upgrade can wait for the next boot."));

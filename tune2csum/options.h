@@ -22,6 +22,8 @@ struct settings {
 
 extern const struct cli_program tune_program;
 
+/* Whether the job is one that --at-next-boot takes. */
+bool settings_can_wait_for_boot(const struct tune_options *job);
 /* Finds what no single option can. */
 errcode_t settings_check(const struct settings *settings);
 

@@ -19,13 +19,22 @@ attach_loop() {
 	echo "$device"
 }
 
-# in_root FOLDER COMMAND...: runs it with that root, to which the host's programs are lent.
+# in_root FOLDER PROGRAM ARGUMENT...: runs a copy of one of ours with that root. A mount namespace
+# would keep the mounts of other tests alive after they have unmounted them.
 in_root() {
-	# shellcheck disable=SC2016
-	unshare --mount sh -ec 'for folder in /dev /proc /sys /usr /lib* "$BUILD"; do
-		mkdir -p "$0$folder"
-		mount --rbind "$folder" "$0$folder"
-	done; exec chroot "$0" "$@"' "$@"
+	local file folder
+	if [[ ! -e $1/$2 ]]; then
+		cp "$BUILD/bin/$2" "$1"
+		for file in $(ldd "$1/$2" | grep -o '/[^ ]*'); do
+			cp --parents "$file" "$1"
+		done
+		for folder in dev proc; do
+			mkdir "$1/$folder"
+			echo "mount $(realpath "$1/$folder")" >>"$SCRATCH/undo"
+			mount --bind "/$folder" "$1/$folder"
+		done
+	fi
+	chroot "$1" "/$2" "${@:3}"
 }
 
 # kernel_uses FOLDER OPTIONS: Linux also mounts these features when it cannot use them.

@@ -92,7 +92,6 @@ test_a_scheduled_job_is_warned_of() {
 test_the_running_systems_fstab() {
 	local device source
 	need_kernel
-	need unshare
 	make_image disk.img 4M -t ext3 -U "$OLD"
 	device=$(attach_loop disk.img)
 	for source in "UUID=$OLD" "$device"; do
