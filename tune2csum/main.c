@@ -12,8 +12,9 @@
 struct invocation {
 	struct cli *cli;
 	const struct tune_options *options;
-	bool mounted; /* under another name, as an image is */
-	bool holes;   /* the job was refused for a hole in a directory */
+	bool mounted;  /* under another name, as an image is */
+	bool changing; /* it is mounted for writing, so what looks like damage may be a race */
+	bool holes;    /* the job was refused for a hole in a directory */
 };
 
 static void say_mmp_cleared(void *context)
@@ -60,10 +61,14 @@ static void warn_of_boot(void *context, const struct target *target,
 static void show_end(void *context, const struct target *target,
 		     const struct conversion *conversion, errcode_t err)
 {
+	const struct mount_state *mount = &device_info(target->disk)->mount;
 	struct invocation *call = context;
 
 	call->holes = conversion->holes;
 	cli_report_journal_undo(call->cli, target->disk);
+	call->changing = mount->mounted && !mount->read_only;
+	if (call->changing && error_class(err) == ERROR_DAMAGE)
+		return;
 	if (err) /* the refusal matters more than its particulars */
 		(void)show_obstacles(call->cli, conversion);
 	else
@@ -84,7 +89,12 @@ static struct cli_failure explain(errcode_t err, enum cli_written written,
 	bool large_dir = call->options->request.features.wishes[FEAT_LARGE_DIR] == WISH_ON;
 	struct cli_failure failure = { .code = err, .written = written };
 
-	if (error_class(err) == ERROR_DAMAGE) {
+	if (error_class(err) == ERROR_DAMAGE && call->changing) {
+		failure.code =
+			fail(E2C_BUSY,
+			     _("It is mounted and may be changing, so no plan could be made."));
+		failure.next.start = "fsck2csum --online";
+	} else if (error_class(err) == ERROR_DAMAGE) {
 		failure.next.start = "fsck2csum -f";
 	} else if (err == E2C_TRUNCATED) {
 		failure.next.start = "fsck2csum -fn";

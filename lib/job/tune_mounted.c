@@ -89,7 +89,7 @@ static errcode_t admit(struct mounted_tune *job, const struct tune_options *opti
 		return refuse(job,
 			      _("A new UUID then takes a writable mount, and the ext4 driver of "
 				"Linux 6.0 or later."));
-	if (!job->mount.read_only)
+	if (!job->mount.read_only || job->report.depth == DEPTH_NOTHING)
 		return 0;
 	if (is_write_protected(&job->mount))
 		return fail(EROFS, _("The device is write-protected."));

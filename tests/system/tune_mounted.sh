@@ -179,10 +179,22 @@ test_what_is_refused() {
 	expect_output 'Another program has frozen|lets a program write'
 }
 
+test_a_plan_calls_no_mount_damaged() {
+	need_kernel
+	mkdir tree
+	touch tree/file
+	make_image disk.img 4M -t ext3 -d tree
+	edit_image disk.img 'sif /file links_count 5'
+	mount_image disk.img here
+	expect_status 1 tune2csum -n --upgrade here
+	expect_output '^Next, run: fsck2csum --online here'
+	expect_no_output 'damaged|/file'
+}
+
 test_the_root_is_sent_to_the_next_boot() {
 	need_kernel
 	make_image disk.img 96M -t ext3
 	mount_image disk.img root
 	expect_status 1 in_root root tune2csum --upgrade /
-	expect_output '^Next, run: tune2csum .*--at-next-boot'
+	expect_output '^Next, run: /tune2csum --at-next-boot --upgrade /$'
 }

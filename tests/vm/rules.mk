@@ -30,6 +30,11 @@ check-vm: all tools vm ## let Debian's kernel, under qemu, judge quota, casefold
 check-vm-short: all tools vm ## the part of check-vm that CI runs
 	@$(srcdir)/tests/vm/run $(KINDS)
 
+.PHONY: check-vm-mounted
+check-vm: check-vm-mounted
+check-vm-mounted: all vm ## tune busy mounts under Debian's kernel, and cut the power
+	@$(srcdir)/tests/vm/mounted
+
 # A Debian root, converted by the packaged boot hooks.
 gen/vm/debian.tar: $(srcdir)/tests/vm/debian | vm-boot-packages
 	$(call step,GEN) $< $@
