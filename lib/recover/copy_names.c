@@ -174,12 +174,28 @@ static errcode_t confirm_name(void *context, const struct name *name)
 	return 0;
 }
 
-/* Looks for the wanted names in what the log has of a directory, as it was at a transaction. */
+/* The generation shows that it is the same directory. */
+static bool has_moved(const struct volume *vol, const struct inode *now, const struct inode *then)
+{
+	const struct disk_extent_header *root = (const void *)now->raw->i_block;
+	const struct disk_extent_header *old = (const void *)then->raw->i_block;
+
+	return get32(now->raw->i_generation) &&
+	       get32(now->raw->i_generation) == get32(then->raw->i_generation) &&
+	       inode_type(then->raw) == TYPE_DIR && !verify_inode(vol, then) &&
+	       inode_has_flag(then->raw, INODE_EXTENTS) && !get16(old->eh_depth) &&
+	       extent_node_run(old, 0).physical != extent_node_run(root, 0).physical &&
+	       !get16(root->eh_depth);
+}
+
+/* Looks for the wanted names in what the log has of a directory, as it was at a transaction. One
+ * that was made anew has other blocks now, so its old inode has to lead to them. */
 static errcode_t search_old_dir(struct weighing *weighing, const struct inode *dir, uint32_t up_to)
 {
 	const struct volume *vol = weighing->copies->vol;
 	const struct old_log *log = &weighing->copies->recovery->log;
 	struct object object = inode_object(vol, dir);
+	struct inode then = { dir->ino };
 	struct mapping mapping = { 0 };
 	struct dir_format format;
 	struct old_copy copy;
@@ -190,8 +206,10 @@ static errcode_t search_old_dir(struct weighing *weighing, const struct inode *d
 	object.data = weighing->block + object.offset % vol->geo.block_size;
 	if (!err && copy.standing)
 		err = list_object(vol, &format, &object, confirm_name, weighing);
+	then.raw = (void *)object.data;
 	if (!err)
-		err = mapping_load(vol, dir, &mapping);
+		err = mapping_load(vol, copy.standing && has_moved(vol, dir, &then) ? &then : dir,
+				   &mapping);
 	err = err == E2C_CORRUPT ? 0 : err;
 	object = (struct object){ KIND_LEAF, weighing->block };
 	for (size_t i = 0; i < mapping.runs.count; i++) {

@@ -145,6 +145,18 @@ test_an_outdated_inode_needs_a_name_that_led_to_it() {
 	debugfs -R 'stat plain' disk.img 2>/dev/null | paste -s | grep -q 'Mode: *0751.*User: *7 *Group: *8'
 }
 
+test_a_rebuilt_directory_confirms_an_outdated_inode() {
+	local file offset
+	need setfattr
+	outdated_image
+	file=indexed/$(printf %0200d 7)
+	for offset in $(inode_offset disk.img "$file") $(inode_offset disk.img indexed); do
+		wreck disk.img "$offset" 256
+	done
+	expect_status 1 fsck2csum -fy disk.img
+	holds "$file" 7
+}
+
 test_what_a_tool_changed_is_not_undone() {
 	logged_image disk.img "${SUMMED[@]}"
 	echo 'a longer text' >text
