@@ -199,7 +199,7 @@ test_inode_types() {
 	problem symlink_invalid '' 'sif /slow block[3] 7'
 	problem special_invalid '-/pipe' 'sif /pipe flags 0x10' 'sif /pipe block[7] 90000'
 	problem dir_empty '-/dir/sub /dir:links=2' 'punch /dir/sub 0'
-	problem root_invalid '+/lost+found /:links=3 /:mtime=* /big>/lost+found/#* /dir>/lost+found/#* /fast>/lost+found/#* /file>/lost+found/#* /lost+found>/lost+found/#* /pipe>/lost+found/#* /scattered>/lost+found/#* /slow>/lost+found/#*' 'clri <2>'
+	problem root_invalid '+/lost+found /:links=3 /:mtime=* /big>/lost+found/#* /dir>/lost+found/#* /fast>/lost+found/#* /file>/lost+found/#* /lost+found>/lost+found/#* /pipe>/lost+found/#* /scattered>/lost+found/#* /slow>/lost+found/#*' 'zap_block -f / 0' 'clri <2>'
 	poke "$(inode_offset sound.img /file)" "\\xa4\\x81$(printf '\\x5d%.0s' {1..200})"
 	SEEN_AS=inode_checksum problem inode_garbage '-/file'
 }
