@@ -131,8 +131,8 @@ test_damage_stops_or_skips() {
 		log_the_usual -c -v "$version"
 		cp disk.img logged.img
 		damaged 2 500 oMod "copy of block $first in transaction 1 fails"
-		damaged 1 500 oooo 'transaction 1 fails'
-		damaged 5 20 oooo 'transaction 1 fails'
+		damaged 1 500 oooo 'transaction 1 is damaged'
+		damaged 5 20 oooo 'transaction 1 is damaged'
 		damaged 6 12 aMco 'transaction 2 is damaged'
 		damaged 7 0 aMco 'transaction 2 is damaged'
 		damaged 8 0 aMoo 'transaction 3 is damaged'
@@ -178,7 +178,7 @@ test_a_lost_descriptor_is_found_by_a_commit_that_is_far_behind() {
 	edit_image disk.img 'jo -c' "$(log 0 "$word")" jc
 	poke disk.img "$(journal_byte 1)" damage
 	expect_status 1 fsck2csum -p disk.img
-	expect_output 'transaction 1 fails'
+	expect_output 'transaction 1 is damaged'
 }
 
 # over_an_earlier_log OPTIONS BLOCK...: after transaction 1, in blocks 1 to 4, comes the log of an
