@@ -10,7 +10,7 @@ put() {
 }
 
 make_system() {
-	make_image disk.img 8M -t ext3 -U "$OLD" -L system -d tree "$@"
+	make_image disk.img 8M -t ext3 -U "$OLD" -L system -d tree
 }
 
 test_a_type_that_will_not_mount() {

@@ -29,7 +29,8 @@ start_load() {
 	(
 		until [[ -e stop ]]; do
 			churn here "$RANDOM" 5
-			{ rm here/open && echo x; } >here/open
+			exec 3>here/open
+			rm here/open
 			touch started
 		done
 	) &
