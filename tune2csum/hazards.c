@@ -45,9 +45,9 @@ static void warn(void *context, const struct boot_hazard *hazard)
 	}
 }
 
-void show_boot_hazards(struct cli *cli, const struct convert_report *report,
-		       const struct system_files *own, const char *device)
+errcode_t show_boot_hazards(struct cli *cli, const struct convert_report *report,
+			    const struct system_files *own, const char *device)
 {
-	boot_hazards_find(
+	return boot_hazards_find(
 		&(struct boot_change){ &report->before, &report->goal, *own, device, warn, cli });
 }

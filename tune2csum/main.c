@@ -48,14 +48,15 @@ static void warn_at_start(void *context, const struct target *target)
 	warn_of_cuts(call, &target->vol.super);
 }
 
-static void warn_of_boot(void *context, const struct target *target,
-			 const struct conversion *conversion)
+static errcode_t warn_of_boot(void *context, const struct target *target,
+			      const struct conversion *conversion)
 {
 	const struct invocation *call = context;
 	const struct host_file *file = device_info(target->disk);
 
-	show_boot_hazards(call->cli, &conversion->report, &(struct system_files){ conversion->vol },
-			  file->offset ? NULL : file->path);
+	return show_boot_hazards(call->cli, &conversion->report,
+				 &(struct system_files){ conversion->vol },
+				 file->offset ? NULL : file->path);
 }
 
 static void show_end(void *context, const struct target *target,

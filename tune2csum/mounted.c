@@ -58,9 +58,9 @@ int mounted_run(struct cli *cli, const struct tune_options *options, struct moun
 		errcode_t err)
 {
 	if (!err)
-		show_boot_hazards(cli, &job->report,
-				  &(struct system_files){ .top = job->mount.where },
-				  job->mount.node);
+		err = show_boot_hazards(cli, &job->report,
+					&(struct system_files){ .top = job->mount.where },
+					job->mount.node);
 	if (!err && !options->dry_run)
 		err = job_tune_mounted_apply(job);
 	if (err)

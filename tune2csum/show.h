@@ -13,8 +13,8 @@ void show_report(struct cli *cli, const struct convert_report *report, bool dry_
 /* What the next boot would do. Unless `counted`, its amounts are rough or missing. */
 void show_scheduled_plan(struct cli *cli, const struct convert_report *report, bool counted);
 /* What would stop the next boot. The last two are those of struct boot_change. */
-void show_boot_hazards(struct cli *cli, const struct convert_report *report,
-		       const struct system_files *own, const char *device);
+errcode_t show_boot_hazards(struct cli *cli, const struct convert_report *report,
+			    const struct system_files *own, const char *device);
 /* The findings or the directories for which the job was refused. */
 errcode_t show_obstacles(struct cli *cli, const struct conversion *job);
 

@@ -260,19 +260,23 @@ static void note_system(void *context, const char *path, char *text)
 	*(bool *)context = true;
 }
 
-static void search_system(struct search *search, const struct system_files *files, bool on_host)
+static errcode_t search_system(struct search *search, const struct system_files *files,
+			       bool on_host)
 {
 	struct system system = { search, on_host };
-
 	/* A system's own fstab need not list its root. */
-	if (!on_host)
-		system_files_visit(files, fstab_paths, note_system, &system.is_root);
-	system_files_visit(files, fstab_paths, judge_fstab, &system);
+	errcode_t err =
+		on_host ? 0 : system_files_visit(files, fstab_paths, note_system, &system.is_root);
+
+	if (!err)
+		err = system_files_visit(files, fstab_paths, judge_fstab, &system);
 	system.holds_boot |= system.is_root && !system.boot_elsewhere;
-	system_files_visit(files, boot_paths, judge_boot_file, &system);
+	if (!err)
+		err = system_files_visit(files, boot_paths, judge_boot_file, &system);
 	system.path = NULL;
 	if (system.is_root && system.has_dracut && (search->needs_ext4 || search->new_uuid))
 		report(&system, HAZARD_INITRAMFS, NULL);
+	return err;
 }
 
 /* GRUB's versions have two digits after the point, so they compare as text. */
@@ -300,7 +304,7 @@ static bool is_running_root(const char *top)
 	return top && !stat(top, &own) && !stat("/", &root) && system_same_file(&own, &root);
 }
 
-void boot_hazards_find(const struct boot_change *change)
+errcode_t boot_hazards_find(const struct boot_change *change)
 {
 	const struct disk_super *before = change->before, *goal = change->goal;
 	struct search search = {
@@ -310,16 +314,18 @@ void boot_hazards_find(const struct boot_change *change)
 				    sizeof(goal->s_volume_name)) != 0,
 		.needs_ext4 = needs_ext4(goal) && !needs_ext4(before),
 	};
+	errcode_t err;
 
 	if (!search.new_uuid && !search.new_label &&
 	    !memcmp(before->s_features, goal->s_features, sizeof(goal->s_features)))
-		return;
+		return 0;
 	uuid_unparse_lower(before->s_uuid, search.uuid);
 	memcpy(search.label, before->s_volume_name, sizeof(before->s_volume_name));
 	if (change->device && stat(change->device, &search.device))
 		search.device = (struct stat){ 0 };
-	search_system(&search, &change->own, false);
-	if (search.device.st_mode && !is_running_root(change->own.top))
-		search_system(&search, &(struct system_files){ .top = "/" }, true);
+	err = search_system(&search, &change->own, false);
+	if (!err && search.device.st_mode && !is_running_root(change->own.top))
+		err = search_system(&search, &(struct system_files){ .top = "/" }, true);
 	judge_grub(&search);
+	return err;
 }

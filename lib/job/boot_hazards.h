@@ -27,7 +27,7 @@ struct boot_change {
 	void *context;
 };
 
-/* It only reads, and what it cannot read gives no hazard. */
-void boot_hazards_find(const struct boot_change *change);
+/* It only reads, and fails as system_files_visit() does. */
+errcode_t boot_hazards_find(const struct boot_change *change);
 
 #endif

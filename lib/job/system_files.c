@@ -20,6 +20,7 @@ struct walk {
 	void *context;
 	char path[PATH_MAX];
 	uint32_t depth, opened;
+	errcode_t failure;
 };
 
 enum match {
@@ -62,12 +63,18 @@ static void enter_inode(struct walk *walk, uint32_t ino, enum match match)
 	const struct volume *vol = walk->files->vol;
 	struct inode inode = { 0 };
 	byte_vec text = { 0 };
-	uint32_t type = inode_read(vol, ino, &inode) ? 0 : get16(inode.raw->i_mode) & S_IFMT;
+	errcode_t err = inode_read(vol, ino, &inode);
+	uint32_t type = err ? 0 : get16(inode.raw->i_mode) & S_IFMT;
 
 	if (type == S_IFDIR && match == MATCH_START)
-		(void)dir_list(vol, &inode, step, walk);
-	if (type == S_IFREG && match == MATCH_WHOLE && !file_load(vol, &inode, TEXT_MAX, &text))
-		deliver(walk, &text);
+		err = dir_list(vol, &inode, step, walk);
+	if (type == S_IFREG && match == MATCH_WHOLE) {
+		err = file_load(vol, &inode, TEXT_MAX, &text);
+		if (!err)
+			deliver(walk, &text);
+	}
+	if (error_class(err) == ERROR_ENVIRONMENT)
+		walk->failure = err;
 	vec_release(&text);
 	inode_release(&inode);
 }
@@ -131,13 +138,14 @@ static errcode_t step(void *context, const struct name *name)
 		enter(walk, name->ino, match);
 	walk->depth--;
 	walk->path[length] = '\0';
-	return 0;
+	return walk->failure;
 }
 
-void system_files_visit(const struct system_files *files, const char *const *patterns,
-			system_file_fn *visit, void *context)
+errcode_t system_files_visit(const struct system_files *files, const char *const *patterns,
+			     system_file_fn *visit, void *context)
 {
 	struct walk walk = { files, patterns, visit, context };
 
 	enter(&walk, INO_ROOT, MATCH_START);
+	return walk.failure;
 }

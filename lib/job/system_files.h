@@ -15,9 +15,10 @@ typedef void system_file_fn(void *context, const char *path, char *text);
 
 /*
  * Visits each regular file that matches one of the shell patterns, which start with a slash and
- * end with NULL. What is large or cannot be read is passed over, and so is a symlink in a volume.
+ * end with NULL. What is large, damaged or forbidden is passed over, and so is a symlink in a
+ * volume. It fails only if the volume's disk does, or memory.
  */
-void system_files_visit(const struct system_files *files, const char *const *patterns,
-			system_file_fn *visit, void *context);
+errcode_t system_files_visit(const struct system_files *files, const char *const *patterns,
+			     system_file_fn *visit, void *context);
 
 #endif

@@ -124,7 +124,7 @@ static errcode_t convert(struct target *target, const struct tune_options *optio
 	if (!err)
 		err = options->goal_only ? convert_set_goal(&job.conversion) : plan(&job);
 	if (!err && callbacks->planned)
-		callbacks->planned(callbacks->context, target, &job.conversion);
+		err = callbacks->planned(callbacks->context, target, &job.conversion);
 	if (!err && !options->dry_run)
 		err = apply(&job);
 	error_save(&outcome, err ? err : device_flush(target->disk));

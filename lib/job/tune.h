@@ -20,8 +20,8 @@ struct tune_callbacks {
 	/* The request asks for a change, which is about to be planned. */
 	void (*starting)(void *context, const struct target *target);
 	/* The plan is accepted, and not yet carried out. conversion->vol can be read. */
-	void (*planned)(void *context, const struct target *target,
-			const struct conversion *conversion);
+	errcode_t (*planned)(void *context, const struct target *target,
+			     const struct conversion *conversion);
 	/* With `err`, conversion->applying tells a failure from a refusal. */
 	void (*ended)(void *context, const struct target *target,
 		      const struct conversion *conversion, errcode_t err);
