@@ -195,16 +195,16 @@ static errcode_t write_under_freeze(struct mounted_tune *job, int fd,
 	/* Writers go on during this, and then wait for less. */
 	(void)syncfs(job->mount.fd);
 	err = freezer_start(&freezer, job->mount.fd);
-	for (int i = 0; i < FREEZE_TRIES && (i ? err == ETIMEDOUT : !err); i++) {
+	for (int i = 0; i < FREEZE_TRIES && (i ? err == ETIME : !err); i++) {
 		err = freezer_freeze(&freezer, FREEZE_LIMIT);
 		if (err)
 			break;
-		outcome = freezer_clock() < freezer.deadline ? write_frozen(job, fd, wanted)
-							     : ETIMEDOUT;
+		outcome =
+			freezer_clock() < freezer.deadline ? write_frozen(job, fd, wanted) : ETIME;
 		err = freezer_thaw(&freezer);
 	}
 	freezer_stop(&freezer);
-	return err && err != ETIMEDOUT ? err : cannot_write(job, err ? err : outcome);
+	return err && err != ETIME ? err : cannot_write(job, err ? err : outcome);
 }
 
 /* A request that fails may have been carried out in part, unless the kernel turned it away. */
