@@ -80,6 +80,13 @@ void online_warn_of_errors(struct fsck *fsck)
 
 void online_advise_repair(const struct fsck *fsck, struct cli_failure *failure)
 {
+	/* It has the error flag already, and takes no change of its superblock. */
+	if (fsck->job.online.stopped) {
+		failure->advice =
+			_("It cannot be repaired while it is mounted. Save the files that "
+			  "you need, then reboot: the kernel has marked it for a check.");
+		return;
+	}
 	failure->advice = _("It cannot be repaired while it is mounted. Save the files that you "
 			    "need, then have the next boot repair it.");
 	failure->next = (struct suggestion){ "tune2csum -E force_fsck",

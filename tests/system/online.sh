@@ -182,6 +182,8 @@ test_a_file_system_that_the_kernel_has_stopped() {
 	expect_status 4 fsck2csum --online --json root
 	expect_equal "$(jq -r 'select(.record == "finding") | .code + .path' "$STDOUT")" link_count/far/victim
 	expect_json '.kernel_errors > 0 and .error_flag'
+	run fsck2csum --online root
+	! grep -q 'has stopped writing' "$STDERR" || expect_no_output force_fsck
 }
 
 # The hook's write blocks until the thaw, so these would hang without one.
