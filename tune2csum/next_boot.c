@@ -241,8 +241,7 @@ static int schedule(struct scheduling *call, bool force)
 	show_scheduled_plan(cli, &call->plan, call->counted);
 	if (call->plan.depth == DEPTH_NOTHING)
 		return EXIT_SUCCESS;
-	(void)show_boot_hazards(cli, &call->plan, &(struct system_files){ .top = call->root.where },
-				call->root.device);
+	(void)show_scheduled_hazards(cli, &call->plan, call->root.where, call->root.device);
 	if (!call->options.dry_run)
 		return store(call);
 	cli_say(cli, _("Nothing was scheduled."));

@@ -15,6 +15,9 @@ void show_scheduled_plan(struct cli *cli, const struct convert_report *report, b
 /* What would stop the next boot. The last two are those of struct boot_change. */
 errcode_t show_boot_hazards(struct cli *cli, const struct convert_report *report,
 			    const struct system_files *own, const char *device);
+/* The same for a job that the next boot runs, on the root that is mounted on `top`. */
+errcode_t show_scheduled_hazards(struct cli *cli, const struct convert_report *report,
+				 const char *top, const char *device);
 /* The findings or the directories for which the job was refused. */
 errcode_t show_obstacles(struct cli *cli, const struct conversion *job);
 

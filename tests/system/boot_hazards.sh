@@ -85,7 +85,8 @@ test_a_scheduled_job_is_warned_of() {
 	mount_image disk.img root
 	expect_status 0 tune2csum --at-next-boot -f -O metadata_csum,large_dir -U random root
 	expect_output 'Its /etc/fstab gives the type ext3'
-	expect_output 'Its /boot/grub/grub.cfg names the old UUID'
+	expect_output 'Its /boot/grub/grub.cfg names the old UUID .* until the job has run'
+	expect_no_output 'needs the new one'
 	expect_output 'GRUB .* with large_dir'
 }
 
