@@ -31,7 +31,7 @@ add_settings() {
 	# Such scripts run only while the boot waits for a device.
 	install -Dm 755 /dev/stdin tree/etc/initramfs-tools/scripts/local-block/late <<-'EOF'
 		#!/bin/sh
-		[ "$1" = prereqs ] || modprobe virtio_blk
+		[ "$1" = prereqs ] || MODPROBE_OPTIONS='' modprobe virtio_blk
 	EOF
 	install -m 755 "$SOURCE/tests/vm/debian_init" tree/sbin/test-init
 }
@@ -154,6 +154,7 @@ boot_as_before_after_a_refusal() {
 	run_guest report klibc-only
 	expect_console '^log: The check found 1 problem'
 	expect_console '^No job is scheduled'
+	expect_console '^mount: .* ext3 ro,'
 	expect_no_feature disk.img extent
 	edit_image disk.img 'sif /etc/fstab links_count 1'
 	files_of disk.img | diff "$PREPARED/files" - >&2
