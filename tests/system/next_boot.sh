@@ -176,7 +176,7 @@ test_the_hook_runs_a_job_once() {
 test_the_hook_copes_with_the_error_flag() {
 	waiting_job '-O metadata_csum'
 	edit_image disk.img 'ssv state 3'
-	expect_status 0 hook run disk.img
+	expect_status 0 hook run disk.img UUID=old ext3,ext4
 	expect_feature disk.img metadata_csum
 	expect_files disk.img before
 }
@@ -203,8 +203,8 @@ test_the_hook_finishes_a_job_from_any_flush() {
 
 test_a_refused_job_leaves_the_root_alone() {
 	waiting_job "-O metadata_csum -U $UUID"
-	expect_unchanged disk.img expect_status 0 hook run disk.img /dev/vda ext3
-	expect_logged 'rootfstype=ext3'
+	expect_unchanged disk.img expect_status 0 hook run disk.img /dev/vda ext3,ext2
+	expect_logged 'rootfstype=ext3,ext2'
 	expect_unchanged disk.img expect_status 0 hook run disk.img UUID=old
 	expect_logged 'UUID that would change'
 	edit_image disk.img 'sif etc/hostname links_count 2'
