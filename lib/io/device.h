@@ -57,6 +57,8 @@ struct device {
 	atomic_bool written, dirty, failing, failed;
 	atomic_bool filled; /* fills_unreadable has had an effect; the user may clear it */
 	struct error_detail failure;
+	/* Kept by whoever goes on after a read that failed for another cause than a bad sector. */
+	struct error_detail ignored_read;
 };
 
 /* Transfers are whole or fail, with an error that names the block. */

@@ -50,6 +50,9 @@ static errcode_t refuse_foreign_super(const struct target *target)
 	bool foreign;
 	errcode_t err = wrong_view_doubt_super(&target->vol, &backup, &foreign, &view);
 
+	/* Another witness may have served, but a device that fails reads is not one to change. */
+	if (!err && target->dev->ignored_read.code)
+		return error_restore(&target->dev->ignored_read);
 	if (err || !(foreign || view.kind))
 		return err;
 	return fail_next(E2C_BAD_SUPER, "fsck2csum -fn",

@@ -33,8 +33,14 @@ bool witness_same_origin(const struct disk_super *a, const struct disk_super *b)
 
 bool witness_read(struct device *dev, uint64_t offset, void *data, size_t size)
 {
-	return offset < dev->size && size <= dev->size - offset &&
-	       !device_read(dev, offset, data, size);
+	errcode_t err;
+
+	if (offset >= dev->size || size > dev->size - offset)
+		return false;
+	err = device_read(dev, offset, data, size);
+	if (err && err != EIO)
+		error_save(&dev->ignored_read, err);
+	return !err;
 }
 
 /* An online resize by older kernels leaves the group's number 0 in every copy. */
