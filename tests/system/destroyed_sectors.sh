@@ -94,7 +94,7 @@ compare() {
 			spare_the_log
 		fi
 		cp aged.img harmed.img
-		aging harm harmed.img metadata.img "$seed" >harm
+		aging harm harmed.img metadata.img "$seed" >harms
 		repair_with_e2fsck >counts 2>/dev/null
 		read -ra theirs <counts
 		if repair_with_ours >counts; then
@@ -105,7 +105,7 @@ compare() {
 			ours=(damage is left)
 			tail report verdict >&2
 		fi
-		echo "trial $((seed % 1000)): ${ours[*]}, against ${theirs[*]}; $(paste -sd ';' harm)" >&2
+		echo "trial $((seed % 1000)): ${ours[*]}, against ${theirs[*]}; $(paste -sd ';' harms)" >&2
 		cp harmed.img "harmed-$((seed % 1000)).img"
 		cp before "before-$((seed % 1000))"
 		faults=$((faults + 1))
