@@ -124,7 +124,8 @@ static void add_attributes(struct node *node, struct xattr_cursor cursor)
 		if (!xattr_is(xattr.entry, XATTR_INDEX_SYSTEM, XATTR_NAME_INLINE))
 			node->digest += crc32c(xattr.entry->e_name_index, xattr.entry->e_name,
 					       xattr.entry->e_name_len) ^
-					crc32c(~xattr.size - xattr.value_ino, xattr.value,
+					crc32c(~xattr.size - xattr.value_ino,
+					       xattr.value ? xattr.value : (const uint8_t *)"",
 					       xattr.value ? xattr.size : 0);
 }
 
