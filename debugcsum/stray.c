@@ -79,7 +79,7 @@ errcode_t explain_stray(struct session *session, uint64_t block, bool *found)
 		row_bytes(&row, "path", path.at, path.count);
 	row_end(&row);
 	cli_say(session->cli, "%s",
-		ino ? _("No inode leads to this block. It was freed, or has been cut off from that inode.")
+		ino ? _("No inode leads to this block. It was freed, or has been cut off from its owner.")
 		    : _("No inode leads to this block, and none that is left is known to have owned it."));
 	paths_release(&paths);
 	vec_release(&path);

@@ -29,7 +29,7 @@ static void advise_copy(const struct fsck *fsck, struct cli_failure *failure, ch
 	if (losses->uncounted)
 		error_record(
 			E2C_CORRUPT,
-			_("The root directory is destroyed, with all that counted the files, so a repair may drop any share of them."));
+			_("The root directory and the counts of files are destroyed, so a repair may drop any share of the files."));
 	else
 		error_record(E2C_CORRUPT,
 			     _("A repair would remove, cut short or move to lost+found %" PRIu64

@@ -78,7 +78,7 @@ static errcode_t admit(struct mounted_tune *job, const struct tune_options *opti
 	if (options->undo_file)
 		return refuse(job, _("An undo file would be out of date at once."));
 	if (options->clear_mmp || options->request.settings.mmp_interval.given)
-		return refuse(job, _("The MMP block is the kernel's meanwhile."));
+		return refuse(job, _("The kernel holds the MMP block while it is mounted."));
 	if (job->report.fenced)
 		return refuse(job,
 			      _("Its checksums depend on the UUID, since it does not store their "
