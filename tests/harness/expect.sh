@@ -40,10 +40,10 @@ need() {
 }
 
 # judge_repair COMMAND...: if that is a forced check or a repair, the preview of its image must equal
-# the repair, and their list the difference between the trees. NO_JUDGE=1 saves the time.
+# the repair, and their list the difference between the trees. NO_JUDGE=1 is for mounts.
 judge_repair() {
 	[[ $1 == fsck2csum && " $* " =~ \ -[a-zA-Z]*[fyp] && -z ${NO_JUDGE-} ]] || return 0
-	[[ ${E2CSUM_FAULT:-sector:} == sector:* ]] || return 0
+	[[ ${E2CSUM_FAULT:-sector:} =~ ^(sector|stuck|dead): ]] || return 0
 	judge_losses "${@:2}" >/dev/null || fail "the list of losses is wrong for: $*"
 }
 

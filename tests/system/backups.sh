@@ -117,7 +117,6 @@ test_a_pending_log_is_replayed() {
 # survives_cuts: after a cut in any phase of the repair, a rerun saves the same files in the same places.
 survives_cuts() {
 	local phase
-	export NO_JUDGE=1
 	cp hurt.img finished.img
 	rm -f log
 	E2CSUM_RECORD=log expect_status 1 fsck2csum -fy finished.img

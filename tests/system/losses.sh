@@ -201,7 +201,7 @@ test_limit_of_findings_costs_no_file() {
 	edit_image hurt.img 'sif /many/last links_count 0'
 	table=$(inode_offset hurt.img /many/f00001)
 	head -c $((50100 * 128)) /dev/zero | dd of=hurt.img bs=64K seek="$table" oflag=seek_bytes conv=notrunc status=none
-	NO_JUDGE=1 expect_status 1 fsck2csum --json --threads 1 -fy hurt.img
+	expect_status 1 fsck2csum --json --threads 1 -fy hurt.img
 	expect_equal "$(grep -c '"fate":"removed"' "$STDOUT")" 50100
 	expect_output '"record":"omitted","code":"entry_free_inode","count":100'
 	expect_equal "$(debugfs -R 'cat /many/last' hurt.img)" precious

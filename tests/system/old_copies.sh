@@ -10,7 +10,7 @@ SUMMED=(-O 'metadata_csum,64bit')
 comes_back() {
 	cp sound.img disk.img
 	wreck disk.img "${@:2}"
-	NO_JUDGE=1 expect_status 1 fsck2csum -fp --json disk.img
+	expect_status 1 fsck2csum -fp --json disk.img
 	expect_json "select(.record == \"restored\" and .kind == \"$1\") | .certainty == \"proven\" and .source == \"journal\""
 	cmp -i $(($2 / 1024 * 1024)) -n 1024 sound.img disk.img
 	expect_clean disk.img
@@ -85,7 +85,7 @@ test_external_journal() {
 	wreck disk.img "$(inode_offset disk.img plain/file-7)"
 	cp "$journal" copy.img
 	losetup -d "$journal"
-	NO_JUDGE=1 expect_unchanged copy.img expect_status 1 fsck2csum -fy -j copy.img disk.img
+	expect_unchanged copy.img expect_status 1 fsck2csum -fy -j copy.img disk.img
 	holds plain/file-7 'plain 7'
 }
 
@@ -324,7 +324,7 @@ test_a_log_is_replayed_without_its_superblock() {
 	for zeros in '' zeros; do
 		cp crashed.img disk.img
 		wreck disk.img "$(block_offset disk.img '<8>')" 1024 "$zeros"
-		NO_JUDGE=1 expect_status 1 fsck2csum -p disk.img
+		expect_status 1 fsck2csum -p disk.img
 		expect_output journal_lost_start
 		holds late late
 		holds plain/file-7 'plain 7'

@@ -22,7 +22,7 @@ problem() {
 	echo "== $1" >&2
 	spoil sector "$2" "${SECTORS:-1}"
 	for option in -fn -fp; do
-		NO_JUDGE=1 E2CSUM_FAULT=$fault expect_unchanged hurt.img expect_status 4 fsck2csum --json "$option" hurt.img
+		E2CSUM_FAULT=$fault expect_unchanged hurt.img expect_status 4 fsck2csum --json "$option" hurt.img
 		expect_json '.record == "error" and (.advice | test("ddrescue")) and .next == null'
 		expect_json ".code == \"$1\" and .block == $(($2 / 1024)) and .path == $3 and .preen == false"
 	done

@@ -64,7 +64,6 @@ test_backups_beneath_another_signature() {
 
 test_members_in_the_wrong_order() {
 	local features order
-	export NO_JUDGE=1
 	for features in metadata_csum ^uninit_bg; do
 		spread_sample 6M -O "$features" -g 2048
 		for order in '32 3 1 2' '16 4 1 3' '32 3 0 1' '64 2 0 1'; do
