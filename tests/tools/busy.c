@@ -11,6 +11,7 @@
 #include <stdlib.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
+#include <sys/random.h>
 #include <sys/stat.h>
 #include <sys/xattr.h>
 #include <unistd.h>
@@ -33,13 +34,15 @@ static void choose_name(uint64_t *dice, char name[NAME_ROOM])
 	(void)snprintf(name, NAME_ROOM, "d%u/%0*u", folder, (int)(1 + number * 3), number);
 }
 
+/* The kernel fills the mapping: our own store would raise SIGBUS if another process truncates. */
 static bool write_mapped(int fd, size_t size)
 {
 	void *map = posix_fallocate(fd, 0, (off_t)size)
 			    ? MAP_FAILED
 			    : mmap(NULL, size, PROT_WRITE, MAP_SHARED, fd, 0);
+	bool failed = map == MAP_FAILED || getrandom(map, size, 0) < 0;
 
-	return map == MAP_FAILED || munmap(memcpy(map, data, size), size);
+	return (map != MAP_FAILED && munmap(map, size)) || failed;
 }
 
 static int change_open_file(uint64_t *dice, int fd)
