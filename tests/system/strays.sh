@@ -126,18 +126,9 @@ test_destroyed_descriptors_cost_no_file_of_a_lost_directory() {
 	done
 }
 
-# No block is free, so the new directory goes where the old one was. A cut may cost names, but no file.
-test_a_directory_returns_on_a_full_disk() {
-	local free phase phases
-	sample -m 0
-	free=$(super_field sound.img 'Free blocks')
-	head -c "${free}K" /dev/zero | tr '\0' x >tree/filler
-	edit_image sound.img 'write tree/filler filler'
-	expect_status '0|1' e2fsck -fy sound.img
-	debugfs -R 'cat filler' sound.img 2>/dev/null >tree/filler
-	(($(super_field sound.img 'Free blocks') < 2)) || fail "the disk is not full"
-	cp sound.img hurt.img
-	destroy /big
+# after_each_cut JUDGE: cuts the repair in each phase, reruns it, copies the tree out, and calls JUDGE PHASE.
+after_each_cut() {
+	local phase phases
 	cp hurt.img start.img
 	E2CSUM_RECORD=log all_is_back
 	phases=$(power_cut log 1024 | wc -l)
@@ -148,8 +139,27 @@ test_a_directory_returns_on_a_full_disk() {
 		expect_clean hurt.img
 		rm -r out/*
 		debugfs -R 'rdump / out' hurt.img 2>/dev/null
-		expect_equal "$(find out/big out/lost+found -type f -exec cat {} + | sort -n)" "$(seq 30)"
+		"$1" "$phase"
 	done
+}
+
+all_contents_are_somewhere() {
+	expect_equal "$(find out/big out/lost+found -type f -exec cat {} + | sort -n)" "$(seq 30)"
+}
+
+# No block is free, so the new directory goes where the old one was. A cut may cost names, but no file.
+test_a_directory_returns_on_a_full_disk() {
+	local free
+	sample -m 0
+	free=$(super_field sound.img 'Free blocks')
+	head -c "${free}K" /dev/zero | tr '\0' x >tree/filler
+	edit_image sound.img 'write tree/filler filler'
+	expect_status '0|1' e2fsck -fy sound.img
+	debugfs -R 'cat filler' sound.img 2>/dev/null >tree/filler
+	(($(super_field sound.img 'Free blocks') < 2)) || fail "the disk is not full"
+	cp sound.img hurt.img
+	destroy /big
+	after_each_cut all_contents_are_somewhere
 }
 
 test_free_blocks_are_searched_on_request() {
@@ -265,23 +275,15 @@ test_a_nameless_directory_tells_where_it_was() {
 	expect_equal "$(cat "out/lost+found/#$(number_of /top/small/sub)/two")" two
 }
 
+all_is_in_place() {
+	diff -r -x lost+found tree out >&2 || fail "a cut in phase $1 loses files"
+}
+
 test_a_rerun_after_a_power_cut_saves_the_same() {
-	local phase phases
 	sample
 	destroy /top/small /big
 	wipe_blocks "$(tree_block /pieces 0)" 1
-	cp hurt.img start.img
-	E2CSUM_RECORD=log all_is_back
-	phases=$(power_cut log 1024 | wc -l)
-	for ((phase = 0; phase < phases - 1; phase++)); do
-		cp start.img hurt.img
-		power_cut log 1024 hurt.img "$phase" random "$phase"
-		expect_status '0|1' fsck2csum -fy hurt.img
-		expect_clean hurt.img
-		rm -r out/*
-		debugfs -R 'rdump / out' hurt.img 2>/dev/null
-		diff -r -x lost+found tree out >&2 || fail "a cut in phase $phase loses files"
-	done
+	after_each_cut all_is_in_place
 }
 
 test_explain_names_the_owner() {
