@@ -6,13 +6,12 @@
 #include "disk/extent.h"
 #include "fs/system/orphan.h"
 
-static inline bool owns_metadata(const struct disk_inode *inode)
+static inline bool maps_metadata(const struct disk_inode *inode)
 {
 	const struct disk_extent_header *root = (const void *)inode->i_block;
 
 	return (inode_has_flag(inode, INODE_EXTENTS) && get16(root->eh_depth)) ||
-	       inode_type(inode) == TYPE_DIR || get32(inode->i_file_acl_lo) ||
-	       get16(inode->i_file_acl_high);
+	       inode_type(inode) == TYPE_DIR;
 }
 
 /* Stores a sum, and says whether that changed the inode. */
@@ -34,10 +33,13 @@ static uint64_t stamp_lone_inodes(void *context, uint32_t worker, struct inode_b
 
 	(void)worker;
 	for (uint32_t i = 0; i < batch->count; i++) {
-		struct disk_inode *inode = (void *)(batch->table + (size_t)i * vol->geo.inode_size);
+		struct disk_inode *inode = batch_inode(batch, vol->geo.inode_size, i);
+		bool has_block = get32(inode->i_file_acl_lo) || get16(inode->i_file_acl_high);
 
-		if (owns_metadata(inode))
+		/* The scan knows which inodes without a link are in use. */
+		if (maps_metadata(inode) || (has_block && !get16(inode->i_links_count)))
 			continue;
+		batch->xattr_users |= (uint64_t)has_block << i;
 		taken |= UINT64_C(1) << i;
 		dirty |= (uint64_t)take_sum(vol, inode, batch->first_ino + i, batch->sums[i]) << i;
 	}
@@ -50,7 +52,8 @@ static errcode_t stamp_inode(void *context, uint32_t worker, struct scan_inode *
 	const struct volume *vol = context;
 
 	(void)worker;
-	seen->follow = seen->follow && owns_metadata(seen->inode.raw);
+	seen->follow = seen->follow && (maps_metadata(seen->inode.raw) ||
+					inode_xattr_block(&vol->super, seen->inode.raw));
 	if (seen->object.dirty) /* the sum in hand is of the inode as it was read */
 		return csum_stamp(&vol->csum, &seen->object);
 	seen->object.dirty = take_sum(vol, seen->inode.raw, seen->inode.ino, seen->sum);

@@ -114,10 +114,8 @@ static errcode_t follow(struct scan *scan, uint32_t worker, struct scan_inode *s
 	/* The resize inode's tree is the reserved descriptor blocks, which belong to the layout. */
 	if (!err && ino != INO_RESIZE)
 		err = mapping_walk(vol, &seen->inode, &visitor, &follower);
-	if (!err && xattr_block && (scan->parts & SCAN_XATTRS) &&
-	    blocks_are_valid(&vol->geo, xattr_block, 1))
-		err = vec_push(&scan->lists[worker].xattr_users,
-			       (struct scan_xattr_user){ xattr_block, ino });
+	if (!err && xattr_block)
+		err = scan_note_xattr_user(scan, worker, xattr_block, ino);
 	VISIT(scan, err, inode_done, worker, seen);
 	return err;
 }
@@ -143,7 +141,7 @@ static errcode_t visit_batch(struct scan *scan, uint32_t worker, const struct lo
 			     piece->logical * (geo->block_size / geo->inode_size) + first + 1;
 	uint32_t sums[INODE_BATCH];
 	struct inode_batch batch = { loaded->data + (size_t)first * geo->inode_size, sums,
-				     first_ino, count, 0 };
+				     first_ino, count };
 	struct scan_inode seen = {
 		.object = { .kind = KIND_INODE, .size = geo->inode_size, .group = piece->owner }
 	};
@@ -157,6 +155,15 @@ static errcode_t visit_batch(struct scan *scan, uint32_t worker, const struct lo
 		memset(sums, 0, sizeof(sums));
 	if (leader->skim)
 		left &= ~leader->skim(leader->context, worker, &batch);
+	for (; !err && batch.xattr_users; batch.xattr_users &= batch.xattr_users - 1) {
+		uint32_t i = (uint32_t)__builtin_ctzll(batch.xattr_users);
+
+		err = scan_note_xattr_user(
+			scan, worker,
+			inode_xattr_block(&scan->vol->super,
+					  batch_inode(&batch, geo->inode_size, i)),
+			first_ino + i);
+	}
 	for (; !err && left; left &= left - 1) {
 		uint32_t i = (uint32_t)__builtin_ctzll(left);
 		size_t place = (size_t)(first + i) * geo->inode_size;
@@ -205,7 +212,7 @@ static errcode_t merge_lists(void *context, uint32_t thread, size_t task)
 		if (!task)
 			err = vec_move(&all->dir_pieces, &all[worker].dir_pieces);
 		else if (vec_move(&all->indexed, &all[worker].indexed) ||
-			 vec_move(&all->xattr_users, &all[worker].xattr_users))
+			 vec_move(&all->xattr_rows, &all[worker].xattr_rows))
 			err = ENOMEM;
 	}
 	return err ? err : task ? scan_order_indexes(scan) : vec_sort_by_key(&all->dir_pieces);

@@ -62,54 +62,6 @@ static errcode_t scan_mmp(struct scan *scan)
 		       : 0;
 }
 
-static int compare_users(const void *left, const void *right)
-{
-	return COMPARE(((const struct scan_xattr_user *)left)->ino,
-		       ((const struct scan_xattr_user *)right)->ino);
-}
-
-/* A piece's owner is the first of its users, and its logical number is how many they are. */
-static errcode_t visit_xattr_block(void *context, uint32_t worker, const struct loaded *loaded)
-{
-	const struct scan *scan = context;
-	struct scan_xattr_user *users = &scan->lists[0].xattr_users.at[loaded->piece->owner];
-	struct object object = {
-		.kind = KIND_XATTR,
-		.data = loaded->data,
-		.size = scan->vol->geo.block_size,
-		.offset = block_offset(&scan->vol->geo, loaded->piece->block),
-	};
-	errcode_t err;
-
-	qsort(users, loaded->piece->logical, sizeof(*users), compare_users);
-	object.ino = users->ino;
-	err = scan_show(scan, worker, &object);
-	VISIT(scan, err, xattr_block, worker, &object, users, loaded->piece->logical);
-	*loaded->dirty = object.dirty;
-	return err;
-}
-
-static errcode_t scan_xattrs(struct scan *scan)
-{
-	struct worker_lists *all = &scan->lists[0];
-	piece_vec blocks = { 0 };
-	errcode_t err = vec_sort_by_key(&all->xattr_users);
-
-	for (uint32_t i = 0; !err && i < all->xattr_users.count; i++) {
-		uint64_t block = all->xattr_users.at[i].block;
-
-		if (blocks.count && blocks.at[blocks.count - 1].block == block)
-			blocks.at[blocks.count - 1].logical++;
-		else
-			err = vec_push(&blocks, (struct piece){ block, 1, 1, i });
-	}
-	if (!err)
-		err = pieces_read(scan->vol, STAGE_XATTRS, &blocks, visit_xattr_block, scan);
-	vec_release(&blocks);
-	vec_release(&all->xattr_users);
-	return err;
-}
-
 struct orphan_file {
 	const struct scan *scan;
 	struct inode inode;
@@ -244,6 +196,7 @@ errcode_t scan_volume(const struct volume *vol, uint32_t parts, const struct sca
 		}
 		vec_release(&own->indexed);
 		vec_release(&own->dir_pieces);
+		vec_release(&own->xattr_rows);
 		vec_release(&own->xattr_users);
 	}
 	sparse_release(&scan.dirs);

@@ -40,7 +40,14 @@ struct inode_batch {
 	const uint32_t *sums;	   /* as scan_inode.sum */
 	uint32_t first_ino, count; /* 1 to INODE_BATCH */
 	uint64_t dirty;		   /* a bit for each slot that the visitor changed */
+	uint64_t xattr_users;	   /* and for each that it skimmed whose xattr block is wanted */
 };
+
+static inline struct disk_inode *batch_inode(const struct inode_batch *batch, uint32_t inode_size,
+					     uint32_t slot)
+{
+	return (struct disk_inode *)(batch->table + (size_t)slot * inode_size);
+}
 
 struct scan_dir {
 	uint32_t ino, generation, flags;
@@ -75,8 +82,8 @@ struct scan_visitor {
 	errcode_t (*object)(void *context, uint32_t worker, struct object *object);
 
 	/*
-	 * Of the first visitor only: a short cut that may deal with inodes that need nothing
-	 * followed, and returns a bit for each. No other callback of any visitor sees those.
+	 * Of the first visitor only: a short cut that may deal with inodes that need no mapping
+	 * followed, and returns a bit for each. Other callbacks see those only as xattr users.
 	 */
 	uint64_t (*skim)(void *context, uint32_t worker, struct inode_batch *batch);
 	errcode_t (*inode)(void *context, uint32_t worker, struct scan_inode *inode);

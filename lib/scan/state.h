@@ -44,13 +44,20 @@ struct indexed_dir {
 	struct dir_index index;
 };
 
+/* Neighbouring inodes that use one xattr block. */
+struct xattr_row {
+	uint64_t block;
+	uint32_t first_ino, users; /* a bit for each */
+};
+
 /* What a worker gathers from the inodes, for the later steps to read. */
 struct worker_lists {
 	_Alignas(CACHE_LINE)
 		uint32_t next_dir; /* more are taken at each multiple of SCAN_DIRS_AT_ONCE */
 	VEC(struct indexed_dir) indexed;
 	piece_vec dir_pieces; /* logical is the slot within the block if the directory is inline */
-	VEC(struct scan_xattr_user) xattr_users;
+	VEC(struct xattr_row) xattr_rows;
+	VEC(struct scan_xattr_user) xattr_users; /* of the block in hand */
 };
 
 struct scan {
@@ -82,6 +89,8 @@ static inline struct scan_dir *dir_numbered(const struct scan *scan, uint32_t nu
 }
 
 errcode_t scan_inodes(struct scan *scan);
+errcode_t scan_note_xattr_user(struct scan *scan, uint32_t worker, uint64_t block, uint32_t ino);
+errcode_t scan_xattrs(struct scan *scan);
 /* Sorts the indexed directories by their roots, and starts reading those. */
 errcode_t scan_order_indexes(struct scan *scan);
 errcode_t scan_indexes(struct scan *scan);
