@@ -151,6 +151,7 @@ const struct cli_option mkfs_options[] = {
 	{ 'd', .value = "FILE",
 	  .help = N_("fill it from a directory, or a tar or cpio archive; - is standard input"),
 	  SET(job.source) },
+	{ 'D', .help = N_("write past the cache, with direct I/O"), SET(job.device.direct) },
 	{ 'e', .value = "continue|remount-ro|panic",
 	  .help = N_("what the kernel does on finding damage"), TUNE(errors, take_errors) },
 	{ 'E', .value = "LIST", .help = N_("extended options:"), .list = extended_options,
@@ -200,7 +201,6 @@ const struct cli_option mkfs_options[] = {
 	{ 'K', TUNE(discard, take_off) },
 	{ 'o', .value = "linux", .take = take_creator },
 	{ 'R', .value = "LIST", .list = extended_options, .take = take_extended },
-	{ 'D', LACKING(NULL) },
 	{ 'S', LACKING(N_("fsck2csum finds backup superblocks by itself.")) },
 	{ 0 }
 };

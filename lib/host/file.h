@@ -18,9 +18,9 @@ struct device_options {
 	bool allow_read_only_root; /* write to the root file system if it is mounted read-only */
 	bool cross_partitions;	   /* unless one starts at the offset, the table is outdated */
 	uint64_t offset;	   /* used when the name has no "?offset=" */
+	bool direct;		   /* read and write past the cache, and never ahead */
 
-	/* For the layers that device_open() adds. The last two count only with `write`. */
-	bool direct;			 /* read a block device past its cache */
+	/* For the layers that device_open() adds. They count only with `write`. */
 	const char *undo_file;		 /* keep the old contents here, for e2undo */
 	const struct device *journal_of; /* a journal gets an undo file if this device has one */
 };

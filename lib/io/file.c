@@ -10,6 +10,7 @@
 #include "base/vec.h"
 #include "host/holes.h"
 #include "host/system.h"
+#include "io/direct.h"
 #include "io/readback.h"
 
 #define LARGEST_SECTOR (4 * KIB) /* of those in common use */
@@ -17,6 +18,7 @@
 struct file {
 	struct device dev;
 	struct host_file host;
+	struct direct direct;
 	struct readback readback;
 	_Atomic uint64_t suspect_offset, suspect_size; /* of the last HINT_SUSPECT */
 
@@ -34,7 +36,9 @@ static errcode_t write_through(struct file *file, int fd, uint64_t offset, const
 			       size_t size)
 {
 	uint64_t at = file->host.offset + offset;
-	errcode_t err = system_write(fd, &at, data, size);
+	errcode_t err = fd == file->host.fd ? direct_write(&file->direct, &file->host,
+							   file->dev.size, &at, data, size)
+					    : system_write(fd, &at, data, size);
 
 	return err ? device_fail(&file->dev, ACTION_WRITE, at - file->host.offset, err) : 0;
 }
@@ -74,7 +78,7 @@ static errcode_t file_read(struct device *dev, uint64_t offset, void *data, size
 	if (is_suspect(file, offset, size))
 		err = transfer_direct(file, offset, data, NULL, size);
 	if (err == EINVAL)
-		err = system_read(host->fd, &at, data, size);
+		err = direct_read(&file->direct, host, dev->size, &at, data, size);
 	return err ? device_fail(dev, ACTION_READ, at - host->offset, err) : 0;
 }
 
@@ -212,7 +216,7 @@ static void file_hint(struct device *dev, enum device_hint hint, uint64_t offset
 
 	switch (hint) {
 	case HINT_WILL_READ:
-		if (is_cached(file, from, size))
+		if (file->direct.sector || is_cached(file, from, size))
 			break;
 		for (; from < end; from += file->host.read_ahead)
 			posix_fadvise(file->host.fd, (off_t)from,
@@ -248,6 +252,7 @@ static errcode_t file_close(struct device *dev)
 
 	if (!err && cause)
 		err = device_fail(dev, ACTION_FLUSH, 0, cause);
+	direct_close(&file->direct);
 	vec_release(&file->to_map);
 	free(dev);
 	return err;
@@ -271,6 +276,8 @@ errcode_t device_open_file(const char *spec, const struct device_options *option
 	if (!file)
 		return ENOMEM;
 	err = host_open(&file->host, spec, options);
+	if (!err && options->direct)
+		err = direct_open(&file->direct, &file->host);
 	file->dev.ops = &file_ops;
 	file->dev.size = file->host.size;
 	file->dev.writable = file->host.writable;
@@ -307,8 +314,7 @@ errcode_t device_grow(struct device *dev, uint64_t size)
 	return err;
 }
 
-/* A hole reads as zeros. What a block device returns after a discard is up to the device. */
-bool device_discard(struct device *dev, uint64_t offset, uint64_t size)
+uint64_t device_give_back(struct device *dev, uint64_t offset, uint64_t size)
 {
 	struct file *file = find_file(dev);
 	uint64_t from, end;
@@ -318,7 +324,7 @@ bool device_discard(struct device *dev, uint64_t offset, uint64_t size)
 		dev = dev->below;
 	if (!file || dev->below || offset > dev->size || size > dev->size - offset ||
 	    !dev->writable || dev->failed)
-		return false;
+		return 0;
 	from = file->host.offset + offset;
 	end = from + size;
 	readback_note(&file->readback, offset, NULL, size);
@@ -334,7 +340,24 @@ bool device_discard(struct device *dev, uint64_t offset, uint64_t size)
 		dev->written = true;
 		dev->dirty = true;
 	}
-	return done && !file->host.is_block;
+	return done ? end - from : 0;
+}
+
+/* A hole reads as zeros. What a block device returns after a discard is up to the device. */
+bool device_discard(struct device *dev, uint64_t offset, uint64_t size)
+{
+	return device_give_back(dev, offset, size) && !device_info(dev)->is_block;
+}
+
+errcode_t device_drop_cache(struct device *dev)
+{
+	const struct host_file *host = device_info(dev);
+	errcode_t err = system_sync(host->fd);
+
+	/* A medium that cannot be written may have no way to sync, and has no need to. */
+	if (!err || err == EINVAL || err == EROFS)
+		err = posix_fadvise(host->fd, 0, 0, POSIX_FADV_DONTNEED);
+	return err ? fail(err, _("Cannot empty its cache: %s."), error_message(err)) : 0;
 }
 
 /* Fails wherever the disk or the host file system does not take such a request. */

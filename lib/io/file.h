@@ -16,8 +16,12 @@ const struct host_file *device_info(const struct device *dev);
 
 /* Makes the device at least `size` bytes long. Only an image grows, and it does so sparsely. */
 errcode_t device_grow(struct device *dev, uint64_t size);
-/* Gives a range back to the disk, unless a layer is in the way. True if it now reads as zeros. */
+/* Gives a range back to the disk, unless a layer is in the way. Yields how many bytes it took. */
+uint64_t device_give_back(struct device *dev, uint64_t offset, uint64_t size);
+/* The same, but it says whether the range now reads as zeros. */
 bool device_discard(struct device *dev, uint64_t offset, uint64_t size);
+/* Writes out what the host has cached of the whole file, and has it forget that. */
+errcode_t device_drop_cache(struct device *dev);
 
 /*
  * For the block that other hosts watch: whole blocks, past every layer and cache, from any

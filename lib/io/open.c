@@ -2,7 +2,6 @@
 #include "io/open.h"
 
 #include "io/bad_ranges.h"
-#include "io/direct.h"
 #include "io/fault.h"
 #include "io/file.h"
 #include "io/record.h"
@@ -15,8 +14,6 @@ errcode_t device_open(const char *spec, const struct device_options *options, st
 	const char *fault = secure_getenv("E2CSUM_FAULT");
 	errcode_t err = device_open_file(spec, options, dev);
 
-	if (!err && options->direct)
-		err = direct_push(dev);
 	if (!err && log && *log && options->write)
 		err = record_push(dev, log);
 	if (!err && fault && *fault)

@@ -11,7 +11,7 @@ typedef VEC(const char *) path_vec;
 struct format_options {
 	struct format_request request;
 	struct tree_options tree;
-	struct device_options device; /* only its offset and undo file count */
+	struct device_options device; /* only its offset, `direct` and undo file count */
 	const char *source;	      /* a directory or an archive, or NULL */
 	path_vec layers;	      /* of a container, from the lowest; in place of `source` */
 	const char *journal_device;   /* or NULL */

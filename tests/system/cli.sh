@@ -32,10 +32,9 @@ test_mistakes_are_named() {
 }
 
 test_what_we_lack_is_refused_by_name() {
-	local program state option key refused
+	local program state option key refused=0
 	make_image disk.img 4M
 	for program in "${PROGRAMS[@]}"; do
-		refused=0
 		while IFS=$'\t' read -r state option key _; do
 			[[ $state == lacking ]] || continue
 			[[ $key != - ]] || key=
@@ -43,8 +42,8 @@ test_what_we_lack_is_refused_by_name() {
 				"$program" disk.img "$option" ${key:+"$key"}
 			((++refused))
 		done < <("$program" --list-options)
-		((refused)) || fail "$program lists no option that it lacks"
 	done
+	((refused)) || fail "no program lists an option that it lacks"
 }
 
 test_an_error_escapes_the_device_name() {

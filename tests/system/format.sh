@@ -178,7 +178,6 @@ test_impossible_requests_are_refused() {
 		1026.blocks -O journal_dev -b 1024 1025k
 		hold.files -O journal_dev -d . 8M
 		revision -r 0 8M
-		-D -D 8M
 	END
 }
 
