@@ -52,6 +52,8 @@ struct key_table {
 	uint32_t numbered;
 };
 
+#define PLAIN_XATTR_BLOCKS 509U /* a prime, since blocks are allocated in strides */
+
 struct check_worker {
 	_Alignas(64) struct owner owner;
 	struct claims clusters, inodes;
@@ -71,7 +73,16 @@ struct check_worker {
 	VEC(struct ea_inode) values;
 	u64_vec value_uses; /* an EA inode's number for each attribute that uses it */
 	struct quota_usage usage;
+	uint64_t plain_xattr_blocks[PLAIN_XATTR_BLOCKS]; /* read lately, and name no EA inode */
 };
+
+/* Whether an attribute block must be read to know what its user pays for EA inodes. */
+static inline bool may_hold_values(const struct volume *vol, const struct check_worker *worker,
+				   uint64_t block)
+{
+	return volume_has(vol, FEAT_EA_INODE) &&
+	       worker->plain_xattr_blocks[block % PLAIN_XATTR_BLOCKS] != block;
+}
 
 struct dir_node {
 	uint32_t ino;

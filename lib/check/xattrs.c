@@ -1,7 +1,7 @@
 /* Extended attributes, and the EA inodes that hold large values. */
+#include "check/fast/plain_xattrs.h"
 #include "check/state.h"
 #include "crc/crc.h"
-#include "disk/acl.h"
 
 struct area {
 	struct xattr_cursor cursor;
@@ -112,25 +112,6 @@ static errcode_t fetch_value(const struct volume *vol, const struct area *area, 
 	return err == E2C_CORRUPT ? 0 : err;
 }
 
-/* Linux counts the entries by the size: at most four lack an id, and all four where one has it. */
-static bool acl_is_sound(const uint8_t *value, uint32_t size)
-{
-	uint32_t at = sizeof(le32), unnamed = 0, named = 0;
-
-	if (size < at || get32(*(const le32 *)value) != ACL_DISK_VERSION)
-		return !size;
-	while (at + ACL_UNNAMED_SIZE <= size) {
-		uint16_t tag = get16(*(const le16 *)(value + at));
-		bool has_id = tag == ACL_TAG_USER || tag == ACL_TAG_GROUP;
-
-		if (!is_power_of_two(tag) || tag > ACL_TAG_OTHER)
-			return false;
-		++*(has_id ? &named : &unnamed);
-		at += has_id ? ACL_NAMED_SIZE : ACL_UNNAMED_SIZE;
-	}
-	return at == size && (named ? unnamed == 4 : unnamed <= 4);
-}
-
 static errcode_t check_acl(struct checker *checker, const struct area *area, struct xattr xattr)
 {
 	byte_vec store = { 0 };
@@ -216,9 +197,10 @@ static errcode_t find_context(struct checker *checker, const struct area *body,
 
 /* The block itself is checked later, once for all its users. It is read here only if it must be. */
 static errcode_t open_own_block(struct checker *checker, struct check_worker *worker,
-				struct area *area, bool needed)
+				struct area *area, bool encrypted)
 {
 	const struct volume *vol = checker->vol;
+	struct ea_charge charge = { 0 };
 	errcode_t err;
 
 	if (worker->owner.faults & FAULT_XATTR_POINTER) {
@@ -229,12 +211,16 @@ static errcode_t open_own_block(struct checker *checker, struct check_worker *wo
 	if (!volume_has(vol, FEAT_EXT_ATTR))
 		REPORT(checker, SUPER_FEATURE_MISSING, .ino = area->ino, .other = FEAT_EXT_ATTR);
 	worker->owner.clusters++;
-	if (!needed)
+	if (!encrypted && !may_hold_values(vol, worker, area->block))
 		return 0;
 	err = volume_read(vol, area->block, 1, worker->block);
-	if (!err)
-		area->cursor = xattrs_of_block(worker->block, vol->geo.block_size);
-	return err;
+	if (err)
+		return err;
+	area->cursor = xattrs_of_block(worker->block, vol->geo.block_size);
+	xattrs_add_ea_charge(&vol->geo, area->cursor, &charge);
+	if (!charge.inodes && fast_is_on(vol))
+		worker->plain_xattr_blocks[area->block % PLAIN_XATTR_BLOCKS] = area->block;
+	return 0;
 }
 
 errcode_t check_inode_xattrs(struct checker *checker, struct check_worker *worker,
@@ -248,16 +234,19 @@ errcode_t check_inode_xattrs(struct checker *checker, struct check_worker *worke
 			      .block = inode_xattr_block(&vol->super, inode->raw) };
 	bool encrypted = inode_has_flag(inode->raw, INODE_ENCRYPT),
 	     values = volume_has(vol, FEAT_EA_INODE);
-	bool sound = !body.cursor.base || !verify_xattrs(body.cursor, inode->raw);
+	bool plain = !body.cursor.base ||
+		     (fast_is_on(vol) && fast_accept_body(inode->raw, vol->geo.inode_size,
+							  &(struct vital_xattrs){ 0 }));
+	bool sound = plain || !verify_xattrs(body.cursor, inode->raw);
 	errcode_t err = 0;
 
 	if (!sound)
 		REPORT(checker, XATTR_BODY, .ino = inode->ino);
-	else if (body.cursor.base)
+	else if (!plain)
 		err = check_attributes(checker, worker, &body);
 	if (!err && block.block)
-		err = open_own_block(checker, worker, &block, encrypted || values);
-	if (!err && values)
+		err = open_own_block(checker, worker, &block, encrypted);
+	if (!err && values && !plain)
 		err = charge_values(vol, &worker->owner, &body);
 	if (!err && values)
 		err = charge_values(vol, &worker->owner, &block);

@@ -6,15 +6,6 @@
 #include "crc/crc.h"
 #include "fs/file.h"
 
-struct xattr_cursor xattrs_of_inode(struct disk_inode *inode, uint32_t inode_size)
-{
-	struct xattr_cursor body = xattr_body_area(inode, inode_size);
-
-	return body.base && get32(((const le32 *)body.base)[-1]) == XATTR_MAGIC
-		       ? body
-		       : (struct xattr_cursor){ 0 };
-}
-
 struct xattr_cursor xattrs_of_block(uint8_t *block, uint32_t block_size)
 {
 	const struct disk_xattr_header *header = (const void *)block;
@@ -47,12 +38,6 @@ bool xattr_next(struct xattr_cursor *cursor, struct xattr *xattr)
 		xattr->value = cursor->base + offset;
 	cursor->next += xattr_entry_size(entry->e_name_len);
 	return true;
-}
-
-bool xattr_is(const struct disk_xattr_entry *entry, enum xattr_index index, const char *name)
-{
-	return entry->e_name_index == index && entry->e_name_len == strlen(name) &&
-	       !memcmp(entry->e_name, name, entry->e_name_len);
 }
 
 bool xattr_find(struct xattr_cursor cursor, enum xattr_index index, const char *name,

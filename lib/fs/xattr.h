@@ -35,12 +35,27 @@ static inline struct xattr_cursor xattr_body_area(struct disk_inode *inode, uint
 }
 
 /* Without the magic, an inode's cursor is empty and a block's is broken. */
-struct xattr_cursor xattrs_of_inode(struct disk_inode *inode, uint32_t inode_size);
+static inline struct xattr_cursor xattrs_of_inode(struct disk_inode *inode, uint32_t inode_size)
+{
+	struct xattr_cursor body = xattr_body_area(inode, inode_size);
+
+	return body.base && get32(((const le32 *)body.base)[-1]) == XATTR_MAGIC
+		       ? body
+		       : (struct xattr_cursor){ 0 };
+}
+
 struct xattr_cursor xattrs_of_block(uint8_t *block, uint32_t block_size);
 bool xattr_next(struct xattr_cursor *cursor, struct xattr *xattr);
 bool xattr_find(struct xattr_cursor cursor, enum xattr_index index, const char *name,
 		struct xattr *xattr);
-bool xattr_is(const struct disk_xattr_entry *entry, enum xattr_index index, const char *name);
+
+static inline bool xattr_is(const struct disk_xattr_entry *entry, enum xattr_index index,
+			    const char *name)
+{
+	return entry->e_name_index == index && entry->e_name_len == strlen(name) &&
+	       !memcmp(entry->e_name, name, entry->e_name_len);
+}
+
 /* Whether the inode's body has system.data, which holds the inline data past i_block. */
 bool inode_has_inline_xattr(const struct volume *vol, struct disk_inode *raw);
 /* The order in which Linux searches a block. */

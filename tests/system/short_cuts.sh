@@ -12,7 +12,8 @@ compare_paths() {
 # The comparison means little unless the short cuts take a fair share of both. A name counts only
 # if it is the first of a single-link file, and a round makes several names for each file.
 expect_fair_shares() {
-	expect_output '^files [2-6][0-9]% of [0-9]{4,}, names ([2-9]|[1-6][0-9])% of [0-9]{4,}$'
+	expect_output '^files [1-6][0-9]% of [0-9]{4,}, names ([1-9]|[1-6][0-9])% of [0-9]{4,}$'
+	expect_output '^with attributes ([5-9]|[1-6][0-9])%$'
 }
 
 test_1k_blocks() {
@@ -45,12 +46,12 @@ test_groups_of_an_odd_size() {
 	expect_fair_shares
 }
 
-test_no_file_is_accepted_with_bigalloc() {
-	compare_paths 8 16M -C 4096 -O metadata_csum,bigalloc
-	expect_output '^files 0%'
+test_bigalloc() {
+	compare_paths 48 16M -C 4096 -O metadata_csum,bigalloc
+	expect_fair_shares
 }
 
-test_no_file_is_accepted_with_quota() {
-	compare_paths 8 8M -O metadata_csum,quota,project
-	expect_output '^files 0%'
+test_quota() {
+	compare_paths 48 8M -O metadata_csum,quota,project -E quotatype=usrquota:grpquota:prjquota
+	expect_fair_shares
 }

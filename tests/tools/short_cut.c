@@ -4,20 +4,23 @@
  * Holds the short cuts of check/fast/ to the full rules. Each round replaces, in memory, most
  * inodes and directory blocks by random ones that lie on or just beyond the edge of what is valid.
  * It then checks the volume without short cuts, with the portable ones and with the fastest, and
- * fails unless every finding, claim, count and summary is the same. A short cut raises no finding,
- * so one that accepted what the rules reject would show as a missing finding. Each inode that
- * was accepted must also pass verify_inode().
+ * fails unless every finding, claim, count, charge and summary is the same. A short cut raises no
+ * finding, so one that accepted what the rules reject would show as a missing finding. Each inode
+ * that was accepted must also pass verify_inode().
  *
- * It prints which share of the files and names the short cuts accepted.
+ * It prints which share of the files, the names and the files with attributes the short cuts
+ * accepted.
  */
 #include <err.h>
 #include <inttypes.h>
 #include <stdio.h>
 
 #include "check/check.h"
+#include "disk/acl.h"
 #include "disk/extent.h"
 #include "disk/xattr.h"
 #include "fs/verify.h"
+#include "fs/xattr_area.h"
 #include "harness/random.h"
 #include "io/open.h"
 #include "io/overlay.h"
@@ -25,10 +28,14 @@
 #define PICK(...) \
 	((const int64_t[]){ __VA_ARGS__ })[below(ARRAY_SIZE(((int64_t[]){ __VA_ARGS__ })))]
 
+#define XATTR_BLOCKS 6U /* the last of the volume */
+#define EA_VALUE_SIZE 100U
+
 static struct runtime runtime = { .threads = 1 };
 static struct volume vol;
 static VEC(struct object) inodes, leaves; /* of the sound image, without their data */
 static uint64_t seed, files_made, names_made, files_accepted, names_accepted;
+static uint64_t labelled_made, labelled_accepted;
 static uint32_t round_number;
 static struct bitset declined;
 
@@ -55,9 +62,161 @@ static void flip_one_bit(void *data, size_t size)
 	((uint8_t *)data)[bit / 8] ^= (uint8_t)(1U << bit % 8);
 }
 
-/* Returns the logical end, and adds to `blocks`. */
+static uint32_t make_acl(uint8_t *value)
+{
+	static const uint16_t tags[] = { ACL_TAG_OWNER, ACL_TAG_OWNING_GROUP, ACL_TAG_MASK,
+					 ACL_TAG_OTHER, ACL_TAG_USER };
+	uint32_t size = sizeof(le32), count = 3 + below(3);
+
+	put32((le32 *)value, ACL_DISK_VERSION);
+	for (uint32_t i = 0; i < count; i++, size += ACL_UNNAMED_SIZE)
+		put16((le16 *)(value + size), tags[i]);
+	return count == ARRAY_SIZE(tags) ? size + ACL_NAMED_SIZE - ACL_UNNAMED_SIZE : size;
+}
+
+/* Few policies, so that a file often has its directory's. */
+static uint32_t make_context(uint8_t *value)
+{
+	memset(value, 0, CONTEXT_V2_SIZE);
+	value[0] = (uint8_t)(one_in(10) ? below(4) : 2);
+	value[1] = one_in(5);
+	return one_in(10) ? CONTEXT_V1_SIZE + below(2) : CONTEXT_V2_SIZE;
+}
+
+static uint32_t ea_inode_number(void)
+{
+	return inodes.at[inodes.count - 1].ino;
+}
+
+/* Returns the entry, or NULL if it did not fit. */
+static struct disk_xattr_entry *add_xattr(struct xattr_area *area, enum xattr_index index)
+{
+	uint8_t bytes[sizeof(struct disk_xattr_entry) + 12] = { 0 }, value[64];
+	struct disk_xattr_entry *entry = (void *)bytes;
+	const char *name = "selinux\xE9x" + below(10);
+	uint32_t size = one_in(5) ? 0 : below(40);
+
+	random_fill(&seed, value, sizeof(value));
+	if (index == XATTR_INDEX_SYSTEM) {
+		name = one_in(10) ? "date" : XATTR_NAME_INLINE;
+	} else if (index == XATTR_INDEX_ENCRYPTION) {
+		name = one_in(10) ? "cc" : XATTR_NAME_CONTEXT;
+		size = make_context(value);
+	} else if (index == XATTR_INDEX_ACL_ACCESS || index == XATTR_INDEX_ACL_DEFAULT) {
+		name = "";
+		size = make_acl(value);
+		if (one_in(6))
+			flip_one_bit(value, size);
+	}
+	entry->e_name_index = (uint8_t)index;
+	entry->e_name_len = (uint8_t)strlen(name);
+	memcpy(entry->e_name, name, entry->e_name_len);
+	put32(&entry->e_value_size, size);
+	if (one_in(4))
+		put32(&entry->e_hash,
+		      xattr_entry_hash(&(struct xattr){ entry, value, size }, 0, one_in(4)));
+	return xattr_area_add(area, entry, value, size);
+}
+
+static void damage_xattr(struct disk_xattr_entry *entry, const struct xattr_area *area,
+			 uint32_t size)
+{
+	int64_t offset = get16(entry->e_value_offs), end = area->entries_end;
+	uint32_t harm = below(6);
+
+	if (harm == 0) {
+		flip_one_bit(entry, xattr_entry_size(entry->e_name_len));
+	} else if (harm == 1 && entry->e_name_len) {
+		entry->e_name[below(entry->e_name_len)] = 0;
+	} else if (harm == 2) {
+		put32(&entry->e_value_inum, ea_inode_number());
+		put32(&entry->e_value_size, EA_VALUE_SIZE);
+		put16(&entry->e_value_offs, 0);
+	} else if (harm == 3) {
+		put32(&entry->e_value_size,
+		      get32(entry->e_value_size) + (uint32_t)PICK(1, 4, -1, INT32_MIN));
+	} else {
+		put16(&entry->e_value_offs,
+		      (uint16_t)PICK(offset + 1, offset + 4, offset - 1, offset - 4, end, end + 3,
+				     end + 4, size, size + 1));
+	}
+}
+
+/* Fills an empty area. `vital` is the index of an attribute to come first, or 0. */
+static void make_xattrs(struct xattr_area area, enum xattr_index vital, uint32_t harm_rarity)
+{
+	struct disk_xattr_entry *made[4];
+	uint32_t count = 0, size = area.values_start;
+
+	for (uint32_t tries = 1 + below(ARRAY_SIZE(made)); tries--; vital = 0) {
+		made[count] = add_xattr(
+			&area, vital ? vital : (enum xattr_index)PICK(0, 1, 2, 3, 6, 6, 7, 9));
+		count += made[count] != NULL;
+	}
+	/* Values that do not fall, as after one was replaced. */
+	if (count > 1 && one_in(4) &&
+	    get32(made[0]->e_value_size) <= area.values_start - area.entries_end - 4) {
+		uint32_t lower = (area.values_start - get32(made[0]->e_value_size)) & ~3U;
+
+		memcpy(area.base + lower, area.base + get16(made[0]->e_value_offs),
+		       round_up(get32(made[0]->e_value_size), 4));
+		put16(&made[0]->e_value_offs, (uint16_t)lower);
+	}
+	if (count && one_in(harm_rarity))
+		damage_xattr(made[below(count)], &area, size);
+}
+
+static void make_body(struct disk_inode *raw, enum xattr_index vital)
+{
+	struct xattr_cursor body = xattr_body_area(raw, vol.geo.inode_size);
+
+	if (!body.base)
+		return;
+	memset(body.base, 0, body.size);
+	put32((le32 *)body.base - 1, XATTR_MAGIC);
+	make_xattrs((struct xattr_area){ body.base, 0, body.size }, vital, 3);
+}
+
+static void change_xattr_block(struct object *object)
+{
+	struct disk_xattr_header *header = memset(object->data, 0, object->size);
+
+	put32(&header->h_magic, XATTR_MAGIC);
+	put32(&header->h_blocks, 1);
+	make_xattrs((struct xattr_area){ object->data, sizeof(*header), object->size - 4 }, 0, 1);
+}
+
+/* In half of the rounds, most files have attributes. */
+static void label_file(struct disk_inode *raw)
+{
+	uint32_t kind = below(round_number % 4 < 2 ? 6 : 40);
+	int64_t blocks = (int64_t)vol.geo.blocks;
+
+	if (kind == 0) {
+		put32(&raw->i_flags, INODE_INLINE_DATA);
+		put32(&raw->i_blocks_lo, one_in(10) ? get32(raw->i_blocks_lo) : 0);
+		make_body(raw, XATTR_INDEX_SYSTEM);
+	} else if (kind == 1) {
+		inode_set_flag(raw, INODE_ENCRYPT, true);
+		make_body(raw, XATTR_INDEX_ENCRYPTION);
+	} else if (kind < 5) {
+		make_body(raw, 0);
+	}
+	if (!one_in(8))
+		return;
+	inode_set_xattr_block(
+		raw, (uint64_t)(one_in(4) ? PICK(1, 2, blocks, blocks - 1 + (INT64_C(1) << 32),
+						 INT64_C(1) << 32)
+					  : blocks - 1 - below(XATTR_BLOCKS)));
+	if (!one_in(10))
+		put32(&raw->i_blocks_lo,
+		      get32(raw->i_blocks_lo) + (uint32_t)attribute_sectors(&vol, raw));
+}
+
+/* Returns the logical end, and adds to `blocks`, which counts whole clusters. */
 static uint64_t make_extent(struct disk_extent *extent, uint64_t end, uint64_t *blocks)
 {
+	uint32_t cluster = 1U << vol.geo.cluster_bits;
 	uint32_t count = one_in(20) ? (uint32_t)PICK(0, 0, 63, 64, 65) : 1 + below(3);
 	uint32_t logical = (uint32_t)(end + (one_in(10) ? PICK(-1, -1, 1, 9) : 0));
 	int64_t last = (int64_t)(vol.geo.blocks - count);
@@ -65,10 +224,14 @@ static uint64_t make_extent(struct disk_extent *extent, uint64_t end, uint64_t *
 
 	if (*blocks && one_in(2)) /* on either side of what counts as a new fragment */
 		block = get32(extent[-1].ee_start_lo) + get16(extent[-1].ee_len) % 32768 + below(6);
+	if (!one_in(4))
+		logical += -(uint32_t)end % cluster;
+	if (!one_in(10))
+		block += logical % cluster - block % cluster;
 	put32(&extent->ee_block, logical);
 	put16(&extent->ee_len, (uint16_t)(count + (count && one_in(10) ? EXTENT_LENGTH_MAX : 0)));
 	put32(&extent->ee_start_lo, (uint32_t)block);
-	*blocks += count;
+	*blocks += round_up(logical % cluster + count, cluster);
 	return (uint64_t)logical + count;
 }
 
@@ -77,7 +240,7 @@ static void make_file(struct disk_inode *raw)
 {
 	struct disk_extent_header *root = (void *)raw->i_block;
 	uint32_t count = one_in(2) ? 1 : below(EXTENT_ROOT_ENTRIES + 2);
-	int64_t size = vol.geo.block_size;
+	int64_t size = vol.geo.block_size, room = vol.geo.inode_size - INODE_BASE_SIZE;
 	uint64_t end = 0, blocks = 0;
 
 	memset(raw, 0, vol.geo.inode_size);
@@ -96,8 +259,14 @@ static void make_file(struct disk_inode *raw)
 		put32(&raw->i_size_lo,
 		      one_in(4) ? (uint32_t)PICK(INT32_MAX, INT32_MAX + INT64_C(1))
 				: get32(raw->i_size_lo) + (uint32_t)PICK(1, -1, -size, -size - 1));
-	if (vol.geo.inode_size > INODE_BASE_SIZE)
-		put16(&raw->i_extra_isize, INODE_EXTRA_SIZE);
+	if (room) {
+		put16(&raw->i_extra_isize,
+		      (uint16_t)(one_in(8) ? PICK(0, 4, 28, 30, room - 8, room - 4, room, room + 4)
+					   : INODE_EXTRA_SIZE));
+		put32(&raw->i_projid, below(3));
+	}
+	inode_set_owner(raw, (uint32_t)PICK(0, 0, 0, 1, 65536), (uint32_t)PICK(7, 7, 0, -1));
+	label_file(raw);
 	files_made++;
 }
 
@@ -130,11 +299,17 @@ static void change_inode(struct object *object)
 	if (inode_type(raw) != TYPE_DIR && (object->ino >= vol.geo.first_ino || one_in(4))) {
 		make_file(raw);
 		damage_file(raw);
+		if (object->ino == ea_inode_number()) {
+			inode_set_flag(raw, INODE_EA_INODE, true);
+			inode_set_size(raw, EA_VALUE_SIZE);
+		}
 	} else if (inode_type(raw) == TYPE_DIR && one_in(4)) {
 		inode_set_flag(raw,
 			       (uint32_t)PICK(INODE_ENCRYPT, INODE_CASEFOLD,
 					      INODE_ENCRYPT | INODE_CASEFOLD),
 			       true);
+		if (!inode_has_flag(raw, INODE_INLINE_DATA) && !one_in(4))
+			make_body(raw, XATTR_INDEX_ENCRYPTION);
 	} else if (inode_has_flag(raw, INODE_INLINE_DATA)) {
 		flip_one_bit(raw->i_block, INODE_BLOCK_BYTES);
 	}
@@ -231,8 +406,9 @@ static void rewrite(struct object object, void (*change)(struct object *))
 static void change_super(void)
 {
 	static const enum feature features[] = {
-		FEAT_FILETYPE, FEAT_LARGE_FILE, FEAT_HUGE_FILE,	    FEAT_CASEFOLD,   FEAT_ENCRYPT,
-		FEAT_VERITY,   FEAT_EA_INODE,	FEAT_IMAGIC_INODES, FEAT_ORPHAN_FILE
+		FEAT_FILETYPE,	  FEAT_LARGE_FILE, FEAT_HUGE_FILE,  FEAT_CASEFOLD,
+		FEAT_ENCRYPT,	  FEAT_VERITY,	   FEAT_EA_INODE,   FEAT_IMAGIC_INODES,
+		FEAT_ORPHAN_FILE, FEAT_EXT_ATTR,   FEAT_INLINE_DATA
 	};
 
 	for (size_t i = 0; i < ARRAY_SIZE(features); i++)
@@ -240,6 +416,9 @@ static void change_super(void)
 			feature_set(&vol.super, features[i], !volume_has(&vol, features[i]));
 	if (one_in(3))
 		put32(&vol.super.s_orphan_file_inum, inodes.at[below(inodes.count)].ino);
+	if (one_in(4))
+		put32(&vol.super.s_grp_quota_inum,
+		      one_in(2) ? 0 : inodes.at[below(inodes.count)].ino);
 	if (round_number % 16 == 14)
 		feature_set(&vol.super, FEAT_EXTENT, false);
 	if (round_number % 16 == 15)
@@ -272,6 +451,21 @@ static void compare_sets(const char *what, const struct bitset *full, const stru
 	}
 }
 
+static void compare_usage(const struct quota_usage *full, const struct quota_usage *fast)
+{
+	for (enum quota_type type = 0; type < QUOTA_TYPES; type++) {
+		expect_same("quota type", type,
+			    full->tallies[type].count == fast->tallies[type].count);
+		for (size_t i = 0; i < full->tallies[type].count; i++) {
+			const struct quota_tally *a = &full->tallies[type].at[i];
+			const struct quota_tally *b = quota_usage_find(fast, type, a->id);
+
+			expect_same("owner", a->id,
+				    b && a->bytes == b->bytes && a->inodes == b->inodes);
+		}
+	}
+}
+
 static void compare(const struct check_result *full, const struct check_result *fast)
 {
 	for (enum problem problem = 0; problem < PROBLEM_COUNT; problem++)
@@ -287,6 +481,8 @@ static void compare(const struct check_result *full, const struct check_result *
 		expect_same("summary", ino, !memcmp(&both[0], &both[1], sizeof(*both)));
 	}
 	compare_sets("cluster", &full->space.clusters, &fast->space.clusters);
+	compare_sets("shared cluster", &full->twice, &fast->twice);
+	compare_usage(&full->usage, &fast->usage);
 	compare_sets("inode", &full->space.inodes, &fast->space.inodes);
 	for (size_t type = 0; type < ARRAY_SIZE(full->inodes_by_type); type++)
 		expect_same("type", type, full->inodes_by_type[type] == fast->inodes_by_type[type]);
@@ -319,11 +515,15 @@ static void verify_accepted(void)
 {
 	for (size_t i = 0; i < inodes.count; i++) {
 		struct inode inode;
+		bool accepted = !bitset_test(&declined, inodes.at[i].ino), labelled;
 
-		if (bitset_test(&declined, inodes.at[i].ino))
-			continue;
 		must(inode_read(&vol, inodes.at[i].ino, &inode));
-		expect_same("the verifier's view of inode", inode.ino, !verify_inode(&vol, &inode));
+		expect_same("the verifier's view of inode", inode.ino,
+			    !accepted || !verify_inode(&vol, &inode));
+		labelled = xattrs_of_inode(inode.raw, vol.geo.inode_size).base ||
+			   get32(inode.raw->i_file_acl_lo);
+		labelled_made += labelled;
+		labelled_accepted += labelled && accepted;
 		inode_release(&inode);
 	}
 }
@@ -345,7 +545,8 @@ static uint64_t check(enum short_cuts short_cuts, struct check_result *result)
 	must(check_volume(&vol, &(struct scan_visitor){ .next = &observer }, result));
 	if (!result->complete)
 		errx(1, "the check did not reach the inodes");
-	verify_accepted();
+	if (short_cuts != SHORT_CUTS_NONE)
+		verify_accepted();
 	bitset_release(&declined);
 	return seen;
 }
@@ -360,6 +561,11 @@ static void run_round(void)
 		rewrite(inodes.at[i], change_inode);
 	for (size_t i = 0; i < leaves.count; i++)
 		rewrite(leaves.at[i], change_leaf);
+	for (uint64_t block = vol.geo.blocks - XATTR_BLOCKS; block < vol.geo.blocks; block++)
+		rewrite((struct object){ .kind = KIND_XATTR,
+					 .size = vol.geo.block_size,
+					 .offset = block_offset(&vol.geo, block) },
+			change_xattr_block);
 	seen = check(SHORT_CUTS_NONE, &full);
 	if (full.plain_files || full.plain_names)
 		errx(1, "a short cut ran although it was turned off");
@@ -406,6 +612,7 @@ int main(int argc, char **argv)
 	printf("files %" PRIu64 "%% of %" PRIu64 ", names %" PRIu64 "%% of %" PRIu64 "\n",
 	       50 * files_accepted / MAX(files_made, 1), files_made,
 	       50 * names_accepted / MAX(names_made, 1), names_made);
+	printf("with attributes %" PRIu64 "%%\n", 100 * labelled_accepted / MAX(labelled_made, 1));
 	vec_release(&inodes);
 	vec_release(&leaves);
 	volume_release(&vol);
