@@ -168,6 +168,71 @@ static errcode_t take_error_behavior(void *field, const char *value)
 		       : fail(E2C_INVALID, _("'%s' is not continue, remount-ro or panic."), value);
 }
 
+static errcode_t take_stride(void *field, const char *value)
+{
+	return take_within(field, value, 0, UINT16_MAX);
+}
+
+static errcode_t take_stripe_width(void *field, const char *value)
+{
+	return take_within(field, value, 0, UINT32_MAX);
+}
+
+/* The setting becomes the word's place in the list. */
+static errcode_t take_word(void *field, const char *value, const char *const *words)
+{
+	for (int64_t i = 0; words[i]; i++) {
+		if (!strcasecmp(words[i], value)) {
+			*(struct setting *)field = (struct setting){ true, i };
+			return 0;
+		}
+	}
+	return fail(E2C_INVALID, _("\"%.*s\" is not one of its values."), (int)strlen(value),
+		    value);
+}
+
+static errcode_t take_hash(void *field, const char *value)
+{
+	static const char *const words[] = {
+		[HASH_LEGACY] = "legacy", [HASH_HALF_MD4] = "half_md4", [HASH_TEA] = "tea", NULL
+	};
+
+	return take_word(field, value, words);
+}
+
+static errcode_t take_encoding(void *field, const char *value)
+{
+	struct setting encoding;
+	errcode_t err = take_word(&encoding, value, (const char *[]){ "utf8", "utf8-12.1", NULL });
+
+	return err ? err : feature_edits_parse(field, "casefold");
+}
+
+static errcode_t take_encoding_flags(void *field, const char *value)
+{
+	return take_word(field, value, (const char *[]){ "nostrict", "strict", NULL });
+}
+
+static errcode_t take_on(void *field, const char *value)
+{
+	(void)value;
+	return take_within(field, "1", 0, 1);
+}
+
+static errcode_t take_off(void *field, const char *value)
+{
+	(void)value;
+	return take_within(field, "0", 0, 1);
+}
+
+static errcode_t take_sparse_super(void *field, const char *value)
+{
+	struct setting on = { 0 };
+	errcode_t err = take_within(&on, value, 0, 1);
+
+	return err ? err : feature_edits_parse(field, on.value ? "sparse_super" : "^sparse_super");
+}
+
 static errcode_t take_interval(void *field, const char *value)
 {
 	static const struct {
@@ -232,14 +297,36 @@ static const struct cli_option extended_options[] = {
 	  .value = "SECONDS",
 	  .help = N_("how often the MMP block is rewritten"),
 	  SETTING(mmp_interval, take_mmp_interval) },
-	{ .name = "encoding", USE_TUNE2FS },
-	{ .name = "encoding_flags", USE_TUNE2FS },
-	{ .name = "hash_alg", USE_TUNE2FS },
+	{ .name = "encoding",
+	  .value = "utf8",
+	  .help = N_("allow directories that ignore case"),
+	  TAKE(struct settings, job.request.features, take_encoding) },
+	{ .name = "encoding_flags",
+	  .value = "strict",
+	  .help = N_("refuse names in them that are not UTF-8"),
+	  SETTING(strict_names, take_encoding_flags) },
+	{ .name = "hash_alg",
+	  .value = "legacy|half_md4|tea",
+	  .help = N_("the hash of new directory indexes"),
+	  SETTING(hash, take_hash) },
+	{ .name = "stride",
+	  .value = "BLOCKS",
+	  .help = N_("RAID chunk size"),
+	  SETTING(stride, take_stride) },
+	{ .name = "stripe_width",
+	  .value = "BLOCKS",
+	  .help = N_("RAID stripe size"),
+	  SETTING(stripe_width, take_stripe_width) },
+	{ .name = "test_fs",
+	  .help = N_("mark it as fit for experimental kernel code"),
+	  SETTING(test_fs, take_on) },
+	{ .name = "^test_fs", SETTING(test_fs, take_off) },
+	{ .name = "testfs", SETTING(test_fs, take_on) },
+	{ .name = "^testfs", SETTING(test_fs, take_off) },
+	{ .name = "hash-alg", .value = "legacy|half_md4|tea", SETTING(hash, take_hash) },
+	{ .name = "stripe-width", .value = "BLOCKS", SETTING(stripe_width, take_stripe_width) },
+	{ .name = "clear-mmp", STORE(struct settings, job.clear_mmp) },
 	{ .name = "orphan_file_size", USE_TUNE2FS },
-	{ .name = "stride", USE_TUNE2FS },
-	{ .name = "stripe_width", USE_TUNE2FS },
-	{ .name = "stripe-width", USE_TUNE2FS },
-	{ .name = "test_fs", USE_TUNE2FS },
 	{ 0 },
 };
 
@@ -306,7 +393,7 @@ static const struct cli_option options[] = {
 	{ 'j', USE_TUNE2FS },
 	{ 'J', USE_TUNE2FS },
 	{ 'Q', USE_TUNE2FS },
-	{ 's', USE_TUNE2FS },
+	{ 's', .value = "1", TAKE(struct settings, job.request.features, take_sparse_super) },
 	{ 0 },
 };
 

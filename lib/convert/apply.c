@@ -111,6 +111,7 @@ static errcode_t conclude(struct conversion *job)
 	errcode_t err = space_publish(&job->check.space);
 
 	fence_forget(&vol->super);
+	convert_adopt_flags(job, SET_LAST);
 	if (!volume_has(vol, FEAT_METADATA_CSUM_SEED))
 		put32(&vol->super.s_checksum_seed, 0);
 	if (!err)

@@ -27,6 +27,8 @@ struct super_settings {
 	struct setting reserved_blocks;
 	struct setting reserved_share; /* in PERCENT */
 	struct setting reserved_user, reserved_group;
+	struct setting stride, stripe_width, hash, test_fs;
+	struct setting strict_names; /* counts only as casefold goes on */
 	struct mount_option_edits mount_flags;
 	const char *mount_options; /* shorter than its field */
 	bool force_check;

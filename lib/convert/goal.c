@@ -2,12 +2,6 @@
 #include "convert/steps.h"
 #include "disk/features.h"
 
-enum direction {
-	MAY_SET = 1,
-	MAY_CLEAR = 2,
-	PLAIN = 4, /* setting the flag is all that it takes */
-};
-
 static const uint8_t directions[FEATURE_BITS] = {
 	[FEAT_METADATA_CSUM] = MAY_SET | MAY_CLEAR,
 	[FEAT_METADATA_CSUM_SEED] = MAY_SET | MAY_CLEAR,
@@ -15,28 +9,43 @@ static const uint8_t directions[FEATURE_BITS] = {
 	[FEAT_64BIT] = MAY_SET | MAY_CLEAR,
 	[FEAT_MMP] = MAY_SET | MAY_CLEAR,
 	[FEAT_ORPHAN_FILE] = MAY_CLEAR,
-	[FEAT_EXTENT] = MAY_SET | PLAIN,
-	[FEAT_DIR_INDEX] = MAY_SET | PLAIN,
-	[FEAT_DIR_NLINK] = MAY_SET | PLAIN,
-	[FEAT_FLEX_BG] = MAY_SET | PLAIN,
-	[FEAT_HUGE_FILE] = MAY_SET | PLAIN,
-	[FEAT_LARGE_DIR] = MAY_SET | PLAIN,
-	[FEAT_LARGE_FILE] = MAY_SET | PLAIN,
+	[FEAT_FILETYPE] = MAY_SET | MAY_CLEAR,
+	[FEAT_SPARSE_SUPER] = MAY_SET,
+	[FEAT_EXTENT] = SET_FIRST,
+	[FEAT_LARGE_DIR] = SET_FIRST,
+	[FEAT_DIR_INDEX] = SET_FIRST | MAY_CLEAR,
+	[FEAT_DIR_NLINK] = SET_FIRST | CLEAR_FIRST | TRY_CLEAR,
+	[FEAT_FLEX_BG] = SET_FIRST | CLEAR_FIRST | TRY_CLEAR,
+	[FEAT_HUGE_FILE] = SET_FIRST | CLEAR_FIRST | TRY_CLEAR,
+	[FEAT_LARGE_FILE] = SET_FIRST | CLEAR_FIRST | TRY_CLEAR,
+	[FEAT_CASEFOLD] = SET_LAST | CLEAR_FIRST | TRY_CLEAR,
+	[FEAT_EXTRA_ISIZE] = SET_LAST | CLEAR_FIRST,
+	[FEAT_READ_ONLY] = SET_LAST | CLEAR_FIRST,
+	[FEAT_EA_INODE] = SET_LAST | TRY_SET,
+	[FEAT_ENCRYPT] = SET_LAST | TRY_SET,
+	[FEAT_VERITY] = SET_LAST | TRY_SET,
+	[FEAT_STABLE_INODES] = SET_LAST,
 };
+
+enum direction convert_direction(enum feature feature)
+{
+	return directions[feature];
+}
 
 static errcode_t admit_directions(const struct conversion *job)
 {
 	for (enum feature bit = 0; bit < FEATURE_BITS; bit++) {
 		char spare[FEATURE_NAME_MAX];
 		bool on = goal_has(job, bit);
+		uint8_t ways = on ? MAY_SET | SET_FIRST | SET_LAST : MAY_CLEAR | CLEAR_FIRST;
 
-		if (goal_differs(job, bit) && !(directions[bit] & (on ? MAY_SET : MAY_CLEAR)))
+		if (goal_differs(job, bit) && !(directions[bit] & ways))
 			return fail(E2C_INVALID,
 				    on ? _("The feature %s cannot be turned on.")
 				       : _("The feature %s cannot be turned off."),
 				    feature_name(bit, spare));
 	}
-	return 0;
+	return convert_admit_flags(job);
 }
 
 static errcode_t admit_goal(const struct conversion *job)
@@ -114,13 +123,6 @@ bool convert_goal_identity(const struct conversion *job, struct fence_state *sta
 	return reseeds || fence_reshapes(state) || (goal_changes_uuid(job) && rules->desc_crc16);
 }
 
-void convert_add_plain_features(const struct conversion *job)
-{
-	for (enum feature bit = 0; bit < FEATURE_BITS; bit++)
-		if ((directions[bit] & PLAIN) && goal_has(job, bit))
-			feature_set(&job->vol->super, bit, true);
-}
-
 static bool asks_for_features_or_uuid(const struct convert_request *request)
 {
 	return request->set_uuid || !all_zero(&request->features, sizeof(request->features));
@@ -135,7 +137,9 @@ bool convert_has_settings(const struct convert_request *request)
 	       plain->mmp_interval.given || plain->error_behavior.given ||
 	       plain->reserved_blocks.given || plain->reserved_share.given ||
 	       plain->reserved_user.given || plain->reserved_group.given ||
-	       plain->mount_flags.clear || plain->mount_options || plain->force_check;
+	       plain->mount_flags.clear || plain->mount_options || plain->force_check ||
+	       plain->stride.given || plain->stripe_width.given || plain->hash.given ||
+	       plain->test_fs.given || plain->strict_names.given;
 }
 
 bool convert_is_requested(const struct convert_request *request)

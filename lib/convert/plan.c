@@ -60,8 +60,8 @@ static errcode_t make_room(struct conversion *job)
 }
 
 /*
- * Clears the clean flag and sets the features that need no work. Then it puts right what an earlier
- * run may have left half done, and removes the orphan file if that is to go.
+ * Clears the clean flag and changes the features that need no work. Then it puts right what an
+ * earlier run may have left half done, and removes the orphan file if that is to go.
  */
 static errcode_t mark_unfinished(struct conversion *job)
 {
@@ -75,7 +75,8 @@ static errcode_t mark_unfinished(struct conversion *job)
 	put16(&vol->super.s_state, get16(vol->super.s_state) & (uint16_t)~STATE_CLEAN);
 	if (!all_zero(job->report.goal.s_features, sizeof(job->report.goal.s_features)))
 		super_allow_features(&vol->super);
-	convert_add_plain_features(job);
+	convert_adopt_flags(job, SET_FIRST);
+	convert_adopt_flags(job, CLEAR_FIRST);
 	if (volume_has(vol, FEAT_DIR_INDEX)) /* an index that is built now depends on it */
 		super_choose_hash_sign(&vol->super);
 	err = volume_commit_super(vol);
@@ -95,6 +96,8 @@ static errcode_t prepare(struct conversion *job)
 
 	job->extents_pending = job->needs.block_maps;
 	job->report.block_maps = job->needs.block_maps;
+	if (!err)
+		err = convert_change_structures(job);
 	if (!err)
 		err = block_maps_if_tight(job, MIN(job->vol->geo.clusters / 8, TIGHT_CLUSTERS));
 	if (!err && goal_differs(job, FEAT_64BIT))

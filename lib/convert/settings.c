@@ -34,6 +34,14 @@ errcode_t convert_settings_apply(const struct super_settings *settings, struct d
 	      (get32(super->s_default_mount_opts) & ~settings->mount_flags.clear) |
 		      settings->mount_flags.set);
 	super_set_text(super->s_mount_opts, sizeof(super->s_mount_opts), settings->mount_options);
+	put_short(&super->s_raid_stride, settings->stride);
+	if (settings->stripe_width.given)
+		put32(&super->s_raid_stripe_width, (uint32_t)settings->stripe_width.value);
+	if (settings->hash.given)
+		super->s_def_hash_version = (uint8_t)settings->hash.value;
+	if (settings->test_fs.given)
+		put32(&super->s_flags, (get32(super->s_flags) & ~SUPER_TEST_FS) |
+					       (settings->test_fs.value ? SUPER_TEST_FS : 0));
 	if (settings->force_check)
 		put16(&super->s_state, get16(super->s_state) | STATE_ERRORS);
 	if (settings->check_interval.given)

@@ -43,14 +43,36 @@ errcode_t convert_commit_backups(struct volume *vol);
 
 /* goal.c */
 
+/* How a feature may change. */
+enum direction {
+	MAY_SET = 1, /* these two take a step of their own */
+	MAY_CLEAR = 2,
+	SET_FIRST = 4, /* the flag is all that it takes, and the other steps heed it */
+	CLEAR_FIRST = 8,
+	SET_LAST = 16, /* likewise, but it must not alter what was planned */
+	TRY_SET = 32,  /* only if the file system is as sound afterwards */
+	TRY_CLEAR = 64,
+};
+
+enum direction convert_direction(enum feature feature);
+
 /* How deep the change goes if no block map is left to convert. */
 enum convert_depth convert_goal_depth(const struct conversion *job);
-/* Sets the features that need no work, in memory. */
-void convert_add_plain_features(const struct conversion *job);
 /* The change of UUID, seed and descriptor size that is left. True if it needs the fence. */
 bool convert_goal_identity(const struct conversion *job, struct fence_state *state);
 /* Tells the report if the fence is needed, and refuses if the request forbids it. */
 errcode_t convert_note_fence(struct conversion *job, bool needed);
+
+/* features.c */
+
+/* Refuses what the superblock alone rules out. */
+errcode_t convert_admit_flags(const struct conversion *job);
+/* After the check, refuses a flag whose change would make something invalid. */
+errcode_t convert_try_flags(const struct conversion *job);
+/* Changes, in memory, the flags that go SET_FIRST, CLEAR_FIRST or SET_LAST. */
+void convert_adopt_flags(const struct conversion *job, enum direction when);
+/* Changes filetype, takes dir_index off and puts sparse_super on. It belongs on a rehearsal. */
+errcode_t convert_change_structures(struct conversion *job);
 
 /* settings.c */
 errcode_t convert_settings_apply(const struct super_settings *settings, struct disk_super *super);
@@ -60,6 +82,9 @@ errcode_t convert_block_maps(struct conversion *job);
 errcode_t convert_store_quota(struct conversion *job);
 
 /* verify.c */
+
+/* Whether a conversion may go on in spite of the problem. */
+bool convert_may_ignore(enum problem problem);
 void convert_needs_release(struct convert_needs *needs);
 
 /* stale.c: clears what a new feature would give a meaning to, or refuses. Flushes what it wrote. */

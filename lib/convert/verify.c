@@ -164,7 +164,7 @@ static bool is_leftover(enum problem problem)
 }
 
 /* Every backup is written anew, and so is an index to which e2fsck gave its own node limit. */
-static bool is_harmless(enum problem problem)
+bool convert_may_ignore(enum problem problem)
 {
 	return problem_row(problem)->level == LEVEL_NOTE || problem == PROBLEM_BACKUP_DAMAGED ||
 	       problem == PROBLEM_INDEX_NODE_LIMIT;
@@ -177,7 +177,7 @@ static errcode_t refuse_damage(struct conversion *job)
 	errcode_t err = observe_check(job);
 
 	for (enum problem problem = 0; !err && problem < PROBLEM_COUNT; problem++)
-		if (!is_harmless(problem) && !(job->report.resumed && is_leftover(problem)))
+		if (!convert_may_ignore(problem) && !(job->report.resumed && is_leftover(problem)))
 			obstacles += job->check.counts[problem];
 	/* tune2fs sets the flag and leaves a full index block with no checksum to compare. */
 	for (size_t i = 0; !err && job->report.resumed && i < findings->count; i++)
@@ -216,6 +216,8 @@ errcode_t convert_verify(struct conversion *job)
 	err = report->resumed ? convert_resume_orphan_removal(job) : 0;
 	if (!err)
 		err = refuse_damage(job);
+	if (!err)
+		err = convert_try_flags(job);
 	if (!err && !job->needs.block_maps)
 		report->depth = convert_goal_depth(job);
 	return err || !job->needs.block_maps ? err : extents_admit_holes(vol, &job->holes);

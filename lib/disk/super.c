@@ -5,6 +5,9 @@
 
 #include "disk/features.h"
 
+#define ENCRYPTION_AES_256_XTS 1U
+#define ENCRYPTION_AES_256_CTS 4U
+
 static uint64_t join(const struct disk_super *super, le32 low, le32 high)
 {
 	return get32(low) | (has_feature(super, FEAT_64BIT) ? (uint64_t)get32(high) << 32 : 0);
@@ -69,6 +72,12 @@ void super_choose_hash_sign(struct disk_super *super)
 	if (!(flags & (SUPER_SIGNED_HASH | SUPER_UNSIGNED_HASH)))
 		put32(&super->s_flags,
 		      flags | (CHAR_MIN ? SUPER_SIGNED_HASH : SUPER_UNSIGNED_HASH));
+}
+
+void super_choose_ciphers(struct disk_super *super)
+{
+	super->s_encrypt_algos[0] = ENCRYPTION_AES_256_XTS;
+	super->s_encrypt_algos[1] = ENCRYPTION_AES_256_CTS;
 }
 
 void super_set_text(uint8_t *field, size_t size, const char *text)

@@ -110,6 +110,8 @@ void super_set_reserved_blocks(struct disk_super *super, uint64_t blocks);
 
 /* If name hashes are neither signed nor unsigned yet, they become what this machine's char is. */
 void super_choose_hash_sign(struct disk_super *super);
+/* Notes the usual ciphers for contents and names, as the encrypt feature goes on. */
+void super_choose_ciphers(struct disk_super *super);
 
 /* 0 when the type is not in use. */
 uint32_t super_quota_inode(const struct disk_super *super, enum quota_type type);

@@ -15,8 +15,6 @@
 #define FAST_BLOCKS_MAX (512U << 10) /* Linux lists them in one allocation of at most 4 MiB */
 #define PERIODIC_MOUNTS 20U
 #define PERIODIC_SECONDS (180U * 24 * 60 * 60)
-#define ENCRYPTION_AES_256_XTS 1U
-#define ENCRYPTION_AES_256_CTS 4U
 
 static uint32_t log2_of(uint32_t power)
 {
@@ -232,10 +230,8 @@ static void set_feature_fields(struct format_design *design, const struct format
 		put16(&super->s_encoding_flags,
 		      design->tuning.strict_names.value ? ENCODING_STRICT : 0);
 	}
-	if (has_feature(super, FEAT_ENCRYPT)) {
-		super->s_encrypt_algos[0] = ENCRYPTION_AES_256_XTS;
-		super->s_encrypt_algos[1] = ENCRYPTION_AES_256_CTS;
-	}
+	if (has_feature(super, FEAT_ENCRYPT))
+		super_choose_ciphers(super);
 }
 
 errcode_t format_design(struct format_design *design, const struct format_request *request,

@@ -25,7 +25,9 @@ test_settings_mean_what_they_mean_to_tune2fs() {
 	for options in '-L data -M /srv -c 20 -C 3 -i 10w -e panic -m 0.5 -T 20200102030405' \
 		'-f -c 0 -i 100000s -e remount-ro -r 77 -T 20210101 -L a-label-that-is-too-long' \
 		'-u 1 -g root -o discard,^acl,journal_data_writeback -E mount_opts=commit=30' \
-		'-u root -g 65535 -o journal_data,nodelalloc' '-o ^journal_data_ordered -E mount_opts='; do
+		'-u root -g 65535 -o journal_data,nodelalloc' '-o ^journal_data_ordered -E mount_opts=' \
+		'-E stride=8,stripe_width=32,hash_alg=tea,test_fs' '-E ^test_fs,stripe-width=0' \
+		'-E encoding=utf8,encoding_flags=strict' '-O ^casefold,verity,encrypt,ea_inode,stable_inodes'; do
 		# shellcheck disable=SC2086
 		TZ=UTC tune2fs $options stock.img
 		# shellcheck disable=SC2086
@@ -58,6 +60,7 @@ test_bad_values_are_refused() {
 	make_image disk.img 4M
 	for options in '-m 51' '-r 3000' '-c 16001' '-i 3y' '-T 2020' '-e stop' '-U 12' '-O nonsense' \
 		'-E clear_mmp' '-u 65536' '-g no-such-group' '-o noatime' '-o ^' \
+		'-E stride=65536' '-E hash_alg=md5' '-E encoding=latin1' '-E encoding_flags=strict' '-s 0' \
 		"-E mount_opts=$(printf %064d 0)"; do
 		# shellcheck disable=SC2086
 		expect_refusal disk.img . tune2csum $options disk.img
