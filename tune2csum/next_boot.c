@@ -16,7 +16,8 @@ enum part {
 	PART_64BIT = 1,
 	PART_SEED = 2,
 	PART_UUID = 4,
-	PARTS_ALL = 7
+	PART_INODES = 8,
+	PARTS_ALL = 15
 };
 
 struct scheduling {
@@ -42,6 +43,8 @@ static void spell(const struct convert_request *request, struct next_boot_job *j
 	}
 	if (request->block_maps)
 		end = stpcpy(end, " -E bmap2extent");
+	if (request->inode_size)
+		end += sprintf(end, " -I %u", (unsigned)request->inode_size);
 	/* A random UUID is drawn once, so that a rerun finishes the same job. */
 	uuid_unparse_lower(request->uuid, uuid);
 	if (request->set_uuid)
@@ -121,6 +124,8 @@ static bool find_unfenced_part(struct scheduling *call, struct next_boot_job *jo
 			part.features.wishes[FEAT_METADATA_CSUM_SEED] = 0;
 		if (dropped & PART_UUID)
 			part.set_uuid = false;
+		if (dropped & PART_INODES)
+			part.inode_size = 0;
 		if (convert_is_requested(&part) && !plan_goal(call, &part)) {
 			part.no_fence = false;
 			spell(&part, job);

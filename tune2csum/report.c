@@ -79,6 +79,8 @@ static void emit_report(const struct convert_report *report, bool dry_run)
 	json_text(&json, "uuid", uuid_changes(report, uuid) ? uuid : NULL);
 	uuid_unparse_lower(report->before.s_uuid, old_uuid);
 	json_text(&json, "old_uuid", uuid_changes(report, uuid) ? old_uuid : NULL);
+	json_number(&json, "inode_size", report->inode_size);
+	json_number(&json, "old_inode_size", report->old_inode_size);
 	json_open_object(&json, "checksums");
 	for (enum csum_kind kind = 0; kind <= KIND_ORPHAN; kind++)
 		json_number(&json, csum_kind_name(kind), report->objects[kind]);
@@ -111,6 +113,9 @@ static void say_changes(struct cli *cli, const struct convert_report *report)
 		cli_say(cli, _("Features on: %s"), text);
 	if (list_features(report, false, text))
 		cli_say(cli, _("Features off: %s"), text);
+	if (report->inode_size != report->old_inode_size)
+		cli_say(cli, _("Inode size: from %" PRIu32 " to %" PRIu32 " bytes"),
+			report->old_inode_size, report->inode_size);
 	if (!uuid_changes(report, text))
 		return;
 	uuid_unparse_lower(report->before.s_uuid, old_uuid);

@@ -2,11 +2,12 @@
  * The part of a conversion that follows the commit of its plan. The journal is adapted first. A
  * change of the superblock alone then writes nothing but superblocks. A full one goes in this
  * order:
- * 1. The MMP block leaves the place of the wider descriptors.
+ * 1. The MMP block leaves the place of the wider descriptors or the larger inode tables.
  * 2. Block maps become extent trees, unless the plan has done that.
  * 3. Checksums go on. They precede the fence, so that whoever finishes that has done a whole
  *    upgrade.
- * 4. The UUID, the seed and the size of the descriptors change, if need be behind the fence.
+ * 4. The UUID, the seed and the sizes of descriptors and inodes change, if need be behind the
+ * fence.
  * 5. Checksums go off, and MMP goes on or off.
  * 6. The bitmaps, the descriptors and the backups are written, and last the primary superblock with
  *    its clean flag.

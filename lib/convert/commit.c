@@ -24,6 +24,21 @@ errcode_t convert_commit_sectors(struct volume *vol, enum sector_order order)
 	return err ? err : commit_sector(vol, SECTOR_SIZE - first);
 }
 
+/*
+ * A backup that describes other tables than the disk has would make e2fsck -b erase files. With the
+ * flag and without a state, every checker refuses it. This also serves to get new backups of the
+ * descriptors onto the disk before the superblocks that vouch for them.
+ */
+errcode_t convert_fence_backups(const struct volume *vol)
+{
+	struct volume fenced = *vol;
+
+	fence_forget(&fenced.super);
+	feature_set(&fenced.super, FEAT_FENCE, true);
+	super_allow_features(&fenced.super);
+	return convert_commit_backups(&fenced);
+}
+
 errcode_t convert_commit_backups(struct volume *vol)
 {
 	errcode_t err = volume_write_backups(vol);

@@ -36,8 +36,9 @@ struct super_settings {
 
 struct convert_request {
 	struct feature_edits features;
-	bool block_maps; /* turn them into extent trees */
-	bool no_fence;	 /* refuse a job that needs the fence */
+	bool block_maps;     /* turn them into extent trees */
+	bool no_fence;	     /* refuse a job that needs the fence */
+	uint32_t inode_size; /* 0 keeps it */
 	bool set_uuid;
 	uint8_t uuid[UUID_SIZE];
 	struct super_settings settings;
@@ -56,7 +57,8 @@ enum convert_depth {
 struct convert_report {
 	enum convert_depth depth;
 	struct disk_super before, goal; /* of the goal, only features, UUID and seed are final */
-	uint32_t finished_jobs;		/* enum fence_job: those of an interrupted run */
+	uint32_t old_inode_size, inode_size;
+	uint32_t finished_jobs; /* enum fence_job: those of an interrupted run */
 	struct journal_recovery recovery;
 	bool resumed;	      /* the clean flag was clear */
 	bool fenced;	      /* a part of it goes behind the fence */

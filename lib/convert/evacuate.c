@@ -1,6 +1,6 @@
 /*
  * Moves the blocks of files out of the clusters that are to be vacated. It works copy-on-write, so
- * a cut leaves each file wholly in its old blocks or wholly in its new ones.
+ * after a cut each pointer leads to the old block or to a whole copy of it.
  */
 #include "convert/steps.h"
 #include "fs/cow.h"
@@ -14,6 +14,8 @@ struct evacuation {
 	struct map shared; /* attribute blocks with several users */
 	struct mapping old, fresh;
 	uint8_t *buffer;
+	uint64_t spare;
+	uint64_t lacking; /* clusters, should space run out for the inode in hand */
 };
 
 static uint64_t clusters_in_the_way(const struct evacuation *work, uint64_t block, uint64_t count)
@@ -59,9 +61,9 @@ static errcode_t note_inode(void *context, uint32_t worker, struct scan_inode *s
 	if (!work->in_the_way[worker] && !xattrs_in_the_way(work, &seen->inode))
 		return 0;
 	work->in_the_way[worker] = false;
-	if (seen->inode.ino == INO_BAD_BLOCKS)
-		return fail(E2C_REFUSED,
-			    _("A bad block lies where the wider descriptors would go."));
+	if (seen->inode.ino ==
+	    INO_BAD_BLOCKS) /* with bigalloc, it can share a cluster with a table */
+		return fail(E2C_REFUSED, _("A bad block lies in the way."));
 	return bitset_set(&work->inos, seen->inode.ino - 1, 1);
 }
 
@@ -74,7 +76,6 @@ static errcode_t copy_xattrs(struct evacuation *work, uint64_t block, uint64_t *
 	errcode_t err = space_allocate_block(work->cow.space, block, copy);
 
 	object.offset = block_offset(&vol->geo, *copy);
-	work->job->report.blocks_moved++;
 	if (!err)
 		err = volume_read(vol, block, 1, object.data);
 	if (!err)
@@ -99,6 +100,7 @@ static errcode_t copy_shared(struct evacuation *work)
 		if (!clusters_in_the_way(work, blocks->at[i], 1))
 			continue;
 		err = copy_xattrs(work, blocks->at[i], &copy);
+		work->job->report.blocks_moved++;
 		put64(&move.from, blocks->at[i]);
 		put64(&move.to, copy);
 		if (!err)
@@ -109,32 +111,100 @@ static errcode_t copy_shared(struct evacuation *work)
 	return err;
 }
 
-/* Every vacated cluster stays taken, so the old attribute block need not be retired. */
-static errcode_t move_inode(struct evacuation *work, const struct inode *inode)
+errcode_t convert_keep_vacated(struct conversion *job, const struct bitset *to_vacate)
+{
+	struct bitset *clusters = &job->check.space.clusters;
+	errcode_t err = layout_mark(job->vol, clusters);
+
+	for (uint64_t first = 0, end = 0; !err && end < to_vacate->size;) {
+		first = bitset_find(to_vacate, end, to_vacate->size, true);
+		end = bitset_find(to_vacate, first, to_vacate->size, false);
+		if (first < end)
+			err = bitset_set(clusters, first, end - first);
+	}
+	return err;
+}
+
+static errcode_t commit(struct evacuation *work)
+{
+	errcode_t err = cow_commit(&work->cow);
+
+	return err ? err : convert_keep_vacated(work->job, work->to_vacate);
+}
+
+/*
+ * A file takes a copy of each cluster that it moves, and a new extent tree beside the old one. If
+ * space might not do for that, a commit frees the old trees of the files before it. `spare` is a
+ * lower bound, which saves counting the free clusters for every file.
+ */
+static errcode_t make_room(struct evacuation *work, uint64_t clusters)
+{
+	uint64_t least = clusters + work->old.tree_blocks.count;
+	uint64_t most = least + clusters / 16 + 2 * EXTENT_DEPTH_MAX; /* split extents */
+	errcode_t err = 0;
+
+	if (work->spare < most) {
+		work->spare = space_free_clusters(work->cow.space);
+		if (work->spare < most && work->cow.retired.count) {
+			err = commit(work);
+			work->spare = space_free_clusters(work->cow.space);
+		}
+	}
+	work->lacking = least - MIN(least, work->spare);
+	work->spare -= MIN(most, work->spare);
+	return err;
+}
+
+static errcode_t move_blocks(struct evacuation *work, const struct inode *inode)
 {
 	const struct volume *vol = work->job->vol;
-	uint64_t xattrs = xattrs_in_the_way(work, inode);
-	errcode_t err = mapping_load(vol, inode, &work->old);
+	bool extents = inode_has_flag(inode->raw, INODE_EXTENTS);
+	struct mapping *fresh = &work->fresh;
+	errcode_t err;
 
-	work->fresh.runs.count = 0;
-	for (size_t i = 0; i < work->old.runs.count; i++)
-		work->job->report.blocks_moved +=
-			clusters_in_the_way(work, work->old.runs.at[i].physical,
-					    work->old.runs.at[i].count)
-			<< vol->geo.cluster_bits;
+	if (!extents && !vol->geo.cluster_bits && inode_has_mapping(inode->raw, inode->ino))
+		return cow_stage_block_map(&work->cow, inode, work->to_vacate);
+	fresh->runs.count = 0;
+	err = cow_relocate(&work->cow, inode, &work->old, work->to_vacate, fresh);
 	if (!err)
-		err = cow_relocate(&work->cow, inode, &work->old, work->to_vacate, &work->fresh);
+		err = mapping_fit_size(vol, inode, &fresh->runs);
 	if (!err)
-		err = mapping_fit_size(vol, inode, &work->fresh.runs);
-	if (!err)
-		err = space_allocate_tree(
-			work->cow.space, work->fresh.runs.count ? work->fresh.runs.at->physical : 0,
-			inode_has_flag(inode->raw, INODE_EXTENTS), &work->fresh);
+		err = space_allocate_tree(work->cow.space,
+					  fresh->runs.count ? fresh->runs.at->physical : 0, extents,
+					  fresh);
+	return err ? err : cow_stage(&work->cow, inode, &work->old, fresh);
+}
+
+/* Every vacated cluster stays taken, so the old attribute block need not be retired. */
+static errcode_t move_loaded(struct evacuation *work, const struct inode *inode)
+{
+	const struct mapping *old = &work->old;
+	uint64_t xattrs = xattrs_in_the_way(work, inode), clusters = xattrs != 0;
+	errcode_t err;
+
+	for (size_t i = 0; i < old->runs.count; i++)
+		clusters +=
+			clusters_in_the_way(work, old->runs.at[i].physical, old->runs.at[i].count);
+	work->job->report.blocks_moved += clusters << work->job->vol->geo.cluster_bits;
+	err = make_room(work, clusters);
 	if (!err && xattrs) {
 		err = copy_xattrs(work, xattrs, &xattrs);
 		inode_set_xattr_block(inode->raw, xattrs);
 	}
-	return err ? err : cow_stage(&work->cow, inode, &work->old, &work->fresh);
+	return err ? err : move_blocks(work, inode);
+}
+
+static errcode_t move_inode(struct evacuation *work, uint32_t ino)
+{
+	struct inode inode;
+	errcode_t err = inode_read(work->job->vol, ino, &inode);
+
+	if (!err)
+		err = mapping_load(work->job->vol, &inode, &work->old);
+	if (!err)
+		err = move_loaded(work, &inode);
+	inode_release(&inode);
+	return err;
 }
 
 static errcode_t move_inodes(struct evacuation *work)
@@ -147,19 +217,17 @@ static errcode_t move_inodes(struct evacuation *work)
 		return fail(E2C_REFUSED,
 			    _("Files cannot be moved on a file system with shared_blocks."));
 	for (uint64_t done = 1; !err && done <= count; done++) {
-		struct inode inode;
-
 		ino = bitset_find(&work->inos, ino, vol->geo.inodes, true) + 1;
-		err = inode_read(vol, (uint32_t)ino, &inode);
+		err = move_inode(work, (uint32_t)ino);
 		if (!err)
-			err = move_inode(work, &inode);
-		inode_release(&inode);
+			err = runtime_poll(vol->runtime);
 		runtime_progress(vol->runtime, N_("moving files"), done, count);
 	}
-	return err ? err : cow_commit(&work->cow);
+	return err ? err : commit(work);
 }
 
-errcode_t convert_evacuate(struct conversion *job, const struct bitset *to_vacate)
+errcode_t convert_evacuate(struct conversion *job, const struct bitset *to_vacate,
+			   uint64_t *lacking)
 {
 	struct evacuation work = { .job = job,
 				   .to_vacate = to_vacate,
@@ -177,6 +245,7 @@ errcode_t convert_evacuate(struct conversion *job, const struct bitset *to_vacat
 		err = scan_volume(job->vol, SCAN_INODES, &visitor);
 	if (!err)
 		err = move_inodes(&work);
+	*lacking = MAX(work.lacking, 1);
 	bitset_release(&work.inos);
 	cow_release(&work.cow);
 	map_release(&work.shared);

@@ -19,6 +19,7 @@ static const struct job_row {
 	{ "uuid", N_("changing the UUID") },
 	{ "seed", N_("changing the checksum seed") },
 	{ "checksums", N_("turning metadata_csum on or off") },
+	{ "inodes", N_("growing the inodes") },
 };
 
 const char *fence_job_name(enum fence_job job)
@@ -43,15 +44,17 @@ static bool is_ours(const struct fence_state *fence)
 
 static uint32_t checksum_of(const struct fence_state *fence)
 {
-	return crc32c(UINT32_MAX, fence, offsetof(struct fence_state, checksum));
+	size_t start = fence_grows_inodes(fence) ? 0 : offsetof(struct fence_state, magic);
+
+	return crc32c(UINT32_MAX, (const uint8_t *)fence + start,
+		      offsetof(struct fence_state, checksum) - start);
 }
 
-/*
- * Both versions have the same layout. Version 2 tells a release that does not know FENCE_CHECKSUMS
- * that it is too old for the state.
- */
+/* The lowest that has all the jobs. It tells a release without one of them that it is too old. */
 static uint16_t version_of(uint32_t job_mask)
 {
+	if (job_mask & FENCE_INODES)
+		return 3;
 	return job_mask & FENCE_CHECKSUMS ? 2 : 1;
 }
 
@@ -99,6 +102,19 @@ errcode_t fence_admit(const struct disk_super *super)
 	return fail(E2C_UNSUPPORTED, _("The reserved end of the superblock holds unknown data."));
 }
 
+static void apply_inode_size(struct disk_super *super, le16 size)
+{
+	le16 *extras[] = { &super->s_min_extra_isize, &super->s_want_extra_isize };
+
+	/* With the smallest inodes, these may hold anything. */
+	for (size_t i = 0; i < ARRAY_SIZE(extras); i++)
+		if (get16(super->s_inode_size) == INODE_BASE_SIZE ||
+		    get16(*extras[i]) < INODE_EXTRA_SIZE)
+			put16(extras[i], INODE_EXTRA_SIZE);
+	super->s_inode_size = size;
+	put32(&super->s_overhead_clusters, 0);
+}
+
 void fence_apply(const struct fence_state *state, struct disk_super *super)
 {
 	/* Without 64bit the high halves may hold anything. */
@@ -107,6 +123,8 @@ void fence_apply(const struct fence_state *state, struct disk_super *super)
 	memcpy(super->s_features, state->features, sizeof(state->features));
 	memcpy(super->s_uuid, state->uuid, UUID_SIZE);
 	super->s_checksum_seed = state->checksum_seed;
+	if (fence_grows_inodes(state))
+		apply_inode_size(super, state->inode_size);
 	if (!fence_reshapes(state))
 		return;
 	super_set_blocks(super, blocks);
@@ -115,6 +133,15 @@ void fence_apply(const struct fence_state *state, struct disk_super *super)
 	super->s_reserved_gdt_blocks = state->reserved_gdt_blocks;
 	super->s_first_meta_bg = state->first_meta_bg;
 	put32(&super->s_overhead_clusters, 0); /* the kernel counts it again */
+}
+
+errcode_t fence_commit_state(struct volume *vol, struct fence_state *state)
+{
+	memcpy(state->magic, FENCE_MAGIC, sizeof(state->magic));
+	put16(&state->version, version_of(get16(state->jobs)));
+	put32(&state->checksum, checksum_of(state));
+	memcpy((uint8_t *)&vol->super + FENCE_OFFSET, state, sizeof(*state));
+	return volume_commit_super(vol);
 }
 
 /*
@@ -129,14 +156,11 @@ void fence_apply(const struct fence_state *state, struct disk_super *super)
 errcode_t fence_raise(struct volume *vol, struct fence_state *state,
 		      const struct saved_descs *saved)
 {
-	errcode_t err = fence_reshapes(state) ? saved_descs_write(vol, state, saved) : 0;
+	bool saves = fence_reshapes(state) || (fence_grows_inodes(state) && saved->moves.count);
+	errcode_t err = saves ? saved_descs_write(vol, state, saved) : 0;
 
-	memcpy(state->magic, FENCE_MAGIC, sizeof(state->magic));
-	put16(&state->version, version_of(get16(state->jobs)));
-	put32(&state->checksum, checksum_of(state));
-	memcpy((uint8_t *)&vol->super + FENCE_OFFSET, state, sizeof(*state));
 	if (!err)
-		err = volume_commit_super(vol);
+		err = fence_commit_state(vol, state);
 	if (err)
 		return err;
 	feature_set(&vol->super, FEAT_METADATA_CSUM, false);

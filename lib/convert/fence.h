@@ -15,7 +15,8 @@ enum fence_job {
 	FENCE_UUID = 4,
 	FENCE_SEED = 8,
 	FENCE_CHECKSUMS = 16,
-	FENCE_JOBS = 31,
+	FENCE_INODES = 32,
+	FENCE_JOBS = 63,
 };
 
 /*
@@ -23,6 +24,9 @@ enum fence_job {
  * saved descriptors are. The magic, version and checksum are filled in when the fence is raised.
  */
 struct fence_state {
+	/* Only version 3 has the fields before the magic. */
+	le32 slots_left; /* so many at the start of each inode table still have the old size */
+	le16 inode_size, reserved;
 	uint8_t magic[8];
 	le16 version, jobs; /* a set of enum fence_job */
 	le32 features[3];
@@ -35,7 +39,7 @@ struct fence_state {
 	le32 resize_top; /* 0 without a resize inode */
 	le32 checksum;
 };
-SIZE_IS(fence_state, 80);
+SIZE_IS(fence_state, 88);
 
 /*
  * Reads the state of a superblock with FEAT_FENCE. E2C_UNSUPPORTED if the flag is not ours or the
@@ -60,7 +64,7 @@ struct block_move {
 };
 typedef VEC(struct block_move) move_vec;
 
-/* What a change of descriptors keeps in blocks of its own. */
+/* What a change of descriptors or inodes keeps in blocks of its own. */
 struct saved_descs {
 	u64_vec blocks;
 	move_vec moves;
@@ -71,15 +75,22 @@ static inline bool fence_reshapes(const struct fence_state *state)
 	return get16(state->jobs) & (FENCE_WIDEN | FENCE_NARROW);
 }
 
+static inline bool fence_grows_inodes(const struct fence_state *state)
+{
+	return get16(state->jobs) & FENCE_INODES;
+}
+
 /* A state that leads to the features, UUID and stored seed of `next`. */
 struct fence_state fence_state_for(const struct disk_super *next, uint32_t jobs, uint32_t old_seed);
 /* Turns a superblock into the one that the state leads to. */
 void fence_apply(const struct fence_state *state, struct disk_super *super);
 /* Refuses a superblock that has something else where the state would go. */
 errcode_t fence_admit(const struct disk_super *super);
-/* The bitmaps and descriptors on the disk must be right. Only reshaping uses `saved`. */
+/* The bitmaps and descriptors on the disk must be right. Only a change of size uses `saved`. */
 errcode_t fence_raise(struct volume *vol, struct fence_state *state,
 		      const struct saved_descs *saved);
+/* Puts the state into the primary superblock, and flushes. */
+errcode_t fence_commit_state(struct volume *vol, struct fence_state *state);
 /* Removes a state from the superblock in memory. */
 void fence_forget(struct disk_super *super);
 

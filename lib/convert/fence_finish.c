@@ -1,5 +1,5 @@
 /*
- * The work behind the fence. The order, with a flush after each step:
+ * The work behind the fence. If the inodes grow, grow.c comes first. Then, with a flush after each:
  * 1. Pointers to moved attribute blocks, EA inode hashes, tails, index limits, checksums, bitmaps,
  *    the resize inode, the descriptors and all backups.
  * 2. The superblock's second sector, with the final checksum and still with the state.
@@ -80,6 +80,23 @@ static errcode_t rebuild_bitmaps(struct finisher *finisher, const struct geometr
 	return err;
 }
 
+static errcode_t damaged(void)
+{
+	return fail(E2C_CORRUPT, _("The state that an interrupted job left is damaged."));
+}
+
+static bool growth_is_possible(const struct finisher *finisher, const struct geometry *old)
+{
+	const struct volume *next = &finisher->next;
+	const struct geometry *geo = &next->geo;
+
+	for (uint32_t group = 0; group < geo->groups; group++)
+		if (!blocks_are_valid(geo, group_get(next, group).inode_table, geo->table_blocks))
+			return false;
+	return geo->inode_size > old->inode_size &&
+	       get32(finisher->state.slots_left) <= geo->inodes_per_group;
+}
+
 static errcode_t open_next(struct finisher *finisher, const struct volume *vol)
 {
 	const struct fence_state *state = &finisher->state;
@@ -97,11 +114,15 @@ static errcode_t open_next(struct finisher *finisher, const struct volume *vol)
 	if (feature_find_unsupported(&super, &unsupported) || next->geo.groups != vol->geo.groups ||
 	    (!fence_reshapes(state) && next->geo.desc_size != vol->geo.desc_size) ||
 	    (top && !blocks_are_valid(&next->geo, top, 1)))
-		return fail(E2C_CORRUPT, _("The state that an interrupted job left is damaged."));
-	if (fence_reshapes(state))
-		return saved_descs_read(next, state, &finisher->saved);
-	memcpy(next->descs, vol->descs, (size_t)block_offset(&vol->geo, vol->geo.desc_blocks));
-	return 0;
+		return damaged();
+	if (!fence_reshapes(state))
+		memcpy(next->descs, vol->descs,
+		       (size_t)block_offset(&vol->geo, vol->geo.desc_blocks));
+	if (fence_reshapes(state) || (fence_grows_inodes(state) && get32(state->move_count)))
+		err = saved_descs_read(next, state, &finisher->saved);
+	if (!err && fence_grows_inodes(state) && !growth_is_possible(finisher, &vol->geo))
+		return damaged();
+	return err;
 }
 
 errcode_t fence_finish(struct volume *vol)
@@ -110,9 +131,12 @@ errcode_t fence_finish(struct volume *vol)
 	struct volume *next = &finisher.next;
 	errcode_t err = fence_read(&vol->super, &finisher.state);
 	uint32_t top = get32(finisher.state.resize_top);
+	bool grows = fence_grows_inodes(&finisher.state);
 
 	if (!err)
 		err = open_next(&finisher, vol);
+	if (!err && grows)
+		err = grow_inodes(vol, next, &finisher.state);
 	if (!err)
 		err = restamp(&finisher);
 	if (!err)
@@ -122,6 +146,8 @@ errcode_t fence_finish(struct volume *vol)
 					 super_time(next->super.s_wtime, next->super.s_wtime_hi));
 	if (!err)
 		err = volume_write_descs(next);
+	if (!err && grows) /* no backup loses its flag before all that it leads to is on the disk */
+		err = convert_fence_backups(next);
 	if (!err)
 		err = convert_commit_backups(next);
 	/* The state stays in the second sector until the first no longer calls for it. */

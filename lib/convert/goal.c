@@ -1,4 +1,6 @@
 /* From a request to the superblock that it asks for. */
+#include <inttypes.h>
+
 #include "convert/steps.h"
 #include "disk/features.h"
 
@@ -46,6 +48,47 @@ static errcode_t admit_directions(const struct conversion *job)
 				    feature_name(bit, spare));
 	}
 	return convert_admit_flags(job);
+}
+
+static errcode_t admit_inode_size(const struct conversion *job)
+{
+	const struct geometry *geo = &job->vol->geo;
+	uint32_t size = job->report.inode_size;
+	uint32_t most = MIN(geo->block_size, BLOCK_SIZE_MAX / 2); /* s_inode_size has 16 bits */
+
+	if (!geometry_allows_inode_size(size, most))
+		return fail(
+			E2C_INVALID,
+			_("An inode's size must be a power of two from 128 to %" PRIu32 " here."),
+			most);
+	if (size < geo->inode_size)
+		return fail(E2C_REFUSED,
+			    _("The inodes cannot shrink from %" PRIu32
+			      " bytes: they would lose the "
+			      "times and attributes that they keep there."),
+			    geo->inode_size);
+	if (goal_grows_inodes(job) && get32(job->vol->super.s_creator_os) == CREATOR_HURD)
+		return fail(E2C_REFUSED, _("The Hurd reads only inodes of 128 bytes."));
+	return 0;
+}
+
+/* Linux uses the extra fields without extra_isize too, which would end mounts as ext2 or ext3. */
+static errcode_t set_inode_size(struct conversion *job)
+{
+	struct convert_report *report = &job->report;
+	errcode_t err;
+
+	report->old_inode_size = job->vol->geo.inode_size;
+	report->inode_size =
+		job->request->inode_size ? job->request->inode_size : report->old_inode_size;
+	err = admit_inode_size(job);
+	if (err || !goal_grows_inodes(job))
+		return err;
+	super_allow_features(&report->goal);
+	put16(&report->goal.s_inode_size, (uint16_t)report->inode_size);
+	if (super_needs_ext4(&report->goal) && !job->request->features.wishes[FEAT_EXTRA_ISIZE])
+		feature_set(&report->goal, FEAT_EXTRA_ISIZE, true);
+	return 0;
 }
 
 static errcode_t admit_goal(const struct conversion *job)
@@ -113,6 +156,8 @@ bool convert_goal_identity(const struct conversion *job, struct fence_state *sta
 	feature_set(&next, FEAT_64BIT, goal_has(job, FEAT_64BIT));
 	put32(&next.s_checksum_seed, stored ? rules->seed : 0);
 	memcpy(next.s_uuid, job->report.goal.s_uuid, UUID_SIZE);
+	if (goal_grows_inodes(job))
+		feature_set(&next, FEAT_EXTRA_ISIZE, goal_has(job, FEAT_EXTRA_ISIZE));
 	reseeds = !stored && csum_seed_of_uuid(next.s_uuid) != rules->seed &&
 		  (rules->enabled || has_ea_inodes);
 	*state = fence_state_for(
@@ -120,12 +165,18 @@ bool convert_goal_identity(const struct conversion *job, struct fence_state *sta
 		rules->seed);
 	if (goal_differs(job, FEAT_64BIT))
 		set_table_size(job, state);
-	return reseeds || fence_reshapes(state) || (goal_changes_uuid(job) && rules->desc_crc16);
+	if (goal_grows_inodes(job)) {
+		put16(&state->jobs, get16(state->jobs) | FENCE_INODES);
+		put16(&state->inode_size, (uint16_t)job->report.inode_size);
+		put32(&state->slots_left, vol->geo.inodes_per_group);
+	}
+	return reseeds || goal_reshapes(job) || (goal_changes_uuid(job) && rules->desc_crc16);
 }
 
-static bool asks_for_features_or_uuid(const struct convert_request *request)
+static bool asks_for_structure(const struct convert_request *request)
 {
-	return request->set_uuid || !all_zero(&request->features, sizeof(request->features));
+	return request->set_uuid || request->inode_size ||
+	       !all_zero(&request->features, sizeof(request->features));
 }
 
 bool convert_has_settings(const struct convert_request *request)
@@ -144,8 +195,7 @@ bool convert_has_settings(const struct convert_request *request)
 
 bool convert_is_requested(const struct convert_request *request)
 {
-	return request->block_maps || asks_for_features_or_uuid(request) ||
-	       convert_has_settings(request);
+	return request->block_maps || asks_for_structure(request) || convert_has_settings(request);
 }
 
 errcode_t convert_note_fence(struct conversion *job, bool needed)
@@ -173,7 +223,7 @@ enum convert_depth convert_goal_depth(const struct conversion *job)
 
 	/* An earlier run may have set the flags and not finished the rest. */
 	if (convert_goal_identity(job, &identity) || job->report.finished_jobs ||
-	    (asks_for_features_or_uuid(job->request) && !(get16(super->s_state) & STATE_CLEAN)))
+	    (asks_for_structure(job->request) && !(get16(super->s_state) & STATE_CLEAN)))
 		return DEPTH_FULL;
 	for (enum feature bit = 0; bit < FEATURE_BITS; bit++)
 		if (bit != FEAT_METADATA_CSUM_SEED && goal_differs(job, bit))
@@ -205,6 +255,8 @@ errcode_t convert_set_goal(struct conversion *job)
 		feature_set(goal, FEAT_METADATA_CSUM_SEED,
 			    wishes[FEAT_METADATA_CSUM_SEED] == WISH_ON);
 	}
+	if (!err)
+		err = set_inode_size(job);
 	job->report.depth = request->block_maps ? DEPTH_FULL : convert_goal_depth(job);
 	if (!err)
 		err = admit_goal(job);

@@ -4,7 +4,7 @@
  * 1. Stale inode fields are cleared, and then the superblock's clean flag, so that after a cut the
  *    next boot checks.
  * 2. Block maps become extent trees, if space is short.
- * 3. Tables and files leave the place of the wider descriptors.
+ * 3. Tables and files leave the place of the wider descriptors and of the larger inode tables.
  * 4. Directories that have no room for checksums are rewritten.
  *
  * Steps 2 to 4 change an inode or a descriptor in one write, after what it will point to is on the
@@ -12,7 +12,7 @@
  * quota, which a rerun or e2fsck -p puts right.
  */
 #include "convert/extents.h"
-#include "convert/steps.h"
+#include "convert/windows.h"
 #include "fs/cow.h"
 
 /* With fewer clusters than this to spare, block maps go first, as they free some. */
@@ -73,7 +73,8 @@ static errcode_t mark_unfinished(struct conversion *job)
 	if (err)
 		return err;
 	put16(&vol->super.s_state, get16(vol->super.s_state) & (uint16_t)~STATE_CLEAN);
-	if (!all_zero(job->report.goal.s_features, sizeof(job->report.goal.s_features)))
+	if (goal_grows_inodes(job) ||
+	    !all_zero(job->report.goal.s_features, sizeof(job->report.goal.s_features)))
 		super_allow_features(&vol->super);
 	convert_adopt_flags(job, SET_FIRST);
 	convert_adopt_flags(job, CLEAR_FIRST);
@@ -99,8 +100,9 @@ static errcode_t prepare(struct conversion *job)
 	if (!err)
 		err = convert_change_structures(job);
 	if (!err)
-		err = block_maps_if_tight(job, MIN(job->vol->geo.clusters / 8, TIGHT_CLUSTERS));
-	if (!err && goal_differs(job, FEAT_64BIT))
+		err = block_maps_if_tight(job, MIN(job->vol->geo.clusters / 8, TIGHT_CLUSTERS) +
+						       windows_growth(job));
+	if (!err && goal_reshapes(job))
 		err = convert_prepare_reshape(job);
 	if (!err)
 		err = make_room(job);
@@ -131,7 +133,8 @@ static uint64_t estimate_bytes(const struct conversion *job)
 		blocks += report->objects[kind];
 	if (job->vol->csum.enabled && !goal_has(job, FEAT_METADATA_CSUM))
 		blocks += job->needs.indexed.count;
-	return block_offset(geo, blocks) + inodes * geo->inode_size;
+	return block_offset(geo, blocks) + inodes * geo->inode_size +
+	       (goal_grows_inodes(job) ? (uint64_t)geo->inodes * report->inode_size : 0);
 }
 
 errcode_t convert_plan(struct conversion *job)

@@ -7,29 +7,31 @@
 /* Each block starts with the number of the next, or 0. */
 #define LINK_SIZE sizeof(le64)
 
-static size_t desc_bytes(const struct geometry *geo)
+/* Descriptors that keep their size are not saved. */
+static size_t desc_bytes(const struct fence_state *state, const struct geometry *geo)
 {
-	return (size_t)geo->groups * geo->desc_size;
+	return fence_reshapes(state) ? (size_t)geo->groups * geo->desc_size : 0;
 }
 
-uint64_t saved_descs_blocks(const struct geometry *geo, uint64_t move_count)
+uint64_t saved_descs_blocks(const struct fence_state *state, const struct geometry *geo,
+			    uint64_t move_count)
 {
-	return div_round_up(desc_bytes(geo) + move_count * sizeof(struct block_move),
+	return div_round_up(desc_bytes(state, geo) + move_count * sizeof(struct block_move),
 			    geo->block_size - LINK_SIZE);
 }
 
 errcode_t saved_descs_write(const struct volume *vol, struct fence_state *state,
 			    const struct saved_descs *saved)
 {
-	size_t size = MAX(get16(state->desc_size), DESC_SIZE_32BIT),
-	       share = vol->geo.block_size - LINK_SIZE;
+	size_t size = fence_reshapes(state) ? MAX(get16(state->desc_size), DESC_SIZE_32BIT) : 0;
+	size_t share = vol->geo.block_size - LINK_SIZE;
 	uint8_t *contents = calloc(saved->blocks.count, share);
 	struct batch batch = { .dev = vol->dev };
 	errcode_t err = 0;
 
 	if (!contents)
 		return ENOMEM;
-	for (uint32_t group = 0; group < vol->geo.groups; group++)
+	for (uint32_t group = 0; size && group < vol->geo.groups; group++)
 		memcpy(contents + group * size, volume_desc(vol, group), DESC_SIZE_32BIT);
 	if (saved->moves.count)
 		memcpy(contents + vol->geo.groups * size, saved->moves.at,
@@ -62,7 +64,8 @@ errcode_t saved_descs_read(struct volume *next, const struct fence_state *state,
 {
 	const struct geometry *geo = &next->geo;
 	uint32_t move_count = get32(state->move_count);
-	uint64_t block = get64(state->saved_block), count = saved_descs_blocks(geo, move_count);
+	uint64_t block = get64(state->saved_block),
+		 count = saved_descs_blocks(state, geo, move_count);
 	uint8_t *data = malloc(geo->block_size);
 	byte_vec contents = { 0 };
 	errcode_t err = data ? 0 : ENOMEM;
@@ -83,9 +86,9 @@ errcode_t saved_descs_read(struct volume *next, const struct fence_state *state,
 					     get32(state->saved_checksum)))
 		err = damaged();
 	if (!err) {
-		memcpy(next->descs, contents.at, desc_bytes(geo));
+		memcpy(next->descs, contents.at, desc_bytes(state, geo));
 		err = vec_append(&saved->moves,
-				 (const struct block_move *)(contents.at + desc_bytes(geo)),
+				 (const struct block_move *)(contents.at + desc_bytes(state, geo)),
 				 move_count);
 	}
 	vec_release(&contents);

@@ -2,6 +2,7 @@
 #include "convert/steps.h"
 #include "fs/cow.h"
 #include "fs/file.h"
+#include "journal/index.h"
 
 /*
  * A number in s_orphan_file_inum without the feature is what a cut in convert_remove_orphan_file()
@@ -137,8 +138,8 @@ static bool needs_version_2(const struct conversion *job)
 static bool concerns_journal(const struct conversion *job)
 {
 	return volume_has(job->vol, FEAT_HAS_JOURNAL) && !job->report.journal_missing &&
-	       (changes_user(job) || needs_version_2(job) || drops(job, FEAT_METADATA_CSUM) ||
-		drops(job, FEAT_64BIT));
+	       (changes_user(job) || goal_grows_inodes(job) || needs_version_2(job) ||
+		drops(job, FEAT_METADATA_CSUM) || drops(job, FEAT_64BIT));
 }
 
 errcode_t convert_admit_journal(struct conversion *job)
@@ -151,7 +152,8 @@ errcode_t convert_admit_journal(struct conversion *job)
 		return 0;
 	err = journal_close_after(&journal, journal_open(&journal, job->vol, &options));
 	/* The kernel sets a journal's flags afresh at each mount. */
-	job->report.journal_missing = err == E2C_NOT_FOUND && !changes_user(job);
+	job->report.journal_missing =
+		err == E2C_NOT_FOUND && !changes_user(job) && !goal_grows_inodes(job);
 	return job->report.journal_missing ? 0 : err;
 }
 
@@ -170,6 +172,9 @@ errcode_t convert_adapt_journal(struct conversion *job)
 		err = journal_drop_checksums(&journal);
 	if (!err && drops(job, FEAT_64BIT))
 		err = journal_drop_64bit(&journal);
+	/* Recovery would read the log's old copies of the tables as inodes of the new size. */
+	if (!err && goal_grows_inodes(job))
+		err = journal_erase_log(&journal);
 	if (!err && changes_user(job))
 		err = journal_replace_user(&journal, job->report.goal.s_uuid);
 	return journal_close_after(&journal, err);

@@ -26,6 +26,17 @@ static inline bool goal_changes_uuid(const struct conversion *job)
 	return memcmp(job->report.goal.s_uuid, job->vol->super.s_uuid, UUID_SIZE) != 0;
 }
 
+static inline bool goal_grows_inodes(const struct conversion *job)
+{
+	return job->report.inode_size > job->vol->geo.inode_size;
+}
+
+/* Whether descriptors or inodes change size, so that other things may be in their way. */
+static inline bool goal_reshapes(const struct conversion *job)
+{
+	return goal_differs(job, FEAT_64BIT) || goal_grows_inodes(job);
+}
+
 /* commit.c: writes on which the order of a conversion depends. Each ends in a flush. */
 
 /*
@@ -40,6 +51,8 @@ enum sector_order {
 errcode_t convert_commit_sectors(struct volume *vol, enum sector_order order);
 /* Every backup superblock and descriptor. */
 errcode_t convert_commit_backups(struct volume *vol);
+/* The same with the fence's flag, so that nobody uses them until that call. */
+errcode_t convert_fence_backups(const struct volume *vol);
 
 /* goal.c */
 
@@ -58,7 +71,7 @@ enum direction convert_direction(enum feature feature);
 
 /* How deep the change goes if no block map is left to convert. */
 enum convert_depth convert_goal_depth(const struct conversion *job);
-/* The change of UUID, seed and descriptor size that is left. True if it needs the fence. */
+/* The change of UUID, seed and sizes that is left. True if it needs the fence. */
 bool convert_goal_identity(const struct conversion *job, struct fence_state *state);
 /* Tells the report if the fence is needed, and refuses if the request forbids it. */
 errcode_t convert_note_fence(struct conversion *job, bool needed);
@@ -130,10 +143,19 @@ errcode_t convert_enable_checksums(struct conversion *job);
 /* Also turns uninit_bg on or off. */
 errcode_t convert_disable_checksums(struct conversion *job);
 
-/* reshape.c: clears the way for descriptors of another size, and allocates the saved ones. */
+/* reshape.c: clears the way for a change of size, and allocates the saved descriptors. */
 errcode_t convert_prepare_reshape(struct conversion *job);
-/* evacuate.c: moves every block of a file out of these clusters. */
-errcode_t convert_evacuate(struct conversion *job, const struct bitset *to_vacate);
+
+/* evacuate.c */
+
+/* Moves every block of a file out of these clusters. With E2C_NO_SPACE, sets `lacking`. */
+errcode_t convert_evacuate(struct conversion *job, const struct bitset *to_vacate,
+			   uint64_t *lacking);
+/* Takes them again, and the layout, after a move has freed some. */
+errcode_t convert_keep_vacated(struct conversion *job, const struct bitset *to_vacate);
+
+/* grow.c: does the rounds that `state` has left. `vol` is fenced, and `next` has the new size. */
+errcode_t grow_inodes(struct volume *vol, struct volume *next, struct fence_state *state);
 
 /*
  * saved_descs.c: the old descriptors are overwritten in place, so the new ones wait in a chain of
@@ -143,7 +165,8 @@ errcode_t convert_evacuate(struct conversion *job, const struct bitset *to_vacat
 #define SAVED_MOVES_MAX (1U << 22)
 
 /* `geo` is the new geometry. */
-uint64_t saved_descs_blocks(const struct geometry *geo, uint64_t move_count);
+uint64_t saved_descs_blocks(const struct fence_state *state, const struct geometry *geo,
+			    uint64_t move_count);
 /* Writes the volume's descriptors at their new size, flushes, and says in `state` where. */
 errcode_t saved_descs_write(const struct volume *vol, struct fence_state *state,
 			    const struct saved_descs *saved);
@@ -173,7 +196,7 @@ errcode_t convert_enable_mmp(struct conversion *job);
 errcode_t convert_disable_mmp(struct conversion *job);
 /* Refuses if the journal must change and cannot be had. */
 errcode_t convert_admit_journal(struct conversion *job);
-/* Makes its version, its flags and its list of users fit the goal. */
+/* Makes its version, its flags, its list of users and its log fit the goal. */
 errcode_t convert_adapt_journal(struct conversion *job);
 
 /* apply.c */

@@ -130,7 +130,7 @@ static errcode_t observe_check(struct conversion *job)
 		.run = job->request->block_maps ? count_run : NULL,
 		.inode_done = job->request->block_maps ? count_block_map : NULL,
 		.directory = note_directory,
-		.xattr_block = goal_differs(job, FEAT_64BIT) ? note_shared : NULL,
+		.xattr_block = goal_reshapes(job) ? note_shared : NULL,
 		.dir_block = job->report.stamps ? measure_room : NULL,
 		.index_done = note_node_limit,
 	};

@@ -117,6 +117,19 @@ void super_allow_features(struct disk_super *super)
 	put16(&super->s_inode_size, INODE_BASE_SIZE);
 }
 
+/* These are all the flags beyond compat that Linux takes in a mount as ext2 or ext3. */
+bool super_needs_ext4(const struct disk_super *super)
+{
+	struct disk_super rest = *super;
+
+	feature_set(&rest, FEAT_FILETYPE, false);
+	feature_set(&rest, FEAT_NEEDS_RECOVERY, false);
+	feature_set(&rest, FEAT_META_BG, false);
+	feature_set(&rest, FEAT_SPARSE_SUPER, false);
+	feature_set(&rest, FEAT_LARGE_FILE, false);
+	return get32(rest.s_features[1]) || get32(rest.s_features[2]);
+}
+
 /* The features that need or exclude another. */
 static const struct feature_rule rules[] = {
 	{ FEAT_64BIT, FEAT_EXTENT, true },

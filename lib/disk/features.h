@@ -67,6 +67,9 @@ void feature_set(struct disk_super *super, enum feature feature, bool on);
 /* Raises revision 0, which has no feature flags, in memory. */
 void super_allow_features(struct disk_super *super);
 
+/* Whether Linux refuses to mount it for writing as ext2 or ext3. */
+bool super_needs_ext4(const struct disk_super *super);
+
 #define FEATURE_NAME_MAX 24
 
 /* The name that e2fsprogs gives it. A bit without one is spelled in `spare`, as FEATURE_I31. */

@@ -3,6 +3,8 @@
 
 #include <inttypes.h>
 
+#include "io/overlay.h"
+
 #define SECTOR_SIZE 512U
 #define INODES_PER_TASK 256U
 /* Inodes this close together are read and written as one. */
@@ -12,35 +14,79 @@
 struct relocation {
 	struct cow *cow;
 	const struct inode *inode;
+	const struct bitset *moving;
 	struct mapping *fresh;
 	/* The first blocks of the cluster last moved, and of its copy. */
 	uint64_t source, copy;
-	uint8_t *buffer;
+	uint64_t from, to, count; /* adjacent blocks that are still to be copied */
 };
 
-static errcode_t copy_block(const struct relocation *move, uint64_t from, uint64_t to)
+static errcode_t copy_orphan_block(const struct relocation *move, uint64_t from, uint64_t to)
 {
 	const struct volume *vol = move->cow->space->vol;
-	struct object object = inode_owned_object(vol, move->inode, KIND_ORPHAN, to, move->buffer);
-	errcode_t err = volume_read(vol, from, 1, move->buffer);
+	uint8_t *data = malloc(vol->geo.block_size);
+	struct object object = inode_owned_object(vol, move->inode, KIND_ORPHAN, to, data);
+	errcode_t err = data ? volume_read(vol, from, 1, data) : ENOMEM;
+
+	if (!err)
+		err = csum_stamp(&vol->csum, &object);
+	if (!err)
+		err = batch_write(&move->cow->batch, object.offset, object.data, object.size);
+	free(data);
+	return err;
+}
+
+static errcode_t copy_held(const struct relocation *move)
+{
+	const struct volume *vol = move->cow->space->vol;
+	const struct geometry *geo = &vol->geo;
+
+	return overlay_copy(vol->dev, block_offset(geo, move->to), block_offset(geo, move->from),
+			    block_offset(geo, move->count));
+}
+
+static errcode_t copy_block(struct relocation *move, uint64_t from, uint64_t to)
+{
+	const struct volume *vol = move->cow->space->vol;
+	errcode_t err = 0;
 
 	/* Of all data blocks, only the orphan file's have their block number in their checksum. */
-	if (!err && volume_has(vol, FEAT_ORPHAN_FILE) &&
+	if (volume_has(vol, FEAT_ORPHAN_FILE) &&
 	    move->inode->ino == get32(vol->super.s_orphan_file_inum))
-		err = csum_stamp(&vol->csum, &object);
-	return err ? err : batch_write(&move->cow->batch, object.offset, object.data, object.size);
+		return copy_orphan_block(move, from, to);
+	if (from != move->from + move->count || to != move->to + move->count) {
+		err = copy_held(move);
+		move->from = from;
+		move->to = to;
+		move->count = 0;
+	}
+	move->count++;
+	return err;
+}
+
+/* Sets move->copy. On a full disk, file after file would search the same long stretch. */
+static errcode_t allocate_copy(struct relocation *move, uint64_t from)
+{
+	struct cow *cow = move->cow;
+	uint64_t goal = move->copy ? move->copy : from;
+	bool known = goal >= cow->full_from && goal < cow->full_end;
+	errcode_t err = space_allocate_block(cow->space, known ? cow->full_end : goal, &move->copy);
+
+	if (!known)
+		cow->full_from = goal;
+	cow->full_end = move->copy;
+	return err;
 }
 
 /* `part` lies within one cluster, which the run before it may share. */
 static errcode_t move_part(struct relocation *move, struct run part)
 {
-	struct space *space = move->cow->space;
-	const struct geometry *geo = &space->vol->geo;
+	const struct geometry *geo = &move->cow->space->vol->geo;
 	uint64_t from = part.physical, source = block_of_cluster(geo, cluster_of_block(geo, from));
 	errcode_t err = vec_reserve(&move->fresh->runs, 1);
 
 	if (!err && source != move->source) {
-		err = space_allocate_block(space, move->copy ? move->copy : from, &move->copy);
+		err = allocate_copy(move, from);
 		move->source = source;
 	}
 	part.physical = move->copy + (from - source);
@@ -51,7 +97,7 @@ static errcode_t move_part(struct relocation *move, struct run part)
 	return err;
 }
 
-static errcode_t relocate_run(struct relocation *move, const struct bitset *moving, struct run rest)
+static errcode_t relocate_run(struct relocation *move, struct run rest)
 {
 	const struct geometry *geo = &move->cow->space->vol->geo;
 	uint64_t end = cluster_of_block(geo, rest.physical + rest.count - 1) + 1;
@@ -59,7 +105,7 @@ static errcode_t relocate_run(struct relocation *move, const struct bitset *movi
 
 	while (!err && rest.count) {
 		uint64_t first = cluster_of_block(geo, rest.physical);
-		uint64_t next = bitset_find(moving, first, end, true);
+		uint64_t next = bitset_find(move->moving, first, end, true);
 		struct run part = rest;
 
 		part.count = (uint32_t)MIN(
@@ -75,23 +121,22 @@ static errcode_t relocate_run(struct relocation *move, const struct bitset *movi
 errcode_t cow_relocate(struct cow *cow, const struct inode *inode, const struct mapping *old,
 		       const struct bitset *moving, struct mapping *fresh)
 {
-	struct relocation move = { .cow = cow,
-				   .inode = inode,
-				   .fresh = fresh,
-				   .buffer = malloc(cow->space->vol->geo.block_size) };
-	errcode_t err = move.buffer ? 0 : ENOMEM;
+	struct relocation move = { cow, inode, moving, fresh };
+	errcode_t err = 0;
 
 	for (size_t i = 0; !err && i < old->runs.count; i++)
-		err = relocate_run(&move, moving, old->runs.at[i]);
-	free(move.buffer);
-	return err;
+		err = relocate_run(&move, old->runs.at[i]);
+	return err ? err : copy_held(&move);
 }
 
 errcode_t cow_abandon(struct cow *cow, const struct mapping *old, struct mapping *fresh)
 {
+	/* What is held for these blocks must not land on a later copy. */
+	errcode_t err = batch_submit(&cow->batch);
+
 	space_free_mapping(cow->space, fresh);
 	fresh->runs.count = fresh->tree_blocks.count = 0;
-	return space_take_mapping(cow->space, old);
+	return err ? err : space_take_mapping(cow->space, old);
 }
 
 static errcode_t unwrite_last_block(run_vec *runs, size_t index)
@@ -202,6 +247,84 @@ errcode_t cow_stage(struct cow *cow, const struct inode *inode, const struct map
 	return err ? err : note_inode(cow, inode);
 }
 
+/* `depth` is 0 for a pointer to data. */
+static errcode_t move_pointer(struct relocation *move, le32 *pointer, uint32_t depth);
+
+/* `copy` is 0 if the indirect block stays where it is. */
+static errcode_t move_below(struct relocation *move, uint64_t block, uint64_t copy, uint32_t depth)
+{
+	struct cow *cow = move->cow;
+	const struct volume *vol = cow->space->vol;
+	uint32_t size = vol->geo.block_size;
+	le32 *pointers = malloc(size);
+	errcode_t err = pointers ? volume_read(vol, block, 1, pointers) : ENOMEM;
+	bool changed = false;
+
+	for (uint32_t i = 0; !err && i < size / sizeof(*pointers); i++) {
+		uint32_t old = get32(pointers[i]);
+
+		err = move_pointer(move, &pointers[i], depth - 1);
+		changed |= get32(pointers[i]) != old;
+	}
+	if (!err && copy) {
+		err = batch_write(&cow->batch, block_offset(&vol->geo, copy), pointers, size);
+	} else if (!err && changed) {
+		err = vec_append(&cow->indirect_bytes, (const uint8_t *)pointers, size);
+		if (!err)
+			err = vec_push(&cow->indirect, block);
+	}
+	free(pointers);
+	return err;
+}
+
+static errcode_t move_pointer(struct relocation *move, le32 *pointer, uint32_t depth)
+{
+	const struct geometry *geo = &move->cow->space->vol->geo;
+	uint64_t block = get32(*pointer), copy = 0;
+
+	if (!block)
+		return 0;
+	if (bitset_test(move->moving, cluster_of_block(geo, block))) {
+		errcode_t err = allocate_copy(move, block);
+
+		if (!err && move->copy > UINT32_MAX)
+			err = fail(E2C_NO_SPACE, _("No block is free that a block map can reach."));
+		if (err)
+			return err;
+		copy = move->copy;
+		put32(pointer, (uint32_t)copy);
+	}
+	if (depth)
+		return move_below(move, block, copy, depth);
+	return copy ? copy_block(move, block, copy) : 0;
+}
+
+errcode_t cow_stage_block_map(struct cow *cow, const struct inode *inode,
+			      const struct bitset *moving)
+{
+	struct relocation move = { cow, inode, moving };
+	errcode_t err = 0;
+
+	for (uint32_t i = 0; !err && i < ARRAY_SIZE(inode->raw->i_block); i++)
+		err = move_pointer(&move, &inode->raw->i_block[i],
+				   i < DIRECT_BLOCKS ? 0 : i - DIRECT_BLOCKS + 1);
+	if (!err)
+		err = copy_held(&move);
+	return err ? err : note_inode(cow, inode);
+}
+
+static errcode_t switch_indirect_blocks(struct cow *cow)
+{
+	const struct geometry *geo = &cow->space->vol->geo;
+	errcode_t err = 0;
+
+	for (size_t i = 0; !err && i < cow->indirect.count; i++)
+		err = batch_write(&cow->batch, block_offset(geo, cow->indirect.at[i]),
+				  cow->indirect_bytes.at + i * geo->block_size, geo->block_size);
+	cow->indirect.count = cow->indirect_bytes.count = 0;
+	return err ? err : batch_submit(&cow->batch);
+}
+
 /* Changes only the staged fields, so that whatever else was written to the inode stays. */
 static errcode_t switch_inode(const struct volume *vol, const struct cow_inode *noted,
 			      uint8_t *slot)
@@ -265,7 +388,8 @@ static errcode_t switch_some(void *context, uint32_t worker, size_t task)
  *      mounts a file system that was cut short without a check, so it must find a block taken
  *      before any inode points to it.
  *   2. The inodes; a flush. Each is switched by one write, and until then its old blocks are
- *      intact.
+ *      intact. So are indirect blocks that stay: they have no checksum, and each pointer in them is
+ *      right whether it is old or new.
  *   3. The old blocks become free, in memory. No inode on the disk points to them any more, so the
  *      next batch may overwrite them.
  */
@@ -278,6 +402,8 @@ errcode_t cow_commit(struct cow *cow)
 		return err;
 	err = space_publish(cow->space);
 	if (!err)
+		err = switch_indirect_blocks(cow);
+	if (!err)
 		err = vec_sort_by_key(&cow->inodes);
 	if (!err)
 		err = parallel_for(vol->runtime, NULL,
@@ -288,6 +414,7 @@ errcode_t cow_commit(struct cow *cow)
 	for (size_t i = 0; !err && i < cow->retired.count; i++)
 		space_free(cow->space, cow->retired.at[i].physical, cow->retired.at[i].count);
 	cow->inodes.count = cow->retired.count = 0;
+	cow->full_end = 0;
 	return err;
 }
 
@@ -296,4 +423,6 @@ void cow_release(struct cow *cow)
 	batch_release(&cow->batch);
 	vec_release(&cow->inodes);
 	vec_release(&cow->retired);
+	vec_release(&cow->indirect);
+	vec_release(&cow->indirect_bytes);
 }

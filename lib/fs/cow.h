@@ -24,6 +24,10 @@ struct cow {
 	struct batch batch;	   /* for the contents of new blocks */
 	VEC(struct cow_inode) inodes;
 	run_vec retired; /* blocks that the next commit frees */
+	/* Indirect blocks that it changes in place, and their contents. */
+	u64_vec indirect;
+	byte_vec indirect_bytes;
+	uint64_t full_from, full_end; /* the last search found no free block in between */
 };
 
 static inline struct cow cow_start(struct space *space, struct quota_usage *usage)
@@ -46,6 +50,12 @@ errcode_t cow_abandon(struct cow *cow, const struct mapping *old, struct mapping
  */
 errcode_t cow_stage(struct cow *cow, const struct inode *inode, const struct mapping *old,
 		    const struct mapping *fresh);
+/*
+ * Does the work of both for a block map, without bigalloc. Only the blocks in `moving` are copied,
+ * indirect ones too, so a large file needs no room for a second map. They are not freed.
+ */
+errcode_t cow_stage_block_map(struct cow *cow, const struct inode *inode,
+			      const struct bitset *moving);
 /* Flushes three times at most. The old blocks are then free in memory; the caller stores that. */
 errcode_t cow_commit(struct cow *cow);
 void cow_release(struct cow *cow);

@@ -17,11 +17,13 @@
 /* Patches are kept by zone, which keeps each sorted list short. None crosses into the next. */
 #define ZONE_BYTES (4 * MIB)
 #define ZEROS UINT64_MAX
+#define BELOW (UINT64_C(1) << 63)
+#define COPY_BYTES MIB
 
 /* In the log, one of size 0 is a flush. */
 struct patch {
 	uint64_t offset, size;
-	uint64_t position; /* in the store, or ZEROS */
+	uint64_t position; /* in the store; or BELOW plus an offset in the layer below; or ZEROS */
 };
 
 typedef VEC(struct patch) patch_vec;
@@ -150,7 +152,7 @@ static bool rewrite(struct overlay *overlay, uint64_t offset, const void *data, 
 	const struct patch *patch = patch_at(overlay, offset);
 	uint8_t *bytes;
 
-	if (!patch || end_of(patch) < offset + size || patch->position == ZEROS ||
+	if (!patch || end_of(patch) < offset + size || patch->position >= BELOW ||
 	    patch->position < overlay->flushed)
 		return false;
 	bytes = store_in_memory(&overlay->store, patch->position + (offset - patch->offset));
@@ -201,6 +203,15 @@ static bool is_covered(const struct overlay *overlay, uint64_t from, uint64_t en
 	return true;
 }
 
+static errcode_t read_patch(const struct overlay *overlay, const struct patch *patch, void *data)
+{
+	size_t size = (size_t)patch->size;
+
+	return patch->position >= BELOW
+		       ? device_read(overlay->dev.below, patch->position - BELOW, data, size)
+		       : store_read(&overlay->store, patch->position, data, size);
+}
+
 /* `data` holds the bytes from `from` to `end`. */
 static errcode_t apply_zone(const struct overlay *overlay, const patch_vec *zone, uint64_t from,
 			    uint64_t end, uint8_t *data)
@@ -215,7 +226,7 @@ static errcode_t apply_zone(const struct overlay *overlay, const patch_vec *zone
 		if (part.position == ZEROS)
 			memset(bytes, 0, (size_t)part.size);
 		else
-			err = store_read(&overlay->store, part.position, bytes, (size_t)part.size);
+			err = read_patch(overlay, &part, bytes);
 	}
 	return err;
 }
@@ -314,6 +325,59 @@ errcode_t overlay_push(struct device **dev)
 	return 0;
 }
 
+static bool is_untouched(const struct overlay *overlay, uint64_t from, uint64_t end)
+{
+	for (uint64_t at = from; at < end; at = zone_end(at)) {
+		const patch_vec *zone = find_zone(overlay, at);
+		size_t index = zone ? first_ending_after(zone, at) : 0;
+
+		if (zone && index < zone->count && zone->at[index].offset < end)
+			return false;
+	}
+	return device_find_unreadable(overlay->dev.below, from, end) == end;
+}
+
+/*
+ * No change before this one in the log touches the source, and those after it are committed after
+ * it is read. So the commit finds the same bytes there.
+ */
+static errcode_t write_copy(struct device *dev, uint64_t to, uint64_t from, const void *data,
+			    size_t size)
+{
+	struct overlay *overlay = overlay_of(dev);
+	errcode_t err = 0;
+	bool noted;
+
+	if (dev->ops != &overlay_ops || to + size > dev->size)
+		return device_write(dev, to, data, size);
+	pthread_rwlock_wrlock(&overlay->lock);
+	noted = is_untouched(overlay, from, from + size);
+	if (noted)
+		err = add_change(overlay, (struct patch){ to, size, BELOW + from });
+	pthread_rwlock_unlock(&overlay->lock);
+	if (!noted)
+		return device_write(dev, to, data, size);
+	dev->written = dev->dirty = true;
+	return device_keep_failure(dev, err);
+}
+
+/* An overlay reads the source too, so that a bad sector shows before anything is committed. */
+errcode_t overlay_copy(struct device *dev, uint64_t to, uint64_t from, uint64_t size)
+{
+	uint8_t *buffer = malloc((size_t)MIN(size + 1, COPY_BYTES));
+	errcode_t err = buffer ? 0 : ENOMEM;
+
+	for (uint64_t done = 0; !err && done < size; done += COPY_BYTES) {
+		size_t part = (size_t)MIN(size - done, COPY_BYTES);
+
+		err = device_read(dev, from + done, buffer, part);
+		if (!err)
+			err = write_copy(dev, to + done, from + done, buffer, part);
+	}
+	free(buffer);
+	return err;
+}
+
 bool overlay_has_changes(const struct device *dev)
 {
 	return ((const struct overlay *)dev)->has_changes;
@@ -351,8 +415,7 @@ static errcode_t replay(const struct overlay *overlay, const struct patch *chang
 	}
 	err = vec_reserve(buffer, (size_t)change->size);
 	if (!err)
-		err = store_read(&overlay->store, change->position, buffer->at,
-				 (size_t)change->size);
+		err = read_patch(overlay, change, buffer->at);
 	return err ? err : batch_write(batch, change->offset, buffer->at, (size_t)change->size);
 }
 

@@ -13,6 +13,12 @@
 /* Puts an overlay on top of `*dev`, which need not be writable. On failure `*dev` stays. */
 errcode_t overlay_push(struct device **dev);
 
+/*
+ * Copies a range to one that it does not overlap, on any device. An overlay notes only where the
+ * bytes are, if it has not changed them, and reads them again when it commits.
+ */
+errcode_t overlay_copy(struct device *dev, uint64_t to, uint64_t from, uint64_t size);
+
 /* These take the overlay itself. */
 
 bool overlay_has_changes(const struct device *dev);

@@ -94,19 +94,6 @@ static void report(struct system *system, enum boot_hazard_kind kind, const char
 	system->reported |= 1U << kind;
 }
 
-/* These are all the flags beyond compat that Linux takes in a mount as ext2 or ext3. */
-static bool needs_ext4(const struct disk_super *super)
-{
-	struct disk_super rest = *super;
-
-	feature_set(&rest, FEAT_FILETYPE, false);
-	feature_set(&rest, FEAT_NEEDS_RECOVERY, false);
-	feature_set(&rest, FEAT_META_BG, false);
-	feature_set(&rest, FEAT_SPARSE_SUPER, false);
-	feature_set(&rest, FEAT_LARGE_FILE, false);
-	return get32(rest.s_features[1]) || get32(rest.s_features[2]);
-}
-
 /* `types` is a list, of which one that works is enough. */
 static void judge_types(struct system *system, const char *types)
 {
@@ -312,7 +299,7 @@ errcode_t boot_hazards_find(const struct boot_change *change)
 		.new_uuid = memcmp(before->s_uuid, goal->s_uuid, UUID_SIZE) != 0,
 		.new_label = memcmp(before->s_volume_name, goal->s_volume_name,
 				    sizeof(goal->s_volume_name)) != 0,
-		.needs_ext4 = needs_ext4(goal) && !needs_ext4(before),
+		.needs_ext4 = super_needs_ext4(goal) && !super_needs_ext4(before),
 	};
 	errcode_t err;
 

@@ -71,6 +71,8 @@ static errcode_t admit(struct mounted_tune *job, const struct tune_options *opti
 	const struct disk_super *before = &job->report.before, *goal = &job->report.goal;
 	bool new_uuid = memcmp(before->s_uuid, goal->s_uuid, UUID_SIZE) != 0;
 
+	if (job->report.inode_size != job->report.old_inode_size)
+		return refuse(job, _("The inodes can grow only while it is unmounted."));
 	if (options->request.block_maps ||
 	    memcmp(before->s_features, goal->s_features, sizeof(goal->s_features)) != 0)
 		return refuse(job,

@@ -47,6 +47,9 @@ errcode_t journal_open_for_index(struct journal *journal, struct volume *vol, co
 errcode_t journal_index_build(struct journal_index *index, const struct journal *journal);
 void journal_index_release(struct journal_index *index);
 
+/* Zeroes an empty log and its fast commits, and so every copy. It flushes. */
+errcode_t journal_erase_log(struct journal *journal);
+
 /* The copies of a block, oldest first. */
 const struct logged_copy *journal_index_find(const struct journal_index *index, uint64_t block,
 					     size_t *count);
