@@ -2,6 +2,7 @@
 #include "commands.h"
 
 #include "cli/escape.h"
+#include "stock.h"
 
 #define ANY SIZE_MAX
 #define OPTION(member) STORE(struct request, member)
@@ -129,17 +130,30 @@ static bool list_has(const char *list, const char *name)
 	return false;
 }
 
-const struct command *command_named(const char *name)
+static const struct command *find_in(const struct command *command, const char *name)
 {
-	for (const struct command *command = commands; command->name; command++)
+	for (; command->name; command++)
 		if (!strcmp(command->name, name) || list_has(command->aliases, name))
 			return command;
 	return NULL;
 }
 
-static errcode_t find_command(const char *name, const struct command **command)
+const struct command *command_named(const char *name)
 {
-	*command = command_named(name);
+	return find_in(commands, name);
+}
+
+static bool is_debugfs(const struct session *session)
+{
+	return session->cli->stock && !session->cli->json;
+}
+
+static errcode_t find_command(const struct session *session, const char *name,
+			      const struct command **command)
+{
+	*command = is_debugfs(session) ? find_in(stock_commands, name) : NULL;
+	if (!*command)
+		*command = command_named(name);
 	return *command ? 0
 			: fail(E2C_INVALID, _("There is no command '%s'. For a list, enter: help"),
 			       name);
@@ -179,11 +193,14 @@ static errcode_t do_help(struct session *session, const struct request *request)
 	if (!request->count) {
 		for (command = commands; command->name; command++)
 			describe(session, command, false);
+		for (command = stock_commands; is_debugfs(session) && command->name; command++)
+			if (!command_named(command->name))
+				describe(session, command, false);
 		cli_say(session->cli,
 			_("A PATH may be an inode's number, as in <12>. For more, enter: help COMMAND"));
 		return 0;
 	}
-	err = find_command(request->operands[0], &command);
+	err = find_command(session, request->operands[0], &command);
 	if (!err)
 		describe(session, command, true);
 	return err;
@@ -201,7 +218,7 @@ static errcode_t run_words(struct session *session, const struct words *words)
 	struct arguments arguments = { 0 };
 	struct request request = { 0 };
 	const struct command *command;
-	errcode_t err = find_command(words->list.at[0], &command);
+	errcode_t err = find_command(session, words->list.at[0], &command);
 
 	if (err)
 		return err;
@@ -226,7 +243,7 @@ static void echo(const struct session *session, const struct words *words)
 {
 	if (session->cli->json)
 		return;
-	printf("%s:", session->cli->program->name);
+	printf("%s:", session->cli->name);
 	for (size_t i = 0; i < words->list.count; i++) {
 		putchar(' ');
 		escape_print(stdout, words->list.at[i], strlen(words->list.at[i]));

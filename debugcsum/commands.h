@@ -2,6 +2,7 @@
 #ifndef DEBUGCSUM_COMMANDS_H
 #define DEBUGCSUM_COMMANDS_H
 
+#include "fs/xattr.h"
 #include "names.h"
 #include "words.h"
 
@@ -10,7 +11,7 @@ struct request {
 	const char *const *operands;
 	size_t count;
 	bool all, metadata;
-	bool bad_only, backups, brief, long_form, old, preserve, as_xattrs, as_is;
+	bool bad_only, backups, brief, long_form, parsable, old, preserve, as_xattrs, as_is;
 	const char *file;
 };
 
@@ -68,6 +69,11 @@ errcode_t find_file_block(struct session *session, const char *path, const char 
 			  uint64_t *block);
 /* `flaws` is from mapping_salvage(). */
 errcode_t require_sound_mapping(const struct inode *inode, uint32_t flaws);
+/* After a listing. */
+errcode_t require_sound_directory(const struct name_reader *reader, uint32_t ino);
+errcode_t require_sound_xattrs(const struct xattr_cursor *cursor, uint32_t ino);
+/* Of an inode's body, or of a block. */
+struct xattr_cursor xattrs_of_object(const struct object *object);
 /* Leaves the object as it is. */
 object_fn pass_object;
 

@@ -106,19 +106,24 @@ static errcode_t not_a_directory(uint32_t ino)
 	return fail(ENOTDIR, _("Inode %" PRIu32 " is not a directory."), ino);
 }
 
+errcode_t require_sound_directory(const struct name_reader *reader, uint32_t ino)
+{
+	if (!reader->is_directory)
+		return not_a_directory(ino);
+	if (reader->broken)
+		return fail(
+			E2C_CORRUPT,
+			_("Directory inode %" PRIu32 " is damaged, and some names may be missing."),
+			ino);
+	return 0;
+}
+
 static errcode_t list(struct listing *listing, uint32_t ino)
 {
 	struct walk walk = { listing->reader.session, DIRECTORY_KINDS, show_block, listing };
 	errcode_t err = walk_inode(&walk, ino);
 
-	if (!err && !listing->reader.is_directory)
-		return not_a_directory(ino);
-	if (!err && listing->reader.broken)
-		return fail(
-			E2C_CORRUPT,
-			_("Directory inode %" PRIu32 " is damaged, and some names may be missing."),
-			ino);
-	return err;
+	return err ? err : require_sound_directory(&listing->reader, ino);
 }
 
 errcode_t do_ls(struct session *session, const struct request *request)

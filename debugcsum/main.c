@@ -5,6 +5,7 @@
 
 #include "cli/script.h"
 #include "commands.h"
+#include "dumpe2fs.h"
 
 struct settings {
 	struct session_options session;
@@ -89,7 +90,7 @@ static void run_script(struct session *session, FILE *in, const char *name)
 
 	while (!err && may_go_on(session)) {
 		if (!name)
-			(void)fprintf(stderr, "%s: ", program.name);
+			(void)fprintf(stderr, "%s: ", session->cli->name);
 		err = script_read_line(&script);
 		(void)snprintf(place, sizeof(place), "%s:%" PRIu64, name ? name : "-",
 			       script.number);
@@ -160,8 +161,12 @@ int main(int argc, char **argv)
 	struct settings settings = { 0 };
 	struct cli cli;
 
+	if (stock_is(stock_name_find(program.name, argv[0]), STOCK_DUMPE2FS))
+		return dumpe2fs_main(argc, argv);
 	if (cli_start(&cli, &program, argc, argv, &settings))
 		run(&cli, &settings);
+	if (cli.stock && cli.status)
+		cli.status = EXIT_FAILURE;
 	vec_release(&settings.requests);
 	return cli_finish(&cli);
 }

@@ -282,8 +282,8 @@ static void read_commands(const struct prompt *prompt, EditLine *editor, History
 bool run_prompt(struct session *session)
 {
 	/* The prompt stays out of output that is redirected. */
-	EditLine *editor = el_init(session->cli->program->name, stdin,
-				   isatty(STDOUT_FILENO) ? stdout : stderr, stderr);
+	EditLine *editor =
+		el_init(session->cli->name, stdin, isatty(STDOUT_FILENO) ? stdout : stderr, stderr);
 	History *past = history_init();
 	struct prompt prompt = { .session = session, .signals = -1 };
 	bool ready = editor && past && watch_signals(&prompt);

@@ -55,22 +55,32 @@ static errcode_t show_xattr(struct session *session, const struct object *object
 	return err;
 }
 
+struct xattr_cursor xattrs_of_object(const struct object *object)
+{
+	return object->kind == KIND_INODE ? xattrs_of_inode((void *)object->data, object->size)
+					  : xattrs_of_block(object->data, object->size);
+}
+
+errcode_t require_sound_xattrs(const struct xattr_cursor *cursor, uint32_t ino)
+{
+	return cursor->broken
+		       ? fail(E2C_CORRUPT,
+			      _("The extended attributes of inode %" PRIu32 " are damaged."), ino)
+		       : 0;
+}
+
 static errcode_t show_xattrs(void *context, struct object *object)
 {
 	struct session *session = context;
 	struct verdict verdict = verdict_verify(session, object);
-	struct xattr_cursor cursor = object->kind == KIND_INODE
-					     ? xattrs_of_inode((void *)object->data, object->size)
-					     : xattrs_of_block(object->data, object->size);
+	struct xattr_cursor cursor = xattrs_of_object(object);
 	errcode_t err = 0;
 
 	show_verdict(session, &verdict, NULL);
 	for (struct xattr xattr; !err && xattr_next(&cursor, &xattr);)
 		err = show_xattr(session, object, &xattr);
-	if (!err && cursor.broken)
-		return fail(E2C_CORRUPT,
-			    _("The extended attributes of inode %" PRIu32 " are damaged."),
-			    object->ino);
+	if (!err)
+		err = require_sound_xattrs(&cursor, object->ino);
 	return err ? err : recover_quietly(session, object);
 }
 

@@ -4,9 +4,13 @@
  */
 #include "config.h"
 
+#include <unistd.h>
+
 #include "cli/numbers.h"
 #include "cli/report.h"
 #include "values.h"
+
+#define STOCK_CONFIG "/etc/mke2fs.conf"
 
 #define USUAL(member, function) TAKE(struct stanza, usage.tuning.member, function)
 #define TEXT(member) TAKE(struct stanza, member, take_text)
@@ -254,13 +258,24 @@ static const char *first_given(const char *one, const char *other)
 	return one ? one : other;
 }
 
-errcode_t config_apply(struct config *config, const char *program_type)
+static bool asks_for_journal(const struct settings *settings)
+{
+	const struct format_request *request = &settings->job.request;
+
+	return request->features.wishes[FEAT_HAS_JOURNAL] == WISH_ON || request->journal_mib ||
+	       request->external_journal;
+}
+
+errcode_t config_apply(struct config *config)
 {
 	struct format_request *request = &config->settings->job.request;
 	struct stanza defaults = { fallbacks }, device = { 0 };
 	const char *path = getenv("MKE2FS_CONFIG"), *name = config->cli->device;
+	const struct stock_name *stock = config->cli->stock;
 	errcode_t err;
 
+	if (stock && !path && !access(STOCK_CONFIG, F_OK))
+		path = STOCK_CONFIG;
 	config->file.path = path;
 	err = path && *path ? config_file_read(&config->file, config->cli) : 0;
 	if (!err)
@@ -268,7 +283,9 @@ errcode_t config_apply(struct config *config, const char *program_type)
 	if (!err)
 		err = read_stanza(config, IN_DEVICE, name, strlen(name), &device);
 	request->type = first_given(first_given(request->type, device.type),
-				    first_given(program_type, defaults.type));
+				    first_given(stock ? stock->type : NULL, defaults.type));
+	if (stock && !request->type)
+		request->type = asks_for_journal(config->settings) ? "ext3" : "ext2";
 	request->usages = first_given(request->usages, device.usages);
 	/* An empty file, such as /dev/null, is how scripts ask for no configuration. */
 	if (err || !config->file.text.count)

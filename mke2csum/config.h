@@ -1,4 +1,4 @@
-/* The configuration file that MKE2FS_CONFIG names. */
+/* The configuration file that MKE2FS_CONFIG names, or under mke2fs's names the system's. */
 #ifndef MKE2CSUM_CONFIG_H
 #define MKE2CSUM_CONFIG_H
 
@@ -19,10 +19,9 @@ struct config {
 
 /*
  * Adds the file, if there is one, to the complete settings, and warns of what it passes over.
- * `program_type` is the type that the program's name implies, or NULL. Release the config whatever
- * this returns.
+ * Release the config whatever this returns.
  */
-errcode_t config_apply(struct config *config, const char *program_type);
+errcode_t config_apply(struct config *config);
 void config_release(struct config *config);
 
 #endif

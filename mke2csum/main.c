@@ -119,21 +119,13 @@ static int make(struct cli *cli, const struct settings *settings)
 	return failure.code ? cli_fail(cli, &failure) : EXIT_SUCCESS;
 }
 
-/* A link named mkfs.ext3 makes that type. */
-static const char *type_from_name(const char *name)
-{
-	const char *type = name ? strstr(basename(name), "mkfs.ext") : NULL;
-
-	return type ? type + strlen("mkfs.") : NULL;
-}
-
-static int configure_and_make(struct cli *cli, struct settings *settings, const char *program_name)
+static int configure_and_make(struct cli *cli, struct settings *settings)
 {
 	struct config config = { cli, settings };
 	struct cli_failure failure = { .written = WRITTEN_NOTHING };
 	int status;
 
-	failure.code = config_apply(&config, type_from_name(program_name));
+	failure.code = config_apply(&config);
 	cli->offset = settings->job.device.offset;
 	status = failure.code ? cli_fail(cli, &failure) : make(cli, settings);
 	config_release(&config);
@@ -149,8 +141,10 @@ int main(int argc, char **argv)
 		errcode_t err = settings_complete(&settings, &cli);
 
 		cli.quiet = settings.quiet;
+		if (!cli.quiet && !cli.json)
+			stock_print_banner(cli.stock);
 		cli.status = err ? cli_usage_error(&cli, "%s", error_text(err))
-				 : configure_and_make(&cli, &settings, argv[0]);
+				 : configure_and_make(&cli, &settings);
 	}
 	vec_release(&settings.extended);
 	vec_release(&settings.job.request.bad_blocks);

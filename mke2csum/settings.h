@@ -26,5 +26,7 @@ void warn_of_choices(struct cli *cli, const struct settings *settings,
 		     const struct format_plan *plan);
 void print_summary(struct cli *cli, const struct settings *settings,
 		   const struct format_plan *plan);
+void print_stock_summary(const struct settings *settings, const struct format_plan *plan,
+			 const struct disk_super *super, const char *uuid);
 
 #endif

@@ -226,6 +226,11 @@ void print_summary(struct cli *cli, const struct settings *settings, const struc
 		print_json(cli, settings, plan, uuid);
 		return;
 	}
+	if (cli->stock) {
+		progress_erase(&cli->progress);
+		print_stock_summary(settings, plan, final_super(plan), uuid);
+		return;
+	}
 	say_outcome(cli, settings, plan);
 	cli_say(cli, _("Filesystem UUID: %s"), uuid);
 	say_features(cli, final_super(plan));

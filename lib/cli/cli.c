@@ -11,6 +11,8 @@
 #include "cli/report.h"
 #include "disk/features.h"
 
+#define USAGE_COLUMNS 56 /* a line that is past this takes no more options */
+
 struct common_settings {
 	bool help, version, json, list_options;
 	uint32_t threads;
@@ -85,9 +87,34 @@ static void show_progress(void *context, const char *stage, uint64_t done, uint6
 		progress_update(&cli->progress, stage, done, total);
 }
 
-static void print_help(const struct cli_program *program)
+void cli_print_usage(const struct cli *cli)
 {
-	printf(_("Usage: %s %s\n"), program->name, _(program->usage));
+	const char *usage = cli->program->usage, *operands = strstr(usage, "... ");
+	int column;
+
+	if (!cli->stock) {
+		(void)fprintf(stderr, _("Usage: %s %s\n"), cli->name, _(usage));
+		return;
+	}
+	column = fprintf(stderr, "Usage: %s", cli->name);
+	for (const struct cli_option *row = cli->program->options; !options_at_end(row); row++) {
+		if (!row->letter || !row->help || row->kind == OPTION_LACKING)
+			continue;
+		if (column > USAGE_COLUMNS)
+			column = fprintf(stderr, "\n      ");
+		column += fprintf(stderr, " [-%c%s%s]", row->letter, row->value ? " " : "",
+				  row->value ? row->value : "");
+	}
+	(void)fprintf(stderr, " %s\n", operands ? operands + strlen("... ") : usage);
+}
+
+static void print_help(const struct cli *cli)
+{
+	const struct cli_program *program = cli->program;
+
+	if (cli->stock)
+		cli_print_usage(cli);
+	printf(_("Usage: %s %s\n"), cli->name, _(program->usage));
 	printf("%s\n\n", _(program->summary));
 	options_print_help(stdout, program->options);
 	options_print_help(stdout, common_options);
@@ -102,6 +129,10 @@ static void print_version(const struct cli *cli)
 {
 	struct json json;
 
+	if (cli->stock && !cli->json) {
+		stock_print_version(cli->stock);
+		return;
+	}
 	if (!cli->json) {
 		printf("%s (%s) %s\n", cli->program->name, PACKAGE_NAME, PACKAGE_VERSION);
 		return;
@@ -167,13 +198,15 @@ bool cli_start(struct cli *cli, const struct cli_program *program, int argc, cha
 	errcode_t err;
 
 	*cli = (struct cli){ .program = program, .argc = argc, .argv = argv };
+	cli->stock = stock_name_find(program->name, argv[0]);
+	cli->name = cli->stock ? cli->stock->name : program->name;
 	cli->runtime.progress = show_progress;
 	cli->runtime.context = cli;
 	if (!occupy_standard_streams()) {
 		(void)fprintf(
 			stderr,
 			"%s: A standard stream is closed, and nothing can take its place: %s.\n",
-			program->name, strerror(errno));
+			cli->name, strerror(errno));
 		cli->status = failure_status(cli);
 		return false;
 	}
@@ -188,8 +221,11 @@ bool cli_start(struct cli *cli, const struct cli_program *program, int argc, cha
 	cli->device = cli->arguments.operands.count ? cli->arguments.operands.at[0] : NULL;
 	if (!err && !common.version && !common.list_options)
 		err = check_operands(cli);
+	if (cli->stock && cli->stock->greets && !common.json && !common.version &&
+	    !common.list_options)
+		stock_print_banner(cli->stock);
 	if (common.help)
-		print_help(program);
+		print_help(cli);
 	else if (err)
 		cli->status = cli_usage_error(cli, "%s", error_text(err));
 	else if (common.version)
@@ -210,7 +246,7 @@ int cli_finish(struct cli *cli)
 	/* A reader that left, as head does, has had all that it wanted. */
 	if (ferror(stdout) && !reader_left) {
 		(void)fprintf(stderr, _("%s: Standard output could not be written: %s.\n"),
-			      cli->program->name, strerror(cause ? cause : EIO));
+			      cli->name, strerror(cause ? cause : EIO));
 		cli->status |= failure_status(cli);
 	}
 	running = NULL;

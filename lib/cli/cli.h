@@ -13,6 +13,7 @@
 #include "base/runtime.h"
 #include "cli/options.h"
 #include "cli/progress.h"
+#include "cli/stock.h"
 
 /* The bits of fsck(8). */
 enum fsck_status {
@@ -40,6 +41,8 @@ struct cli_program {
 
 struct cli {
 	const struct cli_program *program;
+	const struct stock_name *stock; /* NULL under its own name */
+	const char *name;		/* one or the other, for messages */
 	/* Shows progress on a terminal. SIGINT, SIGTERM and SIGHUP cancel it. */
 	struct runtime runtime;
 	const char *device;	    /* the first operand, or NULL */
@@ -60,6 +63,8 @@ struct cli {
 /* False if nothing is left to do: after --help or -V, or a mistake that it has reported. */
 bool cli_start(struct cli *cli, const struct cli_program *program, int argc, char *const *argv,
 	       void *settings);
+/* The form of the command, on standard error. Callers of e2fsprogs look for options in it. */
+void cli_print_usage(const struct cli *cli);
 /* Checks that standard output was written, releases everything, and gives the exit status. */
 int cli_finish(struct cli *cli);
 

@@ -36,7 +36,7 @@ static void start_diagnostic(struct cli *cli, enum colour colour)
 
 	progress_erase(&cli->progress);
 	(void)fflush(stdout);
-	(void)fprintf(stderr, "%s%s:%s ", terminal_colour(coloured, colour), cli->program->name,
+	(void)fprintf(stderr, "%s%s:%s ", terminal_colour(coloured, colour), cli->name,
 		      terminal_colour(coloured, COLOUR_RESET));
 }
 
@@ -114,8 +114,8 @@ int cli_usage_error(struct cli *cli, const char *format, ...)
 		emit_error_record(cli, &(struct cli_failure){ 0 }, "usage", message, NULL);
 	start_diagnostic(cli, COLOUR_RED);
 	print_message(stderr, message);
-	(void)fprintf(stderr, _("Usage: %s %s\n"), cli->program->name, _(cli->program->usage));
-	(void)fprintf(stderr, _("For the options, run: %s --help\n"), cli->program->name);
+	cli_print_usage(cli);
+	(void)fprintf(stderr, _("For the options, run: %s --help\n"), cli->name);
 	return cli->program->fsck_status ? FSCK_USAGE : EXIT_FAILURE;
 }
 

@@ -1,4 +1,4 @@
-#include "owners.h"
+#include "cli/owners.h"
 
 #include <grp.h>
 #include <pwd.h>
