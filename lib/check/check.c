@@ -172,6 +172,9 @@ static errcode_t check_contents(struct checker *checker, const struct scan_visit
 		.context = checker,
 		.inode_rules = &checker->vol->csum,
 		.next = observer,
+		/* No rule objects to a blank slot, but a mounted volume may list one as an orphan.
+		 */
+		.ignores_blanks = fast_is_on(checker->vol) && checker->state == UNMOUNTED,
 		.object = check_object,
 		.skim = fast_files_apply(checker->vol, observer) ? fast_accept_files : NULL,
 		.inode = check_inode,

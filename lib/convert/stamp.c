@@ -112,6 +112,7 @@ struct scan_visitor stamp_visitor(struct volume *vol)
 {
 	return (struct scan_visitor){ .context = vol,
 				      .inode_rules = &vol->csum,
+				      .ignores_blanks = true,
 				      .skim = stamp_lone_inodes,
 				      .inode = stamp_inode,
 				      .tree_block = stamp_tree_block,
@@ -163,6 +164,7 @@ errcode_t stamp_tails(const struct volume *vol, enum tail_pass pass)
 {
 	struct tail_writer writer = { vol, pass };
 	struct scan_visitor visitor = { .context = &writer,
+					.ignores_blanks = true,
 					.inode = choose_directory,
 					.dir_block = rewrite_tail };
 	errcode_t err = scan_volume(vol, SCAN_LEAVES, &visitor);

@@ -4,6 +4,7 @@
 #include <inttypes.h>
 
 #include "base/map.h"
+#include "fs/tree_ahead.h"
 #include "fs/verify.h"
 
 struct walk {
@@ -14,6 +15,7 @@ struct walk {
 	uint64_t next_logical;
 	struct run pending; /* block maps: the run being gathered */
 	struct map seen;
+	struct tree_ahead *ahead; /* for the blocks that the node in hand names; may be NULL */
 };
 
 /* An extent node, and what its parent says of it. */
@@ -69,7 +71,8 @@ static errcode_t enter(struct walk *walk, uint64_t block, uint64_t logical, uint
 	buffer = malloc(walk->vol->geo.block_size);
 	err = buffer ? map_put(&walk->seen, block, 1) : ENOMEM;
 	if (!err)
-		err = volume_read(walk->vol, block, 1, buffer);
+		err = walk->ahead ? tree_ahead_take(walk->ahead, block, buffer)
+				  : volume_read(walk->vol, block, 1, buffer);
 	node.object = inode_owned_object(walk->vol, walk->inode, KIND_EXTENT, block, buffer);
 	node.object.logical = (uint32_t)logical;
 	if (!err && walk->visitor->tree_block)
@@ -81,6 +84,12 @@ static errcode_t enter(struct walk *walk, uint64_t block, uint64_t logical, uint
 	else
 		*data = buffer;
 	return err;
+}
+
+/* False if there is no room for it. A loop costs no read. */
+static bool expect(const struct walk *walk, uint64_t block)
+{
+	return map_find(&walk->seen, block) || tree_ahead_add(walk->ahead, block);
 }
 
 static uint32_t depth_of(const uint8_t *node)
@@ -136,23 +145,50 @@ static errcode_t walk_child(struct walk *walk, struct node *child, uint32_t dept
 	return err;
 }
 
-static errcode_t walk_node(struct walk *walk, const struct node *node)
+static errcode_t walk_children(struct walk *walk, const struct node *node, uint32_t first,
+			       uint32_t end)
 {
 	const struct disk_extent_index *index = (const void *)(node->data + EXTENT_ENTRY_SIZE);
 	errcode_t err = 0;
 
-	if (!depth_of(node->data))
-		return walk_leaf(walk, node);
-	for (uint32_t left = entries_of(node->data); !err && left; left--, index++) {
+	for (uint32_t i = first; !err && i < end; i++) {
 		struct node child = {
-			.block = extent_index_block(index),
-			.key = get32(index->ei_block),
-			.end = left > 1 ? get32(index[1].ei_block) : node->end,
+			.block = extent_index_block(&index[i]),
+			.key = get32(index[i].ei_block),
+			.end = i + 1 < entries_of(node->data) ? get32(index[i + 1].ei_block)
+							      : node->end,
 		};
 
 		err = walk_child(walk, &child, depth_of(node->data) - 1);
 	}
 	return err;
+}
+
+static errcode_t walk_index_block(struct walk *walk, const struct node *node)
+{
+	const struct disk_extent_index *index = (const void *)(node->data + EXTENT_ENTRY_SIZE);
+	struct tree_ahead ahead = { .vol = walk->vol }, *above = walk->ahead;
+	uint32_t count = entries_of(node->data);
+	errcode_t err = 0;
+
+	walk->ahead = &ahead;
+	for (uint32_t first = 0, end = 0; !err && first < count; first = end) {
+		tree_ahead_restart(&ahead, NULL, 0);
+		while (end < count && expect(walk, extent_index_block(&index[end])))
+			end++;
+		err = walk_children(walk, node, first, end);
+	}
+	walk->ahead = above;
+	tree_ahead_release(&ahead);
+	return err;
+}
+
+static errcode_t walk_node(struct walk *walk, const struct node *node)
+{
+	if (!depth_of(node->data))
+		return walk_leaf(walk, node);
+	return node->block ? walk_index_block(walk, node)
+			   : walk_children(walk, node, 0, entries_of(node->data));
 }
 
 static errcode_t deliver_pending(struct walk *walk)
@@ -163,42 +199,91 @@ static errcode_t deliver_pending(struct walk *walk)
 	return run.count ? deliver(walk, &run) : 0;
 }
 
-static errcode_t gather(struct walk *walk, uint32_t block, uint64_t logical)
+/* Takes `count` adjacent blocks. A pointer that has a flaw comes alone. */
+static errcode_t gather(struct walk *walk, uint32_t block, uint64_t logical, uint32_t count)
 {
 	struct run *run = &walk->pending;
 	errcode_t err;
 
-	if (!blocks_are_valid(&walk->vol->geo, block, 1))
+	if (logical >= LOGICAL_END)
+		return flaw(walk, FLAW_ORDER, block, UINT32_MAX);
+	if (!blocks_are_valid(&walk->vol->geo, block, count))
 		return flaw(walk, FLAW_OUTSIDE, block, logical);
 	if (run->count && run->physical + run->count == block &&
 	    (uint64_t)run->logical + run->count == logical) {
-		run->count++;
+		run->count += count;
 		return 0;
 	}
 	err = deliver_pending(walk);
-	*run = (struct run){ .physical = block, .logical = (uint32_t)logical, .count = 1 };
+	*run = (struct run){ .physical = block, .logical = (uint32_t)logical, .count = count };
 	return err;
 }
 
-/* Follows one pointer of a block map, which stands for `span` blocks from `logical` on. */
-static errcode_t walk_pointer(struct walk *walk, uint32_t block, uint64_t logical, uint64_t span)
+/* Pointers to data. A run ends where the file system or the logical blocks do. */
+static errcode_t walk_data_pointers(struct walk *walk, const le32 *pointers, uint32_t count,
+				    uint64_t logical)
 {
-	uint32_t fanout = walk->vol->geo.block_size / 4;
+	const struct geometry *geo = &walk->vol->geo;
+	errcode_t err = 0;
+
+	for (uint32_t i = 0, length; !err && i < count; i += length) {
+		uint32_t block = get32(pointers[i]);
+
+		length = 1;
+		if (blocks_are_valid(geo, block, 1) && logical + i < LOGICAL_END) {
+			uint64_t most = MIN(geo->blocks - block, LOGICAL_END - (logical + i));
+
+			length = pointers_run_length(pointers + i, (uint32_t)MIN(count - i, most));
+		}
+		if (block)
+			err = gather(walk, block, logical + i, length);
+	}
+	return err;
+}
+
+static errcode_t walk_indirect(struct walk *walk, uint32_t block, uint64_t logical, uint64_t span);
+
+/* Pointers to indirect blocks, each of which stands for `span` logical blocks. */
+static errcode_t walk_indirect_pointers(struct walk *walk, const le32 *pointers, uint32_t count,
+					uint64_t logical, uint64_t span)
+{
+	struct tree_ahead ahead = { .vol = walk->vol }, *above = walk->ahead;
+	errcode_t err = 0;
+
+	walk->ahead = &ahead;
+	for (uint32_t i = 0, end = 0; !err && i < count; i++) {
+		if (i == end) {
+			tree_ahead_restart(&ahead, NULL, 0);
+			while (end < count && (logical + end * span >= LOGICAL_END ||
+					       expect(walk, get32(pointers[end]))))
+				end++;
+		}
+		if (get32(pointers[i]))
+			err = walk_indirect(walk, get32(pointers[i]), logical + i * span, span);
+	}
+	walk->ahead = above;
+	tree_ahead_release(&ahead);
+	return err;
+}
+
+/* Follows a pointer to an indirect block, which stands for `span` blocks from `logical` on. */
+static errcode_t walk_indirect(struct walk *walk, uint32_t block, uint64_t logical, uint64_t span)
+{
+	uint32_t fanout = walk->vol->geo.block_size / sizeof(le32), count;
+	const le32 *pointers;
 	uint8_t *data;
 	errcode_t err;
 
 	if (logical >= LOGICAL_END)
 		return flaw(walk, FLAW_ORDER, block, UINT32_MAX);
-	if (span == 1)
-		return gather(walk, block, logical);
 	err = enter(walk, block, logical, 0, &data);
-	span /= fanout;
-	for (uint32_t i = 0; data && !err && i < fanout; i++) {
-		uint32_t child = get32(((const le32 *)data)[i]);
-
-		if (child)
-			err = walk_pointer(walk, child, logical + i * span, span);
-	}
+	if (!data)
+		return err;
+	pointers = (const le32 *)data;
+	count = pointers_in_use(pointers, fanout);
+	err = span == fanout
+		      ? walk_data_pointers(walk, pointers, count, logical)
+		      : walk_indirect_pointers(walk, pointers, count, logical, span / fanout);
 	free(data);
 	return err;
 }
@@ -206,26 +291,23 @@ static errcode_t walk_pointer(struct walk *walk, uint32_t block, uint64_t logica
 static errcode_t walk_block_map(struct walk *walk)
 {
 	const le32 *pointers = walk->inode->raw->i_block;
-	uint64_t logical = 0, span = 1;
-	uint32_t count = INODE_BLOCK_BYTES / 4;
-	errcode_t err = 0;
+	uint64_t logical = DIRECT_BLOCKS, span = 1;
+	errcode_t err = walk_data_pointers(walk, pointers, DIRECT_BLOCKS, 0);
 
-	/* Most files are small, and this loop is cheaper than the next. */
-	while (count && !get32(pointers[count - 1]))
-		count--;
-	for (uint32_t i = 0; !err && i < count; i++, logical += span) {
-		if (i >= DIRECT_BLOCKS)
-			span *= walk->vol->geo.block_size / 4;
+	for (size_t i = DIRECT_BLOCKS; !err && i < INODE_BLOCK_BYTES / sizeof(le32); i++) {
+		span *= walk->vol->geo.block_size / sizeof(le32);
 		if (get32(pointers[i]))
-			err = walk_pointer(walk, get32(pointers[i]), logical, span);
+			err = walk_indirect(walk, get32(pointers[i]), logical, span);
+		logical += span;
 	}
 	return err ? err : deliver_pending(walk);
 }
 
-errcode_t mapping_walk(const struct volume *vol, const struct inode *inode,
-		       const struct mapping_visitor *visitor, void *context)
+errcode_t mapping_walk_ahead(const struct volume *vol, const struct inode *inode,
+			     struct tree_ahead *ahead, const struct mapping_visitor *visitor,
+			     void *context)
 {
-	struct walk walk = { .vol = vol, .inode = inode, .visitor = visitor, .context = context };
+	struct walk walk = { vol, inode, visitor, context, .ahead = ahead };
 	struct node root = { .data = (const uint8_t *)inode->raw->i_block, .end = LOGICAL_END };
 	errcode_t err = 0;
 
@@ -240,6 +322,12 @@ errcode_t mapping_walk(const struct volume *vol, const struct inode *inode,
 	if (walk.seen.room)
 		map_release(&walk.seen);
 	return err;
+}
+
+errcode_t mapping_walk(const struct volume *vol, const struct inode *inode,
+		       const struct mapping_visitor *visitor, void *context)
+{
+	return mapping_walk_ahead(vol, inode, NULL, visitor, context);
 }
 
 errcode_t mapping_ignore_flaw(void *context, enum mapping_flaw flaw, uint64_t block,
@@ -266,13 +354,19 @@ static errcode_t load_run(void *context, const struct run *run)
 	return runs_add(&mapping->runs, run);
 }
 
-errcode_t mapping_load(const struct volume *vol, const struct inode *inode, struct mapping *mapping)
+errcode_t mapping_load_ahead(const struct volume *vol, const struct inode *inode,
+			     struct tree_ahead *ahead, struct mapping *mapping)
 {
 	static const struct mapping_visitor loader = { .tree_block = load_tree_block,
 						       .run = load_run };
 
 	mapping->runs.count = mapping->tree_blocks.count = 0;
-	return mapping_walk(vol, inode, &loader, mapping);
+	return mapping_walk_ahead(vol, inode, ahead, &loader, mapping);
+}
+
+errcode_t mapping_load(const struct volume *vol, const struct inode *inode, struct mapping *mapping)
+{
+	return mapping_load_ahead(vol, inode, NULL, mapping);
 }
 
 void mapping_release(struct mapping *mapping)

@@ -11,6 +11,8 @@
 #define EXTENT_DEPTH_LOADED 32U
 #define LOGICAL_END (UINT64_C(1) << 32) /* no file has a logical block from here on */
 
+struct tree_ahead;
+
 struct run {
 	uint64_t physical;
 	uint32_t logical, count;
@@ -73,6 +75,29 @@ static inline uint32_t extent_tree_depth(const struct disk_inode *inode)
 	return inode_has_flag(inode, INODE_EXTENTS) ? get16(root->eh_depth) : 0;
 }
 
+/* How many of an indirect block's pointers come before its tail of zeros. */
+static inline uint32_t pointers_in_use(const le32 *pointers, uint32_t count)
+{
+	/* Most small files use only the first few, and one long comparison is the fastest. */
+	for (uint32_t step = count - 16; step >= 16; step = MIN(step / 4, 64U))
+		while (count > step && all_zero(pointers + count - step, step * sizeof(le32)))
+			count -= step;
+	while (count && !get32(pointers[count - 1]))
+		count--;
+	return count;
+}
+
+/* How many pointers, from the first on and at most `most`, lead to adjacent blocks. */
+static inline uint32_t pointers_run_length(const le32 *pointers, uint32_t most)
+{
+	uint64_t first = get32(pointers[0]);
+	uint32_t length = 1;
+
+	while (length < most && get32(pointers[length]) == first + length)
+		length++;
+	return length;
+}
+
 enum mapping_flaw {
 	FLAW_HEADER,	/* an extent node that cannot be read; all below it is skipped */
 	FLAW_OUTSIDE,	/* a run or a tree block outside the file system; skipped */
@@ -104,6 +129,10 @@ struct mapping_visitor {
 /* Verifies no checksum. Does nothing for an inode without a mapping. */
 errcode_t mapping_walk(const struct volume *vol, const struct inode *inode,
 		       const struct mapping_visitor *visitor, void *context);
+/* The same, with the blocks that the inode names taken from `ahead`, which may be NULL. */
+errcode_t mapping_walk_ahead(const struct volume *vol, const struct inode *inode,
+			     struct tree_ahead *ahead, const struct mapping_visitor *visitor,
+			     void *context);
 /* For a walk that is to go as far as it can. */
 errcode_t mapping_ignore_flaw(void *context, enum mapping_flaw flaw, uint64_t block,
 			      uint32_t logical);
@@ -116,6 +145,8 @@ struct mapping {
 /* Replaces the contents of `mapping`, which starts zeroed. Fails on any flaw. */
 errcode_t mapping_load(const struct volume *vol, const struct inode *inode,
 		       struct mapping *mapping);
+errcode_t mapping_load_ahead(const struct volume *vol, const struct inode *inode,
+			     struct tree_ahead *ahead, struct mapping *mapping);
 void mapping_release(struct mapping *mapping);
 
 /* What i_blocks leaves for the mapping, after the attribute block and the values in EA inodes. */

@@ -9,7 +9,9 @@
 #include <fcntl.h>
 #include <linux/fiemap.h>
 #include <linux/fs.h>
+#include <linux/magic.h>
 #include <sys/ioctl.h>
+#include <sys/vfs.h>
 #include <unistd.h>
 
 #include "host/system.h"
@@ -71,6 +73,33 @@ bool host_has_hole(const struct host_file *file, uint64_t offset, uint64_t size)
 		file->is_block ? -1 : lseek(file->fd, (off_t)(file->offset + offset), SEEK_HOLE);
 
 	return hole >= 0 && (uint64_t)hole < file->offset + offset + size;
+}
+
+/* ZFS has called data a hole, and a network or FUSE file system may go by an outdated cache. */
+bool host_knows_holes(const struct host_file *file)
+{
+	struct statfs host;
+	uint32_t type = file->is_block || fstatfs(file->fd, &host) ? 0 : (uint32_t)host.f_type;
+
+	return type == EXT4_SUPER_MAGIC || type == XFS_SUPER_MAGIC || type == BTRFS_SUPER_MAGIC ||
+	       type == TMPFS_MAGIC;
+}
+
+/* What lies past the end of the image is no hole: reading it must fail. */
+void host_find_data(const struct host_file *file, uint64_t *from, uint64_t *end)
+{
+	off_t limit = (off_t)(file->offset + *end), hole;
+	off_t data = lseek(file->fd, (off_t)(file->offset + *from), SEEK_DATA);
+
+	if (data < 0 ? errno == ENXIO && lseek(file->fd, 0, SEEK_END) >= limit : data >= limit) {
+		*from = *end;
+		return;
+	}
+	hole = data < 0 ? data : lseek(file->fd, data, SEEK_HOLE);
+	if (hole <= data)
+		return;
+	*from = (uint64_t)data - file->offset;
+	*end = (uint64_t)hole - file->offset;
 }
 
 errcode_t host_fill_holes(const struct host_file *file, uint64_t offset, uint64_t size)

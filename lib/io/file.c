@@ -13,7 +13,8 @@
 #include "io/direct.h"
 #include "io/readback.h"
 
-#define LARGEST_SECTOR (4 * KIB) /* of those in common use */
+#define LARGEST_SECTOR (4 * KIB)    /* of those in common use */
+#define SPARSE_READ_MIN (128 * KIB) /* for a smaller read, asking about holes does not pay */
 
 struct file {
 	struct device dev;
@@ -21,6 +22,10 @@ struct file {
 	struct direct direct;
 	struct readback readback;
 	_Atomic uint64_t suspect_offset, suspect_size; /* of the last HINT_SUSPECT */
+	bool knows_holes;
+	/* The last stretch of data that was found. To read a hole is only slow, so no lock is
+	 * needed. */
+	_Atomic uint64_t data_from, data_end;
 
 	pthread_mutex_t lock; /* for the next two */
 	VEC(struct byte_range) to_map;
@@ -68,6 +73,42 @@ static bool is_suspect(const struct file *file, uint64_t offset, uint64_t size)
 	return size == file->suspect_size && offset == file->suspect_offset;
 }
 
+/*
+ * The first part of [from, end) that need be read. The host fills its cache with zeros for a hole
+ * of an image, which costs many times what cached data does. Most of an inode table can be one.
+ */
+static struct byte_range next_data(struct file *file, uint64_t from, uint64_t end)
+{
+	struct byte_range data = { from, end };
+
+	if (!file->knows_holes || end - from < SPARSE_READ_MIN ||
+	    (from >= file->data_from && end <= file->data_end))
+		return data;
+	host_find_data(&file->host, &data.from, &data.end);
+	if (data.end > end) {
+		file->data_from = data.from;
+		file->data_end = data.end;
+	}
+	return (struct byte_range){ data.from, MIN(data.end, end) };
+}
+
+/* Like system_read(). */
+static errcode_t read_around_holes(struct file *file, uint64_t *at, uint8_t *data, size_t size)
+{
+	uint64_t base = file->host.offset, start = *at - base, end = start + size;
+	errcode_t err = 0;
+
+	for (uint64_t from = start; !err && from < end; from = *at - base) {
+		struct byte_range part = next_data(file, from, end);
+
+		memset(data + (from - start), 0, (size_t)(part.from - from));
+		*at = base + part.from;
+		err = direct_read(&file->direct, &file->host, file->dev.size, at, data + (part.from - start),
+				  (size_t)(part.end - part.from));
+	}
+	return err;
+}
+
 static errcode_t file_read(struct device *dev, uint64_t offset, void *data, size_t size)
 {
 	struct file *file = file_of(dev);
@@ -78,7 +119,7 @@ static errcode_t file_read(struct device *dev, uint64_t offset, void *data, size
 	if (is_suspect(file, offset, size))
 		err = transfer_direct(file, offset, data, NULL, size);
 	if (err == EINVAL)
-		err = direct_read(&file->direct, host, dev->size, &at, data, size);
+		err = read_around_holes(file, &at, data, size);
 	return err ? device_fail(dev, ACTION_READ, at - host->offset, err) : 0;
 }
 
@@ -184,6 +225,25 @@ static bool is_cached(const struct file *file, uint64_t from, uint64_t size)
 	       pages[0] * (uint64_t)getpagesize() >= size;
 }
 
+static void start_reading(struct file *file, uint64_t offset, uint64_t end)
+{
+	const struct host_file *host = &file->host;
+
+	if (file->direct.sector || is_cached(file, host->offset + offset, end - offset))
+		return;
+	for (struct byte_range part; offset < end; offset = part.end) {
+		part = next_data(file, offset, end);
+		if (part.from == part.end ||
+		    (part.end - part.from < end - offset &&
+		     is_cached(file, host->offset + part.from, part.end - part.from)))
+			continue;
+		for (uint64_t from = part.from; from < part.end; from += host->read_ahead)
+			posix_fadvise(host->fd, (off_t)(host->offset + from),
+				      (off_t)MIN(part.end - from, host->read_ahead),
+				      POSIX_FADV_WILLNEED);
+	}
+}
+
 static void remember_hole(struct file *file, uint64_t offset, uint64_t size)
 {
 	if (!file->host.writable || !host_has_hole(&file->host, offset, size))
@@ -216,12 +276,7 @@ static void file_hint(struct device *dev, enum device_hint hint, uint64_t offset
 
 	switch (hint) {
 	case HINT_WILL_READ:
-		if (file->direct.sector || is_cached(file, from, size))
-			break;
-		for (; from < end; from += file->host.read_ahead)
-			posix_fadvise(file->host.fd, (off_t)from,
-				      (off_t)MIN(end - from, file->host.read_ahead),
-				      POSIX_FADV_WILLNEED);
+		start_reading(file, offset, offset + size);
 		break;
 	case HINT_WRITE_BACK:
 		sync_file_range(file->host.fd, (off_t)from, (off_t)size, SYNC_FILE_RANGE_WRITE);
@@ -278,6 +333,7 @@ errcode_t device_open_file(const char *spec, const struct device_options *option
 	err = host_open(&file->host, spec, options);
 	if (!err && options->direct)
 		err = direct_open(&file->direct, &file->host);
+	file->knows_holes = !err && host_knows_holes(&file->host);
 	file->dev.ops = &file_ops;
 	file->dev.size = file->host.size;
 	file->dev.writable = file->host.writable;

@@ -113,7 +113,7 @@ static errcode_t follow(struct scan *scan, uint32_t worker, struct scan_inode *s
 		err = gather_dir(&follower, seen);
 	/* The resize inode's tree is the reserved descriptor blocks, which belong to the layout. */
 	if (!err && ino != INO_RESIZE)
-		err = mapping_walk(vol, &seen->inode, &visitor, &follower);
+		err = mapping_walk_ahead(vol, &seen->inode, seen->ahead, &visitor, &follower);
 	if (!err && xattr_block)
 		err = scan_note_xattr_user(scan, worker, xattr_block, ino);
 	VISIT(scan, err, inode_done, worker, seen);
@@ -130,9 +130,16 @@ static errcode_t visit_inode(struct scan *scan, uint32_t worker, struct scan_ino
 	return !err && seen->follow ? follow(scan, worker, seen) : err;
 }
 
+static bool are_blank(const uint8_t *slot, uint32_t count, uint32_t inode_size)
+{
+	for (; count && inode_is_blank((const void *)slot); slot += inode_size)
+		count--;
+	return !count;
+}
+
 /* Visits `count` inodes, at most INODE_BATCH, from slot `first` of a loaded piece on. */
 static errcode_t visit_batch(struct scan *scan, uint32_t worker, const struct loaded *loaded,
-			     uint32_t first, uint32_t count)
+			     struct tree_ahead *ahead, uint32_t first, uint32_t count)
 {
 	const struct geometry *geo = &scan->vol->geo;
 	const struct scan_visitor *leader = scan->visitor;
@@ -140,14 +147,19 @@ static errcode_t visit_batch(struct scan *scan, uint32_t worker, const struct lo
 	uint32_t first_ino = piece->owner * geo->inodes_per_group +
 			     piece->logical * (geo->block_size / geo->inode_size) + first + 1;
 	uint32_t sums[INODE_BATCH];
-	struct inode_batch batch = { loaded->data + (size_t)first * geo->inode_size, sums,
+	struct inode_batch batch = { loaded->data + (size_t)first * geo->inode_size, ahead, sums,
 				     first_ino, count };
 	struct scan_inode seen = {
-		.object = { .kind = KIND_INODE, .size = geo->inode_size, .group = piece->owner }
+		.object = { .kind = KIND_INODE, .size = geo->inode_size, .group = piece->owner },
+		.ahead = ahead,
 	};
+	bool skips_blanks = scan->skips_blanks && first_ino >= geo->first_ino;
 	uint64_t left = UINT64_MAX >> (INODE_BATCH - count);
 	errcode_t err = 0;
 
+	if (skips_blanks && are_blank(batch.table, count, geo->inode_size))
+		return 0;
+	tree_ahead_restart(ahead, batch.table, count);
 	if (scan->inode_rules)
 		crc32c_inodes(scan->inode_rules->seed, batch.table, geo->inode_size, first_ino,
 			      count, sums);
@@ -168,6 +180,8 @@ static errcode_t visit_batch(struct scan *scan, uint32_t worker, const struct lo
 		uint32_t i = (uint32_t)__builtin_ctzll(left);
 		size_t place = (size_t)(first + i) * geo->inode_size;
 
+		if (skips_blanks && are_blank(loaded->data + place, 1, geo->inode_size))
+			continue;
 		seen.sum = sums[i];
 		seen.inode.ino = seen.object.ino = first_ino + i;
 		seen.object.data = loaded->data + place;
@@ -190,11 +204,14 @@ static errcode_t visit_table(void *context, uint32_t worker, const struct loaded
 	uint32_t per_block = scan->vol->geo.block_size / scan->vol->geo.inode_size;
 	uint32_t count = MIN(piece->count * per_block, group_used_slots(scan->vol, piece->owner) -
 							       piece->logical * per_block);
+	struct tree_ahead *ahead = &scan->lists[worker].ahead;
 	errcode_t err = 0;
 
+	ahead->vol = scan->vol;
 	for (uint32_t first = 0; !err && first < count; first += INODE_BATCH)
-		err = visit_batch(scan, worker, loaded, first, MIN(count - first, INODE_BATCH));
-	return err;
+		err = visit_batch(scan, worker, loaded, ahead, first,
+				  MIN(count - first, INODE_BATCH));
+	return err ? err : ahead->failure;
 }
 
 /*
@@ -225,6 +242,9 @@ errcode_t scan_inodes(struct scan *scan)
 	piece_vec tables = { 0 };
 	errcode_t err = sparse_init(&scan->dirs, scan_dir_numbers(geo) * DIR_CELLS);
 
+	scan->skips_blanks = true;
+	for (const struct scan_visitor *each = scan->visitor; each; each = each->next)
+		scan->skips_blanks &= each->ignores_blanks;
 	for (uint32_t group = 0; !err && group < geo->groups; group++) {
 		uint64_t bytes = (uint64_t)group_used_slots(vol, group) * geo->inode_size;
 		struct piece table = { .owner = group,
@@ -237,5 +257,7 @@ errcode_t scan_inodes(struct scan *scan)
 	if (!err)
 		err = pieces_read(vol, STAGE_INODES, &tables, visit_table, scan);
 	vec_release(&tables);
+	for (uint32_t worker = 0; worker < THREADS_MAX; worker++)
+		tree_ahead_release(&scan->lists[worker].ahead);
 	return err ? err : parallel_for(vol->runtime, NULL, 2, merge_lists, scan);
 }

@@ -10,7 +10,9 @@
 #ifndef SCAN_SCAN_H
 #define SCAN_SCAN_H
 
+#include "base/wide.h"
 #include "dir/index.h"
+#include "fs/tree_ahead.h"
 
 enum scan_parts {
 	SCAN_SUPERS = 1, /* as on disk; object->group says which copy */
@@ -29,7 +31,8 @@ struct scan_inode {
 	struct inode inode;
 	struct object object;
 	uint32_t sum; /* its right checksum under the visitor's `inode_rules`, as it was read */
-	bool follow;  /* walk what it owns; set for inodes in use, and a visitor may change it */
+	struct tree_ahead *ahead; /* for a visitor that walks the mapping itself */
+	bool follow; /* walk what it owns; set for inodes in use, and a visitor may change it */
 };
 
 #define INODE_BATCH 64U
@@ -37,6 +40,7 @@ struct scan_inode {
 /* Adjacent slots of an inode table. */
 struct inode_batch {
 	uint8_t *table;
+	struct tree_ahead *ahead;  /* the tree blocks that these inodes name */
 	const uint32_t *sums;	   /* as scan_inode.sum */
 	uint32_t first_ino, count; /* 1 to INODE_BATCH */
 	uint64_t dirty;		   /* a bit for each slot that the visitor changed */
@@ -77,6 +81,7 @@ struct scan_visitor {
 	void *context;
 	const struct csum_context *inode_rules; /* to have scan_inode.sum filled in */
 	const struct scan_visitor *next;	/* sees everything after this one */
+	bool ignores_blanks; /* if all visitors do, unreserved blank slots may be left out */
 
 	/* Every object that can have a checksum, before anything is read out of it. */
 	errcode_t (*object)(void *context, uint32_t worker, struct object *object);
@@ -125,7 +130,11 @@ static inline uint64_t scan_dir_numbers(const struct geometry *geo)
 /* A slot that was never used has no checksum. */
 static inline bool inode_is_blank(const struct disk_inode *inode)
 {
-	return !get16(inode->i_mode) && all_zero(inode, INODE_BASE_SIZE);
+	const wide_words *words = (const void *)inode;
+	wide_words any = words[0] | words[1] | words[2] | words[3];
+
+	static_assert(4 * sizeof(*words) == INODE_BASE_SIZE, "these are all of it");
+	return !wide_any(&any);
 }
 
 #endif

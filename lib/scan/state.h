@@ -54,6 +54,7 @@ struct xattr_row {
 struct worker_lists {
 	_Alignas(CACHE_LINE)
 		uint32_t next_dir; /* more are taken at each multiple of SCAN_DIRS_AT_ONCE */
+	struct tree_ahead ahead;
 	VEC(struct indexed_dir) indexed;
 	piece_vec dir_pieces; /* logical is the slot within the block if the directory is inline */
 	VEC(struct xattr_row) xattr_rows;
@@ -65,6 +66,7 @@ struct scan {
 	const struct scan_visitor *visitor;
 	uint32_t parts;
 	const struct csum_context *inode_rules; /* NULL if no visitor wants the sums */
+	bool skips_blanks;
 	struct sparse dirs;
 	atomic_size_t dirs_taken;		/* in lots of SCAN_DIRS_AT_ONCE */
 	struct worker_lists lists[THREADS_MAX]; /* all in the first, once the inodes are done */
