@@ -103,8 +103,8 @@ static errcode_t read_around_holes(struct file *file, uint64_t *at, uint8_t *dat
 
 		memset(data + (from - start), 0, (size_t)(part.from - from));
 		*at = base + part.from;
-		err = direct_read(&file->direct, &file->host, file->dev.size, at, data + (part.from - start),
-				  (size_t)(part.end - part.from));
+		err = direct_read(&file->direct, &file->host, file->dev.size, at,
+				  data + (part.from - start), (size_t)(part.end - part.from));
 	}
 	return err;
 }

@@ -46,6 +46,17 @@ test_groups_of_an_odd_size() {
 	expect_fair_shares
 }
 
+test_block_maps() {
+	compare_paths 48 8M -t ext3
+	expect_fair_shares
+}
+
+# Only from 62,218 blocks on can the first pointer look like an extent header.
+test_block_maps_beside_extents() {
+	compare_paths 16 64M -O metadata_csum
+	expect_output '^files [1-6][0-9]%'
+}
+
 test_bigalloc() {
 	compare_paths 48 16M -C 4096 -O metadata_csum,bigalloc
 	expect_fair_shares

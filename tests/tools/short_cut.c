@@ -235,24 +235,77 @@ static uint64_t make_extent(struct disk_extent *extent, uint64_t end, uint64_t *
 	return (uint64_t)logical + count;
 }
 
+/* A few runs and holes, or very many. Returns how many pointers it has set. */
+static uint32_t make_pointers(le32 *pointers, uint32_t room, uint32_t logical, uint64_t *end)
+{
+	uint32_t runs = one_in(30) ? (uint32_t)PICK(63, 64, 65) : below(4), set = 0, at = 0;
+	int64_t block = below(vol.geo.blocks);
+
+	for (; runs; runs--) {
+		uint32_t count = one_in(20) ? (uint32_t)PICK(63, 64, 65) : 1 + below(3);
+		int64_t last = (int64_t)(vol.geo.blocks - count);
+
+		at += one_in(8) ? (uint32_t)PICK(below(room), room - at - count) % room : below(2);
+		block = one_in(40) ? PICK(1, 2, last, last + 1, UINT32_MAX) : block + below(6);
+		for (; count && at < room; count--, at++, block++) {
+			put32(&pointers[at], (uint32_t)block);
+			set += (uint32_t)block != 0;
+			*end = logical + at + 1;
+		}
+	}
+	return set;
+}
+
+/* Returns the logical end. The indirect block lies near the end of the volume, among others. */
+static uint64_t make_block_map(struct disk_inode *raw, uint64_t *blocks)
+{
+	static le32 pointers[65536 / sizeof(le32)];
+	uint32_t indirect = (uint32_t)(vol.geo.blocks - 1 - files_made % 600);
+	uint64_t end = 0;
+
+	*blocks = make_pointers(raw->i_block, DIRECT_BLOCKS, 0, &end);
+	if (one_in(20) && get32(raw->i_block[0])) { /* it looks like an extent root */
+		put32(&raw->i_block[0], EXTENT_MAGIC);
+		*blocks += !get32(raw->i_block[1]);
+		put32(&raw->i_block[1], EXTENT_ROOT_ENTRIES);
+		end = MAX(end, 2);
+	}
+	if (one_in(2))
+		return end;
+	memset(pointers, 0, vol.geo.block_size);
+	*blocks += 1 + make_pointers(pointers, vol.geo.block_size / 4, DIRECT_BLOCKS, &end);
+	must(volume_write(&vol, indirect, 1, pointers));
+	put32(&raw->i_block[DIRECT_BLOCKS + (one_in(20) ? below(3) : 0)], indirect);
+	return end;
+}
+
 /* A fifth extent does not fit, and runs on into the fields after i_block. */
-static void make_file(struct disk_inode *raw)
+static uint64_t make_extent_root(struct disk_inode *raw, uint64_t *blocks)
 {
 	struct disk_extent_header *root = (void *)raw->i_block;
 	uint32_t count = one_in(2) ? 1 : below(EXTENT_ROOT_ENTRIES + 2);
-	int64_t size = vol.geo.block_size, room = vol.geo.inode_size - INODE_BASE_SIZE;
-	uint64_t end = 0, blocks = 0;
+	uint64_t end = 0;
 
-	memset(raw, 0, vol.geo.inode_size);
-	put16(&raw->i_mode, MODE_FILE | 0644);
-	put16(&raw->i_links_count, (uint16_t)(one_in(5) ? PICK(0, 2, 3, 257) : 1));
 	put32(&raw->i_flags, INODE_EXTENTS);
-	put32(&raw->i_version, below(vol.geo.blocks));
 	put16(&root->eh_magic, EXTENT_MAGIC);
 	put16(&root->eh_entries, (uint16_t)count);
 	put16(&root->eh_max, EXTENT_ROOT_ENTRIES);
 	for (uint32_t i = 0; i < count; i++)
-		end = make_extent((struct disk_extent *)(root + 1) + i, end, &blocks);
+		end = make_extent((struct disk_extent *)(root + 1) + i, end, blocks);
+	return end;
+}
+
+static void make_file(struct disk_inode *raw)
+{
+	bool extents = volume_has(&vol, FEAT_EXTENT) != one_in(8);
+	int64_t size = vol.geo.block_size, room = vol.geo.inode_size - INODE_BASE_SIZE;
+	uint64_t end, blocks = 0;
+
+	memset(raw, 0, vol.geo.inode_size);
+	put16(&raw->i_mode, MODE_FILE | 0644);
+	put16(&raw->i_links_count, (uint16_t)(one_in(5) ? PICK(0, 2, 3, 257) : 1));
+	put32(&raw->i_version, below(vol.geo.blocks));
+	end = extents ? make_extent_root(raw, &blocks) : make_block_map(raw, &blocks);
 	put32(&raw->i_blocks_lo, (uint32_t)(blocks * (uint64_t)size / 512));
 	put32(&raw->i_size_lo, (uint32_t)(end * (uint64_t)size));
 	if (one_in(6))
@@ -296,7 +349,13 @@ static void change_inode(struct object *object)
 {
 	struct disk_inode *raw = (struct disk_inode *)object->data;
 
-	if (inode_type(raw) != TYPE_DIR && (object->ino >= vol.geo.first_ino || one_in(4))) {
+	/* Blank slots, alone and in whole batches, and some that are nearly so. */
+	if (inode_type(raw) != TYPE_DIR &&
+	    (one_in(30) || (round_number % 4 == 0 && object->ino / 128 == 1))) {
+		memset(raw, 0, INODE_BASE_SIZE);
+		if (one_in(object->ino / 128 == 1 ? 64 : 2))
+			flip_one_bit(raw, INODE_BASE_SIZE);
+	} else if (inode_type(raw) != TYPE_DIR && (object->ino >= vol.geo.first_ino || one_in(4))) {
 		make_file(raw);
 		damage_file(raw);
 		if (object->ino == ea_inode_number()) {
@@ -396,7 +455,8 @@ static void rewrite(struct object object, void (*change)(struct object *))
 	object.data = data;
 	must(device_read(vol.dev, object.offset, data, object.size));
 	change(&object);
-	(void)csum_stamp(&vol.csum, &object); /* a damaged tail has no room for a checksum */
+	if (object.kind != KIND_INODE || get16(*(le16 *)data))
+		(void)csum_stamp(&vol.csum, &object); /* a damaged tail has no room for one */
 	if (object.kind == KIND_INODE && one_in(20))
 		flip_one_bit(data + offsetof(struct disk_inode, i_checksum_lo), 8);
 	must(device_write(vol.dev, object.offset, data, object.size));
@@ -518,6 +578,7 @@ static void verify_accepted(void)
 		bool accepted = !bitset_test(&declined, inodes.at[i].ino), labelled;
 
 		must(inode_read(&vol, inodes.at[i].ino, &inode));
+		accepted &= inode.ino < vol.geo.first_ino || !all_zero(inode.raw, INODE_BASE_SIZE);
 		expect_same("the verifier's view of inode", inode.ino,
 			    !accepted || !verify_inode(&vol, &inode));
 		labelled = xattrs_of_inode(inode.raw, vol.geo.inode_size).base ||
@@ -534,6 +595,7 @@ static uint64_t check(enum short_cuts short_cuts, struct check_result *result)
 	uint64_t seen = 0;
 	const struct scan_visitor observer = {
 		.context = &seen,
+		.ignores_blanks = round_number % 32 > 3 || round_number % 32 == 0,
 		.object = note_inode,
 		.inode = round_number % 32 == 1 ? count_inode : NULL,
 		.run = round_number % 32 == 2 ? count_run : NULL,
@@ -542,7 +604,8 @@ static uint64_t check(enum short_cuts short_cuts, struct check_result *result)
 
 	runtime.short_cuts = short_cuts;
 	must(bitset_init(&declined, vol.geo.inodes + UINT64_C(1)));
-	must(check_volume(&vol, &(struct scan_visitor){ .next = &observer }, result));
+	must(check_volume(&vol, &(struct scan_visitor){ .next = &observer, .ignores_blanks = true },
+			  result));
 	if (!result->complete)
 		errx(1, "the check did not reach the inodes");
 	if (short_cuts != SHORT_CUTS_NONE)

@@ -9,13 +9,15 @@
  * - Either its data is inline and system.data is there, or its extents all lie in i_block. None of
  *   those is empty, they rise without overlap, and they are within the volume. At most one block
  *   lies wholly past the size. With bigalloc, each is aligned and starts a cluster of its own.
- * - i_blocks counts exactly the clusters of those extents and of the attribute block.
+ *   Or it has a block map that plain_maps.h accepts.
+ * - i_blocks counts exactly the clusters of that mapping and of the attribute block.
  *
  * No rule in inode.c, blocks.c or xattrs.c objects to such a file. All that they would do is claim
  * its blocks and its inode, count it, charge its owners, note its policy and add it to the summary,
  * and that is done here. Blocks claimed twice, wrong link counts and wrong quota are found later,
  * from those records. So are the faults of the attribute block, which the scan reads once.
  */
+#include "check/fast/plain_maps.h"
 #include "check/fast/plain_xattrs.h"
 #include "check/state.h"
 #include "csum/inodes.h"
@@ -208,12 +210,15 @@ ALWAYS_INLINE bool context_is_known(const struct xattr *context)
 
 /* The last test of a file, since it claims the blocks if it accepts them. */
 ALWAYS_INLINE bool accept_contents(const struct volume *vol, struct check_worker *worker,
-				   const struct bounds *bounds, const struct disk_inode *raw,
-				   uint32_t sectors, const struct vital_xattrs *vital)
+				   const struct bounds *bounds, struct tree_ahead *ahead,
+				   const struct disk_inode *raw, uint32_t sectors,
+				   const struct vital_xattrs *vital)
 {
 	const struct disk_extent_header *root = (const void *)raw->i_block;
 
 	switch (get32(raw->i_flags) & STORAGE_FLAGS) {
+	case 0:
+		return fast_accept_block_map(&vol->geo, worker, ahead, raw, sectors);
 	case INODE_EXTENTS:
 		return volume_has(vol, FEAT_EXTENT) && get16(root->eh_magic) == EXTENT_MAGIC &&
 		       get16(root->eh_max) == EXTENT_ROOT_ENTRIES && !get16(root->eh_depth) &&
@@ -227,8 +232,8 @@ ALWAYS_INLINE bool accept_contents(const struct volume *vol, struct check_worker
 
 /* All that the head of this file lists. The attributes that it finds are left in `vital`. */
 ALWAYS_INLINE bool accept_file(const struct volume *vol, struct check_worker *worker,
-			       const struct bounds *bounds, struct disk_inode *raw, uint32_t sum,
-			       struct vital_xattrs *vital)
+			       const struct bounds *bounds, struct tree_ahead *ahead,
+			       struct disk_inode *raw, uint32_t sum, struct vital_xattrs *vital)
 {
 	uint32_t sectors = get32(raw->i_blocks_lo), size = bounds->inode_size;
 
@@ -239,7 +244,7 @@ ALWAYS_INLINE bool accept_file(const struct volume *vol, struct check_worker *wo
 	       (!inode_has_flag(raw, INODE_ENCRYPT) || context_is_known(&vital->context)) &&
 	       (!(get32(raw->i_file_acl_lo) | get16(raw->i_file_acl_high)) ||
 		accept_xattr_pointer(vol, worker, raw, &sectors)) &&
-	       accept_contents(vol, worker, bounds, raw, sectors, vital);
+	       accept_contents(vol, worker, bounds, ahead, raw, sectors, vital);
 }
 
 /* Neighbours mostly have one owner, whose sum is passed on when the next one comes. */
@@ -303,7 +308,7 @@ ALWAYS_INLINE uint64_t accept_batch(struct checker *checker, struct check_worker
 					       SUMMARY_IN_USE };
 		struct vital_xattrs vital = { 0 };
 
-		if (!accept_file(vol, worker, &bounds, raw, batch->sums[i], &vital))
+		if (!accept_file(vol, worker, &bounds, batch->ahead, raw, batch->sums[i], &vital))
 			continue;
 		taken |= UINT64_C(1) << i;
 		if (get32(raw->i_file_acl_lo) | get16(raw->i_file_acl_high))
