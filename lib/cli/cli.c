@@ -195,6 +195,7 @@ bool cli_start(struct cli *cli, const struct cli_program *program, int argc, cha
 	struct common_settings common = { 0 };
 	const struct option_set sets[] = { { program->options, settings },
 					   { common_options, &common } };
+	size_t count = argc > 1 ? (size_t)argc - 1 : 0;
 	errcode_t err;
 
 	*cli = (struct cli){ .program = program, .argc = argc, .argv = argv };
@@ -214,8 +215,10 @@ bool cli_start(struct cli *cli, const struct cli_program *program, int argc, cha
 	set_up_locale(argc, argv);
 	progress_start(&cli->progress, stderr);
 
-	err = options_parse(sets, ARRAY_SIZE(sets), argv + 1, argc > 1 ? (size_t)argc - 1 : 0,
-			    &cli->arguments);
+	if (program->options_first && count && argv[1][0] != '-')
+		err = vec_append(&cli->arguments.operands, (const char *const *)argv + 1, count);
+	else
+		err = options_parse(sets, ARRAY_SIZE(sets), argv + 1, count, &cli->arguments);
 	cli->json = common.json;
 	cli->runtime.threads = common.threads;
 	cli->device = cli->arguments.operands.count ? cli->arguments.operands.at[0] : NULL;

@@ -37,6 +37,7 @@ struct cli_program {
 	size_t min_operands, max_operands; /* the first is the device */
 	bool fsck_status;		   /* exits with enum fsck_status, not with 0 or 1 */
 	bool read_only;			   /* it may die of SIGPIPE, as cat does */
+	bool options_first; /* after an operand, a word that starts with "-" is one too */
 };
 
 struct cli {

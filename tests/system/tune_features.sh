@@ -76,6 +76,8 @@ test_revision_0() {
 	need genext2fs
 	mkdir tree && seq 5000 >tree/numbers
 	genext2fs -d tree -b 20000 disk.img
+	printf '\0' | dd of=disk.img bs=1 seek=$((1024 + 76)) conv=notrunc status=none
+	expect_equal "$(super_field disk.img 'Filesystem revision #')" '0 (original)'
 	list_files disk.img >before
 	expect_status 0 tune2csum -L old -c 5 -m 1 disk.img
 	converts -O filetype,sparse_super,extents,uninit_bg,dir_index
