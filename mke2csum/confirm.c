@@ -81,7 +81,7 @@ errcode_t confirm_journal(struct cli *cli, struct device *dev)
 	const char *name = device_info(dev)->path;
 	char sentence[SENTENCE_MAX];
 	bool has_user = false;
-	errcode_t err = journal_device_has_user(dev, &has_user);
+	errcode_t err = journal_device_has_user(dev, NULL, &has_user);
 
 	if (err || !has_user)
 		return err;

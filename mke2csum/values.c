@@ -281,30 +281,18 @@ errcode_t take_root_mode(void *field, const char *value)
 	return 0;
 }
 
-/* A bare number counts blocks, whose size is not known yet. */
-static errcode_t read_place(const char *text, uint64_t *bytes, uint64_t *blocks)
-{
-	bool had_unit = false;
-	uint64_t value = 0;
-	errcode_t err = number_parse_size(text, 1, &value, &had_unit);
-
-	*bytes = had_unit ? value : 0;
-	*blocks = had_unit ? 0 : value;
-	return err;
-}
-
 errcode_t take_resize(void *field, const char *value)
 {
 	struct format_request *request = &((struct settings *)field)->job.request;
 
-	return read_place(value, &request->resize_bytes, &request->resize_blocks);
+	return number_parse_place(value, &request->resize_bytes, &request->resize_blocks);
 }
 
 errcode_t take_journal_place(void *field, const char *value)
 {
 	struct format_request *request = &((struct settings *)field)->job.request;
 
-	return read_place(value, &request->journal_bytes_at, &request->journal_block_at);
+	return number_parse_place(value, &request->journal_bytes_at, &request->journal_block_at);
 }
 
 errcode_t take_encoding_name(void *field, const char *value)

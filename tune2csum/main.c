@@ -12,6 +12,7 @@
 struct invocation {
 	struct cli *cli;
 	const struct tune_options *options;
+	bool upgrade;  /* its end names what a new file system has beyond that */
 	bool mounted;  /* under another name, as an image is */
 	bool changing; /* it is mounted for writing, so what looks like damage may be a race */
 	bool holes;    /* the job was refused for a hole in a directory */
@@ -72,6 +73,8 @@ static void show_end(void *context, const struct target *target,
 		return;
 	if (err) /* the refusal matters more than its particulars */
 		(void)show_obstacles(call->cli, conversion);
+	else if (call->upgrade)
+		show_upgrade(call->cli, &conversion->report, call->options->dry_run);
 	else
 		show_report(call->cli, &conversion->report, call->options->dry_run);
 }
@@ -135,7 +138,7 @@ static bool shows_a_mount(const char *device)
 
 static int run_job(struct cli *cli, const struct settings *settings, const char *device)
 {
-	struct invocation call = { cli, &settings->job };
+	struct invocation call = { cli, &settings->job, settings->upgrade };
 	const struct tune_callbacks callbacks = { &call,	 say_mmp_cleared,
 						  warn_at_start, warn_of_boot,
 						  show_end,	 settings->list ? list : NULL };

@@ -5,6 +5,7 @@
 
 #include "cli/json.h"
 #include "cli/target.h"
+#include "hidden.h"
 #include "job/next_boot.h"
 #include "show.h"
 
@@ -25,6 +26,7 @@ struct scheduling {
 	struct system_root root;
 	struct tune_options options;
 	struct convert_report plan;
+	bool upgrade;
 	bool counted; /* the plan's amounts are complete */
 	bool fenced;  /* the last trial needed the fence */
 };
@@ -33,7 +35,9 @@ static void spell(const struct convert_request *request, struct next_boot_job *j
 {
 	char spare[FEATURE_NAME_MAX], uuid[UUID_STR_LEN], *end = job->options;
 
-	static_assert(FEATURE_BITS * (FEATURE_NAME_MAX + 2) + 256 < NEXT_BOOT_FILE_MAX, "it fits");
+	static_assert(FEATURE_BITS * (FEATURE_NAME_MAX + 2) + 256 + HIDDEN_SPELLING_MAX <
+			      NEXT_BOOT_FILE_MAX,
+		      "it fits");
 	for (enum feature bit = 0; bit < FEATURE_BITS; bit++) {
 		uint8_t wish = request->features.wishes[bit];
 
@@ -45,6 +49,7 @@ static void spell(const struct convert_request *request, struct next_boot_job *j
 		end = stpcpy(end, " -E bmap2extent");
 	if (request->inode_size)
 		end += sprintf(end, " -I %u", (unsigned)request->inode_size);
+	end = spell_hidden_files(&request->hidden, end);
 	/* A random UUID is drawn once, so that a rerun finishes the same job. */
 	uuid_unparse_lower(request->uuid, uuid);
 	if (request->set_uuid)
@@ -232,6 +237,7 @@ static int schedule(struct scheduling *call, bool force)
 			cli, fail(E2C_REFUSED, _("It holds no system that has tune2csum's hook for "
 						 "initramfs-tools or dracut installed.")));
 	request->no_fence |= guards_grub;
+	request->hidden.force = 0; /* the job does not keep -f */
 	err = plan_goal(call, request);
 	whole = !err;
 	if (!err && call->plan.depth != DEPTH_NOTHING)
@@ -244,6 +250,9 @@ static int schedule(struct scheduling *call, bool force)
 	if (err)
 		return cli_fail(cli, &(struct cli_failure){ err, WRITTEN_NOTHING });
 	show_scheduled_plan(cli, &call->plan, call->counted);
+	if (call->upgrade)
+		show_shortfall(cli, &call->plan,
+			       force ? "tune2csum --at-next-boot -f" : "tune2csum --at-next-boot");
 	if (call->plan.depth == DEPTH_NOTHING)
 		return EXIT_SUCCESS;
 	(void)show_scheduled_hazards(cli, &call->plan, call->root.where, call->root.device);
@@ -300,7 +309,7 @@ static int print_if_due(struct cli *cli)
 
 int next_boot_run(struct cli *cli, const struct settings *settings)
 {
-	struct scheduling call = { cli, .options = settings->job };
+	struct scheduling call = { cli, .options = settings->job, .upgrade = settings->upgrade };
 	struct next_boot_job job;
 	errcode_t err;
 

@@ -7,6 +7,7 @@
 
 #include "cli/numbers.h"
 #include "disk/fields.h"
+#include "hidden.h"
 #include "owners.h"
 
 #define MOUNT_COUNT_MAX 16000
@@ -19,11 +20,21 @@ static errcode_t take_features(void *field, const char *value)
 
 static errcode_t take_upgrade(void *field, const char *value)
 {
-	struct convert_request *request = field;
+	struct settings *settings = field;
 
 	(void)value;
-	request->block_maps = true;
-	return feature_edits_parse(&request->features, "extent,64bit,metadata_csum");
+	settings->upgrade = settings->job.request.block_maps = true;
+	return feature_edits_parse(&settings->job.request.features, "extent,64bit,metadata_csum");
+}
+
+static errcode_t take_force(void *field, const char *value)
+{
+	struct settings *settings = field;
+
+	(void)value;
+	settings->force = true;
+	settings->job.request.hidden.force++;
+	return 0;
 }
 
 static errcode_t take_uuid(void *field, const char *value)
@@ -277,7 +288,6 @@ static errcode_t take_time(void *field, const char *value)
 
 #define REQUEST(member) STORE(struct settings, job.request.member)
 #define SETTING(member, function) TAKE(struct settings, job.request.settings.member, function)
-#define USE_TUNE2FS LACKING(N_("Use tune2fs for that."))
 
 static const struct cli_option extended_options[] = {
 	{ .name = "bmap2extent",
@@ -326,7 +336,10 @@ static const struct cli_option extended_options[] = {
 	{ .name = "hash-alg", .value = "legacy|half_md4|tea", SETTING(hash, take_hash) },
 	{ .name = "stripe-width", .value = "BLOCKS", SETTING(stripe_width, take_stripe_width) },
 	{ .name = "clear-mmp", STORE(struct settings, job.clear_mmp) },
-	{ .name = "orphan_file_size", USE_TUNE2FS },
+	{ .name = "orphan_file_size",
+	  .value = "SIZE",
+	  .help = N_("make the orphan file, or give it this size"),
+	  TAKE(struct settings, job.request, take_orphan_size) },
 	{ 0 },
 };
 
@@ -335,11 +348,17 @@ static const struct cli_option options[] = {
 	  TAKE(struct settings, job.request.features, take_features) },
 	{ .name = "upgrade",
 	  .help = N_("the same as -O extent,64bit,metadata_csum -E bmap2extent"),
-	  TAKE(struct settings, job.request, take_upgrade) },
+	  .take = take_upgrade },
 	{ 'U', .value = "UUID|random|time|clear", .help = N_("change the UUID"),
 	  TAKE(struct settings, job.request, take_uuid) },
 	{ 'I', .value = "BYTES", .help = N_("grow the inodes to this size, such as 256"),
 	  REQUEST(inode_size), .min = 1 },
+	{ 'j', .help = N_("add a journal"), TAKE(struct settings, job.request, take_journal) },
+	{ 'J', .value = "LIST", .help = N_("add a journal, with these options"),
+	  .list = journal_option_list },
+	{ 'Q', .value = "usrquota|grpquota|prjquota",
+	  .help = N_("turn types of quota on, or with ^ off"),
+	  TAKE(struct settings, job.request, take_quota) },
 	{ 'E', .value = "LIST", .help = N_("extended options"), .list = extended_options },
 	{ 'n', .help = N_("show the plan and write nothing"), STORE(struct settings, job.dry_run) },
 	{ .name = "at-next-boot",
@@ -355,8 +374,9 @@ static const struct cli_option options[] = {
 	{ 'z', .value = "FILE", .help = N_("keep the old blocks in FILE, for e2undo"),
 	  STORE(struct settings, job.undo_file), .keep = KEEP_UNDO },
 	{ 'f',
-	  .help = N_("allow clear_mmp, or a fenced job at the next boot with /boot on the root"),
-	  STORE(struct settings, force) },
+	  .help = N_(
+		  "allow clear_mmp, a lost external journal, or a fenced job with /boot on the root"),
+	  .take = take_force },
 	{ 'L', .value = "LABEL", .help = N_("set the label"), REQUEST(settings.label) },
 	{ 'M', .value = "DIR", .help = N_("set the directory last mounted on"),
 	  REQUEST(settings.last_mounted) },
@@ -391,9 +411,6 @@ static const struct cli_option options[] = {
 	  REQUEST(atomic_bytes),
 	  .min = 512 },
 	{ .name = "quiet", .help = N_("print no summary"), STORE(struct settings, quiet) },
-	{ 'j', USE_TUNE2FS },
-	{ 'J', USE_TUNE2FS },
-	{ 'Q', USE_TUNE2FS },
 	{ 's', .value = "1", TAKE(struct settings, job.request.features, take_sparse_super) },
 	{ 0 },
 };
@@ -417,8 +434,11 @@ const struct cli_program tune_program = {
 
 bool settings_can_wait_for_boot(const struct tune_options *job)
 {
-	return !job->clear_mmp && !job->undo_file && !job->request.journal_path &&
-	       !convert_has_settings(&job->request);
+	const struct hidden_request *hidden = &job->request.hidden;
+
+	return !job->clear_mmp && !job->undo_file &&
+	       job->request.journal_path == hidden->journal_device &&
+	       hidden_files_can_wait_for_boot(hidden) && !convert_has_settings(&job->request);
 }
 
 static errcode_t check_next_boot(const struct settings *settings)
@@ -428,7 +448,7 @@ static errcode_t check_next_boot(const struct settings *settings)
 	if (settings->list || !settings_can_wait_for_boot(job))
 		return fail(
 			E2C_INVALID,
-			_("Only -O, -U, -E bmap2extent and --upgrade can wait for the next boot."));
+			_("Only -O, -U, -I, -j, -J, -Q, --upgrade, and bmap2extent and orphan_file_size in -E can wait for the next boot. -J device= then takes UUID=."));
 	if (settings->next_boot != NEXT_BOOT_SCHEDULE &&
 	    (job->dry_run || convert_is_requested(&job->request)))
 		return fail(E2C_INVALID, _("Listing and cancelling take neither a job nor -n."));

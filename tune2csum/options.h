@@ -17,7 +17,7 @@ struct settings {
 	struct tune_options job;
 	enum next_boot_action next_boot;
 	uint32_t log_fd; /* the boot script's log, or 0 */
-	bool list, force, quiet;
+	bool list, force, quiet, upgrade;
 };
 
 extern const struct cli_program tune_program;

@@ -5,6 +5,7 @@
 #include "cli/findings.h"
 #include "cli/json.h"
 #include "cli/numbers.h"
+#include "hidden.h"
 #include "scan/paths.h"
 #include "show.h"
 
@@ -15,11 +16,12 @@ struct amount {
 	uint64_t count;
 };
 
-#define AMOUNTS 7
+#define AMOUNTS 11
 
 static void list_amounts(const struct convert_report *report, struct amount amounts[AMOUNTS])
 {
 	const struct journal_recovery *recovery = &report->recovery;
+	const struct hidden_report *hidden = &report->hidden;
 	const struct amount all[AMOUNTS] = {
 		{ "transactions_replayed", N_("journal transactions replayed"),
 		  (uint64_t)recovery->replay.transactions + recovery->replay.fast_commits },
@@ -30,6 +32,13 @@ static void list_amounts(const struct convert_report *report, struct amount amou
 		{ "directories_rebuilt", N_("directories rebuilt for room"), report->directories },
 		{ "blocks_moved", N_("blocks moved out of the way"), report->blocks_moved },
 		{ "inode_tables_moved", N_("inode tables moved"), report->tables_moved },
+		{ "journal_blocks", N_("blocks in the new journal"),
+		  (uint64_t)hidden->journal.blocks + hidden->journal.fast_blocks },
+		{ "orphan_file_blocks", N_("blocks in the new orphan file"),
+		  hidden->orphan_blocks },
+		{ "quota_ids", N_("ids in the new quota files"), hidden->quota_ids },
+		{ "quota_limits_kept", N_("of them with limits carried over"),
+		  hidden->quota_limits },
 		{ "bytes", NULL, report->bytes },
 	};
 
@@ -76,6 +85,7 @@ static void emit_report(const struct convert_report *report, bool dry_run)
 	json_close_array(&json);
 	emit_features(&json, report, true);
 	emit_features(&json, report, false);
+	emit_hidden_files(&json, report);
 	json_text(&json, "uuid", uuid_changes(report, uuid) ? uuid : NULL);
 	uuid_unparse_lower(report->before.s_uuid, old_uuid);
 	json_text(&json, "old_uuid", uuid_changes(report, uuid) ? old_uuid : NULL);
@@ -113,6 +123,7 @@ static void say_changes(struct cli *cli, const struct convert_report *report)
 		cli_say(cli, _("Features on: %s"), text);
 	if (list_features(report, false, text))
 		cli_say(cli, _("Features off: %s"), text);
+	say_hidden_files(cli, report);
 	if (report->inode_size != report->old_inode_size)
 		cli_say(cli, _("Inode size: from %" PRIu32 " to %" PRIu32 " bytes"),
 			report->old_inode_size, report->inode_size);
@@ -157,6 +168,7 @@ static void say_report(struct cli *cli, const struct convert_report *report, boo
 
 static void warn_of_limits(struct cli *cli, const struct convert_report *report)
 {
+	warn_of_hidden_files(cli, report);
 	if (report->journal_missing)
 		cli_warn(cli, _("The external journal was not found, and keeps its own flags until "
 				"the next mount."));

@@ -12,6 +12,10 @@ errcode_t show_superblock(struct cli *cli, const struct volume *vol);
 void show_report(struct cli *cli, const struct convert_report *report, bool dry_run);
 /* What the next boot would do. Unless `counted`, its amounts are rough or missing. */
 void show_scheduled_plan(struct cli *cli, const struct convert_report *report, bool counted);
+/* What a new file system has beyond the result. `program` starts the command that adds it. */
+void show_shortfall(struct cli *cli, const struct convert_report *report, const char *program);
+/* show_report() with that. */
+void show_upgrade(struct cli *cli, const struct convert_report *report, bool dry_run);
 /* What would stop the next boot. The last two are those of struct boot_change. */
 errcode_t show_boot_hazards(struct cli *cli, const struct convert_report *report,
 			    const struct system_files *own, const char *device);

@@ -94,6 +94,17 @@ errcode_t number_parse_size(const char *text, uint64_t bare_unit, uint64_t *byte
 	return 0;
 }
 
+errcode_t number_parse_place(const char *text, uint64_t *bytes, uint64_t *blocks)
+{
+	bool had_unit = false;
+	uint64_t value = 0;
+	errcode_t err = number_parse_size(text, 1, &value, &had_unit);
+
+	*bytes = had_unit ? value : 0;
+	*blocks = had_unit ? 0 : value;
+	return err;
+}
+
 struct size_text number_format_size(uint64_t bytes)
 {
 	struct size_text size;

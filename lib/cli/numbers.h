@@ -14,6 +14,8 @@ errcode_t number_parse_decimal(const char *text, double max, double *value);
  * "iB" or "B" may follow). A bare number counts `bare_unit`s. `had_unit` may be NULL.
  */
 errcode_t number_parse_size(const char *text, uint64_t bare_unit, uint64_t *bytes, bool *had_unit);
+/* The same where a bare number counts blocks, whose size is not known yet. One result is 0. */
+errcode_t number_parse_place(const char *text, uint64_t *bytes, uint64_t *blocks);
 
 struct size_text {
 	char text[16];

@@ -9,13 +9,14 @@
  * 4. The UUID, the seed and the sizes of descriptors and inodes change, if need be behind the
  * fence.
  * 5. Checksums go off, and MMP goes on or off.
- * 6. The bitmaps, the descriptors and the backups are written, and last the primary superblock with
+ * 6. A new journal, quota files and an orphan file are made.
+ * 7. The bitmaps, the descriptors and the backups are written, and last the primary superblock with
  *    its clean flag.
  *
  * The plan has cleared the clean flag, so after a cut the next boot checks, and a rerun knows that
  * it resumes. Each step leaves a file system that e2fsck -p can bring back, or a fence.
  */
-#include "convert/steps.h"
+#include "convert/hidden.h"
 #include "fs/cow.h"
 
 /* Nothing has verified the geometry, so only what is a superblock already is overwritten. */
@@ -59,7 +60,8 @@ static errcode_t change_superblock(struct conversion *job)
 	errcode_t err = apply_settings(job);
 
 	convert_goal_identity(job, &state);
-	if (!err && (get16(state.jobs) || goal_differs(job, FEAT_METADATA_CSUM_SEED))) {
+	if (!err && (get16(state.jobs) || job->report.hidden.abandons_journal ||
+		     goal_differs(job, FEAT_METADATA_CSUM_SEED))) {
 		adopt_identity(vol, &state);
 		err = refresh_backup_supers(vol);
 	}
@@ -145,6 +147,8 @@ static errcode_t change_in_full(struct conversion *job)
 		err = convert_disable_checksums(job);
 	if (!err && goal_differs(job, FEAT_MMP))
 		err = goal_has(job, FEAT_MMP) ? convert_enable_mmp(job) : convert_disable_mmp(job);
+	if (!err)
+		err = hidden_add(job);
 	return err ? err : conclude(job);
 }
 
@@ -154,7 +158,11 @@ errcode_t convert_apply(struct conversion *job)
 
 	if (job->report.depth == DEPTH_NOTHING)
 		return 0;
-	err = convert_adapt_journal(job);
+	err = hidden_detach_journal(job);
+	if (!err)
+		err = convert_adapt_journal(job);
+	if (!err)
+		err = hidden_switch_fast_commits(job, true);
 	if (err)
 		return err;
 	return job->report.depth == DEPTH_FULL ? change_in_full(job) : change_superblock(job);

@@ -11,6 +11,7 @@
 #include "disk/features.h"
 #include "disk/mount_options.h"
 #include "fs/system/mmp.h"
+#include "journal/create.h"
 #include "journal/recover.h"
 
 struct setting {
@@ -34,6 +35,16 @@ struct super_settings {
 	bool force_check;
 };
 
+/* What the features cannot say about the journal, the quota files and the orphan file. */
+struct hidden_request {
+	struct journal_request journal;
+	const char *journal_device;
+	uint32_t quota_on, quota_off;	      /* a bit for each type */
+	uint64_t orphan_bytes, orphan_blocks; /* its size, either way */
+	/* Once takes over an external journal or goes without it, and twice drops its log. */
+	uint32_t force;
+};
+
 struct convert_request {
 	struct feature_edits features;
 	bool block_maps;     /* turn them into extent trees */
@@ -42,6 +53,7 @@ struct convert_request {
 	bool set_uuid;
 	uint8_t uuid[UUID_SIZE];
 	struct super_settings settings;
+	struct hidden_request hidden;
 	const char *journal_path; /* of an external journal; NULL finds it by its UUID */
 	uint32_t atomic_bytes;	  /* the largest write that a power cut cannot tear */
 	int64_t now;
@@ -53,6 +65,17 @@ enum convert_depth {
 	DEPTH_FULL,
 };
 
+struct hidden_report {
+	struct journal_plan journal;	  /* of a new one in an inode */
+	uint32_t orphan_blocks;		  /* of a file that is new, or gets a new size */
+	uint32_t quota_types;		  /* of the goal, a bit for each */
+	uint32_t damaged_limits;	  /* the types whose visible file could not be read whole */
+	uint64_t quota_ids, quota_limits; /* the records of new files, and those with a limit */
+	uint64_t clusters;		  /* what all new files take at most */
+	bool journal_unreachable;	  /* an external one that is to go */
+	bool abandons_journal;		  /* without it, the file system needs a check */
+};
+
 /* What the plan holds. It is also what was done, once that is applied. */
 struct convert_report {
 	enum convert_depth depth;
@@ -60,6 +83,7 @@ struct convert_report {
 	uint32_t old_inode_size, inode_size;
 	uint32_t finished_jobs; /* enum fence_job: those of an interrupted run */
 	struct journal_recovery recovery;
+	struct hidden_report hidden;
 	bool resumed;	      /* the clean flag was clear */
 	bool fenced;	      /* a part of it goes behind the fence */
 	bool stamps;	      /* every checksum is written */
@@ -95,7 +119,8 @@ struct conversion {
 	struct convert_needs needs;
 	struct fence_state fence;
 	struct saved_descs saved_descs;
-	uint64_t mmp_block; /* a new location for it, or 0 */
+	uint64_t mmp_block;	/* a new location for it, or 0 */
+	uint32_t orphan_blocks; /* of an orphan file that is still to be written */
 	bool extents_pending;
 };
 
@@ -105,12 +130,23 @@ bool convert_is_requested(const struct convert_request *request);
 /* Whether it asks for a change of any plain setting. */
 bool convert_has_settings(const struct convert_request *request);
 
+/* Whether it gives a size, a place or a type of quota. */
+bool convert_describes_hidden_files(const struct convert_request *request);
+
+/* Whether a conversion can turn the feature on. */
+bool convert_can_add(enum feature feature);
+
+/* The file in the root directory whose limits a new quota file takes over, or NULL. */
+const char *convert_visible_quota_name(enum quota_type type);
+
 /* The steps, in the order in which job/tune.c runs them. */
 
 /* Finishes the change that an earlier run left behind the fence. */
 errcode_t convert_finish_fenced(struct conversion *job);
 /* Sets the report's goal and depth from the request, or refuses it. It does no I/O. */
 errcode_t convert_set_goal(struct conversion *job);
+/* Compares the hidden files with the request, which may raise the depth. It only reads. */
+errcode_t convert_survey(struct conversion *job);
 /* Runs the full check if the depth calls for it, and refuses damage. It writes nothing. */
 errcode_t convert_verify(struct conversion *job);
 /* Does all that could still be refused. It writes, so it belongs on a rehearsal. */

@@ -1,7 +1,7 @@
 /* From a request to the superblock that it asks for. */
 #include <inttypes.h>
 
-#include "convert/steps.h"
+#include "convert/hidden.h"
 #include "disk/features.h"
 
 static const uint8_t directions[FEATURE_BITS] = {
@@ -10,7 +10,11 @@ static const uint8_t directions[FEATURE_BITS] = {
 	[FEAT_UNINIT_BG] = MAY_SET | MAY_CLEAR,
 	[FEAT_64BIT] = MAY_SET | MAY_CLEAR,
 	[FEAT_MMP] = MAY_SET | MAY_CLEAR,
-	[FEAT_ORPHAN_FILE] = MAY_CLEAR,
+	[FEAT_HAS_JOURNAL] = MAY_SET | MAY_CLEAR,
+	[FEAT_FAST_COMMIT] = MAY_SET | MAY_CLEAR,
+	[FEAT_ORPHAN_FILE] = MAY_SET | MAY_CLEAR,
+	[FEAT_QUOTA] = MAY_SET | MAY_CLEAR,
+	[FEAT_PROJECT] = MAY_SET | MAY_CLEAR,
 	[FEAT_FILETYPE] = MAY_SET | MAY_CLEAR,
 	[FEAT_SPARSE_SUPER] = MAY_SET,
 	[FEAT_EXTENT] = SET_FIRST,
@@ -34,14 +38,19 @@ enum direction convert_direction(enum feature feature)
 	return directions[feature];
 }
 
+bool convert_can_add(enum feature feature)
+{
+	return directions[feature] & (MAY_SET | SET_FIRST | SET_LAST);
+}
+
 static errcode_t admit_directions(const struct conversion *job)
 {
 	for (enum feature bit = 0; bit < FEATURE_BITS; bit++) {
 		char spare[FEATURE_NAME_MAX];
 		bool on = goal_has(job, bit);
-		uint8_t ways = on ? MAY_SET | SET_FIRST | SET_LAST : MAY_CLEAR | CLEAR_FIRST;
+		bool may = on ? convert_can_add(bit) : directions[bit] & (MAY_CLEAR | CLEAR_FIRST);
 
-		if (goal_differs(job, bit) && !(directions[bit] & ways))
+		if (goal_differs(job, bit) && !may)
 			return fail(E2C_INVALID,
 				    on ? _("The feature %s cannot be turned on.")
 				       : _("The feature %s cannot be turned off."),
@@ -175,8 +184,8 @@ bool convert_goal_identity(const struct conversion *job, struct fence_state *sta
 
 static bool asks_for_structure(const struct convert_request *request)
 {
-	return request->set_uuid || request->inode_size ||
-	       !all_zero(&request->features, sizeof(request->features));
+	return request->set_uuid || convert_describes_hidden_files(request) ||
+	       request->inode_size || !all_zero(&request->features, sizeof(request->features));
 }
 
 bool convert_has_settings(const struct convert_request *request)
@@ -221,8 +230,11 @@ enum convert_depth convert_goal_depth(const struct conversion *job)
 	const struct disk_super *super = &job->vol->super;
 	struct fence_state identity;
 
+	if (job->report.hidden.abandons_journal)
+		return DEPTH_SUPERBLOCK;
 	/* An earlier run may have set the flags and not finished the rest. */
 	if (convert_goal_identity(job, &identity) || job->report.finished_jobs ||
+	    hidden_goal_differs(job) ||
 	    (asks_for_structure(job->request) && !(get16(super->s_state) & STATE_CLEAN)))
 		return DEPTH_FULL;
 	for (enum feature bit = 0; bit < FEATURE_BITS; bit++)
@@ -257,6 +269,8 @@ errcode_t convert_set_goal(struct conversion *job)
 	}
 	if (!err)
 		err = set_inode_size(job);
+	if (!err)
+		err = hidden_set_goal(job);
 	job->report.depth = request->block_maps ? DEPTH_FULL : convert_goal_depth(job);
 	if (!err)
 		err = admit_goal(job);

@@ -2,7 +2,7 @@
  * The part of a conversion that could still be refused, mostly for lack of space. It runs on a
  * rehearsal, whose commit repeats its writes with the flushes between them:
  * 1. Stale inode fields are cleared, and then the superblock's clean flag, so that after a cut the
- *    next boot checks.
+ *    next boot checks. Hidden files that are to go are removed.
  * 2. Block maps become extent trees, if space is short.
  * 3. Tables and files leave the place of the wider descriptors and of the larger inode tables.
  * 4. Directories that have no room for checksums are rewritten.
@@ -12,6 +12,7 @@
  * quota, which a rerun or e2fsck -p puts right.
  */
 #include "convert/extents.h"
+#include "convert/hidden.h"
 #include "convert/windows.h"
 #include "fs/cow.h"
 
@@ -61,7 +62,7 @@ static errcode_t make_room(struct conversion *job)
 
 /*
  * Clears the clean flag and changes the features that need no work. Then it puts right what an
- * earlier run may have left half done, and removes the orphan file if that is to go.
+ * earlier run may have left half done, and removes the hidden files that are to go.
  */
 static errcode_t mark_unfinished(struct conversion *job)
 {
@@ -87,7 +88,7 @@ static errcode_t mark_unfinished(struct conversion *job)
 		err = stamp_raise_limits(vol, &job->needs.indexed);
 	if (!err && job->check.counts[PROBLEM_ORPHAN_BLOCK])
 		err = orphan_file_reset(vol);
-	return !err && goal_differs(job, FEAT_ORPHAN_FILE) ? convert_remove_orphan_file(job) : err;
+	return err ? err : hidden_remove(job);
 }
 
 static errcode_t prepare(struct conversion *job)
@@ -108,9 +109,16 @@ static errcode_t prepare(struct conversion *job)
 		err = make_room(job);
 	if (!err && goal_adds(job, FEAT_MMP))
 		err = space_allocate_block(&job->check.space, 0, &job->mmp_block);
+	if (!err)
+		err = hidden_measure(job);
 	/* No block that was placed since the check adds more than one tree block. */
 	if (!err)
-		err = block_maps_if_tight(job, report->blocks_moved + job->room.blocks_written);
+		err = block_maps_if_tight(job, report->blocks_moved + job->room.blocks_written +
+						       report->hidden.clusters);
+	if (!err)
+		err = hidden_admit_space(job, job->extents_pending ? job->needs.tree_blocks : 0);
+	if (!err)
+		err = hidden_switch_fast_commits(job, false);
 	if (!err)
 		err = journal_backup_refresh(job->vol);
 	return err ? err : convert_store_quota(job);
@@ -121,7 +129,8 @@ static uint64_t estimate_bytes(const struct conversion *job)
 	const struct convert_report *report = &job->report;
 	const struct geometry *geo = &job->vol->geo;
 	uint64_t blocks = job->room.blocks_written + report->blocks_moved +
-			  report->tables_moved * geo->table_blocks + job->needs.tree_blocks;
+			  report->tables_moved * geo->table_blocks + job->needs.tree_blocks +
+			  (report->hidden.clusters << geo->cluster_bits);
 	uint64_t inodes = report->objects[KIND_INODE] + report->block_maps;
 
 	for (uint32_t group = 0; group < geo->groups; group++) {

@@ -1,74 +1,6 @@
-/* The orphan file, the MMP block and the journal's superblock. */
+/* The MMP block and the journal's superblock. */
 #include "convert/steps.h"
-#include "fs/cow.h"
-#include "fs/file.h"
 #include "journal/index.h"
-
-/*
- * A number in s_orphan_file_inum without the feature is what a cut in convert_remove_orphan_file()
- * leaves. If the inode still looks like an orphan file, the feature is set again in memory, so that
- * the check accepts the inode and the removal starts over. Were it an ordinary file after all, the
- * check would find fault with its name, and the conversion would be refused.
- */
-errcode_t convert_resume_orphan_removal(struct conversion *job)
-{
-	struct volume *vol = job->vol;
-	uint32_t ino = get32(vol->super.s_orphan_file_inum);
-	struct disk_orphan_tail tail = { 0 };
-	struct mapping mapping = { 0 };
-	struct inode inode;
-	errcode_t err;
-
-	if (!ino || volume_has(vol, FEAT_ORPHAN_FILE))
-		return 0;
-	err = inode_read(vol, ino, &inode);
-	if (!err && inode_type(inode.raw) == TYPE_FILE && get16(inode.raw->i_links_count) == 1)
-		err = mapping_load(vol, &inode, &mapping);
-	if (!err)
-		err = file_read(vol, &mapping, vol->geo.block_size - sizeof(tail), (uint8_t *)&tail,
-				sizeof(tail));
-	if (orphan_has_magic(&tail))
-		feature_set(&vol->super, FEAT_ORPHAN_FILE, true);
-	else
-		put32(&vol->super.s_orphan_file_inum, 0);
-	mapping_release(&mapping);
-	inode_release(&inode);
-	return err == E2C_CORRUPT ? 0 : err;
-}
-
-/*
- * The feature goes first, then the inode, and its number last, with a flush after each. As long as
- * the number stays, e2fsck knows what the nameless inode is, and so does a rerun.
- */
-errcode_t convert_remove_orphan_file(struct conversion *job)
-{
-	struct volume *vol = job->vol;
-	struct mapping mapping = { 0 };
-	struct inode inode;
-	errcode_t err = inode_read(vol, get32(vol->super.s_orphan_file_inum), &inode);
-
-	feature_set(&vol->super, FEAT_ORPHAN_FILE, false);
-	if (!err)
-		err = mapping_load(vol, &inode, &mapping);
-	if (!err)
-		err = volume_commit_super(vol);
-	if (!err) {
-		memset(inode.raw, 0, vol->geo.inode_size);
-		err = inode_write(vol, &inode);
-	}
-	if (!err)
-		err = device_flush(vol->dev);
-	if (!err) {
-		space_free_mapping(&job->check.space, &mapping);
-		if (inode.ino >= vol->geo.first_ino)
-			space_free_inode(&job->check.space, inode.ino, false);
-		put32(&vol->super.s_orphan_file_inum, 0);
-		err = volume_commit_super(vol);
-	}
-	mapping_release(&mapping);
-	inode_release(&inode);
-	return err;
-}
 
 /*
  * The bitmap that takes the new block, then the block, and last the superblock that points to it,
@@ -137,7 +69,8 @@ static bool needs_version_2(const struct conversion *job)
 
 static bool concerns_journal(const struct conversion *job)
 {
-	return volume_has(job->vol, FEAT_HAS_JOURNAL) && !job->report.journal_missing &&
+	return volume_has(job->vol, FEAT_HAS_JOURNAL) && goal_has(job, FEAT_HAS_JOURNAL) &&
+	       !job->report.journal_missing &&
 	       (changes_user(job) || goal_grows_inodes(job) || needs_version_2(job) ||
 		drops(job, FEAT_METADATA_CSUM) || drops(job, FEAT_64BIT));
 }

@@ -187,9 +187,6 @@ struct scan_visitor ea_hashes_visitor(struct map *hashes);
 
 /* special.c */
 
-/* Takes up, in memory, a removal of the orphan file that was cut short. */
-errcode_t convert_resume_orphan_removal(struct conversion *job);
-errcode_t convert_remove_orphan_file(struct conversion *job);
 /* Moves the block that we hold. */
 errcode_t convert_move_mmp(struct conversion *job);
 errcode_t convert_enable_mmp(struct conversion *job);

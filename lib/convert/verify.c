@@ -5,7 +5,7 @@
 #include <inttypes.h>
 
 #include "convert/extents.h"
-#include "convert/steps.h"
+#include "convert/hidden.h"
 #include "dir/tail.h"
 #include "disk/extent.h"
 
@@ -47,11 +47,8 @@ static errcode_t count_block_map(void *context, uint32_t worker, struct scan_ino
 
 	if (extents_are_wanted(vol, &seen->inode)) {
 		tally->needs.block_maps++;
-		while (tally->extents > EXTENT_ROOT_ENTRIES) {
-			tally->extents = div_round_up(tally->extents,
-						      extent_node_capacity(vol->geo.block_size));
-			tally->needs.tree_blocks += tally->extents;
-		}
+		tally->needs.tree_blocks +=
+			extent_tree_blocks_for(vol->geo.block_size, tally->extents);
 	}
 	tally->extents = 0;
 	return 0;
@@ -173,7 +170,7 @@ bool convert_may_ignore(enum problem problem)
 static errcode_t refuse_damage(struct conversion *job)
 {
 	const finding_vec *findings = &job->check.findings;
-	uint64_t obstacles = 0;
+	uint64_t obstacles = 0, placeholders = 0;
 	errcode_t err = observe_check(job);
 
 	for (enum problem problem = 0; !err && problem < PROBLEM_COUNT; problem++)
@@ -183,6 +180,9 @@ static errcode_t refuse_damage(struct conversion *job)
 	for (size_t i = 0; !err && job->report.resumed && i < findings->count; i++)
 		obstacles -= findings->at[i].problem == PROBLEM_INDEX_CHECKSUM &&
 			     findings->at[i].found == findings->at[i].expected;
+	if (!err)
+		err = hidden_count_leftovers(job, &placeholders);
+	obstacles -= placeholders;
 	if (!err && job->needs.hashed_dirs && goal_differs(job, FEAT_METADATA_CSUM))
 		err = fence_admit(&job->vol->super);
 	if (err || (!obstacles && job->check.complete))
@@ -213,7 +213,7 @@ errcode_t convert_verify(struct conversion *job)
 		goal_has(job, FEAT_METADATA_CSUM) && (!vol->csum.enabled || report->resumed);
 	report->stamps |= vol->csum.enabled && fenced &&
 			  (report->resumed || (get16(job->fence.jobs) & FENCE_SEED));
-	err = report->resumed ? convert_resume_orphan_removal(job) : 0;
+	err = report->resumed ? hidden_clear_unnamed(job) : 0;
 	if (!err)
 		err = refuse_damage(job);
 	if (!err)

@@ -34,4 +34,16 @@ static inline uint32_t extent_node_capacity(uint32_t size)
 	return size / EXTENT_ENTRY_SIZE - 1;
 }
 
+/* The blocks of a tree that is packed full with so many extents. */
+static inline uint64_t extent_tree_blocks_for(uint32_t block_size, uint64_t extents)
+{
+	uint64_t blocks = 0;
+
+	while (extents > EXTENT_ROOT_ENTRIES) {
+		extents = div_round_up(extents, extent_node_capacity(block_size));
+		blocks += extents;
+	}
+	return blocks;
+}
+
 #endif

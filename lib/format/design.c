@@ -12,7 +12,6 @@
 #include "journal/create.h"
 
 #define USUAL_CLUSTER_BLOCKS 16U
-#define FAST_BLOCKS_MAX (512U << 10) /* Linux lists them in one allocation of at most 4 MiB */
 #define PERIODIC_MOUNTS 20U
 #define PERIODIC_SECONDS (180U * 24 * 60 * 60)
 
@@ -81,73 +80,32 @@ static errcode_t choose_units(struct format_design *design, const struct format_
 	return 0;
 }
 
-static errcode_t check_journal_size(uint64_t blocks)
-{
-	if (blocks >= JBD2_BLOCKS_MIN && blocks <= JOURNAL_BLOCKS_MAX)
-		return 0;
-	return fail(
-		E2C_INVALID,
-		_("A journal must have from %u to %u blocks, and this one would have %" PRIu64 "."),
-		JBD2_BLOCKS_MIN, JOURNAL_BLOCKS_MAX, blocks);
-}
-
 static errcode_t choose_journal(struct format_design *design, const struct format_request *request)
 {
 	struct disk_super *super = &design->super;
-	uint32_t block = format_block_size(design),
-		 usual = journal_default_blocks(super_blocks(super));
-	uint64_t blocks = request->journal_mib * MIB / block, fast = 0;
-	uint32_t bits = get32(super->s_log_cluster_size) - get32(super->s_log_block_size);
-	/*
-	 * For each change, Linux sets aside records to revoke every block of 8 clusters, at 8 bytes
-	 * each. A transaction may fill a third of the log, and this keeps those to half of that.
-	 */
-	uint64_t least = (UINT64_C(8) * 8 * 3 * 2 << bits) / block;
+	uint32_t block = format_block_size(design);
+	const struct journal_request asked = { request->journal_mib, request->fast_commit_kib,
+					       request->journal_bytes_at,
+					       request->journal_block_at };
+	struct journal_plan plan;
+	errcode_t err;
 
 	if (request->external_journal && request->journal_mib)
 		return fail(E2C_INVALID, _("An external journal has its size already."));
-	if (request->journal_block_at + request->journal_bytes_at / block >= super_blocks(super))
-		return fail(E2C_NO_SPACE, _("The journal's location lies beyond the file system."));
 	if (request->orphan_bytes > (uint64_t)ORPHAN_FILE_BLOCKS_MAX * block)
 		return fail(E2C_INVALID, _("The orphan file cannot have more than %u blocks."),
 			    ORPHAN_FILE_BLOCKS_MAX);
 	if (!has_feature(super, FEAT_HAS_JOURNAL) || request->external_journal)
 		return 0;
-	if (!blocks && !usual) {
+	err = journal_plan_for(super, &asked, &plan);
+	if (!err && !plan.blocks) {
 		design->too_small_for_journal = true;
 		feature_set(super, FEAT_HAS_JOURNAL, false);
 		feature_set(super, FEAT_ORPHAN_FILE, false);
-		return 0;
 	}
-	if (has_feature(super, FEAT_FAST_COMMIT))
-		fast = request->fast_commit_kib
-			       ? div_round_up(request->fast_commit_kib * KIB, block)
-			       : journal_default_fast_blocks(MAX(usual, JBD2_BLOCKS_MIN));
-	if (fast > FAST_BLOCKS_MAX)
-		return fail(E2C_INVALID, _("The fast commit area cannot have more than %u blocks."),
-			    FAST_BLOCKS_MAX);
-	blocks = blocks ? blocks : MAX(usual, least);
-	if (blocks < least)
-		return fail(E2C_INVALID,
-			    _("With clusters of this size, a journal needs %" PRIu64
-			      " blocks or more."),
-			    least);
-	design->journal_blocks = (uint32_t)blocks;
-	design->fast_commit_blocks = (uint32_t)fast;
-	return check_journal_size(blocks < JBD2_BLOCKS_MIN ? blocks : blocks + fast);
-}
-
-errcode_t format_admit_journal(const struct disk_super *label)
-{
-	uint32_t block = BLOCK_SIZE_MIN << get32(label->s_log_block_size);
-	uint32_t least = (uint32_t)journal_length_min(journal_device_super_position(block) + 1);
-
-	if (super_blocks(label) >= least)
-		return 0;
-	return fail(E2C_INVALID,
-		    _("An external journal needs %" PRIu32
-		      " blocks or more, and this one has %" PRIu64 "."),
-		    least, super_blocks(label));
+	design->journal_blocks = plan.blocks;
+	design->fast_commit_blocks = plan.fast_blocks;
+	return err;
 }
 
 static errcode_t size_journal_device(struct format_design *design,
@@ -161,7 +119,7 @@ static errcode_t size_journal_device(struct format_design *design,
 	put32(&super->s_blocks_per_group, MIN(8 * block, UINT16_MAX / 8 * 8));
 	super->s_clusters_per_group = super->s_blocks_per_group;
 	/* A large device is a fine home for a journal, however little of it the kernel fills. */
-	return blocks > INT32_MAX ? check_journal_size(blocks) : format_admit_journal(super);
+	return blocks > INT32_MAX ? journal_admit_length(blocks) : journal_device_admit(super);
 }
 
 static void set_identity(struct disk_super *super, const struct format_request *request)

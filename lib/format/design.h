@@ -19,9 +19,6 @@ struct format_design {
 errcode_t format_design(struct format_design *design, const struct format_request *request,
 			uint64_t inodes_min);
 
-/* Refuses an external journal that is too short for Linux. `label` is its ext4 superblock. */
-errcode_t format_admit_journal(const struct disk_super *label);
-
 static inline uint32_t format_block_size(const struct format_design *design)
 {
 	return BLOCK_SIZE_MIN << get32(design->super.s_log_block_size);

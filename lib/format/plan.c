@@ -41,14 +41,9 @@ static errcode_t start_volume(struct format_plan *plan)
 
 static uint32_t orphan_blocks(const struct format_plan *plan)
 {
-	const struct geometry *geo = &plan->vol.geo;
-	uint64_t blocks = div_round_up(plan->request.orphan_bytes, geo->block_size);
-
-	if (!volume_has(&plan->vol, FEAT_ORPHAN_FILE))
-		return 0;
-	blocks = blocks ? clusters_for(geo, blocks) << geo->cluster_bits
-			: orphan_file_default_blocks(geo);
-	return (uint32_t)MIN(blocks, ORPHAN_FILE_BLOCKS_MAX); /* a cluster may have more */
+	return volume_has(&plan->vol, FEAT_ORPHAN_FILE)
+		       ? orphan_file_blocks_for(&plan->vol.geo, plan->request.orphan_bytes)
+		       : 0;
 }
 
 /* Sets aside the large hidden files. What the small ones take shows only when they are made. */
@@ -128,14 +123,11 @@ static errcode_t add_journal(struct format_plan *plan)
 
 static errcode_t add_quota_file(struct format_plan *plan, enum quota_type type)
 {
-	struct disk_super *super = &plan->vol.super;
-	le32 *const fields[QUOTA_TYPES] = { &super->s_usr_quota_inum, &super->s_grp_quota_inum,
-					    &super->s_prj_quota_inum };
-	uint32_t ino = type == QUOTA_USER ? INO_USER_QUOTA : INO_GROUP_QUOTA;
+	uint32_t ino = quota_reserved_inode(type);
 	struct quota_usage usage = { 0 };
-	errcode_t err = type == QUOTA_PROJECT ? space_allocate_inode(&plan->space, false, &ino) : 0;
+	errcode_t err = ino ? 0 : space_allocate_inode(&plan->space, false, &ino);
 
-	put32(fields[type], ino);
+	quota_name_inode(&plan->vol.super, type, ino);
 	for (size_t i = 0; !err && i < plan->tree->nodes.count; i++) {
 		const struct format_item *item = &plan->items.at[i];
 		const uint32_t ids[QUOTA_TYPES] = { item->node->uid, item->node->gid, 0 };

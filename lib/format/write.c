@@ -251,7 +251,7 @@ errcode_t format_write(struct format_plan *plan, struct device *dev, struct devi
 	if (!err && journal)
 		err = device_read(journal, SUPER_OFFSET, &label, sizeof(label));
 	if (!err && journal)
-		err = format_admit_journal(&label);
+		err = journal_device_admit(&label);
 	if (!err)
 		err = tree_check_archives(plan->tree);
 	if (!err)

@@ -46,7 +46,7 @@ errcode_t quota_usage_merge(struct quota_usage *usage, const struct quota_usage 
 	return err;
 }
 
-static bool is_counted(const struct volume *vol, const struct inode *inode)
+bool quota_counts_inode(const struct volume *vol, const struct inode *inode)
 {
 	/* Only e2fsprogs makes inline symbolic links, and its checker leaves them out. */
 	if (inode_type(inode->raw) == TYPE_SYMLINK && inode_has_flag(inode->raw, INODE_INLINE_DATA))
@@ -61,7 +61,7 @@ errcode_t quota_charge(struct quota_usage *usage, const struct volume *vol,
 	struct quota_tally tally = { .bytes = bytes, .inodes = inodes };
 	errcode_t err = 0;
 
-	if (!volume_has(vol, FEAT_QUOTA) || !is_counted(vol, inode))
+	if (!volume_has(vol, FEAT_QUOTA) || !quota_counts_inode(vol, inode))
 		return 0;
 	for (enum quota_type type = 0; !err && type < QUOTA_TYPES; type++) {
 		tally.id = inode_quota_id(inode->raw, vol->geo.inode_size, type);

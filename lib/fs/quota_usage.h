@@ -19,6 +19,7 @@ struct quota_usage {
 
 errcode_t quota_usage_add(struct quota_usage *usage, enum quota_type type,
 			  const struct quota_tally *tally);
+bool quota_counts_inode(const struct volume *vol, const struct inode *inode);
 /*
  * Adds to the inode's user, group and project, for the types in use, if quota counts the inode.
  * An EA inode is not counted: each of its users pays for it, with one

@@ -13,9 +13,10 @@
 #include "host/probe.h"
 #include "host/system.h"
 
-#define FIRST_LINE "tune2csum next-boot 1\n"
+#define FIRST_LINE_1 "tune2csum next-boot 1\n"
+#define FIRST_LINE_2 "tune2csum next-boot 2\n"
 /* The boot script splits the line at blanks, so nothing in it may need quoting. */
-#define OPTION_BYTES "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789 ,-^_"
+#define OPTION_BYTES "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789 ,-^_="
 #define JOB_PATH NEXT_BOOT_FOLDER "/" NEXT_BOOT_NAME
 #define DRAFT_PATH JOB_PATH ".new"
 
@@ -130,17 +131,25 @@ enum hook_state next_boot_hook_state(const struct system_root *root)
 	return HOOK_MISSING;
 }
 
+/* Version 2 adds the equals sign, and is written only for a job that has one. */
+static const char *first_line_for(const char *options)
+{
+	return strchr(options, '=') ? FIRST_LINE_2 : FIRST_LINE_1;
+}
+
 errcode_t next_boot_parse(const void *contents, size_t size, struct next_boot_job *job)
 {
-	const size_t skip = strlen(FIRST_LINE);
+	const size_t skip = strlen(FIRST_LINE_1);
 	char *line = job->options;
 
-	if (size > skip + 1 && size <= NEXT_BOOT_FILE_MAX && !memcmp(contents, FIRST_LINE, skip)) {
+	if (size > skip + 1 && size <= NEXT_BOOT_FILE_MAX) {
 		size_t length = size - skip - 1;
 
 		memcpy(line, (const char *)contents + skip, length + 1);
 		line[length + 1] = '\0';
-		if (*line == '-' && strspn(line, OPTION_BYTES) == length && line[length] == '\n') {
+		if (*line == '-' && strspn(line, OPTION_BYTES) == length && line[length] == '\n' &&
+		    (!memcmp(contents, FIRST_LINE_2, skip) ||
+		     !memcmp(contents, first_line_for(line), skip))) {
 			line[length] = '\0';
 			return 0;
 		}
@@ -186,7 +195,8 @@ static errcode_t write_draft(const char *path, const struct next_boot_job *job)
 	int fd = open(path, O_WRONLY | O_CREAT | O_TRUNC | O_NOFOLLOW | O_CLOEXEC, 0644);
 	errcode_t err = 0;
 
-	if (fd < 0 || dprintf(fd, FIRST_LINE "%s\n", job->options) < 0 || fsync(fd))
+	if (fd < 0 || dprintf(fd, "%s%s\n", first_line_for(job->options), job->options) < 0 ||
+	    fsync(fd))
 		err = errno;
 	if (fd >= 0)
 		close(fd);

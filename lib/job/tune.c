@@ -46,16 +46,24 @@ static errcode_t replay(const struct tune *job, struct journal_recovery *recover
 		.now = conversion->request->now,
 	};
 
-	return journal_recovery_is_pending(conversion->vol)
+	return journal_recovery_is_pending(conversion->vol) &&
+			       !conversion->report.hidden.abandons_journal
 		       ? journal_recover(conversion->vol, &options, recovery)
 		       : 0;
+}
+
+static errcode_t set_first_goal(struct conversion *conversion)
+{
+	errcode_t err = convert_set_goal(conversion);
+
+	return err ? err : convert_survey(conversion);
 }
 
 /* The goal is set twice: a bad request is refused before the replay, which may change the goal. */
 static errcode_t plan(struct tune *job)
 {
 	struct conversion *conversion = &job->conversion;
-	errcode_t err = convert_set_goal(conversion);
+	errcode_t err = set_first_goal(conversion);
 
 	if (err || conversion->report.depth == DEPTH_NOTHING)
 		return err;
@@ -93,7 +101,7 @@ static errcode_t apply(struct tune *job)
 	errcode_t err = runtime_poll(job->target->runtime);
 
 	if (!err && conversion->report.recovery.replayed &&
-	    !get32(conversion->vol->super.s_journal_inum))
+	    !get32(conversion->report.before.s_journal_inum))
 		err = replay_and_plan_again(job);
 	if (err || !is_rehearsing(job))
 		return err;
@@ -122,7 +130,7 @@ static errcode_t convert(struct target *target, const struct tune_options *optio
 	if (!err && volume_has(job.conversion.vol, FEAT_FENCE))
 		err = convert_finish_fenced(&job.conversion);
 	if (!err)
-		err = options->goal_only ? convert_set_goal(&job.conversion) : plan(&job);
+		err = options->goal_only ? set_first_goal(&job.conversion) : plan(&job);
 	if (!err && callbacks->planned)
 		err = callbacks->planned(callbacks->context, target, &job.conversion);
 	if (!err && !options->dry_run)

@@ -77,6 +77,11 @@ static errcode_t admit(struct mounted_tune *job, const struct tune_options *opti
 	    memcmp(before->s_features, goal->s_features, sizeof(goal->s_features)) != 0)
 		return refuse(job,
 			      _("Features and block maps can change only while it is unmounted."));
+	if (convert_describes_hidden_files(&options->request) ||
+	    job->report.hidden.quota_types != quota_types_of(before))
+		return refuse(
+			job,
+			_("The journal, the quota files and the orphan file can change only while it is unmounted."));
 	if (options->undo_file)
 		return refuse(job, _("An undo file would be out of date at once."));
 	if (options->clear_mmp || options->request.settings.mmp_interval.given)

@@ -6,6 +6,8 @@
 #include "fs/space.h"
 #include "journal/internal.h"
 
+#define FAST_BLOCKS_MAX (512U << 10) /* Linux lists them in one allocation of at most 4 MiB */
+
 uint32_t journal_default_blocks(uint64_t fs_blocks)
 {
 	static const struct {
@@ -25,6 +27,54 @@ uint32_t journal_default_blocks(uint64_t fs_blocks)
 uint32_t journal_default_fast_blocks(uint32_t log_blocks)
 {
 	return log_blocks / JOURNAL_FAST_SHARE;
+}
+
+errcode_t journal_admit_length(uint64_t blocks)
+{
+	if (blocks >= JBD2_BLOCKS_MIN && blocks <= JOURNAL_BLOCKS_MAX)
+		return 0;
+	return fail(
+		E2C_INVALID,
+		_("A journal must have from %u to %u blocks, and this one would have %" PRIu64 "."),
+		JBD2_BLOCKS_MIN, JOURNAL_BLOCKS_MAX, blocks);
+}
+
+errcode_t journal_plan_for(const struct disk_super *super, const struct journal_request *request,
+			   struct journal_plan *plan)
+{
+	uint32_t block = BLOCK_SIZE_MIN << get32(super->s_log_block_size);
+	uint32_t usual = journal_default_blocks(super_blocks(super));
+	uint64_t blocks = request->mib * MIB / block, fast = 0;
+	uint32_t bits = has_feature(super, FEAT_BIGALLOC)
+				? get32(super->s_log_cluster_size) - get32(super->s_log_block_size)
+				: 0;
+	/*
+	 * For each change, Linux sets aside records to revoke every block of 8 clusters, at 8 bytes
+	 * each. A transaction may fill a third of the log, and this keeps those to half of that.
+	 */
+	uint64_t least = (UINT64_C(8) * 8 * 3 * 2 << bits) / block;
+
+	*plan = (struct journal_plan){ .goal = request->block_at + request->bytes_at / block };
+	if (plan->goal >= super_blocks(super))
+		return fail(E2C_NO_SPACE, _("The journal's location lies beyond the file system."));
+	if (!blocks && !usual)
+		return 0;
+	if (has_feature(super, FEAT_FAST_COMMIT))
+		fast = request->fast_commit_kib
+			       ? div_round_up(request->fast_commit_kib * KIB, block)
+			       : journal_default_fast_blocks(MAX(usual, JBD2_BLOCKS_MIN));
+	if (fast > FAST_BLOCKS_MAX)
+		return fail(E2C_INVALID, _("The fast commit area cannot have more than %u blocks."),
+			    FAST_BLOCKS_MAX);
+	blocks = blocks ? blocks : MAX(usual, least);
+	if (blocks < least)
+		return fail(E2C_INVALID,
+			    _("With clusters of this size, a journal needs %" PRIu64
+			      " blocks or more."),
+			    least);
+	plan->blocks = (uint32_t)blocks;
+	plan->fast_blocks = (uint32_t)fast;
+	return journal_admit_length(blocks < JBD2_BLOCKS_MIN ? blocks : blocks + fast);
 }
 
 void journal_forget(struct disk_super *super)

@@ -44,7 +44,25 @@ errcode_t journal_device_block_size(struct device *dev, uint32_t *block_size)
 	return err;
 }
 
-errcode_t journal_device_has_user(struct device *dev, bool *has_user)
+errcode_t journal_device_admit(const struct disk_super *label)
+{
+	uint32_t position = journal_device_super_position(block_size_of(label));
+	uint32_t least = (uint32_t)journal_length_min(position + 1);
+
+	if (super_blocks(label) >= least)
+		return 0;
+	return fail(E2C_INVALID,
+		    _("An external journal needs %" PRIu32
+		      " blocks or more, and this one has %" PRIu64 "."),
+		    least, super_blocks(label));
+}
+
+static bool serves_only(const struct disk_jbd2_super *super, const uint8_t *uuid)
+{
+	return get_be32(super->s_nr_users) == 1 && !memcmp(super->s_users[0], uuid, UUID_SIZE);
+}
+
+errcode_t journal_device_has_user(struct device *dev, const uint8_t *own, bool *has_user)
 {
 	struct disk_jbd2_super super = { 0 };
 	uint32_t block_size = 0;
@@ -54,7 +72,8 @@ errcode_t journal_device_has_user(struct device *dev, bool *has_user)
 		err = device_read(dev,
 				  (uint64_t)journal_device_super_position(block_size) * block_size,
 				  &super, sizeof(super));
-	*has_user = get_be32(super.s_nr_users) || get_be32(super.s_start);
+	*has_user = (get_be32(super.s_nr_users) && !(own && serves_only(&super, own))) ||
+		    get_be32(super.s_start);
 	return err;
 }
 
@@ -138,6 +157,15 @@ errcode_t journal_replace_user(struct journal *journal, const uint8_t uuid[UUID_
 	if (!journal->external || !memcmp(user, uuid, UUID_SIZE))
 		return 0;
 	memcpy(user, uuid, UUID_SIZE);
+	return journal_write_super(journal);
+}
+
+errcode_t journal_drop_user(struct journal *journal)
+{
+	if (!serves_only(&journal->super, journal->vol->super.s_uuid))
+		return 0;
+	put_be32(&journal->super.s_nr_users, 0);
+	memset(journal->super.s_users[0], 0, UUID_SIZE);
 	return journal_write_super(journal);
 }
 

@@ -118,5 +118,14 @@ errcode_t journal_drop_64bit(struct journal *journal);
  * journal it does nothing.
  */
 errcode_t journal_replace_user(struct journal *journal, const uint8_t uuid[UUID_SIZE]);
+/* Frees an external journal for another file system, if the volume is its user. */
+errcode_t journal_drop_user(struct journal *journal);
+/*
+ * Takes a fast commit area from the end of an empty log: `blocks` of it, or with 0 what fits. The
+ * volume must have fast_commit, and loses it in memory if there is no room.
+ */
+errcode_t journal_add_fast_area(struct journal *journal, uint32_t blocks);
+/* Gives that area back to the log, which must be empty. */
+errcode_t journal_drop_fast_area(struct journal *journal);
 
 #endif

@@ -413,3 +413,23 @@ errcode_t journal_drop_64bit(struct journal *journal)
 {
 	return drop_features(journal, 0, JBD2_INCOMPAT_64BIT);
 }
+
+errcode_t journal_add_fast_area(struct journal *journal, uint32_t blocks)
+{
+	if (get_be32(journal->super.s_start))
+		return fail(E2C_BAD_JOURNAL, _("the journal must be replayed first"));
+	if (blocks)
+		put_be32(&journal->super.s_num_fc_blocks, blocks);
+	if (!(blocks && lacks_fast_room(journal)))
+		journal_make_fit(journal);
+	if (lacks_fast_room(journal) || !volume_has(journal->vol, FEAT_FAST_COMMIT))
+		return fail(E2C_REFUSED,
+			    _("The journal is too short to spare room for fast commits. Remove it "
+			      "with -O ^has_journal, and then ask for -j -O fast_commit."));
+	return journal_write_super(journal);
+}
+
+errcode_t journal_drop_fast_area(struct journal *journal)
+{
+	return drop_features(journal, 0, JBD2_INCOMPAT_FAST_COMMIT);
+}

@@ -56,3 +56,16 @@ stop_behind_fence() {
 	done
 	fail "no fence went up"
 }
+
+# visible_quota_file FILE user|group ID KIB: as quotacheck leaves one, with a hard limit for that id.
+# KIB is below 256.
+visible_quota_file() {
+	local image=$SCRATCH/quota.img inode=3
+	[[ $2 == user ]] || inode=4
+	make_image "$image" 1M -O quota,^has_journal
+	edit_image "$image" 'mkdir owned' "sif owned uid $3" "sif owned gid $3"
+	expect_status 1 e2fsck -fy "$image"
+	debugfs -R "dump <$inode> $1" "$image" 2>/dev/null
+	# The first leaf follows the header and four tree blocks. This is in its second record.
+	flip_bits "$1" $((5 * 1024 + 16 + 72 + 32)) "$4"
+}

@@ -30,7 +30,7 @@ tiny_image() {
 	for number in 1 2 3 4 5 6; do
 		echo "$number" | dd of=tree/roomy/scattered bs=8k seek="$number" conv=notrunc status=none
 	done
-	make_image "$1" 1M -g 512 -N 32 -O ^has_journal,^resize_inode -d tree "${@:2}"
+	make_image "$1" "${size:-1M}" -g "${group:-512}" -N 32 -O ^has_journal,^resize_inode -d tree "${@:2}"
 	edit_image "$1" "ea_set roomy user.long $(printf %0300d 1)"
 }
 
@@ -141,6 +141,22 @@ prepare() {
 		start_with "${summed[@]}"
 		job=(tune2csum -U "$NEW_UUID") boot='may be fenced'
 		;;
+	add_hidden)
+		start_with -O ^has_journal "${@:2}"
+		job=(tune2csum -j -O 'quota,project,orphan_file')
+		;;
+	drop_hidden)
+		start_with -O has_journal,quota,project,orphan_file "${@:2}"
+		job=(tune2csum -O '^has_journal,^quota')
+		;;
+	resize_orphans)
+		start_with -O has_journal,orphan_file "${@:2}"
+		job=(tune2csum -E orphan_file_size=40)
+		;;
+	everything)
+		start_with -t ext2 -I 128 "${@:2}"
+		job=(tune2csum --upgrade -I 256 -j -O 'quota,project') boot='may be fenced'
+		;;
 	rebuild)
 		start_with "${summed[@]}"
 		job=(fsck2csum -fyD) success='0|1'
@@ -179,7 +195,7 @@ copy_image() {
 
 # What a finished job must have brought about.
 outcome() {
-	dumpe2fs -h "$1" 2>/dev/null | grep -E '^Filesystem (features|UUID|state)'
+	dumpe2fs -h "$1" 2>/dev/null | grep -E '^(Filesystem (features|UUID|state)|.* quota inode)'
 }
 
 # Runs the job undisturbed. It leaves `log`, and `wanted` for the judges.

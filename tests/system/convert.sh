@@ -201,7 +201,7 @@ test_unknown_features_and_short_images_are_refused() {
 	cp disk.img short.img
 	truncate -s 3M short.img
 	expect_refusal short.img truncated tune2csum -O metadata_csum short.img
-	expect_refusal disk.img 'has_journal cannot be turned off' tune2csum -O ^has_journal disk.img
+	expect_refusal disk.img 'extent cannot be turned off' tune2csum -O ^extent disk.img
 	expect_refusal disk.img 'needs metadata_csum' tune2csum -O metadata_csum_seed disk.img
 	edit_image disk.img 'feature FEATURE_R29'
 	expect_refusal disk.img FEATURE_R29 tune2csum -O metadata_csum disk.img

@@ -63,7 +63,7 @@ test_schedule_list_and_cancel() {
 
 test_what_cannot_be_scheduled() {
 	mounted_root
-	expect_status 1 tune2csum --at-next-boot -O ^has_journal root
+	expect_status 1 tune2csum --at-next-boot -O ^ext_attr root
 	expect_output 'cannot be turned off'
 	expect_status 1 tune2csum --at-next-boot -O metadata_csum -z undo root
 	expect_status 1 tune2csum --at-next-boot -L name root

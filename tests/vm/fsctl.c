@@ -18,6 +18,7 @@
 
 #define SHUTDOWN_REQUEST _IOR('X', 125, uint32_t)
 #define SHUTDOWN_WITHOUT_LOG_FLUSH 2U
+#define OVERRUN_KIB_MAX 4096U
 #define SHA256_BYTES 32
 
 #define MUST(call) ((call) < 0 ? err(1, "%s: %s", path, #call) : (void)0)
@@ -162,6 +163,25 @@ static void set_limits(int fd)
 	MUST(quota_request(fd, Q_SETQUOTA, type, number(words[1]), &limits));
 }
 
+/* Root may pass any limit, so it becomes the user. */
+static void overrun_limit(int fd)
+{
+	static const char block[1024];
+	int out = open(path, O_WRONLY);
+	uint32_t written = 0;
+
+	(void)fd;
+	MUST(out);
+	MUST(setuid(number(words[0])));
+	errno = 0;
+	while (written < OVERRUN_KIB_MAX && write(out, block, sizeof(block)) == sizeof(block))
+		written++;
+	if (errno != EDQUOT)
+		err(1, "%s: no EDQUOT after %u KiB", path, written);
+	printf("%u\n", written);
+	MUST(close(out));
+}
+
 static void report_quota(int fd)
 {
 	for (uint32_t type = 0; type < ARRAY_SIZE(quota_types); type++) {
@@ -198,6 +218,8 @@ static const struct command {
 	{ "fsync", "PATH", 0, sync_file },
 	{ "crash", "MOUNT: stop it as a power cut would", 0, shut_down },
 	{ "limit", "MOUNT user|group|project ID KIB INODES", 4, set_limits },
+	{ "overrun", "FILE USER: write until EDQUOT, and print the KiB that fitted", 1,
+	  overrun_limit },
 	{ "quota", "MOUNT: print the usage and limits on record", 0, report_quota },
 };
 

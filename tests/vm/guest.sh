@@ -103,8 +103,31 @@ expect_true_quota() {
 		fail "the quota usage is wrong"
 }
 
+# overrun FILE USER KIB: the user's write ends in EDQUOT, after so many KiB.
+overrun() {
+	: >"$1"
+	chown "$2" "$1"
+	[ "$(fsctl overrun "$1" "$2")" = "$3" ] || fail "$1 was not stopped at $3 KiB"
+	rm "$1"
+}
+
+# Linux enforces limits only with these options. One limit comes from aquota.user, and one is new.
+expect_enforced_limits() {
+	local user limit
+	read -r user limit <"$results/carried"
+	mount -t ext4 -o noinit_itable,usrquota,prjquota "/disk/$disk" /mnt
+	overrun /mnt/limited "$user" $((limit - $(stat -c %b /mnt/given/numbers) / 2))
+	mkdir /mnt/project
+	fsctl project /mnt/project 9
+	fsctl limit /mnt project 9 41 0
+	overrun /mnt/project/limited 5000 40
+	rmdir /mnt/project
+	umount /mnt
+}
+
 fill_and_crash() {
 	local tree
+	[ ! -e "$results/carried" ] || expect_enforced_limits
 	mount_disk
 	if [ -e "$results/given" ]; then
 		manifest --contents given | diff "$results/given" - || fail "the given files differ"
@@ -140,6 +163,7 @@ fill_and_crash() {
 
 read_and_write() {
 	local tree folder number
+	[ ! -e "$results/carried" ] || expect_enforced_limits
 	mount_disk
 	list_files >/tmp/files
 	diff "$results/files" /tmp/files || fail "the files differ"

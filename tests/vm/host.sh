@@ -2,6 +2,9 @@
 # The host's steps in tests/vm/run. Each runs in a folder named KIND or KIND.PLAN, on its disk.img.
 # The folder `guest` in there travels to tests/vm/guest.sh and back.
 
+# shellcheck source=tests/harness/convert.sh
+source "$SOURCE/tests/harness/convert.sh"
+
 # format_image FILE SIZE OPTION...: like make_image, but ours, and with files in it.
 format_image() {
 	mkdir -p tree/given/names
@@ -9,6 +12,22 @@ format_image() {
 	seq 9000 >tree/given/numbers
 	manifest --contents tree/given >guest/given
 	expect_status 0 mke2csum -b 1024 -d tree "${@:3}" "$1" "$2"
+	expect_clean "$1"
+}
+
+# grown_image FILE SIZE OPTION...: an ext2 with small inodes and a limit in aquota.user, which one
+# command then gives all that it lacks.
+grown_image() {
+	mkdir -p tree/given/names
+	names make tree/given/names 60
+	seq 9000 >tree/given/numbers
+	manifest --contents tree/given >guest/given
+	visible_quota_file tree/aquota.user user 4000 100
+	echo 4000 100 >guest/carried
+	make_image "$@" -t ext2 -I 128 -d tree
+	edit_image "$1" 'sif given/numbers uid 4000'
+	expect_status 0 tune2csum --upgrade -I 256 -j -O quota,project,orphan_file "$1"
+	expect_equal "$(super_field "$1" 'Inode size' | xargs)" 256
 	expect_clean "$1"
 }
 

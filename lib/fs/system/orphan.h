@@ -31,6 +31,11 @@ errcode_t orphan_file_list(const struct volume *vol, u32_vec *inodes, uint32_t *
 /* Clears the entries of its intact blocks. Does not flush. */
 errcode_t orphan_file_empty(const struct volume *vol);
 uint32_t orphan_file_default_blocks(const struct geometry *geo);
+/* The blocks of a file of at least so many bytes, as far as Linux allows; with 0, the default. */
+uint32_t orphan_file_blocks_for(const struct geometry *geo, uint64_t bytes);
+/* All of an empty orphan file but its inode, which the caller writes. See fresh_file_make(). */
+errcode_t orphan_file_make(struct space *space, uint32_t ino, uint32_t blocks, int64_t now,
+			   struct fresh_file *file);
 /*
  * Writes an empty orphan file, in inode `ino` or, if that is 0, in a new one. The inode's old
  * contents are ignored. Sets the feature and s_orphan_file_inum in memory, and does not flush.

@@ -146,6 +146,25 @@ uint32_t orphan_file_default_blocks(const struct geometry *geo)
 	return (uint32_t)round_up(blocks, UINT64_C(1) << geo->cluster_bits);
 }
 
+uint32_t orphan_file_blocks_for(const struct geometry *geo, uint64_t bytes)
+{
+	uint64_t blocks =
+		round_up(div_round_up(bytes, geo->block_size), UINT64_C(1) << geo->cluster_bits);
+
+	/* A cluster may have more. */
+	return (uint32_t)MIN(bytes ? blocks : orphan_file_default_blocks(geo),
+			     ORPHAN_FILE_BLOCKS_MAX);
+}
+
+errcode_t orphan_file_make(struct space *space, uint32_t ino, uint32_t blocks, int64_t now,
+			   struct fresh_file *file)
+{
+	errcode_t err =
+		fresh_file_make(space, ino, 0, MIN(blocks, ORPHAN_FILE_BLOCKS_MAX), now, file);
+
+	return err ? err : each_block(space->vol, &file->inode, &file->mapping, NULL, NULL);
+}
+
 errcode_t orphan_file_create(struct space *space, uint32_t ino, uint32_t blocks, int64_t now)
 {
 	struct volume *vol = space->vol;
@@ -153,10 +172,7 @@ errcode_t orphan_file_create(struct space *space, uint32_t ino, uint32_t blocks,
 	errcode_t err = ino ? 0 : space_allocate_inode(space, false, &ino);
 
 	if (!err)
-		err = fresh_file_make(space, ino, 0, MIN(blocks, ORPHAN_FILE_BLOCKS_MAX), now,
-				      &file);
-	if (!err)
-		err = each_block(vol, &file.inode, &file.mapping, NULL, NULL);
+		err = orphan_file_make(space, ino, blocks, now, &file);
 	if (!err)
 		err = inode_write(vol, &file.inode);
 	if (!err) {

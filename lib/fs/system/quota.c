@@ -3,6 +3,30 @@
 
 #include "fs/system/quota_file.h"
 
+uint32_t quota_types_of(const struct disk_super *super)
+{
+	uint32_t types = 0;
+
+	for (enum quota_type type = 0; type < QUOTA_TYPES; type++)
+		types |= super_quota_inode(super, type) ? 1U << type : 0;
+	return types;
+}
+
+uint32_t quota_reserved_inode(enum quota_type type)
+{
+	static const uint32_t inos[QUOTA_TYPES] = { INO_USER_QUOTA, INO_GROUP_QUOTA };
+
+	return inos[type];
+}
+
+void quota_name_inode(struct disk_super *super, enum quota_type type, uint32_t ino)
+{
+	le32 *const fields[QUOTA_TYPES] = { &super->s_usr_quota_inum, &super->s_grp_quota_inum,
+					    &super->s_prj_quota_inum };
+
+	put32(fields[type], ino);
+}
+
 static errcode_t load_sound_file(const struct volume *vol, enum quota_type type,
 				 struct quota_file *file)
 {

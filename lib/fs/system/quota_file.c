@@ -197,6 +197,7 @@ static errcode_t try_version_0(struct parser *parser)
 	parser->file = file;
 	if (!err && (narrow.records.count > file->records.count ||
 		     (narrow.records.count == file->records.count && !narrow.damaged))) {
+		file->sound_as_version_0 = !narrow.damaged;
 		file->records.count = 0;
 		err = vec_append(&file->records, narrow.records.at, narrow.records.count);
 	}
@@ -206,11 +207,17 @@ static errcode_t try_version_0(struct parser *parser)
 
 errcode_t quota_file_load(const struct volume *vol, enum quota_type type, struct quota_file *file)
 {
+	return quota_file_load_from(vol, super_quota_inode(&vol->super, type), type, file);
+}
+
+errcode_t quota_file_load_from(const struct volume *vol, uint32_t ino, enum quota_type type,
+			       struct quota_file *file)
+{
 	struct parser parser = { .vol = vol, .file = file, .version = QUOTA_VERSION };
 	errcode_t err;
 
 	*file = (struct quota_file){ 0 };
-	err = inode_read(vol, super_quota_inode(&vol->super, type), &file->inode);
+	err = inode_read(vol, ino, &file->inode);
 	if (err)
 		return err;
 	if (inode_type(file->inode.raw) != TYPE_FILE || !get16(file->inode.raw->i_links_count))

@@ -22,10 +22,14 @@ struct quota_file {
 	struct disk_quota_header header;  /* zeros unless it was recognised */
 	VEC(struct quota_record) records; /* by rising id */
 	bool damaged;			  /* then `records` has what could still be read */
+	bool sound_as_version_0;	  /* which only a visible file may be */
 };
 
 /* Damage is not an error. Release the file whatever the outcome. */
 errcode_t quota_file_load(const struct volume *vol, enum quota_type type, struct quota_file *file);
+/* The same for a file that the superblock need not name. */
+errcode_t quota_file_load_from(const struct volume *vol, uint32_t ino, enum quota_type type,
+			       struct quota_file *file);
 void quota_file_release(struct quota_file *file);
 struct quota_record *quota_file_find(const struct quota_file *file, uint32_t id);
 

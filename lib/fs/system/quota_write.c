@@ -7,17 +7,12 @@
 	((QUOTA_BLOCK_SIZE - sizeof(struct disk_quota_leaf)) / sizeof(struct disk_quota_record))
 #define QUOTA_FILE_MODE (MODE_FILE | 0600U)
 
-struct image {
-	byte_vec bytes;
-	uint32_t open_leaf; /* the one leaf that has room, or 0 */
-};
-
-static void *block_at(const struct image *image, uint32_t block)
+static void *block_at(const struct quota_image *image, uint32_t block)
 {
 	return image->bytes.at + (size_t)block * QUOTA_BLOCK_SIZE;
 }
 
-static errcode_t add_block(struct image *image, uint32_t *block)
+static errcode_t add_block(struct quota_image *image, uint32_t *block)
 {
 	errcode_t err = vec_reserve(&image->bytes, QUOTA_BLOCK_SIZE);
 
@@ -29,7 +24,7 @@ static errcode_t add_block(struct image *image, uint32_t *block)
 	return 0;
 }
 
-static errcode_t link_id(struct image *image, uint32_t id, uint32_t leaf)
+static errcode_t link_id(struct quota_image *image, uint32_t id, uint32_t leaf)
 {
 	uint32_t block = QUOTA_ROOT_BLOCK;
 
@@ -46,7 +41,7 @@ static errcode_t link_id(struct image *image, uint32_t id, uint32_t leaf)
 	return 0;
 }
 
-static errcode_t add_record(struct image *image, const struct quota_record *record)
+static errcode_t add_record(struct quota_image *image, const struct quota_record *record)
 {
 	errcode_t err = image->open_leaf ? 0 : add_block(image, &image->open_leaf);
 	struct disk_quota_leaf *leaf;
@@ -60,6 +55,9 @@ static errcode_t add_record(struct image *image, const struct quota_record *reco
 	taken = get16(leaf->dqdh_entries);
 	quota_record_encode(record, (struct disk_quota_record *)(leaf + 1) + taken);
 	put16(&leaf->dqdh_entries, ++taken);
+	image->ids++;
+	image->limited += record->space.soft_limit || record->space.hard_limit ||
+			  record->inodes.soft_limit || record->inodes.hard_limit;
 	if (taken == RECORDS_PER_LEAF)
 		image->open_leaf = 0;
 	return 0;
@@ -84,7 +82,7 @@ static errcode_t add_new_ids(struct quota_file *file, enum quota_type type,
 
 /* Without `usage`, the records keep their figures. */
 static errcode_t build_image(struct quota_file *file, enum quota_type type,
-			     const struct quota_usage *usage, struct image *image)
+			     const struct quota_usage *usage, struct quota_image *image)
 {
 	struct disk_quota_header *header;
 	errcode_t err = 0;
@@ -112,9 +110,26 @@ static errcode_t build_image(struct quota_file *file, enum quota_type type,
 	return 0;
 }
 
+errcode_t quota_image_build(const struct volume *vol, enum quota_type type, uint32_t source,
+			    const struct quota_usage *usage, struct quota_image *image)
+{
+	struct quota_file old = { 0 };
+	errcode_t err = source ? quota_file_load_from(vol, source, type, &old) : 0;
+
+	/* An empty file is how one is prepared for quotacheck. */
+	image->source_damaged =
+		!err && old.damaged && !old.sound_as_version_0 && inode_size(old.inode.raw);
+	if (!err)
+		err = add_new_ids(&old, type, usage);
+	if (!err)
+		err = build_image(&old, type, usage, image);
+	quota_file_release(&old);
+	return err;
+}
+
 /* Pads the image to whole blocks, and writes it and its tree. */
 static errcode_t write_contents(const struct volume *vol, const struct inode *inode,
-				const struct mapping *mapping, struct image *image)
+				const struct mapping *mapping, struct quota_image *image)
 {
 	const struct geometry *geo = &vol->geo;
 	struct batch batch = { .dev = vol->dev };
@@ -134,27 +149,44 @@ static errcode_t write_contents(const struct volume *vol, const struct inode *in
 	return batch_finish(&batch, err);
 }
 
+/* Fills the empty `mapping`, and changes the inode in memory. */
+static errcode_t place_contents(struct space *space, const struct inode *inode,
+				struct quota_image *image, struct mapping *mapping)
+{
+	const struct volume *vol = space->vol;
+	uint32_t blocks = (uint32_t)div_round_up(image->bytes.count, vol->geo.block_size);
+	errcode_t err =
+		space_allocate_mapping(space, 0, blocks, volume_has(vol, FEAT_EXTENT), mapping);
+
+	inode_set_flag(inode->raw, INODE_IMMUTABLE, true);
+	inode_set_size(inode->raw, image->bytes.count);
+	(void)inode_set_sectors(&vol->super, inode->raw, mapping_sectors(&vol->geo, mapping));
+	return err ? err : write_contents(vol, inode, mapping, image);
+}
+
+errcode_t quota_file_make(struct space *space, uint32_t ino, struct quota_image *image, int64_t now,
+			  struct fresh_file *file)
+{
+	errcode_t err = inode_create(space->vol, ino, QUOTA_FILE_MODE, now, &file->inode);
+
+	if (!err)
+		err = place_contents(space, &file->inode, image, &file->mapping);
+	return err ? err : space_take_inode(space, ino, false);
+}
+
 /*
  * If the old inode is in use, this is copy-on-write: the new blocks, a flush, the inode, a flush,
  * and only then are the old blocks free. A cut leaves the old file or the new one, each with its
  * limits. Without an old file there is nothing to lose, and nothing is flushed.
  */
 static errcode_t replace_file(struct space *space, const struct quota_file *old,
-			      const struct inode *inode, struct image *image)
+			      const struct inode *inode, struct quota_image *image)
 {
 	const struct volume *vol = space->vol;
-	const struct geometry *geo = &vol->geo;
-	uint32_t blocks = (uint32_t)div_round_up(image->bytes.count, geo->block_size);
 	bool ordered = get16(old->inode.raw->i_links_count);
 	struct mapping mapping = { 0 };
-	errcode_t err =
-		space_allocate_mapping(space, 0, blocks, volume_has(vol, FEAT_EXTENT), &mapping);
+	errcode_t err = place_contents(space, inode, image, &mapping);
 
-	inode_set_flag(inode->raw, INODE_IMMUTABLE, true);
-	inode_set_size(inode->raw, image->bytes.count);
-	(void)inode_set_sectors(&vol->super, inode->raw, mapping_sectors(geo, &mapping));
-	if (!err)
-		err = write_contents(vol, inode, &mapping, image);
 	if (!err && ordered)
 		err = device_flush(vol->dev);
 	if (!err)
@@ -178,8 +210,7 @@ static bool may_replace(const struct volume *vol, enum quota_type type,
 	const struct disk_inode *raw = old->inode.raw;
 
 	if (old->inode.ino < vol->geo.first_ino)
-		return type != QUOTA_PROJECT &&
-		       old->inode.ino == (type == QUOTA_USER ? INO_USER_QUOTA : INO_GROUP_QUOTA);
+		return old->inode.ino == quota_reserved_inode(type);
 	return !get16(raw->i_links_count) || get32(old->header.dqh_magic) ||
 	       (get16(raw->i_mode) == QUOTA_FILE_MODE && inode_has_flag(raw, INODE_IMMUTABLE));
 }
@@ -188,7 +219,7 @@ errcode_t quota_write(struct space *space, enum quota_type type, const struct qu
 		      int64_t now)
 {
 	struct quota_file old;
-	struct image image = { 0 };
+	struct quota_image image = { 0 };
 	struct inode inode = { 0 };
 	errcode_t err = quota_file_load(space->vol, type, &old);
 
@@ -216,7 +247,7 @@ static errcode_t rewrite_in_place(struct space *space, enum quota_type type,
 				  struct quota_file *file)
 {
 	const struct quota_file emptied = { .inode = file->inode };
-	struct image image = { 0 };
+	struct quota_image image = { 0 };
 	errcode_t err = build_image(file, type, NULL, &image);
 
 	space_free_mapping(space, &file->mapping);

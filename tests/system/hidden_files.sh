@@ -1,0 +1,258 @@
+# shellcheck shell=bash
+# tune2csum adds and removes the journal, the quota files and the orphan file.
+
+# shellcheck source=tests/harness/convert.sh
+source "$SOURCE/tests/harness/convert.sh"
+
+# start SIZE [MKE2FS_OPTION]...: a few files with several owners, in disk.img.
+start() {
+	mkdir -p tree/dir
+	counting_bytes 300000 >tree/big
+	echo small >tree/dir/small
+	make_image disk.img "$1" -g 2048 -N 64 -d tree "${@:2}"
+	edit_image disk.img 'sif big uid 70000' 'sif dir gid 12'
+	! has_feature disk.img quota || expect_status 1 e2fsck -fy disk.img
+	list_files disk.img >before
+}
+
+journal_blocks() {
+	super_field disk.img 'Total journal blocks'
+}
+
+# record TYPE ID: the id, its space, the two limits on that, and the same for inodes.
+record() {
+	debugfs -R "get_quota $1 $2" disk.img 2>/dev/null | tail -n 1 | xargs
+}
+
+test_a_journal_comes_and_goes() {
+	local options free
+	for options in '-t ext2 -r 0' '-O ^has_journal,metadata_csum'; do
+		# shellcheck disable=SC2086
+		start 4M $options
+		free=$(super_field disk.img 'Free blocks')
+		expect_unchanged disk.img expect_status 0 tune2csum -n --json -j disk.img
+		expect_json '.features_on == ["has_journal"] and .journal_blocks == 1024 and .bytes > 1048576'
+		converts -j
+		expect_equal "$(journal_blocks)" 1024
+		expect_unchanged disk.img expect_status 0 tune2csum -J size=1 disk.img
+		expect_refusal disk.img 'Remove that first' tune2csum -J size=2 disk.img
+		converts -O ^has_journal
+		expect_equal "$(super_field disk.img 'Free blocks')" "$free"
+	done
+}
+
+test_a_new_log_is_zeroed_and_can_be_undone() {
+	start 6M -t ext2
+	counting_bytes 5000000 >old
+	edit_image disk.img 'write old old' 'rm old'
+	list_files disk.img >before
+	cp disk.img start.img
+	converts -z undo -J size=2,location=3m -O metadata_csum
+	expect_equal "$(block_offset disk.img '<8>')" $((3 << 20))
+	debugfs -R 'cat <8>' disk.img 2>/dev/null | tail -c +1025 | cmp - <(head -c $((2047 << 10)) /dev/zero)
+	expect_status 0 e2undo undo disk.img
+	cmp disk.img start.img
+}
+
+test_a_journal_fits_between_scattered_blocks() {
+	local block
+	start 4M -O ^has_journal,metadata_csum
+	for ((block = 700; block < 4096; block += 2)); do
+		((block > 2040 && block < 2300)) || echo "$block"
+	done >bad
+	expect_status '0|1' e2fsck -fy -l bad disk.img
+	converts -j
+	expect_equal "$(journal_blocks)" 1024
+	debugfs -R 'ex <8>' disk.img | grep -q '^ *0/ 2' || fail "the journal's tree is shallow"
+	exercise_image disk.img
+}
+
+test_what_is_refused() {
+	start 1M -t ext2 -I 128
+	expect_refusal disk.img 'too small for a journal' tune2csum -j disk.img
+	start 4M -t ext2 -I 128
+	expect_refusal disk.img 'need up to 4[0-9]{3} free blocks' tune2csum --upgrade -J size=4 disk.img
+	expect_refusal disk.img 'beyond the file system' tune2csum -J location=4096 disk.img
+	expect_refusal disk.img 'needs a journal' tune2csum -O fast_commit disk.img
+	expect_refusal disk.img 'needs a journal' tune2csum -E orphan_file_size=32 disk.img
+	expect_refusal disk.img 'more than 512' tune2csum -j -E orphan_file_size=1m disk.img
+	expect_refusal disk.img 'needs the feature has_journal' tune2csum -J size=1 -O ^has_journal disk.img
+	expect_refusal disk.img 'Add -I 256' tune2csum -Q prjquota disk.img
+	expect_refusal disk.img 'needs the feature quota' tune2csum -Q usr -O ^quota disk.img
+	expect_refusal disk.img 'is not usrquota' tune2csum -Q usrq disk.img
+	edit_image disk.img "$(printf 'mknod %d p\n' {1..50})"
+	expect_refusal disk.img 'free inode' tune2csum -j -O orphan_file disk.img
+}
+
+test_a_log_is_replayed_before_its_journal_goes() {
+	start 4M
+	printf '%-1024s' LATER >block
+	edit_image disk.img jo "jw -b $(($(block_offset disk.img dir/small) / 1024)) block" jc
+	expect_status 0 tune2csum --json -O ^has_journal disk.img
+	expect_json '.transactions_replayed == 1 and .log_dropped == false'
+	expect_clean disk.img
+	expect_equal "$(debugfs -R 'cat dir/small' disk.img 2>/dev/null)" 'LATER '
+}
+
+test_fast_commits() {
+	start 8M -J size=1
+	expect_refusal disk.img 'too short to spare' tune2csum -O fast_commit disk.img
+	converts -O ^has_journal
+	converts -J size=2,fast_commit_size=64
+	expect_equal "$(journal_blocks) $(super_field disk.img 'Fast commit length')" '2112 64'
+	expect_feature disk.img fast_commit
+	converts -O ^fast_commit
+	converts -J fast_commit_size=128
+	expect_unchanged disk.img expect_status 0 tune2csum -J fast_commit_size=128 disk.img
+	exercise_image disk.img
+	list_files disk.img >before
+	converts -O ^has_journal
+	expect_no_feature disk.img fast_commit
+}
+
+# with_external_journal: start, and journal.img, which is not yet its journal.
+with_external_journal() {
+	start 4M -O ^has_journal
+	make_image journal.img 2M -O journal_dev
+}
+
+test_an_external_journal() {
+	with_external_journal
+	make_image wide.img 8M -O journal_dev -b 4096
+	expect_refusal disk.img 'blocks of 4096' tune2csum -J device=wide.img disk.img
+	cp disk.img other.img
+	expect_unchanged journal.img expect_status 0 tune2csum -n -J device=journal.img disk.img
+	expect_status 0 tune2csum -J device=journal.img -U random -O metadata_csum disk.img
+	expect_status 0 e2fsck -fn -j journal.img disk.img
+	expect_equal "$(super_field journal.img 'Journal users')" "$(super_field disk.img 'Filesystem UUID')"
+	expect_equal "$(super_field disk.img 'Journal UUID')" "$(super_field journal.img 'Filesystem UUID')"
+	expect_unchanged disk.img expect_status 0 tune2csum -J device=journal.img disk.img
+	expect_refusal journal.img 'another file system' tune2csum -J device=journal.img other.img
+	expect_refusal disk.img 'without it with -f' tune2csum -O ^has_journal disk.img
+	cp disk.img attached.img
+	converts -O ^has_journal --journal journal.img
+	expect_status 0 tune2csum -J device=journal.img other.img
+	cp attached.img disk.img
+	converts -f -O ^has_journal
+	expect_no_feature disk.img has_journal
+}
+
+test_a_lost_log_is_dropped_only_on_demand() {
+	with_external_journal
+	expect_status 0 tune2csum -J device=journal.img -O orphan_file disk.img
+	edit_image disk.img 'feature needs_recovery'
+	expect_refusal disk.img '-f -f drops its log' tune2csum -f -O ^has_journal disk.img
+	expect_refusal disk.img 'alone' tune2csum -ff -O ^has_journal,metadata_csum disk.img
+	expect_status 0 tune2csum -ff -O ^has_journal disk.img
+	expect_output 'dropped without a replay'
+	expect_equal "$(super_field disk.img 'Filesystem state')" 'clean with errors'
+	expect_status 1 fsck2csum -p disk.img
+	expect_files disk.img before
+}
+
+test_the_kernel_finds_an_external_journal() {
+	local device
+	need_kernel
+	with_external_journal
+	device=$(attach_loop journal.img)
+	expect_status 0 tune2csum -J "device=$device" disk.img
+	mount_image disk.img root
+	echo more >root/more
+	umount root
+	expect_status 0 e2fsck -fn -j "$device" disk.img
+}
+
+test_quota_types_as_in_tune2fs() {
+	local options ours
+	start 4M -O metadata_csum
+	cp disk.img theirs.img
+	for options in '-O quota' '-Q ^usrquota,prj' '-O ^project' '-Q ^grpquota' '-O project' '-Q usr' '-O ^quota'; do
+		# shellcheck disable=SC2086
+		expect_status 0 tune2csum $options disk.img
+		expect_clean disk.img
+		ours=$(dumpe2fs -h disk.img 2>/dev/null | grep -E 'features|quota inode')
+		# shellcheck disable=SC2086
+		expect_status 0 tune2fs $options theirs.img
+		expect_equal "$ours" "$(dumpe2fs -h theirs.img 2>/dev/null | grep -E 'features|quota inode')"
+	done
+	expect_files disk.img before
+}
+
+# e2fsck compares the usage. Directories grow, and indirect blocks go.
+test_usage_is_counted_after_the_other_changes() {
+	filled_image disk.img 16M -t ext2 -I 128 -O ^filetype
+	expect_status 0 tune2csum --json --upgrade -I 256 -j -O quota,project disk.img
+	expect_json '.block_maps_converted > 0 and .quota_on == ["usrquota", "grpquota", "prjquota"]'
+	expect_clean disk.img
+	filled_image disk.img 16M -O encrypt,ea_inode
+	expect_status 0 tune2csum -O metadata_csum,quota disk.img
+	expect_clean disk.img
+}
+
+test_limits_are_carried_over() {
+	mkdir tree
+	visible_quota_file tree/aquota.user user 70000 200
+	visible_quota_file tree/aquota.group group 5 99
+	start 4M -t ext2
+	cp disk.img start.img
+	expect_status 0 tune2csum --json -O quota disk.img
+	expect_json '.quota_limits_kept == 2'
+	expect_no_output damaged
+	expect_clean disk.img
+	expect_equal "$(record user 70000)" '70000 303104 0 200 1 0 0'
+	expect_equal "$(record group 5)" '5 0 0 99 0 0 0'
+	cp start.img disk.img
+	flip_bits disk.img "$(block_offset disk.img aquota.user)"
+	expect_status 0 tune2csum -Q usrquota disk.img
+	expect_output 'aquota.user is damaged'
+	expect_clean disk.img
+}
+
+orphan_bytes() {
+	debugfs -R "stat <$(super_field disk.img 'Orphan file inode')>" disk.img 2>/dev/null |
+		sed -n 's/^User:.*Size: //p'
+}
+
+test_the_orphan_file() {
+	start 4M -O metadata_csum
+	converts -O orphan_file
+	expect_equal "$(orphan_bytes)" 32768
+	converts -E orphan_file_size=100k
+	expect_unchanged disk.img expect_status 0 tune2csum -O orphan_file -E orphan_file_size=100 disk.img
+	converts -E orphan_file_size=2
+	expect_equal "$(orphan_bytes)" 2048
+	exercise_image disk.img
+	list_files disk.img >before
+	converts -O ^has_journal
+	expect_output 'Features off: has_journal, orphan_file'
+}
+
+test_upgrade_names_the_rest() {
+	local command
+	start 4M -t ext2 -I 128
+	mv disk.img 'a disk.img'
+	expect_status 0 tune2csum --upgrade 'a disk.img'
+	expect_output '^  inodes of 256 bytes'
+	expect_output '^  a journal'
+	command=$(sed -n 's/^  tune2csum/tune2csum/p' "$STDOUT")
+	expect_status 0 tune2csum --json --upgrade 'a disk.img'
+	expect_json '.record == "summary" and .changed == false'
+	expect_json '.record == "shortfall" and .small_inodes and (.features | index("has_journal"))'
+	expect_status 0 sh -c "$command"
+	expect_no_output 'would also have'
+	mv 'a disk.img' disk.img
+	expect_files disk.img before
+	expect_status 0 mke2csum -q new.img 4M
+	expect_equal "$(super_field disk.img 'Filesystem features')" "$(super_field new.img 'Filesystem features')"
+}
+
+test_a_mounted_file_system_is_refused() {
+	local options
+	need_kernel
+	start 4M -O orphan_file
+	mount_image disk.img root ro
+	for options in '-O ^has_journal' '-Q usrquota' '-E orphan_file_size=64' '-J size=2'; do
+		# shellcheck disable=SC2086
+		expect_refusal disk.img 'unmounted' tune2csum $options root
+	done
+}
