@@ -12,6 +12,7 @@
 #define SURROGATE_FIRST 0xD800U
 #define SURROGATE_LAST 0xDFFFU
 #define ENCODING_MAX 4
+#define ASCII_END 0x80U
 
 /* Besides the combining classes, which run from 1 to 240. */
 #define STARTER 0
@@ -100,7 +101,7 @@ size_t dir_utf8_valid_length(const uint8_t *name, size_t length)
 	uint32_t code;
 
 	for (size_t size = 1; size && at < length; at += size)
-		size = utf8_decode(name + at, length - at, &code);
+		size = name[at] < ASCII_END ? 1 : utf8_decode(name + at, length - at, &code);
 	return at;
 }
 
@@ -143,26 +144,49 @@ static void append_folded(struct folding *text, uint32_t code)
 	}
 }
 
+#define EACH_BYTE(value) ((value)*UINT64_C(0x0101010101010101))
+
+/* Up to eight ASCII characters. A byte's top bit differs in the two sums if it is a capital. */
+static uint64_t lower_case(uint64_t text)
+{
+	uint64_t capitals =
+		(text + EACH_BYTE(ASCII_END - 'A')) ^ (text + EACH_BYTE(ASCII_END - 'Z' - 1));
+
+	return text | (capitals & EACH_BYTE(ASCII_END)) >> 2;
+}
+
+/* False, with `folded` spoilt, if it is not all ASCII. The last word overlaps the one before. */
 static bool fold_ascii(const uint8_t *name, size_t length, uint8_t *folded)
 {
-	uint8_t all = 0;
+	uint64_t all = 0, word;
 
-	for (size_t i = 0; i < length; i++) {
+	for (size_t i = 0; length < sizeof(word) && i < length; i++) {
 		all |= name[i];
-		folded[i] = name[i] >= 'A' && name[i] <= 'Z' ? name[i] | ('a' - 'A') : name[i];
+		folded[i] = (uint8_t)lower_case(name[i]);
 	}
-	return all < 0x80;
+	for (size_t next = 0; length >= sizeof(word) && next < length; next += sizeof(word)) {
+		size_t at = MIN(next, length - sizeof(word));
+
+		memcpy(&word, name + at, sizeof(word));
+		all |= word;
+		word = lower_case(word);
+		memcpy(folded + at, &word, sizeof(word));
+	}
+	return !(all & EACH_BYTE(ASCII_END));
 }
 
 static bool decompose(struct folding *text, const uint8_t *name, size_t length)
 {
 	for (size_t at = 0; at < length;) {
 		uint32_t code;
-		size_t size = utf8_decode(name + at, length - at, &code);
+		size_t size = name[at] < ASCII_END ? 0 : utf8_decode(name + at, length - at, &code);
 
 		if (text->count > CODES_MAX - EXPANSION_MAX)
 			return false;
-		if (size) {
+		if (name[at] < ASCII_END) {
+			text->codes[text->count] = (uint32_t)lower_case(name[at++]);
+			text->classes[text->count++] = STARTER;
+		} else if (size) {
 			append_folded(text, code);
 			at += size;
 		} else if (at && is_continuation(name[at])) {
@@ -223,7 +247,9 @@ bool casefold_name(const uint8_t *name, size_t length, uint8_t folded[FOLDED_NAM
 	if (!decompose(&text, name, length))
 		return false;
 	for (size_t at = 0; at < text.count;) {
-		if (text.classes[at] == IGNORABLE)
+		if (text.codes[at] < ASCII_END && text.length < FOLDED_NAME_MAX)
+			folded[text.length++] = (uint8_t)text.codes[at++];
+		else if (text.classes[at] == IGNORABLE)
 			at++;
 		else if (text.classes[at] == STARTER || text.classes[at] == STRAY)
 			emit(&text, at++);

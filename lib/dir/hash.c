@@ -1,4 +1,4 @@
-/* The three name hashes that need no key, one name at a time. */
+/* The three name hashes that need no key. */
 #include "dir/hash.h"
 
 #include "dir/half_md4.h"
@@ -7,6 +7,7 @@
 #define TEA_BLOCK 16
 #define TEA_ROUNDS 16
 #define LANES_PAY_FROM 3
+#define FOLDED_AT_ONCE 64U
 
 struct text {
 	const uint8_t *bytes;
@@ -89,17 +90,12 @@ static void hash_tea(const struct text *text, uint32_t state[4])
 	}
 }
 
-static void hash_name(const struct hash_params *params, struct name *name)
+static void hash_text(const struct hash_params *params, const uint8_t *bytes, size_t length,
+		      struct name *name)
 {
-	struct text text = { name->bytes, name->length, params->unsigned_bytes };
-	uint8_t folded[FOLDED_NAME_MAX];
-	size_t folded_length;
+	struct text text = { bytes, length, params->unsigned_bytes };
 	uint32_t state[4];
 
-	if (params->casefold && casefold_name(name->bytes, name->length, folded, &folded_length)) {
-		text.bytes = folded;
-		text.length = folded_length;
-	}
 	memcpy(state, params->seed, sizeof(state));
 	if (params->version == HASH_HALF_MD4) {
 		hash_half_md4(&text, state);
@@ -115,6 +111,44 @@ static void hash_name(const struct hash_params *params, struct name *name)
 	}
 }
 
+static void hash_unfolded(const struct hash_params *params, struct name *names, size_t count)
+{
+	if (params->version == HASH_HALF_MD4 && count >= LANES_PAY_FROM &&
+	    half_md4_in_lanes(params, names, count))
+		return;
+	for (size_t i = 0; i < count; i++)
+		hash_text(params, names[i].bytes, names[i].length, &names[i]);
+}
+
+/* Hashes folded copies of up to FOLDED_AT_ONCE names. One that outgrows a name is hashed alone. */
+static void hash_folded(const struct hash_params *params, struct name *names, size_t count)
+{
+	uint8_t store[FOLDED_AT_ONCE * UINT8_MAX + FOLDED_NAME_MAX], *next = store;
+	struct name copies[FOLDED_AT_ONCE], *originals[FOLDED_AT_ONCE];
+	size_t copied = 0, length;
+
+	for (struct name *name = names; name < names + count; name++) {
+		struct name copy = *name;
+
+		if (casefold_name(name->bytes, name->length, next, &length)) {
+			if (length > UINT8_MAX) {
+				hash_text(params, next, length, name);
+				continue;
+			}
+			copy.bytes = next;
+			copy.length = (uint8_t)length;
+			next += length;
+		}
+		originals[copied] = name;
+		copies[copied++] = copy;
+	}
+	hash_unfolded(params, copies, copied);
+	for (size_t i = 0; i < copied; i++) {
+		originals[i]->major = copies[i].major;
+		originals[i]->minor = copies[i].minor;
+	}
+}
+
 void hash_names(const struct hash_params *params, struct name *names, size_t count)
 {
 	static const uint32_t default_seed[] = { 0x67452301, 0xEFCDAB89, 0x98BADCFE, 0x10325476 };
@@ -124,9 +158,8 @@ void hash_names(const struct hash_params *params, struct name *names, size_t cou
 		return;
 	if (all_zero(seeded.seed, sizeof(seeded.seed)))
 		memcpy(seeded.seed, default_seed, sizeof(seeded.seed));
-	if (params->version == HASH_HALF_MD4 && !params->casefold && count >= LANES_PAY_FROM &&
-	    half_md4_in_lanes(&seeded, names, count))
-		return;
-	for (size_t i = 0; i < count; i++)
-		hash_name(&seeded, &names[i]);
+	if (!params->casefold)
+		hash_unfolded(&seeded, names, count);
+	for (size_t done = 0; params->casefold && done < count; done += FOLDED_AT_ONCE)
+		hash_folded(&seeded, names + done, MIN(count - done, FOLDED_AT_ONCE));
 }

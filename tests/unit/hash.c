@@ -1,6 +1,7 @@
 /* Name hashes and case folding. tests/system/hash.sh has debugfs judge many more names. */
 #include "dir/hash.h"
 
+#include <ctype.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
@@ -116,4 +117,51 @@ TEST_LOOP(names_fold_as_in_the_kernel, ARRAY_SIZE(foldings))
 	}
 	ck_assert_uint_eq(hashed(&folding, name).major,
 			  hashed(&plain, expected ? expected : name).major);
+}
+
+TEST(ascii_folds_in_every_place)
+{
+	uint8_t name[20], folded[FOLDED_NAME_MAX];
+	size_t folded_length;
+
+	for (size_t length = 1; length <= sizeof(name); length++) {
+		for (size_t first = 0; first < 127; first++) {
+			for (size_t i = 0; i < length; i++)
+				name[i] = (uint8_t)(1 + (first + 37 * i) % 127);
+			ck_assert(casefold_name(name, length, folded, &folded_length));
+			for (size_t i = 0; i < length; i++)
+				name[i] = (uint8_t)tolower(name[i]);
+			ck_assert(folded_length == length && !memcmp(folded, name, length));
+		}
+	}
+}
+
+/* Among them are names that cannot be folded, that vanish, and that grow past 255 bytes. */
+TEST(many_folded_names_hash_as_their_foldings)
+{
+	static uint8_t texts[200][UINT8_MAX];
+	struct hash_params folding = { .version = HASH_HALF_MD4, .casefold = true };
+	struct hash_params plain = { .version = HASH_HALF_MD4 };
+	struct name names[ARRAY_SIZE(texts)] = { 0 };
+
+	for (size_t i = 0; i < ARRAY_SIZE(names); i++) {
+		const char *part = foldings[i % ARRAY_SIZE(foldings)].name;
+
+		names[i].bytes = texts[i];
+		for (size_t n = 0; n <= i / 3 && names[i].length + strlen(part) <= UINT8_MAX; n++)
+			for (const char *byte = part; *byte; byte++)
+				texts[i][names[i].length++] = (uint8_t)*byte;
+	}
+	hash_names(&folding, names, ARRAY_SIZE(names));
+	for (size_t i = 0; i < ARRAY_SIZE(names); i++) {
+		uint8_t folded[FOLDED_NAME_MAX];
+		struct name alone = { .bytes = texts[i], .length = names[i].length };
+		size_t length;
+
+		if (casefold_name(alone.bytes, alone.length, folded, &length) &&
+		    length <= UINT8_MAX)
+			alone = (struct name){ .bytes = folded, .length = (uint8_t)length };
+		hash_names(alone.bytes == folded ? &plain : &folding, &alone, 1);
+		ck_assert(alone.major == names[i].major && alone.minor == names[i].minor);
+	}
 }
