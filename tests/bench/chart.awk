@@ -1,4 +1,4 @@
-# Draws jobs.tsv as bars and crc.tsv as lines, side by side, in SVG.
+# Draws jobs.tsv and cold.tsv as bars and crc.tsv as lines, side by side, in SVG.
 
 function text(x, y, anchor, colour, words) {
 	printf "<text x='%.1f' y='%.1f' text-anchor='%s' fill='%s'>%s</text>\n", x, y, anchor, colour, words
@@ -8,17 +8,29 @@ function line(x1, y1, x2, y2, colour) {
 	printf "<path d='M%.1f %.1fL%.1f %.1f' stroke='%s'/>\n", x1, y1, x2, y2, colour
 }
 
-function draw_jobs(    i, y, width) {
+function bar(y, height, figure, colour,    width) {
+	width = BAR_ROOM * figure / best_job
+	printf "<rect x='%d' y='%.1f' width='%.1f' height='%d' fill='%s'/>\n", BAR_LEFT, y, width, height, colour
+	text(BAR_LEFT + width + 5, y + height / 2 + 4, "start", colour, figure "x")
+}
+
+function draw_jobs(    i, y, even) {
 	text(20, 28, "start", INK, "Times as fast as e2fsprogs")
+	text(250, 28, "start", COLOUR[1], "warm")
+	if (cold_jobs)
+		text(300, 28, "start", COLOUR[2], "cold")
+	print "<g font-size='11'>"
 	for (i = 1; i <= jobs; i++) {
-		y = TOP + (i - 1) * (BOTTOM - TOP) / jobs
-		width = 250 * speed_up[i] / best_job
-		text(80, y + 18, "end", INK, job[i])
-		printf "<rect x='90' y='%.1f' width='%.1f' height='26' fill='%s'/>\n", y, width, COLOUR[1]
-		text(96 + width, y + 18, "start", INK, speed_up[i] "x")
+		y = TOP + (i - 1) * ROW
+		text(BAR_LEFT - 8, y + 15, "end", INK, job[i])
+		bar(y, 10, speed_up[i], COLOUR[1])
+		if (job[i] in cold)
+			bar(y + 11, 10, cold[job[i]], COLOUR[2])
 	}
-	line(90 + 250 / best_job, TOP - 6, 90 + 250 / best_job, BOTTOM, INK)
-	text(90 + 250 / best_job, BOTTOM + 18, "middle", INK, "1x")
+	print "</g>"
+	even = BAR_LEFT + BAR_ROOM / best_job
+	line(even, TOP - 6, even, TOP + jobs * ROW, INK)
+	text(even, TOP + jobs * ROW + 16, "middle", INK, "1x")
 }
 
 function size_x(column) {
@@ -55,14 +67,22 @@ BEGIN {
 	INK = "#222"
 	split("#0b63b6 #c4560c #3b7d23 #777", COLOUR, " ")
 	TOP = 50; BOTTOM = 270; LEFT = 460; RIGHT = 770
+	BAR_LEFT = 120; BAR_ROOM = 250; ROW = 27
 	best_job = 1
 }
 
 FILENAME ~ /jobs.tsv$/ && FNR > 1 {
 	job[++jobs] = $1
 	speed_up[jobs] = $2
-	if ($2 > best_job)
-		best_job = $2
+}
+
+FILENAME ~ /cold.tsv$/ && FNR > 1 {
+	cold[$1] = $2
+	cold_jobs++
+}
+
+FILENAME ~ /(jobs|cold).tsv$/ && FNR > 1 && $2 > best_job {
+	best_job = $2
 }
 
 FILENAME ~ /crc.tsv$/ && FNR == 1 {
@@ -78,8 +98,10 @@ FILENAME ~ /crc.tsv$/ && sub(/^crc32c /, "") {
 }
 
 END {
-	print "<svg xmlns='http://www.w3.org/2000/svg' viewBox='0 0 890 300' font-family='sans-serif' font-size='13'>"
-	print "<rect width='890' height='300' fill='white'/>"
+	tall = TOP + jobs * ROW + 30
+	tall = tall < BOTTOM + 30 ? BOTTOM + 30 : tall
+	print "<svg xmlns='http://www.w3.org/2000/svg' viewBox='0 0 890 " tall "' font-family='sans-serif' font-size='13'>"
+	print "<rect width='890' height='" tall "' fill='white'/>"
 	if (jobs)
 		draw_jobs()
 	if (routines)

@@ -1,8 +1,12 @@
 # shellcheck shell=bash
-# A check with nothing cached. Only the sample's own pages are dropped, not the machine's.
+# Jobs with nothing cached. Only the sample's own pages are dropped, not the machine's.
 
 forget() {
 	dd if="$1" iflag=nocache count=0 status=none
+}
+
+part_cold() {
+	COLD=1 race_cases "$BENCH_COLD"
 }
 
 # cold_seconds CHECKER DEVICE
@@ -36,7 +40,7 @@ disk_traffic() {
 		END { printf "%d\t%d\t%.0f\n", requests, backward, sectors / 2048 }'
 }
 
-part_cold() {
+part_traffic() {
 	local path checker loop on_file on_loop traffic
 	path=$(sample tree "$BENCH_FILES" checksummed)
 	sync "$path"

@@ -22,7 +22,7 @@ part_pause() {
 	local files warm cold
 	row files 'pause in seconds, warm' cold
 	for files in $((BENCH_FILES / 10)) "$BENCH_FILES"; do
-		fresh_copy tree "$files" checksummed
+		prepare check tree "$files"
 		warm=$(pause_seconds off)
 		cold=$(pause_seconds on)
 		row "$files" "$warm" "$cold"
