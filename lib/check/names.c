@@ -18,7 +18,8 @@ ALWAYS_INLINE bool gather_entry(struct reading *reading, const struct dir_cursor
 	worker->name_keys[reading->count] =
 		name_digest(name->bytes, name->length, cursor->block + cursor->end, &odd);
 	fast_leave_target(reading, reading->count++, name->ino);
-	return odd || name->length < name_length_min(reading->block->format);
+	return (odd && !reading->block->format->encrypted) ||
+	       name->length < name_length_min(reading->block->format);
 }
 
 static void report_odd_names(const struct reading *reading, size_t first)
@@ -48,16 +49,18 @@ static void check_free_dot(const struct reading *reading, struct dir_cursor curs
 }
 
 /* The hottest loop of the check. It takes the short cut for as long as it can, then one entry. */
-ALWAYS_INLINE const void *gather_area(struct reading *reading, struct dir_cursor cursor)
+ALWAYS_INLINE const void *gather_area(struct reading *reading, struct dir_cursor cursor,
+				      bool encrypted)
 {
 	const struct disk_dirent *entry, *last = (const void *)(cursor.block + cursor.offset);
 	size_t first = reading->count;
 	wide_bytes marks = { 0 };
 	bool odd = !fast_is_on(reading->checker->vol);
-	const bool full_rules = odd || reading->block->format->encrypted;
+	const bool full_rules = odd || cursor.stores_hash;
 
 	for (;;) {
-		entry = full_rules ? NULL : fast_accept_entries(reading, &cursor, &marks);
+		entry = full_rules ? NULL
+				   : fast_accept_entries(reading, &cursor, &marks, encrypted);
 		last = entry ? entry : last;
 		entry = dir_next(&cursor);
 		if (!entry)
@@ -68,7 +71,7 @@ ALWAYS_INLINE const void *gather_area(struct reading *reading, struct dir_cursor
 		else if (entry->name_len == 1)
 			check_free_dot(reading, cursor, entry);
 	}
-	if (odd || name_marks_are_set(&marks))
+	if (odd || (!encrypted && name_marks_are_set(&marks)))
 		report_odd_names(reading, first);
 	if (cursor.broken)
 		check_report_block(reading, PROBLEM_DIR_BROKEN, cursor.block + cursor.offset);
@@ -78,11 +81,13 @@ ALWAYS_INLINE const void *gather_area(struct reading *reading, struct dir_cursor
 WIDE_TARGET static const void *gather_area_wide(struct reading *reading,
 						const struct dir_cursor *cursor)
 {
-	return gather_area(reading, *cursor);
+	return reading->block->format->encrypted ? gather_area(reading, *cursor, true)
+						 : gather_area(reading, *cursor, false);
 }
 
 const void *check_gather_names(struct reading *reading, struct dir_cursor cursor)
 {
-	return fast_is_wide(reading->checker->vol) ? gather_area_wide(reading, &cursor)
-						   : gather_area(reading, cursor);
+	return fast_is_wide(reading->checker->vol)
+		       ? gather_area_wide(reading, &cursor)
+		       : gather_area(reading, cursor, reading->block->format->encrypted);
 }

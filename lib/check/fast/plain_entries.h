@@ -4,12 +4,14 @@
  * It accepts the layout of an entry that is in use, has a name of 3 to NAME_CHUNK bytes, and whose
  * rec_len is a multiple of 4 that holds the name and ends within the block. Such an entry is at
  * least DIRENT_SIZE_MIN long and is neither "." nor "..", and no such rec_len is one of the two
- * that stand for 64 KiB. So dir_next() would return it too. In an encrypted directory, where names
- * have a least length and entries may hold hashes, nothing is accepted.
+ * that stand for 64 KiB. So dir_next() would return it too. In an encrypted directory the name
+ * must have the least length that is allowed there, and where entries hold hashes, none is
+ * accepted.
  *
  * It also accepts what the entry names, if that is a single-link file (summary.h), the entry has
  * the type of a file, and this worker has met no other name for it. Only fast_accept_files() makes
- * single-link files, so the inode is in use, may have a name, and is not a directory.
+ * single-link files, so the inode is in use, may have a name, and is not a directory. Nor is it
+ * encrypted, so an encrypted directory's targets are left to the full rules.
  *
  * The rules on hashes, encoding and duplicate names run on the gathered names in either case.
  */
@@ -36,12 +38,13 @@ ALWAYS_INLINE void fast_leave_target(struct reading *reading, size_t index, uint
  * be read after an entry's header.
  */
 ALWAYS_INLINE const void *fast_accept_entries(struct reading *reading, struct dir_cursor *cursor,
-					      wide_bytes *marks)
+					      wide_bytes *marks, bool encrypted)
 {
 	struct check_worker *worker = reading->worker;
 	const uint8_t *at = cursor->block + cursor->offset + cursor->length, *last = NULL;
 	const uint8_t *end = cursor->block + cursor->end;
 	const uint8_t file_type = reading->block->format->file_types ? TYPE_FILE : 0;
+	const size_t shortest = encrypted ? ENCRYPTED_NAME_MIN : 3;
 	struct name *name = worker->names + reading->count;
 	uint64_t *keys = worker->name_keys;
 	struct name_cursor name_cursor = NAME_CURSOR_START;
@@ -53,15 +56,16 @@ ALWAYS_INLINE const void *fast_accept_entries(struct reading *reading, struct di
 		uint32_t ino = get32(entry->inode);
 
 		if (length % 4 || length > (size_t)(end - at) ||
-		    length < DIRENT_HEADER_SIZE + size || !ino || size - 3 > NAME_CHUNK - 3)
+		    length < DIRENT_HEADER_SIZE + size || !ino ||
+		    size - shortest > NAME_CHUNK - shortest)
 			break;
 		name->bytes = entry->name;
 		name->ino = ino;
 		name->length = entry->name_len;
 		name->type = entry->file_type;
 		keys[count] = name_digest_chunk(entry->name, size, marks);
-		if (!name_counts_add_first(&worker->name_counts, &name_cursor, ino,
-					   entry->file_type == file_type))
+		if (encrypted || !name_counts_add_first(&worker->name_counts, &name_cursor, ino,
+							entry->file_type == file_type))
 			fast_leave_target(reading, count, ino);
 		last = at;
 		at += length;
