@@ -132,14 +132,22 @@ static errcode_t commit(struct evacuation *work)
 	return err ? err : convert_keep_vacated(work->job, work->to_vacate);
 }
 
+static bool moves_by_pointer(const struct volume *vol, const struct inode *inode)
+{
+	return !inode_has_flag(inode->raw, INODE_EXTENTS) && !vol->geo.cluster_bits &&
+	       inode_has_mapping(inode->raw, inode->ino);
+}
+
 /*
  * A file takes a copy of each cluster that it moves, and a new extent tree beside the old one. If
  * space might not do for that, a commit frees the old trees of the files before it. `spare` is a
  * lower bound, which saves counting the free clusters for every file.
  */
-static errcode_t make_room(struct evacuation *work, uint64_t clusters)
+static errcode_t make_room(struct evacuation *work, const struct inode *inode, uint64_t clusters)
 {
-	uint64_t least = clusters + work->old.tree_blocks.count;
+	uint64_t least =
+		clusters +
+		(moves_by_pointer(work->job->vol, inode) ? 0 : work->old.tree_blocks.count);
 	uint64_t most = least + clusters / 16 + 2 * EXTENT_DEPTH_MAX; /* split extents */
 	errcode_t err = 0;
 
@@ -162,7 +170,7 @@ static errcode_t move_blocks(struct evacuation *work, const struct inode *inode)
 	struct mapping *fresh = &work->fresh;
 	errcode_t err;
 
-	if (!extents && !vol->geo.cluster_bits && inode_has_mapping(inode->raw, inode->ino))
+	if (moves_by_pointer(vol, inode))
 		return cow_stage_block_map(&work->cow, inode, work->to_vacate);
 	fresh->runs.count = 0;
 	err = cow_relocate(&work->cow, inode, &work->old, work->to_vacate, fresh);
@@ -186,7 +194,7 @@ static errcode_t move_loaded(struct evacuation *work, const struct inode *inode)
 		clusters +=
 			clusters_in_the_way(work, old->runs.at[i].physical, old->runs.at[i].count);
 	work->job->report.blocks_moved += clusters << work->job->vol->geo.cluster_bits;
-	err = make_room(work, clusters);
+	err = make_room(work, inode, clusters);
 	if (!err && xattrs) {
 		err = copy_xattrs(work, xattrs, &xattrs);
 		inode_set_xattr_block(inode->raw, xattrs);

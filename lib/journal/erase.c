@@ -15,9 +15,10 @@ errcode_t journal_erase_log(struct journal *journal)
 		uint64_t end = MIN((uint64_t)run->logical + run->count, journal->length);
 
 		if (first < end)
-			err = device_zero(journal->dev,
-					  block_offset(geo, run->physical + (first - run->logical)),
-					  block_offset(geo, end - first));
+			err = device_change(
+				journal->dev,
+				block_offset(geo, run->physical + (first - run->logical)), NULL,
+				block_offset(geo, end - first));
 	}
 	return err ? err : device_flush(journal->dev);
 }

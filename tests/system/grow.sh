@@ -155,6 +155,37 @@ test_a_shared_attribute_block_leaves_the_window() {
 	expect_output shared
 }
 
+test_revision_0() {
+	few_files 4M -t ext2 -O none -g 1024
+	edit_image disk.img 'ssv rev_level 0' 'ssv first_ino 0' 'ssv inode_size 0'
+	grows 256
+}
+
+test_an_external_journal_must_be_at_hand() {
+	local journal
+	need_kernel
+	make_image journal.img 2M -O journal_dev
+	journal=$(attach_loop journal.img)
+	make_image disk.img 4M -I 128 -J "device=$journal"
+	echo old | dd of="$journal" bs=1k seek=2047 conv=fsync status=none
+	expect_status 0 tune2csum -I 256 --journal "$journal" disk.img
+	expect_status 0 e2fsck -fn -j "$journal" disk.img
+	cmp -i 2047k:0 -n 1k "$journal" /dev/zero
+	edit_image disk.img 'ssv journal_uuid random' 'ssv journal_dev 0'
+	expect_refusal disk.img journal tune2csum -I 512 disk.img
+}
+
+# Taking the block means waiting 11 seconds.
+test_the_mmp_block_leaves_the_window() {
+	local block
+	[[ ${THOROUGH-} ]] || skip "slow; set THOROUGH=1"
+	make_image disk.img 4M -I 128 -N 512 -O mmp,metadata_csum,^flex_bg,^has_journal
+	block=$(super_field disk.img 'MMP block number')
+	expect_status 0 tune2csum -I 256 disk.img
+	expect_clean disk.img
+	[[ $(super_field disk.img 'MMP block number') != "$block" ]] || fail "it is still in the way"
+}
+
 test_refusals() {
 	few_files 4M
 	expect_refusal disk.img 'power of two' tune2csum -I 384 disk.img

@@ -119,6 +119,21 @@ TEST(overlay_commits_nothing_past_a_failed_flush)
 	ck_assert_int_eq(device_close(dev), EIO);
 }
 
+TEST(overlay_copies_the_bytes_as_they_were_at_the_time)
+{
+	struct device *dev = new_memory(KIB);
+
+	ck_assert(!device_write(dev, 0, "abcd", 4) && !overlay_push(&dev));
+	assert_ok(overlay_copy(dev, 4, 0, 4));
+	ck_assert(!device_write(dev, 1, "X", 1) && !device_write(dev, 6, "Y", 1));
+	ck_assert(!overlay_copy(dev, 8, 0, 4) && !overlay_copy(dev, 12, 4, 4));
+	assert_holds(dev, (const uint8_t *)"aXcdabYdaXcdabYd", 16);
+	ck_assert_str_eq((char *)memory_bytes(dev), "abcd");
+	assert_ok(overlay_commit(dev));
+	ck_assert_str_eq((char *)memory_bytes(dev), "aXcdabYdaXcdabYd");
+	assert_ok(device_close(dev));
+}
+
 TEST_LOOP(overlay_holds_more_than_its_memory_with_or_without_a_temporary_file, 2)
 {
 	size_t size = (size_t)STORE_MEMORY + 3 * MIB;
