@@ -33,10 +33,48 @@ struct fsck {
 /* Checks cli->device, and gives the exit status. */
 int run_fsck(struct cli *cli, const struct settings *settings, FILE *table);
 
+static inline const char *shown_name(const struct fsck *fsck)
+{
+	return fsck->settings->name ? fsck->settings->name : fsck->cli->device;
+}
+
+/* For fsck_job.consent. */
+bool ask_consent(void *context);
 /* For fsck_job.report. */
 errcode_t show_event(void *context, enum fsck_event event);
 void take_census(struct fsck *fsck);
 void show_summary(struct fsck *fsck, int status);
+
+/* A list of things that each concern one inode, or none. */
+struct file_list {
+	size_t count;
+	uint32_t (*ino)(const void *items, size_t i);
+	void (*show)(struct fsck *fsck, const void *items, size_t i, byte_vec *path);
+	const void *items;
+};
+
+/* Finds the paths, in one scan at most. */
+errcode_t show_files(struct fsck *fsck, const struct file_list *list);
+void say_of_file(struct fsck *fsck, uint32_t ino, byte_vec *path, const char *text,
+		 const char *code);
+/* False without --json. */
+bool begin_record(struct fsck *fsck, struct json *json, const char *record);
+
+errcode_t show_fragments(struct fsck *fsck);
+void show_unsharing(struct fsck *fsck);
+void show_compaction(struct fsck *fsck);
+void show_discard(struct fsck *fsck);
+
+/* For -d. It stands between the runtime and its progress display. */
+struct trace {
+	struct cli *cli;
+	void (*chained)(void *context, const char *stage, uint64_t done, uint64_t total);
+	void *chained_context;
+	uint64_t started, done;
+	const char *stage;
+};
+
+void trace_start(struct trace *trace, struct cli *cli);
 
 /* A log that fails is given up with a warning. Open them once the device is open. */
 void logs_open(struct fsck *fsck);

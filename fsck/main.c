@@ -4,20 +4,11 @@
 
 #include "cli/json.h"
 #include "cli/numbers.h"
-#include "cli/terminal.h"
 #include "convert/extents.h"
 #include "fsck.h"
 #include "io/file.h"
 #include "meter.h"
 #include "wrong_view.h"
-
-static bool ask_consent(void *context)
-{
-	struct fsck *fsck = context;
-
-	return cli_ask(fsck->cli, true,
-		       _("These repairs leave the file system clean. Write them?"));
-}
 
 /* An undo file is named after its file system, since it fits no other. */
 static void advise_copy(const struct fsck *fsck, struct cli_failure *failure, char *command,
@@ -103,13 +94,15 @@ static int status_of(const struct fsck *fsck)
 	bool repaired =
 		fsck->job.result == RESULT_REPAIRED ||
 		(fsck->job.result == RESULT_NOT_CHECKED && job_fsck_found_damage(&fsck->job));
+	bool moved = !fsck->settings->request.no &&
+		     (fsck->job.unsharing.fits || fsck->job.compaction.inodes);
 
 	if (fsck->job.result >= RESULT_UNRECOVERED)
 		return FSCK_DAMAGED;
 	if (fsck->job.result == RESULT_UNSURE)
 		return FSCK_FAILED;
-	if (in_use &&
-	    (repaired || fsck->settings->request.rebuild || fsck->settings->request.bmap2extent))
+	if (in_use && (repaired || fsck->settings->request.rebuild ||
+		       fsck->settings->request.bmap2extent || moved))
 		return FSCK_REPAIRED | FSCK_REBOOT;
 	return repaired ? FSCK_REPAIRED : FSCK_CLEAN;
 }
@@ -203,6 +196,7 @@ int main(int argc, char **argv)
 {
 	struct settings settings = { 0 };
 	struct meter meter;
+	struct trace trace;
 	struct cli cli;
 
 	if (!cli_start(&cli, &fsck_program, argc, argv, &settings)) {
@@ -213,6 +207,11 @@ int main(int argc, char **argv)
 		cli.status = cli_usage_error(&cli, "%s", error_text(E2C_INVALID));
 	} else {
 		settings.request.now = present_time();
+		cli.runtime.strict_names = settings.check_encoding;
+		cli.runtime.has_read_ahead = settings.has_read_ahead;
+		cli.runtime.read_ahead = settings.read_ahead;
+		if (settings.debug)
+			trace_start(&trace, &cli);
 		cli.status = settings.all ? online_check_all(&cli, &settings)
 					  : run_fsck(&cli, &settings, NULL);
 		meter_finish(&meter);

@@ -64,7 +64,9 @@ errcode_t meter_start(struct meter *meter, struct cli *cli, const struct setting
 	if (fcntl(fd, F_GETFD) < 0)
 		return fail(E2C_INVALID, _("-C: File descriptor %d is not open."), fd);
 	*meter = (struct meter){ .fd = fd,
-				 .device = cli->device ? cli->device : "-",
+				 .device = settings->name ? settings->name
+					   : cli->device  ? cli->device
+							  : "-",
 				 .chained = cli->runtime.progress,
 				 .chained_context = cli->runtime.context };
 	cli->runtime.progress = on_progress;

@@ -8,7 +8,6 @@
 
 #define SET(member) STORE(struct settings, member)
 #define PAUSE_SECONDS_MAX 86400
-#define USE_E2FSCK LACKING(N_("Use e2fsck for that."))
 
 static errcode_t take_progress_fd(void *field, const char *value)
 {
@@ -45,6 +44,31 @@ static errcode_t take_all_bad_blocks(void *field, const char *value)
 	return bad_blocks_take_file(&settings->request.bad_blocks, value);
 }
 
+static errcode_t take_off(void *field, const char *value)
+{
+	(void)value;
+	*(bool *)field = false;
+	return 0;
+}
+
+static errcode_t take_read_ahead(void *field, const char *value)
+{
+	struct settings *settings = field;
+	errcode_t err = number_parse(value, 0, UINT32_MAX, &settings->read_ahead);
+
+	settings->read_ahead *= KIB;
+	settings->has_read_ahead = true;
+	return err;
+}
+
+static errcode_t take_attribute_version(void *field, const char *value)
+{
+	(void)field;
+	if (!strcmp(value, "2"))
+		return 0;
+	return fail(E2C_INVALID, _("Linux reads only version 2 of attribute blocks."));
+}
+
 static const struct cli_option extended_options[] = {
 	{ .name = "journal_only",
 	  .help = N_("replay the journal and do nothing else"),
@@ -67,18 +91,38 @@ static const struct cli_option extended_options[] = {
 	  .help = N_("add every finding and file to FILE, as JSON Lines"),
 	  SET(problem_log),
 	  .keep = KEEP_PROBLEM_LOG },
-	/* These ask for what is done anyway. */
-	{ .name = "nodiscard" },
-	{ .name = "no_optimize_extents" },
+	{ .name = "optimize_extents",
+	  .help = N_("after a check, make extent trees as small as they can be"),
+	  SET(request.optimize_extents),
+	  .keep = KEEP_COMPACT },
+	{ .name = "no_optimize_extents",
+	  .help = N_("leave them (the default)"),
+	  TAKE(struct settings, request.optimize_extents, take_off) },
+	{ .name = "unshare_blocks",
+	  .help = N_("copy shared blocks, and turn shared_blocks off"),
+	  SET(request.unshare_blocks),
+	  .keep = KEEP_UNSHARE },
+	{ .name = "discard",
+	  .help = N_("after a check that finds no damage, discard the free blocks"),
+	  SET(request.discard) },
+	{ .name = "nodiscard",
+	  .help = N_("do not discard (the default)"),
+	  TAKE(struct settings, request.discard, take_off) },
+	{ .name = "check_encoding",
+	  .help = N_("demand UTF-8 of the names in casefolded directories"),
+	  SET(check_encoding),
+	  .keep = KEEP_ENCODING },
+	{ .name = "fragcheck",
+	  .help = N_("list the files that are not in one piece"),
+	  SET(request.fragcheck) },
+	{ .name = "readahead_kb",
+	  .value = "KIB",
+	  .help = N_("read so far ahead; 0 is not at all (default 32768)"),
+	  .take = take_read_ahead },
+	/* These ask for what is so anyway: counts are indexed by inode, in pages made on demand. */
+	{ .name = "inode_count_fullmap" },
 	{ .name = "no_inode_count_fullmap" },
-	{ .name = "discard", LACKING(N_("Run fstrim on the mounted file system instead.")) },
-	{ .name = "ea_ver", USE_E2FSCK },
-	{ .name = "fragcheck", USE_E2FSCK },
-	{ .name = "optimize_extents", USE_E2FSCK },
-	{ .name = "inode_count_fullmap", USE_E2FSCK },
-	{ .name = "readahead_kb", USE_E2FSCK },
-	{ .name = "unshare_blocks", USE_E2FSCK },
-	{ .name = "check_encoding", USE_E2FSCK },
+	{ .name = "ea_ver", .value = "2", .take = take_attribute_version },
 	{ 0 }
 };
 
@@ -135,8 +179,9 @@ static const struct cli_option options[] = {
 	{ 't', .help = N_("show the time and memory used"), SET(timing), .keep = KEEP_TIMING },
 	{ 'E', .value = "LIST", .help = N_("extended options"), .list = extended_options },
 	{ .letter = 'r' }, /* fsck(8) may pass it, and e2fsck gives it no meaning */
-	{ 'd', LACKING(N_("Use -v or --json instead.")) },
-	{ 'F', USE_E2FSCK },
+	{ 'd', .help = N_("show each stage as it begins, for debugging"), SET(debug) },
+	{ 'F', .help = N_("empty the device's cache first, for timing"), SET(request.drop_cache) },
+	{ 'N', .value = "NAME", .help = N_("call the device NAME in the results"), SET(name) },
 	{ 0 }
 };
 
@@ -162,11 +207,15 @@ static errcode_t settle_online(struct settings *settings)
 	struct fsck_request *request = &settings->request;
 
 	if (request->yes || request->preen || request->rebuild || request->bmap2extent ||
-	    request->journal_only || request->undo_file || fsck_changes_list(request))
+	    request->journal_only || request->undo_file || fsck_changes_list(request) ||
+	    request->optimize_extents || request->unshare_blocks || request->discard)
 		return fail(E2C_INVALID,
 			    _("--online never writes, so it takes no option that does."));
 	if (request->backup.block || request->backup.block_size || request->mapfile)
 		return fail(E2C_INVALID, _("--online forbids -b, -B and --mapfile."));
+	if (request->fragcheck || request->drop_cache || settings->name || settings->has_read_ahead)
+		return fail(E2C_INVALID,
+			    _("--online forbids -F, -N, -E fragcheck and -E readahead_kb."));
 	request->no = true;
 	if (!request->max_pause)
 		request->max_pause = FSCK_MAX_PAUSE_USUAL;
@@ -192,6 +241,9 @@ errcode_t settings_check(struct settings *settings, const char *device)
 		return fail(E2C_INVALID, _("-D and -E bmap2extent write, which -n forbids."));
 	if (request->fixes_only && (request->rebuild || request->bmap2extent))
 		return fail(E2C_INVALID, _("-E fixes_only forbids -D and -E bmap2extent."));
+	if (request->unshare_blocks && (request->bmap2extent || request->journal_only))
+		return fail(E2C_INVALID,
+			    _("-E unshare_blocks forbids -E bmap2extent and -E journal_only."));
 	if (fsck_changes_list(request) && (request->no || request->journal_only))
 		return fail(
 			E2C_INVALID,

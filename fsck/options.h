@@ -7,7 +7,9 @@
 
 struct settings {
 	struct fsck_request request;
-	bool verbose, timing, all;
+	bool verbose, timing, all, debug, check_encoding, has_read_ahead;
+	uint64_t read_ahead; /* in bytes */
+	const char *name;    /* or NULL: what the output calls the device */
 	int64_t progress_fd;
 	const char *log_filename, *problem_log;
 };

@@ -11,7 +11,7 @@
 #define PROVEN_SHOWN_MAX 20U
 #define CONFIRMED_SHOWN_MAX 100U
 
-static bool begin_record(struct fsck *fsck, struct json *json, const char *record)
+bool begin_record(struct fsck *fsck, struct json *json, const char *record)
 {
 	if (!fsck->cli->json)
 		return false;
@@ -119,15 +119,7 @@ static void show_fence(struct fsck *fsck)
 	}
 }
 
-/* A list of things that each concern one inode, or none. */
-struct file_list {
-	size_t count;
-	uint32_t (*ino)(const void *items, size_t i);
-	void (*show)(struct fsck *fsck, const void *items, size_t i, byte_vec *path);
-	const void *items;
-};
-
-static errcode_t show_files(struct fsck *fsck, const struct file_list *list)
+errcode_t show_files(struct fsck *fsck, const struct file_list *list)
 {
 	const struct paths *known = &fsck->job.losses.paths;
 	byte_vec path = { 0 };
@@ -154,8 +146,8 @@ static errcode_t show_files(struct fsck *fsck, const struct file_list *list)
 	return err;
 }
 
-static void say_of_file(struct fsck *fsck, uint32_t ino, byte_vec *path, const char *text,
-			const char *code)
+void say_of_file(struct fsck *fsck, uint32_t ino, byte_vec *path, const char *text,
+		 const char *code)
 {
 	if (path->count)
 		cli_say_of_path(fsck->cli, "", path, text, code);
@@ -464,8 +456,7 @@ errcode_t show_event(void *context, enum fsck_event event)
 			_("Linux cannot mount the journal with its version, sizes or users, so they are corrected."));
 		break;
 	case FSCK_CHECK_DUE:
-		cli_say(fsck->cli, _("Checking %s, because %s."), fsck->cli->device,
-			_(job->reason));
+		cli_say(fsck->cli, _("Checking %s, because %s."), shown_name(fsck), _(job->reason));
 		break;
 	case FSCK_UNCHECKED:
 		return show_recovered(fsck);
@@ -484,6 +475,17 @@ errcode_t show_event(void *context, enum fsck_event event)
 	case FSCK_PREVIEWED:
 	case FSCK_REHEARSED:
 		return show_cost(fsck, event == FSCK_PREVIEWED);
+	case FSCK_FRAGMENTS:
+		return show_fragments(fsck);
+	case FSCK_UNSHARED:
+		show_unsharing(fsck);
+		break;
+	case FSCK_COMPACTED:
+		show_compaction(fsck);
+		break;
+	case FSCK_DISCARDED:
+		show_discard(fsck);
+		break;
 	case FSCK_CONVERTED:
 		show_extents(fsck, job->block_maps);
 		break;

@@ -176,7 +176,7 @@ static void say_closing_line(struct fsck *fsck)
 		*losses = '\0';
 	cli_say(fsck->cli,
 		_("%s: %s, %" PRIu64 "/%" PRIu32 " files, %" PRIu64 "/%" PRIu64 " blocks%s%s"),
-		fsck->cli->device, verdict(fsck), fsck->census.inodes, geo->inodes,
+		shown_name(fsck), verdict(fsck), fsck->census.inodes, geo->inodes,
 		fsck->census.blocks, geo->blocks,
 		!*losses	   ? ""
 		: is_preview(fsck) ? _("; a repair would leave ")

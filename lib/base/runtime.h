@@ -19,11 +19,19 @@ enum short_cuts {
 struct runtime {
 	uint32_t threads;
 	enum short_cuts short_cuts;
+	bool strict_names; /* hold casefolded names to UTF-8, as if the encoding were strict */
+	bool has_read_ahead;
+	uint64_t read_ahead; /* how many bytes a scan may ask for before it needs them */
 	/* Called on the thread that started the work. `stage` is marked with N_(), untranslated. */
 	void (*progress)(void *context, const char *stage, uint64_t done, uint64_t total);
 	void *context;
 	atomic_bool cancelled; /* may be set by a signal handler */
 };
+
+static inline uint64_t runtime_read_ahead(const struct runtime *runtime, uint64_t usual)
+{
+	return runtime && runtime->has_read_ahead ? runtime->read_ahead : usual;
+}
 
 /* `worker` is below runtime_threads(), and no two tasks that run at once share one. */
 typedef errcode_t task_fn(void *context, uint32_t worker, size_t task);

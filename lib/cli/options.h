@@ -44,6 +44,9 @@ enum option_keep {
 	KEEP_EXTRAS, /* from here on, they change what a check does */
 	KEEP_REBUILD = KEEP_EXTRAS,
 	KEEP_EXTENTS,
+	KEEP_UNSHARE,
+	KEEP_COMPACT,
+	KEEP_ENCODING,
 	KEEP_FIXES_ONLY,
 	KEEP_SEARCH,
 	KEEP_OLD_LIST,

@@ -13,7 +13,7 @@
 #include <inttypes.h>
 #include <pthread.h>
 
-#include "fs/cow.h"
+#include "fs/cow_tree.h"
 #include "journal/journal.h"
 #include "scan/scan.h"
 
@@ -176,25 +176,6 @@ errcode_t extents_admit(const struct volume *vol, bool *holes)
 	return err;
 }
 
-static errcode_t stage_tree(struct cow *cow, const struct inode *inode, const struct mapping *old)
-{
-	struct mapping fresh = { .runs = old->runs };
-	uint64_t goal = old->runs.count ? old->runs.at->physical : 0;
-	errcode_t err = space_allocate_tree(cow->space, goal, true, &fresh);
-
-	if (err == E2C_NO_SPACE && cow->retired.count) {
-		err = cow_commit(cow);
-		if (!err)
-			err = space_allocate_tree(cow->space, goal, true, &fresh);
-	}
-	if (err == E2C_NO_SPACE)
-		err = no_room(inode->ino);
-	if (!err)
-		err = cow_stage(cow, inode, old, &fresh);
-	vec_release(&fresh.tree_blocks);
-	return err;
-}
-
 static errcode_t convert_large(const struct extent_scan *scan, struct quota_usage *usage)
 {
 	const struct volume *vol = scan->vol;
@@ -213,7 +194,9 @@ static errcode_t convert_large(const struct extent_scan *scan, struct quota_usag
 			err = mapping_fit_size(vol, &inode, &old.runs);
 		}
 		if (!err)
-			err = stage_tree(&cow, &inode, &old);
+			err = cow_stage_tree(&cow, &inode, &old);
+		if (err == E2C_NO_SPACE)
+			err = no_room(inode.ino);
 		inode_release(&inode);
 		runtime_progress(vol->runtime, N_("extent trees"), i + 1, scan->large.count);
 		if (!err)

@@ -2,6 +2,7 @@
 #ifndef FS_DIR_ENTRY_H
 #define FS_DIR_ENTRY_H
 
+#include "base/runtime.h"
 #include "disk/dirent.h"
 #include "fs/inode.h"
 
@@ -41,6 +42,12 @@ struct dir_format {
 
 /* `flags` is the directory's i_flags. */
 void dir_format_init(struct dir_format *format, const struct disk_super *super, uint32_t flags);
+
+/* For the check and its repair, which may be asked for more than the file system demands. */
+static inline void dir_format_tighten(struct dir_format *format, const struct runtime *runtime)
+{
+	format->strict |= format->hash.casefold && runtime && runtime->strict_names;
+}
 
 /*
  * How many entries Linux expects an index block to have room for. In a node of a directory whose

@@ -1,6 +1,7 @@
 /* The order of the fsck job. run() has the whole of it. */
 #include "convert/extents.h"
 #include "io/bad_ranges.h"
+#include "io/file.h"
 #include "io/overlay.h"
 #include "io/undo.h"
 #include "job/fsck_steps.h"
@@ -73,9 +74,12 @@ static errcode_t open_target(struct fsck_job *job)
 	job->outcome.search_disk = request->search_disk;
 	job->super.insist = request->undo_file && !request->no;
 	err = job->report(job->context, FSCK_OPENED);
+	if (!err && request->drop_cache)
+		err = device_drop_cache(job->target.disk);
 	if (!err)
 		err = open_foundations(job);
-	if (!err && request->rebuild && volume_has(&job->target.vol, FEAT_SHARED_BLOCKS))
+	if (!err && request->rebuild && !request->unshare_blocks &&
+	    volume_has(&job->target.vol, FEAT_SHARED_BLOCKS))
 		return fail(E2C_REFUSED,
 			    _("-D cannot be used on a file system with shared_blocks."));
 	return err;
@@ -126,6 +130,8 @@ static errcode_t check_only(struct fsck_job *job)
 		job->result = RESULT_CLEAN;
 	if (!err)
 		err = job->report(job->context, FSCK_CHECKED);
+	if (!err)
+		err = job_fsck_foretell(job);
 	return err ? err : job_fsck_preview(job);
 }
 
@@ -177,6 +183,8 @@ static errcode_t check_and_repair(struct fsck_job *job)
 	}
 	if (request->bmap2extent)
 		err = extents_admit(&job->target.vol, &job->holes);
+	if (!err)
+		err = job_fsck_admit_unsharing(job);
 	/* A repair that is going to be refused loses nothing, so it gets no list. */
 	if (!err && job_fsck_found_damage(job))
 		err = job_fsck_guard_view(job);
@@ -184,10 +192,13 @@ static errcode_t check_and_repair(struct fsck_job *job)
 		err = job_fsck_list_losses(job);
 	if (!err)
 		err = job->report(job->context, FSCK_REHEARSED);
+	if (!err)
+		err = job_fsck_list_fragments(job);
 	if (err || !has_consent(job))
 		return err ? err : runtime_poll(job->target.runtime);
 	err = job_fsck_commit_repair(job, options);
-	if (!err && (request->rebuild || request->bmap2extent))
+	if (!err && (request->rebuild || request->bmap2extent || job_fsck_unshares(job) ||
+		     job_fsck_compacts(job)))
 		err = job_fsck_on_disk(job, job_fsck_optimise);
 	if (!err && request->rebuild)
 		err = job->report(job->context, FSCK_REBUILT);
@@ -216,7 +227,7 @@ static errcode_t run(struct fsck_job *job)
 {
 	const struct fsck_request *request = job->request;
 	bool forced = request->force || request->rebuild || request->bmap2extent ||
-		      fsck_changes_list(request);
+		      request->unshare_blocks || fsck_changes_list(request);
 	struct volume *vol = &job->target.vol;
 	errcode_t err = open_target(job);
 	bool fenced = !err && volume_has(vol, FEAT_FENCE);
@@ -269,12 +280,14 @@ errcode_t job_fsck(struct fsck_job *job)
 		return err;
 	if (!err && job->result == RESULT_DAMAGED)
 		err = job_super_survey(&job->target, &job->super, false);
-	if (!err && job->result == RESULT_CLEAN && !job->request->preen &&
-	    is_empty(&job->outcome.check))
+	if (!err && job->result == RESULT_CLEAN &&
+	    (!job->request->preen || job->request->discard) && is_empty(&job->outcome.check))
 		err = wrong_view_find_earlier(&job->target.vol, &job->super.backup,
 					      &job->super.view);
 	if (!err)
 		err = device_flush(job->target.disk);
+	if (!err && job->request->discard)
+		err = job_fsck_discard(job);
 	if (!err && job->result < RESULT_UNRECOVERED)
 		undo_keep(job->target.disk);
 	return err;
@@ -289,5 +302,6 @@ void job_fsck_release(struct fsck_job *job)
 	for (size_t i = 0; i < ARRAY_SIZE(job->to_rebuild); i++)
 		vec_release(&job->to_rebuild[i]);
 	vec_release(&job->rebuild.missed);
+	vec_release(&job->fragmented);
 	vec_release(&job->found_bad);
 }

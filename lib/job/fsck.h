@@ -6,6 +6,8 @@
 #ifndef JOB_FSCK_H
 #define JOB_FSCK_H
 
+#include "convert/compact.h"
+#include "convert/unshare.h"
 #include "dir/rewrite.h"
 #include "fs/system/bad_blocks.h"
 #include "host/live.h"
@@ -13,6 +15,7 @@
 #include "job/super.h"
 #include "journal/recover.h"
 #include "repair/losses.h"
+#include "scan/select.h"
 
 #define FSCK_MAX_PAUSE_USUAL UINT64_C(3000000)
 
@@ -21,6 +24,8 @@ struct fsck_request {
 	bool no, yes, preen; /* with none of these, fsck_job.consent decides */
 	bool force, rebuild, search_disk;
 	bool journal_only, bmap2extent, fixes_only;
+	bool optimize_extents, unshare_blocks, discard, fragcheck;
+	bool drop_cache; /* -F */
 	struct backup_search backup;
 	const char *journal, *undo_file, *mapfile;
 	int64_t now;
@@ -53,8 +58,12 @@ enum fsck_event {
 	FSCK_STOPPED,	/* outcome; the repair has given up */
 	FSCK_PREVIEWED, /* outcome and losses, as -y would leave them; see job_fsck() */
 	FSCK_REHEARSED, /* outcome and losses; the repair has succeeded, but is not yet written */
+	FSCK_FRAGMENTS, /* fragmented; with -n, this and the next two come before the preview */
+	FSCK_UNSHARED,	/* unsharing; with -n, or if it does not fit, nothing was done */
+	FSCK_COMPACTED, /* compaction; with -n, what could be done */
 	FSCK_CONVERTED, /* block_maps */
 	FSCK_REBUILT,	/* rebuild */
+	FSCK_DISCARDED, /* discard */
 };
 
 /* How the file system is left. */
@@ -79,6 +88,11 @@ struct online_report {
 	uint64_t check_time; /* of a check without a freeze */
 };
 
+struct discard_report {
+	uint64_t bytes;
+	const char *withheld; /* why there are none: a clause marked with N_(); or NULL */
+};
+
 /* Start one zeroed but for its first members. */
 struct fsck_job {
 	struct target target; /* stays open, for the caller to read and then close */
@@ -101,6 +115,10 @@ struct fsck_job {
 	struct error_detail preview_failure;
 	struct bad_blocks_change bad_blocks;
 	struct rewrite rebuild;
+	selection fragmented; /* with how many breaks each has */
+	struct unsharing unsharing;
+	struct compaction compaction;
+	struct discard_report discard;
 	struct online_report online;
 	enum fsck_result result;
 

@@ -337,7 +337,8 @@ static errcode_t watch_and_run(struct fsck_job *job)
 		&job->target.vol,
 		.silent = { runtime->threads ? runtime->threads
 					     : MAX(runtime_threads(runtime), THREADS_LEAST),
-			    runtime->short_cuts, stop_when_due, &watch },
+			    runtime->short_cuts, runtime->strict_names, .progress = stop_when_due,
+			    .context = &watch },
 	};
 	errcode_t err =
 		job->request->online ? freezer_start(&watch.freezer, job->online.mount.fd) : 0;

@@ -1,5 +1,5 @@
 /*
- * Rebuilding directories, and turning block maps into extent trees. This is not rehearsed, since it
+ * Copying shared blocks, and rebuilding directories and mappings. This is not rehearsed, since it
  * may rewrite much of the disk. Each inode changes copy-on-write, and the clean flag is clear
  * meanwhile, so after a power cut every file is whole and the next boot puts the bitmaps right.
  */
@@ -116,13 +116,24 @@ errcode_t job_fsck_optimise(struct fsck_job *job, struct volume *vol)
 	/* What the rehearsal found in use holds for the disk, now that it is committed. */
 	check->space.vol = vol;
 	err = volume_mark_unclean(vol);
+	if (!err && job_fsck_unshares(job)) {
+		err = unshare_blocks(&check->space, &check->usage, &check->twice);
+		if (!err)
+			err = job->report(job->context, FSCK_UNSHARED);
+	}
+	if (!err && job_fsck_compacts(job)) {
+		err = compact_trees(&check->space, &check->usage, &job->compaction);
+		if (!err)
+			err = job->report(job->context, FSCK_COMPACTED);
+	}
 	if (!err && request->bmap2extent) {
 		err = extents_convert(&check->space, &check->usage, &job->block_maps);
 		(void)job->report(job->context, FSCK_CONVERTED); /* also of a part */
 	}
 	if (!err && request->rebuild)
 		err = rebuild_directories(job, check);
-	if (!err && (job->block_maps || job->rebuild.rewritten))
+	if (!err && (job->block_maps || job->rebuild.rewritten || job->unsharing.blocks ||
+		     job->compaction.inodes))
 		err = store_usage(check, request->now);
 	if (!err && job->block_maps)
 		err = volume_write_backups(vol);

@@ -56,8 +56,31 @@ errcode_t job_fsck_while_changing(struct fsck_job *job, errcode_t opened);
 
 /* Fills to_rebuild when it joins a scan of the indexes and leaves, such as a check. */
 struct scan_visitor job_fsck_dir_lister(struct fsck_job *job);
-/* -D and bmap2extent, on a file system that the last check found clean. */
+/* All that moves blocks on request, on a file system that the last check found clean. */
 fsck_step_fn job_fsck_optimise;
+
+static inline bool job_fsck_unshares(const struct fsck_job *job)
+{
+	return job->request->unshare_blocks && volume_has(&job->target.vol, FEAT_SHARED_BLOCKS);
+}
+
+static inline bool job_fsck_compacts(const struct fsck_job *job)
+{
+	return job->request->optimize_extents && !job->request->fixes_only;
+}
+
+/* fsck_extras.c. Each does nothing unless it is asked for. */
+
+errcode_t job_fsck_list_fragments(struct fsck_job *job);
+/* On a file system that the last check found clean: refuses if the copies do not fit. */
+errcode_t job_fsck_admit_unsharing(struct fsck_job *job);
+/* For -n, with `result` set: those two, and which extent trees could be smaller. */
+errcode_t job_fsck_foretell(struct fsck_job *job);
+
+/* fsck_discard.c */
+
+/* Last of all, once the rest is flushed. */
+errcode_t job_fsck_discard(struct fsck_job *job);
 
 /* fsck_state.c */
 

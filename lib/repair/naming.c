@@ -141,6 +141,7 @@ errcode_t repair_make_names_legal(struct repair *repair, const struct inode *dir
 	errcode_t err = 0;
 
 	dir_format_init(&naming.format, &repair->vol->super, get32(dir->raw->i_flags));
+	dir_format_tighten(&naming.format, repair->vol->runtime);
 	for (size_t i = 0; !err && i < count; i++)
 		err = replace_bad_bytes(&naming, i);
 	remove_marked(contents);

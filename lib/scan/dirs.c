@@ -55,6 +55,7 @@ errcode_t scan_order_indexes(struct scan *scan)
 {
 	const struct geometry *geo = &scan->vol->geo;
 	struct worker_lists *all = &scan->lists[0];
+	uint64_t ahead = runtime_read_ahead(scan->vol->runtime, UINT64_MAX) >> geo->block_bits;
 	errcode_t err;
 
 	for (size_t i = 0; i < all->indexed.count; i++) {
@@ -63,7 +64,7 @@ errcode_t scan_order_indexes(struct scan *scan)
 		indexed->root_block = runs_block(indexed->runs.at, indexed->runs.count, 0);
 	}
 	err = vec_sort_by_key(&all->indexed);
-	for (size_t i = 0; !err && i < all->indexed.count; i++)
+	for (size_t i = 0; !err && i < MIN(all->indexed.count, ahead); i++)
 		device_hint(scan->vol->dev, HINT_WILL_READ,
 			    block_offset(geo, all->indexed.at[i].root_block), geo->block_size);
 	return err;
@@ -111,6 +112,7 @@ static errcode_t visit_dir_piece(void *context, uint32_t worker, const struct lo
 	if (all->at + all->count - piece > 2)
 		__builtin_prefetch(dir_numbered(scan, piece[2].owner));
 	dir_format_init(&format, &scan->vol->super, dir->flags);
+	dir_format_tighten(&format, scan->vol->runtime);
 	if (dir->index)
 		format.hash.version = dir->index->version;
 	for (uint32_t i = 0; !err && i < piece->count; i++) {

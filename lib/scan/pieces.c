@@ -76,14 +76,14 @@ static errcode_t plan_tasks(struct reader *reader)
 }
 
 /* Asks for the next range of pieces that lie close together. */
-static void request_next(struct reader *reader)
+static void request_next(struct reader *reader, uint64_t step)
 {
 	const struct geometry *geo = &reader->vol->geo;
 	const struct piece *pieces = reader->pieces->at;
 	uint64_t first = pieces[reader->ahead_piece].block, end = first;
 
 	while (reader->ahead_piece < reader->pieces->count &&
-	       block_offset(geo, end - first) < AHEAD_STEP_BYTES) {
+	       block_offset(geo, end - first) < step) {
 		const struct piece *piece = &pieces[reader->ahead_piece];
 
 		if (piece->block > end + (GAP_BYTES >> geo->block_bits))
@@ -102,14 +102,17 @@ static void request_next(struct reader *reader)
  */
 static void read_ahead(struct reader *reader, const struct task *task)
 {
-	uint64_t wanted = task->start + (AHEAD_BYTES >> reader->vol->geo.block_bits);
+	uint64_t ahead = runtime_read_ahead(reader->vol->runtime, AHEAD_BYTES);
+	uint64_t wanted = task->start + (ahead >> reader->vol->geo.block_bits);
 
+	if (!ahead)
+		return;
 	if (reader->asked_pieces < task[1].first)
 		pthread_mutex_lock(&reader->ahead_lock);
 	else if (pthread_mutex_trylock(&reader->ahead_lock))
 		return;
 	while (reader->ahead_piece < reader->pieces->count && reader->ahead_blocks < wanted) {
-		request_next(reader);
+		request_next(reader, MIN(ahead, AHEAD_STEP_BYTES));
 		reader->asked_pieces = reader->ahead_piece;
 	}
 	pthread_mutex_unlock(&reader->ahead_lock);
