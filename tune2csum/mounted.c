@@ -22,9 +22,9 @@ static int report_failure(struct cli *cli, const struct tune_options *options,
 		if (settings_can_wait_for_boot(options))
 			failure.next = (struct suggestion){ "--at-next-boot", .again = true };
 		else
-			failure.advice =
-				_("Alone, -O, -U, -E bmap2extent and --upgrade can be given "
-				  "with --at-next-boot. For the rest, use a rescue system.");
+			failure.advice = _(
+				"Alone, changes of features, inodes, journal or UUID can be given "
+				"with --at-next-boot. For the rest, use a rescue system.");
 	} else if (job->needs_unmount) {
 		error_record(err, _("The file system is mounted on %s. %s"), job->mount.where,
 			     error_text(err));
