@@ -151,9 +151,13 @@ ALWAYS_INLINE bool accept_extents(struct check_worker *worker, const struct boun
 	return true;
 }
 
-/* `bare` asks for no attributes at all, which leaves hardly a branch. */
+/*
+ * `bare` asks for no attributes at all, which leaves hardly a branch. `model` is the last inode of
+ * the batch whose attributes were accepted here, or NULL.
+ */
 ALWAYS_INLINE bool accept_simplest(struct check_worker *worker, const struct bounds *bounds,
-				   struct disk_inode *raw, uint32_t sum, bool bare)
+				   struct disk_inode *raw, uint32_t sum, bool bare,
+				   const struct disk_inode **model)
 {
 	uint32_t stored = get16(raw->i_checksum_lo);
 
@@ -164,8 +168,7 @@ ALWAYS_INLINE bool accept_simplest(struct check_worker *worker, const struct bou
 
 		if (get16(raw->i_extra_isize) != INODE_EXTRA_SIZE ||
 		    (bare ? get32(*xattr_magic)
-			  : !fast_accept_body(raw, bounds->inode_size,
-					      &(struct vital_xattrs){ 0 })))
+			  : !fast_accept_like(raw, bounds->inode_size, model)))
 			return false;
 		stored |= (uint32_t)get16(raw->i_checksum_hi) << 16;
 	}
@@ -177,13 +180,14 @@ ALWAYS_INLINE bool accept_simplest(struct check_worker *worker, const struct bou
 ALWAYS_INLINE uint64_t accept_all_simplest(struct check_worker *worker, const struct bounds bounds,
 					   const struct inode_batch batch, bool bare)
 {
+	const struct disk_inode *model = NULL;
 	uint8_t *slot = batch.table;
 	uint64_t left_over = 0;
 
 	for (size_t i = 0; i < batch.count; i++, slot += bounds.inode_size)
-		if (__builtin_expect(
-			    !accept_simplest(worker, &bounds, (void *)slot, batch.sums[i], bare),
-			    false))
+		if (__builtin_expect(!accept_simplest(worker, &bounds, (void *)slot, batch.sums[i],
+						      bare, &model),
+				     false))
 			left_over |= UINT64_C(1) << i;
 	return UINT64_MAX >> (64 - batch.count) ^ left_over;
 }
@@ -215,6 +219,7 @@ ALWAYS_INLINE bool accept_contents(const struct volume *vol, struct check_worker
 				   const struct vital_xattrs *vital)
 {
 	const struct disk_extent_header *root = (const void *)raw->i_block;
+	uint32_t count = get16(root->eh_entries);
 
 	switch (get32(raw->i_flags) & STORAGE_FLAGS) {
 	case 0:
@@ -222,7 +227,8 @@ ALWAYS_INLINE bool accept_contents(const struct volume *vol, struct check_worker
 	case INODE_EXTENTS:
 		return volume_has(vol, FEAT_EXTENT) && get16(root->eh_magic) == EXTENT_MAGIC &&
 		       get16(root->eh_max) == EXTENT_ROOT_ENTRIES && !get16(root->eh_depth) &&
-		       accept_extents(worker, bounds, raw, sectors, get16(root->eh_entries));
+		       (count == 1 ? accept_extents(worker, bounds, raw, sectors, 1)
+				   : accept_extents(worker, bounds, raw, sectors, count));
 	case INODE_INLINE_DATA:
 		return volume_has(vol, FEAT_INLINE_DATA) && vital->has_inline_data && !sectors;
 	default:

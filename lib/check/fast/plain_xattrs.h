@@ -8,7 +8,7 @@
  *   value was replaced they may not, and the verifier decides.
  *
  * Neither verify_xattrs() nor check_attributes() objects to such a list, or records anything of it.
- * Nothing is remembered between inodes, so a million different labels cost no more than one.
+ * That depends on the list's bytes alone, so a list that equals an accepted one is accepted too.
  */
 #ifndef CHECK_FAST_PLAIN_XATTRS_H
 #define CHECK_FAST_PLAIN_XATTRS_H
@@ -86,6 +86,28 @@ ALWAYS_INLINE bool fast_accept_body(struct disk_inode *raw, uint32_t inode_size,
 	}
 	return falling ? end + sizeof(le32) <= lowest
 		       : !verify_xattrs(xattrs_of_inode(raw, inode_size), raw);
+}
+
+/*
+ * For an inode with the usual i_extra_isize. Neighbours mostly have the same attributes, so it is
+ * first compared with `model`, another such inode that was accepted, or NULL. It becomes the model.
+ */
+ALWAYS_INLINE bool fast_accept_like(struct disk_inode *raw, uint32_t inode_size,
+				    const struct disk_inode **model)
+{
+	if (*model) {
+		const wide_words *own = (const void *)raw, *other = (const void *)*model;
+		wide_words differ = { 0 };
+
+		for (size_t i = sizeof(*raw) / WIDE_BYTES; i < inode_size / WIDE_BYTES; i++)
+			differ |= own[i] ^ other[i];
+		if (!wide_any(&differ))
+			return true;
+	}
+	if (!fast_accept_body(raw, inode_size, &(struct vital_xattrs){ 0 }))
+		return false;
+	*model = raw;
+	return true;
 }
 
 #endif
