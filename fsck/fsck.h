@@ -45,6 +45,12 @@ errcode_t show_event(void *context, enum fsck_event event);
 void take_census(struct fsck *fsck);
 void show_summary(struct fsck *fsck, int status);
 
+/* Under e2fsck's names. The UUID is given after the target is closed; that yields a status to add.
+ */
+void show_stock_summary(struct fsck *fsck);
+bool stock_wants_uuid(const struct fsck *fsck);
+int stock_give_uuid(struct cli *cli, const struct fsck_request *checked, bool is_block);
+
 /* A list of things that each concern one inode, or none. */
 struct file_list {
 	size_t count;

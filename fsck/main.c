@@ -163,6 +163,8 @@ int run_fsck(struct cli *cli, const struct settings *settings, FILE *table)
 	};
 	errcode_t err = job_fsck(&fsck.job);
 	int status = err ? FSCK_FAILED : status_of(&fsck);
+	bool wants_uuid = !err && stock_wants_uuid(&fsck);
+	bool is_block = wants_uuid && device_info(fsck.job.target.disk)->is_block;
 	bool explained;
 
 	cli_report_journal_undo(cli, fsck.job.target.disk);
@@ -187,6 +189,8 @@ int run_fsck(struct cli *cli, const struct settings *settings, FILE *table)
 		status = fsck.job.super.view.kind == VIEW_COVERED ? FSCK_FAILED : FSCK_DAMAGED;
 	else if (err)
 		status = report_failure(&fsck, err);
+	else if (wants_uuid)
+		status |= stock_give_uuid(cli, &settings->request, is_block);
 	job_fsck_release(&fsck.job);
 	logs_close(cli);
 	return status;
@@ -206,6 +210,8 @@ int main(int argc, char **argv)
 	if (settings_check(&settings, cli.device) || meter_start(&meter, &cli, &settings)) {
 		cli.status = cli_usage_error(&cli, "%s", error_text(E2C_INVALID));
 	} else {
+		if (!settings.request.preen && !cli.json)
+			stock_print_banner(cli.stock);
 		settings.request.now = present_time();
 		cli.runtime.strict_names = settings.check_encoding;
 		cli.runtime.has_read_ahead = settings.has_read_ahead;

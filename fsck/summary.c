@@ -186,6 +186,8 @@ static void say_closing_line(struct fsck *fsck)
 
 void show_summary(struct fsck *fsck, int status)
 {
+	bool stock =
+		fsck->cli->stock && !online_applies(fsck) && !fsck->settings->request.journal_only;
 	struct usage usage = measure(fsck);
 
 	if (!fsck->census.taken)
@@ -204,7 +206,11 @@ void show_summary(struct fsck *fsck, int status)
 	}
 	if (fsck->settings->verbose && fsck->census.complete)
 		say_statistics(fsck);
-	say_closing_line(fsck);
+	/* e2fsck's lines tell neither of losses nor of a check that was left unfinished. */
+	if (!stock || status)
+		say_closing_line(fsck);
+	if (stock)
+		show_stock_summary(fsck);
 	if (fsck->settings->request.online)
 		online_say_pause(fsck);
 	if (fsck->settings->timing)

@@ -1,8 +1,10 @@
 /* tune2csum: adds checksums to a file system or takes them off, with all that goes with them. */
 #include <time.h>
 
+#include "cli/listing.h"
 #include "cli/target.h"
 #include "convert/extents.h"
+#include "e2label.h"
 #include "io/file.h"
 #include "mounted.h"
 #include "next_boot.h"
@@ -83,7 +85,7 @@ static errcode_t list(void *context, const struct volume *vol)
 {
 	const struct invocation *call = context;
 
-	return show_superblock(call->cli, vol);
+	return listing_show_super(call->cli, vol);
 }
 
 static struct cli_failure explain(errcode_t err, enum cli_written written,
@@ -197,9 +199,11 @@ static int tune(struct cli *cli, struct settings *settings)
 int main(int argc, char **argv)
 {
 	struct settings settings = { 0 };
+	bool e2label = stock_is(stock_name_find(tune_program.name, argv[0]), STOCK_E2LABEL);
 	struct cli cli;
 
-	if (cli_start(&cli, &tune_program, argc, argv, &settings))
+	if (e2label ? e2label_start(&cli, argc, argv, &settings)
+		    : cli_start(&cli, &tune_program, argc, argv, &settings))
 		cli.status = tune(&cli, &settings);
 	return cli_finish(&cli);
 }

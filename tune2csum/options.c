@@ -6,9 +6,9 @@
 #include <uuid/uuid.h>
 
 #include "cli/numbers.h"
+#include "cli/owners.h"
 #include "disk/fields.h"
 #include "hidden.h"
-#include "owners.h"
 
 #define MOUNT_COUNT_MAX 16000
 #define DAY_SECONDS (24 * 60 * 60)

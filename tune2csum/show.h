@@ -6,8 +6,6 @@
 #include "convert/convert.h"
 #include "job/system_files.h"
 
-/* With the field names of tune2fs -l. */
-errcode_t show_superblock(struct cli *cli, const struct volume *vol);
 /* What a dry run would do, or what was done. */
 void show_report(struct cli *cli, const struct convert_report *report, bool dry_run);
 /* What the next boot would do. Unless `counted`, its amounts are rough or missing. */

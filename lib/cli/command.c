@@ -110,6 +110,19 @@ static const char *fit_start(const struct cli *cli, const char *start)
 	return cli->mounted && checks && !starts_with(start, ONLINE) ? ONLINE : start;
 }
 
+static void print_start(FILE *out, const struct cli *cli, const char *start)
+{
+	size_t length = strcspn(start, " ");
+	char *program = strndup(start, length);
+	char *path = program ? stock_path_for(cli->stock, program) : NULL;
+
+	if (path)
+		escape_print_shell_word(out, path);
+	(void)fputs(path ? start + length : start, out);
+	free(path);
+	free(program);
+}
+
 static bool print_command(FILE *out, const struct cli *cli, const struct suggestion *suggestion)
 {
 	const char *start = fit_start(cli, suggestion->start);
@@ -123,7 +136,7 @@ static bool print_command(FILE *out, const struct cli *cli, const struct suggest
 		if (!with_offset)
 			return false;
 	}
-	(void)fputs(start, out);
+	print_start(out, cli, start);
 	for (const struct program *row = programs; row < programs + ARRAY_SIZE(programs); row++) {
 		if (starts_with(start, row->name)) {
 			print_kept(out, cli, suggestion, row);

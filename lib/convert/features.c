@@ -181,6 +181,8 @@ errcode_t convert_change_structures(struct conversion *job)
 		err = drop_indexes(job);
 	if (!err && goal_adds(job, FEAT_SPARSE_SUPER))
 		err = thin_out_backups(job);
+	/* The new places of descriptors and tables are planned by the features in this state. */
+	(void)convert_goal_identity(job, &job->fence);
 	if (err || !memcmp(&before, &job->vol->super, SUPER_SIZE))
 		return err;
 	return volume_commit_super(job->vol);

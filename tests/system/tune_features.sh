@@ -54,6 +54,8 @@ test_backups_thin_out() {
 	free=$(super_field disk.img 'Free blocks')
 	converts_despite_cuts -s 1
 	expect_equal "$(super_field disk.img 'Free blocks')" $((free + 4))
+	start_small -O ^sparse_super,^resize_inode,^64bit,^has_journal
+	converts -O sparse_super,64bit
 	make_image disk.img 3M -O ^sparse_super,^resize_inode,meta_bg
 	expect_refusal disk.img meta_bg tune2csum -s 1 disk.img
 }
