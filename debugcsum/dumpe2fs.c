@@ -355,9 +355,10 @@ static void print_group(const struct dump *dump, uint32_t group)
 /* The groups are listed even if their bitmaps cannot be had. */
 static errcode_t show_groups(struct dump *dump)
 {
-	struct walk walk =
-		walk_of(dump->session, KIND_BIT(KIND_DESC) | KIND_BIT(KIND_BLOCK_BITMAP) | KIND_BIT(KIND_INODE_BITMAP),
-			heed_object);
+	struct walk walk = walk_of(dump->session,
+				   KIND_BIT(KIND_DESC) | KIND_BIT(KIND_BLOCK_BITMAP) |
+					   KIND_BIT(KIND_INODE_BITMAP),
+				   heed_object);
 	struct error_detail first;
 
 	error_save(&first, space_load(&dump->space, dump->session->vol));
