@@ -63,7 +63,8 @@ test_flex_bg_with_every_other_change() {
 }
 
 test_other_layouts() {
-	local options ONLY_CONTENTS=1 # debugfs shows the times of larger inodes in another form
+	local options
+	export ONLY_CONTENTS=1 # debugfs shows the times of larger inodes in another form
 	for options in '-O meta_bg,^resize_inode -g 256' '-O sparse_super2,metadata_csum,quota -g 1024' \
 		'-O bigalloc -C 4096 -g 256' '-O bigalloc,^flex_bg -C 4096 -g 256' '-t ext2 -O none -g 512' \
 		'-b 65536 -O ^has_journal'; do
