@@ -2,16 +2,22 @@
  * Moves the blocks of files out of the clusters that are to be vacated. It works copy-on-write, so
  * after a cut each pointer leads to the old block or to a whole copy of it.
  */
-#include "convert/steps.h"
+#include "convert/windows.h"
 #include "fs/cow.h"
+
+/* What one worker of the scan has seen. */
+struct sighting {
+	bool in_the_way;       /* the inode in hand owns a block to vacate */
+	uint64_t tree;	       /* its extent blocks */
+	uint64_t largest_tree; /* of those that must move */
+};
 
 struct evacuation {
 	struct conversion *job;
 	const struct bitset *to_vacate;
-	bool in_the_way[THREADS_MAX]; /* the inode that this worker scans owns a block to vacate */
-	struct bitset inos;	      /* those to move, by inode number less one */
+	struct sighting sightings[THREADS_MAX];
+	struct bitset inos; /* those to move, by inode number less one */
 	struct cow cow;
-	struct map shared; /* attribute blocks with several users */
 	struct mapping old, fresh;
 	uint8_t *buffer;
 	uint64_t spare;
@@ -30,8 +36,9 @@ static errcode_t note_tree_block(void *context, uint32_t worker, struct tree_blo
 {
 	struct evacuation *work = context;
 
+	work->sightings[worker].tree += node->extents;
 	if (clusters_in_the_way(work, node->block, 1))
-		work->in_the_way[worker] = true;
+		work->sightings[worker].in_the_way = true;
 	return 0;
 }
 
@@ -40,7 +47,7 @@ static errcode_t note_run(void *context, uint32_t worker, const struct run *run)
 	struct evacuation *work = context;
 
 	if (clusters_in_the_way(work, run->physical, run->count))
-		work->in_the_way[worker] = true;
+		work->sightings[worker].in_the_way = true;
 	return 0;
 }
 
@@ -49,7 +56,8 @@ static uint64_t xattrs_in_the_way(const struct evacuation *work, const struct in
 {
 	uint64_t block = inode_xattr_block(&work->job->vol->super, inode->raw);
 
-	return block && clusters_in_the_way(work, block, 1) && !map_find(&work->shared, block)
+	return block && clusters_in_the_way(work, block, 1) &&
+			       !vec_search(&work->job->needs.shared_xattrs, &block, compare_u64)
 		       ? block
 		       : 0;
 }
@@ -57,10 +65,12 @@ static uint64_t xattrs_in_the_way(const struct evacuation *work, const struct in
 static errcode_t note_inode(void *context, uint32_t worker, struct scan_inode *seen)
 {
 	struct evacuation *work = context;
+	struct sighting *sighting = &work->sightings[worker], last = *sighting;
 
-	if (!work->in_the_way[worker] && !xattrs_in_the_way(work, &seen->inode))
+	*sighting = (struct sighting){ .largest_tree = last.largest_tree };
+	if (!last.in_the_way && !xattrs_in_the_way(work, &seen->inode))
 		return 0;
-	work->in_the_way[worker] = false;
+	sighting->largest_tree = MAX(last.largest_tree, last.tree);
 	if (seen->inode.ino ==
 	    INO_BAD_BLOCKS) /* with bigalloc, it can share a cluster with a table */
 		return fail(E2C_REFUSED, _("A bad block lies in the way."));
@@ -89,10 +99,9 @@ static errcode_t copy_xattrs(struct evacuation *work, uint64_t block, uint64_t *
  */
 static errcode_t copy_shared(struct evacuation *work)
 {
-	u64_vec *blocks = &work->job->needs.shared_xattrs;
+	const u64_vec *blocks = &work->job->needs.shared_xattrs;
 	errcode_t err = 0;
 
-	vec_sort(blocks, compare_u64);
 	for (size_t i = 0; !err && i < blocks->count; i++) {
 		struct block_move move;
 		uint64_t copy;
@@ -103,8 +112,6 @@ static errcode_t copy_shared(struct evacuation *work)
 		work->job->report.blocks_moved++;
 		put64(&move.from, blocks->at[i]);
 		put64(&move.to, copy);
-		if (!err)
-			err = map_put(&work->shared, blocks->at[i], copy);
 		if (!err)
 			err = vec_push(&work->job->saved_descs.moves, move);
 	}
@@ -234,11 +241,24 @@ static errcode_t move_inodes(struct evacuation *work)
 	return err ? err : commit(work);
 }
 
-errcode_t convert_evacuate(struct conversion *job, const struct bitset *to_vacate,
-			   uint64_t *lacking)
+/*
+ * A cut can leave any of the files still to be moved, with all the others' space spent. So that a
+ * rerun then finishes, the largest of their trees must fit beside the `wanted` clusters.
+ */
+static errcode_t admit_space(struct evacuation *work, uint64_t wanted)
+{
+	uint64_t largest = 0, spare = space_free_clusters(work->cow.space);
+
+	for (uint32_t worker = 0; goal_grows_inodes(work->job) && worker < THREADS_MAX; worker++)
+		largest = MAX(largest, work->sightings[worker].largest_tree);
+	work->lacking = wanted + largest - MIN(wanted + largest, spare);
+	return work->lacking ? E2C_NO_SPACE : 0;
+}
+
+errcode_t convert_evacuate(struct conversion *job, const struct windows *windows)
 {
 	struct evacuation work = { .job = job,
-				   .to_vacate = to_vacate,
+				   .to_vacate = &windows->to_vacate,
 				   .cow = cow_start(&job->check.space, &job->check.usage),
 				   .buffer = malloc(job->vol->geo.block_size) };
 	const struct scan_visitor visitor = { .context = &work,
@@ -247,16 +267,21 @@ errcode_t convert_evacuate(struct conversion *job, const struct bitset *to_vacat
 					      .inode_done = note_inode };
 	errcode_t err = work.buffer ? bitset_init(&work.inos, job->vol->geo.inodes) : ENOMEM;
 
-	if (!err)
-		err = copy_shared(&work);
+	vec_sort(&job->needs.shared_xattrs, compare_u64);
 	if (!err)
 		err = scan_volume(job->vol, SCAN_INODES, &visitor);
 	if (!err)
+		err = admit_space(&work, windows->occupied);
+	if (!err)
+		err = copy_shared(&work);
+	if (!err)
 		err = move_inodes(&work);
-	*lacking = MAX(work.lacking, 1);
+	if (!err)
+		err = admit_space(&work, 0);
+	if (err == E2C_NO_SPACE)
+		err = windows_lack(job, MAX(work.lacking, 1));
 	bitset_release(&work.inos);
 	cow_release(&work.cow);
-	map_release(&work.shared);
 	mapping_release(&work.old);
 	mapping_release(&work.fresh);
 	free(work.buffer);

@@ -19,14 +19,16 @@ static bool is_in_the_way(const struct windows *windows, uint64_t block)
 }
 
 /* Finds new blocks for the resize inode and for MMP, which move later. The old ones stay in use. */
-static errcode_t move_lone_blocks(struct conversion *job, const struct windows *windows)
+static errcode_t move_lone_blocks(struct conversion *job, struct windows *windows)
 {
 	const struct volume *vol = job->vol;
 	uint64_t top = windows->resize_top;
 	errcode_t err = 0;
 
-	if (top && is_in_the_way(windows, top))
+	if (top && is_in_the_way(windows, top)) {
 		err = space_allocate_block(&job->check.space, 0, &top);
+		windows->occupied -= !err && windows->occupied;
+	}
 	if (fence_reshapes(&job->fence) || top != windows->resize_top)
 		put32(&job->fence.resize_top, (uint32_t)top);
 	if (!err && volume_has(vol, FEAT_MMP) &&
@@ -101,16 +103,16 @@ static errcode_t allocate_saved_descs(struct conversion *job, const struct windo
 	return err;
 }
 
-static errcode_t clear_the_way(struct conversion *job, const struct windows *windows)
+static errcode_t clear_the_way(struct conversion *job, struct windows *windows)
 {
 	errcode_t err = move_lone_blocks(job, windows);
-	uint64_t lacking = 1;
 
+	if (err == E2C_NO_SPACE)
+		return windows_lack(job, MAX(windows->occupied, 1));
 	if (!err && windows->occupied)
-		err = convert_evacuate(job, &windows->to_vacate, &lacking);
-	if (err)
-		return err == E2C_NO_SPACE ? windows_lack(job, lacking) : err;
-	err = journal_backup_refresh(job->vol);
+		err = convert_evacuate(job, windows);
+	if (!err)
+		err = journal_backup_refresh(job->vol);
 	if (!err && windows->moves.count)
 		err = move_parts(job, windows);
 	return err ? err : allocate_saved_descs(job, windows);

@@ -146,14 +146,6 @@ errcode_t convert_disable_checksums(struct conversion *job);
 /* reshape.c: clears the way for a change of size, and allocates the saved descriptors. */
 errcode_t convert_prepare_reshape(struct conversion *job);
 
-/* evacuate.c */
-
-/* Moves every block of a file out of these clusters. With E2C_NO_SPACE, sets `lacking`. */
-errcode_t convert_evacuate(struct conversion *job, const struct bitset *to_vacate,
-			   uint64_t *lacking);
-/* Takes them again, and the layout, after a move has freed some. */
-errcode_t convert_keep_vacated(struct conversion *job, const struct bitset *to_vacate);
-
 /* grow.c: does the rounds that `state` has left. `vol` is fenced, and `next` has the new size. */
 errcode_t grow_inodes(struct volume *vol, struct volume *next, struct fence_state *state);
 

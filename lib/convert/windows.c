@@ -340,9 +340,7 @@ errcode_t windows_plan(struct conversion *job, struct windows *windows)
 	bitset_release(&planner.fixed);
 	if ((err == E2C_REFUSED || err == E2C_NO_SPACE) && windows_growth(job) > spare)
 		return windows_lack(job, windows_growth(job) - spare);
-	spare = space_free_clusters(planner.space);
-	return !err && windows->occupied > spare ? windows_lack(job, windows->occupied - spare)
-						 : err;
+	return err;
 }
 
 void windows_release(struct windows *windows)

@@ -31,4 +31,11 @@ uint64_t windows_growth(const struct conversion *job);
 /* Refuses the job, which lacks at least so many clusters. */
 errcode_t windows_lack(const struct conversion *job, uint64_t clusters);
 
+/* evacuate.c */
+
+/* Moves every block of a file out of the clusters to vacate. */
+errcode_t convert_evacuate(struct conversion *job, const struct windows *windows);
+/* Takes those again, and the layout, after a move has freed some. */
+errcode_t convert_keep_vacated(struct conversion *job, const struct bitset *to_vacate);
+
 #endif
