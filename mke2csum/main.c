@@ -96,7 +96,10 @@ static void summarise(const struct format_job *job)
 
 	if (job->options.search || job->options.request.bad_blocks.count)
 		bad_blocks_show(call->cli, &job->plan.bad_blocks);
-	print_summary(call->cli, call->settings, &job->plan);
+	if (job->options.supers_only)
+		print_rescue(call->cli, job);
+	else
+		print_summary(call->cli, call->settings, &job->plan);
 }
 
 static int make(struct cli *cli, const struct settings *settings)
@@ -107,8 +110,13 @@ static int make(struct cli *cli, const struct settings *settings)
 	struct format_job job = { cli->device, &cli->runtime, settings->job, &callbacks, &call };
 	struct cli_failure failure = { .written = WRITTEN_NOTHING };
 
+	job.options.has_uuid = settings->has_uuid;
 	failure.code = job_format(&job);
-	if (job.written) {
+	if (job.written && job.options.supers_only) {
+		failure.written = WRITTEN_SOME;
+		failure.advice = _("Those were only superblocks and descriptors.");
+		failure.next.again = true;
+	} else if (job.written) {
 		failure.written = WRITTEN_SOME;
 		failure.advice =
 			job.begun

@@ -116,7 +116,7 @@ static const struct cli_option extended_options[] = {
 	{ .name = "test_fs",
 	  .help = N_("mark it as fit for experimental kernel code"),
 	  SET(job.request.test_fs) },
-	{ .name = "revision", .value = "1", .take = take_revision },
+	{ .name = "revision", .value = "0|1", .help = N_("the same as -r"), .take = take_revision },
 	{ 0 }
 };
 
@@ -184,7 +184,10 @@ const struct cli_option mkfs_options[] = {
 	{ 'O', .value = "FEATURES", .help = N_("features to add, or after ^ to leave out"),
 	  .take = take_features },
 	{ 'q', .help = N_("print only warnings and errors"), SET(quiet) },
-	{ 'r', .value = "1", .help = N_("revision of the format"), .take = take_revision },
+	{ 'r', .value = "0|1", .help = N_("revision of the format; 0 has no features"),
+	  .take = take_revision },
+	{ 'S', .help = N_("write only superblocks and descriptors, to rescue a file system"),
+	  SET(job.supers_only) },
 	{ 't', .value = "ext2|ext3|ext4", .help = N_("file system type (default ext4)"),
 	  SET(job.request.type) },
 	{ 'T', .value = "floppy|small|default|big|huge|news|largefile|largefile4",
@@ -194,6 +197,9 @@ const struct cli_option mkfs_options[] = {
 	{ 'v', .help = N_("show the whole layout"), SET(verbose) },
 	{ 'z', .value = "FILE", .help = N_("keep the old contents in this file, for e2undo"),
 	  SET(job.device.undo_file), .keep = KEEP_UNDO },
+	{ .name = "accept-losses",
+	  .help = N_("with -S, go on although the check will not save every file"),
+	  SET(job.accept_losses) },
 	{ .name = "owner",
 	  .value = "UID:GID",
 	  .help = N_("give every file this owner"),
@@ -201,6 +207,5 @@ const struct cli_option mkfs_options[] = {
 	{ 'K', TUNE(discard, take_off) },
 	{ 'o', .value = "linux", .take = take_creator },
 	{ 'R', .value = "LIST", .list = extended_options, .take = take_extended },
-	{ 'S', LACKING(N_("fsck2csum finds backup superblocks by itself.")) },
 	{ 0 }
 };

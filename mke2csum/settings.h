@@ -24,6 +24,8 @@ errcode_t confirm_journal(struct cli *cli, struct device *dev);
 
 void warn_of_choices(struct cli *cli, const struct settings *settings,
 		     const struct format_plan *plan);
+/* In place of the summary, for -S. */
+void print_rescue(struct cli *cli, const struct format_job *job);
 void print_summary(struct cli *cli, const struct settings *settings,
 		   const struct format_plan *plan);
 void print_stock_summary(const struct settings *settings, const struct format_plan *plan,

@@ -324,14 +324,20 @@ errcode_t take_extended(void *field, const char *value)
 
 errcode_t take_revision(void *field, const char *value)
 {
-	(void)field;
-	return strcmp(value, "1") ? fail(E2C_INVALID, _("Only revision 1 is supported.")) : 0;
+	struct settings *settings = field;
+	uint64_t revision = 1;
+	errcode_t err = number_parse(value, 0, 1, &revision);
+
+	settings->job.request.revision_zero = !revision;
+	return err;
 }
 
 errcode_t take_creator(void *field, const char *value)
 {
 	(void)field;
 	if (strcasecmp(value, "linux") && strcmp(value, "0"))
-		return fail(E2C_INVALID, _("Only linux is supported."));
+		return fail(
+			E2C_INVALID,
+			_("Only linux is supported. For another system, Linux keeps no checksums of inodes."));
 	return 0;
 }

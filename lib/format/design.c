@@ -125,7 +125,7 @@ static errcode_t size_journal_device(struct format_design *design,
 static void set_identity(struct disk_super *super, const struct format_request *request)
 {
 	put16(&super->s_magic, SUPER_MAGIC);
-	put32(&super->s_rev_level, 1);
+	put32(&super->s_rev_level, !request->revision_zero);
 	put32(&super->s_first_ino, INO_FIRST);
 	put16(&super->s_state, STATE_CLEAN);
 	memcpy(super->s_uuid, request->uuid, UUID_SIZE);

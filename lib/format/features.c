@@ -89,11 +89,32 @@ static errcode_t refuse_impossible(const struct format_design *design,
 	return 0;
 }
 
+/* It has neither feature flags nor a size of inodes, so the defaults of both are dropped. */
+static errcode_t design_revision_zero(struct format_design *design,
+				      const struct format_request *request)
+{
+	const struct knob *inode_size = &request->tuning.inode_size;
+	struct disk_super *super = &design->super;
+
+	memset(super->s_features, 0, sizeof(super->s_features));
+	feature_edits_apply(&request->features, super);
+	add_implied(design, request);
+	if (!all_zero(super->s_features, sizeof(super->s_features)) ||
+	    (inode_size->given && inode_size->value != INODE_BASE_SIZE))
+		return fail(
+			E2C_INVALID,
+			_("A file system of revision 0 has no features, and inodes of 128 bytes."));
+	design->tuning.inode_size.value = INODE_BASE_SIZE;
+	return refuse_impossible(design, request);
+}
+
 errcode_t format_design_features(struct format_design *design, const struct format_request *request)
 {
 	struct disk_super *super = &design->super;
 	errcode_t err;
 
+	if (request->revision_zero)
+		return design_revision_zero(design, request);
 	if (has_feature(super, FEAT_JOURNAL_DEV)) {
 		memset(super->s_features, 0, sizeof(super->s_features));
 		feature_set(super, FEAT_JOURNAL_DEV, true);

@@ -58,7 +58,7 @@ struct format_request {
 	uint64_t orphan_bytes;
 	struct knob quota_types; /* a bit for each; by default user and group */
 	uint32_t mmp_interval;
-	bool test_fs, prezeroed;
+	bool test_fs, prezeroed, revision_zero;
 
 	u64_vec bad_blocks; /* borrowed */
 

@@ -53,9 +53,11 @@ static errcode_t open_device(struct format_job *job)
 	if (options->android_sparse && options->device.undo_file)
 		return fail(E2C_INVALID, _("An Android sparse image cannot have an undo file."));
 	options->device.write = !options->dry_run;
-	options->device.create = options->has_size;
+	options->device.create = options->has_size && !options->supers_only;
 	options->device.cross_partitions = options->has_size && options->force;
 	err = device_open(job->name, &options->device, &job->dev);
+	if (err && options->supers_only)
+		return err;
 	if (err == ENOENT && !options->has_size)
 		return fail(err, _("%s does not exist. To make an image, give its size too."),
 			    job->name);
@@ -150,6 +152,19 @@ static errcode_t check_room(const struct format_job *job)
 	return 0;
 }
 
+/* A large file or a large size turns a feature on by itself. */
+static errcode_t check_revision(const struct disk_super *super)
+{
+	char spare[FEATURE_NAME_MAX];
+
+	for (enum feature feature = 0; feature < FEATURE_BITS; feature++)
+		if (!get32(super->s_rev_level) && has_feature(super, feature))
+			return fail(E2C_INVALID,
+				    _("This needs the feature %s, which revision 0 cannot have."),
+				    feature_name(feature, spare));
+	return 0;
+}
+
 static errcode_t admit_search(const struct format_options *options)
 {
 	if (options->search && (options->request.fit || options->android_sparse))
@@ -229,6 +244,8 @@ errcode_t job_format(struct format_job *job)
 	struct error_detail outcome;
 
 	if (!err)
+		err = job_supers_admit(&job->options);
+	if (!err)
 		err = open_device(job);
 	if (job->options.logical_sector)
 		job->options.request.topology.logical_sector = job->options.logical_sector;
@@ -238,11 +255,15 @@ errcode_t job_format(struct format_job *job)
 		err = read_source(job);
 	if (!err)
 		err = format_plan(&job->plan, &job->options.request, &job->tree);
+	if (!err)
+		err = check_revision(&job->plan.vol.super);
 	if (!err && job->dev)
 		err = check_room(job);
 	if (!err)
 		job->callbacks->planned(job);
-	if (!err && !job->options.dry_run)
+	if (!err && job->options.supers_only)
+		err = job_supers_write(job);
+	else if (!err && !job->options.dry_run)
 		err = confirm_and_write(job);
 	job->written = job->dev && device_was_written(job->dev);
 	error_save(&outcome, err);

@@ -3,6 +3,7 @@
 #define JOB_FORMAT_H
 
 #include "format/format.h"
+#include "format/survivors.h"
 #include "io/open.h"
 #include "io/surface.h"
 
@@ -19,6 +20,7 @@ struct format_options {
 	enum surface_depth search;    /* for bad blocks */
 	bool has_size;		      /* otherwise all the room on the device is taken */
 	bool force, dry_run, android_sparse;
+	bool supers_only, accept_losses, has_uuid; /* -S, and what only that heeds */
 };
 
 /* Start one zeroed but for its first members. The callbacks read the rest. */
@@ -34,9 +36,11 @@ struct format_job {
 	struct stat image; /* as it was before the job */
 	struct tree tree;
 	struct format_plan plan;
-	u64_vec bad_blocks; /* the request's, and those that the search found */
-	bool begun;	    /* to replace what the device held, which a search leaves as it was */
-	bool written;	    /* stays valid after the job */
+	struct survivors survivors; /* with -S */
+	uint64_t files_harmed;	    /* likewise: the names that the check will list */
+	u64_vec bad_blocks;	    /* the request's, and those that the search found */
+	bool begun;   /* to replace what the device held, which a search leaves as it was */
+	bool written; /* stays valid after the job */
 };
 
 /* Called in this order, each at most once. None may be NULL. */
@@ -53,5 +57,9 @@ struct format_callbacks {
 };
 
 errcode_t job_format(struct format_job *job);
+
+/* Its steps for -S, in format_supers.c: before the device is opened, and after the plan is made. */
+errcode_t job_supers_admit(const struct format_options *options);
+errcode_t job_supers_write(struct format_job *job);
 
 #endif

@@ -177,7 +177,8 @@ test_impossible_requests_are_refused() {
 		1025.blocks -O journal_dev -b 4096 4M
 		1026.blocks -O journal_dev -b 1024 1025k
 		hold.files -O journal_dev -d . 8M
-		revision -r 0 8M
+		revision.0 -r 0 -O extent 8M
+		revision.0 -r 0 -I 256 8M
 	END
 }
 

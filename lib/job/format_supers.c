@@ -1,0 +1,187 @@
+/*
+ * mke2csum -S: new superblocks and descriptors for a file system that has lost all of its own.
+ * Wrong options would have the next check destroy the files. So they are written to an overlay
+ * first, and that check is run there. The order on the disk, with a flush after each step:
+ * 1. The primary descriptors.
+ * 2. The backups.
+ * 3. The primary superblock.
+ *
+ * A cut leaves no superblock, and the same command starts over; or a backup that a check can use.
+ */
+#include <inttypes.h>
+
+#include "fs/system/mmp.h"
+#include "io/overlay.h"
+#include "job/format.h"
+#include "job/fsck.h"
+
+errcode_t job_supers_admit(const struct format_options *options)
+{
+	if (!options->supers_only)
+		return options->accept_losses ? fail(E2C_INVALID, _("--accept-losses needs -S."))
+					      : 0;
+	if (options->source || options->layers.count || options->search || options->request.fit ||
+	    options->android_sparse)
+		return fail(
+			E2C_INVALID,
+			_("-S writes no files, so it cannot go with -c, -d, --layer, android_sparse or the size auto."));
+	if (options->journal_device)
+		return fail(
+			E2C_INVALID,
+			_("-S does not attach an external journal. Give -O ^has_journal, and add the journal after the check."));
+	return 0;
+}
+
+static errcode_t admit_plan(const struct format_job *job)
+{
+	const struct disk_super *super = &job->plan.design.super;
+
+	if (has_feature(super, FEAT_JOURNAL_DEV))
+		return fail(E2C_INVALID, _("-S is not for an external journal."));
+	if (has_feature(super, FEAT_MMP))
+		return fail(
+			E2C_INVALID,
+			_("-S cannot tell where the MMP block was. Leave mmp out, and turn it on after the check."));
+	if (job->plan.request.size > job->dev->size)
+		return fail(E2C_TRUNCATED, _("%s is shorter than that size."), job->name);
+	return 0;
+}
+
+/* A real superblock knows more than any options. */
+static errcode_t refuse_if_needless(const struct format_job *job, struct device *dev)
+{
+	struct volume vol = { 0 };
+	struct backup backup;
+	errcode_t err =
+		volume_open(&vol, dev, job->runtime, BACKUP_OPEN_FLAGS & ~OPEN_BAD_CHECKSUM);
+
+	volume_release(&vol);
+	if (!err)
+		return fail_next(
+			E2C_REFUSED, "fsck2csum -fn",
+			_("It has a superblock, which -S would replace. Check it first; -F insists."));
+	err = backup_find(dev, job->runtime, &(struct backup_search){ 0 }, &backup);
+	if (!err && backup.confirmed)
+		return fail_next(
+			E2C_REFUSED, "fsck2csum -fn",
+			_("A backup superblock survives at block %" PRIu64
+			  ", which -S would replace. A check can start from it; -F insists."),
+			backup.block);
+	return err == E2C_NOT_FOUND ? 0 : err;
+}
+
+static errcode_t write_supers(struct volume *vol)
+{
+	errcode_t err = volume_write_descs(vol);
+
+	if (!err)
+		err = device_flush(vol->dev);
+	if (!err)
+		err = volume_write_backups(vol);
+	if (!err)
+		err = device_flush(vol->dev);
+	return err ? err : volume_commit_super(vol);
+}
+
+static errcode_t stay_silent(void *context, enum fsck_event event)
+{
+	(void)context;
+	(void)event;
+	return 0;
+}
+
+/* A repair that turns a feature on has met it in the files. e2fsck might clear those instead. */
+static errcode_t compare_features(const struct disk_super *given, const struct disk_super *repaired)
+{
+	char spare[FEATURE_NAME_MAX];
+
+	for (enum feature feature = 0; feature < FEATURE_BITS; feature++)
+		if (has_feature(repaired, feature) && !has_feature(given, feature) &&
+		    feature != FEAT_LARGE_FILE && feature != FEAT_ORPHAN_PRESENT)
+			return fail(E2C_REFUSED,
+				    _("The files on the disk use the feature %s. Add it with -O."),
+				    feature_name(feature, spare));
+	return 0;
+}
+
+static errcode_t judge_preview(struct format_job *job, const struct fsck_job *check,
+			       const struct volume *vol)
+{
+	const struct losses *losses = &check->losses;
+	errcode_t err = compare_features(&vol->super, &check->target.vol.super);
+
+	job->files_harmed = losses->list.count - losses->counts[FATE_RECOVERED];
+	if (err || job->options.accept_losses)
+		return err;
+	if (check->preview_failure.code || check->outcome.verdict > VERDICT_REPAIRED)
+		return fail(
+			E2C_REFUSED,
+			_("With these options, the check afterwards could not repair it: %s If they are those of the format, --accept-losses goes on."),
+			check->preview_failure.code ? check->preview_failure.text
+						    : check->outcome.obstacle.text);
+	if (job->files_harmed || losses->uncounted)
+		return fail(
+			E2C_REFUSED,
+			_("With these options, the check afterwards would remove, move or change files (at least %" PRIu64
+			  "). Either they or the size differ from the format's, or more is damaged than the superblocks. In that case make a copy, and give --accept-losses."),
+			MAX(job->files_harmed, 1));
+	return 0;
+}
+
+static errcode_t preview_check(struct format_job *job, const struct volume *vol)
+{
+	const struct fsck_request request = { .no = true,
+					      .force = true,
+					      .now = job->plan.request.now };
+	struct fsck_job check = { { job->name, job->runtime, vol->dev }, &request, stay_silent };
+	errcode_t err = job_fsck(&check);
+
+	if (!err)
+		err = judge_preview(job, &check, vol);
+	err = target_close(&check.target, err);
+	job_fsck_release(&check);
+	return err;
+}
+
+static errcode_t rehearse(struct format_job *job, struct device *overlay)
+{
+	struct volume vol = { 0 };
+	errcode_t err = job->options.force ? 0 : refuse_if_needless(job, overlay);
+
+	device_set_geometry(overlay, job->plan.vol.geo.block_size, job->plan.request.size);
+	if (!err)
+		err = volume_clone(&vol, &job->plan.vol, overlay);
+	if (!err)
+		err = survivors_adopt(&vol, job->options.has_uuid, &job->survivors);
+	if (!err)
+		err = write_supers(&vol);
+	if (!err)
+		err = preview_check(job, &vol);
+	if (!err) {
+		memcpy(job->plan.request.uuid, vol.super.s_uuid, UUID_SIZE);
+		volume_adopt(&job->plan.vol, &vol);
+	}
+	volume_release(&vol);
+	return err;
+}
+
+errcode_t job_supers_write(struct format_job *job)
+{
+	struct device *overlay = job->dev;
+	errcode_t err = admit_plan(job);
+
+	if (!err)
+		err = overlay_push(&overlay);
+	if (err)
+		return err;
+	overlay->fills_unreadable = true;
+	err = rehearse(job, overlay);
+	if (!err && !job->options.dry_run && !job->options.force)
+		err = job->callbacks->confirm(job);
+	if (!err && !job->options.dry_run)
+		err = mmp_check_vacant(job->dev, &(struct mmp_options){ job->runtime });
+	if (!err && !job->options.dry_run)
+		err = overlay_commit(overlay);
+	overlay_pop(&overlay);
+	return err;
+}
