@@ -1,16 +1,19 @@
 /*
  * Replaying the log, in two passes. The first finds the last transaction that may be applied, and
- * the revoked blocks. The second copies the blocks of those transactions to their locations.
+ * the revoked blocks. Then last_copies.c writes most blocks once and for all. The second pass
+ * verifies the other copies of those transactions, and writes them in the log's order unless their
+ * block is done.
  *
  * A crash leaves the last transaction unfinished, and dropping that loses nothing that was synced.
  * Damage looks much the same, but drops transactions that were committed. Either way the replay
  * stops there, since later transactions build on that one. The heuristics of the first pass decide
  * only whether to report it and ask for a full check. The one exception is is_too_old().
  *
- * The second pass never writes to the journal, so after a power cut both can be run again.
+ * Nothing here writes to the journal, so after a power cut all of it can be run again.
  */
 #include "base/map.h"
 #include "journal/internal.h"
+#include "journal/last_copies.h"
 
 struct log_scan {
 	const struct journal *journal;
@@ -19,6 +22,7 @@ struct log_scan {
 	uint32_t transactions;
 	struct map revoked; /* from a block to the last transaction that revoked it */
 	u64_vec pending;    /* revoked by the transaction in hand */
+	struct last_copies last;
 	uint64_t last_time;
 	uint64_t blocks; /* of the file system, at the largest that the log makes it */
 
@@ -84,8 +88,10 @@ static errcode_t scan_data(struct log_scan *scan, const struct journal_record *r
 {
 	const struct journal *journal = scan->journal;
 	const struct volume *vol = journal->vol;
-	errcode_t err = 0;
+	errcode_t err = last_copies_add(&scan->last, journal, record);
 
+	if (err)
+		return err;
 	if (holds_super(vol, record->target)) {
 		uint64_t offset = record->object.offset + SUPER_OFFSET % vol->geo.block_size;
 		struct disk_super super;
@@ -284,7 +290,7 @@ static bool prepare_super(const struct volume *vol, struct disk_super *super)
 }
 
 /* False for a target outside the file system, or inside the journal that is being read. */
-static bool prepare_block(const struct copier *copier, uint64_t target)
+static bool is_valid_target(const struct copier *copier, uint64_t target)
 {
 	const struct volume *vol = copier->scan->journal->vol;
 	uint64_t end = MIN(copier->scan->blocks, vol->dev->size >> vol->geo.block_bits);
@@ -294,10 +300,32 @@ static bool prepare_block(const struct copier *copier, uint64_t target)
 	if (target >= end)
 		return false;
 	after = vec_find_by_key(own, target + 1);
-	if (after && target - own->at[after - 1].physical < own->at[after - 1].count)
-		return false;
-	return !holds_super(vol, target) ||
-	       prepare_super(vol, (void *)(copier->block + SUPER_OFFSET % vol->geo.block_size));
+	return !after || target - own->at[after - 1].physical >= own->at[after - 1].count;
+}
+
+static bool prepare_block(const struct copier *copier, uint64_t target)
+{
+	const struct volume *vol = copier->scan->journal->vol;
+
+	return is_valid_target(copier, target) &&
+	       (!holds_super(vol, target) ||
+		prepare_super(vol, (void *)(copier->block + SUPER_OFFSET % vol->geo.block_size)));
+}
+
+/* A revoke covers its own transaction and those before it. The numbers wrap. */
+static bool is_revoked(const struct log_scan *scan, uint64_t target, uint32_t sequence)
+{
+	const uint64_t *revoker = map_find(&scan->revoked, target);
+
+	return revoker && sequence - (uint32_t)*revoker - 1 >= UINT32_MAX / 2;
+}
+
+static bool is_plain_copy(const void *context, uint64_t target, uint32_t sequence)
+{
+	const struct copier *copier = context;
+
+	return !is_revoked(copier->scan, target, sequence) && is_valid_target(copier, target) &&
+	       !holds_super(copier->scan->journal->vol, target);
 }
 
 /*
@@ -307,12 +335,16 @@ static bool prepare_block(const struct copier *copier, uint64_t target)
 static errcode_t copy_data(struct copier *copier, const struct journal_record *record,
 			   struct replay_event event)
 {
-	const uint64_t *revoker = map_find(&copier->scan->revoked, record->target);
+	const struct last_copies *last = &copier->scan->last;
 	bool bad = is_bad(copier->scan->journal, record);
 
-	/* A revoke covers its own transaction and those before it. The numbers wrap. */
-	if (revoker && record->sequence - (uint32_t)*revoker - 1 >= UINT32_MAX / 2)
+	if (is_revoked(copier->scan, record->target, record->sequence))
 		return 0;
+	if (bitset_test(&last->written, record->position) ||
+	    (!bad && last_copies_wrote(last, record->target))) {
+		copier->scan->report->blocks++;
+		return 0;
+	}
 	memcpy(copier->block, record->object.data, record->object.size);
 	if (record->flags & JBD2_TAG_ESCAPED)
 		put_be32((be32 *)copier->block, JBD2_MAGIC);
@@ -342,13 +374,13 @@ static errcode_t copy_record(void *context, const struct journal_record *record)
 		err = replay_report_recovered(journal, copier->scan->report, event, &record->object,
 					      &record->correction);
 	if (record->type == JOURNAL_RECORD_COMMIT)
-		runtime_progress(journal->vol->runtime, N_("Replaying the journal"),
+		runtime_progress(journal->vol->runtime, STAGE_REPLAY,
 				 record->sequence + 1 - get_be32(journal->super.s_sequence),
 				 copier->scan->transactions);
 	return err || record->type != JOURNAL_RECORD_DATA ? err : copy_data(copier, record, event);
 }
 
-static errcode_t copy_log(const struct log_scan *scan)
+static errcode_t copy_log(struct log_scan *scan)
 {
 	const struct journal *journal = scan->journal;
 	struct copier copier = { .scan = scan,
@@ -362,7 +394,10 @@ static errcode_t copy_log(const struct log_scan *scan)
 	if (!err)
 		err = vec_sort_by_key(&copier.own);
 	if (!err)
-		err = journal_walk(journal, JOURNAL_RECOVER, copy_record, &copier, NULL);
+		err = last_copies_write(&scan->last, journal, scan->head.sequence, is_plain_copy,
+					&copier);
+	if (!err)
+		err = journal_walk_except(journal, JOURNAL_RECOVER, &scan->last.written, copy_record, &copier);
 	err = batch_finish(&copier.batch, err);
 	vec_release(&copier.own);
 	free(copier.block);
@@ -383,5 +418,6 @@ errcode_t journal_apply(const struct journal *journal, struct replay_report *rep
 	*head = scan.head;
 	map_release(&scan.revoked);
 	vec_release(&scan.pending);
+	last_copies_release(&scan.last);
 	return err;
 }

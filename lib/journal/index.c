@@ -128,12 +128,9 @@ static errcode_t take_descriptor(struct pass *pass, const uint8_t *block, uint32
 		struct logged_copy copy = { .target = journal_tag_target(journal, tag),
 					    .order = order_of(journal, pass->sequence),
 					    .position = pass->expected,
+.sum = journal_tag_sum(journal, tag),
 					    .escaped = get_be16(tag->t_flags) & JBD2_TAG_ESCAPED };
 
-		if (journal->checksum_version == 3)
-			copy.sum = ((const struct disk_jbd2_tag3 *)tag)->t_checksum;
-		else
-			memcpy(&copy.sum, &tag->t_checksum, sizeof(tag->t_checksum));
 		pass->expected = journal_advance(journal, pass->expected, 1);
 		pass->data_left++;
 		if (copy.target < journal->vol->geo.blocks && get_be16(tag->t_flags) <= TAG_FLAGS)
@@ -362,18 +359,10 @@ errcode_t journal_index_read(const struct journal_index *index, const struct log
 			     uint8_t *data, bool *intact)
 {
 	const struct journal *journal = index->journal;
-	struct disk_jbd2_tag3 tag = { .t_checksum = copy->sum };
-	struct object object =
-		journal_object(journal, KIND_JOURNAL_DATA, copy->position,
-			       index->transactions.at[copy->transaction].sequence, data);
+	uint32_t sequence = index->transactions.at[copy->transaction].sequence;
 	errcode_t err = journal_read(journal, copy->position, 1, data);
 
-	tag.t_flags = copy->sum; /* where version 2 keeps it */
-	object.holder = (uint8_t *)&tag;
-	if (!err)
-		err = device_expect_readable(journal->dev, object.offset, object.size);
-	*intact = !err && (journal->checksum_version < 2 ||
-			   !csum_failed(csum_verify(&journal->vol->csum, &object)));
+	*intact = !err && journal_copy_is_intact(journal, copy->position, sequence, copy->sum, data);
 	if (*intact && copy->escaped)
 		put_be32((be32 *)data, JBD2_MAGIC);
 	return err == EIO ? 0 : err;

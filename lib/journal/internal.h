@@ -4,6 +4,7 @@
 
 #include "journal/replay.h"
 
+#define STAGE_REPLAY N_("Replaying the journal")
 #define JBD2_TAIL_SIZE 4U /* of descriptor and revoke blocks, with checksum version 2 or 3 */
 /* The usual fast commit area has one block for so many of the log. */
 #define JOURNAL_FAST_SHARE 64U
@@ -35,6 +36,20 @@ static inline uint64_t journal_tag_target(const struct journal *journal,
 	return high << 32 | get_be32(tag->t_blocknr);
 }
 
+/* A tag's checksum, for journal_copy_is_intact(). */
+static inline be32 journal_tag_sum(const struct journal *journal, const struct disk_jbd2_tag *tag)
+{
+	be32 sum = { 0 };
+
+	if (journal->checksum_version == 3)
+		return ((const struct disk_jbd2_tag3 *)tag)->t_checksum;
+	memcpy(&sum, &tag->t_checksum, sizeof(tag->t_checksum));
+	return sum;
+}
+
+/* Whether logged data, as it was read, is readable and has the sum of its tag, if there is one. */
+bool journal_copy_is_intact(const struct journal *journal, uint32_t position, uint32_t sequence,
+			    be32 sum, uint8_t *data);
 /* The offset of the tag after the one at `at`, or 0. */
 uint32_t journal_next_tag(const struct journal *journal, const uint8_t *descriptor, uint32_t at);
 /* Replaces `revoked` with what a revoke block lists. That is nothing if its count cannot be. */

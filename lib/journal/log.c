@@ -15,6 +15,7 @@
 struct walk {
 	const struct journal *journal;
 	uint32_t flags;
+	const struct bitset *skipped; /* may be NULL */
 	journal_visit_fn *visit;
 	void *context;
 	uint32_t position, sequence;
@@ -40,6 +41,18 @@ struct object journal_object(const struct journal *journal, enum csum_kind kind,
 			     .sequence = sequence,
 			     .narrow_tag = journal->checksum_version == 2 },
 	};
+}
+
+bool journal_copy_is_intact(const struct journal *journal, uint32_t position, uint32_t sequence,
+			    be32 sum, uint8_t *data)
+{
+	struct disk_jbd2_tag3 tag = { .t_flags = sum /* for version 2 */, .t_checksum = sum };
+	struct object object = journal_object(journal, KIND_JOURNAL_DATA, position, sequence, data);
+
+	object.holder = (uint8_t *)&tag;
+	return !device_expect_readable(journal->dev, object.offset, object.size) &&
+	       (journal->checksum_version < 2 ||
+		!csum_failed(csum_verify(&journal->vol->csum, &object)));
 }
 
 /* The block at the walk's position. If it has to be read, so are up to `ahead` blocks. */
@@ -106,6 +119,20 @@ static bool data_is_believable(void *context, const struct object *object,
 	       get_be32(*(const be32 *)object->data) != JBD2_MAGIC;
 }
 
+/* How many of the next blocks of data, at most `ahead`, are to be read. */
+static uint32_t data_wanted(const struct walk *walk, uint32_t ahead)
+{
+	uint64_t end = MIN((uint64_t)walk->position + ahead, walk->journal->end);
+
+	if (walk->journal->checksum_version == 1)
+		return ahead;
+	if (walk->flags & JOURNAL_SKIP_DATA)
+		return 0;
+	if (walk->skipped)
+		end = bitset_find(walk->skipped, walk->position, end, true);
+	return (uint32_t)(end - walk->position);
+}
+
 /* Both forms of tag keep the fields that are read here at the same offsets. */
 static errcode_t walk_data(struct walk *walk, struct disk_jbd2_tag *tag, uint32_t ahead)
 {
@@ -117,7 +144,8 @@ static errcode_t walk_data(struct walk *walk, struct disk_jbd2_tag *tag, uint32_
 	record.object.holder = (uint8_t *)tag;
 	record.flags = get_be16(tag->t_flags);
 	record.target = journal_tag_target(walk->journal, tag);
-	if (version == 1 || !(walk->flags & JOURNAL_SKIP_DATA))
+	ahead = data_wanted(walk, ahead);
+	if (ahead)
 		err = fetch(walk, ahead, &record.object.data);
 	if (err)
 		return err;
@@ -298,13 +326,14 @@ static errcode_t walk_block(struct walk *walk)
 						    : walk_commit(walk, &record);
 }
 
-errcode_t journal_walk(const struct journal *journal, uint32_t flags, journal_visit_fn *visit,
-		       void *context, struct journal_end *end)
+static errcode_t walk_log(const struct journal *journal, uint32_t flags, const struct bitset *skipped,
+journal_visit_fn *visit, void *context, struct journal_end *end)
 {
 	uint32_t start = get_be32(journal->super.s_start);
 	struct walk walk = {
 		.journal = journal,
 		.flags = flags,
+		.skipped = skipped,
 		.visit = visit,
 		.context = context,
 		.position = start ? start : journal->first,
@@ -332,4 +361,16 @@ errcode_t journal_walk(const struct journal *journal, uint32_t flags, journal_vi
 	free(walk.window);
 	free(walk.block);
 	return err == E2C_STOP ? 0 : err;
+}
+
+errcode_t journal_walk(const struct journal *journal, uint32_t flags, journal_visit_fn *visit,
+		       void *context, struct journal_end *end)
+{
+	return walk_log(journal, flags, NULL, visit, context, end);
+}
+
+errcode_t journal_walk_except(const struct journal *journal, uint32_t flags,
+			      const struct bitset *skipped, journal_visit_fn *visit, void *context)
+{
+	return walk_log(journal, flags, skipped, visit, context, NULL);
 }

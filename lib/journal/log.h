@@ -2,6 +2,7 @@
 #ifndef JOURNAL_LOG_H
 #define JOURNAL_LOG_H
 
+#include "base/bitset.h"
 #include "journal/journal.h"
 
 enum journal_record_type {
@@ -58,6 +59,9 @@ struct journal_end {
  */
 errcode_t journal_walk(const struct journal *journal, uint32_t flags, journal_visit_fn *visit,
 		       void *context, struct journal_end *end);
+/* The same, as with JOURNAL_SKIP_DATA for just the positions in `skipped`. */
+errcode_t journal_walk_except(const struct journal *journal, uint32_t flags,
+			      const struct bitset *skipped, journal_visit_fn *visit, void *context);
 /*
  * Visits the fast commit records that carry on from transaction `sequence`, the log's
  * end.sequence, up to the first that is malformed or the first tail that is not good. Only records

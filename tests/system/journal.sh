@@ -91,6 +91,21 @@ test_a_block_logged_after_its_revocation() {
 	expect_replay_as_e2fsck ocoo
 }
 
+# Journal blocks 2 to 5 hold the first copies, 8 to 11 the second, and 14 to 15 the third.
+test_the_last_good_copy_wins() {
+	local version
+	for version in 2 3; do
+		start -O metadata_csum
+		edit_image disk.img "jo -c -v $version" "$(log 0 abcd)" "$(log 0 efMh)" "$(log 0 iM)" \
+			"$(log 2 z -c)" jc
+		cp disk.img logged.img
+		expect_replay_as_e2fsck iMMh
+		damaged 14 500 eMMh "copy of block $first in transaction 3 fails"
+		damaged 11 500 iMMd 'in transaction 2 fails'
+		damaged 2 500 iMMh "copy of block $first in transaction 1 fails"
+	done
+}
+
 test_a_transaction_of_several_descriptors() {
 	local word
 	word=$(printf 'abcdefghiM%.0s' {1..8})
