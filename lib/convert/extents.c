@@ -33,6 +33,7 @@ struct extent_worker {
 struct extent_scan {
 	const struct volume *vol;
 	struct space *space;
+	struct csum_context rules; /* for the inodes of small files */
 	pthread_mutex_t lock;
 	VEC(struct large_file) large;
 	uint64_t small_files, freed;
@@ -74,7 +75,9 @@ static errcode_t refuse_hole(void *context, uint32_t worker, struct scan_inode *
 
 errcode_t extents_admit_holes(const struct volume *vol, bool *holes)
 {
-	struct scan_visitor visitor = { .context = &vol, .inode = refuse_hole };
+	struct scan_visitor visitor = { .context = &vol,
+					.ignores_blanks = true,
+					.inode = refuse_hole };
 	/* Without large_dir a hole is damage, which the check has ruled out. */
 	errcode_t err =
 		volume_has(vol, FEAT_LARGE_DIR) ? scan_volume(vol, SCAN_INODES, &visitor) : 0;
@@ -89,10 +92,10 @@ static errcode_t no_room(uint32_t ino)
 		    _("There is no free block for the extent tree of inode %" PRIu32 "."), ino);
 }
 
-static errcode_t convert_in_place(struct space *space, struct extent_worker *self,
+static errcode_t convert_in_place(const struct extent_scan *scan, struct extent_worker *self,
 				  struct scan_inode *seen)
 {
-	const struct volume *vol = space->vol;
+	const struct volume *vol = scan->vol;
 	const struct mapping *old = &self->mapping;
 	uint64_t clusters = mapping_clusters(&vol->geo, old);
 	errcode_t err;
@@ -103,9 +106,9 @@ static errcode_t convert_in_place(struct space *space, struct extent_worker *sel
 		err = mapping_recharge(vol, &seen->inode, clusters,
 				       clusters - old->tree_blocks.count, &self->changes);
 	for (size_t i = 0; !err && i < old->tree_blocks.count; i++)
-		space_free(space, old->tree_blocks.at[i], 1);
+		space_free(scan->space, old->tree_blocks.at[i], 1);
 	seen->object.dirty = true;
-	return err ? err : csum_stamp(&vol->csum, &seen->object);
+	return err ? err : csum_stamp(&scan->rules, &seen->object);
 }
 
 static errcode_t visit_block_map(void *context, uint32_t worker, struct scan_inode *seen)
@@ -114,7 +117,9 @@ static errcode_t visit_block_map(void *context, uint32_t worker, struct scan_ino
 	struct extent_worker *self = &scan->workers[worker];
 	const struct mapping *old = &self->mapping;
 	bool wanted = seen->follow && extents_are_wanted(scan->vol, &seen->inode);
-	errcode_t err = wanted ? mapping_load(scan->vol, &seen->inode, &self->mapping) : 0;
+	errcode_t err =
+		wanted ? mapping_load_ahead(scan->vol, &seen->inode, seen->ahead, &self->mapping)
+		       : 0;
 	struct large_file file = { seen->inode.ino, .freed = old->tree_blocks.count };
 
 	seen->follow = false;
@@ -125,7 +130,7 @@ static errcode_t visit_block_map(void *context, uint32_t worker, struct scan_ino
 	if (!file.taken) {
 		self->small_files++;
 		self->freed += file.freed;
-		return scan->space ? convert_in_place(scan->space, self, seen) : 0;
+		return scan->space ? convert_in_place(scan, self, seen) : 0;
 	}
 	pthread_mutex_lock(&scan->lock);
 	err = vec_push(&scan->large, file);
@@ -136,7 +141,9 @@ static errcode_t visit_block_map(void *context, uint32_t worker, struct scan_ino
 /* Leaves the large files sorted by inode number. `usage` goes with scan->space. */
 static errcode_t scan_block_maps(struct extent_scan *scan, struct quota_usage *usage)
 {
-	struct scan_visitor visitor = { .context = scan, .inode = visit_block_map };
+	struct scan_visitor visitor = { .context = scan,
+					.ignores_blanks = true,
+					.inode = visit_block_map };
 	errcode_t err = scan_volume(scan->vol, SCAN_INODES, &visitor);
 
 	for (struct extent_worker *each = scan->workers; each < scan->workers + THREADS_MAX;
@@ -209,12 +216,15 @@ static errcode_t convert_large(const struct extent_scan *scan, struct quota_usag
 	return err;
 }
 
-errcode_t extents_convert(struct space *space, struct quota_usage *usage, uint64_t *converted)
+errcode_t extents_convert(struct space *space, struct quota_usage *usage, bool checksums_follow,
+			  uint64_t *converted)
 {
 	struct volume *vol = space->vol;
-	struct extent_scan scan = { vol, space, PTHREAD_MUTEX_INITIALIZER };
+	struct extent_scan scan = { vol, space, vol->csum, PTHREAD_MUTEX_INITIALIZER };
 	errcode_t err = 0;
 
+	/* Nobody reads a checksum while the flag is off, and a right one saves a second write. */
+	scan.rules.enabled |= checksums_follow;
 	if (!volume_has(vol, FEAT_EXTENT)) {
 		super_allow_features(&vol->super);
 		feature_set(&vol->super, FEAT_EXTENT, true);

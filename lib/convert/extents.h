@@ -21,8 +21,10 @@ errcode_t extents_admit(const struct volume *vol, bool *holes);
  * Converts every inode that wants it, each in one write, and counts them in `converted`. It sets
  * the extent feature first, if need be. The file system must be sound, and `space` what is really
  * in use. The caller clears the clean flag first; afterwards it stores the space, the quota in
- * `usage` and the superblock, which has a new copy of the journal's inode.
+ * `usage` and the superblock, which has a new copy of the journal's inode. `checksums_follow` says
+ * that metadata_csum is about to go on.
  */
-errcode_t extents_convert(struct space *space, struct quota_usage *usage, uint64_t *converted);
+errcode_t extents_convert(struct space *space, struct quota_usage *usage, bool checksums_follow,
+			  uint64_t *converted);
 
 #endif

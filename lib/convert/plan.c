@@ -23,7 +23,8 @@ errcode_t convert_block_maps(struct conversion *job)
 {
 	job->extents_pending = false;
 	job->report.block_maps = 0;
-	return extents_convert(&job->check.space, &job->check.usage, &job->report.block_maps);
+	return extents_convert(&job->check.space, &job->check.usage,
+			       goal_has(job, FEAT_METADATA_CSUM), &job->report.block_maps);
 }
 
 errcode_t convert_store_quota(struct conversion *job)

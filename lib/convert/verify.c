@@ -123,6 +123,7 @@ static errcode_t observe_check(struct conversion *job)
 	struct observer *observer = calloc(1, sizeof(*observer));
 	const struct scan_visitor visitor = {
 		.context = observer,
+		.ignores_blanks = true,
 		.object = job->report.stamps ? count_object : NULL,
 		.run = job->request->block_maps ? count_run : NULL,
 		.inode_done = job->request->block_maps ? count_block_map : NULL,

@@ -127,7 +127,7 @@ errcode_t job_fsck_optimise(struct fsck_job *job, struct volume *vol)
 			err = job->report(job->context, FSCK_COMPACTED);
 	}
 	if (!err && request->bmap2extent) {
-		err = extents_convert(&check->space, &check->usage, &job->block_maps);
+		err = extents_convert(&check->space, &check->usage, false, &job->block_maps);
 		(void)job->report(job->context, FSCK_CONVERTED); /* also of a part */
 	}
 	if (!err && request->rebuild)

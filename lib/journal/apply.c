@@ -397,7 +397,8 @@ static errcode_t copy_log(struct log_scan *scan)
 		err = last_copies_write(&scan->last, journal, scan->head.sequence, is_plain_copy,
 					&copier);
 	if (!err)
-		err = journal_walk_except(journal, JOURNAL_RECOVER, &scan->last.written, copy_record, &copier);
+		err = journal_walk_except(journal, JOURNAL_RECOVER, &scan->last.written,
+					  copy_record, &copier);
 	err = batch_finish(&copier.batch, err);
 	vec_release(&copier.own);
 	free(copier.block);

@@ -128,7 +128,7 @@ static errcode_t take_descriptor(struct pass *pass, const uint8_t *block, uint32
 		struct logged_copy copy = { .target = journal_tag_target(journal, tag),
 					    .order = order_of(journal, pass->sequence),
 					    .position = pass->expected,
-.sum = journal_tag_sum(journal, tag),
+					    .sum = journal_tag_sum(journal, tag),
 					    .escaped = get_be16(tag->t_flags) & JBD2_TAG_ESCAPED };
 
 		pass->expected = journal_advance(journal, pass->expected, 1);
@@ -362,7 +362,8 @@ errcode_t journal_index_read(const struct journal_index *index, const struct log
 	uint32_t sequence = index->transactions.at[copy->transaction].sequence;
 	errcode_t err = journal_read(journal, copy->position, 1, data);
 
-	*intact = !err && journal_copy_is_intact(journal, copy->position, sequence, copy->sum, data);
+	*intact =
+		!err && journal_copy_is_intact(journal, copy->position, sequence, copy->sum, data);
 	if (*intact && copy->escaped)
 		put_be32((be32 *)data, JBD2_MAGIC);
 	return err == EIO ? 0 : err;

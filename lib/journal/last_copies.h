@@ -29,7 +29,8 @@ errcode_t last_copies_add(struct last_copies *copies, const struct journal *jour
 			  const struct journal_record *record);
 /* Leaves out transaction `end_sequence`, which is not to be replayed. Does not flush. */
 errcode_t last_copies_write(struct last_copies *copies, const struct journal *journal,
-			    uint32_t end_sequence, last_copy_test_fn *is_plain, const void *context);
+			    uint32_t end_sequence, last_copy_test_fn *is_plain,
+			    const void *context);
 /* Afterwards: whether the block has its final contents, which no other copy may replace. */
 bool last_copies_wrote(const struct last_copies *copies, uint64_t target);
 void last_copies_release(struct last_copies *copies);

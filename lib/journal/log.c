@@ -326,8 +326,9 @@ static errcode_t walk_block(struct walk *walk)
 						    : walk_commit(walk, &record);
 }
 
-static errcode_t walk_log(const struct journal *journal, uint32_t flags, const struct bitset *skipped,
-journal_visit_fn *visit, void *context, struct journal_end *end)
+static errcode_t walk_log(const struct journal *journal, uint32_t flags,
+			  const struct bitset *skipped, journal_visit_fn *visit, void *context,
+			  struct journal_end *end)
 {
 	uint32_t start = get_be32(journal->super.s_start);
 	struct walk walk = {
