@@ -70,6 +70,7 @@ struct search {
 	struct stat device; /* zeroed if there is none */
 	char uuid[UUID_STR_LEN], label[sizeof(((struct disk_super *)0)->s_volume_name) + 1];
 	bool new_uuid, new_label, needs_ext4;
+	bool drops_journal; /* without which Linux does not mount it as ext3 */
 	bool holds_grub;
 	char grub_version[16]; /* the oldest that was seen */
 };
@@ -97,9 +98,13 @@ static void report(struct system *system, enum boot_hazard_kind kind, const char
 /* `types` is a list, of which one that works is enough. */
 static void judge_types(struct system *system, const char *types)
 {
-	if (!system->search->needs_ext4 || strstr(types, "ext4") || strstr(types, "auto"))
+	const struct search *search = system->search;
+
+	if (strstr(types, "ext4") || strstr(types, "auto"))
 		return;
-	if (strstr(types, "ext3") || strstr(types, "ext2"))
+	if (strstr(types, "ext2")
+		    ? search->needs_ext4
+		    : strstr(types, "ext3") && (search->needs_ext4 || search->drops_journal))
 		report(system, HAZARD_TYPE, strstr(types, "ext3") ? "ext3" : "ext2");
 }
 
@@ -261,7 +266,8 @@ static errcode_t search_system(struct search *search, const struct system_files 
 	if (!err)
 		err = system_files_visit(files, boot_paths, judge_boot_file, &system);
 	system.path = NULL;
-	if (system.is_root && system.has_dracut && (search->needs_ext4 || search->new_uuid))
+	if (system.is_root && system.has_dracut &&
+	    (search->needs_ext4 || search->drops_journal || search->new_uuid))
 		report(&system, HAZARD_INITRAMFS, NULL);
 	return err;
 }
@@ -300,6 +306,8 @@ errcode_t boot_hazards_find(const struct boot_change *change)
 		.new_label = memcmp(before->s_volume_name, goal->s_volume_name,
 				    sizeof(goal->s_volume_name)) != 0,
 		.needs_ext4 = super_needs_ext4(goal) && !super_needs_ext4(before),
+		.drops_journal = has_feature(before, FEAT_HAS_JOURNAL) &&
+				 !has_feature(goal, FEAT_HAS_JOURNAL) && !super_needs_ext4(before),
 	};
 	errcode_t err;
 

@@ -32,6 +32,7 @@ tiny_image() {
 	done
 	make_image "$1" "${size:-1M}" -g "${group:-512}" -N 32 -O ^has_journal,^resize_inode -d tree "${@:2}"
 	edit_image "$1" "ea_set roomy user.long $(printf %0300d 1)"
+	! has_feature "$1" quota || expect_status '0|1' e2fsck -fy "$1"
 }
 
 # Old bytes in the inode tables that were never zeroed must not come alive.

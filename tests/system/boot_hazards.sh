@@ -21,6 +21,9 @@ test_a_type_that_will_not_mount() {
 	make_system
 	expect_status 0 tune2csum -n -O dir_index,large_file -c 5 disk.img
 	expect_no_output warning
+	expect_status 0 tune2csum -n -O ^has_journal disk.img
+	expect_output 'Its /etc/fstab gives the type ext3'
+	expect_no_output 'type ext2'
 	expect_status 0 tune2csum -O metadata_csum disk.img
 	expect_output 'Its /etc/fstab gives the type ext3'
 	expect_output 'Its /etc/default/grub gives the type ext3'

@@ -154,6 +154,24 @@ test_the_plan_knows_which_jobs_are_fenced() {
 	EOF
 }
 
+test_hidden_files_can_wait_for_the_boot() {
+	need_kernel
+	make_root -O ^has_journal -I 128
+	mount_image disk.img root
+	expect_status 0 tune2csum -n --at-next-boot -f --upgrade root
+	expect_output '^  tune2csum --at-next-boot -f --upgrade -I 256 -j -O '
+	expect_status 1 tune2csum --at-next-boot -J device=journal.img root
+	expect_status 0 tune2csum --at-next-boot -f -I 256 -J size=2,location=3m -Q usr,prj -E orphan_file_size=40k root
+	expect_equal "$(<root/$JOB)" 'tune2csum next-boot 2
+-I 256 -J size=2 -J location=6144s -E orphan_file_size=80s -Q usrquota -Q prjquota'
+	umount root
+	expect_status 0 hook run disk.img
+	expect_logged '2048 +blocks in the new journal'
+	expect_logged 'Quota on: usrquota, prjquota'
+	expect_logged 'The job is done'
+	expect_clean disk.img
+}
+
 test_the_hook_runs_a_job_once() {
 	mounted_root
 	tune2csum --at-next-boot -f --upgrade root

@@ -119,6 +119,49 @@ test_every_flush_of_the_other_conversions() {
 	done
 }
 
+# e2fsck accepts an empty orphan file, so fsck2csum judges too. Either may run before the rerun.
+expect_whole_hidden_files() {
+	local checker
+	for checker in e2fsck fsck2csum true; do
+		copy_image "$1" again.img
+		if [[ $checker != e2fsck ]]; then
+			NO_JUDGE=1 expect_status '0|1' "$checker" -p again.img
+		elif boots again.img; then
+			expect_files again.img files
+		fi
+		expect_finishes again.img
+		expect_status 0 fsck2csum -fn again.img
+	done
+}
+
+# The short form cuts the job that does everything only once, behind the fence.
+test_hidden_files_come_and_go() {
+	local name phase tiny=1 size=3M group=1024
+	# A kernel may mount the start and not the result, and the lists must still compare.
+	local NO_KERNEL=1 ONLY_CONTENTS=1
+	for name in add_hidden drop_hidden $(by_effort '' resize_orphans) everything; do
+		start "$name"
+		for ((phase = 1; phase < ${#pieces[@]}; phase++)); do
+			cut_power start.img log cut.img "$phase" first 0
+			if [[ $name != everything || ${THOROUGH-} ]]; then
+				"$(by_effort expect_recoverable expect_whole_hidden_files)" cut.img
+			elif has_feature cut.img FEATURE_I31; then
+				expect_finishes cut.img
+				break
+			fi
+		done
+		at_random "$(by_effort 1 12)" expect_whole_hidden_files
+		at_random "$(by_effort 0 6)" cut_the_rerun_too
+	done
+}
+
+test_hidden_files_on_more_kinds() {
+	local NO_KERNEL=1 ONLY_CONTENTS=1
+	sweep_kinds add_hidden '-t ext2' '-O metadata_csum,ea_inode'
+	sweep_kinds drop_hidden '-O metadata_csum'
+	sweep_kinds everything '-O ^filetype'
+}
+
 test_torn_sectors() {
 	local name unit=512
 	for name in enable $(by_effort '' 'disable upgrade uuid rebuild replay repair'); do
