@@ -26,9 +26,10 @@ record() {
 
 test_a_journal_comes_and_goes() {
 	local options free
-	for options in '-t ext2 -r 0' '-O ^has_journal,metadata_csum'; do
+	for options in '-t ext2 -O none -I 128' '-O ^has_journal,metadata_csum'; do
 		# shellcheck disable=SC2086
 		start 4M $options
+		has_feature disk.img filetype || edit_image disk.img 'ssv rev_level 0'
 		free=$(super_field disk.img 'Free blocks')
 		expect_unchanged disk.img expect_status 0 tune2csum -n --json -j disk.img
 		expect_json '.features_on == ["has_journal"] and .journal_blocks == 1024 and .bytes > 1048576'
@@ -137,6 +138,44 @@ test_an_external_journal() {
 	expect_no_feature disk.img has_journal
 }
 
+# The log of a power cut covers one device, so this stops at each flush instead.
+test_an_external_journal_survives_a_stop() {
+	local options flush
+	with_external_journal
+	for options in '-J device=journal.img' '-O ^has_journal --journal journal.img'; do
+		cp disk.img disk.start
+		cp journal.img journal.start
+		for flush in {1..7}; do
+			cp disk.start disk.img
+			cp journal.start journal.img
+			# shellcheck disable=SC2086
+			E2CSUM_FAULT=flush:$flush expect_status 1 tune2csum $options disk.img
+			cp disk.img booted.img
+			cp journal.img journal.booted
+			has_feature booted.img has_journal || rm journal.booted
+			# shellcheck disable=SC2046
+			expect_status '0|1' e2fsck -p $([[ ! -e journal.booted ]] || echo -j journal.booted) booted.img
+			# shellcheck disable=SC2086
+			expect_status 0 tune2csum $options disk.img
+			expect_status 0 fsck2csum -fn -j journal.img disk.img
+		done
+	done
+	expect_files disk.img before
+}
+
+test_a_visible_journal_stays_as_a_file() {
+	local number
+	make_image old.img 4M -t ext3
+	mkdir tree
+	{ debugfs -R 'cat <8>' old.img 2>/dev/null | dd bs=1k count=1 iflag=fullblock status=none || :; } >tree/.journal
+	counting_bytes $((1023 << 10)) >>tree/.journal
+	start 4M -t ext2
+	number=$(debugfs -R 'stat .journal' disk.img 2>/dev/null | sed -n 's/^Inode: \([0-9]*\).*/\1/p')
+	edit_image disk.img 'sif .journal flags 0x10' "ssv journal_inum $number" 'feature has_journal'
+	converts -O ^has_journal
+	debugfs -R 'stat .journal' disk.img 2>/dev/null | grep 'Flags: 0x0$'
+}
+
 test_a_lost_log_is_dropped_only_on_demand() {
 	with_external_journal
 	expect_status 0 tune2csum -J device=journal.img -O orphan_file disk.img
@@ -190,6 +229,7 @@ test_usage_is_counted_after_the_other_changes() {
 }
 
 test_limits_are_carried_over() {
+	local leaf
 	mkdir tree
 	visible_quota_file tree/aquota.user user 70000 200
 	visible_quota_file tree/aquota.group group 5 99
@@ -203,9 +243,18 @@ test_limits_are_carried_over() {
 	expect_equal "$(record group 5)" '5 0 0 99 0 0 0'
 	cp start.img disk.img
 	flip_bits disk.img "$(block_offset disk.img aquota.user)"
-	expect_status 0 tune2csum -Q usrquota disk.img
+	# The group's file becomes vfsv0, with records of 48 bytes: limits on inodes for root and for 5.
+	flip_bits disk.img $(($(block_offset disk.img aquota.group) + 4))
+	leaf=$(($(block_offset disk.img aquota.group 5) + 16))
+	dd if=/dev/zero of=disk.img bs=1 seek="$leaf" count=144 conv=notrunc status=none
+	flip_bits disk.img $((leaf + 4)) 77
+	flip_bits disk.img $((leaf + 48)) 5
+	flip_bits disk.img $((leaf + 48 + 4)) 88
+	expect_status 0 tune2csum -Q usrquota,grpquota disk.img
 	expect_output 'aquota.user is damaged'
+	expect_no_output aquota.group
 	expect_clean disk.img
+	expect_equal "$(record group 5)" '5 0 0 0 0 0 88'
 }
 
 orphan_bytes() {
