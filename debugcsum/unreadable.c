@@ -48,7 +48,7 @@ static errcode_t find_losses(const struct volume *vol, loss_vec *losses)
 	errcode_t err = scan_volume(vol, SCAN_ALL, &(struct scan_visitor){ 0 });
 
 	if (!err)
-		err = owners_walk(vol, NULL, note_losses, &search);
+		err = owners_walk(vol, NULL, NULL, note_losses, &search);
 	for (uint32_t worker = 0; worker < THREADS_MAX; worker++) {
 		if (!err)
 			err = vec_move(losses, &search.found[worker]);

@@ -256,6 +256,37 @@ uint64_t bitset_count(const struct bitset *set, uint64_t first, uint64_t count)
 	return total;
 }
 
+errcode_t bitset_copy(struct bitset *copy, const struct bitset *set)
+{
+	errcode_t err = sparse_copy(&copy->words, &set->words);
+
+	copy->size = err ? 0 : set->size;
+	return err;
+}
+
+static errcode_t change_runs(struct bitset *set, const struct bitset *other,
+			     errcode_t (*change)(struct bitset *, uint64_t, uint64_t))
+{
+	errcode_t err = 0;
+
+	for (uint64_t bit = 0, end;
+	     !err && (bit = bitset_find(other, bit, other->size, true)) < other->size; bit = end) {
+		end = bitset_find(other, bit, other->size, false);
+		err = change(set, bit, end - bit);
+	}
+	return err;
+}
+
+errcode_t bitset_add(struct bitset *set, const struct bitset *other)
+{
+	return change_runs(set, other, bitset_set);
+}
+
+errcode_t bitset_subtract(struct bitset *set, const struct bitset *other)
+{
+	return change_runs(set, other, bitset_clear);
+}
+
 void bitset_export(const struct bitset *set, uint64_t first, uint64_t count, uint8_t *bytes)
 {
 	memset(bytes, 0, (size_t)(count / 8));

@@ -28,6 +28,17 @@ errcode_t bitset_clear(struct bitset *set, uint64_t first, uint64_t count);
 uint64_t bitset_find(const struct bitset *set, uint64_t from, uint64_t end, bool value);
 uint64_t bitset_count(const struct bitset *set, uint64_t first, uint64_t count);
 
+static inline bool bitset_is_empty(const struct bitset *set)
+{
+	return bitset_find(set, 0, set->size, true) == set->size;
+}
+
+/* Replaces `copy`, which may be zeroed. Release it whatever the outcome. */
+errcode_t bitset_copy(struct bitset *copy, const struct bitset *set);
+/* These set or clear the bits that `other` has. */
+errcode_t bitset_add(struct bitset *set, const struct bitset *other);
+errcode_t bitset_subtract(struct bitset *set, const struct bitset *other);
+
 /* To and from disk bitmaps. `first` and `count` are multiples of 8. Importing only adds bits. */
 void bitset_export(const struct bitset *set, uint64_t first, uint64_t count, uint8_t *bytes);
 errcode_t bitset_import(struct bitset *set, uint64_t first, uint64_t count, const uint8_t *bytes);

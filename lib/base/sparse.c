@@ -3,6 +3,8 @@
 
 #include <stdlib.h>
 
+#define PAGE_BYTES (SPARSE_PAGE_CELLS * sizeof(uint64_t))
+
 errcode_t sparse_init(struct sparse *array, uint64_t count)
 {
 	uint64_t tables = count / SPARSE_TABLE_CELLS + 1;
@@ -58,7 +60,32 @@ void **sparse_slot(struct sparse *array, uint64_t index)
 void *sparse_add_page(struct sparse *array, uint64_t index)
 {
 	void **slot = sparse_slot(array, index);
-	uint64_t *page = slot ? populate(slot, SPARSE_PAGE_CELLS * sizeof(uint64_t)) : NULL;
+	uint64_t *page = slot ? populate(slot, PAGE_BYTES) : NULL;
 
 	return page ? page + index % SPARSE_PAGE_CELLS : NULL;
+}
+
+errcode_t sparse_copy(struct sparse *copy, const struct sparse *array)
+{
+	sparse_release(copy);
+	if (sparse_init(copy, array->count))
+		return ENOMEM;
+	for (uint64_t i = 0; i <= array->count / SPARSE_TABLE_CELLS; i++) {
+		void **table = array->tables[i];
+
+		for (uint64_t page = 0; table && page < SPARSE_TABLE_PAGES; page++) {
+			void **slot = sparse_slot(copy, i * SPARSE_TABLE_CELLS +
+								page * SPARSE_PAGE_CELLS);
+			bool has_memory = table[page] && !((uintptr_t)table[page] & 1);
+
+			if (!slot)
+				return ENOMEM;
+			*slot = has_memory ? malloc(PAGE_BYTES) : table[page];
+			if (has_memory && !*slot)
+				return ENOMEM;
+			if (has_memory)
+				memcpy(*slot, table[page], PAGE_BYTES);
+		}
+	}
+	return 0;
 }

@@ -18,6 +18,8 @@ struct sparse {
 
 errcode_t sparse_init(struct sparse *array, uint64_t count);
 void sparse_release(struct sparse *array);
+/* Replaces `copy`, which may be zeroed. Release it whatever the outcome. */
+errcode_t sparse_copy(struct sparse *copy, const struct sparse *array);
 void *sparse_add_page(struct sparse *array, uint64_t index);
 
 /*

@@ -44,6 +44,24 @@ void check_report_checksum(struct checker *checker, const struct object *object,
 		  .expected = sum.computed);
 }
 
+void check_enter_zone(struct checker *checker, struct check_worker *worker, uint32_t ino)
+{
+	if (worker->zone == zone_of(ino) + 1)
+		return;
+	note_memory(checker, claims_flush(&worker->clusters));
+	worker->zone = zone_of(ino) + 1;
+	worker->clusters.zone = zones_filter_of(&checker->zones, ino);
+	note_memory(checker, worker->clusters.zone ? 0 : ENOMEM);
+}
+
+static uint64_t skim_files(void *context, uint32_t worker, struct inode_batch *batch)
+{
+	struct checker *checker = context;
+
+	check_enter_zone(checker, &checker->workers[worker], batch->first_ino);
+	return fast_accept_files(context, worker, batch);
+}
+
 static_assert(KIND_COUNT == 18, "a new kind needs a callback, or a branch in check_object()");
 
 /* The kinds that have no callback of their own. */
@@ -67,7 +85,8 @@ static errcode_t after_dirs(void *context)
 {
 	struct checker *checker = context;
 	struct check_result *result = checker->result;
-	struct name_counts *name_counts[THREADS_MAX];
+	struct name_counts *name_counts[THREADS_MAX + 1];
+	uint32_t counters = checker->worker_count;
 	errcode_t err = 0;
 
 	for (uint32_t i = 0; !err && i < checker->worker_count; i++) {
@@ -85,7 +104,9 @@ static errcode_t after_dirs(void *context)
 		checker->dir_end = MAX(checker->dir_end, worker->dir_end);
 		err = quota_usage_merge(&result->usage, &worker->usage);
 	}
-	return err ? err : name_counts_merge(&result->summary, name_counts, checker->worker_count);
+	if (checker->record)
+		name_counts[counters++] = recheck_add_names(checker);
+	return err ? err : name_counts_merge(&result->summary, name_counts, counters);
 }
 
 static errcode_t worker_init(struct checker *checker, struct check_worker *worker)
@@ -109,7 +130,7 @@ static errcode_t worker_init(struct checker *checker, struct check_worker *worke
 	return name_counts_init(&worker->name_counts, &checker->result->summary);
 }
 
-static errcode_t checker_init(struct checker *checker)
+errcode_t checker_init(struct checker *checker)
 {
 	const struct geometry *geo = &checker->vol->geo;
 	uint32_t threads = runtime_threads(checker->vol->runtime);
@@ -128,7 +149,8 @@ static errcode_t checker_init(struct checker *checker)
 	if (err || space_init(&checker->result->space, checker->vol) ||
 	    sparse_init(&checker->policies, inodes) ||
 	    sparse_init(&checker->dirs, scan_dir_numbers(geo) * NODE_CELLS) ||
-	    bitset_init(&checker->used_values, inodes) ||
+	    bitset_init(&checker->used_values, inodes) || bitset_init(&checker->to_watch, inodes) ||
+	    zones_init(&checker->zones, geo->inodes) ||
 	    bitset_init(&checker->result->flawed, inodes) ||
 	    bitset_init(&checker->result->unattached_dirs, inodes) ||
 	    bitset_init(&checker->result->twice, geo->clusters))
@@ -136,7 +158,7 @@ static errcode_t checker_init(struct checker *checker)
 	return 0;
 }
 
-static void checker_release(struct checker *checker)
+void checker_release(struct checker *checker)
 {
 	for (uint32_t i = 0; i < checker->worker_count; i++) {
 		struct check_worker *worker = &checker->workers[i];
@@ -152,6 +174,7 @@ static void checker_release(struct checker *checker)
 		vec_release(&worker->dir_links);
 		vec_release(&worker->dotdots);
 		vec_release(&worker->values);
+		vec_release(&worker->shared_xattrs);
 		vec_release(&worker->value_uses);
 		quota_usage_release(&worker->usage);
 	}
@@ -160,15 +183,13 @@ static void checker_release(struct checker *checker)
 	sparse_release(&checker->dirs);
 	bitset_release(&checker->used_values);
 	sparse_release(&checker->policies);
+	bitset_release(&checker->to_watch);
+	zones_release(&checker->zones);
 }
 
-static errcode_t check_contents(struct checker *checker, const struct scan_visitor *observer)
+struct scan_visitor check_visitor(struct checker *checker, const struct scan_visitor *observer)
 {
-	static errcode_t (*const conclusions[])(struct checker *) = {
-		check_shared_blocks, check_ea_inode_users, check_duplicates,
-		check_links,	     check_system_files,   check_lost_encryption,
-	};
-	struct scan_visitor visitor = {
+	return (struct scan_visitor){
 		.context = checker,
 		.inode_rules = &checker->vol->csum,
 		.next = observer,
@@ -176,7 +197,7 @@ static errcode_t check_contents(struct checker *checker, const struct scan_visit
 		 */
 		.ignores_blanks = fast_is_on(checker->vol) && checker->state == UNMOUNTED,
 		.object = check_object,
-		.skim = fast_files_apply(checker->vol, observer) ? fast_accept_files : NULL,
+		.skim = fast_files_apply(checker->vol, observer) ? skim_files : NULL,
 		.inode = check_inode,
 		.directory = check_record_directory,
 		.tree_block = check_tree_block,
@@ -188,12 +209,21 @@ static errcode_t check_contents(struct checker *checker, const struct scan_visit
 		.index_done = check_index,
 		.dirs_done = after_dirs,
 	};
+}
+
+static errcode_t check_contents(struct checker *checker, const struct scan_visitor *observer)
+{
+	static errcode_t (*const conclusions[])(struct checker *) = {
+		check_shared_blocks, check_ea_inode_users, check_duplicates,
+		check_links,	     check_system_files,   check_lost_encryption,
+	};
+	const struct scan_visitor visitor = check_visitor(checker, observer);
 	errcode_t err = layout_mark(checker->vol, &checker->result->space.clusters);
 
 	if (!err && checker->state != UNMOUNTED)
 		err = check_list_orphans(checker);
 	if (!err)
-		err = scan_volume(checker->vol, SCAN_ALL, &visitor);
+		err = scan_some(checker->vol, SCAN_ALL, checker->subset, &visitor);
 	for (size_t i = 0; !err && i < ARRAY_SIZE(conclusions); i++)
 		err = conclusions[i](checker);
 	if (!err)
@@ -204,9 +234,7 @@ static errcode_t check_contents(struct checker *checker, const struct scan_visit
 bool check_foundations(struct volume *vol)
 {
 	struct check_result result = { 0 };
-	struct checker checker = { .vol = vol,
-				   .result = &result,
-				   .lock = PTHREAD_MUTEX_INITIALIZER };
+	struct checker checker = CHECKER(vol, &result);
 	bool sound;
 
 	check_super(&checker);
@@ -221,30 +249,35 @@ errcode_t check_volume(struct volume *vol, const struct scan_visitor *observer,
 	return check_mounted(vol, UNMOUNTED, observer, result);
 }
 
+errcode_t checker_run(struct checker *checker, const struct scan_visitor *observer)
+{
+	struct device *dev = checker->vol->dev;
+	bool filled = dev->fills_unreadable;
+	errcode_t err;
+
+	dev->fills_unreadable = true;
+	check_super(checker);
+	err = check_groups(checker);
+	if (!err && checker->result->complete)
+		err = check_contents(checker, observer);
+	if (!err)
+		err = check_unreadable(checker);
+	dev->fills_unreadable = filled;
+	findings_sort(&checker->result->findings);
+	return !err && checker->starved ? ENOMEM : err;
+}
+
 errcode_t check_mounted(struct volume *vol, enum volume_state state,
 			const struct scan_visitor *observer, struct check_result *result)
 {
-	struct checker checker = {
-		.vol = vol, .state = state, .result = result, .lock = PTHREAD_MUTEX_INITIALIZER
-	};
-	bool filled = vol->dev->fills_unreadable;
+	struct checker checker = CHECKER(vol, result);
 	errcode_t err;
 
 	*result = (struct check_result){ 0 };
-	vol->dev->fills_unreadable = true;
+	checker.state = state;
 	err = checker_init(&checker);
-	if (!err) {
-		check_super(&checker);
-		err = check_groups(&checker);
-	}
-	if (!err && result->complete)
-		err = check_contents(&checker, observer);
 	if (!err)
-		err = check_unreadable(&checker);
-	vol->dev->fills_unreadable = filled;
-	if (!err && checker.starved)
-		err = ENOMEM;
-	findings_sort(&result->findings);
+		err = checker_run(&checker, observer);
 	checker_release(&checker);
 	return err;
 }

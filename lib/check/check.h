@@ -14,6 +14,7 @@ struct check_result {
 	uint64_t counts[PROBLEM_COUNT];
 	/* False if the descriptors were too wrong to go on; nothing below is then filled in. */
 	bool complete;
+	bool is_recheck;	/* only a part was read; see recheck.h */
 	struct space space;	/* what is really in use */
 	struct summary summary; /* see check_summary() */
 	struct bitset twice;	/* the clusters that are claimed more than once */

@@ -6,13 +6,19 @@
 
 static void flush_line(struct claims *claims, struct claim_line *line)
 {
+	uint64_t own = 0, spilt = line->words[CLAIM_LINE_WORDS];
+
 	for (size_t i = 0; i < ARRAY_SIZE(line->words); i++) {
+		own |= line->words[i];
 		if (line->words[i] && !claims->failure)
 			claims->failure =
 				bitset_claim_word(claims->set, line->number * CLAIM_LINE_WORDS + i,
 						  line->words[i], claims->twice);
 		line->words[i] = 0;
 	}
+	if (own && claims->zone)
+		zone_filter_add(claims->zone, line->number * CLAIM_LINE_BITS,
+				CLAIM_LINE_BITS + (spilt != 0));
 }
 
 void claims_miss(struct claims *claims, uint64_t first, uint64_t bits)
@@ -26,6 +32,8 @@ void claims_miss(struct claims *claims, uint64_t first, uint64_t bits)
 
 void claims_add_long(struct claims *claims, uint64_t first, uint64_t count)
 {
+	if (claims->zone)
+		zone_filter_add(claims->zone, first, count);
 	if (!claims->failure)
 		claims->failure = bitset_claim(claims->set, first, count, claims->twice);
 }

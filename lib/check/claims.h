@@ -6,8 +6,8 @@
 #ifndef CHECK_CLAIMS_H
 #define CHECK_CLAIMS_H
 
-#include "base/bitset.h"
 #include "base/wide.h"
+#include "check/zones.h"
 
 #define CLAIM_LINE_WORDS 16U
 #define CLAIM_LINE_BITS (CLAIM_LINE_WORDS * UINT64_C(64))
@@ -20,6 +20,7 @@ struct claim_line {
 
 struct claims {
 	struct bitset *set, *twice; /* `twice` gets the bits that are claimed again; may be NULL */
+	struct zone_filter *zone;   /* of the inodes that are claiming; may be NULL */
 	errcode_t failure;
 	struct claim_line lines[CLAIM_LINES];
 };

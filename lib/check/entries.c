@@ -95,6 +95,8 @@ static void check_target(const struct reading *reading, const struct name *name)
 		report_free_target(reading, name);
 		return;
 	}
+	if (bitset_test(&checker->result->flawed, name->ino))
+		note_memory(checker, bitset_set(&checker->to_watch, reading->block->dir->ino, 1));
 	check_type(reading, name, summary->type);
 	if (reading->block->format->encrypted)
 		check_encryption(reading, name, summary);
@@ -118,8 +120,11 @@ static void note_lost_found(const struct reading *reading, const struct name *na
 		return;
 	summary = summary_packed(&reading->checker->result->summary, name->ino);
 	if (summary && (summary->flags & (SUMMARY_WALKED | SUMMARY_ENCRYPTED)) == SUMMARY_WALKED &&
-	    name->ino != INO_ROOT)
+	    name->ino != INO_ROOT) {
 		reading->checker->has_lost_found = true;
+		note_memory(reading->checker,
+			    bitset_set(&reading->checker->to_watch, name->ino, 1));
+	}
 }
 
 /* Takes the next entry if it is "." (length 1) or ".." (length 2), and returns its inode. */
@@ -209,6 +214,14 @@ static void check_block(struct reading *reading)
 		check_report_block(reading, PROBLEM_INDEX_BROKEN, object->data);
 }
 
+void check_read_names(struct reading *reading)
+{
+	if (reading->block->object->kind == KIND_INODE)
+		check_inline(reading);
+	else
+		check_block(reading);
+}
+
 static void check_hashes(const struct reading *reading)
 {
 	const struct index_slot *slot = reading->block->slot;
@@ -230,10 +243,7 @@ errcode_t check_dir_block(void *context, uint32_t worker, const struct scan_dir_
 	struct name *names = reading.worker->names;
 	bool ordered = block->slot && !block->dir->index->flaw;
 
-	if (block->object->kind == KIND_INODE)
-		check_inline(&reading);
-	else
-		check_block(&reading);
+	check_read_names(&reading);
 	for (size_t i = 0; i < reading.uncounted; i++)
 		__builtin_prefetch(summary_packed(&checker->result->summary,
 						  names[reading.worker->uncounted[i]].ino));

@@ -154,6 +154,7 @@ errcode_t check_inode(void *context, uint32_t worker_number, struct scan_inode *
 	fault_set faults;
 	errcode_t err = 0;
 
+	check_enter_zone(checker, worker, inode->ino);
 	if (checker->vol->csum.enabled &&
 	    !inode_sum_matches(inode->raw, checker->vol->geo.inode_size, seen->sum) &&
 	    !inode_is_blank(inode->raw))

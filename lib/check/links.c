@@ -85,6 +85,9 @@ static void check_parent(struct checker *checker, struct dir_node *dir)
 
 	if (parent)
 		parent->children++;
+	/* The list of losses tells where a directory was. */
+	if (dir->dotdot != expected && dir->dotdot <= checker->vol->geo.inodes && dir->dotdot)
+		note_memory(checker, bitset_set(&checker->to_watch, dir->dotdot, 1));
 	if (!parent && dir->ino != INO_ROOT)
 		REPORT(checker, DIR_UNATTACHED, .ino = dir->ino);
 	else if (dir->dotdot && dir->dotdot != expected)

@@ -1,8 +1,8 @@
 /*
  * The first scan records which clusters were claimed twice, but not by whom. If there are any, this
- * second scan follows the same inodes again and reports each claim on one of them.
+ * second scan follows the inodes that may have done so, and reports each claim on one of them.
  */
-#include "check/state.h"
+#include "check/record.h"
 #include "fs/system/resize_inode.h"
 
 struct naming {
@@ -126,6 +126,29 @@ static errcode_t mark_tables(const struct checker *checker, struct bitset *layou
 	return err;
 }
 
+/* In a recheck, the zones matter only for clusters of the rest. */
+errcode_t check_find_claimants(const struct checker *checker, const struct bitset *clusters,
+			       struct bitset *inodes)
+{
+	const struct check_record *record = checker->record;
+	const struct geometry *geo = &checker->vol->geo;
+	struct zone_filter wanted = { 0 };
+	errcode_t err = bitset_copy(inodes, record ? &record->watched : &checker->result->flawed);
+
+	for (uint64_t first = 0, end;
+	     (first = bitset_find(clusters, first, geo->clusters, true)) < geo->clusters;
+	     first = end) {
+		end = bitset_find(clusters, first, geo->clusters, false);
+		if (!record || bitset_find(&record->clusters, first, end, true) < end)
+			zone_filter_add(&wanted, first, end - first);
+	}
+	if (!err)
+		err = bitset_set(inodes, 1,
+				 fast_is_on(checker->vol) ? MIN(geo->first_ino - 1, geo->inodes)
+							  : geo->inodes);
+	return err ? err : zones_find(record ? &record->zones : &checker->zones, &wanted, inodes);
+}
+
 errcode_t check_shared_blocks(struct checker *checker)
 {
 	struct naming naming = { .checker = checker };
@@ -135,15 +158,20 @@ errcode_t check_shared_blocks(struct checker *checker)
 					.run = on_run,
 					.xattr_block = on_xattr_block };
 	uint64_t clusters = checker->result->twice.size;
+	struct bitset claimants = { 0 };
 	errcode_t err;
 
-	if (bitset_find(&checker->result->twice, 0, clusters, true) == clusters)
+	if (bitset_is_empty(&checker->result->twice))
 		return 0;
 	err = bitset_init(&naming.layout, clusters);
 	if (!err)
 		err = mark_tables(checker, &naming.layout);
 	if (!err)
-		err = scan_volume(checker->vol, SCAN_INODES | SCAN_XATTRS, &visitor);
+		err = check_find_claimants(checker, &checker->result->twice, &claimants);
+	if (!err)
+		err = scan_some(checker->vol, SCAN_INODES | SCAN_XATTRS,
+				(struct scan_subset){ &claimants }, &visitor);
+	bitset_release(&claimants);
 	bitset_release(&naming.layout);
 	return err;
 }

@@ -45,6 +45,15 @@ struct dotdot {
 	uint32_t dir, ino;
 };
 
+/* A block of attributes with several users. All but the first three members are the record's. */
+struct shared_xattrs {
+	uint64_t block;
+	uint32_t users, first_user;
+	uint32_t seen_in; /* the last recheck that met it */
+	bool has_watched_user;
+};
+typedef VEC(struct shared_xattrs) shared_xattrs_vec;
+
 /* Finds equal keys in a block. Names are numbered on across blocks, so it is seldom cleared. */
 struct key_table {
 	uint16_t *slots;
@@ -58,6 +67,8 @@ struct check_worker {
 	_Alignas(64) struct owner owner;
 	struct claims clusters, inodes;
 	struct summary_writer summary_writer;
+	uint32_t zone; /* of the inodes that `clusters` is gathering for, plus one */
+	shared_xattrs_vec shared_xattrs;
 	uint32_t dir_end; /* the highest number of its directories, plus one */
 	struct name_counts name_counts;
 	uint64_t inodes_by_type[TYPE_SYMLINK + 1], fragmented, plain_files, plain_names;
@@ -113,12 +124,38 @@ struct checker {
 	struct sparse dirs;	/* by number; one that was skipped has no inode */
 	atomic_bool has_lost_found;
 	bool trust_dtime; /* the clock was set, so a small i_dtime is a link in an orphan list */
+	struct zones zones;
+	struct bitset to_watch; /* inodes that a repair will depend on, though they may be sound */
+
+	/* Of a recheck. */
+	struct check_record *record;
+	struct scan_subset subset;
+	atomic_bool unsure; /* the result may not be that of a whole check */
 };
+
+#define CHECKER(volume, its_result)                                                        \
+	{                                                                                  \
+		.vol = (volume), .result = (its_result), .lock = PTHREAD_MUTEX_INITIALIZER \
+	}
+
+static inline struct dir_node *node_in(const struct sparse *dirs, uint32_t number)
+{
+	return sparse_peek(dirs, (uint64_t)number * NODE_CELLS);
+}
 
 static inline struct dir_node *dir_node(const struct checker *checker, uint32_t number)
 {
-	return sparse_peek(&checker->dirs, (uint64_t)number * NODE_CELLS);
+	return node_in(&checker->dirs, number);
 }
+
+/* check.c */
+/* Release the checker whatever the outcome. */
+errcode_t checker_init(struct checker *checker);
+errcode_t checker_run(struct checker *checker, const struct scan_visitor *observer);
+void checker_release(struct checker *checker);
+struct scan_visitor check_visitor(struct checker *checker, const struct scan_visitor *observer);
+/* Before an inode claims anything. */
+void check_enter_zone(struct checker *checker, struct check_worker *worker, uint32_t ino);
 
 void check_report(struct checker *checker, const struct finding *finding);
 #define REPORT_AS(checker, which, ...) \
@@ -164,6 +201,16 @@ errcode_t check_flaw(void *context, uint32_t worker, enum mapping_flaw flaw, uin
 		     uint32_t logical);
 errcode_t check_inode_done(void *context, uint32_t worker, struct scan_inode *seen);
 errcode_t check_shared_blocks(struct checker *checker);
+/* Fills the zeroed `inodes` with all that are damaged or reserved, or may claim one of the
+ * clusters. */
+errcode_t check_find_claimants(const struct checker *checker, const struct bitset *clusters,
+			       struct bitset *inodes);
+
+/* recheck.c */
+/* Gives the watched inodes their names from the rest, and returns the rest's other counts. */
+struct name_counts *recheck_add_names(struct checker *checker);
+/* How many of the rest use a block of attributes that has just been met. */
+uint32_t recheck_other_users(struct checker *checker, uint64_t block);
 
 /* xattrs.c */
 errcode_t check_inode_xattrs(struct checker *checker, struct check_worker *worker,
@@ -203,6 +250,9 @@ uint64_t check_policy_of(const struct checker *checker, uint32_t ino);
 
 /* Adds an area's names to the worker's, and returns the last entry, or NULL if it is broken. */
 const void *check_gather_names(struct reading *reading, struct dir_cursor cursor);
+
+/* Gathers all of the block's, with the rules on its layout. */
+void check_read_names(struct reading *reading);
 
 errcode_t check_dir_block(void *context, uint32_t worker, const struct scan_dir_block *block);
 errcode_t check_index(void *context, uint32_t worker, const struct scan_dir *dir);

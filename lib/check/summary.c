@@ -14,8 +14,10 @@ static_assert(sizeof(struct inode_summary) == sizeof(uint64_t), "a summary fills
 
 errcode_t summary_init(struct summary *summary, uint32_t inodes)
 {
-	/* At worst each inode moves a whole row, and the end of each page stays empty. */
-	uint64_t cells = (uint64_t)inodes * (SUMMARY_ROW + 1) + THREADS_MAX * SPARSE_PAGE_CELLS;
+	/* At worst each inode moves a whole row, and the end of each page stays empty. In a copy,
+	 * each may be added once more. */
+	uint64_t cells =
+		2 * ((uint64_t)inodes * (SUMMARY_ROW + 1) + THREADS_MAX * SPARSE_PAGE_CELLS);
 
 	*summary = (struct summary){ 0 };
 	if (sparse_init(&summary->single_links, inodes / 64 + 1) ||
@@ -30,6 +32,35 @@ void summary_release(struct summary *summary)
 	sparse_release(&summary->single_links);
 	sparse_release(&summary->rows);
 	sparse_release(&summary->packed);
+}
+
+errcode_t summary_copy(struct summary *copy, const struct summary *summary)
+{
+	copy->pages = summary->pages;
+	if (sparse_copy(&copy->single_links, &summary->single_links) ||
+	    sparse_copy(&copy->rows, &summary->rows) ||
+	    sparse_copy(&copy->packed, &summary->packed))
+		return ENOMEM;
+	return 0;
+}
+
+static uint32_t row_count(uint64_t row)
+{
+	return summary_rank(row, SUMMARY_ROW - 1) + (uint32_t)(row >> (SUMMARY_ROW - 1) & 1);
+}
+
+void summary_remove(struct summary *summary, uint32_t ino)
+{
+	struct inode_summary *packed = summary_packed(summary, ino);
+	uint64_t *word = sparse_peek(&summary->single_links, ino / 64);
+	uint64_t *row = sparse_peek(&summary->rows, ino / SUMMARY_ROW);
+
+	if (word)
+		*word &= ~(UINT64_C(1) << ino % 64);
+	if (!packed)
+		return;
+	*row &= ~(UINT64_C(1) << ino % SUMMARY_ROW);
+	memmove(packed, packed + 1, (row_count(*row) - summary_rank(*row, ino)) * sizeof(*packed));
 }
 
 /* Room for `count` adjacent summaries at writer->next, or NULL. */
@@ -51,8 +82,7 @@ static uint32_t extend_row(struct summary *summary, struct summary_writer *write
 {
 	uint64_t start = *row >> SUMMARY_ROW;
 	uint32_t rank = summary_rank(*row, ino);
-	uint32_t count =
-		summary_rank(*row, SUMMARY_ROW - 1) + (uint32_t)(*row >> (SUMMARY_ROW - 1) & 1);
+	uint32_t count = row_count(*row);
 	bool follows = rank == count && start + count == writer->next &&
 		       writer->next % SPARSE_PAGE_CELLS != 0; /* a row stays in one page */
 	struct inode_summary *fresh = reserve(summary, writer, follows ? 1 : count + 1);

@@ -43,6 +43,10 @@ struct summary_writer {
 
 errcode_t summary_init(struct summary *summary, uint32_t inodes);
 void summary_release(struct summary *summary);
+/* Replaces `copy`, which may be zeroed. Release it whatever the outcome. */
+errcode_t summary_copy(struct summary *copy, const struct summary *summary);
+/* Makes it a free inode. No other thread may use the summary meanwhile. */
+void summary_remove(struct summary *summary, uint32_t ino);
 
 /*
  * Adds the summary of an inode that has none packed yet. Threads may add at once, but summaries may

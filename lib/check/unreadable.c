@@ -106,37 +106,55 @@ static errcode_t report_claim(void *context, uint32_t worker, const struct block
 	return 0;
 }
 
-static bool touches_used_blocks(const struct checker *checker)
+/* The clusters in use that have a bad sector. */
+static errcode_t find_clusters(const struct checker *checker, struct bitset *clusters)
 {
 	const struct geometry *geo = &checker->vol->geo;
 	struct byte_range bad = { .end = block_offset(geo, geo->first_data_block) };
+	errcode_t err = bitset_init(clusters, geo->clusters);
 
-	while (bad_ranges_next(checker->vol->dev, BAD_UNSETTLED, bad.end,
-			       block_offset(geo, geo->blocks), &bad)) {
+	while (!err && bad_ranges_next(checker->vol->dev, BAD_UNSETTLED, bad.end,
+				       block_offset(geo, geo->blocks), &bad)) {
 		uint64_t first = cluster_of_block(geo, bad.from >> geo->block_bits);
 		uint64_t end = cluster_of_block(geo, (bad.end - 1) >> geo->block_bits) + 1;
 
 		if (bitset_find(&checker->result->space.clusters, first, end, true) < end)
-			return true;
+			err = bitset_set(clusters, first, end - first);
 	}
-	return false;
+	return err;
+}
+
+static errcode_t name_owners(struct checker *checker, const struct bitset *inodes)
+{
+	struct naming naming = { checker };
+	struct inode list = { 0 };
+	errcode_t err = inode_read(checker->vol, INO_BAD_BLOCKS, &list);
+
+	if (!err)
+		err = mapping_load(checker->vol, &list, &naming.listed);
+	if (!err || err == E2C_CORRUPT)
+		err = owners_walk(checker->vol, inodes, NULL, report_claim, &naming);
+	mapping_release(&naming.listed);
+	inode_release(&list);
+	return err;
 }
 
 errcode_t check_unreadable(struct checker *checker)
 {
-	struct naming naming = { checker };
-	struct inode list = { 0 };
+	struct bitset clusters = { 0 }, inodes = { 0 };
 	errcode_t err;
 
-	if (checker->result->complete ? !touches_used_blocks(checker)
-				      : !bad_ranges_exist(checker->vol->dev, BAD_UNSETTLED))
+	if (!bad_ranges_exist(checker->vol->dev, BAD_UNSETTLED))
 		return 0;
-	err = inode_read(checker->vol, INO_BAD_BLOCKS, &list);
-	if (!err)
-		err = mapping_load(checker->vol, &list, &naming.listed);
-	if (!err || err == E2C_CORRUPT)
-		err = owners_walk(checker->vol, NULL, report_claim, &naming);
-	mapping_release(&naming.listed);
-	inode_release(&list);
+	if (!checker->result->complete)
+		return name_owners(checker, NULL);
+	err = find_clusters(checker, &clusters);
+	if (!err && !bitset_is_empty(&clusters)) {
+		err = check_find_claimants(checker, &clusters, &inodes);
+		if (!err)
+			err = name_owners(checker, &inodes);
+	}
+	bitset_release(&clusters);
+	bitset_release(&inodes);
 	return err;
 }

@@ -264,6 +264,25 @@ static errcode_t read_generation(const struct volume *vol, uint32_t ino, uint32_
 	return err;
 }
 
+static errcode_t note_users(struct checker *checker, struct check_worker *worker,
+			    const struct scan_xattr_user *users, size_t count)
+{
+	uint64_t cluster = cluster_of_block(&checker->vol->geo, users->block);
+	const struct shared_xattrs shared = { users->block, (uint32_t)count, users->ino };
+
+	for (size_t i = 0; i < count; i++) {
+		struct zone_filter *zone;
+
+		if (i && zone_of(users[i].ino) == zone_of(users[i - 1].ino))
+			continue;
+		zone = zones_filter_of(&checker->zones, users[i].ino);
+		if (!zone)
+			return ENOMEM;
+		zone_filter_add(zone, cluster, 1);
+	}
+	return count > 1 ? vec_push(&worker->shared_xattrs, shared) : 0;
+}
+
 errcode_t check_xattr_block(void *context, uint32_t worker_number, struct object *object,
 			    const struct scan_xattr_user *users, size_t count)
 {
@@ -275,9 +294,13 @@ errcode_t check_xattr_block(void *context, uint32_t worker_number, struct object
 			     .block = users->block,
 			     .sharers = users + 1,
 			     .sharer_count = count - 1 };
-	errcode_t err = 0;
+	uint32_t others = checker->record ? recheck_other_users(checker, area.block) : 0;
+	errcode_t err = note_users(checker, worker, users, count);
 
-	check_claim_block(checker, worker, area.block);
+	if (err)
+		return err;
+	if (!others)
+		check_claim_block(checker, worker, area.block);
 	if (!area.cursor.broken)
 		check_report_checksum(checker, object, PROBLEM_XATTR_CHECKSUM);
 	if (verify_xattrs(area.cursor, NULL)) {
@@ -285,9 +308,9 @@ errcode_t check_xattr_block(void *context, uint32_t worker_number, struct object
 			REPORT(checker, XATTR_BLOCK, .ino = users[i].ino, .block = area.block);
 		return 0;
 	}
-	if (get32(header->h_refcount) != count)
+	if (get32(header->h_refcount) != count + others)
 		REPORT(checker, XATTR_USERS, .ino = area.ino, .block = area.block,
-		       .found = get32(header->h_refcount), .expected = count);
+		       .found = get32(header->h_refcount), .expected = count + others);
 	if (volume_has(checker->vol, FEAT_EA_INODE))
 		err = read_generation(checker->vol, area.ino, &area.generation);
 	return err ? err : check_attributes(checker, worker, &area);

@@ -17,7 +17,7 @@
  * scan also seeks all that later lists may name. A zeroed one is empty.
  */
 struct path_cache {
-	const struct repair_outcome *outcome; /* tells what those are; may be NULL */
+	struct repair_outcome *outcome; /* tells what those are; may be NULL */
 	struct paths paths;
 	struct map sought; /* inodes, whether or not a path was found */
 };

@@ -35,6 +35,7 @@ struct overlay {
 	patch_vec log;
 	struct store store;
 	uint64_t flushed; /* the store's size at the last flush */
+	uint64_t epoch;
 	VEC(patch_vec) zones;
 	struct map zone_index; /* zone number to its index in `zones` */
 };
@@ -293,6 +294,7 @@ void overlay_discard(struct device *dev)
 	vec_release(&overlay->log);
 	store_release(&overlay->store);
 	overlay->flushed = 0;
+	overlay->epoch++;
 	overlay->has_changes = false;
 }
 
@@ -378,6 +380,19 @@ errcode_t overlay_copy(struct device *dev, uint64_t to, uint64_t from, uint64_t 
 	return err;
 }
 
+bool overlay_is_under(const struct device *overlay, const struct device *top)
+{
+	for (; top && top->ops == &overlay_ops; top = top->below)
+		if (top == overlay)
+			return true;
+	return false;
+}
+
+uint64_t overlay_epoch(const struct device *dev)
+{
+	return ((const struct overlay *)dev)->epoch;
+}
+
 bool overlay_has_changes(const struct device *dev)
 {
 	return ((const struct overlay *)dev)->has_changes;
@@ -425,6 +440,20 @@ size_t overlay_now(struct device *dev)
 
 	overlay->flushed = store_size(&overlay->store); /* so that no stored byte is replaced */
 	return overlay->log.count;
+}
+
+errcode_t overlay_each_write(const struct device *dev, size_t since,
+			     errcode_t (*visit)(void *context, struct byte_range range),
+			     void *context)
+{
+	const patch_vec *log = &((const struct overlay *)dev)->log;
+	errcode_t err = 0;
+
+	for (size_t i = since; !err && i < log->count; i++)
+		if (log->at[i].size)
+			err = visit(context,
+				    (struct byte_range){ log->at[i].offset, end_of(&log->at[i]) });
+	return err;
 }
 
 errcode_t overlay_mark_written(const struct device *dev, size_t since, uint32_t block_bits,

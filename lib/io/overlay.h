@@ -18,19 +18,27 @@ errcode_t overlay_push(struct device **dev);
  * bytes are, if it has not changed them, and reads them again when it commits.
  */
 errcode_t overlay_copy(struct device *dev, uint64_t to, uint64_t from, uint64_t size);
+/* Whether `overlay` is one, and `top` is that or has nothing but overlays down to it. */
+bool overlay_is_under(const struct device *overlay, const struct device *top);
 
 /* These take the overlay itself. */
 
 bool overlay_has_changes(const struct device *dev);
 /* Fills the empty `blocks` with each block that the changes touch, in rising order. */
 errcode_t overlay_list_blocks(const struct device *dev, uint32_t block_bits, u64_vec *blocks);
-/* Names the present state for the next two calls, until the changes are forgotten. */
+/* Names the present state for the next three calls, until the changes are forgotten. */
 size_t overlay_now(struct device *dev);
+/* Shows each range that was written since then. */
+errcode_t overlay_each_write(const struct device *dev, size_t since,
+			     errcode_t (*visit)(void *context, struct byte_range range),
+			     void *context);
 /* Adds each block that was written since then. */
 errcode_t overlay_mark_written(const struct device *dev, size_t since, uint32_t block_bits,
 			       struct bitset *blocks);
 /* A second overlay on the layer below, which shows that state. Pop it unless it is NULL. */
 errcode_t overlay_open_past(const struct device *dev, size_t when, struct device **past);
+/* How often the changes have been forgotten. */
+uint64_t overlay_epoch(const struct device *dev);
 /* Writes the changes to the layer below, in order and with their flushes, and forgets them. */
 errcode_t overlay_commit(struct device *dev);
 /* The same without a flush at the end, unless the last thing asked of the overlay was one. */

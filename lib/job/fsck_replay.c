@@ -116,7 +116,7 @@ static errcode_t before_fast_commits(void *context)
 {
 	const struct replaying *replaying = context;
 
-	return recover_volume(replaying->vol, replaying->recovered);
+	return recover_volume(replaying->vol, NULL, replaying->recovered);
 }
 
 static errcode_t before_orphans(void *context)

@@ -135,7 +135,7 @@ errcode_t job_mapfile_refute(struct device *disk, const struct volume *repaired)
 	overlay->fills_unreadable = true;
 	err = volume_clone(&vol, repaired, overlay);
 	if (!err)
-		err = owners_walk(&vol, NULL, look_into_claim, &vol);
+		err = owners_walk(&vol, NULL, NULL, look_into_claim, &vol);
 	volume_release(&vol);
 	overlay_pop(&overlay);
 	return err;

@@ -263,7 +263,9 @@ errcode_t copies_weigh_names(struct copies *copies, old_inode_vec *inodes)
 				     .block = calloc(1, copies->vol->geo.block_size +
 								sizeof(struct disk_inode)) };
 	const struct scan_visitor visitor = { .context = &weighing, .dir_block = on_dir_block };
-	errcode_t err = weighing.block ? scan_volume(copies->vol, SCAN_LEAVES, &visitor) : ENOMEM;
+	errcode_t err = weighing.block ? recheck_scan(copies->recovery->recheck, copies->vol,
+						      SCAN_LEAVES, &visitor)
+				       : ENOMEM;
 	const struct live_name *names = weighing.names.at;
 
 	vec_sort_by(&weighing.names, BY(live_name, dir), BY(live_name, through), BY(live_name, ino),

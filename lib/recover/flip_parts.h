@@ -27,12 +27,13 @@ errcode_t evidence_agrees(const struct volume *vol, const struct object *object,
 
 /* flip_trial.c */
 
-/* Tries each candidate correction against a whole check, and writes it if it alone passes. */
-errcode_t recover_by_trial(struct volume *vol, struct object *object, uint32_t *checks_left,
-			   recovered_vec *recovered);
+/* Tries each candidate correction against a check, and writes it if it alone passes. */
+errcode_t recover_by_trial(struct volume *vol, struct recheck *recheck, struct object *object,
+			   uint32_t *checks_left, recovered_vec *recovered);
 
 /* Drops from `found` the two-bit corrections that a check of `corrected` has something against. */
-errcode_t recover_confirm_pairs(struct volume *corrected, recovered_vec *found);
+errcode_t recover_confirm_pairs(struct volume *corrected, struct recheck *recheck,
+				recovered_vec *found);
 
 /* flips.c */
 

@@ -20,11 +20,12 @@
 
 /* The most that chance may be expected to contribute to the corrections of one sort. */
 #define CHANCE_SHARE_MAX 0.01
-/* Whole checks that 16-bit candidates may cost. */
+/* Checks that 16-bit candidates may cost. */
 #define TRIAL_CHECKS_MAX 96U
 
 struct flip_scan {
 	struct volume scratch;
+	struct recheck *recheck;
 	pthread_mutex_t lock; /* for all below; only damaged objects take it */
 	recovered_vec found;
 	VEC(struct object) suspects; /* that only 16 bits could correct; without their data */
@@ -85,9 +86,9 @@ static errcode_t scan_for_flips(struct flip_scan *scan)
 
 	if (err)
 		return err;
-	err = scan_volume(&scan->scratch, parts, &visitor);
+	err = recheck_scan(scan->recheck, &scan->scratch, parts, &visitor);
 	if (!err)
-		err = recover_confirm_pairs(&scan->scratch, &scan->found);
+		err = recover_confirm_pairs(&scan->scratch, scan->recheck, &scan->found);
 	overlay_pop(&scan->scratch.dev);
 	vec_sort(&scan->found, compare_objects);
 	vec_sort(&scan->suspects, compare_objects);
@@ -126,10 +127,12 @@ static errcode_t apply_found(struct volume *vol, const struct flip_scan *scan,
 }
 
 /* `again` says that a suspect was recovered, which may have brought more within reach. */
-static errcode_t recover_round(struct volume *vol, uint32_t *checks_left, recovered_vec *recovered,
-			       bool *again)
+static errcode_t recover_round(struct volume *vol, struct recheck *recheck, uint32_t *checks_left,
+			       recovered_vec *recovered, bool *again)
 {
-	struct flip_scan scan = { .scratch = *vol, .lock = PTHREAD_MUTEX_INITIALIZER };
+	struct flip_scan scan = { .scratch = *vol,
+				  .recheck = recheck,
+				  .lock = PTHREAD_MUTEX_INITIALIZER };
 	errcode_t err = scan_for_flips(&scan);
 	size_t before;
 
@@ -143,7 +146,7 @@ static errcode_t recover_round(struct volume *vol, uint32_t *checks_left, recove
 			continue;
 		err = recover_fetch(vol, &object);
 		if (!err)
-			err = recover_by_trial(vol, &object, checks_left, recovered);
+			err = recover_by_trial(vol, recheck, &object, checks_left, recovered);
 		free(object.data);
 	}
 	*again = recovered->count > before;
@@ -158,14 +161,14 @@ bool recover_may_help(const struct check_result *result)
 	return check_damage(result) || result->counts[PROBLEM_BACKUP_STALE];
 }
 
-errcode_t recover_volume(struct volume *vol, recovered_vec *recovered)
+errcode_t recover_volume(struct volume *vol, struct recheck *recheck, recovered_vec *recovered)
 {
 	uint32_t checks_left = TRIAL_CHECKS_MAX;
 	bool again = volume_has_lazy_groups(vol);
 	errcode_t err = 0;
 
 	while (!err && again)
-		err = recover_round(vol, &checks_left, recovered, &again);
+		err = recover_round(vol, recheck, &checks_left, recovered, &again);
 	return err;
 }
 
@@ -176,5 +179,5 @@ errcode_t recover_orphans(struct volume *vol, recovered_vec *recovered)
 	errcode_t err = orphans_list(vol, &inodes, &damaged);
 
 	vec_release(&inodes);
-	return err || !damaged ? err : recover_volume(vol, recovered);
+	return err || !damaged ? err : recover_volume(vol, NULL, recovered);
 }

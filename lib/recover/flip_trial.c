@@ -1,5 +1,5 @@
 /*
- * Testing uncertain corrections against a whole check.
+ * Testing uncertain corrections against a check.
  *
  * Sixteen bits name a wrong bit too often to be believed, so each such candidate is written to an
  * overlay and the volume is checked. The baseline is the same check with the checksum merely
@@ -40,14 +40,14 @@ static bool concerns(const struct finding *finding, const struct object *object)
 }
 
 /* Checks the file system with the object as it now is in memory. */
-static errcode_t run_check(struct volume *scratch, const struct object *object,
-			   struct outcome *outcome)
+static errcode_t run_check(struct volume *scratch, struct recheck *recheck,
+			   const struct object *object, struct outcome *outcome)
 {
 	struct check_result result = { 0 };
 	errcode_t err = recover_store(scratch, object);
 
 	if (!err)
-		err = check_volume(scratch, NULL, &result);
+		err = recheck_volume(recheck, scratch, &result);
 	outcome->damage = result.complete ? check_damage(&result) : UINT64_MAX;
 	outcome->has_finding = !result.complete;
 	for (size_t i = 0; i < result.findings.count; i++)
@@ -57,8 +57,8 @@ static errcode_t run_check(struct volume *scratch, const struct object *object,
 }
 
 /* What ordinary repair would start from. A bitmap is rebuilt, so it is taken as it is. */
-static errcode_t run_baseline(struct volume *scratch, const struct object *object,
-			      struct outcome *outcome)
+static errcode_t run_baseline(struct volume *scratch, struct recheck *recheck,
+			      const struct object *object, struct outcome *outcome)
 {
 	struct object copy = *object;
 	errcode_t err = 0;
@@ -70,13 +70,13 @@ static errcode_t run_baseline(struct volume *scratch, const struct object *objec
 	if (!copy.holder)
 		err = csum_stamp(&scratch->csum, &copy);
 	if (!err)
-		err = run_check(scratch, &copy, outcome);
+		err = run_check(scratch, recheck, &copy, outcome);
 	free(copy.data);
 	return err;
 }
 
-errcode_t recover_by_trial(struct volume *vol, struct object *object, uint32_t *checks_left,
-			   recovered_vec *recovered)
+errcode_t recover_by_trial(struct volume *vol, struct recheck *recheck, struct object *object,
+			   uint32_t *checks_left, recovered_vec *recovered)
 {
 	struct volume scratch =
 		*vol; /* shares the real descriptors, which are restored at the end */
@@ -94,7 +94,7 @@ errcode_t recover_by_trial(struct volume *vol, struct object *object, uint32_t *
 	if (err)
 		return err;
 	--*checks_left;
-	err = run_baseline(&scratch, object, &baseline);
+	err = run_baseline(&scratch, recheck, object, &baseline);
 	for (size_t i = 0; !err && i < candidates.count; i++) {
 		const struct correction *correction = &candidates.at[i];
 		bool passed = correction->bits == 32;
@@ -102,7 +102,7 @@ errcode_t recover_by_trial(struct volume *vol, struct object *object, uint32_t *
 		if (!passed) {
 			correction_toggle(correction, object);
 			--*checks_left;
-			err = run_check(&scratch, object, &outcome);
+			err = run_check(&scratch, recheck, object, &outcome);
 			passed = !outcome.has_finding && outcome.damage < baseline.damage;
 			if (!err && !outcome.has_finding && outcome.damage == baseline.damage)
 				err = evidence_agrees(&scratch, object, correction->flips, &passed);
@@ -138,7 +138,8 @@ static bool pair_is_refuted(const struct check_result *result, const struct reco
 		LIES_IN(&pair->correction.flips[1], disk_inode, i_block));
 }
 
-errcode_t recover_confirm_pairs(struct volume *corrected, recovered_vec *found)
+errcode_t recover_confirm_pairs(struct volume *corrected, struct recheck *recheck,
+				recovered_vec *found)
 {
 	struct check_result result = { 0 };
 	size_t kept = 0;
@@ -148,7 +149,7 @@ errcode_t recover_confirm_pairs(struct volume *corrected, recovered_vec *found)
 		kept++;
 	if (kept == found->count)
 		return 0;
-	err = check_volume(corrected, NULL, &result);
+	err = recheck_volume(recheck, corrected, &result);
 	for (size_t i = kept; i < found->count; i++)
 		if (found->at[i].correction.count == 1 || !pair_is_refuted(&result, &found->at[i]))
 			found->at[kept++] = found->at[i];

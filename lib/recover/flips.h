@@ -5,7 +5,7 @@
 #ifndef RECOVER_FLIPS_H
 #define RECOVER_FLIPS_H
 
-#include "check/check.h"
+#include "check/recheck.h"
 #include "csum/correction.h"
 
 #define RECOVERED_FIELD_MAX 64
@@ -44,8 +44,9 @@ errcode_t recover_orphans(struct volume *vol, recovered_vec *recovered);
 /* Whether a check found anything that a flipped bit might explain. */
 bool recover_may_help(const struct check_result *result);
 
-/* After the replay: everything, from the top down. If it recovered anything, check again. */
-errcode_t recover_volume(struct volume *vol, recovered_vec *recovered);
+/* After the replay: everything, from the top down. If it recovered anything, check again. `recheck`
+ * may be NULL. */
+errcode_t recover_volume(struct volume *vol, struct recheck *recheck, recovered_vec *recovered);
 
 /* Describes a correction that is not yet made, such as one from correction_find(). */
 void recovered_describe(struct recovered *recovered, const struct object *object,

@@ -83,7 +83,7 @@ errcode_t overwritten_list(const struct volume *vol, struct device *disk,
 
 	if (backup->witnesses.root || !early.end)
 		return 0;
-	err = owners_walk(vol, NULL, note_claim, &early);
+	err = owners_walk(vol, NULL, NULL, note_claim, &early);
 	for (size_t i = 1; !err && i < THREADS_MAX; i++)
 		err = vec_move(early.by_worker, &early.by_worker[i]);
 	if (!err)

@@ -22,13 +22,6 @@ bool recovery_sees_all_tables(const struct recovery *recovery)
 	return recovery->check->complete;
 }
 
-static errcode_t check_afresh(struct recovery *recovery, const struct scan_visitor *observer)
-{
-	check_result_release(recovery->check);
-	++*recovery->checks;
-	return check_volume(recovery->vol, observer, recovery->check);
-}
-
 /* The clean flag goes first, so that a boot after a power cut checks, and recovers the rest. */
 static errcode_t keep_turn(struct volume *rehearsal, struct volume *vol)
 {
@@ -61,11 +54,15 @@ static errcode_t take_turn(struct recovery *recovery, recovery_source_fn *source
 	return err;
 }
 
-static errcode_t recheck(struct recovery *recovery)
+static errcode_t check_afresh(struct recovery *recovery)
 {
 	errcode_t err = device_flush(recovery->vol->dev);
 
-	return err ? err : check_afresh(recovery, NULL);
+	if (err)
+		return err;
+	check_result_release(recovery->check);
+	++*recovery->checks;
+	return recheck_volume(recovery->recheck, recovery->vol, recovery->check);
 }
 
 /* Whether there is damage beyond bitmaps, counts and unreadable sectors, which can cost no file. */
@@ -95,11 +92,11 @@ static errcode_t run_round(struct recovery *recovery, bool first, bool *again)
 {
 	size_t flips = recovery->flips->count, restored = recovery->restored->count;
 	errcode_t err = first || may_have_new_flips(recovery->check)
-				? recover_volume(recovery->vol, recovery->flips)
+				? recover_volume(recovery->vol, recovery->recheck, recovery->flips)
 				: 0;
 
 	if (!err && recovery->flips->count > flips)
-		err = recheck(recovery);
+		err = check_afresh(recovery);
 	*again = false;
 	/* Clearing the clean flag would give a damaged superblock a good checksum. */
 	if (recovery->check->counts[PROBLEM_SUPER_CHECKSUM])
@@ -109,12 +106,12 @@ static errcode_t run_round(struct recovery *recovery, bool first, bool *again)
 		err = take_turn(recovery, sources[i]);
 		*again = recovery->restored->count > restored;
 	}
-	return err || !*again ? err : recheck(recovery);
+	return err || !*again ? err : check_afresh(recovery);
 }
 
-errcode_t recovery_run(struct recovery *recovery, const struct scan_visitor *observer)
+errcode_t recovery_run(struct recovery *recovery)
 {
-	errcode_t err = check_afresh(recovery, observer);
+	errcode_t err = 0;
 	bool again = true;
 
 	for (uint32_t round = 0;

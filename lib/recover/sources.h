@@ -15,6 +15,7 @@ struct recovery {
 	/* Of `vol` as the turn began. It has damage, and may be incomplete. */
 	struct check_result *check;
 	uint32_t *checks; /* counts them */
+	struct recheck *recheck;
 	recovered_vec *flips;
 	restored_vec *restored;
 	bool search_disk;     /* look for strays in free blocks too */
@@ -52,7 +53,7 @@ static inline errcode_t recovery_record(struct recovery *recovery, const struct 
 	return vec_push(recovery->restored, *restored);
 }
 
-/* Checks, recovers what it can, and leaves a check of the result. `observer` joins the first. */
-errcode_t recovery_run(struct recovery *recovery, const struct scan_visitor *observer);
+/* Starts from a check, recovers what it can, and leaves a check of the result. */
+errcode_t recovery_run(struct recovery *recovery);
 
 #endif

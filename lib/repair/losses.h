@@ -58,7 +58,7 @@ struct losses_start {
 struct losses_start losses_begin(const struct volume *vol, const struct repair_outcome *outcome);
 /* After a repair that succeeded. Release `losses` whatever this returns. */
 errcode_t losses_list(const struct volume *vol, struct losses_start start,
-		      const struct repair_outcome *outcome, struct losses *losses);
+		      struct repair_outcome *outcome, struct losses *losses);
 void losses_release(struct losses *losses);
 
 /* Whether so many files are dropped that the disk should be copied first. */

@@ -46,6 +46,8 @@ struct loop {
 	struct map states; /* the fingerprints of all checks so far */
 	bool may_recover;  /* the next check is followed by recovery */
 	bool examined;	   /* the next round has its check already */
+	bool checked;	   /* the outcome's record is of this volume */
+	bool confirms;	   /* the next check is likely the last, and must be whole */
 	bool skip_notes, begun, done;
 };
 
@@ -54,26 +56,47 @@ const struct caveat_row *caveat_row(enum caveat caveat)
 	return &caveats[caveat];
 }
 
-static errcode_t check_afresh(struct volume *vol, const struct scan_visitor *observer,
-			      struct repair_outcome *outcome)
+static struct check_result *next_check(struct repair_outcome *outcome)
 {
 	check_result_release(&outcome->check);
 	outcome->checks++;
-	return check_volume(vol, observer, &outcome->check);
+	return &outcome->check;
 }
 
-errcode_t repair_examine(struct volume *vol, const struct scan_visitor *observer,
-			 struct repair_outcome *outcome)
+static errcode_t recover(struct volume *vol, struct repair_outcome *outcome)
 {
 	struct recovery recovery = { vol,
 				     &outcome->check,
 				     &outcome->checks,
+				     &outcome->recheck,
 				     &outcome->recovered,
 				     &outcome->restored,
 				     .search_disk = outcome->search_disk,
 				     .journal = outcome->journal };
 
-	return recovery_run(&recovery, observer);
+	return recovery_run(&recovery);
+}
+
+/* A whole check. If that finds damage, the record has misled the repair or is of no more help. */
+static errcode_t confirm(struct volume *vol, struct repair_outcome *outcome)
+{
+	errcode_t err = check_volume(vol, NULL, next_check(outcome));
+
+	if (check_damage(&outcome->check))
+		recheck_release(&outcome->recheck);
+	return err;
+}
+
+errcode_t repair_examine(struct volume *vol, const struct scan_visitor *observer,
+			 struct repair_outcome *outcome)
+{
+	errcode_t err = recheck_begin(&outcome->recheck, vol, observer, next_check(outcome));
+
+	if (!err)
+		err = recover(vol, outcome);
+	return !err && outcome->check.is_recheck && !check_damage(&outcome->check)
+		       ? confirm(vol, outcome)
+		       : err;
 }
 
 /* -p writes no recovery that is unproven, and must not repair over what one would save. */
@@ -177,6 +200,7 @@ static errcode_t apply(struct loop *loop, const struct remedy *remedy, finding_v
 		err = note_dangling(own, &loop->outcome->dangling);
 	for (size_t i = 0; i < own->count; i++)
 		loop->outcome->repaired += is_damage(&own->at[i]);
+	loop->confirms |= remedy->phase == PHASE_SUMMARIES;
 	loop->may_recover |= (remedy->flags & UNCOVERS) != 0;
 	vec_sort_by(own, BY(finding, ino), BY(finding, problem), BY(finding, logical),
 		    BY(finding, offset));
@@ -225,11 +249,17 @@ static errcode_t begin_round(struct loop *loop)
 	struct repair *repair = &loop->repair;
 	struct repair_outcome *outcome = loop->outcome;
 	const struct scan_visitor *observer = outcome->checks ? NULL : repair->options->observer;
+	errcode_t err;
 
 	if (loop->examined)
 		return 0;
-	return loop->may_recover ? repair_examine(repair->vol, observer, outcome)
-				 : check_afresh(repair->vol, NULL, outcome);
+	if (loop->confirms)
+		err = confirm(repair->vol, outcome);
+	else if (loop->checked)
+		err = recheck_volume(&outcome->recheck, repair->vol, next_check(outcome));
+	else
+		err = recheck_begin(&outcome->recheck, repair->vol, observer, next_check(outcome));
+	return !err && loop->may_recover ? recover(repair->vol, outcome) : err;
 }
 
 static errcode_t run_round(struct loop *loop)
@@ -241,7 +271,8 @@ static errcode_t run_round(struct loop *loop)
 	bool applied = false;
 	uint64_t *visits;
 
-	loop->may_recover = loop->examined = false;
+	loop->may_recover = loop->examined = loop->confirms = false;
+	loop->checked = true;
 	/* Noted at once, because any remedy that rewrites an object hides its failed checksum. */
 	for (size_t i = 0; !err && i < all->count; i++)
 		if (repair_leaves_unverified(all->at[i].problem))
@@ -262,6 +293,11 @@ static errcode_t run_round(struct loop *loop)
 	if (is_obstacle(err) && !check_damage(&outcome->check) && !loop->skip_notes) {
 		loop->skip_notes = true;
 		repair_abandon(repair);
+		return 0;
+	}
+	/* Neither success nor failure is declared on the word of a recheck. */
+	if (!err && !applied && outcome->check.is_recheck) {
+		loop->confirms = true;
 		return 0;
 	}
 	loop->done |= !applied;
@@ -330,6 +366,7 @@ errcode_t repair_volume(struct volume *vol, const struct repair_options *options
 void repair_outcome_release(struct repair_outcome *outcome)
 {
 	check_result_release(&outcome->check);
+	recheck_release(&outcome->recheck);
 	vec_release(&outcome->recovered);
 	vec_release(&outcome->restored);
 	vec_release(&outcome->caveats);

@@ -1,7 +1,8 @@
 /*
  * The repair loop: check, apply the earliest remedy that has findings, and check afresh. Run it on
  * an overlay and commit that only if the verdict is good: a repair that gives up halfway promises
- * nothing. Its writes are ordered by flushes, so that it can be cut anywhere and run again.
+ * nothing. The checks between the first and the last read only what the damage concerns. Its writes
+ * are ordered by flushes, so that it can be cut anywhere and run again.
  */
 #ifndef REPAIR_REPAIR_H
 #define REPAIR_REPAIR_H
@@ -65,6 +66,7 @@ struct repair_outcome {
 	enum repair_verdict verdict;
 	struct error_detail obstacle; /* why it is beyond repair */
 	struct check_result check;    /* the last one */
+	struct recheck recheck;
 	uint32_t checks;
 	uint64_t repaired;	 /* findings of damage */
 	recovered_vec recovered; /* flipped bits */
@@ -79,7 +81,7 @@ static inline bool repair_found_damage(const struct repair_outcome *outcome)
 	return outcome->repaired || outcome->recovered.count || outcome->restored.count;
 }
 
-/* Checks and recovers, but repairs nothing. */
+/* Checks and recovers, but repairs nothing. Only a whole check says that no damage is left. */
 errcode_t repair_examine(struct volume *vol, const struct scan_visitor *observer,
 			 struct repair_outcome *outcome);
 /*

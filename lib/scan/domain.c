@@ -80,7 +80,7 @@ errcode_t domain_find(const struct volume *vol, struct domain *domain)
 	else
 		err = layout_mark(vol, &layout);
 	if (!err)
-		err = owners_walk(vol, NULL, add_claim, &search);
+		err = owners_walk(vol, NULL, NULL, add_claim, &search);
 	for (uint32_t group = 0; !err && group < vol->geo.groups; group++)
 		err = add_group(&search, &layout, group, bitmap);
 	bitset_release(&layout);

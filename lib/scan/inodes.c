@@ -137,6 +137,15 @@ static bool are_blank(const uint8_t *slot, uint32_t count, uint32_t inode_size)
 	return !count;
 }
 
+static uint64_t chosen_slots(const struct bitset *only, uint64_t first_ino, uint32_t count)
+{
+	uint64_t slots = 0, end = first_ino + count;
+
+	for (uint64_t ino = first_ino; (ino = bitset_find(only, ino, end, true)) < end; ino++)
+		slots |= UINT64_C(1) << (ino - first_ino);
+	return slots;
+}
+
 /* Visits `count` inodes, at most INODE_BATCH, from slot `first` of a loaded piece on. */
 static errcode_t visit_batch(struct scan *scan, uint32_t worker, const struct loaded *loaded,
 			     struct tree_ahead *ahead, uint32_t first, uint32_t count)
@@ -165,7 +174,9 @@ static errcode_t visit_batch(struct scan *scan, uint32_t worker, const struct lo
 			      count, sums);
 	else
 		memset(sums, 0, sizeof(sums));
-	if (leader->skim)
+	if (scan->only)
+		left = chosen_slots(scan->only, first_ino, count);
+	else if (leader->skim)
 		left &= ~leader->skim(leader->context, worker, &batch);
 	for (; !err && batch.xattr_users; batch.xattr_users &= batch.xattr_users - 1) {
 		uint32_t i = (uint32_t)__builtin_ctzll(batch.xattr_users);
@@ -235,6 +246,29 @@ static errcode_t merge_lists(void *context, uint32_t thread, size_t task)
 	return err ? err : task ? scan_order_indexes(scan) : vec_sort_by_key(&all->dir_pieces);
 }
 
+/* Adds those blocks of a table that hold an inode of the subset. */
+static errcode_t add_chosen_blocks(const struct scan *scan, piece_vec *pieces, struct piece table)
+{
+	const struct geometry *geo = &scan->vol->geo;
+	uint32_t per_block = geo->block_size / geo->inode_size;
+	uint64_t first = (uint64_t)table.owner * geo->inodes_per_group + 1;
+	uint64_t end = first + group_used_slots(scan->vol, table.owner);
+	struct piece run = { .owner = table.owner };
+	errcode_t err = 0;
+
+	for (uint64_t ino = first; !err && (ino = bitset_find(scan->only, ino, end, true)) < end;) {
+		uint32_t logical = (uint32_t)(ino - first) / per_block;
+
+		if (!run.count || logical != run.logical + run.count) {
+			err = pieces_add(pieces, geo, run);
+			run = (struct piece){ table.block + logical, 0, logical, table.owner };
+		}
+		run.count++;
+		ino = first + (uint64_t)(logical + 1) * per_block;
+	}
+	return err ? err : pieces_add(pieces, geo, run);
+}
+
 errcode_t scan_inodes(struct scan *scan)
 {
 	const struct volume *vol = scan->vol;
@@ -252,7 +286,8 @@ errcode_t scan_inodes(struct scan *scan)
 
 		table.block = bytes ? group_get(vol, group).inode_table : 0;
 		if (blocks_are_valid(geo, table.block, geo->table_blocks))
-			err = pieces_add(&tables, geo, table);
+			err = scan->only ? add_chosen_blocks(scan, &tables, table)
+					 : pieces_add(&tables, geo, table);
 	}
 	if (!err)
 		err = pieces_read(vol, STAGE_INODES, &tables, visit_table, scan);

@@ -92,8 +92,8 @@ static errcode_t on_run(void *context, uint32_t worker, const struct run *run)
 	return walk->visit(walk->context, worker, &data);
 }
 
-errcode_t owners_walk(const struct volume *vol, const struct scan_visitor *first, claim_fn *visit,
-		      void *context)
+errcode_t owners_walk(const struct volume *vol, const struct bitset *only,
+		      const struct scan_visitor *first, claim_fn *visit, void *context)
 {
 	struct walk walk = { vol, visit, context };
 	const struct scan_visitor walker = {
@@ -103,7 +103,7 @@ errcode_t owners_walk(const struct volume *vol, const struct scan_visitor *first
 	errcode_t err = claim_layout(&walk);
 
 	chain.next = &walker;
-	return err ? err : scan_volume(vol, SCAN_INODES, &chain);
+	return err ? err : scan_some(vol, SCAN_INODES, (struct scan_subset){ only }, &chain);
 }
 
 bool claim_is_file_data(const struct volume *vol, const struct inode *inode)
@@ -194,7 +194,7 @@ errcode_t owners_find(const struct volume *vol, const uint64_t *blocks, size_t c
 
 	vec_sort(&search.wanted, compare_u64);
 	if (!err)
-		err = owners_walk(vol, first, note_wanted, &search);
+		err = owners_walk(vol, NULL, first, note_wanted, &search);
 	for (uint32_t worker = 0; worker < THREADS_MAX; worker++) {
 		if (!err)
 			err = vec_move(owners, &search.found[worker]);

@@ -14,9 +14,9 @@ struct block_claim {
 
 typedef errcode_t claim_fn(void *context, uint32_t worker, const struct block_claim *claim);
 
-/* Shows every claim, on any thread. `first` is as for paths_find(). */
-errcode_t owners_walk(const struct volume *vol, const struct scan_visitor *first, claim_fn *visit,
-		      void *context);
+/* Shows every claim, on any thread. `only` and `first` are as for paths_find_set(). */
+errcode_t owners_walk(const struct volume *vol, const struct bitset *only,
+		      const struct scan_visitor *first, claim_fn *visit, void *context);
 /* The part of a claim that is worth reading: not unused inodes, nor what lies past a file's end. */
 struct byte_range claim_used_bytes(const struct volume *vol, const struct block_claim *claim);
 /* Whether the inode's blocks hold a user's data, and no metadata. */

@@ -101,7 +101,8 @@ bool paths_has(const struct paths *paths, const struct paths *other, const struc
 }
 
 errcode_t paths_find_set(const struct volume *vol, const struct bitset *wanted,
-			 const struct scan_visitor *first, struct paths *paths)
+			 const struct bitset *only, const struct scan_visitor *first,
+			 struct paths *paths)
 {
 	struct search search = { wanted };
 	const struct scan_visitor searcher = { .context = &search,
@@ -113,7 +114,7 @@ errcode_t paths_find_set(const struct volume *vol, const struct bitset *wanted,
 	*paths = (struct paths){ 0 };
 	chain.next = &searcher;
 	if (!err)
-		err = scan_volume(vol, SCAN_LEAVES, &chain);
+		err = scan_some(vol, SCAN_LEAVES, (struct scan_subset){ only }, &chain);
 	/* What was found before a failure still gives paths. */
 	for (uint32_t worker = 0; worker < THREADS_MAX; worker++) {
 		struct paths *part = &search.workers[worker];
@@ -129,18 +130,26 @@ errcode_t paths_find_set(const struct volume *vol, const struct bitset *wanted,
 	return err;
 }
 
+errcode_t paths_want(const struct volume *vol, const uint32_t *inos, size_t count,
+		     struct bitset *wanted)
+{
+	errcode_t err = bitset_init(wanted, (uint64_t)vol->geo.inodes + 1);
+
+	for (size_t i = 0; !err && i < count; i++)
+		if (inos[i] < wanted->size)
+			err = bitset_set(wanted, inos[i], 1);
+	return err;
+}
+
 errcode_t paths_find(const struct volume *vol, const uint32_t *inos, size_t count,
 		     const struct scan_visitor *first, struct paths *paths)
 {
 	struct bitset wanted;
-	errcode_t err = bitset_init(&wanted, (uint64_t)vol->geo.inodes + 1);
+	errcode_t err = paths_want(vol, inos, count, &wanted);
 
 	*paths = (struct paths){ 0 };
-	for (size_t i = 0; !err && i < count; i++)
-		if (inos[i] < wanted.size)
-			err = bitset_set(&wanted, inos[i], 1);
 	if (!err && count)
-		err = paths_find_set(vol, &wanted, first, paths);
+		err = paths_find_set(vol, &wanted, NULL, first, paths);
 	bitset_release(&wanted);
 	return err;
 }

@@ -26,9 +26,14 @@ struct paths {
  */
 errcode_t paths_find(const struct volume *vol, const uint32_t *inos, size_t count,
 		     const struct scan_visitor *first, struct paths *paths);
-/* The same for a set of inodes, to which `first` may add while the inodes are scanned. */
+/* The same for a set of inodes, to which `first` may add while the inodes are scanned. Unless
+ * `only` is NULL, no other inodes than those are. */
 errcode_t paths_find_set(const struct volume *vol, const struct bitset *wanted,
-			 const struct scan_visitor *first, struct paths *paths);
+			 const struct bitset *only, const struct scan_visitor *first,
+			 struct paths *paths);
+/* Makes such a set. Release it whatever the outcome. */
+errcode_t paths_want(const struct volume *vol, const uint32_t *inos, size_t count,
+		     struct bitset *wanted);
 void paths_release(struct paths *paths);
 
 /* For entries that come from elsewhere. Sort them before any of the calls below. */

@@ -175,9 +175,15 @@ static const struct scan_step {
 	{ SCAN_BITMAPS, scan_bitmaps },
 };
 
-errcode_t scan_volume(const struct volume *vol, uint32_t parts, const struct scan_visitor *visitor)
+errcode_t scan_some(const struct volume *vol, uint32_t parts, struct scan_subset subset,
+		    const struct scan_visitor *visitor)
 {
-	struct scan scan = { .vol = vol, .visitor = visitor, .parts = parts };
+	struct scan scan = { .vol = vol,
+			     .visitor = visitor,
+			     .parts = parts,
+			     .only = subset.inodes,
+			     .dirs_taken =
+				     (size_t)div_round_up(subset.first_dir, SCAN_DIRS_AT_ONCE) };
 	errcode_t err = 0;
 
 	for (const struct scan_visitor *each = visitor; each && !scan.inode_rules;

@@ -10,6 +10,7 @@
 #ifndef SCAN_SCAN_H
 #define SCAN_SCAN_H
 
+#include "base/bitset.h"
 #include "base/wide.h"
 #include "dir/index.h"
 #include "fs/tree_ahead.h"
@@ -118,13 +119,27 @@ struct scan_visitor {
 #define STAGE_DIRECTORIES N_("directories")
 #define STAGE_BITMAPS N_("bitmaps")
 
-errcode_t scan_volume(const struct volume *vol, uint32_t parts, const struct scan_visitor *visitor);
+/* The inodes that a scan visits and follows. A zeroed one is all of them. */
+struct scan_subset {
+	const struct bitset *inodes; /* by number; none of these is skimmed */
+	uint32_t first_dir;	     /* no directory gets a lower number */
+};
+
+errcode_t scan_some(const struct volume *vol, uint32_t parts, struct scan_subset subset,
+		    const struct scan_visitor *visitor);
+
+static inline errcode_t scan_volume(const struct volume *vol, uint32_t parts,
+				    const struct scan_visitor *visitor)
+{
+	return scan_some(vol, parts, (struct scan_subset){ 0 }, visitor);
+}
 
 #define SCAN_DIRS_AT_ONCE 128U /* numbers that a worker takes in one go */
 
+/* Enough for one scan, and for a second that numbers on from it. */
 static inline uint64_t scan_dir_numbers(const struct geometry *geo)
 {
-	return MIN((uint64_t)geo->inodes + THREADS_MAX * SCAN_DIRS_AT_ONCE, UINT32_MAX);
+	return MIN(2 * ((uint64_t)geo->inodes + THREADS_MAX * SCAN_DIRS_AT_ONCE), UINT32_MAX);
 }
 
 /* A slot that was never used has no checksum. */

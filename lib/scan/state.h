@@ -65,6 +65,7 @@ struct scan {
 	const struct volume *vol;
 	const struct scan_visitor *visitor;
 	uint32_t parts;
+	const struct bitset *only;		/* these inodes; NULL is all */
 	const struct csum_context *inode_rules; /* NULL if no visitor wants the sums */
 	bool skips_blanks;
 	struct sparse dirs;

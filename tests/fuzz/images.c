@@ -88,6 +88,7 @@ static bool fsck(struct device *dev, struct fsck_request request)
 	struct fsck_job job = { { NULL, &runtime, dev }, &request, ignore_event };
 	errcode_t err;
 
+	job.outcome.recheck.audit = judge_recheck;
 	request.force = true;
 	request.now = NOW;
 	err = require_no_bug(job_fsck(&job));

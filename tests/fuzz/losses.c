@@ -5,11 +5,14 @@
 #include <stdio.h>
 
 #include "fuzz/tree.h"
+#include "harness/same_check.h"
 #include "io/overlay.h"
 
 #define LOST_FOUND_PATH "/lost+found"
 
 static const struct runtime runtime = { .threads = 1 };
+/* Without short cuts, each check and each search for paths is a whole scan. */
+static const struct runtime slow_runtime = { .threads = 1, .short_cuts = SHORT_CUTS_NONE };
 
 struct attempt {
 	struct fsck_request request;
@@ -46,15 +49,29 @@ static errcode_t note_event(void *context, enum fsck_event event)
 	return 0;
 }
 
+void judge_recheck(struct volume *vol, const struct check_result *result)
+{
+	struct check_result whole;
+	struct difference difference = { 0 };
+
+	if (!check_volume(vol, NULL, &whole))
+		difference = checks_differ(&whole, result);
+	require(!difference.what, "a recheck differs from a whole check", difference.what,
+		(uint32_t)difference.number);
+	check_result_release(&whole);
+}
+
 static void attempt_run(struct attempt *attempt, struct device *dev, struct fsck_request request)
 {
 	*attempt = (struct attempt){ request, .overlay = dev };
 	if (overlay_push(&attempt->overlay))
 		abort();
-	attempt->job = (struct fsck_job){ { NULL, &runtime, attempt->overlay },
+	attempt->job = (struct fsck_job){ { NULL, request.no ? &runtime : &slow_runtime,
+					    attempt->overlay },
 					  &attempt->request,
 					  note_event,
 					  .context = attempt };
+	attempt->job.outcome.recheck.audit = judge_recheck;
 	attempt->err = job_fsck(&attempt->job);
 }
 

@@ -73,7 +73,7 @@ static size_t heal_all(struct device *dev)
 	must(recover_super(dev, &recovered));
 	if (!volume_open(&vol, dev, &one_thread, 0)) {
 		must(recover_foundations(&vol, &recovered));
-		must(recover_volume(&vol, &recovered));
+		must(recover_volume(&vol, NULL, &recovered));
 	}
 	volume_release(&vol);
 	count = recovered.count;

@@ -22,6 +22,7 @@
 #include "fs/verify.h"
 #include "fs/xattr_area.h"
 #include "harness/random.h"
+#include "harness/same_check.h"
 #include "io/open.h"
 #include "io/overlay.h"
 
@@ -492,61 +493,11 @@ static void expect_same(const char *what, uint64_t number, bool same)
 		     (int)runtime.short_cuts, what, number);
 }
 
-static bool findings_agree(const struct finding *a, const struct finding *b)
-{
-	return a->problem == b->problem && a->ino == b->ino && a->other == b->other &&
-	       a->group == b->group && a->logical == b->logical && a->offset == b->offset &&
-	       a->block == b->block && a->found == b->found && a->expected == b->expected &&
-	       a->name_length == b->name_length &&
-	       (!a->name_length || !memcmp(a->name, b->name, a->name_length));
-}
-
-static void compare_sets(const char *what, const struct bitset *full, const struct bitset *fast)
-{
-	bool value = true;
-
-	for (uint64_t bit = 0, next; bit < full->size; bit = next, value = !value) {
-		next = bitset_find(full, bit, full->size, value);
-		expect_same(what, next, next == bitset_find(fast, bit, full->size, value));
-	}
-}
-
-static void compare_usage(const struct quota_usage *full, const struct quota_usage *fast)
-{
-	for (enum quota_type type = 0; type < QUOTA_TYPES; type++) {
-		expect_same("quota type", type,
-			    full->tallies[type].count == fast->tallies[type].count);
-		for (size_t i = 0; i < full->tallies[type].count; i++) {
-			const struct quota_tally *a = &full->tallies[type].at[i];
-			const struct quota_tally *b = quota_usage_find(fast, type, a->id);
-
-			expect_same("owner", a->id,
-				    b && a->bytes == b->bytes && a->inodes == b->inodes);
-		}
-	}
-}
-
 static void compare(const struct check_result *full, const struct check_result *fast)
 {
-	for (enum problem problem = 0; problem < PROBLEM_COUNT; problem++)
-		expect_same(problem_row(problem)->code, full->counts[problem],
-			    full->counts[problem] == fast->counts[problem]);
-	for (size_t i = 0; i < full->findings.count; i++)
-		expect_same("finding", i,
-			    findings_agree(&full->findings.at[i], &fast->findings.at[i]));
-	for (uint32_t ino = 1; ino <= vol.geo.inodes; ino++) {
-		struct inode_summary both[] = { check_summary(full, ino),
-						check_summary(fast, ino) };
+	struct difference difference = checks_differ(full, fast);
 
-		expect_same("summary", ino, !memcmp(&both[0], &both[1], sizeof(*both)));
-	}
-	compare_sets("cluster", &full->space.clusters, &fast->space.clusters);
-	compare_sets("shared cluster", &full->twice, &fast->twice);
-	compare_usage(&full->usage, &fast->usage);
-	compare_sets("inode", &full->space.inodes, &fast->space.inodes);
-	for (size_t type = 0; type < ARRAY_SIZE(full->inodes_by_type); type++)
-		expect_same("type", type, full->inodes_by_type[type] == fast->inodes_by_type[type]);
-	expect_same("fragmented", full->fragmented, full->fragmented == fast->fragmented);
+	expect_same(difference.what, difference.number, !difference.what);
 }
 
 static errcode_t count_inode(void *context, uint32_t worker, struct scan_inode *seen)

@@ -14,6 +14,8 @@ struct comparison {
 	struct volume before;
 	struct volume as_found; /* the same under its own, if they give the same layout */
 	const struct repair_outcome *outcome;
+	struct recheck *recheck; /* the outcome's */
+	size_t since;		 /* the moment in the overlay at which the repair began */
 	struct losses *losses;
 
 	struct bitset written; /* blocks */

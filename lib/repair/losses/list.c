@@ -218,9 +218,11 @@ static errcode_t find_touched(struct comparison *comparison)
 			 strlen(LOST_FOUND_NAME), &comparison->lost_found);
 	if (check_summary(&comparison->outcome->check, comparison->lost_found).type != TYPE_DIR)
 		comparison->lost_found = 0;
-	return err && err != E2C_NOT_FOUND ? err
-					   : paths_find_set(comparison->after, &comparison->touched,
-							    &visitor, &comparison->losses->paths);
+	return err && err != E2C_NOT_FOUND
+		       ? err
+		       : recheck_find_paths(comparison->recheck, comparison->after,
+					    &comparison->touched, &visitor, comparison->since,
+					    &comparison->losses->paths);
 }
 
 static errcode_t list_each_name(struct comparison *comparison, uint32_t ino, enum fate fate)
@@ -386,9 +388,10 @@ struct losses_start losses_begin(const struct volume *vol, const struct repair_o
 }
 
 errcode_t losses_list(const struct volume *vol, struct losses_start start,
-		      const struct repair_outcome *outcome, struct losses *losses)
+		      struct repair_outcome *outcome, struct losses *losses)
 {
-	struct comparison comparison = { vol, .outcome = outcome, .losses = losses };
+	struct comparison comparison = { vol, .outcome = outcome, .recheck = &outcome->recheck,
+					 .since = start.writes, .losses = losses };
 	struct device *past;
 	errcode_t err;
 

@@ -249,15 +249,24 @@ static errcode_t list_come(struct naming *naming, const struct path_link *link)
 		       : add_old_parent(naming, (uint32_t)link->ino);
 }
 
-static errcode_t list_below(struct naming *naming, uint32_t ino)
+static errcode_t read_present(const struct comparison *comparison, uint32_t ino,
+			      struct paths *entries)
 {
-	const struct comparison *comparison = naming->comparison;
-	struct paths entries = { 0 };
 	struct inode dir;
 	errcode_t err = inode_read(comparison->after, ino, &dir);
 
 	if (!err)
-		err = read_entries(comparison->after, &dir, NULL, &entries);
+		err = read_entries(comparison->after, &dir, NULL, entries);
+	inode_release(&dir);
+	return err ? err : runtime_poll(comparison->after->runtime);
+}
+
+static errcode_t list_below(struct naming *naming, uint32_t ino)
+{
+	const struct comparison *comparison = naming->comparison;
+	struct paths entries = { 0 };
+	errcode_t err = read_present(comparison, ino, &entries);
+
 	for (size_t i = 0; !err && i < entries.links.count; i++) {
 		const struct path_link *link = &entries.links.at[i];
 
@@ -269,9 +278,8 @@ static errcode_t list_below(struct naming *naming, uint32_t ino)
 		if (!err)
 			err = list_move(naming, (uint32_t)link->ino);
 	}
-	inode_release(&dir);
 	paths_release(&entries);
-	return err ? err : runtime_poll(comparison->after->runtime);
+	return err;
 }
 
 /* If its directory was out of reach, the path is the one that the directory has now. */
@@ -318,6 +326,53 @@ static errcode_t add_dangling(struct comparison *comparison)
 	return err;
 }
 
+/* Adds the subdirectories that are new to `seen`: to `below`, and to `found` unless they are known.
+ */
+static errcode_t note_subdirs(struct naming *naming, const struct paths *entries, struct map *seen,
+			      struct paths *found)
+{
+	const struct comparison *comparison = naming->comparison;
+	errcode_t err = 0;
+
+	for (size_t i = 0; !err && i < entries->links.count; i++) {
+		const struct path_link *link = &entries->links.at[i];
+		uint32_t ino = (uint32_t)link->ino;
+
+		if (check_summary(&comparison->outcome->check, ino).type != TYPE_DIR ||
+		    map_find(seen, ino))
+			continue;
+		if (map_put(seen, ino, 1) || vec_push(&naming->below, ino))
+			return ENOMEM;
+		if (!paths_count(&comparison->losses->paths, ino))
+			err = copy_link(found, entries, link);
+	}
+	return err;
+}
+
+/* The search for paths has learnt the way to each directory that has come, but not those below. */
+static errcode_t learn_dirs_below(struct naming *naming)
+{
+	const struct comparison *comparison = naming->comparison;
+	struct paths found = { 0 };
+	struct map seen = { 0 };
+	errcode_t err = note_subdirs(naming, &comparison->come, &seen, &found);
+
+	while (!err && naming->below.count) {
+		struct paths entries = { 0 };
+
+		err = read_present(comparison, naming->below.at[--naming->below.count], &entries);
+		if (!err)
+			err = note_subdirs(naming, &entries, &seen, &found);
+		paths_release(&entries);
+	}
+	for (size_t i = 0; !err && i < found.links.count; i++)
+		err = copy_link(&comparison->losses->paths, &found, &found.links.at[i]);
+	paths_sort(&comparison->losses->paths);
+	paths_release(&found);
+	map_release(&seen);
+	return err;
+}
+
 errcode_t compare_names(struct comparison *comparison)
 {
 	struct naming naming = { comparison };
@@ -327,6 +382,8 @@ errcode_t compare_names(struct comparison *comparison)
 	paths_sort(&comparison->gone);
 	paths_sort(&comparison->come);
 	err = add_dangling(comparison);
+	if (!err)
+		err = learn_dirs_below(&naming);
 	if (!err && (come->links.count || comparison->gone.links.count))
 		err = find_old_links(&naming);
 	/* A lost+found that is made anew is nobody's file, whichever inode it took. */
