@@ -155,14 +155,19 @@ static errcode_t consider_block(struct copies *copies, struct table_block *table
 			     (struct restored){ RESTORED_UNUSED_INODES, .block = table->block });
 }
 
-static bool is_suspect(const struct copies *copies, uint32_t ino)
+/* The first in [from, end), or `end`. */
+static uint64_t find_suspect(const struct copies *copies, uint64_t from, uint64_t end)
 {
 	const struct check_result *check = copies->check;
+	uint64_t bit = from - 1;
 
-	return bitset_test(&check->flawed, ino) ||
-	       (ino == INO_ROOT && check->counts[PROBLEM_ROOT_INVALID]) ||
-	       (bitset_test(&copies->marked[1], ino - 1) &&
-		!bitset_test(&check->space.inodes, ino - 1));
+	end = bitset_find(&check->flawed, from, end, true);
+	if (from <= INO_ROOT && check->counts[PROBLEM_ROOT_INVALID])
+		end = MIN(end, INO_ROOT);
+	while ((bit = bitset_find(&check->space.inodes, bit, end - 1, false)) < end - 1 &&
+	       !bitset_test(&copies->marked[1], bit))
+		bit = bitset_find(&copies->marked[1], bit, end - 1, true);
+	return bit + 1;
 }
 
 /* The bitmaps of the groups with findings have been read by now. */
@@ -178,15 +183,15 @@ static errcode_t consider_group(struct copies *copies, uint32_t group, struct ta
 	if (group && !map_find(&copies->bitmaps[1], group) &&
 	    bitset_find(&copies->check->flawed, first, first + used, true) == first + used)
 		return 0;
-	for (uint32_t slot = 0; !err && slot < used; slot++) {
-		if (!is_suspect(copies, (uint32_t)first + slot))
-			continue;
-		slot -= slot % per_block;
+	for (uint64_t ino = first;
+	     !err && (ino = find_suspect(copies, ino, first + used)) < first + used;) {
+		uint32_t slot = (uint32_t)(ino - first) / per_block * per_block;
+
 		table->block = group_get(copies->vol, group).inode_table + slot / per_block;
 		table->first_ino = (uint32_t)first + slot;
 		table->count = MIN(per_block, geo->inodes_per_group - slot);
 		err = consider_block(copies, table, found);
-		slot += per_block - 1;
+		ino = first + slot + per_block;
 	}
 	return err;
 }

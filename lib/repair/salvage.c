@@ -205,6 +205,36 @@ static errcode_t mark_unwanted(struct dir_contents *contents, struct findings ow
 	return err;
 }
 
+/*
+ * A directory that only names free inodes is sound otherwise, and may be large. Those entries are
+ * freed where they lie. Each block is valid on its own, so a power cut leaves some for the next
+ * run.
+ */
+static errcode_t free_entries(struct repair *repair, const struct inode *dir, struct findings own)
+{
+	errcode_t err = 0;
+
+	for (size_t i = 0; !err && i < own.count;) {
+		uint64_t block = own.at[i].block;
+
+		err = volume_read(repair->vol, block, 1, repair->block);
+		for (; i < own.count && own.at[i].block == block; i++)
+			put32(&((struct disk_dirent *)(repair->block + own.at[i].offset))->inode,
+			      0);
+		if (!err)
+			err = repair_hold_stamped(repair, dir, KIND_LEAF, block, repair->block);
+	}
+	return err;
+}
+
+static bool only_names_free_inodes(const struct inode *dir, struct findings own)
+{
+	for (size_t i = 0; i < own.count; i++)
+		if (own.at[i].problem != PROBLEM_ENTRY_FREE_INODE)
+			return false;
+	return !inode_has_flag(dir->raw, INODE_INLINE_DATA);
+}
+
 static errcode_t rewrite(struct repair *repair, struct inode *dir, struct findings own,
 			 void *context)
 {
@@ -213,6 +243,8 @@ static errcode_t rewrite(struct repair *repair, struct inode *dir, struct findin
 	struct dir_contents *contents = &reading->contents;
 	errcode_t err;
 
+	if (only_names_free_inodes(dir, own))
+		return free_entries(repair, dir, own);
 	reading->dir = dir;
 	*contents = (struct dir_contents){ 0 };
 	dir_format_init(&reading->format, &repair->vol->super, get32(dir->raw->i_flags));

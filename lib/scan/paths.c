@@ -6,6 +6,7 @@
 
 #include "fs/file.h"
 
+#define RADIX_LINKS_MIN 256U
 #define DEPTH_MAX 2048U /* as many as a path of PATH_MAX bytes can have */
 
 struct search {
@@ -79,9 +80,18 @@ static int compare_links(const void *left, const void *right, void *paths)
 
 void paths_sort(struct paths *paths)
 {
-	if (paths->links.count)
-		qsort_r(paths->links.at, paths->links.count, sizeof(*paths->links.at),
-			compare_links, paths);
+	struct path_link *links = paths->links.at;
+	size_t count = paths->links.count;
+	/* That is only faster, so it may fail. */
+	bool by_inode = count > RADIX_LINKS_MIN && !vec_sort_by_key(&paths->links);
+
+	for (size_t first = 0, end; first < count; first = end) {
+		for (end = by_inode ? first + 1 : count;
+		     end < count && links[end].ino == links[first].ino;)
+			end++;
+		if (end - first > 1)
+			qsort_r(links + first, end - first, sizeof(*links), compare_links, paths);
+	}
 }
 
 bool paths_has(const struct paths *paths, const struct paths *other, const struct path_link *link)

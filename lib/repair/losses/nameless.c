@@ -116,11 +116,13 @@ static errcode_t compare_group(struct comparison *comparison, uint32_t group, ui
 	uint32_t named = 0;
 	errcode_t err = 0;
 
-	for (uint32_t bit = 0; !err && bit < group_used_slots(vol, group); bit++) {
-		uint32_t ino = first + bit;
+	for (uint64_t at = first - 1, end = at + group_used_slots(vol, group);
+	     !err &&
+	     (at = bitset_find(&comparison->outcome->check.space.inodes, at, end, false)) < end;
+	     at++) {
+		uint32_t ino = (uint32_t)at + 1, bit = ino - first;
 
-		if (ino < vol->geo.first_ino || inode_is_system_file(vol, ino) ||
-		    (check_summary(&comparison->outcome->check, ino).flags & SUMMARY_IN_USE))
+		if (ino < vol->geo.first_ino || inode_is_system_file(vol, ino))
 			continue;
 		if (paths_count(&comparison->gone, ino))
 			named++;

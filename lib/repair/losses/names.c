@@ -2,6 +2,7 @@
  * Comparing names. An entry that has gone and one that has come for the same file are a move. What
  * lies below a directory that has come has moved with it, or was out of reach before.
  */
+#include "dir/block.h"
 #include "dir/read.h"
 #include "fs/file.h"
 #include "repair/losses/compare.h"
@@ -86,13 +87,82 @@ static errcode_t add_missing(struct paths *to, const struct paths *from, const s
 	return err;
 }
 
+static bool has_blocks(const struct inode *dir)
+{
+	return dir->raw && inode_type(dir->raw) == TYPE_DIR &&
+	       !inode_has_flag(dir->raw, INODE_INLINE_DATA);
+}
+
+/* `buffer` has room for two blocks. */
+static errcode_t compare_block(const struct comparison *comparison, struct reading *gone,
+			       uint64_t block, uint8_t *buffer, bool *simple)
+{
+	uint32_t size = gone->vol->geo.block_size;
+	struct dir_cursor cursor = dir_cursor(&gone->format, buffer, size);
+	errcode_t err = 0;
+
+	*simple = !volume_read(gone->vol, block, 1, buffer) &&
+		  !volume_read(comparison->after, block, 1, buffer + size);
+	for (struct disk_dirent *entry; *simple && !err && (entry = dir_next(&cursor));) {
+		uint32_t ino = get32(entry->inode);
+
+		if (!ino || !entry->name_len || name_is_dots(entry->name, entry->name_len) ||
+		    (check_summary(&comparison->outcome->check, ino).flags & SUMMARY_IN_USE))
+			continue;
+		err = paths_add(gone->entries, gone->ino, ino, entry->name, entry->name_len);
+		put32(&entry->inode, 0);
+	}
+	*simple &= !cursor.broken && !memcmp(buffer, buffer + size, dir_leaf_room(&gone->format));
+	return err;
+}
+
+/*
+ * A large directory has often lost nothing but names of free inodes, in the blocks that it had. No
+ * such name is left in a repaired one, so only the written blocks need be compared. If they differ
+ * in any other way, `simple` is false.
+ */
+static errcode_t find_freed_entries(const struct comparison *comparison, const struct inode *dir,
+				    struct paths *entries, bool *simple)
+{
+	const struct volume *vol = &comparison->before;
+	struct reading gone = { vol, .ino = dir->ino, .entries = entries };
+	uint8_t *buffer = malloc(2 * (size_t)vol->geo.block_size);
+	struct mapping mapping = { 0 };
+	errcode_t err = buffer ? mapping_load(comparison->after, dir, &mapping) : ENOMEM;
+
+	dir_format_init(&gone.format, &vol->super, get32(dir->raw->i_flags));
+	*simple = !err;
+	for (size_t i = 0; *simple && i < mapping.tree_blocks.count; i++)
+		*simple = !bitset_test(&comparison->written, mapping.tree_blocks.at[i]);
+	for (size_t i = 0; i < mapping.runs.count; i++) {
+		uint64_t block = mapping.runs.at[i].physical,
+			 end = block + mapping.runs.at[i].count;
+
+		for (; !err && *simple && block < end; block++)
+			if (map_find(&comparison->void_blocks, block))
+				*simple = false;
+			else if (bitset_test(&comparison->written, block))
+				err = compare_block(comparison, &gone, block, buffer, simple);
+	}
+	mapping_release(&mapping);
+	free(buffer);
+	return unless_damage(err);
+}
+
 errcode_t compare_directory(struct comparison *comparison, const struct inode *old,
 			    const struct inode *now)
 {
 	struct paths had = { 0 }, has = { 0 };
-	errcode_t err = read_entries(&comparison->before, old, &comparison->void_blocks, &had);
+	bool simple = has_blocks(old) && has_blocks(now) &&
+		      get32(old->raw->i_flags) == get32(now->raw->i_flags) &&
+		      !memcmp(old->raw->i_block, now->raw->i_block, INODE_BLOCK_BYTES);
+	errcode_t err = simple ? find_freed_entries(comparison, now, &had, &simple) : 0;
 
-	if (!err)
+	if (!err && !simple) {
+		paths_release(&had);
+		err = read_entries(&comparison->before, old, &comparison->void_blocks, &had);
+	}
+	if (!err && !simple)
 		err = read_entries(comparison->after, now, NULL, &has);
 	if (!err)
 		err = add_missing(&comparison->gone, &had, &has);
