@@ -4,8 +4,8 @@
 #include <sys/xattr.h>
 #include <unistd.h>
 
-#include "disk/acl.h"
 #include "disk/xattr_prefix.h"
+#include "fs/acl.h"
 #include "fs/xattr.h"
 #include "rdump.h"
 
@@ -47,34 +47,6 @@ static mode_t set_owner(struct dressing *dressing)
 	return inode_type(raw) == TYPE_DIR ? mode : mode & ~(mode_t)(S_ISUID | S_ISGID);
 }
 
-/* From the form on the disk to that of the system calls, where every entry has an id. */
-static errcode_t expand_acl(const byte_vec *stored, byte_vec *acl)
-{
-	size_t at = sizeof(le32);
-	le32 version;
-	errcode_t err;
-
-	if (stored->count < at || get32(*(const le32 *)stored->at) != ACL_DISK_VERSION)
-		return fail(E2C_CORRUPT, _("Its access control list is malformed."));
-	acl->count = 0;
-	put32(&version, ACL_CALL_VERSION);
-	err = vec_append(acl, &version, sizeof(version));
-	while (!err && at + ACL_UNNAMED_SIZE <= stored->count) {
-		bool named =
-			get16(*(const le16 *)(stored->at + at)) & (ACL_TAG_USER | ACL_TAG_GROUP);
-		size_t size = named ? ACL_NAMED_SIZE : ACL_UNNAMED_SIZE;
-		struct acl_entry entry;
-
-		put32(&entry.id, UINT32_MAX);
-		memcpy(&entry, stored->at + at, MIN(size, stored->count - at));
-		err = vec_append(acl, &entry, sizeof(entry));
-		at += size;
-	}
-	return err || at == stored->count
-		       ? err
-		       : fail(E2C_CORRUPT, _("Its access control list is malformed."));
-}
-
 static bool is_acl(const struct disk_xattr_entry *entry)
 {
 	return entry->e_name_index == XATTR_INDEX_ACL_ACCESS ||
@@ -107,7 +79,7 @@ static errcode_t set_xattr(struct dressing *dressing, const struct xattr *xattr)
 		       (const char *)entry->e_name);
 	err = xattr_load(item->dump->session->vol, xattr, &dressing->value);
 	if (!err && is_acl(entry))
-		err = expand_acl(&dressing->value, &dressing->acl);
+		err = acl_expand(&dressing->value, &dressing->acl);
 	if (err)
 		return rdump_unread(item, ARRIVED_BARE, err);
 	if (change_xattr(item, name, is_acl(entry) ? &dressing->acl : &dressing->value))

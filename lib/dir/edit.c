@@ -43,12 +43,14 @@ static errcode_t load(const struct editor *editor, uint32_t logical)
 static errcode_t save(const struct editor *editor, enum csum_kind kind, uint32_t logical,
 		      uint8_t *block)
 {
+	struct dir_edit *edit = editor->edit;
+	errcode_t err = edit->before_write ? edit->before_write(edit, logical) : 0;
 	uint64_t physical = physical_of(editor, logical);
-	struct object object =
-		inode_owned_object(editor->vol, editor->edit->dir, kind, physical, block);
-	/* Not an index: splitting a damaged leaf may rightly give it a key that is out of order. */
-	errcode_t err = kind == KIND_LEAF ? verify_dir_write(&editor->format, &object) : 0;
+	struct object object = inode_owned_object(editor->vol, edit->dir, kind, physical, block);
 
+	/* Not an index: splitting a damaged leaf may rightly give it a key that is out of order. */
+	if (!err && kind == KIND_LEAF)
+		err = verify_dir_write(&editor->format, &object);
 	object.logical = logical;
 	if (!err && editor->format.checksums)
 		err = csum_stamp(&editor->vol->csum, &object);
@@ -311,25 +313,26 @@ static errcode_t verify_index(struct editor *editor)
 	return err;
 }
 
+/* E2C_STOP if its only block is full: to grow, the directory gets an index. */
+static errcode_t add_name(struct editor *editor, struct name *name)
+{
+	if (editor->format.has_index)
+		return add_indexed(editor, name);
+	if (runs_end(editor->edit->runs) == 1 && editor->format.may_index)
+		return add_to_leaf(editor, 0, name);
+	return add_unindexed(editor, name);
+}
+
 /* E2C_STOP if the directory has to be written anew. */
 static errcode_t edit_blocks(struct editor *editor)
 {
 	const dir_name_vec *added = &editor->edit->added->names;
-	bool indexed = editor->format.has_index;
-	errcode_t err = indexed ? verify_index(editor) : 0;
+	errcode_t err = editor->format.has_index ? verify_index(editor) : 0;
 
 	if (!err)
 		err = remove_names(editor);
-	for (size_t i = 0; !err && i < added->count; i++) {
-		struct name *name = &added->at[i];
-
-		if (indexed)
-			err = add_indexed(editor, name);
-		else if (runs_end(editor->edit->runs) == 1 && editor->format.may_index)
-			err = add_to_leaf(editor, 0, name); /* to grow, it gets an index */
-		else
-			err = add_unindexed(editor, name);
-	}
+	for (size_t i = 0; !err && i < added->count; i++)
+		err = add_name(editor, &added->at[i]);
 	return err == E2C_TOO_DEEP || err == E2C_CORRUPT ? E2C_STOP : err;
 }
 
@@ -371,6 +374,7 @@ static errcode_t write_anew(struct editor *editor)
 		return ENOMEM;
 	if (pack_inline(editor, names))
 		return 0;
+	plan.format.may_index &= !edit->unindexed;
 	plan.names = names->at;
 	plan.name_count = names->count;
 	err = dir_lay_out(&plan);
@@ -392,22 +396,242 @@ static errcode_t write_anew(struct editor *editor)
 	return err;
 }
 
-errcode_t dir_edit(struct dir_edit *edit)
+typedef errcode_t editor_fn(struct editor *editor, struct name *name);
+
+static errcode_t run(struct dir_edit *edit, editor_fn *work, struct name *name)
 {
 	struct volume *vol = edit->space->vol;
 	struct editor editor = { .vol = vol,
 				 .edit = edit,
 				 .block = malloc(vol->geo.block_size),
 				 .other = malloc(vol->geo.block_size) };
-	errcode_t err = ENOMEM;
+	errcode_t err;
 
 	dir_format_init(&editor.format, &vol->super, get32(edit->dir->raw->i_flags));
-	if (editor.block && editor.other)
-		err = edit->anew || !physical_of(&editor, 0) ? E2C_STOP : edit_blocks(&editor);
-	if (err == E2C_STOP)
-		err = write_anew(&editor);
+	err = editor.block && editor.other ? work(&editor, name) : ENOMEM;
 	vec_release(&editor.names);
 	free(editor.block);
 	free(editor.other);
 	return err;
+}
+
+static errcode_t apply_lists(struct editor *editor, struct name *unused)
+{
+	errcode_t err =
+		editor->edit->anew || !physical_of(editor, 0) ? E2C_STOP : edit_blocks(editor);
+
+	(void)unused;
+	return err == E2C_STOP ? write_anew(editor) : err;
+}
+
+errcode_t dir_edit(struct dir_edit *edit)
+{
+	return run(edit, apply_lists, NULL);
+}
+
+/* The place of the name in the list, or its count. */
+static size_t position_of(const struct editor *editor, const dir_name_vec *names,
+			  const struct name *name)
+{
+	size_t at = 0;
+
+	while (at < names->count &&
+	       dir_compare_names(&names->at[at], name, editor->format.hash.casefold))
+		at++;
+	return at;
+}
+
+/* Returns whether it was there. */
+static bool drop_name(const struct editor *editor, dir_name_vec *names, const struct name *name)
+{
+	size_t at = position_of(editor, names, name);
+
+	if (at == names->count)
+		return false;
+	memmove(names->at + at, names->at + at + 1, (--names->count - at) * sizeof(*name));
+	return true;
+}
+
+/* Writes it anew from the names on the disk: without `name` if that is there, or else with it. */
+static errcode_t rebuild(struct editor *editor, struct name *name)
+{
+	struct dir_edit *edit = editor->edit;
+	struct dir_contents kept = { 0 }, added = { 0 };
+	errcode_t err = dir_contents_load(editor->vol, edit->dir, &kept);
+
+	if (!err && name && !drop_name(editor, &kept.names, name))
+		err = dir_contents_add(&added, name);
+	edit->kept = &kept;
+	edit->added = &added;
+	if (!err)
+		err = write_anew(editor);
+	edit->kept = edit->added = NULL;
+	dir_contents_release(&kept);
+	dir_contents_release(&added);
+	return err;
+}
+
+static errcode_t take_hash_version(struct editor *editor)
+{
+	const struct disk_htree_info *info = (const void *)(editor->block + HTREE_INFO_OFFSET);
+	errcode_t err = editor->format.has_index ? load_index(editor, 0) : 0;
+
+	if (!err && editor->format.has_index)
+		editor->format.hash.version = info->hash_version;
+	return err;
+}
+
+/* E2C_STOP if the name is in this leaf, which then stays loaded. */
+static errcode_t search_leaf(struct editor *editor, uint32_t logical, struct name *name)
+{
+	errcode_t err = load_leaf(editor, logical);
+	size_t at = err ? 0 : position_of(editor, &editor->names, name);
+
+	if (err || at == editor->names.count)
+		return err;
+	name->ino = editor->names.at[at].ino;
+	return E2C_STOP;
+}
+
+/* Where names with its hash go on in a further leaf, every block is searched, as without an index.
+ */
+static errcode_t search(struct editor *editor, struct name *name, uint32_t *leaf)
+{
+	const run_vec *runs = editor->edit->runs;
+	struct step path[HTREE_LEVELS];
+	uint32_t steps, last;
+	errcode_t err = take_hash_version(editor);
+
+	name->ino = 0;
+	if (!err && editor->format.has_index && !editor->format.stores_hash &&
+	    !name_is_dots(name->bytes, name->length)) {
+		hash_names(&editor->format.hash, name, 1);
+		err = descend(editor, name->major, path, &steps, leaf);
+		if (!err)
+			err = search_leaf(editor, *leaf, name);
+		if (!err)
+			err = descend(editor, name->major | 1, path, &steps, &last);
+		if (!err && last == *leaf)
+			return 0;
+	}
+	for (size_t i = 0; !err && i < runs->count; i++) {
+		for (uint32_t done = 0; !err && done < runs->at[i].count; done++) {
+			*leaf = runs->at[i].logical + done;
+			err = search_leaf(editor, *leaf, name);
+		}
+	}
+	return err == E2C_STOP ? 0 : err;
+}
+
+static bool is_inline(const struct editor *editor)
+{
+	return inode_has_flag(editor->edit->dir->raw, INODE_INLINE_DATA);
+}
+
+struct wanted {
+	struct name *name;
+	bool casefold;
+};
+
+static errcode_t match_name(void *context, const struct name *name)
+{
+	const struct wanted *wanted = context;
+
+	if (dir_compare_names(name, wanted->name, wanted->casefold))
+		return 0;
+	wanted->name->ino = name->ino;
+	return E2C_STOP;
+}
+
+static errcode_t find_one(struct editor *editor, struct name *name)
+{
+	struct wanted wanted = { name, editor->format.hash.casefold };
+	uint32_t leaf;
+
+	name->ino = 0;
+	return is_inline(editor) ? dir_list(editor->vol, editor->edit->dir, match_name, &wanted)
+				 : search(editor, name, &leaf);
+}
+
+static errcode_t add_one(struct editor *editor, struct name *name)
+{
+	errcode_t err = is_inline(editor) ? E2C_STOP : take_hash_version(editor);
+
+	if (!err)
+		err = add_name(editor, name);
+	if (err == E2C_STOP)
+		err = rebuild(editor, name);
+	return !err && dir_is_too_large(&editor->format, runs_end(editor->edit->runs))
+		       ? E2C_TOO_DEEP
+		       : err;
+}
+
+static errcode_t remove_one(struct editor *editor, struct name *name)
+{
+	dir_name_vec *names = &editor->names;
+	uint32_t leaf = 0;
+	size_t entry;
+	errcode_t err;
+
+	if (is_inline(editor))
+		return rebuild(editor, name);
+	err = search(editor, name, &leaf);
+	if (err || !name->ino)
+		return err ? err : E2C_NOT_FOUND;
+	if (editor->edit->before_write) {
+		(void)drop_name(editor, names, name);
+		return save_leaf(editor, leaf, names->at, names->count);
+	}
+	entry = (size_t)(names->at[position_of(editor, names, name)].bytes - editor->block) -
+		DIRENT_HEADER_SIZE;
+	put32(&((struct disk_dirent *)(editor->block + entry))->inode, 0);
+	return save(editor, KIND_LEAF, leaf, editor->block);
+}
+
+/* With checksums, only an index node starts with an entry that takes the whole block. */
+static errcode_t restamp(struct editor *editor, struct name *unused)
+{
+	uint32_t size = editor->format.block_size;
+	errcode_t err = 0;
+
+	(void)unused;
+	for (uint32_t at = 0; !err && editor->format.checksums && at < runs_end(editor->edit->runs);
+	     at++) {
+		bool index;
+
+		if (!physical_of(editor, at))
+			continue;
+		err = load(editor, at);
+		if (err)
+			break;
+		index = editor->format.has_index &&
+			(!at || dirent_length((const void *)editor->block, size) == size);
+		err = save(editor, index ? KIND_HTREE : KIND_LEAF, at, editor->block);
+	}
+	return err;
+}
+
+errcode_t dir_edit_find(struct dir_edit *edit, struct name *name)
+{
+	return run(edit, find_one, name);
+}
+
+errcode_t dir_edit_add(struct dir_edit *edit, struct name *name)
+{
+	return run(edit, add_one, name);
+}
+
+errcode_t dir_edit_remove(struct dir_edit *edit, struct name *name)
+{
+	return run(edit, remove_one, name);
+}
+
+errcode_t dir_edit_rebuild(struct dir_edit *edit)
+{
+	return run(edit, rebuild, NULL);
+}
+
+errcode_t dir_edit_restamp(struct dir_edit *edit)
+{
+	return run(edit, restamp, NULL);
 }

@@ -50,6 +50,14 @@ void inode_set_owner(struct disk_inode *inode, uint32_t uid, uint32_t gid)
 	put16(&inode->i_gid_high, (uint16_t)(gid >> 16));
 }
 
+void inode_set_device(struct disk_inode *inode, uint32_t major, uint32_t minor)
+{
+	uint32_t number = (minor & 0xFF) | major << 8 | (minor >> 8) << 20;
+
+	/* Small numbers keep the 16-bit form that old readers know. */
+	put32(&inode->i_block[number > UINT16_MAX], number);
+}
+
 void inode_set_time(le32 *field, le32 *extra, int64_t seconds, uint32_t nanoseconds)
 {
 	int64_t latest = INT32_MAX + (extra ? (int64_t)EPOCH_MASK << 32 : 0);

@@ -40,6 +40,9 @@
 #define INODE_INLINE_DATA 0x10000000U
 #define INODE_PROJECT_INHERIT 0x20000000U
 #define INODE_CASEFOLD 0x40000000U
+/* What chattr sets and any ext4 can hold: s, u, S, i, a, d, A, j and t; and then D and T. */
+#define INODE_FILE_FLAGS 0xC0FBU
+#define INODE_DIRECTORY_FLAGS (INODE_FILE_FLAGS | 0x30000U)
 
 /* As in directory entries. */
 enum file_type {
@@ -174,6 +177,8 @@ uint64_t inode_size_limit(const struct disk_super *super, bool extents);
 /* False, changing nothing, if the count does not fit. */
 bool inode_set_sectors(const struct disk_super *super, struct disk_inode *inode, uint64_t sectors);
 void inode_set_owner(struct disk_inode *inode, uint32_t uid, uint32_t gid);
+/* The major number has 12 bits, and the minor 20. */
+void inode_set_device(struct disk_inode *inode, uint32_t major, uint32_t minor);
 /* `extra` is the matching nanosecond field, or NULL if the inode is too small for it. */
 void inode_set_time(le32 *field, le32 *extra, int64_t seconds, uint32_t nanoseconds);
 int64_t inode_time(const le32 *field, const le32 *extra);

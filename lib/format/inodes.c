@@ -1,6 +1,4 @@
 /* Writes the used part of the inode tables, with the tree and attribute blocks that go with it. */
-#include <linux/fs.h>
-
 #include "csum/inodes.h"
 #include "dir/block.h"
 #include "format/attributes.h"
@@ -9,11 +7,6 @@
 #include "fs/xattr.h"
 
 #define TASK_BYTES (256 * KIB)
-/* What chattr sets and any ext4 can hold. The other flags tell how the source stored the file. */
-#define FILE_FLAGS                                                                               \
-	(FS_SECRM_FL | FS_UNRM_FL | FS_SYNC_FL | FS_IMMUTABLE_FL | FS_APPEND_FL | FS_NODUMP_FL | \
-	 FS_NOATIME_FL | FS_JOURNAL_DATA_FL | FS_NOTAIL_FL)
-#define DIRECTORY_FLAGS (FILE_FLAGS | FS_DIRSYNC_FL | FS_TOPDIR_FL)
 
 struct table_writer {
 	const struct format_plan *plan;
@@ -73,8 +66,8 @@ static errcode_t put_inline(struct table_writer *writer, const struct node *node
 	if (node_is(node, MODE_DIR))
 		put_inline_directory(vol, node, raw);
 	inode_set_flag(raw, INODE_INLINE_DATA, true);
-	attributes_render_inode(vol, node, writer->block + INODE_BLOCK_BYTES,
-				size - INODE_BLOCK_BYTES, raw);
+	xattrs_render_inode(vol, node->attributes, node->attribute_count,
+			    writer->block + INODE_BLOCK_BYTES, size - INODE_BLOCK_BYTES, raw);
 	return err;
 }
 
@@ -88,18 +81,15 @@ static errcode_t put_contents(struct table_writer *writer, const struct format_i
 	if (item->is_inline)
 		return put_inline(writer, node, raw);
 	if (node->attribute_count)
-		attributes_render_inode(writer->vol, node, NULL, 0, raw);
+		xattrs_render_inode(writer->vol, node->attributes, node->attribute_count, NULL, 0,
+				    raw);
 	if (item->directory) {
 		inode_set_size(raw, block_offset(&writer->vol->geo, item->directory->blocks));
 		inode_set_flag(raw, INODE_INDEX, item->directory->indexed);
 	} else if (inode_is_fast_symlink(raw)) {
 		memcpy(raw->i_block, node->bytes, (size_t)node->size);
 	} else if (node_is(node, MODE_CHAR) || node_is(node, MODE_BLOCK)) {
-		uint32_t number =
-			(node->minor & 0xFF) | node->major << 8 | (node->minor >> 8) << 20;
-
-		/* Small numbers keep the 16-bit form that old readers know. */
-		put32(&raw->i_block[number > UINT16_MAX], number);
+		inode_set_device(raw, node->major, node->minor);
 	}
 	if (inode_has_mapping(raw, inode->ino))
 		mapping_reset(raw, volume_has(writer->vol, FEAT_EXTENT));
@@ -121,7 +111,7 @@ static errcode_t put_attribute_block(struct table_writer *writer, const struct f
 
 	inode_set_xattr_block(inode->raw, item->attribute_block);
 	memset(object.data, 0, object.size);
-	attributes_render_block(vol, item->node, object.data);
+	xattrs_render_block(vol, item->node->attributes, item->node->attribute_count, object.data);
 	err = verify_and_stamp(vol, &object);
 	return err ? err : batch_write(&writer->batch, object.offset, object.data, object.size);
 }
@@ -146,9 +136,9 @@ static errcode_t put_item(struct table_writer *writer, const struct format_item 
 	if (!err && node_is(node, MODE_FILE) && !node->span_count)
 		err = reader_visit(&writer->reader, node);
 	if (node_is(node, MODE_FILE))
-		inode_set_flag(inode->raw, node->flags & FILE_FLAGS, true);
+		inode_set_flag(inode->raw, node->flags & INODE_FILE_FLAGS, true);
 	else if (node_is(node, MODE_DIR))
-		inode_set_flag(inode->raw, node->flags & DIRECTORY_FLAGS, true);
+		inode_set_flag(inode->raw, node->flags & INODE_DIRECTORY_FLAGS, true);
 	return err || !item->needs_attribute_block ? err : put_attribute_block(writer, item, inode);
 }
 

@@ -35,8 +35,9 @@ void space_free(struct space *space, uint64_t block, uint64_t count)
 {
 	const struct geometry *geo = &space->vol->geo;
 
-	if (bitset_clear(&space->clusters, cluster_of_block(geo, block),
-			 space_clusters_touched(geo, block, count)))
+	if (space->log ? vec_push(&space->log->freed, (struct run){ block, 0, (uint32_t)count })
+		       : bitset_clear(&space->clusters, cluster_of_block(geo, block),
+				      space_clusters_touched(geo, block, count)))
 		space->free_failed = true;
 }
 
@@ -101,6 +102,9 @@ static errcode_t allocate_below(struct space *space, uint64_t goal, uint64_t lim
 	stop = bitset_find(&space->clusters, first, stop, true);
 	run->physical = block_of_cluster(geo, first);
 	run->count = (uint32_t)MIN((stop - first) << geo->cluster_bits, wanted);
+	if (space->log && (vec_push(&space->log->allocated, *run) ||
+			   bitset_set(&space->log->fresh, first, stop - first)))
+		return ENOMEM;
 	return bitset_set(&space->clusters, first, stop - first);
 }
 

@@ -9,12 +9,22 @@
 #include "base/bitset.h"
 #include "fs/mapping.h"
 
+/*
+ * For changes that are not on the disk yet. While a space has one, it notes what is allocated, and
+ * what is freed is only listed: the disk may still point to it.
+ */
+struct space_log {
+	run_vec allocated, freed;
+	struct bitset fresh; /* the clusters of `allocated` */
+};
+
 struct space {
 	struct volume *vol;
 	struct bitset clusters; /* by cluster_of_block() */
 	struct bitset inodes;	/* by inode number less one */
 	uint32_t *directories;	/* a count for each group */
 	bool free_failed;	/* for lack of memory; storing then fails too */
+	struct space_log *log;	/* usually NULL */
 };
 
 /* Starts with nothing in use. */

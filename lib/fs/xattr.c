@@ -69,6 +69,23 @@ bool inode_has_inline_xattr(const struct volume *vol, struct disk_inode *raw)
 	return file_inline_overflow(raw, vol->geo.inode_size, &data, &size);
 }
 
+void xattr_drop_inline(struct disk_inode *inode, uint32_t inode_size)
+{
+	struct xattr_cursor cursor = xattrs_of_inode(inode, inode_size);
+	struct xattr data, other;
+	uint32_t size;
+	uint8_t *entry;
+
+	if (!xattr_find(cursor, XATTR_INDEX_SYSTEM, XATTR_NAME_INLINE, &data))
+		return;
+	while (xattr_next(&cursor, &other))
+		continue;
+	entry = (uint8_t *)data.entry;
+	size = xattr_entry_size(data.entry->e_name_len);
+	memmove(entry, entry + size, (size_t)(cursor.base + cursor.next - entry) - size);
+	memset(cursor.base + cursor.next - size, 0, size);
+}
+
 int xattr_compare(const struct disk_xattr_entry *a, const struct disk_xattr_entry *b)
 {
 	if (a->e_name_index != b->e_name_index)

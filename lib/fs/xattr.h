@@ -58,6 +58,8 @@ static inline bool xattr_is(const struct disk_xattr_entry *entry, enum xattr_ind
 
 /* Whether the inode's body has system.data, which holds the inline data past i_block. */
 bool inode_has_inline_xattr(const struct volume *vol, struct disk_inode *raw);
+/* Removes system.data from the body of an inode, if it is there. */
+void xattr_drop_inline(struct disk_inode *inode, uint32_t inode_size);
 /* The order in which Linux searches a block. */
 int xattr_compare(const struct disk_xattr_entry *a, const struct disk_xattr_entry *b);
 

@@ -44,8 +44,6 @@ errcode_t fc_get_file(struct fc_model *model, uint32_t ino, struct fc_file **fil
 errcode_t fc_play(struct fc_model *model, const struct journal_record *record);
 /* Loads the names that a directory had. */
 errcode_t fc_load_names(const struct fc_model *model, struct fc_file *dir);
-/* Removes system.data from the body of an inode, if it is there. */
-void fc_drop_inline_xattr(struct disk_inode *inode, uint32_t inode_size);
 void fc_model_release(struct fc_model *model);
 
 /* Keeps i_block and its flags, since the logged ones point into trees that were never written. */

@@ -132,23 +132,6 @@ static errcode_t remap(struct fc_file *file, const struct run *range, bool add)
 	return splice(&file->mapping.runs, range, add);
 }
 
-void fc_drop_inline_xattr(struct disk_inode *inode, uint32_t inode_size)
-{
-	struct xattr_cursor cursor = xattrs_of_inode(inode, inode_size);
-	struct xattr data, other;
-	uint32_t size;
-	uint8_t *entry;
-
-	if (!xattr_find(cursor, XATTR_INDEX_SYSTEM, XATTR_NAME_INLINE, &data))
-		return;
-	while (xattr_next(&cursor, &other))
-		continue;
-	entry = (uint8_t *)data.entry;
-	size = xattr_entry_size(data.entry->e_name_len);
-	memmove(entry, entry + size, (size_t)(cursor.base + cursor.next - entry) - size);
-	memset(cursor.base + cursor.next - size, 0, size);
-}
-
 /* The inode has passed to a new file, which inherits nothing. */
 static void reuse_inode(const struct volume *vol, struct fc_file *file)
 {
@@ -181,7 +164,7 @@ static void update_inode(const struct volume *vol, struct fc_file *file,
 	memcpy(&former, raw, INODE_BASE_SIZE);
 	if (!is_dir && inode_has_flag(raw, INODE_INLINE_DATA) &&
 	    !inode_has_flag(logged, INODE_INLINE_DATA))
-		fc_drop_inline_xattr(raw, vol->geo.inode_size);
+		xattr_drop_inline(raw, vol->geo.inode_size);
 	/* To widen the fixed part, the kernel moves the attributes. Here they stay. */
 	memcpy(raw, logged, keeps_body ? MIN(size, INODE_BASE_SIZE + extra) : size);
 	if (keeps_body && extra)

@@ -11,6 +11,7 @@
 #include "fs/cow.h"
 #include "fs/system/orphan.h"
 #include "fs/trust.h"
+#include "fs/xattr.h"
 #include "journal/fast_commit/model.h"
 
 struct store {
@@ -83,7 +84,7 @@ static errcode_t store_names(struct store *store, struct fc_file *dir)
 		err = dir_edit(&edit);
 	dir->remapped |= edit.remapped;
 	if (edit.rebuilt)
-		fc_drop_inline_xattr(dir->now.raw, store->vol->geo.inode_size);
+		xattr_drop_inline(dir->now.raw, store->vol->geo.inode_size);
 	return err;
 }
 
