@@ -59,6 +59,21 @@ static const struct cli_option domain_options[] = {
 	{ 0 },
 };
 
+static const struct cli_option ea_get_options[] = {
+	{ 'f', .value = "FILE", .help = N_("write the value to this file"), OPTION(file) },
+	{ 'r', .help = N_("leave an access control list as the disk has it"), OPTION(raw) },
+	{ 'x', .help = N_("show it in hexadecimal"), OPTION(hex) },
+	{ 'C', .help = N_("show it as a C string"), OPTION(as_text) },
+	{ 'V', .help = N_("show only the value"), OPTION(brief) },
+	{ 0 },
+};
+
+static const struct cli_option ea_set_options[] = {
+	{ 'f', .value = "FILE", .help = N_("take the value from this file"), OPTION(file) },
+	{ 'r', .help = N_("an access control list is as the disk has it"), OPTION(raw) },
+	{ 0 },
+};
+
 static command_fn do_help, do_quit;
 
 const struct command commands[] = {
@@ -79,18 +94,19 @@ const struct command commands[] = {
 	{ "groups", "", "[GROUP...]", N_("show group descriptors"), do_groups, 0, ANY, 0,
 	  no_options },
 	{ "stat", "show_inode_info", "PATH", N_("show an inode"), do_stat, 1, 1, COMPLETE_PATHS,
-	  no_options },
+	  no_options, READS_FILES },
 	{ "ls", "list_directory", "[-l] [PATH]", N_("list a directory"), do_ls, 0, 1,
-	  COMPLETE_PATHS, ls_options },
+	  COMPLETE_PATHS, ls_options, READS_FILES },
 	{ "cd", "change_working_directory", "PATH", N_("change the working directory"), do_cd, 1, 1,
-	  COMPLETE_PATHS, no_options },
+	  COMPLETE_PATHS, no_options, READS_FILES },
 	{ "pwd", "print_working_directory", "", N_("show the working directory"), do_pwd, 0, 0, 0,
-	  no_options },
-	{ "cat", "", "PATH", N_("print a file"), do_cat, 1, 1, COMPLETE_PATHS, no_options },
+	  no_options, READS_FILES },
+	{ "cat", "", "PATH", N_("print a file"), do_cat, 1, 1, COMPLETE_PATHS, no_options,
+	  READS_FILES },
 	{ "dump", "dump_inode", "[-p] PATH OUTPUT", N_("copy a file out"), do_dump, 2, 2,
-	  COMPLETE_PATHS, dump_options },
+	  COMPLETE_PATHS, dump_options, READS_FILES | LAST_IS_LOCAL },
 	{ "rdump", "", "[--as-is] PATH... DIR", N_("copy trees out, also from a damaged disk"),
-	  do_rdump, 2, ANY, COMPLETE_PATHS, rdump_options },
+	  do_rdump, 2, ANY, COMPLETE_PATHS, rdump_options, LAST_IS_LOCAL },
 	{ "imap", "", "PATH", N_("show where an inode is"), do_imap, 1, 1, COMPLETE_PATHS,
 	  no_options },
 	{ "bmap", "", "PATH LOGICAL", N_("show where a block of a file is"), do_bmap, 2, 2,
@@ -102,21 +118,50 @@ const struct command commands[] = {
 	{ "unreadable", "", "", N_("list what cannot be read, with its owners"), do_unreadable, 0,
 	  0, 0, no_options },
 	{ "domain", "", "[-m | -a] OUTPUT", N_("write a map of what ddrescue should read next"),
-	  do_domain, 1, 1, 0, domain_options },
+	  do_domain, 1, 1, 0, domain_options, LAST_IS_LOCAL },
 	{ "ex", "dump_extents extents", "PATH", N_("show an extent tree or a block map"), do_ex, 1,
 	  1, COMPLETE_PATHS, no_options },
 	{ "htree", "htree_dump", "PATH", N_("show a directory's index"), do_htree, 1, 1,
 	  COMPLETE_PATHS, no_options },
 	{ "ea_list", "", "PATH", N_("list extended attributes"), do_ea_list, 1, 1, COMPLETE_PATHS,
-	  no_options },
+	  no_options, READS_FILES },
+	{ "ea_get", "", "[-f FILE | -xCV] [-r] PATH NAME", N_("show one extended attribute"),
+	  do_ea_get, 2, 2, COMPLETE_PATHS, ea_get_options, READS_FILES },
 	{ "dump_mmp", "", "", N_("show the MMP block"), do_dump_mmp, 0, 0, 0, no_options },
 	{ "logdump", "", "[-OS] [-f DEVICE]", N_("show the journal"), do_logdump, 0, 0, 0,
 	  logdump_options },
 	{ "block_dump", "bdump bd", "[-x] [-f FILE] BLOCK", N_("show the bytes of a block"),
 	  do_block_dump, 1, 1, 0, block_dump_options },
+	{ "lcd", "", "DIR", N_("change the directory on the host"), do_lcd, 1, 1, 0, NULL,
+	  READS_FILES },
+	{ "write", "", "FILE PATH", N_("copy a file in"), do_write, 2, 2, COMPLETE_PATHS, NULL,
+	  WRITES },
+	{ "mkdir", "", "PATH", N_("make a directory"), do_mkdir, 1, 1, COMPLETE_PATHS, NULL,
+	  WRITES },
+	{ "symlink", "", "PATH TARGET", N_("make a symbolic link"), do_symlink, 2, 2,
+	  COMPLETE_PATHS, NULL, WRITES },
+	{ "mknod", "", "PATH p | PATH c|b MAJOR MINOR", N_("make a FIFO or a device"), do_mknod, 2,
+	  4, COMPLETE_PATHS, NULL, WRITES },
+	{ "ln", "link", "PATH NEW", N_("give a file another name"), do_ln, 2, 2, COMPLETE_PATHS,
+	  NULL, WRITES },
+	{ "rm", "", "PATH", N_("remove a name, and with its last name the file"), do_rm, 1, 1,
+	  COMPLETE_PATHS, NULL, WRITES },
+	{ "rmdir", "", "PATH", N_("remove an empty directory"), do_rmdir, 1, 1, COMPLETE_PATHS,
+	  NULL, WRITES },
+	{ "ea_set", "", "[-r] PATH NAME VALUE | -f FILE [-r] PATH NAME",
+	  N_("set an extended attribute"), do_ea_set, 2, 3, COMPLETE_PATHS, ea_set_options,
+	  WRITES },
+	{ "ea_rm", "", "PATH NAME...", N_("remove extended attributes"), do_ea_rm, 2, ANY,
+	  COMPLETE_PATHS, NULL, WRITES },
+	{ "sif", "set_inode_field", "PATH FIELD VALUE", N_("set a field of an inode"),
+	  do_set_inode_field, 3, 3, COMPLETE_PATHS, NULL, WRITES },
+	{ "ssv", "set_super_value", "FIELD VALUE", N_("set a field of the superblock"),
+	  do_set_super_value, 2, 2, 0, NULL, WRITES },
+	{ "set_current_time", "", "TIME", N_("set the time that later changes get"),
+	  do_set_current_time, 1, 1, 0, NULL, READS_FILES },
 	{ "help", "? lr list_requests", "[COMMAND]", N_("list the commands, or describe one"),
-	  do_help, 0, 1, COMPLETE_COMMANDS, no_options },
-	{ "quit", "q exit", "", N_("leave"), do_quit, 0, 0, 0, no_options },
+	  do_help, 0, 1, COMPLETE_COMMANDS, no_options, READS_FILES },
+	{ "quit", "q exit", "", N_("leave"), do_quit, 0, 0, 0, no_options, READS_FILES },
 	{ 0 },
 };
 
@@ -171,9 +216,9 @@ static void describe(struct session *session, const struct command *command, boo
 		row_end(&row);
 	} else if (fully) {
 		printf("%s %s\n  %s\n", command->name, command->usage, _(command->summary));
-		options_print_help(stdout, command->options);
+		options_print_help(stdout, command->options ? command->options : no_options);
 	} else {
-		printf("%-12s%s\n", command->name, _(command->summary));
+		printf("%-11s %s\n", command->name, _(command->summary));
 	}
 	if (!fully || !(command->completion & COMPLETE_KINDS))
 		return;
@@ -213,6 +258,29 @@ static errcode_t do_quit(struct session *session, const struct request *request)
 	return 0;
 }
 
+static errcode_t prepare(struct session *session, const struct command *command, const char *name)
+{
+	if (!session->edit && (command->traits & WRITES))
+		return fail(E2C_READ_ONLY, _("The command %s writes, which takes the option -w."),
+			    name);
+	if (!session->edit)
+		return session_refresh(session);
+	if (command->traits & WRITES)
+		session_forget_view(session);
+	return command->traits & (WRITES | READS_FILES) ? 0 : job_edit_commit(session->edit);
+}
+
+static errcode_t localise_last(const struct session *session, struct arguments *arguments)
+{
+	const char **last = &arguments->operands.at[arguments->operands.count - 1];
+	char *path = vec_reserve(&arguments->copies, 1) ? NULL : local_path(session, *last);
+
+	if (!path)
+		return ENOMEM;
+	*last = path;
+	return vec_push(&arguments->copies, path);
+}
+
 static errcode_t run_words(struct session *session, const struct words *words)
 {
 	struct arguments arguments = { 0 };
@@ -222,19 +290,25 @@ static errcode_t run_words(struct session *session, const struct words *words)
 
 	if (err)
 		return err;
-	err = options_parse(&(struct option_set){ command->options, &request }, 1,
-			    words->list.at + 1, words->list.count - 1, &arguments);
+	err = !command->options
+		      ? vec_append(&arguments.operands, words->list.at + 1, words->list.count - 1)
+		      : options_parse(&(struct option_set){ command->options, &request }, 1,
+				      words->list.at + 1, words->list.count - 1, &arguments);
 	request.operands = arguments.operands.at;
 	request.count = arguments.operands.count;
 	if (!err &&
 	    (request.count < command->min_operands || request.count > command->max_operands))
 		err = fail(E2C_INVALID, _("The form of this command is: %s %s"), command->name,
 			   command->usage);
+	if (!err && (command->traits & LAST_IS_LOCAL))
+		err = localise_last(session, &arguments);
 	if (!err)
-		err = session_refresh(session);
+		err = prepare(session, command, words->list.at[0]);
 	progress_start(&session->cli->progress, stderr);
 	if (!err)
 		err = command->run(session, &request);
+	if (!err && session->edit && session->interactive)
+		err = job_edit_commit(session->edit);
 	options_release(&arguments);
 	return err;
 }
@@ -267,7 +341,9 @@ void report_failure(struct session *session, errcode_t err, const char *place)
 void run_line(struct session *session, const char *line, size_t length, enum origin origin,
 	      const char *place)
 {
-	struct words words = { 0 };
+	/* Scripts that write were made for debugfs, to which a backslash in a name means nothing.
+	 */
+	struct words words = { .plain = session->edit && !session->interactive };
 	errcode_t err = words_split(line, length, &words);
 
 	if (!err && words.list.count) {
@@ -278,6 +354,12 @@ void run_line(struct session *session, const char *line, size_t length, enum ori
 	session_heed_unreadable(session);
 	if (err)
 		report_failure(session, err, place);
+	if (session->edit && job_edit_has_failed(session->edit)) {
+		session_advise(
+			session, "fsck2csum -f",
+			_("The editing ends here. Some of the changes may be missing from the disk."));
+		session->quit = true;
+	}
 	progress_erase(&session->cli->progress);
 	(void)fflush(stdout);
 	words_release(&words);

@@ -12,6 +12,7 @@ struct request {
 	size_t count;
 	bool all, metadata;
 	bool bad_only, backups, brief, long_form, parsable, old, preserve, as_xattrs, as_is;
+	bool raw, hex, as_text;
 	const char *file;
 };
 
@@ -24,6 +25,12 @@ enum completion {
 	COMPLETE_COMMANDS = 4,
 };
 
+enum command_traits {
+	WRITES = 1,
+	READS_FILES = 2,   /* and neither counts nor bitmaps, so it needs no commit first */
+	LAST_IS_LOCAL = 4, /* the last operand is a path on the host */
+};
+
 struct command {
 	const char *name;
 	const char *aliases; /* debugfs has them; separated by blanks */
@@ -32,7 +39,8 @@ struct command {
 	command_fn *run;
 	size_t min_operands, max_operands;
 	uint32_t completion;
-	const struct cli_option *options;
+	const struct cli_option *options; /* with NULL, an operand may start with a dash */
+	uint32_t traits;
 };
 
 /* It ends with a NULL name. */
@@ -61,6 +69,16 @@ command_fn do_icheck, do_ncheck, do_block_dump;
 command_fn do_logdump;
 command_fn do_unreadable, do_domain;
 command_fn do_checksums, do_verify, do_explain, do_coverage, do_map;
+command_fn do_write, do_mkdir, do_symlink, do_mknod, do_ln, do_rm, do_rmdir, do_lcd;
+command_fn do_set_super_value, do_set_inode_field, do_set_current_time;
+command_fn do_ea_get, do_ea_set, do_ea_rm;
+
+/* The name as seen from where lcd has led, to free(). NULL if there is no memory. */
+char *local_path(const struct session *session, const char *name);
+/* For reading. Close `*fd` unless it is negative, whatever this returns. */
+errcode_t local_open(const struct session *session, const char *name, int *fd, struct stat *status);
+/* After a call on the file has set errno. */
+errcode_t input_failed(const char *name);
 
 /* Reads the inode at a path, as it is on the disk. On failure there is nothing to release. */
 errcode_t open_file(struct session *session, const char *path, struct inode *inode);

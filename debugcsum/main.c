@@ -1,8 +1,9 @@
-/* debugcsum: a read-only inspector of checksums. */
+/* debugcsum: an inspector of checksums, and with -w an editor. */
 #include <inttypes.h>
 #include <signal.h>
 #include <unistd.h>
 
+#include "cli/clock.h"
 #include "cli/script.h"
 #include "commands.h"
 #include "dumpe2fs.h"
@@ -22,7 +23,7 @@ static errcode_t take_request(void *field, const char *value)
 }
 
 #define SETTING(member) STORE(struct settings, member)
-#define NEVER_WRITES LACKING(N_("debugcsum never writes. To repair, run fsck2csum."))
+#define NEEDS_RAW_IMAGE LACKING(N_("Make the image with e2image -r instead."))
 
 static const struct cli_option options[] = {
 	{ 'R', .value = "REQUEST", .help = N_("run this command; may be repeated"),
@@ -46,19 +47,20 @@ static const struct cli_option options[] = {
 	  .help = N_("ddrescue's map: what it did not rescue is unreadable"),
 	  SETTING(session.mapfile),
 	  .keep = KEEP_MAPFILE },
-	{ 'w', NEVER_WRITES },
-	{ 'z', NEVER_WRITES },
-	{ 'i', LACKING(N_("Convert the image with e2image -r first.")) },
-	{ 'd', LACKING(NULL) },
-	{ 'D',
-	  LACKING(N_("On a mounted file system, what seems bad is read again past the cache.")) },
+	{ 'w', .help = N_("allow the commands that write"), SETTING(session.write) },
+	{ 'z', .value = "FILE", .help = N_("with -w, keep the old contents in FILE, for e2undo"),
+	  SETTING(session.undo_file), .keep = KEEP_UNDO },
+	{ 'D', .help = N_("read and write past the cache"), SETTING(session.direct) },
+	{ 'i', NEEDS_RAW_IMAGE },
+	{ 'd', NEEDS_RAW_IMAGE },
 	{ 0 },
 };
 
 static const struct cli_program program = {
 	.name = "debugcsum",
 	.usage = N_("[OPTION]... DEVICE"),
-	.summary = N_("Show and explain the checksums of an ext2, ext3 or ext4 file system."),
+	.summary = N_(
+		"Show and explain the checksums of an ext2, ext3 or ext4 file system, or edit it."),
 	.epilogue = N_(
 		"Without -R or -f, commands come from standard input. To list them, enter: help\n"
 		"\n"
@@ -122,7 +124,8 @@ static void run_file(struct session *session, const char *name)
 
 static void run_terminal(struct session *session)
 {
-	/* There is nothing to finish, and Ctrl-C must stop a command without ending the program. */
+	session->interactive = true;
+	/* Ctrl-C must stop a command without ending the program. A commit survives being killed. */
 	(void)signal(SIGTERM, SIG_DFL);
 	(void)signal(SIGHUP, SIG_DFL);
 	if (!run_prompt(session))
@@ -142,13 +145,35 @@ static void run_commands(struct session *session, const struct settings *setting
 		run_file(session, "-");
 }
 
-static void run(struct cli *cli, const struct settings *settings)
+static errcode_t prepare_writing(struct session_options *wishes)
+{
+	enum clock_source source;
+
+	if (!wishes->write)
+		return wishes->undo_file ? fail(E2C_INVALID, _("Option -z needs -w.")) : 0;
+	if (wishes->backup.block || wishes->mapfile)
+		return fail(
+			E2C_INVALID,
+			_("-w takes neither -s nor --mapfile. Repair the file system with fsck2csum first."));
+	/* The changes must reach the disk even if nobody reads the output. */
+	(void)signal(SIGPIPE, SIG_IGN);
+	return clock_read(&wishes->now, &source);
+}
+
+static void run(struct cli *cli, struct settings *settings)
 {
 	struct session session;
-	errcode_t err = session_open(&session, cli, &settings->session);
+	errcode_t err = prepare_writing(&settings->session);
 
+	if (err) {
+		cli->status = cli_usage_error(cli, "%s", error_text(err));
+		return;
+	}
+	err = session_open(&session, cli, &settings->session);
 	if (err)
-		cli->status = cli_fail(cli, &(struct cli_failure){ .code = err });
+		cli->status = cli_fail(cli, &(struct cli_failure){ err, settings->session.write
+										? WRITTEN_NOTHING
+										: WRITTEN_UNSAID });
 	else
 		run_commands(&session, settings);
 	if (session.saw_damage && !settings->forgive)

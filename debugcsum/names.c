@@ -75,6 +75,14 @@ errcode_t recover_quietly(void *context, struct object *object)
 	return 0;
 }
 
+errcode_t failed_at(const char *path, errcode_t err)
+{
+	struct error_detail detail;
+
+	error_save(&detail, err);
+	return err ? fail_next(err, detail.next, "%s: %s", path, detail.text) : 0;
+}
+
 struct resolver {
 	struct session *session;
 	uint32_t flags, links;
@@ -101,9 +109,19 @@ static errcode_t step_down(struct resolver *resolver, uint32_t *ino)
 	errcode_t err;
 
 	resolver->found = 0;
-	err = names_list(&reader, *ino,
-			 resolver->flags & RESOLVE_QUIETLY ? recover_quietly : heed_object,
-			 session);
+	/* An editor has checked everything, and can go by the index. */
+	if (session->edit) {
+		reader.is_directory = true;
+		err = failed_at(resolver->whole,
+				job_edit_lookup(session->edit,
+						&(struct edit_place){ *ino, resolver->name,
+								      resolver->length },
+						&resolver->found));
+	} else {
+		err = names_list(&reader, *ino,
+				 resolver->flags & RESOLVE_QUIETLY ? recover_quietly : heed_object,
+				 session);
+	}
 	if (!err && !reader.is_directory)
 		return fail(ENOTDIR, _("%s: Inode %" PRIu32 " is not a directory."),
 			    resolver->whole, *ino);

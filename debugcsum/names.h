@@ -28,6 +28,8 @@ enum resolve_flags {
 
 /* A path, which may start with <INODE>. Damage on the way earns a warning. */
 errcode_t resolve(struct session *session, const char *path, uint32_t flags, uint32_t *ino);
+/* Yields `err`, with the path put before its text. */
+errcode_t failed_at(const char *path, errcode_t err);
 /* A number, also as <12> or as the kernel's #12. */
 errcode_t parse_inode(const struct session *session, const char *word, uint32_t *ino);
 errcode_t parse_block(const struct session *session, const char *word, uint64_t *block);

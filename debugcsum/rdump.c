@@ -162,7 +162,7 @@ errcode_t do_rdump(struct session *session, const struct request *request)
 		err = choose_view(&dump, request->as_is);
 	if (!err)
 		err = copy_paths(&dump, request);
-	session->vol = &session->target.vol;
+	session->vol = session->edit ? job_edit_volume(session->edit) : &session->target.vol;
 	if (dump.top >= 0)
 		close(dump.top);
 	vec_release(&dump.remarks);

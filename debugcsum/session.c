@@ -161,10 +161,27 @@ static void warn_of_state(struct session *session)
 		session_warn(session, _("The device is smaller than its file system."));
 }
 
+/* Nothing stands in for damage here: the job refuses it. */
+static errcode_t open_for_editing(struct session *session)
+{
+	const struct session_options *options = &session->options;
+	const struct edit_options opening = {
+		{ .direct = options->direct, .undo_file = options->undo_file }, options->now
+	};
+	errcode_t err = job_edit_open(&session->target, &opening, &session->edit);
+
+	if (session->target.dev)
+		cli_note_partitions(session->cli, &session->target);
+	if (!err)
+		session->vol = job_edit_volume(session->edit);
+	return err;
+}
+
 errcode_t session_open(struct session *session, struct cli *cli,
 		       const struct session_options *options)
 {
-	const struct target_options opening = { .mapfile = options->mapfile,
+	const struct target_options opening = { .device.direct = options->direct,
+						.mapfile = options->mapfile,
 						.flags = OPEN_ANYTHING,
 						.overlay = true };
 	errcode_t err;
@@ -172,6 +189,8 @@ errcode_t session_open(struct session *session, struct cli *cli,
 	*session = (struct session){ cli, *options, cli_target(cli), .vol = &session->target.vol,
 				     .cwd = INO_ROOT };
 	session->colour = !cli->json && terminal_wants_colour(stdout);
+	if (options->write)
+		return open_for_editing(session);
 	err = target_open(&session->target, &opening);
 	if (!session->target.dev)
 		return err;
@@ -205,11 +224,27 @@ bool session_is_changing(const struct session *session)
 	return session->mounted && !device_info(session->target.disk)->mount.read_only;
 }
 
-void session_close(struct session *session)
+void session_forget_view(struct session *session)
 {
 	if (session->view)
 		job_view_close(session->view);
 	free(session->view);
+	session->view = NULL;
+}
+
+void session_close(struct session *session)
+{
+	bool editing = session->vol != &session->target.vol && !job_edit_has_failed(session->edit);
+	errcode_t err = editing ? job_edit_commit(session->edit) : 0;
+
+	session_forget_view(session);
 	vec_release(&session->disk_descs);
-	(void)target_close(&session->target, 0);
+	free(session->local_folder);
+	job_edit_release(session->edit);
+	err = target_close(&session->target, err);
+	if (err && editing)
+		session->cli->status |=
+			cli_fail(session->cli,
+				 &(struct cli_failure){ err, cli_target_written(&session->target),
+							.next = { "fsck2csum -f" } });
 }

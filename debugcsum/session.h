@@ -1,14 +1,18 @@
-/* The open file system, and what lasts from one command to the next. Nothing is ever written. */
+/* The open file system, and what lasts from one command to the next. */
 #ifndef DEBUGCSUM_SESSION_H
 #define DEBUGCSUM_SESSION_H
 
 #include "cli/target.h"
+#include "job/edit.h"
 #include "job/view.h"
 
 struct session_options {
 	struct backup_search backup; /* to start from, if it names a block */
 	const char *mapfile;	     /* or NULL */
 	const char *journal;	     /* an external one, or NULL to find it by its UUID */
+	const char *undo_file;
+	bool write, direct;
+	int64_t now; /* counts only with `write` */
 };
 
 struct session {
@@ -18,8 +22,11 @@ struct session {
 	/* Its superblock and descriptors have flipped bits put back, so that damage there does not
 	 * spread. */
 	struct volume *vol;
-	byte_vec disk_descs; /* as they were read; empty unless one had a flipped bit */
-	struct view *view;   /* NULL until rdump has needed it */
+	byte_vec disk_descs;   /* as they were read; empty unless one had a flipped bit */
+	struct view *view;     /* NULL until rdump has needed it */
+	struct edit_job *edit; /* NULL unless it may write */
+	char *local_folder;    /* from lcd, or NULL */
+	bool interactive;      /* each command is committed at once */
 	bool mounted, colour;
 	atomic_int patience_ms; /* of this command; see reread_patiently() */
 	bool saw_damage;
@@ -34,6 +41,9 @@ errcode_t session_open(struct session *session, struct cli *cli,
 errcode_t session_refresh(struct session *session);
 /* After each command: warns if it has met an unreadable sector. */
 void session_heed_unreadable(struct session *session);
+/* Before a change. */
+void session_forget_view(struct session *session);
+/* Commits what is left, and reports a failure. */
 void session_close(struct session *session);
 
 /* Whether it is mounted for writing. */

@@ -48,7 +48,8 @@ static errcode_t take_word(struct splitter *splitter, struct words *words)
 
 		if (!words->quote && is_one_of(next, BLANKS))
 			break;
-		if (!words->quote && (next == '"' || (next == '\'' && splitter->at == start))) {
+		if (!words->quote &&
+		    (next == '"' || (next == '\'' && splitter->at == start && !words->plain))) {
 			words->quote = *splitter->at++;
 		} else if (words->quote && next == words->quote) {
 			splitter->at++;
@@ -56,7 +57,8 @@ static errcode_t take_word(struct splitter *splitter, struct words *words)
 				*splitter->out++ = *splitter->at++;
 			else
 				words->quote = 0;
-		} else if (!(*splitter->out++ = take_byte(splitter))) {
+		} else if (!(*splitter->out++ =
+				     words->plain ? *splitter->at++ : take_byte(splitter))) {
 			err = fail(E2C_INVALID, _("A command cannot hold a NUL byte."));
 		}
 	}
@@ -67,7 +69,8 @@ static errcode_t take_word(struct splitter *splitter, struct words *words)
 static bool starts_comment(const struct splitter *splitter, const struct words *words)
 {
 	return *splitter->at == '#' &&
-	       (!words->list.count || !peek(splitter, 1) || is_one_of(peek(splitter, 1), BLANKS));
+	       (!words->list.count ||
+		(!words->plain && (!peek(splitter, 1) || is_one_of(peek(splitter, 1), BLANKS))));
 }
 
 errcode_t words_split(const char *line, size_t length, struct words *words)

@@ -10,6 +10,8 @@ struct words {
 	char *text;    /* owns them */
 	bool finished; /* nothing added to the line would join the last word */
 	char quote;    /* the one left open at the end, or 0 */
+	bool plain;    /* set by the caller: as in debugfs, only "..." and a # that starts the line
+			  count */
 };
 
 /*

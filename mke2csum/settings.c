@@ -1,8 +1,8 @@
 #include "settings.h"
 
-#include <time.h>
 #include <uuid/uuid.h>
 
+#include "cli/clock.h"
 #include "cli/numbers.h"
 
 /* A bare number counts blocks if -b gave their size, and otherwise KiB. */
@@ -44,23 +44,12 @@ static errcode_t read_size(struct format_request *request, const char *text)
 /* E2FSPROGS_FAKE_TIME only sets the clock; SOURCE_DATE_EPOCH limits the files' times too. */
 static errcode_t read_clock(struct settings *settings, bool *fixed)
 {
-	static const char *const names[] = { "SOURCE_DATE_EPOCH", "E2FSPROGS_FAKE_TIME" };
+	enum clock_source source;
+	errcode_t err = clock_read(&settings->job.request.now, &source);
 
-	settings->job.request.now = time(NULL);
-	for (size_t i = 0; i < ARRAY_SIZE(names); i++) {
-		const char *text = getenv(names[i]);
-
-		if (!text || !*text)
-			continue;
-		*fixed = true;
-		settings->job.tree.clamp_times = !i;
-		if (number_parse_signed(text, 0, (INT64_C(1) << 40) - 1,
-					&settings->job.request.now))
-			return fail(E2C_INVALID, _("%s must be a number of seconds since 1970."),
-				    names[i]);
-		break;
-	}
-	return 0;
+	*fixed |= source != CLOCK_FROM_SYSTEM;
+	settings->job.tree.clamp_times = source == CLOCK_FROM_SOURCE_DATE_EPOCH;
+	return err;
 }
 
 static errcode_t read_sector(const char *name, uint32_t *size)

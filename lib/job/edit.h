@@ -57,10 +57,9 @@ errcode_t job_edit_link(struct edit_job *job, const struct edit_place *place, ui
 /* `directory` says whether the name must be an empty directory, or must be none. */
 errcode_t job_edit_remove(struct edit_job *job, const struct edit_place *place, bool directory);
 
-/*
- * `name` has its prefix, and a NULL `value` removes it. An access control list comes as the system
- * calls have it.
- */
+/* Names have their prefixes. An access control list comes as the system calls have it. */
+errcode_t job_edit_remove_attributes(struct edit_job *job, uint32_t ino, const char *const *names,
+				     size_t count);
 errcode_t job_edit_set_attribute(struct edit_job *job, uint32_t ino, const char *name,
 				 const byte_vec *value);
 

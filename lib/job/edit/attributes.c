@@ -6,6 +6,7 @@
 #include <inttypes.h>
 
 #include "crc/crc.h"
+#include "disk/xattr_prefix.h"
 #include "fs/acl.h"
 #include "fs/cow.h"
 #include "fs/verify.h"
@@ -260,24 +261,67 @@ static errcode_t replace(struct edit_job *job, const struct inode *inode,
 	return err ? err : count_blocks(vol, inode, list, true);
 }
 
-struct setting_request {
+struct attribute_request {
 	uint32_t ino;
-	struct attribute attribute; /* without a value, it is to be removed */
+	const char *const *names; /* of those that go, or of the one that is set */
+	size_t count;
+	const byte_vec *value; /* in the disk's form; NULL to remove */
 };
 
-static errcode_t apply(struct edit_job *job, const struct inode *inode,
-		       const struct attributes *old, const struct attribute *attribute)
-{
-	attribute_vec list = { 0 };
-	errcode_t err = 0;
+#define ENTRY_BYTES_MAX (sizeof(struct disk_xattr_entry) + XATTR_CALL_NAME_MAX + 1)
 
-	for (size_t i = 0; !err && i < old->list.count; i++)
-		if (xattr_compare(old->list.at[i].entry, attribute->entry))
-			err = vec_push(&list, old->list.at[i]);
-	if (!err && attribute->value)
-		err = vec_push(&list, *attribute);
-	else if (!err && list.count == old->list.count)
-		err = fail(E2C_NOT_FOUND, _("There is no such attribute."));
+static errcode_t make_entry(const char *name, uint8_t entry[ENTRY_BYTES_MAX])
+{
+	uint8_t index = 0;
+	const char *rest = xattr_cut_prefix(name, &index);
+
+	if (strlen(name) > XATTR_CALL_NAME_MAX)
+		return fail(E2C_INVALID, _("The name of an attribute has at most 255 bytes."));
+	if (index == XATTR_INDEX_SYSTEM && !strcmp(rest, XATTR_NAME_INLINE))
+		return fail(E2C_REFUSED, _("That attribute holds the file's inline data."));
+	(void)xattr_name_entry(memset(entry, 0, ENTRY_BYTES_MAX), index, rest);
+	return 0;
+}
+
+/* Returns whether it was there. */
+static bool take_out(attribute_vec *list, const struct disk_xattr_entry *entry)
+{
+	for (size_t i = 0; i < list->count; i++) {
+		if (!xattr_compare(list->at[i].entry, entry)) {
+			list->at[i] = list->at[--list->count];
+			return true;
+		}
+	}
+	return false;
+}
+
+static errcode_t put_in(attribute_vec *list, const struct inode *inode,
+			const struct disk_xattr_entry *entry, const byte_vec *value)
+{
+	if (!entry->e_name_index)
+		return fail(
+			E2C_INVALID,
+			_("The name of an attribute starts with user., trusted., security. or system."));
+	if (entry->e_name_index == XATTR_INDEX_ACL_DEFAULT && inode_type(inode->raw) != TYPE_DIR)
+		return fail(E2C_REFUSED, _("Only a directory has a default access control list."));
+	return vec_push(list, (struct attribute){ entry, value->at, (uint32_t)value->count });
+}
+
+static errcode_t apply(struct edit_job *job, const struct inode *inode,
+		       const struct attributes *old, const struct attribute_request *request)
+{
+	uint8_t entry[ENTRY_BYTES_MAX];
+	attribute_vec list = { 0 };
+	errcode_t err = vec_append(&list, old->list.at, old->list.count);
+
+	for (size_t i = 0; !err && i < request->count; i++) {
+		err = make_entry(request->names[i], entry);
+		if (!err && !take_out(&list, (const void *)entry) && !request->value)
+			err = fail(E2C_NOT_FOUND, _("There is no attribute %s."),
+				   request->names[i]);
+		if (!err && request->value)
+			err = put_in(&list, inode, (const void *)entry, request->value);
+	}
 	if (!err)
 		err = edit_need_feature(job, FEAT_EXT_ATTR);
 	if (!err)
@@ -286,22 +330,19 @@ static errcode_t apply(struct edit_job *job, const struct inode *inode,
 	return err;
 }
 
-static errcode_t set_attribute(struct edit_job *job, void *context)
+static errcode_t change_attributes(struct edit_job *job, void *context)
 {
-	const struct setting_request *request = context;
+	const struct attribute_request *request = context;
 	struct edit_file file = { 0 };
 	struct attributes old = { 0 };
 	errcode_t err = edit_open(job, request->ino, &file);
 
 	if (!err)
 		err = edit_require_file(job, &file.inode);
-	if (!err && request->attribute.value && inode_type(file.inode.raw) != TYPE_DIR &&
-	    request->attribute.entry->e_name_index == XATTR_INDEX_ACL_DEFAULT)
-		err = fail(E2C_REFUSED, _("Only a directory has a default access control list."));
 	if (!err)
 		err = load(&job->vol, &file.inode, &old);
 	if (!err)
-		err = apply(job, &file.inode, &old, &request->attribute);
+		err = apply(job, &file.inode, &old, request);
 	if (!err)
 		err = edit_store(job, &file);
 	release(&old);
@@ -312,35 +353,27 @@ static errcode_t set_attribute(struct edit_job *job, void *context)
 errcode_t job_edit_set_attribute(struct edit_job *job, uint32_t ino, const char *name,
 				 const byte_vec *value)
 {
-	uint8_t entry[sizeof(struct disk_xattr_entry) + XATTR_CALL_NAME_MAX + 1] = { 0 }, index = 0;
-	const char *rest = xattr_cut_prefix(name, &index);
-	struct setting_request request = { ino };
+	uint32_t size = (uint32_t)value->count;
 	byte_vec copy = { 0 };
 	errcode_t err;
 
-	if (strlen(name) > XATTR_CALL_NAME_MAX || (value && value->count > XATTR_CALL_VALUE_MAX))
-		return fail(
-			E2C_INVALID,
-			_("An attribute has a name of at most 255 bytes, and a value of at most 64 KiB."));
-	if (value && !index)
-		return fail(
-			E2C_INVALID,
-			_("The name of an attribute starts with user., trusted., security. or system."));
-	if (index == XATTR_INDEX_SYSTEM && !strcmp(rest, XATTR_NAME_INLINE))
-		return fail(E2C_REFUSED, _("That attribute holds the file's inline data."));
-	request.attribute.entry = xattr_name_entry(entry, index, rest);
-	if (!value)
-		return edit_run(job, set_attribute, &request);
+	if (value->count > XATTR_CALL_VALUE_MAX)
+		return fail(E2C_INVALID, _("The value of an attribute has at most 64 KiB."));
 	/* The reservation gives even an empty value an address. */
 	err = vec_reserve(&copy, 1) ? ENOMEM : vec_append(&copy, value->at, value->count);
-	request.attribute.value = copy.at;
-	request.attribute.size = (uint32_t)copy.count;
-	if (!err && (index == XATTR_INDEX_ACL_ACCESS || index == XATTR_INDEX_ACL_DEFAULT) &&
-	    (!acl_compact(copy.at, &request.attribute.size) ||
-	     request.attribute.size == sizeof(le32)))
-		err = fail(E2C_INVALID, _("The access control list is malformed."));
+	if (!err && (!strcmp(name, ACL_ACCESS_NAME) || !strcmp(name, ACL_DEFAULT_NAME)) &&
+	    (!acl_compact(copy.at, &size) || size == sizeof(le32)))
+		err = fail(E2C_INVALID, _("Its access control list is malformed."));
+	copy.count = size;
 	if (!err)
-		err = edit_run(job, set_attribute, &request);
+		err = edit_run(job, change_attributes,
+			       &(struct attribute_request){ ino, &name, 1, &copy });
 	vec_release(&copy);
 	return err;
+}
+
+errcode_t job_edit_remove_attributes(struct edit_job *job, uint32_t ino, const char *const *names,
+				     size_t count)
+{
+	return edit_run(job, change_attributes, &(struct attribute_request){ ino, names, count });
 }
