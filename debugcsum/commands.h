@@ -73,6 +73,10 @@ command_fn do_write, do_mkdir, do_symlink, do_mknod, do_ln, do_rm, do_rmdir, do_
 command_fn do_set_super_value, do_set_inode_field, do_set_current_time;
 command_fn do_ea_get, do_ea_set, do_ea_rm;
 
+/* As debugfs shows it: text if most of it is, and otherwise hexadecimal, unless the request says.
+ */
+void print_xattr_value(const struct request *request, const byte_vec *value);
+
 /* The name as seen from where lcd has led, to free(). NULL if there is no memory. */
 char *local_path(const struct session *session, const char *name);
 /* For reading. Close `*fd` unless it is negative, whatever this returns. */

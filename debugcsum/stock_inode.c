@@ -1,4 +1,4 @@
-/* One inode in debugfs's layout: stat, blocks, ea_list and ea_get. */
+/* One inode in debugfs's layout: stat, blocks and ea_list. */
 #include <inttypes.h>
 
 #include "disk/xattr_prefix.h"
@@ -58,27 +58,8 @@ static void print_fields(const struct volume *vol, const struct inode *inode)
 	print_times(raw, size);
 }
 
-/* Text if most of it is, and otherwise bytes in hexadecimal. */
-static void print_value(const byte_vec *value)
-{
-	size_t visible = 0;
-
-	for (size_t i = 0; i < value->count; i++)
-		visible += value->at[i] >= ' ' && value->at[i] <= '~';
-	if (visible <= value->count * 7 / 8) {
-		for (size_t i = 0; i < value->count; i++)
-			printf("%02x ", value->at[i]);
-		return;
-	}
-	printf("\"");
-	for (size_t i = 0; i < value->count; i++)
-		printf(value->at[i] >= ' ' && value->at[i] <= '~' ? "%c" : "\\%03o", value->at[i]);
-	printf("\"");
-}
-
 struct attributes {
 	struct session *session;
-	const char *wanted; /* or NULL for all */
 	size_t shown;
 };
 
@@ -91,17 +72,14 @@ static errcode_t print_attribute(struct attributes *list, const struct xattr *xa
 
 	(void)snprintf(name, sizeof(name), "%s%.*s", prefix ? prefix : "", xattr->entry->e_name_len,
 		       (const char *)xattr->entry->e_name);
-	if (list->wanted && strcmp(list->wanted, name) != 0)
-		return 0;
-	if (list->wanted || xattr->size < VALUE_LISTED_LIMIT)
+	if (xattr->size < VALUE_LISTED_LIMIT)
 		err = xattr_load(list->session->vol, xattr, &value);
-	if (!list->wanted)
-		printf("%s  ", list->shown ? "" : "Extended attributes:\n");
+	printf("%s  ", list->shown ? "" : "Extended attributes:\n");
 	list->shown++;
 	stock_print_bytes(name, strlen(name));
 	printf(" (%u)%s", xattr->size, value.count ? " = " : "");
-	print_value(&value);
-	printf(list->wanted ? "\n\n" : "\n");
+	print_xattr_value(&(struct request){ 0 }, &value);
+	printf("\n");
 	vec_release(&value);
 	return err;
 }
@@ -124,19 +102,15 @@ static errcode_t show_attributes(struct attributes *list, uint32_t ino)
 	return walk_inode(&walk, ino);
 }
 
-/* With a second operand, only that attribute. */
 errcode_t stock_ea_list(struct session *session, const struct request *request)
 {
-	struct attributes list = { session, request->count > 1 ? request->operands[1] : NULL };
+	struct attributes list = { session };
 	struct inode inode;
 	errcode_t err = open_file(session, request->operands[0], &inode);
 
 	if (!err)
 		err = show_attributes(&list, inode.ino);
 	inode_release(&inode);
-	if (!err && list.wanted && !list.shown)
-		return fail(E2C_NOT_FOUND, _("%s has no attribute %s."), request->operands[0],
-			    list.wanted);
 	return err;
 }
 

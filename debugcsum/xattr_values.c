@@ -125,34 +125,27 @@ static errcode_t save_value(const struct session *session, const char *name, con
 	return err;
 }
 
-/* Laid out as by debugfs, since scripts read it: text in quotes, or else bytes in hexadecimal. */
-static void print_value(const struct request *request, const byte_vec *value)
+static bool is_visible(uint8_t byte)
 {
-	size_t printable = 0;
-	bool hex;
+	return byte >= ' ' && byte <= '~';
+}
+
+void print_xattr_value(const struct request *request, const byte_vec *value)
+{
+	bool bare = request->brief && !request->as_text, hex, quoted;
+	size_t visible = 0;
 
 	for (size_t i = 0; i < value->count; i++)
-		printable += value->at[i] >= ' ' && value->at[i] <= '~';
-	hex = request->hex ||
-	      (!request->as_text && !request->brief && printable <= value->count * 7 / 8);
-	if (!request->brief)
-		printf("%s (%zu)%s", request->operands[1], value->count,
-		       !value->count ? ""
-		       : hex	     ? " = "
-				     : " = \"");
-	for (size_t i = 0; i < value->count; i++) {
-		uint8_t byte = value->at[i];
-
-		if (hex)
-			printf("%02x ", byte);
-		else if (request->brief && !request->as_text)
-			putchar(byte);
-		else if (byte == '"' || byte == '\\')
-			printf("\\%c", byte);
-		else
-			printf(byte >= ' ' && byte <= '~' ? "%c" : "\\%03o", byte);
-	}
-	(void)fputs(request->brief || hex || !value->count ? "\n" : "\"\n", stdout);
+		visible += is_visible(value->at[i]);
+	hex = request->hex || (!request->as_text && !bare && visible <= value->count * 7 / 8);
+	quoted = !hex && !request->brief && value->count;
+	(void)fputs(quoted ? "\"" : "", stdout);
+	for (size_t i = 0; i < value->count; i++)
+		printf(hex				  ? "%02x "
+		       : bare || is_visible(value->at[i]) ? "%c"
+							  : "\\%03o",
+		       value->at[i]);
+	(void)fputs(quoted ? "\"" : "", stdout);
 }
 
 errcode_t do_ea_get(struct session *session, const struct request *request)
@@ -182,7 +175,10 @@ errcode_t do_ea_get(struct session *session, const struct request *request)
 		row_bytes(&row, "bytes", value.count ? value.at : (const void *)"", value.count);
 		row_end(&row);
 	} else if (!err) {
-		print_value(request, &value);
+		if (!request->brief)
+			printf("%s (%zu)%s", name, value.count, value.count ? " = " : "");
+		print_xattr_value(request, &value);
+		printf(request->brief ? "\n" : "\n\n");
 	}
 	vec_release(&value);
 	inode_release(&inode);

@@ -51,7 +51,7 @@ test_failures_show_in_the_status_and_stop_nothing() {
 	ask 16 'ls -r'
 	ask 16 stat
 	expect_status 8 debugcsum -f absent disk.img
-	expect_status 16 debugcsum -w disk.img
+	expect_status 16 debugcsum -z undo disk.img
 }
 
 test_a_pipe_gets_each_answer_before_the_next_command() {
