@@ -17,7 +17,7 @@ testbin/fuzz/images: obj/tests/fuzz/images.o $(FUZZ_JUDGE) $(FUZZ_COMMON) $(LIBR
 testbin/fuzz/commands: obj/tests/fuzz/commands.o $(FUZZ_COMMON) \
 		$(filter-out %/main.o %/prompt.o,$(call objects,debugcsum/*.c)) $(LIBRARY)
 	$(call step,LINK) $(FUZZ_LINK) -fsanitize=fuzzer -Wl,--wrap=do_dump,--wrap=do_rdump,--wrap=do_domain \
-		-o $@ $^ $(LIBS)
+		-Wl,--wrap=check_output,--wrap=local_open -o $@ $^ $(LIBS)
 
 testbin/fuzz/mapfile: obj/tests/fuzz/mapfile.o $(LIBRARY)
 	$(call step,LINK) $(LINK) -fsanitize=fuzzer -o $@ $^ $(LIBS)

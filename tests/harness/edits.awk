@@ -93,7 +93,7 @@ function change(path,    file, pick, key, value) {
 	file = file_of[path]
 	pick = random(8)
 	key = "trusted.k" random(2)
-	value = "value-" random(values)
+	value = "value-" random(type[file] == "symlink" ? 3 : values)
 	if (pick == 0)
 		emit("sif " path " uid " (uid[file] = random(4) * 33000), 1)
 	else if (pick == 1)

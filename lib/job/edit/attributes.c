@@ -224,6 +224,10 @@ static errcode_t place(const struct volume *vol, struct disk_inode *raw,
 	vec_sort(list, xattr_compare_attributes);
 	if (!xattrs_place(vol, list->at, list->count, &room, &last_ino, needs_block))
 		return fail(E2C_REFUSED, _("The extended attributes would not fit in a block."));
+	if (last_ino && inode_is_fast_symlink(raw))
+		return fail(
+			E2C_REFUSED,
+			_("e2fsck 1.47.0 would destroy a short symbolic link with so large an attribute."));
 	if (*needs_block && inode_type(raw) == TYPE_SYMLINK &&
 	    inode_has_flag(raw, INODE_INLINE_DATA))
 		return fail(E2C_REFUSED,
