@@ -27,7 +27,7 @@ shows() {
 make_sources() {
 	local i
 	: >data-0
-	echo small >data-1
+	printf '%060d' 0 >data-1 # debugfs pads a shorter inline file
 	seq 40 >data-2
 	seq 1000 >data-3
 	seq 4000 >data-4
