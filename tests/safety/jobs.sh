@@ -134,6 +134,10 @@ prepare() {
 		start_with -t ext2 "${@:2}"
 		job=(tune2csum --upgrade) boot='may be fenced'
 		;;
+	inodes)
+		start_with -I 128 "${@:2}"
+		job=(tune2csum -I 256 -O metadata_csum) boot='may be fenced'
+		;;
 	narrow)
 		start_with "${summed[@]}"
 		job=(tune2csum -O ^64bit) boot='may be fenced'
@@ -196,7 +200,7 @@ copy_image() {
 
 # What a finished job must have brought about.
 outcome() {
-	dumpe2fs -h "$1" 2>/dev/null | grep -E '^(Filesystem (features|UUID|state)|.* quota inode)'
+	dumpe2fs -h "$1" 2>/dev/null | grep -E '^(Filesystem (features|UUID|state)|Inode size|.* quota inode)'
 }
 
 # Runs the job undisturbed. It leaves `log`, and `wanted` for the judges.

@@ -85,6 +85,19 @@ test_what_cannot_be_scheduled() {
 	expect_nothing_scheduled
 }
 
+test_larger_inodes_take_the_fence() {
+	mounted_root
+	expect_status 1 tune2csum --at-next-boot -I 512 -O metadata_csum root
+	expect_output 'Next, run: tune2csum --at-next-boot -O metadata_csum root$'
+	expect_status 0 tune2csum --at-next-boot -f -I 512 root
+	expect_equal "$(tail -n 1 root/$JOB)" '-I 512'
+	umount root
+	list_files disk.img >before
+	expect_status 0 hook run disk.img
+	expect_equal "$(super_field disk.img 'Inode size' | xargs)" 512
+	expect_files disk.img before
+}
+
 test_the_fence_is_refused_with_boot_on_the_root() {
 	mounted_root
 	expect_status 1 tune2csum --at-next-boot --upgrade -U $UUID root

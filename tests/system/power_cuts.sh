@@ -91,6 +91,7 @@ test_enable() { sweep enable; }
 test_disable() { sweep disable; }
 test_rebuild() { sweep rebuild; }
 test_upgrade() { sweep upgrade -I 128; }
+test_growing_inodes() { sweep inodes; }
 test_new_uuid() { sweep uuid -O ea_inode; }
 test_journal_replay() { sweep replay; }
 test_repair() { sweep repair; }
@@ -162,6 +163,26 @@ test_hidden_files_on_more_kinds() {
 	sweep_kinds everything '-O ^filetype'
 }
 
+# e2fsck refuses the backup or finds every file from it, and fsck2csum alone saves them too.
+expect_every_way_back() {
+	copy_image "$1" backup.img
+	run e2fsck -fy -b 513 -B 1024 backup.img
+	if ((status > 1)); then cmp "$1" backup.img; else expect_files backup.img files; fi
+	copy_image "$1" checked.img
+	expect_status '0|1' fsck2csum -p checked.img
+	expect_files checked.img files
+	expect_recoverable "$1"
+}
+
+test_growing_inodes_in_torn_sectors() {
+	local unit=512
+	tiny=1 prepare inodes -I 256 -O metadata_csum,^64bit
+	job=(tune2csum -I 1024 -O 64bit)
+	start_prepared
+	[[ -z ${THOROUGH-} ]] || cut_at_every_write
+	at_random "$(by_effort 12 100)" expect_every_way_back
+}
+
 test_torn_sectors() {
 	local name unit=512
 	for name in enable $(by_effort '' 'disable upgrade uuid rebuild replay repair'); do
@@ -198,6 +219,11 @@ test_rebuild_on_more_kinds() {
 
 test_upgrade_on_more_kinds() {
 	sweep_kinds upgrade '-O has_journal' '-O ^resize_inode -g 512' '-O meta_bg,^resize_inode -g 512'
+}
+
+test_growing_inodes_on_more_kinds() {
+	sweep_kinds inodes '-t ext2' '-t ext3 -g 512' '-O meta_bg,^resize_inode -g 512' \
+		'-O quota,orphan_file,ea_inode,^flex_bg' '-O bigalloc -C 4096 -g 512'
 }
 
 test_narrowing() { sweep_kinds narrow '-g 512' '-O meta_bg,^resize_inode -g 512'; }
