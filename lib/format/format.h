@@ -113,7 +113,7 @@ errcode_t format_fill_leaves(struct dir_plan *directory);
  * Fills in the descriptors of a volume in which only the bad blocks are taken yet, and marks them
  * UNINIT. `packed` puts the tables of all groups at the start. E2C_NO_SPACE if they do not fit.
  */
-errcode_t format_place_tables(const struct space *bad, bool packed);
+errcode_t format_place_tables(const struct space *bad, bool packed, bool stock);
 /* Makes the items, with the blocks that each file has but not yet their locations. */
 errcode_t format_measure(struct format_plan *plan);
 errcode_t format_allocate(struct format_plan *plan);

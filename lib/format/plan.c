@@ -30,7 +30,8 @@ static errcode_t start_volume(struct format_plan *plan)
 	if (!err)
 		err = format_avoid_bad_blocks(plan);
 	if (!err)
-		err = format_place_tables(&plan->space, design->tuning.packed.value);
+		err = format_place_tables(&plan->space, design->tuning.packed.value,
+					  plan->request.stock_tables);
 	if (!err)
 		err = layout_mark(&plan->vol, &plan->space.clusters);
 	if (!err && plan->request.bad_blocks.count)

@@ -55,6 +55,7 @@ struct format_request {
 	uint32_t journal_mib, fast_commit_kib;
 	uint64_t journal_bytes_at, journal_block_at; /* where it is to start, either way */
 	bool external_journal;
+	bool stock_tables; /* put them where mke2fs does, which is not always where we do */
 	uint64_t orphan_bytes;
 	struct knob quota_types; /* a bit for each; by default user and group */
 	uint32_t mmp_interval;

@@ -105,30 +105,37 @@ static errcode_t fit_group(struct table_search *search, uint32_t group, bool kep
 	return 0;
 }
 
-/* A crc16 covers the UUID, which may be lost. */
-static bool is_sound(const struct volume *old, uint32_t group)
+static bool is_possible(const struct volume *old, uint32_t group)
 {
-	struct object object = desc_object(old, group);
 	struct group fields = group_get(old, group);
 
 	return backup_locations_are_possible(old, group) &&
-	       !verify_group_fields(old, group, &fields) &&
-	       !(old->csum.enabled && csum_failed(csum_verify(&old->csum, &object)));
+	       !verify_group_fields(old, group, &fields);
 }
 
-static errcode_t fit_groups(struct table_search *search, struct survivors *found)
+/* Their checksums can be judged only once they have led to the seed. */
+static void try_old_descs(struct volume *vol, const struct volume *old)
+{
+	for (uint32_t group = 0; group < vol->geo.groups; group++)
+		if (is_possible(old, group))
+			memcpy(volume_desc(vol, group), volume_desc(old, group),
+			       vol->geo.desc_size);
+}
+
+static errcode_t fit_groups(struct table_search *search, const struct volume *designed,
+			    const struct volume *old, struct survivors *found)
 {
 	struct volume *vol = search->vol;
-	struct volume old = { 0 };
-	errcode_t err =
-		volume_open_from(&old, vol->dev, vol->runtime, &vol->super, 0, BACKUP_OPEN_FLAGS);
+	errcode_t err = 0;
 
 	for (uint32_t group = 0; !err && group < vol->geo.groups; group++) {
-		bool kept = is_sound(&old, group);
+		struct object object = desc_object(vol, group);
+		/* A crc16 is not asked for: it covers the UUID, which may be lost. */
+		bool kept = is_possible(old, group) &&
+			    !(vol->csum.enabled && csum_failed(csum_verify(&vol->csum, &object)));
 
-		if (kept)
-			memcpy(volume_desc(vol, group), volume_desc(&old, group),
-			       vol->geo.desc_size);
+		if (!kept)
+			memcpy(object.data, volume_desc(designed, group), object.size);
 		found->descs_kept += kept;
 		err = fit_group(search, group, kept);
 		runtime_progress(vol->runtime, N_("Reading inode tables"), group + 1,
@@ -136,7 +143,6 @@ static errcode_t fit_groups(struct table_search *search, struct survivors *found
 		if (!err)
 			err = runtime_poll(vol->runtime);
 	}
-	volume_release(&old);
 	return err;
 }
 
@@ -162,14 +168,24 @@ errcode_t survivors_adopt(struct volume *vol, bool uuid_given, struct survivors 
 		volume_has(vol, FEAT_ORPHAN_FILE),
 		super_quota_inode(&vol->super, QUOTA_PROJECT) != 0,
 	};
+	struct volume designed = { 0 }, old = { 0 };
 	errcode_t err = search.table && search.data ? 0 : ENOMEM;
 
 	forget_the_format(&vol->super);
 	if (!err)
-		err = survivors_identify(vol, uuid_given, found);
+		err = volume_clone(&designed, vol, vol->dev);
 	if (!err)
-		err = fit_groups(&search, found);
+		err = volume_open_from(&old, vol->dev, vol->runtime, &vol->super, 0,
+				       BACKUP_OPEN_FLAGS);
+	if (!err) {
+		try_old_descs(vol, &old);
+		err = survivors_identify(vol, uuid_given, found);
+	}
+	if (!err)
+		err = fit_groups(&search, &designed, &old, found);
 	feature_set(&vol->super, FEAT_ORPHAN_FILE, get32(vol->super.s_orphan_file_inum) != 0);
+	volume_release(&designed);
+	volume_release(&old);
 	free(search.table);
 	free(search.data);
 	return err;

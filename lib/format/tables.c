@@ -73,17 +73,34 @@ static bool place_part(const struct space *bad, enum group_part part, uint64_t g
 	return true;
 }
 
+/* mke2fs spaces the parts of a last group that is alone as if its flex group were full. */
+static bool place_lone_group(const struct space *bad, uint64_t group, uint32_t size,
+			     uint64_t *cursor)
+{
+	static const enum group_part order[] = { PART_BLOCK_BITMAP, PART_INODE_BITMAP,
+						 PART_INODE_TABLE };
+
+	for (size_t i = 0; i < ARRAY_SIZE(order); i++) {
+		*cursor += i ? size - 1 : 0;
+		if (!place_part(bad, order[i], group, group + 1, 1, cursor))
+			return false;
+	}
+	return true;
+}
+
 /*
  * The first group of a flex group holds the tables, so its block bitmap is the only one that must
  * be written now, and read at every mount. A large file system keeps those side by side, which
  * saves thousands of seeks each time.
  */
-static bool place_flex_group(const struct space *bad, uint64_t first, uint32_t size,
+static bool place_flex_group(const struct space *bad, uint64_t first, uint32_t size, bool stock,
 			     uint64_t *cursor)
 {
 	uint64_t reach = (uint64_t)size * GATHERED_BITMAPS, end = first + size;
-	bool gather = size > 1 && bad->vol->geo.groups > reach;
+	bool gather = !stock && size > 1 && bad->vol->geo.groups > reach;
 
+	if (stock && size != UINT32_MAX && first + 1 == bad->vol->geo.groups)
+		return place_lone_group(bad, first, size, cursor);
 	if (gather && first % reach == 0 &&
 	    !place_part(bad, PART_BLOCK_BITMAP, first, first + reach, size, cursor))
 		return false;
@@ -122,7 +139,7 @@ static errcode_t require_own_tables(const struct volume *vol, uint32_t group)
 		group);
 }
 
-errcode_t format_place_tables(const struct space *bad, bool packed)
+errcode_t format_place_tables(const struct space *bad, bool packed, bool stock)
 {
 	struct volume *vol = bad->vol;
 	bool flawless = !bitset_count(&bad->clusters, 0, bad->clusters.size);
@@ -139,9 +156,9 @@ errcode_t format_place_tables(const struct space *bad, bool packed)
 		uint64_t cursor = MAX(taken, group_first_block(&vol->geo, (uint32_t)first));
 
 		/* One too short for its own tables, as the last may be, uses the room before it. */
-		if (place_flex_group(bad, first, flex_size, &cursor))
+		if (place_flex_group(bad, first, flex_size, stock, &cursor))
 			taken = cursor;
-		else if (!place_flex_group(bad, first, flex_size, &taken))
+		else if (!place_flex_group(bad, first, flex_size, stock, &taken))
 			return fail(E2C_NO_SPACE,
 				    _("The inode tables do not fit. Ask for fewer inodes with "
 				      "-N or -i, or for a larger size."));

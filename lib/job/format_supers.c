@@ -108,12 +108,17 @@ static errcode_t judge_preview(struct format_job *job, const struct fsck_job *ch
 			       const struct volume *vol)
 {
 	const struct losses *losses = &check->losses;
+	bool stuck = check->preview_failure.code || check->outcome.verdict > VERDICT_REPAIRED;
 	errcode_t err = compare_features(&vol->super, &check->target.vol.super);
 
-	job->files_harmed = losses->list.count - losses->counts[FATE_RECOVERED];
-	if (err || job->options.accept_losses)
+	if (err)
 		return err;
-	if (check->preview_failure.code || check->outcome.verdict > VERDICT_REPAIRED)
+	/* A check that cannot go on saves none. */
+	job->files_harmed =
+		stuck ? vol->geo.inodes : losses->list.count - losses->counts[FATE_RECOVERED];
+	if (job->options.accept_losses)
+		return 0;
+	if (stuck)
 		return fail(
 			E2C_REFUSED,
 			_("With these options, the check afterwards could not repair it: %s If they are those of the format, --accept-losses goes on."),
@@ -143,12 +148,19 @@ static errcode_t preview_check(struct format_job *job, const struct volume *vol)
 	return err;
 }
 
-static errcode_t rehearse(struct format_job *job, struct device *overlay)
+/* Leaves the result in the overlay, and in the plan. */
+static errcode_t rehearse(struct format_job *job, struct device *overlay, bool stock_tables)
 {
+	struct format_request request = job->options.request;
 	struct volume vol = { 0 };
-	errcode_t err = job->options.force ? 0 : refuse_if_needless(job, overlay);
+	errcode_t err;
 
-	device_set_geometry(overlay, job->plan.vol.geo.block_size, job->plan.request.size);
+	overlay_discard(overlay);
+	job->survivors = (struct survivors){ 0 };
+	job->files_harmed = UINT64_MAX;
+	request.stock_tables = stock_tables;
+	format_plan_release(&job->plan);
+	err = format_plan(&job->plan, &request, &job->tree);
 	if (!err)
 		err = volume_clone(&vol, &job->plan.vol, overlay);
 	if (!err)
@@ -157,12 +169,22 @@ static errcode_t rehearse(struct format_job *job, struct device *overlay)
 		err = write_supers(&vol);
 	if (!err)
 		err = preview_check(job, &vol);
-	if (!err) {
-		memcpy(job->plan.request.uuid, vol.super.s_uuid, UUID_SIZE);
+	if (!err)
 		volume_adopt(&job->plan.vol, &vol);
-	}
 	volume_release(&vol);
 	return err;
+}
+
+/* No option tells which program made it, so the tables are sought where either puts them. */
+static errcode_t rehearse_best(struct format_job *job, struct device *overlay)
+{
+	errcode_t err = rehearse(job, overlay, false);
+	uint64_t harmed = job->files_harmed;
+
+	if (err ? err != E2C_REFUSED : !harmed)
+		return err;
+	err = rehearse(job, overlay, true);
+	return job->files_harmed <= harmed ? err : rehearse(job, overlay, false);
 }
 
 errcode_t job_supers_write(struct format_job *job)
@@ -175,7 +197,10 @@ errcode_t job_supers_write(struct format_job *job)
 	if (err)
 		return err;
 	overlay->fills_unreadable = true;
-	err = rehearse(job, overlay);
+	err = job->options.force ? 0 : refuse_if_needless(job, overlay);
+	device_set_geometry(overlay, job->plan.vol.geo.block_size, job->plan.request.size);
+	if (!err)
+		err = rehearse_best(job, overlay);
 	if (!err && !job->options.dry_run && !job->options.force)
 		err = job->callbacks->confirm(job);
 	if (!err && !job->options.dry_run)

@@ -77,6 +77,13 @@ test_descriptors_that_survive_are_kept() {
 	grep -q '"descriptors_kept":6' report
 }
 
+# It puts those of a lone last group elsewhere than we do.
+test_the_tables_of_mke2fs_are_found() {
+	made_with mke2fs -O metadata_csum,^has_journal -g 8192
+	destroy .
+	rescue
+}
+
 test_ext2() {
 	made_with mke2fs -O none,filetype,sparse_super,dir_index
 	destroy .
