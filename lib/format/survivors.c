@@ -26,12 +26,30 @@ struct table_search {
 	bool wants_orphans, wants_projects;
 };
 
+errcode_t survivors_need(enum feature feature)
+{
+	char spare[FEATURE_NAME_MAX];
+
+	return fail(E2C_REFUSED, _("The files on the disk use the feature %s. Add it with -O."),
+		    feature_name(feature, spare));
+}
+
 static bool is_alive(const struct volume *vol, const struct inode *inode)
 {
 	struct object object = inode_object(vol, inode);
 
 	return get16(inode->raw->i_links_count) && inode_type(inode->raw) != TYPE_UNKNOWN &&
 	       !csum_failed(csum_verify(&vol->csum, &object));
+}
+
+/* No check misses these two, but without them Linux cannot use the files as they were meant. */
+static errcode_t require_features(const struct volume *vol, const struct inode *inode)
+{
+	if (inode_has_flag(inode->raw, INODE_ENCRYPT) && !volume_has(vol, FEAT_ENCRYPT))
+		return survivors_need(FEAT_ENCRYPT);
+	if (inode_has_flag(inode->raw, INODE_VERITY) && !volume_has(vol, FEAT_VERITY))
+		return survivors_need(FEAT_VERITY);
+	return 0;
 }
 
 static errcode_t note_hidden_file(struct table_search *search, const struct inode *inode)
@@ -79,6 +97,8 @@ static errcode_t search_table(struct table_search *search, uint32_t group, uint3
 		if (alive || inode.ino < geo->first_ino)
 			*used = slot + 1;
 		if (alive)
+			err = require_features(vol, &inode);
+		if (alive && !err)
 			err = note_hidden_file(search, &inode);
 	}
 	return err;

@@ -21,6 +21,8 @@ struct survivors {
  * E2C_REFUSED if the disk contradicts it.
  */
 errcode_t survivors_adopt(struct volume *vol, bool uuid_given, struct survivors *found);
+/* The refusal for a feature that the files use and the options lack. */
+errcode_t survivors_need(enum feature feature);
 
 /* Its steps. */
 

@@ -93,14 +93,10 @@ static errcode_t stay_silent(void *context, enum fsck_event event)
 /* A repair that turns a feature on has met it in the files. e2fsck might clear those instead. */
 static errcode_t compare_features(const struct disk_super *given, const struct disk_super *repaired)
 {
-	char spare[FEATURE_NAME_MAX];
-
 	for (enum feature feature = 0; feature < FEATURE_BITS; feature++)
 		if (has_feature(repaired, feature) && !has_feature(given, feature) &&
 		    feature != FEAT_LARGE_FILE && feature != FEAT_ORPHAN_PRESENT)
-			return fail(E2C_REFUSED,
-				    _("The files on the disk use the feature %s. Add it with -O."),
-				    feature_name(feature, spare));
+			return survivors_need(feature);
 	return 0;
 }
 

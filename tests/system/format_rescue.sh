@@ -106,6 +106,13 @@ test_wrong_options_are_refused() {
 	expect_unchanged start.img expect_status 0 mke2csum -nS "${layout[@]}" start.img
 }
 
+test_a_feature_that_no_check_misses() {
+	made_with mke2csum -O metadata_csum
+	edit_image start.img 'sif deep/er/file flags 0x180000'
+	destroy .
+	expect_refusal start.img 'feature verity' mke2csum -FS "${layout[@]}" start.img
+}
+
 test_other_damage_needs_consent() {
 	made_with mke2csum -O metadata_csum
 	dd if=/dev/zero of=start.img bs=1 seek="$(inode_offset start.img link)" count=256 conv=notrunc status=none
