@@ -14,22 +14,9 @@
 #include <inttypes.h>
 
 #include "disk/extent.h"
+#include "fs/system/placeholder.h"
 
-#define PLACEHOLDER_MODE (MODE_FILE | 0600U)
 #define HIDDEN_FILES (QUOTA_TYPES + 2)
-
-static errcode_t write_placeholder(const struct conversion *job, uint32_t ino)
-{
-	struct inode inode;
-	errcode_t err = inode_create(job->vol, ino, PLACEHOLDER_MODE, job->request->now, &inode);
-
-	if (!err) {
-		inode_set_flag(inode.raw, INODE_IMMUTABLE, true);
-		err = inode_write(job->vol, &inode);
-	}
-	inode_release(&inode);
-	return err;
-}
 
 static errcode_t clear_inode(const struct volume *vol, uint32_t ino)
 {
@@ -95,9 +82,7 @@ static errcode_t is_about_placeholder(const struct conversion *job, const struct
 	if (!*is)
 		return 0;
 	err = inode_read(vol, finding->ino, &inode);
-	*is = !err && get16(inode.raw->i_mode) == PLACEHOLDER_MODE &&
-	      get16(inode.raw->i_links_count) == 1 && inode_has_flag(inode.raw, INODE_IMMUTABLE) &&
-	      !inode_size(inode.raw) && !inode_sectors(&vol->super, inode.raw);
+	*is = !err && inode_is_placeholder(vol, &inode);
 	inode_release(&inode);
 	return err;
 }
@@ -273,7 +258,7 @@ static errcode_t remove_files(struct conversion *job)
 		if (inos[i])
 			err = load_mapping(vol, inos[i], &mapping);
 		if (!err && inos[i] >= vol->geo.first_ino)
-			err = write_placeholder(job, inos[i]);
+			err = placeholder_write(vol, inos[i], job->request->now);
 		space_free_mapping(&job->check.space, &mapping);
 	}
 	if (journal) /* it came last */
@@ -365,7 +350,7 @@ static errcode_t take_placeholder(struct conversion *job, uint32_t *ino)
 {
 	errcode_t err = space_allocate_inode(&job->check.space, false, ino);
 
-	return err ? err : write_placeholder(job, *ino);
+	return err ? err : placeholder_write(job->vol, *ino, job->request->now);
 }
 
 /* Writes what a superblock may then name, and names it in memory. */

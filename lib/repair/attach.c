@@ -6,6 +6,7 @@
 #include <inttypes.h>
 #include <stdio.h>
 
+#include "fs/system/placeholder.h"
 #include "repair/remedy.h"
 
 #define ROOT_MODE (MODE_DIR | 0755U)
@@ -149,6 +150,10 @@ static errcode_t attach(struct repair *repair, struct inode *inode, struct findi
 	errcode_t err;
 
 	(void)own;
+	if (inode_is_placeholder(repair->vol, inode)) { /* a cut conversion left it */
+		memset(inode->raw, 0, repair->vol->geo.inode_size);
+		return 0;
+	}
 	inode_set_flag(inode->raw, INODE_EA_INODE, false); /* an EA inode that nothing uses */
 	(void)snprintf(name, sizeof(name), "#%" PRIu32, inode->ino);
 	err = listing_add(lost_found, name, inode->ino, (uint8_t)type);

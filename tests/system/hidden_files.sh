@@ -138,29 +138,47 @@ test_an_external_journal() {
 	expect_no_feature disk.img has_journal
 }
 
-# The log of a power cut covers one device, so this stops at each flush instead.
-test_an_external_journal_survives_a_stop() {
+# The recorded log and the faults cover one device, so this job is killed at each flush instead.
+test_an_external_journal_survives_a_kill() {
 	local options flush
+	local -a journal
+	need strace
+	strace -o /dev/null true || skip "strace cannot trace here"
 	with_external_journal
 	for options in '-J device=journal.img' '-O ^has_journal --journal journal.img'; do
 		cp disk.img disk.start
 		cp journal.img journal.start
-		for flush in {1..7}; do
+		for ((flush = 1; ; flush++)); do
 			cp disk.start disk.img
 			cp journal.start journal.img
 			# shellcheck disable=SC2086
-			E2CSUM_FAULT=flush:$flush expect_status 1 tune2csum $options disk.img
+			ASAN_OPTIONS=detect_leaks=0 expect_status '0|137' strace -o /dev/null -e trace=fdatasync \
+				-e "inject=fdatasync:signal=KILL:when=$flush" tune2csum $options disk.img
+			! grep -q Done "$STDOUT" || break
 			cp disk.img booted.img
 			cp journal.img journal.booted
-			has_feature booted.img has_journal || rm journal.booted
-			# shellcheck disable=SC2046
-			expect_status '0|1' e2fsck -p $([[ ! -e journal.booted ]] || echo -j journal.booted) booted.img
+			journal=()
+			! has_feature booted.img has_journal || journal=(-j journal.booted)
+			expect_status '0|1' e2fsck -p "${journal[@]}" booted.img
 			# shellcheck disable=SC2086
 			expect_status 0 tune2csum $options disk.img
 			expect_status 0 fsck2csum -fn -j journal.img disk.img
 		done
+		((flush > 4)) || fail "only $flush flushes were seen"
 	done
 	expect_files disk.img before
+}
+
+test_a_placeholder_without_a_name_is_no_file() {
+	start 4M
+	edit_image disk.img 'write /dev/null empty' 'sif empty mode 0100600' 'sif empty flags 0x80010' 'unlink empty'
+	cp disk.img start.img
+	expect_status 1 fsck2csum -fp disk.img
+	expect_no_output losses
+	expect_files disk.img before
+	edit_image start.img 'sif <15> generation 7'
+	expect_status 1 fsck2csum -fp start.img
+	expect_output 'lost\+found/#15'
 }
 
 test_a_visible_journal_stays_as_a_file() {

@@ -5,6 +5,7 @@
  * is destroyed too, the descriptor still tells how many files there were. Where that is as well,
  * and the root with it, nothing does, and that has to be said.
  */
+#include "fs/system/placeholder.h"
 #include "fs/verify.h"
 #include "repair/losses/compare.h"
 
@@ -27,7 +28,7 @@ static bool load_bitmap(const struct comparison *comparison, uint32_t group, uin
 static errcode_t list_if_lost(struct comparison *comparison, uint32_t ino, bool marked)
 {
 	const struct volume *vol = &comparison->before;
-	bool sound = false, linked = false, value = false;
+	bool sound = false, linked = false, internal = false;
 	struct inode old;
 	errcode_t err = inode_read(vol, ino, &old);
 
@@ -37,10 +38,11 @@ static errcode_t list_if_lost(struct comparison *comparison, uint32_t ino, bool 
 		sound = inode_type(old.raw) != TYPE_UNKNOWN &&
 			!csum_failed(csum_verify(&vol->csum, &object));
 		linked = get16(old.raw->i_links_count) != 0;
-		value = inode_has_flag(old.raw, INODE_EA_INODE);
+		internal =
+			inode_has_flag(old.raw, INODE_EA_INODE) || inode_is_placeholder(vol, &old);
 	}
 	inode_release(&old);
-	if (sound ? !linked || value : !marked)
+	if (sound ? !linked || internal : !marked)
 		return unless_damage(err);
 	return comparison_add(comparison, FATE_REMOVED, ino, NULL, NULL);
 }
