@@ -71,7 +71,7 @@ static errcode_t write_piece(struct direct *direct, uint64_t *at, const void *da
 	size_t skip = (size_t)(*at % direct->sector);
 	size_t span = (size_t)round_up(skip + size, direct->sector), last = span - direct->sector;
 	uint8_t *buffer = aligned_alloc(direct->sector, span);
-	uint64_t from = *at - skip;
+	uint64_t from = *at - skip, head = from, tail = from + last;
 	errcode_t err = 0;
 
 	if (!buffer)
@@ -79,10 +79,9 @@ static errcode_t write_piece(struct direct *direct, uint64_t *at, const void *da
 	if (span != size)
 		pthread_mutex_lock(&direct->lock);
 	if (skip)
-		err = system_read(direct->fd, &(uint64_t){ from }, buffer, direct->sector);
+		err = system_read(direct->fd, &head, buffer, direct->sector);
 	if (!err && skip + size < span && (last || !skip))
-		err = system_read(direct->fd, &(uint64_t){ from + last }, buffer + last,
-				  direct->sector);
+		err = system_read(direct->fd, &tail, buffer + last, direct->sector);
 	memcpy(buffer + skip, data, size);
 	if (!err)
 		err = system_write(direct->fd, &from, buffer, span);

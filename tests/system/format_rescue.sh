@@ -49,7 +49,7 @@ expect_rescued() {
 
 rescue() {
 	copy_image start.img disk.img
-	expect_status 0 mke2csum -S --json "${layout[@]}" "$@" disk.img
+	expect_status 0 mke2csum -S --json "${layout[@]}" disk.img
 	cp "$STDOUT" report
 	expect_rescued disk.img
 }

@@ -77,7 +77,8 @@ shared_image() {
 }
 
 test_unshare_blocks() {
-	local type ONLY_CONTENTS=1 NO_KERNEL=1
+	local type
+	export ONLY_CONTENTS=1 NO_KERNEL=1
 	for type in ext4 ext2; do
 		rm -rf tree
 		shared_image -t "$type"
@@ -177,8 +178,8 @@ test_fragcheck() {
 	mkdir tree
 	pieces tree/holes 3
 	small_image -t ext2
-	head -c 8k /dev/urandom >split
-	edit_image start.img 'write tree/holes gap' 'write tree/holes last' 'rm gap' 'write split split'
+	head -c 8k /dev/urandom >contents
+	edit_image start.img 'write tree/holes gap' 'write tree/holes last' 'rm gap' 'write contents split'
 	expect_status 0 e2fsck -fn -E fragcheck start.img
 	expect_output 'expecting'
 	expect_status 0 fsck2csum -fn -E fragcheck start.img
