@@ -309,6 +309,7 @@ struct inode_summary check_summary(const struct check_result *result, uint32_t i
 
 	if (packed)
 		return *packed;
-	return summary_is_single_link(&result->summary, ino) ? SINGLE_LINK_SUMMARY
-							     : (struct inode_summary){ 0 };
+	return summary_is_single_link(&result->summary, ino)
+		       ? summary_of_single_link(&result->summary, ino)
+		       : (struct inode_summary){ 0 };
 }

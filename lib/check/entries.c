@@ -56,13 +56,6 @@ static void report_free_target(const struct reading *reading, const struct name 
 			  name->bytes - DIRENT_HEADER_SIZE);
 }
 
-uint64_t check_policy_of(const struct checker *checker, uint32_t ino)
-{
-	const uint64_t *policy = sparse_peek(&checker->policies, ino);
-
-	return policy ? *policy : 0;
-}
-
 static void check_encryption(const struct reading *reading, const struct name *name,
 			     const struct inode_summary *summary)
 {
@@ -79,12 +72,14 @@ static void check_encryption(const struct reading *reading, const struct name *n
 static void check_target(const struct reading *reading, const struct name *name)
 {
 	struct checker *checker = reading->checker;
-	struct inode_summary single = SINGLE_LINK_SUMMARY;
+	struct inode_summary single;
 	struct inode_summary *summary = summary_packed(&checker->result->summary, name->ino);
 	uint32_t flags, parent = reading->block->dir->number;
 
-	if (!summary && summary_is_single_link(&checker->result->summary, name->ino))
+	if (!summary && summary_is_single_link(&checker->result->summary, name->ino)) {
+		single = summary_of_single_link(&checker->result->summary, name->ino);
 		summary = &single;
+	}
 	flags = summary ? summary->flags : 0;
 	if (name->ino > checker->vol->geo.inodes || (flags & SUMMARY_NAMELESS) ||
 	    ((flags & SUMMARY_EA_INODE) && bitset_test(&checker->used_values, name->ino))) {

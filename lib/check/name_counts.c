@@ -52,7 +52,7 @@ static void change_names(struct merge *merge, uint64_t word, uint64_t bits, int3
 	for (; bits; bits &= bits - 1) {
 		uint32_t ino = (uint32_t)(word * 64) + (uint32_t)__builtin_ctzll(bits);
 		struct inode_summary *packed = summary_packed(merge->summary, ino);
-		struct inode_summary fresh = SINGLE_LINK_SUMMARY;
+		struct inode_summary fresh = summary_of_single_link(merge->summary, ino);
 
 		(packed ? packed : &fresh)->names += (uint32_t)change;
 		if (!packed && !merge->err)

@@ -39,7 +39,8 @@ static errcode_t start_from(struct checker *checker, const struct check_record *
 static bool looks_the_same(const struct checker *checker, uint32_t ino)
 {
 	const struct inode_summary *packed = summary_packed(&checker->record->summary, ino);
-	const struct inode_summary old = packed ? *packed : SINGLE_LINK_SUMMARY;
+	const struct inode_summary old =
+		packed ? *packed : summary_of_single_link(&checker->record->summary, ino);
 	const struct inode_summary now = check_summary(checker->result, ino);
 	const uint64_t *policy = sparse_peek(&checker->record->policies, ino);
 

@@ -245,8 +245,14 @@ void check_report_block(const struct reading *reading, enum problem problem, con
 void check_report_name(const struct reading *reading, enum problem problem, const struct name *name,
 		       uint32_t expected);
 
-/* 0 without an encryption context that we know. */
-uint64_t check_policy_of(const struct checker *checker, uint32_t ino);
+/* 0 without an encryption context that we know. `ino` may be anything. */
+static inline uint64_t check_policy_of(const struct checker *checker, uint32_t ino)
+{
+	const uint64_t *policy =
+		ino < checker->policies.count ? sparse_peek(&checker->policies, ino) : NULL;
+
+	return policy ? *policy : 0;
+}
 
 /* Adds an area's names to the worker's, and returns the last entry, or NULL if it is broken. */
 const void *check_gather_names(struct reading *reading, struct dir_cursor cursor);

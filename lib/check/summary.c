@@ -21,6 +21,7 @@ errcode_t summary_init(struct summary *summary, uint32_t inodes)
 
 	*summary = (struct summary){ 0 };
 	if (sparse_init(&summary->single_links, inodes / 64 + 1) ||
+	    sparse_init(&summary->encrypted, inodes / 64 + 1) ||
 	    sparse_init(&summary->rows, inodes / SUMMARY_ROW + 1) ||
 	    sparse_init(&summary->packed, cells))
 		return ENOMEM;
@@ -30,6 +31,7 @@ errcode_t summary_init(struct summary *summary, uint32_t inodes)
 void summary_release(struct summary *summary)
 {
 	sparse_release(&summary->single_links);
+	sparse_release(&summary->encrypted);
 	sparse_release(&summary->rows);
 	sparse_release(&summary->packed);
 }
@@ -38,6 +40,7 @@ errcode_t summary_copy(struct summary *copy, const struct summary *summary)
 {
 	copy->pages = summary->pages;
 	if (sparse_copy(&copy->single_links, &summary->single_links) ||
+	    sparse_copy(&copy->encrypted, &summary->encrypted) ||
 	    sparse_copy(&copy->rows, &summary->rows) ||
 	    sparse_copy(&copy->packed, &summary->packed))
 		return ENOMEM;
@@ -49,14 +52,21 @@ static uint32_t row_count(uint64_t row)
 	return summary_rank(row, SUMMARY_ROW - 1) + (uint32_t)(row >> (SUMMARY_ROW - 1) & 1);
 }
 
-void summary_remove(struct summary *summary, uint32_t ino)
+static void clear_bit(struct sparse *bits, uint32_t ino)
 {
-	struct inode_summary *packed = summary_packed(summary, ino);
-	uint64_t *word = sparse_peek(&summary->single_links, ino / 64);
-	uint64_t *row = sparse_peek(&summary->rows, ino / SUMMARY_ROW);
+	uint64_t *word = sparse_peek(bits, ino / 64);
 
 	if (word)
 		*word &= ~(UINT64_C(1) << ino % 64);
+}
+
+void summary_remove(struct summary *summary, uint32_t ino)
+{
+	struct inode_summary *packed = summary_packed(summary, ino);
+	uint64_t *row = sparse_peek(&summary->rows, ino / SUMMARY_ROW);
+
+	clear_bit(&summary->single_links, ino);
+	clear_bit(&summary->encrypted, ino);
 	if (!packed)
 		return;
 	*row &= ~(UINT64_C(1) << ino % SUMMARY_ROW);
@@ -123,13 +133,12 @@ errcode_t summary_add(struct summary *summary, struct summary_writer *writer, ui
 	return ENOMEM;
 }
 
-errcode_t summary_add_single_links(struct summary *summary, uint32_t first_ino, uint64_t mask)
+static errcode_t set_bits(struct sparse *bits, uint32_t first_ino, uint64_t mask)
 {
 	const uint64_t parts[] = { mask << first_ino % 64, mask >> 1 >> ~first_ino % 64 };
 
 	for (uint32_t i = 0; i < ARRAY_SIZE(parts); i++) {
-		uint64_t *word =
-			parts[i] ? sparse_touch(&summary->single_links, first_ino / 64 + i) : NULL;
+		uint64_t *word = parts[i] ? sparse_touch(bits, first_ino / 64 + i) : NULL;
 
 		if (word)
 			__atomic_fetch_or(word, parts[i], __ATOMIC_RELAXED);
@@ -137,6 +146,14 @@ errcode_t summary_add_single_links(struct summary *summary, uint32_t first_ino, 
 			return ENOMEM;
 	}
 	return 0;
+}
+
+errcode_t summary_add_single_links(struct summary *summary, uint32_t first_ino, uint64_t mask,
+				   uint64_t encrypted)
+{
+	errcode_t err = set_bits(&summary->single_links, first_ino, mask);
+
+	return err ? err : set_bits(&summary->encrypted, first_ino, mask & encrypted);
 }
 
 uint64_t summary_next(const struct summary *summary, uint64_t ino, uint64_t end)

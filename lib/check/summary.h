@@ -1,7 +1,8 @@
 /*
  * What the check learns of each inode. A single-link file, which is one that the short cut accepted
- * and whose link count is 1, takes one bit. Any other inode in use has a packed summary of 8 bytes.
- * Inodes are indexed in rows of 16, and the free ones in a row have no summary.
+ * and whose link count is 1, takes one bit, or two if encrypted. Any other inode in use has a
+ * packed summary of 8 bytes. Inodes are indexed in rows of 16, and the free ones in a row have no
+ * summary.
  */
 #ifndef CHECK_SUMMARY_H
 #define CHECK_SUMMARY_H
@@ -24,12 +25,11 @@ struct inode_summary {
 #define SUMMARY_INDEXED 0x10U
 #define SUMMARY_IMAGIC 0x40U /* AFS reaches it by number, so it needs no name */
 
-#define SINGLE_LINK_SUMMARY ((struct inode_summary){ 1, 1, TYPE_FILE, SUMMARY_IN_USE })
-
 #define SUMMARY_ROW 16U /* inodes that share a cell of `rows` */
 
 struct summary {
 	struct sparse single_links; /* bits, by inode number */
+	struct sparse encrypted;    /* the same, for those of them that are */
 	/* The low 16 bits say which inodes have a packed summary; the rest, where the first is. */
 	struct sparse rows;
 	struct sparse packed;
@@ -54,8 +54,9 @@ void summary_remove(struct summary *summary, uint32_t ino);
  */
 errcode_t summary_add(struct summary *summary, struct summary_writer *writer, uint32_t ino,
 		      struct inode_summary known);
-/* Bit 0 of `mask` stands for `first_ino`. */
-errcode_t summary_add_single_links(struct summary *summary, uint32_t first_ino, uint64_t mask);
+/* Bit 0 of each mask stands for `first_ino`. */
+errcode_t summary_add_single_links(struct summary *summary, uint32_t first_ino, uint64_t mask,
+				   uint64_t encrypted);
 /* The lowest inode in [ino, end) that has a packed summary, or `end`. */
 uint64_t summary_next(const struct summary *summary, uint64_t ino, uint64_t end);
 
@@ -87,13 +88,25 @@ static inline struct inode_summary *summary_packed(const struct summary *summary
 	return sparse_peek(&summary->packed, (*row >> SUMMARY_ROW) + summary_rank(*row, ino));
 }
 
-static inline bool summary_is_single_link(const struct summary *summary, uint32_t ino)
+static inline bool summary_bit(const struct sparse *bits, uint32_t ino)
 {
-	const uint64_t *word = ino / 64 < summary->single_links.count
-				       ? sparse_peek(&summary->single_links, ino / 64)
-				       : NULL;
+	const uint64_t *word = ino / 64 < bits->count ? sparse_peek(bits, ino / 64) : NULL;
 
 	return word && (*word >> ino % 64 & 1);
+}
+
+static inline bool summary_is_single_link(const struct summary *summary, uint32_t ino)
+{
+	return summary_bit(&summary->single_links, ino);
+}
+
+static inline struct inode_summary summary_of_single_link(const struct summary *summary,
+							  uint32_t ino)
+{
+	uint8_t flags = summary_bit(&summary->encrypted, ino) ? SUMMARY_IN_USE | SUMMARY_ENCRYPTED
+							      : SUMMARY_IN_USE;
+
+	return (struct inode_summary){ 1, 1, TYPE_FILE, flags };
 }
 
 #endif

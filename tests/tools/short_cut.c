@@ -169,13 +169,22 @@ static void make_xattrs(struct xattr_area area, enum xattr_index vital, uint32_t
 
 static void make_body(struct disk_inode *raw, enum xattr_index vital)
 {
+	static uint8_t last[BLOCK_SIZE_MAX];
+	static uint32_t last_size;
 	struct xattr_cursor body = xattr_body_area(raw, vol.geo.inode_size);
 
 	if (!body.base)
 		return;
 	memset(body.base, 0, body.size);
 	put32((le32 *)body.base - 1, XATTR_MAGIC);
-	make_xattrs((struct xattr_area){ body.base, 0, body.size }, vital, 3);
+	if (vital || body.size != last_size || one_in(2)) {
+		make_xattrs((struct xattr_area){ body.base, 0, body.size }, vital, 3);
+		memcpy(last, body.base, last_size = body.size);
+		return;
+	}
+	memcpy(body.base, last, body.size); /* as its neighbour has, or nearly */
+	if (one_in(2))
+		flip_one_bit(body.base, body.size);
 }
 
 static void change_xattr_block(struct object *object)
@@ -417,6 +426,9 @@ static void make_entries(uint8_t *block, uint32_t start, uint32_t end)
 		uint32_t size =
 			one_in(5) ? (uint32_t)PICK(1, 2, 3, 31, 32, 33, 64, 255) : 4 + below(20);
 
+		/* One short name sends a whole encrypted block to the full rule, too. */
+		if (round_number % 4 == 0 && size < ENCRYPTED_NAME_MIN)
+			size = ENCRYPTED_NAME_MIN - one_in(40);
 		size = MIN(size, end - at - DIRENT_HEADER_SIZE);
 		length = dirent_size(size, one_in(4));
 		length = at + length + DIRENT_SIZE_MIN > end ? end - at : length;

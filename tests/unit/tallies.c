@@ -87,7 +87,7 @@ TEST(only_single_link_files_not_named_once_get_a_packed_summary)
 
 	assert_ok(summary_init(&summary, INODES));
 	for (uint32_t ino = 1; ino <= INODES; ino += 50)
-		assert_ok(summary_add_single_links(&summary, ino, (UINT64_C(1) << 50) - 1));
+		assert_ok(summary_add_single_links(&summary, ino, (UINT64_C(1) << 50) - 1, 0));
 	assert_ok(name_counts_init(all[0], &summary));
 	assert_ok(name_counts_init(all[1], &summary));
 	ck_assert(!name_counts_add_first(all[0], &name_cursor, 0, true) &&

@@ -10,8 +10,8 @@
  *
  * It also accepts what the entry names, if that is a single-link file (summary.h), the entry has
  * the type of a file, and this worker has met no other name for it. Only fast_accept_files() makes
- * single-link files, so the inode is in use, may have a name, and is not a directory. Nor is it
- * encrypted, so an encrypted directory's targets are left to the full rules.
+ * single-link files, so the inode is in use, may have a name, and is not a directory. In an
+ * encrypted directory it must have the directory's policy, which only an encrypted file can.
  *
  * The rules on hashes, encoding and duplicate names run on the gathered names in either case.
  */
@@ -45,6 +45,8 @@ ALWAYS_INLINE const void *fast_accept_entries(struct reading *reading, struct di
 	const uint8_t *end = cursor->block + cursor->end;
 	const uint8_t file_type = reading->block->format->file_types ? TYPE_FILE : 0;
 	const size_t shortest = encrypted ? ENCRYPTED_NAME_MIN : 3;
+	const uint64_t policy =
+		encrypted ? check_policy_of(reading->checker, reading->block->dir->ino) : 0;
 	struct name *name = worker->names + reading->count;
 	uint64_t *keys = worker->name_keys;
 	struct name_cursor name_cursor = NAME_CURSOR_START;
@@ -54,6 +56,7 @@ ALWAYS_INLINE const void *fast_accept_entries(struct reading *reading, struct di
 		const struct disk_dirent *entry = (const void *)at;
 		size_t length = get16(entry->rec_len), size = entry->name_len;
 		uint32_t ino = get32(entry->inode);
+		bool fits = entry->file_type == file_type;
 
 		if (length % 4 || length > (size_t)(end - at) ||
 		    length < DIRENT_HEADER_SIZE + size || !ino ||
@@ -64,8 +67,9 @@ ALWAYS_INLINE const void *fast_accept_entries(struct reading *reading, struct di
 		name->length = entry->name_len;
 		name->type = entry->file_type;
 		keys[count] = name_digest_chunk(entry->name, size, marks);
-		if (encrypted || !name_counts_add_first(&worker->name_counts, &name_cursor, ino,
-							entry->file_type == file_type))
+		if (encrypted)
+			fits &= policy && check_policy_of(reading->checker, ino) == policy;
+		if (!name_counts_add_first(&worker->name_counts, &name_cursor, ino, fits))
 			fast_leave_target(reading, count, ino);
 		last = at;
 		at += length;

@@ -302,7 +302,7 @@ ALWAYS_INLINE uint64_t accept_batch(struct checker *checker, struct check_worker
 	const struct bounds bounds = bounds_of(vol, vol->geo.cluster_bits);
 	struct disk_inode *last = batch_inode(batch, bounds.inode_size, batch->count - 1);
 	bool bare = !bounds.cluster_bits && !xattrs_of_inode(last, bounds.inode_size).base;
-	uint64_t taken = 0, packed = 0;
+	uint64_t taken = 0, packed = 0, encrypted = 0;
 
 	if (volume_has(vol, FEAT_EXTENT))
 		taken = bare ? accept_all_simplest(worker, bounds_of(vol, 0), *batch, true)
@@ -323,10 +323,11 @@ ALWAYS_INLINE uint64_t accept_batch(struct checker *checker, struct check_worker
 			struct xattr context = vital.context;
 
 			known.flags |= SUMMARY_ENCRYPTED;
+			encrypted |= UINT64_C(1) << i;
 			note_memory(checker, check_context(checker, ino, &context));
-		} else if (known.links == 1) {
-			continue;
 		}
+		if (known.links == 1)
+			continue;
 		packed |= UINT64_C(1) << i;
 		note_memory(checker, summary_add(&checker->result->summary, &worker->summary_writer,
 						 ino, known));
@@ -334,7 +335,7 @@ ALWAYS_INLINE uint64_t accept_batch(struct checker *checker, struct check_worker
 	if (!taken)
 		return 0;
 	note_memory(checker, summary_add_single_links(&checker->result->summary, batch->first_ino,
-						      taken & ~packed));
+						      taken & ~packed, encrypted));
 	claims_add_bits(&worker->inodes, batch->first_ino - 1, taken);
 	worker->plain_files += (uint32_t)__builtin_popcountll(taken);
 	if (volume_has(vol, FEAT_QUOTA))
