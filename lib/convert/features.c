@@ -16,6 +16,9 @@ static void adopt_flag(const struct conversion *job, enum feature feature)
 	bool on = goal_has(job, feature);
 
 	feature_set(super, feature, on);
+	/* Without indexes the field was never chosen, and its 0 stands for the weakest hash. */
+	if (feature == FEAT_DIR_INDEX && on && !super->s_def_hash_version)
+		super->s_def_hash_version = HASH_HALF_MD4;
 	if (feature == FEAT_ENCRYPT && on)
 		super_choose_ciphers(super);
 	if (feature == FEAT_CASEFOLD) {

@@ -143,13 +143,16 @@ test_genimage() {
 	rm tree/sparse
 	for direct in true false; do
 		for type in ext2 ext3 ext4; do
-			echo "image disk.img { $type { label = \"built\" use-mke2fs = $direct } size = 4M }" >genimage.cfg
+			echo "image disk.img { $type { label = \"built\" use-mke2fs = $direct
+				fs-timestamp = \"20000101000000\" } size = 4M }" >genimage.cfg
 			rm -rf tmp disk.img
 			expect_status 0 ours genimage --loglevel 3 --rootpath tree --tmppath tmp --outputpath .
 			expect_output '^(mke2fs|tune2fs) .*e2csumprogs'
+			expect_output '^debugfs .*e2csumprogs'
 			expect_no_output '^[a-z2]+ 1\.4[0-9.]+ \([0-9]'
 			expect_tree disk.img
 			expect_equal "$(blkid -p -o value -s TYPE disk.img) $(e2label disk.img)" "$type built"
+			expect_equal "$(super_field disk.img 'Filesystem created')" 'Sat Jan  1 00:00:00 2000'
 			[[ $(super_field disk.img 'Filesystem UUID') == *-* ]]
 		done
 	done

@@ -84,4 +84,5 @@ test_revision_0() {
 	expect_status 0 tune2csum -L old -c 5 -m 1 disk.img
 	converts -O filetype,sparse_super,extents,uninit_bg,dir_index
 	expect_feature disk.img sparse_super
+	expect_equal "$(super_field disk.img 'Default directory hash')" half_md4
 }
