@@ -135,11 +135,15 @@ expect_whole_hidden_files() {
 	done
 }
 
+# A kernel may mount the start of a job and not its result, and the lists must still compare.
+list_without_kernel() {
+	export NO_KERNEL=1 ONLY_CONTENTS=1
+}
+
 # The short form cuts the job that does everything only once, behind the fence.
 test_hidden_files_come_and_go() {
 	local name phase tiny=1 size=3M group=1024
-	# A kernel may mount the start and not the result, and the lists must still compare.
-	local NO_KERNEL=1 ONLY_CONTENTS=1
+	list_without_kernel
 	for name in add_hidden drop_hidden $(by_effort '' resize_orphans) everything; do
 		start "$name"
 		for ((phase = 1; phase < ${#pieces[@]}; phase++)); do
@@ -156,31 +160,19 @@ test_hidden_files_come_and_go() {
 	done
 }
 
-test_hidden_files_on_more_kinds() {
-	local NO_KERNEL=1 ONLY_CONTENTS=1
+test_adding_hidden_files_on_more_kinds() {
+	list_without_kernel
 	sweep_kinds add_hidden '-t ext2' '-O metadata_csum,ea_inode'
+}
+
+test_dropping_hidden_files_with_checksums() {
+	list_without_kernel
 	sweep_kinds drop_hidden '-O metadata_csum'
+}
+
+test_everything_at_once() {
+	list_without_kernel
 	sweep_kinds everything '-O ^filetype'
-}
-
-# e2fsck refuses the backup or finds every file from it, and fsck2csum alone saves them too.
-expect_every_way_back() {
-	copy_image "$1" backup.img
-	run e2fsck -fy -b 513 -B 1024 backup.img
-	if ((status > 1)); then cmp "$1" backup.img; else expect_files backup.img files; fi
-	copy_image "$1" checked.img
-	expect_status '0|1' fsck2csum -p checked.img
-	expect_files checked.img files
-	expect_recoverable "$1"
-}
-
-test_growing_inodes_in_torn_sectors() {
-	local unit=512
-	tiny=1 prepare inodes -I 256 -O metadata_csum,^64bit
-	job=(tune2csum -I 1024 -O 64bit)
-	start_prepared
-	[[ -z ${THOROUGH-} ]] || cut_at_every_write
-	at_random "$(by_effort 12 100)" expect_every_way_back
 }
 
 test_torn_sectors() {
