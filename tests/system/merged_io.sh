@@ -61,12 +61,12 @@ test_a_replay_writes_each_block_once() {
 	make_image disk.img 8M
 	blocks=$(seq -s, 7039 -1 7000)
 	for letter in a b c; do
-		head -c 40K /dev/zero | tr '\0' $letter >$letter
-		requests+=("jw -b $blocks $letter")
+		head -c 40K /dev/zero | tr '\0' $letter >"logged-$letter"
+		requests+=("jw -b $blocks logged-$letter")
 	done
 	edit_image disk.img jo "${requests[@]}" jc
 	traced pwrite64 fsck2csum -E journal_only -y disk.img
 	expect_output 'blocks: 120'
 	expect_equal "$(awk '$1 > 1024' sizes)" $((40 * 1024))
-	dd if=disk.img bs=1024 skip=7000 count=40 status=none | cmp - c
+	dd if=disk.img bs=1024 skip=7000 count=40 status=none | cmp - logged-c
 }
