@@ -10,37 +10,19 @@
 #include "dir/edit.h"
 
 #include "dir/build.h"
+#include "dir/editor.h"
 #include "dir/index.h"
 #include "fs/file.h"
 #include "fs/verify.h"
 
-struct editor {
-	struct volume *vol;
-	struct dir_edit *edit;
-	struct dir_format format;
-	uint8_t *block, *other; /* a block each */
-	dir_name_vec names;	/* of the leaf in `block` */
-};
-
-/* An index block on the way from the root to a leaf. */
-struct step {
-	uint32_t logical, slot;
-	bool full;
-};
-
-static uint64_t physical_of(const struct editor *editor, uint32_t logical)
-{
-	return runs_block(editor->edit->runs->at, editor->edit->runs->count, logical);
-}
-
-static errcode_t load(const struct editor *editor, uint32_t logical)
+errcode_t editor_load(const struct editor *editor, uint32_t logical)
 {
 	uint64_t physical = physical_of(editor, logical);
 
 	return physical ? volume_read(editor->vol, physical, 1, editor->block) : E2C_CORRUPT;
 }
 
-static errcode_t save(const struct editor *editor, enum csum_kind kind, uint32_t logical,
+errcode_t editor_save(const struct editor *editor, enum csum_kind kind, uint32_t logical,
 		      uint8_t *block)
 {
 	struct dir_edit *edit = editor->edit;
@@ -77,28 +59,28 @@ static errcode_t append_block(const struct editor *editor, uint32_t *logical)
 }
 
 /* E2C_STOP, having written nothing, if they do not fit. */
-static errcode_t save_leaf(const struct editor *editor, uint32_t logical, const struct name *names,
+errcode_t editor_save_leaf(const struct editor *editor, uint32_t logical, const struct name *names,
 			   size_t count)
 {
 	if (dir_pack_leaf(&editor->format, editor->other, 0, names, count) < count)
 		return E2C_STOP;
-	return save(editor, KIND_LEAF, logical, editor->other);
+	return editor_save(editor, KIND_LEAF, logical, editor->other);
 }
 
-static errcode_t load_leaf(struct editor *editor, uint32_t logical)
+errcode_t editor_load_leaf(struct editor *editor, uint32_t logical)
 {
-	errcode_t err = load(editor, logical);
+	errcode_t err = editor_load(editor, logical);
 
 	return err ? err : dir_leaf_names(&editor->format, editor->block, &editor->names);
 }
 
 static errcode_t add_to_leaf(struct editor *editor, uint32_t logical, const struct name *name)
 {
-	errcode_t err = load_leaf(editor, logical);
+	errcode_t err = editor_load_leaf(editor, logical);
 
 	if (!err)
 		err = vec_push(&editor->names, *name);
-	return err ? err : save_leaf(editor, logical, editor->names.at, editor->names.count);
+	return err ? err : editor_save_leaf(editor, logical, editor->names.at, editor->names.count);
 }
 
 static int compare_entries(const void *left, const void *right)
@@ -123,14 +105,14 @@ static errcode_t remove_names(struct editor *editor)
 		for (uint32_t done = 0; !err && done < runs->at[i].count; done++) {
 			size_t kept = 0;
 
-			err = load_leaf(editor, runs->at[i].logical + done);
+			err = editor_load_leaf(editor, runs->at[i].logical + done);
 			for (size_t at = 0; !err && at < names->count; at++)
 				if (!bsearch(&names->at[at], removed->at, removed->count,
 					     sizeof(struct name), compare_entries))
 					names->at[kept++] = names->at[at];
 			if (!err && kept < names->count)
-				err = save_leaf(editor, runs->at[i].logical + done, names->at,
-						kept);
+				err = editor_save_leaf(editor, runs->at[i].logical + done,
+						       names->at, kept);
 		}
 	}
 	return err;
@@ -148,7 +130,7 @@ static errcode_t add_unindexed(struct editor *editor, const struct name *name)
 	if (err != E2C_STOP)
 		return err;
 	err = append_block(editor, &logical);
-	return err ? err : save_leaf(editor, logical, name, 1);
+	return err ? err : editor_save_leaf(editor, logical, name, 1);
 }
 
 /* Only the root is block 0. */
@@ -163,11 +145,11 @@ static struct disk_htree_count *head_of(uint8_t *block, uint32_t logical)
 }
 
 /* The index was found sound, but a damaged mapping may lead a leaf and a node to one block. */
-static errcode_t load_index(const struct editor *editor, uint32_t logical)
+errcode_t editor_load_index(const struct editor *editor, uint32_t logical)
 {
 	const struct disk_htree_count *head = head_of(editor->block, logical);
 	uint32_t limit = dir_index_limit(&editor->format, !logical, editor->format.checksums);
-	errcode_t err = load(editor, logical);
+	errcode_t err = editor_load(editor, logical);
 
 	if (!err && (get16(head->limit) != limit ||
 		     (verify_index_header(&editor->format, editor->block, !logical) & FAULT_COUNT)))
@@ -176,7 +158,7 @@ static errcode_t load_index(const struct editor *editor, uint32_t logical)
 }
 
 /* Sets how many steps lead to the leaf for this hash, and the leaf. */
-static errcode_t descend(const struct editor *editor, uint32_t hash, struct step *path,
+errcode_t editor_descend(const struct editor *editor, uint32_t hash, struct step *path,
 			 uint32_t *steps, uint32_t *logical)
 {
 	const struct disk_htree_info *info = (const void *)(editor->block + HTREE_INFO_OFFSET);
@@ -186,7 +168,7 @@ static errcode_t descend(const struct editor *editor, uint32_t hash, struct step
 	for (uint32_t level = 0; level < *steps; level++) {
 		const struct disk_htree_entry *entries = entries_of(editor->block, *logical);
 		const struct disk_htree_count *head = head_of(editor->block, *logical);
-		errcode_t err = load_index(editor, *logical);
+		errcode_t err = editor_load_index(editor, *logical);
 		uint32_t slot = 0;
 
 		if (err)
@@ -206,20 +188,20 @@ static errcode_t add_key(const struct editor *editor, const struct step *parent,
 			 uint32_t child)
 {
 	const struct disk_htree_count *head = head_of(editor->block, parent->logical);
-	errcode_t err = load_index(editor, parent->logical);
+	errcode_t err = editor_load_index(editor, parent->logical);
 
 	if (err)
 		return err;
 	if (parent->slot >= get16(head->count) || get16(head->count) == get16(head->limit))
 		return E2C_CORRUPT;
 	dir_index_insert(editor->block, !parent->logical, parent->slot + 1, key, child);
-	return save(editor, KIND_HTREE, parent->logical, editor->block);
+	return editor_save(editor, KIND_HTREE, parent->logical, editor->block);
 }
 
 /* The leaf is too full for one more name, so it has at least three. */
 static errcode_t split_leaf(struct editor *editor, const struct step *parent, uint32_t logical)
 {
-	errcode_t err = load_leaf(editor, logical);
+	errcode_t err = editor_load_leaf(editor, logical);
 	struct name *names = editor->names.at;
 	size_t count = editor->names.count, half = count / 2;
 	uint32_t added;
@@ -229,9 +211,9 @@ static errcode_t split_leaf(struct editor *editor, const struct step *parent, ui
 	if (err)
 		return err;
 	dir_sort_leaf(&editor->format, &editor->names);
-	err = save_leaf(editor, logical, names, half);
+	err = editor_save_leaf(editor, logical, names, half);
 	if (!err)
-		err = save_leaf(editor, added, names + half, count - half);
+		err = editor_save_leaf(editor, added, names + half, count - half);
 	return err ? err : add_key(editor, parent, dir_leaf_key(&names[half]), added);
 }
 
@@ -245,7 +227,7 @@ static errcode_t split_index(const struct editor *editor, const struct step *pat
 	uint32_t logical = path[level].logical, first, added;
 	struct disk_htree_entry *entries = entries_of(editor->block, logical);
 	struct disk_htree_count *head = head_of(editor->block, logical);
-	errcode_t err = load_index(editor, logical);
+	errcode_t err = editor_load_index(editor, logical);
 
 	if (!err && !level && info->indirect_levels >= editor->format.levels_max)
 		return E2C_TOO_DEEP;
@@ -263,9 +245,9 @@ static errcode_t split_index(const struct editor *editor, const struct step *pat
 		info->indirect_levels++;
 		dir_index_insert(editor->block, true, 0, 0, added);
 	}
-	err = save(editor, KIND_HTREE, added, editor->other);
+	err = editor_save(editor, KIND_HTREE, added, editor->other);
 	if (!err)
-		err = save(editor, KIND_HTREE, logical, editor->block);
+		err = editor_save(editor, KIND_HTREE, logical, editor->block);
 	return err || !level ? err
 			     : add_key(editor, &path[level - 1], get32(entries[first].hash), added);
 }
@@ -280,7 +262,7 @@ static errcode_t add_indexed(struct editor *editor, struct name *name)
 		struct step path[HTREE_LEVELS];
 		uint32_t steps, leaf, level;
 
-		err = descend(editor, name->major, path, &steps, &leaf);
+		err = editor_descend(editor, name->major, path, &steps, &leaf);
 		if (!err)
 			err = add_to_leaf(editor, leaf, name);
 		if (err != E2C_STOP)
@@ -314,7 +296,7 @@ static errcode_t verify_index(struct editor *editor)
 }
 
 /* E2C_STOP if its only block is full: to grow, the directory gets an index. */
-static errcode_t add_name(struct editor *editor, struct name *name)
+errcode_t editor_add_name(struct editor *editor, struct name *name)
 {
 	if (editor->format.has_index)
 		return add_indexed(editor, name);
@@ -332,7 +314,7 @@ static errcode_t edit_blocks(struct editor *editor)
 	if (!err)
 		err = remove_names(editor);
 	for (size_t i = 0; !err && i < added->count; i++)
-		err = add_name(editor, &added->at[i]);
+		err = editor_add_name(editor, &added->at[i]);
 	return err == E2C_TOO_DEEP || err == E2C_CORRUPT ? E2C_STOP : err;
 }
 
@@ -355,7 +337,7 @@ static bool pack_inline(const struct editor *editor, const dir_name_vec *names)
 }
 
 /* Makes the directory from its lists of names alone, whatever its blocks hold by now. */
-static errcode_t write_anew(struct editor *editor)
+errcode_t editor_write_anew(struct editor *editor)
 {
 	struct dir_edit *edit = editor->edit;
 	struct disk_inode *raw = edit->dir->raw;
@@ -396,9 +378,7 @@ static errcode_t write_anew(struct editor *editor)
 	return err;
 }
 
-typedef errcode_t editor_fn(struct editor *editor, struct name *name);
-
-static errcode_t run(struct dir_edit *edit, editor_fn *work, struct name *name)
+errcode_t editor_run(struct dir_edit *edit, editor_fn *work, struct name *name)
 {
 	struct volume *vol = edit->space->vol;
 	struct editor editor = { .vol = vol,
@@ -421,217 +401,10 @@ static errcode_t apply_lists(struct editor *editor, struct name *unused)
 		editor->edit->anew || !physical_of(editor, 0) ? E2C_STOP : edit_blocks(editor);
 
 	(void)unused;
-	return err == E2C_STOP ? write_anew(editor) : err;
+	return err == E2C_STOP ? editor_write_anew(editor) : err;
 }
 
 errcode_t dir_edit(struct dir_edit *edit)
 {
-	return run(edit, apply_lists, NULL);
-}
-
-/* The place of the name in the list, or its count. */
-static size_t position_of(const struct editor *editor, const dir_name_vec *names,
-			  const struct name *name)
-{
-	size_t at = 0;
-
-	while (at < names->count &&
-	       dir_compare_names(&names->at[at], name, editor->format.hash.casefold))
-		at++;
-	return at;
-}
-
-/* Returns whether it was there. */
-static bool drop_name(const struct editor *editor, dir_name_vec *names, const struct name *name)
-{
-	size_t at = position_of(editor, names, name);
-
-	if (at == names->count)
-		return false;
-	memmove(names->at + at, names->at + at + 1, (--names->count - at) * sizeof(*name));
-	return true;
-}
-
-/* Writes it anew from the names on the disk: without `name` if that is there, or else with it. */
-static errcode_t rebuild(struct editor *editor, struct name *name)
-{
-	struct dir_edit *edit = editor->edit;
-	struct dir_contents kept = { 0 }, added = { 0 };
-	errcode_t err = dir_contents_load(editor->vol, edit->dir, &kept);
-
-	if (!err && name && !drop_name(editor, &kept.names, name))
-		err = dir_contents_add(&added, name);
-	edit->kept = &kept;
-	edit->added = &added;
-	if (!err)
-		err = write_anew(editor);
-	edit->kept = edit->added = NULL;
-	dir_contents_release(&kept);
-	dir_contents_release(&added);
-	return err;
-}
-
-static errcode_t take_hash_version(struct editor *editor)
-{
-	const struct disk_htree_info *info = (const void *)(editor->block + HTREE_INFO_OFFSET);
-	errcode_t err = editor->format.has_index ? load_index(editor, 0) : 0;
-
-	if (!err && editor->format.has_index)
-		editor->format.hash.version = info->hash_version;
-	return err;
-}
-
-/* E2C_STOP if the name is in this leaf, which then stays loaded. */
-static errcode_t search_leaf(struct editor *editor, uint32_t logical, struct name *name)
-{
-	errcode_t err = load_leaf(editor, logical);
-	size_t at = err ? 0 : position_of(editor, &editor->names, name);
-
-	if (err || at == editor->names.count)
-		return err;
-	name->ino = editor->names.at[at].ino;
-	return E2C_STOP;
-}
-
-/* Where names with its hash go on in a further leaf, every block is searched, as without an index.
- */
-static errcode_t search(struct editor *editor, struct name *name, uint32_t *leaf)
-{
-	const run_vec *runs = editor->edit->runs;
-	struct step path[HTREE_LEVELS];
-	uint32_t steps, last;
-	errcode_t err = take_hash_version(editor);
-
-	name->ino = 0;
-	if (!err && editor->format.has_index && !editor->format.stores_hash &&
-	    !name_is_dots(name->bytes, name->length)) {
-		hash_names(&editor->format.hash, name, 1);
-		err = descend(editor, name->major, path, &steps, leaf);
-		if (!err)
-			err = search_leaf(editor, *leaf, name);
-		if (!err)
-			err = descend(editor, name->major | 1, path, &steps, &last);
-		if (!err && last == *leaf)
-			return 0;
-	}
-	for (size_t i = 0; !err && i < runs->count; i++) {
-		for (uint32_t done = 0; !err && done < runs->at[i].count; done++) {
-			*leaf = runs->at[i].logical + done;
-			err = search_leaf(editor, *leaf, name);
-		}
-	}
-	return err == E2C_STOP ? 0 : err;
-}
-
-static bool is_inline(const struct editor *editor)
-{
-	return inode_has_flag(editor->edit->dir->raw, INODE_INLINE_DATA);
-}
-
-struct wanted {
-	struct name *name;
-	bool casefold;
-};
-
-static errcode_t match_name(void *context, const struct name *name)
-{
-	const struct wanted *wanted = context;
-
-	if (dir_compare_names(name, wanted->name, wanted->casefold))
-		return 0;
-	wanted->name->ino = name->ino;
-	return E2C_STOP;
-}
-
-static errcode_t find_one(struct editor *editor, struct name *name)
-{
-	struct wanted wanted = { name, editor->format.hash.casefold };
-	uint32_t leaf;
-
-	name->ino = 0;
-	return is_inline(editor) ? dir_list(editor->vol, editor->edit->dir, match_name, &wanted)
-				 : search(editor, name, &leaf);
-}
-
-static errcode_t add_one(struct editor *editor, struct name *name)
-{
-	errcode_t err = is_inline(editor) ? E2C_STOP : take_hash_version(editor);
-
-	if (!err)
-		err = add_name(editor, name);
-	if (err == E2C_STOP)
-		err = rebuild(editor, name);
-	return !err && dir_is_too_large(&editor->format, runs_end(editor->edit->runs))
-		       ? E2C_TOO_DEEP
-		       : err;
-}
-
-static errcode_t remove_one(struct editor *editor, struct name *name)
-{
-	dir_name_vec *names = &editor->names;
-	uint32_t leaf = 0;
-	size_t entry;
-	errcode_t err;
-
-	if (is_inline(editor))
-		return rebuild(editor, name);
-	err = search(editor, name, &leaf);
-	if (err || !name->ino)
-		return err ? err : E2C_NOT_FOUND;
-	if (editor->edit->before_write) {
-		(void)drop_name(editor, names, name);
-		return save_leaf(editor, leaf, names->at, names->count);
-	}
-	entry = (size_t)(names->at[position_of(editor, names, name)].bytes - editor->block) -
-		DIRENT_HEADER_SIZE;
-	put32(&((struct disk_dirent *)(editor->block + entry))->inode, 0);
-	return save(editor, KIND_LEAF, leaf, editor->block);
-}
-
-/* With checksums, only an index node starts with an entry that takes the whole block. */
-static errcode_t restamp(struct editor *editor, struct name *unused)
-{
-	uint32_t size = editor->format.block_size;
-	errcode_t err = 0;
-
-	(void)unused;
-	for (uint32_t at = 0; !err && editor->format.checksums && at < runs_end(editor->edit->runs);
-	     at++) {
-		bool index;
-
-		if (!physical_of(editor, at))
-			continue;
-		err = load(editor, at);
-		if (err)
-			break;
-		index = editor->format.has_index &&
-			(!at || dirent_length((const void *)editor->block, size) == size);
-		err = save(editor, index ? KIND_HTREE : KIND_LEAF, at, editor->block);
-	}
-	return err;
-}
-
-errcode_t dir_edit_find(struct dir_edit *edit, struct name *name)
-{
-	return run(edit, find_one, name);
-}
-
-errcode_t dir_edit_add(struct dir_edit *edit, struct name *name)
-{
-	return run(edit, add_one, name);
-}
-
-errcode_t dir_edit_remove(struct dir_edit *edit, struct name *name)
-{
-	return run(edit, remove_one, name);
-}
-
-errcode_t dir_edit_rebuild(struct dir_edit *edit)
-{
-	return run(edit, rebuild, NULL);
-}
-
-errcode_t dir_edit_restamp(struct dir_edit *edit)
-{
-	return run(edit, restamp, NULL);
+	return editor_run(edit, apply_lists, NULL);
 }

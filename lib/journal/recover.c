@@ -149,6 +149,26 @@ errcode_t journal_drop_external_log(struct volume *vol, const char *path)
 	return journal_close_after(&journal, err ? err : journal_finish(&journal, &head));
 }
 
+errcode_t journal_commit_rehearsal(struct volume *rehearsal, struct volume *vol)
+{
+	struct journal_head head = { 0 };
+	struct journal journal;
+	errcode_t err;
+
+	if (!volume_has(vol, FEAT_HAS_JOURNAL) || !get32(vol->super.s_journal_inum))
+		return rehearsal_commit(rehearsal, vol);
+	err = journal_open(&journal, vol, &(struct journal_options){ .write = true });
+	if (err || journal.flaw != JOURNAL_SOUND)
+		return journal_close_after(&journal, err ? err : rehearsal_commit(rehearsal, vol));
+	head.position = journal.head;
+	head.safe_sequence = get_be32(journal.super.s_sequence) + 1;
+	feature_set(&rehearsal->super, FEAT_NEEDS_RECOVERY, true);
+	err = journal_flag_recovery(vol, true);
+	if (!err)
+		err = journal_commit(&journal, rehearsal, &head);
+	return journal_close_after(&journal, err ? err : journal_finish(&journal, &head));
+}
+
 void journal_recovery_release(struct journal_recovery *recovery)
 {
 	replay_report_release(&recovery->replay);

@@ -44,6 +44,11 @@ errcode_t journal_recover(struct volume *vol, const struct journal_recover_optio
 			  struct journal_recovery *recovery);
 /* Empties an external journal whose replay, made on an overlay, has since reached the disk. */
 errcode_t journal_drop_external_log(struct volume *vol, const char *path);
+/*
+ * Like rehearsal_commit(), for a volume whose log is empty, but as one transaction if it has an
+ * internal journal with room for it. The caller ends the rehearsal.
+ */
+errcode_t journal_commit_rehearsal(struct volume *rehearsal, struct volume *vol);
 void journal_recovery_release(struct journal_recovery *recovery);
 
 #endif

@@ -136,6 +136,15 @@ test_power_cuts() {
 	survives_cuts -f script-2
 }
 
+test_power_cuts_while_ea_inodes_come_and_go() {
+	make_sources
+	make_image disk.img 4M -O metadata_csum,ea_inode
+	edit 0 'write data-1 old' 'write data-2 kept' 'ea_set -f value-3 old user.large'
+	CUTS=99 survives_cuts -R 'ea_set -f value-3 kept user.large' -R 'rm old'
+	shows 'ea_list kept' 'user.large \(6393\)'
+	expect_sound
+}
+
 test_hash_seed_gets_new_indexes() {
 	small_image disk.img -O metadata_csum
 	list_files disk.img >before

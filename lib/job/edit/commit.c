@@ -13,12 +13,14 @@
  *
  * A power cut leaves at worst names that lead to free inodes, and wrong counts and bitmaps.
  * e2fsck -p puts those right unasked. It would stop at an inode that has no name, so none arises.
- * The exception is an EA inode, which cannot come or go in one write with its user.
+ * No order does that for an EA inode; see switch_inodes().
  */
+#include "fs/rehearsal.h"
 #include "fs/system/quota.h"
 #include "io/overlay.h"
 #include "io/undo.h"
 #include "job/edit/steps.h"
+#include "journal/recover.h"
 
 struct turn {
 	uint64_t round;
@@ -101,9 +103,9 @@ static uint64_t round_of(const struct edit_change *change)
 	return change->dead ? UINT64_C(1) + change->height : (UINT64_C(1) << 33) + change->depth;
 }
 
-static errcode_t write_inodes(const struct edit_job *job)
+static errcode_t write_inodes(const struct edit_job *job, struct device *dev)
 {
-	struct batch batch = { .dev = job->target->dev };
+	struct batch batch = { .dev = dev };
 	VEC(struct turn) turns = { 0 };
 	errcode_t err = 0;
 
@@ -131,6 +133,30 @@ static errcode_t write_inodes(const struct edit_job *job)
 	return batch_finish(&batch, err);
 }
 
+/*
+ * An EA inode and its user are each damage without the other, so where one comes or goes, all the
+ * inodes go through the journal. Without one, a cut can leave an EA inode that nothing uses.
+ */
+static errcode_t switch_inodes(const struct edit_job *job)
+{
+	struct volume *disk = &job->target->vol, rehearsal;
+	bool paired = false;
+	errcode_t err;
+
+	for (size_t i = 0; i < job->changes.count; i++)
+		paired |= job->changes.at[i].holds_value &&
+			  (job->changes.at[i].born || job->changes.at[i].dead);
+	if (!paired)
+		return write_inodes(job, disk->dev);
+	err = rehearsal_begin(&rehearsal, disk);
+	if (!err)
+		err = write_inodes(job, rehearsal.dev);
+	if (!err)
+		err = journal_commit_rehearsal(&rehearsal, disk);
+	rehearsal_end(&rehearsal);
+	return err;
+}
+
 static errcode_t free_the_old(struct edit_job *job)
 {
 	for (size_t i = 0; i < job->log.freed.count; i++)
@@ -152,7 +178,7 @@ static errcode_t write_files(struct edit_job *job)
 	if (!err)
 		err = write_new_blocks(job);
 	if (!err)
-		err = write_inodes(job);
+		err = switch_inodes(job);
 	if (!err)
 		err = copy_blocks(job, &job->in_place, false);
 	if (!err)

@@ -95,8 +95,8 @@ void edit_close(struct edit_file *file);
 
 /* names.c */
 
-errcode_t edit_restamp_directory(struct edit_job *job, struct edit_file *dir);
-errcode_t edit_rebuild_directory(struct edit_job *job, struct edit_file *dir, bool indexed);
+errcode_t edit_restamp_directory(struct edit_job *job, struct edit_file *file);
+errcode_t edit_rebuild_directory(struct edit_job *job, struct edit_file *file, bool indexed);
 errcode_t edit_is_empty(const struct edit_job *job, const struct inode *dir, bool *empty);
 
 /* contents.c */
