@@ -81,11 +81,11 @@ static inline uint64_t make_block_map(struct disk_inode *raw, uint64_t *blocks)
 	uint64_t end = 0;
 
 	*blocks = make_pointers(raw->i_block, DIRECT_BLOCKS, 0, &end);
-	if (one_in(20) && get32(raw->i_block[0])) { /* it looks like an extent root */
+	if (vol.geo.blocks > EXTENT_MAGIC && one_in(6)) { /* it looks like an empty extent root */
+		memset(raw->i_block, 0, INODE_BLOCK_BYTES);
 		put32(&raw->i_block[0], EXTENT_MAGIC);
-		*blocks += !get32(raw->i_block[1]);
 		put32(&raw->i_block[1], EXTENT_ROOT_ENTRIES);
-		end = MAX(end, 2);
+		*blocks = end = 2;
 	}
 	if (one_in(2))
 		return end;
