@@ -57,12 +57,22 @@ play() {
 	sed -n "s/.*script-$1:\([0-9]*\):.*/\1/p" "$STDERR" | diff "failures-$1" - >&2
 }
 
+# debugfs 1.47.4 pads an inline file to a block. This prints a sed script that takes that back.
+unpadding() {
+	local file
+	for file in data-1 data-2; do
+		cp "$file" padded
+		truncate -s 1024 padded
+		echo "s/=$(md5sum <padded | cut -c 1-16)/=$(md5sum <"$file" | cut -c 1-16)/"
+	done
+}
+
 facts() {
 	read_files disk.img | awk -F'\t' '$1 != "/" && $1 != "/lost+found" {
 		for (i = 2; i <= NF; i++)
 			if ($i ~ /^(type|mode|owner|data|@)/ || ($i ~ /^links/ && !/type=directory/))
 				print $1, $i
-	}' | sort
+	}' | sed "$(unpadding)" | sort
 }
 
 # follows_the_model MKE2FS_OPTION...: over old bytes, so that no unused slot or bitmap is zeros.
