@@ -213,7 +213,7 @@ test_fields_and_times_as_builders_write_them() {
 	expect_output 'User: 100000 +Group: +7 +Project: +9 +Size: 5000000000'
 	expect_output 'mtime: 0x6553f100:00000004'
 	expect_output 'atime: .* Jan  1 12:00:00 2020'
-	expect_output 'crtime: .* Jan  1 00:00:00 2100'
+	expect_output 'crtime: 0xf4865700:00000001'
 	expect_output 'security.selinux \(6\)'
 	shows 'stat null' 'number: 01:03'
 	shows 'stat wide' 'number: 300:70000'
