@@ -1,6 +1,8 @@
 /* Growing a vector, and sorting and searching records by their keys. */
 #include "base/vec.h"
 
+#define RADIX_ITEMS_MIN 256U
+
 #define RADIX_BITS 11
 #define RADIX_SIZE (1U << RADIX_BITS)
 
@@ -130,6 +132,26 @@ static int compare_members(const void *left, const void *right, void *keys)
 
 void sort_by_members(void *items, size_t count, size_t item_size, struct sort_member *keys)
 {
-	if (count > 1)
+	if (!keys->offset && keys->size == sizeof(uint64_t))
+		sort_by_key_then(items, count, item_size, compare_members, keys);
+	else if (count > 1)
 		qsort_r(items, count, item_size, compare_members, keys);
+}
+
+/* The radix sort is only faster, so it may fail. */
+void sort_by_key_then(void *items, size_t count, size_t item_size,
+		      int (*compare)(const void *, const void *, void *), void *context)
+{
+	bool by_key = count >= RADIX_ITEMS_MIN && !sort_by_key(items, count, item_size);
+	uint8_t *bytes = items;
+
+	for (size_t first = 0, end; first < count; first = end) {
+		end = by_key ? first + 1 : count;
+		while (end < count && !memcmp(bytes + end * item_size, bytes + first * item_size,
+					      sizeof(uint64_t)))
+			end++;
+		if (end - first > 1)
+			qsort_r(bytes + first * item_size, end - first, item_size, compare,
+				context);
+	}
 }

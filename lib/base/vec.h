@@ -69,6 +69,9 @@ void sort_by_members(void *items, size_t count, size_t item_size, struct sort_me
 /* Stable radix sort of records whose first member is a uint64_t key. */
 errcode_t sort_by_key(void *items, size_t count, size_t item_size);
 #define vec_sort_by_key(vec) sort_by_key((vec)->at, (vec)->count, sizeof(*(vec)->at))
+/* Sorts such records by `compare`, which must go by that key first. It cannot fail. */
+void sort_by_key_then(void *items, size_t count, size_t item_size,
+		      int (*compare)(const void *, const void *, void *), void *context);
 /* In records that are sorted so, the index of the first whose key is at least `key`. */
 size_t find_by_key(const void *items, size_t count, size_t item_size, uint64_t key);
 #define vec_find_by_key(vec, key) find_by_key((vec)->at, (vec)->count, sizeof(*(vec)->at), key)

@@ -1,6 +1,6 @@
 /*
- * Indexing the log. Unlike the walk of log.c, this follows no numbers: it looks at every block,
- * since the log holds the remains of many laps and mounts.
+ * Indexing the log. Unlike the walk of log.c, this follows no numbers: it looks at every block that
+ * may be a header, since the log holds the remains of many laps and mounts.
  *
  * A copy counts only if its transaction's commit block follows it. A writer always begins with a
  * header, and logged data never has the magic, so a header amid a descriptor's data shows that the
@@ -21,6 +21,7 @@
 #include "journal/internal.h"
 
 #define WINDOW_BYTES (256 * KIB)
+#define SKIP_BYTES_MIN (64 * KIB) /* less is read faster than it is passed over */
 #define GAP_OF_UNMOUNT 3U
 #define ORDER_OF_HEAD (UINT32_C(1) << 31)
 #define TAG_FLAGS 0xFU
@@ -62,7 +63,8 @@ static errcode_t read_blocks(const struct journal *journal, uint32_t position, u
 	return err == EIO ? 0 : err;
 }
 
-static errcode_t fetch(struct pass *pass, uint32_t position, uint8_t **block)
+/* If it is not at hand, up to `bytes` are read. */
+static errcode_t fetch(struct pass *pass, uint32_t position, size_t bytes, uint8_t **block)
 {
 	const struct journal *journal = pass->journal;
 	uint32_t size = journal_block_size(journal);
@@ -70,7 +72,7 @@ static errcode_t fetch(struct pass *pass, uint32_t position, uint8_t **block)
 
 	if (position - pass->window_first >= pass->window_count) {
 		pass->window_first = position;
-		pass->window_count = MIN((uint32_t)(WINDOW_BYTES / size), journal->end - position);
+		pass->window_count = MIN((uint32_t)MAX(bytes / size, 1), journal->end - position);
 		err = runtime_poll(journal->vol->runtime);
 		if (!err)
 			err = read_blocks(journal, position, pass->window_count, pass->window);
@@ -94,6 +96,35 @@ static uint32_t type_of(const struct journal *journal, uint32_t position, uint8_
 	     csum_failed(csum_verify(&journal->vol->csum, &object))))
 		return 0;
 	return type;
+}
+
+/*
+ * Says how many blocks of data after a header, which is at hand, need not be read. A writer starts
+ * at the log's top or where the last one stopped, and goes on without a gap. So unless the data
+ * wraps, none of it was overwritten if the headers on both sides still belong to one transaction.
+ */
+static errcode_t skip_data(struct pass *pass, uint32_t position, uint32_t *count)
+{
+	const struct journal *journal = pass->journal;
+	uint32_t tags = 0, sequence;
+	uint8_t *block;
+	errcode_t err = fetch(pass, position, 0, &block);
+
+	*count = 0;
+	if (err || type_of(journal, position, block) != JBD2_DESCRIPTOR)
+		return err;
+	sequence = get_be32(((const struct disk_jbd2_header *)block)->h_sequence);
+	for (uint32_t at = sizeof(struct disk_jbd2_header); at;
+	     at = journal_next_tag(journal, block, at))
+		tags++;
+	if (tags >= journal->end - position - 1 ||
+	    (uint64_t)tags * journal_block_size(journal) < SKIP_BYTES_MIN)
+		return 0;
+	err = fetch(pass, position + tags + 1, 0, &block);
+	if (!err && type_of(journal, position + tags + 1, block) &&
+	    get_be32(((const struct disk_jbd2_header *)block)->h_sequence) == sequence)
+		*count = tags;
+	return err;
 }
 
 static void drop_transaction(struct pass *pass)
@@ -172,7 +203,7 @@ static errcode_t take_block(struct pass *pass, uint32_t position, uint32_t left)
 {
 	const struct disk_jbd2_header *header;
 	uint8_t *block;
-	errcode_t err = fetch(pass, position, &block);
+	errcode_t err = fetch(pass, position, WINDOW_BYTES, &block);
 	uint32_t type;
 
 	header = (const void *)block;
@@ -210,20 +241,28 @@ static errcode_t take_block(struct pass *pass, uint32_t position, uint32_t left)
 static errcode_t run_lap(struct pass *pass)
 {
 	const struct journal *journal = pass->journal;
-	uint32_t position = journal->first, type = 0;
+	uint32_t position = journal->first, type = 0, skipped = 0;
 	errcode_t err = 0;
 
-	for (; !err && type != JBD2_COMMIT && position < journal->end; position++) {
+	for (; !err && type != JBD2_COMMIT && position < journal->end; position += 1 + skipped) {
 		uint8_t *block;
 
-		err = fetch(pass, position, &block);
+		err = fetch(pass, position, WINDOW_BYTES, &block);
 		type = err ? 0 : type_of(journal, position, block);
+		if (!err)
+			err = skip_data(pass, position, &skipped);
 	}
 	position--;
 	for (uint32_t left = journal->end - journal->first;
 	     !err && type == JBD2_COMMIT && left--;) {
 		position = journal_advance(journal, position, 1);
 		err = take_block(pass, position, left);
+		if (!err)
+			err = skip_data(pass, position, &skipped);
+		skipped = MIN(skipped, left);
+		position += skipped;
+		left -= skipped;
+		pass->data_left -= MIN(skipped, pass->data_left);
 	}
 	drop_transaction(pass);
 	return err;

@@ -43,7 +43,8 @@ struct journal_index {
  * journal whatever the outcome.
  */
 errcode_t journal_open_for_index(struct journal *journal, struct volume *vol, const char *path);
-/* Reads the log once. Blocks that cannot be read count as missing. Release the index either way. */
+/* Reads the log at most once. Blocks that cannot be read count as missing. Release the index either
+ * way. */
 errcode_t journal_index_build(struct journal_index *index, const struct journal *journal);
 void journal_index_release(struct journal_index *index);
 

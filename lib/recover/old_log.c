@@ -170,7 +170,8 @@ static errcode_t compare_blocks(struct old_log *log, uint8_t *now, uint8_t *then
 		const uint64_t *first_ino = map_find(&first_inos, block);
 		struct old_copy copy;
 
-		if (i && all[i - 1].target == block)
+		if ((i + 1 < log->index.copies.count && all[i + 1].target == block) ||
+		    standing_of(log, &all[i]) < COPY_LATEST)
 			continue;
 		err = old_log_read(log, block, TRANSACTION_LAST, then, &copy);
 		if (err || copy.standing < COPY_LATEST || volume_read(vol, block, 1, now) ||

@@ -6,7 +6,6 @@
 
 #include "fs/file.h"
 
-#define RADIX_LINKS_MIN 256U
 #define DEPTH_MAX 2048U /* as many as a path of PATH_MAX bytes can have */
 
 struct search {
@@ -80,18 +79,8 @@ static int compare_links(const void *left, const void *right, void *paths)
 
 void paths_sort(struct paths *paths)
 {
-	struct path_link *links = paths->links.at;
-	size_t count = paths->links.count;
-	/* That is only faster, so it may fail. */
-	bool by_inode = count > RADIX_LINKS_MIN && !vec_sort_by_key(&paths->links);
-
-	for (size_t first = 0, end; first < count; first = end) {
-		for (end = by_inode ? first + 1 : count;
-		     end < count && links[end].ino == links[first].ino;)
-			end++;
-		if (end - first > 1)
-			qsort_r(links + first, end - first, sizeof(*links), compare_links, paths);
-	}
+	sort_by_key_then(paths->links.at, paths->links.count, sizeof(*paths->links.at),
+			 compare_links, paths);
 }
 
 bool paths_has(const struct paths *paths, const struct paths *other, const struct path_link *link)
@@ -177,9 +166,12 @@ size_t paths_count(const struct paths *paths, uint32_t ino)
 					 vec_find_by_key(&paths->links, ino);
 }
 
+/* NULL if it has no such name. */
 static const struct path_link *link_of(const struct paths *paths, uint32_t ino, size_t which)
 {
-	return &paths->links.at[vec_find_by_key(&paths->links, ino) + which];
+	size_t i = vec_find_by_key(&paths->links, ino) + which;
+
+	return i < paths->links.count && paths->links.at[i].ino == ino ? &paths->links.at[i] : NULL;
 }
 
 static bool chain_has(const struct path_link *const *chain, size_t depth, uint32_t ino)
@@ -192,16 +184,16 @@ static bool chain_has(const struct path_link *const *chain, size_t depth, uint32
 
 static errcode_t append_chain(const struct paths *paths, uint32_t ino, size_t which, byte_vec *path)
 {
-	const struct path_link *chain[DEPTH_MAX] = { link_of(paths, ino, which) };
-	uint32_t top = chain[0]->parent;
-	size_t depth = 1;
+	const struct path_link *chain[DEPTH_MAX], *link = link_of(paths, ino, which);
+	uint32_t top = ino;
+	size_t depth = 0;
 	char start[16] = "";
 	errcode_t err;
 
-	while (top != INO_ROOT && depth < DEPTH_MAX && paths_count(paths, top) &&
-	       !chain_has(chain, depth, top)) {
-		chain[depth] = link_of(paths, top, 0);
-		top = chain[depth++]->parent;
+	for (; link && top != INO_ROOT && depth < DEPTH_MAX && !chain_has(chain, depth, top);
+	     link = link_of(paths, top, 0)) {
+		chain[depth++] = link;
+		top = link->parent;
 	}
 	if (top != INO_ROOT)
 		(void)snprintf(start, sizeof(start), "<%" PRIu32 ">", top);
