@@ -31,10 +31,10 @@ struct check_record {
 };
 
 /*
- * Takes what it needs from a checker that has run. `*record` stays NULL if the inodes depend on one
+ * Takes what it needs from a checker that has run. `*made` stays NULL if the inodes depend on one
  * another in ways that it cannot hold. Release it whatever the outcome.
  */
-errcode_t record_make(struct checker *checker, struct check_record **record);
+errcode_t record_make(struct checker *checker, struct check_record **made);
 void record_release(struct check_record *record);
 /*
  * Watches the inodes that have been written, and says whether the rest is still as it was checked.

@@ -111,7 +111,8 @@ static errcode_t skip_data(struct pass *pass, uint32_t position, uint32_t *count
 	errcode_t err = fetch(pass, position, 0, &block);
 
 	*count = 0;
-	if (err || type_of(journal, position, block) != JBD2_DESCRIPTOR)
+	if (err || type_of(journal, position, block) != JBD2_DESCRIPTOR ||
+	    journal->vol->runtime->short_cuts == SHORT_CUTS_NONE)
 		return err;
 	sequence = get_be32(((const struct disk_jbd2_header *)block)->h_sequence);
 	for (uint32_t at = sizeof(struct disk_jbd2_header); at;

@@ -185,13 +185,14 @@ static bool chain_has(const struct path_link *const *chain, size_t depth, uint32
 static errcode_t append_chain(const struct paths *paths, uint32_t ino, size_t which, byte_vec *path)
 {
 	const struct path_link *chain[DEPTH_MAX], *link = link_of(paths, ino, which);
-	uint32_t top = ino;
-	size_t depth = 0;
+	uint32_t top = link ? link->parent : ino;
+	size_t depth = link != NULL;
 	char start[16] = "";
 	errcode_t err;
 
-	for (; link && top != INO_ROOT && depth < DEPTH_MAX && !chain_has(chain, depth, top);
-	     link = link_of(paths, top, 0)) {
+	chain[0] = link;
+	while (top != INO_ROOT && depth < DEPTH_MAX && !chain_has(chain, depth, top) &&
+	       (link = link_of(paths, top, 0))) {
 		chain[depth++] = link;
 		top = link->parent;
 	}
