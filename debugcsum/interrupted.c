@@ -76,6 +76,17 @@ void warn_of_jobs(struct session *session)
 				: _("Checksums may fail until the same command is run again, or a check:"));
 }
 
+errcode_t require_settled_inodes(const struct session *session)
+{
+	struct fence_state state;
+
+	if (!volume_has(session->vol, FEAT_FENCE) || fence_read(&session->vol->super, &state) ||
+	    !fence_grows_inodes(&state))
+		return 0;
+	return fail(E2C_UNFINISHED, _("The inodes are half grown. Until that job is finished, only "
+				      "rdump without --as-is can read files."));
+}
+
 void show_jobs(struct session *session)
 {
 	struct jobs jobs = { 0 };

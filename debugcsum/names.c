@@ -212,10 +212,10 @@ errcode_t resolve(struct session *session, const char *path, uint32_t flags, uin
 {
 	struct resolver resolver = { session, flags, .whole = path };
 	size_t length = bracketed_length(path);
-	errcode_t err = 0;
+	errcode_t err = require_settled_inodes(session);
 
 	*ino = session->cwd;
-	if (length) {
+	if (!err && length) {
 		err = parse_inode_number(session, path + 1, length - 2, ino);
 		path += length + strspn(path + length, "/");
 	}

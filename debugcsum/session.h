@@ -60,5 +60,7 @@ void session_advise(struct session *session, const char *command, const char *me
 /* What was under way when a program was interrupted: as warnings, or as a row for each job. */
 void warn_of_jobs(struct session *session);
 void show_jobs(struct session *session);
+/* Refuses while the inodes are growing: an inode's number may then lead to another's bytes. */
+errcode_t require_settled_inodes(const struct session *session);
 
 #endif

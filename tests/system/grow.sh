@@ -220,6 +220,27 @@ test_no_backup_leads_to_the_wrong_tables() {
 	expect_files disk.img before
 }
 
+test_half_grown_tables_never_show_another_file() {
+	few_files 4M -g 1024
+	stop_after_a_round -I 256
+	expect_status 8 debugcsum -R 'cat <20>' disk.img
+	expect_output 'half grown'
+	mkdir copy
+	expect_status 8 debugcsum -R 'rdump --as-is one copy' disk.img
+	expect_output 'half grown'
+	run debugcsum -R 'rdump one copy' disk.img
+	diff -r tree/one copy/one
+}
+
+# Such a sector is free space to the check, so it shows only behind the fence.
+test_a_copy_finishes_what_a_worn_disk_cannot() {
+	few_files 4M -t ext2 -g 1024
+	E2CSUM_FAULT=worn:$(($(inode_offset disk.img '<33>') / 512 + 10)) \
+		expect_status 1 tune2csum -I 256 disk.img
+	expect_feature disk.img FEATURE_I31
+	grows 256
+}
+
 test_the_log_keeps_no_copy_of_the_old_tables() {
 	logged_image disk.img -I 128
 	mv files before
