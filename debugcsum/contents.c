@@ -155,7 +155,7 @@ errcode_t do_cat(struct session *session, const struct request *request)
 errcode_t check_output(const struct session *session, const char *name)
 {
 	const struct stat *map = &session->target.map.status;
-	struct stat output, image;
+	struct stat output, image, undo;
 
 	if (stat(name, &output))
 		return 0;
@@ -163,6 +163,9 @@ errcode_t check_output(const struct session *session, const char *name)
 	    map->st_ino == output.st_ino)
 		return fail(E2C_REFUSED, _("%s is the map of the rescue, and was left alone."),
 			    name);
+	if (session->options.undo_file && !stat(session->options.undo_file, &undo) &&
+	    undo.st_dev == output.st_dev && undo.st_ino == output.st_ino)
+		return fail(E2C_REFUSED, _("%s is the undo file, and was left alone."), name);
 	if (S_ISBLK(output.st_mode) ||
 	    (!stat(device_info(session->target.dev)->path, &image) &&
 	     image.st_dev == output.st_dev && image.st_ino == output.st_ino))

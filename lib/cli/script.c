@@ -67,8 +67,10 @@ errcode_t script_read_line(struct script *script)
 	}
 	script->after_return = unit == '\r';
 	if (!err && ferror(script->in)) {
-		err = errno == EINTR ? E2C_CANCELLED : errno;
-		return fail(err, _("The file could not be read: %s."), error_message(err));
+		err = errno;
+		return err == EINTR ? E2C_CANCELLED
+				    : fail(err, _("The file could not be read: %s."),
+					   error_message(err));
 	}
 	return !err && unit == EOF && !script->line.count ? E2C_STOP : err;
 }

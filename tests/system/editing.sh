@@ -155,6 +155,73 @@ test_power_cuts_while_ea_inodes_come_and_go() {
 	expect_sound
 }
 
+test_ea_inodes_need_a_journal() {
+	make_sources
+	make_image disk.img 4M -O metadata_csum,ea_inode
+	edit 0 'write data-1 file' 'ea_set -f value-3 file user.large'
+	tune2fs -O ^has_journal disk.img
+	refused 'internal journal' 'ea_set -f value-3 / user.large'
+	refused 'internal journal' 'rm file'
+	edit 0 'ea_set file user.small 1'
+	expect_sound
+}
+
+# One transaction could not hold these inodes. Each that is committed moves the sequence on.
+test_ea_inodes_come_in_batches_that_fit_the_journal() {
+	local before
+	make_sources
+	make_image disk.img 8M -I 1024 -N 1200 -O metadata_csum,ea_inode -J size=1
+	before=$(super_field disk.img 'Journal sequence')
+	{
+		echo 'ea_set -f value-3 / user.large'
+		seq -f 'mknod %g p' 1100
+		echo 'ea_rm / user.large'
+	} >requests
+	expect_status 0 debugcsum -w -f requests disk.img
+	(($(super_field disk.img 'Journal sequence') >= before + 4)) || fail "the journal was passed by"
+	expect_sound
+}
+
+test_signal_leaves_the_earlier_commands_written() {
+	local line
+	make_sources
+	make_image disk.img 4M -O metadata_csum,ea_inode
+	mkfifo in out
+	debugcsum -w disk.img <in >out 2>errors &
+	exec 7>in 8<out
+	printf '%s\n' 'ea_set -f value-3 / user.large' 'write data-3 file' >&7
+	while read -r line <&8 && [[ $line != Allocated* ]]; do :; done
+	kill -TERM $!
+	exec 7>&-
+	wait $! || expect_equal $? 32 # it may have seen the end of its input first
+	expect_equal "$(grep -c 'Unknown code' errors)" 0
+	expect_sound
+	shows ls file
+}
+
+# The undo file grows with each block that is copied from it.
+test_changing_source_fails_and_the_undo_file_survives() {
+	make_sources
+	make_image disk.img 4M -O metadata_csum
+	cp disk.img start.img
+	expect_status 8 debugcsum -w -z undo -R 'write data-4 file' -R 'write undo copy' -R 'dump file undo' disk.img
+	expect_output 'changed while'
+	expect_output 'is the undo file'
+	expect_sound
+	e2undo undo disk.img
+	cmp disk.img start.img
+}
+
+test_failed_command_wakes_no_old_inode() {
+	local slot
+	small_image disk.img -O ^metadata_csum,uninit_bg
+	slot=$(debugfs -R ffi disk.img | grep -o '[0-9]*$')
+	dd if=disk.img of=disk.img bs=1 count=256 conv=notrunc status=none \
+		skip="$(inode_offset disk.img /big)" seek="$(inode_offset disk.img "<$slot>")"
+	edit 16 'symlink empty ""' 'ssv hash_seed random'
+	expect_sound
+}
+
 test_hash_seed_gets_new_indexes() {
 	small_image disk.img -O metadata_csum
 	list_files disk.img >before
@@ -283,6 +350,8 @@ test_casefolded_directory() {
 	shows 'stat d/Straße' 'Flags: 0x40081000'
 	refused taken 'mkdir d/straße/a-Name-of-some-length-51'
 	refused UTF-8 $'mkdir d/\xff'
+	edit 0 'mkdir d/empty'
+	refused 'neither' $'rmdir d/empty/.\xc2\xad' # folding drops the soft hyphen
 	refused flags 'sif d flags 0x80000'
 	expect_sound
 }

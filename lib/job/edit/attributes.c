@@ -101,7 +101,9 @@ static errcode_t count_user(struct edit_job *job, uint32_t ino, bool more)
 		uint64_t users = ea_inode_users(holder.inode.raw) + (more ? 1 : UINT64_MAX);
 
 		ea_inode_set_users(holder.inode.raw, users);
-		err = users ? edit_store(job, &holder) : edit_destroy(job, &holder);
+		err = users ? 0 : edit_pair_inodes(job);
+		if (!err)
+			err = users ? edit_store(job, &holder) : edit_destroy(job, &holder);
 	}
 	edit_close(&holder);
 	return err;
@@ -170,10 +172,13 @@ errcode_t edit_drop_attributes(struct edit_job *job, struct edit_file *file)
 static errcode_t make_ea_inode(struct edit_job *job, struct attribute *attribute)
 {
 	struct edit_file holder = { 0 };
-	errcode_t err = edit_allocate(job, MODE_FILE | 0600, &holder);
-	struct disk_inode *raw = holder.inode.raw;
+	errcode_t err = edit_pair_inodes(job);
 
+	if (!err)
+		err = edit_allocate(job, MODE_FILE | 0600, &holder);
 	if (!err) {
+		struct disk_inode *raw = holder.inode.raw;
+
 		inode_set_flag(raw, INODE_EA_INODE, true);
 		ea_inode_set_users(raw, 1);
 		put32(&raw->i_atime, crc32c(job->vol.csum.seed, attribute->value, attribute->size));

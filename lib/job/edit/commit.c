@@ -135,18 +135,14 @@ static errcode_t write_inodes(const struct edit_job *job, struct device *dev)
 
 /*
  * An EA inode and its user are each damage without the other, so where one comes or goes, all the
- * inodes go through the journal. Without one, a cut can leave an EA inode that nothing uses.
+ * inodes go through the journal. edit_pair_inodes() has seen to it that they fit.
  */
 static errcode_t switch_inodes(const struct edit_job *job)
 {
 	struct volume *disk = &job->target->vol, rehearsal;
-	bool paired = false;
 	errcode_t err;
 
-	for (size_t i = 0; i < job->changes.count; i++)
-		paired |= job->changes.at[i].holds_value &&
-			  (job->changes.at[i].born || job->changes.at[i].dead);
-	if (!paired)
+	if (!job->paired)
 		return write_inodes(job, disk->dev);
 	err = rehearsal_begin(&rehearsal, disk);
 	if (!err)
@@ -168,11 +164,15 @@ static errcode_t free_the_old(struct edit_job *job)
 	return space_publish(&job->space);
 }
 
+/* A signal ends the script, but what ran before it is written in full. */
 static errcode_t write_files(struct edit_job *job)
 {
 	struct volume *disk = &job->target->vol;
+	const struct runtime *runtime = disk->runtime,
+			     uninterrupted = { .threads = runtime->threads };
 	errcode_t err = volume_mark_unclean(disk);
 
+	disk->runtime = &uninterrupted;
 	job->space.vol = disk;
 	job->space.log = NULL;
 	if (!err)
@@ -185,7 +185,10 @@ static errcode_t write_files(struct edit_job *job)
 		err = quota_set(disk, &job->usage);
 	if (!err)
 		err = device_flush(disk->dev);
-	return err ? err : free_the_old(job);
+	if (!err)
+		err = free_the_old(job);
+	disk->runtime = runtime;
+	return err;
 }
 
 static errcode_t forget_changes(struct edit_job *job)
@@ -196,7 +199,7 @@ static errcode_t forget_changes(struct edit_job *job)
 	job->log.allocated.count = job->log.freed.count = 0;
 	job->changes.count = job->in_place.count = 0;
 	map_release(&job->change_index);
-	job->changed = job->backups_stale = false;
+	job->changed = job->backups_stale = job->paired = false;
 	return err ? err : edit_follow_disk(job);
 }
 

@@ -82,7 +82,8 @@ static errcode_t allocate_data(struct edit_job *job, const run_vec *wanted, run_
 	return err;
 }
 
-static errcode_t admit_source(struct edit_job *job, int source, uint64_t *size)
+static errcode_t admit_source(struct edit_job *job, struct edit_file *file, int source,
+			      uint64_t *size)
 {
 	uint64_t limit = inode_size_limit(&job->vol.super, volume_has(&job->vol, FEAT_EXTENT));
 	struct stat status;
@@ -91,6 +92,7 @@ static errcode_t admit_source(struct edit_job *job, int source, uint64_t *size)
 	if (fstat(source, &status))
 		return source_failed(errno);
 	*size = S_ISREG(status.st_mode) ? (uint64_t)status.st_size : 0;
+	file->source_time = status.st_mtim;
 	/* /dev/null makes an empty file. A pipe, or a file in /proc, has no size to go by. */
 	if (pread(source, &byte, 1, (off_t)*size) != 0)
 		return fail(E2C_REFUSED,
@@ -106,7 +108,7 @@ errcode_t edit_plan_contents(struct edit_job *job, struct edit_file *file, int s
 	uint8_t *chunk = malloc(CHUNK_BYTES);
 	run_vec wanted = { 0 };
 	uint64_t size = 0;
-	errcode_t err = chunk ? admit_source(job, source, &size) : ENOMEM;
+	errcode_t err = chunk ? admit_source(job, file, source, &size) : ENOMEM;
 	bool small =
 		size && size < job->vol.geo.inode_size && volume_has(&job->vol, FEAT_INLINE_DATA);
 
@@ -141,6 +143,20 @@ static errcode_t copy_run(struct edit_job *job, const struct run *run, int sourc
 	return err;
 }
 
+/* Data that arrived in a hole or at the end after the first reading would be missing. */
+static errcode_t confirm_source(const struct edit_file *file, int source)
+{
+	struct stat status;
+
+	if (fstat(source, &status))
+		return source_failed(errno);
+	if (S_ISREG(status.st_mode) && ((uint64_t)status.st_size != inode_size(file->inode.raw) ||
+					status.st_mtim.tv_sec != file->source_time.tv_sec ||
+					status.st_mtim.tv_nsec != file->source_time.tv_nsec))
+		return fail(E2C_REFUSED, _("The file to copy changed while it was being read."));
+	return 0;
+}
+
 errcode_t edit_copy_contents(struct edit_job *job, const struct edit_file *file, int source)
 {
 	uint8_t *chunk = malloc(CHUNK_BYTES);
@@ -150,5 +166,5 @@ errcode_t edit_copy_contents(struct edit_job *job, const struct edit_file *file,
 		err = copy_run(job, &file->mapping.runs.at[i], source, inode_size(file->inode.raw),
 			       chunk);
 	free(chunk);
-	return err;
+	return err ? err : confirm_source(file, source);
 }

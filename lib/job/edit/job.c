@@ -8,6 +8,8 @@
 
 /* So many changed inodes bring on a commit, which bounds the memory that a script takes. */
 #define CHANGES_MAX 65536U
+/* So many, and those of one more command, fit in the smallest journal, which has 1024 blocks. */
+#define PAIRED_CHANGES_MAX 256U
 
 static errcode_t admit_state(const struct volume *vol)
 {
@@ -195,6 +197,18 @@ errcode_t edit_need_feature(struct edit_job *job, enum feature feature)
 	return 0;
 }
 
+errcode_t edit_pair_inodes(struct edit_job *job)
+{
+	if (!volume_has(&job->vol, FEAT_HAS_JOURNAL) || !get32(job->vol.super.s_journal_inum))
+		return fail(
+			E2C_REFUSED,
+			_("An attribute in an EA inode can safely come or go only with an internal journal."));
+	if (job->changed && job->changes.count >= PAIRED_CHANGES_MAX)
+		return E2C_STOP;
+	job->paired = true;
+	return 0;
+}
+
 /* The job as it was before a command. */
 struct checkpoint {
 	struct disk_super super;
@@ -266,7 +280,8 @@ errcode_t edit_run(struct edit_job *job, edit_command_fn *command, void *request
 		if (!err)
 			err = attempt(job, command, request);
 	}
-	if (!err && (job->is_full || job->changes.count >= CHANGES_MAX))
+	if (!err && (job->is_full ||
+		     job->changes.count >= (job->paired ? PAIRED_CHANGES_MAX : CHANGES_MAX)))
 		err = job_edit_commit(job);
 	return err;
 }

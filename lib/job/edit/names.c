@@ -363,6 +363,10 @@ static errcode_t admit_removal(const struct edit_job *job, const struct naming *
 
 	if (err)
 		return err;
+	/* Casefolding drops some characters, so other names can stand for the dot. */
+	if (inode->ino == naming->place->dir)
+		return fail(E2C_INVALID,
+			    _("A name has 1 to 255 bytes, and is neither . nor .. here."));
 	if (directory && !naming->directory)
 		return fail(EISDIR, _("That is a directory. To remove it, enter: rmdir"));
 	if (!directory && naming->directory)

@@ -99,8 +99,9 @@ errcode_t edit_set_hash_seed(struct edit_job *job, const uint8_t *seed)
 	const struct scan_visitor visitor = { .context = &rehash, .inode = note_index };
 	errcode_t err = job_edit_commit(job);
 
+	/* Not job->vol, which still shows the old bytes in a slot that a failed command took. */
 	if (!err)
-		err = scan_volume(&job->vol, SCAN_INODES, &visitor);
+		err = scan_volume(&job->target->vol, SCAN_INODES, &visitor);
 	vec_sort(&rehash.dirs, compare_u32);
 	if (!err && rehash.dirs.count)
 		err = edit_run(job, rebuild_all, &rehash);

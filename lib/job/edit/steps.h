@@ -38,6 +38,7 @@ struct edit_job {
 	struct map change_index; /* from an inode's number to its position, counted from 1 */
 	u64_vec in_place;
 	bool changed, backups_stale;
+	bool paired;	       /* an EA inode has come or gone */
 	bool keeps_write_time; /* the user has set it */
 
 	/* Of the command in hand. */
@@ -55,6 +56,8 @@ errcode_t edit_run(struct edit_job *job, edit_command_fn *command, void *request
 struct edit_change *edit_note(struct edit_job *job, uint32_t ino);
 struct edit_change edit_change_of(const struct edit_job *job, uint32_t ino);
 errcode_t edit_need_feature(struct edit_job *job, enum feature feature);
+/* Before an EA inode comes or goes, which takes a transaction. May give E2C_STOP. */
+errcode_t edit_pair_inodes(struct edit_job *job);
 /* Takes the superblock and the descriptors over from the target's volume. */
 errcode_t edit_follow_disk(struct edit_job *job);
 /* After another job has changed the disk: reads and checks it afresh. */
@@ -76,7 +79,8 @@ errcode_t edit_begin_writing(struct edit_job *job);
 struct edit_file {
 	struct inode inode;
 	struct mapping mapping;
-	uint64_t clusters; /* of the mapping that i_blocks counts */
+	uint64_t clusters;	     /* of the mapping that i_blocks counts */
+	struct timespec source_time; /* when the host's file that fills it was last modified */
 };
 
 /* Refuses an inode that is free, or that no name can lead to. */
@@ -103,7 +107,10 @@ errcode_t edit_is_empty(const struct edit_job *job, const struct inode *dir, boo
 
 /* Sets the size, and stores the bytes if they go inline, or else maps blocks for them. */
 errcode_t edit_plan_contents(struct edit_job *job, struct edit_file *file, int source);
-/* Fills those blocks, on the disk. Nothing may fail after it, so that a refusal writes nothing. */
+/*
+ * Fills those blocks, on the disk, and fails if the source has changed meanwhile. It comes last, so
+ * that other refusals write nothing.
+ */
 errcode_t edit_copy_contents(struct edit_job *job, const struct edit_file *file, int source);
 
 /* seeds.c */
