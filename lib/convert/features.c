@@ -3,6 +3,7 @@
  * system is valid after every write, so a cut leaves at worst wrong bitmaps and counts.
  */
 #include "convert/steps.h"
+#include "fs/system/bad_blocks.h"
 
 static bool goal_drops(const struct conversion *job, enum feature feature)
 {
@@ -77,10 +78,12 @@ errcode_t convert_admit_flags(const struct conversion *job)
 	return 0;
 }
 
-/* The backups are free once the flag is on the disk. */
+/* The backups are free once the flag is on the disk, but for the bad blocks among them. */
 static errcode_t thin_out_backups(struct conversion *job)
 {
 	struct volume *vol = job->vol;
+	struct mapping bad = { 0 };
+	errcode_t err = bad_blocks_load(vol, &bad);
 
 	for (uint32_t group = 1; group < vol->geo.groups; group++)
 		space_free(&job->check.space, group_first_block(&vol->geo, group),
@@ -88,7 +91,10 @@ static errcode_t thin_out_backups(struct conversion *job)
 	vol->geo.sparse_super = true;
 	adopt_flag(job, FEAT_SPARSE_SUPER);
 	put32(&vol->super.s_overhead_clusters, 0);
-	return layout_mark(vol, &job->check.space.clusters);
+	if (!err)
+		err = space_take_mapping(&job->check.space, &bad);
+	mapping_release(&bad);
+	return err ? err : layout_mark(vol, &job->check.space.clusters);
 }
 
 /*

@@ -13,6 +13,7 @@
 
 #include <inttypes.h>
 
+#include "fs/system/bad_blocks.h"
 #include "fs/system/resize_inode.h"
 
 /* Within so many groups, a free window is better than a nearer one that files must leave. */
@@ -127,17 +128,13 @@ static errcode_t pin_bad(struct planner *planner, uint64_t block, uint32_t count
 static errcode_t pin_bad_blocks(struct planner *planner)
 {
 	struct mapping bad = { 0 };
-	struct inode inode;
-	errcode_t err = inode_read(planner->vol, INO_BAD_BLOCKS, &inode);
+	errcode_t err = bad_blocks_load(planner->vol, &bad);
 
-	if (!err)
-		err = mapping_load(planner->vol, &inode, &bad);
 	for (size_t i = 0; !err && i < bad.runs.count; i++)
 		err = pin_bad(planner, bad.runs.at[i].physical, bad.runs.at[i].count);
 	for (size_t i = 0; !err && i < bad.tree_blocks.count; i++)
 		err = pin_bad(planner, bad.tree_blocks.at[i], 1);
 	mapping_release(&bad);
-	inode_release(&inode);
 	return err;
 }
 

@@ -60,6 +60,13 @@ test_backups_thin_out() {
 	expect_refusal disk.img meta_bg tune2csum -s 1 disk.img
 }
 
+test_a_bad_block_in_a_backup_stays_taken() {
+	start_small -t ext2 -O ^sparse_super,^resize_inode
+	echo 1025 >bad
+	expect_status '0|1' e2fsck -fy -l bad disk.img
+	converts -s 1
+}
+
 test_a_feature_goes_only_if_unused() {
 	start_small -O casefold,^resize_inode,^has_journal
 	edit_image disk.img 'mkdir folded' 'sif folded flags 0x40080000' 'sif numbers size 0x90000000'

@@ -67,6 +67,17 @@ static errcode_t store(struct space *space, const struct inode *inode, struct ma
 	return err ? err : device_flush(vol->dev);
 }
 
+errcode_t bad_blocks_load(const struct volume *vol, struct mapping *list)
+{
+	struct inode inode;
+	errcode_t err = inode_read(vol, INO_BAD_BLOCKS, &inode);
+
+	if (!err)
+		err = mapping_load(vol, &inode, list);
+	inode_release(&inode);
+	return err;
+}
+
 errcode_t bad_blocks_update(struct space *space, const u64_vec *blocks, bool replace, int64_t now,
 			    struct bad_blocks_change *change)
 {

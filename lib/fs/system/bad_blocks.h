@@ -11,6 +11,8 @@ static inline bool bad_blocks_can_list(const struct geometry *geo, uint64_t bloc
 	       block <= UINT32_MAX;
 }
 
+errcode_t bad_blocks_load(const struct volume *vol, struct mapping *list);
+
 struct bad_blocks_change {
 	uint64_t listed; /* afterwards */
 	uint64_t added, removed;
