@@ -83,10 +83,21 @@ static errcode_t write_supers(struct volume *vol)
 	return err ? err : volume_commit_super(vol);
 }
 
-static errcode_t stay_silent(void *context, enum fsck_event event)
+struct preview {
+	struct fsck_job check;
+	/* A backup may land in a table, the journal or a quota file, which no list of losses names.
+	 */
+	bool overlaps;
+};
+
+static errcode_t note_overlaps(void *context, enum fsck_event event)
 {
-	(void)context;
-	(void)event;
+	struct preview *preview = context;
+	const struct check_result *found = &preview->check.outcome.check;
+
+	if (event == FSCK_CHECKED)
+		preview->overlaps = found->counts[PROBLEM_BLOCK_IS_METADATA] ||
+				    found->counts[PROBLEM_DESC_PLACEMENT];
 	return 0;
 }
 
@@ -100,18 +111,49 @@ static errcode_t compare_features(const struct disk_super *given, const struct d
 	return 0;
 }
 
-static errcode_t judge_preview(struct format_job *job, const struct fsck_job *check,
+static bool heads_agree(const struct geometry *given, const struct geometry *real, uint32_t group)
+{
+	struct group_head ours = group_head(given, group), theirs;
+
+	if (group >= real->groups)
+		return !ours.blocks;
+	theirs = group_head(real, group);
+	return ours.has_super == theirs.has_super && ours.desc_count == theirs.desc_count;
+}
+
+/*
+ * A replay can bring the real superblock back. The check then goes by that one, and cannot see that
+ * a backup placed by other options has landed in a file.
+ */
+static errcode_t compare_backups(const struct geometry *given, const struct geometry *real)
+{
+	for (uint32_t group = 0; group < given->groups; group++)
+		if (!heads_agree(given, real, group))
+			return fail(
+				E2C_REFUSED,
+				_("A surviving copy of the superblock, with %" PRIu64
+				  " blocks, has other backups in group %" PRIu32
+				  " than these options. Give the size, -O and -E num_backup_sb of the format."),
+				real->blocks, group);
+	return 0;
+}
+
+static errcode_t judge_preview(struct format_job *job, const struct preview *preview,
 			       const struct volume *vol)
 {
+	const struct fsck_job *check = &preview->check;
 	const struct losses *losses = &check->losses;
 	bool stuck = check->preview_failure.code || check->outcome.verdict > VERDICT_REPAIRED;
 	errcode_t err = compare_features(&vol->super, &check->target.vol.super);
 
+	if (!err)
+		err = compare_backups(&vol->geo, &check->target.vol.geo);
 	if (err)
 		return err;
-	/* A check that cannot go on saves none. */
-	job->files_harmed =
-		stuck ? vol->geo.inodes : losses->list.count - losses->counts[FATE_RECOVERED];
+	/* A check that cannot go on saves none. A loss without a name counts as one file. */
+	job->files_harmed = stuck ? vol->geo.inodes
+				  : MAX(losses->list.count - losses->counts[FATE_RECOVERED],
+					(uint64_t)(check->log_is_lost || preview->overlaps));
 	if (job->options.accept_losses)
 		return 0;
 	if (stuck)
@@ -134,13 +176,16 @@ static errcode_t preview_check(struct format_job *job, const struct volume *vol)
 	const struct fsck_request request = { .no = true,
 					      .force = true,
 					      .now = job->plan.request.now };
-	struct fsck_job check = { { job->name, job->runtime, vol->dev }, &request, stay_silent };
-	errcode_t err = job_fsck(&check);
+	struct preview preview = { { { job->name, job->runtime, vol->dev },
+				     &request,
+				     note_overlaps,
+				     .context = &preview } };
+	errcode_t err = job_fsck(&preview.check);
 
 	if (!err)
-		err = judge_preview(job, &check, vol);
-	err = target_close(&check.target, err);
-	job_fsck_release(&check);
+		err = judge_preview(job, &preview, vol);
+	err = target_close(&preview.check.target, err);
+	job_fsck_release(&preview.check);
 	return err;
 }
 

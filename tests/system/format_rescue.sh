@@ -141,6 +141,28 @@ test_a_log_is_still_replayed() {
 	expect_feature disk.img needs_recovery
 }
 
+test_a_replayed_superblock_hides_no_wrong_backup() {
+	made_with mke2csum -O metadata_csum,sparse_super2,^resize_inode -E num_backup_sb=0
+	dd if=start.img of=logged bs=1k skip=1 count=1 status=none
+	edit_image start.img journal_open 'journal_write -b 1 logged' journal_close
+	destroy super
+	expect_refusal start.img 'other backups' mke2csum -S "${layout[@]}" -E num_backup_sb=2 start.img
+	expect_status 0 mke2csum -nS "${layout[@]}" start.img
+}
+
+test_no_backup_lands_in_the_journal() {
+	local layout=(-t ext4 -b 1024 -I 256 -g 256 -N 512 -O 'metadata_csum,^resize_inode') image
+	make_image empty.img 8M "${layout[@]}" -O sparse_super2 -E num_backup_sb=0
+	cp empty.img pending.img
+	head -c 1k /dev/urandom >logged
+	edit_image pending.img journal_open 'journal_write -b 7000 logged' journal_close
+	for image in empty.img pending.img; do
+		dd if=/dev/zero of="$image" bs=1k seek=1 count=1 conv=notrunc status=none
+		expect_refusal "$image" accept-losses mke2csum -S "${layout[@]}" -O ^sparse_super "$image"
+		expect_status 0 mke2csum -nS "${layout[@]}" -O sparse_super2 -E num_backup_sb=0 "$image"
+	done
+}
+
 test_power_cuts() {
 	local phase
 	made_with mke2csum -O metadata_csum,^has_journal
