@@ -173,12 +173,29 @@ errcode_t compare_directory(struct comparison *comparison, const struct inode *o
 	return err;
 }
 
+/* The path of the directory that was last asked for, since entries come in runs from one. */
+struct way {
+	const struct paths *dirs;
+	uint32_t dir;
+	byte_vec path; /* ends in a slash; empty unless it leads from the root */
+};
+
+/* What a directory holds after the repair. */
+struct listing {
+	uint32_t ino;
+	struct paths entries;
+};
+
 struct naming {
 	struct comparison *comparison;
 	struct paths old;   /* leads from the root to each directory, as it was */
 	struct map claimed; /* from an inode to how many of its entries in `gone` were moved */
 	u32_vec below;	    /* directories whose entries have yet to be listed */
 	byte_vec path, old_path;
+	struct way way, old_way;
+	VEC(struct listing) listings; /* of each directory that has come, or lies below one */
+	size_t listings_read;
+	struct map listing_of; /* from an inode to its index there */
 };
 
 /* Of a directory's several old names, one that could be reached from the root goes first. */
@@ -218,18 +235,26 @@ static errcode_t find_old_links(struct naming *naming)
 	return err ? err : prefer_reachable(naming);
 }
 
-/* Leaves `path` empty unless the way to the entry's directory leads from the root. */
-static errcode_t path_of(const struct paths *dirs, const struct paths *entries,
-			 const struct path_link *link, byte_vec *path)
+static errcode_t find_way(struct way *way, uint32_t dir)
 {
-	errcode_t err = paths_get(dirs, link->parent, 0, path);
+	errcode_t err = paths_get(way->dirs, dir, 0, &way->path);
 
-	if (err || !path->count || path->at[0] != '/') {
-		path->count = 0;
+	way->dir = dir;
+	if (err || way->path.at[0] != '/')
+		way->path.count = 0;
+	return way->path.count && dir != INO_ROOT ? vec_push(&way->path, '/') : err;
+}
+
+/* Leaves `path` empty unless the way to the entry's directory leads from the root. */
+static errcode_t path_of(struct way *way, const struct paths *entries, const struct path_link *link,
+			 byte_vec *path)
+{
+	errcode_t err = way->dir == link->parent ? 0 : find_way(way, link->parent);
+
+	path->count = 0;
+	if (err || !way->path.count)
 		return err;
-	}
-	if (link->parent != INO_ROOT)
-		err = vec_push(path, '/');
+	err = vec_append(path, way->path.at, way->path.count);
 	return err ? err : vec_append(path, entries->names.at + link->name, link->length);
 }
 
@@ -309,9 +334,9 @@ static errcode_t list_come(struct naming *naming, const struct path_link *link)
 
 	naming->old_path.count = 0;
 	if (!err && old)
-		err = path_of(&naming->old, &comparison->gone, old, &naming->old_path);
+		err = path_of(&naming->old_way, &comparison->gone, old, &naming->old_path);
 	if (!err)
-		err = path_of(&comparison->losses->paths, &comparison->come, link, &naming->path);
+		err = path_of(&naming->way, &comparison->come, link, &naming->path);
 	if (!err)
 		err = list_move(naming, (uint32_t)link->ino);
 	return err || old || fate_of_move(naming) != FATE_LOST_FOUND
@@ -319,36 +344,23 @@ static errcode_t list_come(struct naming *naming, const struct path_link *link)
 		       : add_old_parent(naming, (uint32_t)link->ino);
 }
 
-static errcode_t read_present(const struct comparison *comparison, uint32_t ino,
-			      struct paths *entries)
-{
-	struct inode dir;
-	errcode_t err = inode_read(comparison->after, ino, &dir);
-
-	if (!err)
-		err = read_entries(comparison->after, &dir, NULL, entries);
-	inode_release(&dir);
-	return err ? err : runtime_poll(comparison->after->runtime);
-}
-
 static errcode_t list_below(struct naming *naming, uint32_t ino)
 {
-	const struct comparison *comparison = naming->comparison;
-	struct paths entries = { 0 };
-	errcode_t err = read_present(comparison, ino, &entries);
+	const struct paths *entries =
+		&naming->listings.at[*map_find(&naming->listing_of, ino)].entries;
+	errcode_t err = 0;
 
-	for (size_t i = 0; !err && i < entries.links.count; i++) {
-		const struct path_link *link = &entries.links.at[i];
+	for (size_t i = 0; !err && i < entries->links.count; i++) {
+		const struct path_link *link = &entries->links.at[i];
 
-		if (paths_has(&comparison->come, &entries, link))
+		if (paths_has(&naming->comparison->come, entries, link))
 			continue;
-		err = path_of(&naming->old, &entries, link, &naming->old_path);
+		err = path_of(&naming->old_way, entries, link, &naming->old_path);
 		if (!err)
-			err = path_of(&comparison->losses->paths, &entries, link, &naming->path);
+			err = path_of(&naming->way, entries, link, &naming->path);
 		if (!err)
 			err = list_move(naming, (uint32_t)link->ino);
 	}
-	paths_release(&entries);
 	return err;
 }
 
@@ -363,9 +375,9 @@ static errcode_t list_gone(struct naming *naming, size_t index)
 
 	if (claimed && index - vec_find_by_key(&gone->links, link->ino) < *claimed)
 		return 0;
-	err = path_of(&naming->old, gone, link, &naming->path);
+	err = path_of(&naming->old_way, gone, link, &naming->path);
 	if (!err && !naming->path.count)
-		err = path_of(&comparison->losses->paths, gone, link, &naming->path);
+		err = path_of(&naming->way, gone, link, &naming->path);
 	if (!err && !naming->path.count)
 		err = vec_append(&naming->path, gone->names.at + link->name, link->length);
 	return err ? err
@@ -396,9 +408,8 @@ static errcode_t add_dangling(struct comparison *comparison)
 	return err;
 }
 
-/* Adds the subdirectories that are new to `seen`: to `below`, and to `found` unless they are known.
- */
-static errcode_t note_subdirs(struct naming *naming, const struct paths *entries, struct map *seen,
+/* Gives each new subdirectory an empty listing, and adds it to `found` unless it is known. */
+static errcode_t note_subdirs(struct naming *naming, const struct paths *entries,
 			      struct paths *found)
 {
 	const struct comparison *comparison = naming->comparison;
@@ -409,13 +420,29 @@ static errcode_t note_subdirs(struct naming *naming, const struct paths *entries
 		uint32_t ino = (uint32_t)link->ino;
 
 		if (check_summary(&comparison->outcome->check, ino).type != TYPE_DIR ||
-		    map_find(seen, ino))
+		    map_find(&naming->listing_of, ino))
 			continue;
-		if (map_put(seen, ino, 1) || vec_push(&naming->below, ino))
+		if (map_put(&naming->listing_of, ino, naming->listings.count) ||
+		    vec_push(&naming->listings, (struct listing){ ino }))
 			return ENOMEM;
 		if (!paths_count(&comparison->losses->paths, ino))
 			err = copy_link(found, entries, link);
 	}
+	return err;
+}
+
+static errcode_t read_listing(void *context, uint32_t worker, size_t task)
+{
+	const struct naming *naming = context;
+	const struct volume *vol = naming->comparison->after;
+	struct listing *listing = &naming->listings.at[naming->listings_read + task];
+	struct inode dir;
+	errcode_t err = inode_read(vol, listing->ino, &dir);
+
+	(void)worker;
+	if (!err)
+		err = read_entries(vol, &dir, NULL, &listing->entries);
+	inode_release(&dir);
 	return err;
 }
 
@@ -424,28 +451,32 @@ static errcode_t learn_dirs_below(struct naming *naming)
 {
 	const struct comparison *comparison = naming->comparison;
 	struct paths found = { 0 };
-	struct map seen = { 0 };
-	errcode_t err = note_subdirs(naming, &comparison->come, &seen, &found);
+	errcode_t err = note_subdirs(naming, &comparison->come, &found);
 
-	while (!err && naming->below.count) {
-		struct paths entries = { 0 };
+	/* One level of the tree at a time. */
+	while (!err && naming->listings_read < naming->listings.count) {
+		size_t end = naming->listings.count;
 
-		err = read_present(comparison, naming->below.at[--naming->below.count], &entries);
-		if (!err)
-			err = note_subdirs(naming, &entries, &seen, &found);
-		paths_release(&entries);
+		err = parallel_for(comparison->after->runtime, NULL, end - naming->listings_read,
+				   read_listing, naming);
+		while (!err && naming->listings_read < end) {
+			/* A copy, since the vector may move. */
+			struct paths entries = naming->listings.at[naming->listings_read++].entries;
+
+			err = note_subdirs(naming, &entries, &found);
+		}
 	}
 	for (size_t i = 0; !err && i < found.links.count; i++)
 		err = copy_link(&comparison->losses->paths, &found, &found.links.at[i]);
 	paths_sort(&comparison->losses->paths);
 	paths_release(&found);
-	map_release(&seen);
 	return err;
 }
 
 errcode_t compare_names(struct comparison *comparison)
 {
-	struct naming naming = { comparison };
+	struct naming naming = { comparison, .way = { &comparison->losses->paths },
+				 .old_way = { &naming.old } };
 	const struct paths *come = &comparison->come;
 	errcode_t err;
 
@@ -470,5 +501,11 @@ errcode_t compare_names(struct comparison *comparison)
 	vec_release(&naming.below);
 	vec_release(&naming.path);
 	vec_release(&naming.old_path);
+	vec_release(&naming.way.path);
+	vec_release(&naming.old_way.path);
+	for (size_t i = 0; i < naming.listings.count; i++)
+		paths_release(&naming.listings.at[i].entries);
+	vec_release(&naming.listings);
+	map_release(&naming.listing_of);
 	return err;
 }
