@@ -1,5 +1,6 @@
 /* fsck2csum: checks and repairs a file system. job/fsck.h does the work. */
 #include <inttypes.h>
+#include <malloc.h>
 #include <time.h>
 
 #include "cli/json.h"
@@ -196,6 +197,15 @@ int run_fsck(struct cli *cli, const struct settings *settings, FILE *table)
 	return status;
 }
 
+/* Each round of a repair frees what the next one needs, and fresh pages cost a fault each. */
+static void keep_freed_memory(void)
+{
+#ifdef M_TRIM_THRESHOLD
+	(void)mallopt(M_MMAP_THRESHOLD, 8 * MIB);
+	(void)mallopt(M_TRIM_THRESHOLD, 32 * MIB);
+#endif
+}
+
 int main(int argc, char **argv)
 {
 	struct settings settings = { 0 };
@@ -212,6 +222,7 @@ int main(int argc, char **argv)
 	} else {
 		if (!settings.request.preen && !cli.json)
 			stock_print_banner(cli.stock);
+		keep_freed_memory();
 		settings.request.now = present_time();
 		cli.runtime.strict_names = settings.check_encoding;
 		cli.runtime.has_read_ahead = settings.has_read_ahead;

@@ -80,6 +80,8 @@ errcode_t sort_by_key(void *items, size_t count, size_t item_size)
 			distribute(to, from, count, 8, shift);
 		else if (item_size == 24)
 			distribute(to, from, count, 24, shift);
+		else if (item_size == 32)
+			distribute(to, from, count, 32, shift);
 		else
 			distribute(to, from, count, item_size, shift);
 		varying &= ~((uint64_t)(RADIX_SIZE - 1) << shift);

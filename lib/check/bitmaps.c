@@ -17,7 +17,9 @@ void check_bitmap(struct checker *checker, struct check_worker *worker, const st
 	for (uint32_t bit = blocks ? group_clusters(geo, group) : geo->inodes_per_group; bit--;) {
 		bool marked = bitmap_test(object->data, bit);
 
-		if (marked != bitmap_test(worker->block, bit)) {
+		if (object->data[bit / 8] == worker->block[bit / 8]) {
+			bit -= bit % 8;
+		} else if (marked != bitmap_test(worker->block, bit)) {
 			first = bit;
 			marked_only += marked;
 			used_only += !marked;

@@ -3,7 +3,7 @@
 
 #include "crc/poly.h"
 
-#define PAIR_SLOTS (4 * FLIP_PAIR_BITS_MAX)
+#define HALF_WORDS (0x10000 / 64)
 
 size_t flip_find(uint32_t poly, uint32_t mask, uint32_t syndrome, uint32_t size, uint32_t *bits,
 		 size_t room)
@@ -27,29 +27,34 @@ void flip_effects(uint32_t poly, uint32_t size, uint32_t *effects)
 		effects[bit] = effect = poly_feed_zeros(poly, effect, 1);
 }
 
-static uint32_t first_slot(uint32_t effect)
+static uint64_t has_half(const uint64_t *halves, uint32_t half)
 {
-	return (effect * 0x9E3779B9U >> 16) % PAIR_SLOTS;
+	return halves[half / 64] >> half % 64 & 1;
 }
 
+static void add_half(uint64_t *halves, uint32_t half)
+{
+	halves[half / 64] |= UINT64_C(1) << half % 64;
+}
+
+/* A partner is only looked for if each of its halves has been seen, which few pass by chance. */
 size_t flip_find_pairs(const uint32_t *effects, uint32_t count, uint32_t syndrome,
 		       struct flip_pair *pairs, size_t room)
 {
-	uint16_t seen[PAIR_SLOTS] = { 0 }; /* a hash table of the earlier bits, each plus one */
+	uint64_t lows[HALF_WORDS] = { 0 }, highs[HALF_WORDS] = { 0 };
 	size_t found = 0;
 
 	for (uint32_t bit = 0; bit < MIN(count, FLIP_PAIR_BITS_MAX); bit++) {
 		uint32_t partner = effects[bit] ^ syndrome;
-		uint32_t slot;
 
 		if (!effects[bit])
 			continue;
-		for (slot = first_slot(partner); seen[slot]; slot = (slot + 1) % PAIR_SLOTS)
-			if (effects[seen[slot] - 1] == partner && found++ < room)
-				pairs[found - 1] = (struct flip_pair){ seen[slot] - 1U, bit };
-		for (slot = first_slot(effects[bit]); seen[slot];)
-			slot = (slot + 1) % PAIR_SLOTS;
-		seen[slot] = (uint16_t)(bit + 1);
+		if (has_half(lows, partner & 0xFFFF) & has_half(highs, partner >> 16) && partner)
+			for (uint32_t earlier = 0; earlier < bit; earlier++)
+				if (effects[earlier] == partner && found++ < room)
+					pairs[found - 1] = (struct flip_pair){ earlier, bit };
+		add_half(lows, effects[bit] & 0xFFFF);
+		add_half(highs, effects[bit] >> 16);
 	}
 	return found;
 }

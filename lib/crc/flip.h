@@ -27,7 +27,7 @@ size_t flip_find(uint32_t poly, uint32_t mask, uint32_t syndrome, uint32_t size,
 /* Fills in the effects of all 8 * `size` bits. */
 void flip_effects(uint32_t poly, uint32_t size, uint32_t *effects);
 
-/* The pairs whose effects add up to the syndrome, in linear time. An effect of 0 is passed over. */
+/* The pairs whose effects add up to the syndrome. An effect of 0 is passed over. */
 size_t flip_find_pairs(const uint32_t *effects, uint32_t count, uint32_t syndrome,
 		       struct flip_pair *pairs, size_t room);
 

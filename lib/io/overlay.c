@@ -12,6 +12,7 @@
 
 #include "base/map.h"
 #include "io/batch.h"
+#include "io/recent.h"
 #include "io/store.h"
 
 /* Patches are kept by zone, which keeps each sorted list short. None crosses into the next. */
@@ -37,7 +38,8 @@ struct overlay {
 	uint64_t flushed; /* the store's size at the last flush */
 	uint64_t epoch;
 	VEC(patch_vec) zones;
-	struct map zone_index; /* zone number to its index in `zones` */
+	struct map zone_index;	     /* zone number to its index in `zones` */
+	struct recent_pages *recent; /* of the layer below */
 };
 
 static struct overlay *overlay_of(struct device *dev)
@@ -260,10 +262,10 @@ static errcode_t overlay_read(struct device *dev, uint64_t offset, void *data, s
 	bool filled;
 
 	if (!overlay->has_changes)
-		return device_read(dev->below, offset, data, size);
+		return recent_read(overlay->recent, dev->below, offset, data, size);
 	pthread_rwlock_rdlock(&overlay->lock);
 	if (!is_covered(overlay, offset, end))
-		err = device_read(dev->below, offset, data, size);
+		err = recent_read(overlay->recent, dev->below, offset, data, size);
 	filled = device_was_filled(dev->below, err, offset, size);
 	if (filled)
 		err = 0;
@@ -283,6 +285,12 @@ static void overlay_hint(struct device *dev, enum device_hint hint, uint64_t off
 		device_hint(dev->below, hint, offset, size);
 }
 
+static void forget_reads(struct overlay *overlay)
+{
+	recent_free(overlay->recent);
+	overlay->recent = NULL;
+}
+
 void overlay_discard(struct device *dev)
 {
 	struct overlay *overlay = overlay_of(dev);
@@ -293,6 +301,7 @@ void overlay_discard(struct device *dev)
 	map_release(&overlay->zone_index);
 	vec_release(&overlay->log);
 	store_release(&overlay->store);
+	forget_reads(overlay);
 	overlay->flushed = 0;
 	overlay->epoch++;
 	overlay->has_changes = false;
@@ -386,6 +395,14 @@ bool overlay_is_under(const struct device *overlay, const struct device *top)
 		if (top == overlay)
 			return true;
 	return false;
+}
+
+void overlay_keep_reads(struct device *dev)
+{
+	struct overlay *overlay = overlay_of(dev);
+
+	if (!overlay->recent)
+		overlay->recent = recent_create();
 }
 
 uint64_t overlay_epoch(const struct device *dev)
@@ -505,6 +522,7 @@ errcode_t overlay_drain(struct device *dev)
 	errcode_t err = device_failure(dev);
 
 	pthread_rwlock_wrlock(&overlay->lock);
+	forget_reads(overlay);
 	if (!err)
 		err = replay_log(overlay, overlay->log.count, dev->below);
 	if (!err)

@@ -37,6 +37,8 @@ errcode_t overlay_mark_written(const struct device *dev, size_t since, uint32_t 
 			       struct bitset *blocks);
 /* A second overlay on the layer below, which shows that state. Pop it unless it is NULL. */
 errcode_t overlay_open_past(const struct device *dev, size_t when, struct device **past);
+/* Makes small reads cheap until the next commit. Nobody may change the layer below meanwhile. */
+void overlay_keep_reads(struct device *dev);
 /* How often the changes have been forgotten. */
 uint64_t overlay_epoch(const struct device *dev);
 /* Writes the changes to the layer below, in order and with their flushes, and forgets them. */

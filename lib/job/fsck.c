@@ -262,6 +262,7 @@ static errcode_t run(struct fsck_job *job)
 	if (err)
 		return err;
 	job_fsck_begin_repair(job);
+	overlay_keep_reads(job->target.dev);
 	return request->no ? check_only(job) : check_and_repair(job);
 }
 

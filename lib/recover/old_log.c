@@ -163,11 +163,12 @@ static errcode_t compare_blocks(struct old_log *log, uint8_t *now, uint8_t *then
 	const struct volume *vol = log->journal.vol;
 	const struct logged_copy *all = log->index.copies.at;
 	struct map first_inos = { 0 };
-	errcode_t err = map_logged_tables(log, &first_inos);
+	bool mapped = false;
+	errcode_t err = 0;
 
 	for (size_t i = 0; !err && !log->edited && i < log->index.copies.count; i++) {
 		uint64_t block = all[i].target;
-		const uint64_t *first_ino = map_find(&first_inos, block);
+		const uint64_t *first_ino;
 		struct old_copy copy;
 
 		if ((i + 1 < log->index.copies.count && all[i + 1].target == block) ||
@@ -177,6 +178,10 @@ static errcode_t compare_blocks(struct old_log *log, uint8_t *now, uint8_t *then
 		if (err || copy.standing < COPY_LATEST || volume_read(vol, block, 1, now) ||
 		    !memcmp(now, then, vol->geo.block_size))
 			continue;
+		if (!mapped)
+			err = map_logged_tables(log, &first_inos);
+		mapped = true;
+		first_ino = map_find(&first_inos, block);
 		log->edited = first_ino ? inodes_were_edited(vol, (uint32_t)*first_ino, now, then)
 					: block_was_edited(vol, block, now, then);
 	}
