@@ -167,16 +167,22 @@ static errcode_t show_paths(struct session *session, const struct paths *paths, 
 	return err ? err : walk_inode(&walk, ino);
 }
 
+errcode_t find_requested_paths(struct session *session, const struct request *request,
+			       u32_vec *inos, struct paths *paths)
+{
+	errcode_t err = vec_reserve(inos, request->count);
+
+	for (size_t i = 0; !err && i < request->count; i++)
+		err = parse_inode(session, request->operands[i], &inos->at[inos->count++]);
+	return err ? err : find_paths(session, inos, paths);
+}
+
 errcode_t do_ncheck(struct session *session, const struct request *request)
 {
 	struct paths paths = { 0 };
 	u32_vec inos = { 0 };
-	errcode_t err = vec_reserve(&inos, request->count);
+	errcode_t err = find_requested_paths(session, request, &inos, &paths);
 
-	for (size_t i = 0; !err && i < request->count; i++)
-		err = parse_inode(session, request->operands[i], &inos.at[inos.count++]);
-	if (!err)
-		err = find_paths(session, &inos, &paths);
 	for (size_t i = 0; !err && i < inos.count; i++)
 		err = show_paths(session, &paths, inos.at[i]);
 	paths_release(&paths);

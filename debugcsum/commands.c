@@ -7,9 +7,9 @@
 #define ANY SIZE_MAX
 #define OPTION(member) STORE(struct request, member)
 
-static const struct cli_option no_options[] = { { 0 } };
+const struct cli_option no_options[] = { { 0 } };
 
-static const struct cli_option stats_options[] = {
+const struct cli_option stats_options[] = {
 	{ 'h', .help = N_("show only the superblock"), OPTION(brief) },
 	{ 0 },
 };

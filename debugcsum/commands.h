@@ -45,6 +45,7 @@ struct command {
 
 /* It ends with a NULL name. */
 extern const struct command commands[];
+extern const struct cli_option no_options[], stats_options[];
 
 const struct command *command_named(const char *name);
 
@@ -89,6 +90,9 @@ errcode_t open_file(struct session *session, const char *path, struct inode *ino
 /* Shows where logical block `number` of a file is. A hole is a failure. */
 errcode_t find_file_block(struct session *session, const char *path, const char *number,
 			  uint64_t *block);
+/* The inodes that the operands name, and their paths. Release both in any case. */
+errcode_t find_requested_paths(struct session *session, const struct request *request,
+			       u32_vec *inos, struct paths *paths);
 /* `flaws` is from mapping_salvage(). */
 errcode_t require_sound_mapping(const struct inode *inode, uint32_t flaws);
 /* After a listing. */

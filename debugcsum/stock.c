@@ -223,12 +223,8 @@ static errcode_t stock_ncheck(struct session *session, const struct request *req
 	struct paths paths = { 0 };
 	byte_vec path = { 0 };
 	u32_vec inos = { 0 };
-	errcode_t err = vec_reserve(&inos, request->count);
+	errcode_t err = find_requested_paths(session, request, &inos, &paths);
 
-	for (size_t i = 0; !err && i < request->count; i++)
-		err = parse_inode(session, request->operands[i], &inos.at[inos.count++]);
-	if (!err)
-		err = find_paths(session, &inos, &paths);
 	if (!err)
 		printf("Inode\tPathname\n");
 	for (size_t i = 0; !err && i < inos.count; i++) {
@@ -246,13 +242,6 @@ static errcode_t stock_ncheck(struct session *session, const struct request *req
 }
 
 #define OPTION(member) STORE(struct request, member)
-
-static const struct cli_option no_options[] = { { 0 } };
-
-static const struct cli_option stats_options[] = {
-	{ 'h', .help = N_("show only the superblock"), OPTION(brief) },
-	{ 0 },
-};
 
 static const struct cli_option ls_options[] = {
 	{ 'l', .help = N_("also show mode, owner, size and time"), OPTION(long_form) },
