@@ -403,6 +403,31 @@ static errcode_t show(struct session *session, const struct settings *settings)
 	return err ? err : show_groups(&dump);
 }
 
+/* It has no groups, so no volume opens on it. Any other device keeps the error of that attempt. */
+static errcode_t show_journal_device(struct session *session, const struct settings *settings,
+				     errcode_t opened)
+{
+	struct volume vol = { 0 };
+	struct disk_jbd2_super super;
+	struct error_detail first;
+	errcode_t err;
+
+	error_save(&first, opened);
+	if (!session->target.disk || settings->bad_blocks || settings->table ||
+	    journal_device_read(session->target.disk, &vol.super, &super))
+		return error_restore(&first);
+	vol.geo.block_bits = __builtin_ctz(BLOCK_SIZE_MIN) + get32(vol.super.s_log_block_size);
+	err = listing_show_super(session->cli, &vol);
+	if (err)
+		return err;
+	if (get_be32(super.s_header.h_magic) != JBD2_MAGIC)
+		return fail(E2C_BAD_JOURNAL, _("the journal's superblock is damaged"));
+	print_journal(&vol, &super);
+	if (super_verify(&vol.super).verdict == CSUM_BAD)
+		return fail(E2C_BAD_JOURNAL, _("The superblock's checksum does not match."));
+	return 0;
+}
+
 static int run(struct cli *cli, const struct settings *settings)
 {
 	struct session session;
@@ -415,6 +440,8 @@ static int run(struct cli *cli, const struct settings *settings)
 	if (!err) {
 		err = show(&session, settings);
 		session_heed_unreadable(&session);
+	} else {
+		err = show_journal_device(&session, settings, err);
 	}
 	status = err ? cli_fail(cli, &(struct cli_failure){ .code = err }) : session.saw_damage;
 	session_close(&session);

@@ -62,16 +62,25 @@ static bool serves_only(const struct disk_jbd2_super *super, const uint8_t *uuid
 	return get_be32(super->s_nr_users) == 1 && !memcmp(super->s_users[0], uuid, UUID_SIZE);
 }
 
+errcode_t journal_device_read(struct device *dev, struct disk_super *label,
+			      struct disk_jbd2_super *super)
+{
+	errcode_t err = read_dev_super(dev, label);
+	uint32_t block_size;
+
+	if (err)
+		return err;
+	block_size = block_size_of(label);
+	return device_read(dev, (uint64_t)journal_device_super_position(block_size) * block_size,
+			   super, sizeof(*super));
+}
+
 errcode_t journal_device_has_user(struct device *dev, const uint8_t *own, bool *has_user)
 {
 	struct disk_jbd2_super super = { 0 };
-	uint32_t block_size = 0;
-	errcode_t err = journal_device_block_size(dev, &block_size);
+	struct disk_super label;
+	errcode_t err = journal_device_read(dev, &label, &super);
 
-	if (!err)
-		err = device_read(dev,
-				  (uint64_t)journal_device_super_position(block_size) * block_size,
-				  &super, sizeof(super));
 	*has_user = (get_be32(super.s_nr_users) && !(own && serves_only(&super, own))) ||
 		    get_be32(super.s_start);
 	return err;

@@ -82,6 +82,10 @@ static inline uint32_t journal_device_super_position(uint32_t block_size)
 	return SUPER_OFFSET / block_size + 1;
 }
 
+/* Both superblocks of an external journal, unverified. E2C_NOT_FOUND if the device holds none. */
+errcode_t journal_device_read(struct device *dev, struct disk_super *label,
+			      struct disk_jbd2_super *super);
+
 /* The fewest blocks with which Linux accepts a journal whose log starts at block `first`. */
 static inline uint64_t journal_length_min(uint32_t first)
 {
