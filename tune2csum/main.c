@@ -186,6 +186,7 @@ static int tune(struct cli *cli, struct settings *settings)
 		return cli_usage_error(cli, "%s", error_text(err));
 	cli->quiet = settings->quiet;
 	settings->job.request.now = time(NULL);
+	settings->job.request.as_tune2fs = cli->stock;
 	if (settings->next_boot)
 		return next_boot_run(cli, settings);
 	if (settings->log_fd)

@@ -18,7 +18,8 @@ enum part {
 	PART_SEED = 2,
 	PART_UUID = 4,
 	PART_INODES = 8,
-	PARTS_ALL = 15
+	PART_RESIZE_INODE = 16,
+	PARTS_ALL = 31
 };
 
 struct scheduling {
@@ -131,6 +132,8 @@ static bool find_unfenced_part(struct scheduling *call, struct next_boot_job *jo
 			part.set_uuid = false;
 		if (dropped & PART_INODES)
 			part.inode_size = 0;
+		if (dropped & PART_RESIZE_INODE)
+			part.features.wishes[FEAT_RESIZE_INODE] = 0;
 		if (convert_is_requested(&part) && !plan_goal(call, &part)) {
 			part.no_fence = false;
 			spell(&part, job);

@@ -6,8 +6,8 @@
  * 2. Block maps become extent trees, unless the plan has done that.
  * 3. Checksums go on. They precede the fence, so that whoever finishes that has done a whole
  *    upgrade.
- * 4. The UUID, the seed and the sizes of descriptors and inodes change, if need be behind the
- * fence.
+ * 4. The UUID, the seed and the sizes of descriptors and inodes change, and the resize inode goes,
+ *    if need be behind the fence.
  * 5. Checksums go off, and MMP goes on or off.
  * 6. A new journal, quota files and an orphan file are made.
  * 7. The bitmaps, the descriptors and the backups are written, and last the primary superblock with
@@ -18,6 +18,7 @@
  */
 #include "convert/hidden.h"
 #include "fs/cow.h"
+#include "fs/system/resize_inode.h"
 
 /* Nothing has verified the geometry, so only what is a superblock already is overwritten. */
 static errcode_t refresh_backup_supers(const struct volume *vol)
@@ -96,23 +97,52 @@ errcode_t convert_behind_fence(struct conversion *job, struct fence_state *state
 	return err ? err : space_load(space, vol);
 }
 
+/* The check has proved that the block is the inode's own. */
+static errcode_t note_resize_top(const struct volume *vol, struct fence_state *state)
+{
+	struct inode inode;
+	errcode_t err = inode_read(vol, INO_RESIZE, &inode);
+
+	if (!err)
+		put32(&state->resize_top, (uint32_t)resize_inode_top(inode.raw));
+	inode_release(&inode);
+	return err;
+}
+
 static errcode_t change_identity(struct conversion *job)
 {
 	struct fence_state state;
+	errcode_t err;
 
 	if (!convert_goal_identity(job, &state)) {
 		adopt_identity(job->vol, &state);
 		return 0;
 	}
 	state.resize_top = job->fence.resize_top;
-	return convert_behind_fence(job, &state);
+	err = fence_drops_resize_inode(&state) ? note_resize_top(job->vol, &state) : 0;
+	return err ? err : convert_behind_fence(job, &state);
+}
+
+/* Storing the bitmaps extends the used part of each table again, to its last inode in use. */
+static void count_unused_inodes(struct volume *vol)
+{
+	for (uint32_t group = 0; group < vol->geo.groups; group++) {
+		struct group fields = group_get(vol, group);
+
+		fields.itable_unused = vol->geo.inodes_per_group;
+		group_put(vol, group, &fields);
+	}
 }
 
 static errcode_t conclude(struct conversion *job)
 {
 	struct volume *vol = job->vol;
-	errcode_t err = space_publish(&job->check.space);
+	errcode_t err;
 
+	if (job->request->as_tune2fs && volume_has(vol, FEAT_UNINIT_BG) &&
+	    job->request->features.wishes[FEAT_UNINIT_BG] == WISH_ON)
+		count_unused_inodes(vol);
+	err = space_publish(&job->check.space);
 	fence_forget(&vol->super);
 	convert_adopt_flags(job, SET_LAST);
 	if (!volume_has(vol, FEAT_METADATA_CSUM_SEED))

@@ -50,6 +50,7 @@ struct convert_request {
 	bool block_maps;     /* turn them into extent trees */
 	bool no_fence;	     /* refuse a job that needs the fence */
 	uint32_t inode_size; /* 0 keeps it */
+	bool as_tune2fs;     /* leave the overhead and the counts of unused inodes as it does */
 	bool set_uuid;
 	uint8_t uuid[UUID_SIZE];
 	struct super_settings settings;

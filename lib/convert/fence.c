@@ -20,6 +20,7 @@ static const struct job_row {
 	{ "seed", N_("changing the checksum seed") },
 	{ "checksums", N_("turning metadata_csum on or off") },
 	{ "inodes", N_("growing the inodes") },
+	{ "resize_inode", N_("removing the resize inode") },
 };
 
 const char *fence_job_name(enum fence_job job)
@@ -53,6 +54,8 @@ static uint32_t checksum_of(const struct fence_state *fence)
 /* The lowest that has all the jobs. It tells a release without one of them that it is too old. */
 static uint16_t version_of(uint32_t job_mask)
 {
+	if (job_mask & FENCE_NO_RESIZE_INODE)
+		return 4;
 	if (job_mask & FENCE_INODES)
 		return 3;
 	return job_mask & FENCE_CHECKSUMS ? 2 : 1;
@@ -125,6 +128,10 @@ void fence_apply(const struct fence_state *state, struct disk_super *super)
 	super->s_checksum_seed = state->checksum_seed;
 	if (fence_grows_inodes(state))
 		apply_inode_size(super, state->inode_size);
+	if (fence_drops_resize_inode(state)) {
+		put16(&super->s_reserved_gdt_blocks, 0);
+		put32(&super->s_overhead_clusters, 0);
+	}
 	if (!fence_reshapes(state))
 		return;
 	super_set_blocks(super, blocks);

@@ -16,7 +16,8 @@ enum fence_job {
 	FENCE_SEED = 8,
 	FENCE_CHECKSUMS = 16,
 	FENCE_INODES = 32,
-	FENCE_JOBS = 63,
+	FENCE_NO_RESIZE_INODE = 64,
+	FENCE_JOBS = 127,
 };
 
 /*
@@ -36,7 +37,7 @@ struct fence_state {
 	le32 first_meta_bg;
 	le64 saved_block;
 	le32 saved_checksum, move_count;
-	le32 resize_top; /* 0 without a resize inode */
+	le32 resize_top; /* 0 without a resize inode; if that goes, the block to free */
 	le32 checksum;
 };
 SIZE_IS(fence_state, 88);
@@ -78,6 +79,11 @@ static inline bool fence_reshapes(const struct fence_state *state)
 static inline bool fence_grows_inodes(const struct fence_state *state)
 {
 	return get16(state->jobs) & FENCE_INODES;
+}
+
+static inline bool fence_drops_resize_inode(const struct fence_state *state)
+{
+	return get16(state->jobs) & FENCE_NO_RESIZE_INODE;
 }
 
 /* A state that leads to the features, UUID and stored seed of `next`. */

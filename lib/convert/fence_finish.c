@@ -60,7 +60,37 @@ static errcode_t restamp(struct finisher *finisher)
 	return stamp_volume(next, &repointer);
 }
 
-/* Frees what the old descriptors and the saved ones took. */
+static errcode_t clear_resize_inode(const struct volume *next)
+{
+	struct inode inode;
+	errcode_t err = inode_read(next, INO_RESIZE, &inode);
+
+	if (err)
+		return err;
+	memset(inode.raw, 0, next->geo.inode_size);
+	err = inode_write(next, &inode);
+	inode_release(&inode);
+	return err;
+}
+
+/* A bad block may have been among the reserved ones, and must not come free with them. */
+static errcode_t release_resize_inode(struct space *space, uint64_t top)
+{
+	struct mapping bad = { 0 };
+	struct inode inode;
+	errcode_t err = inode_read(space->vol, INO_BAD_BLOCKS, &inode);
+
+	space_free(space, top, 1);
+	if (!err)
+		err = mapping_load(space->vol, &inode, &bad);
+	if (!err)
+		err = space_take_mapping(space, &bad);
+	mapping_release(&bad);
+	inode_release(&inode);
+	return err;
+}
+
+/* Frees what the old descriptors, the saved ones and a resize inode that goes took. */
 static errcode_t rebuild_bitmaps(struct finisher *finisher, const struct geometry *old)
 {
 	struct space space;
@@ -73,7 +103,10 @@ static errcode_t rebuild_bitmaps(struct finisher *finisher, const struct geometr
 			   MIN(group_head(old, group).blocks, group_blocks(old, group)));
 	for (size_t i = 0; i < finisher->saved.blocks.count; i++)
 		space_free(&space, finisher->saved.blocks.at[i], 1);
-	err = layout_mark(&finisher->next, &space.clusters);
+	if (fence_drops_resize_inode(&finisher->state))
+		err = release_resize_inode(&space, get32(finisher->state.resize_top));
+	if (!err)
+		err = layout_mark(&finisher->next, &space.clusters);
 	if (!err)
 		err = space_store(&space);
 	space_release(&space);
@@ -113,7 +146,7 @@ static errcode_t open_next(struct finisher *finisher, const struct volume *vol)
 		return err;
 	if (feature_find_unsupported(&super, &unsupported) || next->geo.groups != vol->geo.groups ||
 	    (!fence_reshapes(state) && next->geo.desc_size != vol->geo.desc_size) ||
-	    (top && !blocks_are_valid(&next->geo, top, 1)))
+	    ((top || fence_drops_resize_inode(state)) && !blocks_are_valid(&next->geo, top, 1)))
 		return damaged();
 	if (!fence_reshapes(state))
 		memcpy(next->descs, vol->descs,
@@ -132,16 +165,19 @@ errcode_t fence_finish(struct volume *vol)
 	errcode_t err = fence_read(&vol->super, &finisher.state);
 	uint32_t top = get32(finisher.state.resize_top);
 	bool grows = fence_grows_inodes(&finisher.state);
+	bool drops = fence_drops_resize_inode(&finisher.state);
 
 	if (!err)
 		err = open_next(&finisher, vol);
 	if (!err && grows)
 		err = grow_inodes(vol, next, &finisher.state);
+	if (!err && drops)
+		err = clear_resize_inode(next);
 	if (!err)
 		err = restamp(&finisher);
 	if (!err)
 		err = rebuild_bitmaps(&finisher, &vol->geo);
-	if (!err && top)
+	if (!err && top && !drops)
 		err = resize_inode_write(next, top,
 					 super_time(next->super.s_wtime, next->super.s_wtime_hi));
 	if (!err)

@@ -17,6 +17,7 @@ static const uint8_t directions[FEATURE_BITS] = {
 	[FEAT_PROJECT] = MAY_SET | MAY_CLEAR,
 	[FEAT_FILETYPE] = MAY_SET | MAY_CLEAR,
 	[FEAT_SPARSE_SUPER] = MAY_SET,
+	[FEAT_RESIZE_INODE] = MAY_CLEAR,
 	[FEAT_EXTENT] = SET_FIRST,
 	[FEAT_LARGE_DIR] = SET_FIRST,
 	[FEAT_DIR_INDEX] = SET_FIRST | MAY_CLEAR,
@@ -56,6 +57,9 @@ static errcode_t admit_directions(const struct conversion *job)
 				       : _("The feature %s cannot be turned off."),
 				    feature_name(bit, spare));
 	}
+	if (goal_differs(job, FEAT_RESIZE_INODE) && goal_reshapes(job))
+		return fail(E2C_REFUSED, _("Turn resize_inode off in one run, and change 64bit or "
+					   "the size of the inodes in another."));
 	return convert_admit_flags(job);
 }
 
@@ -156,6 +160,7 @@ bool convert_goal_identity(const struct conversion *job, struct fence_state *sta
 	const struct csum_context *rules = &vol->csum;
 	bool has_ea_inodes = volume_has(vol, FEAT_EA_INODE), reseeds;
 	bool stored = goal_has(job, FEAT_METADATA_CSUM_SEED);
+	bool drops_resize_inode = goal_differs(job, FEAT_RESIZE_INODE);
 	struct disk_super next = vol->super;
 
 	/* A stored seed that goes with the checksums stays until then, unless EA inodes use it. */
@@ -163,6 +168,7 @@ bool convert_goal_identity(const struct conversion *job, struct fence_state *sta
 		stored = rules->seed_stored;
 	feature_set(&next, FEAT_METADATA_CSUM_SEED, stored);
 	feature_set(&next, FEAT_64BIT, goal_has(job, FEAT_64BIT));
+	feature_set(&next, FEAT_RESIZE_INODE, goal_has(job, FEAT_RESIZE_INODE));
 	put32(&next.s_checksum_seed, stored ? rules->seed : 0);
 	memcpy(next.s_uuid, job->report.goal.s_uuid, UUID_SIZE);
 	if (goal_grows_inodes(job))
@@ -179,7 +185,11 @@ bool convert_goal_identity(const struct conversion *job, struct fence_state *sta
 		put16(&state->inode_size, (uint16_t)job->report.inode_size);
 		put32(&state->slots_left, vol->geo.inodes_per_group);
 	}
-	return reseeds || goal_reshapes(job) || (goal_changes_uuid(job) && rules->desc_crc16);
+	/* e2fsck -p stops both at the flag without the inode and at the inode without the flag. */
+	if (drops_resize_inode)
+		put16(&state->jobs, get16(state->jobs) | FENCE_NO_RESIZE_INODE);
+	return reseeds || goal_reshapes(job) || drops_resize_inode ||
+	       (goal_changes_uuid(job) && rules->desc_crc16);
 }
 
 static bool asks_for_structure(const struct convert_request *request)

@@ -191,19 +191,24 @@ errcode_t hidden_switch_fast_commits(const struct conversion *job, bool write)
 	return volume_commit_super(job->vol);
 }
 
-/* The overhead counts an internal journal. Zero has Linux count it afresh. */
-static void add_overhead(struct disk_super *super, int64_t clusters)
+/*
+ * The overhead counts an internal journal. Zero has Linux count it afresh. tune2fs adds even to
+ * zero, which is safe to follow without bigalloc: there Linux counts at every mount.
+ */
+static void add_overhead(struct disk_super *super, int64_t clusters, bool as_tune2fs)
 {
 	int64_t old = get32(super->s_overhead_clusters), sum = old + clusters;
+	bool adds = old || (as_tune2fs && !has_feature(super, FEAT_BIGALLOC));
 
-	put32(&super->s_overhead_clusters, old && sum > 0 && sum <= UINT32_MAX ? (uint32_t)sum : 0);
+	put32(&super->s_overhead_clusters,
+	      adds && sum > 0 && sum <= UINT32_MAX ? (uint32_t)sum : 0);
 }
 
 void hidden_forget_journal(struct volume *vol, uint64_t clusters)
 {
 	journal_forget(&vol->super);
 	feature_set(&vol->super, FEAT_FAST_COMMIT, false);
-	add_overhead(&vol->super, -(int64_t)clusters);
+	add_overhead(&vol->super, -(int64_t)clusters, false);
 }
 
 /*
@@ -244,7 +249,8 @@ errcode_t hidden_make_journal(struct conversion *job)
 	if (plan->blocks) {
 		add_overhead(&vol->super,
 			     (int64_t)div_round_up(plan->blocks + plan->fast_blocks,
-						   UINT64_C(1) << vol->geo.cluster_bits));
+						   UINT64_C(1) << vol->geo.cluster_bits),
+			     job->request->as_tune2fs);
 		return journal_create(&job->check.space, plan);
 	}
 	err = open_device(job, true, &dev);

@@ -88,6 +88,39 @@ test_listings_are_those_of_e2fsprogs() {
 	expect_same debugfs -R 'ea_get numbers user.note' disk.img
 }
 
+test_dumpe2fs_lists_an_external_journal() {
+	mke2fs -q -O journal_dev,metadata_csum -b 4096 journal.img 4M
+	expect_same dumpe2fs journal.img
+	expect_status 0 ours dumpe2fs -h journal.img
+	expect_status 1 ours dumpe2fs -b journal.img
+	flip_bits journal.img $((1024 + 120))
+	expect_status 1 ours dumpe2fs journal.img
+	expect_output 'checksum does not match'
+	flip_bits journal.img 4096
+	expect_status 1 ours dumpe2fs journal.img
+	expect_output 'superblock is damaged'
+}
+
+test_tune2fs_leaves_its_counts() {
+	local image fields='^Overhead| unused inodes'
+	make_tree
+	make_image disk.img 6M -t ext2 -g 2048 -N 48 -d tree
+	edit_image disk.img 'ssv overhead_clusters 0'
+	cp disk.img stock.img
+	cp disk.img own.img
+	tune2fs -O has_journal,uninit_bg stock.img
+	expect_status '0|1' e2fsck -fp stock.img
+	expect_status 0 ours tune2fs -O has_journal,uninit_bg disk.img
+	expect_tree disk.img
+	for image in stock disk; do
+		dumpe2fs $image.img | grep -E "$fields" | sed 's/.*directories//' >$image.counts
+	done
+	diff stock.counts disk.counts
+	expect_status 0 tune2csum -O has_journal,uninit_bg own.img
+	expect_status 0 dumpe2fs own.img
+	expect_no_output "$fields"
+}
+
 test_failures_have_a_name_and_a_status() {
 	make_image disk.img 2M -O metadata_csum
 	expect_status 1 ours debugfs -R 'dirsearch / x' disk.img
