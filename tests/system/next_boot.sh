@@ -249,7 +249,7 @@ test_only_a_known_file_is_a_job() {
 	waiting_job '-O metadata_csum'
 	expect_status 0 tune2csum --at-next-boot=list disk.img
 	expect_output 'next boot: tune2csum -O metadata_csum$'
-	for contents in '' '2\n-O 64bit\n' '1\n' '1\n-O 64bit' '1\n-z /etc/passwd\n' '1\n-n\n-n\n' '1\n-%5000s\n'; do
+	for contents in '' '3\n-O 64bit\n' '1\n-J size=1\n' '1\n' '1\n-O 64bit' '1\n-z /etc/passwd\n' '1\n-n\n-n\n' '1\n-%5000s\n'; do
 		# shellcheck disable=SC2059
 		printf "tune2csum next-boot $contents" >"tree/$JOB"
 		make_image disk.img 4M -d tree
