@@ -14,6 +14,7 @@
 #include <inttypes.h>
 
 #include "disk/extent.h"
+#include "fs/file.h"
 #include "fs/system/placeholder.h"
 
 #define HIDDEN_FILES (QUOTA_TYPES + 2)
@@ -49,15 +50,46 @@ static errcode_t clear_if_unnamed(const struct volume *vol, uint32_t ino, uint32
 	return err;
 }
 
+/*
+ * Earlier releases removed the orphan file's feature, its inode and its number in that order, so a
+ * cut left the number without the feature. If the inode still looks like an orphan file, the
+ * feature is set again in memory: the check then accepts the inode, and the removal starts over.
+ * Were it an ordinary file after all, the check would find fault with its name, and refuse the job.
+ */
+static errcode_t resume_orphan_removal(struct volume *vol)
+{
+	uint32_t ino = get32(vol->super.s_orphan_file_inum);
+	struct disk_orphan_tail tail = { 0 };
+	struct mapping mapping = { 0 };
+	struct inode inode;
+	errcode_t err;
+
+	if (!ino || volume_has(vol, FEAT_ORPHAN_FILE))
+		return 0;
+	err = inode_read(vol, ino, &inode);
+	if (!err && inode_type(inode.raw) == TYPE_FILE && get16(inode.raw->i_links_count) == 1)
+		err = mapping_load(vol, &inode, &mapping);
+	if (!err)
+		err = file_read(vol, &mapping, vol->geo.block_size - sizeof(tail), (uint8_t *)&tail,
+				sizeof(tail));
+	if (orphan_has_magic(&tail))
+		feature_set(&vol->super, FEAT_ORPHAN_FILE, true);
+	else
+		put32(&vol->super.s_orphan_file_inum, 0);
+	mapping_release(&mapping);
+	inode_release(&inode);
+	return err == E2C_CORRUPT ? 0 : err;
+}
+
 /* Only for a request that could have left one: otherwise the superblock may be what is wrong. */
 errcode_t hidden_clear_unnamed(const struct conversion *job)
 {
 	const uint8_t *wishes = job->request->features.wishes;
 	const struct volume *vol = job->vol;
 	bool described = convert_describes_hidden_files(job->request);
-	errcode_t err = 0;
+	errcode_t err = resume_orphan_removal(job->vol);
 
-	if (described || wishes[FEAT_HAS_JOURNAL])
+	if (!err && (described || wishes[FEAT_HAS_JOURNAL]))
 		err = clear_if_unnamed(vol, INO_JOURNAL, get32(vol->super.s_journal_inum));
 	if (!described && !wishes[FEAT_QUOTA])
 		return err;
@@ -147,21 +179,14 @@ static errcode_t write_quota_file(struct conversion *job, uint32_t ino, struct q
 	return err;
 }
 
-/* An ordinary file that counts toward quota from now on, or no longer does. */
-static errcode_t charge(struct conversion *job, const struct inode *inode, int64_t sign)
-{
-	int64_t bytes = (int64_t)inode_sectors(&job->vol->super, inode->raw) * 512;
-
-	return quota_charge(&job->check.usage, job->vol, inode, sign * bytes, sign);
-}
-
+/* Without a name, the check counted it toward quota like any other file. */
 static errcode_t drop_placeholder(struct conversion *job, uint32_t ino)
 {
 	struct inode inode;
 	errcode_t err = inode_read(job->vol, ino, &inode);
 
 	if (!err)
-		err = charge(job, &inode, -1);
+		err = quota_charge(&job->check.usage, job->vol, &inode, 0, -1);
 	inode_release(&inode);
 	space_free_inode(&job->check.space, ino, false);
 	return err ? err : clear_inode(job->vol, ino);
@@ -200,8 +225,11 @@ static errcode_t resume_placeholders(struct conversion *job, bool unattached)
 	return err;
 }
 
-/* tune2fs makes a journal as the file /.journal while it is mounted. That stays, for rm. */
-static errcode_t unlock_visible_journal(struct conversion *job, uint32_t ino)
+/*
+ * tune2fs makes a journal as the file /.journal while it is mounted. That stays, for rm. It is
+ * unlocked while the superblock names it, since a rerun would not find it afterwards.
+ */
+static errcode_t unlock_visible_journal(const struct conversion *job, uint32_t ino)
 {
 	struct inode inode;
 	errcode_t err = inode_read(job->vol, ino, &inode);
@@ -210,8 +238,6 @@ static errcode_t unlock_visible_journal(struct conversion *job, uint32_t ino)
 		inode_set_flag(inode.raw, INODE_IMMUTABLE, false);
 		err = inode_write(job->vol, &inode);
 	}
-	if (!err)
-		err = charge(job, &inode, 1);
 	inode_release(&inode);
 	return err;
 }
@@ -265,6 +291,8 @@ static errcode_t remove_files(struct conversion *job)
 		hidden_forget_journal(vol, div_round_up(runs_end(&mapping.runs),
 							UINT64_C(1) << vol->geo.cluster_bits));
 	mapping_release(&mapping);
+	if (!err && journal >= vol->geo.first_ino)
+		err = unlock_visible_journal(job, journal);
 	if (!err)
 		err = device_flush(vol->dev);
 	if (!err)
@@ -275,8 +303,6 @@ static errcode_t remove_files(struct conversion *job)
 		if (inos[i] >= vol->geo.first_ino)
 			space_free_inode(&job->check.space, inos[i], false);
 	}
-	if (!err && journal >= vol->geo.first_ino)
-		err = unlock_visible_journal(job, journal);
 	return err ? err : device_flush(vol->dev);
 }
 

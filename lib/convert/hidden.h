@@ -13,7 +13,10 @@ bool hidden_goal_differs(const struct conversion *job);
 
 /* hidden.c */
 
-/* Before the check of a resumed run: clears the reserved inodes that a cut left without a use. */
+/*
+ * Before the check of a resumed run: clears the reserved inodes that a cut left without a use, and
+ * takes up the removal of an orphan file that has lost its feature.
+ */
 errcode_t hidden_clear_unnamed(const struct conversion *job);
 /* How many of the check's findings are about placeholders that a cut left. */
 errcode_t hidden_count_leftovers(const struct conversion *job, uint64_t *count);

@@ -82,6 +82,12 @@ static errcode_t mark_unfinished(struct conversion *job)
 	convert_adopt_flags(job, CLEAR_FIRST);
 	if (volume_has(vol, FEAT_DIR_INDEX)) /* an index that is built now depends on it */
 		super_choose_hash_sign(&vol->super);
+	/*
+	 * No checker runs while the superblock names a journal that is not there, so that goes with
+	 * the clean flag. It must outlast an orphan file, though.
+	 */
+	if (job->report.hidden.journal_unreachable && !volume_has(vol, FEAT_ORPHAN_FILE))
+		hidden_forget_journal(vol, 0);
 	err = volume_commit_super(vol);
 	if (!err && job->report.resumed)
 		err = space_publish(&job->check.space);

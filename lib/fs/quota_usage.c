@@ -51,7 +51,10 @@ bool quota_counts_inode(const struct volume *vol, const struct inode *inode)
 	/* Only e2fsprogs makes inline symbolic links, and its checker leaves them out. */
 	if (inode_type(inode->raw) == TYPE_SYMLINK && inode_has_flag(inode->raw, INODE_INLINE_DATA))
 		return false;
-	return !inode_is_reserved(vol, inode->ino) && !inode_has_flag(inode->raw, INODE_EA_INODE) &&
+	if (inode_is_reserved(vol, inode->ino) || inode_has_flag(inode->raw, INODE_EA_INODE))
+		return false;
+	/* A visible /.journal was written like any other file, and e2fsck counts it too. */
+	return inode->ino == get32(vol->super.s_journal_inum) ||
 	       !inode_is_system_file(vol, inode->ino);
 }
 

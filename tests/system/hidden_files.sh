@@ -182,7 +182,7 @@ test_a_placeholder_without_a_name_is_no_file() {
 }
 
 test_a_visible_journal_stays_as_a_file() {
-	local number
+	local number flush
 	make_image old.img 4M -t ext3
 	mkdir tree
 	{ debugfs -R 'cat <8>' old.img 2>/dev/null | dd bs=1k count=1 iflag=fullblock status=none || :; } >tree/.journal
@@ -190,8 +190,25 @@ test_a_visible_journal_stays_as_a_file() {
 	start 4M -t ext2
 	number=$(debugfs -R 'stat .journal' disk.img 2>/dev/null | sed -n 's/^Inode: \([0-9]*\).*/\1/p')
 	edit_image disk.img 'sif .journal flags 0x10' "ssv journal_inum $number" 'feature has_journal'
-	converts -O ^has_journal
-	debugfs -R 'stat .journal' disk.img 2>/dev/null | grep 'Flags: 0x0$'
+	cp disk.img start.img
+	expect_status 0 tune2csum -O quota disk.img
+	expect_clean disk.img
+	expect_status 0 tune2csum -O ^has_journal disk.img
+	expect_clean disk.img
+	for flush in 2 3; do
+		cp start.img disk.img
+		cut_at_flush $flush -O ^has_journal
+		converts -O ^has_journal
+		debugfs -R 'stat .journal' disk.img 2>/dev/null | grep 'Flags: 0x0$'
+	done
+}
+
+test_a_cut_does_not_strand_a_job_without_its_external_journal() {
+	with_external_journal
+	expect_status 0 tune2csum -J device=journal.img disk.img
+	cut_at_flush 1 -f -O ^has_journal,metadata_csum
+	converts -f -O ^has_journal,metadata_csum
+	expect_feature disk.img metadata_csum
 }
 
 test_a_lost_log_is_dropped_only_on_demand() {
@@ -292,6 +309,22 @@ test_the_orphan_file() {
 	list_files disk.img >before
 	converts -O ^has_journal
 	expect_output 'Features off: has_journal, orphan_file'
+}
+
+# Earlier releases cleared the feature first, then the inode, and its number last.
+test_an_earlier_release_was_cut_while_it_removed_the_orphan_file() {
+	local number edit
+	start 4M -O metadata_csum,orphan_file,quota
+	number=$(super_field disk.img 'Orphan file inode')
+	edit_image disk.img 'feature -orphan_file' 'ssv state 0'
+	cp disk.img start.img
+	for edit in '' "clri <$number>"; do
+		cp start.img disk.img
+		edit_image disk.img "$edit"
+		converts -O ^orphan_file
+		expect_clean disk.img
+		expect_silent super_field disk.img 'Orphan file inode'
+	done
 }
 
 test_upgrade_names_the_rest() {
