@@ -113,5 +113,9 @@ errcode_t check_resize_inode(struct checker *checker, struct check_worker *worke
 		REPORT(checker, RESIZE_INODE, .ino = inode->ino, .block = top);
 	else if (!err && check.rotated)
 		REPORT(checker, RESIZE_INODE_ORDER, .ino = inode->ino, .block = top);
+	/* From blocks of 4 KiB on, its size makes it a large file, and e2fsck counts it. */
+	if (!err && check.sound && volume_has(vol, FEAT_RESIZE_INODE) &&
+	    inode_size(inode->raw) > INT32_MAX && !volume_has(vol, FEAT_LARGE_FILE))
+		REPORT(checker, SUPER_FEATURE_MISSING, .ino = inode->ino, .other = FEAT_LARGE_FILE);
 	return err;
 }

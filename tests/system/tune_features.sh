@@ -81,6 +81,15 @@ test_a_feature_goes_only_if_unused() {
 	converts -O ^read-only,stable_inodes,ea_inode -U random
 }
 
+test_the_resize_inode_is_a_large_file() {
+	make_image disk.img 8M -b 4096 -t ext2
+	expect_refusal disk.img 'large_file is in use' tune2csum -O ^large_file disk.img
+	edit_image disk.img 'feature -large_file'
+	expect_status 4 e2fsck -fn disk.img
+	expect_status 1 fsck2csum -fp disk.img
+	expect_clean disk.img
+}
+
 test_revision_0() {
 	need genext2fs
 	mkdir tree && seq 5000 >tree/numbers
