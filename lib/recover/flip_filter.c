@@ -46,3 +46,13 @@ bool correction_is_sound(void *volume, const struct object *object,
 		return false;
 	return !(verify_object(volume, object) & FAULTS_HEEDED);
 }
+
+/* A sound i_extra_isize is a multiple of 4 below the inode's size, which is a power of two. */
+bool correction_is_hopeless(const struct object *object)
+{
+	uint32_t extra = object->kind == KIND_INODE
+				 ? inode_extra_size((const void *)object->data, object->size)
+				 : 0;
+
+	return extra && __builtin_popcount(extra & ~(object->size - 4)) > FLIPS_MAX;
+}

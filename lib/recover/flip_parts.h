@@ -16,6 +16,9 @@
 bool correction_is_sound(void *volume, const struct object *object,
 			 const struct correction *correction);
 
+/* True of most random inodes: no correction could pass that test, so none need be looked for. */
+bool correction_is_hopeless(const struct object *object);
+
 /* flip_evidence.c; each sees the object with the correction made. */
 
 /* Whether a backup has the corrected value too. */

@@ -46,7 +46,9 @@ static errcode_t on_object(void *context, uint32_t worker, struct object *object
 	if ((object->kind == KIND_SUPER && object->group == vol->super_group) ||
 	    (object->kind == KIND_INODE && inode_is_blank((const void *)object->data)))
 		return 0;
-	correction_candidates(&vol->csum, object, &candidates);
+	candidates.count = 0;
+	if (!correction_is_hopeless(object))
+		correction_candidates(&vol->csum, object, &candidates);
 	if (!candidates.count && !csum_failed(csum_verify(&vol->csum, object)))
 		return 0;
 	correction_filter(&candidates, object, correction_is_sound, &scan->scratch);

@@ -139,6 +139,6 @@ static errcode_t visit_dir_piece(void *context, uint32_t worker, const struct lo
 
 errcode_t scan_leaves(struct scan *scan)
 {
-	return pieces_read(scan->vol, STAGE_DIRECTORIES, &scan->lists[0].dir_pieces,
-			   visit_dir_piece, scan);
+	return pieces_read(scan, STAGE_DIRECTORIES, &scan->lists[0].dir_pieces, visit_dir_piece,
+			   scan);
 }

@@ -290,7 +290,7 @@ errcode_t scan_inodes(struct scan *scan)
 					 : pieces_add(&tables, geo, table);
 	}
 	if (!err)
-		err = pieces_read(vol, STAGE_INODES, &tables, visit_table, scan);
+		err = pieces_read(scan, STAGE_INODES, &tables, visit_table, scan);
 	vec_release(&tables);
 	for (uint32_t worker = 0; worker < THREADS_MAX; worker++)
 		tree_ahead_release(&scan->lists[worker].ahead);

@@ -29,6 +29,7 @@ struct reader {
 	void *context;
 	VEC(struct task) tasks; /* and one more, to mark the end */
 	uint8_t *buffers[THREADS_MAX];
+	uint64_t ahead; /* in bytes */
 	pthread_mutex_t ahead_lock;
 	size_t ahead_piece;
 	uint64_t ahead_blocks;
@@ -102,17 +103,16 @@ static void request_next(struct reader *reader, uint64_t step)
  */
 static void read_ahead(struct reader *reader, const struct task *task)
 {
-	uint64_t ahead = runtime_read_ahead(reader->vol->runtime, AHEAD_BYTES);
-	uint64_t wanted = task->start + (ahead >> reader->vol->geo.block_bits);
+	uint64_t wanted = task->start + (reader->ahead >> reader->vol->geo.block_bits);
 
-	if (!ahead)
+	if (!reader->ahead)
 		return;
 	if (reader->asked_pieces < task[1].first)
 		pthread_mutex_lock(&reader->ahead_lock);
 	else if (pthread_mutex_trylock(&reader->ahead_lock))
 		return;
 	while (reader->ahead_piece < reader->pieces->count && reader->ahead_blocks < wanted) {
-		request_next(reader, MIN(ahead, AHEAD_STEP_BYTES));
+		request_next(reader, MIN(reader->ahead, AHEAD_STEP_BYTES));
 		reader->asked_pieces = reader->ahead_piece;
 	}
 	pthread_mutex_unlock(&reader->ahead_lock);
@@ -177,10 +177,15 @@ static errcode_t run_task(void *context, uint32_t worker, size_t number)
 	return err;
 }
 
-errcode_t pieces_read(const struct volume *vol, const char *stage, piece_vec *pieces,
+errcode_t pieces_read(const struct scan *scan, const char *stage, piece_vec *pieces,
 		      piece_fn *visit, void *context)
 {
+	const struct volume *vol = scan->vol;
+	/* A scan of some inodes follows one of all, which has left their blocks in the cache. */
 	struct reader reader = { .vol = vol,
+				 .ahead = scan->only
+						  ? 0
+						  : runtime_read_ahead(vol->runtime, AHEAD_BYTES),
 				 .pieces = pieces,
 				 .visit = visit,
 				 .context = context,

@@ -105,7 +105,7 @@ static errcode_t scan_orphans(struct scan *scan)
 				 (struct piece){ run->physical, run->count, run->logical, 0 });
 	}
 	if (!err)
-		err = pieces_read(vol, NULL, &pieces, visit_orphan_piece, &file);
+		err = pieces_read(scan, NULL, &pieces, visit_orphan_piece, &file);
 	else if (err == E2C_CORRUPT)
 		err = 0; /* out of reach, like any other object behind damage */
 	vec_release(&pieces);
@@ -145,7 +145,7 @@ static errcode_t scan_bitmaps(struct scan *scan)
 								KIND_INODE_BITMAP, group });
 	}
 	if (!err)
-		err = pieces_read(vol, STAGE_BITMAPS, &pieces, visit_bitmap, scan);
+		err = pieces_read(scan, STAGE_BITMAPS, &pieces, visit_bitmap, scan);
 	vec_release(&pieces);
 	return err;
 }

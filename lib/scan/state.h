@@ -30,10 +30,12 @@ struct loaded {
 
 typedef errcode_t piece_fn(void *context, uint32_t worker, const struct loaded *loaded);
 
+struct scan;
+
 /* Adds a range, split so that each part fits one read. */
 errcode_t pieces_add(piece_vec *pieces, const struct geometry *geo, struct piece piece);
 /* Sorts the pieces, reads them in disk order on all threads, and writes back what changed. */
-errcode_t pieces_read(const struct volume *vol, const char *stage, piece_vec *pieces,
+errcode_t pieces_read(const struct scan *scan, const char *stage, piece_vec *pieces,
 		      piece_fn *visit, void *context);
 
 /* An indexed directory, with the runs that following its index needs. */

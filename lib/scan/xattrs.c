@@ -89,7 +89,7 @@ errcode_t scan_xattrs(struct scan *scan)
 			err = vec_push(&blocks, (struct piece){ block, 1, 1, i });
 	}
 	if (!err)
-		err = pieces_read(scan->vol, STAGE_XATTRS, &blocks, visit_xattr_block, scan);
+		err = pieces_read(scan, STAGE_XATTRS, &blocks, visit_xattr_block, scan);
 	vec_release(&blocks);
 	vec_release(&all->xattr_rows);
 	return err;

@@ -86,6 +86,31 @@ TEST(an_overlay_hides_only_what_it_covers)
 	assert_ok(device_close(dev));
 }
 
+TEST(kept_reads_hide_no_bad_sector_and_no_write)
+{
+	struct device *dev = open_disk();
+
+	assert_ok(overlay_push(&dev));
+	overlay_keep_reads(dev);
+	assert_ok(device_read(dev, BAD - 256, found, 256));
+	ck_assert_mem_eq(found, expected + BAD - 256, 256);
+	assert_error(device_read(dev, BAD, found, 256), EIO);
+	assert_ok(device_read(dev, 0, found, 256));
+	disk.unplugged = true;
+	assert_ok(device_read(dev, 256, found, 256));
+	ck_assert_mem_eq(found, expected + 256, 256);
+	disk.unplugged = false;
+	memset(expected + 300, 'x', 8);
+	assert_ok(device_write(dev, 300, "xxxxxxxx", 8));
+	for (int committed = 0; committed < 2; committed++) {
+		assert_ok(device_read(dev, 256, found, 256));
+		ck_assert_mem_eq(found, expected + 256, 256);
+		assert_ok(overlay_commit(dev));
+	}
+	ck_assert_uint_eq(disk.tries, 2);
+	assert_ok(device_close(dev));
+}
+
 TEST_LOOP(a_small_write_is_widened_and_read_back, 2)
 {
 	struct device *dev = open_disk();

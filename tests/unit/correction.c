@@ -7,6 +7,7 @@
 #include "disk/orphan.h"
 #include "harness/random.h"
 #include "harness/unit.h"
+#include "recover/flip_parts.h"
 
 #define BLOCK 1024U
 
@@ -248,4 +249,21 @@ TEST(colliding_candidates_are_not_guessed_between)
 		refused += alike > 1;
 	}
 	ck_assert_uint_gt(refused, 0);
+}
+
+TEST_LOOP(no_inode_within_two_bits_of_a_sound_one_is_hopeless, 3)
+{
+	struct disk_inode inode = { 0 };
+	const struct object object = { KIND_INODE, (uint8_t *)&inode, 256U << _i };
+
+	for (uint32_t extra = 0; inode_extra_size_fits(extra, object.size); extra += 4) {
+		for (uint32_t bits = 0; bits < 16 * 16; bits++) {
+			put16(&inode.i_extra_isize,
+			      (uint16_t)(extra ^ (1U << bits / 16 | 1U << bits % 16)));
+			if (correction_is_hopeless(&object))
+				ck_abort_msg("%u with bits %u", extra, bits);
+		}
+	}
+	put16(&inode.i_extra_isize, 0x7000);
+	ck_assert(correction_is_hopeless(&object));
 }
