@@ -167,6 +167,8 @@ errcode_t fence_finish(struct volume *vol)
 	bool grows = fence_grows_inodes(&finisher.state);
 	bool drops = fence_drops_resize_inode(&finisher.state);
 
+	if (!err && grows && !fence_reshapes(&finisher.state))
+		err = grow_verify_descs(vol, &finisher.state);
 	if (!err)
 		err = open_next(&finisher, vol);
 	if (!err && grows)

@@ -12,6 +12,8 @@
  * The last round has the first slot alone. That one does overwrite itself, so it gets only changes
  * that may be made twice. No table needs a copy, and there are at most 20 rounds.
  */
+#include <inttypes.h>
+
 #include "convert/steps.h"
 #include "fs/xattr_area.h"
 
@@ -132,6 +134,63 @@ static errcode_t grow_round(struct grower *grower, struct volume *vol, struct fe
 		err = device_flush(vol->dev);
 	put32(&state->slots_left, first);
 	return err ? err : fence_commit_state(vol, state);
+}
+
+/* The fence hides which of the two kinds of checksum the descriptors had. */
+static bool desc_is_sound(const struct volume *vol, const struct fence_state *state, uint32_t group)
+{
+	struct csum_context rules = { .desc_crc16 = true,
+				      .seed = get32(state->old_seed),
+				      .desc_size = vol->geo.desc_size };
+	struct object desc = desc_object(vol, group);
+
+	memcpy(rules.uuid, vol->super.s_uuid, UUID_SIZE);
+	if (!csum_failed(csum_verify(&rules, &desc)))
+		return true;
+	rules.desc_crc16 = false;
+	rules.enabled = true;
+	return !csum_failed(csum_verify(&rules, &desc));
+}
+
+/*
+ * A descriptor says which blocks the rounds overwrite and which inodes they drop, so one that was
+ * damaged since a cut would cost files. Its backup is as new once the first round has ended. Until
+ * then, only the same stored checksum shows that.
+ */
+static errcode_t restore_desc(struct volume *vol, const struct fence_state *state, uint32_t group)
+{
+	const struct geometry *geo = &vol->geo;
+	struct object desc = desc_object(vol, group);
+	const le16 *checksum = &volume_desc(vol, group)->bg_checksum;
+	uint16_t stored = get16(*checksum);
+	uint32_t from = geo->sparse_super2 ? MAX(geo->backup_groups[0], geo->backup_groups[1]) : 1;
+	uint64_t block = desc_block_location(geo, group / geo->descs_per_block,
+					     from < geo->groups ? from : 0);
+	errcode_t err =
+		device_read(vol->dev, block_offset(geo, block) + desc.offset % geo->block_size,
+			    desc.data, desc.size);
+
+	if (err)
+		return err;
+	if (desc_is_sound(vol, state, group) &&
+	    (get32(state->slots_left) < geo->inodes_per_group || get16(*checksum) == stored))
+		return device_write(vol->dev, desc.offset, desc.data, desc.size);
+	return fail(E2C_CORRUPT,
+		    _("The descriptor of group %" PRIu32 " is damaged and has no usable backup, so "
+		      "its inodes cannot be grown."),
+		    group);
+}
+
+errcode_t grow_verify_descs(struct volume *vol, const struct fence_state *state)
+{
+	errcode_t err = 0;
+
+	if (!get32(state->slots_left) || !volume_has_lazy_groups(vol))
+		return 0;
+	for (uint32_t group = 0; !err && group < vol->geo.groups; group++)
+		if (!desc_is_sound(vol, state, group))
+			err = restore_desc(vol, state, group);
+	return err;
 }
 
 errcode_t grow_inodes(struct volume *vol, struct volume *next, struct fence_state *state)

@@ -146,7 +146,11 @@ errcode_t convert_disable_checksums(struct conversion *job);
 /* reshape.c: clears the way for a change of size, and allocates the saved descriptors. */
 errcode_t convert_prepare_reshape(struct conversion *job);
 
-/* grow.c: does the rounds that `state` has left. `vol` is fenced, and `next` has the new size. */
+/* grow.c, for a fenced `vol` */
+
+/* Replaces each damaged descriptor with its backup, or refuses. */
+errcode_t grow_verify_descs(struct volume *vol, const struct fence_state *state);
+/* Does the rounds that `state` has left. `next` has the new size. */
 errcode_t grow_inodes(struct volume *vol, struct volume *next, struct fence_state *state);
 
 /*

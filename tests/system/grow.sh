@@ -220,6 +220,24 @@ test_no_backup_leads_to_the_wrong_tables() {
 	expect_files disk.img before
 }
 
+test_a_descriptor_damaged_behind_the_fence() {
+	local options command
+	for options in metadata_csum uninit_bg,^metadata_csum; do
+		few_files 4M -g 1024 -O "64bit,$options"
+		stop_after_a_round -I 256
+		flip_bits disk.img $((2048 + 64 + 18)) 1 # INODE_UNINIT, in a group with files
+		cp disk.img flipped.img
+		for command in 'tune2csum -I 256' 'fsck2csum -p'; do
+			cp flipped.img disk.img
+			# shellcheck disable=SC2086
+			expect_status '0|1' $command disk.img
+			expect_files disk.img before
+		done
+	done
+	flip_bits flipped.img $((1026 * 1024 + 64 + 8)) 16
+	expect_refusal flipped.img 'no usable backup' tune2csum -I 256 flipped.img
+}
+
 test_half_grown_tables_never_show_another_file() {
 	few_files 4M -g 1024
 	stop_after_a_round -I 256
