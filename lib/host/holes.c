@@ -75,21 +75,37 @@ bool host_has_hole(const struct host_file *file, uint64_t offset, uint64_t size)
 	return hole >= 0 && (uint64_t)hole < file->offset + offset + size;
 }
 
-/* ZFS has called data a hole, and a network or FUSE file system may go by an outdated cache. */
+/*
+ * ZFS has called data a hole, and a network or FUSE file system may go by an outdated cache. Btrfs
+ * keeps a search's state with the open file, and has let threads spoil it for each other.
+ */
 bool host_knows_holes(const struct host_file *file)
 {
 	struct statfs host;
 	uint32_t type = file->is_block || fstatfs(file->fd, &host) ? 0 : (uint32_t)host.f_type;
 
-	return type == EXT4_SUPER_MAGIC || type == XFS_SUPER_MAGIC || type == BTRFS_SUPER_MAGIC ||
-	       type == TMPFS_MAGIC;
+	return type == EXT4_SUPER_MAGIC || type == XFS_SUPER_MAGIC || type == TMPFS_MAGIC;
+}
+
+/*
+ * The ext4 of Linux 6.1 looks for blocks and then for delayed writes, and misses data that gets its
+ * blocks in between. That happens to a page only once, so a hole must be named twice.
+ */
+static off_t seek_data(int fd, off_t from)
+{
+	off_t first = lseek(fd, from, SEEK_DATA), second;
+
+	if (first < 0 ? errno != ENXIO : first == from)
+		return first;
+	second = lseek(fd, from, SEEK_DATA);
+	return second == first ? first : from;
 }
 
 /* What lies past the end of the image is no hole: reading it must fail. */
 void host_find_data(const struct host_file *file, uint64_t *from, uint64_t *end)
 {
 	off_t limit = (off_t)(file->offset + *end), hole;
-	off_t data = lseek(file->fd, (off_t)(file->offset + *from), SEEK_DATA);
+	off_t data = seek_data(file->fd, (off_t)(file->offset + *from));
 
 	if (data < 0 ? errno == ENXIO && lseek(file->fd, 0, SEEK_END) >= limit : data >= limit) {
 		*from = *end;
