@@ -45,8 +45,12 @@ test_adjacent_indirect_blocks_are_read_together() {
 	expect_equal "$(grep -c "^$((40 * 1024))$" sizes)" 1
 }
 
+need_holes() {
+	[[ $(stat -f -c %T .) =~ ^(ext2/ext3|xfs|tmpfs)$ ]] || skip "holes are read here"
+}
+
 test_holes_of_an_image_are_not_read() {
-	[[ $(stat -f -c %T .) =~ ^(ext2/ext3|xfs|btrfs|tmpfs)$ ]] || skip "holes are read here"
+	need_holes
 	mkdir tree
 	touch tree/{100..499}
 	make_image made.img 64M -t ext2 -b 4096 -I 256 -N 16384 -d tree
@@ -54,6 +58,16 @@ test_holes_of_an_image_are_not_read() {
 	traced pread64 fsck2csum -fn 'disk.img?offset=12288'
 	expect_output ' 411/16384 files'
 	(($(awk '{ sum += $1 } END { print sum }' sizes) < 2 << 20)) || fail 'the blank inodes were read'
+}
+
+test_data_that_is_once_called_a_hole_is_read() {
+	need_holes
+	mkdir tree
+	touch tree/{100..499}
+	make_image disk.img 16M -t ext2 -b 4096 -I 256 -N 4096 -d tree
+	expect_status 0 env LD_PRELOAD="$TOOLS/false_hole_preload.so" FALSE_HOLE_MARK=lied \
+		fsck2csum -fn --threads 1 disk.img
+	[[ -e lied ]] || fail 'nobody asked for holes'
 }
 
 test_a_replay_writes_each_block_once() {
@@ -69,4 +83,16 @@ test_a_replay_writes_each_block_once() {
 	expect_output 'blocks: 120'
 	expect_equal "$(awk '$1 > 1024' sizes)" $((40 * 1024))
 	dd if=disk.img bs=1024 skip=7000 count=40 status=none | cmp - logged-c
+}
+
+# Journal blocks 2 to 41 hold the copies, in the opposite order of their targets.
+test_a_replay_reads_no_more_of_the_log_at_once_than_it_may() {
+	make_image disk.img 8M
+	head -c 40K /dev/urandom >logged
+	edit_image disk.img jo "jw -b $(seq -s, 7039 -1 7000) logged" jc
+	cp disk.img stock.img
+	expect_status '0|1' e2fsck -E journal_only -y stock.img
+	traced pwrite64 fsck2csum -E journal_only,readahead_kb=16 -y disk.img
+	expect_equal "$(awk '$1 > 1024 { printf "%d ", $1 / 1024 }' sizes)" '16 16 8 '
+	cmp -i 7000K -n 40K disk.img stock.img
 }

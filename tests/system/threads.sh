@@ -42,3 +42,36 @@ test_threads_report_in_the_same_order() {
 	expect_same_output fsck2csum -fn disk.img
 	expect_same_output debugcsum -R checksums disk.img
 }
+
+test_threads_read_attribute_blocks_and_indirect_blocks() {
+	local i requests=()
+	mkdir tree
+	for i in {100..227}; do
+		printf '%14000d' "$i" >"tree/$i"
+		requests+=("ea_set /$i security.selinux label")
+	done
+	make_image disk.img 16M "${MANY_GROUPS[@]}" -t ext3 -I 128 -N 256 -O quota -d tree
+	edit_image disk.img "${requests[@]}"
+	expect_status '0|1' e2fsck -fy disk.img
+	list_files disk.img >before
+	expect_status 0 fsck2csum --threads 7 -fn disk.img
+	expect_status 0 tune2csum --threads 7 --upgrade disk.img
+	expect_files disk.img before
+}
+
+# Each thread takes 512 KiB of the log at a time.
+test_threads_replay() {
+	local undo
+	make_image logged.img 32M -b 4096 -O metadata_csum
+	head -c 3M /dev/urandom >blocks
+	edit_image logged.img 'jo -c' 'jw -b 7000-7767 blocks' jc
+	for undo in '' '-z undo'; do
+		cp logged.img disk.img
+		# shellcheck disable=SC2086
+		expect_status 0 fsck2csum --threads 7 $undo -E journal_only -y disk.img
+		cmp -n 3M -i 0:$((7000 * 4096)) blocks disk.img
+	done
+	cp logged.img disk.img
+	E2CSUM_FAULT=write:3 expect_status 8 fsck2csum --threads 7 -E journal_only -y disk.img
+	expect_feature disk.img needs_recovery
+}
