@@ -57,7 +57,7 @@ static struct page decode(void *held, uint64_t bit)
 	return (struct page){ NULL, start + run % PAGE_BITS, start + run / PAGE_BITS + 1 };
 }
 
-static struct page page_of(const struct bitset *set, uint64_t bit)
+static inline struct page page_of(const struct bitset *set, uint64_t bit)
 {
 	return decode(bit < set->size ? sparse_page(&set->words, bit / 64) : NULL, bit);
 }
@@ -155,7 +155,7 @@ bool bitset_test(const struct bitset *set, uint64_t bit)
 {
 	struct page page = page_of(set, bit);
 
-	return word_of(&page, bit) >> (bit % 64) & 1;
+	return page.words ? load(page.words, bit) >> (bit % 64) & 1 : bit >= page.from && bit < page.end;
 }
 
 errcode_t bitset_claim_word(struct bitset *set, uint64_t word, uint64_t mask, struct bitset *twice)
