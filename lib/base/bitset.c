@@ -155,7 +155,8 @@ bool bitset_test(const struct bitset *set, uint64_t bit)
 {
 	struct page page = page_of(set, bit);
 
-	return page.words ? load(page.words, bit) >> (bit % 64) & 1 : bit >= page.from && bit < page.end;
+	return page.words ? load(page.words, bit) >> (bit % 64) & 1
+			  : bit >= page.from && bit < page.end;
 }
 
 errcode_t bitset_claim_word(struct bitset *set, uint64_t word, uint64_t mask, struct bitset *twice)

@@ -182,11 +182,12 @@ static bool chain_has(const struct path_link *const *chain, size_t depth, uint32
 	return false;
 }
 
-static errcode_t append_chain(const struct paths *paths, uint32_t ino, size_t which, byte_vec *path)
+static errcode_t append_chain(const struct paths *paths, const struct path_link *link,
+			      byte_vec *path)
 {
-	const struct path_link *chain[DEPTH_MAX], *link = link_of(paths, ino, which);
-	uint32_t top = link ? link->parent : ino;
-	size_t depth = link != NULL;
+	const struct path_link *chain[DEPTH_MAX];
+	uint32_t top = link->parent;
+	size_t depth = 1;
 	char start[16] = "";
 	errcode_t err;
 
@@ -210,11 +211,14 @@ static errcode_t append_chain(const struct paths *paths, uint32_t ino, size_t wh
 
 errcode_t paths_get(const struct paths *paths, uint32_t ino, size_t which, byte_vec *path)
 {
+	const struct path_link *link = link_of(paths, ino, which);
 	errcode_t err = 0;
 
 	path->count = 0;
-	if (which < paths_count(paths, ino))
-		err = ino == INO_ROOT ? vec_push(path, '/') : append_chain(paths, ino, which, path);
+	if (ino == INO_ROOT)
+		err = which ? 0 : vec_push(path, '/');
+	else if (link)
+		err = append_chain(paths, link, path);
 	if (!err)
 		err = vec_reserve(path, 1);
 	if (!err)

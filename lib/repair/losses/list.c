@@ -300,6 +300,37 @@ static int compare_losses(const void *left_loss, const void *right_loss, void *t
 	return order ? order : COMPARE(left->ino, right->ino);
 }
 
+static errcode_t sort_half(void *context, uint32_t worker, size_t half)
+{
+	struct losses *losses = context;
+	size_t middle = losses->list.count / 2;
+
+	(void)worker;
+	qsort_r(losses->list.at + half * middle, half ? losses->list.count - middle : middle,
+		sizeof(struct fated_name), compare_losses, losses->text.at);
+	return 0;
+}
+
+/* Paths begin alike and so are slow to compare. Two threads share that work. */
+static errcode_t sort_losses(struct losses *losses, const struct runtime *runtime)
+{
+	struct fated_name *list = losses->list.at;
+	size_t count = losses->list.count, middle = count / 2;
+	VEC(struct fated_name) first = { 0 };
+	errcode_t err = middle ? parallel_for(runtime, NULL, 2, sort_half, losses) : 0;
+
+	if (!err)
+		err = vec_append(&first, list, middle);
+	for (size_t left = 0, right = middle, to = 0; left < first.count; to++)
+		if (right < count &&
+		    compare_losses(&list[right], &first.at[left], losses->text.at) < 0)
+			list[to] = list[right++];
+		else
+			list[to] = first.at[left++];
+	vec_release(&first);
+	return err;
+}
+
 /*
  * A crash without a journal leaves names of deleted files, and empty files without a name. Neither
  * holds anything, so no number of them should stop a boot.
@@ -311,11 +342,12 @@ static bool is_dropped(const struct comparison *comparison, const struct fated_n
 
 	if (!is_freed && loss->fate != FATE_LOST_FOUND)
 		return loss->fate == FATE_CUT_SHORT;
+	if (!is_freed && (loss->old_path.length || !paths_count(&comparison->come, loss->ino)))
+		return true;
 	if (!inode_read(&comparison->before, loss->ino, &old) &&
 	    inode_type(old.raw) != TYPE_UNKNOWN)
 		worthless = is_freed ? !get16(old.raw->i_links_count) && get32(old.raw->i_dtime)
-				     : !inode_size(old.raw) && !loss->old_path.length &&
-					       paths_count(&comparison->come, loss->ino);
+				     : !inode_size(old.raw);
 	inode_release(&old);
 	return !worthless;
 }
@@ -327,11 +359,8 @@ static errcode_t sum_up(const struct comparison *comparison)
 	struct losses *losses = comparison->losses;
 	struct map dropped = { 0 };
 	size_t kept = 0;
-	errcode_t err = 0;
+	errcode_t err = sort_losses(losses, comparison->after->runtime);
 
-	if (losses->list.count)
-		qsort_r(losses->list.at, losses->list.count, sizeof(struct fated_name),
-			compare_losses, losses->text.at);
 	for (size_t type = 0; type < ARRAY_SIZE(check->inodes_by_type); type++)
 		losses->files += check->inodes_by_type[type];
 	for (size_t i = 0; !err && i < losses->list.count; i++) {
