@@ -2,11 +2,20 @@
 #include <inttypes.h>
 
 #include "convert/hidden.h"
+#include "io/file.h"
 #include "io/open.h"
 
 static bool is_external(const struct disk_super *super)
 {
 	return has_feature(super, FEAT_HAS_JOURNAL) && !get32(super->s_journal_inum);
+}
+
+/* A real run surveys a journal opened for writing, so that a busy one is refused in time. */
+static bool is_real_run(const struct conversion *job)
+{
+	const struct host_file *file = device_info(job->vol->dev);
+
+	return file && file->writable;
 }
 
 static errcode_t open_device(const struct conversion *job, bool write, struct device **dev)
@@ -67,7 +76,8 @@ static errcode_t survey_device(const struct conversion *job)
 	struct device *dev = NULL;
 	struct disk_super label;
 	uint32_t block_size = 0;
-	errcode_t err = open_device(job, false, &dev);
+	errcode_t err =
+		open_device(job, is_real_run(job) && !has_feature(super, FEAT_HAS_JOURNAL), &dev);
 
 	if (!err)
 		err = journal_device_block_size(dev, &block_size);
@@ -129,19 +139,40 @@ static errcode_t abandon(struct conversion *job)
 	return 0;
 }
 
+/* Another file system has taken the journal over, and a replay would write its blocks into ours. */
+static bool holds_foreign_log(const struct journal *journal)
+{
+	const struct disk_jbd2_super *super = &journal->super;
+
+	return get_be32(super->s_start) && get_be32(super->s_nr_users) &&
+	       memcmp(super->s_users[0], journal->vol->super.s_uuid, UUID_SIZE) != 0;
+}
+
 static errcode_t survey_removal(struct conversion *job)
 {
-	const struct journal_options options = { .path = job->request->journal_path };
 	bool pending = volume_has(job->vol, FEAT_NEEDS_RECOVERY);
+	/* A replay is the first to write, and a busy journal is no reason to drop its log. */
+	const struct journal_options options = { job->request->journal_path,
+						 .write = is_real_run(job) && !pending };
 	struct journal journal;
 	errcode_t err = journal_open(&journal, job->vol, &options);
+	bool foreign = !err && holds_foreign_log(&journal);
 	bool unannounced = !err && !pending && get_be32(journal.super.s_start);
 
 	err = journal_close_after(&journal, err);
-	if (unannounced)
+	if (foreign) {
+		err = fail(E2C_REFUSED,
+			   _("The external journal holds the log of a file system with another "
+			     "UUID. With %s it is left alone, and this one goes without it. "
+			     "If the log is this one's after all, fsck2csum replays it."),
+			   pending ? "-f -f" : "-f");
+		if (job->request->hidden.force <= (uint32_t)pending)
+			return err;
+	} else if (unannounced) {
 		return fail(E2C_BAD_JOURNAL,
 			    _("The external journal holds transactions, although the "
 			      "file system does not ask for their replay."));
+	}
 	if (!err)
 		return 0;
 	if (!job->request->hidden.force && !pending)

@@ -211,6 +211,35 @@ test_a_cut_does_not_strand_a_job_without_its_external_journal() {
 	expect_feature disk.img metadata_csum
 }
 
+test_a_busy_external_journal_is_refused_before_any_write() {
+	with_external_journal
+	expect_refusal disk.img 'in use' flock journal.img tune2csum -J device=journal.img disk.img
+	cp disk.img disk.start
+	cp journal.img journal.start
+	expect_status 0 tune2csum -z undo -J device=journal.img disk.img
+	expect_refusal disk.img 'in use' flock journal.img tune2csum -O ^has_journal --journal journal.img disk.img
+	expect_status 0 e2undo undo disk.img
+	expect_status 0 e2undo undo.journal journal.img
+	cmp disk.img disk.start
+	cmp journal.img journal.start
+}
+
+test_the_log_of_another_file_system_is_not_replayed() {
+	local -a removal=(-O ^has_journal --journal journal.img disk.img)
+	with_external_journal
+	expect_status 0 tune2csum -J device=journal.img disk.img
+	make_image other.img 4M -O ^has_journal -U random
+	expect_status 0 tune2csum -f -J device=journal.img other.img
+	printf '%-1024s' OTHER >block
+	edit_image other.img 'jo -f journal.img' "jw -b $(($(block_offset disk.img big) / 1024)) block" jc
+	expect_refusal disk.img 'another UUID. With -f it' tune2csum "${removal[@]}"
+	edit_image disk.img 'feature needs_recovery'
+	expect_refusal disk.img 'another UUID. With -f -f it' tune2csum -f "${removal[@]}"
+	expect_unchanged journal.img expect_status 0 tune2csum -ff "${removal[@]}"
+	expect_status '0|1' e2fsck -p disk.img
+	expect_files disk.img before
+}
+
 test_a_lost_log_is_dropped_only_on_demand() {
 	with_external_journal
 	expect_status 0 tune2csum -J device=journal.img -O orphan_file disk.img
