@@ -330,7 +330,7 @@ test_shared_attribute_block() {
 	edit_image disk.img "sif b file_acl $block" "sif c file_acl $block" 'sif b blocks 2' 'sif c blocks 2' \
 		"zap_block -o 4 -l 1 -p 3 $block"
 	expect_status 0 tune2csum -O metadata_csum disk.img
-	edit 0 'ea_set a user.own 1' 'rm b'
+	CUTS=99 survives_cuts -R 'ea_set a user.own 1' -R 'rm b'
 	expect_sound
 	shows 'ea_list a' 'user.shared'
 	shows 'ea_list c' 'user.shared'

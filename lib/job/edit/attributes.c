@@ -132,7 +132,6 @@ static errcode_t write_block(struct edit_job *job, const struct inode *inode, ui
 	return err ? err : volume_write(&job->vol, block, 1, data);
 }
 
-/* The count of a shared block and its checksum lie in one sector, so they may change in place. */
 static errcode_t drop(struct edit_job *job, const struct inode *inode, const struct attributes *old)
 {
 	struct disk_xattr_header *header = (void *)old->block;
@@ -154,7 +153,9 @@ static errcode_t drop(struct edit_job *job, const struct inode *inode, const str
 		return 0;
 	}
 	put32(&header->h_refcount, get32(header->h_refcount) - 1);
-	err = vec_push(&job->in_place, block);
+	err = edit_pair_inodes(job);
+	if (!err)
+		err = vec_push(&job->shared, block);
 	return err ? err : write_block(job, inode, block, old->block);
 }
 

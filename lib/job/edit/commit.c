@@ -6,14 +6,14 @@
  *      into use, which may hold old bytes; and the bitmaps, with old and new both taken. Then the
  *      descriptors. Directories, trees and attribute blocks have all been copied on write, so from
  *      here on one write of an inode switches it from wholly old to wholly new.
- *   3. The inodes, in rounds; see round_of().
+ *   3. The inodes, in rounds; see round_of(). With them, the counts of shared attribute blocks.
  *   4. The few blocks that change in place, and the figures in the quota files.
  *   5. The bitmaps and then the descriptors, with what was given up now free.
  *   6. The backups, if a setting has changed. Then the clean flag.
  *
  * A power cut leaves at worst names that lead to free inodes, and wrong counts and bitmaps.
  * e2fsck -p puts those right unasked. It would stop at an inode that has no name, so none arises.
- * No order does that for an EA inode; see switch_inodes().
+ * No order does that for an EA inode or a shared attribute block; see switch_inodes().
  */
 #include "fs/rehearsal.h"
 #include "fs/system/quota.h"
@@ -37,10 +37,11 @@ errcode_t edit_begin_writing(struct edit_job *job)
 }
 
 /* With `fresh`, only those of the blocks that were free at the last commit. */
-static errcode_t copy_blocks(const struct edit_job *job, const u64_vec *blocks, bool fresh)
+static errcode_t copy_blocks(const struct edit_job *job, const u64_vec *blocks, bool fresh,
+			     struct device *dev)
 {
 	const struct geometry *geo = &job->vol.geo;
-	struct batch batch = { .dev = job->target->dev };
+	struct batch batch = { .dev = dev };
 	uint8_t *data = malloc(geo->block_size);
 	errcode_t err = data ? 0 : ENOMEM;
 
@@ -83,7 +84,7 @@ static errcode_t write_new_blocks(struct edit_job *job)
 	errcode_t err = overlay_list_blocks(job->pending, job->vol.geo.block_bits, &blocks);
 
 	if (!err)
-		err = copy_blocks(job, &blocks, true);
+		err = copy_blocks(job, &blocks, true, job->target->dev);
 	vec_release(&blocks);
 	if (!err)
 		err = clear_new_slots(job);
@@ -134,8 +135,9 @@ static errcode_t write_inodes(const struct edit_job *job, struct device *dev)
 }
 
 /*
- * An EA inode and its user are each damage without the other, so where one comes or goes, all the
- * inodes go through the journal. edit_pair_inodes() has seen to it that they fit.
+ * e2fsck -p stops at an EA inode without its user, or the reverse, and at an attribute block whose
+ * count of users is wrong. So where either changes, all the inodes and those blocks go through the
+ * journal. edit_pair_inodes() has seen to it that they fit.
  */
 static errcode_t switch_inodes(const struct edit_job *job)
 {
@@ -147,6 +149,8 @@ static errcode_t switch_inodes(const struct edit_job *job)
 	err = rehearsal_begin(&rehearsal, disk);
 	if (!err)
 		err = write_inodes(job, rehearsal.dev);
+	if (!err)
+		err = copy_blocks(job, &job->shared, false, rehearsal.dev);
 	if (!err)
 		err = journal_commit_rehearsal(&rehearsal, disk);
 	rehearsal_end(&rehearsal);
@@ -180,7 +184,7 @@ static errcode_t write_files(struct edit_job *job)
 	if (!err)
 		err = switch_inodes(job);
 	if (!err)
-		err = copy_blocks(job, &job->in_place, false);
+		err = copy_blocks(job, &job->in_place, false, disk->dev);
 	if (!err)
 		err = quota_set(disk, &job->usage);
 	if (!err)
@@ -197,7 +201,7 @@ static errcode_t forget_changes(struct edit_job *job)
 
 	overlay_discard(job->pending);
 	job->log.allocated.count = job->log.freed.count = 0;
-	job->changes.count = job->in_place.count = 0;
+	job->changes.count = job->in_place.count = job->shared.count = 0;
 	map_release(&job->change_index);
 	job->changed = job->backups_stale = job->paired = false;
 	return err ? err : edit_follow_disk(job);

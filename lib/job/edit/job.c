@@ -8,7 +8,7 @@
 
 /* So many changed inodes bring on a commit, which bounds the memory that a script takes. */
 #define CHANGES_MAX 65536U
-/* So many, and those of one more command, fit in the smallest journal, which has 1024 blocks. */
+/* So many, each with a shared block, and one more command fit in the smallest journal. */
 #define PAIRED_CHANGES_MAX 256U
 
 static errcode_t admit_state(const struct volume *vol)
@@ -137,6 +137,7 @@ void job_edit_release(struct edit_job *job)
 	vec_release(&job->changes);
 	map_release(&job->change_index);
 	vec_release(&job->in_place);
+	vec_release(&job->shared);
 	vec_release(&job->undo);
 	free(job);
 }
@@ -202,7 +203,7 @@ errcode_t edit_pair_inodes(struct edit_job *job)
 	if (!volume_has(&job->vol, FEAT_HAS_JOURNAL) || !get32(job->vol.super.s_journal_inum))
 		return fail(
 			E2C_REFUSED,
-			_("An attribute in an EA inode can safely come or go only with an internal journal."));
+			_("An EA inode or a shared attribute block can safely be changed only with an internal journal."));
 	if (job->changed && job->changes.count >= PAIRED_CHANGES_MAX)
 		return E2C_STOP;
 	job->paired = true;

@@ -2,7 +2,7 @@
  * What the parts of the editing job share. A command works on `vol`, which lies on two overlays.
  * The upper one holds that command's writes, and is drained into the lower or discarded. The lower
  * one holds all that awaits the commit. Apart from inodes, a command writes only to blocks that are
- * free on the disk, unless it lists them in `in_place`.
+ * free on the disk, unless it lists them in `in_place` or `shared`.
  */
 #ifndef JOB_EDIT_STEPS_H
 #define JOB_EDIT_STEPS_H
@@ -37,8 +37,9 @@ struct edit_job {
 	VEC(struct edit_change) changes;
 	struct map change_index; /* from an inode's number to its position, counted from 1 */
 	u64_vec in_place;
+	u64_vec shared; /* attribute blocks that have lost a user */
 	bool changed, backups_stale;
-	bool paired;	       /* an EA inode has come or gone */
+	bool paired;	       /* the inodes must go through the journal */
 	bool keeps_write_time; /* the user has set it */
 
 	/* Of the command in hand. */
@@ -56,7 +57,7 @@ errcode_t edit_run(struct edit_job *job, edit_command_fn *command, void *request
 struct edit_change *edit_note(struct edit_job *job, uint32_t ino);
 struct edit_change edit_change_of(const struct edit_job *job, uint32_t ino);
 errcode_t edit_need_feature(struct edit_job *job, enum feature feature);
-/* Before an EA inode comes or goes, which takes a transaction. May give E2C_STOP. */
+/* Before an EA inode comes or goes, or a shared block loses a user. May give E2C_STOP. */
 errcode_t edit_pair_inodes(struct edit_job *job);
 /* Takes the superblock and the descriptors over from the target's volume. */
 errcode_t edit_follow_disk(struct edit_job *job);
