@@ -366,7 +366,8 @@ static errcode_t sum_up(const struct comparison *comparison)
 	for (size_t i = 0; !err && i < losses->list.count; i++) {
 		struct fated_name loss = losses->list.at[i];
 
-		if (kept && !compare_losses(&losses->list.at[kept - 1], &loss, losses->text.at))
+		if (kept && losses->list.at[kept - 1].ino == loss.ino &&
+		    !compare_losses(&losses->list.at[kept - 1], &loss, losses->text.at))
 			continue;
 		losses->list.at[kept++] = loss;
 		losses->counts[loss.fate]++;
