@@ -54,5 +54,5 @@ bool correction_is_hopeless(const struct object *object)
 				 ? inode_extra_size((const void *)object->data, object->size)
 				 : 0;
 
-	return extra && __builtin_popcount(extra & ~(object->size - 4)) > FLIPS_MAX;
+	return extra && (uint32_t)__builtin_popcount(extra & ~(object->size - 4)) > FLIPS_MAX;
 }
