@@ -75,3 +75,19 @@ test_threads_replay() {
 	E2CSUM_FAULT=write:3 expect_status 8 fsck2csum --threads 7 -E journal_only -y disk.img
 	expect_feature disk.img needs_recovery
 }
+
+# What lies below a recovered directory is listed, and the list sorted, on all threads.
+test_threads_repair_and_list_the_losses() {
+	local i
+	mkdir -p tree/top/{1..20}
+	for i in {1..20}; do
+		touch "tree/top/$i"/{1..15}
+	done
+	make_image disk.img 16M "${MANY_GROUPS[@]}" -O metadata_csum -d tree
+	dd if=/dev/zero of=disk.img bs=256 seek=$(($(inode_offset disk.img /top) / 256)) count=1 \
+		conv=notrunc status=none
+	expect_same_output fsck2csum -fnv disk.img
+	expect_status 1 fsck2csum --threads 7 -fyv disk.img
+	expect_output '/top/20/15'
+	expect_clean disk.img
+}
