@@ -1,5 +1,6 @@
 /* The order of a check, and the state that it needs. */
 #include "check/state.h"
+#include "io/bad_ranges.h"
 
 static void mark(struct checker *checker, struct bitset *inodes, uint32_t ino)
 {
@@ -224,6 +225,7 @@ static errcode_t check_contents(struct checker *checker, const struct scan_visit
 		err = check_list_orphans(checker);
 	if (!err)
 		err = scan_some(checker->vol, SCAN_ALL, checker->subset, &visitor);
+	checker->failures = bad_ranges_failures(checker->vol->dev);
 	for (size_t i = 0; !err && i < ARRAY_SIZE(conclusions); i++)
 		err = conclusions[i](checker);
 	if (!err)

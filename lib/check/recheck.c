@@ -130,7 +130,7 @@ static errcode_t check_watched(struct check_record *record, struct volume *vol,
 		err = start_from(&checker, record);
 	if (!err)
 		err = checker_run(&checker, NULL);
-	*sure = !err && result->complete && !checker.unsure &&
+	*sure = !err && result->complete && !checker.unsure && record_is_readable(record) &&
 		shared_xattrs_were_checked(record, &result->findings);
 	checker_release(&checker);
 	return err;
@@ -197,6 +197,20 @@ errcode_t recheck_scan(struct recheck *recheck, const struct volume *vol, uint32
 	return err ? err
 		   : scan_some(vol, parts, (struct scan_subset){ record ? &record->watched : NULL },
 			       visitor);
+}
+
+errcode_t recheck_scan_names(struct recheck *recheck, const struct volume *vol, const u32_vec *inos,
+			     const struct scan_visitor *visitor)
+{
+	struct check_record *record;
+	errcode_t err = recheck_update(recheck, vol, &record);
+
+	for (size_t i = 0; record && i < inos->count; i++)
+		if (record_names_of(record, inos->at[i]))
+			record = NULL;
+	return err ? err
+		   : scan_some(vol, SCAN_LEAVES,
+			       (struct scan_subset){ record ? &record->watched : NULL }, visitor);
 }
 
 void recheck_release(struct recheck *recheck)

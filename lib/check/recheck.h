@@ -32,9 +32,12 @@ errcode_t recheck_begin(struct recheck *recheck, struct volume *vol,
 /* In these, `vol` is that volume or a rehearsal of it. */
 
 errcode_t recheck_volume(struct recheck *recheck, struct volume *vol, struct check_result *result);
-/* A scan that may leave out the inodes that are sound and name none that is damaged. */
+/* A scan that may leave out the inodes that are sound. */
 errcode_t recheck_scan(struct recheck *recheck, const struct volume *vol, uint32_t parts,
 		       const struct scan_visitor *visitor);
+/* A scan of leaves that may leave out the directories that name none of `inos`. */
+errcode_t recheck_scan_names(struct recheck *recheck, const struct volume *vol, const u32_vec *inos,
+			     const struct scan_visitor *visitor);
 /*
  * paths_find_set(), but of other directories only the names are learnt that lead to a wanted inode
  * or a watched directory. `first` sees at least the owners of the blocks written since `since`,

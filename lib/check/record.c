@@ -4,6 +4,7 @@
  */
 #include "check/record.h"
 
+#include "io/bad_ranges.h"
 #include "io/overlay.h"
 
 struct dir_node *record_dir(const struct check_record *record, uint32_t ino)
@@ -238,13 +239,18 @@ static bool spares_the_rest(struct check_record *record, const struct bitset *bl
 	return true;
 }
 
+bool record_is_readable(const struct check_record *record)
+{
+	return bad_ranges_failures(record->overlay) == record->failures;
+}
+
 errcode_t record_update(struct check_record *record, const struct volume *vol, bool *holds)
 {
 	struct changes changes = { vol };
 	errcode_t err;
 
 	*holds = overlay_is_under(record->overlay, vol->dev) &&
-		 overlay_epoch(record->overlay) == record->epoch &&
+		 overlay_epoch(record->overlay) == record->epoch && record_is_readable(record) &&
 		 super_is_same(vol->super, &record->past.super);
 	if (!*holds)
 		return 0;
@@ -261,7 +267,8 @@ errcode_t record_update(struct check_record *record, const struct volume *vol, b
 					 note_write, &changes);
 	if (!err && *holds)
 		err = watch(record, &changes.inodes);
-	*holds = !err && *holds && spares_the_rest(record, &changes.blocks);
+	*holds = !err && *holds && record_is_readable(record) &&
+		 spares_the_rest(record, &changes.blocks);
 	if (*holds)
 		record->heeded = overlay_now(record->overlay);
 	vec_release(&changes.tables);
@@ -272,8 +279,7 @@ errcode_t record_update(struct check_record *record, const struct volume *vol, b
 
 /*
  * Makes the directories' nodes and summaries what they were before the links were checked. One
- * whose
- * ".." is not its parent has a finding, and will be read again.
+ * whose ".." is not its parent has a finding, and will be read again.
  */
 static void reopen_dirs(struct check_record *record)
 {
@@ -349,6 +355,7 @@ errcode_t record_make(struct checker *checker, struct check_record **made)
 	*record = (struct check_record){ .watched = checker->to_watch,
 					 .overlay = overlay,
 					 .epoch = overlay_epoch(overlay),
+					 .failures = checker->failures,
 					 .made = overlay_now(overlay),
 					 .fragmented = result->fragmented,
 					 .dirs = checker->dirs,

@@ -12,6 +12,7 @@ struct check_record {
 	struct volume past;
 	struct device *overlay;
 	uint64_t epoch;		 /* the overlay's */
+	uint64_t failures;	 /* the disk's */
 	size_t made, heeded;	 /* moments in the overlay: of the check, and of the last update */
 	bool wrote_shared_block; /* of attributes, whose users are not all watched */
 	uint32_t rechecks;
@@ -41,6 +42,12 @@ void record_release(struct check_record *record);
  * After a failure the record is of no more use.
  */
 errcode_t record_update(struct check_record *record, const struct volume *vol, bool *holds);
+
+/*
+ * A sector that has failed since the check hides what the record took from it. Those claims and
+ * names could not be taken back, and would keep recovery from returning them to their owner.
+ */
+bool record_is_readable(const struct check_record *record);
 
 /* How many entries in the rest's directories name it. */
 uint32_t record_names_of(const struct check_record *record, uint32_t ino);

@@ -123,7 +123,8 @@ struct checker {
 	struct sparse policies; /* a digest of each encrypted inode's policy */
 	struct sparse dirs;	/* by number; one that was skipped has no inode */
 	atomic_bool has_lost_found;
-	bool trust_dtime; /* the clock was set, so a small i_dtime is a link in an orphan list */
+	bool trust_dtime;  /* the clock was set, so a small i_dtime is a link in an orphan list */
+	uint64_t failures; /* the disk's, when the scan had read everything once */
 	struct zones zones;
 	struct bitset to_watch; /* inodes that a repair will depend on, though they may be sound */
 

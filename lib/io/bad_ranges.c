@@ -34,8 +34,9 @@ struct bad_ranges {
 	atomic_bool active;	       /* the sets exist */
 	_Atomic uint64_t good;	       /* where the first read succeeded */
 	struct bitset sets[SET_COUNT]; /* of sectors */
-	uint32_t unit;		       /* what the disk reads or fails as one */
-	uint32_t skew;		       /* how far into a page of the host the device starts */
+	_Atomic uint64_t failures;
+	uint32_t unit; /* what the disk reads or fails as one */
+	uint32_t skew; /* how far into a page of the host the device starts */
 	bool hold_stuck;
 	struct map stuck_pages; /* from a page's first byte to its place in `stuck` */
 	byte_vec stuck;
@@ -131,6 +132,7 @@ static errcode_t read_by_sector(struct bad_ranges *bad, uint64_t from, uint64_t 
 		err = read_past_cache(bad, unit, sector);
 		if (is_medium_error(err)) {
 			memset(sector, 0, sizeof(sector));
+			bad->failures++;
 			err = expect_answer(bad);
 			if (!err && (mark(bad, NOW_FAILING, unit, true) ||
 				     mark(bad, BAD_FAILED, unit, true) ||
@@ -388,6 +390,13 @@ bool bad_ranges_exist(const struct device *dev, enum bad_kind kind)
 	const struct bad_ranges *bad = layer_of(dev);
 
 	return bad && bad->active && find(bad, kind, 0, dev->size, true) < dev->size;
+}
+
+uint64_t bad_ranges_failures(const struct device *dev)
+{
+	const struct bad_ranges *bad = layer_of(dev);
+
+	return bad ? bad->failures : 0;
 }
 
 errcode_t bad_ranges_add_unrescued(struct device *dev, struct byte_range range, bool tried)

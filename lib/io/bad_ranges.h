@@ -33,6 +33,8 @@ errcode_t bad_ranges_push(struct device **dev);
 bool bad_ranges_next(const struct device *dev, enum bad_kind kind, uint64_t from, uint64_t end,
 		     struct byte_range *range);
 bool bad_ranges_exist(const struct device *dev, enum bad_kind kind);
+/* Grows with each sector that fails anew. */
+uint64_t bad_ranges_failures(const struct device *dev);
 
 /* Makes every sector that the range touches unreadable, until it is written. */
 errcode_t bad_ranges_add_unrescued(struct device *dev, struct byte_range range, bool tried);

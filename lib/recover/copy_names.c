@@ -257,15 +257,28 @@ static errcode_t weigh_dir(struct weighing *weighing, const struct live_name *na
 	return err;
 }
 
+/* Some of the inodes may have no finding, and their names may then be in any directory. */
+static errcode_t find_live_names(struct weighing *weighing)
+{
+	const struct scan_visitor visitor = { .context = weighing, .dir_block = on_dir_block };
+	const struct copies *copies = weighing->copies;
+	u32_vec inos = { 0 };
+	errcode_t err = 0;
+
+	for (size_t i = 0; !err && i < weighing->inodes->count; i++)
+		err = vec_push(&inos, weighing->inodes->at[i].inode.ino);
+	if (!err)
+		err = recheck_scan_names(copies->recovery->recheck, copies->vol, &inos, &visitor);
+	vec_release(&inos);
+	return err;
+}
+
 errcode_t copies_weigh_names(struct copies *copies, old_inode_vec *inodes)
 {
 	struct weighing weighing = { copies, inodes, PTHREAD_MUTEX_INITIALIZER,
 				     .block = calloc(1, copies->vol->geo.block_size +
 								sizeof(struct disk_inode)) };
-	const struct scan_visitor visitor = { .context = &weighing, .dir_block = on_dir_block };
-	errcode_t err = weighing.block ? recheck_scan(copies->recovery->recheck, copies->vol,
-						      SCAN_LEAVES, &visitor)
-				       : ENOMEM;
+	errcode_t err = weighing.block ? find_live_names(&weighing) : ENOMEM;
 	const struct live_name *names = weighing.names.at;
 
 	vec_sort_by(&weighing.names, BY(live_name, dir), BY(live_name, through), BY(live_name, ino),

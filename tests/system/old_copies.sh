@@ -391,3 +391,38 @@ test_explain_shows_the_copies() {
 	run debugcsum --json -R "explain $block" disk.img
 	expect_json 'select(.record == "journal_copy" and .state == "latest") | .contents == "different"'
 }
+
+# The first scan still reads the sector, so what it found there must not count against the copy.
+test_a_sector_that_fails_after_the_first_scan() {
+	local offset
+	logged_image sound.img "${SUMMED[@]}"
+	for offset in "$(inode_offset sound.img plain)" "$(block_offset sound.img plain)" \
+		"$(inode_offset sound.img plain/file-7)"; do
+		cp sound.img disk.img
+		wreck disk.img "$(inode_offset sound.img plain/file-7)" 256 zeros
+		rm -f reads
+		expect_status 4 env LD_PRELOAD="$TOOLS/reads_preload.so" READ_AT="$offset" READ_LOG=reads \
+			READS_LEFT=1 fsck2csum -fn --json disk.img
+		expect_output unreadable_
+		expect_json 'select(.record == "summary") | .fates | add > 0 and add == .recovered'
+	done
+}
+
+# Without checksums, an inode that a tool has reused is suspect only for its neighbour's damage.
+test_a_name_in_a_sound_directory_refutes_a_copy() {
+	local old
+	need_kernel
+	make_image disk.img 8M -N 256 -g 8192 -O ^metadata_csum
+	mount_image disk.img root
+	mkdir root/{one,two}
+	echo neighbour >root/one/neighbour
+	echo old >root/two/old
+	umount root
+	old=$(($(block_offset disk.img two/old) / 1024))
+	echo new >text
+	edit_image disk.img 'rm two/old' "setb $old" 'cd two' 'write text new'
+	wreck disk.img "$(inode_offset disk.img one/neighbour)" 256 zeros
+	expect_status 1 fsck2csum -fy disk.img
+	holds one/neighbour neighbour
+	holds two/new new
+}
