@@ -74,7 +74,7 @@ static struct disk_xattr_entry *add_xattr(struct xattr_area *area, enum xattr_in
 {
 	uint8_t bytes[sizeof(struct disk_xattr_entry) + 12] = { 0 }, value[64];
 	struct disk_xattr_entry *entry = (void *)bytes;
-	const char *name = "selinux\xE9x" + below(10);
+	const char *name = &"selinux\xE9x"[below(10)];
 	uint32_t size = one_in(5) ? 0 : below(40);
 
 	random_fill(&seed, value, sizeof(value));
