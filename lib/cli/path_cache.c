@@ -1,5 +1,6 @@
 /* The paths of a whole run's findings, from as few scans as will do. */
 #include "cli/findings.h"
+#include "job/fsck.h"
 
 /* A path that leads from the root stays good enough to name a file by. */
 static errcode_t find_unknown(const struct path_cache *cache, const u32_vec *inos, bool *unknown)
@@ -29,18 +30,6 @@ static errcode_t add_upcoming(const struct repair_outcome *outcome, u32_vec *ino
 	return err;
 }
 
-static errcode_t find_paths(const struct volume *vol, const u32_vec *inos, struct path_cache *cache)
-{
-	struct bitset wanted;
-	errcode_t err = paths_want(vol, inos->at, inos->count, &wanted);
-
-	if (!err)
-		err = recheck_find_paths(cache->outcome ? &cache->outcome->recheck : NULL, vol,
-					 &wanted, NULL, 0, &cache->paths);
-	bitset_release(&wanted);
-	return err;
-}
-
 errcode_t findings_seek_paths(const struct volume *vol, u32_vec *inos, struct path_cache *cache)
 {
 	bool unknown;
@@ -54,7 +43,7 @@ errcode_t findings_seek_paths(const struct volume *vol, u32_vec *inos, struct pa
 	for (size_t i = 0; !err && i < inos->count; i++)
 		err = map_put(&cache->sought, inos->at[i], 1);
 	if (!err)
-		err = find_paths(vol, inos, cache);
+		err = job_fsck_find_paths(cache->outcome, vol, inos, &cache->paths);
 	if (err)
 		paths_release(&cache->paths);
 	return err == ENOMEM || err == E2C_CANCELLED ? err : 0;

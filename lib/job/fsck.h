@@ -145,4 +145,8 @@ errcode_t job_fsck(struct fsck_job *job);
 bool job_fsck_found_damage(const struct fsck_job *job);
 void job_fsck_release(struct fsck_job *job);
 
+/* For a report. With the outcome of a repair under way, which may be NULL, it reads far less. */
+errcode_t job_fsck_find_paths(struct repair_outcome *outcome, const struct volume *vol,
+			      const u32_vec *inos, struct paths *paths);
+
 #endif

@@ -89,3 +89,16 @@ errcode_t job_fsck_preview(struct fsck_job *job)
 	error_save(&job->preview_failure, err);
 	return job->report(job->context, FSCK_PREVIEWED);
 }
+
+errcode_t job_fsck_find_paths(struct repair_outcome *outcome, const struct volume *vol,
+			      const u32_vec *inos, struct paths *paths)
+{
+	struct bitset wanted;
+	errcode_t err = paths_want(vol, inos->at, inos->count, &wanted);
+
+	if (!err)
+		err = recheck_find_paths(outcome ? &outcome->recheck : NULL, vol, &wanted, NULL, 0,
+					 paths);
+	bitset_release(&wanted);
+	return err;
+}
