@@ -13,7 +13,8 @@
 #include "io/direct.h"
 #include "io/readback.h"
 
-#define LARGEST_SECTOR (4 * KIB)    /* of those in common use */
+#define LARGEST_SECTOR (4 * KIB) /* of those in common use */
+#define CACHED_PARTS_ENOUGH 3U
 #define SPARSE_READ_MIN (128 * KIB) /* for a smaller read, asking about holes does not pay */
 
 struct file {
@@ -225,18 +226,27 @@ static bool is_cached(const struct file *file, uint64_t from, uint64_t size)
 	       pages[0] * (uint64_t)getpagesize() >= size;
 }
 
+/*
+ * With bigalloc a hole follows most directory blocks, and asking about each costs more than reading
+ * them from the cache. So if a few parts in a row are cached, the rest is taken to be.
+ */
 static void start_reading(struct file *file, uint64_t offset, uint64_t end)
 {
 	const struct host_file *host = &file->host;
+	uint32_t cached = 0;
 
 	if (file->direct.sector || is_cached(file, host->offset + offset, end - offset))
 		return;
-	for (struct byte_range part; offset < end; offset = part.end) {
+	for (struct byte_range part; offset < end && cached < CACHED_PARTS_ENOUGH;
+	     offset = part.end) {
 		part = next_data(file, offset, end);
 		if (part.from == part.end ||
 		    (part.end - part.from < end - offset &&
-		     is_cached(file, host->offset + part.from, part.end - part.from)))
+		     is_cached(file, host->offset + part.from, part.end - part.from))) {
+			cached++;
 			continue;
+		}
+		cached = 0;
 		for (uint64_t from = part.from; from < part.end; from += host->read_ahead)
 			posix_fadvise(host->fd, (off_t)(host->offset + from),
 				      (off_t)MIN(part.end - from, host->read_ahead),
