@@ -37,7 +37,8 @@ stock_upgrade() {
 }
 ours_upgrade() { step 0 tune2csum -O extent,64bit,metadata_csum -E bmap2extent "$IMAGE"; }
 
-stock_repair() { step 1 e2fsck -fy "$IMAGE"; }
+# On some samples e2fsck leaves errors and needs a second run. Only its first is timed.
+stock_repair() { step 4 e2fsck -fy "$IMAGE"; }
 ours_repair() { step 1 fsck2csum -fy "$IMAGE"; }
 
 stock_replay() { step 1 e2fsck -p "$IMAGE"; }
