@@ -50,6 +50,7 @@ test_a_flipped_bit_hides_nothing_and_is_found() {
 }
 
 test_heavier_damage_does_not_spread() {
+	local directory byte
 	start
 	scribbled superblock 1024 104
 	expect_output 'copy in block 8193'
@@ -57,7 +58,14 @@ test_heavier_damage_does_not_spread() {
 	scribbled superblock 1024 120
 	scribbled descriptor 2048 24 4
 	expect_output '2 more objects fail'
-	scribbled inode "$(inode_offset sound.img htree-deep)" 100 4
+	# The generation is random, and fixed bytes over it would now and then pass for two flips.
+	# Inverting it changes the checksum by the same amount each time.
+	cp sound.img disk.img
+	directory=$(inode_offset sound.img htree-deep)
+	for byte in {100..103}; do
+		flip_bits disk.img $((directory + byte)) 0xff
+	done
+	expect_one_bad inode "$directory"
 	scribbled htree "$(block_offset sound.img htree-deep)" 32 40
 	scribbled extent "$(place extent extents-deep)" 0 40
 	ask 4 "explain extent extents-deep"
